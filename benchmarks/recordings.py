@@ -1,0 +1,42 @@
+"""The real recordings, prepared alike for every benchmark."""
+
+import os
+from pathlib import Path
+
+import mne
+
+#: Each two-class ERP recording, with its rare or target class last.
+ERP_RECORDINGS = {
+    "hemifield": ["left", "right"],
+    "errp_s1": ["correct", "error"],
+    "errp_s2": ["correct", "error"],
+    "errp_s3": ["correct", "error"],
+    "p300_gtec_s1": ["nontarget", "target"],
+    "p300_gtec_s2": ["nontarget", "target"],
+    "p300_bci2003": ["nontarget", "target"],
+    "p300_bi2012": ["nontarget", "target"],
+    "n170_muse": ["house", "face"],
+}
+
+
+def data_folder():
+    if "MNE_ERPDECODE_DATA" not in os.environ:
+        raise SystemExit("Set MNE_ERPDECODE_DATA to the folder of the recordings.")
+    return Path(os.environ["MNE_ERPDECODE_DATA"])
+
+
+def load(name):
+    """Give a recording's epochs from 0 s on, and whether each is of the last class."""
+    classes = ERP_RECORDINGS[name]
+    if name == "hemifield":
+        epochs = mne.read_epochs(data_folder() / "hemifield-epo.fif").pick("eeg")
+    else:
+        raw = mne.io.read_raw(data_folder() / f"{name}_raw.fif", preload=True)
+        raw.filter(0.5, 20, method="iir")
+        codes = {label: code for code, label in enumerate(classes, 1)}
+        events, _ = mne.events_from_annotations(raw, codes)
+        epochs = mne.Epochs(
+            raw, events, codes, -0.1, 0.8, picks="eeg", preload=True, event_repeated="drop"
+        )
+    y = (epochs.events[:, 2] == epochs.event_id[classes[1]]).astype(int)
+    return epochs.crop(0), y

@@ -1,0 +1,9 @@
+from . import simulation as simulation
+from ._version import __version__ as __version__
+from .decoding import Decoding as Decoding
+from .decoding import decode as decode
+from .reader import read_result as read_result
+from .wi.classifier import WIClassifier as WIClassifier
+from .wi.decode import WIDecoding as WIDecoding
+from .wi.decode import decode_wi as decode_wi
+from .wi.peaks import PeakClassifier as PeakClassifier

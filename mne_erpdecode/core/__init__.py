@@ -1,0 +1,1 @@
+"""What all methods share: inputs, folds, scores, permutations, maps, storage."""

@@ -1,0 +1,81 @@
+"""Argument checks and warnings."""
+
+import numbers
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Seed = int | np.random.Generator | np.random.RandomState | None
+
+#: The largest single array that a call sets out to allocate.
+MAX_BYTES = 8 * 2**30
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+def warn(message: str) -> None:
+    """Issue a RuntimeWarning that points at the caller's own line."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+def check_option(name: str, value: Any, allowed: Iterable[str | None]) -> None:
+    """Raise unless ``value`` is one of the allowed names."""
+    allowed = list(allowed)
+    if not (isinstance(value, str | None) and value in allowed):
+        raise ValueError(f"{name} must be one of {allowed}, got {value!r}.")
+
+
+def is_int(value: Any) -> bool:
+    """Tell whether ``value`` is an integer other than a boolean."""
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+
+def check_int(name: str, value: Any, minimum: int = 1) -> int:
+    """Return ``value`` as an int of at least ``minimum``."""
+    if not is_int(value) or value < minimum:
+        raise ValueError(
+            f"{name} must be an integer of at least {minimum}, got {value!r}."
+        )
+    return int(value)
+
+
+def check_positive(name: str, value: Any) -> float:
+    """Return ``value`` as a finite float above zero."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < np.inf:
+        raise ValueError(f"{name} must be a positive number, got {value!r}.")
+    return float(value)
+
+
+def check_fraction(name: str, value: Any) -> float:
+    """Return ``value`` as a float in (0, 1]."""
+    if check_positive(name, value) > 1:
+        raise ValueError(f"{name} is a fraction between 0 and 1, got {value!r}.")
+    return float(value)
+
+
+def check_size(n_values: float, what: str, remedy: str) -> None:
+    """Refuse, before allocating, an array of float64 values that is too big."""
+    if 8 * n_values > MAX_BYTES:
+        raise MemoryError(
+            f"{what} would take {8 * n_values / 2**30:.1f} GB of memory; the limit "
+            f"is {MAX_BYTES / 2**30:.0f} GB. {remedy}"
+        )
+
+
+def resolve_seed(random_state: Seed) -> int:
+    """Turn any ``random_state`` into an integer that a result can record."""
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    if random_state is None or isinstance(random_state, np.random.Generator):
+        return int(np.random.default_rng(random_state).integers(2**31 - 1))
+    return check_int("random_state", random_state, 0)

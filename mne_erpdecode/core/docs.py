@@ -1,0 +1,81 @@
+"""Parameter documentation that several public objects share."""
+
+import re
+import textwrap
+from collections.abc import Callable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_SHARED = """
+epochs : mne.Epochs
+    The trials, preloaded or not. They are never modified.
+y : None | str | array-like
+    The labels. None takes the events' names, a string names a metadata column, and
+    anything else gives one value per epoch. Trials with a missing value are left
+    out, with a warning.
+conditions : None | list | dict
+    The classes and their order; the last is the positive class. A list of MNE
+    selectors (event names, ``/`` tags, metadata queries), or a dict from class name
+    to one or more selectors. With ``y``, the selectors are values of ``y``. None
+    takes all events in code order, or the sorted values of ``y``.
+picks : None | str | array-like
+    Channels, as in MNE. None picks the good data channels.
+tmin : None | float
+    Start of the analysed window in seconds. None is the first sample.
+tmax : None | float
+    End of the analysed window in seconds, included. None is the last sample.
+cv : int | str | object
+    A number of stratified, shuffled folds, ``"loo"`` for leave-one-out, a
+    scikit-learn splitter, or a list of (train, test) indices. With ``groups``, the
+    first two keep each group whole.
+groups : None | str | array-like
+    Blocks, runs or sessions: a metadata column or one value per epoch. Labels are
+    permuted within groups, or between whole groups if each holds a single label.
+scoring : str | callable
+    ``"accuracy"``, ``"balanced_accuracy"``, ``"roc_auc"``, ``"peirce"``,
+    ``"fisher_z"`` or a scikit-learn scorer. The score is the mean over folds; if a
+    test fold lacks a class, as in leave-one-out, predictions are pooled first.
+n_permutations : int
+    Number of label permutations for the p-value. 0 runs no test.
+random_state : None | int | numpy.random.Generator
+    Seed of every random choice. One seed gives one result for any ``n_jobs``.
+n_jobs : None | int
+    Number of joblib workers. None follows ``joblib.parallel_config``.
+verbose : None | bool | str
+    MNE's log level during the call. False hides the progress bar.
+info : None | mne.Info
+    Sampling rate and channels of array input, whose first sample is taken as 0 s.
+    Epochs bring their own.
+X : mne.Epochs | array-like
+    Epochs, a list of Epochs, or an (epochs, channels, times) array.
+ch_type : None | str
+    The channel type to draw. None takes the first one present.
+show : bool
+    Whether to show the figure.
+"""
+
+
+def _entries(text: str) -> dict[str, str]:
+    blocks = re.split(r"\n(?=\S)", text.strip())
+    return {block.split(" :")[0]: block for block in blocks}
+
+
+def fill_doc(extra: str = "") -> Callable[[T], T]:
+    """Expand docstring lines such as ``%(picks tmin)s`` into those entries.
+
+    ``extra`` holds more numpydoc entries, which win over the shared ones.
+    """
+    entries = _entries(_SHARED) | _entries(extra)
+
+    def expand(match: re.Match[str]) -> str:
+        text = "\n".join(entries[name] for name in match[2].split())
+        return textwrap.indent(text, match[1])
+
+    def decorate(target: T) -> T:
+        target.__doc__ = re.sub(
+            r"^( *)%\(([\w ]+)\)s$", expand, target.__doc__ or "", flags=re.M
+        )
+        return target
+
+    return decorate

@@ -1,0 +1,261 @@
+"""The scikit-learn contract, for estimators that take Epochs or 3-D arrays."""
+
+from typing import Any, Self
+
+import mne
+import numpy as np
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.exceptions import NotFittedError
+
+from .checks import Array
+from .docs import fill_doc
+from .labels import Labels, read_labels
+from .maps import map_info, to_evoked
+from .scores import to_decision
+from .trials import Trials, channel_types, check_finite, extract, load, pick_indices
+
+_LABELS = """
+y : None | str | array-like
+    One label per trial. For Epochs, None takes the events' names and a string
+    names a metadata column.
+"""
+
+
+def _is_mne(X: Any) -> bool:
+    return isinstance(X, mne.BaseEpochs) or hasattr(X, "info")
+
+
+def _is_epochs_list(X: Any) -> bool:
+    return isinstance(X, list | tuple) and len(X) > 0 and _is_mne(X[0])
+
+
+def _join(parts: Any) -> Any:
+    """Join the list of one-trial Epochs that scikit-learn makes by indexing."""
+    parts = [load(part) for part in parts]
+    first = parts[0]
+    for part in parts:
+        if part.ch_names != first.ch_names or not np.array_equal(
+            part.times, first.times
+        ):
+            raise ValueError("The Epochs in a list must share channels and times.")
+    data = np.concatenate([part.get_data(copy=False) for part in parts])
+    codes = np.concatenate([part.events[:, 2] for part in parts])
+    info = map_info(first.info)
+    info["bads"] = sorted({name for part in parts for name in part.info["bads"]})
+    joined = mne.EpochsArray(
+        data,
+        info,
+        events=np.c_[np.arange(len(data)), np.zeros_like(codes), codes],
+        event_id={k: v for part in parts for k, v in part.event_id.items()},
+        on_missing="ignore",
+        verbose=False,
+    )
+    return joined.shift_time(first.times[0], relative=False)
+
+
+def _as_array(X: Any) -> Array:
+    if np.iscomplexobj(X):
+        raise TypeError("X is complex. Pass its real part or envelope.")
+    data = np.asarray(X, dtype=float)
+    if data.ndim != 3 or 0 in data.shape:
+        raise ValueError(
+            "X must be Epochs or an (epochs, channels, times) array, got shape "
+            f"{data.shape}. For one trial pass X[np.newaxis]."
+        )
+    return data
+
+
+class TrialEstimator(BaseEstimator):
+    """Base of all estimators: reads the input, and remembers its layout."""
+
+    info: mne.Info | None
+    #: The rate assumed for arrays without ``info``: that of the method's paper.
+    _default_sfreq = 256.0
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags
+
+    @fill_doc(_LABELS)
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit to labelled trials.
+
+        Parameters
+        ----------
+        %(X y)s
+
+        Returns
+        -------
+        object
+            This estimator.
+        """
+        X = _join(X) if _is_epochs_list(X) else X
+        source = X if isinstance(X, Trials) else load(X) if _is_mne(X) else _as_array(X)
+        labels = read_labels(source, y)
+        if np.bincount(labels.y).min() < 2:
+            raise ValueError(
+                "Each class needs at least 2 training trials, but there are "
+                f"{labels.describe()}. Leave the class out, or add trials."
+            )
+        trials = self._remember(source, labels)
+        codes = np.searchsorted(self.classes_, np.array(labels.classes))[labels.y]
+        self._fit(trials.data, codes)
+        return self
+
+    def _remember(self, source: Any, labels: Labels) -> Trials:
+        """Take the trials from Trials, Epochs or an array, noting their layout."""
+        self._timed = not isinstance(source, np.ndarray)
+        self._named = self._timed or self.info is not None
+        if isinstance(source, Trials):
+            trials, self.n_features_in_ = source, source.info["nchan"]
+            self._picks = np.arange(self.n_features_in_)
+        elif self._timed:
+            trials = extract(source, rows=labels.rows)
+            self.n_features_in_ = source.info["nchan"]
+            self._picks = pick_indices(source.info, None)
+        else:
+            trials = self._wrap(source, labels.rows)
+        self.classes_ = np.sort(np.array(labels.classes))
+        self.info_, self.times_ = trials.info, trials.times
+        self._types = channel_types(trials.info)
+        return trials
+
+    def _wrap(self, data: Array, rows: Array) -> Trials:
+        info = self.info
+        if info is None:
+            info = mne.create_info(data.shape[1], self._default_sfreq, "eeg")
+        elif info["nchan"] != data.shape[1]:
+            raise ValueError(
+                f"info has {info['nchan']} channels but X has {data.shape[1]}. Pass "
+                "the Info that matches the array."
+            )
+        self.n_features_in_, self._picks = data.shape[1], pick_indices(info, None)
+        if data.shape[:2] != (len(rows), len(self._picks)):
+            data = data[np.ix_(rows, self._picks)]
+        info = map_info(info, self._picks)
+        check_finite(data, info["ch_names"], rows)
+        return Trials(data, info, np.arange(data.shape[2]) / info["sfreq"])
+
+    def _fit(self, data: Array, y: Array) -> None:
+        """Fit to a (trials, channels, times) array and class indices."""
+        raise NotImplementedError
+
+    def _check_fitted(self) -> None:
+        if not hasattr(self, "classes_"):
+            raise NotFittedError(f"This {type(self).__name__} is not fitted: call fit.")
+
+    def _read(self, X: Any) -> Array:
+        """Give new trials as an array with the channels and times of training."""
+        self._check_fitted()
+        if isinstance(X, Trials):
+            return X.data
+        X = _join(X) if _is_epochs_list(X) else X
+        data = self._match(load(X)) if _is_mne(X) else _as_array(X)
+        if data.shape[1] == self.n_features_in_ != len(self._picks):
+            data = data[:, self._picks]
+        expected = (len(self._picks), len(self.times_))
+        if data.shape[1:] != expected:
+            raise ValueError(
+                f"The model was fitted on {expected[0]} channels x {expected[1]} "
+                f"samples, got {data.shape[1]} x {data.shape[2]}. Pick and crop the "
+                "trials as in training."
+            )
+        check_finite(data, self.info_["ch_names"])
+        return data
+
+    def _match(self, epochs: Any) -> Array:
+        """Check the rate and window of Epochs, and match channels by name."""
+        data = epochs.get_data(copy=False)
+        if not self._named:
+            return data
+        sfreq, times = self.info_["sfreq"], self.times_
+        if not np.isclose(epochs.info["sfreq"], sfreq, rtol=1e-6):
+            raise ValueError(
+                f"The model was fitted at a sampling rate of {sfreq:g} Hz, got "
+                f"{epochs.info['sfreq']:g} Hz. Resample the epochs."
+            )
+        if len(epochs.times) != len(times) or (
+            self._timed and abs(epochs.times[0] - times[0]) > 0.1 / sfreq
+        ):
+            raise ValueError(
+                f"The model was fitted on the time window {times[0]:g} to "
+                f"{times[-1]:g} s, got {epochs.times[0]:g} to {epochs.times[-1]:g} s. "
+                "Crop the epochs to that window."
+            )
+        good = set(epochs.ch_names) - set(epochs.info["bads"])
+        if missing := [name for name in self.info_["ch_names"] if name not in good]:
+            raise ValueError(
+                f"The channels {missing} were used in training but are missing or bad "
+                "here. Interpolate them, or fit again without them."
+            )
+        return data[:, [epochs.ch_names.index(name) for name in self.info_["ch_names"]]]
+
+    def _evoked(self, data: Array, comment: str, times: Any = None) -> mne.Evoked:
+        """Wrap a map over the training channels and, by default, times."""
+        if not self._named:
+            raise ValueError(
+                "Maps need channel names and a montage: fit on Epochs, or pass info=."
+            )
+        return to_evoked(
+            data, self.info_, self.times_ if times is None else times, comment
+        )
+
+
+class TrialClassifier(ClassifierMixin, TrialEstimator):
+    """Base of all classifiers: everything follows from each class's log score."""
+
+    def _score_classes(self, data: Array) -> Array:
+        """Give (trials, classes) log posteriors, up to a constant per trial."""
+        raise NotImplementedError
+
+    def _log_scores(self, X: Any) -> Array:
+        return self._score_classes(self._read(X))
+
+    @fill_doc()
+    def decision_function(self, X: Any) -> Array:
+        """Compute each trial's evidence.
+
+        Parameters
+        ----------
+        %(X)s
+
+        Returns
+        -------
+        numpy.ndarray
+            Log odds of ``classes_[1]``, shaped (trials,). With more classes, of each
+            against the rest, shaped (trials, classes).
+        """
+        return to_decision(self._log_scores(X))
+
+    @fill_doc()
+    def predict(self, X: Any) -> Array:
+        """Classify trials.
+
+        Parameters
+        ----------
+        %(X)s
+
+        Returns
+        -------
+        numpy.ndarray
+            The most probable class of each trial.
+        """
+        best = self._log_scores(X).argmax(axis=1)
+        return self.classes_[best]
+
+    @fill_doc()
+    def predict_proba(self, X: Any) -> Array:
+        """Compute class probabilities.
+
+        Parameters
+        ----------
+        %(X)s
+
+        Returns
+        -------
+        numpy.ndarray
+            Shaped (trials, classes), in the order of ``classes_``.
+        """
+        return softmax(self._log_scores(X), axis=1)

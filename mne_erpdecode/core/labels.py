@@ -1,0 +1,215 @@
+"""Labels, conditions and groups of the trials."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from .checks import Array, warn
+
+
+@dataclass
+class Labels:
+    """What is known about the trials that take part in an analysis."""
+
+    y: Array  #: indices into ``classes``, or the target of a regression
+    classes: list[Any]  #: empty for a regression
+    rows: Array  #: the trials' positions in the epochs
+    groups: Array | None = None
+
+    def describe(self) -> str:
+        """List the trials per class, for messages."""
+        counts = np.bincount(self.y, minlength=len(self.classes))
+        return ", ".join(f"{name!r}: {n}" for name, n in zip(self.classes, counts))
+
+
+def per_epoch(inst: Any, values: Any, name: str) -> pd.Series:
+    """Return a metadata column, or check that there is one value per epoch."""
+    if isinstance(values, str):
+        metadata = getattr(inst, "metadata", None)
+        columns = [] if metadata is None else list(metadata.columns)
+        if metadata is None or values not in columns:
+            raise ValueError(
+                f"{name}={values!r} is not a column of epochs.metadata. Available "
+                f"columns: {columns}."
+            )
+        values = metadata[values]
+    if np.ndim(values) != 1:
+        raise ValueError(f"{name} must be one-dimensional, with one value per epoch.")
+    if len(values) != len(inst):
+        raise ValueError(
+            f"{name} has {len(values)} values but there are {len(inst)} epochs. If "
+            "epochs are rejected on loading, call epochs.drop_bad() before building "
+            f"{name}, or keep it in epochs.metadata and pass the column's name."
+        )
+    return pd.Series(list(values))
+
+
+def read_labels(
+    inst: Any,
+    y: Any = None,
+    conditions: Any = None,
+    groups: Any = None,
+    *,
+    regression: bool = False,
+    min_classes: int = 2,
+) -> Labels:
+    """Work out which trials of loaded epochs take part, and their labels."""
+    if regression:
+        labels = _regression_target(inst, y, conditions)
+    else:
+        labels = _classes(inst, y, conditions)
+        if len(labels.classes) < min_classes:
+            raise ValueError(
+                f"At least {min_classes} classes are needed, but there is only one "
+                f"class ({labels.describe()}). Choose others with conditions= or y=."
+            )
+    if groups is not None:
+        labels.groups = pd.factorize(
+            per_epoch(inst, groups, "groups").iloc[labels.rows], sort=True
+        )[0]
+        if (labels.groups < 0).any():
+            raise ValueError(
+                f"groups is missing for {(labels.groups < 0).sum()} epochs. Give "
+                "every epoch a group, or drop those."
+            )
+    return labels
+
+
+def _present(values: pd.Series) -> Array:
+    present = values.notna().to_numpy()
+    if not present.any():
+        raise ValueError("Every label in y is missing. Choose another column.")
+    if not present.all():
+        warn(f"Left out {(~present).sum()} epochs whose label is missing.")
+    return present
+
+
+def _regression_target(inst: Any, y: Any, conditions: Any) -> Labels:
+    values = None if y is None else per_epoch(inst, y, "y")
+    if values is None or not pd.api.types.is_numeric_dtype(
+        values.dropna().infer_objects()
+    ):
+        raise ValueError(
+            "Regression needs a numeric target: pass y= as a metadata column or one "
+            "number per epoch, or choose a classifier."
+        )
+    rows = np.flatnonzero(_present(values))
+    if conditions is not None:
+        rows = np.intersect1d(rows, _classes(inst, None, conditions).rows)
+    target = values.iloc[rows].to_numpy(dtype=float)
+    if not np.isfinite(target).all() or len(np.unique(target)) < 2:
+        raise ValueError("The regression target y must be finite and must vary.")
+    return Labels(target, [], rows)
+
+
+def is_continuous(values: pd.Series) -> bool:
+    """Tell a measurement, such as a reaction time, from class codes."""
+    values = values.dropna().infer_objects()
+    if not pd.api.types.is_numeric_dtype(values) or values.dtype == bool:
+        return False
+    n_unique = values.nunique()
+    fractional = bool((values % 1 != 0).any())
+    return n_unique > max(len(values) / 2, 2) or (fractional and n_unique > 10)
+
+
+def _classes(inst: Any, y: Any, conditions: Any) -> Labels:
+    if y is None:
+        if not hasattr(inst, "event_id"):
+            raise ValueError("An array has no events: pass y, one label per trial.")
+        masks = _event_masks(inst, conditions)
+    else:
+        masks = _value_masks(per_epoch(inst, y, "y"), conditions)
+    classes, member = list(masks), np.array(list(masks.values()))
+    shared = member.sum(axis=0) > 1
+    if shared.any():
+        names = [name for name, mask in masks.items() if mask[shared].any()]
+        raise ValueError(
+            f"The conditions {names} overlap in {shared.sum()} epochs. Make them "
+            f"exclusive. Available events: {list(inst.event_id)}."
+        )
+    rows = np.flatnonzero(member.any(axis=0))
+    return Labels(member.argmax(axis=0)[rows], classes, rows)
+
+
+def _selectors(conditions: Any) -> dict[Any, list[Any]]:
+    """Bring ``conditions`` into the form {class name: [selectors]}."""
+    if isinstance(conditions, str):
+        conditions = [conditions]
+    if isinstance(conditions, Mapping):
+        items = list(conditions.items())
+    else:
+        items = [
+            ("+".join(map(str, item)) if np.ndim(item) else item, item)
+            for item in conditions
+        ]
+    named = {_plain(name): list(item) if np.ndim(item) else [item] for name, item in items}
+    if not items or len(named) < len(items):
+        raise ValueError(
+            f"conditions must name each class once, without overlap: {conditions!r}."
+        )
+    return named
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def _masks(conditions: Any, select: Any, available: list[Any]) -> dict[Any, Array]:
+    masks = {}
+    for name, selectors in _selectors(conditions).items():
+        found = [select(selector) for selector in selectors]
+        for selector, mask in zip(selectors, found):
+            if mask is None:
+                raise ValueError(
+                    f"The condition {selector!r} was not found. Available: {available}."
+                )
+        masks[name] = np.any(found, axis=0)
+        if not masks[name].any():
+            raise ValueError(
+                f"The condition {name!r} has no trials left. Available: {available}."
+            )
+    return masks
+
+
+def _event_masks(inst: Any, conditions: Any) -> dict[Any, Array]:
+    codes = inst.events[:, 2]
+    event_id = dict(sorted(inst.event_id.items(), key=lambda item: item[1]))
+    found = {name: codes == code for name, code in event_id.items() if code in codes}
+    if conditions is None:
+        return found
+
+    def select(selector: Any) -> Array | None:
+        if not isinstance(selector, str):
+            return codes == selector if selector in event_id.values() else None
+        names = mne.event.match_event_names(event_id, [selector], on_missing="ignore")
+        if names:
+            return np.isin(codes, [event_id[name] for name in names])
+        try:
+            matched = inst.metadata.reset_index().query(selector, engine="python")
+        except Exception:  # no metadata, or any of the ways a query can be wrong
+            return None
+        return np.isin(np.arange(len(codes)), matched.index)
+
+    return _masks(conditions, select, list(found))
+
+
+def _value_masks(values: pd.Series, conditions: Any) -> dict[Any, Array]:
+    if is_continuous(values):
+        raise ValueError(
+            f"y looks continuous ({values.nunique()} distinct values in {len(values)} "
+            "epochs), but a classifier needs classes. For regression use "
+            "decode_sliding(..., estimator='svr'), or bin y first."
+        )
+    _present(values)
+    codes, uniques = pd.factorize(values, sort=True)
+    found = {_plain(value): codes == i for i, value in enumerate(uniques)}
+    if conditions is None:
+        return found
+    # The command line can only spell the values as text.
+    spelt = {f"{v:g}" if isinstance(v, float) else str(v): m for v, m in found.items()}
+    return _masks(conditions, (spelt | found).get, list(found))

@@ -1,0 +1,67 @@
+"""Parallel work through joblib, with one progress bar."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any, TypeVar
+
+import joblib
+import numpy as np
+from threadpoolctl import ThreadpoolController
+from tqdm.auto import tqdm
+
+from .checks import Array
+
+T = TypeVar("T")
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Keep BLAS to one thread, which is faster for many small matrices."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+def run_tasks(
+    function: Callable[[Any], T],
+    tasks: Sequence[Any],
+    n_jobs: int | None,
+    title: str,
+    *,
+    prefer_threads: bool = False,
+) -> Iterator[T]:
+    """Yield ``function(task)`` in order, as the results come in.
+
+    Large arrays belong inside ``function`` (a ``partial`` or callable object).
+    joblib would scatter bare arguments over a Dask cluster, and scattered data
+    cannot be recovered from a worker that dies.
+    """
+    options: dict[str, Any] = {"prefer": "threads"} if prefer_threads else {}
+    try:
+        parallel = joblib.Parallel(n_jobs, return_as="generator", **options)
+    except ValueError:  # a backend that cannot stream its results
+        parallel = joblib.Parallel(n_jobs, **options)
+    threaded = prefer_threads and parallel.n_jobs not in (None, 1)
+    silent = not logging.getLogger("mne").isEnabledFor(logging.INFO)
+    with (
+        one_blas_thread() if threaded else nullcontext(),
+        tqdm(total=len(tasks), desc=title, delay=2, disable=silent) as bar,
+    ):
+        for result in parallel(joblib.delayed(function)(task) for task in tasks):
+            bar.update()
+            yield result
+
+
+def batches(n: int, n_batches: int = 32) -> list[Array]:
+    """Cut ``range(n)`` into at most ``n_batches`` runs of similar length."""
+    return np.array_split(np.arange(n), min(n, n_batches)) if n else []
+
+
+def chunks(n: int, size: float) -> list[slice]:
+    """Cut ``range(n)`` into slices of at most ``size``, but at least one, items."""
+    size = max(int(size), 1)
+    return [slice(start, min(start + size, n)) for start in range(0, n, size)]

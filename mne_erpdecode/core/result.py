@@ -1,0 +1,123 @@
+"""What every result and every entry point has."""
+
+import functools
+import html
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from typing import Any, ParamSpec, TypeVar
+
+import mne
+import numpy as np
+import pandas as pd
+
+from . import storage
+from .checks import Array, resolve_seed
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+#: Arguments that hold data, or that cannot change a result.
+_NOT_SETTINGS = {"epochs", "inst", "results", "n_jobs", "verbose"}
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Result:
+    """Base of all results."""
+
+    info: mne.Info
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that reproduces this result when passed as ``random_state``."""
+        return self.settings.get("random_state")
+
+    def _summary(self) -> dict[str, str]:
+        """Give the few facts that describe this result."""
+        raise NotImplementedError
+
+    def _figures(self) -> Iterator[tuple[str, Any]]:
+        """Draw the titled figures of this result's section in a report."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        facts = " | ".join(f"{key}: {text}" for key, text in self._summary().items())
+        return f"<{type(self).__name__} | {facts}>"
+
+    def _repr_html_(self) -> str:
+        settings = ", ".join(
+            f"{key}={'(array)' if isinstance(value, np.ndarray) else repr(value)}"
+            for key, value in self.settings.items()
+        )
+        rows = "".join(
+            f'<tr><th style="text-align:left">{html.escape(key)}</th>'
+            f'<td style="text-align:left">{html.escape(text)}</td></tr>'
+            for key, text in (self._summary() | {"settings": settings}).items()
+        )
+        return f'<table class="table table-sm">{rows}</table>'
+
+    def save(self, fname: storage.FileName, overwrite: bool = False) -> None:
+        """Save to an HDF5 file that :func:`read_result` opens.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file, by convention ending in ``.h5``. It is written whole or not at
+            all.
+        overwrite : bool
+            Whether to replace an existing file.
+        """
+        storage.write(fname, self, overwrite)
+
+
+def long_frame(axes: Mapping[str, Any], **columns: Array | None) -> pd.DataFrame:
+    """Lay out arrays with one row per point; columns that are None are left out."""
+    values = {name: np.ravel(v) for name, v in columns.items() if v is not None}
+    if not axes:
+        return pd.DataFrame(values)
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return pd.DataFrame(values, index=index).reset_index()
+
+
+def _setting(value: Any) -> Any:
+    """Keep a plain value as it is, and describe anything else in words."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str | range):
+        return value
+    if isinstance(value, np.ndarray | pd.Series | pd.Categorical):
+        array = np.array(value)
+        return array if array.dtype.kind in "biufU" else array.astype(str)
+    if isinstance(value, Mapping):
+        return {_setting(key): _setting(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        items = [_setting(item) for item in value]
+        return items if isinstance(value, list) else tuple(items)
+    return " ".join(repr(value).split())
+
+
+def entry_point(function: Callable[P, T]) -> Callable[P, T]:
+    """Apply ``verbose``, fix the seed, and record the arguments in the result."""
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def call(*args: P.args, **kwargs: P.kwargs) -> T:
+        try:
+            bound = signature.bind(*args, **kwargs)
+        except TypeError as error:
+            raise TypeError(f"{function.__name__}() {error}") from None
+        bound.apply_defaults()
+        arguments = bound.arguments
+        if "random_state" in arguments:
+            arguments["random_state"] = resolve_seed(arguments["random_state"])
+        verbose = arguments.get("verbose")
+        with nullcontext() if verbose is None else mne.use_log_level(verbose):
+            result = function(*bound.args, **bound.kwargs)
+        if isinstance(result, Result):
+            given = {k: v for k, v in arguments.items() if k not in _NOT_SETTINGS}
+            result.settings = _setting(given | result.settings)
+        return result
+
+    return call

@@ -1,0 +1,1 @@
+"""Figures. They take arrays and MNE objects, and know nothing of results."""

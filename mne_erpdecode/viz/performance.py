@@ -1,0 +1,61 @@
+"""Panels on how well a model decodes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from sklearn.metrics import roc_curve
+
+from ..core.checks import Array
+from .style import plain
+
+
+def draw_confusion(axes: Axes, counts: Array, classes: list[Any]) -> None:
+    """Draw trial counts, coloured by their share of each true class."""
+    share = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    axes.imshow(share, cmap="Blues", vmin=0, vmax=1)
+    if len(classes) <= 12:
+        for (row, column), count in np.ndenumerate(counts):
+            colour = "w" if share[row, column] > 0.6 else "k"
+            axes.text(column, row, str(count), ha="center", va="center", color=colour)
+    names = [plain(name) for name in classes]
+    slant: dict[str, Any] = {}
+    if sum(map(len, names)) > 24:
+        slant = {"rotation": 30, "ha": "right"}
+    axes.set_xticks(range(len(names)), names, **slant)
+    axes.set_yticks(range(len(names)), names)
+    axes.set(xlabel="Predicted class", ylabel="True class", title="Confusion (trials)")
+
+
+def draw_roc(axes: Axes, positive: Array, decision: Array, fold: Array) -> None:
+    """Draw the mean ROC curve, with its range over folds that hold both classes."""
+    parts = [fold == i for i in np.unique(fold)]
+    if not all(0 < positive[part].mean() < 1 for part in parts):
+        parts = [np.ones(len(fold), dtype=bool)]
+    grid = np.linspace(0, 1, 201)
+    curves = np.array(
+        [np.interp(grid, *roc_curve(positive[p], decision[p])[:2]) for p in parts]
+    )
+    axes.plot([0, 1], [0, 1], color="0.5", lw=0.8, ls="--")
+    axes.plot(np.r_[0, grid], np.r_[0, curves.mean(axis=0)], color="C0")
+    if len(parts) > 1:
+        low, high = curves.min(axis=0), curves.max(axis=0)
+        axes.fill_between(grid, low, high, alpha=0.25, lw=0, label="range over folds")
+        axes.legend(loc="lower right", frameon=False)
+    axes.set(xlabel="False-alarm rate", ylabel="Hit rate", title="ROC", aspect="equal")
+
+
+def draw_null(axes: Axes, score: float, null: Array, p: float, label: str) -> None:
+    """Draw the observed score against those of permuted labels."""
+    axes.hist(null, bins=int(np.sqrt(len(null))) + 1, color="0.7", label="permuted")
+    axes.axvline(score, color="C3", lw=2, label="observed")
+    axes.margins(y=0.35)
+    axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.legend(loc="upper left", frameon=False)
+    axes.set(xlabel=label, ylabel="Permutations", title=f"p = {p:.3g}")
+
+
+def draw_regression(axes: Axes, y_true: Array, y_pred: Array) -> None:
+    """Draw predicted against true values."""
+    axes.plot(y_true, y_pred, ".", alpha=0.6)
+    axes.set(xlabel="True value", ylabel="Predicted value")

@@ -1,0 +1,1 @@
+"""Wavelet-Information decoding (Lopes-dos-Santos et al., 2018)."""

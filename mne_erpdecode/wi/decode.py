@@ -1,0 +1,256 @@
+"""Wavelet-Information decoding of Epochs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from matplotlib.figure import Figure
+from sklearn import model_selection
+from sklearn.base import clone
+
+from ..core.checks import Array, Seed, check_option, resolve_seed
+from ..core.codec import storable
+from ..core.crossval import cross_validate
+from ..core.docs import fill_doc
+from ..core.folds import Fold
+from ..core.linalg import class_means
+from ..core.maps import SELECTION, to_evoked, to_tfr
+from ..core.result import entry_point
+from ..core.scores import Prediction, to_decision
+from ..core.trials import channel_types
+from ..decoding import TOPOMAP_TIMES, Decoding, name_classes, prepare
+from ..viz.topomap import has_montage, plot_evoked_maps
+from ..viz.wi import plot_scales
+from .classifier import OPTIONS, WIClassifier
+from .leave_one_out import LeaveOneOut
+
+
+@storable("WIDecoding")
+@dataclass(kw_only=True, repr=False, eq=False)
+class WIDecoding(Decoding):
+    """The :class:`Decoding` that :func:`decode_wi` returns.
+
+    Attributes
+    ----------
+    selection_tfr : mne.time_frequency.AverageTFR
+        The share of folds that selected the coefficient at each channel, scale and
+        time. Each scale stands at the middle of its frequency band.
+    selection_rate : mne.Evoked
+        The mean of that over scales.
+    information : mne.Evoked
+        Bits in the best coefficient that covers each sensor and time, from all
+        trials and without the spatial filter. It describes the data and is not
+        cross-validated.
+    evokeds : dict
+        Each class's average, as an Evoked.
+    """
+
+    selection_tfr: mne.time_frequency.AverageTFR
+    selection_rate: mne.Evoked
+    information: mne.Evoked
+    evokeds: dict[Any, mne.Evoked]
+
+    def _figures(self) -> Iterator[tuple[str, Figure]]:
+        yield from super()._figures()
+        yield "Selected scales", self.plot(show=False)
+        if has_montage(self.info):
+            yield "Selection rate", self.plot_topomap(show=False)
+
+    @fill_doc()
+    def plot(self, channel: str | None = None, *, show: bool = True) -> Figure:
+        """Plot one channel's selection rate per scale, above its class ERPs.
+
+        Parameters
+        ----------
+        channel : None | str
+            The channel's name. None takes the one selected most.
+        %(show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        names = self.info["ch_names"]
+        check_option("channel", channel, [None, *names])
+        most = int(self.selection_rate.data.sum(axis=1).argmax())
+        index = most if channel is None else names.index(channel)
+        return plot_scales(self.selection_tfr, self.evokeds, index, show)
+
+    @fill_doc(TOPOMAP_TIMES)
+    def plot_topomap(
+        self, times: Any = None, *, ch_type: str | None = None, show: bool = True
+    ) -> Figure:
+        """Plot the selection rate over the scalp.
+
+        Parameters
+        ----------
+        %(times ch_type show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        return plot_evoked_maps(
+            self.selection_rate,
+            times,
+            label="Selection rate",
+            centre=None,
+            ch_type=ch_type,
+            show=show,
+        )
+
+
+class _Runner:
+    """Folds of a WIClassifier on trials that are decomposed once.
+
+    The decomposition treats each trial alone and learns nothing, so nothing leaks.
+    A fold's ``extra`` is its selection, and the sensors' share in each component.
+    """
+
+    def __init__(self, model: WIClassifier, coefs: Array, types: Array, loo: bool):
+        self.model, self.coefs, self.types = model, coefs, types
+        plain = model.spatial_filter is None and model.n_coefs != "auto"
+        self.fast = None
+        if loo and plain and model.information == "analytic":
+            self.fast = LeaveOneOut(coefs.reshape(len(coefs), -1), model)
+
+    def __call__(self, y: Array, folds: list[Fold]) -> list[Prediction]:
+        if self.fast is None:
+            return [self._refit(y, *fold) for fold in folds]
+        scores, selected, unstable = self.fast(y)
+        predicted, decision = scores.argmax(axis=1), to_decision(scores)
+        return [
+            self._refit(y, train, test)
+            if unstable[test[0]]
+            else Prediction(
+                test, predicted[test], decision[test], extra=(selected[test[0]], None)
+            )
+            for train, test in folds
+        ]
+
+    def _refit(self, y: Array, train: Array, test: Array) -> Prediction:
+        model = clone(self.model)
+        model._fit_coefs(self.coefs[train], y[train], self.types)
+        scores = model._score_coefs(self.coefs[test])
+        extra = model.selected_, model._sensor_share
+        return Prediction.from_log_scores(test, scores, extra)
+
+
+def _selection_rate(predictions: list[Prediction], shape: tuple[int, ...]) -> Array:
+    """Give the share of folds that selected each (sensor, coefficient)."""
+    rate = np.zeros(shape)
+    for selected, share in (prediction.extra for prediction in predictions):
+        row, coef = np.divmod(selected, shape[1])
+        if share is None:
+            rate[row, coef] += 1
+        else:
+            np.add.at(rate.T, coef, share.T[row])
+    return (rate / len(predictions)).clip(0, 1)
+
+
+@entry_point
+@fill_doc(OPTIONS)
+def decode_wi(
+    epochs: Any,
+    y: Any = None,
+    *,
+    conditions: Any = None,
+    picks: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    cv: Any = "loo",
+    groups: Any = None,
+    scoring: Any = "accuracy",
+    wavelet: str = "haar",
+    n_levels: int | str = "auto",
+    n_coefs: int | str = 25,
+    information: str = "analytic",
+    variance: str = "pooled",
+    spatial_filter: str | None = None,
+    n_subaverages: int = 200,
+    subaverage_size: int = 30,
+    n_bins: int = 4,
+    n_permutations: int = 0,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: Any = None,
+) -> WIDecoding:
+    """Decode conditions from the most informative wavelet coefficients.
+
+    Cross-validates a :class:`WIClassifier`, selecting anew in every fold.
+
+    Parameters
+    ----------
+    %(epochs y conditions picks tmin tmax cv groups scoring)s
+    %(wavelet n_levels n_coefs information variance spatial_filter)s
+    %(n_subaverages subaverage_size n_bins)s
+    %(n_permutations random_state n_jobs verbose)s
+
+    Returns
+    -------
+    WIDecoding
+        The score, its p-value, and when and where coefficients were selected.
+
+    Examples
+    --------
+    >>> import mne_erpdecode as erp
+    >>> epochs = erp.simulation.simulate_wi(random_state=0)
+    >>> erp.decode_wi(epochs, n_permutations=19, random_state=0).p_value
+    0.05
+    """
+    seed = resolve_seed(random_state)
+    model = WIClassifier(
+        wavelet=wavelet,
+        n_levels=n_levels,
+        n_coefs=n_coefs,
+        information=information,
+        variance=variance,
+        spatial_filter=spatial_filter,
+        n_subaverages=n_subaverages,
+        subaverage_size=subaverage_size,
+        n_bins=n_bins,
+        random_state=seed,
+    )
+    trials, labels = prepare(epochs, y, conditions, groups, picks, (tmin, tmax))
+    info, times, n = trials.info, trials.times, len(trials)
+    decomposition = model._plan(info["sfreq"], len(times))
+    coefs, types = decomposition(trials.data), channel_types(info)
+    loo = isinstance(cv, model_selection.LeaveOneOut) or (
+        isinstance(cv, str) and groups is None
+    )
+    runner = _Runner(model, coefs, types, loo)
+    fields, predictions = cross_validate(
+        runner,
+        labels,
+        cv=cv,
+        scoring=scoring,
+        n_permutations=n_permutations,
+        seed=seed,
+        n_jobs=n_jobs,
+        split_folds=runner.fast is None,
+    )
+    del runner
+    final = sensors = clone(model)
+    final._remember(trials, labels)
+    final.n_levels_ = decomposition.n_levels
+    final._fit_coefs(coefs, labels.y, types)
+    if spatial_filter is not None:
+        sensors = clone(model).set_params(spatial_filter=None)
+        sensors._fit_coefs(coefs, labels.y, types)
+    bits = decomposition.over_time(sensors.information_).max(axis=1)
+    rate = decomposition.over_time(_selection_rate(predictions, coefs.shape[1:]))
+    freqs = decomposition.centre_freqs(info["sfreq"])
+    averages = zip(labels.classes, class_means(trials.data, labels.y), np.bincount(labels.y))
+    return WIDecoding(
+        info=info,
+        estimator=name_classes(final, labels),
+        selection_tfr=to_tfr(rate, info, times, freqs, SELECTION, n, "wavelet"),
+        selection_rate=to_evoked(rate.mean(axis=1), info, times, SELECTION, n),
+        information=to_evoked(bits, info, times, "Information (bits)", n),
+        evokeds={k: to_evoked(x, info, times, str(k), m) for k, x, m in averages},
+        **fields,
+    )

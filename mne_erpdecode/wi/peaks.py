@@ -1,0 +1,110 @@
+"""The paper's comparator: decoding from single-trial peaks."""
+
+import mne
+import numpy as np
+import pywt
+
+from ..core.checks import Array, check_option
+from ..core.codec import storable
+from ..core.docs import fill_doc
+from ..core.estimator import TrialClassifier
+from ..core.trials import time_slice
+from ..core.wavelets import auto_levels
+from . import bayes
+from .information import class_moments
+
+_SPLINE = pywt.Wavelet("bior3.3")  # quadratic B-splines, shaped much like ERP waves
+
+
+@storable("PeakClassifier")
+@fill_doc()
+class PeakClassifier(TrialClassifier):
+    """Naive Bayes on each channel's single-trial peak amplitude.
+
+    The classical analysis that :footcite:t:`LopesDosSantos2018` compare with. It is
+    meant for one or a few channels chosen beforehand.
+
+    Parameters
+    ----------
+    window : None | tuple
+        Start and end, in seconds, of the search for the peak. None is the whole epoch.
+    polarity : str
+        ``"positive"``, ``"negative"``, or ``"auto"`` for the sign of each channel's
+        largest deflection in the training average.
+    latency : bool
+        Whether the peak's latency is a feature too.
+    denoise : bool
+        Whether to rebuild each trial from only those wavelet coefficients that stand
+        out of the noise in some class's training average.
+    %(info)s
+
+    Attributes
+    ----------
+    classes_ : numpy.ndarray
+        The classes.
+    polarity_ : numpy.ndarray
+        +1 or -1 per channel.
+
+    References
+    ----------
+    .. footbibliography::
+    """
+
+    def __init__(
+        self,
+        *,
+        window: tuple[float | None, float | None] | None = None,
+        polarity: str = "auto",
+        latency: bool = False,
+        denoise: bool = True,
+        info: mne.Info | None = None,
+    ) -> None:
+        self.window = window
+        self.polarity = polarity
+        self.latency = latency
+        self.denoise = denoise
+        self.info = info
+
+    def _decompose(self, data: Array) -> list[Array]:
+        scales = [np.array(data)]
+        for _ in range(auto_levels(self.info_["sfreq"], data.shape[2])):
+            scales[:1] = pywt.dwt(scales[0], _SPLINE)
+        return scales
+
+    def _fit(self, data: Array, y: Array) -> None:
+        check_option("polarity", self.polarity, ("auto", "positive", "negative"))
+        window = time_slice(self.times_, *(self.window or (None, None)), "window")
+        self._window = int(window.start), int(window.stop)
+        average = data[:, :, window].mean(axis=0)
+        positive = average.max(axis=1) >= -average.min(axis=1)
+        if self.polarity != "auto":
+            positive[:] = self.polarity == "positive"
+        self.polarity_ = np.where(positive, 1, -1)
+        counts = np.bincount(y)[:, None]
+        self._keep = []
+        for coefs in self._decompose(data) if self.denoise else []:
+            means, variances = class_moments(coefs.reshape(len(y), -1), y)
+            # Donoho's universal threshold, on the standard error of the average.
+            limit = 2 * np.log(data.shape[2]) * variances / (counts - 1)
+            self._keep.append((means**2 > limit).any(axis=0).reshape(coefs.shape[1:]))
+        if self.denoise:  # without any clear wave, a channel keeps its slow trend
+            self._keep[0][~np.hstack(self._keep).any(axis=1)] = True
+        means, variances = class_moments(self._peaks(data), y)
+        self._means = means[:, None]
+        self._precision = bayes.precisions(
+            self._means, variances[:, None], counts[:, None], "pooled"
+        )
+
+    def _peaks(self, data: Array) -> Array:
+        if self.denoise:
+            kept = [c * keep for c, keep in zip(self._decompose(data), self._keep)]
+            data = pywt.waverec(kept, _SPLINE)
+        waves = data[:, :, slice(*self._window)] * self.polarity_[:, None]
+        amplitudes = waves.max(axis=2)
+        if self.latency:
+            return np.hstack([amplitudes, waves.argmax(axis=2)])
+        return amplitudes
+
+    def _score_classes(self, data: Array) -> Array:
+        terms = bayes.log_likelihoods(self._peaks(data), self._means, self._precision)
+        return terms.sum(axis=2).T
