@@ -7,3 +7,8 @@ from .wi.classifier import WIClassifier as WIClassifier
 from .wi.decode import WIDecoding as WIDecoding
 from .wi.decode import decode_wi as decode_wi
 from .wi.peaks import PeakClassifier as PeakClassifier
+from .ersp.compute import compute_ersp as compute_ersp
+from .ersp.result import ERSPStatistics as ERSPStatistics
+from .ersp.significance import compare_ersp as compare_ersp
+from .ersp.significance import ersp_significance as ersp_significance
+from .stats.corrections import correct_p_values as correct_p_values

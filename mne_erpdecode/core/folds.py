@@ -67,7 +67,9 @@ class Splitter:
                     f"cv refers to more trials than the {len(y)} that take part. Its "
                     "indices count the selected trials only."
                 )
-            if np.isin(test, train).any():
+            known = np.zeros(len(y), dtype=bool)
+            known[train] = True
+            if known[test].any():
                 raise ValueError(
                     "cv puts a trial in both the training and the test set, which "
                     "would inflate the score. Make them disjoint."

@@ -1,6 +1,5 @@
 """Arrays to MNE objects."""
 
-from copy import deepcopy
 from typing import Any
 
 import mne
@@ -13,10 +12,13 @@ SELECTION = "Selection rate"
 
 
 def map_info(info: mne.Info, channels: Any = None) -> mne.Info:
-    """Copy ``info`` for a map: without projectors, which would alter its values."""
+    """Give ``info`` without projectors, which would alter the values of a map.
+
+    Without ``channels`` the copy is shallow.
+    """
     if channels is not None:
-        info = mne.pick_info(info, channels, verbose=False)
-    return mne.Info(deepcopy({**info, "projs": [], "bads": [], "comps": []}))
+        info = mne.pick_info(map_info(info), channels, verbose=False)
+    return mne.Info({**info, "projs": [], "bads": [], "comps": []})
 
 
 def _at_rate_of(info: mne.Info, times: Array) -> mne.Info:
@@ -56,7 +58,7 @@ def to_tfr(
 ) -> mne.time_frequency.AverageTFR:
     """Wrap a (channels, freqs, times) map."""
     return mne.time_frequency.AverageTFRArray(
-        _at_rate_of(info, times),
+        _at_rate_of(info, times).copy(),
         np.array(data, dtype=float),
         np.array(times),
         np.array(freqs, dtype=float),

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import joblib
@@ -34,12 +34,7 @@ def run_tasks(
     *,
     prefer_threads: bool = False,
 ) -> Iterator[T]:
-    """Yield ``function(task)`` in order, as the results come in.
-
-    Large arrays belong inside ``function`` (a ``partial`` or callable object).
-    joblib would scatter bare arguments over a Dask cluster, and scattered data
-    cannot be recovered from a worker that dies.
-    """
+    """Yield ``function(task)`` in order, as the results come in."""
     options: dict[str, Any] = {"prefer": "threads"} if prefer_threads else {}
     try:
         parallel = joblib.Parallel(n_jobs, return_as="generator", **options)
@@ -51,7 +46,10 @@ def run_tasks(
         one_blas_thread() if threaded else nullcontext(),
         tqdm(total=len(tasks), desc=title, delay=2, disable=silent) as bar,
     ):
-        for result in parallel(joblib.delayed(function)(task) for task in tasks):
+        # joblib would scatter bare array arguments over a Dask cluster, and scattered
+        # data cannot be recovered from a worker that dies. A partial hides them.
+        calls = (joblib.delayed(partial(function, task))() for task in tasks)
+        for result in parallel(calls):
             bar.update()
             yield result
 

@@ -31,8 +31,8 @@ def finish(figure: Figure, show: bool) -> Figure:
 def colour_scale(data: Array, centre: float | None) -> dict[str, Any]:
     """Choose a scale symmetric about ``centre``, or for None one that starts at 0."""
     if centre is None:
-        return {"cmap": "Reds", "vmin": 0.0, "vmax": float(np.max(data)) or 1.0}
-    reach = float(np.abs(data - centre).max()) or 1.0
+        return {"cmap": "Reds", "vmin": 0.0, "vmax": float(np.nanmax(data)) or 1.0}
+    reach = float(np.nanmax(np.abs(data - centre))) or 1.0
     return {"cmap": "RdBu_r", "vmin": centre - reach, "vmax": centre + reach}
 
 

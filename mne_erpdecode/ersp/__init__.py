@@ -1,0 +1,1 @@
+"""Single-trial-normalised ERSP (Grandchamp and Delorme, 2011)."""

@@ -1,0 +1,127 @@
+"""The ERSP of Epochs."""
+
+from typing import Any
+
+import mne
+
+from ..core.checks import Array
+from ..core.docs import fill_doc
+from ..core.result import entry_point
+from ..core.trials import load
+from .measure import UNITS
+from .plan import Layout, make_plan
+
+OPTIONS = """
+inst : mne.Epochs | mne.time_frequency.EpochsTFR
+    The trials. An EpochsTFR may be complex or have tapers, but must not be
+    baseline-corrected; its baseline interval is taken as given.
+freqs : None | array-like
+    Frequencies in Hz. None runs from the lowest that the baseline resolves to 45 Hz
+    or the data's low-pass, or takes all those of an EpochsTFR.
+baseline : tuple
+    Start and end of the baseline in seconds; None is the epoch's limit.
+mode : str
+    ``"zscore"`` (the additive model), ``"ratio"`` (the gain model; 1 is no change)
+    or ``"db"``, which is 10 log10 of the ratio, taken after averaging.
+single_trial : None | str
+    ``"full"`` normalises each trial over the whole epoch before the classical
+    correction. None is the classical correction alone. ``"baseline"`` normalises
+    each trial by its own baseline, and is biased upward.
+method : str
+    ``"stft"`` (a sliding Hann FFT), ``"morlet"`` or ``"multitaper"``.
+tmin : None | float
+    Start of the result in seconds. The baseline and the normalisation still see
+    the whole epoch.
+tmax : None | float
+    End of the result in seconds.
+decim : int | str
+    Keep every ``decim``-th sample, as in MNE. ``"auto"`` keeps 50 to 100 per
+    second, or all those of an EpochsTFR.
+n_cycles : None | float | array-like
+    Cycles per window, as in MNE. None is 7, or for ``"stft"`` a fixed ``window``.
+window : None | float
+    Length of the ``"stft"`` window in seconds. None is the shortest of 0.5 s, half
+    the baseline and a third of the epoch.
+time_bandwidth : float
+    Time-bandwidth product of ``"multitaper"``, as in MNE.
+average : str
+    ``"mean"`` or ``"median"`` across trials.
+baseline_sd : str
+    The z-score's SD: ``"pooled"`` over trials and baseline times, or ``"average"``
+    over the baseline times of the trial average, as in EEGLAB.
+baseline_epochs : None | mne.Epochs | mne.time_frequency.EpochsTFR
+    Other epochs of the same trials, in which ``baseline`` lies: for instance
+    stimulus-locked ones for response-locked data.
+edges : str
+    ``"exclude"`` keeps points whose window overhangs the epoch out of the baseline
+    and of any test, and points whose window passes time 0 out of the baseline.
+    ``"keep"`` uses them all.
+"""
+
+
+def comment(mode: str) -> str:
+    """Give the comment of an ERSP, which is how its unit is known later."""
+    return f"ERSP ({UNITS[mode]})"
+
+
+def _channels(layout: Layout, parts: list[Array]) -> list[tuple[Array]]:
+    return [
+        (layout.measure.ersp(trials, layout.baseline)[:, layout.output],)
+        for trials in layout.trials(parts)
+    ]
+
+
+@entry_point
+@fill_doc(OPTIONS)
+def compute_ersp(
+    inst: Any,
+    freqs: Any = None,
+    *,
+    baseline: tuple[float | None, float | None] = (None, 0),
+    mode: str = "zscore",
+    single_trial: str | None = "full",
+    method: str = "stft",
+    picks: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    decim: int | str = "auto",
+    n_cycles: Any = None,
+    window: float | None = None,
+    time_bandwidth: float = 4.0,
+    average: str = "mean",
+    baseline_sd: str = "pooled",
+    baseline_epochs: Any = None,
+    edges: str = "exclude",
+    n_jobs: int | None = None,
+    verbose: Any = None,
+) -> mne.time_frequency.AverageTFR:
+    """Compute the event-related spectral perturbation, robustly to noisy trials.
+
+    The measures of :footcite:t:`Grandchamp2011`.
+
+    Parameters
+    ----------
+    %(inst freqs baseline mode single_trial method picks tmin tmax decim)s
+    %(n_cycles window time_bandwidth average baseline_sd baseline_epochs edges)s
+    %(n_jobs verbose)s
+
+    Returns
+    -------
+    mne.time_frequency.AverageTFR
+        Already baseline-corrected: plot it without ``baseline=``.
+
+    References
+    ----------
+    .. footbibliography::
+
+    Examples
+    --------
+    >>> import mne_erpdecode as erp
+    >>> epochs = erp.simulation.simulate_ersp(random_state=0)
+    >>> erp.compute_ersp(epochs, [10, 23], mode="db").comment
+    'ERSP (dB)'
+    """
+    options = dict(locals())
+    plan = make_plan(load(inst, allow_tfr=True), options)
+    (ersp,) = plan.run(_channels, n_jobs)
+    return plan.to_tfr(ersp, comment(mode))

@@ -1,0 +1,166 @@
+"""An ERSP with its statistics."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..core.checks import Array
+from ..core.codec import storable
+from ..core.docs import fill_doc
+from ..core.result import Result, long_frame
+from ..viz.style import plain
+from ..viz.time_frequency import plot_band_maps, plot_channels
+from ..viz.topomap import has_montage
+from .measure import UNITS
+
+
+@storable("ERSPStatistics")
+@dataclass(kw_only=True, repr=False, eq=False)
+class ERSPStatistics(Result):
+    """An ERSP, or a difference of two, and where it is significant.
+
+    Attributes
+    ----------
+    ersp : mne.time_frequency.AverageTFR
+        The measure.
+    p_values, p_corrected : numpy.ndarray
+        Two-sided p-values shaped like ``ersp.data``; 1 where nothing was tested.
+    mask : numpy.ndarray
+        Where ``p_corrected`` is at most alpha.
+    tested : numpy.ndarray
+        The (freqs, times) points clear of the epoch's edges, which alone are tested.
+    classes : list
+        For a comparison, the two conditions: the first is subtracted.
+    info : mne.Info
+        The channels used.
+    settings : dict
+        The arguments of the call, with automatic ones filled in.
+    """
+
+    ersp: mne.time_frequency.AverageTFR
+    p_values: Array
+    p_corrected: Array
+    mask: Array
+    tested: Array
+    classes: list[Any]
+
+    @property
+    def _no_change(self) -> float:
+        return float(self.settings["mode"] == "ratio" and not self.classes)
+
+    @property
+    def _label(self) -> str:
+        name = " − ".join(map(plain, self.classes[::-1])) or "ERSP"
+        return f"{name} ({UNITS[self.settings['mode']]})"
+
+    def _summary(self) -> dict[str, str]:
+        settings, freqs = self.settings, self.ersp.freqs
+        return {
+            "test": " vs ".join(map(str, self.classes[::-1])) or settings["test"],
+            "significant": f"{self.mask[:, self.tested].mean():.1%} of points "
+            f"({settings['correction'] or 'uncorrected'}, alpha {settings['alpha']:g})",
+            "frequencies": f"{freqs[0]:g} to {freqs[-1]:g} Hz",
+            "trials": str(self.ersp.nave),
+            "channels": str(self.info["nchan"]),
+            "seed": str(self.seed),
+        }
+
+    def _figures(self) -> Iterator[tuple[str, Figure]]:
+        yield "Time-frequency", self.plot(show=False)
+        if has_montage(self.info):
+            yield "Topography", self.plot_topomap(show=False)
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Tabulate the result.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per channel, frequency and time.
+        """
+        ersp = self.ersp
+        return long_frame(
+            {"channel": ersp.ch_names, "freq": ersp.freqs, "time": ersp.times},
+            ersp=ersp.data,
+            p_value=self.p_values,
+            p_corrected=self.p_corrected,
+            significant=self.mask,
+        )
+
+    @fill_doc()
+    def plot(self, picks: Any = None, *, show: bool = True) -> Figure:
+        """Plot time-frequency images with the significant regions outlined.
+
+        Untested points at the epoch's edges are left grey.
+
+        Parameters
+        ----------
+        picks : None | str | array-like
+            Channels, one panel each. None takes the one with the most significant
+            points.
+        %(show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        ersp = self.ersp
+        return plot_channels(
+            self.info,
+            np.where(self.tested, ersp.data, np.nan),
+            self.mask,
+            (ersp.freqs, ersp.times),
+            picks,
+            label=self._label,
+            centre=self._no_change,
+            show=show,
+        )
+
+    @fill_doc()
+    def plot_topomap(
+        self,
+        times: Any = None,
+        *,
+        fmin: float | None = None,
+        fmax: float | None = None,
+        ch_type: str | None = None,
+        show: bool = True,
+    ) -> Figure:
+        """Plot a frequency band over the scalp.
+
+        A channel is marked if any of its points in that band and time is significant.
+
+        Parameters
+        ----------
+        times : None | float | list
+            Times in seconds, or (start, stop) pairs to average over. None picks the
+            strongest instant in each fifth of the epoch.
+        fmin, fmax : None | float
+            The band in Hz. If both are None, 2 Hz either side of the frequency with
+            the most significant points.
+        %(ch_type show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        ersp = self.ersp
+        return plot_band_maps(
+            self.info,
+            np.where(self.tested, ersp.data, np.nan),
+            self.mask,
+            (ersp.freqs, ersp.times),
+            times,
+            (fmin, fmax),
+            label=self._label,
+            centre=self._no_change,
+            ch_type=ch_type,
+            show=show,
+        )

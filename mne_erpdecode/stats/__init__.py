@@ -1,0 +1,1 @@
+"""Corrections, robust tests, prevalence and group statistics."""
