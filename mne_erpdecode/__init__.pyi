@@ -12,3 +12,13 @@ from .ersp.result import ERSPStatistics as ERSPStatistics
 from .ersp.significance import compare_ersp as compare_ersp
 from .ersp.significance import ersp_significance as ersp_significance
 from .stats.corrections import correct_p_values as correct_p_values
+from .lmm.classifier import LMMClassifier as LMMClassifier
+from .lmm.decode import LMMDecoding as LMMDecoding
+from .lmm.decode import decode_lmm as decode_lmm
+from .lmm.features import WaveletFisherFeatures as WaveletFisherFeatures
+from .lmm.kronecker import KroneckerLDA as KroneckerLDA
+from .lmm.learning_curve import LearningCurve as LearningCurve
+from .lmm.learning_curve import learning_curve as learning_curve
+from .microstates.classifier import MicrostateClassifier as MicrostateClassifier
+from .microstates.decode import MicrostateDecoding as MicrostateDecoding
+from .microstates.decode import decode_microstates as decode_microstates

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from sklearn.base import clone, is_regressor
 
-from .core.checks import Array, Seed, resolve_seed
+from .core.checks import Array, Seed, check_option, resolve_seed
 from .core.codec import storable
 from .core.crossval import Refit, cross_validate, seeded_clone
 from .core.docs import fill_doc
@@ -20,7 +20,7 @@ from .core.scores import SCORE_NAMES
 from .core.trials import Trials, extract, load
 from .viz import performance
 from .viz.style import finish, new_figure, plain
-from .viz.topomap import has_montage, plot_evoked_maps
+from .viz.topomap import has_montage, of_type, plot_evoked_maps
 
 TOPOMAP_TIMES = """
 times : None | float | list
@@ -102,8 +102,17 @@ class Decoding(Result):
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield "Performance", self.plot_performance(show=False)
-        if hasattr(self.estimator, "_patterns") and has_montage(self.info):
+        if hasattr(self.estimator, "_contrast") and has_montage(self.info):
             yield "Pattern", self.plot_topomap(show=False)
+
+    def _channel(self, name: str | None, strength: Array) -> int:
+        """Find a channel by name, or else the strongest of the first channel type."""
+        names = self.info["ch_names"]
+        check_option("channel", name, [None, *names])
+        if name is not None:
+            return names.index(name)
+        channels = of_type(self.info, None)[1]
+        return int(channels[strength[channels].sum(axis=1).argmax()])
 
     def to_data_frame(self) -> pd.DataFrame:
         """Tabulate the out-of-fold predictions.
@@ -182,12 +191,12 @@ class Decoding(Result):
         matplotlib.figure.Figure
             The figure.
         """
-        if not hasattr(self.estimator, "_patterns"):
+        if not hasattr(self.estimator, "_contrast"):
             raise ValueError(
                 "This estimator gives no map. Use KroneckerLDA, or a method's own "
                 "function such as decode_wi."
             )
-        pattern = self.estimator._pattern_of(self.classes[-1])
+        pattern = self.estimator._contrast()
         others = plain(self.classes[0]) if len(self.classes) == 2 else "rest"
         label = f"{plain(self.classes[-1])} − {others}"
         return plot_evoked_maps(
@@ -212,7 +221,7 @@ def prepare(
 
 def name_classes(estimator: Any, labels: Labels) -> Any:
     """Give an estimator that was fitted on class indices the classes' names."""
-    estimator.classes_ = np.array(labels.classes)
+    estimator.classes_ = labels.names
     return estimator
 
 

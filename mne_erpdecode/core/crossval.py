@@ -152,8 +152,7 @@ def _per_trial(labels: Labels, predictions: list[Prediction]) -> dict[str, Array
 
     y_true, y_pred = labels.y[tested], mean(pooled.predicted)
     if labels.classes:
-        mixed = len({isinstance(name, str) for name in labels.classes}) > 1
-        names = np.array(labels.classes, dtype=object if mixed else None)
+        names = labels.names
         votes = mean(np.eye(len(names))[pooled.predicted])
         y_true, y_pred = names[y_true], names[votes.argmax(axis=1)]
     return {

@@ -20,7 +20,7 @@ y : None | str | array-like
     One label per trial. For Epochs, None takes the events' names and a string
     names a metadata column.
 """
-
+_LAYOUT = ("classes_", "info_", "times_", "n_features_in_", "_timed", "_named", "_picks", "_types")
 
 def _is_mne(X: Any) -> bool:
     return isinstance(X, mne.BaseEpochs) or hasattr(X, "info")
@@ -122,6 +122,11 @@ class TrialEstimator(BaseEstimator):
         self._types = channel_types(trials.info)
         return trials
 
+    def _share_layout(self, other: "TrialEstimator") -> None:
+        """Take the layout that another estimator noted, to serve as a step of it."""
+        for name in _LAYOUT:
+            setattr(self, name, getattr(other, name))
+
     def _wrap(self, data: Array, rows: Array) -> Trials:
         info = self.info
         if info is None:
@@ -201,6 +206,11 @@ class TrialEstimator(BaseEstimator):
         return to_evoked(
             data, self.info_, self.times_ if times is None else times, comment
         )
+
+    def _per_class(self, maps: Array, times: Any = None) -> dict[Any, mne.Evoked]:
+        """Wrap one map per class."""
+        names = self.classes_.tolist()
+        return {k: self._evoked(data, str(k), times) for k, data in zip(names, maps)}
 
 
 class TrialClassifier(ClassifierMixin, TrialEstimator):

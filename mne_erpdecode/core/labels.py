@@ -20,6 +20,12 @@ class Labels:
     rows: Array  #: the trials' positions in the epochs
     groups: Array | None = None
 
+    @property
+    def names(self) -> Array:
+        """The classes as an array, without turning numbers among names into text."""
+        mixed = len({isinstance(name, str) for name in self.classes}) > 1
+        return np.array(self.classes, dtype=object if mixed else None)
+
     def describe(self) -> str:
         """List the trials per class, for messages."""
         counts = np.bincount(self.y, minlength=len(self.classes))

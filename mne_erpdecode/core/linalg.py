@@ -68,3 +68,25 @@ def n_leading(values: Array, share: float) -> int:
     """Count the leading values needed to reach ``share`` of their sum."""
     total = np.cumsum(values)
     return int(np.searchsorted(total, share * total[-1] * (1 - 1e-12))) + 1
+
+
+def along_time(data: Array, matrix: Array) -> Array:
+    """Give ``data @ matrix`` for stacked trials, as one product where possible."""
+    if not data.flags.c_contiguous:
+        return data @ matrix
+    return (data.reshape(-1, data.shape[-1]) @ matrix).reshape(*data.shape[:-1], -1)
+
+
+def shrunk_covariance(samples: Array, floor: float = 1e-6) -> Array:
+    """Give the Ledoit-Wolf covariance of centred rows, shrunk at least by ``floor``."""
+    covariance = samples.T @ samples / len(samples)
+    fourth_moment = (np.vecdot(samples, samples) ** 2).mean()
+    shrinkage = max(float(ledoit_wolf(covariance, fourth_moment, len(samples))), floor)
+    level = np.trace(covariance) / len(covariance) or 1.0
+    return (1 - shrinkage) * covariance + shrinkage * level * np.eye(len(covariance))
+
+
+def inverse_root(covariance: Array) -> Array:
+    """Give the symmetric whitener of a positive definite covariance."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors / np.sqrt(values) @ vectors.T

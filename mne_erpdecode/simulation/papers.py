@@ -106,7 +106,7 @@ def simulate_lmm(
     n_trials: tuple[int, int] = (400, 40),
     *,
     tau2: float = 0.15,
-    noise_sd: float = 25.0,
+    noise_sd: float = 15.0,
     random_state: Seed = None,
 ) -> mne.EpochsArray:
     """Simulate error potentials from the linear mixed model.

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from sklearn import model_selection
 from sklearn.base import clone
 
-from ..core.checks import Array, Seed, check_option, resolve_seed
+from ..core.checks import Array, Seed, resolve_seed
 from ..core.codec import storable
 from ..core.crossval import cross_validate
 from ..core.docs import fill_doc
@@ -73,10 +73,7 @@ class WIDecoding(Decoding):
         matplotlib.figure.Figure
             The figure.
         """
-        names = self.info["ch_names"]
-        check_option("channel", channel, [None, *names])
-        most = int(self.selection_rate.data.sum(axis=1).argmax())
-        index = most if channel is None else names.index(channel)
+        index = self._channel(channel, self.selection_rate.data)
         return plot_scales(self.selection_tfr, self.evokeds, index, show)
 
     @fill_doc(TOPOMAP_TIMES)

@@ -1,0 +1,260 @@
+"""The classifier built on the wavelet-domain linear mixed model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..core.checks import Array, Seed, check_int, resolve_seed
+from ..core.codec import storable
+from ..core.docs import fill_doc
+from ..core.estimator import TrialClassifier
+from ..core.labels import per_epoch
+from ..core.linalg import class_means
+from ..core.trials import extract, load
+from ..stats.box_m import BoxM, box_m
+from . import features, model
+from .priors import PRIORS, resolve_priors
+
+OPTIONS = (
+    features.OPTIONS
+    + PRIORS.lstrip()
+    + """gamma : None | dict | array-like
+    The waveform whose amplitude varies from trial to trial. None is each class's
+    mean. Otherwise one per class, in order or as a dict: an Evoked or a
+    (channels, times) array over the analysed channels and times, or a vector of
+    features. It must not be derived from test trials.
+"""
+)
+_KNOWN = """
+y : None | str | array-like
+    Each trial's class, or a metadata column. None takes the events' names if they
+    are the model's classes, and otherwise the predicted classes.
+"""
+
+
+def in_class_order(values: Any, classes: Any, name: str) -> Any:
+    """Turn a dict with one entry per class into a list; leave the rest alone."""
+    if not isinstance(values, Mapping):
+        return values
+    if set(values) != set(classes):
+        raise ValueError(
+            f"{name} must have one entry for each of {np.asarray(classes).tolist()}, "
+            f"got {list(values)}."
+        )
+    return [values[key] for key in classes]
+
+
+@storable("LMMClassifier")
+@fill_doc(OPTIONS)
+class LMMClassifier(TrialClassifier):
+    """A quadratic classifier that models each trial's amplitude as a random effect.
+
+    The method of :footcite:t:`Spinnato2015`. With only the class means and two
+    variances to estimate, it is made for a class with few trials.
+
+    Parameters
+    ----------
+    %(wavelet fmax filter_share whiten priors gamma info)s
+
+    Attributes
+    ----------
+    classes_, priors_ : numpy.ndarray
+        The classes and their prior probabilities.
+    features_ : WaveletFisherFeatures
+        The fitted preprocessing, with its filters, patterns and scree plot.
+    n_coefs_, n_filters_ : int
+        The paper's K and J.
+    means_, gamma_ : numpy.ndarray
+        Each class's mean and random-effect vector, as (classes, features).
+    tau2_, sigma2_ : float
+        REML estimates of the variance of the amplitude, which may be 0, and of the
+        residual.
+
+    References
+    ----------
+    .. footbibliography::
+    """
+
+    def __init__(
+        self,
+        *,
+        wavelet: str = "db3",
+        fmax: float = 16.0,
+        filter_share: float | None = None,
+        whiten: bool = False,
+        priors: Any = "empirical",
+        gamma: Any = None,
+        info: mne.Info | None = None,
+    ) -> None:
+        self.wavelet = wavelet
+        self.fmax = fmax
+        self.filter_share = filter_share
+        self.whiten = whiten
+        self.priors = priors
+        self.gamma = gamma
+        self.info = info
+
+    def _fit(self, data: Array, y: Array) -> None:
+        priors = in_class_order(self.priors, self.classes_, "priors")
+        self.priors_ = resolve_priors(priors, y)
+        self.features_ = step = features.WaveletFisherFeatures(
+            wavelet=self.wavelet,
+            fmax=self.fmax,
+            filter_share=self.filter_share,
+            whiten=self.whiten,
+        )
+        step._share_layout(self)
+        step._fit(data, y)
+        self.n_coefs_, self.n_filters_ = step.n_coefs_, step.n_filters_
+        values = step._transform(data)
+        self.means_ = class_means(values, y)
+        self.gamma_ = self.means_ if self.gamma is None else self._given_gamma()
+        self.tau2_, self.sigma2_ = model.reml(values - self.means_[y], y, self.gamma_)
+
+    def _given_gamma(self) -> Array:
+        names, given = self.info_["ch_names"], in_class_order(self.gamma, self.classes_, "gamma")
+        gamma = np.array(
+            [g.get_data(names) if isinstance(g, mne.Evoked) else g for g in given],
+            dtype=float,
+        )
+        shape = (len(self.classes_), len(names), len(self.times_))
+        if gamma.shape not in (shape, self.means_.shape) or not np.isfinite(gamma).all():
+            raise ValueError(
+                f"gamma must be finite and shaped {shape} (classes, channels, times) or "
+                f"{self.means_.shape} (classes, features), got {gamma.shape}."
+            )
+        return self.features_._transform(gamma) if gamma.ndim == 3 else gamma
+
+    def _score_classes(self, data: Array) -> Array:
+        values = self.features_._transform(data)
+        g = model.discriminants(values, self.means_, self.gamma_, self.tau2_, self.sigma2_)
+        return np.log(self.priors_) - g / 2
+
+    def _labelled(self, X: Any, y: Any) -> tuple[Array, Array]:
+        """Give the features of trials, and their class indices."""
+        X = load(X) if isinstance(X, mne.BaseEpochs) else X
+        data, classes = self._read(X), self.classes_.tolist()
+        if y is None and isinstance(X, mne.BaseEpochs):
+            names = {code: name for name, code in X.event_id.items()}
+            y = [names[code] for code in X.events[:, 2]]
+            y = y if set(y) <= set(classes) else None
+        if y is None:
+            return self.features_._transform(data), self._score_classes(data).argmax(1)
+        y = per_epoch(X, y, "y")
+        if unknown := set(y) - set(classes):
+            raise ValueError(
+                f"y holds {unknown}, but the model's classes are {classes}. Drop those "
+                "trials."
+            )
+        return self.features_._transform(data), np.array([classes.index(k) for k in y])
+
+    def _amplitudes(self, values: Array, y: Array) -> Array:
+        residuals = values - self.means_[y]
+        return model.random_effects(residuals, self.gamma_[y], self.tau2_, self.sigma2_)
+
+    @fill_doc(_KNOWN)
+    def amplitudes(self, X: Any, y: Any = None) -> Array:
+        """Estimate each trial's random effect b (Eq. 16).
+
+        Parameters
+        ----------
+        %(X y)s
+
+        Returns
+        -------
+        numpy.ndarray
+            One value per trial. With the default ``gamma``, the trial's response is
+            ``1 + b`` times its class mean.
+        """
+        return self._amplitudes(*self._labelled(X, y))
+
+    @fill_doc(_KNOWN)
+    def reconstruct(self, epochs: Any, y: Any = None) -> mne.EpochsArray:
+        """Estimate each trial's signal of interest (Eq. 17).
+
+        The result is built from the labels: decoding it would be circular.
+
+        Parameters
+        ----------
+        %(epochs y)s
+
+        Returns
+        -------
+        mne.Epochs
+            The adjusted single trials on the model's channels, in the input's units.
+        """
+        epochs = load(epochs)
+        values, y = self._labelled(epochs, y)
+        adjusted = self.means_[y] + self._amplitudes(values, y)[:, None] * self.gamma_[y]
+        picks = self.info_["ch_names"] if self._named else None
+        result = mne.EpochsArray(
+            self.features_.inverse_transform(adjusted),
+            extract(epochs, picks).info,
+            events=epochs.events,
+            event_id=epochs.event_id,
+            metadata=epochs.metadata,
+            on_missing="ignore",
+            verbose=False,
+        )
+        return result.shift_time(epochs.times[0], relative=False)
+
+    def get_patterns(self) -> dict[Any, mne.Evoked]:
+        """Give each class's mean as the model sees it, on the sensors.
+
+        Returns
+        -------
+        dict
+            From class to Evoked, in the input's units.
+        """
+        self._check_fitted()
+        return self._per_class(self.features_.inverse_transform(self.means_))
+
+    def get_signatures(self) -> dict[Any, mne.Evoked]:
+        """Give each class's spatial signature of every wavelet coefficient.
+
+        Returns
+        -------
+        dict
+            From class to Evoked; coefficient number i, from 0, stands at time i.
+        """
+        self._check_fitted()
+        coefs = self.features_._sensor_coefs(self.means_)
+        return self._per_class(coefs, np.arange(self.n_coefs_))
+
+    def _contrast(self) -> mne.Evoked:
+        waves = self.features_.inverse_transform(self.means_)
+        return self._evoked(waves[-1] - waves[:-1].mean(axis=0), "Difference")
+
+    @fill_doc(_KNOWN)
+    def box_m(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        n_filters: int = 2,
+        n_permutations: int = 999,
+        random_state: Seed = None,
+    ) -> BoxM:
+        """Test whether the classes' features share one covariance (Box's M).
+
+        Parameters
+        ----------
+        %(X y)s
+        n_filters : int
+            The test uses the features of this many leading filters. Each class needs
+            more trials than there are such features.
+        %(n_permutations random_state)s
+
+        Returns
+        -------
+        tuple
+            The named fields ``statistic``, ``p_value`` (from permuting the residuals)
+            and ``p_chi2`` (Box's approximation, too small unless the data are Gaussian
+            and trials far outnumber features).
+        """
+        values, y = self._labelled(X, y)
+        values = values[:, : check_int("n_filters", n_filters) * self.n_coefs_]
+        n_permutations = check_int("n_permutations", n_permutations)
+        return box_m(values, y, n_permutations, resolve_seed(random_state))

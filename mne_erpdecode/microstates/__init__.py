@@ -1,0 +1,1 @@
+"""Decoding from single-trial voltage topographies (Tzovara et al., 2012)."""

@@ -1,0 +1,231 @@
+"""The classifier of single-trial topographies."""
+
+from itertools import product
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from ..core.checks import (
+    Array,
+    Seed,
+    check_fraction,
+    check_int,
+    check_option,
+    check_positive,
+    resolve_seed,
+    warn,
+)
+from ..core.codec import storable
+from ..core.docs import fill_doc
+from ..core.estimator import TrialClassifier
+from . import evidence
+from .search import Trainer
+
+OPTIONS = """
+n_maps : int | tuple | range | list
+    Template maps per class. An int, or a tuple with one per class, fixes them. A
+    range or list is searched by inner cross-validation: all pairs for two classes,
+    one common number for more.
+latencies : str
+    ``"bayes_factor"`` is the paper's rule. If fewer than two latencies meet it, the
+    most discriminative tenth are used, with a warning. ``"top"`` always uses those.
+bayes_factor : float
+    The rule's threshold on the likelihood ratio of the two chosen maps.
+min_share : float
+    The share of a class's trials that must exceed it.
+jitter : float
+    Length in seconds of the window over which each latency's evidence is averaged.
+    Arrays without ``info`` are taken to be sampled at 512 Hz.
+model : str
+    ``"single_trial"``, or ``"average"`` to fit the mixtures on each class's ERP.
+n_splits : int
+    Number of inner splits; fewer if a class has fewer trials.
+"""
+
+
+def warn_fallback(where: str) -> None:
+    """Say that the paper's rule gave too few latencies."""
+    warn(
+        f"Fewer than two latencies met the Bayes-factor rule {where}, so the fallback "
+        "was used: the most discriminative tenth of the latencies. Pass "
+        "latencies='top' to choose that deliberately."
+    )
+
+
+@storable("MicrostateClassifier")
+@fill_doc(OPTIONS)
+class MicrostateClassifier(TrialClassifier):
+    """Classify trials by which template map they show at which latency.
+
+    The method of :footcite:t:`Tzovara2012`. It sees only the shape of each
+    topography, so neither the reference nor the gain matters.
+
+    Parameters
+    ----------
+    %(n_maps latencies bayes_factor min_share jitter model n_splits)s
+    n_average : int
+        The search for ``n_maps`` scores averages of this many trials, for when such
+        averages are to be classified.
+    %(info random_state)s
+
+    Attributes
+    ----------
+    classes_ : numpy.ndarray
+        The classes.
+    n_maps_ : tuple
+        The number of maps of each class.
+    selection_grid_ : pandas.DataFrame
+        Every candidate for ``n_maps_`` with its mean inner AUC, which is NaN if there
+        was no choice. The best AUC is optimistic: do not report it as a score.
+    latencies_ : numpy.ndarray
+        Mask of the latencies that decisions rest on.
+    fallback_ : bool
+        Whether those are the most discriminative tenth rather than the rule's.
+    stability_ : numpy.ndarray | None
+        After a search, the share of splits in which each latency met the rule.
+
+    References
+    ----------
+    .. footbibliography::
+    """
+
+    _default_sfreq = 512.0
+
+    def __init__(
+        self,
+        *,
+        n_maps: Any = range(3, 12),
+        latencies: str = "bayes_factor",
+        bayes_factor: float = 20.0,
+        min_share: float = 0.6,
+        jitter: float = 0.007,
+        model: str = "single_trial",
+        n_splits: int = 10,
+        n_average: int = 1,
+        info: mne.Info | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.n_maps = n_maps
+        self.latencies = latencies
+        self.bayes_factor = bayes_factor
+        self.min_share = min_share
+        self.jitter = jitter
+        self.model = model
+        self.n_splits = n_splits
+        self.n_average = n_average
+        self.info = info
+        self.random_state = random_state
+
+    def _list_candidates(self, n_classes: int) -> Array:
+        given = self.n_maps
+        sizes = [check_int("n_maps", n) for n in (given if np.iterable(given) else [given])]
+        if not sizes or (isinstance(given, tuple) and len(sizes) != n_classes):
+            raise ValueError(
+                f"n_maps must be an int, a tuple of {n_classes} ints (one per class), or "
+                f"a range or list to search, got {given!r}."
+            )
+        if isinstance(given, tuple):
+            return np.array([sizes])
+        if n_classes == 2:
+            return np.array(list(product(sorted(set(sizes)), repeat=2)))
+        return np.array([[size] * n_classes for size in sorted(set(sizes))])
+
+    def _trainer(self) -> Trainer:
+        check_option("latencies", self.latencies, ("bayes_factor", "top"))
+        check_option("model", self.model, ("single_trial", "average"))
+        check_int("n_splits", self.n_splits, 2)
+        if not 0 <= self.jitter < 1:
+            raise ValueError(f"jitter is in seconds, such as 0.007, got {self.jitter}.")
+        kinds, counts = np.unique(self._types, return_counts=True)
+        if counts.min() < 3:
+            raise ValueError(
+                "A topography needs at least 3 channels of a type, but there are "
+                f"{counts.min()} of type '{kinds[counts.argmin()]}'. Change picks=, or "
+                "use decode_wi, which works on one channel."
+            )
+        rule = evidence.Rule(
+            self.latencies,
+            check_positive("bayes_factor", self.bayes_factor),
+            check_fraction("min_share", self.min_share),
+        )
+        return Trainer(
+            self._types,
+            rule,
+            max(round((self.jitter * self.info_["sfreq"] - 1) / 2), 0),
+            self.model == "average",
+            check_int("n_average", self.n_average),
+            resolve_seed(self.random_state),
+        )
+
+    def _fit(self, data: Array, y: Array) -> None:
+        self._train(data, y)
+        if self.fallback_ and self.latencies != "top":
+            warn_fallback("in these trials")
+
+    def _train(self, data: Array, y: Array, always_split: bool = False) -> None:
+        trainer = self._trainer()
+        self._candidates = candidates = self._list_candidates(y.max() + 1)
+        maps = evidence.topographies(data, self._types)
+        self._aucs, self.stability_, best = np.array([np.nan]), None, 0
+        if len(candidates) > 1 or always_split:
+            self._aucs, stability = trainer.search(data, maps, y, candidates, self.n_splits)
+            # Among equals, take the simplest model.
+            best = int(np.lexsort((candidates.sum(axis=1), -self._aucs.round(12)))[0])
+            self.stability_ = stability[best]
+        self.n_maps_ = tuple(candidates[best].tolist())
+        maps, y = trainer.training_maps(data, maps, y, np.arange(len(y)))
+        mixtures, choices, chosen = trainer.fit(maps, y, [[n] for n in self.n_maps_])
+        self._mixtures = [own[0] for own in mixtures]
+        self._choices = [own[0] for own in choices]
+        self._jitter = trainer.jitter
+        likelihoods = evidence.log_likelihoods(maps, np.concatenate(chosen, axis=2))
+        self.latencies_, met = trainer.rule(list(likelihoods), y)
+        self.fallback_ = self.latencies == "top" or not met.any()
+
+    def _score_classes(self, data: Array) -> Array:
+        chosen = evidence.chosen_coefficients(self._mixtures, self._choices)
+        maps = evidence.topographies(data, self._types)
+        likelihoods = evidence.log_likelihoods(maps, chosen, self._jitter)
+        return likelihoods[..., self.latencies_].sum(axis=2, dtype=float).T  # Eq. 9
+
+    @fill_doc()
+    def predict_proba(self, X: Any) -> Array:
+        """Compute class probabilities from the mean evidence per latency.
+
+        Neighbouring latencies repeat each other, so their summed evidence would be
+        far too sure. Even so, these probabilities are not calibrated.
+
+        Parameters
+        ----------
+        %(X)s
+
+        Returns
+        -------
+        numpy.ndarray
+            Shaped (trials, classes), in the order of ``classes_``.
+        """
+        return softmax(self._log_scores(X) / self.latencies_.sum(), axis=1)
+
+    @property
+    def selection_grid_(self) -> pd.DataFrame:
+        """The candidates for ``n_maps_``; see the class's attributes."""
+        self._check_fitted()
+        columns = [f"n_maps_{name}" for name in self.classes_]
+        return pd.DataFrame(self._candidates, columns=columns).assign(auc=self._aucs)
+
+    def get_templates(self) -> dict[Any, mne.Evoked]:
+        """Give each class's template maps, which have no unit.
+
+        Returns
+        -------
+        dict
+            From class to Evoked; map number i, from 0, stands at time i.
+        """
+        self._check_fitted()
+        return {
+            name: self._evoked(m.means.T, f"{name} templates", np.arange(len(m.means)))
+            for name, m in zip(self.classes_.tolist(), self._mixtures)
+        }

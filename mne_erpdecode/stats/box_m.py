@@ -1,0 +1,45 @@
+"""Box's M test of equal class covariances."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import chi2
+
+from ..core.checks import Array
+from ..core.linalg import class_means
+from ..core.permutation import p_value
+
+
+class BoxM(NamedTuple):
+    """The outcome of Box's M test."""
+
+    statistic: float
+    p_value: float  #: from permutations
+    p_chi2: float  #: from Box's approximation, for large Gaussian samples
+
+
+def _statistic(features: Array, y: Array) -> float:
+    dof = np.bincount(y) - 1
+    covariances = np.array(
+        [np.atleast_2d(np.cov(features[y == k].T)) for k in range(len(dof))]
+    )
+    pooled = np.tensordot(dof, covariances, 1) / dof.sum()
+    logdet = np.linalg.slogdet
+    return float(dof.sum() * logdet(pooled)[1] - dof @ logdet(covariances)[1])
+
+
+def box_m(features: Array, y: Array, n_permutations: int, seed: int) -> BoxM:
+    """Test whether the classes of (trials, features) share one covariance."""
+    dof, d = np.bincount(y) - 1, features.shape[1]
+    if dof.min() < d:
+        raise ValueError(
+            f"Box's M on {d} features needs more than {d} trials in each class, but "
+            f"the smallest has {dof.min() + 1}. Lower n_filters or fmax."
+        )
+    residuals = features - class_means(features, y)[y]
+    statistic, rng = _statistic(residuals, y), np.random.default_rng(seed)
+    null = [_statistic(residuals, rng.permutation(y)) for _ in range(n_permutations)]
+    k = len(dof)
+    bias = ((1 / dof).sum() - 1 / dof.sum()) * (2 * d**2 + 3 * d - 1) / (6 * (d + 1) * (k - 1))
+    p_chi2 = chi2.sf(statistic * (1 - bias), (k - 1) * d * (d + 1) / 2)
+    return BoxM(statistic, float(p_value(statistic, np.array(null))), float(p_chi2))
