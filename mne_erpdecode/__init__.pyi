@@ -22,3 +22,8 @@ from .lmm.learning_curve import learning_curve as learning_curve
 from .microstates.classifier import MicrostateClassifier as MicrostateClassifier
 from .microstates.decode import MicrostateDecoding as MicrostateDecoding
 from .microstates.decode import decode_microstates as decode_microstates
+from .group import GroupStatistics as GroupStatistics
+from .group import group_statistics as group_statistics
+from .sliding.ddtbox import read_ddtbox as read_ddtbox
+from .sliding.decode import decode_sliding as decode_sliding
+from .sliding.result import SlidingDecoding as SlidingDecoding

@@ -1,7 +1,7 @@
 """Whole-epoch decoding with any estimator, and the result that all methods extend."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,18 +15,13 @@ from .core.crossval import Refit, cross_validate, seeded_clone
 from .core.docs import fill_doc
 from .core.estimator import TrialClassifier
 from .core.labels import Labels, read_labels
+from .core.measures import Measure, map_measure
 from .core.result import Result, entry_point
 from .core.scores import SCORE_NAMES
 from .core.trials import Trials, extract, load
 from .viz import performance
 from .viz.style import finish, new_figure, plain
 from .viz.topomap import has_montage, of_type, plot_evoked_maps
-
-TOPOMAP_TIMES = """
-times : None | float | list
-    Times in seconds, or (start, stop) pairs to average over. None picks the
-    strongest instant in each fifth of the epoch.
-"""
 
 
 @storable("Decoding")
@@ -100,9 +95,23 @@ class Decoding(Result):
         facts["channels"] = str(self.info["nchan"])
         return facts | {"seed": str(self.seed)}
 
+    def _maps(self) -> dict[str, Any]:
+        """Give the maps that a group test can take, by name."""
+        if not hasattr(self.estimator, "_contrast"):
+            return {}
+        return {"patterns": self.estimator._contrast()}
+
+    def _measure(self, name: str | None) -> Measure:
+        check_option("measure", name, (None, "scores", *self._maps()))
+        if name in self._maps():
+            return replace(map_measure(self._maps()[str(name)]), classes=self.classes)
+        label = SCORE_NAMES.get(self.scoring, self.scoring)
+        values, null = np.array(self.score), self.null_scores
+        return Measure(values, {}, self.info, label, self.chance, null, score=True)
+
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield "Performance", self.plot_performance(show=False)
-        if hasattr(self.estimator, "_contrast") and has_montage(self.info):
+        if "patterns" in self._maps() and has_montage(self.info):
             yield "Pattern", self.plot_topomap(show=False)
 
     def _channel(self, name: str | None, strength: Array) -> int:
@@ -176,7 +185,7 @@ class Decoding(Result):
         """
         return self.plot_performance(show=show)
 
-    @fill_doc(TOPOMAP_TIMES)
+    @fill_doc()
     def plot_topomap(
         self, times: Any = None, *, ch_type: str | None = None, show: bool = True
     ) -> Figure:
@@ -191,12 +200,12 @@ class Decoding(Result):
         matplotlib.figure.Figure
             The figure.
         """
-        if not hasattr(self.estimator, "_contrast"):
+        if "patterns" not in self._maps():
             raise ValueError(
                 "This estimator gives no map. Use KroneckerLDA, or a method's own "
                 "function such as decode_wi."
             )
-        pattern = self.estimator._contrast()
+        pattern = self._maps()["patterns"]
         others = plain(self.classes[0]) if len(self.classes) == 2 else "rest"
         label = f"{plain(self.classes[-1])} − {others}"
         return plot_evoked_maps(

@@ -49,6 +49,14 @@ info : None | mne.Info
     Epochs bring their own.
 X : mne.Epochs | array-like
     Epochs, a list of Epochs, or an (epochs, channels, times) array.
+times : None | float | list
+    Times in seconds, or (start, stop) pairs to average over. None picks the
+    strongest instant in each fifth of the epoch.
+fmin : None | float
+    Lower end of the band in Hz, for time-frequency data. With ``fmax`` also None,
+    the band is 2 Hz either side of the frequency with most significant points.
+fmax : None | float
+    Upper end of the band in Hz.
 ch_type : None | str
     The channel type to draw. None takes the first one present.
 show : bool

@@ -22,6 +22,8 @@ class Splitter:
 
     def __init__(self, cv: Any, labels: Labels, seed: int) -> None:
         self.labels, self.seed = labels, seed
+        #: Whether the folds were given as a list.
+        self.listed = False
         if isinstance(cv, str):
             if cv != "loo":
                 raise ValueError(
@@ -35,7 +37,7 @@ class Splitter:
         elif is_int(cv) or not (hasattr(cv, "split") or np.iterable(cv)):
             cv = _k_fold(check_int("cv", cv, 2), labels)
         elif not hasattr(cv, "split"):
-            cv = model_selection.check_cv(cv)
+            cv, self.listed = model_selection.check_cv(cv), True
         self._cv = cv
         #: Whether each repeat gets other folds.
         self.shuffles = getattr(cv, "random_state", 0) is None and bool(

@@ -33,13 +33,14 @@ def principal_axes(covariance: Array) -> tuple[Array, Array]:
     return values[keep], vectors[:, keep]
 
 
-def ledoit_wolf(covariance: Array, fourth_moment: Array | float, n: int) -> Array:
+def ledoit_wolf(covariance: Array, fourth_moment: Array | float, n: int, size: int) -> Array:
     """Give Ledoit and Wolf's shrinkage for stacked covariances of ``n`` samples.
 
-    ``fourth_moment`` is the mean fourth power of the centred samples' norm.
+    ``fourth_moment`` is the mean fourth power of the centred samples' norm, and
+    ``size`` their length. Any matrix with the covariance's spectrum will do.
     """
     square = np.einsum("...ij,...ij->...", covariance, covariance)
-    spread = square - np.einsum("...ii->...", covariance) ** 2 / covariance.shape[-1]
+    spread = square - np.einsum("...ii->...", covariance) ** 2 / size
     error = np.minimum((fourth_moment - square) / n, spread)
     return np.where(spread > 0, error / np.where(spread > 0, spread, 1), 1).clip(0, 1)
 
@@ -81,7 +82,7 @@ def shrunk_covariance(samples: Array, floor: float = 1e-6) -> Array:
     """Give the Ledoit-Wolf covariance of centred rows, shrunk at least by ``floor``."""
     covariance = samples.T @ samples / len(samples)
     fourth_moment = (np.vecdot(samples, samples) ** 2).mean()
-    shrinkage = max(float(ledoit_wolf(covariance, fourth_moment, len(samples))), floor)
+    shrinkage = max(float(ledoit_wolf(covariance, fourth_moment, *samples.shape)), floor)
     level = np.trace(covariance) / len(covariance) or 1.0
     return (1 - shrinkage) * covariance + shrinkage * level * np.eye(len(covariance))
 

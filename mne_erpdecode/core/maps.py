@@ -7,8 +7,11 @@ import numpy as np
 
 from .checks import Array
 
-#: The comment of selection-rate maps, by which a group test knows them.
+#: Comments of maps, by which a group test knows what they hold.
 SELECTION = "Selection rate"
+INFORMATION = "Information (bits)"
+PATTERN = "Pattern"
+WEIGHTS = "Absolute weight (z)"
 
 
 def map_info(info: mne.Info, channels: Any = None) -> mne.Info:

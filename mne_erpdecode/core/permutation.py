@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .checks import Array
+from .checks import Array, warn
 from .folds import Fold, Splitter, scorable, trainable
 
 
@@ -75,10 +75,17 @@ class Permuter:
         # ones. Shuffling within them is valid whether they were or not.
         folds, rng = splitter(y), np.random.default_rng(0)
         self.strata = None
-        if n_classes and n_repeats == 1:
+        if n_classes and (n_repeats == 1 or not splitter.shuffles):
             others = (splitter(rng.permutation(y)) for _ in range(3))
             if all(_same(folds, other) for other in others):
                 self.strata = fold_strata(y, folds, n_classes)
+        tested = np.concatenate([test for _, test in folds])
+        if n_classes and splitter.listed and len(np.unique(tested)) < len(tested):
+            warn(
+                "The listed test sets overlap, so they cannot be redrawn for permuted "
+                "labels. If they were stratified, the p-value may be too small: pass "
+                "the splitter itself as cv."
+            )
 
     def __call__(self, index: int) -> tuple[Array, list[list[Fold]]]:
         """Give the labels of one permutation, and its folds in each repeat."""

@@ -1,7 +1,7 @@
 """An ERSP with its statistics."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..core.checks import Array
+from ..core.checks import Array, check_option
 from ..core.codec import storable
 from ..core.docs import fill_doc
+from ..core.measures import Measure, map_measure
 from ..core.result import Result, long_frame
 from ..viz.style import plain
 from ..viz.time_frequency import plot_band_maps, plot_channels
@@ -57,6 +58,12 @@ class ERSPStatistics(Result):
     def _label(self) -> str:
         name = " − ".join(map(plain, self.classes[::-1])) or "ERSP"
         return f"{name} ({UNITS[self.settings['mode']]})"
+
+    def _measure(self, name: str | None) -> Measure:
+        check_option("measure", name, (None, "ersp"))
+        # Points at the epoch's edges are biased alike in every subject: call them flat.
+        values = np.where(self.tested, self.ersp.data, self._no_change)
+        return replace(map_measure(self.ersp), values=values, classes=self.classes)
 
     def _summary(self) -> dict[str, str]:
         settings, freqs = self.settings, self.ersp.freqs
@@ -138,13 +145,7 @@ class ERSPStatistics(Result):
 
         Parameters
         ----------
-        times : None | float | list
-            Times in seconds, or (start, stop) pairs to average over. None picks the
-            strongest instant in each fifth of the epoch.
-        fmin, fmax : None | float
-            The band in Hz. If both are None, 2 Hz either side of the frequency with
-            the most significant points.
-        %(ch_type show)s
+        %(times fmin fmax ch_type show)s
 
         Returns
         -------

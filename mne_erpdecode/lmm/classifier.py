@@ -12,6 +12,7 @@ from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
 from ..core.labels import per_epoch
 from ..core.linalg import class_means
+from ..core.maps import PATTERN
 from ..core.trials import extract, load
 from ..stats.box_m import BoxM, box_m
 from . import features, model
@@ -225,7 +226,7 @@ class LMMClassifier(TrialClassifier):
 
     def _contrast(self) -> mne.Evoked:
         waves = self.features_.inverse_transform(self.means_)
-        return self._evoked(waves[-1] - waves[:-1].mean(axis=0), "Difference")
+        return self._evoked(waves[-1] - waves[:-1].mean(axis=0), PATTERN)
 
     @fill_doc(_KNOWN)
     def box_m(

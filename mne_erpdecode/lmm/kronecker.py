@@ -10,6 +10,7 @@ from ..core.codec import storable
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
 from ..core.linalg import along_time, class_means
+from ..core.maps import PATTERN
 from ..core.trials import type_scales
 from . import matrix_normal
 from .classifier import in_class_order
@@ -106,7 +107,7 @@ class KroneckerLDA(TrialClassifier):
         return odds * (n_classes - 1) / n_classes + np.log(self.priors_)
 
     def _contrast(self) -> mne.Evoked:
-        return self._evoked(self._patterns[-1], "Pattern")
+        return self._evoked(self._patterns[-1], PATTERN)
 
     @property
     def patterns_(self) -> Any:

@@ -43,6 +43,10 @@ model : str
     ``"single_trial"``, or ``"average"`` to fit the mixtures on each class's ERP.
 n_splits : int
     Number of inner splits; fewer if a class has fewer trials.
+refit : bool
+    What classifies after a search. False averages the evidence of the inner splits'
+    models, which is steadier. True uses one model refitted on all training trials,
+    as a fixed ``n_maps`` does.
 """
 
 
@@ -65,7 +69,7 @@ class MicrostateClassifier(TrialClassifier):
 
     Parameters
     ----------
-    %(n_maps latencies bayes_factor min_share jitter model n_splits)s
+    %(n_maps latencies bayes_factor min_share jitter model n_splits refit)s
     n_average : int
         The search for ``n_maps`` scores averages of this many trials, for when such
         averages are to be classified.
@@ -81,9 +85,10 @@ class MicrostateClassifier(TrialClassifier):
         Every candidate for ``n_maps_`` with its mean inner AUC, which is NaN if there
         was no choice. The best AUC is optimistic: do not report it as a score.
     latencies_ : numpy.ndarray
-        Mask of the latencies that decisions rest on.
+        For each latency, the share of the deciding models that use it.
     fallback_ : bool
-        Whether those are the most discriminative tenth rather than the rule's.
+        Whether at least half of them use the most discriminative tenth of the
+        latencies rather than the rule's.
     stability_ : numpy.ndarray | None
         After a search, the share of splits in which each latency met the rule.
 
@@ -104,6 +109,7 @@ class MicrostateClassifier(TrialClassifier):
         jitter: float = 0.007,
         model: str = "single_trial",
         n_splits: int = 10,
+        refit: bool = False,
         n_average: int = 1,
         info: mne.Info | None = None,
         random_state: Seed = None,
@@ -115,6 +121,7 @@ class MicrostateClassifier(TrialClassifier):
         self.jitter = jitter
         self.model = model
         self.n_splits = n_splits
+        self.refit = refit
         self.n_average = n_average
         self.info = info
         self.random_state = random_state
@@ -169,27 +176,22 @@ class MicrostateClassifier(TrialClassifier):
         trainer = self._trainer()
         self._candidates = candidates = self._list_candidates(y.max() + 1)
         maps = evidence.topographies(data, self._types)
-        self._aucs, self.stability_, best = np.array([np.nan]), None, 0
-        if len(candidates) > 1 or always_split:
-            self._aucs, stability = trainer.search(data, maps, y, candidates, self.n_splits)
-            # Among equals, take the simplest model.
-            best = int(np.lexsort((candidates.sum(axis=1), -self._aucs.round(12)))[0])
-            self.stability_ = stability[best]
+        searched = np.iterable(self.n_maps) and not isinstance(self.n_maps, tuple)
+        self._aucs, best, splits = np.array([np.nan]), 0, []
+        if searched or always_split:
+            self._aucs, best, splits = trainer.search(data, maps, y, candidates, self.n_splits)
+        self.stability_ = np.mean([m.met for m in splits], axis=0) if splits else None
         self.n_maps_ = tuple(candidates[best].tolist())
-        maps, y = trainer.training_maps(data, maps, y, np.arange(len(y)))
-        mixtures, choices, chosen = trainer.fit(maps, y, [[n] for n in self.n_maps_])
-        self._mixtures = [own[0] for own in mixtures]
-        self._choices = [own[0] for own in choices]
+        (self._whole,) = trainer.fit(data, maps, y, np.arange(len(y)), candidates[[best]])
+        self._voters = splits if searched and not self.refit else [self._whole]
         self._jitter = trainer.jitter
-        likelihoods = evidence.log_likelihoods(maps, np.concatenate(chosen, axis=2))
-        self.latencies_, met = trainer.rule(list(likelihoods), y)
-        self.fallback_ = self.latencies == "top" or not met.any()
+        self.latencies_ = np.mean([model.used for model in self._voters], axis=0)
+        unmet = np.mean([not model.met.any() for model in self._voters])
+        self.fallback_ = bool(self.latencies == "top" or unmet >= 0.5)
 
     def _score_classes(self, data: Array) -> Array:
-        chosen = evidence.chosen_coefficients(self._mixtures, self._choices)
         maps = evidence.topographies(data, self._types)
-        likelihoods = evidence.log_likelihoods(maps, chosen, self._jitter)
-        return likelihoods[..., self.latencies_].sum(axis=2, dtype=float).T  # Eq. 9
+        return np.mean([model.scores(maps, self._jitter) for model in self._voters], axis=0)
 
     @fill_doc()
     def predict_proba(self, X: Any) -> Array:
@@ -217,15 +219,15 @@ class MicrostateClassifier(TrialClassifier):
         return pd.DataFrame(self._candidates, columns=columns).assign(auc=self._aucs)
 
     def get_templates(self) -> dict[Any, mne.Evoked]:
-        """Give each class's template maps, which have no unit.
+        """Give each class's template maps, fitted on all training trials.
 
         Returns
         -------
         dict
-            From class to Evoked; map number i, from 0, stands at time i.
+            From class to unitless Evoked; map number i, from 0, stands at time i.
         """
         self._check_fitted()
         return {
             name: self._evoked(m.means.T, f"{name} templates", np.arange(len(m.means)))
-            for name, m in zip(self.classes_.tolist(), self._mixtures)
+            for name, m in zip(self.classes_.tolist(), self._whole.mixtures)
         }

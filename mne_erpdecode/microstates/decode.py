@@ -83,8 +83,14 @@ class MicrostateDecoding(Decoding):
         yield "Template maps over time", self.plot(show=False)
 
     def _maps_in_use(self) -> list[Array]:
+        model = self.estimator._whole
+        shown = model.used | self._marked()
+        return [np.unique(choice[shown]) for choice in model.choices]
+
+    def _marked(self) -> Array:
+        """Give the periods or, after a fallback, the latencies most in use."""
         model = self.estimator
-        return [np.unique(choice[model.latencies_]) for choice in model._choices]
+        return model.latencies_ >= 0.5 if self.fallback else model.stability_ >= _STABLE
 
     @fill_doc()
     def plot(self, *, ch_type: str | None = None, show: bool = True) -> Figure:
@@ -99,16 +105,15 @@ class MicrostateDecoding(Decoding):
         matplotlib.figure.Figure
             The figure.
         """
-        times = self.estimator.times_
-        marked, label = self.estimator.latencies_, "top tenth (not the Bayes-factor rule)"
-        if not self.fallback:
-            marked, label = self.estimator.stability_ >= _STABLE, "period of difference"
+        label = "period of difference"
+        if self.fallback:
+            label = "latencies used (not by the Bayes-factor rule)"
         return plot_posteriors(
             self.posteriors,
             self.templates,
             self._maps_in_use(),
-            times,
-            (marked, label),
+            self.estimator.times_,
+            (self._marked(), label),
             ch_type,
             show,
         )
@@ -217,6 +222,7 @@ def decode_microstates(
     jitter: float = 0.007,
     model: str = "single_trial",
     n_splits: int = 10,
+    refit: bool = False,
     n_permutations: int = 0,
     random_state: Seed = None,
     n_jobs: int | None = None,
@@ -233,7 +239,7 @@ def decode_microstates(
     n_average : int
         Classify averages of this many test trials of one class. Training always uses
         single trials.
-    %(n_maps latencies bayes_factor min_share jitter model n_splits)s
+    %(n_maps latencies bayes_factor min_share jitter model n_splits refit)s
     %(n_permutations random_state n_jobs verbose)s
 
     Returns
@@ -258,6 +264,7 @@ def decode_microstates(
         jitter=jitter,
         model=model,
         n_splits=n_splits,
+        refit=refit,
         n_average=check_int("n_average", n_average),
         random_state=seed,
     )
@@ -279,7 +286,7 @@ def decode_microstates(
     stable = (final.stability_ >= _STABLE) & (not final.fallback_)
     described = [
         _describe(trials.data[labels.y == k], mixture, final)
-        for k, mixture in enumerate(final._mixtures)
+        for k, mixture in enumerate(final._whole.mixtures)
     ]
     posteriors, waves, agreement, gev = zip(*described)
     return MicrostateDecoding(

@@ -84,18 +84,18 @@ class Rule:
     bayes_factor: float
     min_share: float
 
-    def __call__(self, likelihoods: list[Array], y: Array) -> tuple[Array, Array]:
+    def __call__(self, likelihoods: list[Array]) -> tuple[Array, Array]:
         """Give the latencies to use, and those that meet the paper's rule.
 
-        ``likelihoods`` has each class's (trials, times) log densities. If the rule is
-        met at fewer than two latencies, none counts as meeting it.
+        ``likelihoods`` has, for each class's trials, (classes, trials, times) log
+        densities. If the rule is met at fewer than two latencies, none counts.
         """
-        n_times = likelihoods[0].shape[1]
+        n_times = likelihoods[0].shape[2]
         met, limit = np.zeros(n_times, dtype=bool), np.log(self.bayes_factor)
         ratios = []
         for a, b in combinations(range(len(likelihoods)), 2):
-            ratio = likelihoods[a] - likelihoods[b]
-            ratios.append((ratio[y == a], -ratio[y == b]))
+            first, second = likelihoods[a], likelihoods[b]
+            ratios.append((first[a] - first[b], second[b] - second[a]))
             for own in ratios[-1]:  # Eqs. 7-8
                 met |= (own > limit).mean(axis=0) >= self.min_share - 1e-12
         met &= met.sum() >= 2

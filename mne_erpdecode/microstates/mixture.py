@@ -17,7 +17,8 @@ from ..core.parallel import chunks
 VARIANCE_FLOOR = 1e-4
 _TOLERANCE = 1e-3  # gain in mean log likelihood at which EM stops, as in scikit-learn
 _MAX_ITERATIONS = 100
-_KMEANS_SAMPLES, _KMEANS_ITERATIONS = 4096, 20
+_KMEANS_SAMPLES, _KMEANS_ITERATIONS = 2048, 10
+_WARM_UP_SAMPLES = 6144
 _CHUNK = 2048
 
 
@@ -79,9 +80,18 @@ def _kmeans(rows: Array, size: int, rng: np.random.Generator) -> Mixture:
 
 def fit_mixtures(rows: Array, sizes: list[int], seed: int) -> list[Mixture]:
     """Fit one mixture of each size to (samples, design) rows."""
-    sample = rows[np.random.default_rng(seed).permutation(len(rows))[:_KMEANS_SAMPLES]]
-    mixtures = [_kmeans(sample, n, np.random.default_rng([seed, n])) for n in sizes]
-    active, previous = list(range(len(sizes))), np.full(len(sizes), -np.inf)
+    sample = rows[np.random.default_rng(seed).permutation(len(rows))[:_WARM_UP_SAMPLES]]
+    mixtures = [
+        _kmeans(sample[:_KMEANS_SAMPLES], n, np.random.default_rng([seed, n])) for n in sizes
+    ]
+    if len(rows) > 2 * len(sample):  # most of the way can be gone on a sample
+        mixtures = _maximise(sample, mixtures)
+    return _maximise(rows, mixtures)
+
+
+def _maximise(rows: Array, mixtures: list[Mixture]) -> list[Mixture]:
+    """Run EM in place, until each mixture has stopped gaining."""
+    active, previous = list(range(len(mixtures))), np.full(len(mixtures), -np.inf)
     for _ in range(_MAX_ITERATIONS):
         sums, likelihood = _expectation(rows, [mixtures[i] for i in active])
         for i, part in zip(active, sums):

@@ -1,16 +1,32 @@
 """Choice of the number of maps by inner cross-validation."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from sklearn.model_selection import StratifiedKFold
 
 from ..core.checks import Array
-from ..core.folds import Fold, averaging_sets
+from ..core.codec import storable
+from ..core.folds import averaging_sets
 from ..core.scores import roc_auc, to_decision
 from . import evidence
 from .mixture import Mixture
+
+
+@storable("MicrostateModel")
+@dataclass
+class Model:
+    """One mixture per class, its map at each latency, and the latencies that count."""
+
+    mixtures: list[Mixture]
+    choices: list[Array]
+    used: Array
+    met: Array  #: the latencies that meet the Bayes-factor rule
+
+    def scores(self, maps: Array, jitter: int) -> Array:
+        """Give (trials, classes) sums of log densities, whose differences are Eq. 9."""
+        chosen = evidence.chosen_coefficients(self.mixtures, self.choices)
+        return (evidence.log_likelihoods(maps, chosen, jitter) @ self.used.astype(float)).T
 
 
 @dataclass
@@ -24,64 +40,65 @@ class Trainer:
     n_average: int
     seed: int
 
-    def training_maps(self, data: Array, maps: Array, y: Array, rows: Array) -> Any:
-        """Give the topographies and labels to fit on: trials, or each class's ERP."""
-        if not self.from_average:
-            return maps[rows], y[rows]
-        classes = np.arange(y.max() + 1)
-        erps = np.array([data[rows[y[rows] == k]].mean(axis=0) for k in classes])
-        return evidence.topographies(erps, self.types), classes
-
     def fit(
-        self, maps: Array, y: Array, sizes: list[list[int]]
-    ) -> tuple[list[list[Mixture]], list[list[Array]], list[Array]]:
-        """Give each class's mixtures, chosen maps and their coefficients."""
-        fits = [
-            evidence.fit_class(maps[y == k], own, self.seed) for k, own in enumerate(sizes)
-        ]
-        chosen = [evidence.chosen_coefficients(*fit) for fit in fits]
-        return [fit[0] for fit in fits], [fit[1] for fit in fits], chosen
-
-    def evaluate(
-        self, data: Array, maps: Array, y: Array, candidates: Array, fold: Fold
-    ) -> tuple[Array, Array]:
-        """Give each candidate's AUC in one split, and the latencies meeting the rule.
+        self, data: Array, maps: Array, y: Array, rows: Array, candidates: Array
+    ) -> list[Model]:
+        """Fit a model for each candidate number of maps on some of the trials.
 
         Each (class, size) is fitted once, and serves every candidate that has it.
         """
-        train, test = fold
+        classes = np.arange(candidates.shape[1])
+        members = [rows[y[rows] == k] for k in classes]
+        if self.from_average:
+            erps = np.array([data[own].mean(axis=0) for own in members])
+            maps, members = evidence.topographies(erps, self.types), list(classes[:, None])
         sizes = [sorted(set(column.tolist())) for column in candidates.T]
-        known, labels = self.training_maps(data, maps, y, train)
-        chosen = self.fit(known, labels, sizes)[2]
+        fits = [
+            evidence.fit_class(maps[own], n, self.seed) for own, n in zip(members, sizes)
+        ]
+        chosen = np.concatenate([evidence.chosen_coefficients(*f) for f in fits], axis=2)
+        likelihoods = [evidence.log_likelihoods(maps[own], chosen) for own in members]
+        mixtures, choices = ([x for fit in fits for x in fit[i]] for i in (0, 1))
+        offsets, models = np.cumsum([0, *map(len, sizes)]), []
+        for candidate in candidates:
+            index = [offsets[k] + sizes[k].index(candidate[k]) for k in classes]
+            latencies = self.rule([own[index] for own in likelihoods])
+            parts = [mixtures[i] for i in index], [choices[i] for i in index]
+            models.append(Model(*parts, *latencies))
+        return models
+
+    def _aucs(self, models: list[Model], data: Array, maps: Array, y: Array, test: Array) -> Array:
+        """Score all of one split's models on its test trials."""
         new, truth = maps[test], y[test]
         if self.n_average > 1:
-            rng = np.random.default_rng(self.seed)
             size = min(self.n_average, np.bincount(truth).min())
-            sets = test[averaging_sets(truth, size, rng)]
+            sets = test[averaging_sets(truth, size, np.random.default_rng(self.seed))]
             new = evidence.topographies(data[sets].mean(axis=1), self.types)
             truth = y[sets[:, 0]]
-        on_train = [evidence.log_likelihoods(known, c) for c in chosen]
-        on_test = [evidence.log_likelihoods(new, c, self.jitter) for c in chosen]
-        sums, meeting = [], []
-        for candidate in candidates:
-            index = [own.index(size) for own, size in zip(sizes, candidate)]
-            used, met = self.rule([ll[i] for ll, i in zip(on_train, index)], labels)
-            sums.append([ll[i] @ used.astype(float) for ll, i in zip(on_test, index)])
-            meeting.append(met)
+        parts = {id(m): (m, c) for model in models for m, c in zip(model.mixtures, model.choices)}
+        chosen = evidence.chosen_coefficients(*map(list, zip(*parts.values())))
+        likelihoods = dict(zip(parts, evidence.log_likelihoods(new, chosen, self.jitter)))
+        sums = [
+            [likelihoods[id(m)] @ model.used.astype(float) for m in model.mixtures]
+            for model in models
+        ]
         decision = to_decision(np.transpose(sums, (0, 2, 1)))
-        if len(sizes) == 2:
-            return roc_auc(truth == 1, decision), np.array(meeting)
-        each = [roc_auc(truth == k, decision[..., k]) for k in range(len(sizes))]
-        return np.mean(each, axis=0), np.array(meeting)
+        if decision.ndim == 2:
+            return roc_auc(truth == 1, decision)
+        each = [roc_auc(truth == k, decision[..., k]) for k in range(y.max() + 1)]
+        return np.mean(each, axis=0)
 
     def search(
         self, data: Array, maps: Array, y: Array, candidates: Array, n_splits: int
-    ) -> tuple[Array, Array]:
-        """Give each candidate's mean AUC, and how often each latency met the rule."""
+    ) -> tuple[Array, int, list[Model]]:
+        """Give each candidate's mean AUC, the best one, and its model of each split."""
         n_splits = min(n_splits, np.bincount(y).min())
         splitter = StratifiedKFold(n_splits, shuffle=True, random_state=self.seed)
-        outcomes = [
-            self.evaluate(data, maps, y, candidates, fold) for fold in splitter.split(y, y)
-        ]
-        aucs, meeting = zip(*outcomes)
-        return np.mean(aucs, axis=0), np.mean(meeting, axis=0)
+        models, aucs = [], []
+        for train, test in splitter.split(y, y):
+            models.append(self.fit(data, maps, y, train, candidates))
+            aucs.append(self._aucs(models[-1], data, maps, y, test))
+        mean = np.mean(aucs, axis=0)
+        # Among equals, take the simplest model.
+        best = int(np.lexsort((candidates.sum(axis=1), -mean.round(12)))[0])
+        return mean, best, [own[best] for own in models]

@@ -34,7 +34,7 @@ def plot_posteriors(
     if n_columns:
         head = Head(info, ch_type)
         values = {name: head.values(t.data, True) for name, t in templates.items()}
-        scale = colour_scale(np.hstack(list(values.values())), 0)
+        scale = colour_scale(np.hstack([v[:, own] for v, own in zip(values.values(), used)]), 0)
     frames = []
     for row, (name, own) in enumerate(zip(posteriors, used)):
         axes = figure.add_subplot(grid[2 * row : 2 * row + 2, 0])
@@ -57,5 +57,5 @@ def plot_posteriors(
         if row == 0 and marks[0].any():
             axes.legend(loc="upper right", frameon=False, fontsize="small")
     if frames:
-        figure.colorbar(image, ax=frames, label="GFP units", shrink=0.5)
+        figure.colorbar(image, ax=frames, label="GFP units", shrink=0.5, pad=0.15)
     return finish(figure, show)

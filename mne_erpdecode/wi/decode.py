@@ -16,11 +16,11 @@ from ..core.crossval import cross_validate
 from ..core.docs import fill_doc
 from ..core.folds import Fold
 from ..core.linalg import class_means
-from ..core.maps import SELECTION, to_evoked, to_tfr
+from ..core.maps import INFORMATION, SELECTION, to_evoked, to_tfr
 from ..core.result import entry_point
 from ..core.scores import Prediction, to_decision
 from ..core.trials import channel_types
-from ..decoding import TOPOMAP_TIMES, Decoding, name_classes, prepare
+from ..decoding import Decoding, name_classes, prepare
 from ..viz.topomap import has_montage, plot_evoked_maps
 from ..viz.wi import plot_scales
 from .classifier import OPTIONS, WIClassifier
@@ -52,6 +52,9 @@ class WIDecoding(Decoding):
     information: mne.Evoked
     evokeds: dict[Any, mne.Evoked]
 
+    def _maps(self) -> dict[str, Any]:
+        return {"selection_rate": self.selection_rate, "selection_tfr": self.selection_tfr}
+
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()
         yield "Selected scales", self.plot(show=False)
@@ -76,7 +79,7 @@ class WIDecoding(Decoding):
         index = self._channel(channel, self.selection_rate.data)
         return plot_scales(self.selection_tfr, self.evokeds, index, show)
 
-    @fill_doc(TOPOMAP_TIMES)
+    @fill_doc()
     def plot_topomap(
         self, times: Any = None, *, ch_type: str | None = None, show: bool = True
     ) -> Figure:
@@ -247,7 +250,7 @@ def decode_wi(
         estimator=name_classes(final, labels),
         selection_tfr=to_tfr(rate, info, times, freqs, SELECTION, n, "wavelet"),
         selection_rate=to_evoked(rate.mean(axis=1), info, times, SELECTION, n),
-        information=to_evoked(bits, info, times, "Information (bits)", n),
+        information=to_evoked(bits, info, times, INFORMATION, n),
         evokeds={k: to_evoked(x, info, times, str(k), m) for k, x, m in averages},
         **fields,
     )

@@ -1,0 +1,1 @@
+"""Sliding-window decoding, after DDTBOX (Bode et al., 2019)."""

@@ -1,0 +1,296 @@
+"""Sliding-window decoding of Epochs and EpochsTFR."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_regressor
+
+from ..core.checks import (
+    Array,
+    Seed,
+    check_fraction,
+    check_int,
+    check_option,
+    check_positive,
+    check_size,
+    is_int,
+    resolve_seed,
+)
+from ..core.crossval import seeded_clone
+from ..core.docs import fill_doc
+from ..core.labels import Labels, is_continuous, per_epoch, read_labels
+from ..core.parallel import chunks, run_tasks
+from ..core.result import entry_point
+from ..core.scores import Scorer
+from ..core.trials import Trials, extract, is_tfr, load
+from ..stats.single_subject import CORRECTIONS, permutation_p_values
+from .design import Design
+from .engine import SCALINGS, Engine
+from .maps import pattern_maps
+from .models import BUILT_IN
+from .result import SlidingDecoding
+from .windows import Windows
+
+_CHUNK_VALUES = 2**18  # features handled at once; sized to stay in the CPU's cache
+_BATCH_VALUES = 2**22  # predictions and weights of permutations fitted together
+
+
+def _is_regression(estimator: Any, epochs: Any, y: Any, scoring: Any) -> bool:
+    if not isinstance(estimator, str):
+        return is_regressor(estimator)
+    if estimator == "ridge" and y is not None:
+        return scoring in ("fisher_z", "r2") or is_continuous(per_epoch(epochs, y, "y"))
+    return estimator == "svr"
+
+
+def _test_set(
+    epochs: Any, trials: Trials, labels: Labels, options: dict[str, Any]
+) -> tuple[Array, Labels]:
+    """Read ``test_epochs``, with channels and classes in the training order."""
+    other = load(options["test_epochs"], allow_tfr=True)
+    y, groups, chosen = options["test_y"], options["groups"], options["test_conditions"]
+    if y is None and options["y"] is not None:
+        if not isinstance(y := options["y"], str):
+            raise ValueError("y is an array, so test_epochs need their own: pass test_y.")
+    conditions = chosen or options["conditions"] or labels.classes or None
+    if options["n_average"] != "groups":
+        groups = None
+    elif not isinstance(groups, str):
+        raise ValueError("To average test_epochs by group, name a metadata column.")
+    test = read_labels(other, y, conditions, groups, regression=not labels.classes)
+    if len(test.classes) != len(labels.classes):
+        raise ValueError(
+            f"test_conditions must match the classes {labels.classes} one to one, got "
+            f"{test.classes}."
+        )
+    names = trials.info["ch_names"]
+    if missing := set(names) - (set(other.ch_names) - set(other.info["bads"])):
+        raise ValueError(
+            f"The channels {sorted(missing)} are missing or bad in test_epochs. Leave "
+            "them out with picks=."
+        )
+    new = extract(other, names, options["tmin"], options["tmax"], test.rows)
+    if (
+        is_tfr(other) != is_tfr(epochs)
+        or new.data.shape[1:] != trials.data.shape[1:]
+        or not np.allclose(new.times, trials.times, rtol=0, atol=1e-6)
+    ):
+        raise ValueError(
+            "test_epochs must have the same times (and frequencies) as epochs. Resample "
+            "them, or choose a common window with tmin and tmax."
+        )
+    known = {hash(trial.tobytes()) for trial in trials.data if trial.any()}
+    if n_shared := sum(hash(trial.tobytes()) in known for trial in new.data):
+        raise ValueError(
+            f"{n_shared} trials are in both epochs and test_epochs, which would inflate "
+            "the score. Pass separate trials, or leave test_epochs out."
+        )
+    return new.data, test
+
+
+def _tasks(engine: Engine, n_permutations: int) -> list[tuple[slice, Array | None]]:
+    """Cut the work into pieces of bounded memory, true labels first."""
+    windows, design = engine.windows, engine.design
+    n, size = len(engine.data), windows.n_features
+    n_test = len(design.test_labels.y) * (len(windows) if engine.generalize else 1)
+    check_size(4 * n * size, "One window", "Shorten window, or use fewer channels.")
+    check_size(n_test * size, "The test windows", "Raise step, or shorten window.")
+    per_window = max(n * size, n_test * size if engine.generalize and not isinstance(engine.estimator, str) else n_test)
+    parts = chunks(len(windows), _CHUNK_VALUES / per_window)
+    batch = 1.0
+    if design.shared and engine.estimator in ("lda", "ridge"):
+        per_labeling = parts[0].stop * max(design.n_classes, 2) * (n_test + 2 * size)
+        batch = _BATCH_VALUES / per_labeling
+    indices = np.arange(n_permutations)
+    groups = [None, *(indices[rows] for rows in chunks(n_permutations, batch))]
+    return [(part, group) for group in groups for part in parts]
+
+
+@entry_point
+@fill_doc()
+def decode_sliding(
+    epochs: Any,
+    y: Any = None,
+    *,
+    conditions: Any = None,
+    picks: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    mode: str = "spatial",
+    window: float | None = None,
+    step: float | None = None,
+    estimator: Any = "svm",
+    C: float | None = None,
+    cv: Any = 10,
+    groups: Any = None,
+    n_repeats: int = 10,
+    balance: bool = True,
+    scaling: str | None = "standard",
+    n_average: int | str = 1,
+    scoring: Any = None,
+    generalize: bool = False,
+    test_epochs: Any = None,
+    test_y: Any = None,
+    test_conditions: Any = None,
+    n_permutations: int = 0,
+    correction: str | None = "max",
+    alpha: float = 0.05,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: Any = None,
+) -> SlidingDecoding:
+    """Decode in a window that slides through the epoch.
+
+    The single-subject analyses of DDTBOX :footcite:p:`Bode2019`, with temporal
+    generalisation and time-frequency input besides.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs | mne.time_frequency.EpochsTFR
+        The trials. An EpochsTFR is decoded at each frequency separately.
+    %(y conditions picks tmin tmax)s
+    mode : str
+        The features: ``"spatial"`` takes each channel's mean in the window,
+        ``"temporal"`` the window's samples of one channel at a time, and
+        ``"spatiotemporal"`` all samples of all channels.
+    window, step : None | float
+        The window's length and step in seconds, rounded to whole samples. None is one
+        sample.
+    estimator : str | object
+        ``"svm"`` (linear), ``"lda"`` (with shrinkage), ``"svr"`` (linear regression),
+        ``"ridge"`` (regression for a continuous ``y``, else classification), or any
+        scikit-learn estimator of 2-D data.
+    C : None | float
+        Inverse regularisation of ``"svm"``, ``"svr"`` and ``"ridge"``. None is 1, or
+        0.1 for ``"svr"``, whose target is standardised in each training fold.
+    %(cv groups)s
+    n_repeats : int
+        How often folds, balancing and pseudo-trials are drawn anew. If none of them
+        is random, there is one pass.
+    balance : bool
+        Whether to drop random trials so that the classes are equally large.
+    scaling : None | str
+        ``"standard"`` or ``"minmax"``, learnt per feature in the training fold. With
+        None the named estimators still get each channel type divided by one number,
+        so that units do not matter; other estimators get the data as they are.
+    n_average : int | str
+        Decode pseudo-trials of this many trials, formed within the training and the
+        test set. ``"groups"`` averages each class within each group.
+    scoring : None | str | callable
+        As in :func:`decode`. None is ``"accuracy"``, or ``"fisher_z"`` for regression.
+    generalize : bool
+        Whether to test each window's model on every window.
+    test_epochs : None | mne.Epochs | mne.time_frequency.EpochsTFR
+        Other trials to test on, after training on all of ``epochs``; ``cv`` is unused.
+    test_y : None | str | array-like
+        Their labels, if not found the same way as ``y``.
+    test_conditions : None | list | dict
+        Their conditions, if named otherwise; matched to the classes in order.
+    n_permutations : int
+        Number of label permutations, each serving all windows, folds and repeats.
+        They are far faster with ``"lda"`` or ``"ridge"`` and ``n_repeats=1``.
+    correction : None | str
+        Correction over windows: ``"max"``, ``"cluster"`` or a method of
+        :func:`correct_p_values`.
+    alpha : float
+        The significance level.
+    %(random_state n_jobs verbose)s
+
+    Returns
+    -------
+    SlidingDecoding
+        Scores, p-values and patterns for every window.
+
+    References
+    ----------
+    .. footbibliography::
+
+    Examples
+    --------
+    >>> import mne_erpdecode as erp
+    >>> epochs = erp.simulation.simulate_ddtbox(50, signal=1.0, random_state=0)
+    >>> result = erp.decode_sliding(epochs, window=0.05, step=0.05, random_state=0)
+    >>> result.times
+    array([0.0245, 0.0745])
+    """
+    options, seed = dict(locals()), resolve_seed(random_state)
+    check_option("scaling", scaling, SCALINGS)
+    check_option("correction", correction, CORRECTIONS)
+    check_fraction("alpha", alpha)
+    check_int("n_permutations", n_permutations, 0)
+    check_int("n_repeats", n_repeats)
+    if isinstance(estimator, str):
+        check_option("estimator, unless from scikit-learn,", estimator, BUILT_IN)
+    else:
+        estimator = seeded_clone(estimator, seed)
+    if C is not None and estimator not in ("svm", "svr", "ridge"):
+        raise ValueError("C is for the estimators 'svm', 'svr' and 'ridge'. Leave it out.")
+    strength = (0.1 if estimator == "svr" else 1.0) if C is None else check_positive("C", C)
+
+    epochs = load(epochs, allow_tfr=True)
+    regression = _is_regression(estimator, epochs, y, scoring)
+    labels = read_labels(epochs, y, conditions, groups, regression=regression)
+    if n_average != "groups":
+        check_int("n_average, unless 'groups',", n_average)
+    elif labels.groups is None:
+        raise ValueError("n_average='groups' needs groups=, such as each trial's block.")
+    elif is_int(cv):
+        cv = min(cv, int(labels.groups.max()) + 1)
+    if regression and n_average != 1:
+        raise ValueError("Only trials of one class can be averaged: use n_average=1.")
+    trials = extract(epochs, picks, tmin, tmax, labels.rows)
+    windows = Windows.over(trials, mode, window, step)
+    if generalize and len(windows.shape) > 1:
+        raise ValueError(
+            "generalize=True needs Epochs and a spatial or spatiotemporal mode. Pick one "
+            "channel or frequency band first."
+        )
+    shape = windows.shape * 2 if generalize else windows.shape
+    remedy = "Raise step, or lower n_permutations."
+    check_size((1 + n_permutations) * np.prod(shape, dtype=float), "The scores", remedy)
+    test_data, test_labels = None, None
+    if test_epochs is not None:
+        test_data, test_labels = _test_set(epochs, trials, labels, options)
+
+    design = Design(labels, test_labels, cv, n_repeats, balance, n_average, seed, n_permutations > 0)
+    scorer = Scorer(
+        scoring or ("fisher_z" if regression else "accuracy"),
+        design.test_labels,
+        balanced=balance or n_average == "groups",
+    )
+    engine = Engine(
+        trials.data, test_data, windows, design, scorer, estimator, strength, scaling, generalize
+    )
+    tasks = _tasks(engine, n_permutations)
+    scores = np.empty((1 + n_permutations, len(windows), *shape[len(windows.shape) :]))
+    maps = []
+    outputs = run_tasks(
+        engine, tasks, n_jobs, "Decoding", prefer_threads=isinstance(estimator, str)
+    )
+    for (values, own), (part, permutations) in zip(outputs, tasks):
+        scores[[0] if permutations is None else 1 + permutations, part] = values
+        maps += [own] if own else []
+    scores = scores.reshape(-1, *shape)
+    patterns, *coef = (np.concatenate(part) for part in zip(*maps))
+    p_values = permutation_p_values(scores, correction, alpha, int(mode == "temporal"))
+    return SlidingDecoding(
+        info=trials.info,
+        times=windows.times,
+        freqs=trials.freqs,
+        scores=scores[0],
+        null_scores=scores[1:],
+        scoring=scorer.name,
+        chance=scorer.chance,
+        classes=labels.classes,
+        n_trials=np.bincount(labels.y).tolist() if labels.classes else [len(trials)],
+        p_uncorrected=p_values[0],
+        p_values=p_values[1],
+        coef=coef[0].reshape(*windows.shape, *coef[0].shape[1:]) if coef else None,
+        **pattern_maps(patterns, windows, trials),
+        settings={
+            "window": windows.length * windows.period,
+            "step": windows.stride * windows.period,
+            "n_repeats": design.n_repeats,
+            "test_epochs": test_epochs is not None or None,
+        },
+    )

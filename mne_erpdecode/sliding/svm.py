@@ -1,0 +1,114 @@
+"""Linear support vector machines for many windows at once.
+
+A primal-dual interior-point method (Mehrotra's predictor-corrector) on the dual
+
+    minimise |X' u|^2 / 2 - gain' a,  0 <= a <= C,  sum(u) = 0,  u = sum_k sign_k a_k
+
+takes about ten steps whatever the data, each one linear system per window. That
+system is in the features, or in the trials where those are fewer. Classification
+has one variable per trial and regression two.
+"""
+
+import numpy as np
+
+from ..core.checks import Array
+
+_TOLERANCE = 1e-5  # on the duality gap, relative to the objective
+_MAX_STEPS = 60
+
+
+def fit_svc(X: Array, positive: Array, C: float) -> tuple[Array, Array]:
+    """Fit hinge-loss classifiers to (windows, trials, features); give w and b."""
+    sign = np.where(positive, 1.0, -1.0)[None]
+    return _solve(X, sign, np.ones_like(sign), C)
+
+
+def fit_svr(X: Array, target: Array, C: float, epsilon: float) -> tuple[Array, Array]:
+    """Fit epsilon-insensitive regressions likewise."""
+    sign = np.array([[1.0], [-1.0]]) * np.ones(len(target))
+    return _solve(X, sign, sign * target - epsilon, C)
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+class _Newton:
+    """Solves (diag(1 / d) + X X') du + db = r with sum(du) = -e, per window."""
+
+    def __init__(self, X: Array, kernel: Array | None, d: Array) -> None:
+        self.X, self.d, self.in_trials = X, d, kernel is not None
+        n_windows, n, size = X.shape
+        if kernel is not None:
+            self.matrix = np.ones((n_windows, n + 1, n + 1))
+            self.matrix[:, :n, :n] = kernel
+            diagonal = np.c_[1 / d, -np.ones(n_windows)]
+        else:
+            scaled = X * np.sqrt(d)[..., None]
+            self.matrix = np.empty((n_windows, size + 1, size + 1))
+            self.matrix[:, :size, :size] = scaled.transpose(0, 2, 1) @ scaled
+            self.matrix[:, size, :size] = self.matrix[:, :size, size] = (d[:, None] @ X)[:, 0]
+            self.matrix[:, size, size] = d.sum(axis=1)
+            diagonal = np.r_[np.ones(size), 0]
+        np.einsum("wii->wi", self.matrix)[:] += diagonal
+
+    def __call__(self, r: Array, e: Array) -> tuple[Array, Array]:
+        if self.in_trials:
+            solution = np.linalg.solve(self.matrix, np.c_[r, -e][..., None])[..., 0]
+            return solution[:, :-1], solution[:, -1]
+        weighted = self.d * r
+        right = np.c_[(weighted[:, None] @ self.X)[:, 0], weighted.sum(axis=1) + e]
+        solution = np.linalg.solve(self.matrix, right[..., None])[..., 0]
+        change = _times(self.X, solution[:, :-1]) + solution[:, -1:]
+        return weighted - self.d * change, solution[:, -1]
+
+
+def _step_length(values: tuple[Array, ...], changes: tuple[Array, ...]) -> Array:
+    """Give the longest step, up to 1, that keeps all values positive."""
+    worst = np.max([(-c / v).max(axis=(1, 2)) for v, c in zip(values, changes)], axis=0)
+    return 1 / np.maximum(worst, 1)[:, None, None]
+
+
+def _solve(X: Array, sign: Array, gain: Array, C: float) -> tuple[Array, Array]:
+    n_windows, n, size = X.shape
+    kernel = X @ X.transpose(0, 2, 1) if size > n else None
+    weights, bias = np.empty((n_windows, size)), np.zeros(n_windows)
+    # a with its room C - a, and the multipliers of its lower and upper bound
+    a = np.full((n_windows, *sign.shape), C / 2)
+    state, active = (a, C - a, np.ones_like(a), np.ones_like(a)), np.arange(n_windows)
+    for step in range(_MAX_STEPS + 1):
+        a, room, low, high = state
+        u = (sign * a).sum(axis=1)
+        weights[active] = w = (u[:, None] @ X)[:, 0]
+        slack = gain - sign * (_times(X, w) + bias[active, None])[:, None]
+        primal = np.vecdot(w, w) / 2 + C * slack.clip(0).sum(axis=(1, 2))
+        dual = (gain * a).sum(axis=(1, 2)) - np.vecdot(w, w) / 2
+        error = np.abs(primal - dual) + np.abs(u.sum(axis=1))
+        going = error > _TOLERANCE * primal + 1e-10 * C
+        if step == _MAX_STEPS or not going.any():
+            break
+        if not going.all():
+            X, active, u, slack = X[going], active[going], u[going], slack[going]
+            kernel = None if kernel is None else kernel[going]
+            state = a, room, low, high = a[going], room[going], low[going], high[going]
+        ease = 1 / (low / a + high / room + 1e-10 / C)
+        newton = _Newton(X, kernel, ease.sum(axis=1))
+        gap = (a * low + room * high).mean(axis=(1, 2), keepdims=True) / 2
+        aim_low = aim_high = np.zeros_like(a)
+        for corrector in (False, True):
+            pull = ease * (slack + aim_low / a - aim_high / room)
+            r = (sign * pull).sum(axis=1) / newton.d
+            du, db = newton(r, u.sum(axis=1))
+            da = pull - ease * sign * (r - du / newton.d)[:, None]
+            d_low = (aim_low - low * da) / a - low
+            d_high = (aim_high + high * da) / room - high
+            changes = da, -da, d_low, d_high
+            length = _step_length(state, changes) * (0.99 if corrector else 1)
+            moved = [value + length * change for value, change in zip(state, changes)]
+            if not corrector:
+                products = moved[0] * moved[2] + moved[1] * moved[3]
+                aim = (products.mean(axis=(1, 2), keepdims=True) / 2) ** 3 / gap**2
+                aim_low, aim_high = aim - da * d_low, aim + da * d_high
+        state = moved[0], moved[1], moved[2], moved[3]
+        bias[active] += length[:, 0, 0] * db
+    return weights, bias
