@@ -36,7 +36,14 @@ def load(name):
         codes = {label: code for code, label in enumerate(classes, 1)}
         events, _ = mne.events_from_annotations(raw, codes)
         epochs = mne.Epochs(
-            raw, events, codes, -0.1, 0.8, picks="eeg", preload=True, event_repeated="drop"
+            raw,
+            events,
+            codes,
+            -0.1,
+            0.8,
+            picks="eeg",
+            preload=True,
+            event_repeated="drop",
         )
     y = (epochs.events[:, 2] == epochs.event_id[classes[1]]).astype(int)
     return epochs.crop(0), y

@@ -136,7 +136,9 @@ class Decoding(Result):
         if self.decision.ndim == 1:
             columns["decision"] = self.decision
         else:
-            columns |= {f"decision_{k}": d for k, d in zip(self.classes, self.decision.T)}
+            columns |= {
+                f"decision_{k}": d for k, d in zip(self.classes, self.decision.T)
+            }
         return pd.DataFrame(columns)
 
     @fill_doc()
@@ -157,7 +159,9 @@ class Decoding(Result):
         panels = iter(figure.subplots(1, n_panels, squeeze=False)[0])
         label = plain(SCORE_NAMES.get(self.scoring, self.scoring))
         if self.classes:
-            performance.draw_confusion(next(panels), self.confusion_matrix, self.classes)
+            performance.draw_confusion(
+                next(panels), self.confusion_matrix, self.classes
+            )
         else:
             performance.draw_regression(next(panels), self.y_true, self.y_pred)
         if len(self.classes) == 2:

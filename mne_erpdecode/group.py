@@ -88,7 +88,9 @@ class GroupStatistics(Result):
 
     def _group_mean(self) -> Measure:
         null = None if self.null_mean is None else self.null_mean[None]
-        return Measure(self.mean, self.axes, self.info, self.label, null=null, **self._traits)
+        return Measure(
+            self.mean, self.axes, self.info, self.label, null=null, **self._traits
+        )
 
     def _summary(self) -> dict[str, str]:
         settings = self.settings
@@ -96,7 +98,9 @@ class GroupStatistics(Result):
         if not self.axes:
             facts["mean"] = f"{self.mean:.3f} ± {self.sem:.3f} (SEM)"
         facts["test"] = f"{settings['test']}, correction {settings['correction']}"
-        facts["smallest corrected p" if self.axes else "p"] = f"{self.p_corrected.min():.3g}"
+        facts["smallest corrected p" if self.axes else "p"] = (
+            f"{self.p_corrected.min():.3g}"
+        )
         if self.axes:
             facts["significant"] = f"{self.mask.sum()} of {self.mask.size}"
         return facts
@@ -322,7 +326,9 @@ def group_statistics(
             raise ValueError(f"trim={trim} must be below 0.5 and leave 2 subjects.")
         trim = trim if test == "yuen" else 0.0
         t = one_sample.t_statistic(differences, trim)
-        p = one_sample.t_p_values(t, one_sample.degrees_of_freedom(len(values), trim), tail)
+        p = one_sample.t_p_values(
+            t, one_sample.degrees_of_freedom(len(values), trim), tail
+        )
         if correction == "cluster":
             corrected = one_sample.cluster_test(
                 differences,
@@ -361,7 +367,12 @@ def group_statistics(
         null_mean=np.mean(references, axis=0) if permuted else None,
         mask=fields["p_corrected"] <= alpha,
         label=first.label,
-        _traits={"reference": level, "signed": first.signed, "field": first.field, "score": first.score},
+        _traits={
+            "reference": level,
+            "signed": first.signed,
+            "field": first.field,
+            "score": first.score,
+        },
         settings={"tail": tail, "correction": correction},
         **{name: np.asarray(array)[()] for name, array in fields.items()},
     )

@@ -43,7 +43,9 @@ def encode(value: Any, arrays: dict[str, Array]) -> Any:
         return int(value) if isinstance(value, int) else float(value)
     if isinstance(value, np.ndarray):
         if value.dtype.kind in "OU":
-            return node("text" if value.dtype.kind == "U" else "objects", value.tolist())
+            return node(
+                "text" if value.dtype.kind == "U" else "objects", value.tolist()
+            )
         if value.size <= 16:  # an Info holds hundreds of these
             return node("small", [value.dtype.str, value.shape, value.ravel().tolist()])
         arrays[name := f"array{len(arrays)}"] = np.ascontiguousarray(value)

@@ -20,7 +20,17 @@ y : None | str | array-like
     One label per trial. For Epochs, None takes the events' names and a string
     names a metadata column.
 """
-_LAYOUT = ("classes_", "info_", "times_", "n_features_in_", "_timed", "_named", "_picks", "_types")
+_LAYOUT = (
+    "classes_",
+    "info_",
+    "times_",
+    "n_features_in_",
+    "_timed",
+    "_named",
+    "_picks",
+    "_types",
+)
+
 
 def _is_mne(X: Any) -> bool:
     return isinstance(X, mne.BaseEpochs) or hasattr(X, "info")

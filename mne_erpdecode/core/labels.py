@@ -152,7 +152,9 @@ def _selectors(conditions: Any) -> dict[Any, list[Any]]:
             ("+".join(map(str, item)) if np.ndim(item) else item, item)
             for item in conditions
         ]
-    named = {_plain(name): list(item) if np.ndim(item) else [item] for name, item in items}
+    named = {
+        _plain(name): list(item) if np.ndim(item) else [item] for name, item in items
+    }
     if not items or len(named) < len(items):
         raise ValueError(
             f"conditions must name each class once, without overlap: {conditions!r}."

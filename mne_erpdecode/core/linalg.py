@@ -33,7 +33,9 @@ def principal_axes(covariance: Array) -> tuple[Array, Array]:
     return values[keep], vectors[:, keep]
 
 
-def ledoit_wolf(covariance: Array, fourth_moment: Array | float, n: int, size: int) -> Array:
+def ledoit_wolf(
+    covariance: Array, fourth_moment: Array | float, n: int, size: int
+) -> Array:
     """Give Ledoit and Wolf's shrinkage for stacked covariances of ``n`` samples.
 
     ``fourth_moment`` is the mean fourth power of the centred samples' norm, and
@@ -82,7 +84,9 @@ def shrunk_covariance(samples: Array, floor: float = 1e-6) -> Array:
     """Give the Ledoit-Wolf covariance of centred rows, shrunk at least by ``floor``."""
     covariance = samples.T @ samples / len(samples)
     fourth_moment = (np.vecdot(samples, samples) ** 2).mean()
-    shrinkage = max(float(ledoit_wolf(covariance, fourth_moment, *samples.shape)), floor)
+    shrinkage = max(
+        float(ledoit_wolf(covariance, fourth_moment, *samples.shape)), floor
+    )
     level = np.trace(covariance) / len(covariance) or 1.0
     return (1 - shrinkage) * covariance + shrinkage * level * np.eye(len(covariance))
 

@@ -45,6 +45,10 @@ def map_measure(inst: Any) -> Measure:
         reference = 1.0
     ours = comment in (SELECTION, WEIGHTS, INFORMATION) or "ERSP (" in comment
     is_field = isinstance(inst, mne.Evoked) and not ours
-    label = comment if ours or comment == PATTERN else "Amplitude" if is_field else "Power"
+    label = (
+        comment if ours or comment == PATTERN else "Amplitude" if is_field else "Power"
+    )
     known = None if comment == INFORMATION else reference
-    return Measure(inst.data, axes, inst.info, label, known, signed=signed, field=is_field)
+    return Measure(
+        inst.data, axes, inst.info, label, known, signed=signed, field=is_field
+    )

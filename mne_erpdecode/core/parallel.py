@@ -1,9 +1,10 @@
 """Parallel work through joblib, with one progress bar."""
 
 import logging
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from functools import cache, partial
+from contextlib import nullcontext
+from functools import partial
 from typing import Any, TypeVar
 
 import joblib
@@ -16,14 +17,31 @@ from .checks import Array
 T = TypeVar("T")
 
 
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+class _OneBlasThread:
+    """Keeps BLAS to one thread, which is faster for many small matrices.
+
+    The limit belongs to the process, so the last thread to leave lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._controller: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._controller = self._controller or ThreadpoolController()
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Keep BLAS to one thread, which is faster for many small matrices."""
-    return _controller().limit(limits=1, user_api="blas")
+one_blas_thread = _OneBlasThread()
 
 
 def run_tasks(
@@ -43,7 +61,7 @@ def run_tasks(
     threaded = prefer_threads and parallel.n_jobs not in (None, 1)
     silent = not logging.getLogger("mne").isEnabledFor(logging.INFO)
     with (
-        one_blas_thread() if threaded else nullcontext(),
+        one_blas_thread if threaded else nullcontext(),
         tqdm(total=len(tasks), desc=title, delay=2, disable=silent) as bar,
     ):
         # joblib would scatter bare array arguments over a Dask cluster, and scattered

@@ -51,12 +51,7 @@ class Result:
             f"{key}={'(array)' if isinstance(value, np.ndarray) else repr(value)}"
             for key, value in self.settings.items()
         )
-        rows = "".join(
-            f'<tr><th style="text-align:left">{html.escape(key)}</th>'
-            f'<td style="text-align:left">{html.escape(text)}</td></tr>'
-            for key, text in (self._summary() | {"settings": settings}).items()
-        )
-        return f'<table class="table table-sm">{rows}</table>'
+        return html_table(self._summary() | {"settings": settings})
 
     def save(self, fname: storage.FileName, overwrite: bool = False) -> None:
         """Save to an HDF5 file that :func:`read_result` opens.
@@ -70,6 +65,16 @@ class Result:
             Whether to replace an existing file.
         """
         storage.write(fname, self, overwrite)
+
+
+def html_table(facts: Mapping[str, str]) -> str:
+    """Lay out named facts, escaped, as a table."""
+    rows = "".join(
+        f'<tr><th style="text-align:left">{html.escape(key)}</th>'
+        f'<td style="text-align:left">{html.escape(text)}</td></tr>'
+        for key, text in facts.items()
+    )
+    return f'<table class="table table-sm w-auto">{rows}</table>'
 
 
 def long_frame(axes: Mapping[str, Any], **columns: Array | None) -> pd.DataFrame:

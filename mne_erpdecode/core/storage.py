@@ -17,14 +17,16 @@ from .checks import Array
 
 FORMAT_VERSION = 1
 FileName = str | os.PathLike[str]
+#: How the names of files that are still being written start.
+PARTIAL = ".partial-"
 
 _TITLE = "mne_erpdecode"
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
+def atomic(path: Path, named: str = ".tmp") -> Iterator[Path]:
     """Give a scratch path that replaces ``path`` only once it is written whole."""
-    scratch = path.with_name(f".partial-{uuid.uuid4().hex}{path.suffix}")
+    scratch = path.with_name(f"{PARTIAL}{uuid.uuid4().hex}{named}")
     try:
         yield scratch
         with open(scratch, "rb+") as written:

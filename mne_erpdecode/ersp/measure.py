@@ -76,7 +76,9 @@ class Measure:
         both = _masked_mean(trials, baseline), _mean_square(trials, baseline)
         return np.concatenate(both, axis=-1)
 
-    def correct(self, average: Array, moments: Array, n: Array | int, baseline: Array) -> Array:
+    def correct(
+        self, average: Array, moments: Array, n: Array | int, baseline: Array
+    ) -> Array:
         """Apply the classical correction (Eqs. 2-6) to averages of ``n`` trials.
 
         ``average`` is (..., averages, times), and ``moments`` holds the matching

@@ -51,7 +51,9 @@ class Plan:
     method: str
     resolved: dict[str, Any]  #: the values chosen for automatic options
 
-    def run(self, work: Callable[[Layout, list[Array]], list], n_jobs: Any) -> list[Array]:
+    def run(
+        self, work: Callable[[Layout, list[Array]], list], n_jobs: Any
+    ) -> list[Array]:
         """Apply ``work`` to batches of channels, and stack each of its outputs."""
         n_batches = max(4, 2 * joblib.effective_n_jobs(n_jobs))
         tasks = [
@@ -78,7 +80,9 @@ def make_plan(inst: Any, options: dict[str, Any], rows: Array | None = None) -> 
     check_option("edges", options["edges"], ("exclude", "keep"))
     sources = [_read(inst, options["picks"], rows)]
     if options["baseline_epochs"] is not None:
-        sources.append(_read_baseline(options["baseline_epochs"], inst, sources[0], rows))
+        sources.append(
+            _read_baseline(options["baseline_epochs"], inst, sources[0], rows)
+        )
     interval = _interval(options["baseline"], sources[-1].times)
     info, decim = sources[0].info, options["decim"]
     if decim == "auto":
@@ -109,7 +113,10 @@ def make_plan(inst: Any, options: dict[str, Any], rows: Array | None = None) -> 
     joined = np.hstack(clean)
     baseline = np.zeros_like(joined)
     baseline[:, -usable.shape[1] :] = usable
-    for n_maps, what in ((info["nchan"], "The ERSP"), (2 * len(sources[0]), "One channel")):
+    for n_maps, what in (
+        (info["nchan"], "The ERSP"),
+        (2 * len(sources[0]), "One channel"),
+    ):
         check_size(n_maps * joined.size, what, "Raise decim, or use fewer freqs.")
     output = time_slice(times[0], options["tmin"], options["tmax"])
     layout = Layout(measure, list(transforms), baseline, joined, output)
@@ -211,7 +218,11 @@ def _computed_power(
     trials: Trials, freqs: Array, cycles: Array, decim: int, options: dict[str, Any]
 ) -> tuple[Any, Array, Array, Array]:
     """Give the transform, its times, its clean points and each window's reach."""
-    sfreq, n_samples, method = trials.info["sfreq"], len(trials.times), options["method"]
+    sfreq, n_samples, method = (
+        trials.info["sfreq"],
+        len(trials.times),
+        options["method"],
+    )
     if check_positive("time_bandwidth", options["time_bandwidth"]) < 2:
         raise ValueError("time_bandwidth must be at least 2.")
     seconds = cycles / freqs * (MORLET_REACH / np.pi if method == "morlet" else 1)

@@ -76,7 +76,9 @@ def _between_conditions(
             signed = (z, -z)
             outputs[-1] += [
                 sum(cluster_masses(s[0], _CLUSTER_THRESHOLD) for s in signed),
-                np.maximum(*(largest_masses(s[1:], _CLUSTER_THRESHOLD) for s in signed)),
+                np.maximum(
+                    *(largest_masses(s[1:], _CLUSTER_THRESHOLD) for s in signed)
+                ),
             ]
     return outputs
 

@@ -54,7 +54,9 @@ class _Test:
     def draws(self, size: int) -> Array:
         """Give the (surrogates, trials) random choices for this many time points."""
         if size not in self._drawn:
-            self._drawn[size] = self._draw(size, np.random.default_rng([self.seed, size]))
+            self._drawn[size] = self._draw(
+                size, np.random.default_rng([self.seed, size])
+            )
         return self._drawn[size]
 
     def _draw(self, size: int, rng: np.random.Generator) -> Array:
@@ -136,7 +138,9 @@ class ShiftTest(_Test):
     def _one(self, trials: Array, baseline: Array) -> tuple[Array, Array]:
         measure, (n, size) = self.layout.measure, trials.shape
         values, shifts = _single_precision(trials), self.draws(size)
-        rotations = sliding_window_view(np.hstack([values, values[:, :-1]]), size, axis=1)
+        rotations = sliding_window_view(
+            np.hstack([values, values[:, :-1]]), size, axis=1
+        )
         average: Any = 0
         moments: Any = 0
         # A mean can be built from a few trials at a time; a median cannot.
@@ -148,7 +152,9 @@ class ShiftTest(_Test):
             picks = shifts[:, part] + size * np.arange(count, dtype=np.int32)
             average += average_rows(table, picks, measure) * (count / n)
             if measure.mode == "zscore":
-                moments += _means_of_rows(measure.moments(table, baseline), picks) * (count / n)
+                moments += _means_of_rows(measure.moments(table, baseline), picks) * (
+                    count / n
+                )
         statistic = measure.correct(average, moments, n, baseline)
         observed, null = statistic[0], statistic[1:]
         n_above = (null >= observed - 1e-6).sum(axis=0)

@@ -22,7 +22,9 @@ def kernel(
     Morlet and multitaper kernels are scaled as in ``Epochs.compute_tfr``.
     """
     if method == "morlet":
-        return mne.time_frequency.morlet(sfreq, [freq], n_cycles, zero_mean=True)[0][None]
+        return mne.time_frequency.morlet(sfreq, [freq], n_cycles, zero_mean=True)[0][
+            None
+        ]
     duration = n_cycles / freq
     if method == "stft":
         taper = hann(2 * round(duration * sfreq / 2) + 1)
@@ -69,7 +71,9 @@ class Transform:
             for (j, i), point in product(enumerate(rows), range(n_points)):
                 start = half - lengths[i] // 2 + point * centres.step
                 flipped = kernels[i].T[::-1]
-                matrix[start : start + lengths[i], : len(kernels[i]), j, point] = flipped
+                matrix[start : start + lengths[i], : len(kernels[i]), j, point] = (
+                    flipped
+                )
             parts = np.concatenate([matrix.real, matrix.imag], axis=1)
             self._bands.append((rows, half, parts))
 

@@ -115,13 +115,19 @@ class LMMClassifier(TrialClassifier):
         self.tau2_, self.sigma2_ = model.reml(values - self.means_[y], y, self.gamma_)
 
     def _given_gamma(self) -> Array:
-        names, given = self.info_["ch_names"], in_class_order(self.gamma, self.classes_, "gamma")
+        names, given = (
+            self.info_["ch_names"],
+            in_class_order(self.gamma, self.classes_, "gamma"),
+        )
         gamma = np.array(
             [g.get_data(names) if isinstance(g, mne.Evoked) else g for g in given],
             dtype=float,
         )
         shape = (len(self.classes_), len(names), len(self.times_))
-        if gamma.shape not in (shape, self.means_.shape) or not np.isfinite(gamma).all():
+        if (
+            gamma.shape not in (shape, self.means_.shape)
+            or not np.isfinite(gamma).all()
+        ):
             raise ValueError(
                 f"gamma must be finite and shaped {shape} (classes, channels, times) or "
                 f"{self.means_.shape} (classes, features), got {gamma.shape}."
@@ -130,7 +136,9 @@ class LMMClassifier(TrialClassifier):
 
     def _score_classes(self, data: Array) -> Array:
         values = self.features_._transform(data)
-        g = model.discriminants(values, self.means_, self.gamma_, self.tau2_, self.sigma2_)
+        g = model.discriminants(
+            values, self.means_, self.gamma_, self.tau2_, self.sigma2_
+        )
         return np.log(self.priors_) - g / 2
 
     def _labelled(self, X: Any, y: Any) -> tuple[Array, Array]:
@@ -188,7 +196,9 @@ class LMMClassifier(TrialClassifier):
         """
         epochs = load(epochs)
         values, y = self._labelled(epochs, y)
-        adjusted = self.means_[y] + self._amplitudes(values, y)[:, None] * self.gamma_[y]
+        adjusted = (
+            self.means_[y] + self._amplitudes(values, y)[:, None] * self.gamma_[y]
+        )
         picks = self.info_["ch_names"] if self._named else None
         result = mne.EpochsArray(
             self.features_.inverse_transform(adjusted),

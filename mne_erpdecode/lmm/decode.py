@@ -74,7 +74,9 @@ class LMMDecoding(Decoding):
         model, frame = self.estimator, self.to_data_frame()
         index = self._channel(channel, model._contrast().data ** 2)
         varying = model.features_.inverse_transform(model.gamma_)[:, index]
-        amplitudes = [frame.amplitude[self.y_true == k].to_numpy() for k in self.classes]
+        amplitudes = [
+            frame.amplitude[self.y_true == k].to_numpy() for k in self.classes
+        ]
         return plot_adjusted(self.patterns, varying, amplitudes, index, show)
 
 

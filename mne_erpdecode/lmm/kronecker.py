@@ -70,8 +70,12 @@ class KroneckerLDA(TrialClassifier):
         n_times = data.shape[2]
         width = check_positive("bin_width", self.bin_width) * self.info_["sfreq"]
         if width > n_times and self.bin_width > 1:
-            raise ValueError(f"bin_width={self.bin_width} exceeds the epoch: give seconds.")
-        bins = matrix_normal.binning(n_times, int(np.clip(round(n_times / width), 1, n_times)))
+            raise ValueError(
+                f"bin_width={self.bin_width} exceeds the epoch: give seconds."
+            )
+        bins = matrix_normal.binning(
+            n_times, int(np.clip(round(n_times / width), 1, n_times))
+        )
         binned = along_time(data, bins)
         units = type_scales(binned, self._types)[:, None]
         binned /= units

@@ -82,7 +82,10 @@ class LearningCurve(Result):
         """
         differences = self.scores - self.scores[:, :1]
         return np.array(
-            [[wilcoxon(d).pvalue if d.any() else 1.0 for d in row] for row in differences]
+            [
+                [wilcoxon(d).pvalue if d.any() else 1.0 for d in row]
+                for row in differences
+            ]
         )
 
     def _summary(self) -> dict[str, str]:
@@ -106,7 +109,11 @@ class LearningCurve(Result):
         """
         sizes = [f"{rare}/{common}" for rare, common in self.sizes]
         return long_frame(
-            {"size": sizes, "classifier": self.names, "draw": range(self.rates.shape[2])},
+            {
+                "size": sizes,
+                "classifier": self.names,
+                "draw": range(self.rates.shape[2]),
+            },
             rare_rate=self.rates[..., 0],
             common_rate=self.rates[..., 1],
             peirce=self.scores,
@@ -125,7 +132,9 @@ class LearningCurve(Result):
         matplotlib.figure.Figure
             The figure.
         """
-        return plot_learning_curve(self.sizes, self.names, self.classes, self.rates, show)
+        return plot_learning_curve(
+            self.sizes, self.names, self.classes, self.rates, show
+        )
 
 
 def _rates(
@@ -202,9 +211,11 @@ def learning_curve(
         most = min(counts.min() - 10, (counts.max() - 10) // 10)
         sizes = [(n, 10 * n) for n in range(20, max(most, 20) + 1, 10)]
     sizes = np.array(sizes, ndmin=2)
-    if sizes.dtype.kind != "i" or sizes.shape[1:] != (2,) or not (
-        (sizes >= 2) & (sizes < counts[order])
-    ).all():
+    if (
+        sizes.dtype.kind != "i"
+        or sizes.shape[1:] != (2,)
+        or not ((sizes >= 2) & (sizes < counts[order])).all()
+    ):
         raise ValueError(
             f"sizes={sizes.tolist()} must be (rare, common) counts of at least 2 that "
             f"leave test trials; there are {labels.describe()}. Pass smaller sizes."
@@ -224,5 +235,7 @@ def learning_curve(
         sizes=sizes,
         names=["LMM", *_RIVALS, *(estimators or {})],
         classes=[labels.classes[k] for k in order],
-        rates=rates[..., order].reshape(len(sizes), n_draws, -1, 2).transpose(0, 2, 1, 3),
+        rates=rates[..., order]
+        .reshape(len(sizes), n_draws, -1, 2)
+        .transpose(0, 2, 1, 3),
     )

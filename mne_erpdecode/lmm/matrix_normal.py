@@ -66,7 +66,9 @@ def adapt(white: Array) -> Array:
     return np.ascontiguousarray(adapted.transpose(0, 2, 1) if tall else adapted)
 
 
-def shrink_singular_values(values: Array, shape: tuple[int, ...], noise: float) -> Array:
+def shrink_singular_values(
+    values: Array, shape: tuple[int, ...], noise: float
+) -> Array:
     """Apply Gavish and Donoho's (2017) shrinker for the Frobenius loss."""
     aspect, unit = min(shape) / max(shape), noise * np.sqrt(max(shape))
     x = np.maximum(values / unit, 1 + np.sqrt(aspect))
@@ -86,7 +88,9 @@ def discriminant_filters(white: Array, y: Array) -> tuple[Array, Array]:
         shrunk = shrink_singular_values(values, difference.shape, noise)
         weights = left * ((1 - _RAW_SHARE) * shrunk + _RAW_SHARE * values) @ right
         # An ERP is brief: trust the bins where the difference has its energy.
-        energy = gaussian_filter1d((weights**2).mean(axis=0), _ENVELOPE_BINS, mode="nearest")
+        energy = gaussian_filter1d(
+            (weights**2).mean(axis=0), _ENVELOPE_BINS, mode="nearest"
+        )
         weights *= energy / (energy + (energy.mean() or 1))
         patterns.append(weights / (np.linalg.norm(weights) or 1))
         # Where the signal lies, correct for noise that is no product of space and time.

@@ -17,7 +17,9 @@ def resolve_priors(priors: Any, y: Array) -> Array:
     """Give one probability per class."""
     counts = np.bincount(y)
     named = {None: counts, "empirical": counts, "uniform": np.ones(len(counts))}
-    values = np.asarray(named.get(priors, []) if isinstance(priors, str | None) else priors)
+    values = np.asarray(
+        named.get(priors, []) if isinstance(priors, str | None) else priors
+    )
     if values.shape != counts.shape or not (values > 0).all():
         raise ValueError(
             f"priors must be 'empirical', 'uniform' or {len(counts)} positive numbers, "

@@ -128,7 +128,9 @@ class MicrostateClassifier(TrialClassifier):
 
     def _list_candidates(self, n_classes: int) -> Array:
         given = self.n_maps
-        sizes = [check_int("n_maps", n) for n in (given if np.iterable(given) else [given])]
+        sizes = [
+            check_int("n_maps", n) for n in (given if np.iterable(given) else [given])
+        ]
         if not sizes or (isinstance(given, tuple) and len(sizes) != n_classes):
             raise ValueError(
                 f"n_maps must be an int, a tuple of {n_classes} ints (one per class), or "
@@ -179,10 +181,14 @@ class MicrostateClassifier(TrialClassifier):
         searched = np.iterable(self.n_maps) and not isinstance(self.n_maps, tuple)
         self._aucs, best, splits = np.array([np.nan]), 0, []
         if searched or always_split:
-            self._aucs, best, splits = trainer.search(data, maps, y, candidates, self.n_splits)
+            self._aucs, best, splits = trainer.search(
+                data, maps, y, candidates, self.n_splits
+            )
         self.stability_ = np.mean([m.met for m in splits], axis=0) if splits else None
         self.n_maps_ = tuple(candidates[best].tolist())
-        (self._whole,) = trainer.fit(data, maps, y, np.arange(len(y)), candidates[[best]])
+        (self._whole,) = trainer.fit(
+            data, maps, y, np.arange(len(y)), candidates[[best]]
+        )
         self._voters = splits if searched and not self.refit else [self._whole]
         self._jitter = trainer.jitter
         self.latencies_ = np.mean([model.used for model in self._voters], axis=0)
@@ -191,7 +197,9 @@ class MicrostateClassifier(TrialClassifier):
 
     def _score_classes(self, data: Array) -> Array:
         maps = evidence.topographies(data, self._types)
-        return np.mean([model.scores(maps, self._jitter) for model in self._voters], axis=0)
+        return np.mean(
+            [model.scores(maps, self._jitter) for model in self._voters], axis=0
+        )
 
     @fill_doc()
     def predict_proba(self, X: Any) -> Array:

@@ -75,7 +75,9 @@ class MicrostateDecoding(Decoding):
         periods = ", ".join(f"{a:.3f} to {b:.3f} s" for a, b in self.periods) or "none"
         return super()._summary() | {
             "maps": str(self.estimator.n_maps_),
-            "periods": "none (most discriminative tenth used)" if self.fallback else periods,
+            "periods": "none (most discriminative tenth used)"
+            if self.fallback
+            else periods,
         }
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:

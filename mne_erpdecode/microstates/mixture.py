@@ -82,7 +82,8 @@ def fit_mixtures(rows: Array, sizes: list[int], seed: int) -> list[Mixture]:
     """Fit one mixture of each size to (samples, design) rows."""
     sample = rows[np.random.default_rng(seed).permutation(len(rows))[:_WARM_UP_SAMPLES]]
     mixtures = [
-        _kmeans(sample[:_KMEANS_SAMPLES], n, np.random.default_rng([seed, n])) for n in sizes
+        _kmeans(sample[:_KMEANS_SAMPLES], n, np.random.default_rng([seed, n]))
+        for n in sizes
     ]
     if len(rows) > 2 * len(sample):  # most of the way can be gone on a sample
         mixtures = _maximise(sample, mixtures)

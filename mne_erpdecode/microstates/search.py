@@ -26,7 +26,9 @@ class Model:
     def scores(self, maps: Array, jitter: int) -> Array:
         """Give (trials, classes) sums of log densities, whose differences are Eq. 9."""
         chosen = evidence.chosen_coefficients(self.mixtures, self.choices)
-        return (evidence.log_likelihoods(maps, chosen, jitter) @ self.used.astype(float)).T
+        return (
+            evidence.log_likelihoods(maps, chosen, jitter) @ self.used.astype(float)
+        ).T
 
 
 @dataclass
@@ -51,12 +53,18 @@ class Trainer:
         members = [rows[y[rows] == k] for k in classes]
         if self.from_average:
             erps = np.array([data[own].mean(axis=0) for own in members])
-            maps, members = evidence.topographies(erps, self.types), list(classes[:, None])
+            maps, members = (
+                evidence.topographies(erps, self.types),
+                list(classes[:, None]),
+            )
         sizes = [sorted(set(column.tolist())) for column in candidates.T]
         fits = [
-            evidence.fit_class(maps[own], n, self.seed) for own, n in zip(members, sizes)
+            evidence.fit_class(maps[own], n, self.seed)
+            for own, n in zip(members, sizes)
         ]
-        chosen = np.concatenate([evidence.chosen_coefficients(*f) for f in fits], axis=2)
+        chosen = np.concatenate(
+            [evidence.chosen_coefficients(*f) for f in fits], axis=2
+        )
         likelihoods = [evidence.log_likelihoods(maps[own], chosen) for own in members]
         mixtures, choices = ([x for fit in fits for x in fit[i]] for i in (0, 1))
         offsets, models = np.cumsum([0, *map(len, sizes)]), []
@@ -67,7 +75,9 @@ class Trainer:
             models.append(Model(*parts, *latencies))
         return models
 
-    def _aucs(self, models: list[Model], data: Array, maps: Array, y: Array, test: Array) -> Array:
+    def _aucs(
+        self, models: list[Model], data: Array, maps: Array, y: Array, test: Array
+    ) -> Array:
         """Score all of one split's models on its test trials."""
         new, truth = maps[test], y[test]
         if self.n_average > 1:
@@ -75,9 +85,15 @@ class Trainer:
             sets = test[averaging_sets(truth, size, np.random.default_rng(self.seed))]
             new = evidence.topographies(data[sets].mean(axis=1), self.types)
             truth = y[sets[:, 0]]
-        parts = {id(m): (m, c) for model in models for m, c in zip(model.mixtures, model.choices)}
+        parts = {
+            id(m): (m, c)
+            for model in models
+            for m, c in zip(model.mixtures, model.choices)
+        }
         chosen = evidence.chosen_coefficients(*map(list, zip(*parts.values())))
-        likelihoods = dict(zip(parts, evidence.log_likelihoods(new, chosen, self.jitter)))
+        likelihoods = dict(
+            zip(parts, evidence.log_likelihoods(new, chosen, self.jitter))
+        )
         sums = [
             [likelihoods[id(m)] @ model.used.astype(float) for m in model.mixtures]
             for model in models

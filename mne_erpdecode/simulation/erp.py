@@ -48,12 +48,16 @@ def simulate_erp(
     y = parts.shuffled_labels(n_trials, rng)
 
     def source(channel: str, latency: float, width: float) -> np.ndarray:
-        return np.outer(parts.scalp_blob(info, channel), parts.wave(times, latency, width))
+        return np.outer(
+            parts.scalp_blob(info, channel), parts.wave(times, latency, width)
+        )
 
     gain = effect * y * rng.normal(1, 0.3, len(y))
     data = 10 * parts.background(info, len(y), len(times), rng)
     data += 6 * source("Oz", 0.1, 0.02)
-    data += gain[:, None, None] * (8 * source("Pz", 0.35, 0.06) - 6 * source("Fz", 0.2, 0.03))
+    data += gain[:, None, None] * (
+        8 * source("Pz", 0.35, 0.06) - 6 * source("Fz", 0.2, 0.03)
+    )
     envelope = 1 - min(0.8 * effect, 1) * np.outer(y, parts.wave(times, 0.5, 0.15))
     rhythm = envelope * np.sin(2 * np.pi * (10 * times + rng.random((len(y), 1))))
     data += 12 * parts.scalp_blob(info, "C3")[:, None] * rhythm[:, None]

@@ -33,7 +33,9 @@ def _cells(fname: FileName, variable: str) -> Array | None:
             cells = file[variable][()].T
             for index in np.ndindex(cells.shape if cells.dtype == object else 0):
                 cell = file[cells[index]]
-                cells[index] = np.empty(0) if "MATLAB_empty" in cell.attrs else cell[()].T
+                cells[index] = (
+                    np.empty(0) if "MATLAB_empty" in cell.attrs else cell[()].T
+                )
             return cells
     except Exception as error:  # both readers fail in many ways on a wrong file
         raise ValueError(f"{path} is not a MATLAB file, or it is damaged.") from error
@@ -84,7 +86,9 @@ def read_ddtbox(
         )
     names = conditions or [f"condition{i + 1}" for i in range(cells.shape[1])]
     if len(set(names)) != cells.shape[1] or len(names) != cells.shape[1]:
-        raise ValueError(f"conditions must be {cells.shape[1]} distinct names: {names}.")
+        raise ValueError(
+            f"conditions must be {cells.shape[1]} distinct names: {names}."
+        )
     filled = [index for index in np.ndindex(cells.shape) if cells[index].size]
     # MATLAB drops the last dimension of a cell with one epoch.
     blocks = [np.atleast_3d(cells[index]).T for index in filled]

@@ -51,7 +51,9 @@ def _test_set(
     y, groups, chosen = options["test_y"], options["groups"], options["test_conditions"]
     if y is None and options["y"] is not None:
         if not isinstance(y := options["y"], str):
-            raise ValueError("y is an array, so test_epochs need their own: pass test_y.")
+            raise ValueError(
+                "y is an array, so test_epochs need their own: pass test_y."
+            )
     conditions = chosen or options["conditions"] or labels.classes or None
     if options["n_average"] != "groups":
         groups = None
@@ -95,7 +97,12 @@ def _tasks(engine: Engine, n_permutations: int) -> list[tuple[slice, Array | Non
     n_test = len(design.test_labels.y) * (len(windows) if engine.generalize else 1)
     check_size(4 * n * size, "One window", "Shorten window, or use fewer channels.")
     check_size(n_test * size, "The test windows", "Raise step, or shorten window.")
-    per_window = max(n * size, n_test * size if engine.generalize and not isinstance(engine.estimator, str) else n_test)
+    per_window = max(
+        n * size,
+        n_test * size
+        if engine.generalize and not isinstance(engine.estimator, str)
+        else n_test,
+    )
     parts = chunks(len(windows), _CHUNK_VALUES / per_window)
     batch = 1.0
     if design.shared and engine.estimator in ("lda", "ridge"):
@@ -224,8 +231,12 @@ def decode_sliding(
     else:
         estimator = seeded_clone(estimator, seed)
     if C is not None and estimator not in ("svm", "svr", "ridge"):
-        raise ValueError("C is for the estimators 'svm', 'svr' and 'ridge'. Leave it out.")
-    strength = (0.1 if estimator == "svr" else 1.0) if C is None else check_positive("C", C)
+        raise ValueError(
+            "C is for the estimators 'svm', 'svr' and 'ridge'. Leave it out."
+        )
+    strength = (
+        (0.1 if estimator == "svr" else 1.0) if C is None else check_positive("C", C)
+    )
 
     epochs = load(epochs, allow_tfr=True)
     regression = _is_regression(estimator, epochs, y, scoring)
@@ -233,7 +244,9 @@ def decode_sliding(
     if n_average != "groups":
         check_int("n_average, unless 'groups',", n_average)
     elif labels.groups is None:
-        raise ValueError("n_average='groups' needs groups=, such as each trial's block.")
+        raise ValueError(
+            "n_average='groups' needs groups=, such as each trial's block."
+        )
     elif is_int(cv):
         cv = min(cv, int(labels.groups.max()) + 1)
     if regression and n_average != 1:
@@ -252,14 +265,24 @@ def decode_sliding(
     if test_epochs is not None:
         test_data, test_labels = _test_set(epochs, trials, labels, options)
 
-    design = Design(labels, test_labels, cv, n_repeats, balance, n_average, seed, n_permutations > 0)
+    design = Design(
+        labels, test_labels, cv, n_repeats, balance, n_average, seed, n_permutations > 0
+    )
     scorer = Scorer(
         scoring or ("fisher_z" if regression else "accuracy"),
         design.test_labels,
         balanced=balance or n_average == "groups",
     )
     engine = Engine(
-        trials.data, test_data, windows, design, scorer, estimator, strength, scaling, generalize
+        trials.data,
+        test_data,
+        windows,
+        design,
+        scorer,
+        estimator,
+        strength,
+        scaling,
+        generalize,
     )
     tasks = _tasks(engine, n_permutations)
     scores = np.empty((1 + n_permutations, len(windows), *shape[len(windows.shape) :]))

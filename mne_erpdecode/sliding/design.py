@@ -117,7 +117,9 @@ class Design:
         whole = np.arange(len(y)), np.arange(len(self.test_labels.y))
         return [[whole]] * self.n_repeats
 
-    def _kept(self, y: Array, labels: Labels, folds: list[Fold], repeat: int = 0) -> Array:
+    def _kept(
+        self, y: Array, labels: Labels, folds: list[Fold], repeat: int = 0
+    ) -> Array:
         """Choose equally many trials of each class, within groups where possible.
 
         The folds take turns to give a trial, so that they stay stratified.

@@ -41,7 +41,7 @@ class Engine:
             source = self.data if self.test_data is None else self.test_data
             tested = slice(None) if self.generalize else problems
             X_test = self.windows.features(source, tested)
-        with one_blas_thread():
+        with one_blas_thread:
             if permutations is None:
                 return self._score(X, X_test, self.design.observed, maps=True)
             designs = self.design.permuted(permutations)
@@ -64,7 +64,9 @@ class Engine:
             y = np.hstack([test.labels for _, test in repeat])
             y = y.reshape(len(y), *[1] * (1 + self.generalize), -1)
             scores = scores + self.scorer.per_fold(y, predictions).mean(axis=0)
-        return scores / len(repeats), list(sums / sum(map(len, repeats))) if maps else []
+        return scores / len(repeats), list(
+            sums / sum(map(len, repeats))
+        ) if maps else []
 
     def _fold(
         self, X: Array, train: Exemplars, X_test: Array, rows: Array, maps: bool
@@ -79,21 +81,30 @@ class Engine:
             fit = fit_linear(self.estimator, self.strength, X, train.labels, n_classes)
             outputs = fit.weights[:, 0] @ X.mT if maps else None
             fit.unscale(mean, scale)
-            prediction, weights = fit.predict(X_test, rows, self.generalize), [fit.weights[:, 0]]
+            prediction, weights = (
+                fit.predict(X_test, rows, self.generalize),
+                [fit.weights[:, 0]],
+            )
         else:
-            prediction, outputs = self._generic(X, train, X_test, rows, (mean, scale), maps)
+            prediction, outputs = self._generic(
+                X, train, X_test, rows, (mean, scale), maps
+            )
             weights = []
         if outputs is not None:
             # Haufe et al. (2014): the features' covariance with the model's output.
             # That is scaled to unit variance, which leaves the pattern in sensor units.
             spread = outputs.std(axis=2, keepdims=True) * X.shape[1]
             pattern = outputs @ X / np.where(spread > 0, spread, 1)
-            prediction.extra = np.array([pattern * np.nan_to_num(scale, posinf=0), *weights])
+            prediction.extra = np.array(
+                [pattern * np.nan_to_num(scale, posinf=0), *weights]
+            )
         return prediction
 
     def _scale(self, centred: Array, mean: Array) -> Array:
         """Give (windows, 1, features) divisors; infinite for a constant feature."""
-        variance = np.einsum("wnf,wnf->wf", centred, centred)[:, None] / centred.shape[1]
+        variance = (
+            np.einsum("wnf,wnf->wf", centred, centred)[:, None] / centred.shape[1]
+        )
         flat = variance <= 1e-24 * mean**2
         if self.scaling == "minmax":
             return np.where(flat, np.inf, np.ptp(centred, axis=1, keepdims=True))
@@ -102,7 +113,9 @@ class Engine:
                 return np.ones_like(variance)
             types = self.windows.feature_types
             for kind in np.unique(types):
-                variance[..., types == kind] = variance[..., types == kind].mean(2)[..., None]
+                variance[..., types == kind] = variance[..., types == kind].mean(2)[
+                    ..., None
+                ]
         return np.where(flat, np.inf, np.sqrt(variance))
 
     def _generic(
@@ -116,7 +129,9 @@ class Engine:
     ) -> tuple[Prediction, Array | None]:
         """Fit a scikit-learn estimator; give its test prediction and training output."""
         mean, scale = scaler
-        origin = {"minmax": -X.min(axis=1, keepdims=True), None: mean}.get(self.scaling, 0 * mean)
+        origin = {"minmax": -X.min(axis=1, keepdims=True), None: mean}.get(
+            self.scaling, 0 * mean
+        )
         known = X + origin
         new = X_test[None] if self.generalize else X_test[:, None]
         new = (new - mean[:, None]) / scale[:, None] + origin[:, None]

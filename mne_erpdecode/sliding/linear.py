@@ -16,7 +16,9 @@ def _gram(X: Array) -> Array:
     return X.mT @ X if X.shape[2] <= X.shape[1] else X @ X.mT
 
 
-def _ridge(X: Array, gram: Array, penalty: Array, targets: Array) -> tuple[Array, Array]:
+def _ridge(
+    X: Array, gram: Array, penalty: Array, targets: Array
+) -> tuple[Array, Array]:
     """Give t'X (X'X + penalty)^-1 and t'X for each row t of ``targets``."""
     np.einsum("wii->wi", gram)[:] += penalty[:, None]
     moments, tall = targets @ X, X.shape[2] <= X.shape[1]

@@ -21,7 +21,9 @@ def _votes(margins: Array, n_classes: int) -> Array:
     pairs = np.array(list(combinations(range(n_classes), 2)))
     first, second = np.eye(n_classes)[pairs.T]
     total = margins @ (second - first)
-    return (margins > 0) @ second + (margins <= 0) @ first + total / (3 * (abs(total) + 1))
+    return (
+        (margins > 0) @ second + (margins <= 0) @ first + total / (3 * (abs(total) + 1))
+    )
 
 
 @dataclass
@@ -64,7 +66,9 @@ class LinearFit:
         self.bias = self.bias - np.vecdot(self.weights, centre[:, None])
 
 
-def fit_linear(name: str, strength: float, X: Array, Y: Array, n_classes: int) -> LinearFit:
+def fit_linear(
+    name: str, strength: float, X: Array, Y: Array, n_classes: int
+) -> LinearFit:
     """Fit a built-in model to centred (windows, trials, features), per row of ``Y``."""
     if name == "lda":
         weights, bias = linear.fit_lda(X, Y, n_classes)

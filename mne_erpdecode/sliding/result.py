@@ -82,21 +82,33 @@ class SlidingDecoding(Result):
     @property
     def mask(self) -> Array | None:
         """Where ``p_values`` is at most alpha; None without permutations."""
-        return None if self.p_values is None else self.p_values <= self.settings["alpha"]
+        return (
+            None if self.p_values is None else self.p_values <= self.settings["alpha"]
+        )
 
     def _measure(self, name: str | None) -> Measure:
         check_option("measure", name, (None, *_MEASURES))
         if name not in (None, "scores"):
             return replace(map_measure(getattr(self, str(name))), classes=self.classes)
         candidates = {
-            "channel": self.info["ch_names"] if self.settings["mode"] == "temporal" else None,
+            "channel": self.info["ch_names"]
+            if self.settings["mode"] == "temporal"
+            else None,
             "freq": self.freqs,
             "train_time": self.times if self.settings["generalize"] else None,
             "time": self.times,
         }
         axes = {key: axis for key, axis in candidates.items() if axis is not None}
         label = SCORE_NAMES.get(self.scoring, self.scoring)
-        return Measure(self.scores, axes, self.info, label, self.chance, self.null_scores, score=True)
+        return Measure(
+            self.scores,
+            axes,
+            self.info,
+            label,
+            self.chance,
+            self.null_scores,
+            score=True,
+        )
 
     def _peak(self) -> tuple[float, float | None, float]:
         """Give the highest score, its corrected p-value and its time."""
@@ -181,8 +193,15 @@ class SlidingDecoding(Result):
         matplotlib.figure.Figure
             The figure.
         """
-        measure = measure or ("scores" if self.settings["mode"] == "temporal" else "patterns")
+        measure = measure or (
+            "scores" if self.settings["mode"] == "temporal" else "patterns"
+        )
         mask = self.mask if measure == "scores" else None
         return plot_measure_maps(
-            self._measure(measure), mask, times, (fmin, fmax), ch_type=ch_type, show=show
+            self._measure(measure),
+            mask,
+            times,
+            (fmin, fmax),
+            ch_type=ch_type,
+            show=show,
         )

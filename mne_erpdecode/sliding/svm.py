@@ -47,7 +47,9 @@ class _Newton:
             scaled = X * np.sqrt(d)[..., None]
             self.matrix = np.empty((n_windows, size + 1, size + 1))
             self.matrix[:, :size, :size] = scaled.transpose(0, 2, 1) @ scaled
-            self.matrix[:, size, :size] = self.matrix[:, :size, size] = (d[:, None] @ X)[:, 0]
+            self.matrix[:, size, :size] = self.matrix[:, :size, size] = (
+                d[:, None] @ X
+            )[:, 0]
             self.matrix[:, size, size] = d.sum(axis=1)
             diagonal = np.r_[np.ones(size), 0]
         np.einsum("wii->wi", self.matrix)[:] += diagonal

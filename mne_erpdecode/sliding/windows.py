@@ -48,7 +48,9 @@ class Windows:
         length, stride = sizes
         starts = np.arange(0, len(times) - length + 1, stride)
         shape = (*trials.data.shape[1 if mode == "temporal" else 2 : -1], len(starts))
-        size = {"spatial": n_channels, "temporal": length}.get(mode, n_channels * length)
+        size = {"spatial": n_channels, "temporal": length}.get(
+            mode, n_channels * length
+        )
         centres = (times[starts] + times[starts + length - 1]) / 2
         types = np.unique(channel_types(trials.info), return_inverse=True)[1]
         return cls(mode, length, stride, period, starts, centres, shape, size, types)

@@ -40,6 +40,10 @@ def box_m(features: Array, y: Array, n_permutations: int, seed: int) -> BoxM:
     statistic, rng = _statistic(residuals, y), np.random.default_rng(seed)
     null = [_statistic(residuals, rng.permutation(y)) for _ in range(n_permutations)]
     k = len(dof)
-    bias = ((1 / dof).sum() - 1 / dof.sum()) * (2 * d**2 + 3 * d - 1) / (6 * (d + 1) * (k - 1))
+    bias = (
+        ((1 / dof).sum() - 1 / dof.sum())
+        * (2 * d**2 + 3 * d - 1)
+        / (6 * (d + 1) * (k - 1))
+    )
     p_chi2 = chi2.sf(statistic * (1 - bias), (k - 1) * d * (d + 1) / 2)
     return BoxM(statistic, float(p_value(statistic, np.array(null))), float(p_chi2))

@@ -10,7 +10,9 @@ from ..core.checks import Array, check_fraction, check_option
 P_VALUE_METHODS = ("bonferroni", "holm", "fdr", "fdr_by", "fdr_bky", None)
 
 
-def correct_p_values(p: Any, method: str | None = "fdr", *, alpha: float = 0.05) -> Array:
+def correct_p_values(
+    p: Any, method: str | None = "fdr", *, alpha: float = 0.05
+) -> Array:
     """Adjust p-values for multiple comparisons.
 
     Parameters

@@ -53,7 +53,12 @@ def _sign_flips(n: int, n_permutations: int, seed: int) -> Array:
 
 
 def max_statistic(
-    differences: Array, trim: float, tail: int, n_false: int, n_permutations: int, seed: int
+    differences: Array,
+    trim: float,
+    tail: int,
+    n_false: int,
+    n_permutations: int,
+    seed: int,
 ) -> Array:
     """Correct by the largest null statistic, or the next ones to allow ``n_false``.
 
@@ -68,7 +73,9 @@ def max_statistic(
         )
     maxima = np.empty(len(flips))
     for part in chunks(len(flips), 2**20 / flat.size):
-        null = _directed(t_statistic(flips[part].T[..., None] * flat[:, None], trim), tail)
+        null = _directed(
+            t_statistic(flips[part].T[..., None] * flat[:, None], trim), tail
+        )
         maxima[part] = np.partition(null, rank, axis=1)[:, rank]
     return p_from_maxima(_directed(t_statistic(differences, trim), tail), maxima)
 

@@ -132,7 +132,9 @@ def _sensor_adjacency(info: mne.Info) -> Any:
             offsets = sites - [0, 0, sites[:, 2].min()]
             angle = np.arctan2(np.hypot(*offsets[:, :2].T), offsets[:, 2])
             flat = angle * np.exp(1j * np.arctan2(offsets[:, 1], offsets[:, 0]))
-            corners = Delaunay(np.c_[flat.real, flat.imag], qhull_options="QJ").simplices
+            corners = Delaunay(
+                np.c_[flat.real, flat.imag], qhull_options="QJ"
+            ).simplices
             links[:] = False
             links[corners[:, :, None], corners[:, None, :]] = True
         joined[np.ix_(rows, rows)] = links[np.ix_(site.ravel(), site.ravel())]

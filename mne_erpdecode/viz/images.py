@@ -57,7 +57,9 @@ def draw_matrix(
     mask: Array | None = None,
 ) -> None:
     """Draw one image with its colour bar."""
-    mesh = draw_image(axes, data, times, rows, row_label, colour_scale(data, centre), mask)
+    mesh = draw_image(
+        axes, data, times, rows, row_label, colour_scale(data, centre), mask
+    )
     axes.figure.colorbar(mesh, ax=axes, label=label)
     if row_label.startswith("Training"):
         axes.set_xlabel("Test time (s)")

@@ -60,7 +60,9 @@ def plot_adjusted(
         trials = mean + np.outer(amplitudes[i][:60], varying[i] * factor)
         left.plot(evoked.times, trials.T, color=colour, lw=0.5, alpha=0.25)
         left.plot(evoked.times, mean, color=colour, lw=2, label=plain(name), zorder=3)
-        right.hist(amplitudes[i], list(edges), density=True, histtype="step", color=colour)
+        right.hist(
+            amplitudes[i], list(edges), density=True, histtype="step", color=colour
+        )
     title = f"{plain(evoked.ch_names[channel])}: adjusted trials (up to 60 per class)"
     left.set(ylabel=f"Amplitude ({unit})", title=title)
     left.legend(frameon=False)

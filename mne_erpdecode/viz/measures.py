@@ -13,7 +13,11 @@ from .style import finish, new_figure, plain, shade, time_axis
 from .time_frequency import plot_band_maps, plot_channels
 from .topomap import of_type, plot_over_time, sensor_unit
 
-_ROWS = {"channel": "Channel", "freq": "Frequency (Hz)", "train_time": "Training time (s)"}
+_ROWS = {
+    "channel": "Channel",
+    "freq": "Frequency (Hz)",
+    "train_time": "Training time (s)",
+}
 
 
 def plot_measure(
@@ -31,9 +35,18 @@ def plot_measure(
     if len(names) == 3:
         grid = measure.axes["freq"], measure.axes["time"]
         return plot_channels(
-            measure.info, values, mask, grid, None, label=label, centre=centre, show=show
+            measure.info,
+            values,
+            mask,
+            grid,
+            None,
+            label=label,
+            centre=centre,
+            show=show,
         )
-    figure = new_figure(7, 4.8 if len(names) == 2 else 3.6) if names else new_figure(4, 3.6)
+    figure = (
+        new_figure(7, 4.8 if len(names) == 2 else 3.6) if names else new_figure(4, 3.6)
+    )
     axes = figure.subplots()
     if names[:1] == ["channel"] and measure.field:
         kind, rows = of_type(measure.info, None)
@@ -45,16 +58,28 @@ def plot_measure(
     if len(names) == 2:
         row_values = channels or measure.axes[names[0]]
         draw_matrix(
-            axes, values, measure.axes["time"], row_values, _ROWS[names[0]],
-            label=label, centre=centre, mask=mask,
+            axes,
+            values,
+            measure.axes["time"],
+            row_values,
+            _ROWS[names[0]],
+            label=label,
+            centre=centre,
+            mask=mask,
         )
         return finish(figure, show)
     if names:
         _draw_course(axes, measure, mask, sem)
     else:
         assert subjects is not None
-        axes.plot(np.linspace(-0.2, 0.2, len(subjects)), subjects, "o", label="subjects")
+        axes.plot(
+            np.linspace(-0.2, 0.2, len(subjects)), subjects, "o", label="subjects"
+        )
         axes.errorbar([0.5], [values], [sem], color="k", marker="s", label="mean ± SEM")
+        if measure.null is not None:
+            axes.axhline(
+                measure.null.mean(), color="0.5", lw=1, label="permuted labels"
+            )
         axes.set(xticks=[], xlim=(-0.5, 1.6))
     if measure.reference is not None:
         axes.axhline(measure.reference, color="0.3", lw=0.8, ls="--", label="chance")
@@ -66,13 +91,19 @@ def plot_measure(
 def _centre(measure: Measure) -> float | None:
     if not measure.score and not measure.signed and measure.values.min() >= 0:
         return None
-    return float(np.median(measure.values)) if measure.reference is None else measure.reference
+    return (
+        float(np.median(measure.values))
+        if measure.reference is None
+        else measure.reference
+    )
 
 
 def _draw_course(axes: Axes, measure: Measure, mask: Array, sem: Array | None) -> None:
     times, values, null = measure.axes["time"], measure.values, measure.null
     marker = "o" if len(times) < 15 else None
-    axes.plot(times, values, marker=marker, label="observed" if sem is None else "mean ± SEM")
+    axes.plot(
+        times, values, marker=marker, label="observed" if sem is None else "mean ± SEM"
+    )
     if sem is not None:
         axes.fill_between(times, values - sem, values + sem, alpha=0.3, lw=0)
     if null is not None and len(null):
@@ -80,7 +111,9 @@ def _draw_course(axes: Axes, measure: Measure, mask: Array, sem: Array | None) -
         if len(null) >= 19:
             low, high = np.quantile(null, [0.025, 0.975], axis=0)
             band = "their central 95 %"
-            axes.fill_between(times, low, high, color="0.5", alpha=0.2, lw=0, label=band)
+            axes.fill_between(
+                times, low, high, color="0.5", alpha=0.2, lw=0, label=band
+            )
     shade(axes, times, mask, "significant", "gold")
     time_axis(axes, times)
 

@@ -34,7 +34,9 @@ def plot_posteriors(
     if n_columns:
         head = Head(info, ch_type)
         values = {name: head.values(t.data, True) for name, t in templates.items()}
-        scale = colour_scale(np.hstack([v[:, own] for v, own in zip(values.values(), used)]), 0)
+        scale = colour_scale(
+            np.hstack([v[:, own] for v, own in zip(values.values(), used)]), 0
+        )
     frames = []
     for row, (name, own) in enumerate(zip(posteriors, used)):
         axes = figure.add_subplot(grid[2 * row : 2 * row + 2, 0])
@@ -46,7 +48,9 @@ def plot_posteriors(
                 continue
             frame = figure.add_subplot(grid[2 * row + place % 2, 1 + place // 2])
             image = head.draw(frame, values[name][:, i], scale)
-            border = Rectangle((0, 0), 1, 1, fill=False, color=colour, lw=3, clip_on=False)
+            border = Rectangle(
+                (0, 0), 1, 1, fill=False, color=colour, lw=3, clip_on=False
+            )
             border.set_transform(frame.transAxes)
             frame.add_patch(border)
             frame.set_title(f"Map {i}", fontsize="small")

@@ -77,7 +77,13 @@ def plot_band_maps(
     known = np.isfinite(values).all(axis=0)
     marks = mask[:, rows].any(axis=1)[:, known]
     figure = plot_over_time(
-        info, values[:, known], available[known], times, mask=marks, show=False, **options
+        info,
+        values[:, known],
+        available[known],
+        times,
+        mask=marks,
+        show=False,
+        **options,
     )
     figure.suptitle(f"{freqs[rows][0]:.3g} to {freqs[rows][-1]:.3g} Hz")
     return finish(figure, show)

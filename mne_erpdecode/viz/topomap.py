@@ -134,7 +134,10 @@ def time_windows(available: Array, times: Any, strength: Array) -> list[slice]:
     if times is None:
         parts = np.array_split(np.arange(len(available)), min(5, len(available)))
         times = [available[part[strength[part].argmax()]] for part in parts]
-    spans = [(t, t) if np.ndim(t) == 0 else t for t in (times if np.iterable(times) else [times])]
+    spans = [
+        (t, t) if np.ndim(t) == 0 else t
+        for t in (times if np.iterable(times) else [times])
+    ]
     return [time_slice(available, start, stop, "times") for start, stop in spans]
 
 

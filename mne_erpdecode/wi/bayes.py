@@ -36,7 +36,9 @@ def saturation_point(terms: Array, y: Array) -> int:
     """
     one_hot = np.eye(len(terms))
     predicted = one_hot[terms.cumsum(axis=2).argmax(axis=0)]
-    joint = np.einsum("nc,nfp->fcp", one_hot[y] / np.bincount(y), predicted) / len(terms)
+    joint = np.einsum("nc,nfp->fcp", one_hot[y] / np.bincount(y), predicted) / len(
+        terms
+    )
     independent = joint.sum(axis=1, keepdims=True) / len(terms)
     ratio = np.where(joint > 0, joint, 1) / np.where(joint > 0, independent, 1)
     information = (joint * np.log2(ratio)).sum(axis=(1, 2))

@@ -143,7 +143,9 @@ class WIClassifier(TrialClassifier):
             seed = resolve_seed(self.random_state)
             bits = resampled_information(features, y, *design, seed)
         ranking = np.argsort(-merit(bits, means, variances), kind="stable")
-        best = ranking[: _MOST_AUTO_COEFS if self.n_coefs == "auto" else int(self.n_coefs)]
+        best = ranking[
+            : _MOST_AUTO_COEFS if self.n_coefs == "auto" else int(self.n_coefs)
+        ]
         means, counts = means[:, None, best], np.bincount(y)[:, None, None]
         precision = bayes.precisions(
             means, variances[:, None, best], counts, self.variance

@@ -53,7 +53,10 @@ class WIDecoding(Decoding):
     evokeds: dict[Any, mne.Evoked]
 
     def _maps(self) -> dict[str, Any]:
-        return {"selection_rate": self.selection_rate, "selection_tfr": self.selection_tfr}
+        return {
+            "selection_rate": self.selection_rate,
+            "selection_tfr": self.selection_tfr,
+        }
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()
@@ -244,7 +247,9 @@ def decode_wi(
     bits = decomposition.over_time(sensors.information_).max(axis=1)
     rate = decomposition.over_time(_selection_rate(predictions, coefs.shape[1:]))
     freqs = decomposition.centre_freqs(info["sfreq"])
-    averages = zip(labels.classes, class_means(trials.data, labels.y), np.bincount(labels.y))
+    averages = zip(
+        labels.classes, class_means(trials.data, labels.y), np.bincount(labels.y)
+    )
     return WIDecoding(
         info=info,
         estimator=name_classes(final, labels),

@@ -48,7 +48,9 @@ class LeaveOneOut:
         moments = class_moments(self.features[:, used], y)
         values = np.take_along_axis(self.features, selected, axis=1)
         column = column.reshape(selected.shape)
-        means, variances, counts = _downdate(values, y, *(m[:, column] for m in moments))
+        means, variances, counts = _downdate(
+            values, y, *(m[:, column] for m in moments)
+        )
         precision = bayes.precisions(means, variances, counts, self.model.variance)
         scores = bayes.log_likelihoods(values, means, precision).sum(axis=2).T
         return scores, selected, unstable
