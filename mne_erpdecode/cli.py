@@ -166,7 +166,8 @@ def _method_options(args: argparse.Namespace) -> dict[str, dict[str, Any]]:
         name, _, key = target.partition(".")
         if not equals or name not in methods:
             raise ValueError(
-                f"--option takes METHOD.NAME=VALUE for one of {list(methods)}, got {item!r}."
+                f"--option takes METHOD.NAME=VALUE for one of {list(methods)}, got "
+                f"{item!r}."
             )
         if key not in option_names(name):
             raise ValueError(

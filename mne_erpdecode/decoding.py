@@ -88,7 +88,7 @@ class Decoding(Result):
     def _summary(self) -> dict[str, str]:
         counts = zip(self.classes, self.confusion_matrix.sum(axis=1))
         trials = ", ".join(f"{name} {count}" for name, count in counts)
-        facts = {self.scoring: f"{self.score:.3f}"}
+        facts = {SCORE_NAMES.get(self.scoring, self.scoring): f"{self.score:.3f}"}
         if self.p_value is not None:
             facts["p"] = f"{self.p_value:.3g} ({len(self.null_scores)} permutations)"
         facts["trials"] = trials or str(len(self.y_true))

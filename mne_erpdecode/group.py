@@ -20,6 +20,7 @@ from .core.checks import (
 )
 from .core.codec import storable
 from .core.docs import fill_doc
+from .core.maps import SELECTION
 from .core.measures import Measure
 from .core.result import Result, entry_point, long_frame
 from .stats import one_sample, subjects
@@ -97,7 +98,9 @@ class GroupStatistics(Result):
         facts = {"measure": self.label, "subjects": str(len(self.subjects))}
         if not self.axes:
             facts["mean"] = f"{self.mean:.3f} ± {self.sem:.3f} (SEM)"
-        facts["test"] = f"{settings['test']}, correction {settings['correction']}"
+        facts["test"] = settings["test"]
+        if self.axes:
+            facts["correction"] = settings["correction"] or "none"
         facts["smallest corrected p" if self.axes else "p"] = (
             f"{self.p_corrected.min():.3g}"
         )
@@ -252,7 +255,8 @@ def group_statistics(
     against : str | float
         What scores are compared with: each subject's mean over ``"permutations"``,
         theoretical ``"chance"``, or a number. Unless it is a number, maps are compared
-        with no change, and selection rates with their own mean.
+        with no change, and selection rates with their own mean or, for the corrections
+        that flip signs, with the rate at a random other channel.
     correction : None | str
         ``"cluster"``, ``"max"`` or ``"korn"``, which flip the signs of subjects, or a
         method of :func:`correct_p_values`. Prevalence is corrected by its own maximum
@@ -319,6 +323,9 @@ def group_statistics(
     else:
         references = _references(measures, against)
         differences = np.array([own - r for own, r in zip(values, references)])
+        flips = correction in ("cluster", "max", "korn")
+        if flips and first.label == SELECTION and isinstance(against, str):
+            differences = values - subjects.swap_channels(values, seed)
         differences[np.abs(differences) <= 1e-12 * np.abs(values)] = 0  # rounding
         if not 0 <= trim < 0.5 or (
             test == "yuen" and one_sample.degrees_of_freedom(len(values), trim) < 1
@@ -348,11 +355,11 @@ def group_statistics(
             corrected = correct_p_values(p, correction, alpha=alpha)
         fields = {"statistic": t, "p_values": p, "p_corrected": corrected}
         fewest = (1 if tail else 2) / 2 ** len(values)
-        if correction in ("cluster", "max", "korn") and fewest > alpha:
+        if flips and fewest > alpha:
             warn(
-                f"With {len(values)} subjects, correction={correction!r} gives no p-value "
-                f"below {fewest:.2g}, so nothing can be significant. Add subjects, or "
-                "use 'holm' or 'fdr'."
+                f"With {len(values)} subjects, correction={correction!r} gives no "
+                f"p-value below {fewest:.2g}, so nothing can be significant. Add "
+                "subjects, or use 'holm' or 'fdr'."
             )
 
     permuted = first.score and against == "permutations"

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .core.maps import SELECTION
 from .core.scores import SCORE_NAMES
 from .decoding import Decoding
 from .ersp.result import ERSPStatistics
@@ -81,8 +82,8 @@ def _model(result: Decoding) -> str:
         if isinstance(maps, range | list):
             maps = f"{min(maps)} to {max(maps)} (chosen by nested cross-validation)"
         return (
-            "Gaussian mixtures of normalised topographies (Tzovara et al., 2012, Pattern "
-            f"Recognit 45:2109) with {maps} maps per class, using "
+            "Gaussian mixtures of normalised topographies (Tzovara et al., 2012, "
+            f"Pattern Recognit 45:2109) with {maps} maps per class, using "
             f"{'' if s['latencies'] == 'top' else rule + ' '}the most discriminative "
             "tenth of the latencies"
         )
@@ -108,7 +109,8 @@ def _sliding(result: SlidingDecoding) -> str:
         f"{s['mode'].capitalize()} patterns in windows of {1000 * s['window']:.0f} ms, "
         f"moved in steps of {1000 * s['step']:.0f} ms, were decoded with "
         f"{models.get(s['estimator'], s['estimator'])} (after Bode et al., 2019, "
-        f"Neuroinformatics 17:27).{balanced if s['balance'] and result.classes else ''} "
+        "Neuroinformatics "
+        f"17:27).{balanced if s['balance'] and result.classes else ''} "
         f"{_validation(result)}"
     )
 
@@ -138,10 +140,11 @@ def _ersp(result: ERSPStatistics) -> str:
     test = "permutations of the two conditions" if result.classes else tests[s["test"]]
     return (
         f"Power from {s['freqs'][0]:g} to {s['freqs'][-1]:g} Hz was estimated by "
-        f"{transform}.{normalised[s['single_trial']]} The {s['average']} over trials was "
-        f"expressed ({s['mode']}) against a baseline from {start} to {stop} (Grandchamp "
-        "and Delorme, 2011, Front Psychol 2:236), and tested two-sided with "
-        f"{s['n_permutations']} {test}, {_level(s)}."
+        f"{transform}.{normalised[s['single_trial']]} The {s['average']} over trials "
+        f"was expressed ({s['mode']}) against a baseline from {start} to {stop} "
+        "(Grandchamp and Delorme, 2011, Front Psychol 2:236), and tested two-sided "
+        f"with {s['n_permutations']} {test}, {_level(s)}"
+        f"{' within each channel' if s['per_channel'] else ''}."
     )
 
 
@@ -150,14 +153,16 @@ def _group(result: GroupStatistics) -> str:
     tests = {
         "t": "a t-test",
         "yuen": f"Yuen's test ({s['trim']:.0%} trimming)",
-        "prevalence": "prevalence inference (Allefeld et al., 2016, NeuroImage 141:378)",
+        "prevalence": "prevalence inference (Allefeld et al., 2016)",
     }
     against = "the scores of permuted labels"
     if result.null_mean is None:
         against = f"{result._traits['reference']:.3g}"
+    if result.label == SELECTION and isinstance(s["against"], str):
+        against = "the rate elsewhere in the same subject's map"
     return (
-        f"{result.label} in {len(result.subjects)} subjects was compared with {against} "
-        f"by {tests[s['test']]}, {'one' if s['tail'] else 'two'}-sided"
+        f"{result.label} in {len(result.subjects)} subjects was compared with "
+        f"{against} by {tests[s['test']]}, {'one' if s['tail'] else 'two'}-sided"
         f"{', ' + _level(s) if result.mean.size > 1 else ''}."
     )
 

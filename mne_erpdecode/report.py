@@ -1,10 +1,13 @@
 """Results as sections of an mne.Report."""
 
+import base64
 import html
+import io
 from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
+from matplotlib.figure import Figure
 
 from .core.result import Result, html_table
 from .methods_text import methods_text
@@ -28,7 +31,7 @@ def add_to_report(
     title : None | str
         The heading. None is the name of the result's class.
     section : None | str
-        A section to put it in, such as the subject. None makes one named ``title``.
+        A section to put it in, such as the subject.
     """
     if not isinstance(report, mne.Report) or not isinstance(result, Result):
         raise TypeError(
@@ -36,15 +39,28 @@ def add_to_report(
             f"{type(report).__name__} and {type(result).__name__}."
         )
     title = title or type(result).__name__
-    place = {"section": section or title, "tags": ("erpdecode",)}
-    notes = result.settings.get("pipeline", {}).get("warnings", [])
-    text = html_table(result._summary()) + f"<p>{html.escape(methods_text(result))}</p>"
-    text += "".join(
-        f'<p class="alert alert-warning">{html.escape(n)}</p>' for n in notes
+    parts = [
+        html_table(result._summary()),
+        f"<p>{html.escape(methods_text(result))}</p>",
+    ]
+    parts += [
+        f'<p class="alert alert-warning">{html.escape(note)}</p>'
+        for note in result.settings.get("pipeline", {}).get("warnings", [])
+    ]
+    parts += [_figure_html(figure, caption) for caption, figure in result._figures()]
+    report.add_html("".join(parts), title, section=section, tags=("erpdecode",))
+
+
+def _figure_html(figure: Figure, caption: str) -> str:
+    """Embed and close a figure, so that a result is one block of the report."""
+    image = io.BytesIO()
+    try:
+        figure.savefig(image, format="png", dpi=100)
+    finally:
+        plt.close(figure)
+    data, caption = base64.b64encode(image.getvalue()).decode(), html.escape(caption)
+    return (
+        f'<figure class="text-center mt-4"><figcaption class="fw-bold">{caption}'
+        f'</figcaption><img class="img-fluid" alt="{caption}" '
+        f'src="data:image/png;base64,{data}"></figure>'
     )
-    report.add_html(text, title, **place)
-    for name, figure in result._figures():
-        try:
-            report.add_figure(figure, f"{title}: {name}", image_format="png", **place)
-        finally:
-            plt.close(figure)

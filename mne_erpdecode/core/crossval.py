@@ -12,7 +12,7 @@ from .checks import Array, check_int, check_size
 from .estimator import TrialClassifier
 from .folds import Fold, Splitter
 from .labels import Labels
-from .parallel import batches, run_tasks
+from .parallel import batches, one_blas_thread, run_tasks
 from .permutation import Permuter, p_value
 from .scores import Prediction, Scorer, pool
 from .trials import Trials, channel_types, type_scales
@@ -127,14 +127,15 @@ def _run(
     runner: Runner, y: Array, permuter: Permuter | None, scorer: Scorer, task: Any
 ) -> list[Any]:
     """Predict a list of folds, or score an array of permutation numbers."""
-    if isinstance(task, list):
-        return runner(y, task)
-    assert permuter is not None
-    scores = []
-    for index in task:
-        shuffled, (folds,) = permuter(index)
-        scores.append(scorer.per_fold(shuffled, runner(shuffled, folds)).mean())
-    return scores
+    with one_blas_thread:
+        if isinstance(task, list):
+            return runner(y, task)
+        assert permuter is not None
+        scores = []
+        for index in task:
+            shuffled, (folds,) = permuter(index)
+            scores.append(scorer.per_fold(shuffled, runner(shuffled, folds)).mean())
+        return scores
 
 
 def _per_trial(labels: Labels, predictions: list[Prediction]) -> dict[str, Array]:

@@ -106,9 +106,9 @@ def make_plan(inst: Any, options: dict[str, Any], rows: Array | None = None) -> 
         raise ValueError(
             f"The baseline from {start:g} to {stop:g} s has too few clean samples at "
             f"{freqs[short].min():g} to {freqs[short].max():g} Hz: a window reaching "
-            f"{reach[-1][short].max():.2f} s each way must lie inside the epoch and end "
-            "before time 0. Use a longer baseline, higher freqs, lower n_cycles, window "
-            "or decim, or accept the bias with edges='keep'."
+            f"{reach[-1][short].max():.2f} s each way must lie inside the epoch and "
+            "end before time 0. Use a longer baseline, higher freqs, lower n_cycles, "
+            "window or decim, or accept the bias with edges='keep'."
         )
     joined = np.hstack(clean)
     baseline = np.zeros_like(joined)
@@ -163,7 +163,7 @@ def _interval(baseline: Any, times: Array) -> tuple[float, float]:
             f"The epochs start at {times[0]:g} s, which leaves no baseline. Cut them "
             "from earlier on, or pass another baseline= or baseline_epochs=."
         )
-    time_slice(times, *baseline, "baseline")
+    time_slice(times, baseline[0], baseline[1], "baseline")
     start, stop = (e if b is None else b for b, e in zip(baseline, times[[0, -1]]))
     return max(start, times[0]), min(stop, times[-1])
 
@@ -228,9 +228,9 @@ def _computed_power(
     seconds = cycles / freqs * (MORLET_REACH / np.pi if method == "morlet" else 1)
     if seconds.max() * sfreq >= n_samples - 1 - decim:
         raise ValueError(
-            f"At {freqs[seconds.argmax()]:g} Hz the window lasts {seconds.max():.2f} s, "
-            f"which leaves no clean baseline in an epoch of {n_samples / sfreq:.2f} s. "
-            "Use longer epochs, higher freqs, or lower n_cycles or window (in s)."
+            f"At {freqs[seconds.argmax()]:g} Hz the window lasts {seconds.max():.2f} "
+            f"s, which leaves no clean baseline in an epoch of {n_samples / sfreq:.2f} "
+            "s. Use longer epochs, higher freqs, or lower n_cycles or window (in s)."
         )
     kernels = [
         kernel(method, sfreq, freq, n, options["time_bandwidth"])

@@ -129,8 +129,8 @@ class LMMClassifier(TrialClassifier):
             or not np.isfinite(gamma).all()
         ):
             raise ValueError(
-                f"gamma must be finite and shaped {shape} (classes, channels, times) or "
-                f"{self.means_.shape} (classes, features), got {gamma.shape}."
+                f"gamma must be finite and shaped {shape} (classes, channels, times) "
+                f"or {self.means_.shape} (classes, features), got {gamma.shape}."
             )
         return self.features_._transform(gamma) if gamma.ndim == 3 else gamma
 

@@ -83,9 +83,10 @@ class KroneckerLDA(TrialClassifier):
         self._spatial, self._temporal = spatial / units.T, bins @ temporal
         self._centre = spatial @ centre @ temporal
         linear = spatial @ along_time(binned, temporal) - self._centre
+        self._signal = matrix_normal.strong_signal(linear, y)
         # Without adaptation, artefact trials are tamed for the fit as a whole.
         white = (
-            matrix_normal.adapt(linear)
+            matrix_normal.adapt(linear, self._signal)
             if self.adaptive
             else linear * np.sqrt(weights)[:, None, None]
         )
@@ -103,7 +104,7 @@ class KroneckerLDA(TrialClassifier):
     def _score_classes(self, data: Array) -> Array:
         white = self._spatial @ along_time(data, self._temporal) - self._centre
         if self.adaptive:
-            white = matrix_normal.adapt(white)
+            white = matrix_normal.adapt(white, self._signal)
         scores = matrix_normal.project(white, self._filters)
         odds, n_classes = self._slope * (scores - self._midpoint), len(self.classes_)
         if n_classes == 2:

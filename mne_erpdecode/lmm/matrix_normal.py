@@ -53,17 +53,32 @@ def whitening(data: Array, y: Array) -> tuple[Array, Array, Array, Array]:
     return spatial.T, temporal, np.average(data, 0, weights).T, weights
 
 
-def adapt(white: Array) -> Array:
+def strong_signal(white: Array, y: Array) -> Array:
+    """Give an orthonormal basis of class differences that outweigh a trial's noise.
+
+    It is flat, (directions, features), and for most EEG it is empty.
+    """
+    means = linalg.class_means(white, y)
+    left, values, right = np.linalg.svd(means[1:] - means[0], full_matrices=False)
+    strong = left * (values * (values**2 > max(white.shape[1:])))[:, None] @ right
+    _, size, basis = np.linalg.svd(strong.reshape(len(strong), -1), full_matrices=False)
+    return basis[size > 1]
+
+
+def adapt(white: Array, signal: Array) -> Array:
     """Whiten each trial further with its own covariance, as a matrix-t model would.
 
     A direction that is unusually strong in one trial, such as a blink or an alpha
-    burst, is thereby turned down in that trial alone.
+    burst, is thereby turned down in that trial alone. The ``signal`` space does not
+    count, or a strong response would suppress itself.
     """
+    noise = white
+    if len(signal):
+        noise = white - (project(white, signal) @ signal).reshape(white.shape)
     tall = white.shape[1] > white.shape[2]
-    wide = white.transpose(0, 2, 1) if tall else white
-    own = wide @ wide.transpose(0, 2, 1) / wide.shape[2]
-    adapted = np.linalg.inv(own + _TAIL * np.eye(len(own[0]))) @ wide
-    return np.ascontiguousarray(adapted.transpose(0, 2, 1) if tall else adapted)
+    own = (noise.mT @ noise if tall else noise @ noise.mT) / max(white.shape[1:])
+    inverse = np.linalg.inv(own + _TAIL * np.eye(own.shape[1]))
+    return white @ inverse if tall else inverse @ white
 
 
 def shrink_singular_values(

@@ -22,7 +22,7 @@ from ..core.codec import storable
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
 from . import evidence
-from .search import Trainer
+from .search import Model, Trainer
 
 OPTIONS = """
 n_maps : int | tuple | range | list
@@ -133,8 +133,8 @@ class MicrostateClassifier(TrialClassifier):
         ]
         if not sizes or (isinstance(given, tuple) and len(sizes) != n_classes):
             raise ValueError(
-                f"n_maps must be an int, a tuple of {n_classes} ints (one per class), or "
-                f"a range or list to search, got {given!r}."
+                f"n_maps must be an int, a tuple of {n_classes} ints (one per class), "
+                f"or a range or list to search, got {given!r}."
             )
         if isinstance(given, tuple):
             return np.array([sizes])
@@ -179,7 +179,8 @@ class MicrostateClassifier(TrialClassifier):
         self._candidates = candidates = self._list_candidates(y.max() + 1)
         maps = evidence.topographies(data, self._types)
         searched = np.iterable(self.n_maps) and not isinstance(self.n_maps, tuple)
-        self._aucs, best, splits = np.array([np.nan]), 0, []
+        self._aucs, best = np.array([np.nan]), 0
+        splits: list[Model] = []
         if searched or always_split:
             self._aucs, best, splits = trainer.search(
                 data, maps, y, candidates, self.n_splits

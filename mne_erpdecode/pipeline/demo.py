@@ -1,23 +1,26 @@
 """A small simulated study that shows every method."""
 
 from pathlib import Path
+from typing import Any
 
 from ..core.storage import atomic
 from ..simulation import simulate_erp
 from .recordings import Preparation
 from .study import run_study
 
-_METHODS: dict[str, dict] = {
-    "wi": {"n_permutations": 39, "cv": 5},
+# Light settings: the point is to be quick, not to be a template for a real study.
+_METHODS: dict[str, dict[str, Any]] = {
+    "wi": {"n_permutations": 39},
     "ersp": {
-        "freqs": list(range(6, 31, 2)),
+        "freqs": [6, 10, 14, 18, 22, 26],
+        "decim": 4,
         "n_permutations": 1000,
         "per_channel": True,
     },
-    "lmm": {"n_permutations": 19, "whiten": True},
-    "kronecker": {"n_permutations": 19},
-    "microstates": {"n_maps": 4, "latencies": "top"},
-    "sliding": {"n_permutations": 200},
+    "lmm": {"n_permutations": 0},
+    "kronecker": {"n_permutations": 0},
+    "microstates": {"n_maps": 4, "latencies": "top", "n_splits": 2},
+    "sliding": {"n_permutations": 99},
 }
 
 

@@ -38,7 +38,9 @@ METHODS = {
         decode_wi,
         {"scoring": "balanced_accuracy", "n_permutations": 100},
     ),
-    "ersp": Method("ERSP", ersp_significance, {"test": "shift"}, True),
+    "ersp": Method(
+        "ERSP", ersp_significance, {"test": "shift", "n_permutations": 5000}, True
+    ),
     "ersp_difference": Method(
         "ERSP difference",
         compare_ersp,

@@ -43,7 +43,7 @@ def _files_of(path: Path) -> list[Path]:
         return sorted(file for file in path.rglob("*") if file.is_file())
     stem = re.escape(re.sub(r"_split-01.*", "", path.stem))
     split = re.compile(rf"{stem}(-\d+|_split-\d+.*)\.fif", re.IGNORECASE)
-    return [path] + sorted(
+    others = sorted(
         file
         for file in path.parent.iterdir()
         if file != path
@@ -55,6 +55,7 @@ def _files_of(path: Path) -> list[Path]:
             or (path.suffix.lower() == ".fif" and split.fullmatch(file.name))
         )
     )
+    return [path, *others]
 
 
 def content_hash(path: Path) -> str:
@@ -117,7 +118,7 @@ def _set_montage(inst: Any, name: str) -> None:
 
 
 def _events(raw: Any, stim_channel: str | None) -> list[tuple[Any, dict[str, int]]]:
-    """Give the events of the annotations and of the stim channel, where there are any."""
+    """Give the events of the annotations and of the stim channel, if any."""
     sources = []
     names = [
         n for n in set(raw.annotations.description) if not re.match("(?i)bad|edge", n)
@@ -156,13 +157,11 @@ def _cut(raw: Any, how: Preparation) -> Any:
         raise ValueError("--y names a metadata column, which only epochs files have.")
     if not how.conditions:
         raise ValueError(f"Choose conditions with --conditions. {_listing(sources)}")
-    for events, event_id in sources:
-        found = [_matches(event_id, condition) for condition in how.conditions]
-        if all(found):
-            break
-    else:
+    usable = [s for s in sources if all(_matches(s[1], c) for c in how.conditions)]
+    if not usable:
         raise ValueError(f"Not all of {how.conditions} were found. {_listing(sources)}")
-    event_id = {name: event_id[name] for names in found for name in names}
+    events, known = usable[0]
+    event_id = {n: known[n] for c in how.conditions for n in _matches(known, c)}
     tmin = -0.5 if how.tmin is None else how.tmin
     tmax = 1.0 if how.tmax is None else how.tmax
     if not 0 < tmax - tmin < min(raw.times[-1], 60):
@@ -237,7 +236,8 @@ def prepare(path: Path, how: Preparation) -> tuple[Any, Any, str]:
         steps.append(f"rejected if the EEG spanned more than {how.reject:g} µV")
         if len(epochs) < n_before / 2:
             warn(
-                f"Only {len(epochs)} of {n_before} epochs pass --reject, which is in µV."
+                f"Only {len(epochs)} of {n_before} epochs pass --reject, which is in "
+                "µV."
             )
     return epochs, conditions, f"Data were {', '.join(steps)}."
 

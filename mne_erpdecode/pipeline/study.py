@@ -149,8 +149,8 @@ class Study:
             if not isinstance(result, str)
         ]
         texts.append(
-            f"Analyses used mne_erpdecode {__version__} with MNE-Python {version('mne')} "
-            f"and random seed {self.seed}."
+            f"Analyses used mne_erpdecode {__version__} with MNE-Python "
+            f"{version('mne')} and random seed {self.seed}."
         )
         return "".join(f"<p>{html.escape(text)}</p>" for text in texts)
 

@@ -82,7 +82,10 @@ def _cells(row: Row) -> tuple[str, str, str]:
     p = "not tested" if row["p_value"] is None else f"{row['p_value']:.3g}"
     if row["scoring"] == "significant_share":
         return "Significant points", f"{row['score']:.1%}", p
-    name, score = SCORE_NAMES.get(row["scoring"], row["scoring"]), f"{row['score']:.3f}"
+    name, score = (
+        SCORE_NAMES.get(row["scoring"], str(row["scoring"])),
+        f"{row['score']:.3f}",
+    )
     if "time" in row:
         return f"{name} (peak)", f"{score} at {row['time']:.3f} s", p
     return name, score, p

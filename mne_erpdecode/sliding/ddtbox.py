@@ -136,8 +136,8 @@ def _labels(cells: Any, shape: Any, filled: list[Any], counts: list[int]) -> Arr
         values = np.ravel(cells[run, condition]).astype(float)
         if len(values) not in (0, count):
             raise ValueError(
-                f"SVR_labels{{{run + 1}, {condition + 1}}} has {len(values)} values for "
-                f"{count} epochs."
+                f"SVR_labels{{{run + 1}, {condition + 1}}} has {len(values)} values "
+                f"for {count} epochs."
             )
         labels.append(values if len(values) else np.full(count, np.nan))
     return np.concatenate(labels)

@@ -49,8 +49,9 @@ def _test_set(
     """Read ``test_epochs``, with channels and classes in the training order."""
     other = load(options["test_epochs"], allow_tfr=True)
     y, groups, chosen = options["test_y"], options["groups"], options["test_conditions"]
-    if y is None and options["y"] is not None:
-        if not isinstance(y := options["y"], str):
+    if y is None:
+        y = options["y"]
+        if not isinstance(y, str | None):
             raise ValueError(
                 "y is an array, so test_epochs need their own: pass test_y."
             )
@@ -78,14 +79,14 @@ def _test_set(
         or not np.allclose(new.times, trials.times, rtol=0, atol=1e-6)
     ):
         raise ValueError(
-            "test_epochs must have the same times (and frequencies) as epochs. Resample "
-            "them, or choose a common window with tmin and tmax."
+            "test_epochs must have the same times (and frequencies) as epochs. "
+            "Resample them, or choose a common window with tmin and tmax."
         )
     known = {hash(trial.tobytes()) for trial in trials.data if trial.any()}
     if n_shared := sum(hash(trial.tobytes()) in known for trial in new.data):
         raise ValueError(
-            f"{n_shared} trials are in both epochs and test_epochs, which would inflate "
-            "the score. Pass separate trials, or leave test_epochs out."
+            f"{n_shared} trials are in both epochs and test_epochs, which would "
+            "inflate the score. Pass separate trials, or leave test_epochs out."
         )
     return new.data, test
 
@@ -255,8 +256,8 @@ def decode_sliding(
     windows = Windows.over(trials, mode, window, step)
     if generalize and len(windows.shape) > 1:
         raise ValueError(
-            "generalize=True needs Epochs and a spatial or spatiotemporal mode. Pick one "
-            "channel or frequency band first."
+            "generalize=True needs Epochs and a spatial or spatiotemporal mode. Pick "
+            "one channel or frequency band first."
         )
     shape = windows.shape * 2 if generalize else windows.shape
     remedy = "Raise step, or lower n_permutations."

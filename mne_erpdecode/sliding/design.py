@@ -184,8 +184,9 @@ class Design:
             size = min(self.n_average, counts[counts > 0].min())
             if size < self.n_average and y is labels.y:
                 raise ValueError(
-                    f"n_average={self.n_average} needs that many trials of each class in "
-                    f"every fold, but one has {counts.tolist()}. Lower n_average or cv."
+                    f"n_average={self.n_average} needs that many trials of each class "
+                    f"in every fold, but one has {counts.tolist()}. Lower n_average or "
+                    "cv."
                 )
             sets = rows[averaging_sets(y[rows], size, rng)]
             rows, heads, member = sets.ravel(), sets[:, 0], np.arange(sets.size) // size

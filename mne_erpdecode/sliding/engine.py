@@ -127,7 +127,7 @@ class Engine:
         scaler: tuple[Array, Array],
         maps: bool,
     ) -> tuple[Prediction, Array | None]:
-        """Fit a scikit-learn estimator; give its test prediction and training output."""
+        """Fit a scikit-learn estimator; also give its training output."""
         mean, scale = scaler
         origin = {"minmax": -X.min(axis=1, keepdims=True), None: mean}.get(
             self.scaling, 0 * mean

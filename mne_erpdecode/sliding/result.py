@@ -118,7 +118,8 @@ class SlidingDecoding(Result):
 
     def _summary(self) -> dict[str, str]:
         score, p, time = self._peak()
-        facts = {f"peak {self.scoring}": f"{score:.3f} at {time:.3f} s"}
+        name = SCORE_NAMES.get(self.scoring, self.scoring)
+        facts = {f"{name} (peak)": f"{score:.3f} at {time:.3f} s"}
         if self.mask is not None:
             how = f"{self.settings['correction']}, {len(self.null_scores)} permutations"
             facts["p"] = f"{p:.3g} ({how})"

@@ -65,12 +65,13 @@ class Windows:
         for out, number in zip(result, numbers):
             *where, window = np.unravel_index(number, self.shape)
             span = slice(self.starts[window], self.starts[window] + self.length)
+            samples = data[(..., *where, span)]  # type: ignore[arg-type]
             if self.mode == "temporal":
-                out[:] = data[:, *where, span]
+                out[:] = samples
             elif self.mode == "spatial":
-                np.mean(data[:, :, *where, span], axis=2, out=out)
+                np.mean(samples, axis=2, out=out)
             else:
-                out[:] = data[:, :, *where, span].reshape(len(data), -1)
+                out[:] = samples.reshape(len(data), -1)
         return result
 
     @property

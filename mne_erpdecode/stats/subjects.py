@@ -102,7 +102,7 @@ def crop(m: Measure, tmin: float | None, tmax: float | None, average: bool) -> M
 
 
 def adjacency(measure: Measure, channels: Any) -> Any:
-    """Say which points are neighbours: the next in time or frequency, or on the scalp."""
+    """Say which points are neighbours in time, in frequency or on the scalp."""
     parts: list[Any] = [len(axis) for axis in measure.axes.values()]
     if channels is not None and (
         "channel" not in measure.axes or np.shape(channels) != (parts[0], parts[0])
@@ -139,3 +139,19 @@ def _sensor_adjacency(info: mne.Info) -> Any:
             links[corners[:, :, None], corners[:, None, :]] = True
         joined[np.ix_(rows, rows)] = links[np.ix_(site.ravel(), site.ravel())]
     return sparse.csr_array(joined)
+
+
+def swap_channels(values: Array, seed: int) -> Array:
+    """Swap random pairs of channels in each subject, or reverse a lone one in time.
+
+    Selection rates are mostly zero, so their distance from the mean is far from
+    symmetric. Their distance from this is symmetric if no channel is preferred, as
+    flipping signs requires.
+    """
+    if values.shape[1] == 1:
+        return values[..., ::-1]
+    rng, swapped = np.random.default_rng(seed), np.empty_like(values)
+    for own, out in zip(values, swapped):
+        order = rng.permutation(len(own))
+        out[order] = own[order[::-1]]
+    return swapped

@@ -88,5 +88,5 @@ def plot_learning_curve(
         ticks = [f"{rare}/{common}" for rare, common in sizes]
         axes.set_xticks(range(len(sizes)), ticks, rotation=45 * (len(sizes) > 4))
         axes.set(xlabel="Training trials (rare/common)", ylabel=label)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside right", frameon=False)
+    figure.legend(handles=axes.containers, loc="outside right center", frameon=False)
     return finish(figure, show)

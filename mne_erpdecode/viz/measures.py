@@ -75,7 +75,7 @@ def plot_measure(
         axes.plot(
             np.linspace(-0.2, 0.2, len(subjects)), subjects, "o", label="subjects"
         )
-        axes.errorbar([0.5], [values], [sem], color="k", marker="s", label="mean ± SEM")
+        axes.errorbar([0.5], [values], sem, color="k", marker="s", label="mean ± SEM")
         if measure.null is not None:
             axes.axhline(
                 measure.null.mean(), color="0.5", lw=1, label="permuted labels"

@@ -75,7 +75,7 @@ def plot_band_maps(
         )
     values = data[:, rows].mean(axis=1)
     known = np.isfinite(values).all(axis=0)
-    marks = mask[:, rows].any(axis=1)[:, known]
+    marks = mask[:, rows][..., known].sum(axis=1) > 0
     figure = plot_over_time(
         info,
         values[:, known],
@@ -85,5 +85,6 @@ def plot_band_maps(
         show=False,
         **options,
     )
-    figure.suptitle(f"{freqs[rows][0]:.3g} to {freqs[rows][-1]:.3g} Hz")
+    limits = dict.fromkeys(f"{freq:.3g}" for freq in freqs[rows][[0, -1]])
+    figure.suptitle(f"{' to '.join(limits)} Hz")
     return finish(figure, show)

@@ -114,7 +114,9 @@ class _Runner:
     A fold's ``extra`` is its selection, and the sensors' share in each component.
     """
 
-    def __init__(self, model: WIClassifier, coefs: Array, types: Array, loo: bool):
+    def __init__(
+        self, model: WIClassifier, coefs: Array, types: Array, loo: bool
+    ) -> None:
         self.model, self.coefs, self.types = model, coefs, types
         plain = model.spatial_filter is None and model.n_coefs != "auto"
         self.fast = None

@@ -1,0 +1,35 @@
+import os
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import mne
+import pytest
+from hypothesis import settings
+
+from mne_erpdecode.core.parallel import one_blas_thread
+
+plt.switch_backend("agg")
+mne.set_log_level("warning")
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, max_examples=25, database=None
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _tidy():
+    with one_blas_thread:  # the tests themselves run in parallel
+        yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    if "MNE_ERPDECODE_DATA" not in os.environ:
+        pytest.skip("Set MNE_ERPDECODE_DATA to the folder of the real recordings.")
+    return Path(os.environ["MNE_ERPDECODE_DATA"])
+
+
+@pytest.fixture
+def hemifield(recordings):
+    return mne.read_epochs(recordings / "hemifield-epo.fif")

@@ -1,0 +1,129 @@
+"""Small data with a known answer, and one uniform way to call every analysis."""
+
+import mne
+import numpy as np
+from scipy.stats import binom
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+import mne_erpdecode as erp
+
+NAMES = ["Fz", "Cz", "Pz", "C3", "C4", "P3", "P4", "Oz"]
+
+
+def make_epochs(
+    counts=(20, 20),
+    effect=2.0,
+    seed=0,
+    sfreq=128.0,
+    n_times=96,
+    types=None,
+    where=(0, 1, 2),
+    tmin=-0.375,
+):
+    """White noise, plus a wave at 0.15 s on channel where[k] for class k + 1."""
+    rng = np.random.default_rng(seed)
+    y = rng.permutation(np.repeat(np.arange(len(counts)), counts))
+    info = mne.create_info(
+        NAMES if types is None else len(types), sfreq, types or "eeg"
+    )
+    if types is None:
+        info.set_montage("biosemi32")
+    data = rng.standard_normal((len(y), info["nchan"], n_times))
+    times = round(tmin * sfreq) / sfreq + np.arange(n_times) / sfreq
+    for k in range(1, len(counts)):
+        data[y == k, where[k - 1]] += (
+            2 * effect * np.exp(-(((times - 0.15) / 0.07) ** 2))
+        )
+    events = np.c_[np.arange(len(y)) * n_times, 0 * y, y + 1]
+    event_id = {name: code for code, name in zip(range(1, len(counts) + 1), "abcd")}
+    return mne.EpochsArray(data * 1e-6, info, events, tmin, event_id)
+
+
+def labels(epochs):
+    return epochs.events[:, 2] - 1
+
+
+def with_data(epochs, data):
+    return mne.EpochsArray(
+        data,
+        epochs.info,
+        epochs.events,
+        epochs.tmin,
+        epochs.event_id,
+        metadata=epochs.metadata,
+    )
+
+
+def flatten(X):
+    return X.reshape(len(X), -1)
+
+
+def logistic():
+    return make_pipeline(FunctionTransformer(flatten), LogisticRegression(C=0.01))
+
+
+def _call(function, **defaults):
+    return lambda *args, **kwargs: function(
+        *args, **{"random_state": 0} | defaults | kwargs
+    )
+
+
+_AUC = {"cv": 3, "scoring": "roc_auc"}
+DECODERS = {
+    "sklearn": _call(erp.decode, estimator=logistic(), **_AUC),
+    "peaks": _call(erp.decode, estimator=erp.PeakClassifier(), **_AUC),
+    "kronecker": _call(erp.decode, estimator=erp.KroneckerLDA(), **_AUC),
+    "wi": _call(erp.decode_wi, **_AUC),
+    "lmm": _call(erp.decode_lmm, **_AUC),
+    "microstates": _call(
+        erp.decode_microstates, n_maps=3, latencies="top", n_splits=2, **_AUC
+    ),
+    "sliding": _call(erp.decode_sliding, window=0.1, step=0.1, n_repeats=1, **_AUC),
+}
+LABELLED = DECODERS | {
+    "compare_ersp": lambda inst, y=None, **kwargs: erp.compare_ersp(
+        inst,
+        y=y,
+        **{
+            "conditions": None,
+            "random_state": 0,
+            "n_permutations": 39,
+            "correction": None,
+        }
+        | kwargs,
+    ),
+    "learning_curve": _call(erp.learning_curve, sizes=[(8, 12)], n_draws=2),
+}
+ANALYSES = LABELLED | {
+    "compute_ersp": erp.compute_ersp,
+    "ersp_significance": _call(
+        erp.ersp_significance, n_permutations=59, correction=None
+    ),
+}
+ESTIMATORS = {
+    "wi": erp.WIClassifier(),
+    "peaks": erp.PeakClassifier(),
+    "lmm": erp.LMMClassifier(),
+    "kronecker": erp.KroneckerLDA(),
+    "microstates": erp.MicrostateClassifier(n_maps=3, latencies="top", random_state=0),
+}
+
+
+def numbers(result):
+    """The values of a result that no change of unit or of label coding may alter."""
+    result = getattr(result, "ersp", result)
+    return next(
+        getattr(result, k) for k in ("decision", "scores", "data") if hasattr(result, k)
+    )
+
+
+def best(result):
+    return result.scores.max() if hasattr(result, "scores") else result.score
+
+
+def assert_holds_level(p_values, alpha=0.05):
+    """Fail if more independent p-values are at most alpha than chance explains."""
+    p_values = np.asarray(p_values)
+    assert (p_values <= alpha).sum() <= binom.ppf(0.998, len(p_values), alpha)

@@ -1,0 +1,280 @@
+import numpy as np
+import pytest
+from helpers import assert_holds_level, labels, make_epochs, with_data
+from mne.decoding import GeneralizingEstimator, SlidingEstimator, cross_val_multiscore
+from numpy.testing import assert_allclose
+from scipy.stats import norm
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import Ridge, RidgeClassifier
+from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.svm import SVC, SVR
+
+import mne_erpdecode as erp
+from mne_erpdecode.core.labels import Labels
+from mne_erpdecode.sliding.design import Design
+
+CV = StratifiedKFold(4, shuffle=True, random_state=0)
+WINDOWS = {"window": 0.125, "step": 0.125, "random_state": 0}
+
+
+@pytest.mark.parametrize("generalize", [False, True])
+@pytest.mark.parametrize(
+    ("estimator", "peer", "scaling", "counts", "scoring", "tolerance"),
+    [
+        ("svm", SVC(kernel="linear", tol=1e-6), "standard", (30, 30), "roc_auc", 0.01),
+        (
+            "svm",
+            SVC(kernel="linear", break_ties=True),
+            "minmax",
+            (20, 20, 20),
+            "accuracy",
+            0.035,
+        ),
+        (
+            "lda",
+            LinearDiscriminantAnalysis("lsqr", "auto"),
+            "standard",
+            (30, 30),
+            "roc_auc",
+            0.07,
+        ),
+        ("ridge", RidgeClassifier(), "standard", (20, 20, 20), "accuracy", 1e-12),
+        (SVC(), SVC(), "minmax", (30, 30), "roc_auc", 1e-12),
+    ],
+)
+def test_scores_agree_with_mne(
+    estimator, peer, scaling, counts, scoring, tolerance, generalize
+):
+    epochs = make_epochs(counts, 1, n_times=6, tmin=0.05)
+    result = erp.decode_sliding(
+        epochs,
+        estimator=estimator,
+        cv=CV,
+        scaling=scaling,
+        scoring=scoring,
+        generalize=generalize,
+    )
+    pipeline = make_pipeline(
+        StandardScaler() if scaling == "standard" else MinMaxScaler(), peer
+    )
+    slider = (GeneralizingEstimator if generalize else SlidingEstimator)(
+        pipeline, scoring=scoring
+    )
+    expected = cross_val_multiscore(
+        slider, epochs.get_data(), labels(epochs), cv=CV
+    ).mean(axis=0)
+    assert_allclose(result.scores, expected, atol=tolerance)
+    assert result.plot().axes
+
+
+@pytest.mark.parametrize(
+    ("name", "peer"), [("svr", SVR(kernel="linear", C=0.1)), ("ridge", Ridge())]
+)
+def test_regression_and_its_transfer(name, peer):
+    epochs, other = (make_epochs((40, 40), 1, seed) for seed in (0, 1))
+    target = [
+        e.get_data("Cz", tmin=0.13, tmax=0.25).mean(axis=(1, 2))
+        for e in (epochs, other)
+    ]
+    standard = target[0] / target[0].std()
+    ours, theirs = (
+        erp.decode_sliding(epochs, y, estimator=e, cv=KFold(4), **WINDOWS)
+        for e, y in ((name, target[0]), (peer, standard))
+    )
+    assert_allclose(np.tanh(ours.scores), np.tanh(theirs.scores), atol=0.03)
+    crossed = erp.decode_sliding(
+        epochs,
+        target[0],
+        estimator=name,
+        test_epochs=other,
+        test_y=target[1],
+        n_permutations=19,
+        **WINDOWS,
+    )
+    assert crossed.scores[4] > 1
+    assert crossed.p_values[4] == 0.05
+
+
+def test_the_papers_validation():
+    for signal in (0.1, 0.3):
+        epochs = erp.simulation.simulate_ddtbox(signal=signal, random_state=0)
+        result = erp.decode_sliding(
+            epochs, window=0.01, step=0.01, n_repeats=1, random_state=0
+        )
+        ideal = norm.cdf(signal * 10 / 2)
+        assert result.scores[:5].mean() == pytest.approx(0.5, abs=0.025)
+        assert ideal - 0.04 < result.scores[5:].mean() < ideal + 0.005
+        assert set(np.argsort(-result.weights.data[:, 5:].mean(axis=1))[:10]) == set(
+            range(10)
+        )
+
+
+@pytest.mark.parametrize("scaling", ["standard", "minmax", None])
+def test_patterns_show_the_source_in_sensor_units(scaling):
+    """Cz holds only the noise of Fz: it gets a weight, but no part in the pattern."""
+    epochs, rng = (
+        make_epochs((300, 300), 0, n_times=1, tmin=0),
+        np.random.default_rng(1),
+    )
+    data = 0.1 * epochs.get_data()
+    data[:, :2] += 1e-6 * rng.standard_normal((600, 1, 1)) * [[1], [5]]
+    data[:, 0, 0] += 4e-6 * labels(epochs)
+    result = erp.decode_sliding(
+        with_data(epochs, data),
+        estimator="ridge",
+        C=100,
+        scaling=scaling,
+        n_repeats=1,
+        random_state=0,
+    )
+    assert_allclose(result.patterns.data[:2, 0], [2e-6, 0], atol=0.45e-6)
+    assert result.coef[0, 0, 1] / result.coef[0, 0, 0] == pytest.approx(-0.2, abs=0.02)
+
+
+def test_modes_and_window_centres():
+    epochs = make_epochs(where=[3])
+    temporal, both = (
+        erp.decode_sliding(
+            epochs,
+            mode=mode,
+            cv=CV,
+            n_permutations=19,
+            correction="cluster",
+            estimator="lda",
+            **WINDOWS,
+        )
+        for mode in ("temporal", "spatiotemporal")
+    )
+    assert_allclose(both.times, epochs.times.reshape(6, 16).mean(axis=1))
+    assert_allclose(both.weights.times, both.times)
+    assert both.scores[4] > 0.95
+    assert both.weights.data[:, 4].argmax() == 3
+    alone = erp.decode_sliding(
+        epochs, picks=[3], mode="spatiotemporal", cv=CV, estimator="lda", **WINDOWS
+    )
+    assert_allclose(temporal.scores[3], alone.scores)
+    assert temporal.mask[3, 4]
+    assert not temporal.mask[:3].any()
+    assert len(temporal.plot_topomap([0.19]).axes) == 2
+
+
+def test_time_frequency_input():
+    epochs = make_epochs(effect=0)
+    data = epochs.get_data()
+    data[labels(epochs) == 1, 2] += 3e-6 * np.sin(60 * np.pi * epochs.times)
+    tfr = with_data(epochs, data).compute_tfr("morlet", [12, 30], n_cycles=4, decim=4)
+    result = erp.decode_sliding(tfr, estimator="lda", cv=CV, **WINDOWS)
+    assert result.scores.shape == (2, 6)
+    assert result.scores[1].min() > 0.9 > result.scores[0].max()
+    assert result.patterns.data[:, 1].mean(axis=1).argmax() == 2
+    assert result.plot().axes
+    assert result.plot_topomap().axes
+
+
+def test_cross_condition_decoding():
+    epochs = make_epochs()
+    same, moved = make_epochs(seed=1), make_epochs(seed=1, where=[5])
+    same.reorder_channels(same.ch_names[::-1])
+    assert erp.decode_sliding(epochs, test_epochs=same, **WINDOWS).scores[4] > 0.95
+    assert erp.decode_sliding(epochs, test_epochs=moved, **WINDOWS).scores[4] < 0.7
+    assert (
+        erp.decode_sliding(
+            epochs, test_epochs=same, test_conditions=["b", "a"], **WINDOWS
+        ).scores[4]
+        < 0.05
+    )
+    with pytest.raises(ValueError, match="20 trials are in both"):
+        erp.decode_sliding(epochs, test_epochs=epochs[:20])
+
+
+@pytest.mark.parametrize("n_average", [1, 3, "groups"])
+def test_the_design_balances_anew_and_never_shares_a_trial(n_average):
+    y = np.random.default_rng(0).permutation(120) % 3 // 2
+    groups = np.arange(120) // 30 if n_average == "groups" else None
+    design = Design(
+        Labels(y, ["a", "b"], np.arange(120), groups),
+        None,
+        4,
+        3,
+        True,
+        n_average,
+        0,
+        True,
+    )
+
+    def trials(exemplars):
+        return set(exemplars.rows if n_average == 1 else exemplars.averaging.indices)
+
+    for repeats in [design.observed, *design.permuted(np.arange(2))]:
+        for repeat in repeats:
+            assert all(not trials(train) & trials(test) for train, test in repeat)
+            assert np.hstack([test.labels for _, test in repeat]).mean() == 0.5
+    used = [
+        frozenset().union(*(trials(test) for _, test in repeat))
+        for repeat in design.observed
+    ]
+    assert len(set(used)) == 3
+
+
+def test_averaging_raises_the_score():
+    epochs, options = (
+        make_epochs((480, 480), 0.15),
+        {"estimator": "lda", "cv": 4, "n_repeats": 2} | WINDOWS,
+    )
+    single = erp.decode_sliding(epochs, **options).scores[4]
+    assert erp.decode_sliding(epochs, n_average=6, **options).scores[4] > single + 0.05
+    assert (
+        erp.decode_sliding(
+            epochs, n_average="groups", groups=np.arange(960) // 60, **options
+        ).scores[4]
+        > single + 0.05
+    )
+
+
+def test_permutations_fitted_together_equal_refitting():
+    epochs, options = (
+        make_epochs((25, 15), 0.3),
+        {"n_repeats": 1, "cv": 4, "n_permutations": 12} | WINDOWS,
+    )
+    fast, plain = (
+        erp.decode_sliding(epochs, estimator=e, **options)
+        for e in ("ridge", RidgeClassifier())
+    )
+    assert_allclose(fast.null_scores, plain.null_scores)
+    assert_allclose(fast.patterns.data, plain.patterns.data)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"n_repeats": 1},
+        {
+            "n_repeats": 1,
+            "balance": False,
+            "scoring": "balanced_accuracy",
+            "correction": "cluster",
+        },
+        {"n_repeats": 3},
+        {"n_repeats": 1, "n_average": 2},
+        {"n_repeats": 2, "estimator": "ridge", "y": np.linspace(0, 1, 32)},
+    ],
+    ids=str,
+)
+def test_p_values_hold_their_level(options):
+    options = {"estimator": "lda", "cv": 3, "n_permutations": 9} | options
+    results = [
+        erp.decode_sliding(
+            make_epochs((20, 12), 0, s, n_times=30), random_state=s, **options
+        )
+        for s in range(30)
+    ]
+    assert_holds_level([r.p_values.min() for r in results], 0.1)
+    assert_holds_level(np.ravel([r.p_uncorrected for r in results]), 0.1)
+    scores, null = (
+        np.array([r.scores for r in results]),
+        np.array([r.null_scores for r in results]),
+    )
+    assert null.mean() == pytest.approx(scores.mean(), abs=0.15 * scores.std())
+    assert null.std() == pytest.approx(scores.std(), rel=0.08)

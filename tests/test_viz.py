@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from helpers import DECODERS, make_epochs
+
+import mne_erpdecode as erp
+
+
+def colour_bar(figure):
+    axes = figure.axes[-1]
+    return axes.get_ylabel(), axes.get_ylim()
+
+
+def test_maps_carry_their_own_unit():
+    epochs = make_epochs()
+    label, (low, high) = colour_bar(DECODERS["wi"](epochs).plot_topomap([0.15]))
+    assert label == "Selection rate"
+    assert 0 == low < high <= 1
+    label, (low, high) = colour_bar(DECODERS["kronecker"](epochs).plot_topomap([0.15]))
+    assert label == "b − a (µV)"
+    assert -low == high == pytest.approx(4, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("mode", "unit", "centre"), [("db", "dB", 0), ("ratio", "ratio", 1)]
+)
+def test_ersp_scales_are_symmetric_about_no_change(mode, unit, centre):
+    result = erp.ersp_significance(
+        make_epochs(), mode=mode, correction=None, random_state=0
+    )
+    for figure in (
+        result.plot(["Fz", "Cz"]),
+        result.plot_topomap([(0.1, 0.2)], fmin=8, fmax=14),
+    ):
+        label, limits = colour_bar(figure)
+        assert unit in label
+        assert np.mean(limits) == pytest.approx(centre)
+
+
+@pytest.mark.parametrize(("ch_type", "unit"), [(None, "fT)"), ("grad", "fT/cm)")])
+def test_meg_with_gradiometer_pairs(ch_type, unit):
+    epochs = make_epochs(types=["mag", "grad", "grad"] * 5)
+    for i, channel in enumerate(epochs.info["chs"]):
+        channel["loc"][:3] = (
+            *(
+                0.015
+                * (2 + i // 3)
+                * np.array([np.cos(i // 3 * 2), np.sin(i // 3 * 2)])
+            ),
+            0.06,
+        )
+    figure = DECODERS["sliding"](epochs).plot_topomap([0.15], ch_type=ch_type)
+    assert colour_bar(figure)[0].endswith(unit)
