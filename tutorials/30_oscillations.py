@@ -1,0 +1,58 @@
+"""
+Does oscillatory power change? From raw EDF to topomap
+======================================================
+
+Moving a hand suppresses the mu and beta rhythms over sensorimotor cortex. We show
+that in one subject of the PhysioNet EEG Motor Movement/Imagery data set (Schalk et
+al., 2004).
+"""
+
+# %%
+# Read three runs of left and right fist movements.
+
+# sphinx_gallery_thumbnail_number = 2
+import os
+
+import mne
+import numpy as np
+
+import mne_erpdecode as erp
+
+folder = os.environ.get("MNE_ERPDECODE_DATA")  # None downloads to MNE's data folder
+files = mne.datasets.eegbci.load_data(1, [3, 7, 11], path=folder, update_path=False)
+raw = mne.concatenate_raws([mne.io.read_raw(file, preload=True) for file in files])
+mne.datasets.eegbci.standardize(raw)
+montage = next(name for name in mne.channels.get_builtin_montages() if "1005" in name)
+raw.set_montage(montage).set_eeg_reference("average")
+epochs = mne.Epochs(raw, event_id=["T1", "T2"], tmin=-2, tmax=4, baseline=None)
+
+# %%
+# Each trial is normalised over its whole length, so no trial needs rejecting. The
+# shift test holds its error rate, and FDR corrects over all channels, frequencies and
+# times.
+
+stats = erp.ersp_significance(
+    epochs, np.arange(8, 31, 2), mode="db", decim=12, test="shift", n_permutations=5000, random_state=0
+)
+stats.plot(["C3", "C4"])
+
+# %%
+# Marked channels have a significant point in the band and time shown.
+
+stats.plot_topomap([(-1.5, -0.5), (0.5, 1.5), (2, 3.5)], fmin=10, fmax=14)
+stats.plot_topomap([(-1.5, -0.5), (0.5, 1.5), (2, 3.5)], fmin=18, fmax=26)
+
+# %%
+# ``stats.ersp`` is an ordinary :class:`mne.time_frequency.AverageTFR`.
+
+stats.ersp
+
+# %%
+# Why normalise single trials? In the paper's experiment, 5 of 58 trials are noisy.
+# The classical measure, first, loses the changes at 20-26 Hz; the default keeps them.
+
+noisy = erp.simulation.simulate_ersp(random_state=0)
+for single_trial in (None, "full"):
+    erp.ersp_significance(
+        noisy, mode="db", single_trial=single_trial, test="shift", correction=None, alpha=0.01, random_state=0
+    ).plot()
