@@ -33,7 +33,16 @@ numpydoc_show_class_members = False
 # Extended summaries, See Also and Examples are written where they help.
 numpydoc_validation_checks = {"all", "GL01", "ES01", "SA01", "EX01"}
 # Results are made by the package, and list attributes instead of parameters.
-numpydoc_validation_overrides = {"PR01": ["^Cross-validated decoding", "^The :class:`Decoding`", "^Decoding over time", "^An ERSP, or", "^A test over subjects", "^Classifiers compared"]}
+numpydoc_validation_overrides = {
+    "PR01": [
+        "^Cross-validated decoding",
+        "^The :class:`Decoding`",
+        "^Decoding over time",
+        "^An ERSP, or",
+        "^A test over subjects",
+        "^Classifiers compared",
+    ]
+}
 
 nitpicky = True
 if "online" in tags:  # noqa: F821

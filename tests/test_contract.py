@@ -28,28 +28,45 @@ LAYERS = [
 
 def _signature(name, function):
     """Give one line of the positional parameters, and one for each keyword."""
-    parameters = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
+    parameters = [
+        p.replace(annotation=p.empty)
+        for p in inspect.signature(function).parameters.values()
+    ]
     yield f"{name}({', '.join(str(p) for p in parameters if p.kind != p.KEYWORD_ONLY)})"
     yield from (f"{name}(*, {p})" for p in parameters if p.kind == p.KEYWORD_ONLY)
 
 
 def _members(name, cls):
     if dataclasses.is_dataclass(cls):
-        yield from (f"{name}.{f.name}" for f in dataclasses.fields(cls) if f.name[0] != "_")
+        yield from (
+            f"{name}.{f.name}" for f in dataclasses.fields(cls) if f.name[0] != "_"
+        )
     else:
         yield from _signature(name, cls)
-    for key, member in inspect.getmembers(cls, lambda m: inspect.isfunction(m) or isinstance(m, property)):
-        if key[0] != "_" and getattr(member, "fget", member).__module__.startswith("mne_erpdecode"):
-            yield from [f"{name}.{key}"] if isinstance(member, property) else _signature(f"{name}.{key}", member)
+    for key, member in inspect.getmembers(
+        cls, lambda m: inspect.isfunction(m) or isinstance(m, property)
+    ):
+        if key[0] != "_" and getattr(member, "fget", member).__module__.startswith(
+            "mne_erpdecode"
+        ):
+            yield from (
+                [f"{name}.{key}"]
+                if isinstance(member, property)
+                else _signature(f"{name}.{key}", member)
+            )
 
 
 def interface():
     public = {name: getattr(erp, name) for name in erp.__all__}
-    public |= {f"simulation.{n}": getattr(erp.simulation, n) for n in erp.simulation.__all__}
+    public |= {
+        f"simulation.{n}": getattr(erp.simulation, n) for n in erp.simulation.__all__
+    }
     for name, item in sorted(public.items()):
         if callable(item):
             yield from (_members if inspect.isclass(item) else _signature)(name, item)
-    (commands,) = (a for a in _parser()._actions if isinstance(a, argparse._SubParsersAction))
+    (commands,) = (
+        a for a in _parser()._actions if isinstance(a, argparse._SubParsersAction)
+    )
     for command, parser in commands.choices.items():
         for action in parser._actions:
             yield f"mne-erpdecode {command} {'/'.join(action.option_strings) or action.dest} nargs={action.nargs}"
@@ -68,10 +85,15 @@ def test_imports_run_one_way():
         parts = path.relative_to(root).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for target in [node.module] if node.module else [n.name for n in node.names]:
+                for target in (
+                    [node.module] if node.module else [n.name for n in node.names]
+                ):
                     assert level[target.split(".")[0]] < level[parts[0]], (path, target)
 
 
 def test_importing_the_package_loads_nothing_heavy():
     code = "import sys, mne_erpdecode; print({'sklearn', 'scipy', 'matplotlib'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], text=True).strip()
+        == "set()"
+    )

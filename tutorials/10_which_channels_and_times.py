@@ -15,7 +15,11 @@ import mne_erpdecode as erp
 
 epochs = erp.simulation.simulate_erp(effect=1.5, random_state=0)
 result = erp.decode_wi(
-    epochs, conditions=["standard", "target"], tmin=0, n_permutations=200, random_state=0
+    epochs,
+    conditions=["standard", "target"],
+    tmin=0,
+    n_permutations=200,
+    random_state=0,
 )
 result
 

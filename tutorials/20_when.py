@@ -32,7 +32,13 @@ erp.decode_sliding(
 # Temporal mode decodes the waveform of each channel alone.
 
 erp.decode_sliding(
-    epochs, mode="temporal", estimator="lda", tmin=0.1, tmax=0.5, window=0.4, random_state=0
+    epochs,
+    mode="temporal",
+    estimator="lda",
+    tmin=0.1,
+    tmax=0.5,
+    window=0.4,
+    random_state=0,
 ).plot_topomap()
 
 # %%

@@ -32,7 +32,13 @@ epochs = mne.Epochs(raw, event_id=["T1", "T2"], tmin=-2, tmax=4, baseline=None)
 # times.
 
 stats = erp.ersp_significance(
-    epochs, np.arange(8, 31, 2), mode="db", decim=12, test="shift", n_permutations=5000, random_state=0
+    epochs,
+    np.arange(8, 31, 2),
+    mode="db",
+    decim=12,
+    test="shift",
+    n_permutations=5000,
+    random_state=0,
 )
 stats.plot(["C3", "C4"])
 
@@ -54,5 +60,11 @@ stats.ersp
 noisy = erp.simulation.simulate_ersp(random_state=0)
 for single_trial in (None, "full"):
     erp.ersp_significance(
-        noisy, mode="db", single_trial=single_trial, test="shift", correction=None, alpha=0.01, random_state=0
+        noisy,
+        mode="db",
+        single_trial=single_trial,
+        test="shift",
+        correction=None,
+        alpha=0.01,
+        random_state=0,
     ).plot()

@@ -51,4 +51,6 @@ curve.plot()
 # %%
 # Its pattern is a denoised difference wave.
 
-erp.decode(epochs, estimator=erp.KroneckerLDA(), random_state=0).plot_topomap([0, 0.15, 0.28])
+erp.decode(epochs, estimator=erp.KroneckerLDA(), random_state=0).plot_topomap(
+    [0, 0.15, 0.28]
+)

@@ -38,7 +38,10 @@ models = {
         LinearDiscriminantAnalysis("lsqr", shrinkage="auto"),
     ),
     "WI, tuned": GridSearchCV(
-        erp.WIClassifier(info=epochs.info), {"n_coefs": [5, 25, 100]}, scoring="roc_auc", cv=3
+        erp.WIClassifier(info=epochs.info),
+        {"n_coefs": [5, 25, 100]},
+        scoring="roc_auc",
+        cv=3,
     ),
 }
 figure, axes = plt.subplots(figsize=(6, 2.8), layout="constrained")
