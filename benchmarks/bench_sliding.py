@@ -141,36 +141,38 @@ def validity():
             **options,
         )
 
-    single = [subject(n_repeats=1) for _ in range(3600)]
+    single = [subject(n_repeats=1) for _ in range(24000)]
     rows = [
         ("One subject, max", np.mean([r.mask.any() for r in single]), len(single)),
         (
             "One subject, max, 3 repeats",
-            np.mean([subject(n_repeats=3).mask.any() for _ in range(300)]),
-            300,
+            np.mean([subject(n_repeats=3).mask.any() for _ in range(1000)]),
+            1000,
         ),
     ]
-    for test, correction in [
-        ("t", "holm"),
-        ("t", "fdr"),
-        ("t", "max"),
-        ("t", "cluster"),
-        ("yuen", "cluster"),
-        ("prevalence", "max"),
+    for test, correction, against in [
+        ("t", "max", "permutations"),
+        ("t", "cluster", "permutations"),
+        ("yuen", "cluster", "permutations"),
+        ("prevalence", "max", "permutations"),
+        ("t", "holm", "permutations"),
+        ("t", "fdr", "permutations"),
+        ("t", "cluster", "chance"),
     ]:
         groups = [
             erp.group_statistics(
                 single[i : i + 12],
                 test=test,
                 correction=correction,
+                against=against,
                 n_permutations=499,
                 random_state=i,
             )
-            for i in range(0, 3600, 12)
+            for i in range(0, len(single), 12)
         ]
         rows.append(
             (
-                f"12 subjects, {test}, {correction}",
+                f"12 subjects, {test}, {correction}, against {against}",
                 np.mean([g.mask.any() for g in groups]),
                 len(groups),
             )

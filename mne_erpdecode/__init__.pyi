@@ -6,8 +6,8 @@ from .ersp.compute import compute_ersp as compute_ersp
 from .ersp.result import ERSPStatistics as ERSPStatistics
 from .ersp.significance import compare_ersp as compare_ersp
 from .ersp.significance import ersp_significance as ersp_significance
-from .group import GroupStatistics as GroupStatistics
-from .group import group_statistics as group_statistics
+from .group.result import GroupStatistics as GroupStatistics
+from .group.statistics import group_statistics as group_statistics
 from .lmm.classifier import LMMClassifier as LMMClassifier
 from .lmm.decode import LMMDecoding as LMMDecoding
 from .lmm.decode import decode_lmm as decode_lmm

@@ -8,7 +8,7 @@ from .core.maps import SELECTION
 from .core.scores import SCORE_NAMES
 from .decoding import Decoding
 from .ersp.result import ERSPStatistics
-from .group import GroupStatistics
+from .group.result import GroupStatistics
 from .lmm.decode import LMMDecoding
 from .lmm.kronecker import KroneckerLDA
 from .microstates.decode import MicrostateDecoding
@@ -160,10 +160,16 @@ def _group(result: GroupStatistics) -> str:
         against = f"{result._traits['reference']:.3g}"
     if result.label == SELECTION and isinstance(s["against"], str):
         against = "the rate elsewhere in the same subject's map"
+    null = ""
+    if s["correction"] in ("cluster", "max", "korn"):
+        source = "exchanging each subject's true and permuted scores"
+        if result.null_mean is None:
+            source = "flipping the signs of subjects"
+        null = f" The correction's null came from {source}."
     return (
         f"{result.label} in {len(result.subjects)} subjects was compared with "
         f"{against} by {tests[s['test']]}, {'one' if s['tail'] else 'two'}-sided"
-        f"{', ' + _level(s) if result.mean.size > 1 else ''}."
+        f"{', ' + _level(s) if result.mean.size > 1 else ''}.{null}"
     )
 
 

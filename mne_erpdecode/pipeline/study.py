@@ -19,7 +19,7 @@ from .._version import __version__
 from ..core.measures import Measure
 from ..core.parallel import run_tasks
 from ..core.storage import PARTIAL, atomic
-from ..group import group_statistics
+from ..group.statistics import group_statistics
 from ..methods_text import methods_text
 from ..reader import read_result
 from ..report import add_to_report

@@ -3,8 +3,11 @@
 MNE's cluster tests draw their own permutations, so they cannot take one.
 """
 
+from typing import Any
+
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
 
 from ..core.checks import Array
 from ..core.permutation import p_value
@@ -30,6 +33,19 @@ def largest_masses(maps: Array, threshold: float) -> Array:
             labels, _ = ndimage.label(above)
             largest[i] = np.bincount(labels[above], excess[above]).max()
     return largest
+
+
+def graph_masses(maps: Array, threshold: float, adjacency: Any) -> Array:
+    """Do :func:`cluster_masses` for (maps, points) with any (points, points) links."""
+    links, above = sparse.coo_array(adjacency), maps > threshold
+    row, link = np.nonzero(above[:, links.row] & above[:, links.col])
+    node = np.cumsum(above).reshape(maps.shape) - 1
+    ends = node[row, links.row[link]], node[row, links.col[link]]
+    graph = sparse.coo_array((np.ones(len(row)), ends), (above.sum(),) * 2)
+    _, labels = connected_components(graph, directed=False)
+    masses = np.zeros(maps.shape)
+    masses[above] = np.bincount(labels, maps[above])[labels]
+    return masses
 
 
 def p_from_maxima(observed: Array, maxima: Array) -> Array:

@@ -8,7 +8,7 @@ import pytest
 from helpers import ANALYSES, assert_holds_level, make_epochs
 from numpy.testing import assert_allclose
 from scipy import stats
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import find_objects, gaussian_filter1d, label
 
 import mne_erpdecode as erp
 from mne_erpdecode.stats.prevalence import prevalence_test
@@ -72,11 +72,54 @@ def test_max_and_korn_equal_full_enumeration(tail):
         assert_allclose(group.p_corrected, (1 + (null >= t[0] - 1e-9).sum(0)) / 64)
 
 
-def test_clusters_of_opposite_sign_stay_apart():
+@pytest.mark.parametrize("correction", ["max", "cluster"])
+@pytest.mark.parametrize("tail", [0, 1, -1])
+def test_permuted_scores_are_exchanged_in_every_combination(tail, correction):
+    results = study(n=4, effect=np.linspace(-0.08, 0.08, 12), n_permutations=2)
+    scores = [np.r_[[r.scores], r.null_scores] for r in results]
+    threshold = stats.t.isf(0.05 if tail else 0.025, 3)
+
+    def statistic(choice):
+        d = [x[j] - np.delete(x, j, 0).mean(0) for x, j in zip(scores, choice)]
+        t = stats.ttest_1samp(d, 0).statistic
+        if correction == "max":
+            return t * tail if tail else abs(t)
+        masses = np.zeros(12)
+        for sign in [tail] if tail else [1, -1]:
+            for run in find_objects(label(sign * t > threshold)[0]):
+                masses[run] = sign * t[run].sum()
+        return masses
+
+    null = np.array([statistic(c) for c in product(range(3), repeat=4)])
+    expected = (null.max(1)[:, None] >= null[0] - 1e-9).mean(0)
+    group = erp.group_statistics(results, tail=tail, correction=correction)
+    assert_allclose(group.p_corrected, expected)
+    assert len(set(expected)) > 1
+
+
+@pytest.mark.parametrize("correction", ["max", "cluster"])
+def test_skewed_scores_do_not_inflate_the_error_rate(correction):
+    noise = 0.6 - np.random.default_rng(0).exponential(0.1, (150, 8, 10, 12))
+    groups = (
+        erp.group_statistics(
+            [replace(template(), scores=x[0], null_scores=x[1:]) for x in own],
+            correction=correction,
+            n_permutations=99,
+            random_state=seed,
+        )
+        for seed, own in enumerate(noise)
+    )
+    assert_holds_level([g.p_corrected.min() for g in groups])
+
+
+@pytest.mark.parametrize("against", ["chance", "permutations"])
+def test_clusters_of_opposite_sign_stay_apart(against):
     effect = np.r_[0, 0, [0.2] * 5, -0.06, 0, 0, 0, 0]
-    group = erp.group_statistics(study(n=10, effect=effect), tail=0)
+    group = erp.group_statistics(
+        study(n=10, effect=effect), tail=0, against=against, random_state=0
+    )
     assert group.mask[2:7].all()
-    assert group.p_corrected[2] == pytest.approx(2 / 1024, rel=0.01)
+    assert group.p_corrected[2] < 0.002
     assert group.p_corrected[7] > group.p_corrected[6]
 
 
@@ -211,4 +254,4 @@ def test_subjects_are_aligned_or_named():
     with pytest.raises(ValueError, match="no permuted scores.*against='chance'"):
         erp.group_statistics([template()] * 3)
     with pytest.warns(RuntimeWarning, match="With 3 subjects"):
-        erp.group_statistics(study(n=3))
+        erp.group_statistics(study(n=3), against="chance")

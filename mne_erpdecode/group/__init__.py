@@ -1,0 +1,1 @@
+"""Inference over subjects, for the results of any method."""
