@@ -288,9 +288,9 @@ def decode_sliding(
     tasks = _tasks(engine, n_permutations)
     scores = np.empty((1 + n_permutations, len(windows), *shape[len(windows.shape) :]))
     maps = []
-    outputs = run_tasks(
-        engine, tasks, n_jobs, "Decoding", prefer_threads=isinstance(estimator, str)
-    )
+    # The other estimators spend too long in Python to share one interpreter.
+    threads = estimator in ("lda", "ridge")
+    outputs = run_tasks(engine, tasks, n_jobs, "Decoding", prefer_threads=threads)
     for (values, own), (part, permutations) in zip(outputs, tasks):
         scores[[0] if permutations is None else 1 + permutations, part] = values
         maps += [own] if own else []

@@ -10,6 +10,7 @@ has one variable per trial and regression two.
 """
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..core.checks import Array
 
@@ -34,46 +35,49 @@ def _times(matrices: Array, vectors: Array) -> Array:
 
 
 class _Newton:
-    """Solves (diag(1 / d) + X X') du + db = r with sum(du) = -e, per window."""
+    """Solves (diag(1 / d) + X X') du + db = r with sum(du) = -e, per window.
+
+    ``X`` ends in a column of ones. Each system is built and factorised while its
+    window is in the cache, and serves both the predictor and the corrector.
+    """
 
     def __init__(self, X: Array, kernel: Array | None, d: Array) -> None:
         self.X, self.d, self.in_trials = X, d, kernel is not None
-        n_windows, n, size = X.shape
-        if kernel is not None:
-            self.matrix = np.ones((n_windows, n + 1, n + 1))
-            self.matrix[:, :n, :n] = kernel
-            diagonal = np.c_[1 / d, -np.ones(n_windows)]
-        else:
-            scaled = X * np.sqrt(d)[..., None]
-            self.matrix = np.empty((n_windows, size + 1, size + 1))
-            self.matrix[:, :size, :size] = scaled.transpose(0, 2, 1) @ scaled
-            self.matrix[:, size, :size] = self.matrix[:, :size, size] = (
-                d[:, None] @ X
-            )[:, 0]
-            self.matrix[:, size, size] = d.sum(axis=1)
-            diagonal = np.r_[np.ones(size), 0]
-        np.einsum("wii->wi", self.matrix)[:] += diagonal
+        self.factors = []
+        for i, root in enumerate(np.sqrt(d)):
+            if kernel is None:
+                scaled = X[i] * root[:, None]
+                matrix = scaled.T @ scaled
+                matrix.ravel()[: -1 : len(matrix) + 1] += 1
+            else:
+                matrix = np.pad(kernel[i], (0, 1), constant_values=1)
+                matrix.ravel()[:: len(matrix) + 1] += np.append(1 / d[i], -1)
+            self.factors.append(lapack.dgetrf(matrix.T, overwrite_a=True)[:2])
+
+    def _solve(self, right: Array) -> Array:
+        return np.array([lapack.dgetrs(*f, b)[0] for f, b in zip(self.factors, right)])
 
     def __call__(self, r: Array, e: Array) -> tuple[Array, Array]:
         if self.in_trials:
-            solution = np.linalg.solve(self.matrix, np.c_[r, -e][..., None])[..., 0]
+            solution = self._solve(np.column_stack([r, -e]))
             return solution[:, :-1], solution[:, -1]
         weighted = self.d * r
-        right = np.c_[(weighted[:, None] @ self.X)[:, 0], weighted.sum(axis=1) + e]
-        solution = np.linalg.solve(self.matrix, right[..., None])[..., 0]
-        change = _times(self.X, solution[:, :-1]) + solution[:, -1:]
-        return weighted - self.d * change, solution[:, -1]
+        right = (weighted[:, None] @ self.X)[:, 0]
+        right[:, -1] += e
+        solution = self._solve(right)
+        return weighted - self.d * _times(self.X, solution), solution[:, -1]
 
 
 def _step_length(values: tuple[Array, ...], changes: tuple[Array, ...]) -> Array:
     """Give the longest step, up to 1, that keeps all values positive."""
-    worst = np.max([(-c / v).max(axis=(1, 2)) for v, c in zip(values, changes)], axis=0)
-    return 1 / np.maximum(worst, 1)[:, None, None]
+    worst = np.min([(c / v).min(axis=(1, 2)) for v, c in zip(values, changes)], axis=0)
+    return 1 / np.maximum(-worst, 1)[:, None, None]
 
 
 def _solve(X: Array, sign: Array, gain: Array, C: float) -> tuple[Array, Array]:
     n_windows, n, size = X.shape
     kernel = X @ X.transpose(0, 2, 1) if size > n else None
+    X = np.concatenate([X, np.ones((n_windows, n, 1))], axis=2)
     weights, bias = np.empty((n_windows, size)), np.zeros(n_windows)
     # a with its room C - a, and the multipliers of its lower and upper bound
     a = np.full((n_windows, *sign.shape), C / 2)
@@ -81,8 +85,8 @@ def _solve(X: Array, sign: Array, gain: Array, C: float) -> tuple[Array, Array]:
     for step in range(_MAX_STEPS + 1):
         a, room, low, high = state
         u = (sign * a).sum(axis=1)
-        weights[active] = w = (u[:, None] @ X)[:, 0]
-        slack = gain - sign * (_times(X, w) + bias[active, None])[:, None]
+        weights[active] = w = (u[:, None] @ X[..., :-1])[:, 0]
+        slack = gain - sign * (_times(X[..., :-1], w) + bias[active, None])[:, None]
         primal = np.vecdot(w, w) / 2 + C * slack.clip(0).sum(axis=(1, 2))
         dual = (gain * a).sum(axis=(1, 2)) - np.vecdot(w, w) / 2
         error = np.abs(primal - dual) + np.abs(u.sum(axis=1))
