@@ -48,53 +48,89 @@ def kernel(
     return waves * np.sqrt(concentration)[:, None]
 
 
-class Transform:
-    """Convolution with zero padding, evaluated at evenly spaced samples.
+def _fold(values: Array) -> tuple[Array, Array]:
+    """Give the first half of twice the even, and of twice the odd part."""
+    n = (values.shape[-1] + 1) // 2
+    first, second = values[..., :n], values[..., ::-1][..., :n]
+    return first + second, first - second
 
-    Frequencies with kernels of similar length share one matrix, which gives a few
-    neighbouring time points from one stretch of signal.
+
+def _is_mirrored(own: Array) -> bool:
+    """Tell whether reversing a kernel about its middle sample conjugates it."""
+    error = np.abs(own - own[:, ::-1].conj()).max()
+    return bool(own.shape[1] % 2 and error < 1e-12 * np.abs(own).max())
+
+
+class _Band:
+    """Kernels of similar length, giving a few time points from one stretch of signal.
+
+    For mirrored kernels, the later points are the earlier ones of the reversed
+    stretch. Its even and odd parts then give both, for half the multiplications.
     """
+
+    def __init__(self, kernels: list[Array], step: int) -> None:
+        self.half = half = max(own.shape[1] for own in kernels) // 2
+        self.n_points = max(n for n in (2, 4, 8) if n == 2 or 3 * n * step <= half)
+        self.span = 2 * half + 1 + (self.n_points - 1) * step
+        self.mirrored = all(map(_is_mirrored, kernels))
+        n_direct = self.n_points // 2 if self.mirrored else self.n_points
+        shape = n_direct, max(map(len, kernels)), len(kernels), self.span
+        matrix = np.zeros(shape, dtype=complex)
+        for (j, own), point in product(enumerate(kernels), range(n_direct)):
+            start = half - own.shape[1] // 2 + point * step
+            matrix[point, : len(own), j, start : start + own.shape[1]] = own[:, ::-1]
+        parts = np.concatenate([matrix.real, matrix.imag], axis=1)
+        self.shape = parts.shape[:3]
+        self.matrices = [parts.reshape(-1, self.span)]
+        if self.mirrored:
+            self.matrices = [part / 2 for part in _fold(self.matrices[0])]
+            self.matrices[0][:, -1] /= 1 + self.span % 2  # the middle is its own mirror
+
+    def __call__(self, stretches: Array, out: Array) -> None:
+        """Turn (trials, blocks, span) into (freqs, trials x blocks, points) power."""
+        inputs = _fold(stretches) if self.mirrored else [stretches]
+        outputs = [
+            (matrix @ part.reshape(-1, part.shape[2]).T).reshape(*self.shape, -1)
+            for matrix, part in zip(self.matrices, inputs)
+        ]
+        for point, parts in enumerate(outputs[0]):
+            if self.mirrored:
+                late = parts - outputs[1][point]
+                out[..., -1 - point] = np.einsum("pfb,pfb->fb", late, late)
+                parts += outputs[1][point]
+            out[..., point] = np.einsum("pfb,pfb->fb", parts, parts)
+
+
+class Transform:
+    """Convolution with zero padding, evaluated at evenly spaced samples."""
 
     def __init__(self, kernels: list[Array], centres: range) -> None:
         self.centres, self.n_freqs = centres, len(kernels)
-        lengths = np.array([k.shape[1] for k in kernels])
+        lengths = np.array([own.shape[1] for own in kernels])
         self._padding = lengths.max() // 2
-        self._bands = []
-        waiting = list(np.argsort(-lengths, kind="stable"))
-        while waiting:
-            rows = [i for i in waiting if 1.6 * lengths[i] >= lengths[waiting[0]]]
-            waiting, half = waiting[len(rows) :], lengths[rows[0]] // 2
-            n_points = int(np.clip(half // (3 * centres.step), 1, 8))
-            span = 2 * half + 1 + (n_points - 1) * centres.step
-            n_tapers = max(len(kernels[i]) for i in rows)
-            matrix = np.zeros((span, n_tapers, len(rows), n_points), dtype=complex)
-            for (j, i), point in product(enumerate(rows), range(n_points)):
-                start = half - lengths[i] // 2 + point * centres.step
-                flipped = kernels[i].T[::-1]
-                matrix[start : start + lengths[i], : len(kernels[i]), j, point] = (
-                    flipped
-                )
-            parts = np.concatenate([matrix.real, matrix.imag], axis=1)
-            self._bands.append((rows, half, parts))
+        self._bands, start = [], 0
+        for stop in range(1, len(kernels) + 1):
+            grown = lengths[start : stop + 1]
+            if stop == len(kernels) or grown.max() > 1.6 * grown.min():
+                band = _Band(kernels[start:stop], centres.step)
+                self._bands.append((slice(start, stop), band))
+                start = stop
 
     def __call__(self, signals: Array) -> Array:
         """Turn one channel's (trials, samples) into (freqs, trials, times) power."""
-        centres, n_times = self.centres, len(self.centres)
+        centres = self.centres
         margins = self._padding, self._padding + 8 * centres.step
         padded = np.pad(signals, [(0, 0), margins])
         padded[np.ptp(signals, axis=1) == 0] = 0  # an offset alone has no power
-        power = np.empty((self.n_freqs, len(signals), n_times))
-        for rows, half, parts in self._bands:
-            span, n_parts, _, n_points = parts.shape
-            n_blocks = -(-n_times // n_points)
-            start = self._padding - half + centres.start
-            windows = sliding_window_view(padded[:, start:], span, axis=1)
-            windows = windows[:, :: n_points * centres.step][:, :n_blocks]
-            for trials in chunks(len(signals), 2**18 / (n_blocks * parts[0].size)):
-                block = np.ascontiguousarray(windows[trials]).reshape(-1, span)
-                out = (block @ parts.reshape(span, -1)).reshape(len(block), n_parts, -1)
-                total = np.einsum("bpx,bpx->bx", out, out)
-                total = total.reshape(-1, n_blocks, len(rows), n_points)
-                total = total.transpose(2, 0, 1, 3).reshape(len(rows), len(total), -1)
-                power[rows, trials] = total[..., :n_times]
-        return power
+        power = np.empty((self.n_freqs, len(signals), 8 * -(-len(centres) // 8)))
+        for rows, band in self._bands:
+            n_blocks = power.shape[2] // band.n_points
+            start = self._padding - band.half + centres.start
+            windows = sliding_window_view(padded[:, start:], band.span, axis=1)
+            windows = windows[:, :: band.n_points * centres.step][:, :n_blocks]
+            out = power.reshape(self.n_freqs, -1, band.n_points)[rows]
+            size = n_blocks * max(band.matrices[0].shape)
+            for part in chunks(len(signals), 2**17 / size):
+                blocks = slice(part.start * n_blocks, part.stop * n_blocks)
+                band(windows[part], out[:, blocks])
+        return power[..., : len(centres)]
