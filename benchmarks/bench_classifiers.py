@@ -5,7 +5,7 @@ import warnings
 import mne
 import numpy as np
 import recordings
-from common import race, ratio, table
+from common import race, table
 from joblib import Parallel, delayed
 from pyriemann.estimation import XdawnCovariances
 from pyriemann.tangentspace import TangentSpace
@@ -136,12 +136,12 @@ def speed():
         *(lambda m=every[n]: m.predict(new[:1]) for n in names), repeats=200
     )
     rows = [
-        (n, ratio(t, times[0]), f"{1000 * s:.2f} ms")
+        (n, f"{t:.2f} s", f"{times[0] / t:.1f}x", f"{1000 * s:.2f} ms")
         for n, t, s in zip(names, times, single)
     ]
     table(
         "p300_bci2003: fit 864 trials and predict 216 (aims: 3x, 1 ms)",
-        ("Classifier", "Speed-up", "One trial"),
+        ("Classifier", "Time", "Speed-up", "One trial"),
         rows,
     )
 

@@ -103,7 +103,8 @@ def validity():
         ]
         rows.append((test, ours[0], published[0], ours[1], published[1]))
     table(
-        "Sensitivity / specificity of the z-score with 8.6 % noisy trials, p < 0.05 uncorrected",
+        "Sensitivity / specificity of the z-score with 8.6 % noisy trials, "
+        "p < 0.05 uncorrected",
         ("Test", "Classical", "Paper", "Full epoch", "Paper"),
         rows,
     )

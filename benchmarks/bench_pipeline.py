@@ -50,7 +50,8 @@ def main():
         seconds, peak = command("demo", "--out", Path(folder, "demo"))
         rows.append(("demo", f"{seconds:.0f} s", f"{peak:.0f} MB"))
     table(
-        "wi and sliding on recordings of 200 trials x 32 channels x 385 samples, with all figures",
+        "wi and sliding on recordings of 200 trials x 32 channels x 385 samples, "
+        "with all figures",
         ("Command", "Time", "Peak memory"),
         rows,
     )

@@ -13,7 +13,7 @@ import mne_erpdecode as erp
 
 
 def literal_leave_one_out(data, y, rng):
-    """The paper's method in vectorised NumPy, for two classes; gives the accuracy."""
+    """Give the accuracy of the paper's method, in vectorised NumPy for two classes."""
     features = np.concatenate(pywt.wavedec(data, "haar", level=5), -1).reshape(
         len(y), -1
     )

@@ -15,7 +15,10 @@ from ..core.parallel import chunks
 
 #: Added to every variance. Topographies are normalised, so this has no unit.
 VARIANCE_FLOOR = 1e-4
-_TOLERANCE = 1e-3  # gain in mean log likelihood at which EM stops, as in scikit-learn
+_MOMENTUM = 0.75
+# The gain in mean log likelihood at which EM stops. With momentum, this ends about
+# where scikit-learn's plain EM does with 0.001.
+_TOLERANCE = 2e-3
 _MAX_ITERATIONS = 100
 _KMEANS_SAMPLES, _KMEANS_ITERATIONS = 2048, 10
 _WARM_UP_SAMPLES = 6144
@@ -90,14 +93,29 @@ def fit_mixtures(rows: Array, sizes: list[int], seed: int) -> list[Mixture]:
     return _maximise(rows, mixtures)
 
 
+def _extrapolate(old: Mixture, new: Mixture) -> Mixture:
+    """Carry on in the direction of the last step, since EM creeps along ridges."""
+
+    def grown(before: Array, after: Array) -> Array:
+        return after * (after / before).clip(0.5, 2) ** _MOMENTUM
+
+    weights = grown(old.weights, new.weights)
+    means = new.means + _MOMENTUM * (new.means - old.means)
+    return Mixture(weights / weights.sum(), means, grown(old.variances, new.variances))
+
+
 def _maximise(rows: Array, mixtures: list[Mixture]) -> list[Mixture]:
     """Run EM in place, until each mixture has stopped gaining."""
     active, previous = list(range(len(mixtures))), np.full(len(mixtures), -np.inf)
+    ahead = list(mixtures)
     for _ in range(_MAX_ITERATIONS):
-        sums, likelihood = _expectation(rows, [mixtures[i] for i in active])
-        for i, part in zip(active, sums):
-            mixtures[i] = _from_sums(part)
-        moving = np.abs(likelihood - previous[active]) >= _TOLERANCE
+        sums, likelihood = _expectation(rows, [ahead[i] for i in active])
+        gains = likelihood - previous[active]
+        for i, part, gain in zip(active, sums, gains):
+            new = _from_sums(part)
+            ahead[i] = _extrapolate(mixtures[i], new) if 0 < gain < np.inf else new
+            mixtures[i] = new
+        moving = np.abs(gains) >= _TOLERANCE
         previous[active] = likelihood
         if not (active := [i for i, go in zip(active, moving) if go]):
             break
