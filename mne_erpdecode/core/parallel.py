@@ -54,6 +54,10 @@ def run_tasks(
 ) -> Iterator[T]:
     """Yield ``function(task)`` in order, as the results come in."""
     options: dict[str, Any] = {"prefer": "threads"} if prefer_threads else {}
+    if n_jobs == 1:
+        # Dask ignores n_jobs. A task would hand its work back to the cluster, whose
+        # workers may all be waiting for that task.
+        options = {"backend": "sequential"}
     try:
         parallel = joblib.Parallel(n_jobs, return_as="generator", **options)
     except ValueError:  # a backend that cannot stream its results

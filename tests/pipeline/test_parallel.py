@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 
 import mne_erpdecode as erp
 from mne_erpdecode.cli import main
+from mne_erpdecode.core.parallel import run_tasks
 
 # Dask's own shutdown leaves sockets for the garbage collector.
 pytestmark = pytest.mark.filterwarnings(
@@ -62,6 +63,15 @@ def test_library_calls_on_dask(client):
         for call, expected in zip(calls, serial):
             assert_allclose(call(), expected)
     assert killed
+
+
+def test_one_job_stays_off_the_cluster(client):
+    with joblib.parallel_config(backend="dask"):
+        here, there = (
+            set(run_tasks(lambda _: os.getpid(), range(4), n, "")) for n in (1, None)
+        )
+    assert here == {os.getpid()}
+    assert not here & there
 
 
 def test_the_command_on_processes_and_on_dask(client, tmp_path):
