@@ -45,6 +45,8 @@ numpydoc_validation_overrides = {
 }
 
 nitpicky = True
+# numpydoc links the attributes that are properties, which have no entry of their own.
+nitpick_ignore = [("py:obj", "patterns_"), ("py:obj", "selection_grid_")]
 if "online" in tags:  # noqa: F821
     intersphinx_mapping = {
         "mne": ("https://mne.tools/stable", None),
@@ -61,6 +63,7 @@ sphinx_gallery_conf = {
     "filename_pattern": r"\.py$",
     "within_subsection_order": "FileNameSortKey",
     "abort_on_example_error": True,
+    "ignore_repr_types": r"matplotlib\.",
     "download_all_examples": False,
     "remove_config_comments": True,
 }

@@ -98,3 +98,10 @@ def test_importing_the_package_loads_nothing_heavy():
         subprocess.check_output([sys.executable, "-c", code], text=True).strip()
         == "set()"
     )
+
+
+def test_the_readmes_example(tmp_path, monkeypatch):
+    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(readme.split("```python")[1].split("```")[0].replace("=100,", "=19,"), {})
+    assert erp.read_result("oddball.h5").p_value == 0.05

@@ -37,7 +37,8 @@ erp.decode_sliding(
     estimator="lda",
     tmin=0.1,
     tmax=0.5,
-    window=0.4,
+    window=0.2,
+    step=0.2,
     random_state=0,
 ).plot_topomap()
 

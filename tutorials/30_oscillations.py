@@ -8,18 +8,20 @@ al., 2004).
 """
 
 # %%
-# Read three runs of left and right fist movements.
+# Read the six runs in which a fist was moved, or its movement imagined.
 
 # sphinx_gallery_thumbnail_number = 2
 import os
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 
 import mne_erpdecode as erp
 
 folder = os.environ.get("MNE_ERPDECODE_DATA")  # None downloads to MNE's data folder
-files = mne.datasets.eegbci.load_data(1, [3, 7, 11], path=folder, update_path=False)
+runs = [3, 4, 7, 8, 11, 12]
+files = mne.datasets.eegbci.load_data(1, runs, path=folder, update_path=False)
 raw = mne.concatenate_raws([mne.io.read_raw(file, preload=True) for file in files])
 mne.datasets.eegbci.standardize(raw)
 montage = next(name for name in mne.channels.get_builtin_montages() if "1005" in name)
@@ -59,7 +61,7 @@ stats.ersp
 
 noisy = erp.simulation.simulate_ersp(random_state=0)
 for single_trial in (None, "full"):
-    erp.ersp_significance(
+    result = erp.ersp_significance(
         noisy,
         mode="db",
         single_trial=single_trial,
@@ -67,4 +69,6 @@ for single_trial in (None, "full"):
         correction=None,
         alpha=0.01,
         random_state=0,
-    ).plot()
+    )
+    result.plot(show=False).suptitle(f"single_trial={single_trial!r}")
+plt.show()

@@ -23,7 +23,8 @@ result
 
 result.plot("Fz")
 errors = result.y_true == "error"
-np.corrcoef(result.amplitudes[errors], epochs.metadata["amplitude"][errors])[0, 1]
+r = np.corrcoef(result.amplitudes[errors], epochs.metadata["amplitude"][errors])[0, 1]
+print(f"Estimated and true amplitudes correlate at {r:.2f}.")
 
 # %%
 # The adjusted trials are Epochs, in volts.

@@ -21,7 +21,7 @@ import mne_erpdecode as erp
 
 epochs = erp.simulation.simulate_erp((150, 50), tmin=0, tmax=0.7, random_state=0)
 y = epochs.events[:, 2]
-cross_val_score(erp.KroneckerLDA(), epochs, y, scoring="roc_auc").mean()
+cross_val_score(erp.KroneckerLDA(), epochs, y, scoring="roc_auc")
 
 # %%
 # ``decode`` hands a pipeline plain arrays, so a step of ours inside it needs ``info``

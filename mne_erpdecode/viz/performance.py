@@ -49,7 +49,8 @@ def draw_null(axes: Axes, score: float, null: Array, p: float, label: str) -> No
     """Draw the observed score against those of permuted labels."""
     axes.hist(null, bins=int(np.sqrt(len(null))) + 1, color="0.7", label="permuted")
     axes.axvline(score, color="C3", lw=2, label="observed")
-    axes.margins(y=0.35)
+    axes.update_datalim([(score, 0)])
+    axes.margins(x=0.08, y=0.35)
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     axes.legend(loc="upper left", frameon=False)
     axes.set(xlabel=label, ylabel="Permutations", title=f"p = {p:.3g}")
