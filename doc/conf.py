@@ -28,6 +28,7 @@ bibtex_bibfiles = ["references.bib"]
 bibtex_reference_style = "author_year"
 
 autodoc_typehints = "none"
+toc_object_entries_show_parents = "hide"
 numpydoc_class_members_toctree = False
 numpydoc_show_class_members = False
 # Extended summaries, See Also and Examples are written where they help.
@@ -45,8 +46,6 @@ numpydoc_validation_overrides = {
 }
 
 nitpicky = True
-# numpydoc links the attributes that are properties, which have no entry of their own.
-nitpick_ignore = [("py:obj", "patterns_"), ("py:obj", "selection_grid_")]
 if "online" in tags:  # noqa: F821
     intersphinx_mapping = {
         "mne": ("https://mne.tools/stable", None),

@@ -61,7 +61,7 @@ def flatten(X):
 
 
 def logistic():
-    return make_pipeline(FunctionTransformer(flatten), LogisticRegression(C=0.01))
+    return make_pipeline(FunctionTransformer(flatten), LogisticRegression())
 
 
 def _call(function, **defaults):

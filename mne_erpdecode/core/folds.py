@@ -95,6 +95,15 @@ class Splitter:
         return folds
 
 
+class _StratifiedGroupKFold(model_selection.StratifiedGroupKFold):
+    """Shuffles the groups itself: older scikit-learn loses the stratification."""
+
+    def split(self, X: Array, y: Array, groups: Array) -> Any:
+        order = np.random.default_rng(self.random_state).permutation(groups.max() + 1)
+        plain = model_selection.StratifiedGroupKFold(self.n_splits)
+        return plain.split(X, y, order[groups])
+
+
 def _k_fold(n_folds: int, labels: Labels) -> Any:
     if labels.groups is not None:
         n_groups = len(np.unique(labels.groups))
@@ -103,11 +112,7 @@ def _k_fold(n_folds: int, labels: Labels) -> Any:
                 f"cv={n_folds} needs at least {n_folds} groups, but there are "
                 f"{n_groups}. Lower cv, or use cv='loo' to leave one group out."
             )
-        kind = (
-            model_selection.StratifiedGroupKFold
-            if labels.classes
-            else model_selection.GroupKFold
-        )
+        kind = _StratifiedGroupKFold if labels.classes else model_selection.GroupKFold
     else:
         kind = (
             model_selection.StratifiedKFold if labels.classes else model_selection.KFold

@@ -135,7 +135,7 @@ def _classes(inst: Any, y: Any, conditions: Any) -> Labels:
         names = [name for name, mask in masks.items() if mask[shared].any()]
         raise ValueError(
             f"The conditions {names} overlap in {shared.sum()} epochs. Make them "
-            f"exclusive. Available events: {list(inst.event_id)}."
+            f"exclusive. Available events: {list(map(str, inst.event_id))}."
         )
     rows = np.flatnonzero(member.any(axis=0))
     return Labels(member.argmax(axis=0)[rows], classes, rows)
@@ -186,7 +186,7 @@ def _masks(conditions: Any, select: Any, available: list[Any]) -> dict[Any, Arra
 
 def _event_masks(inst: Any, conditions: Any) -> dict[Any, Array]:
     codes = inst.events[:, 2]
-    event_id = dict(sorted(inst.event_id.items(), key=lambda item: item[1]))
+    event_id = {str(k): v for k, v in sorted(inst.event_id.items(), key=lambda x: x[1])}
     found = {name: codes == code for name, code in event_id.items() if code in codes}
     if conditions is None:
         return found

@@ -1,4 +1,4 @@
-"""From Epochs or an EpochsTFR to power, its time axis and its usable baseline."""
+"""From the options of an ERSP to a checked plan with its usable baseline."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -9,12 +9,12 @@ import joblib
 import mne
 import numpy as np
 
-from ..core.checks import Array, check_int, check_option, check_positive, check_size
+from ..core.checks import Array, check_int, check_option, check_size
 from ..core.maps import to_tfr
 from ..core.parallel import batches, run_tasks
 from ..core.trials import Trials, extract, is_tfr, load, time_slice
 from .measure import Measure
-from .transform import MORLET_REACH, Transform, kernel
+from .power import computed_power, frequencies, given_power
 
 
 @dataclass
@@ -90,11 +90,11 @@ def make_plan(inst: Any, options: dict[str, Any], rows: Array | None = None) -> 
     decim = check_int("decim, unless 'auto',", decim)
     resolved: dict[str, Any] = {"decim": decim}
     if is_tfr(inst):
-        freqs, axes = _given_power(sources, options["freqs"], decim)
+        freqs, axes = given_power(sources, options["freqs"], decim)
     else:
-        freqs, cycles, window = _frequencies(sources[0], interval, options)
+        freqs, cycles, window = frequencies(sources[0], interval, options)
         resolved |= {"window": window} if window else {"n_cycles": cycles}
-        axes = [_computed_power(s, freqs, cycles, decim, options) for s in sources]
+        axes = [computed_power(s, freqs, cycles, decim, options) for s in sources]
     transforms, times, clean, reach = zip(*axes)
 
     start, stop = interval
@@ -166,109 +166,3 @@ def _interval(baseline: Any, times: Array) -> tuple[float, float]:
     time_slice(times, baseline[0], baseline[1], "baseline")
     start, stop = (e if b is None else b for b, e in zip(baseline, times[[0, -1]]))
     return max(start, times[0]), min(stop, times[-1])
-
-
-def _frequencies(
-    trials: Trials, interval: tuple[float, float], options: dict[str, Any]
-) -> tuple[Array, Array, float | None]:
-    """Give the frequencies, the cycles at each, and the fixed window if it is one."""
-    method, freqs, cycles, window = (
-        options[name] for name in ("method", "freqs", "n_cycles", "window")
-    )
-    sfreq, room = trials.info["sfreq"], interval[1] - interval[0]
-    if window is not None and (method != "stft" or cycles is not None):
-        raise ValueError("window= is for method='stft' without n_cycles. Drop one.")
-    if method == "stft" and cycles is None:
-        if window is None:
-            window = min(0.5, room / 2, np.ptp(trials.times) / 3)
-        if check_positive("window, which needs a baseline,", window) * sfreq < 4:
-            raise ValueError(
-                f"A window of {window:g} s holds fewer than 4 samples. Use a longer "
-                "baseline and epoch, or a longer window."
-            )
-    elif cycles is None:
-        cycles = 7.0
-    if freqs is None:
-        if np.ndim(cycles):
-            raise ValueError("n_cycles is given per frequency, so pass freqs too.")
-        step = max(np.floor(0.5 / window), 1) if window else 1.0
-        lowest = np.ceil(max(3, 1.5 / window if window else 1.5 * cycles / room))
-        highest = min(45, trials.info["lowpass"], 0.45 * sfreq)
-        freqs = np.arange(lowest, highest + 1e-9, step)
-        if not len(freqs):
-            raise ValueError(
-                f"A baseline of {room:g} s resolves nothing below {lowest:g} Hz, and "
-                f"the data end at {highest:g} Hz. Use a longer baseline, or pass freqs."
-            )
-    freqs = np.array(freqs, dtype=float, ndmin=1)
-    if freqs.ndim != 1 or not len(freqs) or not (np.diff(np.r_[0, freqs]) > 0).all():
-        raise ValueError("freqs must be positive and increasing.")
-    if freqs[-1] > sfreq / 2:
-        raise ValueError(
-            f"freqs reach {freqs[-1]:g} Hz, above the Nyquist frequency of "
-            f"{sfreq / 2:g} Hz. Leave those out."
-        )
-    cycles = window * freqs if window else np.asarray(cycles, dtype=float)
-    if cycles.size not in (1, len(freqs)) or not (cycles > 0).all():
-        raise ValueError("n_cycles must be one positive number, or one per frequency.")
-    return freqs, cycles * np.ones(len(freqs)), window
-
-
-def _computed_power(
-    trials: Trials, freqs: Array, cycles: Array, decim: int, options: dict[str, Any]
-) -> tuple[Any, Array, Array, Array]:
-    """Give the transform, its times, its clean points and each window's reach."""
-    sfreq, n_samples, method = (
-        trials.info["sfreq"],
-        len(trials.times),
-        options["method"],
-    )
-    if check_positive("time_bandwidth", options["time_bandwidth"]) < 2:
-        raise ValueError("time_bandwidth must be at least 2.")
-    seconds = cycles / freqs * (MORLET_REACH / np.pi if method == "morlet" else 1)
-    if seconds.max() * sfreq >= n_samples - 1 - decim:
-        raise ValueError(
-            f"At {freqs[seconds.argmax()]:g} Hz the window lasts {seconds.max():.2f} "
-            f"s, which leaves no clean baseline in an epoch of {n_samples / sfreq:.2f} "
-            "s. Use longer epochs, higher freqs, or lower n_cycles or window (in s)."
-        )
-    kernels = [
-        kernel(method, sfreq, freq, n, options["time_bandwidth"])
-        for freq, n in zip(freqs, cycles)
-    ]
-    reach = np.array([[k.shape[1] // 2] for k in kernels])
-    if method == "morlet":
-        reach = np.ceil(seconds * sfreq / 2).astype(int)[:, None]
-    # As in the paper, a sliding FFT exists only where its window fits.
-    margin = reach.max() if method == "stft" else 0
-    centres = range(-(-margin // decim) * decim, n_samples - margin, decim)
-    if options["edges"] == "keep":
-        reach = np.zeros_like(reach)
-    samples = np.array(centres)
-    clean = (samples >= reach) & (samples < n_samples - reach)
-    return Transform(kernels, centres), trials.times[samples], clean, reach / sfreq
-
-
-def _select(rows: Array, decim: int, power: Array) -> Array:
-    return power[:, rows, ::decim].transpose(1, 0, 2).copy()
-
-
-def _given_power(
-    sources: list[Trials], wanted: Any, decim: int
-) -> tuple[Array, list[tuple[Any, Array, Array, Array]]]:
-    """Give the frequencies, and what ``_computed_power`` gives, for EpochsTFR."""
-    freqs = np.asarray(sources[0].freqs)
-    rows = np.arange(len(freqs))
-    if wanted is not None:
-        match = np.isclose(np.reshape(wanted, (-1, 1)), freqs)
-        if not match.any(axis=1).all():
-            raise ValueError(
-                f"The EpochsTFR has only the frequencies {freqs}. Pass some of them "
-                "as freqs, or None."
-            )
-        rows = rows[match.any(axis=0)]
-    select, reach = partial(_select, rows, decim), np.zeros((len(rows), 1))
-    times = [source.times[::decim] for source in sources]
-    return freqs[rows], [
-        (select, t, np.ones((len(rows), len(t)), dtype=bool), reach) for t in times
-    ]

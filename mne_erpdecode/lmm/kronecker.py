@@ -41,10 +41,6 @@ class KroneckerLDA(TrialClassifier):
     ----------
     classes_, priors_ : numpy.ndarray
         The classes, and the prior probabilities that ``predict_proba`` assumes.
-    patterns_ : mne.Evoked | dict
-        The linear model's activation pattern :footcite:p:`Haufe2014`, scaled to the
-        second class minus the first in the input's units. With more classes, a dict
-        from each class to its pattern against the rest.
 
     References
     ----------
@@ -116,7 +112,11 @@ class KroneckerLDA(TrialClassifier):
 
     @property
     def patterns_(self) -> Any:
-        """The activation pattern; see the class's attributes."""
+        """The linear model's activation (Haufe) pattern, as an Evoked.
+
+        It is scaled to the second class minus the first, in the input's units. With
+        more classes, it is a dict from each class to its pattern against the rest.
+        """
         self._check_fitted()
         if not self._named:  # scikit-learn probes fitted attributes with hasattr
             raise AttributeError(

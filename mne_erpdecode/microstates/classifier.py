@@ -81,9 +81,6 @@ class MicrostateClassifier(TrialClassifier):
         The classes.
     n_maps_ : tuple
         The number of maps of each class.
-    selection_grid_ : pandas.DataFrame
-        Every candidate for ``n_maps_`` with its mean inner AUC, which is NaN if there
-        was no choice. The best AUC is optimistic: do not report it as a score.
     latencies_ : numpy.ndarray
         For each latency, the share of the deciding models that use it.
     fallback_ : bool
@@ -222,7 +219,11 @@ class MicrostateClassifier(TrialClassifier):
 
     @property
     def selection_grid_(self) -> pd.DataFrame:
-        """The candidates for ``n_maps_``; see the class's attributes."""
+        """A table of every candidate for ``n_maps_`` with its mean inner AUC.
+
+        That is NaN if there was no choice. The best AUC is optimistic: do not report
+        it as a score.
+        """
         self._check_fitted()
         columns = [f"n_maps_{name}" for name in self.classes_]
         return pd.DataFrame(self._candidates, columns=columns).assign(auc=self._aucs)

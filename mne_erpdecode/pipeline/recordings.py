@@ -125,7 +125,8 @@ def _events(raw: Any, stim_channel: str | None) -> list[tuple[Any, dict[str, int
     ]
     if names and stim_channel is None:
         codes = {str(name): code for code, name in enumerate(sorted(names), 1)}
-        sources.append(mne.events_from_annotations(raw, codes))
+        events, found = mne.events_from_annotations(raw, codes)
+        sources.append((events, {str(name): code for name, code in found.items()}))
     if stim_channel is not None or "stim" in raw.get_channel_types():
         events = mne.find_events(
             raw, stim_channel, shortest_event=1, initial_event=True

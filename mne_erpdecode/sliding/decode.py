@@ -6,7 +6,6 @@ import numpy as np
 from sklearn.base import is_regressor
 
 from ..core.checks import (
-    Array,
     Seed,
     check_fraction,
     check_int,
@@ -18,21 +17,19 @@ from ..core.checks import (
 )
 from ..core.crossval import seeded_clone
 from ..core.docs import fill_doc
-from ..core.labels import Labels, is_continuous, per_epoch, read_labels
-from ..core.parallel import chunks, run_tasks
+from ..core.labels import is_continuous, per_epoch, read_labels
+from ..core.parallel import run_tasks
 from ..core.result import entry_point
 from ..core.scores import Scorer
-from ..core.trials import Trials, extract, is_tfr, load
+from ..core.trials import extract, load
 from ..stats.single_subject import CORRECTIONS, permutation_p_values
+from .cross_condition import read_test_set
 from .design import Design
-from .engine import SCALINGS, Engine
+from .engine import SCALINGS, Engine, make_tasks
 from .maps import pattern_maps
 from .models import BUILT_IN
 from .result import SlidingDecoding
 from .windows import Windows
-
-_CHUNK_VALUES = 2**18  # features handled at once; sized to stay in the CPU's cache
-_BATCH_VALUES = 2**22  # predictions and weights of permutations fitted together
 
 
 def _is_regression(estimator: Any, epochs: Any, y: Any, scoring: Any) -> bool:
@@ -41,77 +38,6 @@ def _is_regression(estimator: Any, epochs: Any, y: Any, scoring: Any) -> bool:
     if estimator == "ridge" and y is not None:
         return scoring in ("fisher_z", "r2") or is_continuous(per_epoch(epochs, y, "y"))
     return estimator == "svr"
-
-
-def _test_set(
-    epochs: Any, trials: Trials, labels: Labels, options: dict[str, Any]
-) -> tuple[Array, Labels]:
-    """Read ``test_epochs``, with channels and classes in the training order."""
-    other = load(options["test_epochs"], allow_tfr=True)
-    y, groups, chosen = options["test_y"], options["groups"], options["test_conditions"]
-    if y is None:
-        y = options["y"]
-        if not isinstance(y, str | None):
-            raise ValueError(
-                "y is an array, so test_epochs need their own: pass test_y."
-            )
-    conditions = chosen or options["conditions"] or labels.classes or None
-    if options["n_average"] != "groups":
-        groups = None
-    elif not isinstance(groups, str):
-        raise ValueError("To average test_epochs by group, name a metadata column.")
-    test = read_labels(other, y, conditions, groups, regression=not labels.classes)
-    if len(test.classes) != len(labels.classes):
-        raise ValueError(
-            f"test_conditions must match the classes {labels.classes} one to one, got "
-            f"{test.classes}."
-        )
-    names = trials.info["ch_names"]
-    if missing := set(names) - (set(other.ch_names) - set(other.info["bads"])):
-        raise ValueError(
-            f"The channels {sorted(missing)} are missing or bad in test_epochs. Leave "
-            "them out with picks=."
-        )
-    new = extract(other, names, options["tmin"], options["tmax"], test.rows)
-    if (
-        is_tfr(other) != is_tfr(epochs)
-        or new.data.shape[1:] != trials.data.shape[1:]
-        or not np.allclose(new.times, trials.times, rtol=0, atol=1e-6)
-    ):
-        raise ValueError(
-            "test_epochs must have the same times (and frequencies) as epochs. "
-            "Resample them, or choose a common window with tmin and tmax."
-        )
-    known = {hash(trial.tobytes()) for trial in trials.data if trial.any()}
-    if n_shared := sum(hash(trial.tobytes()) in known for trial in new.data):
-        raise ValueError(
-            f"{n_shared} trials are in both epochs and test_epochs, which would "
-            "inflate the score. Pass separate trials, or leave test_epochs out."
-        )
-    return new.data, test
-
-
-def _tasks(engine: Engine, n_permutations: int) -> list[tuple[slice, Array | None]]:
-    """Cut the work into pieces of bounded memory, true labels first."""
-    windows, design = engine.windows, engine.design
-    n, size = len(engine.data), windows.n_features
-    n_test = len(design.test_labels.y) * (len(windows) if engine.generalize else 1)
-    check_size(4 * n * size, "One window", "Shorten window, or use fewer channels.")
-    check_size(n_test * size, "The test windows", "Raise step, or shorten window.")
-    per_window = max(
-        n * size,
-        n_test * size
-        if engine.generalize and not isinstance(engine.estimator, str)
-        else n_test,
-    )
-    parts = chunks(len(windows), _CHUNK_VALUES / per_window)
-    batch = 1.0
-    if design.shared and engine.estimator in ("lda", "ridge"):
-        per_labeling = parts[0].stop * max(design.n_classes, 2) * (n_test + 2 * size)
-        batch = _BATCH_VALUES / per_labeling
-    indices = np.arange(n_permutations)
-    groups = [None, *(indices[rows] for rows in chunks(n_permutations, batch))]
-    return [(part, group) for group in groups for part in parts]
 
 
 @entry_point
@@ -264,7 +190,7 @@ def decode_sliding(
     check_size((1 + n_permutations) * np.prod(shape, dtype=float), "The scores", remedy)
     test_data, test_labels = None, None
     if test_epochs is not None:
-        test_data, test_labels = _test_set(epochs, trials, labels, options)
+        test_data, test_labels = read_test_set(epochs, trials, labels, options)
 
     design = Design(
         labels, test_labels, cv, n_repeats, balance, n_average, seed, n_permutations > 0
@@ -285,7 +211,7 @@ def decode_sliding(
         scaling,
         generalize,
     )
-    tasks = _tasks(engine, n_permutations)
+    tasks = make_tasks(engine, n_permutations)
     scores = np.empty((1 + n_permutations, len(windows), *shape[len(windows.shape) :]))
     maps = []
     # The other estimators spend too long in Python to share one interpreter.

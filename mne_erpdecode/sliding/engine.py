@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array
-from ..core.parallel import one_blas_thread
+from ..core.checks import Array, check_size
+from ..core.parallel import chunks, one_blas_thread
 from ..core.scores import Prediction, Scorer
 from .design import Design, Exemplars, Repeat
 from .models import EstimatorFit, fit_linear
 from .windows import Windows
 
 SCALINGS = ("standard", "minmax", None)
+_CHUNK_VALUES = 2**18  # features handled at once; sized to stay in the CPU's cache
+_BATCH_VALUES = 2**22  # predictions and weights of permutations fitted together
 
 
 @dataclass
@@ -141,3 +143,26 @@ class Engine:
             return prediction, None
         decision = fit.predict(known[:, None], train.rows, False).decision
         return prediction, decision.reshape(*X.shape[:2], -1).mT
+
+
+def make_tasks(engine: Engine, n_permutations: int) -> list[tuple[slice, Array | None]]:
+    """Cut the work into pieces of bounded memory, true labels first."""
+    windows, design = engine.windows, engine.design
+    n, size = len(engine.data), windows.n_features
+    n_test = len(design.test_labels.y) * (len(windows) if engine.generalize else 1)
+    check_size(4 * n * size, "One window", "Shorten window, or use fewer channels.")
+    check_size(n_test * size, "The test windows", "Raise step, or shorten window.")
+    per_window = max(
+        n * size,
+        n_test * size
+        if engine.generalize and not isinstance(engine.estimator, str)
+        else n_test,
+    )
+    parts = chunks(len(windows), _CHUNK_VALUES / per_window)
+    batch = 1.0
+    if design.shared and engine.estimator in ("lda", "ridge"):
+        per_labeling = parts[0].stop * max(design.n_classes, 2) * (n_test + 2 * size)
+        batch = _BATCH_VALUES / per_labeling
+    indices = np.arange(n_permutations)
+    groups = [None, *(indices[rows] for rows in chunks(n_permutations, batch))]
+    return [(part, group) for group in groups for part in parts]
