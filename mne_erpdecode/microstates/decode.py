@@ -73,6 +73,9 @@ class MicrostateDecoding(Decoding):
 
     def _summary(self) -> dict[str, str]:
         periods = ", ".join(f"{a:.3f} to {b:.3f} s" for a, b in self.periods) or "none"
+        if len(self.periods) > 4:
+            start, stop = self.periods[0][0], self.periods[-1][1]
+            periods = f"{len(self.periods)}, between {start:.3f} and {stop:.3f} s"
         return super()._summary() | {
             "maps": str(self.estimator.n_maps_),
             "periods": "none (most discriminative tenth used)"

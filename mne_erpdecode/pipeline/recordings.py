@@ -3,6 +3,7 @@
 import hashlib
 import re
 import tempfile
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -145,11 +146,23 @@ def _listing(sources: list[tuple[Any, dict[str, int]]]) -> str:
     return f"The file has: {', '.join(counts) or 'no events'}."
 
 
-def _matches(event_id: dict[str, int], condition: str) -> list[str]:
-    """Find a condition's events: the one of that exact name, or else by its tags."""
-    if condition in event_id:
-        return [condition]
-    return mne.event.match_event_names(event_id, [condition], on_missing="ignore")
+def _matches(event_id: dict[str, int], conditions: list[str]) -> dict[str, list[str]]:
+    """Find each condition's events by its tags, as ``epochs[condition]`` does.
+
+    An event's full name means that event alone where its tags would also take in
+    another condition's events, so that "a" can be compared with "a/b".
+    """
+    tagged = {
+        name: mne.event.match_event_names(event_id, [name], on_missing="ignore")
+        for name in conditions
+    }
+    claims = Counter(event for events in tagged.values() for event in events)
+    return {
+        name: [name]
+        if name in event_id and any(claims[event] > 1 for event in events)
+        else events
+        for name, events in tagged.items()
+    }
 
 
 def _cut(raw: Any, how: Preparation) -> Any:
@@ -158,11 +171,12 @@ def _cut(raw: Any, how: Preparation) -> Any:
         raise ValueError("--y names a metadata column, which only epochs files have.")
     if not how.conditions:
         raise ValueError(f"Choose conditions with --conditions. {_listing(sources)}")
-    usable = [s for s in sources if all(_matches(s[1], c) for c in how.conditions)]
+    usable = [s for s in sources if all(_matches(s[1], how.conditions).values())]
     if not usable:
         raise ValueError(f"Not all of {how.conditions} were found. {_listing(sources)}")
     events, known = usable[0]
-    event_id = {n: known[n] for c in how.conditions for n in _matches(known, c)}
+    matches = _matches(known, how.conditions).values()
+    event_id = {name: known[name] for names in matches for name in names}
     tmin = -0.5 if how.tmin is None else how.tmin
     tmax = 1.0 if how.tmax is None else how.tmax
     if not 0 < tmax - tmin < min(raw.times[-1], 60):
@@ -179,9 +193,9 @@ def _classes(epochs: Any, how: Preparation) -> Any:
     if how.y is not None:
         return how.conditions
     if how.conditions:
-        return {
-            name: [epochs.event_id[name]] if name in epochs.event_id else name
-            for name in how.conditions
+        return {  # a name that matches no event may still be a metadata query
+            name: [epochs.event_id[event] for event in events] or name
+            for name, events in _matches(epochs.event_id, how.conditions).items()
         }
     if len(np.unique(epochs.events[:, 2])) > 2:
         listing = _listing([(epochs.events, epochs.event_id)])

@@ -59,6 +59,7 @@ def collecting_warnings() -> Iterator[list[str]]:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", RuntimeWarning)
         warnings.filterwarnings("ignore", ".*does not conform to MNE naming")
+        warnings.filterwarnings("ignore", "Not setting positions? of")  # of EOG or ECG
         yield notes
     notes += dict.fromkeys(
         one_line(w.message) for w in caught if isinstance(w.message, Warning)

@@ -253,3 +253,21 @@ def test_real_files(recordings, tmp_path):
         == 0
     )
     assert pd.read_csv(tmp_path / "c" / "scores.csv").n_trials.min() > 190
+
+
+@pytest.mark.parametrize(
+    ("conditions", "expected"),
+    [(["a", "c"], {"a": 30, "c": 10}), (["a", "a/b"], {"a": 10, "a/b": 20})],
+)
+@pytest.mark.parametrize("kind", ["raw", "epo"])
+def test_conditions_are_tags_unless_they_overlap(tmp_path, kind, conditions, expected):
+    data = np.random.default_rng(0).normal(size=(2, 8400)) * 1e-5
+    inst = mne.io.RawArray(data, mne.create_info(2, 100, "eeg"))
+    names = ["a", "a/b", "a/b", "c"] * 10
+    inst.set_annotations(mne.Annotations(1 + 2 * np.arange(40), 0, names))
+    if kind == "epo":
+        inst = mne.Epochs(inst, *mne.events_from_annotations(inst))
+    inst.save(path := tmp_path / f"tags_{kind}.fif")
+    assert run(path, "--conditions", *conditions, "--out", tmp_path / "o", *QUICK) == 0
+    result = erp.read_result(next((tmp_path / "o").rglob("wi.h5")))
+    assert dict(zip(result.classes, result.confusion_matrix.sum(axis=1))) == expected
