@@ -73,11 +73,14 @@ def speed():
     ]
     rows = []
     for name, fast, slow, aim in cases:
-        times, scores = race(fast, slow, repeats=2)
-        rows.append((name, ratio(*times), aim, np.abs(scores[0] - scores[1]).mean()))
+        # joblib restarts its worker processes whenever the other side has used them,
+        # so only the second of two calls in a row finds them running.
+        times, scores = race(fast, fast, slow, slow, repeats=2)
+        first, difference = times[2] / times[0], np.abs(scores[0] - scores[2]).mean()
+        rows.append((name, ratio(*times[1::2]), f"{first:.1f}x", aim, difference))
     table(
         "300 trials x 64 channels x 100 samples, 10 folds, both with 2 jobs",
-        ("Analysis", "Speed-up", "Aim", "Mean score difference"),
+        ("Analysis", "Speed-up", "First call", "Aim", "Mean score difference"),
         rows,
     )
 

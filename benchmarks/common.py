@@ -14,8 +14,7 @@ mne.set_log_level("error")
 def race(*calls, repeats=3):
     """Give each call's best time in seconds, and its result.
 
-    The calls take turns, so that a slow spell of the machine hits all alike, and
-    the best time leaves out the start of worker pools.
+    The calls take turns, so that a slow spell of the machine hits all alike.
     """
     times, results = np.full(len(calls), np.inf), [None] * len(calls)
     for _ in range(repeats):
