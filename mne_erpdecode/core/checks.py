@@ -1,9 +1,10 @@
 """Argument checks and warnings."""
 
+import inspect
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeGuard
 
@@ -26,6 +27,24 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+def warn_unused(function: Callable[..., object], when: str, /, **given: object) -> None:
+    """Warn once about those of ``given`` that are not at ``function``'s defaults.
+
+    ``when`` ends the sentence "... is not used": "unless mode='searchlight'".
+    """
+    parameters = inspect.signature(function).parameters
+    names = [n for n, value in given.items() if _differs(value, parameters[n].default)]
+    if names:
+        listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        warn(f"{listed} {'are' if names[1:] else 'is'} not used {when}.")
+
+
+def _differs(value: object, default: object) -> bool:
+    if isinstance(default, tuple) and isinstance(value, list | tuple):
+        return len(value) != len(default) or any(map(_differs, value, default))
+    return value is not default and not (np.isscalar(value) and value == default)
 
 
 def check_option(name: str, value: object, allowed: Iterable[str | None]) -> None:

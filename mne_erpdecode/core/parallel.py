@@ -1,11 +1,12 @@
 """Parallel work through joblib, with one progress bar."""
 
 import logging
+import multiprocessing
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import nullcontext
 from functools import partial
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 import joblib
 import numpy as np
@@ -44,6 +45,36 @@ class _OneBlasThread:
 
 one_blas_thread = _OneBlasThread()
 
+_DELAY = 2.0  # seconds before a bar appears
+_bars: list["tqdm[NoReturn]"] = []  # the one that this process is showing, if any
+
+
+def progress(
+    items: Iterable[T], title: str, *, total: int | None = None
+) -> Iterator[T]:
+    """Yield ``items``, with a bar and the time left once they take a while.
+
+    Only the outermost loop of several steps has a bar, and only if MNE's log level is
+    INFO or lower. Worker processes have none.
+    """
+    if total is None and isinstance(items, Sized):
+        total = len(items)
+    wanted = logging.getLogger("mne").isEnabledFor(logging.INFO)
+    if _bars or total == 1 or not wanted or multiprocessing.parent_process():
+        for item in items:
+            yield item
+            for bar in _bars[:1]:
+                bar.update(0)  # lets it appear, and keeps its clock running
+        return
+    with tqdm(total=total, desc=title, delay=_DELAY, miniters=0, smoothing=0) as bar:
+        _bars.append(bar)
+        try:
+            for item in items:
+                yield item
+                bar.update()
+        finally:
+            _bars.clear()
+
 
 def run_tasks(
     function: Callable[[S], T],
@@ -66,17 +97,11 @@ def run_tasks(
     except ValueError:  # a backend that cannot stream its results
         parallel = joblib.Parallel(n_jobs, **options)
     threaded = prefer_threads and parallel.n_jobs not in (None, 1)
-    silent = not logging.getLogger("mne").isEnabledFor(logging.INFO)
-    with (
-        one_blas_thread if threaded else nullcontext(),
-        tqdm(total=len(tasks), desc=title, delay=2, disable=silent) as bar,
-    ):
+    with one_blas_thread if threaded else nullcontext():
         # joblib would scatter bare array arguments over a Dask cluster, and scattered
         # data cannot be recovered from a worker that dies. A partial hides them.
         calls = (joblib.delayed(partial(function, task))() for task in tasks)
-        for result in parallel(calls):
-            bar.update()
-            yield result
+        yield from progress(parallel(calls), title, total=len(tasks))
 
 
 def batches(n: int, n_batches: int = 32) -> list[Array]:

@@ -1,0 +1,48 @@
+"""What a call tells its user while it runs: progress, and unused arguments."""
+
+import time
+
+import mne
+import numpy as np
+import pytest
+
+from mne_erpdecode.core import parallel
+from mne_erpdecode.core.checks import warn_unused
+
+
+def _analysis(data, *, trim=0.2, neighbours=None, band=(1, 4), rule="auto"):
+    """Stand in for an entry point."""
+
+
+def test_unused_arguments_are_named_in_one_warning():
+    warn_unused(_analysis, "here", trim=np.float64(0.2), neighbours=None, band=[1, 4])
+    with pytest.warns(RuntimeWarning, match=r"^rule is not used here\.$"):
+        warn_unused(_analysis, "here", trim=0.2, rule=None)
+    with pytest.warns(RuntimeWarning) as caught:
+        warn_unused(_analysis, "here", trim=0, neighbours=np.eye(3), band=(1, 5))
+    (warning,) = caught
+    assert str(warning.message) == "trim, neighbours and band are not used here."
+
+
+@pytest.mark.parametrize(
+    ("level", "delay", "n_outer", "shown"),
+    [
+        ("info", 1e-9, 2, {"Outer"}),
+        ("info", 1e-9, 1, {"Inner"}),
+        ("info", 60, 2, set()),
+        ("warning", 1e-9, 2, set()),
+    ],
+)
+def test_one_bar_at_a_time(level, delay, n_outer, shown, capsys, monkeypatch):
+    monkeypatch.setattr(parallel, "_DELAY", delay)
+
+    def work(_):
+        steps = parallel.progress(iter([0.06, 0.06]), "Inner", total=2)
+        return len([time.sleep(seconds) for seconds in steps])
+
+    with mne.use_log_level(level):
+        assert set(parallel.run_tasks(work, range(n_outer), 1, "Outer")) == {2}
+    printed = capsys.readouterr().err
+    assert {title for title in ("Outer", "Inner") if title in printed} == shown
+    assert ("<00:00" in printed) == bool(shown)
+    assert not parallel._bars
