@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 import mne_erpdecode as erp
 
 from ._designs import simulate, splitter
-from .rows import Row
+from .rows import Outcome, Row
 
 
 class NearestMean(ClassifierMixin, BaseEstimator):
@@ -59,7 +59,7 @@ CALLS = {
 
 def run(call, layout, kind, scoring, level, rng, effect):
     epochs, y, groups = simulate(layout, rng, effect)
-    return CALLS[call](
+    result = CALLS[call](
         epochs,
         y,
         groups=groups,
@@ -67,7 +67,8 @@ def run(call, layout, kind, scoring, level, rng, effect):
         scoring=scoring or ("fisher_z" if "regression" in layout else "roc_auc"),
         n_permutations=round(1 / level) - 1,
         random_state=rng,
-    ).p_value
+    )
+    return Outcome(result.p_value, score=result.score, chance=result.chance)
 
 
 def row(call, layout, kind, scoring=None, level=0.1):

@@ -11,7 +11,7 @@ import numpy as np
 
 import mne_erpdecode as erp
 
-from .rows import Row
+from .rows import Outcome, Row
 
 N_CHANNELS, N_TIMES = 12, 12
 INFO = mne.create_info(N_CHANNELS, 100.0, "eeg")
@@ -44,7 +44,8 @@ def decode(design, rng, effect, polarity=1, **options):
 
 
 def score(design, rng, effect, **options):
-    return decode(design, rng, effect, n_permutations=9, **options).p_value
+    result = decode(design, rng, effect, n_permutations=9, **options)
+    return Outcome(result.p_value, score=result.score, chance=result.chance)
 
 
 def periods(design, rng, effect):

@@ -2,21 +2,41 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+
+
+class Outcome(NamedTuple):
+    """What one data set gave."""
+
+    p: float  #: our p-value, or the smallest corrected one of a map
+    standard: float = np.nan  #: the same from the row's standard test
+    score: float = np.nan  #: a decoder's score, or the mean of its map
+    chance: float | None = None  #: the level that the decoder states
 
 
 @dataclass(frozen=True)
 class Row:
     """One test on one design.
 
-    ``run(rng, effect)`` simulates a data set and gives its p-value, or the smallest
-    corrected one of a map. ``effect`` is 0 for the null and 1 for the row's fixed
-    effect. It must be a module-level function or a partial of one.
+    ``run(rng, effect)`` simulates a data set and gives its `Outcome`, or just the
+    p-value. ``effect`` is 0 for the null and 1 for the row's fixed effect. It must be a
+    module-level function or a partial of one.
+
+    The numbers of data sets are set here before the row is first run, and never changed
+    to move a rate. The seeds follow from ``call`` and ``design`` alone.
     """
 
     call: str
     design: str
-    run: Callable[[np.random.Generator, float], float]
+    run: Callable[[np.random.Generator, float], Outcome | float]
     alpha: float = 0.05
-    n_sets: int = 1000  #: fewer only where a run takes more than 0.1 s
+    n_sets: int = 1000  #: without an effect; fewer only where a run takes over 0.1 s
+    standard: str = ""  #: the usual test, which ``run`` applies to the same data
+    n_power: int = 100  #: with the effect
+
+    @property
+    def name(self):
+        """What ``--match`` searches."""
+        return f"{self.call} {self.design}"

@@ -5,7 +5,7 @@ from functools import partial
 import mne_erpdecode as erp
 
 from ._designs import simulate, splitter
-from .rows import Row
+from .rows import Outcome, Row
 
 
 def run(layout, kind, options, rng, effect):
@@ -22,7 +22,8 @@ def run(layout, kind, options, rng, effect):
     result = erp.decode_sliding(
         epochs, y, groups=groups, random_state=rng, **defaults | options
     )
-    return result.p_values.min()
+    score = result.scores.mean()
+    return Outcome(result.p_values.min(), score=score, chance=result.chance)
 
 
 def row(layout, kind, level=0.05, **options):
