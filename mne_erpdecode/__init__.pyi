@@ -22,9 +22,9 @@ from .io.ddtbox import read_ddtbox as read_ddtbox
 from .io.recording import read_recording as read_recording
 from .kronecker.classifier import KroneckerLDA as KroneckerLDA
 from .lmm.classifier import LMMClassifier as LMMClassifier
-from .lmm.decode import LMMDecoding as LMMDecoding
 from .lmm.decode import decode_lmm as decode_lmm
 from .lmm.features import WaveletFisherFeatures as WaveletFisherFeatures
+from .lmm.result import LMMDecoding as LMMDecoding
 from .microstates.classifier import MicrostateClassifier as MicrostateClassifier
 from .microstates.decode import MicrostateDecoding as MicrostateDecoding
 from .microstates.decode import decode_microstates as decode_microstates
@@ -42,6 +42,6 @@ from .sliding.decode import decode_sliding as decode_sliding
 from .sliding.result import SlidingDecoding as SlidingDecoding
 from .stats.corrections import correct_p_values as correct_p_values
 from .wi.classifier import WIClassifier as WIClassifier
-from .wi.decode import WIDecoding as WIDecoding
 from .wi.decode import decode_wi as decode_wi
 from .wi.peaks import PeakClassifier as PeakClassifier
+from .wi.result import WIDecoding as WIDecoding

@@ -149,6 +149,9 @@ class Decoder:
     ``load`` is given the name of a class that is not known yet, to import it.
     """
 
+    #: The methods that bring an object's fields up to date, in order.
+    _steps: tuple[str, ...] = ()
+
     def __init__(
         self, arrays: Mapping[str, Array], load: Callable[[str], object] = str
     ) -> None:
@@ -166,15 +169,21 @@ class Decoder:
     def _node(self, node: dict[str, Any]) -> Any:
         name = node["type"]
         if "fields" in node:
-            cls = self._class(name)
-            if unknown := sorted(node["fields"].keys() - set(saved_fields(cls))):
+            cls, stored = self._class(name), node["fields"]
+            unknown = sorted(stored.keys() - set(saved_fields(cls)))
+            if unknown and not self._steps:
                 raise NewerFileError(f"a {name} with the fields {unknown}")
-            instance: object = object.__new__(cls)
-            vars(instance).update(
-                {k: self.decode(v) for k, v in node["fields"].items()}
-            )
-            return instance
+            return self._instance(cls, {k: self.decode(v) for k, v in stored.items()})
         return self._build(name, self.decode(node["value"]))
+
+    def _instance(self, cls: type, fields: dict[str, Any]) -> object:
+        instance: object = object.__new__(cls)
+        for name in self._steps:
+            for base in reversed(cls.__mro__):
+                if step := vars(base).get(name):
+                    fields = step.__get__(instance, cls)(fields)
+        vars(instance).update(fields)
+        return instance
 
     def _build(self, name: str, parts: list[Any]) -> Any:
         if name == "array":

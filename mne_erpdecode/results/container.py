@@ -1,4 +1,4 @@
-"""Format 2 on disk: an HDF5 file behind a seal that vouches for all of its bytes.
+"""A file since format 2: HDF5 behind a seal that vouches for all of its bytes.
 
 HDF5 trusts its own structures, and can hang or crash if they are damaged. The seal
 lies in the user block, which HDF5 skips, and is verified before HDF5 sees the file.
@@ -54,11 +54,16 @@ def is_sealed(file: BinaryIO) -> bool:
     return file.read(len(_START)) == _START
 
 
-def is_intact(file: io.BufferedReader, version: int) -> bool:
-    """Tell whether a file is sealed as of this format, and no byte has changed."""
+def intact_version(file: io.BufferedReader, versions: range) -> int:
+    """Give which of these formats a file is sealed as; 0 if none, or a byte changed."""
     file.seek(0)
     seal = file.read(SEAL_SIZE)
-    return seal == _seal(version, hashlib.file_digest(file, "sha256").hexdigest())
+    digest = hashlib.file_digest(file, "sha256").hexdigest()
+    version = next((v for v in versions if seal == _seal(v, digest)), 0)
+    if version:  # the seal's own bytes are not in the digest
+        with h5py.File(file, "r") as content:
+            return version if content[GROUP][VERSION][0] == version else 0
+    return 0
 
 
 def unpack(file: BinaryIO) -> tuple[bytes, dict[str, Array]]:

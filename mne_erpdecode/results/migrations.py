@@ -1,5 +1,8 @@
 """Files of earlier formats, brought up to today's classes.
 
+A class whose fields changed after format N says how in ``_from_formatN``, which takes
+and gives the fields by name. Those of its base classes are applied first.
+
 Format 1 is a dict that h5io wrote. It holds whatever attributes an object had, and
 its checksum covers the tree and the arrays' bytes, but not their types.
 """
@@ -65,12 +68,16 @@ def unpack_format1(
     return tree, arrays
 
 
-class Format1Decoder(Decoder):
-    """Rebuilds the objects of format 1.
+class Format2Decoder(Decoder):
+    """Rebuilds the objects of format 2."""
 
-    A class whose fields have changed since says how in ``_from_format1``, which takes
-    and gives the fields by name. Those of its base classes are applied first.
-    """
+    _steps = ("_from_format2",)
+
+
+class Format1Decoder(Decoder):
+    """Rebuilds the objects of format 1."""
+
+    _steps = ("_from_format1", "_from_format2")
 
     def _node(self, node: dict[str, Any]) -> Any:
         name = node["type"]
@@ -79,11 +86,4 @@ class Format1Decoder(Decoder):
         if name in _KEPT | _UNLISTED:
             content = self.decode(node["value"])
             return self._build(name, content if name in _KEPT else [content])
-        cls = self._class(name)
-        instance: object = object.__new__(cls)
-        fields = self.decode(node["value"])
-        for base in reversed(cls.__mro__):
-            if step := vars(base).get("_from_format1"):
-                fields = step.__get__(instance, cls)(fields)
-        vars(instance).update(fields)
-        return instance
+        return self._instance(self._class(name), self.decode(node["value"]))

@@ -14,12 +14,12 @@ from . import container, migrations
 from .codec import Decoder, Encoder, NewerFileError
 from .plain_hdf5 import PlainFile
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FileName = str | os.PathLike[str]
 #: How the names of files that are still being written start.
 PARTIAL = ".partial-"
 
-_DECODERS = {1: migrations.Format1Decoder, 2: Decoder}
+_DECODERS = {1: migrations.Format1Decoder, 2: migrations.Format2Decoder, 3: Decoder}
 
 
 @contextmanager
@@ -91,8 +91,7 @@ def _stated_version(plain: PlainFile) -> tuple[int, dict[str, int]]:
 def _unpack_sealed(
     path: Path, file: io.BufferedReader
 ) -> tuple[int, bytes, dict[str, Array]]:
-    version = FORMAT_VERSION
-    if container.is_intact(file, version):
+    if version := container.intact_version(file, range(2, FORMAT_VERSION + 1)):
         return version, *container.unpack(file)
     with suppress(Exception):  # of a later format, or else damaged
         version, _ = _stated_version(PlainFile(file, container.SEAL_SIZE))

@@ -1,0 +1,43 @@
+"""Joining two things by their labels: channels, classes, subjects or a model's rows."""
+
+from collections.abc import Iterable, Sequence
+from numbers import Real
+
+import numpy as np
+
+from .checks import Array
+
+
+def as_key(label: object) -> str:
+    """Give what a label is matched by, so that 1, 1.0 and ``"1"`` are one name."""
+    if isinstance(label, Real) and not isinstance(label, bool) and label % 1 == 0:
+        return str(int(float(label)))
+    return str(label)
+
+
+def locate(wanted: Iterable[object], available: Iterable[object]) -> Array:
+    """Find each wanted label among the available; -1 if it is there never or twice."""
+    found: dict[str, int] = {}
+    for i, key in enumerate(map(as_key, available)):
+        found[key] = -1 if key in found else i
+    return np.array([found.get(as_key(label), -1) for label in wanted], dtype=int)
+
+
+def positions(
+    wanted: Iterable[object], available: Iterable[object], owner: str, remedy: str
+) -> Array:
+    """Find each wanted label among those of ``owner``, or raise."""
+    wanted, available = list(wanted), list(available)
+    found = locate(wanted, available)
+    if unclear := [label for label, at in zip(wanted, found) if at < 0]:
+        raise ValueError(
+            f"{owner} has no entry, or several, for {listing(unclear)}. It has "
+            f"{listing(available)}. {remedy}"
+        )
+    return found
+
+
+def listing(labels: Sequence[object], most: int = 8) -> str:
+    """List labels in a message."""
+    more = f" and {len(labels) - most} more" * (len(labels) > most)
+    return ", ".join(map(str, labels[:most])) + more

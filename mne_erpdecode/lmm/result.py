@@ -1,0 +1,89 @@
+"""The result of decoding with the linear mixed model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import mne
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..core.checks import Array
+from ..core.docs import fill_doc
+from ..core.types import Label
+from ..decoding.result import Decoding
+from ..results.codec import storable
+from .figures import plot_adjusted
+
+
+@storable("LMMDecoding")
+@dataclass(kw_only=True, repr=False, eq=False)
+class LMMDecoding(Decoding):
+    """The :class:`Decoding` that :func:`decode_lmm` returns.
+
+    These attributes describe ``estimator``, which is fitted on all trials.
+
+    Attributes
+    ----------
+    patterns : dict
+        Each class's mean as the model sees it, as an Evoked.
+    amplitudes : numpy.ndarray
+        The random effect of every analysed trial, given its true class.
+    amplitude_index : numpy.ndarray
+        Those trials' positions in the epochs.
+    """
+
+    patterns: dict[Label, mne.Evoked]
+    amplitudes: Array
+    amplitude_index: Array
+
+    _saved: ClassVar[tuple[str, ...]] = ("patterns", "amplitudes", "amplitude_index")
+
+    def _model_text(self) -> str:
+        s = self.settings
+        return (
+            "a wavelet-domain linear mixed model (Spinnato et al., 2015, J Neural Eng "
+            f"12:036013) on {s['wavelet']} scales below about {s['fmax']:g} Hz, with "
+            f"{'whitened features and ' if s['whiten'] else ''}{s['priors']} priors"
+        )
+
+    def _figures(self) -> Iterator[tuple[str, Figure]]:
+        yield from super()._figures()
+        yield "Adjusted single trials", self.plot(show=False)
+        yield "Spatial filters", self.estimator.features_.plot(show=False)
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Tabulate the out-of-fold predictions and the amplitudes.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per tested trial.
+        """
+        rows = np.searchsorted(self.amplitude_index, self.epoch_index)
+        return super().to_data_frame().assign(amplitude=self.amplitudes[rows])
+
+    @fill_doc()
+    def plot(self, channel: str | None = None, *, show: bool = True) -> Figure:
+        """Plot the adjusted single trials at one channel, and their amplitudes.
+
+        Parameters
+        ----------
+        channel : None | str
+            The channel's name. None takes the one where the classes differ most.
+        %(show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        model, frame = self.estimator, self.to_data_frame()
+        index = self._channel(channel, model._contrast().data ** 2)
+        rows = [model.classes_.tolist().index(name) for name in self.classes]
+        varying = model.features_.inverse_transform(model.gamma_[rows])[:, index]
+        amplitudes = [
+            frame.amplitude[self.y_true == k].to_numpy() for k in self.classes
+        ]
+        return plot_adjusted(self.patterns, varying, amplitudes, index, show)
