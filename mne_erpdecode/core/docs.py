@@ -38,6 +38,10 @@ scoring : str | callable
     test fold lacks a class, as in leave-one-out, predictions are pooled first.
 n_permutations : int
     Number of label permutations for the p-value. 0 runs no test.
+exchange : str
+    How the permutation test exchanges labels, within ``groups``. ``"free"`` shuffles
+    them. ``"shift"`` turns them circularly, in the order of recording; use it if they
+    change slowly, as with learning, fatigue, or blocks inside runs.
 random_state : None | int | numpy.random.Generator
     Seed of every random choice. One seed gives one result for any ``n_jobs``.
 n_jobs : None | int

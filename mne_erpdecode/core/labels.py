@@ -23,6 +23,7 @@ class Labels:
     groups: Array | None = None
     period: float | None = None  #: of a circular target
     shared: SharedSamples | None = None
+    sequence: Array | None = None  #: rises in the order of recording; None if as given
 
     def on_circle(self, y: Array) -> Array:
         """Give values of a circular target as complex numbers of length 1."""
@@ -41,10 +42,18 @@ class Labels:
         mixed = len({isinstance(name, str) for name in self.classes}) > 1
         return np.array(self.classes, dtype=object if mixed else None)
 
+    def counts(self, among: Array | slice = slice(None)) -> list[int]:
+        """Count the trials of each class; a regression has one count."""
+        y = self.y[among]
+        if not self.classes:
+            return [len(y)]
+        return np.bincount(y, minlength=len(self.classes)).tolist()
+
     def describe(self) -> str:
         """List the trials per class, for messages."""
-        counts = np.bincount(self.y, minlength=len(self.classes))
-        return ", ".join(f"{name!r}: {n}" for name, n in zip(self.classes, counts))
+        return ", ".join(
+            f"{name!r}: {n}" for name, n in zip(self.classes, self.counts())
+        )
 
 
 def per_epoch(inst: SingleTrials, values: PerEpoch, name: str) -> pd.Series:
@@ -94,6 +103,8 @@ def read_labels(
                 f"At least {min_classes} classes are needed, but there is only one "
                 f"class ({labels.describe()}). Choose others with conditions= or y=."
             )
+    if hasattr(inst, "selection"):  # it stays with the epochs when they are reordered
+        labels.sequence = np.asarray(inst.selection)[labels.rows]
     if groups is not None:
         labels.groups = pd.factorize(
             per_epoch(inst, groups, "groups").iloc[labels.rows], sort=True

@@ -1,7 +1,7 @@
 """The types of the arguments that several public objects share."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Protocol, Self, TypeAlias, runtime_checkable
+from typing import Literal, Protocol, Self, TypeAlias, runtime_checkable
 
 import mne
 import pandas as pd
@@ -38,6 +38,7 @@ Selector: TypeAlias = Label | Sequence[Label]
 Conditions: TypeAlias = Sequence[Selector] | Mapping[Label, Selector] | None
 Picks: TypeAlias = str | slice | Sequence[str] | Sequence[int] | Array | None
 CV: TypeAlias = int | str | Splitter | Iterable[tuple[ArrayLike, ArrayLike]]
+ExchangeName: TypeAlias = Literal["free", "shift"]
 Scoring: TypeAlias = str | Callable[..., float]
 Verbose: TypeAlias = bool | str | int | None
 #: Instants or (start, stop) pairs, in seconds.

@@ -9,13 +9,14 @@ from ..core.checks import Array
 from ..core.parallel import chunks
 from ..resampling.folds import Fold
 from ..resampling.scores import Prediction
+from ..resampling.validation import Runner
 
 T = TypeVar("T")
 
 _KEPT_BYTES = 2**28
 
 
-class SharedFolds(Generic[T]):
+class SharedFolds(Runner, Generic[T]):
     """A runner whose folds have a part, of type T, that all labellings share.
 
     A fold that comes up a second time is kept, as far as ``_KEPT_BYTES`` allows:

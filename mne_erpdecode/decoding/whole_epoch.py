@@ -14,7 +14,16 @@ from ..core.labels import Labels, read_labels
 from ..core.maps import PATTERN, to_evoked
 from ..core.overlap import find_shared
 from ..core.trials import Trials, extract, load
-from ..core.types import CV, Conditions, Estimator, PerEpoch, Picks, Scoring, Verbose
+from ..core.types import (
+    CV,
+    Conditions,
+    Estimator,
+    ExchangeName,
+    PerEpoch,
+    Picks,
+    Scoring,
+    Verbose,
+)
 from ..resampling.estimators import fitted, seeded_clone
 from ..resampling.validation import Refit, cross_validate
 from ..results.base import entry_point
@@ -69,6 +78,7 @@ def decode(
     scoring: Scoring = "roc_auc",
     scale: bool = True,
     n_permutations: int = 0,
+    exchange: ExchangeName = "free",
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -87,7 +97,7 @@ def decode(
     scale : bool
         Whether to divide each channel type by its amplitude in the training fold, so
         that units do not matter. This package's estimators always do so themselves.
-    %(n_permutations random_state n_jobs verbose)s
+    %(n_permutations exchange random_state n_jobs verbose)s
 
     Returns
     -------
@@ -117,6 +127,7 @@ def decode(
         n_permutations=n_permutations,
         seed=seed,
         n_jobs=n_jobs,
+        exchange=exchange,
         observer=own or replace(plain, inspect=linear_pattern),
     )
     if isinstance(model, TrialClassifier):

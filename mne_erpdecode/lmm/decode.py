@@ -5,7 +5,7 @@ import mne
 from ..core.checks import Seed, resolve_seed
 from ..core.docs import fill_doc
 from ..core.priors import Priors, in_class_order
-from ..core.types import CV, Conditions, PerEpoch, Picks, Scoring, Verbose
+from ..core.types import CV, Conditions, ExchangeName, PerEpoch, Picks, Scoring, Verbose
 from ..decoding.whole_epoch import name_classes, prepare
 from ..resampling.validation import Refit, cross_validate
 from ..results.base import entry_point
@@ -33,6 +33,7 @@ def decode_lmm(
     priors: Priors = "empirical",
     gamma: Gamma = None,
     n_permutations: int = 0,
+    exchange: ExchangeName = "free",
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -45,7 +46,7 @@ def decode_lmm(
     ----------
     %(epochs y conditions picks tmin tmax cv groups scoring)s
     %(wavelet fmax filter_share whiten priors gamma)s
-    %(n_permutations random_state n_jobs verbose)s
+    %(n_permutations exchange random_state n_jobs verbose)s
 
     Returns
     -------
@@ -76,6 +77,7 @@ def decode_lmm(
         n_permutations=n_permutations,
         seed=resolve_seed(random_state),
         n_jobs=n_jobs,
+        exchange=exchange,
     )
     amplitudes = model.fit(trials, labels.y).amplitudes(trials, labels.y)
     patterns = name_classes(model, labels).get_patterns()

@@ -14,11 +14,12 @@ from ..core.checks import Array, Seed, check_int, resolve_seed
 from ..core.docs import fill_doc
 from ..core.labels import Labels
 from ..core.trials import Trials
-from ..core.types import CV, Conditions, PerEpoch, Picks, Scoring, Verbose
+from ..core.types import CV, Conditions, ExchangeName, PerEpoch, Picks, Scoring, Verbose
 from ..decoding.whole_epoch import name_classes, prepare
 from ..resampling.folds import Fold, averaging_sets
+from ..resampling.relabelling import exchange_for
 from ..resampling.scores import Prediction
-from ..resampling.validation import cross_validate
+from ..resampling.validation import Runner, cross_validate
 from ..results.base import entry_point
 from .classifier import OPTIONS, FittedOn, MicrostateClassifier, NMaps, warn_fallback
 from .comparison import compare_scores
@@ -33,7 +34,7 @@ class _FoldFacts(NamedTuple):
 
 
 @dataclass
-class _Runner:
+class _Runner(Runner):
     """Fits copies of a model without its warning, which is given once for all."""
 
     model: MicrostateClassifier
@@ -96,6 +97,7 @@ def decode_microstates(
     refit: bool = False,
     compare_average: bool = False,
     n_permutations: int = 0,
+    exchange: ExchangeName = "free",
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -115,7 +117,7 @@ def decode_microstates(
     compare_average : bool
         Whether to score ``model="average"`` on the same folds too, and test the
         difference. See the result's ``comparison``.
-    %(n_permutations random_state n_jobs verbose)s
+    %(n_permutations exchange random_state n_jobs verbose)s
 
     Returns
     -------
@@ -158,7 +160,9 @@ def decode_microstates(
         seed=seed,
         n_jobs=n_jobs,
     )
-    fields, predictions = validate(runner, n_permutations=n_permutations)
+    way = exchange_for(labels, exchange)
+    tested = partial(validate, exchange=exchange) if n_permutations else validate
+    fields, predictions = tested(runner, n_permutations=n_permutations)
     fell_back, test_share = map(np.array, zip(*(p.extra for p in predictions)))
     if compare_average:
         rival = replace(runner, model=clone(estimator).set_params(model="average"))
@@ -171,11 +175,14 @@ def decode_microstates(
     if latencies != "top" and (final.fallback_ or fell_back.any()):
         also = " and in the fit on all trials" if final.fallback_ else ""
         warn_fallback(f"in {fell_back.sum()} of {len(fell_back)} folds{also}")
+    found = describe(final, trials, way, seed)
+    if found["uncorrected_periods"] and not n_permutations:  # their test always runs
+        way.warn_of_limits()
     return MicrostateDecoding(
         info=trials.info,
         estimator=final,
         fallback=final.fallback_,
         fallback_folds=fell_back,
-        **describe(final, trials, labels, seed),
+        **found,
         **fields,
     )

@@ -6,9 +6,9 @@ import mne
 import numpy as np
 
 from ..core.checks import Array
-from ..core.labels import Labels
 from ..core.trials import Trials
 from ..core.types import Label
+from ..resampling.relabelling import Exchange
 from ..resampling.scores import correlation
 from ..viz.style import runs
 from .classifier import MicrostateClassifier
@@ -46,14 +46,15 @@ def _explained(erp: Array, agreement: Array, model: MicrostateClassifier) -> flo
 
 
 def describe(
-    model: MicrostateClassifier, trials: Trials, labels: Labels, seed: int
+    model: MicrostateClassifier, trials: Trials, exchange: Exchange, seed: int
 ) -> Description:
     """Give each class's posteriors and reconstruction, and the periods."""
     maps, templates = topographies(trials.data, model._types), model.get_templates()
+    labels = exchange.labels
     assert model.stability_ is not None
     stable = confirmed = (model.stability_ >= _STABLE) & (not model.fallback_)
     if stable.any():
-        confirmed = stable & (latency_p_values(maps, labels, seed) <= ALPHA)
+        confirmed = stable & (latency_p_values(maps, exchange, seed) <= ALPHA)
     found = Description(
         templates={name: templates[name] for name in labels.classes},
         trial_posteriors={},

@@ -9,7 +9,6 @@ labels, so permuted labels can go through all of it at little cost.
 import numpy as np
 
 from ..core.checks import Array
-from ..core.labels import Labels
 from ..core.parallel import chunks
 from ..resampling.relabelling import Exchange
 from ..stats.clusters import p_from_maxima
@@ -60,11 +59,10 @@ def held_out_scores(maps: Array, labelings: Array, groups: Array | None) -> Arra
     return scores
 
 
-def latency_p_values(maps: Array, labels: Labels, seed: int) -> Array:
+def latency_p_values(maps: Array, exchange: Exchange, seed: int) -> Array:
     """Give each latency's p-value, corrected by the maximum over all of them."""
-    exchange, rng = Exchange(labels), np.random.default_rng([seed, 5])
-    sources = [exchange.draw(rng) for _ in range(N_PERMUTATIONS)]
-    labelings = np.vstack([labels.y, labels.y[np.array(sources)]])
+    exchanged = exchange.labellings(N_PERMUTATIONS, [seed, 5])
+    labelings = np.vstack([exchange.labels.y, exchanged])
     groups = exchange.groups if len(exchange.sizes) > 1 else None
     maps = whitened(maps, None if exchange.blocks else groups)
     scores = held_out_scores(maps, labelings, groups)

@@ -1,5 +1,7 @@
 """Dropping trials, so that a classifier cannot learn from the sizes of the classes."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from sklearn.utils.validation import has_fit_parameter
 
@@ -105,6 +107,54 @@ def level_training(
         for train, limit in zip(trains, limits)
     )
     return level if level.trainable(y, n_classes) else folds
+
+
+@dataclass(frozen=True)
+class Balancing:
+    """Which trials are left out, so that the sizes of the classes tell nothing."""
+
+    n_classes: int
+    seed: int
+    equal: bool  #: whether the classes are made equal
+    by_group: bool  #: whether it is their group averages that count
+    blocks: Array | None  #: each trial's group, if each group holds one label
+    level: bool = False  #: whether training sets are trimmed to one ratio
+    most: int | None = None  #: the trials that a class of blocks may keep
+
+    def kept(
+        self, y: Array, groups: Array | None, tests: list[Array], repeat: int
+    ) -> Array:
+        """Mark the trials that stay, as evenly as possible in all ``tests``."""
+        if not self.equal:
+            return np.ones(len(y), dtype=bool)
+        turns = np.zeros(len(y), dtype=int)
+        for i, test in enumerate(tests):
+            turns[test] = i
+        rng = np.random.default_rng([self.seed, 2, repeat])
+        if self.by_group:
+            assert groups is not None
+            return equal_averages(y, self.n_classes, groups, turns, rng)
+        if self.blocks is None:
+            return equal_classes(y, self.n_classes, groups, turns, rng)
+        return equal_classes(y, self.n_classes, None, turns, rng, self.most)
+
+    def folds(self, y: Array, drawn: Folds, keep: Array, repeat: int) -> Folds:
+        """Give the folds of the trials that stay, with training sets levelled."""
+        folds = drawn
+        if not keep.all():
+            folds = drawn.only(keep)
+            if not folds.trainable(y, self.n_classes):  # a class must not vanish
+                folds = folds.trained_on(train for train, _ in drawn)
+        if not self.level:
+            return folds
+        rng = np.random.default_rng([self.seed, 4, repeat])
+        return level_training(y, self.n_classes, folds, self.blocks, self.equal, rng)
+
+
+def fixed_priors(y: Array, equal: bool) -> Array:
+    """Give each class its share of all trials, or an ``equal`` one."""
+    counts = np.ones(y.max() + 1) if equal else np.bincount(y)
+    return counts / counts.sum()
 
 
 def class_weights(Y: Array, priors: Array) -> Array:

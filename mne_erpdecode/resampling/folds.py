@@ -68,11 +68,21 @@ class Folds(Sequence[Fold]):
         return self._others(test) if train is None else train, test
 
     @property
+    def complementary(self) -> bool:
+        """Whether every fold trains on all the trials that it does not test."""
+        return all(train is None for train in self._trains)
+
+    @property
+    def singly(self) -> bool:
+        """Whether every fold tests one trial."""
+        return all(len(test) == 1 for test in self.tests)
+
+    @property
     def leave_one_out(self) -> bool:
         """Whether each trial is tested once, alone, on a model of all the others."""
         return (
-            all(train is None for train in self._trains)
-            and all(len(test) == 1 for test in self.tests)
+            self.complementary
+            and self.singly
             and len(np.unique(self.tests)) == len(self) == len(self._usable)
         )
 
@@ -196,6 +206,28 @@ class FoldSource:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The groups parameter is ignored")
             return Folds.of(cv.split(np.zeros(len(y)), y, self.labels.groups), len(y))
+
+    def trainable(self, folds: Folds) -> bool:
+        """Tell whether every training set holds two trials of each class."""
+        return folds.trainable(self.labels.y, len(self.labels.classes))
+
+
+class Transfer:
+    """In place of folds: all of one set of trials train, and all of another test."""
+
+    name, blind, shuffles = "a separate set of trials", False, False
+
+    def __init__(self, labels: Labels, test_labels: Labels) -> None:
+        self.labels, self._n_test = labels, len(test_labels.y)
+
+    def __call__(self, repeat: int) -> Folds:
+        """Give the one split, whose two sides count their trials separately."""
+        train, test = np.arange(len(self.labels.y)), np.arange(self._n_test)
+        return Folds([test], [train], np.ones(len(test), dtype=bool))
+
+    def trainable(self, folds: Folds) -> bool:
+        """Tell whether the training set holds two trials of each class."""
+        return min(self.labels.counts()) >= 2
 
 
 def is_unseeded(splitter: object) -> bool:

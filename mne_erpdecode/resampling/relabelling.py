@@ -3,16 +3,23 @@
 A relabelling is a ``source`` array: trial i takes the place of trial ``source[i]``.
 """
 
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import count
+
 import numpy as np
 from scipy.special import gammaln
 
-from ..core.checks import Array, warn
+from ..core.checks import Array, check_option, warn
 from ..core.labels import Labels
+from ..core.types import ExchangeName
+from .serial import changes_slowly
 
 #: Groups count as blocks if less of the labels' variance than this lies inside them.
 _BLOCKED = {"classes": 0.25, "regression": 0.05}
-_FEW = np.log(20)  # fewer relabellings cannot give p = 0.05
 _PLENTY = np.log(1000)
+_LISTED = 2**12  # up to so many shifts, a repeat would be likely enough to cost power
 
 
 def combine(*numberings: Array) -> Array:
@@ -38,8 +45,11 @@ class Exchange:
     """Trials exchange labels within their group, or blocks exchange them whole.
 
     Blocks are groups that hold one label, or nearly so: shuffling inside them would
-    change next to nothing.
+    change next to nothing. This class shuffles freely; :func:`exchange_for` gives the
+    one that a user asked for.
     """
+
+    verb = "permuted"
 
     def __init__(self, labels: Labels) -> None:
         self.labels, y = labels, labels.y
@@ -66,6 +76,11 @@ class Exchange:
             self._cells = np.zeros(len(sizes), dtype=int)
             own = np.split(self.unit_labels[self._order], self._starts[1:])
             self.unit_labels = np.array([np.bincount(part).argmax() for part in own])
+        recorded = np.arange(n) if labels.sequence is None else labels.sequence
+        if self.blocks:
+            recorded = np.minimum.reduceat(recorded[self._order], self._starts)
+        #: The units, cell by cell, in the order in which they were recorded.
+        self._in_time = np.lexsort((recorded, self._cells))
 
     def _log_count(self, cells: Array) -> float:
         """Give the logarithm of the number of distinct relabellings."""
@@ -85,16 +100,30 @@ class Exchange:
             self._cells, np.where(roles < 0, -1 - np.arange(len(roles)), roles)
         )
 
-    def is_rich(self, cells: Array, taking_part: Array, share: float) -> bool:
-        """Tell whether shuffling in ``cells`` makes nearly as good a null as without.
+    def cells_inside(self, roles: Array, share: float) -> Array | None:
+        """Give cells in which every unit keeps its role, if they make a good null.
 
-        It must leave many relabellings, and move ``share`` of the labels' variance.
+        They must leave many relabellings, and move ``share`` of the labels' variance.
         """
-        free = self.cells(np.where(taking_part, 0, -1))
-        assert free is not None
+        cells, free = self.cells(roles), self.cells(roles.clip(max=0))
+        if cells is None or free is None:
+            return None
         enough = self._log_count(cells) >= min(_PLENTY, self._log_count(free)) - 1e-9
-        moved = _scatter(self._values, cells)
-        return enough and moved >= share * _scatter(self._values, free)
+        moved = _scatter(self._values, cells) >= share * _scatter(self._values, free)
+        return cells if enough and moved else None
+
+    def candidates(
+        self, seed: int, index: int, cells: Array | None = None
+    ) -> Iterator[Array]:
+        """Yield relabelling number ``index``, then others in case it cannot be used."""
+        rng = np.random.default_rng([seed, 1, index])
+        while True:
+            yield self.draw(rng, cells)
+
+    def labellings(self, n: int, seed: int | list[int]) -> Array:
+        """Give (n, trials) labels for a test that has no folds."""
+        rng = np.random.default_rng(seed)
+        return np.array([self.labels.y[self.draw(rng)] for _ in range(n)])
 
     def draw(self, rng: np.random.Generator, cells: Array | None = None) -> Array:
         """Draw a relabelling, within ``cells`` if given."""
@@ -103,6 +132,10 @@ class Exchange:
         source[np.argsort(cells, kind="stable")] = np.lexsort(
             (rng.random(len(cells)), cells)
         )
+        return self._of_trials(source)
+
+    def _of_trials(self, source: Array) -> Array:
+        """Turn a relabelling of the units into one of the trials."""
         if not self.blocks:
             return source
         # Each trial stands in for the one that is as far into the other block.
@@ -126,33 +159,177 @@ class Exchange:
         distance = np.abs(shares - shares[1:].mean(axis=0)).max(axis=1)
         return bool(distance[0] > max(0.03, np.quantile(distance, 0.9) - 1e-12))
 
-    def warn_if_powerless(self) -> None:
-        """Say so if the design leaves a permutation test little or no power."""
-        log_count = self._log_count(self._cells)
-        if log_count < _FEW - 1e-9:
-            units = "groups" if self.blocks else "trials"
-            count = round(np.exp(log_count))
+    def _log_arrangements(self) -> float:
+        """Give the logarithm of the number of labellings that can be drawn."""
+        return self._log_count(self._cells)
+
+    def _log_mirrors(self) -> float:
+        """Likewise, of those that are the true one with the labels renamed."""
+        table = np.zeros((self._cells.max() + 1, self.unit_labels.max() + 1), dtype=int)
+        np.add.at(table, (self._cells, self.unit_labels), 1)
+        if self.labels.classes:
+            return _log_orders(combine(*table[:, table.any(axis=0)]))
+        return np.log(1 + (self._reversible() and (table == table[:, ::-1]).all()))
+
+    def _reversible(self) -> bool:
+        """Tell whether a target's values are their own mirror image, as 1, 2, 3 are."""
+        steps = np.diff(np.unique(self.labels.y))
+        return bool(np.allclose(steps, steps[::-1], rtol=1e-6, atol=0))
+
+    def smallest_p(self, mirrored: bool = True) -> float:
+        """Give the p-value that a huge effect gets from very many permutations.
+
+        ``mirrored`` says that renaming the labels leaves the statistic as it is, as it
+        does for a cross-validated score or a two-sided difference.
+        """
+        return float(np.exp(mirrored * self._log_mirrors() - self._log_arrangements()))
+
+    def warn_of_limits(self, alpha: float = 0.05, mirrored: bool = True) -> None:
+        """Say so if a test would have little or no power, or miss its level."""
+        units = "groups" if self.blocks else "trials"
+        if (floor := self.smallest_p(mirrored)) > alpha * (1 + 1e-9):
             warn(
-                f"The labels of these {len(self._cells)} {units} can be arranged in "
-                f"only {count} ways, so the permutation test has no power at 0.05. Add "
-                f"{units}, or test the scores over subjects."
+                f"The labels of these {len(self._cells)} {units} can be {self.verb} in "
+                f"only {np.exp(self._log_arrangements()):.0f} ways, so p cannot fall "
+                f"below {floor:.2g}, and the test has no power at {alpha:g}. "
+                + self._remedy(units)
             )
         elif not self.blocks and self._mixing < 0.5:
             warn(
-                "The labels differ mostly between groups, but are permuted within "
+                f"The labels differ mostly between groups, but are {self.verb} within "
                 "them, so the test has little power: it sees only what differs inside "
                 "a group. To test between groups, give each group one label."
             )
+        if self._ignores_slow_labels():
+            warn(
+                f"The labels change slowly: neighbouring {units} are more alike than "
+                "shuffled ones. If the signal drifts too, p-values from free "
+                "permutations are too small. Pass exchange='shift'"
+                + ("." if self.blocks else ", or each block of one label as a group.")
+            )
+
+    def _remedy(self, units: str) -> str:
+        return f"Add {units}, or test the scores over subjects."
+
+    def _ignores_slow_labels(self) -> bool:
+        order = self._in_time
+        values = self.unit_labels if self.labels.classes else self._values
+        return changes_slowly(values[order], self._cells[order])
 
     def describe(self) -> str:
-        """Say how labels are permuted, for a methods section."""
+        """Say where labels are exchanged, to follow "Labels were" and ``verb``."""
         if self.blocks:
             return "between whole groups"
         return "between trials" if len(self.sizes) == 1 else "within groups"
 
 
+class Shift(Exchange):
+    """The labels of each group, or of the blocks, are turned like a ring.
+
+    That keeps their order, so slow labels meet drifting noise as the true ones do.
+    """
+
+    verb = "circularly shifted"
+
+    @cached_property
+    def _rings(self) -> list[Array]:
+        return np.split(self._in_time, np.bincount(self._cells).cumsum()[:-1])
+
+    def cells_inside(self, roles: Array, share: float) -> Array | None:
+        """Give the rings, if all units of each have one role."""
+        cells = self.cells(np.where(roles < 0, roles.max() + 1, roles))
+        whole = cells is not None and cells.max() == self._cells.max()
+        return cells if whole else None
+
+    def candidates(
+        self, seed: int, index: int, cells: Array | None = None
+    ) -> Iterator[Array]:
+        """Go through all shifts in a random order before any comes up again."""
+        sizes = [len(ring) for ring in self._rings]
+        if (total := math.prod(sizes)) <= _LISTED:
+            order = np.r_[
+                1 + np.random.default_rng([seed, 6]).permutation(total - 1), 0
+            ]
+            number, steps = order[index % total], np.cumprod([1, *sizes[:-1]])
+            yield self._turned(number // steps % sizes)
+        yield from super().candidates(seed, index)
+
+    def labellings(self, n: int, seed: int | list[int]) -> Array:
+        """Give (n, trials) labels for a test that has no folds."""
+        own = int(np.random.default_rng(seed).integers(2**31))
+        return np.array(
+            [self.labels.y[next(self.candidates(own, i))] for i in range(n)]
+        )
+
+    def draw(self, rng: np.random.Generator, cells: Array | None = None) -> Array:
+        """Draw a shift for each ring."""
+        return self._turned(rng.integers([len(ring) for ring in self._rings]))
+
+    def _turned(self, shifts: Array) -> Array:
+        source = np.empty(len(self._cells), dtype=int)
+        for ring, shift in zip(self._rings, shifts):
+            source[ring] = np.roll(ring, shift)
+        return self._of_trials(source)
+
+    @cached_property
+    def _periods(self) -> list[int]:
+        """The least shift that gives each ring its own labels back."""
+        return [
+            next(
+                k
+                for k in count(1)
+                if not len(own) % k and np.array_equal(own, np.roll(own, k))
+            )
+            for own in (self.unit_labels[ring] for ring in self._rings)
+        ]
+
+    def _log_arrangements(self) -> float:
+        return float(np.log(self._periods).sum())
+
+    def _log_mirrors(self) -> float:
+        labels, shared = self.unit_labels, None
+        for ring, period in zip(self._rings, self._periods):
+            own, found = labels[ring][:period], set()
+            if len(np.unique(own)) <= labels.max():
+                continue  # it cannot show what becomes of the labels that it lacks
+            for shift in range(period):
+                names, turned = np.empty(labels.max() + 1, int), np.roll(own, shift)
+                names[own] = turned
+                if np.array_equal(names[own], turned) and self._scores_alike(names):
+                    found.add(names.tobytes())
+            shared = found if shared is None else shared & found
+        return float(np.log(len(shared or [0])))
+
+    def _scores_alike(self, names: Array) -> bool:
+        """Tell whether giving the labels these new names leaves a score as it is."""
+        steps = np.diff(names)
+        reversed_ = (steps < 0).all() and self._reversible()
+        return bool(self.labels.classes or (steps > 0).all() or reversed_)
+
+    def _remedy(self, units: str) -> str:
+        return (
+            f"Add {units} in an order that does not repeat, pass runs as groups so "
+            "that each is shifted on its own, or test the scores over subjects."
+        )
+
+    def _ignores_slow_labels(self) -> bool:
+        return False
+
+    def describe(self) -> str:
+        """Say where labels are exchanged, to follow "Labels were" and ``verb``."""
+        if self.blocks:
+            return "along the sequence of whole groups"
+        return "along the trials" if len(self.sizes) == 1 else "within groups"
+
+
+def exchange_for(labels: Labels, exchange: ExchangeName = "free") -> Exchange:
+    """Give the way of exchanging labels that a user's ``exchange`` names."""
+    check_option("exchange", exchange, ("free", "shift"))
+    return Shift(labels) if exchange == "shift" else Exchange(labels)
+
+
 def permuted_labels(labels: Labels, n_permutations: int, seed: int) -> Array:
     """Give (permutations, trials) labels for a test that has no folds."""
-    exchange, rng = Exchange(labels), np.random.default_rng(seed)
-    exchange.warn_if_powerless()
-    return np.array([labels.y[exchange.draw(rng)] for _ in range(n_permutations)])
+    exchange = Exchange(labels)
+    exchange.warn_of_limits()
+    return exchange.labellings(n_permutations, seed)

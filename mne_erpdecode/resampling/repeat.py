@@ -1,7 +1,7 @@
 """One pass through the folds, under one labelling or several."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,11 @@ class Exemplars:
 
     rows: Array  #: the trials, or one trial of each average
     averaging: sparse.csr_array | None = None  #: (exemplars, trials) weights
+
+    @property
+    def trials(self) -> Array:
+        """All trials that go into them."""
+        return self.rows if self.averaging is None else self.averaging.indices
 
     def of(self, X: Array) -> Array:
         """Take them, as a copy, from (problems, trials, features)."""
@@ -60,6 +65,7 @@ class Repeat:
     folds: Sequence[Fold]  #: after balancing, which can leave a test set empty
     held_out: list[Array]  #: each fold's test set before balancing
     pooled: bool  #: whether the folds are scored as one
+    relative: bool  #: whether decisions must be made relative to the training trials
     averages: list[tuple[Exemplars, Exemplars]] | None = None
 
     def __iter__(self) -> Iterator[tuple[Exemplars, Exemplars]]:
@@ -72,7 +78,7 @@ class Repeat:
     ) -> Iterator[tuple[Array, Array]]:
         """Yield each fold's (labellings, ...) scores, and where its labels vary."""
         if self.pooled:
-            predictions = [pool(list(self._recentred(scorer, predictions)))]
+            predictions = [pool(list(predictions))]
         for prediction in predictions:
             middle = [1] * (prediction.predicted.ndim - 2)
             y = self.y_test.reshape(len(self.y_test), *middle, -1)
@@ -91,25 +97,3 @@ class Repeat:
         for score, varies in self._scores(scorer, predictions):
             total, weight = total + score * varies, weight + varies
         return np.where(weight > 0, total / np.maximum(weight, 1), scorer.chance or 0)
-
-    def _recentred(
-        self, scorer: Scorer, predictions: Iterable[Prediction]
-    ) -> Iterator[Prediction]:
-        """Take out of a regression's answers how its training mean is off.
-
-        Holding out high targets lowers that mean, so pooled answers would otherwise
-        run against the truth. One trial alone moves it too little to matter.
-        """
-        labels = scorer.labels
-        if labels.classes or self.y_test is not self.y or not self._holds_out_several():
-            yield from predictions
-            return
-        targets = labels.on_circle(self.y) if labels.period else self.y
-        for prediction, (train, _) in zip(predictions, self.folds):
-            shift = targets[:, train].mean(axis=1) - targets.mean(axis=1)
-            shift = shift.reshape(-1, *[1] * (prediction.decision.ndim - 1))
-            shift = shift if prediction.decision.ndim > 1 else shift[0]
-            yield replace(prediction, decision=prediction.decision - shift)
-
-    def _holds_out_several(self) -> bool:
-        return max(map(len, self.held_out)) > 1

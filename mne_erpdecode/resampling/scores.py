@@ -1,7 +1,7 @@
 """Scores of out-of-fold predictions, for many windows or permutations at once."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,12 @@ SCORE_NAMES = {
     "fisher_z": "Fisher z",
     "circular": "Circular score",
 }
+_PHRASES = {
+    "roc_auc": "the area under the ROC curve (AUC)",
+    "peirce": "Peirce's skill score",
+    "fisher_z": "Fisher's z of the correlation with the true values",
+    "circular": "the mean cosine of the angular error, corrected for chance",
+}
 _CHANCE = {"roc_auc": 0.5, "peirce": 0.0, "fisher_z": 0.0, "circular": 0.0}
 
 
@@ -37,6 +43,7 @@ class Prediction:
     decision: Array
     proba: Array | None = None
     extra: Any = None  #: whatever else the method keeps of this fold
+    centred: bool = False  #: whether ``decision`` is relative to the training trials
 
     @classmethod
     def from_log_scores(
@@ -44,6 +51,16 @@ class Prediction:
     ) -> "Prediction":
         """Predict from unnormalised log posteriors, shaped (..., trials, classes)."""
         return cls(test, scores.argmax(axis=-1), to_decision(scores), None, extra)
+
+    def relative_to(self, known: Array) -> "Prediction":
+        """Standardise a regression's decisions by those ``known`` from training.
+
+        Holding out high targets lowers the training mean and flattens the slope, so the
+        raw answers of several models, once pooled, would run against the truth.
+        """
+        mean, spread = known.mean(-1, keepdims=True), known.std(-1, keepdims=True)
+        spread = np.where(spread > 1e-12 * np.abs(mean), spread, np.inf)
+        return replace(self, decision=(self.decision - mean) / spread, centred=True)
 
 
 def _ranks(values: Array) -> Array:
@@ -78,16 +95,17 @@ def correlation(a: Array, b: Array) -> Array:
     return (a * b).sum(axis=-1) / np.where(norm > 0, norm, 1)
 
 
-def circular_score(true: Array, predicted: Array) -> Array:
+def circular_score(true: Array, predicted: Array, centred: bool = False) -> Array:
     """Give the mean cosine of the error, less that of pairing the angles at random.
 
     Angles are complex numbers along the last axis. The score is 0 without information
-    however they are distributed, and 1 for perfect predictions.
+    however they are distributed, and 1 for perfect predictions. ``centred`` ones point
+    from the mean of the angles, not from the middle of the circle.
     """
     length = np.abs(predicted)
-    centred = true - true.mean(axis=-1, keepdims=True)
-    agreement = (centred.conj() * predicted).real / np.where(length > 0, length, 1)
-    spread = (np.abs(centred) ** 2).mean(axis=-1)
+    true = true - true.mean(axis=-1, keepdims=True)
+    agreement = (true.conj() * predicted).real / np.where(length > 0, length, 1)
+    spread = (np.abs(true) ** (1 if centred else 2)).mean(axis=-1)
     return agreement.mean(axis=-1) / np.where(spread > 1e-12, spread, np.inf)
 
 
@@ -120,18 +138,29 @@ class Scorer:
             self.chance = 1 / n_classes
         self.ignores_class_sizes = self.chance is not None
 
-    def set_chance(self, tested: Array, symmetric: bool) -> None:
-        """Give plain accuracy a chance level, if these class counts give it one."""
-        if self.name != "accuracy":
-            return
+    @property
+    def counts_hits(self) -> bool:
+        """Whether only the predicted classes matter, not the order of the decisions."""
+        return self.name in ("accuracy", "balanced_accuracy", "peirce")
+
+    @property
+    def phrase(self) -> str:
+        """The score's name, inside a sentence."""
+        return _PHRASES.get(
+            self.name, self.name.replace("_", " ") if self.built_in else self.name
+        )
+
+    def accuracy_by_chance(self, tested: Array, symmetric: bool) -> float | None:
+        """Give plain accuracy's chance level, if these class counts give it one."""
         if symmetric or not np.ptp(tested):
-            self.chance = 1 / len(tested)
-        elif all(n.max() >= 2 * n.min() for n in (tested, np.bincount(self.labels.y))):
+            return 1 / len(tested)
+        if all(n.max() >= 2 * n.min() for n in (tested, np.bincount(self.labels.y))):
             warn(
                 f"The classes are imbalanced ({self.labels.describe()}), so chance "
                 f"accuracy is not 1/{len(tested)}. Use scoring='balanced_accuracy' or "
                 "'roc_auc', or compare with the permutation null."
             )
+        return None
 
     def __call__(self, y: Array, prediction: Prediction) -> Array:
         """Score one test set. ``y`` labels all trials, along its last axis."""
@@ -141,7 +170,9 @@ class Scorer:
         if not self.built_in:
             return self._foreign(y, predicted, decision, prediction.proba)
         if self.name == "circular":
-            return circular_score(self.labels.on_circle(y), decision)
+            return circular_score(
+                self.labels.on_circle(y), decision, prediction.centred
+            )
         if self.name == "accuracy":
             return (predicted == y).mean(axis=-1)
         if self.name == "fisher_z":
@@ -149,7 +180,10 @@ class Scorer:
         if self.name == "roc_auc":
             if len(codes) == 2:
                 return roc_auc(y == 1, decision)
-            return np.mean([roc_auc(y == k, decision[..., k]) for k in codes], axis=0)
+            # A class that this test set lacks has no curve.
+            present = [(y == k).any(axis=-1) for k in codes]
+            areas = (roc_auc(y == k, decision[..., k]) * present[k] for k in codes)
+            return np.asarray(sum(areas) / sum(present))
         if len(codes) == 2:  # hits less false alarms, in one pass over the predictions
             counts = y.sum(axis=-1, keepdims=True)
             both = (counts > 0) & (counts < y.shape[-1])
@@ -182,4 +216,5 @@ def pool(predictions: list[Prediction]) -> Prediction:
         np.concatenate([p.predicted for p in predictions], axis=axis),
         np.concatenate([p.decision for p in predictions], axis=axis),
         np.concatenate(probas, axis=axis) if probas else None,
+        centred=predictions[0].centred,
     )

@@ -8,27 +8,40 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from ..core.checks import Array, check_int, check_size
+from ..core.checks import Array, check_int, check_size, warn_unused
 from ..core.estimator import TrialClassifier
 from ..core.labels import Labels
 from ..core.parallel import chunks, one_blas_thread, run_tasks
 from ..core.trials import Trials, channel_types, type_scales
-from ..core.types import CV, Scoring
+from ..core.types import CV, ExchangeName, Scoring
 from ..stats.permutation import p_value
 from .design import Design
 from .estimators import fitted, predict_with
 from .folds import Fold
+from .permutations import Permutations
+from .repeat import Repeat
 from .scores import Prediction, pool
-
-#: Fits on each training set, given all labels, and predicts each test set. If it has
-#: a ``batch`` method, that does the same for ``batch_size`` labellings at once.
-Runner = Callable[[Array, Sequence[Fold]], list[Prediction]]
 
 _N_TASKS = 32
 
 
+class Runner:
+    """Fits a model on each training set, and predicts each test set."""
+
+    #: How many labellings :meth:`batch` takes at once; 0 if it saves nothing.
+    batch_size = 0
+
+    def __call__(self, y: Array, folds: Sequence[Fold]) -> list[Prediction]:
+        """Predict each fold, given the labels of all trials."""
+        raise NotImplementedError
+
+    def batch(self, Y: Array, folds: Sequence[Fold]) -> list[Prediction]:
+        """Predict each fold for every row of ``Y``."""
+        raise NotImplementedError
+
+
 @dataclass
-class Refit:
+class Refit(Runner):
     """The plain runner: a fresh copy of the estimator in every fold."""
 
     estimator: BaseEstimator
@@ -68,6 +81,8 @@ def cross_validate(
     n_permutations: int,
     seed: int,
     n_jobs: int | None,
+    exchange: ExchangeName = "free",
+    even_handed: bool = False,
     split_folds: bool = True,
     observer: Runner | None = None,
 ) -> tuple[dict[str, Any], list[Prediction]]:
@@ -78,17 +93,23 @@ def cross_validate(
     """
     check_int("n_permutations", n_permutations, 0)
     check_size(8 * n_permutations, "The permutations", "Lower n_permutations.")
-    design = Design(labels, cv=cv, seed=seed, scoring=scoring)
+    if not n_permutations:
+        warn_unused(cross_validate, "without n_permutations", exchange=exchange)
+    design = Design(
+        labels,
+        cv=cv,
+        seed=seed,
+        scoring=scoring,
+        exchange=exchange,
+        even_handed=even_handed,
+    )
+    test = Permutations.of(design, n_permutations)
     n_folds = len(design.folds)
     parts = chunks(n_folds, -(-n_folds // _N_TASKS) if split_folds else n_folds)
-    size = -(-n_permutations // _N_TASKS)
-    if n_permutations:
-        design.plan_permutations()
-        if design.shared and hasattr(runner, "batch"):
-            size = getattr(runner, "batch_size", size)
+    size = test.shared * runner.batch_size or -(-n_permutations // _N_TASKS)
     indices = np.arange(n_permutations)
     tasks = [*parts, *(indices[rows] for rows in chunks(n_permutations, size))]
-    work = partial(_run, observer or runner, runner, design)
+    work = partial(_run, observer or runner, runner, test)
     outputs = list(run_tasks(work, tasks, n_jobs if len(tasks) > 1 else 1, "Decoding"))
     predictions = [item for output in outputs[: len(parts)] for item in output]
     null = np.array([item for output in outputs[len(parts) :] for item in output])
@@ -98,34 +119,46 @@ def cross_validate(
         "score": score,
         "fold_scores": fold_scores,
         "scoring": design.scorer.name,
-        "chance": design.scorer.chance,
+        "chance": design.chance,
         "classes": labels.classes,
         "null_scores": null,
         "p_value": float(p_value(score, null)) if n_permutations else None,
-        "settings": design.record(n_permutations > 0),
+        "settings": test.record(),
     }
     return fields | _per_trial(labels, predictions), predictions
 
 
 def _run(
-    observer: Runner, runner: Runner, design: Design, task: slice | Array
+    observer: Runner, runner: Runner, test: Permutations, task: slice | Array
 ) -> list[Any]:
     """Predict a slice of the folds, or score an array of permutation numbers."""
-    labels = design.labels
+    design, batched = test.design, test.shared and runner.batch_size > 0
     with one_blas_thread:
         if isinstance(task, slice):
-            return observer(labels.y, design.folds[task])
-        batch = getattr(runner, "batch", None) if design.shared else None
+            return _predict(observer, design.labels.y, design.observed[0], task)
         scores = []
-        for indices in [task] if batch else task[:, None]:
-            ((repeat,),) = design.permuted(indices)
+        for indices in [task] if batched else task[:, None]:
+            ((repeat,),) = test.repeats(indices)
+            Y = repeat.y.astype(design.labels.y.dtype)
             predictions = (
-                batch(repeat.y.astype(labels.y.dtype), repeat.folds)
-                if batch
-                else runner(repeat.y[0].astype(labels.y.dtype), repeat.folds)
+                runner.batch(Y, repeat.folds)
+                if batched
+                else _predict(runner, Y[0], repeat, slice(None))
             )
             scores += list(repeat.mean_score(design.scorer, predictions))
         return scores
+
+
+def _predict(runner: Runner, y: Array, repeat: Repeat, part: slice) -> list[Prediction]:
+    folds = repeat.folds[part]
+    if not repeat.relative:
+        return runner(y, folds)
+    predictions = []
+    for train, test in folds:
+        (both,), n = runner(y, [(train, np.r_[test, train])]), len(test)
+        own = Prediction(test, both.predicted[:n], both.decision[:n], extra=both.extra)
+        predictions.append(own.relative_to(both.decision[n:]))
+    return predictions
 
 
 def _per_trial(labels: Labels, predictions: list[Prediction]) -> dict[str, Array]:

@@ -25,14 +25,17 @@ from ..core.types import (
     CV,
     Conditions,
     Estimator,
+    ExchangeName,
     PerEpoch,
     Picks,
     Scoring,
     SingleTrials,
     Verbose,
 )
-from ..resampling.design import Averaging, Design
+from ..resampling.averaging import AverageSize
+from ..resampling.design import Design
 from ..resampling.estimators import seeded_clone
+from ..resampling.permutations import Permutations
 from ..results.base import entry_point
 from ..stats.single_subject import CORRECTIONS, Correction, permutation_p_values
 from .cross_condition import Selection, read_test_set
@@ -157,7 +160,7 @@ def decode_sliding(
     stratify: bool = True,
     balance: bool = True,
     scaling: Scaling = "standard",
-    n_average: Averaging = 1,
+    n_average: AverageSize = 1,
     scoring: Scoring | None = None,
     generalize: bool = False,
     test_epochs: SingleTrials | None = None,
@@ -166,6 +169,7 @@ def decode_sliding(
     test_groups: PerEpoch = None,
     keep_trials: bool = False,
     n_permutations: int = 0,
+    exchange: ExchangeName = "free",
     correction: Correction = "max",
     alpha: float = 0.05,
     random_state: Seed = None,
@@ -242,6 +246,7 @@ def decode_sliding(
         Number of label permutations, each serving all windows, folds and repeats. They
         are far faster with ``"lda"`` or ``"ridge"``, and ``n_repeats=1`` or
         ``stratify=False``. With ``test_epochs``, the test labels are permuted.
+    %(exchange)s
     correction : None | str
         Correction over windows: ``"max"``, ``"cluster"``, ``"tfce"`` or a method of
         :func:`correct_p_values`.
@@ -296,12 +301,11 @@ def decode_sliding(
         balance=balance,
         stratify=stratify,
         n_average=n_average,
+        exchange=exchange,
     )
-    model = choice.model(design)
-    engine = Engine(
-        trials.data, test_data, hoods, design, model, generalize, keep_trials
-    )
-    outcome = engine.run(n_permutations, n_jobs)
+    model, test = choice.model(design), Permutations.of(design, n_permutations, alpha)
+    engine = Engine(trials.data, test_data, hoods, test, model, generalize, keep_trials)
+    outcome = engine.run(n_jobs)
 
     scores = outcome.scores.reshape(-1, *hoods.shape * (1 + generalize))
     p_uncorrected, p_values = permutation_p_values(scores, correction, alpha, links)
@@ -316,16 +320,16 @@ def decode_sliding(
         scores=scores[0],
         null_scores=scores[1:],
         scoring=design.scorer.name,
-        chance=design.scorer.chance,
+        chance=design.chance,
         classes=labels.classes,
-        n_trials=np.bincount(labels.y).tolist() if labels.classes else [len(trials)],
+        n_trials=labels.counts(),
         p_uncorrected=p_uncorrected,
         p_values=p_values,
         patterns=patterns,
         weights=weights,
         coef=coef,
         _trials=kept,
-        settings=design.record(n_permutations > 0)
+        settings=test.record()
         | {
             "window": windows.length * windows.period,
             "step": windows.stride * windows.period,

@@ -9,6 +9,7 @@ from ..core.checks import Array, check_size
 from ..core.neighbourhoods import Neighbourhoods, Piece, columns_of
 from ..core.parallel import chunks, one_blas_thread, run_tasks
 from ..resampling.design import Design
+from ..resampling.permutations import Permutations
 from ..resampling.repeat import Exemplars, Repeat
 from ..resampling.scores import Prediction
 from .models import EstimatorFit, LinearFit, Model
@@ -47,15 +48,20 @@ class Engine:
     data: Array
     test_data: Array | None
     neighbourhoods: Neighbourhoods
-    design: Design
+    permutations: Permutations
     model: Model
     generalize: bool
     keep_trials: bool
     _everywhere: Array | None = None  #: the test trials' features, when generalising
 
-    def run(self, n_permutations: int, n_jobs: int | None) -> Outcome:
+    @property
+    def design(self) -> Design:
+        """The folds of the true labels."""
+        return self.permutations.design
+
+    def run(self, n_jobs: int | None) -> Outcome:
         """Score every neighbourhood for the true labels and each permutation."""
-        design, n = self.design, len(self.neighbourhoods)
+        n_permutations, n = self.permutations.n, len(self.neighbourhoods)
         if self.generalize and len(self.neighbourhoods.shape) > 1:
             raise ValueError(
                 "generalize=True needs Epochs and a spatial or spatiotemporal mode. "
@@ -63,8 +69,6 @@ class Engine:
             )
         shape = (n, n) if self.generalize else (n,)
         self._check_size(float(np.prod(shape, dtype=float)), n_permutations)
-        if n_permutations:
-            design.plan_permutations()
         if self.generalize:
             source = self.data if self.test_data is None else self.test_data
             self._everywhere = self.neighbourhoods.features(source, slice(None))
@@ -122,7 +126,7 @@ class Engine:
             at_most = min(at_most, _CHUNK_VALUES / (n * size))
         pieces = hoods.pieces(_CHUNK_VALUES / n, at_most)
         batch: float = -(-n_permutations // 32)
-        if design.transfer or (design.shared and self.model.batched):
+        if design.transfer or (self.permutations.shared and self.model.batched):
             most = max(len(piece.numbers) for piece in pieces)
             per_labelling = (
                 most * n_outputs * (4 * n_tested * across + 3 * size) + 2 * n
@@ -146,7 +150,7 @@ class Engine:
                 return run.scores(self.design.observed), run.sums
             together = self.model.batched or self.design.transfer
             batches = [permutations] if together else permutations[:, None]
-            designs = (d for batch in batches for d in self.design.permuted(batch))
+            designs = (d for batch in batches for d in self.permutations.repeats(batch))
             return np.concatenate([run.scores(repeats) for repeats in designs]), None
 
 
@@ -177,8 +181,9 @@ class _Run:
             if not len(test.rows) and not keep:
                 continue
             fit = self._fit(number, train, repeat.y)
+            known = self._predict(fit, train).decision if repeat.relative else None
             if sums is not None and keep:
-                own = self._predict(fit, Exemplars(held_out)).decision[0]
+                own = self._predict(fit, Exemplars(held_out), known).decision[0]
                 own = np.moveaxis(own, 1 + self.engine.generalize, 0)
                 if sums.decisions is None:
                     shape = (self.X_test.shape[1], *own.shape[1:])
@@ -187,7 +192,7 @@ class _Run:
             if len(test.rows):
                 if sums is not None:
                     sums.maps, sums.n_models = sums.maps + fit.maps(), sums.n_models + 1
-                yield self._predict(fit, test)
+                yield self._predict(fit, test, known)
 
     def _fit(self, number: int, train: Exemplars, Y: Array) -> Fit:
         if number in self.fits:
@@ -200,6 +205,9 @@ class _Run:
             self.fits[number] = fit
         return fit
 
-    def _predict(self, fit: Fit, test: Exemplars) -> Prediction:
+    def _predict(
+        self, fit: Fit, test: Exemplars, known: Array | None = None
+    ) -> Prediction:
         X = columns_of(test.of(self.X_test), self.piece.members)
-        return fit.predict(X, test.rows, self.engine.generalize)
+        prediction = fit.predict(X, test.rows, self.engine.generalize)
+        return prediction if known is None else prediction.relative_to(known)

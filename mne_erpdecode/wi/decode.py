@@ -16,6 +16,7 @@ from ..core.trials import Trials, channel_types
 from ..core.types import (
     CV,
     Conditions,
+    ExchangeName,
     Label,
     PerEpoch,
     Picks,
@@ -25,7 +26,7 @@ from ..core.types import (
 from ..decoding.whole_epoch import name_classes, prepare
 from ..resampling.folds import Fold
 from ..resampling.scores import Prediction
-from ..resampling.validation import cross_validate
+from ..resampling.validation import Runner, cross_validate
 from ..results.base import entry_point
 from .classifier import (
     OPTIONS,
@@ -39,7 +40,7 @@ from .leave_one_out import LeaveOneOut
 from .result import WIDecoding
 
 
-class _Runner:
+class _Runner(Runner):
     """Folds of a WIClassifier on trials that are decomposed once.
 
     The decomposition treats each trial alone and learns nothing, so nothing leaks.
@@ -129,6 +130,7 @@ def decode_wi(
     subaverage_size: int = 30,
     n_bins: int = 4,
     n_permutations: int = 0,
+    exchange: ExchangeName = "free",
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -142,7 +144,7 @@ def decode_wi(
     %(epochs y conditions picks tmin tmax cv groups scoring)s
     %(wavelet n_levels n_coefs information variance spatial_filter)s
     %(n_subaverages subaverage_size n_bins)s
-    %(n_permutations random_state n_jobs verbose)s
+    %(n_permutations exchange random_state n_jobs verbose)s
 
     Returns
     -------
@@ -185,6 +187,8 @@ def decode_wi(
         n_permutations=n_permutations,
         seed=seed,
         n_jobs=n_jobs,
+        exchange=exchange,
+        even_handed=True,
         split_folds=runner.fast is None,
     )
     del runner

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import mne_erpdecode as erp
 from mne_erpdecode.core.labels import Labels
 from mne_erpdecode.microstates import periods
+from mne_erpdecode.resampling.relabelling import Exchange
 
 
 @given(st.integers(0, 99), st.integers(2, 3), st.booleans())
@@ -40,7 +41,9 @@ def test_confirmation_holds_its_level(monkeypatch, design):
         rng = np.random.default_rng(seed)
         maps = rng.standard_normal((48, 6, 4))
         maps += 2 * rng.standard_normal((8, 6, 4))[groups] * (design != "shuffled")
-        p.append(periods.latency_p_values(maps.astype("f"), labels, seed).min())
+        p.append(
+            periods.latency_p_values(maps.astype("f"), Exchange(labels), seed).min()
+        )
     assert_holds_level(p, 0.2)
     assert np.mean(np.less_equal(p, 0.2)) > 0.08
 

@@ -12,6 +12,7 @@ from sklearn import model_selection as ms
 from mne_erpdecode.core.labels import Labels
 from mne_erpdecode.resampling.design import Design
 from mne_erpdecode.resampling.folds import Folds
+from mne_erpdecode.resampling.permutations import Permutations
 from mne_erpdecode.resampling.relabelling import permuted_labels
 
 BLOCK = np.arange(120) // 10
@@ -22,8 +23,8 @@ def labelled(y, groups=None):
 
 
 def with_permutations(design, n=10):
-    design.plan_permutations()
-    return [design.observed, *(next(design.permuted(np.array([i]))) for i in range(n))]
+    test = Permutations.of(design, n)
+    return [design.observed, *(next(test.repeats(np.array([i]))) for i in range(n))]
 
 
 def counts(repeat):
@@ -36,6 +37,7 @@ def counts(repeat):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The labels change slowly")
 @pytest.mark.parametrize("groups", [None, BLOCK])
 @pytest.mark.parametrize(
     "cv",
@@ -96,15 +98,13 @@ def test_leaving_a_block_out_trains_on_as_many_blocks_of_each_class():
     assert_array_equal(counts(design.observed[0])[:, 0], 24)
     assert all(len(set(block[train])) == 2 for train, _ in design.folds)
     with pytest.warns(RuntimeWarning, match="4 groups.*only 6 ways"):
-        design.plan_permutations()
+        Permutations.of(design, 99)
 
 
 def test_chance_is_the_real_level_or_none():
     def chance(y, groups=None, cv=4, **options):
         labels = labelled(y, groups)
-        return Design(
-            labels, cv=cv, seed=0, scoring="accuracy", **options
-        ).scorer.chance
+        return Design(labels, cv=cv, seed=0, scoring="accuracy", **options).chance
 
     nearly = (np.arange(100) < 48).astype(int)
     assert chance(nearly) is None
@@ -113,12 +113,13 @@ def test_chance_is_the_real_level_or_none():
     rare = (BLOCK % 4 == 0).astype(int)
     options = {"seed": 0, "cv": "loo", "n_average": "groups", "scoring": "accuracy"}
     averaged = Design(labelled(rare, BLOCK), balance=True, **options)
-    assert averaged.scorer.chance == 0.5
+    assert averaged.chance == 0.5
     assert counts(averaged.observed[0])[:, 1].sum(axis=0).tolist() == [3, 3]
     with pytest.warns(RuntimeWarning, match="imbalanced"):
-        assert Design(labelled(rare, BLOCK), **options).scorer.chance is None
+        assert Design(labelled(rare, BLOCK), **options).chance is None
 
 
+@pytest.mark.filterwarnings("ignore:The labels change slowly")
 def test_nearly_pure_blocks_exchange_labels_whole_and_less_pure_ones_warn():
     y = BLOCK % 2
     y[0] = 1
@@ -135,7 +136,7 @@ def test_plain_accuracy_is_refused_where_one_class_has_the_long_blocks():
     block = np.repeat(np.arange(12), [15, 8] * 6)
     design = Design(labelled(block % 2, block), cv=3, seed=0, scoring="accuracy")
     with pytest.raises(ValueError, match="longer blocks.*balanced_accuracy"):
-        design.plan_permutations()
+        Permutations.of(design, 99)
 
 
 def test_blocks_that_cannot_be_held_out_name_a_design_that_works():

@@ -9,7 +9,9 @@ from helpers import assert_holds_level
 
 import mne_erpdecode as erp
 
-pytestmark = pytest.mark.filterwarnings("ignore:The classes are imbalanced")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The classes are imbalanced", "ignore:The labels change slowly"
+)
 
 
 def null(run, n):
@@ -45,7 +47,7 @@ def null(run, n):
 )
 def test_sliding_holds_its_level(layout, kind, options):
     row = sliding.row(layout, kind, n_permutations=4, **options)
-    p_values = null(row.run, 120)
+    p_values = [outcome.p for outcome in null(row.run, 120)]
     assert_holds_level(p_values, 0.2)
     assert min(p_values) == 0.2
 
@@ -55,7 +57,8 @@ def test_sliding_holds_its_level(layout, kind, options):
     "design", [("blocked", "listed"), ("unbalanced", "contiguous")]
 )
 def test_decode_holds_its_level(design):
-    assert_holds_level(null(decoders.row("decode", *design, level=0.2).run, 120), 0.2)
+    outcomes = null(decoders.row("decode", *design, level=0.2).run, 120)
+    assert_holds_level([outcome.p for outcome in outcomes], 0.2)
 
 
 def mean_score(layout, n, **options):

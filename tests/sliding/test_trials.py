@@ -167,6 +167,7 @@ def test_unstratified_models_do_not_favour_the_common_class(estimator):
 def test_permutations_of_all_repeats_at_once_equal_true_runs():
     from mne_erpdecode.core.labels import read_labels
     from mne_erpdecode.resampling.design import Design
+    from mne_erpdecode.resampling.permutations import Permutations
 
     epochs, shared = (
         short((25, 15)),
@@ -176,8 +177,7 @@ def test_permutations_of_all_repeats_at_once_equal_true_runs():
         epochs, estimator="lda", n_permutations=3, random_state=4, **shared
     )
     design = Design(read_labels(epochs), seed=4, **shared)
-    design.plan_permutations()
-    (repeats,) = design.permuted(np.arange(3))
+    (repeats,) = Permutations.of(design, 3).repeats(np.arange(3))
     for y, null in zip(repeats[0].y, result.null_scores):
         again = erp.decode_sliding(epochs, y, estimator="lda", random_state=4, **shared)
         assert_allclose(again.scores, null)

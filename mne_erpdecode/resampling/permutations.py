@@ -1,0 +1,147 @@
+"""A design under permuted labels.
+
+Folds are drawn once, for the true labels. A permutation then puts other trials in
+their places, and goes through the same balancing and averaging. If the trials are
+exchangeable, that is exact whatever made the folds. Where it costs little power, a
+trial only takes the place of one that every fold uses alike: the folds then stay where
+they are, which also suits data that drift, and permutations can be fitted together.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from ..core.checks import Array, warn
+from .balancing import Balancing
+from .design import Design
+from .folds import Folds
+from .relabelling import Shift, combine
+from .repeat import Repeat
+
+
+@dataclass(frozen=True)
+class Permutations:
+    """The relabellings of one test, numbered from 0."""
+
+    design: Design
+    n: int
+    balancing: Balancing
+    cells: Array | None  #: the units stay inside these
+    carry: bool  #: whether the folds move with the labels
+    shared: bool  #: whether all use the very exemplars of the true labels
+
+    @classmethod
+    def of(cls, design: Design, n: int, alpha: float = 0.05) -> "Permutations":
+        """Choose how ``n`` permutations are made, and warn of what they cannot do."""
+        if not n:
+            return cls(design, 0, design.balancing, None, False, False)
+        exchange = design.exchange
+        exchange.warn_of_limits(alpha, mirrored=not design.transfer)
+        if design.labels.groups is not None and design.test_labels.groups is None:
+            warn(
+                "The training trials have groups, but the test trials have none, so "
+                "their labels are permuted freely. If they come in blocks, that makes "
+                "the p-values too small: pass test_groups."
+            )
+        roles, cells = _roles(design), None
+        if roles is not None:
+            cells = exchange.cells_inside(roles, 0.9 if design.source.shuffles else 0.5)
+        carry = roles is not None and cells is None
+        shared = not (
+            carry
+            or design.balancing.level
+            or design.averaging
+            or (design.n_classes and exchange.blocks)
+            or (design.drops and (design.n_repeats > 1 or isinstance(exchange, Shift)))
+        )
+        if shared and design.drops:  # the dropped trials stay out
+            cells = exchange.cells(
+                np.where(design.kept, 0 if roles is None else roles, -1)
+            )
+        return cls(design, n, _balancing(design), cells, carry, shared)
+
+    def repeats(self, indices: Array) -> Iterator[list[Repeat]]:
+        """Yield the repeats of these permutations: all as one if shared, or in turn."""
+        design = self.design
+        if not self.shared:
+            for y, drawn in map(self._relabel, indices):
+                yield [
+                    design.repeat(y, folds, number, self.balancing, strict=False)
+                    for number, folds in enumerate(drawn)
+                ]
+            return
+        Y = np.array([self._relabel(index)[0] for index in indices])
+        Y = Y.astype(np.int8) if 0 < design.n_classes < 128 else Y
+        yield [
+            replace(r, y=r.y if design.transfer else Y, y_test=Y)
+            for r in design.observed
+        ]
+
+    def _relabel(self, index: int) -> tuple[Array, list[Folds]]:
+        design = self.design
+        sources = design.exchange.candidates(design.seed, index, self.cells)
+        # The true labels passed the same check, so drawing again keeps the test exact.
+        for source in islice(sources, 200):
+            y, drawn = design.test_labels.y[source], design.drawn
+            if self.carry:
+                drawn = [folds.carried(source) for folds in drawn]
+            if self._surely_trainable(y) or all(
+                folds.trainable(y, design.n_classes) for folds in drawn
+            ):
+                return y, drawn
+        raise ValueError(
+            "Shuffled labels keep leaving a training fold without a class. Use "
+            "stratified folds, or more groups."
+        )
+
+    def _surely_trainable(self, y: Array) -> bool:
+        design = self.design
+        if design.transfer or not design.n_classes:
+            return True
+        if not design.source.blind:  # single trials keep every fold's class counts
+            return not design.exchange.blocks
+        largest = max(len(test) for folds in design.drawn for test in folds.tests)
+        return bool(np.bincount(y).min() >= largest + 2)
+
+    def record(self) -> dict[str, object]:
+        """Give the settings that say what really ran, the design's among them."""
+        design, exchange = self.design, self.design.exchange
+        settings = design.record()
+        if not self.n:
+            return settings
+        inside = self.cells is not None and not isinstance(exchange, Shift)
+        inside &= len(design.folds) > 1 and not design.drawn[0].leave_one_out
+        whose = "Test labels" if design.transfer else "Labels"
+        text = (
+            f"{settings['design']} {whose} were {exchange.verb} "
+            f"{exchange.describe()}{', inside each fold' * inside}."
+        )
+        floor = max(1 / (1 + self.n), exchange.smallest_p(not design.transfer))
+        return settings | {"design": text, "smallest_p": floor}
+
+
+def _roles(design: Design) -> Array | None:
+    """Give the trials' roles in the folds; None if the folds suit any labels."""
+    if design.transfer or design.source.blind or design.drawn[0].leave_one_out:
+        return None
+    drawn = design.drawn if design.source.shuffles else design.drawn[:1]
+    each = [folds.roles() for folds in drawn]
+    return np.where(np.max(each, axis=0) >= 0, combine(*each), -1)
+
+
+def _balancing(design: Design) -> Balancing:
+    """Allow for blocks of several lengths, whose exchange resizes the classes."""
+    balancing, labels = design.balancing, design.test_labels
+    if not design.exchange.sizes_follow_labels():
+        return balancing
+    if balancing.equal:  # no permutation may have more trials, and so less noise
+        return replace(balancing, most=int(np.bincount(labels.y).min()))
+    if not design.scorer.ignores_class_sizes:
+        raise ValueError(
+            f"One class has longer blocks than the others ({labels.describe()}), so "
+            f"permuted labels have another chance level of {design.scorer.name}. Use "
+            "scoring='balanced_accuracy' or 'roc_auc'."
+        )
+    return balancing
