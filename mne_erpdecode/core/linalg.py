@@ -74,22 +74,31 @@ def ledoit_wolf(
     return np.where(spread > 0, error / np.where(spread > 0, spread, 1), 1).clip(0, 1)
 
 
-def fisher_filters(data: Array, y: Array) -> tuple[Array, Array, Array]:
+def fisher_filters(
+    data: Array, y: Array, ridge: float = 0.0
+) -> tuple[Array, Array, Array]:
     """Find the spatial filters that best separate the class means.
 
     This is the matrix Fisher discriminant of Spinnato et al. (2015), Eqs. 6-8.
     Returns the eigenvalues in falling order, and filters and patterns as
     (channels, filters). Each filter's output has unit within-class variance.
+    ``ridge`` is added to the within-class variance of every channel.
     """
     means, share = class_means(data, y), np.bincount(y) / len(y)
     within = row_covariance(data - means[y])
     offsets = means - np.tensordot(share, means, 1)
     between = len(share) * row_covariance(offsets * np.sqrt(share)[:, None, None])
-    values, vectors = principal_axes(within)
+    regular = within + ridge * np.eye(len(within))
+    values, vectors = principal_axes(regular)
     whiten = vectors / np.sqrt(values)
     power, rotation = np.linalg.eigh(whiten.T @ between @ whiten)
     filters = whiten @ rotation[:, ::-1]
-    patterns = within @ filters
+    patterns = regular @ filters
+    if ridge:
+        spread = np.sqrt(
+            np.vecdot(filters, within @ filters, axis=0).clip(RANK_TOLERANCE)
+        )
+        filters, patterns = filters / spread, patterns * spread
     sign = np.sign(patterns[np.abs(patterns).argmax(axis=0), range(len(power))])
     return power[::-1].clip(0), filters * sign, patterns * sign
 

@@ -16,6 +16,7 @@ from ..core.types import TrialData
 from ..results.codec import storable
 from .basis import wavelet_basis
 from .figures import plot_scree
+from .ridge import most_weights, ridge_for
 
 OPTIONS = """
 wavelet : str
@@ -39,7 +40,7 @@ class WaveletFisherFeatures(TransformerMixin, TrialEstimator):
     """Slow wavelet coefficients of the most discriminant spatial filters.
 
     The preprocessing of :footcite:t:`Spinnato2015`, to put before any classifier in
-    a pipeline.
+    a pipeline. With too few trials for the channels, the filters are regularised.
 
     Parameters
     ----------
@@ -103,7 +104,11 @@ class WaveletFisherFeatures(TransformerMixin, TrialEstimator):
         power = ((coefs - linalg.class_means(coefs, y)[y]) ** 2).mean(axis=(0, 1))
         spread = np.sqrt([power[scales == scale].mean() or 1 for scale in scales])
         coefs /= spread
-        self.eigenvalues_, filters, patterns = linalg.fisher_filters(coefs, y)
+        ridge, most = 0.0, most_weights(len(y), y.max() + 1, len(basis))
+        if coefs.shape[1] > most:
+            total = linalg.row_covariance(coefs - coefs.mean(axis=0))
+            ridge = float(ridge_for(linalg.principal_axes(total)[0], most))
+        self.eigenvalues_, filters, patterns = linalg.fisher_filters(coefs, y, ridge)
         self.n_coefs_ = len(basis)
         self.n_filters_ = n = linalg.n_leading(self.eigenvalues_, share)
         self._filters, self._patterns = filters[:, :n] / units, patterns[:, :n] * units

@@ -17,6 +17,7 @@ from ..core.priors import Priors, log_priors
 from ..core.trials import type_scales
 from ..decoding.shared_folds import SharedFolds
 from .model import Sums, discriminants
+from .ridge import most_weights, ridge_for
 
 
 @dataclass
@@ -125,21 +126,29 @@ class LMMFolds(SharedFolds[_Fold]):
         # The filters' scale is set last, so this one's constant factor is immaterial.
         spread = np.sqrt(within[safe])[:, self.scale]
         scatter = np.tensordot(1 / within[safe], fold.scatter, 1)
+        penalty = np.zeros((len(scatter), n_channels))
+        if n_channels > (most := most_weights(n_trials, counts.shape[1], n_coefs)):
+            roots = np.sqrt(fold.variances)
+            spectra = np.linalg.eigvalsh(scatter * np.outer(roots, roots)).clip(0)
+            penalty = ridge_for(spectra, most)[:, None] / fold.variances
+            np.einsum("pcc->pc", scatter)[:] += penalty
         whitener = np.linalg.inv(np.linalg.cholesky(scatter))
         between = between[safe] / spread[:, None, None]
         flat = between.reshape(len(spread), n_channels, (counts.shape[1] - 1) * n_coefs)
         rotation, values = linalg.left_singular(whitener @ flat)
-        rest = 1 - values**2  # the within-class share of each filter's variance
-        least = left[safe].min(axis=1) * rest[:, 0]
+        filters = whitener.mT @ rotation
+        # The within-class share of each filter's variance, with the ridge and without.
+        padded = 1 - values**2
+        rest = padded - np.einsum("pcj,pcj,pc->pj", filters, filters, penalty)
+        least = left[safe].min(axis=1) * rest.min(axis=1)
         sound = (least * fold.margin > 1) & (values[:, 0] > 1e-6)
         safe[safe], rest = sound, rest[sound]
-        power = (values[sound] ** 2 / rest).cumsum(axis=1)
+        power = (values[sound] ** 2 / padded[sound]).cumsum(axis=1)
         before = np.hstack([np.zeros((len(power), 1)), power[:, :-1]])
         kept = before < self.share * power[:, -1:] * (1 - 1e-12)
         n_kept = kept.sum(axis=1).max(initial=0)
         gain = kept * np.sqrt(n_trials * n_coefs / rest)
-        filters = whitener[sound].mT @ (rotation[sound] * gain[:, None])[..., :n_kept]
-        return filters, spread[sound], safe
+        return (filters[sound] * gain[:, None])[..., :n_kept], spread[sound], safe
 
     def _model(
         self, fold: _Fold, member: Array, means: Array, filters: Array, spread: Array

@@ -1,0 +1,34 @@
+"""How much Fisher's filters are regularised where channels are many and trials few.
+
+A filter with as many weights as there are residuals cancels those of its training
+trials, and with them the very amplitudes that the model is to estimate.
+"""
+
+import numpy as np
+
+from ..core.checks import Array
+
+#: The paper's filters are used as they are with this many residuals for each weight.
+_PER_WEIGHT = 10
+
+
+def most_weights(n_trials: int, n_classes: int, n_coefs: int) -> float:
+    """Give the number of channels that these trials can determine a filter for."""
+    return max((n_trials - n_classes) * n_coefs / _PER_WEIGHT, 1)
+
+
+def ridge_for(spectra: Array, n_weights: float) -> Array:
+    """Give the r at which sum(v / (v + r)), the effective weights, is ``n_weights``.
+
+    ``spectra`` holds positive eigenvalues v along its last axis. With no more of them
+    than ``n_weights``, r is 0.
+    """
+    if spectra.shape[-1] <= n_weights:
+        return np.zeros(spectra.shape[:-1])
+    total = spectra.sum(axis=-1, keepdims=True)
+    high, width = np.log(total / n_weights), 64.0
+    for _ in range(46):  # bisection of log r
+        width /= 2
+        left = (spectra / (spectra + np.exp(high - width))).sum(axis=-1, keepdims=True)
+        high -= width * (left < n_weights)
+    return np.exp(high[..., 0])
