@@ -12,12 +12,14 @@ from sklearn.utils import Tags
 
 from .checks import Array
 from .docs import fill_doc
-from .labels import Labels, read_labels
+from .labels import Labels, per_epoch, read_labels, recognise_classes
 from .linalg import to_decision
 from .maps import map_info, to_evoked
 from .meaning import Meaning
+from .runner import Runner
 from .trials import Trials, channel_types, check_finite, extract, load, pick_indices
-from .types import Label, PerEpoch, TrialData
+from .types import Label, PerEpoch, Scoring, TrialData
+from .units import typical_sizes, warn_if_rescaled
 
 _LABELS = """
 y : None | str | array-like
@@ -33,6 +35,8 @@ _LAYOUT = (
     "_named",
     "_picks",
     "_types",
+    "_sizes",
+    "_origin",
 )
 
 
@@ -86,6 +90,8 @@ class TrialEstimator(BaseEstimator):
     info: mne.Info | None
     #: The rate assumed for arrays without ``info``: that of the method's paper.
     _default_sfreq = 256.0
+    #: Whether the unit of new trials matters.
+    _heeds_gain = True
 
     _saved: ClassVar[tuple[str, ...]] = (
         "info",
@@ -97,7 +103,12 @@ class TrialEstimator(BaseEstimator):
         "info_",
         "times_",
         "_types",
+        "_sizes",
+        "_origin",
     )
+
+    def _from_format2(self, fields: dict[str, object]) -> dict[str, object]:
+        return {"_sizes": {}, "_origin": (None, None)} | fields
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -154,7 +165,8 @@ class TrialEstimator(BaseEstimator):
             trials = self._wrap(source, labels.rows)
         self.classes_ = np.sort(np.array(labels.classes))
         self.info_, self.times_ = trials.info, trials.times
-        self._types = channel_types(trials.info)
+        self._types, self._origin = channel_types(trials.info), labels.origin
+        self._sizes = typical_sizes(trials.data, self._types)
         return trials
 
     def _share_layout(self, other: "TrialEstimator") -> None:
@@ -203,6 +215,8 @@ class TrialEstimator(BaseEstimator):
                 "trials as in training."
             )
         check_finite(data, self.info_["ch_names"])
+        if self._heeds_gain:
+            warn_if_rescaled(self._sizes, typical_sizes(data, self._types), "X")
         return data
 
     def _match(self, epochs: mne.BaseEpochs) -> Array:
@@ -232,6 +246,24 @@ class TrialEstimator(BaseEstimator):
             )
         return data[:, [epochs.ch_names.index(name) for name in self.info_["ch_names"]]]
 
+    def _true_classes(self, X: TrialData, y: PerEpoch, n_trials: int) -> Array:
+        """Give each trial's index in ``classes_``, or -1 where it cannot be told."""
+        X, classes = _join(X) if _is_epochs_list(X) else X, self.classes_.tolist()
+        as_trained = y is None or (isinstance(y, str) and y == self._origin[0])
+        if as_trained and isinstance(X, mne.BaseEpochs):
+            codes = recognise_classes(X, classes, self._origin)
+            if y is None or codes.min() >= 0:
+                return codes
+        if y is None:
+            return np.full(n_trials, -1)
+        given = per_epoch(X, y, "y")
+        if unknown := set(given) - set(classes):
+            raise ValueError(
+                f"y holds {unknown}, but the model's classes are {classes}. Drop those "
+                "trials."
+            )
+        return np.array([classes.index(name) for name in given])
+
     def _evoked(
         self, data: Array, comment: str | Meaning, times: Array | None = None
     ) -> mne.Evoked:
@@ -255,12 +287,23 @@ class TrialEstimator(BaseEstimator):
 class TrialClassifier(ClassifierMixin, TrialEstimator):
     """Base of all classifiers: everything follows from each class's log score."""
 
+    #: Whether it takes no notice of the sizes of the classes.
+    _even_handed = False
+
     def _score_classes(self, data: Array) -> Array:
         """Give (trials, classes) log posteriors, up to a constant per trial."""
         raise NotImplementedError
 
     def _log_scores(self, X: TrialData | Trials) -> Array:
         return self._score_classes(self._read(X))
+
+    def _reorder(self, order: Array) -> None:
+        """Make class i of the one that was fitted as ``order[i]``."""
+        raise NotImplementedError
+
+    def _runner(self, trials: Trials, scoring: Scoring) -> Runner | None:
+        """Give a faster equivalent of refitting in every fold, if there is one."""
+        return None
 
     @fill_doc()
     def decision_function(self, X: TrialData | Trials) -> Array:

@@ -1,6 +1,8 @@
 """Labels, conditions and groups of the trials."""
 
+import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +13,9 @@ import pandas as pd
 from .checks import Array, warn
 from .overlap import SharedSamples
 from .types import Conditions, Label, PerEpoch, SingleTrials
+
+#: The metadata column, or None for the events, and each class's selectors there.
+Origin = tuple[str | None, dict[Label, list[Label]] | None]
 
 
 @dataclass
@@ -24,6 +29,8 @@ class Labels:
     period: float | None = None  #: of a circular target
     shared: SharedSamples | None = None
     sequence: Array | None = None  #: rises in the order of recording; None if as given
+
+    origin: Origin = (None, None)  #: how to find the classes of other epochs
 
     def on_circle(self, y: Array) -> Array:
         """Give values of a circular target as complex numbers of length 1."""
@@ -98,6 +105,8 @@ def read_labels(
         labels = _regression_target(inst, y, conditions)
     else:
         labels = _classes(inst, y, conditions, discrete)
+        if isinstance(y, str | None):
+            labels.origin = y, None if conditions is None else _selectors(conditions)
         if len(labels.classes) < min_classes:
             raise ValueError(
                 f"At least {min_classes} classes are needed, but there is only one "
@@ -115,6 +124,36 @@ def read_labels(
                 "every epoch a group, or drop those."
             )
     return labels
+
+
+def recognise_classes(
+    inst: SingleTrials, classes: list[Label], origin: Origin
+) -> Array:
+    """Give each epoch's index in ``classes``, or -1 where it cannot be told.
+
+    They are looked for as the training labels were, or else among the events' names.
+    """
+    column, selectors = origin
+    member = np.zeros((len(classes), len(inst)), dtype=bool)
+    if column is not None or selectors is not None:
+        wanted = [selectors[name] if selectors else [name] for name in classes]
+        member[:] = [_selected(inst, column, own) for own in wanted]
+    if not member.any():
+        names = {code: name for name, code in inst.event_id.items()}
+        events = [names[code] for code in inst.events[:, 2]]
+        member[:] = [[event == name for event in events] for name in classes]
+        tags = [_selected(inst, None, [k] * isinstance(k, str)) for k in classes]
+        member |= tags & ~member.any(axis=0)
+    return np.where(member.sum(axis=0) == 1, member.argmax(axis=0), -1)
+
+
+def _selected(inst: SingleTrials, column: str | None, selectors: list[Label]) -> Array:
+    """Mark the epochs that any selector finds; it is no error to find none."""
+    found = np.zeros(len(inst), dtype=bool)
+    for selector in selectors:
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            found[_classes(inst, column, [selector], discrete=True).rows] = True
+    return found
 
 
 def _present(values: pd.Series) -> Array:
@@ -189,7 +228,8 @@ def _selectors(conditions: Any) -> dict[Label, list[Label]]:
             for item in conditions
         ]
     named = {
-        _plain(name): list(item) if np.ndim(item) else [item] for name, item in items
+        _plain(name): list(map(_plain, item if np.ndim(item) else [item]))
+        for name, item in items
     }
     if not items or len(named) < len(items):
         raise ValueError(

@@ -7,9 +7,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.parallel import chunks
-from ..resampling.folds import Fold
-from ..resampling.scores import Prediction
-from ..resampling.validation import Runner
+from ..core.runner import Fold, Prediction, Runner
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 from sklearn.base import is_regressor
 
-from ..core.checks import Seed, resolve_seed
+from ..core.checks import Seed, resolve_seed, warn_unused
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
 from ..core.labels import Labels, read_labels
@@ -53,12 +53,12 @@ def prepare(
 def name_classes(estimator: Fitted, labels: Labels) -> Fitted:
     """Give an estimator that was fitted on class indices the classes' names."""
     names = labels.names
-    if names.dtype != object and hasattr(estimator, "_reorder"):
+    if names.dtype != object:
         # scikit-learn's scorers take for granted that classes_ is sorted.
         order = np.argsort(names)
         estimator._reorder(order)
         names = names[order]
-    estimator.classes_ = names
+    estimator.classes_, estimator._origin = names, labels.origin
     return estimator
 
 
@@ -118,7 +118,10 @@ def decode(
         epochs, y, conditions, groups, picks, (tmin, tmax), is_regressor(model)
     )
     plain = Refit(model, trials, scale, labels.groups)
-    own = model._runner(trials, scoring) if hasattr(model, "_runner") else None
+    own, even_handed = None, False
+    if isinstance(model, TrialClassifier):
+        warn_unused(decode, "with this package's estimators", scale=scale)
+        own, even_handed = model._runner(trials, scoring), model._even_handed
     fields, predictions = cross_validate(
         own or plain,
         labels,
@@ -128,6 +131,7 @@ def decode(
         seed=seed,
         n_jobs=n_jobs,
         exchange=exchange,
+        even_handed=even_handed,
         observer=own or replace(plain, inspect=linear_pattern),
     )
     if isinstance(model, TrialClassifier):

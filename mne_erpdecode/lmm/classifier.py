@@ -6,24 +6,19 @@ from typing import Any, ClassVar, TypeAlias
 
 import mne
 import numpy as np
-from matplotlib.figure import Figure
 from sklearn.base import clone
 
-from ..core.checks import Array, Seed, check_int, check_size, resolve_seed, warn
+from ..core.checks import Array, warn
 from ..core.docs import fill_doc
-from ..core.estimator import TrialClassifier
-from ..core.labels import per_epoch
 from ..core.linalg import along_time, class_means
 from ..core.maps import PATTERN
 from ..core.priors import PRIORS, Priors, in_class_order, reordered, resolve_priors
 from ..core.trials import Trials, channel_types, extract, load
 from ..core.types import Label, PerEpoch, Scoring, TrialData
 from ..results.codec import storable
-from ..stats.box_m import BoxM, box_m
 from . import features, model
 from .basis import wavelet_basis
-from .figures import plot_covariances, plot_variability
-from .random_effect import RandomEffectTest, random_effect_test
+from .checks import KNOWN, ModelChecks
 from .runner import LMMFolds
 
 Gamma: TypeAlias = (
@@ -40,21 +35,11 @@ OPTIONS = (
     features. It must not be derived from test trials.
 """
 )
-_KNOWN = """
-y : None | str | array-like
-    Each trial's class, or a metadata column. None takes the events' names if they
-    are the model's classes, and otherwise the predicted classes.
-"""
-_TRUE = """
-y : None | str | array-like
-    Each trial's class, or a metadata column. None takes the events' names if they
-    are the model's classes, and otherwise the predicted classes, with a warning.
-"""
 
 
 @storable("LMMClassifier")
 @fill_doc(OPTIONS)
-class LMMClassifier(TrialClassifier):
+class LMMClassifier(ModelChecks):
     """A quadratic classifier that models each trial's amplitude as a random effect.
 
     The method of :footcite:t:`Spinnato2015`. With only the class means and two
@@ -207,44 +192,24 @@ class LMMClassifier(TrialClassifier):
     def _labelled(
         self, X: TrialData, y: PerEpoch, compared: bool = False
     ) -> tuple[Array, Array]:
-        """Give the features of trials, and their class indices."""
         X = load(X) if isinstance(X, mne.BaseEpochs) else X
-        data, classes = self._read(X), self.classes_.tolist()
-        if y is None and isinstance(X, mne.BaseEpochs):
-            names = {code: name for name, code in X.event_id.items()}
-            y = [names[code] for code in X.events[:, 2]]
-            y = y if set(y) <= set(classes) else None
-        if y is None and compared:
-            warn(
-                "The trials' classes are unknown, so predicted ones stand in, which "
-                f"biases this comparison. Pass y, with values from {classes}."
-            )
-        if y is None:
-            return self.features_._transform(data), self._score_classes(data).argmax(1)
-        y = per_epoch(X, y, "y")
-        if unknown := set(y) - set(classes):
-            raise ValueError(
-                f"y holds {unknown}, but the model's classes are {classes}. Drop those "
-                "trials."
-            )
-        return self.features_._transform(data), np.array([classes.index(k) for k in y])
-
-    def _every_class(self, X: TrialData, y: PerEpoch) -> tuple[Array, Array]:
-        """Give features and known classes, for a comparison of the classes' spread."""
-        values, y = self._labelled(X, y, compared=True)
-        counts = np.bincount(y, minlength=len(self.classes_))
-        if counts.min() < 2:
-            raise ValueError(
-                "This needs at least 2 trials of each class, but there are "
-                f"{dict(zip(self.classes_.tolist(), counts.tolist()))}."
-            )
-        return values, y
+        data = self._read(X)
+        codes = self._true_classes(X, y, len(data))
+        if (unknown := codes < 0).any():
+            if compared or isinstance(X, mne.BaseEpochs):
+                warn(
+                    f"The classes of {unknown.sum()} trials are unknown, so predicted "
+                    f"ones stand in{', which biases this comparison' * compared}. Pass "
+                    f"y, with values from {self.classes_.tolist()}."
+                )
+            codes[unknown] = self._score_classes(data[unknown]).argmax(axis=1)
+        return self.features_._transform(data), codes
 
     def _amplitudes(self, values: Array, y: Array) -> Array:
         residuals = values - self.means_[y]
         return model.random_effects(residuals, self.gamma_[y], self.tau2_, self.sigma2_)
 
-    @fill_doc(_KNOWN)
+    @fill_doc(KNOWN)
     def amplitudes(self, X: TrialData, y: PerEpoch = None) -> Array:
         """Estimate each trial's random effect b (Eq. 16).
 
@@ -260,7 +225,7 @@ class LMMClassifier(TrialClassifier):
         """
         return self._amplitudes(*self._labelled(X, y))
 
-    @fill_doc(_KNOWN)
+    @fill_doc(KNOWN)
     def reconstruct(
         self, epochs: mne.BaseEpochs, y: PerEpoch = None
     ) -> mne.EpochsArray:
@@ -321,142 +286,6 @@ class LMMClassifier(TrialClassifier):
         waves = self.features_.inverse_transform(self.means_)
         rest = np.delete(waves, self._positive, axis=0).mean(axis=0)
         return self._evoked(waves[self._positive] - rest, PATTERN)
-
-    @fill_doc(_TRUE)
-    def box_m(
-        self,
-        X: TrialData,
-        y: PerEpoch = None,
-        *,
-        n_filters: int = 2,
-        n_permutations: int = 999,
-        random_state: Seed = None,
-    ) -> BoxM:
-        """Test whether the classes' features share one covariance (Box's M).
-
-        Parameters
-        ----------
-        %(X y)s
-        n_filters : int
-            The test uses the features of this many leading filters. Each class needs
-            more trials than there are such features.
-        %(n_permutations random_state)s
-
-        Returns
-        -------
-        tuple
-            The named fields ``statistic``, ``p_value`` (from permuting the residuals)
-            and ``p_chi2`` (Box's approximation, too small unless the data are Gaussian
-            and trials far outnumber features).
-        """
-        values, y = self._every_class(X, y)
-        values = values[:, : check_int("n_filters", n_filters) * self.n_coefs_]
-        n_permutations = _check_permutations(n_permutations)
-        return box_m(values, y, n_permutations, resolve_seed(random_state))
-
-    @fill_doc(_TRUE)
-    def random_effect_test(
-        self,
-        X: TrialData,
-        y: PerEpoch = None,
-        *,
-        n_permutations: int = 999,
-        random_state: Seed = None,
-    ) -> RandomEffectTest:
-        """Test whether the random effect is needed, that is, whether tau² exceeds 0.
-
-        Parameters
-        ----------
-        %(X y)s
-        n_permutations : int
-            Number of permutations of the residuals among the classes.
-        %(random_state)s
-
-        Returns
-        -------
-        tuple
-            The named fields ``statistic`` (the restricted likelihood ratio),
-            ``p_value`` (from the permutations) and ``p_chi2`` (half the tail of
-            chi-square with one degree of freedom; too small unless the residuals are
-            white, which those of EEG are not).
-        """
-        values, y = self._every_class(X, y)
-        n_permutations = _check_permutations(n_permutations)
-        seed = resolve_seed(random_state)
-        return random_effect_test(values, y, self.gamma_, n_permutations, seed)
-
-    @fill_doc(_TRUE)
-    def plot_covariances(
-        self,
-        X: TrialData,
-        y: PerEpoch = None,
-        *,
-        n_filters: int = 2,
-        random_state: Seed = 0,
-        show: bool = True,
-    ) -> Figure:
-        """Plot each class's covariance of the features (Fig. 5).
-
-        Larger classes are sub-sampled, so that all matrices are equally noisy.
-
-        Parameters
-        ----------
-        %(X y)s
-        n_filters : int
-            The features of this many leading filters are shown.
-        %(random_state show)s
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure.
-        """
-        values, y = self._every_class(X, y)
-        values = values[:, : check_int("n_filters", n_filters) * self.n_coefs_]
-        rng, n = np.random.default_rng(resolve_seed(random_state)), np.bincount(y).min()
-        covariances = {
-            name: np.atleast_2d(np.cov(rng.permutation(values[y == k])[:n].T))
-            for k, name in enumerate(self.classes_.tolist())
-        }
-        return plot_covariances(covariances, self.n_coefs_, n, show)
-
-    @fill_doc(_TRUE)
-    def plot_variability(
-        self, X: TrialData, y: PerEpoch = None, *, component: int = 0, show: bool = True
-    ) -> Figure:
-        """Plot each coefficient's absolute mean and its SD over trials (Fig. 6).
-
-        The default ``gamma`` assumes that the two rise together. The SD that the
-        fitted model implies is drawn too.
-
-        Parameters
-        ----------
-        %(X y)s
-        component : int
-            The spatial filter, counted from 0.
-        %(show)s
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure.
-        """
-        values, y = self._every_class(X, y)
-        if check_int("component", component, 0) >= self.n_filters_:
-            raise ValueError(
-                f"component must be below the {self.n_filters_} filters that the model "
-                f"keeps, got {component}."
-            )
-        own = slice(component * self.n_coefs_, (component + 1) * self.n_coefs_)
-        implied = np.sqrt(self.sigma2_ + self.tau2_ * self.gamma_[:, own] ** 2)
-        members = {k: values[y == i, own] for i, k in enumerate(self.classes_.tolist())}
-        return plot_variability(members, implied, component, show)
-
-
-def _check_permutations(n_permutations: int) -> int:
-    n_permutations = check_int("n_permutations", n_permutations)
-    check_size(4 * n_permutations, "The permutations", "Lower n_permutations.")
-    return n_permutations
 
 
 def _refit(

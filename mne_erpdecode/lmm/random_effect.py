@@ -21,23 +21,23 @@ class RandomEffectTest(NamedTuple):
 
 
 def random_effect_test(
-    features: Array, y: Array, gamma: Array, n_permutations: int, seed: int
+    features: Array, y: Array, gamma: Array, labellings: Array
 ) -> RandomEffectTest:
     """Test tau2 = 0 on (trials, features), with each class's Gamma held fixed.
 
     Without a random effect the classes' residuals share one distribution, white or
-    not, so they may be exchanged.
+    not, so they may be exchanged, as each row of ``labellings`` does.
     """
-    counts, rng = np.bincount(y), np.random.default_rng(seed)
+    counts = np.bincount(y)
     residuals = features - class_means(features, y)[y]
     statistic = float(Sums.of(residuals, y, gamma).reml()[2][0])
     # Taking out a class's mean shrank its residuals, the more the smaller the class.
     residuals *= np.sqrt(counts / (counts - 1))[y, None]
     projections, null = gamma @ residuals.T, []
     size = len(counts) * (sum(features.shape) + 500)
-    for part in chunks(n_permutations, 2**20 / size):
+    for part in chunks(len(labellings), 2**20 / size):
         n = part.stop - part.start
-        member = membership(rng.permuted(np.tile(y, (n, 1)), axis=1))
+        member = membership(labellings[part])
         centres = np.vecdot(member, projections) / counts
         explained = (np.tensordot(member, residuals, 1) ** 2).sum(axis=2) @ (1 / counts)
         sums = Sums(

@@ -105,6 +105,7 @@ class MicrostateClassifier(TrialClassifier):
     """
 
     _default_sfreq = 512.0
+    _heeds_gain = False
 
     _saved: ClassVar[tuple[str, ...]] = (
         "n_maps",

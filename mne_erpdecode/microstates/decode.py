@@ -13,13 +13,13 @@ from sklearn.base import clone
 from ..core.checks import Array, Seed, check_int, resolve_seed
 from ..core.docs import fill_doc
 from ..core.labels import Labels
+from ..core.runner import Fold, Prediction, Runner
 from ..core.trials import Trials
 from ..core.types import CV, Conditions, ExchangeName, PerEpoch, Picks, Scoring, Verbose
 from ..decoding.whole_epoch import name_classes, prepare
-from ..resampling.folds import Fold, averaging_sets
+from ..resampling.folds import averaging_sets
 from ..resampling.relabelling import exchange_for
-from ..resampling.scores import Prediction
-from ..resampling.validation import Runner, cross_validate
+from ..resampling.validation import cross_validate
 from ..results.base import entry_point
 from .classifier import OPTIONS, FittedOn, MicrostateClassifier, NMaps, warn_fallback
 from .comparison import compare_scores

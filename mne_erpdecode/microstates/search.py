@@ -9,7 +9,8 @@ import numpy as np
 from ..core.checks import Array
 from ..core.linalg import to_decision
 from ..core.parallel import chunks, one_blas_thread, run_tasks
-from ..resampling.folds import Fold, averaging_sets
+from ..core.runner import Fold
+from ..resampling.folds import averaging_sets
 from ..resampling.scores import roc_auc
 from ..results.codec import storable
 from . import evidence

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..core.checks import Array, check_int, check_size, is_int
 from ..core.labels import Labels
+from ..core.runner import Fold
 from ..core.types import CV, ExchangeName, Scoring
 from .averaging import AverageSize, Averaging, check_averaging
 from .balancing import Balancing, fixed_priors
-from .folds import Fold, Folds, FoldSource, Transfer
+from .folds import Folds, FoldSource, Transfer
 from .leaks import warn_about_leaks
 from .relabelling import exchange_for
 from .repeat import Repeat

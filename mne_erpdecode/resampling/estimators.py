@@ -9,10 +9,10 @@ from sklearn.utils.validation import has_fit_parameter
 
 from ..core.checks import Array
 from ..core.estimator import TrialClassifier
+from ..core.runner import Prediction
 from ..core.trials import Trials
 from ..core.types import Estimator
 from .folds import is_unseeded
-from .scores import Prediction
 
 
 def _parts(item: object) -> Iterator[object]:

@@ -11,9 +11,8 @@ from sklearn import model_selection
 
 from ..core.checks import Array, check_int, is_int
 from ..core.labels import Labels
+from ..core.runner import Fold
 from ..core.types import CV, Splitter
-
-Fold = tuple[Array, Array]
 
 
 class Folds(Sequence[Fold]):

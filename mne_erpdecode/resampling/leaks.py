@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.checks import Array, warn
 from ..core.labels import Labels
-from .folds import Fold
+from ..core.runner import Fold
 
 #: Overlap at the borders of contiguous folds touches fewer test trials than this.
 BORDERS = 0.2

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from ..core.checks import Array
-from .folds import Fold, averaging_sets
+from ..core.runner import Fold, Prediction
+from .folds import averaging_sets
 from .relabelling import combine
-from .scores import Prediction, Scorer, pool
+from .scores import Scorer, pool
 
 
 @dataclass

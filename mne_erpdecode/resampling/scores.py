@@ -1,15 +1,13 @@
 """Scores of out-of-fold predictions, for many windows or permutations at once."""
 
 import re
-from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
 from ..core.checks import Array, warn
 from ..core.labels import Labels
-from ..core.linalg import to_decision
+from ..core.runner import Prediction
 from ..core.types import Scoring
 from .foreign_scores import ForeignScorer
 
@@ -28,39 +26,6 @@ _PHRASES = {
     "circular": "the mean cosine of the angular error, corrected for chance",
 }
 _CHANCE = {"roc_auc": 0.5, "peirce": 0.0, "fisher_z": 0.0, "circular": 0.0}
-
-
-@dataclass
-class Prediction:
-    """What a model said about one test set.
-
-    Trials run along the last axis of ``predicted``; ``decision`` has one more axis
-    for three or more classes. Leading axes, such as windows, are scored separately.
-    """
-
-    test: Array
-    predicted: Array
-    decision: Array
-    proba: Array | None = None
-    extra: Any = None  #: whatever else the method keeps of this fold
-    centred: bool = False  #: whether ``decision`` is relative to the training trials
-
-    @classmethod
-    def from_log_scores(
-        cls, test: Array, scores: Array, extra: Any = None
-    ) -> "Prediction":
-        """Predict from unnormalised log posteriors, shaped (..., trials, classes)."""
-        return cls(test, scores.argmax(axis=-1), to_decision(scores), None, extra)
-
-    def relative_to(self, known: Array) -> "Prediction":
-        """Standardise a regression's decisions by those ``known`` from training.
-
-        Holding out high targets lowers the training mean and flattens the slope, so the
-        raw answers of several models, once pooled, would run against the truth.
-        """
-        mean, spread = known.mean(-1, keepdims=True), known.std(-1, keepdims=True)
-        spread = np.where(spread > 1e-12 * np.abs(mean), spread, np.inf)
-        return replace(self, decision=(self.decision - mean) / spread, centred=True)
 
 
 def _ranks(values: Array) -> Array:

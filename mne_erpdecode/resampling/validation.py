@@ -12,32 +12,17 @@ from ..core.checks import Array, check_int, check_size, warn_unused
 from ..core.estimator import TrialClassifier
 from ..core.labels import Labels
 from ..core.parallel import chunks, one_blas_thread, run_tasks
+from ..core.runner import Fold, Prediction, Runner
 from ..core.trials import Trials, channel_types, type_scales
 from ..core.types import CV, ExchangeName, Scoring
 from ..stats.permutation import p_value
 from .design import Design
 from .estimators import fitted, predict_with
-from .folds import Fold
 from .permutations import Permutations
 from .repeat import Repeat
-from .scores import Prediction, pool
+from .scores import pool
 
 _N_TASKS = 32
-
-
-class Runner:
-    """Fits a model on each training set, and predicts each test set."""
-
-    #: How many labellings :meth:`batch` takes at once; 0 if it saves nothing.
-    batch_size = 0
-
-    def __call__(self, y: Array, folds: Sequence[Fold]) -> list[Prediction]:
-        """Predict each fold, given the labels of all trials."""
-        raise NotImplementedError
-
-    def batch(self, Y: Array, folds: Sequence[Fold]) -> list[Prediction]:
-        """Predict each fold for every row of ``Y``."""
-        raise NotImplementedError
 
 
 @dataclass

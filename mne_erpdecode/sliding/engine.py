@@ -8,10 +8,10 @@ import numpy as np
 from ..core.checks import Array, check_size
 from ..core.neighbourhoods import Neighbourhoods, Piece, columns_of
 from ..core.parallel import chunks, one_blas_thread, run_tasks
+from ..core.runner import Prediction
 from ..resampling.design import Design
 from ..resampling.permutations import Permutations
 from ..resampling.repeat import Exemplars, Repeat
-from ..resampling.scores import Prediction
 from .models import EstimatorFit, LinearFit, Model
 
 _CHUNK_VALUES = 2**18  # features handled at once; sized to stay in the CPU's cache

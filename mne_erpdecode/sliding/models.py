@@ -10,9 +10,9 @@ from sklearn.base import BaseEstimator
 from ..core.checks import Array
 from ..core.labels import Labels
 from ..core.neighbourhoods import columns_of
+from ..core.runner import Prediction
 from ..resampling.balancing import class_weights, weighted_fit
 from ..resampling.estimators import fitted, predict_with
-from ..resampling.scores import Prediction
 from . import linear, svm
 
 BuiltIn: TypeAlias = Literal["svm", "svr", "lda", "ridge"]

@@ -28,7 +28,7 @@ def _statistic(features: Array, y: Array) -> float:
     return float(dof.sum() * logdet(pooled)[1] - dof @ logdet(covariances)[1])
 
 
-def box_m(features: Array, y: Array, n_permutations: int, seed: int) -> BoxM:
+def box_m(features: Array, y: Array, labellings: Array) -> BoxM:
     """Test whether the classes of (trials, features) share one covariance."""
     dof, d = np.bincount(y) - 1, features.shape[1]
     if dof.min() < d:
@@ -37,8 +37,8 @@ def box_m(features: Array, y: Array, n_permutations: int, seed: int) -> BoxM:
             f"the smallest has {dof.min() + 1}. Lower n_filters or fmax."
         )
     residuals = features - class_means(features, y)[y]
-    statistic, rng = _statistic(residuals, y), np.random.default_rng(seed)
-    null = [_statistic(residuals, rng.permutation(y)) for _ in range(n_permutations)]
+    statistic = _statistic(residuals, y)
+    null = [_statistic(residuals, exchanged) for exchanged in labellings]
     k = len(dof)
     bias = (
         ((1 / dof).sum() - 1 / dof.sum())

@@ -83,6 +83,8 @@ class WIClassifier(TrialClassifier):
     .. footbibliography::
     """
 
+    _even_handed = True
+
     _saved: ClassVar[tuple[str, ...]] = (
         "wavelet",
         "n_levels",

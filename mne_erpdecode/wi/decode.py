@@ -12,6 +12,7 @@ from ..core.docs import fill_doc
 from ..core.labels import Labels
 from ..core.linalg import class_means, to_decision
 from ..core.maps import INFORMATION, SELECTION, to_evoked, to_tfr
+from ..core.runner import Fold, Prediction, Runner
 from ..core.trials import Trials, channel_types
 from ..core.types import (
     CV,
@@ -24,9 +25,7 @@ from ..core.types import (
     Verbose,
 )
 from ..decoding.whole_epoch import name_classes, prepare
-from ..resampling.folds import Fold
-from ..resampling.scores import Prediction
-from ..resampling.validation import Runner, cross_validate
+from ..resampling.validation import cross_validate
 from ..results.base import entry_point
 from .classifier import (
     OPTIONS,
@@ -188,7 +187,7 @@ def decode_wi(
         seed=seed,
         n_jobs=n_jobs,
         exchange=exchange,
-        even_handed=True,
+        even_handed=model._even_handed,
         split_folds=runner.fast is None,
     )
     del runner

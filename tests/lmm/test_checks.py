@@ -13,11 +13,15 @@ from mne_erpdecode.lmm.random_effect import random_effect_test
 from mne_erpdecode.stats.box_m import box_m
 
 
+def shuffled(y, n, seed):
+    return np.random.default_rng(seed).permuted(np.tile(y, (n, 1)), axis=1)
+
+
 def test_box_m_equals_statsmodels():
     rng, y = np.random.default_rng(0), np.repeat([0, 1], [60, 20])
     values = rng.standard_normal((80, 4)) * (1 + y[:, None])
     expected = cov_oneway([np.cov(values[y == k].T) for k in (0, 1)], [60, 20])
-    result = box_m(values, y, 99, 0)
+    result = box_m(values, y, shuffled(y, 99, 0))
     assert result.statistic == pytest.approx(expected.statistic_base)
     assert result.p_chi2 == pytest.approx(expected.pvalue_chi2)
     assert result.p_value == 0.01
@@ -44,7 +48,7 @@ def test_the_statistic_is_the_ratio_of_dense_restricted_likelihoods():
         minimize(deviance, [0, 1], bounds=[(0, top), (0.01, None)]).fun
         for top in (0, None)
     )
-    statistic = random_effect_test(values, y, gamma, 1, 0).statistic
+    statistic = random_effect_test(values, y, gamma, y[None]).statistic
     assert statistic == pytest.approx(null - full, rel=1e-4)
     assert statistic > 5
 
@@ -57,8 +61,14 @@ def null_tests(coloured, n_sets):
         values = rng.standard_normal((2, 6))[y] + (
             noise.cumsum(1) if coloured else noise
         )
-        test = random_effect_test(values, y, class_means(values, y), 9, seed)
-        yield test.p_value, test.p_chi2, box_m(values[:, :3], y, 9, seed).p_value
+        test = random_effect_test(
+            values, y, class_means(values, y), shuffled(y, shuffled(y, 9, seed))
+        )
+        yield (
+            test.p_value,
+            test.p_chi2,
+            box_m(values[:, :3], y, shuffled(y, 9, seed)).p_value,
+        )
 
 
 def test_the_tests_hold_their_level():

@@ -8,7 +8,8 @@ from scipy.special import softmax
 from sklearn import metrics
 
 from mne_erpdecode.core.labels import Labels
-from mne_erpdecode.resampling.scores import Prediction, Scorer, circular_score, roc_auc
+from mne_erpdecode.core.runner import Prediction
+from mne_erpdecode.resampling.scores import Scorer, circular_score, roc_auc
 
 
 @given(st.lists(st.tuples(st.booleans(), st.integers(-3, 3)), max_size=30))

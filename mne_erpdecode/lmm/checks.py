@@ -1,0 +1,198 @@
+"""Tests and figures of whether a fitted mixed model suits its trials."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..core.checks import Array, Seed, check_int, check_size, resolve_seed
+from ..core.docs import fill_doc
+from ..core.estimator import TrialClassifier
+from ..core.labels import Labels
+from ..core.types import ExchangeName, PerEpoch, TrialData
+from ..resampling.relabelling import exchange_for
+from ..stats.box_m import BoxM, box_m
+from .figures import plot_covariances, plot_variability
+from .random_effect import RandomEffectTest, random_effect_test
+
+KNOWN = """
+y : None | str | array-like
+    Each trial's class, or a metadata column. None finds the classes of Epochs as in
+    training, by events, tags or metadata. Failing that, predicted ones stand in.
+exchange : str
+    ``"free"`` shuffles the classes. ``"shift"`` turns them circularly; use it if they
+    come in blocks.
+"""
+
+
+class ModelChecks(TrialClassifier):
+    """The part of :class:`LMMClassifier` that questions the fitted model."""
+
+    n_coefs_: int
+    n_filters_: int
+    gamma_: Array
+    tau2_: float
+    sigma2_: float
+
+    def _labelled(
+        self, X: TrialData, y: PerEpoch, compared: bool = False
+    ) -> tuple[Array, Array]:
+        """Give the features of trials, and their class indices."""
+        raise NotImplementedError
+
+    def _every_class(self, X: TrialData, y: PerEpoch) -> tuple[Array, Array]:
+        """Give features and known classes, for a comparison of the classes' spread."""
+        values, y = self._labelled(X, y, compared=True)
+        counts = np.bincount(y, minlength=len(self.classes_))
+        if counts.min() < 2:
+            raise ValueError(
+                "This needs at least 2 trials of each class, but there are "
+                f"{dict(zip(self.classes_.tolist(), counts.tolist()))}."
+            )
+        return values, y
+
+    @fill_doc(KNOWN)
+    def box_m(
+        self,
+        X: TrialData,
+        y: PerEpoch = None,
+        *,
+        n_filters: int = 2,
+        n_permutations: int = 999,
+        exchange: ExchangeName = "free",
+        random_state: Seed = None,
+    ) -> BoxM:
+        """Test whether the classes' features share one covariance (Box's M).
+
+        Parameters
+        ----------
+        %(X y)s
+        n_filters : int
+            The test uses the features of this many leading filters. Each class needs
+            more trials than there are such features.
+        %(n_permutations exchange random_state)s
+
+        Returns
+        -------
+        tuple
+            The named fields ``statistic``, ``p_value`` (from permuting the residuals)
+            and ``p_chi2`` (Box's approximation, too small unless the data are Gaussian
+            and trials far outnumber features).
+        """
+        values, y = self._every_class(X, y)
+        values = values[:, : check_int("n_filters", n_filters) * self.n_coefs_]
+        return box_m(
+            values, y, _exchanged(X, y, n_permutations, exchange, random_state)
+        )
+
+    @fill_doc(KNOWN)
+    def random_effect_test(
+        self,
+        X: TrialData,
+        y: PerEpoch = None,
+        *,
+        n_permutations: int = 999,
+        exchange: ExchangeName = "free",
+        random_state: Seed = None,
+    ) -> RandomEffectTest:
+        """Test whether the random effect is needed, that is, whether tau² exceeds 0.
+
+        Parameters
+        ----------
+        %(X y)s
+        n_permutations : int
+            Number of permutations of the residuals among the classes.
+        %(exchange random_state)s
+
+        Returns
+        -------
+        tuple
+            The named fields ``statistic`` (the restricted likelihood ratio),
+            ``p_value`` (from the permutations) and ``p_chi2`` (half the tail of
+            chi-square with one degree of freedom; too small unless the residuals are
+            white, which those of EEG are not).
+        """
+        values, y = self._every_class(X, y)
+        labellings = _exchanged(X, y, n_permutations, exchange, random_state)
+        return random_effect_test(values, y, self.gamma_, labellings)
+
+    @fill_doc(KNOWN)
+    def plot_covariances(
+        self,
+        X: TrialData,
+        y: PerEpoch = None,
+        *,
+        n_filters: int = 2,
+        random_state: Seed = 0,
+        show: bool = True,
+    ) -> Figure:
+        """Plot each class's covariance of the features (Fig. 5).
+
+        Larger classes are sub-sampled, so that all matrices are equally noisy.
+
+        Parameters
+        ----------
+        %(X y)s
+        n_filters : int
+            The features of this many leading filters are shown.
+        %(random_state show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        values, y = self._every_class(X, y)
+        values = values[:, : check_int("n_filters", n_filters) * self.n_coefs_]
+        rng, n = np.random.default_rng(resolve_seed(random_state)), np.bincount(y).min()
+        covariances = {
+            name: np.atleast_2d(np.cov(rng.permutation(values[y == k])[:n].T))
+            for k, name in enumerate(self.classes_.tolist())
+        }
+        return plot_covariances(covariances, self.n_coefs_, n, show)
+
+    @fill_doc(KNOWN)
+    def plot_variability(
+        self, X: TrialData, y: PerEpoch = None, *, component: int = 0, show: bool = True
+    ) -> Figure:
+        """Plot each coefficient's absolute mean and its SD over trials (Fig. 6).
+
+        The default ``gamma`` assumes that the two rise together. The SD that the
+        fitted model implies is drawn too.
+
+        Parameters
+        ----------
+        %(X y)s
+        component : int
+            The spatial filter, counted from 0.
+        %(show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        values, y = self._every_class(X, y)
+        if check_int("component", component, 0) >= self.n_filters_:
+            raise ValueError(
+                f"component must be below the {self.n_filters_} filters that the model "
+                f"keeps, got {component}."
+            )
+        own = slice(component * self.n_coefs_, (component + 1) * self.n_coefs_)
+        implied = np.sqrt(self.sigma2_ + self.tau2_ * self.gamma_[:, own] ** 2)
+        members = {k: values[y == i, own] for i, k in enumerate(self.classes_.tolist())}
+        return plot_variability(members, implied, component, show)
+
+
+def _exchanged(
+    X: TrialData, y: Array, n: int, exchange: ExchangeName, random_state: Seed
+) -> Array:
+    """Give (permutations, trials) classes."""
+    n, seed = check_int("n_permutations", n), resolve_seed(random_state)
+    check_size(n * (4 + len(y) / 4), "The permutations", "Lower n_permutations.")
+    labels = Labels(y.astype(np.int16), list(range(y.max() + 1)), np.arange(len(y)))
+    if len(selection := getattr(X, "selection", ())) == len(y):
+        labels.sequence = np.asarray(selection)
+    way = exchange_for(labels, exchange)
+    way.warn_of_limits()
+    if exchange == "shift":
+        return way.labellings(n, seed)
+    return np.random.default_rng(seed).permuted(np.tile(labels.y, (n, 1)), axis=1)
