@@ -32,6 +32,7 @@ from .pipeline.result import Study as Study
 from .pipeline.study import run_study as run_study
 from .reader import read_result as read_result
 from .report import add_to_report as add_to_report
+from .results.mapped import Difference as Difference
 from .rsa.comparison import RDMComparison as RDMComparison
 from .rsa.compute import compute_rdm as compute_rdm
 from .rsa.result import RDM as RDM

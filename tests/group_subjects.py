@@ -9,7 +9,7 @@ from helpers import make_epochs
 from scipy.ndimage import gaussian_filter1d
 
 import mne_erpdecode as erp
-from mne_erpdecode.results.measure import Measure
+from mne_erpdecode.results.labelled import LabelledMap
 
 INFO = make_epochs().info
 
@@ -34,7 +34,7 @@ class Plain:
 
     def __init__(self, values, null=None, score=False):
         axes = {"time": np.arange(len(values)) / 100} if np.ndim(values) else {}
-        self.measure = Measure(
+        self.measure = LabelledMap(
             np.asarray(values), axes, INFO, "Value", 0.5 * score, null, score, not score
         )
 

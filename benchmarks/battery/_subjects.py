@@ -8,7 +8,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 import mne_erpdecode as erp
-from mne_erpdecode.results.measure import Measure, map_measure
+from mne_erpdecode.results.labelled import LabelledMap
+from mne_erpdecode.results.measure import map_measure
 
 INFO = mne.create_info(["Fz", "Cz", "Pz", "C3", "C4"], 100.0, "eeg")
 INFO.set_montage("biosemi32")
@@ -19,7 +20,7 @@ N_TIMES = 10
 class Subject:
     """A result cut down to what a group test reads, which is quicker to make."""
 
-    measure: Measure
+    measure: LabelledMap
 
     def _measure(self, name):
         return self.measure

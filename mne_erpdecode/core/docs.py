@@ -62,9 +62,14 @@ fmin : None | float
 fmax : None | float
     Upper end of the band in Hz.
 ch_type : None | str
-    The channel type to draw. None takes the first one present.
+    The channel type to draw. None draws each one present.
+measure : None | str
+    Which part of the result, as for :func:`group_statistics`.
+axes : None | matplotlib.axes.Axes | list
+    Where to draw: one Axes for each panel, and perhaps one more for the colour bar. A
+    single Axes is divided among the panels. None opens a new figure.
 show : bool
-    Whether to show the figure.
+    Whether to show a new figure. One that holds ``axes`` is left for you to show.
 """
 
 

@@ -99,6 +99,18 @@ def time_slice(
     return slice(inside[0], inside[-1] + 1)
 
 
+def band_rows(freqs: Array, fmin: float | None, fmax: float | None) -> Array:
+    """Give the frequencies from ``fmin`` to ``fmax``, both included."""
+    low, high = fmin or 0, np.inf if fmax is None else fmax
+    rows = np.flatnonzero((freqs >= low - 1e-9) & (freqs <= high + 1e-9))
+    if not len(rows):
+        raise ValueError(
+            f"There is no frequency from fmin={fmin} to fmax={fmax}. Choose from "
+            f"{freqs[0]:g} to {freqs[-1]:g} Hz."
+        )
+    return rows
+
+
 def check_finite(data: Array, names: list[str], rows: Array | None = None) -> None:
     """Raise if there is a NaN or infinity, naming the first epoch and channel."""
     finite = np.isfinite(data.sum(axis=tuple(range(2, data.ndim))))

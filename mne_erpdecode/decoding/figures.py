@@ -1,15 +1,13 @@
 """Panels on how well a model decodes."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
 
 from ..core.checks import Array
 from ..core.types import Label
-from ..viz.style import finish, new_figure, plain
+from ..viz.canvas import Canvas, Panels
+from ..viz.style import colours, ink, level_line, plain
 
 
 def draw_confusion(axes: Axes, counts: Array, classes: list[Label]) -> None:
@@ -20,12 +18,16 @@ def draw_confusion(axes: Axes, counts: Array, classes: list[Label]) -> None:
         for (row, column), count in np.ndenumerate(counts):
             colour = "w" if share[row, column] > 0.6 else "k"
             axes.text(column, row, str(count), ha="center", va="center", color=colour)
-    names = [plain(name) for name in classes]
-    slant: dict[str, Any] = {}
+    ticks = range(0, len(classes), -(-len(classes) // 24))
+    names, size = [plain(classes[i]) for i in ticks], "small" if ticks[12:] else None
+    axes.set_xticks(ticks, names, fontsize=size)
+    axes.set_yticks(ticks, names, fontsize=size)
     if sum(map(len, names)) > 24:
-        slant = {"rotation": 30, "ha": "right"}
-    axes.set_xticks(range(len(names)), names, **slant)
-    axes.set_yticks(range(len(names)), names)
+        for text in axes.get_xticklabels():
+            text.set(
+                rotation=90 if ticks[6:] else 30, ha="center" if ticks[6:] else "right"
+            )
+    axes.grid(False)
     axes.set(xlabel="Predicted class", ylabel="True class", title="Confusion (trials)")
 
 
@@ -38,23 +40,23 @@ def draw_roc(axes: Axes, positive: Array, decision: Array, fold: Array) -> None:
     curves = np.array(
         [np.interp(grid, *roc_curve(positive[p], decision[p])[:2]) for p in parts]
     )
-    axes.plot([0, 1], [0, 1], color="0.5", lw=0.8, ls="--")
+    axes.plot([0, 1], [0, 1], color=ink(0.5), lw=0.8, ls="--")
     axes.plot(np.r_[0, grid], np.r_[0, curves.mean(axis=0)], color="C0")
     if len(parts) > 1:
         low, high = curves.min(axis=0), curves.max(axis=0)
         axes.fill_between(grid, low, high, alpha=0.25, lw=0, label="range over folds")
-        axes.legend(loc="lower right", frameon=False)
+        axes.legend(loc="lower right")
     axes.set(xlabel="False-alarm rate", ylabel="Hit rate", title="ROC", aspect="equal")
 
 
 def draw_null(axes: Axes, score: float, null: Array, p: float, label: str) -> None:
     """Draw the observed score against those of permuted labels."""
     axes.hist(null, bins=int(np.sqrt(len(null))) + 1, color="0.7", label="permuted")
-    axes.axvline(score, color="C3", lw=2, label="observed")
+    axes.axvline(score, color="C1", lw=2, label="observed")
     axes.update_datalim([(score, 0)])
     axes.margins(x=0.08, y=0.35)
     axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    axes.legend(loc="upper left", frameon=False)
+    axes.legend(loc="upper left")
     axes.set(xlabel=label, ylabel="Permutations", title=f"p = {p:.3g}")
 
 
@@ -65,31 +67,29 @@ def draw_regression(axes: Axes, y_true: Array, y_pred: Array) -> None:
 
 
 def plot_learning_curve(
-    sizes: Array, names: list[str], classes: list[Label], rates: Array, show: bool
-) -> Figure:
-    """Draw the paper's Fig. 8, and Peirce's score."""
-    figure = new_figure(12, 3.6)
-    panels = [(f"Hit rate: {plain(k)}", rates[..., i]) for i, k in enumerate(classes)]
-    panels.append(("Peirce score", rates.sum(axis=-1) - 1))
-    for axes, (label, values) in zip(figure.subplots(1, 3), panels):
-        for i, name in enumerate(names):
+    sizes: Array, names: list[str], panels: dict[str, Array], axes: Panels
+) -> Canvas:
+    """Draw the paper's Fig. 8 from labelled (sizes, classifiers, draws) values."""
+    canvas = Canvas(axes, (3.3 * len(panels) + 2.5, 3.6), (1, len(panels)))
+    for panel, (label, values) in zip(canvas.panels, panels.items()):
+        for i, (name, colour) in enumerate(zip(names, colours(len(names)))):
             x = np.arange(len(sizes)) + 0.4 * (i - (len(names) - 1) / 2) / len(names)
             mean, spread = values[:, i].mean(axis=1), values[:, i].std(axis=1)
-            axes.errorbar(x, mean, spread, marker="o", ms=4, lw=1, label=plain(name))
-        _size_axis(axes, sizes, label)
-    figure.legend(handles=axes.containers, loc="outside right center", frameon=False)
-    return finish(figure, show)
+            panel.errorbar(x, mean, spread, fmt="o-", ms=4, c=colour, label=plain(name))
+        _size_axis(panel, sizes, plain(label))
+    canvas.legend(title="mean, SD over draws")
+    return canvas
 
 
-def plot_variances(sizes: Array, variances: Array, show: bool) -> Figure:
+def plot_variances(sizes: Array, variances: Array, axes: Panels) -> Canvas:
     """Draw the paper's Fig. 7 from (sizes, draws, 2) estimates."""
-    figure = new_figure(9, 3.6)
+    canvas = Canvas(axes, (9, 3.6), (1, 2))
     labels = "Variance of the amplitude, τ²", "Residual variance, σ²"
-    for axes, label, values in zip(figure.subplots(1, 2), labels, variances.T):
-        axes.boxplot(values, positions=range(len(sizes)))
-        _size_axis(axes, sizes, label)
-    figure.axes[0].axhline(0, color="0.5", lw=0.8, ls="--")
-    return finish(figure, show)
+    for panel, label, values in zip(canvas.panels, labels, variances.T):
+        panel.boxplot(values, positions=range(len(sizes)))
+        _size_axis(panel, sizes, label)
+    level_line(canvas.axes, 0)
+    return canvas
 
 
 def _size_axis(axes: Axes, sizes: Array, label: str) -> None:

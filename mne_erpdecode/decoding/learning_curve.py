@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
-from scipy.stats import wilcoxon
+from scipy.stats import rankdata, wilcoxon
 from sklearn.base import clone
 
 from .._public import public
-from ..core.checks import Array, Seed, check_int, check_size, resolve_seed
+from ..core.checks import Array, Seed, check_int, check_size, resolve_seed, warn
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
 from ..core.labels import Labels
@@ -22,11 +22,15 @@ from ..core.parallel import one_blas_thread, run_tasks
 from ..core.trials import Trials
 from ..core.types import Conditions, Estimator, Label, PerEpoch, Picks, Verbose
 from ..resampling.draws import Draws, group_counts, plan_draws
-from ..resampling.estimators import seeded_clone
+from ..resampling.estimators import predict_with, seeded_clone
 from ..resampling.leaks import warn_about_leaks
+from ..resampling.scores import Prediction
 from ..resampling.validation import Refit
-from ..results.base import Result, entry_point, long_frame
+from ..results.base import Layout, Result, entry_point
 from ..results.codec import storable
+from ..results.labelled import long_frame
+from ..stats.corrections import correct_p_values
+from ..viz.canvas import Panels
 from .figures import plot_learning_curve, plot_variances
 from .rivals import RIVALS, SUBSAMPLED, predict_rivals
 from .whole_epoch import prepare
@@ -52,6 +56,9 @@ class LearningCurve(Result):
     variances : numpy.ndarray | None
         The LMM's tau² and sigma², shaped (sizes, draws, 2). None if the result was read
         from a file of format 1.
+    auc : numpy.ndarray | None
+        The area under the ROC curve, shaped (sizes, classifiers, draws). None if the
+        result was read from a file of format 1 or 2.
     info : mne.Info
         The channels used.
     settings : dict
@@ -63,6 +70,7 @@ class LearningCurve(Result):
     classes: list[Label]
     rates: Array
     variances: Array | None = None
+    auc: Array | None = None
 
     _saved: ClassVar[tuple[str, ...]] = (
         "sizes",
@@ -70,10 +78,14 @@ class LearningCurve(Result):
         "classes",
         "rates",
         "variances",
+        "auc",
     )
 
     def _from_format1(self, fields: dict[str, Any]) -> dict[str, Any]:
         return {"variances": None} | fields
+
+    def _from_format2(self, fields: dict[str, Any]) -> dict[str, Any]:
+        return {"auc": None} | fields
 
     @property
     def scores(self) -> Array:
@@ -81,7 +93,7 @@ class LearningCurve(Result):
         return self.rates.sum(axis=-1) - 1
 
     @property
-    def p_values(self) -> Array:
+    def p_uncorrected(self) -> Array:
         """Wilcoxon's test of each classifier against the LMM, as (sizes, classifiers).
 
         Draws share trials, so this says whether the two differ on this recording's
@@ -95,13 +107,45 @@ class LearningCurve(Result):
             ]
         )
 
+    @property
+    def p_values(self) -> Array:
+        """The same as ``p_uncorrected``."""
+        return self.p_uncorrected
+
+    @property
+    def p_corrected(self) -> Array:
+        """Those p-values after Holm's correction over all sizes and classifiers."""
+        p = self.p_uncorrected
+        if self.names[1:]:
+            p[:, 1:] = correct_p_values(p[:, 1:], "holm")
+        return p
+
+    @property
+    def mask(self) -> Array:
+        """Where ``p_corrected`` is at most 0.05."""
+        return self.p_corrected <= 0.05
+
+    def _layout(self) -> Layout:
+        axes = {"size": self._size_names(), "classifier": self.names}
+        dims = dict.fromkeys(["p_uncorrected", "p_corrected", "mask"], tuple(axes))
+        dims |= dict.fromkeys(["scores", "auc"], (*axes, "draw"))
+        dims |= {"rates": (*axes, "draw", "class"), "sizes": ("size", "class")}
+        dims |= {"variances": ("size", "draw", "component")}
+        return axes | {"class": self.classes, "component": ["tau2", "sigma2"]}, dims
+
+    def _size_names(self) -> list[str]:
+        return [f"{rare}/{common}" for rare, common in self.sizes]
+
     def _methods_text(self) -> str:
-        sizes = ", ".join(f"{rare}/{common}" for rare, common in self.sizes)
+        sizes, others = (
+            ", ".join(self._size_names()),
+            "; ".join(map(str, self.names[1:])),
+        )
         grouped = self.settings.get("groups") is not None
         rest = "the remaining groups" if grouped else "all other trials"
         text = (
             "A wavelet-domain linear mixed model (Spinnato et al., 2015, J Neural Eng "
-            f"12:036013) was compared with {'; '.join(map(str, self.names[1:]))}. For "
+            f"12:036013) was {f'compared with {others}' if others else 'run'}. For "
             f"each training size ({sizes} trials of {self.classes[0]}/{self.classes[1]}"
             f"), {self.rates.shape[2]} training sets were drawn at random, and "
             f"Peirce's score was computed on {rest}."
@@ -116,7 +160,7 @@ class LearningCurve(Result):
     def _summary(self) -> dict[str, str]:
         means = zip(self.names, self.scores[0].mean(axis=1))
         return {
-            "sizes": ", ".join(f"{rare}/{common}" for rare, common in self.sizes),
+            "sizes": ", ".join(self._size_names()),
             "Peirce score at the first": "; ".join(f"{k} {v:.2f}" for k, v in means),
             "seed": str(self.seed),
         }
@@ -134,42 +178,46 @@ class LearningCurve(Result):
         pandas.DataFrame
             One row per size, classifier and draw.
         """
-        sizes = [f"{rare}/{common}" for rare, common in self.sizes]
         return long_frame(
             {
-                "size": sizes,
+                "size": self._size_names(),
                 "classifier": self.names,
                 "draw": range(self.rates.shape[2]),
             },
             rare_rate=self.rates[..., 0],
             common_rate=self.rates[..., 1],
             peirce=self.scores,
+            auc=self.auc,
         )
 
     @fill_doc()
-    def plot(self, *, show: bool = True) -> Figure:
-        """Plot each class's rate and Peirce's score, with their SD over draws.
+    def plot(self, *, axes: Panels = None, show: bool = True) -> Figure:
+        """Plot each class's rate, Peirce's score and the AUC, with their SD over draws.
 
         Parameters
         ----------
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure.
         """
-        return plot_learning_curve(
-            self.sizes, self.names, self.classes, self.rates, show
-        )
+        panels = {
+            f"Hit rate: {k}": self.rates[..., i] for i, k in enumerate(self.classes)
+        }
+        panels["Peirce score"] = self.scores
+        if self.auc is not None:
+            panels["ROC AUC"] = self.auc
+        return plot_learning_curve(self.sizes, self.names, panels, axes).finish(show)
 
     @fill_doc()
-    def plot_variances(self, *, show: bool = True) -> Figure:
+    def plot_variances(self, *, axes: Panels = None, show: bool = True) -> Figure:
         """Plot the LMM's two variances over the draws of each size (Fig. 7).
 
         Parameters
         ----------
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
@@ -180,28 +228,39 @@ class LearningCurve(Result):
             raise ValueError(
                 "This result was saved without the variances. Run learning_curve again."
             )
-        return plot_variances(self.sizes, self.variances, show)
+        return plot_variances(self.sizes, self.variances, axes).finish(show)
 
 
 def _evaluate(
-    trials: Trials, lmm: TrialClassifier, others: list[Estimator], draws: Draws
+    trials: Trials,
+    lmm: TrialClassifier,
+    others: list[Estimator],
+    rivals: bool,
+    draws: Draws,
 ) -> tuple[Array, Array]:
-    """Give each draw's (classifiers, classes) rates, and the LMM's variances."""
-    y, n = draws.labels.y, len(draws.numbers)
-    rates = np.empty((n, 1 + len(RIVALS) + len(others) + len(SUBSAMPLED), 2))
-    variances = np.empty((n, 2))
+    """Give each draw's (classifiers, 3) rates and AUC, and the LMM's variances."""
+    y, scores, variances = draws.labels.y, [], []
     refits = [Refit(other, trials, groups=draws.labels.groups) for other in others]
     with one_blas_thread:
-        for i, draw in enumerate(draws):
+        for draw in draws:
             train, test, _ = draw
             model = clone(lmm).fit(trials[train], y[train])
-            plain, thinned = predict_rivals(model.features_.transform(trials), y, draw)
-            more = [refit(y, [(train, test)])[0].predicted for refit in refits]
-            predicted = np.array([model.predict(trials[test]), *plain, *more, *thinned])
-            for column, k in enumerate(draws.order):
-                rates[i, :, column] = (predicted[:, y[test] == k] == k).mean(axis=1)
-            variances[i] = model.tau2_, model.sigma2_
-    return rates, variances
+            plain, thinned = [], []
+            if rivals:
+                plain, thinned = predict_rivals(
+                    model.features_.transform(trials), y, draw
+                )
+            more = [refit(y, [(train, test)])[0] for refit in refits]
+            found = [predict_with(model, trials[test], test), *plain, *more, *thinned]
+            scores.append([_scores(own, y[test], draws.order) for own in found])
+            variances.append((model.tau2_, model.sigma2_))
+    return np.array(scores), np.array(variances)
+
+
+def _scores(prediction: Prediction, y: Array, order: list[int]) -> list[float]:
+    rates = [(prediction.predicted[y == k] == k).mean() for k in order]
+    ranks, n = rankdata(prediction.decision), y.sum()
+    return [*rates, (ranks[y == 1].mean() - (n + 1) / 2) / (len(y) - n)]
 
 
 def _rare_first(labels: Labels) -> list[int]:
@@ -219,9 +278,23 @@ def _checked_sizes(sizes: ArrayLike | None, labels: Labels, order: list[int]) ->
     counts = per_group.sum(axis=0)
     if sizes is None:
         rare, common = counts - per_group.max(axis=0).clip(10)
-        most = max(min(rare, common // 10), 20)
-        sizes = [(n, 10 * n) for n in range(20, most + 1, 10)]
+        sizes = [(n, 10 * n) for n in range(20, min(rare, common // 10) + 1, 10)]
+        if not sizes and (counts > (20, 200)).all():
+            sizes = [(20, 200)]
+        if not sizes:  # fifths of what leaves a fifth, or a group, for testing
+            most = counts - np.maximum(per_group.max(axis=0), -(-counts // 5))
+            sizes = np.unique((np.arange(1, 6)[:, None] * most // 5).clip(3), axis=0)
     pairs = np.array(sizes, ndmin=2)
+    flat = np.ndim(sizes) < 2 and pairs.dtype.kind == "i"
+    if flat and pairs.size == 2 and (pairs < counts).all():
+        if not isinstance(sizes, tuple):
+            warn(
+                f"sizes={pairs[0].tolist()} is taken as one (rare, common) pair. For "
+                "two sizes, pass two pairs."
+            )
+    elif flat:
+        rare = np.round(pairs[0] * counts[0] / counts.sum()).astype(int)
+        pairs = np.c_[rare, pairs[0] - rare]
     if (
         pairs.dtype.kind != "i"
         or pairs.shape[1:] != (2,)
@@ -249,6 +322,7 @@ def learning_curve(
     n_draws: int = 100,
     lmm: TrialClassifier | None = None,
     estimators: Mapping[str, Estimator] | None = None,
+    rivals: bool = True,
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -266,14 +340,18 @@ def learning_curve(
         Blocks, runs or sessions: a metadata column or one value per epoch. A draw then
         trains on trials of some groups, and tests on the other groups only.
     sizes : None | array-like
-        Pairs of (rare, common) training trials. None is 20/200, 30/300, ... while at
-        least 10 test trials per class remain, or with ``groups`` the largest group.
+        Numbers of training trials, shared between the classes as in the data, or
+        (rare, common) pairs; two numbers alone are one pair. None is the paper's
+        20/200, 30/300, ... while 10 test trials per class remain, or with ``groups``
+        the largest group. For fewer trials it is five sizes up to 80 % of them.
     n_draws : int
         Draws per size.
     lmm : None | LMMClassifier
         The model and its preprocessing. None is the paper's.
     estimators : None | dict
         More classifiers of 3-D data to compare, by name.
+    rivals : bool
+        Whether to include the paper's rivals.
     %(random_state n_jobs verbose)s
 
     Returns
@@ -284,24 +362,26 @@ def learning_curve(
     trials, labels = prepare(epochs, y, conditions, groups, picks, (tmin, tmax))
     order, seed = _rare_first(labels), resolve_seed(random_state)
     pairs = _checked_sizes(sizes, labels, order)
-    names = ["LMM", *RIVALS, *(estimators or {}), *SUBSAMPLED]
+    names = ["LMM", *[*RIVALS] * rivals, *(estimators or {}), *[*SUBSAMPLED] * rivals]
     shape = len(pairs), check_int("n_draws", n_draws)
     check_size(
-        4 * shape[0] * shape[1] * (len(names) + 1),
+        6 * shape[0] * shape[1] * (len(names) + 1),
         f"The rates of {shape[0]} x {shape[1]} draws",
         "Lower n_draws, or pass fewer sizes.",
     )
     others = [seeded_clone(other, seed) for other in (estimators or {}).values()]
-    work = partial(_evaluate, trials, lmm or public("LMMClassifier")(), others)
+    work = partial(_evaluate, trials, lmm or public("LMMClassifier")(), others, rivals)
     tasks = plan_draws(labels, order, pairs, n_draws, seed)
     warn_about_leaks(labels, [next(iter(tasks[-1]))[:2]])
     outputs = run_tasks(work, tasks, n_jobs, "Learning curve")
-    rates, variances = map(np.concatenate, zip(*outputs))
+    scores, variances = map(np.concatenate, zip(*outputs))
+    scores = scores.reshape(*shape, -1, 3).swapaxes(1, 2)
     return LearningCurve(
         info=trials.info,
         sizes=pairs,
         names=names,
         classes=[labels.classes[k] for k in order],
-        rates=rates.reshape(*shape, -1, 2).swapaxes(1, 2),
+        rates=scores[..., :2].copy(),
+        auc=scores[..., 2].copy(),
         variances=variances.reshape(*shape, 2),
     )

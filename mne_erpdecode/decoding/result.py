@@ -11,20 +11,25 @@ from matplotlib.figure import Figure
 
 from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
+from ..core.trials import channel_types
 from ..core.types import Label, Map, Times
 from ..resampling.scores import SCORE_NAMES
-from ..results.base import Result
+from ..results.base import Layout
 from ..results.codec import storable
-from ..results.measure import Measure, map_measure
-from ..results.text import validation_text
-from ..viz.style import finish, new_figure, plain
-from ..viz.topomap import has_montage, of_type, plot_evoked_maps
+from ..results.figures import plot_topomaps
+from ..results.labelled import LabelledMap
+from ..results.mapped import TESTS, Tested, p_facts
+from ..results.measure import map_measure
+from ..results.text import trials_text, validation_text
+from ..viz.canvas import Canvas, Panels
+from ..viz.style import plain
+from ..viz.topomap import has_montage
 from . import figures as performance
 
 
 @storable("Decoding")
 @dataclass(kw_only=True, repr=False, eq=False)
-class Decoding(Result):
+class Decoding(Tested):
     """Cross-validated decoding of whole epochs.
 
     Attributes
@@ -43,7 +48,8 @@ class Decoding(Result):
         True and out-of-fold labels of the tested trials, in epoch order.
     decision : numpy.ndarray
         Out-of-fold evidence: (trials,) for the positive class, or (trials, classes).
-        A trial that was tested several times has its mean.
+        A trial that was tested several times has its mean. For a regression whose
+        folds are pooled, it is in SDs of each model's output on its training trials.
     epoch_index, fold : numpy.ndarray
         Each tested trial's position in the epochs, and the first fold testing it.
     null_scores : numpy.ndarray
@@ -99,6 +105,21 @@ class Decoding(Result):
         return {"pattern": None} | fields
 
     @property
+    def p_uncorrected(self) -> float | None:
+        """The same as ``p_value``."""
+        return self.p_value
+
+    @property
+    def p_corrected(self) -> float | None:
+        """The same as ``p_value``, since one score needs no correction."""
+        return self.p_value
+
+    @property
+    def mask(self) -> np.bool_ | None:
+        """Whether ``p_value`` is at most 0.05; None without permutations."""
+        return None if self.p_value is None else np.bool_(self.p_value <= 0.05)
+
+    @property
     def confusion_matrix(self) -> Array:
         """Trial counts, with true classes in rows and predicted ones in columns."""
         shape = (len(self.classes), len(self.y_true))
@@ -124,12 +145,10 @@ class Decoding(Result):
         )
 
     def _summary(self) -> dict[str, str]:
-        counts = zip(self.classes, self.confusion_matrix.sum(axis=1))
-        trials = ", ".join(f"{name} {count}" for name, count in counts)
+        counts = self.confusion_matrix.sum(axis=1).tolist() or [len(self.y_true)]
         facts = {SCORE_NAMES.get(self.scoring, self.scoring): f"{self.score:.3f}"}
-        if self.p_value is not None:
-            facts["p"] = f"{self.p_value:.3g} ({len(self.null_scores)} permutations)"
-        facts["trials"] = trials or str(len(self.y_true))
+        facts |= p_facts(self._judged(), self.settings, len(self.null_scores))
+        facts["trials"] = trials_text(self.classes, counts, self.settings)
         facts["channels"] = str(self.info["nchan"])
         return facts | {"seed": str(self.seed)}
 
@@ -139,27 +158,41 @@ class Decoding(Result):
             return {} if self.pattern is None else {"patterns": self.pattern}
         return {"patterns": self.estimator._contrast()}
 
-    def _measure(self, name: str | None) -> Measure:
+    def _measure(self, name: str | None) -> LabelledMap:
         check_option("measure", name, (None, "scores", *self._maps()))
         if name in self._maps():
             return replace(map_measure(self._maps()[str(name)]), classes=self.classes)
         label = SCORE_NAMES.get(self.scoring, self.scoring)
         values, null = np.array(self.score), self.null_scores
-        return Measure(values, {}, self.info, label, self.chance, null, score=True)
+        return LabelledMap(values, {}, self.info, label, self.chance, null, score=True)
+
+    def _layout(self) -> Layout:
+        axes = {"epoch": self.epoch_index, "class": self.classes}
+        dims: dict[str, tuple[str, ...]] = dict.fromkeys(["score", *TESTS], ())
+        dims |= dict.fromkeys(["y_true", "y_pred", "fold"], ("epoch",))
+        dims |= {"decision": ("epoch", "class")[: self.decision.ndim]}
+        dims |= {"fold_scores": ("split",), "null_scores": ("permutation",)}
+        for name in self._maps():
+            own = self._measure(name).axes
+            attribute = "pattern" if name == "patterns" else name
+            axes, dims = axes | own, dims | {attribute: tuple(own)}
+        return axes, dims
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield "Performance", self.plot_performance(show=False)
         if "patterns" in self._maps() and has_montage(self.info):
             yield "Pattern", self.plot_topomap(show=False)
 
-    def _channel(self, name: str | None, strength: Array) -> int:
-        """Find a channel by name, or else the strongest of the first channel type."""
-        names = self.info["ch_names"]
+    def _channel(self, name: str | None, strength: Array, field: bool = False) -> int:
+        """Find a channel by name, or else the strongest; of a field, for its type."""
+        names, types = self.info["ch_names"], channel_types(self.info)
         check_option("channel", name, [None, *names])
         if name is not None:
             return names.index(name)
-        channels = of_type(self.info, None)[1]
-        return int(channels[strength[channels].sum(axis=1).argmax()])
+        total = strength.sum(axis=1)
+        for kind in np.unique(types) if field else []:
+            total[types == kind] /= np.median(strength[types == kind]) or 1
+        return int(total.argmax())
 
     def to_data_frame(self) -> pd.DataFrame:
         """Tabulate the out-of-fold predictions.
@@ -180,12 +213,12 @@ class Decoding(Result):
         return pd.DataFrame(columns)
 
     @fill_doc()
-    def plot_performance(self, *, show: bool = True) -> Figure:
+    def plot_performance(self, *, axes: Panels = None, show: bool = True) -> Figure:
         """Plot the confusion matrix, the ROC curve and the permutation null.
 
         Parameters
         ----------
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
@@ -193,8 +226,9 @@ class Decoding(Result):
             The figure.
         """
         n_panels = 1 + (len(self.classes) == 2) + (self.p_value is not None)
-        figure = new_figure(3.3 * n_panels + 0.5, 3.5)
-        panels = iter(figure.subplots(1, n_panels, squeeze=False)[0])
+        side = 3.3 + 0.1 * min(max(len(self.classes) - 8, 0), 16)
+        canvas = Canvas(axes, (side * n_panels + 0.5, side + 0.2), (1, n_panels))
+        panels = iter(canvas.panels)
         label = plain(SCORE_NAMES.get(self.scoring, self.scoring))
         if self.classes:
             performance.draw_confusion(
@@ -209,33 +243,38 @@ class Decoding(Result):
             performance.draw_null(
                 next(panels), self.score, self.null_scores, self.p_value, label
             )
-        figure.suptitle(f"{label}: {self.score:.3f}")
-        return finish(figure, show)
+        canvas.title(f"{label}: {self.score:.3f}")
+        return canvas.finish(show)
 
     @fill_doc()
-    def plot(self, *, show: bool = True) -> Figure:
+    def plot(self, *, axes: Panels = None, show: bool = True) -> Figure:
         """Plot the main figure, which here is :meth:`plot_performance`.
 
         Parameters
         ----------
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure.
         """
-        return self.plot_performance(show=show)
+        return self.plot_performance(axes=axes, show=show)
 
     @fill_doc()
     def plot_topomap(
-        self, times: Times = None, *, ch_type: str | None = None, show: bool = True
+        self,
+        times: Times = None,
+        *,
+        ch_type: str | None = None,
+        axes: Panels = None,
+        show: bool = True,
     ) -> Figure:
         """Plot what sets the last class apart, according to the fitted model.
 
         Parameters
         ----------
-        %(times ch_type show)s
+        %(times ch_type axes show)s
 
         Returns
         -------
@@ -247,11 +286,9 @@ class Decoding(Result):
                 "This estimator gives no map. Use a linear one, KroneckerLDA, or a "
                 "method's own function such as decode_wi."
             )
-        pattern = self._maps()["patterns"]
         label = "Signal per SD of the prediction"
         if self.classes:
-            others = plain(self.classes[0]) if len(self.classes) == 2 else "rest"
-            label = f"{plain(self.classes[-1])} − {others}"
-        return plot_evoked_maps(
-            pattern, times, label=label, field=True, ch_type=ch_type, show=show
-        )
+            others = self.classes[0] if len(self.classes) == 2 else "rest"
+            label = f"{self.classes[-1]} − {others}"
+        own = replace(self._measure("patterns"), label=label, field=True)
+        return plot_topomaps(own, times, (None, None), ch_type, axes).finish(show)

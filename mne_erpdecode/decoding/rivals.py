@@ -9,6 +9,8 @@ from sklearn.naive_bayes import GaussianNB
 
 from ..core.checks import Array, check_size
 from ..resampling.draws import Draw
+from ..resampling.estimators import predict_with
+from ..resampling.scores import Prediction
 
 
 class _DiagonalCovariance(BaseEstimator):
@@ -30,16 +32,16 @@ SUBSAMPLED = {f"{name}, sub-sampled": rival for name, rival in _LINEAR.items()}
 
 def predict_rivals(
     features: Array, y: Array, draw: Draw
-) -> tuple[list[Array], list[Array]]:
-    """Give the test trials' classes according to ``RIVALS``, and to ``SUBSAMPLED``."""
+) -> tuple[list[Prediction], list[Prediction]]:
+    """Predict the test trials by ``RIVALS``, and by ``SUBSAMPLED``."""
     check_size(
         8 * features.shape[1] ** 2,
         f"The rivals' covariances of {features.shape[1]} features",
         "Shorten the window with tmin= and tmax=, or lower the LMM's fmax.",
     )
 
-    def predict(rivals: dict[str, BaseEstimator], rows: Array) -> list[Array]:
+    def predict(rivals: dict[str, BaseEstimator], rows: Array) -> list[Prediction]:
         fitted = (clone(r).fit(features[rows], y[rows]) for r in rivals.values())
-        return [rival.predict(features[draw.test]) for rival in fitted]
+        return [predict_with(rival, features[draw.test], draw.test) for rival in fitted]
 
     return predict(RIVALS, draw.train), predict(SUBSAMPLED, draw.balanced)

@@ -14,7 +14,9 @@ from ..core.maps import map_info, to_tfr
 from ..core.meaning import Meaning
 from ..core.trials import pick_indices
 from ..core.types import Label, Picks
-from ..viz.time_frequency import plot_channels
+from ..results.figures import plot_map
+from ..results.labelled import LabelledMap
+from ..viz.canvas import Panels
 from .figures import plot_two_densities
 from .result import ERSPStatistics
 
@@ -177,6 +179,7 @@ def plot_ersp_density(
     *,
     picks: Picks = None,
     names: tuple[str, str] = ("First method", "Second method"),
+    axes: Panels = None,
     show: bool = True,
 ) -> Figure:
     """Plot the share of subjects in whom each point is significant.
@@ -190,7 +193,7 @@ def plot_ersp_density(
         Channels, one panel each. None takes the one with the most significant points.
     names : tuple of str
         The two methods' names.
-    %(show)s
+    %(axes show)s
 
     Returns
     -------
@@ -202,11 +205,10 @@ def plot_ersp_density(
     if picks is None:
         best = int(np.nansum(shares, axis=(0, 2, 3)).argmax())
         shares, info = shares[:, [best]], map_info(info, [best])
-    axes = own.freqs, own.times
     if others is not None:
-        return plot_two_densities(info["ch_names"], shares, axes, names, show)
+        grid = own.freqs, own.times
+        return plot_two_densities(info.ch_names, shares, grid, names, axes).finish(show)
     label = f"Share of {len(own.subjects)} subjects significant"
-    unmarked = np.zeros(shares[0].shape, dtype=bool)
-    return plot_channels(
-        info, shares[0], unmarked, axes, "all", label=label, centre=None, show=show
-    )
+    labels = {"channel": info.ch_names, "freq": own.freqs, "time": own.times}
+    shown = LabelledMap(shares[0], labels, info, label, None)
+    return plot_map(shown, axes, "all").finish(show)

@@ -13,12 +13,14 @@ from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
 from ..core.meaning import Meaning, declare
 from ..core.types import Label, Picks, Times
-from ..results.base import Result, long_frame
+from ..results.base import Layout
 from ..results.codec import storable
-from ..results.measure import Measure, map_measure
+from ..results.figures import plot_map, plot_topomaps
+from ..results.labelled import LabelledMap, long_frame
+from ..results.mapped import TESTS, Tested, p_facts
+from ..results.measure import map_measure
 from ..results.text import level_text
-from ..viz.style import plain
-from ..viz.time_frequency import plot_band_maps, plot_channels
+from ..viz.canvas import Panels
 from ..viz.topomap import has_montage
 from .measure import UNITS
 from .settings import BY_MAPS
@@ -32,7 +34,7 @@ _SURROGATES = {
 
 @storable("ERSPStatistics")
 @dataclass(kw_only=True, repr=False, eq=False)
-class ERSPStatistics(Result):
+class ERSPStatistics(Tested):
     """An ERSP, or a difference of two, and where it is significant.
 
     Attributes
@@ -40,7 +42,8 @@ class ERSPStatistics(Result):
     ersp : mne.time_frequency.AverageTFR
         The measure.
     p_values, p_corrected : numpy.ndarray
-        Two-sided p-values shaped like ``ersp.data``; 1 where nothing was tested.
+        Two-sided p-values shaped like ``ersp.data``; 1 where nothing was tested. The
+        first is another name for ``p_uncorrected``.
     mask : numpy.ndarray
         Where ``p_corrected`` is at most alpha.
     tested : numpy.ndarray
@@ -87,15 +90,23 @@ class ERSPStatistics(Result):
         return fields
 
     @property
-    def _no_change(self) -> float:
-        return float(self.settings["mode"] == "ratio" and not self.classes)
+    def p_uncorrected(self) -> Array:
+        """Each point's own two-sided p-value."""
+        return self.p_values
 
-    @property
-    def _label(self) -> str:
-        name = " − ".join(map(plain, self.classes[::-1])) or "ERSP"
-        return f"{name} ({UNITS[self.settings['mode']]})"
+    def _judged(self, name: str | None = None) -> LabelledMap:
+        own, mode = super()._judged(), self.settings["mode"]
+        what = " − ".join(map(str, self.classes[::-1])) or "ERSP"
+        level = float(mode == "ratio" and not self.classes)
+        own = replace(own, label=f"{what} ({UNITS[mode]})", reference=level)
+        return own.only(self.tested)
 
-    def _measure(self, name: str | None) -> Measure:
+    def _layout(self) -> Layout:
+        axes = self._measure(None).axes
+        dims = dict.fromkeys(["ersp", *TESTS], tuple(axes))
+        return axes, dims | {"tested": ("freq", "time")}
+
+    def _measure(self, name: str | None) -> LabelledMap:
         check_option("measure", name, (None, "ersp"))
         return replace(map_measure(self.ersp), classes=self.classes)
 
@@ -144,8 +155,7 @@ class ERSPStatistics(Result):
         settings, freqs = self.settings, self.ersp.freqs
         return {
             "test": " vs ".join(map(str, self.classes[::-1])) or settings["test"],
-            "significant": f"{self.mask[:, self.tested].mean():.1%} of points "
-            f"({settings['correction'] or 'uncorrected'}, alpha {settings['alpha']:g})",
+            **p_facts(self._judged(), settings),
             "frequencies": f"{freqs[0]:g} to {freqs[-1]:g} Hz",
             "trials": str(self.ersp.nave),
             "channels": str(self.info["nchan"]),
@@ -165,17 +175,20 @@ class ERSPStatistics(Result):
         pandas.DataFrame
             One row per channel, frequency and time.
         """
-        ersp = self.ersp
         return long_frame(
-            {"channel": ersp.ch_names, "freq": ersp.freqs, "time": ersp.times},
-            ersp=ersp.data,
+            self._measure(None).axes,
+            ersp=self.ersp.data,
             p_value=self.p_values,
             p_corrected=self.p_corrected,
             significant=self.mask,
+            p_uncorrected=self.p_uncorrected,
+            tested=np.broadcast_to(self.tested, self.mask.shape),
         )
 
     @fill_doc()
-    def plot(self, picks: Picks = None, *, show: bool = True) -> Figure:
+    def plot(
+        self, picks: Picks = None, *, axes: Panels = None, show: bool = True
+    ) -> Figure:
         """Plot time-frequency images with the significant regions outlined.
 
         Untested points at the epoch's edges are left grey.
@@ -185,24 +198,14 @@ class ERSPStatistics(Result):
         picks : None | str | array-like
             Channels, one panel each. None takes the one with the most significant
             points.
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure.
         """
-        ersp = self.ersp
-        return plot_channels(
-            self.info,
-            np.where(self.tested, ersp.data, np.nan),
-            self.mask,
-            (ersp.freqs, ersp.times),
-            picks,
-            label=self._label,
-            centre=self._no_change,
-            show=show,
-        )
+        return plot_map(self._judged(), axes, picks).finish(show)
 
     @fill_doc()
     def plot_topomap(
@@ -212,6 +215,7 @@ class ERSPStatistics(Result):
         fmin: float | None = None,
         fmax: float | None = None,
         ch_type: str | None = None,
+        axes: Panels = None,
         show: bool = True,
     ) -> Figure:
         """Plot a frequency band over the scalp.
@@ -220,23 +224,12 @@ class ERSPStatistics(Result):
 
         Parameters
         ----------
-        %(times fmin fmax ch_type show)s
+        %(times fmin fmax ch_type axes show)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure.
         """
-        ersp = self.ersp
-        return plot_band_maps(
-            self.info,
-            np.where(self.tested, ersp.data, np.nan),
-            self.mask,
-            (ersp.freqs, ersp.times),
-            times,
-            (fmin, fmax),
-            label=self._label,
-            centre=self._no_change,
-            ch_type=ch_type,
-            show=show,
-        )
+        own = self._judged()
+        return plot_topomaps(own, times, (fmin, fmax), ch_type, axes).finish(show)

@@ -8,7 +8,8 @@ from ..core.checks import check_option, check_positive
 from ..core.docs import fill_doc
 from ..core.trials import load, pick_indices
 from ..core.types import SingleTrials
-from ..viz.style import finish, new_figure, plain
+from ..viz.canvas import Canvas, Panels
+from ..viz.style import plain
 from .compute import OPTIONS, compute_ersp
 from .figures import draw_traces
 from .measure import UNITS
@@ -32,6 +33,7 @@ def plot_ersp_trials(
     method: Method = "stft",
     n_cycles: float | None = None,
     window: float | None = None,
+    axes: Panels = None,
     show: bool = True,
 ) -> Figure:
     """Plot every trial's power at one frequency, under the three normalisations.
@@ -49,7 +51,7 @@ def plot_ersp_trials(
     %(baseline)s
     mode : str
         ``"zscore"`` or ``"ratio"``.
-    %(method n_cycles window show)s
+    %(method n_cycles window axes show)s
 
     Returns
     -------
@@ -74,10 +76,9 @@ def plot_ersp_trials(
         )
         for single_trial in _PANELS
     ]
-    figure = new_figure(8, 7.5)
-    for axes, title, trials in zip(figure.subplots(3), _PANELS.values(), panels):
-        draw_traces(axes, trials.data[:, 0, 0], trials.times)
-        axes.set(title=title, ylabel=f"Power ({UNITS[mode]})")
-        axes.label_outer()
-    figure.suptitle(f"{plain(channel)}, {freq:g} Hz")
-    return finish(figure, show)
+    canvas = Canvas(axes, (8, 7.5), (3, 1))
+    for panel, title, trials in zip(canvas.panels, _PANELS.values(), panels):
+        draw_traces(panel, trials.data[:, 0, 0], trials.times)
+        panel.set(title=title, ylabel=f"Power ({UNITS[mode]})")
+    canvas.title(f"{plain(channel)}, {freq:g} Hz")
+    return canvas.finish(show)

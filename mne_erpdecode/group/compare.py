@@ -7,14 +7,13 @@ from typing import ClassVar
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..core.checks import Array, Seed, check_option, resolve_seed, warn
+from ..core.checks import Array, Seed, check_option, resolve_seed, warn, warn_unused
 from ..core.docs import fill_doc
-from ..core.trials import channel_types
-from ..core.types import Verbose
-from ..results.base import entry_point
+from ..core.types import Picks, Verbose
+from ..results.base import Layout, entry_point
 from ..results.codec import storable
-from ..results.measure import Measure
-from ..stats.clusters import Adjacency
+from ..results.labelled import LabelledMap
+from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import (
     TESTS,
     TestName,
@@ -22,18 +21,18 @@ from ..stats.contrasts import (
     two_sample_contrast,
     without_rounding,
 )
-from ..stats.one_sample import studentised, trimmed
+from ..stats.one_sample import studentised
 from ..stats.second_level import Correction, SecondLevel
+from ..viz.canvas import Canvas, Panels
 from . import text
-from .figures import plot_points
-from .inference import OPTIONS, check_tail, flat, infer
+from .figures import interval, plot_points, squared_error
+from .inference import OPTIONS, check_tail, infer, warn_of_unused
 from .result import Effect, GroupStatistics, traits
 from .subjects import (
     Group,
     Results,
     Selection,
     Subject,
-    align,
     collect,
     keyed,
     warn_of_bias,
@@ -67,14 +66,14 @@ class GroupComparison(GroupStatistics):
 
     _saved: ClassVar[tuple[str, ...]] = ("names", "values_a", "values_b")
 
-    def _shown(self) -> Measure:
+    def _shown(self) -> LabelledMap:
         label = f"{self.label}, {self.names[1]} − {self.names[0]}"
         return replace(super()._shown(), label=label, reference=0.0, signed=True)
 
     def _samples(self) -> dict[str, Array]:
         return dict(zip(self.names, (self.values_a, self.values_b)))
 
-    def _tested(self) -> Array:
+    def _units(self) -> Array:
         return self.values
 
     def _effect(self, values: Array) -> Effect:
@@ -85,6 +84,21 @@ class GroupComparison(GroupStatistics):
         change = b.mean(axis=0) - a.mean(axis=0)
         size = studentised(change, (len(a) * a.var(0) + len(b) * b.var(0)) / dof)
         return Effect(change, size, size * np.sqrt(weight), dof, weight)
+
+    def _dof(self) -> Array | int:
+        if self.settings["paired"]:
+            return super()._dof()
+        sides = self._samples().values()  # Welch's
+        spread = sum(squared_error(own) ** 2 / (len(own) - 1) for own in sides)
+        return np.where(spread > 0, self.sem**4 / np.where(spread > 0, spread, 1), 1)
+
+    def _layout(self) -> Layout:
+        axes, dims = super()._layout()
+        n = len(self.values_a)
+        for side, keys in ("a", self.subjects[:n]), ("b", self.subjects[n:]):
+            dim = "subject" if self.settings["paired"] else f"subject_{side}"
+            axes, dims[f"values_{side}"] = {dim: keys} | axes, (dim, *self.axes)
+        return axes, dims
 
     def _methods_text(self) -> str:
         (a, b), n = self.names, len(self.values_a)
@@ -112,20 +126,21 @@ class GroupComparison(GroupStatistics):
         means = {"mean_a": self.values_a.mean(0), "mean_b": self.values_b.mean(0)}
         return means | super()._columns()
 
-    def _plot(self, show: bool) -> Figure:
+    def _drawn(self) -> dict[str, Array]:
+        columns = super()._drawn()
+        for side, own in zip("ab", self._samples().values()):
+            names = f"value_{side}", f"ci_low_{side}", f"ci_high_{side}"
+            columns |= dict(zip(names, interval(own)))
+        return columns
+
+    def _plot(self, axes: Panels) -> Canvas:
         if np.size(self.mean) == 1:
-            label, factor = self._in_unit(channel_types(self.info)[0])
-            return plot_points(
-                {name: factor * own.ravel() for name, own in self._samples().items()},
-                self.settings["paired"],
-                label=label,
-                level=self._level(),
-                title=f"p = {np.min(self.p_corrected):.2g}",
-                show=show,
-            )
+            title = f"p = {np.min(self.p_corrected):.2g}"
+            paired, own = self.settings["paired"], self._map(self.mean)
+            return plot_points(own, self._samples(), paired, title, axes)
         if list(self.axes) == ["time"]:
-            return self._plot_courses(None, show)
-        return super()._plot(show)
+            return self._plot_courses(None, axes)
+        return super()._plot(axes)
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()
@@ -133,7 +148,10 @@ class GroupComparison(GroupStatistics):
             where = (
                 "largest difference" if "train_time" not in self.axes else "diagonal"
             )
-            yield f"Both means at the {where}", self._plot_courses(None, False)
+            yield (
+                f"Both means at the {where}",
+                self._plot_courses(None, None).finish(False),
+            )
 
 
 def _matched(
@@ -184,12 +202,15 @@ def compare_groups(
     names: tuple[str, str] = ("a", "b"),
     alpha: float = 0.05,
     tail: int = 0,
+    picks: Picks = None,
+    fmin: float | None = None,
+    fmax: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
     average: bool = False,
     trim: float = 0.2,
     cluster_alpha: float = 0.05,
-    adjacency: Adjacency | None = None,
+    adjacency: GivenAdjacency | None = None,
     n_false: int = 1,
     random_state: Seed = None,
     verbose: Verbose = None,
@@ -217,7 +238,8 @@ def compare_groups(
     %(alpha)s
     tail : int
         1 tests whether b is larger, -1 whether it is smaller, and 0 for either.
-    %(tmin tmax average trim cluster_alpha adjacency n_false random_state verbose)s
+    %(picks fmin fmax tmin tmax)s
+    %(average trim cluster_alpha adjacency n_false random_state verbose)s
 
     Returns
     -------
@@ -252,26 +274,27 @@ def compare_groups(
         n_permutations=n_permutations,
         seed=resolve_seed(random_state),
     )
+    selection = Selection(picks, (fmin, fmax), (tmin, tmax), average)
     in_a, in_b = keyed(a, "a"), keyed(b, "b")
     given = in_a, _matched(in_a, in_b, sides) if paired else in_b
-    groups = align(
-        {
-            name: collect(own, Selection(part, tmin, tmax, average))
-            for name, own, part in zip(sides, given, parts)
-        }
-    )
+    if test != "yuen":
+        warn_unused(compare_groups, "unless test='yuen'", trim=trim)
+    groups = collect(dict(zip(sides, zip(given, parts))), selection)
     warn_of_bias(groups, [group.n_trials().mean() for group in groups])
     reference, first = _common_level(groups, sides), groups[0].first
     x, y, tail = groups[0].values, groups[1].values, check_tail(tail, 0)
     if paired:
         values, subjects = without_rounding(y - x, x), list(in_a)
-        contrast = one_sample_contrast(flat(values), test, trim, tail)
-        variance = trimmed(values, 0)[1]
+        contrast = one_sample_contrast(groups[0].flat(values), test, trim, tail)
+        variance = squared_error(values)
     else:
         values, subjects = np.concatenate([x, y]), [*in_a, *in_b]
-        contrast = two_sample_contrast(flat(x), flat(y), test, trim, tail)
-        variance = trimmed(x, 0)[1] + trimmed(y, 0)[1]
-    found = infer(contrast, first, level, adjacency, len(values))
+        contrast = two_sample_contrast(
+            groups[0].flat(x), groups[1].flat(y), test, trim, tail
+        )
+        variance = squared_error(x) + squared_error(y)
+    found = infer(contrast, groups[0], level, adjacency, len(values))
+    warn_of_unused(compare_groups, found, level, selection)
     found["settings"] |= dict(zip("ab", sides))
     found["settings"]["n_results"] = sum(group.n_results for group in groups)
     levels = [np.broadcast_to(group.levels(), group.values.shape) for group in groups]

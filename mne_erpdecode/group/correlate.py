@@ -1,31 +1,30 @@
 """The relation of a score, time course or map to one value per subject."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ..core.checks import Array, Seed, check_option, resolve_seed, warn
 from ..core.docs import fill_doc
-from ..core.trials import channel_types
+from ..core.joining import listing, locate
 from ..core.types import Picks, Verbose
-from ..results.base import entry_point
+from ..results.base import Layout, entry_point
 from ..results.codec import storable
-from ..results.figures import plot_measure
-from ..results.measure import Measure
-from ..stats.clusters import Adjacency
+from ..results.figures import in_unit, place_of, plot_map
+from ..results.labelled import LabelledMap
+from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import correlation_contrast, correlation_t, unit_scores
 from ..stats.second_level import Correction, SecondLevel
-from ..viz.style import finish, plain
+from ..viz.canvas import Canvas, Panels
 from .figures import plot_scatter
-from .inference import OPTIONS, check_tail, flat, infer
+from .inference import OPTIONS, check_tail, infer, warn_of_unused
+from .latencies import course_of
 from .result import Effect, GroupStatistics, traits
 from .subjects import Results, Selection, collect, keyed, warn_of_bias
-from .tables import Course
 
 Covariate: TypeAlias = Mapping[str, float] | Mapping[int, float] | pd.Series | ArrayLike
 
@@ -53,11 +52,19 @@ class GroupCorrelation(GroupStatistics):
     def _coefficient(self) -> str:
         return _NAMES[self.settings["method"]]
 
-    def _shown(self) -> Measure:
+    def _shown(self) -> LabelledMap:
         label = f"{self._coefficient} with {self.settings['name']}"
-        return Measure(self.statistic, self.axes, self.info, label, 0.0, signed=True)
+        own = LabelledMap(self.statistic, self.axes, self.info, label, 0.0, signed=True)
+        return self._with_test(own)
 
-    def _tested(self) -> Array:
+    def _drawn(self) -> dict[str, Array]:
+        return {"value": self.statistic}
+
+    def _layout(self) -> Layout:
+        axes, dims = super()._layout()
+        return axes, dims | {"covariate": ("subject",)}
+
+    def _units(self) -> Array:
         return self.values
 
     def _effect(self, values: Array) -> Effect:
@@ -74,46 +81,62 @@ class GroupCorrelation(GroupStatistics):
         )
 
     def _described(self) -> dict[str, str]:
-        strongest = np.ravel(self.statistic)[np.abs(self.statistic).argmax()]
+        strongest = np.ravel(self.statistic)[np.nanargmax(np.abs(self.statistic))]
         return {
             "covariate": self.settings["name"],
             "subjects": str(len(self.subjects)),
             f"{'strongest ' * bool(self.axes)}{self._coefficient}": f"{strongest:.2f}",
         }
 
-    def _plot_courses(self, picks: Picks, show: bool) -> Figure:
-        course = Course(self.axes, self.info, np.abs(self.statistic), picks)
-        r, mask = (course(own[None])[0] for own in (self.statistic, self.mask))
-        shown = replace(self._shown(), values=r, axes={"time": self.axes["time"]})
-        figure = plot_measure(shown, mask > 0, show=False)
-        figure.axes[0].set_title(plain(course.title))
-        return finish(figure, show)
+    def _plot_courses(self, picks: Picks, axes: Panels) -> Canvas:
+        part = course_of(self._shown(), np.abs(self.statistic), picks)
+        canvas = plot_map(part.over_time(), axes)
+        canvas.title(place_of(part))
+        return canvas
 
-    def _plot(self, show: bool) -> Figure:
+    def _plot(self, axes: Panels) -> Canvas:
         if np.size(self.statistic) > 1:
-            return plot_measure(self._shown(), self.mask, show=show)
-        label, factor = self._in_unit(channel_types(self.info)[0])
+            return super()._plot(axes)
+        label, factor = in_unit(self._map(self.mean))
         r, p = np.min(self.statistic), np.min(self.p_corrected)
         return plot_scatter(
             self.covariate,
             factor * self.values.ravel(),
             (self.settings["name"], label),
             f"{self._coefficient} = {r:.2f}, p = {p:.2g}",
-            show,
+            axes,
         )
+
+
+def _is_numbered(covariate: pd.Series, keys: list[str]) -> bool:
+    """Tell pandas' default index, unless the subjects are numbered from 0 as well."""
+    index = covariate.index
+    default = index.name is None and index.equals(pd.RangeIndex(len(index)))
+    return default and isinstance(index, pd.RangeIndex) and "0" not in keys
 
 
 def _per_subject(covariate: Covariate, keys: list[str], named: bool) -> pd.Series:
     """Give the subjects' values by key, without the missing ones."""
-    if isinstance(covariate, Mapping) or (named and isinstance(covariate, pd.Series)):
-        items = [(str(key), value) for key, value in covariate.items()]
-        given = [[value for name, value in items if name == key] for key in keys]
-        if unclear := [key for key, own in zip(keys, given) if len(own) != 1]:
+    if isinstance(covariate, pd.Series) and named and _is_numbered(covariate, keys):
+        if len(covariate) != len(keys):
+            raise ValueError(
+                f"The covariate has {len(covariate)} rows numbered from 0, for the "
+                f"{len(keys)} subjects {listing(keys)}. Index it by subject, as with "
+                "table.set_index('subject')."
+            )
+        warn(
+            "The covariate's index does not name subjects, so its rows were taken in "
+            f"the order {listing(keys)}. Index it by subject, to be sure."
+        )
+    elif isinstance(covariate, Mapping) or (named and isinstance(covariate, pd.Series)):
+        labels, given = zip(*covariate.items()) if len(covariate) else ((), ())
+        rows = locate(keys, labels)
+        if unclear := [key for key, row in zip(keys, rows) if row < 0]:
             raise ValueError(
                 f"The covariate must have one value for each subject, but has none or "
                 f"several for {', '.join(unclear)}. Key it like the results."
             )
-        covariate = [own[0] for own in given]
+        covariate = [given[row] for row in rows]
     if np.shape(covariate) != (len(keys),):
         raise ValueError(
             f"The covariate must have one value for each of the {len(keys)} subjects, "
@@ -148,11 +171,14 @@ def correlate_group(
     name: str | None = None,
     alpha: float = 0.05,
     tail: int = 0,
+    picks: Picks = None,
+    fmin: float | None = None,
+    fmax: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
     average: bool = False,
     cluster_alpha: float = 0.05,
-    adjacency: Adjacency | None = None,
+    adjacency: GivenAdjacency | None = None,
     n_false: int = 1,
     n_permutations: int = 5000,
     random_state: Seed = None,
@@ -176,7 +202,8 @@ def correlate_group(
     %(alpha)s
     tail : int
         1 tests for a positive correlation, -1 for a negative one and 0 for either.
-    %(tmin tmax average cluster_alpha adjacency n_false n_permutations)s
+    %(picks fmin fmax tmin tmax)s
+    %(average cluster_alpha adjacency n_false n_permutations)s
     %(random_state verbose)s
 
     Returns
@@ -193,16 +220,18 @@ def correlate_group(
         n_permutations=n_permutations,
         seed=resolve_seed(random_state),
     )
+    selection = Selection(picks, (fmin, fmax), (tmin, tmax), average)
     subjects = keyed(results)
     x = _per_subject(covariate, list(subjects), isinstance(results, Mapping))
     kept = {key: subjects[key] for key in x.index}
-    group = collect(kept, Selection(measure, tmin, tmax, average))
+    (group,) = collect({"": (kept, measure)}, selection)
     warn_of_bias([group], group.n_trials())
     values, ranks = group.values, method == "spearman"
     contrast = correlation_contrast(
-        flat(values), x.to_numpy(), ranks, check_tail(tail, 0)
+        group.flat(values), x.to_numpy()[group.order], ranks, check_tail(tail, 0)
     )
-    found = infer(contrast, group.first, level, adjacency, len(values))
+    found = infer(contrast, group, level, adjacency, len(values))
+    warn_of_unused(correlate_group, found, level, selection)
     found["settings"] |= {
         "name": str(name or getattr(covariate, "name", None) or "the covariate"),
         "covariate": x.to_numpy(),

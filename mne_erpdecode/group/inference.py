@@ -1,16 +1,18 @@
 """The step that all group tests share: from a contrast to the fields of a result."""
 
+from collections.abc import Callable
 from typing import Any, TypedDict
 
 import mne
 import numpy as np
 
-from ..core.checks import Array, warn
-from ..results.measure import Measure
-from ..stats.adjacency import sensor_adjacency
-from ..stats.clusters import Adjacency, Grid
+from ..core.checks import Array, warn, warn_unused
+from ..results.labelled import Axes, LabelledMap
+from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
+from ..stats.clusters import Grid
 from ..stats.contrasts import Contrast
 from ..stats.second_level import SecondLevel
+from .subjects import Group, Selection
 
 OPTIONS = """
 measure : None | str
@@ -23,15 +25,23 @@ correction : None | str
     give it a permutation test.
 alpha : float
     The significance level.
+picks : None | str | array-like
+    The channels of a map to test. None takes all that every subject has.
+fmin : None | float
+    The lowest frequency of a time-frequency map to test, in Hz.
+fmax : None | float
+    The highest.
 average : bool
-    Whether to average over that window before testing.
+    Whether to average before testing: over time, and over the ``picks`` and the band
+    if those are given. An ERSP's untested edges are left out.
 trim : float
     The share that Yuen's test trims from each end.
 cluster_alpha : float
     Points whose own p-value is below this can form clusters.
-adjacency : None | scipy.sparse.sparray
-    Which channels are neighbours, as from ``mne.channels.find_ch_adjacency``. None
-    triangulates their positions.
+adjacency : None | tuple | scipy.sparse.sparray
+    Which channels are neighbours: the (matrix, names) of
+    ``mne.channels.find_ch_adjacency``, or a matrix in the order of the first subject's
+    channels. None finds them from their positions.
 n_false : int
     The false discoveries that ``"korn"`` tolerates: the chance of more is alpha.
 n_permutations : int
@@ -43,12 +53,13 @@ class Findings(TypedDict):
     """The fields that every group result has from its test."""
 
     info: mne.Info
-    axes: dict[str, Any]
+    axes: Axes
     label: str
     statistic: Array
     p_values: Array
     p_corrected: Array
     mask: Array
+    tested: Array
     _labels: Array
     settings: dict[str, Any]
 
@@ -60,34 +71,22 @@ def check_tail(tail: int | None, default: int) -> int:
     return default if tail is None else int(tail)
 
 
-def flat(values: Array) -> Array:
-    """Give (subjects, points)."""
-    return values.reshape(len(values), -1)
-
-
-def grid_of(axes: dict[str, Any], info: mne.Info, channels: Adjacency | None) -> Grid:
-    """Say which points are neighbours in time, in frequency or on the scalp."""
-    shape = tuple(len(axis) for axis in axes.values()) or (1,)
-    if channels is not None and (
-        "channel" not in axes or np.shape(channels) != (shape[0], shape[0])
-    ):
-        raise ValueError(
-            "adjacency must have a row and a column for each channel of the tested map."
-        )
-    if channels is None and "channel" in axes:
-        channels = sensor_adjacency(info)
-    return Grid(shape, channels)
-
-
-def regions(grid: Grid, mask: Array, direction: Array | float) -> Array:
-    """Label the connected significant points of each sign."""
-    if not mask.any():
-        return np.zeros(mask.shape, dtype=int)
-    return grid.labels(mask * np.where(direction < 0, -1.0, 1.0), 0.5, two_sided=True)
+def grid_of(group: Group, adjacency: GivenAdjacency | None) -> Grid:
+    """Say which tested points are neighbours in time, in frequency or on the scalp."""
+    like, links = group.first, None
+    if adjacency is not None and "channel" not in like.axes:
+        raise ValueError(f"{like.label} has no channels. Leave out adjacency.")
+    if adjacency is not None and len(like.axes["channel"]) == 1:
+        warn("adjacency is not used for one channel, or the mean of several.")
+    elif adjacency is not None:
+        links = given_adjacency(adjacency, like.info, group.whole, "adjacency")
+    elif "channel" in like.axes:
+        links = sensor_adjacency(like.info)
+    return Grid(np.shape(like.values) or (1,), links).among(like.tested.ravel())
 
 
 def findings(
-    like: Measure,
+    like: LabelledMap,
     grid: Grid,
     level: SecondLevel,
     statistic: Array,
@@ -96,35 +95,65 @@ def findings(
     labels: Array | None = None,
 ) -> Findings:
     """Give the outcome of a test the shape of one subject's measure."""
-    mask = p_corrected <= level.alpha
+    mask, tested = p_corrected <= level.alpha, np.array(like.tested)
     if labels is None:
-        labels = regions(grid, mask, statistic)
+        labels = grid.regions(mask, statistic)
 
-    def shaped(values: Array) -> Array:
-        return np.reshape(values, like.values.shape)[()]
+    def shaped(values: Array, untested: float) -> Array:
+        whole = np.full(tested.shape, untested)
+        whole[tested] = values
+        return whole[()]
 
+    settings: dict[str, Any] = {
+        "correction": level.correction if mask.size > 1 else None
+    }
+    if like.signed and like.classes:
+        settings["classes"] = like.classes
     return Findings(
         info=like.info,
         axes=like.axes,
         label=like.label,
-        statistic=shaped(statistic),
-        p_values=shaped(p_values),
-        p_corrected=shaped(p_corrected),
-        mask=shaped(mask),
-        _labels=shaped(labels),
-        settings={"correction": level.correction if mask.size > 1 else None},
+        statistic=shaped(statistic, np.nan),
+        p_values=shaped(p_values, 1.0),
+        p_corrected=shaped(p_corrected, 1.0),
+        mask=shaped(mask, False),
+        tested=tested[()],
+        _labels=shaped(labels, 0),
+        settings=settings,
     )
+
+
+def warn_of_unused(
+    function: Callable[..., object],
+    found: Findings,
+    level: SecondLevel,
+    selection: Selection,
+) -> None:
+    """Name the arguments that the test which ran had no use for."""
+    ran = found["settings"]
+    if ran["correction"] != "cluster":
+        when = "unless correction='cluster' is applied to several points"
+        warn_unused(function, when, cluster_alpha=level.cluster_alpha)
+    if ran["correction"] != "korn":
+        when = "unless correction='korn' is applied to several points"
+        warn_unused(function, when, n_false=level.n_false)
+    if ran.get("nulls") == {} and np.size(found["mask"]) > 1:
+        when = f"with correction={level.correction!r}, as nothing was permuted"
+        warn_unused(function, when, n_permutations=level.n_permutations)
+    if not found["axes"]:
+        (tmin, tmax), when = selection.span, "for scores of whole epochs"
+        warn_unused(function, when, tmin=tmin, tmax=tmax, average=selection.average)
 
 
 def infer(
     contrast: Contrast,
-    like: Measure,
+    group: Group,
     level: SecondLevel,
-    adjacency: Adjacency | None,
+    adjacency: GivenAdjacency | None,
     n_subjects: int,
 ) -> Findings:
     """Correct a contrast, and record in the settings what really ran."""
-    grid = grid_of(like.axes, like.info, adjacency)
+    like, grid = group.first, grid_of(group, adjacency)
     p, corrected, permuted, labels = level.correct(contrast, grid)
     if level.permutes and p.size > 1 and contrast.smallest_p > level.alpha:
         warn(

@@ -1,29 +1,33 @@
 """The result of a test over subjects."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy import stats
 
-from ..core.checks import Array, Seed, check_int, check_positive, resolve_seed
+from ..core.checks import Array, Seed, check_positive, resolve_seed
 from ..core.docs import fill_doc
 from ..core.maps import SELECTION
-from ..core.trials import time_slice
 from ..core.types import Picks, Times
-from ..results.base import Result, long_frame
+from ..results.base import Layout, Result
 from ..results.codec import storable
-from ..results.figures import plot_measure, plot_measure_maps
-from ..results.measure import Measure
+from ..results.figures import plot_map, plot_topomaps
+from ..results.labelled import Axes, LabelledMap, long_frame
+from ..results.mapped import TESTS, cluster_table, p_facts
+from ..stats.adjacency import sensor_adjacency
 from ..stats.bayes import bayes_factors
+from ..stats.clusters import Grid
 from ..stats.one_sample import studentised
-from ..viz.style import plain
-from ..viz.topomap import has_montage, sensor_unit
-from . import tables, text
+from ..viz.canvas import Canvas, Panels
+from ..viz.topomap import has_montage
+from . import text
 from .figures import plot_courses
-from .inference import check_tail, flat, grid_of, regions
+from .inference import check_tail
+from .latencies import course_of, date_effect, latency_table
 
 PICKS = """
 picks : None | str | array-like
@@ -42,9 +46,11 @@ class Effect(NamedTuple):
     weight: float  #: the squared noncentrality of ``t`` per squared standardised effect
 
 
-def traits(measure: Measure, reference: float | None) -> dict[str, Any]:
+def traits(measure: LabelledMap, reference: float | None) -> dict[str, Any]:
     """Give what a result keeps of its measure in order to draw it."""
-    kept = {name: getattr(measure, name) for name in ("signed", "field", "score")}
+    kept = {
+        name: getattr(measure, name) for name in ("signed", "field", "score", "window")
+    }
     return kept | {"reference": reference}
 
 
@@ -68,11 +74,13 @@ class GroupStatistics(Result):
         The mean permuted score, if that is what was tested against.
     statistic : numpy.ndarray
         Student's or Yuen's t, the sign test's z, or the minimum over subjects.
-    p_values, p_corrected : numpy.ndarray
-        The test's own p-values, and those after permutations and the correction. For
-        prevalence, of the global null.
+    p_corrected, p_values : numpy.ndarray
+        The p-values after permutations and the correction, and another name for
+        ``p_uncorrected``. For prevalence, of the global null.
     mask : numpy.ndarray
         Where ``p_corrected`` is at most alpha.
+    tested : numpy.ndarray
+        False at an ERSP's edges, where the values are NaN and the p-values 1.
     prevalence : numpy.ndarray | None
         For that test, the lower confidence bound on the share of the population with
         the effect; NaN where not even the global null is rejected.
@@ -86,7 +94,7 @@ class GroupStatistics(Result):
         The arguments of the call.
     """
 
-    axes: dict[str, Any]
+    axes: Axes
     subjects: list[str]
     values: Array
     mean: Array
@@ -96,6 +104,7 @@ class GroupStatistics(Result):
     p_values: Array
     p_corrected: Array
     mask: Array
+    tested: Array
     prevalence: Array | None = None
     p_majority: Array | None = None
     label: str
@@ -116,6 +125,7 @@ class GroupStatistics(Result):
         "p_values",
         "p_corrected",
         "mask",
+        "tested",
         "prevalence",
         "p_majority",
         "label",
@@ -135,31 +145,78 @@ class GroupStatistics(Result):
         if fields["label"] == SELECTION.label and isinstance(s["against"], str):
             kind = "other channel" if permutes else "own mean"
         nulls = {null: 0} if permutes and s["test"] != "prevalence" else {}
-        grid = grid_of(fields["axes"], fields["info"], None)
-        labels = regions(grid, np.asarray(fields["mask"]), fields["mean"] - level)
+        links = (
+            sensor_adjacency(fields["info"]) if "channel" in fields["axes"] else None
+        )
+        grid = Grid(np.shape(fields["mask"]) or (1,), links)
+        labels = grid.regions(np.asarray(fields["mask"]), fields["mean"] - level)
         return fields | {
             "settings": s | {"nulls": nulls, "reference": kind},
             "_levels": np.asarray(level)[None],
             "_labels": labels,
         }
 
+    def _from_format2(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """Find an ERSP's edges, where every subject was given the no-change level."""
+        values, kind = fields["values"], fields["_traits"]
+        flat = (values == 0).all(axis=0) | (values == kind["reference"]).all(axis=0)
+        edges = flat & ("freq" in fields["axes"] and kind["signed"])
+        return {"tested": ~edges} | fields
+
+    @property
+    def p_uncorrected(self) -> Array:
+        """Each point's own p-value."""
+        return self.p_values
+
     @property
     def times(self) -> Array | None:
         """The times in seconds; None for whole-epoch scores."""
         return self.axes.get("time")
 
-    def _shown(self) -> Measure:
+    def _with_test(self, own: LabelledMap) -> LabelledMap:
+        tests = {name: getattr(self, name) for name in TESTS}
+        return own.only(np.asarray(self.tested)).layered(**tests)
+
+    def _map(self, values: Array) -> LabelledMap:
+        """Describe values as the subjects' were, with the test."""
+        own = LabelledMap(values, self.axes, self.info, self.label, **self._traits)
+        return self._with_test(own)
+
+    def _shown(self) -> LabelledMap:
         """Give the map that the figures draw."""
         null = None if self.null_mean is None else self.null_mean[None]
-        return Measure(
-            self.mean, self.axes, self.info, self.label, null=null, **self._traits
-        )
+        _, low, high = GroupStatistics._drawn(self).values()
+        own = replace(self._map(self.mean), null=null)
+        return own.layered(low=low, high=high, subjects=self.values)
+
+    def _dof(self) -> Array | int:
+        return len(self.values) - 1
+
+    def _drawn(self) -> dict[str, Array]:
+        """Give the columns that the figures draw."""
+        reach = self.sem * stats.t.isf(0.025, self._dof())
+        low, high = self.mean - reach, self.mean + reach
+        return {"value": self.mean, "ci_low": low, "ci_high": high}
+
+    def _layout(self) -> Layout:
+        names = [
+            "mean",
+            "sem",
+            "null_mean",
+            "statistic",
+            "tested",
+            "prevalence",
+            "p_majority",
+        ]
+        dims = dict.fromkeys([*names, *TESTS], tuple(self.axes))
+        dims["values"] = ("subject", *self.axes)
+        return {"subject": self.subjects} | self.axes, dims
 
     def _samples(self) -> dict[str, Array]:
         """Give the subjects' values, by the name of their group."""
         return {"": self.values}
 
-    def _tested(self) -> Array:
+    def _units(self) -> Array:
         """Give the (subjects, ...) values that :meth:`_effect` takes."""
         return self.values - self._levels
 
@@ -175,32 +232,36 @@ class GroupStatistics(Result):
         With ``correction="cluster"`` these are all that formed; otherwise they are the
         connected significant points, with their smallest corrected p-value. Each row
         gives the extent, the peak, the summed statistic (``mass``), the mean ``effect``
-        and its ``effect_size``: Cohen's d, or the correlation. As a cluster is chosen
-        for being large, its effect is overestimated, and its edges date nothing.
+        and its ``effect_size``: Cohen's d, or the correlation. ``value`` is the effect
+        in the figures' ``unit``. As a cluster is chosen for being large, its effect is
+        overestimated, and its edges date nothing.
         """
-        labels, statistic = np.ravel(self._labels), np.ravel(self.statistic)
-        tested, p, rows = flat(self._tested()), np.ravel(self.p_corrected), []
-        order = np.argsort(labels, kind="stable")
-        for points in np.split(
-            order, np.searchsorted(labels[order], np.arange(labels.max()) + 1)
-        )[1:]:
-            peak = points[np.abs(statistic[points]).argmax()]
-            effect = self._effect(tested[:, points].mean(axis=1))
-            rows.append(
-                tables.extent(self.axes, points, peak)
-                | {
-                    "peak_statistic": statistic[peak],
-                    "mass": statistic[points].sum(),
-                    "effect": float(effect.value),
-                    "effect_size": float(effect.size),
-                    "p_value": p[points].min(),
-                }
-            )
-        measures = ["peak_statistic", "mass", "effect", "effect_size", "p_value"]
-        table = pd.DataFrame(rows, columns=tables.extent_columns(self.axes) + measures)
-        table["significant"] = table["p_value"] <= self.settings["alpha"]
-        table = table.sort_values("mass", key=np.abs, ascending=False)
-        return table.sort_values("p_value", kind="stable", ignore_index=True)
+        statistic, own = np.ravel(self.statistic), self._map(self.mean)
+        values = self._units().reshape(len(self.values), -1)
+        units, factors = map(np.ravel, own.units())
+
+        def describe(points: Array, peak: int) -> list[float | str]:
+            effect = self._effect(values[:, points].mean(axis=1))
+            value, size = float(effect.value), float(effect.size)
+            mass = statistic[points].sum()
+            return [
+                statistic[peak],
+                mass,
+                value,
+                size,
+                value * factors[peak],
+                units[peak],
+            ]
+
+        columns = ["peak_statistic", "mass", "effect", "effect_size", "value", "unit"]
+        return cluster_table(
+            own,
+            self._labels,
+            np.abs(statistic),
+            columns,
+            describe,
+            self.settings["alpha"],
+        )
 
     def latencies(
         self,
@@ -256,39 +317,21 @@ class GroupStatistics(Result):
             ``group`` and for the difference. ``attrs`` names the channels, frequencies
             and sign.
         """
-        for name, share in (("fraction", fraction), ("confidence", confidence)):
-            if check_positive(name, share) >= 1:
-                raise ValueError(f"{name} must lie between 0 and 1, got {share!r}.")
-        if sign not in (None, 1, -1):
-            raise ValueError(f"sign must be None, 1 or -1, got {sign!r}.")
         samples = self._samples()
         effects = np.concatenate(list(samples.values())) - self._levels
-        if np.isnan(effects).any():
-            raise ValueError(
-                f"A latency is measured from the level without an effect, which is "
-                f"unknown for {self.label}. Decode with permutations or a balanced "
-                "score, or correct power for its baseline."
-            )
-        times = np.asarray(self.axes.get("time", [0.0]))
-        window = time_slice(times, tmin, tmax)
-        sign = sign or (None if self._traits["signed"] else 1)
-        strength = np.full(effects.shape[1:] or 1, -np.inf)
-        mean = np.atleast_1d(effects.mean(axis=0))[..., window]
-        strength[..., window] = sign * mean if sign else np.abs(mean)
-        course = tables.Course(self.axes, self.info, strength, picks, (fmin, fmax))
-        curves = course(effects)[:, window]
-        sign = sign or (1 if curves.mean(0).max() >= -curves.mean(0).min() else -1)
+        own = self._map(self.mean).layered(effects=effects).select(span=(tmin, tmax))
+        times, curves, where = date_effect(own, picks, (fmin, fmax), sign)
         starts = np.cumsum([len(own) for own in samples.values()])[:-1]
-        table = tables.latency_table(
-            dict(zip(samples, np.split(sign * curves, starts))),
+        table = latency_table(
+            dict(zip(samples, np.split(curves, starts))),
             bool(self.settings.get("paired")),
-            times[window],
+            times,
             fraction,
             confidence,
-            check_int("n_bootstraps", n_bootstraps),
+            n_bootstraps,
             resolve_seed(self.seed if random_state is None else random_state),
         )
-        table.attrs = course.where | {"sign": sign}
+        table.attrs = where
         return table
 
     def bayes_factors(
@@ -320,7 +363,7 @@ class GroupStatistics(Result):
         -------
         numpy.ndarray
             Shaped like ``statistic``. 10 means that the data are ten times as likely
-            with an effect as with none, and 0.1 the reverse.
+            with an effect as with none, and 0.1 the reverse. NaN if untested.
 
         References
         ----------
@@ -334,8 +377,9 @@ class GroupStatistics(Result):
                 "null_interval holds the effects that are too small to count, such as "
                 f"(0, 0.5) or (-0.5, 0.5), got {null_interval!r}."
             )
-        effect = self._effect(self._tested())
-        return bayes_factors(
+        effect = self._effect(self._units()[..., self.tested])
+        factors = np.full(np.shape(self.tested), np.nan)
+        factors[self.tested] = bayes_factors(
             np.asarray(effect.t),
             effect.dof,
             effect.weight,
@@ -343,10 +387,11 @@ class GroupStatistics(Result):
             check_tail(tail, self.settings["tail"]),
             smallest,
         )
+        return factors[()]
 
     def _details(self) -> str:
         n = sum(map(len, self._samples().values()))
-        return text.details(self.settings, np.size(self.mean), n)
+        return text.details(self.settings, np.asarray(self.tested), n)
 
     def _methods_text(self) -> str:
         against = {
@@ -367,14 +412,8 @@ class GroupStatistics(Result):
         return facts | {"test": self.settings["test"]}
 
     def _summary(self) -> dict[str, str]:
-        facts = {"measure": self.label} | self._described()
-        if not self.axes:
-            return facts | {"p": f"{self.p_corrected:.3g}"}
-        return facts | {
-            "correction": self.settings["correction"] or "none",
-            "smallest corrected p": f"{self.p_corrected.min():.3g}",
-            "significant": f"{self.mask.sum()} of {self.mask.size}",
-        }
+        tests = p_facts(self._map(self.mean), self.settings)
+        return {"measure": self.label} | self._described() | tests
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield self.label, self.plot(show=False)
@@ -390,8 +429,10 @@ class GroupStatistics(Result):
         Returns
         -------
         pandas.DataFrame
-            One row per tested point.
+            One row per point. ``value`` and its 95 % confidence interval are as in the
+            figures, in ``unit``; ``mean`` and ``sem`` are in volts or teslas.
         """
+        unit, factor = self._shown().units()
         return long_frame(
             self.axes,
             **self._columns(),
@@ -401,51 +442,38 @@ class GroupStatistics(Result):
             significant=self.mask,
             prevalence=self.prevalence,
             p_majority=self.p_majority,
+            p_uncorrected=self.p_uncorrected,
+            **{name: factor * own for name, own in self._drawn().items()},
+            unit=unit,
         )
 
-    def _in_unit(self, ch_type: str) -> tuple[str, float]:
-        """Give the label of an axis of values, and the factor to its unit."""
-        if not self._traits["field"]:
-            return plain(self.label), 1.0
-        unit, factor = sensor_unit(ch_type)
-        return f"{plain(self.label)} ({unit})", factor
+    def _plot_courses(self, picks: Picks, axes: Panels) -> Canvas:
+        samples = self._samples()
+        layers = {str(i): own for i, own in enumerate(samples.values())}
+        own = self._map(self.mean).layered(**layers)
+        part = course_of(own, np.abs(self.statistic), picks)
+        return plot_courses(part, [name or "subjects" for name in samples], axes)
 
-    def _level(self) -> tuple[float | None, str]:
-        name = "chance" if self._traits["score"] else "no effect"
-        return self._traits["reference"], name
-
-    def _plot_courses(self, picks: Picks, show: bool) -> Figure:
-        course = tables.Course(self.axes, self.info, np.abs(self.statistic), picks)
-        label, factor = self._in_unit(course.ch_type)
-        return plot_courses(
-            {k or "subjects": factor * course(v) for k, v in self._samples().items()},
-            self.axes["time"],
-            course(self.mask[None])[0] > 0,
-            label=label,
-            level=self._level(),
-            title=course.title,
-            show=show,
-        )
-
-    def _plot(self, show: bool) -> Figure:
-        return plot_measure(
-            self._shown(), self.mask, sem=self.sem, subjects=self.values, show=show
-        )
+    def _plot(self, axes: Panels) -> Canvas:
+        return plot_map(self._shown(), axes)
 
     @fill_doc(PICKS)
-    def plot(self, *, picks: Picks = None, show: bool = True) -> Figure:
+    def plot(
+        self, *, picks: Picks = None, axes: Panels = None, show: bool = True
+    ) -> Figure:
         """Plot the effect, with significant parts marked.
 
         Parameters
         ----------
-        %(picks show)s
+        %(picks axes show)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure.
         """
-        return self._plot(show) if picks is None else self._plot_courses(picks, show)
+        canvas = self._plot(axes) if picks is None else self._plot_courses(picks, axes)
+        return canvas.finish(show)
 
     @fill_doc()
     def plot_topomap(
@@ -456,6 +484,7 @@ class GroupStatistics(Result):
         fmin: float | None = None,
         fmax: float | None = None,
         ch_type: str | None = None,
+        axes: Panels = None,
         show: bool = True,
     ) -> Figure:
         """Plot the effect over the scalp, with significant channels marked.
@@ -465,19 +494,16 @@ class GroupStatistics(Result):
         %(times)s
         threshold : bool
             Whether to blank the values that are not significant.
-        %(fmin fmax ch_type show)s
+        %(fmin fmax ch_type axes show)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure.
         """
-        return plot_measure_maps(
-            self._shown(),
-            self.mask,
-            times,
-            (fmin, fmax),
-            threshold=threshold,
-            ch_type=ch_type,
-            show=show,
-        )
+        own = self._shown()
+        if threshold:
+            own = replace(
+                own, values=np.where(own.mask, own.values, own.reference or 0)
+            )
+        return plot_topomaps(own, times, (fmin, fmax), ch_type, axes).finish(show)

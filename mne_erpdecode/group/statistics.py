@@ -5,15 +5,31 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..core.checks import Array, Seed, check_option, check_size, resolve_seed, warn
+from ..core.checks import (
+    Array,
+    Seed,
+    check_option,
+    check_size,
+    resolve_seed,
+    warn,
+    warn_unused,
+)
 from ..core.docs import fill_doc
-from ..core.types import Verbose
+from ..core.types import Picks, Verbose
 from ..results.base import entry_point
-from ..stats.clusters import Adjacency
+from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import TESTS, TestName, one_sample_contrast, without_rounding
 from ..stats.prevalence import prevalence_test
 from ..stats.second_level import Correction, SecondLevel
-from .inference import OPTIONS, Findings, check_tail, findings, flat, grid_of, infer
+from .inference import (
+    OPTIONS,
+    Findings,
+    check_tail,
+    findings,
+    grid_of,
+    infer,
+    warn_of_unused,
+)
 from .result import GroupStatistics, traits
 from .subjects import Group, Results, Selection, collect, keyed, swap_channels
 
@@ -57,9 +73,6 @@ def _reference(group: Group, against: str | float, swap: bool, seed: int) -> _Re
         if not np.isfinite(float(against)):
             raise ValueError(f"against must be a finite number, got {against}.")
         levels = group.per_subject([float(against)] * len(group.measures))
-        untested = (group.values == first.reference).all(axis=0)
-        if first.bare and not first.score and untested.any():  # the edges of an ERSP
-            levels = np.where(untested, group.values, levels)
         return _Reference(levels, float(against), "number")
     check_option("against, unless a number,", against, ("permutations", "chance"))
     can_permute = first.score and (first.null is not None or not first.bare)
@@ -74,7 +87,7 @@ def _reference(group: Group, against: str | float, swap: bool, seed: int) -> _Re
             "subjects than trials a test can take that for an effect. Use mode='db'."
         )
     if first.relative and swap:
-        return _Reference(swap_channels(group.values, seed), level, "other channel")
+        return _Reference(swap_channels(group, seed), level, "other channel")
     return _Reference(levels, level, "own mean" if first.relative else "number")
 
 
@@ -85,7 +98,7 @@ def _count_trials(group: Group) -> bool:
 
 
 def _prevalence(
-    group: Group, level: SecondLevel, adjacency: Adjacency | None
+    group: Group, level: SecondLevel, adjacency: GivenAdjacency | None
 ) -> tuple[Findings, dict[str, Array]]:
     allowed = ("cluster", "tfce", "max", None)
     correction = level.correction if group.first.values.size > 1 else None
@@ -95,10 +108,11 @@ def _prevalence(
         sum(n.size for n in nulls), "The permuted scores", "Crop with tmin, tmax."
     )
     scores = [np.concatenate([[own], null]) for own, null in zip(group.values, nulls)]
+    scores = [scores[i] for i in group.order]
     test = prevalence_test(
         scores, level.alpha, bool(correction), level.n_permutations, level.seed
     )
-    grid = grid_of(group.first.axes, group.first.info, adjacency)
+    grid = grid_of(group, adjacency)
     p = (np.ravel(test[name]) for name in ("p_values", "p_corrected"))
     found = findings(group.first, grid, level, np.ones(group.first.values.size), *p)
     found["statistic"] = np.asarray(test["statistic"])[()]
@@ -117,12 +131,15 @@ def group_statistics(
     correction: Correction = "cluster",
     alpha: float = 0.05,
     tail: int | None = None,
+    picks: Picks = None,
+    fmin: float | None = None,
+    fmax: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
     average: bool = False,
     trim: float = 0.2,
     cluster_alpha: float = 0.05,
-    adjacency: Adjacency | None = None,
+    adjacency: GivenAdjacency | None = None,
     n_false: int = 1,
     n_permutations: int = 5000,
     random_state: Seed = None,
@@ -152,7 +169,8 @@ def group_statistics(
     tail : None | int
         1 tests for larger values, -1 for smaller and 0 for either. None is 1 for
         scores, weights and selection rates, and 0 for signed maps.
-    %(tmin tmax average trim cluster_alpha adjacency n_false n_permutations)s
+    %(picks fmin fmax tmin tmax)s
+    %(average trim cluster_alpha adjacency n_false n_permutations)s
     %(random_state verbose)s
 
     Returns
@@ -178,7 +196,10 @@ def group_statistics(
         n_permutations=n_permutations,
         seed=resolve_seed(random_state),
     )
-    group = collect(keyed(results), Selection(measure, tmin, tmax, average))
+    selection = Selection(picks, (fmin, fmax), (tmin, tmax), average)
+    if test != "yuen":
+        warn_unused(group_statistics, "unless test='yuen'", trim=trim)
+    (group,) = collect({"": (keyed(results), measure)}, selection)
     values, tail = group.values, check_tail(tail, int(not group.first.signed))
     if test == "prevalence":
         if tail != 1 or against != "permutations":
@@ -194,15 +215,16 @@ def group_statistics(
         )
         permuted = reference.kind == "permutations"
         contrast = one_sample_contrast(
-            flat(without_rounding(values - reference.levels, values)),
+            group.flat(without_rounding(values - reference.levels, values)),
             test,
             trim,
             tail,
-            permuted=group.permuted("") if permuted else None,
+            permuted=[group.permuted("")[i] for i in group.order] if permuted else None,
             skewed=not permuted and _count_trials(group),
         )
-        found, bounds = infer(contrast, group.first, level, adjacency, len(values)), {}
+        found, bounds = infer(contrast, group, level, adjacency, len(values)), {}
     found["settings"] |= {"reference": reference.kind, "n_results": group.n_results}
+    warn_of_unused(group_statistics, found, level, selection)
     return GroupStatistics(
         subjects=list(group.measures),
         values=values,

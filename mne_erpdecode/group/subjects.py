@@ -1,28 +1,24 @@
 """Lining up the subjects of a group."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 import mne
 import numpy as np
 
 from ..core.checks import Array, check_size, warn
-from ..core.maps import map_info
-from ..core.trials import time_slice
-from ..core.types import Map
-from ..results.measure import Measure, map_measure
-
-
-class Measured(Protocol):
-    """A result that a group test can take."""
-
-    def _measure(self, name: str | None) -> Measure: ...
-
+from ..core.joining import as_key
+from ..core.types import Map, Picks
+from ..results.join import class_keys, join
+from ..results.labelled import LabelledMap
+from ..results.mapped import MapResult
+from ..results.measure import map_measure
 
 #: One result, or several of one subject.
-Subject: TypeAlias = Measured | Map | Sequence[Measured | Map]
+Subject: TypeAlias = MapResult | Map | Sequence[MapResult | Map]
 Results: TypeAlias = Sequence[Subject] | Mapping[str, Subject] | Mapping[int, Subject]
 
 
@@ -30,21 +26,28 @@ Results: TypeAlias = Sequence[Subject] | Mapping[str, Subject] | Mapping[int, Su
 class Selection:
     """The part of each result that is tested."""
 
-    measure: str | None
-    tmin: float | None
-    tmax: float | None
+    picks: Picks
+    band: tuple[float | None, float | None]
+    span: tuple[float | None, float | None]
     average: bool
+
+    @property
+    def averaged(self) -> list[str]:
+        """The axes to average over."""
+        dims = ["train_time", "time", *["channel"] * (self.picks is not None)]
+        return [*dims, *["freq"] * (self.band != (None, None))] * bool(self.average)
 
 
 @dataclass
 class Group:
     """One measure of each subject, all on the same axes and free of known bias."""
 
-    measures: dict[str, Measure]
+    measures: dict[str, LabelledMap]
     n_results: int
+    whole: mne.Info  #: the first subject's channels, before any was left out
 
     @property
-    def first(self) -> Measure:
+    def first(self) -> LabelledMap:
         """The first subject's measure, which describes them all."""
         return next(iter(self.measures.values()))
 
@@ -54,12 +57,26 @@ class Group:
         size = len(self.measures) * self.first.values.size
         check_size(6 * size, "Testing these maps", "Crop, decimate or pick channels.")
         values = np.array([m.values for m in self.measures.values()], dtype=float)
-        if not np.isfinite(values).all():
-            key = list(self.measures)[np.argwhere(~np.isfinite(values))[0, 0]]
+        faulty = ~np.isfinite(values) & self.first.tested
+        if faulty.any():
+            key = list(self.measures)[np.argwhere(faulty)[0, 0]]
             raise ValueError(
                 f"Subject {key} holds NaN or infinity. Mark its bad channels."
             )
         return values
+
+    @property
+    def order(self) -> list[int]:
+        """The subjects by name, so that a seed permutes them alike in any order."""
+        keys = [re.split(r"(\d+)", key, flags=re.ASCII) for key in self.measures]
+        parts = [[int(s) if i % 2 else s for i, s in enumerate(key)] for key in keys]
+        return sorted(range(len(parts)), key=lambda i: (parts[i], keys[i]))
+
+    def flat(self, values: Array) -> Array:
+        """Give what a test takes: (subjects in ``order``, points that have values)."""
+        rows, tested = values.reshape(len(values), -1), self.first.tested.ravel()
+        rows = rows if self.order == sorted(self.order) else rows[self.order]
+        return rows if tested.all() else rows[:, tested]
 
     def permuted(self, remedy: str) -> list[Array]:
         """Give each subject's permuted scores."""
@@ -113,137 +130,90 @@ def keyed(results: Results, name: str = "results") -> dict[str, Subject]:
             "subjects."
         )
     items = results.items() if isinstance(results, Mapping) else enumerate(results)
-    subjects = {str(key): result for key, result in items}
+    subjects = {as_key(key): result for key, result in items}
     if len(subjects) < len(results):
         raise ValueError(f"Two keys of {name} read alike as text. Rename one.")
     return subjects
 
 
-def collect(subjects: Mapping[str, Subject], selection: Selection) -> Group:
-    """Take the measure of each subject, on the axes that all of them share."""
-    runs: dict[str, list[Measure]] = {}
-    for key, subject in subjects.items():
-        results = subject if isinstance(subject, list | tuple) else [subject]
-        if not results:
-            raise ValueError(f"Subject {key} has no result. Leave it out.")
-        runs[key] = [_measure(result, selection.measure) for result in results]
-    named = [(key, measure) for key, own in runs.items() for measure in own]
-    aligned = iter(_aligned(named))
-    measures = {
-        key: _averaged(key, [_cropped(next(aligned), selection) for _ in own])
-        for key, own in runs.items()
-    }
-    return Group(measures, len(named))
+def collect(
+    sides: Mapping[str, tuple[Mapping[str, Subject], str | None]], selection: Selection
+) -> list[Group]:
+    """Take a measure from each named group of subjects, on the axes that all share."""
+    groups, owners, wholes = [], [], []
+    for side, (subjects, measure) in sides.items():
+        maps, keys = {}, []
+        for key, subject in subjects.items():
+            results = subject if isinstance(subject, list | tuple) else [subject]
+            if not results:
+                raise ValueError(f"Subject {key} has no result. Leave it out.")
+            for i, result in enumerate(results):
+                name = f"subject {key}{side and ' of '}{side}"
+                own = _measure(result, measure).select(
+                    None, selection.band, selection.span
+                )
+                maps[f"{name} (result {i})" if results[1:] else name] = own
+                keys.append(key)
+        _check_classes(maps)
+        groups.append(dict(zip(maps, join(maps, selection.picks))))
+        owners.append(keys)
+        wholes.append(next(iter(maps.values())).info)
+    # Means over time alone can be compared even if their sampling rates differ.
+    first = next(iter(groups[0].values()))
+    if "tested" in first.layers or "channel" in selection.averaged:
+        groups = _joined(groups)
+    groups = _joined(
+        [
+            {k: m.mean_over(*selection.averaged) for k, m in own.items()}
+            for own in groups
+        ]
+    )
+    if not next(iter(groups[0].values())).tested.any():
+        raise ValueError(
+            "All of these points lie at the epoch's edges, where power is biased. "
+            "Choose times further from them, or cut longer epochs."
+        )
+    found = []
+    for maps, keys, whole in zip(groups, owners, wholes):
+        runs: dict[str, list[LabelledMap]] = {}
+        for key, own in zip(keys, maps.values()):
+            runs.setdefault(key, []).append(own)
+        measures = {key: _averaged(key, own) for key, own in runs.items()}
+        found.append(Group(measures, len(keys), whole))
+    return found
 
 
-def align(groups: Mapping[str, Group]) -> list[Group]:
-    """Put named groups on the same axes. Their classes may differ."""
-    named = [
-        (f"{key} of {name}", replace(measure, classes=None))
-        for name, group in groups.items()
-        for key, measure in group.measures.items()
-    ]
-    aligned = iter(_aligned(named))
-    return [
-        Group({key: next(aligned) for key in group.measures}, group.n_results)
-        for group in groups.values()
-    ]
+def _joined(groups: list[dict[str, LabelledMap]]) -> list[dict[str, LabelledMap]]:
+    if len(groups) == 1:
+        return groups
+    maps = iter(join({key: own for group in groups for key, own in group.items()}))
+    return [{key: next(maps) for key in group} for group in groups]
 
 
-def _measure(result: object, name: str | None) -> Measure:
+def _measure(result: object, name: str | None) -> LabelledMap:
     if isinstance(result, mne.Evoked | mne.time_frequency.AverageTFR):
-        measure = map_measure(result)
-    elif hasattr(result, "_measure"):
-        measure = result._measure(name)
-    else:
+        if name is not None:
+            warn("measure is not used for an Evoked or AverageTFR.")
+        return map_measure(result).unbiased()
+    if not hasattr(result, "_measure"):
         raise TypeError(
             "Each subject must be a decoding, ERSP or model result, an Evoked or an "
             f"AverageTFR, got {type(result).__name__}. Open files with read_result."
         )
-    if measure.bias is None:
-        return measure
-    return replace(measure, values=measure.values - measure.bias, bias=None)
+    return result._measure(name).unbiased()
 
 
-def _aligned(named: list[tuple[str, Measure]]) -> list[Measure]:
-    first_key, first = named[0]
-    for key, measure in named:
-        for what, own, wanted, remedy in (
-            (
-                "measure",
-                (measure.label, *measure.axes),
-                (first.label, *first.axes),
-                ", and give different methods the same scoring",
-            ),
-            ("classes", measure.classes, first.classes, ""),
-        ):
-            if own != wanted:
-                raise ValueError(
-                    f"Subject {key} has the {what} {own}, but subject {first_key} has "
-                    f"{wanted}. Analyse all subjects alike{remedy}."
-                )
-        for axis in sorted(set(first.axes) - {"channel"}):
-            own_axis, common = measure.axes[axis], first.axes[axis]
-            if len(own_axis) != len(common) or np.abs(own_axis - common).max() > 1e-6:
-                raise ValueError(
-                    f"Subject {key} has other {axis}s ({_span(own_axis)}) than subject "
-                    f"{first_key} ({_span(common)}). Analyse all subjects at one "
-                    "sampling rate, with the same window."
-                )
-    measures = [measure for _, measure in named]
-    return _common_channels(measures) if "channel" in first.axes else measures
-
-
-def _span(axis: Array) -> str:
-    return f"{len(axis)} from {axis[0]:g} to {axis[-1]:g}"
-
-
-def _common_channels(measures: list[Measure]) -> list[Measure]:
-    first = measures[0]
-    good = [set(m.axes["channel"]) - set(m.info["bads"]) for m in measures]
-    names = [name for name in first.axes["channel"] if all(name in own for own in good)]
-    if not names:
-        raise ValueError("The subjects have no channel name in common. Rename them.")
-    if lost := sorted(set.union(*good) - set(names)):
-        warn(f"Left out the channels {lost}, which not every subject has.")
-    kept = [first.info["ch_names"].index(name) for name in names]
-    info = map_info(first.info, None if names == first.info["ch_names"] else kept)
-    aligned = []
-    for m in measures:
-        own = list(m.axes["channel"])
-        rows = slice(None) if own == names else [own.index(name) for name in names]
-        aligned.append(
-            replace(
-                m,
-                values=m.values[rows],
-                null=None if m.null is None else m.null[:, rows],
-                axes=m.axes | {"channel": names},
-                info=info,
+def _check_classes(maps: Mapping[str, LabelledMap]) -> None:
+    first_key, first = next(iter(maps.items()))
+    for key, own in maps.items():
+        if own.label == first.label and set(class_keys(own)) != set(class_keys(first)):
+            raise ValueError(
+                f"S{key[1:]} has the classes {own.classes}, but {first_key} has "
+                f"{first.classes}. Analyse all subjects alike."
             )
-        )
-    return aligned
 
 
-def _cropped(m: Measure, selection: Selection) -> Measure:
-    """Restrict a measure in time, and perhaps average it over that time."""
-    for axis, name in ((-2, "train_time"), (-1, "time")):
-        if name in m.axes:
-            kept = time_slice(m.axes[name], selection.tmin, selection.tmax)
-
-            def cut(values: Array, axis: int, kept: slice = kept) -> Array:
-                values = values[..., kept] if axis == -1 else values[..., kept, :]
-                return values.mean(axis, keepdims=True) if selection.average else values
-
-            m = replace(
-                m,
-                values=cut(m.values, axis),
-                null=None if m.null is None else cut(m.null, axis),
-                axes=m.axes | {name: cut(m.axes[name], -1)},
-            )
-    return m
-
-
-def _averaged(key: str, runs: list[Measure]) -> Measure:
+def _averaged(key: str, runs: list[LabelledMap]) -> LabelledMap:
     """Average a subject's results, and their permutations one by one."""
     first = runs[0]
     if len(runs) == 1:
@@ -270,17 +240,19 @@ def _averaged(key: str, runs: list[Measure]) -> Measure:
     )
 
 
-def swap_channels(values: Array, seed: int) -> Array:
+def swap_channels(group: Group, seed: int) -> Array:
     """Swap random pairs of channels in each subject, or reverse a lone one in time.
 
     Selection rates are mostly zero, so their distance from the mean is far from
     symmetric. Their distance from this is symmetric if no channel is preferred, as
     flipping signs requires.
     """
+    values = group.values
     if values.shape[1] == 1:
         return values[..., ::-1]
     rng, swapped = np.random.default_rng(seed), np.empty_like(values)
-    for own, out in zip(values, swapped):
-        order = rng.permutation(len(own))
-        out[order] = own[order[::-1]]
+    by_name = np.argsort(group.first.axes["channel"])
+    for i in group.order:
+        order = rng.permutation(by_name)
+        swapped[i, order] = values[i, order[::-1]]
     return swapped

@@ -3,6 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from ..core.checks import Array
+from ..core.joining import listing
 from ..results.text import level_text
 from ..stats.clusters import TFCE_STEP
 from ..stats.one_sample import SKEW
@@ -48,9 +52,25 @@ def _null_text(s: Mapping[str, Any]) -> str:
     )
 
 
-def details(s: Mapping[str, Any], n_points: int, n_subjects: int) -> str:
+def _region_text(s: Mapping[str, Any]) -> list[str]:
+    verb, sentences = "averaged" if s["average"] else "tested", []
+    if s.get("picks") is not None:
+        names = listing(np.ravel(s["picks"]).tolist(), 16)
+        sentences.append(f"The channels {names} were {verb}.")
+    if s.get("fmin") is not None or s.get("fmax") is not None:
+        low, high = (
+            f"the {name}" if s[key] is None else f"{s[key]:g} Hz"
+            for key, name in (("fmin", "lowest"), ("fmax", "highest"))
+        )
+        sentences.append(f"Frequencies were {verb} from {low} to {high}.")
+    return sentences
+
+
+def details(s: Mapping[str, Any], tested: Array, n_subjects: int) -> str:
     """Finish the sentence that names the test, and say how it was corrected."""
-    sentences = [f"{_SIDES[s['tail']]}{', ' + level_text(s) if n_points > 1 else ''}."]
+    sentences = [
+        f"{_SIDES[s['tail']]}{', ' + level_text(s) if tested.sum() > 1 else ''}."
+    ]
     if s["tmin"] is not None or s["tmax"] is not None or s["average"]:
         start, stop = (
             f"the {name}" if s[key] is None else f"{s[key]:g} s"
@@ -58,8 +78,16 @@ def details(s: Mapping[str, Any], n_points: int, n_subjects: int) -> str:
         )
         verb = "averaged" if s["average"] else "tested"
         sentences.append(f"Values were {verb} from {start} to {stop}.")
+    sentences += _region_text(s)
+    if not tested.all():
+        sentences.append("Points at the epoch's edges were left out.")
+    if classes := s.get("classes"):
+        others = classes[0] if len(classes) == 2 else "the rest"
+        sentences.append(f"Each subject's map was of {classes[-1]} against {others}.")
     if s.get("n_results", 0) > n_subjects:
         sentences.append("Several results of one subject were averaged first.")
+    if s["correction"] in ("cluster", "tfce") and s["adjacency"] is not None:
+        sentences.append("Which channels are neighbours was given.")
     if s["correction"] == "cluster":
         sentences.append(f"Clusters were formed at p < {s['cluster_alpha']:g}.")
     elif s["correction"] == "tfce":

@@ -10,6 +10,7 @@ from ..core.labels import Labels
 from ..core.types import ExchangeName, PerEpoch, TrialData
 from ..resampling.relabelling import exchange_for
 from ..stats.box_m import BoxM, box_m
+from ..viz.canvas import Panels
 from .figures import plot_covariances, plot_variability
 from .random_effect import RandomEffectTest, random_effect_test
 
@@ -122,6 +123,7 @@ class ModelChecks(TrialClassifier):
         *,
         n_filters: int = 2,
         random_state: Seed = 0,
+        axes: Panels = None,
         show: bool = True,
     ) -> Figure:
         """Plot each class's covariance of the features (Fig. 5).
@@ -133,7 +135,7 @@ class ModelChecks(TrialClassifier):
         %(X y)s
         n_filters : int
             The features of this many leading filters are shown.
-        %(random_state show)s
+        %(random_state axes show)s
 
         Returns
         -------
@@ -147,11 +149,17 @@ class ModelChecks(TrialClassifier):
             name: np.atleast_2d(np.cov(rng.permutation(values[y == k])[:n].T))
             for k, name in enumerate(self.classes_.tolist())
         }
-        return plot_covariances(covariances, self.n_coefs_, n, show)
+        return plot_covariances(covariances, self.n_coefs_, n, axes).finish(show)
 
     @fill_doc(KNOWN)
     def plot_variability(
-        self, X: TrialData, y: PerEpoch = None, *, component: int = 0, show: bool = True
+        self,
+        X: TrialData,
+        y: PerEpoch = None,
+        *,
+        component: int = 0,
+        axes: Panels = None,
+        show: bool = True,
     ) -> Figure:
         """Plot each coefficient's absolute mean and its SD over trials (Fig. 6).
 
@@ -163,7 +171,7 @@ class ModelChecks(TrialClassifier):
         %(X y)s
         component : int
             The spatial filter, counted from 0.
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
@@ -179,7 +187,7 @@ class ModelChecks(TrialClassifier):
         own = slice(component * self.n_coefs_, (component + 1) * self.n_coefs_)
         implied = np.sqrt(self.sigma2_ + self.tau2_ * self.gamma_[:, own] ** 2)
         members = {k: values[y == i, own] for i, k in enumerate(self.classes_.tolist())}
-        return plot_variability(members, implied, component, show)
+        return plot_variability(members, implied, component, axes).finish(show)
 
 
 def _exchanged(

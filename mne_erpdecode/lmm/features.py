@@ -14,6 +14,7 @@ from ..core.estimator import TrialEstimator
 from ..core.trials import type_scales
 from ..core.types import TrialData
 from ..results.codec import storable
+from ..viz.canvas import Panels
 from .basis import wavelet_basis
 from .figures import plot_scree
 from .ridge import most_weights, ridge_for
@@ -187,12 +188,14 @@ class WaveletFisherFeatures(TransformerMixin, TrialEstimator):
         return self._evoked(self._patterns, "Patterns", np.arange(self.n_filters_))
 
     @fill_doc()
-    def plot(self, *, ch_type: str | None = None, show: bool = True) -> Figure:
+    def plot(
+        self, *, ch_type: str | None = None, axes: Panels = None, show: bool = True
+    ) -> Figure:
         """Plot the eigenvalues, and with a montage the first filters and patterns.
 
         Parameters
         ----------
-        %(ch_type show)s
+        %(ch_type axes show)s
 
         Returns
         -------
@@ -201,5 +204,5 @@ class WaveletFisherFeatures(TransformerMixin, TrialEstimator):
         """
         self._check_fitted()
         return plot_scree(
-            self.eigenvalues_, self._filters, self._patterns, self.info_, ch_type, show
-        )
+            self.eigenvalues_, self._filters, self._patterns, self.info_, ch_type, axes
+        ).finish(show)

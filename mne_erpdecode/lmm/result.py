@@ -13,7 +13,9 @@ from ..core.checks import Array
 from ..core.docs import fill_doc
 from ..core.types import Label
 from ..decoding.result import Decoding
+from ..results.base import Layout
 from ..results.codec import storable
+from ..viz.canvas import Panels
 from .figures import plot_adjusted
 
 
@@ -48,6 +50,11 @@ class LMMDecoding(Decoding):
             f"{'whitened features and ' if s['whiten'] else ''}{s['priors']} priors"
         )
 
+    def _layout(self) -> Layout:
+        axes, dims = super()._layout()
+        dims |= {"patterns": ("class", "channel", "time"), "amplitudes": ("trial",)}
+        return axes | {"trial": self.amplitude_index}, dims
+
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()
         yield "Adjusted single trials", self.plot(show=False)
@@ -65,14 +72,16 @@ class LMMDecoding(Decoding):
         return super().to_data_frame().assign(amplitude=self.amplitudes[rows])
 
     @fill_doc()
-    def plot(self, channel: str | None = None, *, show: bool = True) -> Figure:
+    def plot(
+        self, channel: str | None = None, *, axes: Panels = None, show: bool = True
+    ) -> Figure:
         """Plot the adjusted single trials at one channel, and their amplitudes.
 
         Parameters
         ----------
         channel : None | str
             The channel's name. None takes the one where the classes differ most.
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
@@ -80,10 +89,12 @@ class LMMDecoding(Decoding):
             The figure.
         """
         model, frame = self.estimator, self.to_data_frame()
-        index = self._channel(channel, model._contrast().data ** 2)
+        index = self._channel(channel, model._contrast().data ** 2, field=True)
         rows = [model.classes_.tolist().index(name) for name in self.classes]
         varying = model.features_.inverse_transform(model.gamma_[rows])[:, index]
         amplitudes = [
             frame.amplitude[self.y_true == k].to_numpy() for k in self.classes
         ]
-        return plot_adjusted(self.patterns, varying, amplitudes, index, show)
+        return plot_adjusted(self.patterns, varying, amplitudes, index, axes).finish(
+            show
+        )

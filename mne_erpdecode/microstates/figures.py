@@ -3,21 +3,13 @@
 import mne
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from ..core.checks import Array
 from ..core.types import Label
-from ..viz.style import (
-    cell_edges,
-    colour_scale,
-    finish,
-    new_figure,
-    plain,
-    shade,
-    time_axis,
-)
-from ..viz.topomap import Head, has_montage
+from ..viz.canvas import Canvas, Cell, Panels
+from ..viz.style import cell_edges, colour_scale, plain, shade, time_axis
+from ..viz.topomap import has_montage, heads
 
 # Without the two greys, which stand for the maps that are not in use.
 _COLOURS = np.delete(colormaps["tab20"](np.r_[0:20:2, 1:20:2]), [7, 17], axis=0)[:, :3]
@@ -41,72 +33,71 @@ def plot_posteriors(
     times: Array,
     marks: list[tuple[Array, str]],
     ch_type: str | None,
-    show: bool,
-) -> Figure:
+    axes: Panels,
+) -> Canvas:
     """Draw the paper's Fig. 4: per class, posteriors beside their framed templates."""
     info = next(iter(templates.values())).info
-    n_columns = (
-        -(-max(map(len, used.values())) // 2) if has_montage(info, ch_type) else 0
-    )
-    figure = new_figure(7 + 1.2 * n_columns, 2.7 * len(used) + 0.3)
-    grid = figure.add_gridspec(
-        2 * len(used), 1 + n_columns, width_ratios=[5] + [1] * n_columns
-    )
-    if n_columns:
-        head = Head(info, ch_type)
-        values = {name: head.values(t.data, True) for name, t in templates.items()}
-        scale = colour_scale(
-            np.hstack([values[name][:, own] for name, own in used.items()]), 0
-        )
-    frames, colours = [], _colours(used)
-    for row, (name, own) in enumerate(used.items()):
-        axes = figure.add_subplot(grid[2 * row : 2 * row + 2, 0])
+    kinds = heads(info, ch_type) if has_montage(info, ch_type) else []
+    half = -(-max(map(len, used.values())) // 2)  # each type's columns of templates
+    cells: list[Cell] = [(slice(2 * i, 2 * i + 2), 0) for i in range(len(used))]
+    cells += [
+        (2 * row + place % 2, 1 + k * half + place // 2)
+        for k in range(len(kinds))
+        for row, own in enumerate(used.values())
+        for place in range(len(own))
+    ]
+    n_columns, colours = half * len(kinds), _colours(used)
+    size = 7 + 1.2 * n_columns + 0.8 * len(kinds), 2.7 * len(used) + 0.3
+    shape = 2 * len(used), 1 + n_columns
+    canvas = Canvas(axes, size, shape, cells, [5] + [1] * n_columns)
+    for panel, (name, own) in zip(canvas.panels, used.items()):
         for mark, tint in zip(marks, ("gold", "0.7")):
-            shade(axes, times, *mark, tint)
-        for place, (i, colour) in enumerate(zip(own, colours[name])):
-            axes.plot(times, posteriors[name][i], color=colour)
-            if not n_columns:
-                continue
-            frame = figure.add_subplot(grid[2 * row + place % 2, 1 + place // 2])
-            image = head.draw(frame, values[name][:, i], scale)
-            border = Rectangle(
-                (0, 0), 1, 1, fill=False, color=colour, lw=3, clip_on=False
-            )
-            border.set_transform(frame.transAxes)
+            shade(panel, times, *mark, tint)
+        for i, colour in zip(own, colours[name]):
+            panel.plot(times, posteriors[name][i], color=colour)
+        title = f"{plain(name)} ({len(own)} of {len(posteriors[name])} maps used)"
+        panel.set(ylabel=label, ylim=(0, 1.15), title=title)
+        time_axis(panel, times)
+    if any(mask.any() for mask, _ in marks):
+        canvas.axes.legend(loc="upper right", ncols=2, fontsize="small")
+    maps = np.hstack([templates[name].data[:, own] for name, own in used.items()])
+    numbers, inks = np.hstack(list(used.values())), np.vstack(list(colours.values()))
+    for k, head in enumerate(kinds):
+        values = head.values(maps, True)
+        scale = colour_scale(values, None if head.vectors else 0)
+        frames = canvas.panels[len(used) + k * len(numbers) :][: len(numbers)]
+        for frame, own, i, colour in zip(frames, values.T, numbers, inks):
+            image = head.draw(frame, own, scale)
+            border = Rectangle((0, 0), 1, 1, fill=False, color=colour, lw=3)
+            border.set(transform=frame.transAxes, clip_on=False)
             frame.add_patch(border)
             frame.set_title(f"Map {i}", fontsize="small")
-            frames.append(frame)
-        title = f"{plain(name)} ({len(own)} of {len(posteriors[name])} maps used)"
-        axes.set(ylabel=label, ylim=(0, 1.15), title=title)
-        time_axis(axes, times)
-        if row == 0 and any(mask.any() for mask, _ in marks):
-            axes.legend(loc="upper right", ncols=2, frameon=False, fontsize="small")
-    if frames:
-        figure.colorbar(image, ax=frames, label="GFP units", shrink=0.5, pad=0.15)
-    return finish(figure, show)
+        name = ", ".join(filter(None, [head.name, "GFP units", "RMS" * head.vectors]))
+        canvas.colorbar(image, name, frames, shrink=min(0.5, 1.5 / len(used)))
+    return canvas
 
 
 def plot_trial_maps(
-    posteriors: dict[Label, Array], used: dict[Label, Array], times: Array, show: bool
-) -> Figure:
+    posteriors: dict[Label, Array], used: dict[Label, Array], times: Array, axes: Panels
+) -> Canvas:
     """Draw each class's trials, coloured by their most probable map."""
-    figure, colours = new_figure(8, 2.5 * len(used) + 0.3), _colours(used)
-    for axes, (name, own) in zip(figure.subplots(len(used)), used.items()):
+    canvas = Canvas.wrapped(axes, len(used), -(-len(used) // 7), (7, 2.5), (1, 0.3))
+    colours = _colours(used)
+    for panel, (name, own) in zip(canvas.panels, used.items()):
         n_trials, n_maps, _ = (posterior := posteriors[name]).shape
         palette = np.tile(_GREY, (n_maps, 1))
         palette[own] = colours[name]
         ink = (1 - palette[posterior.argmax(axis=1)]) * posterior.max(axis=1)[..., None]
         rows = np.arange(n_trials + 1) - 0.5
-        axes.pcolormesh(cell_edges(times), rows, (1 - ink).clip(0, 1), rasterized=True)
+        panel.pcolormesh(cell_edges(times), rows, (1 - ink).clip(0, 1), rasterized=True)
         keys = [Patch(color=tuple(palette[i]), label=f"Map {i}") for i in own]
         keys += [Patch(color=tuple(_GREY), label="Others")] * (len(own) < n_maps)
-        axes.legend(
+        panel.legend(
             handles=keys,
             loc="center left",
             bbox_to_anchor=(1, 0.5),
-            frameon=False,
             fontsize="small",
         )
-        axes.set(title=plain(name), ylabel="Trial")
-        time_axis(axes, times)
-    return finish(figure, show)
+        panel.set(title=plain(name), ylabel="Trial")
+        time_axis(panel, times)
+    return canvas

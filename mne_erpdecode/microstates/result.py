@@ -12,10 +12,14 @@ from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
 from ..core.types import Label, Times
 from ..decoding.result import Decoding
+from ..results.base import Layout
 from ..results.codec import storable
-from ..results.measure import Measure
+from ..results.figures import plot_topomaps
+from ..results.labelled import LabelledMap
+from ..results.measure import map_measure
+from ..viz.canvas import Panels
 from ..viz.style import plain
-from ..viz.topomap import plot_evoked_maps, plot_maps
+from ..viz.topomap import plot_maps
 from .figures import plot_posteriors, plot_trial_maps
 from .periods import ALPHA, N_PERMUTATIONS
 
@@ -148,7 +152,7 @@ class MicrostateDecoding(Decoding):
             facts["average model"] = text.format(**self.comparison)
         return super()._summary() | facts
 
-    def _measure(self, name: str | None) -> Measure:
+    def _measure(self, name: str | None) -> LabelledMap:
         if name != "average_scores":
             return super()._measure(name)
         if self.comparison is None:
@@ -158,6 +162,12 @@ class MicrostateDecoding(Decoding):
             )
         score = np.array(self.comparison["average"])
         return replace(super()._measure("scores"), values=score, null=None)
+
+    def _layout(self) -> Layout:
+        axes, dims = super()._layout()
+        axes |= {"channel": self.info["ch_names"], "time": self.estimator.times_}
+        dims |= {"reconstructed": ("class", "channel", "time"), "gev": ("class",)}
+        return axes, dims | {"spatial_correlation": ("class", "time")}
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield "Performance", self.plot_performance(show=False)
@@ -198,6 +208,7 @@ class MicrostateDecoding(Decoding):
         *,
         kind: Literal["mean", "log"] = "mean",
         ch_type: str | None = None,
+        axes: Panels = None,
         show: bool = True,
     ) -> Figure:
         """Plot the posteriors and templates of the maps that decisions rest on.
@@ -208,7 +219,7 @@ class MicrostateDecoding(Decoding):
             ``"mean"`` draws the mean posterior over trials, which reads as a share of
             them. ``"log"`` is the paper's Fig. 4: the mean log posterior, scaled from 0
             to 1 in each class.
-        %(ch_type show)s
+        %(ch_type axes show)s
 
         Returns
         -------
@@ -225,11 +236,11 @@ class MicrostateDecoding(Decoding):
             }
         times, marks = self.estimator.times_, self._marks()
         return plot_posteriors(
-            curves, label, self.templates, used, times, marks, ch_type, show
-        )
+            curves, label, self.templates, used, times, marks, ch_type, axes
+        ).finish(show)
 
     @fill_doc()
-    def plot_trials(self, *, show: bool = True) -> Figure:
+    def plot_trials(self, *, axes: Panels = None, show: bool = True) -> Figure:
         """Plot the most probable map of every trial at every time.
 
         The colour is paler where its posterior is lower. Maps that no decision rests on
@@ -237,7 +248,7 @@ class MicrostateDecoding(Decoding):
 
         Parameters
         ----------
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
@@ -246,11 +257,18 @@ class MicrostateDecoding(Decoding):
         """
         posteriors = self._single_trials(self.trial_posteriors)
         times = self.estimator.times_
-        return plot_trial_maps(posteriors, self._maps_in_use(), times, show)
+        return plot_trial_maps(posteriors, self._maps_in_use(), times, axes).finish(
+            show
+        )
 
     @fill_doc()
     def plot_topomap(
-        self, times: Times = None, *, ch_type: str | None = None, show: bool = True
+        self,
+        times: Times = None,
+        *,
+        ch_type: str | None = None,
+        axes: Panels = None,
+        show: bool = True,
     ) -> Figure:
         """Plot the template maps, or the difference of the reconstructed ERPs.
 
@@ -259,7 +277,7 @@ class MicrostateDecoding(Decoding):
         times : None | float | list
             None draws the templates that decisions rest on. Times in seconds, or
             (start, stop) pairs, draw the last class's reconstruction minus the first's.
-        %(ch_type show)s
+        %(ch_type axes show)s
 
         Returns
         -------
@@ -268,15 +286,27 @@ class MicrostateDecoding(Decoding):
         """
         if times is not None:
             first, last = self.classes[0], self.classes[-1]
-            difference = self.reconstructed[last].copy()
-            difference.data -= self.reconstructed[first].data
-            label = f"{plain(last)} − {plain(first)} (GFP units)"
-            return plot_evoked_maps(
-                difference, times, label=label, ch_type=ch_type, show=show
+            own = map_measure(self.reconstructed[last])
+            own = replace(
+                own,
+                values=own.values - self.reconstructed[first].data,
+                label=f"{last} − {first} (GFP units)",
+                reference=0.0,
+                signed=True,
+                field=True,
             )
+            canvas = plot_topomaps(own, times, (None, None), ch_type, axes, unit=False)
+            return canvas.finish(show)
         used = self._maps_in_use().items()
         maps = np.hstack([self.templates[name].data[:, own] for name, own in used])
         titles = [f"{plain(name)} {i}" for name, own in used for i in own]
         return plot_maps(
-            self.info, maps, titles, label="GFP units", ch_type=ch_type, show=show
-        )
+            self.info,
+            maps,
+            titles,
+            label="GFP units",
+            field=True,
+            unit=False,
+            ch_type=ch_type,
+            axes=axes,
+        ).finish(show)

@@ -11,7 +11,7 @@ from .._methods import METHODS
 from ..core.checks import Array
 from ..group.compare import GroupComparison
 from ..group.result import GroupStatistics
-from ..results.measure import Measure
+from ..results.labelled import LabelledMap
 from ..viz.style import runs
 from .figures import Sketch
 from .groups import Finding
@@ -34,7 +34,7 @@ class Answer:
         return f"{self.verdict}: {self.details}." if self.details else self.verdict
 
 
-def _first_measure(finding: Finding) -> Measure:
+def _first_measure(finding: Finding) -> LabelledMap:
     return next(o.measure for o in finding.outcomes if o.measure is not None)
 
 
@@ -63,7 +63,7 @@ def _sketch(
     axes: Mapping[str, Any],
     strength: Array,
     mask: Array | None,
-    like: Measure,
+    like: LabelledMap,
 ) -> Sketch:
     """Cut the course in time through the strongest point, a significant one if any."""
     if not axes:
@@ -114,7 +114,7 @@ def _extent(test: GroupStatistics) -> str:
     return f"{p}, in clusters within {listed}"
 
 
-def _chance(like: Measure) -> str:
+def _chance(like: LabelledMap) -> str:
     return f" (chance {like.reference:.2g})" if like.score and like.reference else ""
 
 

@@ -16,7 +16,7 @@ from ..io.recording import Recording, prepare
 from ..io.subjects import Subject
 from ..report import figure_html, result_html
 from ..results.base import Result
-from ..results.measure import Measure
+from ..results.labelled import LabelledMap
 from . import figures, outputs, resume
 from .messages import collecting_warnings, one_line
 from .methods import run_method
@@ -51,13 +51,13 @@ class Outcome:
 
     row: Row
     reused: bool = False
-    measure: Measure | None = None
+    measure: LabelledMap | None = None
     methods_text: str = ""
     warnings: list[str] = field(default_factory=list)
     html: str = ""
     mask: Array | None = None  #: where the measure is significant
 
-    def _measure(self, name: str | None) -> Measure | None:
+    def _measure(self, name: str | None) -> LabelledMap | None:
         """Stand in for the result in a group test."""
         return self.measure
 

@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeAlias, TypeVar
 
 import mne
 import numpy as np
@@ -15,9 +15,16 @@ from matplotlib.figure import Figure
 
 from ..core.checks import Array, resolve_seed
 from . import storage
+from .labelled import Axes, dataset
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+#: The labels of a result's dimensions, and the dimensions of its attributes.
+Layout: TypeAlias = tuple[Axes, dict[str, tuple[str, ...]]]
 
 #: Arguments that hold data, or that cannot change a result.
 _NOT_SETTINGS = {"epochs", "inst", "results", "n_jobs", "verbose"}
@@ -39,7 +46,11 @@ class Result:
 
     def _methods_text(self) -> str:
         """Describe how this result was obtained, for a methods section."""
-        return ""
+        raise NotImplementedError
+
+    def _layout(self) -> Layout:
+        """Say which attributes are arrays, and over what."""
+        raise NotImplementedError
 
     def _summary(self) -> dict[str, str]:
         """Give the few facts that describe this result."""
@@ -59,6 +70,33 @@ class Result:
             for key, value in self.settings.items()
         )
         return html_table(self._summary() | {"settings": settings})
+
+    def methods_text(self) -> str:
+        """Describe what ran, for the methods section of a paper.
+
+        Returns
+        -------
+        str
+            One paragraph.
+        """
+        return self._methods_text()
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Give the result's arrays with their labels.
+
+        Returns
+        -------
+        xarray.Dataset
+            Copies, named as the attributes are and in their units. Those that are None
+            are left out. ``attrs["methods"]`` is the methods paragraph.
+        """
+        coords, dims = self._layout()
+        variables = {
+            name: (over, _array(value, coords.get("class", [])))
+            for name, over in dims.items()
+            if (value := getattr(self, name)) is not None
+        }
+        return dataset(coords, variables).assign_attrs(methods=self.methods_text())
 
     def save(self, fname: storage.FileName, overwrite: bool = False) -> None:
         """Save to an HDF5 file that :func:`read_result` opens.
@@ -80,6 +118,14 @@ class Result:
         storage.write(fname, self, overwrite)
 
 
+def _array(value: object, classes: list[object]) -> Array:
+    """Copy the numbers of an array, an MNE map, or a dict of those by class."""
+    if isinstance(value, Mapping):
+        return np.array([_array(value[name], []) for name in classes])
+    is_map = isinstance(value, mne.Evoked | mne.time_frequency.AverageTFR)
+    return np.array(value.data if is_map else value)  # type: ignore[attr-defined]
+
+
 def html_table(facts: Mapping[str, str]) -> str:
     """Lay out named facts, escaped, as a table."""
     rows = "".join(
@@ -88,15 +134,6 @@ def html_table(facts: Mapping[str, str]) -> str:
         for key, text in facts.items()
     )
     return f'<table class="table table-sm w-auto">{rows}</table>'
-
-
-def long_frame(axes: Mapping[str, Any], **columns: Array | None) -> pd.DataFrame:
-    """Lay out arrays with one row per point; columns that are None are left out."""
-    values = {name: np.ravel(v) for name, v in columns.items() if v is not None}
-    if not axes:
-        return pd.DataFrame(values)
-    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
-    return pd.DataFrame(values, index=index).reset_index()
 
 
 def _setting(value: object) -> Any:

@@ -1,152 +1,218 @@
-"""Figures of a measure on any axes, for one subject or a group."""
+"""The standard figures of a labelled map, for one subject or a group.
 
-from typing import Any
+They draw its layers too: ``mask``, an interval from ``low`` to ``high``, and the values
+of the ``subjects``.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from ..core.checks import Array
-from ..core.types import Times
-from ..viz.images import draw_matrix
-from ..viz.style import finish, new_figure, plain, shade, time_axis
-from ..viz.time_frequency import plot_band_maps, plot_channels
-from ..viz.topomap import of_type, plot_over_time, sensor_unit
-from .measure import Measure
+from ..core.checks import Array, warn
+from ..core.trials import band_rows, channel_types, pick_indices
+from ..core.types import Picks, Times
+from ..viz.canvas import Canvas, Panels
+from ..viz.images import draw_image
+from ..viz.style import colour_scale, ink, level_line, plain, shade, time_axis
+from ..viz.topomap import (
+    of_type,
+    plot_maps,
+    sensor_unit,
+    time_windows,
+    type_name,
+    types_in,
+    window_title,
+)
+from .labelled import LabelledMap
 
-_ROWS = {
-    "channel": "Channel",
-    "freq": "Frequency (Hz)",
-    "train_time": "Training time (s)",
-}
-
-
-def plot_measure(
-    measure: Measure,
-    mask: Array | None,
-    *,
-    sem: Array | None = None,
-    subjects: Array | None = None,
-    show: bool,
-) -> Figure:
-    """Draw a measure in the way that suits its axes, marking where ``mask`` holds."""
-    values, names, label = measure.values, list(measure.axes), plain(measure.label)
-    mask = np.zeros(values.shape, dtype=bool) if mask is None else mask
-    centre = _centre(measure)
-    if values.size == 1 and subjects is not None and not measure.field:
-        names = []  # such as the mean over a window
-    if len(names) == 3:
-        grid = measure.axes["freq"], measure.axes["time"]
-        return plot_channels(
-            measure.info,
-            values,
-            mask,
-            grid,
-            None,
-            label=label,
-            centre=centre,
-            show=show,
-        )
-    figure = (
-        new_figure(7, 4.8 if len(names) == 2 else 3.6) if names else new_figure(4, 3.6)
-    )
-    axes = figure.subplots()
-    if names[:1] == ["channel"] and measure.field:
-        kind, rows = of_type(measure.info, None)
-        unit, factor = sensor_unit(kind)
-        values, mask, label = values[rows] * factor, mask[rows], f"{label} ({unit})"
-        channels = [measure.axes["channel"][i] for i in rows]
-    else:
-        channels = measure.axes.get("channel", [])
-    if len(names) == 2:
-        row_values = channels or measure.axes[names[0]]
-        draw_matrix(
-            axes,
-            values,
-            measure.axes["time"],
-            row_values,
-            _ROWS[names[0]],
-            label=label,
-            centre=centre,
-            mask=mask,
-        )
-        return finish(figure, show)
-    if names:
-        _draw_course(axes, measure, mask, sem)
-    else:
-        assert subjects is not None
-        assert sem is not None
-        places = np.linspace(-0.2, 0.2, len(subjects))
-        axes.plot(places, subjects.ravel(), "o", label="subjects")
-        axes.errorbar([0.5], values.ravel(), sem.ravel(), fmt="ks", label="mean ± SEM")
-        if measure.null is not None:
-            axes.axhline(
-                measure.null.mean(), color="0.5", lw=1, label="permuted labels"
-            )
-        axes.set(xticks=[], xlim=(-0.5, 1.6))
-    if measure.reference is not None:
-        name = "chance" if measure.score else "no effect"
-        axes.axhline(measure.reference, color="0.3", lw=0.8, ls="--", label=name)
-    axes.set_ylabel(label)
-    axes.legend(frameon=False, fontsize="small")
-    return finish(figure, show)
+INTERVAL = "mean, 95 % CI"
+_ROWS = {"freq": "Frequency (Hz)", "train_time": "Training time (s)"}
 
 
-def _centre(measure: Measure) -> float | None:
-    if not measure.score and not measure.signed and measure.values.min() >= 0:
+def in_unit(own: LabelledMap, ch_type: str | None = None) -> tuple[str, float]:
+    """Give the label of an axis of values, and the factor to its unit."""
+    if not own.field:
+        return plain(own.label), 1.0
+    unit, factor = sensor_unit(of_type(own.info, ch_type)[0])
+    return f"{plain(own.label)} ({unit})", factor
+
+
+def draw_level(axes: Axes, own: LabelledMap) -> None:
+    """Mark the level without an effect."""
+    level_line(axes, own.reference, "chance" if own.score else "no effect")
+
+
+def place_of(own: LabelledMap) -> str:
+    """Name the channels and frequencies of a map that is drawn as one course."""
+    names = own.axes.get("channel", [])
+    names = names if len(names) < 9 else [f"{len(names)} channels"]
+    ends = dict.fromkeys(f"{f:.3g}" for f in own.axes.get("freq", np.empty(0))[:1])
+    ends |= dict.fromkeys(f"{f:.3g}" for f in own.axes.get("freq", np.empty(0))[-1:])
+    return plain(", ".join([*names, *[f"{' to '.join(ends)} Hz"] * bool(ends)]))
+
+
+def _centre(own: LabelledMap) -> float | None:
+    if not own.score and not own.signed and np.nanmin(own.values) >= 0:
         return None
-    return (
-        float(np.median(measure.values))
-        if measure.reference is None
-        else measure.reference
+    return float(np.nanmedian(own.values)) if own.reference is None else own.reference
+
+
+def _most_marked(own: LabelledMap, axis: int) -> int:
+    """Find the index with most significant points, or else the largest change."""
+    others = tuple(i for i in range(3) if i != axis)
+    change = np.nansum(np.abs(own.values - (_centre(own) or 0)), axis=others)
+    return int(np.lexsort((change, own.mask.sum(axis=others)))[-1])
+
+
+def plot_map(own: LabelledMap, axes: Panels, picks: Picks = None) -> Canvas:
+    """Draw a map in the way that suits its axes.
+
+    ``picks`` chooses the channels of one that also has frequencies.
+    """
+    names, shape = list(own.axes), np.shape(own.values)
+    if np.size(own.values) == 1:
+        return _plot_value(own, axes)
+    if len(names) > 2 and "train_time" in names:  # of one band or channel
+        canvas = plot_map(own.without(*names[:-2]), axes)
+        canvas.title(place_of(own))
+        return canvas
+    if len(names) == 3:
+        return _plot_channels(own, axes, picks)
+    if names == ["time"] or shape[0] == 1:
+        canvas = Canvas(axes, (7.6, 3.6))
+        _draw_course(canvas.axes, own if len(names) == 1 else own.over_time())
+        canvas.axes.set(ylabel=in_unit(own)[0], title=place_of(own))
+        canvas.legend()
+        return canvas
+    kinds = types_in(own.info) if names[0] == "channel" else [None]
+    canvas = Canvas(axes, (7, 2.4 + 2.4 * len(kinds)), (len(kinds), 1))
+    for panel, kind in zip(canvas.panels, kinds):
+        rows = np.arange(shape[0]) if kind is None else of_type(own.info, kind)[1]
+        label, factor = in_unit(own, kind)
+        values = own.values * factor
+        title = type_name(kind) if kind and kinds != ["eeg"] else "Channel"
+        mesh = draw_image(
+            panel,
+            values[rows],
+            own.axes["time"],
+            np.asarray(own.axes[names[0]])[rows],
+            _ROWS.get(names[0], title),
+            colour_scale(values[rows] if own.field else values, _centre(own)),
+            own.mask[rows],
+            own.window,
+        )
+        canvas.colorbar(mesh, label, [panel])
+    return canvas
+
+
+def _plot_channels(own: LabelledMap, axes: Panels, picks: Picks) -> Canvas:
+    """Draw one time-frequency image per picked channel, on one colour scale."""
+    channels = (
+        [_most_marked(own, 0)] if picks is None else pick_indices(own.info, picks)
     )
+    canvas = Canvas.wrapped(axes, len(channels), 3, (3.2, 2.8), (3, 0.8))
+    scale = colour_scale(own.values[channels], _centre(own))
+    for panel, c in zip(canvas.panels, channels):
+        grid = own.axes["time"], own.axes["freq"], _ROWS["freq"]
+        mesh = draw_image(panel, own.values[c], *grid, scale, own.mask[c], own.window)
+        panel.set_title(plain(own.axes["channel"][c]))
+    canvas.colorbar(mesh, plain(own.label))
+    return canvas
 
 
-def _draw_course(axes: Axes, measure: Measure, mask: Array, sem: Array | None) -> None:
-    times, values, null = measure.axes["time"], measure.values, measure.null
+def _plot_value(own: LabelledMap, axes: Panels) -> Canvas:
+    canvas, (label, factor) = Canvas(axes, (4.6, 3.6)), in_unit(own)
+    panel, value = canvas.axes, factor * np.ravel(own.values)
+    if "subjects" in own.layers:
+        points = factor * own.layers["subjects"].ravel()
+        panel.plot(np.linspace(-0.2, 0.2, len(points)), points, "o", label="subjects")
+        reach = factor * own.layers["high"].ravel() - value
+        panel.errorbar([0.5], value, reach, fmt="s", color=ink(), label=INTERVAL)
+    else:
+        panel.plot([0.25], value, "o", label="observed")
+    if own.null is not None and len(own.null):
+        panel.axhline(own.null.mean(), color=ink(0.5), lw=1, label="permuted labels")
+    draw_level(panel, own)
+    panel.set(xticks=[], xlim=(-0.5, 1), ylabel=label, title=place_of(own))
+    canvas.legend()
+    return canvas
+
+
+def _draw_course(axes: Axes, own: LabelledMap) -> None:
+    times, null, factor = own.axes["time"], own.null, in_unit(own)[1]
     marker = "o" if len(times) < 15 else None
-    axes.plot(
-        times, values, marker=marker, label="observed" if sem is None else "mean ± SEM"
-    )
-    if sem is not None:
-        axes.fill_between(times, values - sem, values + sem, alpha=0.3, lw=0)
+    name = INTERVAL if "low" in own.layers else "observed"
+    (line,) = axes.plot(times, factor * own.values, marker=marker, label=name)
+    if "low" in own.layers:
+        band = factor * own.layers["low"], factor * own.layers["high"]
+        axes.fill_between(times, *band, color=line.get_color(), alpha=0.25, lw=0)
     if null is not None and len(null):
-        axes.plot(times, null.mean(axis=0), color="0.5", lw=1, label="permuted labels")
+        axes.plot(times, null.mean(0), color=ink(0.5), lw=1, label="permuted labels")
         if len(null) >= 19:
             low, high = np.quantile(null, [0.025, 0.975], axis=0)
-            band = "their central 95 %"
-            axes.fill_between(
-                times, low, high, color="0.5", alpha=0.2, lw=0, label=band
-            )
-    shade(axes, times, mask, "significant", "gold")
-    time_axis(axes, times)
+            name = "their central 95 %"
+            axes.fill_between(times, low, high, color=ink(0.12), lw=0, label=name)
+    shade(axes, times, own.mask, "significant", "gold", own.window)
+    draw_level(axes, own)
+    time_axis(axes, times, own.window)
 
 
-def plot_measure_maps(
-    measure: Measure,
-    mask: Array | None,
+def _strength(own: LabelledMap, ch_type: str | None) -> Array:
+    """Give the size of a (channels, times) map at each time, with types alike."""
+    change, types = np.abs(own.values - (_centre(own) or 0)), channel_types(own.info)
+    kinds = [of_type(own.info, ch_type)[0]] if ch_type else np.unique(types)
+    courses = np.nan_to_num([change[types == kind].mean(axis=0) for kind in kinds])
+    if own.field:
+        courses /= courses.max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
+    return courses.sum(axis=0)
+
+
+def plot_topomaps(
+    own: LabelledMap,
     times: Times,
     band: tuple[float | None, float | None],
-    *,
-    threshold: bool = False,
     ch_type: str | None,
-    show: bool,
-) -> Figure:
-    """Draw topomaps; ``threshold`` blanks what is not significant."""
-    if "channel" not in measure.axes:
+    axes: Panels,
+    unit: bool = True,
+) -> Canvas:
+    """Draw topomaps. A channel is marked if any of its points in one is significant."""
+    if "channel" not in own.axes:
         raise ValueError(
-            "These values have no channels. Test a map instead, such as "
+            "These values have no channels. Use a map instead, such as "
             "measure='weights'."
         )
-    values, centre = measure.values, _centre(measure)
-    mask = np.zeros(values.shape, dtype=bool) if mask is None else mask
-    if threshold:
-        values = np.where(mask, values, centre or 0)
-    options: dict[str, Any] = {"label": plain(measure.label), "centre": centre}
-    options |= {"field": measure.field, "ch_type": ch_type, "show": show}
-    if "freq" in measure.axes:
-        grid = measure.axes["freq"], measure.axes["time"]
-        return plot_band_maps(measure.info, values, mask, grid, times, band, **options)
-    return plot_over_time(
-        measure.info, values, measure.axes["time"], times, mask=mask, **options
+    heading, centre = "", _centre(own)
+    if "freq" in own.axes:
+        if band == (None, None):
+            peak = own.axes["freq"][_most_marked(own, 1)]
+            band = peak - 2, peak + 2
+        rows = band_rows(own.axes["freq"], *band)
+        heading = place_of(replace(own, axes={"freq": own.axes["freq"][rows]}))
+        known = own.tested[:, rows].all(axis=(0, 1))
+        if not known.any():
+            raise ValueError(f"No time is clear of the epoch's edges for {heading}.")
+        own = replace(
+            own,
+            values=own.values[:, rows].mean(axis=1)[:, known],
+            axes={"channel": own.axes["channel"], "time": own.axes["time"][known]},
+            layers={"mask": own.mask[:, rows].any(axis=1)[:, known]},
+        )
+    elif band != (None, None):
+        warn("fmin and fmax are not used, as these values have no frequencies.")
+    windows = time_windows(own.axes["time"], times, _strength(own, ch_type))
+    canvas = plot_maps(
+        own.info,
+        np.stack([own.values[:, part].mean(axis=1) for part in windows], axis=1),
+        [window_title(own.axes["time"], part) for part in windows],
+        label=plain(own.label),
+        centre=centre,
+        field=own.field,
+        unit=unit,
+        mask=np.stack([own.mask[:, part].any(axis=1) for part in windows], axis=1),
+        ch_type=ch_type,
+        axes=axes,
     )
+    if heading:
+        canvas.title(heading)
+    return canvas

@@ -1,6 +1,6 @@
-"""One subject's values on named axes: what a figure or a group test needs to know."""
+"""An Evoked or AverageTFR as a labelled map, with the level that it really has."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import mne
@@ -10,34 +10,8 @@ from scipy import stats
 from ..core import maps
 from ..core.checks import Array
 from ..core.meaning import Meaning, Record, read_record, without_record
-from ..core.types import Label, Map
-
-
-@dataclass
-class Measure:
-    """A score, time course or map.
-
-    ``axes`` names the dimensions of ``values`` in order, from ``"channel"``,
-    ``"freq"``, ``"train_time"`` and ``"time"``.
-    """
-
-    values: Array
-    axes: dict[str, Any]
-    info: mne.Info
-    label: str
-    reference: float | None  #: the value without any effect, if known
-    null: Array | None = None  #: (permutations, ...) values
-    score: bool = False  #: whether the values are decoding scores
-    signed: bool = False  #: whether effects can go either way
-    field: bool = False  #: whether the values are in the sensors' own unit
-    classes: list[Label] | None = None
-    relative: bool = False  #: whether ``reference`` is the map's own mean
-    bias: Array | None = None  #: by how much noise is expected to exceed ``reference``
-    doubt: str = ""  #: why ``reference`` is unknown
-    biased: bool = False  #: whether that level can depend on the number of trials
-    n_trials: float | None = None  #: how many went into a map
-    bare: bool = False  #: whether it is an MNE object, which cannot hold permutations
-
+from ..core.types import Map
+from .labelled import LabelledMap
 
 _OF_COMMENT = {
     meaning.label: meaning
@@ -62,7 +36,7 @@ def _undeclared(inst: Map) -> Record:
     return Record(Meaning("Power", None))
 
 
-def map_measure(inst: Map) -> Measure:
+def map_measure(inst: Map) -> LabelledMap:
     """Describe an Evoked or AverageTFR, checking what it declares against its data."""
     record = read_record(inst) or _undeclared(inst)
     axes: dict[str, Any] = {"channel": list(inst.ch_names)}
@@ -72,7 +46,7 @@ def map_measure(inst: Map) -> Measure:
     if np.iscomplexobj(inst.data) or inst.data.ndim != len(axes):
         raise ValueError("A map must hold real values, without tapers. Pass its power.")
     meaning = record.meaning
-    measure = Measure(
+    measure = LabelledMap(
         inst.data,
         axes,
         without_record(inst.info),
@@ -95,21 +69,15 @@ def map_measure(inst: Map) -> Measure:
             measure = _checked(measure, record, inst.data[good])
         if record.strays or record.logarithmic:
             measure = _with_bias(measure, record)
-    if record.clean is None or measure.reference is None:
-        return measure
-    # Points at the epoch's edges are biased alike in every subject: call them flat.
-    return replace(
-        measure,
-        values=np.where(record.clean, measure.values, measure.reference),
-        bias=None if measure.bias is None else measure.bias * record.clean,
-    )
+    # Points at the epoch's edges are biased alike in every subject.
+    return measure if record.clean is None else measure.only(record.clean)
 
 
-def _difference(measure: Measure) -> Measure:
+def _difference(measure: LabelledMap) -> LabelledMap:
     return replace(measure, reference=0.0, signed=True, score=False)
 
 
-def _unknown(measure: Measure, doubt: str) -> Measure:
+def _unknown(measure: LabelledMap, doubt: str) -> LabelledMap:
     return replace(measure, reference=None, doubt=doubt)
 
 
@@ -119,7 +87,7 @@ def _mean_over(values: Array, mask: Array) -> Array:
     return np.broadcast_to(mean, values.shape)
 
 
-def _with_bias(measure: Measure, record: Record) -> Measure:
+def _with_bias(measure: LabelledMap, record: Record) -> LabelledMap:
     """Find the bias of an ERSP: without an effect, it stays as in the baseline."""
     values, level = measure.values, measure.reference
     if level is None:
@@ -139,8 +107,8 @@ def _with_bias(measure: Measure, record: Record) -> Measure:
 
 
 def _after_apply_baseline(
-    measure: Measure, inst: Map, record: Record, good: Array
-) -> Measure:
+    measure: LabelledMap, inst: Map, record: Record, good: Array
+) -> LabelledMap:
     """Find the level that MNE's correction left. MNE does not record its mode."""
     if isinstance(inst, mne.Evoked):
         return _difference(measure)
@@ -165,7 +133,7 @@ def _after_apply_baseline(
     )
 
 
-def _checked(measure: Measure, record: Record, data: Array) -> Measure:
+def _checked(measure: LabelledMap, record: Record, data: Array) -> LabelledMap:
     """Tell a map, or an average of such, from a difference, which has the level 0."""
     meaning, level = record.meaning, record.meaning.level
     if level == 0:

@@ -1,6 +1,6 @@
 """Phrases that the methods paragraphs of several results share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from ..resampling.scores import SCORE_NAMES
@@ -29,6 +29,16 @@ class Validated(Protocol):
 def level_text(s: Mapping[str, Any]) -> str:
     """Name the correction and the level in a result's settings."""
     return f"{_CORRECTIONS[s['correction']]}, at alpha = {s['alpha']:g}"
+
+
+def trials_text(
+    classes: Sequence[object], counts: Sequence[int], s: Mapping[str, Any]
+) -> str:
+    """Count each class's trials, and those that were used if balancing left fewer."""
+    rows = zip(classes or [""], counts, s.get("n_used", counts))
+    return ", ".join(
+        f"{name} {f'{used} of ' * int(used < n)}{n}".strip() for name, n, used in rows
+    )
 
 
 def _asked_scheme(s: Mapping[str, Any]) -> str:

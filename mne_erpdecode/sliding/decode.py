@@ -131,7 +131,7 @@ def _neighbourhoods(
     """Lay out the problems, and say which channels a cluster can join."""
     subsets, links = None, None
     if mode == "searchlight":
-        subsets, links = searchlights(neighbours, trials.info, epochs.ch_names)
+        subsets, links = searchlights(neighbours, trials.info, epochs.info)
     elif mode == "temporal":
         links = sparse.eye_array(trials.info["nchan"], format="csr")
     return Neighbourhoods.over(trials, mode, windows, subsets), links
@@ -324,6 +324,7 @@ def decode_sliding(
         classes=labels.classes,
         n_trials=labels.counts(),
         p_uncorrected=p_uncorrected,
+        _pairs=None if links is None else np.array(links.nonzero()),
         p_values=p_values,
         patterns=patterns,
         weights=weights,

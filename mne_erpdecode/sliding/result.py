@@ -14,11 +14,16 @@ from ..core.maps import to_evoked, to_tfr
 from ..core.meaning import Meaning
 from ..core.types import Label, Map, SingleTrials, Times
 from ..resampling.scores import SCORE_NAMES
-from ..results.base import Result, long_frame
+from ..results.base import Layout
 from ..results.codec import storable
-from ..results.figures import plot_measure, plot_measure_maps
-from ..results.measure import Measure, map_measure
-from ..results.text import validation_text
+from ..results.figures import plot_map, plot_topomaps
+from ..results.labelled import LabelledMap, long_frame
+from ..results.mapped import PermutedScores
+from ..results.measure import map_measure
+from ..results.text import trials_text, validation_text
+from ..stats.adjacency import sensor_adjacency
+from ..stats.clusters import Adjacency
+from ..viz.canvas import Panels
 from ..viz.topomap import has_montage
 from .trials import KeptTrials
 
@@ -28,7 +33,7 @@ MeasureName = Literal["scores", "patterns", "weights"]
 
 @storable("SlidingDecoding")
 @dataclass(kw_only=True, repr=False, eq=False)
-class SlidingDecoding(Result):
+class SlidingDecoding(PermutedScores):
     """Decoding over time.
 
     Attributes
@@ -43,9 +48,9 @@ class SlidingDecoding(Result):
         time-frequency input puts frequencies before times.
     null_scores : numpy.ndarray
         The same for each permutation, along a new first axis.
-    p_values, p_uncorrected : numpy.ndarray | None
-        One-sided p-values shaped like ``scores``, with and without the correction
-        over all of them. None without permutations.
+    p_uncorrected, p_values : numpy.ndarray | None
+        One-sided p-values shaped like ``scores``, and another name for ``p_corrected``.
+        None without permutations.
     patterns : mne.Evoked | mne.time_frequency.AverageTFR
         Activation patterns :footcite:p:`Haufe2014`: the signal, in the input's units,
         that goes with one SD of the model's output. Means over folds and over the
@@ -73,12 +78,7 @@ class SlidingDecoding(Result):
     .. footbibliography::
     """
 
-    times: Array
     freqs: Array | None
-    scores: Array
-    null_scores: Array
-    p_values: Array | None
-    p_uncorrected: Array | None
     patterns: Map
     weights: Map
     coef: Array | None
@@ -87,14 +87,11 @@ class SlidingDecoding(Result):
     classes: list[Label]
     n_trials: list[int]
     _trials: KeptTrials | None = None
+    #: The pairs of channels that a searchlight's clusters spread between, if known.
+    _pairs: Array | None = None
 
     _saved: ClassVar[tuple[str, ...]] = (
-        "times",
         "freqs",
-        "scores",
-        "null_scores",
-        "p_values",
-        "p_uncorrected",
         "patterns",
         "weights",
         "coef",
@@ -103,10 +100,14 @@ class SlidingDecoding(Result):
         "classes",
         "n_trials",
         "_trials",
+        "_pairs",
     )
 
     def _from_format1(self, fields: dict[str, Any]) -> dict[str, Any]:
         return {"_trials": None} | fields
+
+    def _from_format2(self, fields: dict[str, Any]) -> dict[str, Any]:
+        return {"_pairs": None} | fields
 
     @property
     def _has_channels(self) -> bool:
@@ -171,7 +172,8 @@ class SlidingDecoding(Result):
             raise ValueError("No trials were kept. Decode with keep_trials=True.")
         data, names = self._trials.decision, self.info["ch_names"]
         if self.settings["generalize"]:
-            data = np.einsum("ntt...->nt...", data)
+            at = self.scores.ndim - 1
+            data = np.moveaxis(np.diagonal(data, 0, at, at + 1), -1, at)
         if not self._has_channels:
             data, names = data[:, None], ["decision"]
         if len(self.classes) > 2:
@@ -180,17 +182,20 @@ class SlidingDecoding(Result):
         sfreq = 1 / self.settings["step"]
         return self._trials.as_epochs(data, names, sfreq, self.times, self.freqs)
 
-    @property
-    def mask(self) -> Array | None:
-        """Where ``p_values`` is at most alpha; None without permutations."""
-        return (
-            None if self.p_values is None else self.p_values <= self.settings["alpha"]
-        )
+    def _links(self) -> Adjacency | None:
+        if self.settings["mode"] != "searchlight":
+            return super()._links()
+        if self._pairs is None:
+            return sensor_adjacency(self.info)
+        linked = np.eye(self.info["nchan"], dtype=bool)
+        linked[*self._pairs] = True
+        return linked
 
-    def _measure(self, name: str | None) -> Measure:
+    def _measure(self, name: str | None) -> LabelledMap:
         check_option("measure", name, (None, *_MEASURES))
         if name not in (None, "scores"):
-            return replace(map_measure(getattr(self, str(name))), classes=self.classes)
+            own = map_measure(getattr(self, str(name)))
+            return replace(own, classes=self.classes, window=self.settings["window"])
         candidates = {
             "channel": self.info["ch_names"] if self._has_channels else None,
             "freq": self.freqs,
@@ -199,7 +204,7 @@ class SlidingDecoding(Result):
         }
         axes = {key: axis for key, axis in candidates.items() if axis is not None}
         label = SCORE_NAMES.get(self.scoring, self.scoring)
-        return Measure(
+        return LabelledMap(
             self.scores,
             axes,
             self.info,
@@ -207,13 +212,17 @@ class SlidingDecoding(Result):
             self.chance,
             self.null_scores,
             score=True,
+            window=self.settings["window"],
         )
 
-    def _peak(self) -> tuple[float, float | None, float]:
-        """Give the highest score, its corrected p-value and its time."""
-        where = np.unravel_index(self.scores.argmax(), self.scores.shape)
-        p = None if self.p_values is None else float(self.p_values[where])
-        return float(self.scores[where]), p, float(self.times[where[-1]])
+    def _layout(self) -> Layout:
+        axes, dims = super()._layout()
+        maps = self._measure("patterns").axes
+        dims |= dict.fromkeys(["patterns", "weights"], tuple(maps))
+        if self._trials is not None:
+            axes |= {"epoch": self.epoch_index, "class": self.classes}
+            dims["decision"] = ("epoch", *dims["scores"], "class")[: self.decision.ndim]
+        return maps | axes, dims
 
     def _methods_text(self) -> str:
         s = self.settings
@@ -241,15 +250,8 @@ class SlidingDecoding(Result):
         )
 
     def _summary(self) -> dict[str, str]:
-        score, p, time = self._peak()
-        name = SCORE_NAMES.get(self.scoring, self.scoring)
-        facts = {f"{name} (peak)": f"{score:.3f} at {time:.3f} s"}
-        if self.mask is not None:
-            how = f"{self.settings['correction']}, {len(self.null_scores)} permutations"
-            facts["p"] = f"{p:.3g} ({how})"
-            facts["significant"] = f"{self.mask.sum()} of {self.mask.size}"
-        counts = zip(self.classes or [""], self.n_trials)
-        facts["trials"] = ", ".join(f"{name} {n}".strip() for name, n in counts)
+        facts = super()._summary()
+        facts["trials"] = trials_text(self.classes, self.n_trials, self.settings)
         return facts | {"windows": str(len(self.times)), "seed": str(self.seed)}
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
@@ -271,27 +273,27 @@ class SlidingDecoding(Result):
             self._measure(None).axes,
             score=self.scores,
             null_mean=self.null_scores.mean(axis=0) if len(self.null_scores) else None,
-            p_uncorrected=self.p_uncorrected,
-            p_value=self.p_values,
+            **self._test_columns(),
         )
 
     @fill_doc()
-    def plot(self, measure: MeasureName = "scores", *, show: bool = True) -> Figure:
+    def plot(
+        self, measure: MeasureName = "scores", *, axes: Panels = None, show: bool = True
+    ) -> Figure:
         """Plot a time course or a matrix, with significant parts marked.
 
         Parameters
         ----------
         measure : str
             ``"scores"``, ``"patterns"`` or ``"weights"``.
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure.
         """
-        mask = self.mask if measure == "scores" else None
-        return plot_measure(self._measure(measure), mask, show=show)
+        return plot_map(self._judged(measure), axes).finish(show)
 
     @fill_doc()
     def plot_topomap(
@@ -302,6 +304,7 @@ class SlidingDecoding(Result):
         fmin: float | None = None,
         fmax: float | None = None,
         ch_type: str | None = None,
+        axes: Panels = None,
         show: bool = True,
     ) -> Figure:
         """Plot patterns, weights or each channel's score over the scalp.
@@ -313,20 +316,12 @@ class SlidingDecoding(Result):
             ``"patterns"``, ``"weights"`` or, for the searchlight and temporal mode,
             ``"scores"``, with significant sensors marked. None is those scores, and
             otherwise the patterns.
-        %(fmin fmax ch_type show)s
+        %(fmin fmax ch_type axes show)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure.
         """
-        measure = measure or ("scores" if self._has_channels else "patterns")
-        mask = self.mask if measure == "scores" else None
-        return plot_measure_maps(
-            self._measure(measure),
-            mask,
-            times,
-            (fmin, fmax),
-            ch_type=ch_type,
-            show=show,
-        )
+        own = self._judged(measure or ("scores" if self._has_channels else "patterns"))
+        return plot_topomaps(own, times, (fmin, fmax), ch_type, axes).finish(show)

@@ -1,34 +1,127 @@
-"""Which sensors are neighbours."""
+"""Which sensors are neighbours: by their positions, or by a matrix that is given."""
+
+import re
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import mne
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.spatial import Delaunay
+from scipy.spatial.distance import cdist
 
+from ..core.checks import Array, warn
+from ..core.joining import listing, locate, positions
 from ..core.trials import channel_types, is_placed, sensor_positions
+from .clusters import Adjacency
+
+#: A matrix, alone or with the names of its rows.
+GivenAdjacency: TypeAlias = Adjacency | pd.DataFrame | tuple[Adjacency, Sequence[str]]
+
+_IMPLANTED = ("ecog", "seeg", "dbs")
 
 
 def sensor_adjacency(info: mne.Info) -> sparse.csr_array:
-    """Join the sensors of each type by triangulating them as seen from above.
+    """Join the neighbouring sensors of each type.
 
     MNE's templates fit only complete sensor sets; this serves any subset. Channels
     without a position have no neighbours.
     """
-    positions = sensor_positions(info).round(5)
-    placed = is_placed(positions)
-    types, joined = channel_types(info), np.eye(len(positions), dtype=bool)
-    for kind in np.unique(types):
+    places = sensor_positions(info).round(5)
+    placed = is_placed(places)
+    types, joined = channel_types(info), np.eye(len(places), dtype=bool)
+    for kind in np.unique(types[placed]):
         rows = np.flatnonzero(placed & (types == kind))
-        sites, site = np.unique(positions[rows], axis=0, return_inverse=True)
-        links = np.ones((len(sites), len(sites)), dtype=bool)
-        if len(sites) > 3:
-            offsets = sites - [0, 0, sites[:, 2].min()]
-            angle = np.arctan2(np.hypot(*offsets[:, :2].T), offsets[:, 2])
-            flat = angle * np.exp(1j * np.arctan2(offsets[:, 1], offsets[:, 0]))
-            corners = Delaunay(
-                np.c_[flat.real, flat.imag], qhull_options="QJ"
-            ).simplices
-            links[:] = False
-            links[corners[:, :, None], corners[:, None, :]] = True
+        sites, site = np.unique(places[rows], axis=0, return_inverse=True)
+        links = _links(sites, kind in _IMPLANTED)
         joined[np.ix_(rows, rows)] = links[np.ix_(site.ravel(), site.ravel())]
     return sparse.csr_array(joined)
+
+
+def _links(sites: Array, implanted: bool) -> Array:
+    """Triangulate a cap as seen from above; link grids and shafts by distance."""
+    if len(sites) < (2 if implanted else 4):
+        return np.ones((len(sites), len(sites)), dtype=bool)
+    extents = np.linalg.svd(sites - sites.mean(axis=0), compute_uv=False)
+    if implanted or extents[2] < 1e-3 * extents[0]:
+        squares = cdist(sites, sites, "sqeuclidean")
+        nearest = np.sort(squares)[:, 1]
+        # As far as a grid's diagonal, but not as far as the next contact but one.
+        links = squares <= 1.5**2 * np.maximum(nearest, nearest[:, None])
+        if not implanted:  # also pairs that have no sensor between them
+            links |= [(row + squares).min(axis=1) >= row - 1e-12 for row in squares]
+        return links
+    offsets = sites - [0, 0, sites[:, 2].min()]
+    angle = np.arctan2(np.hypot(*offsets[:, :2].T), offsets[:, 2])
+    flat = angle * np.exp(1j * np.arctan2(offsets[:, 1], offsets[:, 0]))
+    corners = Delaunay(np.c_[flat.real, flat.imag], qhull_options="QJ").simplices
+    links = np.zeros((len(sites), len(sites)), dtype=bool)
+    links[corners[:, :, None], corners[:, None, :]] = True
+    return links
+
+
+def _bare_name(name: str) -> str:
+    """Drop what MNE's templates lack: Neuromag's space, and CTF's suffix."""
+    return re.sub(r"\s|-\d{3,}$", "", str(name)).casefold()
+
+
+def given_adjacency(
+    given: GivenAdjacency, info: mne.Info, whole: mne.Info, argument: str
+) -> Array:
+    """Give the links between the channels of ``info``, which come from ``whole``."""
+    names, remedy = info["ch_names"], "Pass one that covers every analysed channel."
+    if isinstance(given, pd.DataFrame) and not isinstance(given.index, pd.RangeIndex):
+        order = positions(given.index, given.columns, argument, remedy)
+        given = given.to_numpy()[:, order], list(given.index)
+    matrix, listed = given, None
+    if isinstance(given, tuple | list) and len(given) == 2 and np.ndim(given[0]) == 2:
+        matrix, listed = given[0], list(given[1])
+    dense = np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix) != 0  # type: ignore[union-attr]
+    own = _rows_of_bare(dense, info, whole) if listed is None else listed
+    if dense.shape != (len(own),) * 2:
+        raise ValueError(
+            f"{argument} must have a row and a column for each of the {len(names)} "
+            f"analysed channels, got the shape {dense.shape}. Pass a matrix in their "
+            "order, or the (adjacency, names) of mne.channels.find_ch_adjacency."
+        )
+    if (rows := locate(names, own)).min() < 0:
+        rows = positions(map(_bare_name, names), map(_bare_name, own), argument, remedy)
+    dense = dense[np.ix_(rows, rows)]
+    if listed is None and _is_scattered(dense, sensor_positions(info)):
+        warn(
+            f"{argument} links sensors that are far apart, if its rows are "
+            f"{listing(own)}. Pass it with its names, as (adjacency, names)."
+        )
+    return dense
+
+
+def _rows_of_bare(dense: Array, info: mne.Info, whole: mne.Info) -> list[str]:
+    """Name a matrix's rows: the analysed channels, those of their types, or all."""
+    names, types = np.array(whole["ch_names"]), channel_types(whole)
+    alike = np.isin(types, channel_types(info))
+    if dense.shape == (info["nchan"],) * 2:
+        return info["ch_names"]
+    if dense.shape == (alike.sum(),) * 2:
+        return names[alike].tolist()
+    if dense.shape == (len(names),) * 2:
+        # A template that fits only by its size gives a trigger channel neighbours.
+        strays = dense[np.ix_(~is_placed(sensor_positions(whole)) & ~alike, alike)]
+        if (
+            strays.all()
+            or not strays.any()
+            or not is_placed(sensor_positions(info)).all()
+        ):
+            return names.tolist()
+    return info["ch_names"]
+
+
+def _is_scattered(links: Array, places: Array) -> bool:
+    """Tell a sparse matrix whose links are little shorter than random ones."""
+    others = ~np.eye(len(links), dtype=bool)
+    if len(links) < 16 or not is_placed(places).all():
+        return False
+    distances, share = cdist(places, places), links[others].mean()
+    return 0 < share < 0.5 and (
+        distances[links & others].mean() > 0.85 * distances[others].mean()
+    )

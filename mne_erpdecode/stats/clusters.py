@@ -100,6 +100,19 @@ class Grid:
         labels[points] = found + 1
         return labels.reshape(one.shape)
 
+    def regions(self, mask: Array, direction: Array | float) -> Array:
+        """Label the connected points of ``mask`` that have one sign."""
+        if not mask.any():
+            return np.zeros(mask.shape, dtype=int)
+        signs = mask * np.where(direction < 0, -1.0, 1.0)
+        return self.labels(signs, 0.5, two_sided=True)
+
+    def among(self, kept: Array) -> "Grid":
+        """Give the grid of those points, in one row, where a flat mask holds."""
+        if kept.all():
+            return self
+        return Grid((int(kept.sum()),), self._ahead[kept][:, kept])
+
     def values(
         self, maps: Array, threshold: float | None, *, two_sided: bool = False
     ) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from ..core.checks import Array
-from ..core.parallel import chunks
+from ..core.parallel import chunks, progress
 
 LATENCIES = ("onset", "peak", "half_area")
 
@@ -63,7 +63,7 @@ def bootstrap(
     One seed draws the same subjects from any sample of one size, which keeps pairs.
     """
     rng, n, found = np.random.default_rng(seed), len(curves), []
-    for part in chunks(n_bootstraps, 2**18 / (n + len(times))):
+    for part in progress(chunks(n_bootstraps, 2**18 / (n + len(times))), "Bootstrap"):
         counts = rng.multinomial(n, np.full(n, 1 / n), part.stop - part.start)
         found.append(latencies(counts / n @ curves, times, fraction))
     return np.concatenate(found, axis=1)

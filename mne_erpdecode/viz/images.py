@@ -1,14 +1,13 @@
 """Two-dimensional maps with significant regions outlined."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, QuadMesh
 
 from ..core.checks import Array
-from .style import cell_edges, colour_scale, plain, time_axis
+from .style import MISSING, Scale, cell_edges, plain, time_axis
 
 
 def _outline(axes: Axes, mask: Array, x: Array, y: Array) -> None:
@@ -26,41 +25,29 @@ def draw_image(
     times: Array,
     rows: Sequence[str] | Array,
     row_label: str,
-    scale: dict[str, Any],
+    scale: Scale,
     mask: Array | None = None,
+    window: float | None = None,
 ) -> QuadMesh:
     """Draw (rows, times) data, where rows are numbers or channel names."""
-    named = isinstance(rows[0], str)
-    x = cell_edges(times)
-    y = np.arange(len(rows) + 1) - 0.5 if named else cell_edges(np.asarray(rows))
-    axes.set_facecolor("0.75")
+    named, training = isinstance(rows[0], str), row_label.startswith("Training")
+    x = cell_edges(times, window)
+    y = np.arange(len(rows) + 1) - 0.5
+    if not named:
+        y = x if training else cell_edges(np.asarray(rows), 1.0)
+    axes.set_facecolor(MISSING)
+    axes.grid(False)
     mesh = axes.pcolormesh(x, y, data, rasterized=True, **scale)
     if mask is not None:
         _outline(axes, mask, x, y)
     if named:
-        ticks = range(0, len(rows), -(-len(rows) // 32))
+        ticks = range(0, len(rows), -(-len(rows) // 24))
         axes.set_yticks(ticks, [plain(rows[i]) for i in ticks], fontsize="x-small")
         axes.invert_yaxis()
+    elif len(rows) == 1:
+        axes.set_yticks(np.asarray(rows))
     axes.set_ylabel(row_label)
-    time_axis(axes, times)
-    return mesh
-
-
-def draw_matrix(
-    axes: Axes,
-    data: Array,
-    times: Array,
-    rows: Sequence[str] | Array,
-    row_label: str,
-    *,
-    label: str,
-    centre: float | None,
-    mask: Array | None = None,
-) -> None:
-    """Draw one image with its colour bar."""
-    mesh = draw_image(
-        axes, data, times, rows, row_label, colour_scale(data, centre), mask
-    )
-    axes.figure.colorbar(mesh, ax=axes, label=label)
-    if row_label.startswith("Training"):
+    time_axis(axes, times, window)
+    if training:
         axes.set_xlabel("Test time (s)")
+    return mesh

@@ -1,12 +1,10 @@
 """Scalp maps with the right units."""
 
 import textwrap
-from typing import Any
 
 import mne
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
@@ -14,11 +12,19 @@ from scipy.spatial.distance import cdist
 from ..core.checks import Array, check_option
 from ..core.trials import channel_types, is_placed, sensor_positions, time_slice
 from ..core.types import Times
-from .style import colour_scale, finish, new_figure
+from .canvas import Canvas, Panels
+from .style import Scale, colour_scale
 
 _UNITS = {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13), "csd": ("mV/m²", 1e3)}
 _UNITS |= dict.fromkeys(["eeg", "seeg", "ecog", "dbs"], ("µV", 1e6))
-_MARK = {"marker": "o", "markerfacecolor": "w", "markeredgecolor": "k", "markersize": 5}
+_NAMES = {
+    "mag": "Magnetometers",
+    "grad": "Gradiometers",
+    "ecog": "ECoG",
+    "seeg": "sEEG",
+}
+#: No scalp is painted further than this from a sensor, in metres of the drawing.
+_REACH = 0.04
 
 
 def sensor_unit(ch_type: str) -> tuple[str, float]:
@@ -34,27 +40,53 @@ def of_type(info: mne.Info, ch_type: str | None) -> tuple[str, Array]:
     return ch_type, np.flatnonzero(types == ch_type)
 
 
+def type_name(ch_type: str) -> str:
+    """Name a channel type in a figure."""
+    return _NAMES.get(ch_type, ch_type.upper())
+
+
+def types_in(info: mne.Info) -> list[str]:
+    """List the channel types, in the order of their first channels."""
+    return list(dict.fromkeys(info.get_channel_types()))
+
+
 def _positions(info: mne.Info, channels: Array) -> Array:
     return sensor_positions(info)[channels]
 
 
+def _drawable(info: mne.Info, ch_type: str | None) -> list[str]:
+    found = []
+    for kind in types_in(info) if ch_type is None else [ch_type]:
+        positions = _positions(info, of_type(info, kind)[1])
+        on_scalp = kind not in ("eog", "ecg", "emg", "misc", "stim")
+        if on_scalp and is_placed(positions).all():
+            found += [kind] * (len(np.unique(positions, axis=0)) >= 3)
+    return found
+
+
 def has_montage(info: mne.Info, ch_type: str | None = None) -> bool:
     """Tell whether there are enough sensor positions for a scalp map."""
-    positions = _positions(info, of_type(info, ch_type)[1])
-    known = is_placed(positions).all()
-    return bool(known and len(np.unique(positions, axis=0)) >= 3)
+    return bool(_drawable(info, ch_type))
+
+
+def heads(info: mne.Info, ch_type: str | None) -> list["Head"]:
+    """Give the sensors of that type, or of each that can be drawn."""
+    kinds = _drawable(info, ch_type)
+    if not kinds:
+        raise ValueError(
+            "A topomap needs a montage with a position for each of at least 3 "
+            "channels. Call epochs.set_montage(...) before the analysis."
+        )
+    return [Head(info, kind) for kind in kinds]
 
 
 class Head:
     """The sensors of one channel type, ready to draw maps on."""
 
-    def __init__(self, info: mne.Info, ch_type: str | None) -> None:
+    def __init__(self, info: mne.Info, ch_type: str) -> None:
         self.ch_type, self.channels = of_type(info, ch_type)
-        if not has_montage(info, ch_type):
-            raise ValueError(
-                "A topomap needs a montage with a position for each of at least 3 "
-                "channels. Call epochs.set_montage(...) before the analysis."
-            )
+        #: What a figure calls them. EEG alone goes without saying.
+        self.name = "" if types_in(info) == ["eeg"] else type_name(ch_type)
         # Planar gradiometers come in pairs, and OPMs with two or three axes.
         positions = _positions(info, self.channels)
         near = cdist(positions, positions) < (3e-3 if self.ch_type == "mag" else 1e-5)
@@ -87,25 +119,41 @@ class Head:
         )
 
     def draw(
-        self,
-        axes: Axes,
-        values: Array,
-        scale: dict[str, Any],
-        mask: Array | None = None,
+        self, axes: Axes, values: Array, scale: Scale, mask: Array | None = None
     ) -> AxesImage:
-        """Draw one map, and return its image."""
-        return mne.viz.plot_topomap(
-            values,
+        """Draw one map, only near sensors and only within the range of their values."""
+        known = np.isfinite(values)
+        image = mne.viz.plot_topomap(
+            np.where(known, values, values[known].mean() if known.any() else 0),
             self._info,
             axes=axes,
             cmap=scale["cmap"],
             vlim=(scale["vmin"], scale["vmax"]),
-            mask=mask,
-            mask_params=dict(_MARK),
             contours=0,
             image_interp="cubic",
+            res=96,
             show=False,
         )[0]
+        sensors = np.asarray(axes.collections[-1].get_offsets())
+        if mask is not None:
+            axes.plot(*sensors[mask].T, "o", mfc="w", mec="k", ms=self._size, zorder=5)
+        pixels = np.ma.filled(image.get_array(), np.nan)
+        left, right, bottom, top = image.get_extent()
+        x, y = (
+            np.linspace(*ends, len(pixels)) for ends in ((left, right), (bottom, top))
+        )
+        spacing = np.sort(cdist(sensors, sensors))[:, min(4, len(sensors) - 1)]
+        distance = cdist(np.dstack(np.meshgrid(x, y)).reshape(-1, 2), sensors[known])
+        near = (distance <= spacing[known].clip(max=_REACH)).any(axis=1)
+        if known.any():
+            pixels = pixels.clip(values[known].min(), values[known].max())
+        image.set_data(np.where(near.reshape(pixels.shape), pixels, np.nan))
+        return image
+
+    @property
+    def _size(self) -> float:
+        """The size of a mark that leaves the map visible."""
+        return min(5.0, 28 / len(self._sites) ** 0.5)
 
 
 def plot_maps(
@@ -116,34 +164,44 @@ def plot_maps(
     label: str,
     centre: float | None = 0.0,
     field: bool = False,
+    unit: bool = True,
     mask: Array | None = None,
     ch_type: str | None = None,
-    show: bool = True,
-) -> Figure:
-    """Draw the columns of ``maps`` on one colour scale.
+    axes: Panels = None,
+) -> Canvas:
+    """Draw the columns of ``maps``, with one colour scale for each channel type.
 
-    ``field`` says that they are in the sensors' own unit; otherwise they have none.
+    ``field`` says that they are fields, and ``unit`` that these are in the sensors' own
+    unit. Other values share one scale between the types.
     """
-    head = Head(info, ch_type)
-    values = head.values(maps, field, centre or 0.0)
-    if field:
-        if head.vectors:
-            label, centre = f"{label}, RMS", None
-        unit, factor = sensor_unit(head.ch_type)
-        values, label = values * factor, f"{label} ({unit})"
-    marked = None if mask is None else head.values(mask) > 0
-    scale = colour_scale(values, centre)
-    n_columns = min(len(titles), 6)
-    n_rows = -(-len(titles) // n_columns)
-    figure = new_figure(1.7 * n_columns + 1.3, 1.9 * n_rows + 0.5)
-    for i, title in enumerate(titles):
-        axes = figure.add_subplot(n_rows, n_columns, i + 1)
-        mark = None if marked is None else marked[:, i]
-        image = head.draw(axes, values[:, i], scale, mark)
-        axes.set_title(title, fontsize="medium")
-    label = textwrap.fill(label, 26 * n_rows, break_long_words=False)
-    figure.colorbar(image, ax=figure.axes, label=label, shrink=0.8, aspect=12)
-    return finish(figure, show)
+    kinds, n = heads(info, ch_type), len(titles)
+    n_rows, n_columns = -(-n // 6), min(n, 6)
+    starts = n_rows * n_columns * np.arange(len(kinds))
+    canvas = Canvas(
+        axes,
+        (1.7 * n_columns + 1.5, 1.9 * n_rows * len(kinds) + 0.5),
+        (n_rows * len(kinds), n_columns),
+        [divmod(int(start) + i, n_columns) for start in starts for i in range(n)],
+    )
+    for k, head in enumerate(kinds):
+        values, text, middle = head.values(maps, field, centre or 0.0), label, centre
+        if field and head.vectors:
+            text, middle = f"{label}, RMS", None
+        if field and unit:
+            name, factor = sensor_unit(head.ch_type)
+            values, text = values * factor, f"{text} ({name})"
+        drawn = np.concatenate([own.channels for own in kinds])
+        scale = colour_scale(values if field else maps[drawn], middle)
+        marked = None if mask is None else head.values(mask) > 0
+        panels = canvas.panels[k * n : (k + 1) * n]
+        for i, panel in enumerate(panels):
+            mark = None if marked is None else marked[:, i]
+            image = head.draw(panel, values[:, i], scale, mark)
+            panel.set_title(titles[i], fontsize="medium")
+        panels[0].set_ylabel(head.name)
+        text = textwrap.fill(text, 24 * n_rows, break_long_words=False)
+        canvas.colorbar(image, text, panels, shrink=0.8)
+    return canvas
 
 
 def time_windows(available: Array, times: Times, strength: Array) -> list[slice]:
@@ -163,31 +221,3 @@ def window_title(times: Array, window: slice) -> str:
     """Name an instant or a stretch of time."""
     start, stop = times[window][[0, -1]].round(3) + 0.0
     return f"{start:.3f} s" if start == stop else f"{start:.2f} to {stop:.2f} s"
-
-
-def plot_over_time(
-    info: mne.Info,
-    data: Array,
-    available: Array,
-    times: Times,
-    *,
-    mask: Array | None = None,
-    **options: Any,
-) -> Figure:
-    """Draw a (channels, times) map at some times; see :func:`plot_maps`.
-
-    A channel is marked if ``mask`` holds anywhere in the stretch of time.
-    """
-    channels = of_type(info, options.get("ch_type"))[1]
-    strength = np.abs(data[channels] - (options.get("centre") or 0)).mean(axis=0)
-    windows = time_windows(available, times, strength)
-    if mask is not None:
-        mask = np.stack([mask[:, window].any(axis=1) for window in windows], axis=1)
-    maps = np.stack([data[:, window].mean(axis=1) for window in windows], axis=1)
-    titles = [window_title(available, window) for window in windows]
-    return plot_maps(info, maps, titles, mask=mask, **options)
-
-
-def plot_evoked_maps(evoked: mne.Evoked, times: Times, **options: Any) -> Figure:
-    """Draw an Evoked at some times; see :func:`plot_maps`."""
-    return plot_over_time(evoked.info, evoked.data, evoked.times, times, **options)

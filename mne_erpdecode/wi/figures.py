@@ -2,10 +2,10 @@
 
 import mne
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..core.types import Label
-from ..viz.style import cell_edges, finish, new_figure, plain, time_axis
+from ..viz.canvas import Canvas, Panels
+from ..viz.style import cell_edges, colours, plain, time_axis
 from ..viz.topomap import sensor_unit
 
 
@@ -13,11 +13,11 @@ def plot_scales(
     selection: mne.time_frequency.AverageTFR,
     evokeds: dict[Label, mne.Evoked],
     channel: int,
-    show: bool,
-) -> Figure:
+    axes: Panels,
+) -> Canvas:
     """Draw the paper's Fig. 6B: selection per scale, above the class ERPs."""
-    figure = new_figure(7, 5)
-    top, bottom = figure.subplots(2, 1, sharex=True)
+    canvas = Canvas(axes, (8.5, 5), (2, 1))
+    top, bottom = canvas.panels
     times, depth = selection.times, len(selection.freqs) - 1
     rows = np.arange(depth + 2) - 0.5
     rate = selection.data[channel]
@@ -29,12 +29,14 @@ def plot_scales(
     bands = zip(names, np.r_[0, upper], upper)
     top.set_yticks(range(depth + 1), [f"{n} ({a:.3g}–{b:.3g} Hz)" for n, a, b in bands])
     top.set_title(plain(selection.ch_names[channel]))
-    figure.colorbar(mesh, ax=top, label="Selection rate")
+    top.set(xlim=cell_edges(times)[[0, -1]])
+    top.grid(False)
+    canvas.colorbar(mesh, "Selection rate", [top])
     unit, factor = sensor_unit(selection.info.get_channel_types()[channel])
-    for name, evoked in evokeds.items():
+    for (name, evoked), colour in zip(evokeds.items(), colours(len(evokeds))):
         label = f"{plain(name)} ({evoked.nave} trials)"
-        bottom.plot(times, evoked.data[channel] * factor, label=label)
+        bottom.plot(times, evoked.data[channel] * factor, color=colour, label=label)
     bottom.set_ylabel(f"Average ({unit})")
-    bottom.legend(frameon=False, fontsize="small")
+    canvas.legend(bottom)
     time_axis(bottom, times)
-    return finish(figure, show)
+    return canvas

@@ -14,8 +14,11 @@ from ..core.types import (
     Times,
 )
 from ..decoding.result import Decoding
+from ..results.base import Layout
 from ..results.codec import storable
-from ..viz.topomap import has_montage, plot_evoked_maps
+from ..results.figures import plot_topomaps
+from ..viz.canvas import Panels
+from ..viz.topomap import has_montage
 from .figures import plot_scales
 
 
@@ -68,6 +71,11 @@ class WIDecoding(Decoding):
             "selection_tfr": self.selection_tfr,
         }
 
+    def _layout(self) -> Layout:
+        axes, dims = super()._layout()
+        over = dims["selection_rate"]
+        return axes, dims | {"information": over, "evokeds": ("class", *over)}
+
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()
         yield "Selected scales", self.plot(show=False)
@@ -75,14 +83,16 @@ class WIDecoding(Decoding):
             yield "Selection rate", self.plot_topomap(show=False)
 
     @fill_doc()
-    def plot(self, channel: str | None = None, *, show: bool = True) -> Figure:
+    def plot(
+        self, channel: str | None = None, *, axes: Panels = None, show: bool = True
+    ) -> Figure:
         """Plot one channel's selection rate per scale, above its class ERPs.
 
         Parameters
         ----------
         channel : None | str
             The channel's name. None takes the one selected most.
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
@@ -90,28 +100,27 @@ class WIDecoding(Decoding):
             The figure.
         """
         index = self._channel(channel, self.selection_rate.data)
-        return plot_scales(self.selection_tfr, self.evokeds, index, show)
+        return plot_scales(self.selection_tfr, self.evokeds, index, axes).finish(show)
 
     @fill_doc()
     def plot_topomap(
-        self, times: Times = None, *, ch_type: str | None = None, show: bool = True
+        self,
+        times: Times = None,
+        *,
+        ch_type: str | None = None,
+        axes: Panels = None,
+        show: bool = True,
     ) -> Figure:
         """Plot the selection rate over the scalp.
 
         Parameters
         ----------
-        %(times ch_type show)s
+        %(times ch_type axes show)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure.
         """
-        return plot_evoked_maps(
-            self.selection_rate,
-            times,
-            label="Selection rate",
-            centre=None,
-            ch_type=ch_type,
-            show=show,
-        )
+        own = self._measure("selection_rate")
+        return plot_topomaps(own, times, (None, None), ch_type, axes).finish(show)

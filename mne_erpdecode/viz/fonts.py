@@ -1,0 +1,62 @@
+"""Names in any script, drawn with a font that has it."""
+
+from functools import cache
+
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from ..core.checks import warn
+
+_ESCAPE = "<U+"
+
+
+@cache
+def _font_with(character: str) -> str | None:
+    """Name an installed font that has a character, preferring plain sans-serif ones."""
+    fonts = sorted(
+        font_manager.fontManager.ttflist,
+        key=lambda f: (f.style != "normal", "Sans" not in f.name, "Mono" in f.name),
+    )
+    for font in fonts:
+        if "lastresort" not in font.name.lower().replace(" ", "") and _has(
+            font.name, character
+        ):
+            return font.name
+    return None
+
+
+@cache
+def _has(family: str, character: str) -> bool:
+    try:
+        path = font_manager.findfont(font_manager.FontProperties([family]))
+        return bool(font_manager.get_font(path).get_char_index(ord(character)))
+    except (OSError, RuntimeError):  # a font that is gone, or that cannot be scaled
+        return False
+
+
+def plain(text: object) -> str:
+    """Keep a user's name from being parsed as maths, hidden in a legend, or lost."""
+    text = "".join(
+        c if c.isascii() or _font_with(c) else f"{_ESCAPE}{ord(c):04X}>"
+        for c in str(text).replace("$", r"\$")
+    )
+    return f" {text}" if text.startswith("_") else text
+
+
+def fit_fonts(figure: Figure) -> None:
+    """Let each text fall back on fonts that have the characters which its own lacks."""
+    lost = False
+    for text in figure.findobj(Text):
+        words, families = text.get_text(), list(text.get_fontfamily())
+        lost |= _ESCAPE in words
+        for c in [] if words.isascii() else dict.fromkeys(words):
+            if not c.isascii() and not any(_has(name, c) for name in families):
+                families += filter(None, [_font_with(c)])
+                text.set_fontfamily(families)
+    if lost:
+        warn(
+            "No installed font has the characters of some names, so they are drawn as "
+            "their codes. Install one, such as Noto Sans CJK, and clear matplotlib's "
+            "font cache."
+        )
