@@ -38,7 +38,7 @@ def test_ersp_scales_are_symmetric_about_no_change(mode, unit, centre):
         assert np.mean(limits) == pytest.approx(centre)
 
 
-@pytest.mark.parametrize(("ch_type", "unit"), [(None, "fT)"), ("grad", "fT/cm)")])
+@pytest.mark.parametrize(("ch_type", "unit"), [("mag", "fT)"), (None, "fT/cm)"), ("grad", "fT/cm)")])
 def test_meg_with_gradiometer_pairs(ch_type, unit):
     epochs = make_epochs(types=["mag", "grad", "grad"] * 5)
     for i, channel in enumerate(epochs.info["chs"]):
@@ -63,5 +63,5 @@ def test_opposite_values_at_one_position_do_not_cancel(field, gap):
         channel["loc"][:3] = site.real, site.imag, 0.05 + gap * i
     values = np.zeros((10, 1))
     values[:2, 0] = 500e-15, -500e-15
-    figure = plot_maps(info, values, ["map"], label="Field", field=field, show=False)
+    figure = plot_maps(info, values, ["map"], label="Field", field=field).figure
     assert colour_bar(figure)[1][1] == pytest.approx(500 if field else 500e-15, 1e-6, 0)

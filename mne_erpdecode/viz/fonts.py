@@ -29,7 +29,7 @@ def _font_with(character: str) -> str | None:
 @cache
 def _has(family: str, character: str) -> bool:
     try:
-        path = font_manager.findfont(font_manager.FontProperties([family]))
+        path = font_manager.findfont(font_manager.FontProperties(family=[family]))
         return bool(font_manager.get_font(path).get_char_index(ord(character)))
     except (OSError, RuntimeError):  # a font that is gone, or that cannot be scaled
         return False

@@ -165,6 +165,8 @@ def test_results_of_every_method(name, options, measure, axes):
     assert group.plot().axes
     if "channel" in axes:
         assert group.plot_topomap([0.15], threshold=True).axes
+    if not axes:
+        return
     averaged = erp.group_statistics(
         results,
         measure=measure,

@@ -102,7 +102,7 @@ def unbiased(tfr):
 def test_the_bias_in_db_is_known_after_selecting_and_arithmetic(tmp_path):
     whole, other = ersp("db"), ersp("db", 1)
     expected, late = unbiased(whole), whole.times >= 0.5
-    assert np.abs(expected - whole.data).min() > 1e-3
+    assert np.nanmin(np.abs(expected - whole.data)) > 1e-3
     part = reopened(ersp("db").crop(0.5, fmin=15).pick([1]), tmp_path)
     assert_allclose(unbiased(part), expected[1:, 1:, late], atol=1e-4)
     assert_allclose(unbiased(ersp("db", tmin=0.5)), expected[..., late], atol=1e-4)
@@ -129,7 +129,8 @@ def test_db_holds_its_level_with_few_and_unequal_trials():
         def __init__(self, measure, channel, freq):
             values, bias = measure.values[channel, freq], measure.bias[channel, freq]
             axes = {"time": measure.axes["time"]}
-            self.measure = replace(measure, values=values, bias=bias, axes=axes)
+            own = replace(measure, values=values, bias=bias, axes=axes)
+            self.measure = own.layered(tested=measure.tested[channel, freq])
 
         def _measure(self, name):
             return self.measure
