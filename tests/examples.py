@@ -83,6 +83,7 @@ EXAMPLES = {
     "searchlight": lambda: _sliding(mode="searchlight", neighbours=2, n_permutations=3),
     "sliding_trials": lambda: _sliding(keep_trials=True),
     "circular": lambda: _sliding("angle", estimator="ridge", period=180, scoring=None),
+    "difference": lambda: _subjects()[1] - _subjects()[0],
     "rdm": _rdm,
     "rdm_comparison": _rdm_comparison,
     "noise_ceiling": lambda: erp.noise_ceiling([_rdm(seed) for seed in range(3)]),

@@ -12,6 +12,7 @@ from ..core.docs import fill_doc
 from ..core.types import Picks, Verbose
 from ..results.base import Layout, entry_point
 from ..results.codec import storable
+from ..results.join import keyed
 from ..results.labelled import LabelledMap
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import (
@@ -21,11 +22,12 @@ from ..stats.contrasts import (
     two_sample_contrast,
     without_rounding,
 )
+from ..stats.intervals import interval, squared_error
 from ..stats.one_sample import studentised
 from ..stats.second_level import Correction, SecondLevel
 from ..viz.canvas import Canvas, Panels
 from . import text
-from .figures import interval, plot_points, squared_error
+from .figures import plot_points
 from .inference import OPTIONS, check_tail, infer, warn_of_unused
 from .result import Effect, GroupStatistics, traits
 from .subjects import (
@@ -34,7 +36,6 @@ from .subjects import (
     Selection,
     Subject,
     collect,
-    keyed,
     warn_of_bias,
 )
 

@@ -15,6 +15,7 @@ from ..core.types import Picks, Verbose
 from ..results.base import Layout, entry_point
 from ..results.codec import storable
 from ..results.figures import in_unit, place_of, plot_map
+from ..results.join import keyed
 from ..results.labelled import LabelledMap
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import correlation_contrast, correlation_t, unit_scores
@@ -24,7 +25,7 @@ from .figures import plot_scatter
 from .inference import OPTIONS, check_tail, infer, warn_of_unused
 from .latencies import course_of
 from .result import Effect, GroupStatistics, traits
-from .subjects import Results, Selection, collect, keyed, warn_of_bias
+from .subjects import Results, Selection, collect, warn_of_bias
 
 Covariate: TypeAlias = Mapping[str, float] | Mapping[int, float] | pd.Series | ArrayLike
 

@@ -3,25 +3,13 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import stats
 
 from ..core.checks import Array
 from ..results.figures import INTERVAL, draw_level, in_unit, place_of
 from ..results.labelled import LabelledMap
+from ..stats.intervals import interval
 from ..viz.canvas import Canvas, Panels
 from ..viz.style import ink, plain, shade, time_axis
-
-
-def squared_error(values: Array) -> Array:
-    """Give the variance of the mean over subjects."""
-    return values.var(axis=0, ddof=1) / len(values)
-
-
-def interval(values: Array) -> tuple[Array, Array, Array]:
-    """Give the mean over subjects, and the ends of its 95 % confidence interval."""
-    mean = values.mean(axis=0)
-    reach = np.sqrt(squared_error(values)) * stats.t.isf(0.025, len(values) - 1)
-    return mean, mean - reach, mean + reach
 
 
 def plot_courses(part: LabelledMap, names: list[str], axes: Panels) -> Canvas:

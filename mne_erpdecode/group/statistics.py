@@ -17,6 +17,7 @@ from ..core.checks import (
 from ..core.docs import fill_doc
 from ..core.types import Picks, Verbose
 from ..results.base import entry_point
+from ..results.join import keyed
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import TESTS, TestName, one_sample_contrast, without_rounding
 from ..stats.prevalence import prevalence_test
@@ -31,7 +32,7 @@ from .inference import (
     warn_of_unused,
 )
 from .result import GroupStatistics, traits
-from .subjects import Group, Results, Selection, collect, keyed, swap_channels
+from .subjects import Group, Results, Selection, collect, swap_channels
 
 
 class _Reference(NamedTuple):

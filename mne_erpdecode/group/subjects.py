@@ -10,7 +10,6 @@ import mne
 import numpy as np
 
 from ..core.checks import Array, check_size, warn
-from ..core.joining import as_key
 from ..core.types import Map, Picks
 from ..results.join import class_keys, join
 from ..results.labelled import LabelledMap
@@ -120,20 +119,6 @@ def warn_of_bias(groups: Sequence[Group], n_trials: Sequence[float] | Array) -> 
             f"equally many trials: {biased[0].doubt.partition('. ')[0]}. Equalise the "
             "trials or, for power, keep the baseline in the maps."
         )
-
-
-def keyed(results: Results, name: str = "results") -> dict[str, Subject]:
-    """Give the subjects by name; those of a list are named by their position."""
-    if not isinstance(results, Mapping | list | tuple) or len(results) < 2:
-        raise ValueError(
-            f"{name} must be a list or dict with one result for each of at least 2 "
-            "subjects."
-        )
-    items = results.items() if isinstance(results, Mapping) else enumerate(results)
-    subjects = {as_key(key): result for key, result in items}
-    if len(subjects) < len(results):
-        raise ValueError(f"Two keys of {name} read alike as text. Rename one.")
-    return subjects
 
 
 def collect(

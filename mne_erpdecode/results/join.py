@@ -1,8 +1,9 @@
 """Several maps on the same axes, matched by their labels."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +13,25 @@ from ..core.maps import map_info
 from ..core.trials import pick_indices
 from ..core.types import Picks
 from .labelled import LabelledMap
+
+K = TypeVar("K")
+T = TypeVar("T")
+
+
+def keyed(
+    results: Mapping[K, T] | Sequence[T], name: str = "results", least: int = 2
+) -> dict[str, T]:
+    """Give the subjects by name; those of a list are named by their position."""
+    if not isinstance(results, Mapping | list | tuple) or len(results) < least:
+        raise ValueError(
+            f"{name} must be a list or dict with one result for each of at least {least} "
+            "subjects."
+        )
+    items = results.items() if isinstance(results, Mapping) else enumerate(results)
+    subjects = {as_key(key): result for key, result in items}
+    if len(subjects) < len(results):
+        raise ValueError(f"Two keys of {name} read alike as text. Rename one.")
+    return subjects
 
 
 def join(maps: Mapping[str, LabelledMap], picks: Picks = None) -> list[LabelledMap]:

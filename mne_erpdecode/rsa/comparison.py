@@ -10,12 +10,14 @@ from matplotlib.figure import Figure
 from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
 from ..core.types import Label
-from ..results.base import Result, long_frame
+from ..results.base import Layout
 from ..results.codec import storable
-from ..results.figures import plot_measure
-from ..results.measure import Measure
+from ..results.figures import plot_map
+from ..results.labelled import LabelledMap, long_frame
+from ..results.mapped import PermutedScores
 from ..results.text import level_text
-from ..viz.style import finish, plain
+from ..viz.canvas import Panels
+from ..viz.style import plain
 from . import figures
 from .metrics import rdm_text
 from .similarity import METHODS
@@ -23,7 +25,7 @@ from .similarity import METHODS
 
 @storable("RDMComparison")
 @dataclass(kw_only=True, repr=False, eq=False)
-class RDMComparison(Result):
+class RDMComparison(PermutedScores):
     """A model's correlation with the dissimilarities, over time.
 
     Attributes
@@ -40,8 +42,8 @@ class RDMComparison(Result):
         The correlation in each window; 0 where all dissimilarities are equal.
     null_scores : numpy.ndarray
         The same for each permutation of the classes, along a new first axis.
-    p_values, p_uncorrected : numpy.ndarray | None
-        One-sided p-values, with and without the correction over windows. None
+    p_uncorrected, p_values : numpy.ndarray | None
+        Each window's one-sided p-value, and another name for ``p_corrected``. None
         without permutations.
     info : mne.Info
         The channels used.
@@ -52,40 +54,22 @@ class RDMComparison(Result):
     name: str
     model: Array
     classes: list[Label]
-    times: Array
-    scores: Array
-    null_scores: Array
-    p_values: Array | None
-    p_uncorrected: Array | None
 
-    _saved: ClassVar[tuple[str, ...]] = (
-        "name",
-        "model",
-        "classes",
-        "times",
-        "scores",
-        "null_scores",
-        "p_values",
-        "p_uncorrected",
-    )
-
-    @property
-    def mask(self) -> Array | None:
-        """Where ``p_values`` is at most alpha; None without permutations."""
-        p = self.p_values
-        return None if p is None else p <= self.settings["alpha"]
+    _saved: ClassVar[tuple[str, ...]] = ("name", "model", "classes")
 
     @property
     def _label(self) -> str:
         partial = "Partial " if self.settings["others"] else ""
         return f"{partial}{METHODS[self.settings['method']]} correlation"
 
-    def _measure(self, name: str | None) -> Measure:
+    def _measure(self, name: str | None) -> LabelledMap:
         check_option("measure", name, (None, "scores"))
         axes, null = {"time": self.times}, self.null_scores
         # Permutations within strata keep part of an effect, so are no chance level.
         free = len(null) > 0 and not self.settings["others"]
-        return Measure(self.scores, axes, self.info, self._label, 0.0, null, score=free)
+        return LabelledMap(
+            self.scores, axes, self.info, self._label, 0.0, null, score=free
+        )
 
     def _methods_text(self) -> str:
         s = self.settings
@@ -103,14 +87,13 @@ class RDMComparison(Result):
             )
         return text
 
+    def _layout(self) -> Layout:
+        axes, dims = super()._layout()
+        pairs = dict.fromkeys(["class_a", "class_b"], self.classes)
+        return axes | pairs, dims | {"model": tuple(pairs)}
+
     def _summary(self) -> dict[str, str]:
-        best = self.scores.argmax()
-        peak = f"{self.scores[best]:.3f} at {self.times[best]:.3f} s"
-        facts = {"model": str(self.name), f"{self._label} (peak)": peak}
-        if self.p_values is not None and self.mask is not None:
-            how = f"{self.settings['correction']}, {len(self.null_scores)} permutations"
-            facts["p"] = f"{self.p_values[best]:.3g} ({how})"
-            facts["significant"] = f"{self.mask.sum()} of {len(self.times)}"
+        facts = {"model": str(self.name)} | super()._summary()
         return facts | {"classes": str(len(self.classes)), "seed": str(self.seed)}
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
@@ -128,34 +111,33 @@ class RDMComparison(Result):
         return long_frame(
             {"model": [self.name], "time": self.times},
             score=self.scores,
-            p_uncorrected=self.p_uncorrected,
-            p_value=self.p_values,
+            **self._test_columns(),
         )
 
     @fill_doc()
-    def plot(self, *, show: bool = True) -> Figure:
+    def plot(self, *, axes: Panels = None, show: bool = True) -> Figure:
         """Plot the time course, with significant parts marked.
 
         Parameters
         ----------
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure. :func:`plot_rdm_comparisons` draws several models in one.
         """
-        figure = plot_measure(self._measure(None), self.mask, show=False)
-        figure.axes[0].set_title(plain(self.name))
-        return finish(figure, show)
+        canvas = plot_map(self._judged(), axes)
+        canvas.title(plain(self.name))
+        return canvas.finish(show)
 
     @fill_doc()
-    def plot_model(self, *, show: bool = True) -> Figure:
+    def plot_model(self, *, axes: Panels = None, show: bool = True) -> Figure:
         """Plot the model's matrix.
 
         Parameters
         ----------
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
@@ -163,4 +145,6 @@ class RDMComparison(Result):
             The figure.
         """
         panels = [(str(self.name), self.model)]
-        return finish(figures.matrices(panels, self.classes, "Dissimilarity"), show)
+        return figures.matrices(panels, self.classes, "Dissimilarity", axes).finish(
+            show
+        )

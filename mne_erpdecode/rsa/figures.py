@@ -6,11 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ..core.checks import Array
 from ..core.types import Label
-from ..viz.style import cell_edges, colour_scale, new_figure, plain, runs, time_axis
+from ..viz.canvas import Canvas, Panels
+from ..viz.style import (
+    MISSING,
+    Scale,
+    cell_edges,
+    colour_scale,
+    colours,
+    ink,
+    level_line,
+    plain,
+    runs,
+    time_axis,
+)
 
 #: More classes than this are not all named.
 _MAX_NAMES = 24
@@ -22,17 +33,14 @@ class Course(NamedTuple):
 
     name: str
     values: Array
-    sem: Array | None  #: over subjects
+    band: Sequence[Array] | None  #: the ends of its interval over subjects
     mask: Array | None  #: where they are significant
 
 
-def _panels(n: int, margin: float) -> tuple[Figure, list[Axes]]:
-    """Open ``n`` square panels with common axes, and a margin in inches beside them."""
-    columns = min(n, _MAX_COLUMNS)
-    rows, side = -(-n // columns), 4.4 if n == 1 else 3.1
-    figure = new_figure(side * columns + margin, side * rows + 0.6)
-    panels = [figure.add_subplot(rows, columns, i + 1) for i in range(n)]
-    return figure, panels
+def _panels(axes: Panels, n: int, margin: float) -> Canvas:
+    """Lay out ``n`` square panels, with a margin in inches beside them."""
+    side = 4.4 if n == 1 else 3.1
+    return Canvas.wrapped(axes, n, _MAX_COLUMNS, (side, side), (margin, 0.6))
 
 
 def _short(name: Label) -> str:
@@ -44,49 +52,56 @@ def matrices(
     panels: Sequence[tuple[str, Array]],
     classes: list[Label],
     label: str,
+    axes: Panels,
     centre: float | None = None,
-) -> Figure:
+) -> Canvas:
     """Draw titled matrices, leaving their diagonals grey."""
-    figure, grid = _panels(len(panels), 1.6)
+    canvas = _panels(axes, len(panels), 1.6)
     values = np.where(np.eye(len(classes)), np.nan, [matrix for _, matrix in panels])
-    scale = {"cmap": "viridis", "vmin": np.nanmin(values), "vmax": np.nanmax(values)}
+    scale: Scale = {
+        "cmap": "viridis",
+        "vmin": np.nanmin(values),
+        "vmax": np.nanmax(values),
+    }
     scale = scale if centre is None else colour_scale(values, centre)
     ticks = range(0, len(classes), -(-len(classes) // _MAX_NAMES))
     names = [_short(classes[i]) for i in ticks]
     size = "small" if len(ticks) <= 12 else "x-small"
-    for i, (axes, matrix) in enumerate(zip(grid, values)):
-        image = axes.imshow(matrix, interpolation="nearest", **scale)
-        axes.set(title=plain(panels[i][0]), facecolor="0.75")
-        axes.set_xticks(ticks, names, rotation=90, fontsize=size)
-        axes.set_yticks(ticks, names, fontsize=size)
-        axes.tick_params(labelleft=i % _MAX_COLUMNS == 0)
-    figure.set_layout_engine("compressed")
-    figure.colorbar(image, ax=grid, label=label)
-    return figure
+    for i, (panel, matrix) in enumerate(zip(canvas.panels, values)):
+        image = panel.imshow(matrix, interpolation="nearest", **scale)
+        panel.set(title=plain(panels[i][0]), facecolor=MISSING)
+        panel.grid(False)
+        panel.set_xticks(ticks, names, rotation=90, fontsize=size)
+        panel.set_yticks(ticks, names, fontsize=size)
+        panel.tick_params(labelleft=i % _MAX_COLUMNS == 0)
+    if canvas.is_own:
+        canvas.figure.set_layout_engine("compressed")
+    canvas.colorbar(image, label)
+    return canvas
 
 
 def embeddings(
     panels: Sequence[tuple[str, Array, Array]],
     classes: list[Label],
     categories: Sequence[Label] | None,
-) -> Figure:
+    axes: Panels,
+) -> Canvas:
     """Draw titled (classes, 2) points and their axes' shares, on one scale."""
-    figure, grid = _panels(len(panels), 0.4 if categories is None else 1.6)
+    canvas = _panels(axes, len(panels), 0.4 if categories is None else 1.6)
     given = pd.Series([""] * len(classes) if categories is None else list(categories))
     codes, kinds = pd.factorize(given, use_na_sentinel=False)
     reach = 1.25 * max(np.abs(points).max() for _, points, _ in panels) or 1.0
-    for axes, (title, points, shares) in zip(grid, panels):
+    for panel, (title, points, shares) in zip(canvas.panels, panels):
         for code, kind in enumerate(kinds):
             marker = "osD^v"[code // 10 % 5]  # ten colours repeat
-            axes.plot(*points[codes == code].T, marker, ms=5, label=_short(kind))
-        axes.set(title=title, xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
-        axes.set(xticks=[], xlabel=f"Dimension 1 ({shares[0]:.0%})")
-        axes.set(yticks=[], ylabel=f"Dimension 2 ({shares[1]:.0%})")
-        _name_points(axes, points / reach, classes, 4.4 if len(grid) == 1 else 3.1)
+            panel.plot(*points[codes == code].T, marker, ms=5, label=_short(kind))
+        panel.set(title=title, xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
+        panel.set(xticks=[], xlabel=f"Dimension 1 ({shares[0]:.0%})")
+        panel.set(yticks=[], ylabel=f"Dimension 2 ({shares[1]:.0%})")
+        _name_points(panel, points / reach, classes, 4.4 if len(panels) == 1 else 3.1)
     if categories is not None:
-        entries = grid[0].get_legend_handles_labels()
-        figure.legend(*entries, loc="outside right center", frameon=False)
-    return figure
+        canvas.legend()
+    return canvas
 
 
 def _name_points(axes: Axes, points: Array, classes: list[Label], side: float) -> None:
@@ -111,30 +126,28 @@ def courses(
     models: Sequence[Course],
     label: str,
     ceiling: tuple[Array, Array] | None,
-) -> Figure:
+    axes: Panels,
+) -> Canvas:
     """Draw time courses, with a bar under each where it is significant."""
-    figure = new_figure(7.6, 3.8)
-    axes, edges = figure.subplots(), cell_edges(times)
+    canvas = Canvas(axes, (7.6, 3.8))
+    panel, edges, inks = canvas.axes, cell_edges(times), colours(len(models))
     if ceiling is not None:
-        axes.fill_between(times, *ceiling, color="0.8", label="noise ceiling")
-    colours = []
-    for name, values, sem, _ in models:
+        panel.fill_between(times, *ceiling, color=ink(0.2), lw=0, label="noise ceiling")
+    for (name, values, band, _), colour in zip(models, inks):
         marker = "o" if len(times) < 15 else None
-        (line,) = axes.plot(times, values, marker=marker, label=_short(name))
-        colours.append(line.get_color())
-        if sem is not None:
-            band = values - sem, values + sem
-            axes.fill_between(times, *band, color=colours[-1], alpha=0.25, lw=0)
-    axes.axhline(0, color="0.3", lw=0.8, ls="--")
-    low, high = axes.get_ylim()
-    tested = [(m.mask, c) for m, c in zip(models, colours) if m.mask is not None]
+        panel.plot(times, values, color=colour, marker=marker, label=_short(name))
+        if band is not None:
+            panel.fill_between(times, band[0], band[1], color=colour, alpha=0.25, lw=0)
+    level_line(panel, 0)
+    low, high = panel.get_ylim()
+    tested = [(m.mask, c) for m, c in zip(models, inks) if m.mask is not None]
     for i, (mask, colour) in enumerate(tested):
         first, last = runs(mask).T
         level = np.full(len(first), low - 0.03 * i * (high - low))
-        axes.hlines(level, edges[first], edges[last + 1], color=colour, lw=3)
+        panel.hlines(level, edges[first], edges[last + 1], color=colour, lw=3)
     if tested:
-        axes.plot([], color="0.3", lw=3, label="significant")
-    time_axis(axes, times)
-    axes.set_ylabel(label)
-    figure.legend(loc="outside right upper", frameon=False, fontsize="small")
-    return figure
+        panel.plot([], color=ink(0.7), lw=3, label="significant")
+    time_axis(panel, times)
+    panel.set_ylabel(label)
+    canvas.legend()
+    return canvas

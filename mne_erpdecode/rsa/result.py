@@ -12,12 +12,13 @@ from ..core.checks import Array, Seed, check_option, resolve_seed
 from ..core.docs import fill_doc
 from ..core.trials import time_slice
 from ..core.types import Label, Times
-from ..results.base import Result
+from ..results.base import Layout
 from ..results.codec import storable
-from ..results.figures import plot_measure
-from ..results.measure import Measure
+from ..results.figures import plot_map
+from ..results.labelled import LabelledMap
+from ..results.mapped import MapResult
 from ..stats.single_subject import Correction
-from ..viz.style import finish
+from ..viz.canvas import Panels
 from . import figures
 from .compare import CompareSettings, compare
 from .comparison import RDMComparison
@@ -35,7 +36,7 @@ times : None | float | list
 
 @storable("RDM")
 @dataclass(kw_only=True, repr=False, eq=False)
-class RDM(Result):
+class RDM(MapResult):
     """Dissimilarities between classes, over time.
 
     Attributes
@@ -80,21 +81,26 @@ class RDM(Result):
     def _metric(self) -> Metric:
         return METRICS[self.settings["metric"]]
 
-    def _measure(self, name: str | None) -> Measure:
+    def _measure(self, name: str | None) -> LabelledMap:
         check_option("measure", name, (None, "scores"))
         label, level, _ = self._metric
         doubt = (
             "noise alone puts correlation distances above 0. Use metric='crossnobis', "
             "or test the results of RDM.compare"
         )
-        return Measure(
+        return LabelledMap(
             self.scores,
             {"time": self.times},
             self.info,
             label,
             level,
             doubt=doubt if level is None else "",
+            window=self.settings["window"],
         )
+
+    def _layout(self) -> Layout:
+        axes = {"time": self.times, "class_a": self.classes, "class_b": self.classes}
+        return axes, {"data": tuple(axes), "scores": ("time",)}
 
     def _methods_text(self) -> str:
         return rdm_text(self.settings, len(self.classes))
@@ -206,12 +212,14 @@ class RDM(Result):
         )
 
     @fill_doc(_TIMES)
-    def plot(self, times: Times = None, *, show: bool = True) -> Figure:
+    def plot(
+        self, times: Times = None, *, axes: Panels = None, show: bool = True
+    ) -> Figure:
         """Plot the matrix at chosen times, on one colour scale.
 
         Parameters
         ----------
-        %(times show)s
+        %(times axes show)s
 
         Returns
         -------
@@ -219,9 +227,8 @@ class RDM(Result):
             The figure.
         """
         label, level, _ = self._metric
-        return finish(
-            figures.matrices(self._at(times), self.classes, label, level), show
-        )
+        canvas = figures.matrices(self._at(times), self.classes, label, axes, level)
+        return canvas.finish(show)
 
     @fill_doc(_TIMES)
     def plot_embedding(
@@ -229,6 +236,7 @@ class RDM(Result):
         times: Times = None,
         *,
         categories: Mapping[Label, Label] | Sequence[Label] | None = None,
+        axes: Panels = None,
         show: bool = True,
     ) -> Figure:
         """Place the classes in a plane, by classical multidimensional scaling.
@@ -239,7 +247,7 @@ class RDM(Result):
         categories : None | dict | array-like
             What to colour each class by: a dict or Series by class, or values in the
             order of ``classes``.
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
@@ -259,19 +267,19 @@ class RDM(Result):
             if self.settings["metric"] == "accuracy":
                 matrix = (matrix - 0.5).clip(0) ** 2
             panels.append((title, *classical_scaling(matrix)))
-        return finish(figures.embeddings(panels, self.classes, categories), show)
+        return figures.embeddings(panels, self.classes, categories, axes).finish(show)
 
     @fill_doc()
-    def plot_time_course(self, *, show: bool = True) -> Figure:
+    def plot_time_course(self, *, axes: Panels = None, show: bool = True) -> Figure:
         """Plot the mean dissimilarity over time.
 
         Parameters
         ----------
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure.
         """
-        return plot_measure(self._measure(None), None, show=show)
+        return plot_map(self._measure(None), axes).finish(show)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias, TypeVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,17 @@ from ..core.checks import Array, check_option, warn
 from ..core.docs import fill_doc
 from ..core.parallel import chunks
 from ..core.types import Label
-from ..results.base import Result, entry_point, long_frame
+from ..results.base import Layout, Result, entry_point
 from ..results.codec import storable
-from ..viz.style import finish
+from ..results.join import check_alike, keyed
+from ..results.labelled import LabelledMap, long_frame
+from ..stats.intervals import interval
+from ..viz.canvas import Panels
 from . import figures
 from .comparison import RDMComparison
 from .result import RDM
 from .similarity import METHODS, Method, ceiling_bounds, standardised
 
-T = TypeVar("T")
 Comparisons: TypeAlias = Mapping[str, RDMComparison]
 
 
@@ -62,6 +64,12 @@ class NoiseCeiling(Result):
     def _label(self) -> str:
         return f"{METHODS[self.settings['method']]} correlation"
 
+    def _map(self) -> LabelledMap:
+        return LabelledMap(self.lower, {"time": self.times}, self.info, self._label, 0)
+
+    def _layout(self) -> Layout:
+        return {"time": self.times}, {"lower": ("time",), "upper": ("time",)}
+
     def _methods_text(self) -> str:
         return (
             f"The noise ceiling of {len(self.subjects)} subjects was estimated as the "
@@ -93,12 +101,12 @@ class NoiseCeiling(Result):
         return long_frame({"time": self.times}, lower=self.lower, upper=self.upper)
 
     @fill_doc()
-    def plot(self, *, show: bool = True) -> Figure:
+    def plot(self, *, axes: Panels = None, show: bool = True) -> Figure:
         """Plot the band between the bounds.
 
         Parameters
         ----------
-        %(show)s
+        %(axes show)s
 
         Returns
         -------
@@ -106,36 +114,15 @@ class NoiseCeiling(Result):
             The figure. :func:`plot_rdm_comparisons` adds the models.
         """
         band = self.lower, self.upper
-        return finish(figures.courses(self.times, [], self._label, band), show)
-
-
-def _by_subject(items: Mapping[str, T] | Sequence[T]) -> dict[str, T]:
-    pairs = items.items() if isinstance(items, Mapping) else enumerate(items)
-    return {str(key): item for key, item in pairs}
-
-
-def _check_alike(what: str, own: tuple[str, Array], first: tuple[str, Array]) -> None:
-    """Compare the label and the times of a result with those of the first."""
-    if own[0] != first[0]:
-        raise ValueError(
-            f"{what} has the measure {own[0]!r}, not {first[0]!r}. Analyse all alike."
-        )
-    if len(own[1]) != len(first[1]) or np.abs(own[1] - first[1]).max() > 1e-6:
-        spans = [f"{len(t)} from {t[0]:g} to {t[-1]:g} s" for _, t in (own, first)]
-        raise ValueError(
-            f"{what} has other times ({spans[0]}) than the first ({spans[1]}). Analyse "
-            "all at one sampling rate, with the same windows."
-        )
+        return figures.courses(self.times, [], self._label, band, axes).finish(show)
 
 
 def _runs_of_subjects(
     results: Mapping[str, RDM | Sequence[RDM]] | Sequence[RDM],
 ) -> dict[str, list[RDM]]:
-    if not isinstance(results, Mapping | list | tuple) or len(results) < 2:
-        raise ValueError("results must be a list or dict of at least 2 subjects' RDMs.")
     subjects: dict[str, list[Any]] = {
         key: list(own) if isinstance(own, list | tuple) and own else [own]
-        for key, own in _by_subject(results).items()
+        for key, own in keyed(results).items()
     }
     first = next(iter(subjects.values()))[0]
     for key, runs in subjects.items():
@@ -145,8 +132,8 @@ def _runs_of_subjects(
                     f"Subject {key} is a {type(rdm).__name__}. Pass results of "
                     "compute_rdm, and open files with read_result."
                 )
-            own, wanted = ((r._metric.label, r.times) for r in (rdm, first))
-            _check_alike(f"Subject {key}", own, wanted)
+            own = f"subject {key}", rdm._measure(None)
+            check_alike(own, ("the first", first._measure(None)))
     return subjects
 
 
@@ -223,6 +210,7 @@ def plot_rdm_comparisons(
     comparisons: Comparisons | Sequence[Comparisons] | Mapping[str, Comparisons],
     *,
     ceiling: NoiseCeiling | None = None,
+    axes: Panels = None,
     show: bool = True,
 ) -> Figure:
     """Plot the time courses of several models.
@@ -231,10 +219,11 @@ def plot_rdm_comparisons(
     ----------
     comparisons : dict | list
         What :meth:`.RDM.compare` gives, drawn with a bar where a model is significant.
-        A list or dict of those, one per subject, is drawn as mean ± SEM.
+        A list or dict of those, one per subject, is drawn as the mean with its 95 %
+        confidence interval.
     ceiling : None | NoiseCeiling
         A band to draw behind them. It does not apply to partial correlations.
-    %(show)s
+    %(axes show)s
 
     Returns
     -------
@@ -244,7 +233,7 @@ def plot_rdm_comparisons(
     subjects = _comparisons_of_subjects(comparisons)
     models = next(iter(subjects.values()))
     first = next(iter(models.values()))
-    wanted = first._label, first.times
+    wanted = "the first", first._measure(None)
     for key, own in subjects.items():
         if own.keys() != models.keys():
             raise ValueError(
@@ -252,13 +241,13 @@ def plot_rdm_comparisons(
             )
         for name, result in own.items():
             what = f"The model {name!r} of subject {key}"
-            _check_alike(what, (result._label, result.times), wanted)
+            check_alike((what, result._measure(None)), wanted)
     if ceiling is not None:
-        _check_alike("The ceiling", (ceiling._label, ceiling.times), wanted)
+        check_alike(("The ceiling", ceiling._map()), wanted)
     lines = [_course(name, [own[name] for own in subjects.values()]) for name in models]
-    label = first._label + (" (mean ± SEM)" if len(subjects) > 1 else "")
+    label = first._label + (" (mean, 95 % CI)" if len(subjects) > 1 else "")
     band = None if ceiling is None else (ceiling.lower, ceiling.upper)
-    return finish(figures.courses(first.times, lines, label, band), show)
+    return figures.courses(first.times, lines, label, band, axes).finish(show)
 
 
 def _is_comparisons(value: object) -> bool:
@@ -268,7 +257,9 @@ def _is_comparisons(value: object) -> bool:
 
 def _comparisons_of_subjects(given: Any) -> dict[str, Comparisons]:
     given = [given] if _is_comparisons(given) else given
-    subjects = _by_subject(given) if isinstance(given, Mapping | list | tuple) else {}
+    subjects = (
+        keyed(given, least=0) if isinstance(given, Mapping | list | tuple) else {}
+    )
     if not subjects or not all(map(_is_comparisons, subjects.values())):
         raise TypeError(
             "comparisons must be the dict that RDM.compare gives, or a list of those."
@@ -279,6 +270,5 @@ def _comparisons_of_subjects(given: Any) -> dict[str, Comparisons]:
 def _course(name: str, results: list[RDMComparison]) -> figures.Course:
     if len(results) == 1:
         return figures.Course(name, results[0].scores, None, results[0].mask)
-    scores = np.array([result.scores for result in results])
-    sem = scores.std(axis=0, ddof=1) / np.sqrt(len(scores))
-    return figures.Course(name, scores.mean(axis=0), sem, None)
+    mean, *band = interval(np.array([result.scores for result in results]))
+    return figures.Course(name, mean, band, None)

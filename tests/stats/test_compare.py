@@ -1,5 +1,6 @@
 """Comparisons and correlations over subjects."""
 
+from dataclasses import replace
 from itertools import combinations, permutations
 
 import matplotlib.pyplot as plt
@@ -191,8 +192,9 @@ def of_kind(kind, values):
     results = plain(values[:, 0, 0] if kind != "score" else values[:, 0, 0, 2])
     if kind == "matrix":
         for result, own in zip(results, values):
-            result.measure.values = np.diag(own[0, 0]) + 0.1 * own[1:7, 1]
-            result.measure.axes = {"train_time": times, "time": times}
+            matrix = np.diag(own[0, 0]) + 0.1 * own[1:7, 1]
+            axes = {"train_time": times, "time": times}
+            result.measure = replace(result.measure, values=matrix, axes=axes)
     return results
 
 
