@@ -65,3 +65,10 @@ def reordered(values: Any, order: Array) -> Any:
         return values
     items = list(in_class_order(values, range(len(order)), "The parameter"))
     return [items[i] for i in order]
+
+
+def priors_text(priors: Priors, classes: Array, values: Array) -> str:
+    """Name a fitted model's priors, for a methods section."""
+    if isinstance(priors, str):
+        return f"{priors} priors"
+    return "priors of " + ", ".join(f"{p:.3g} for {k}" for k, p in zip(classes, values))

@@ -10,7 +10,14 @@ from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
 from ..core.linalg import class_means
 from ..core.maps import PATTERN
-from ..core.priors import PRIORS, Priors, in_class_order, reordered, resolve_priors
+from ..core.priors import (
+    PRIORS,
+    Priors,
+    in_class_order,
+    priors_text,
+    reordered,
+    resolve_priors,
+)
 from ..core.trials import Trials, channel_types
 from ..core.types import Label, Scoring
 from ..results.codec import storable
@@ -145,7 +152,9 @@ class KroneckerLDA(TrialClassifier):
         return (
             "a discriminant with a space-by-time noise covariance and singular-value "
             "shrinkage (Gavish and Donoho, 2017, IEEE Trans Inf Theory 63:2137) on "
-            f"{1000 * self.bin_width:g} ms bins"
+            f"{1000 * self.bin_width:g} ms bins, "
+            f"{'with' if self.adaptive else 'without'} each trial's own whitening, and "
+            f"with {priors_text(self.priors, self.classes_, self.priors_)}"
         )
 
     def _contrast(self) -> mne.Evoked:

@@ -12,7 +12,14 @@ from ..core.checks import Array, warn
 from ..core.docs import fill_doc
 from ..core.linalg import along_time, class_means
 from ..core.maps import PATTERN
-from ..core.priors import PRIORS, Priors, in_class_order, reordered, resolve_priors
+from ..core.priors import (
+    PRIORS,
+    Priors,
+    in_class_order,
+    priors_text,
+    reordered,
+    resolve_priors,
+)
 from ..core.trials import Trials, channel_types, extract, load
 from ..core.types import Label, PerEpoch, Scoring, TrialData
 from ..results.codec import storable
@@ -178,6 +185,17 @@ class LMMClassifier(ModelChecks):
             priors=self.priors,
             gamma=None if gamma is None else gamma @ basis.T,
             refit=partial(_refit, clone(self), trials),
+        )
+
+    def _model_text(self) -> str:
+        return (
+            "a wavelet-domain linear mixed model (Spinnato et al., 2015, J Neural Eng "
+            f"12:036013) on {self.wavelet} scales below about {self.fmax:g} Hz of the "
+            f"Fisher filters that held {self.features_._share():.0%} of the "
+            "discriminant power (regularised if a channel had under ten residuals), "
+            f"with {'whitened features, ' * self.whiten}a random amplitude of "
+            f"{'the class mean' if self.gamma is None else 'given waveforms'}, and "
+            f"{priors_text(self.priors, self.classes_, self.priors_)}"
         )
 
     def _reorder(self, order: Array) -> None:

@@ -42,14 +42,6 @@ class LMMDecoding(Decoding):
 
     _saved: ClassVar[tuple[str, ...]] = ("patterns", "amplitudes", "amplitude_index")
 
-    def _model_text(self) -> str:
-        s = self.settings
-        return (
-            "a wavelet-domain linear mixed model (Spinnato et al., 2015, J Neural Eng "
-            f"12:036013) on {s['wavelet']} scales below about {s['fmax']:g} Hz, with "
-            f"{'whitened features and ' if s['whiten'] else ''}{s['priors']} priors"
-        )
-
     def _layout(self) -> Layout:
         axes, dims = super()._layout()
         dims |= {"patterns": ("class", "channel", "time"), "amplitudes": ("trial",)}

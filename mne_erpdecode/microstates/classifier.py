@@ -18,6 +18,7 @@ from ..core.checks import (
     check_positive,
     resolve_seed,
     warn,
+    warn_unused,
 )
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
@@ -220,10 +221,26 @@ class MicrostateClassifier(TrialClassifier):
             This estimator.
         """
         trials, labels, codes = self._training_set(X, y, groups)
+        self._warn_unused(n_splits=self.n_splits, n_average=self.n_average)
         self._train(trials.data, codes, labels.groups)
         if self.fallback_ and self.latencies != "top":
             warn_fallback("in these trials")
         return self
+
+    @property
+    def _searches(self) -> bool:
+        return np.iterable(self.n_maps) and not isinstance(self.n_maps, tuple)
+
+    def _warn_unused(self, **for_search: object) -> None:
+        """Warn of the rule's options without the rule, and a search's without one."""
+        if self.latencies == "top":
+            rule = {"bayes_factor": self.bayes_factor, "min_share": self.min_share}
+            warn_unused(
+                MicrostateClassifier, "to classify with latencies='top'", **rule
+            )
+        if not self._searches:
+            when = "unless n_maps is a range or list to search"
+            warn_unused(MicrostateClassifier, when, refit=self.refit, **for_search)
 
     def _train(
         self,
@@ -237,17 +254,16 @@ class MicrostateClassifier(TrialClassifier):
         trainer = self._trainer()
         self._candidates = candidates = self._list_candidates(y.max() + 1)
         trials = Training(data, evidence.topographies(data, self._types), y)
-        searched = np.iterable(self.n_maps) and not isinstance(self.n_maps, tuple)
         self._aucs, best = np.array([np.nan]), 0
         splits: list[Model] = []
-        if searched or always_split:
+        if self._searches or always_split:
             folds = inner_folds(y, groups, self.n_splits, trainer.seed)
             self._aucs, best, splits = trainer.search(trials, candidates, folds, n_jobs)
         self.stability_ = np.mean([m.met for m in splits], axis=0) if splits else None
         self.n_maps_ = tuple(candidates[best].tolist())
         with one_blas_thread:
             self._whole = trainer.fit(trials, np.arange(len(y)), candidates[[best]])[0]
-        self._voters = splits if searched and not self.refit else [self._whole]
+        self._voters = splits if self._searches and not self.refit else [self._whole]
         self._jitter = trainer.jitter
         self.latencies_ = np.mean([model.used for model in self._voters], axis=0)
         unmet = np.mean([not model.met.any() for model in self._voters])
@@ -267,7 +283,11 @@ class MicrostateClassifier(TrialClassifier):
         if isinstance(maps, tuple):
             sizes = ", ".join(f"{n} for {k}" for n, k in zip(maps, self.classes_))
         elif np.iterable(maps):
-            sizes = f"{min(maps)} to {max(maps)} per class, by nested cross-validation"
+            sizes = (
+                f"{', '.join(map(str, sorted(set(maps))))} per class, chosen in up to "
+                f"{self.n_splits} inner splits, and then "
+                + ("refitted" if self.refit else "averaged over those")
+            )
         else:
             sizes = f"{maps} per class"
         rule = (
@@ -279,7 +299,9 @@ class MicrostateClassifier(TrialClassifier):
             f"{'the average ERPs' if self.model == 'average' else 'single trials'} "
             f"(Tzovara et al., 2012, Pattern Recognit 45:2109; maps: {sizes}), using "
             f"{rule * (self.latencies != 'top')}the most discriminative tenth of the "
-            "latencies"
+            f"latencies, with the evidence smoothed over {1000 * self.jitter:g} ms"
+            + f", on averages of {self.n_average} test trials"
+            * (self.n_average > 1)
         )
 
     def _score_classes(self, data: Array) -> Array:

@@ -151,6 +151,7 @@ def decode_microstates(
         random_state=seed,
     )
     trials, labels = prepare(epochs, y, conditions, groups, picks, (tmin, tmax))
+    estimator._warn_unused()
     runner = _Runner(estimator, trials, labels.groups)
     validate = partial(
         cross_validate,

@@ -1,14 +1,17 @@
 """Fitting and questioning any scikit-learn estimator under the design."""
 
+import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone, is_regressor
+from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from ..core.checks import Array
-from ..core.estimator import TrialClassifier
+from ..core.estimator import TrialClassifier, TrialEstimator
 from ..core.runner import Prediction
 from ..core.trials import Trials
 from ..core.types import Estimator
@@ -85,6 +88,37 @@ def fitted(
             if _needs_groups(splitter := getattr(part, "cv", None)):
                 vars(part)["cv"] = _WithGroups(splitter, groups)
     return model.fit(X, y, **arguments)
+
+
+def needs_trials(
+    estimator: BaseEstimator, sample: Array, y: Array, groups: Array | None
+) -> bool:
+    """Tell whether an estimator needs (trials, channels, times) rather than features.
+
+    MNE's spatial filters take a table without complaint, as trials of one sample. An
+    estimator that is not known is tried on ``sample``, which holds training trials.
+    """
+    from mne import decoding  # slow to import
+
+    names = ("CSP", "SSD", "XdawnTransformer", "PSDEstimator", "TemporalFilter")
+    over_time = [getattr(decoding, name) for name in names if hasattr(decoding, name)]
+    parts = [part for part in _parts(estimator) if hasattr(part, "fit")]
+    if any(isinstance(part, (*over_time, TrialEstimator)) for part in parts):
+        return True
+    known = (
+        type(part).__module__.startswith("sklearn.")
+        and not isinstance(part, FunctionTransformer)
+        for part in parts
+    )
+    if all(known) or sample.shape[2] == 1:
+        return False
+    sample = sample / (sample.std() or 1)
+    for X in (sample.reshape(len(y), -1), sample):
+        # An error that neither shape avoids comes up again in the analysis itself.
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            fitted(estimator, X, y, groups)
+            return X.ndim == 3
+    return False
 
 
 def predict_with(model: BaseEstimator, X: Array | Trials, test: Array) -> Prediction:

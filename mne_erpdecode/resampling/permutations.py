@@ -62,6 +62,14 @@ class Permutations:
             )
         return cls(design, n, _balancing(design), cells, carry, shared)
 
+    @property
+    def smallest_p(self) -> float:
+        """The p-value that a huge effect can be expected to get."""
+        if not self.n:
+            return 1.0
+        design = self.design
+        return max(1 / (1 + self.n), design.exchange.smallest_p(not design.transfer))
+
     def repeats(self, indices: Array) -> Iterator[list[Repeat]]:
         """Yield the repeats of these permutations: all as one if shared, or in turn."""
         design = self.design
@@ -118,8 +126,7 @@ class Permutations:
             f"{settings['design']} {whose} were {exchange.verb} "
             f"{exchange.describe()}{', inside each fold' * inside}."
         )
-        floor = max(1 / (1 + self.n), exchange.smallest_p(not design.transfer))
-        return settings | {"design": text, "smallest_p": floor}
+        return settings | {"design": text, "smallest_p": self.smallest_p}
 
 
 def _roles(design: Design) -> Array | None:

@@ -1,5 +1,6 @@
 """The separate test trials of cross-condition decoding."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from ..core.checks import Array, warn
 from ..core.labels import Labels, read_labels
 from ..core.overlap import count_overlapping
-from ..core.trials import Trials, extract, load
+from ..core.trials import Trials, channel_types, extract, load
 from ..core.types import Conditions, PerEpoch, SingleTrials
+from ..core.units import typical_sizes, warn_if_rescaled
 from ..resampling.leaks import BORDERS
 
 
@@ -21,18 +23,45 @@ class Selection:
     groups: PerEpoch
 
 
+def make_circular(labels: Labels, period: float, name: str) -> None:
+    """Give a target its period, checking that both are in one unit."""
+    labels.period = period
+    if np.ptp(labels.targets(), axis=0).max() < 1e-9:
+        raise ValueError(
+            f"Every value of {name} is the same angle with period={period:g}."
+        )
+    if np.ptp(labels.y) < period / 20 or np.ptp(labels.y) > 20 * period:
+        warn(
+            f"{name} runs from {labels.y.min():g} to {labels.y.max():g}, but period is "
+            f"{period:g}. Give both in one unit, such as degrees or radians."
+        )
+
+
 def read_test_set(
     epochs: SingleTrials,
-    other: SingleTrials,
+    other: SingleTrials | None,
     own: Selection,
     training: Selection,
     trials: Trials,
     labels: Labels,
     window: tuple[float | None, float | None],
 ) -> tuple[SingleTrials, Array, Labels]:
-    """Read ``test_epochs``, with channels and classes in the training order."""
-    other = load(other, allow_tfr=True)
+    """Read ``test_epochs``, with channels and classes in the training order.
+
+    Without them, ``own`` selects the test trials from ``epochs``.
+    """
+    if within := other is None:
+        y = training.y if own.y is None else own.y
+        groups = training.groups if own.groups is None else own.groups
+        own = Selection(y, own.conditions, groups)
+    other = epochs if other is None else load(other, allow_tfr=True)
     test = _labels(other, own, training, labels)
+    if within and (n_shared := len(np.intersect1d(labels.rows, test.rows))):
+        raise ValueError(
+            f"{n_shared} trials are selected both to train and to test, which would "
+            "inflate the score. Choose separate trials with conditions and "
+            "test_conditions, or pass test_epochs."
+        )
     names = trials.info["ch_names"]
     if missing := set(names) - (set(other.ch_names) - set(other.info["bads"])):
         raise ValueError(
@@ -41,6 +70,9 @@ def read_test_set(
         )
     new = extract(other, names, *window, test.rows)
     _check_axes(trials, new)
+    types = channel_types(trials.info)
+    sizes = (typical_sizes(data, types) for data in (trials.data, new.data))
+    warn_if_rescaled(*sizes, "test_epochs")
     known = {hash(trial.tobytes()) for trial in trials.data if trial.any()}
     if n_shared := sum(hash(trial.tobytes()) in known for trial in new.data):
         raise ValueError(
@@ -70,13 +102,19 @@ def _labels(
     ):
         groups = training.groups
     conditions = own.conditions or training.conditions or labels.classes or None
+    if isinstance(conditions, Mapping) and set(conditions) == set(labels.classes):
+        conditions = {name: conditions[name] for name in labels.classes}
     test = read_labels(other, y, conditions, groups, regression=not labels.classes)
     if len(test.classes) != len(labels.classes):
         raise ValueError(
             f"test_conditions must match the classes {labels.classes} one to one, got "
             f"{test.classes}."
         )
-    test.period = labels.period
+    if labels.period is not None:
+        make_circular(test, labels.period, "test_y")
+    elif not labels.classes:
+        spreads = ({"target": float(own.y.std())} for own in (labels, test))
+        warn_if_rescaled(*spreads, "test_y")
     return test
 
 

@@ -1,23 +1,18 @@
 """Sliding-window decoding of Epochs and EpochsTFR."""
 
-from dataclasses import dataclass
-from typing import get_args
-
 import numpy as np
 from scipy import sparse
-from sklearn.base import is_regressor
 
 from ..core.checks import (
     Seed,
     check_fraction,
     check_int,
     check_option,
-    check_positive,
     resolve_seed,
     warn,
+    warn_unused,
 )
 from ..core.docs import fill_doc
-from ..core.labels import Labels, is_continuous, per_epoch, read_labels
 from ..core.neighbourhoods import Mode, Neighbourhoods, Windows
 from ..core.overlap import find_shared
 from ..core.trials import Trials, extract, load
@@ -34,91 +29,18 @@ from ..core.types import (
 )
 from ..resampling.averaging import AverageSize
 from ..resampling.design import Design
-from ..resampling.estimators import seeded_clone
 from ..resampling.permutations import Permutations
 from ..results.base import entry_point
+from ..stats.corrections import P_VALUE_METHODS, correct_p_values
 from ..stats.single_subject import CORRECTIONS, Correction, permutation_p_values
+from .choice import Choice
 from .cross_condition import Selection, read_test_set
 from .engine import Engine
 from .maps import sensor_maps
-from .models import BuiltIn, Model, Scaling
+from .models import BuiltIn, Scaling
 from .result import SlidingDecoding
 from .searchlight import Neighbours, searchlights
 from .trials import KeptTrials
-
-
-@dataclass
-class _Choice:
-    """The arguments that choose the model, checked."""
-
-    estimator: BuiltIn | Estimator
-    C: float | None
-    scaling: Scaling
-    scoring: Scoring | None
-    period: float | None
-
-    def __post_init__(self) -> None:
-        check_option("scaling", self.scaling, ("standard", "minmax", None))
-        name = self.estimator if isinstance(self.estimator, str) else None
-        if name is not None:
-            check_option(
-                "estimator, unless from scikit-learn,", name, get_args(BuiltIn)
-            )
-        if self.C is not None and name not in ("svm", "svr", "ridge"):
-            raise ValueError(
-                "C is for the estimators 'svm', 'svr' and 'ridge'. Leave it out."
-            )
-        if self.period is not None:
-            check_positive("period", self.period)
-            if name == "lda" or (name is None and not is_regressor(self.estimator)):
-                raise ValueError(
-                    "period= makes this a regression: use estimator='ridge', 'svr' or "
-                    "a scikit-learn regressor."
-                )
-            self.estimator = "svr" if name == "svm" else self.estimator
-
-    def read_labels(self, epochs: SingleTrials, chosen: Selection) -> Labels:
-        """Read classes or a continuous target, whichever the model takes."""
-        if not isinstance(self.estimator, str):
-            regression = is_regressor(self.estimator)
-        elif self.estimator == "ridge" and self.period is None:
-            regression = chosen.y is not None and (
-                self.scoring in ("fisher_z", "r2")
-                or is_continuous(per_epoch(epochs, chosen.y, "y"))
-            )
-        else:
-            regression = self.estimator in ("svr", "ridge")
-        labels = read_labels(
-            epochs, chosen.y, chosen.conditions, chosen.groups, regression=regression
-        )
-        if self.period is not None:
-            _make_circular(labels, self.period)
-        return labels
-
-    def score(self, labels: Labels) -> Scoring:
-        """Give the score that was asked for, or the one that suits the labels."""
-        default = "fisher_z" if self.period is None else "circular"
-        return self.scoring or ("accuracy" if labels.classes else default)
-
-    def model(self, design: Design) -> Model:
-        """Give the model to fit in the folds of a design."""
-        estimator = self.estimator
-        if not isinstance(estimator, str):
-            estimator = seeded_clone(estimator, design.seed)
-        strength = 0.1 if estimator == "svr" else 1.0
-        strength = strength if self.C is None else check_positive("C", self.C)
-        return Model(estimator, strength, self.scaling, design.labels, design.priors)
-
-
-def _make_circular(labels: Labels, period: float) -> None:
-    labels.period = period
-    if np.ptp(labels.targets(), axis=0).max() < 1e-9:
-        raise ValueError(f"Every value of y is the same angle with period={period:g}.")
-    if np.ptp(labels.y) < period / 20 or np.ptp(labels.y) > 20 * period:
-        warn(
-            f"y runs from {labels.y.min():g} to {labels.y.max():g}, but period is "
-            f"{period:g}. Give both in one unit, such as degrees or radians."
-        )
 
 
 def _neighbourhoods(
@@ -135,6 +57,21 @@ def _neighbourhoods(
     elif mode == "temporal":
         links = sparse.eye_array(trials.info["nchan"], format="csr")
     return Neighbourhoods.over(trials, mode, windows, subsets), links
+
+
+def _warn_if_too_strict(
+    test: Permutations, n_tests: int, correction: Correction, alpha: float
+) -> None:
+    """Warn if it is the correction that keeps every p-value from reaching alpha."""
+    if test.smallest_p > alpha or correction not in P_VALUE_METHODS:
+        return
+    best = np.full(min(n_tests, 10**6), test.smallest_p)
+    if correct_p_values(best, correction, alpha=alpha).min() > alpha:
+        warn(
+            f"No p-value can be below {test.smallest_p:.2g} here, so with correction="
+            f"{correction!r} none of the {n_tests} scores can reach alpha={alpha:g}. "
+            "Use correction='max' or 'cluster', or more permutations."
+        )
 
 
 @entry_point
@@ -201,7 +138,8 @@ def decode_sliding(
     estimator : str | object
         ``"svm"`` (linear), ``"lda"`` (with shrinkage), ``"svr"`` (linear regression),
         ``"ridge"`` (regression for a continuous ``y``, else classification), or any
-        scikit-learn estimator of 2-D data.
+        scikit-learn estimator. One of 3-D data, such as a pipeline with MNE's CSP, gets
+        each window as (trials, channels, times), scaled by channel type.
     C : None | float
         Inverse regularisation of ``"svm"``, ``"svr"`` and ``"ridge"``. None is 1, or
         0.1 for ``"svr"``, whose target is standardised in each training fold.
@@ -231,13 +169,16 @@ def decode_sliding(
         As in :func:`decode`. None is ``"accuracy"``, ``"fisher_z"`` for regression, and
         ``"circular"`` with ``period``.
     generalize : bool
-        Whether to test each window's model on every window.
+        Whether to test each window's model on every window. Time-frequency input must
+        have one frequency, and temporal mode one channel.
     test_epochs : None | mne.Epochs | mne.time_frequency.EpochsTFR
         Other trials to test on, after training on all of ``epochs``; ``cv`` is unused.
     test_y : None | str | array-like
         Their labels, if not found the same way as ``y``.
     test_conditions : None | list | dict
-        Their conditions, if named otherwise; matched to the classes in order.
+        Their conditions, if named otherwise; matched to the classes in order, or by
+        name if it is a dict of them. Without ``test_epochs``, this and ``test_y``
+        select the test trials from ``epochs``.
     test_groups : None | str | array-like
         Their blocks or runs, if not in the metadata column that ``groups`` names.
     keep_trials : bool
@@ -274,14 +215,14 @@ def decode_sliding(
     check_option("correction", correction, CORRECTIONS)
     check_fraction("alpha", alpha)
     check_int("n_permutations", n_permutations, 0)
-    choice = _Choice(estimator, C, scaling, scoring, period)
+    choice = Choice(estimator, C, scaling, scoring, period)
 
     tested = epochs = load(epochs, allow_tfr=True)
     chosen = Selection(y, conditions, groups)
     labels = choice.read_labels(epochs, chosen)
     trials = extract(epochs, picks, tmin, tmax, labels.rows)
     test_data, test_labels = None, None
-    if test_epochs is None:
+    if test_epochs is None and test_y is None and test_conditions is None:
         labels.shared = find_shared(epochs, trials, labels.rows)
     else:
         own = Selection(test_y, test_conditions, test_groups)
@@ -290,7 +231,6 @@ def decode_sliding(
         )
 
     windows = Windows.over(trials, window, step)
-    hoods, links = _neighbourhoods(epochs, trials, mode, windows, neighbours)
     design = Design(
         labels,
         test_labels=test_labels,
@@ -303,11 +243,56 @@ def decode_sliding(
         n_average=n_average,
         exchange=exchange,
     )
-    model, test = choice.model(design), Permutations.of(design, n_permutations, alpha)
+    model = choice.model(design, trials, mode, windows)
+    mode = "spatiotemporal" if model.shape and mode == "spatial" else mode
+    hoods, links = _neighbourhoods(epochs, trials, mode, windows, neighbours)
+    test = Permutations.of(design, n_permutations, alpha)
+    for unused, when, given in [
+        (
+            mode != "searchlight",
+            "unless mode='searchlight'",
+            {"neighbours": neighbours},
+        ),
+        (design.transfer, "when other trials are tested", {"cv": cv}),
+        (
+            not design.transfer,
+            "without test_epochs or test_conditions",
+            {"test_groups": test_groups},
+        ),
+        (
+            not labels.classes,
+            "in a regression",
+            {"stratify": stratify, "balance": balance},
+        ),
+        (
+            labels.classes and design.exchange.blocks,
+            "if each group holds one class",
+            {"stratify": stratify},
+        ),
+        (
+            design.n_repeats < n_repeats,
+            "where nothing is drawn at random",
+            {"n_repeats": n_repeats},
+        ),
+        (
+            model.shape and scaling,
+            "with an estimator of 3-D data",
+            {"scaling": scaling},
+        ),
+        (
+            not test.n,
+            "without n_permutations",
+            {"exchange": exchange, "correction": correction, "alpha": alpha},
+        ),
+    ]:
+        if unused:
+            warn_unused(decode_sliding, when, **given)
+    n_tests = len(hoods) ** (1 + generalize)
+    _warn_if_too_strict(test, n_tests, correction, alpha)
     engine = Engine(trials.data, test_data, hoods, test, model, generalize, keep_trials)
     outcome = engine.run(n_jobs)
 
-    scores = outcome.scores.reshape(-1, *hoods.shape * (1 + generalize))
+    scores = outcome.scores.reshape(-1, *hoods.shape, *hoods.shape[-1:] * generalize)
     p_uncorrected, p_values = permutation_p_values(scores, correction, alpha, links)
     patterns, weights, coef = sensor_maps(outcome.maps, hoods, trials)
     kept = None
@@ -332,11 +317,13 @@ def decode_sliding(
         _trials=kept,
         settings=test.record()
         | {
+            "mode": mode,
+            "scaled": "type" if model.shape and scaling else scaling,
             "window": windows.length * windows.period,
             "step": windows.stride * windows.period,
             "estimator": choice.estimator,
             "neighbours": neighbours if np.isscalar(neighbours) else "adjacency",
             "n_repeats": design.n_repeats,
-            "test_epochs": test_epochs is not None or None,
+            "test_epochs": design.transfer or None,
         },
     )

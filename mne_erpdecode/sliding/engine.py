@@ -62,10 +62,11 @@ class Engine:
     def run(self, n_jobs: int | None) -> Outcome:
         """Score every neighbourhood for the true labels and each permutation."""
         n_permutations, n = self.permutations.n, len(self.neighbourhoods)
-        if self.generalize and len(self.neighbourhoods.shape) > 1:
+        if self.generalize and n > self.neighbourhoods.shape[-1]:
             raise ValueError(
-                "generalize=True needs Epochs and a spatial or spatiotemporal mode. "
-                "Pick one channel or frequency band first."
+                "generalize=True needs one series of windows, but here each channel or "
+                "frequency has its own. Use a spatial or spatiotemporal mode, and pick "
+                "one frequency or average over a band first."
             )
         shape = (n, n) if self.generalize else (n,)
         self._check_size(float(np.prod(shape, dtype=float)), n_permutations)
@@ -97,28 +98,43 @@ class Engine:
             len(self.neighbourhoods.column_types),
             len(self.design.test_labels.y),
         )
-        remedy = "Raise step, or lower n_permutations."
+        k, remedy = self.model.n_classes, "Raise step, or lower n_permutations."
         check_size((1 + n_permutations) * n_scores, "The scores", remedy)
         remedy = "Shorten window, or use fewer channels."
         check_size(4 * len(self.data) * size, "One window", remedy)
         if self.generalize:
             n_values = n_test * size * len(self.neighbourhoods)
             check_size(n_values, "The test windows", "Raise step, or shorten window.")
+            n_values = 4 * self._n_tested() * len(self.neighbourhoods) * max(k, 1)
+            remedy = "Raise step, or test fewer trials at once with more folds."
+            check_size(n_values, "One model's decisions in all windows", remedy)
+        n_outputs = self.model.n_outputs
+        n_values = n_outputs * (
+            4 * k + 4 * len(self.neighbourhoods) * self._n_features()
+        )
+        remedy = "Raise step, or for many classes use estimator='lda'."
+        check_size(n_values, "The weights and patterns", remedy)
         if self.keep_trials:
-            n_kept = n_scores * n_test * max(self.model.n_classes, 2)
+            n_kept = n_scores * n_test * max(k, 2)
             check_size(n_kept, "The decisions", "Raise step, or leave keep_trials out.")
+
+    def _n_features(self) -> int:
+        """Count the features of the largest neighbourhood."""
+        hoods = self.neighbourhoods
+        return max(map(len, hoods.subsets or [hoods.column_types]))
+
+    def _n_tested(self) -> int:
+        """Count the most trials that are scored together."""
+        return max(
+            sum(map(len, r.held_out)) if r.pooled else max(map(len, r.held_out))
+            for r in self.design.observed
+        )
 
     def _tasks(self, n_permutations: int) -> list[Task]:
         """Cut the work into pieces of bounded memory, true labels first."""
         design, hoods, n = self.design, self.neighbourhoods, len(self.data)
-        size: int = len(hoods.column_types)
-        if hoods.subsets is not None:
-            size = max(map(len, hoods.subsets))
-        n_outputs = max(design.n_classes - 1, 1) * max(design.n_classes // 2, 1)
-        n_tested = max(
-            sum(map(len, r.held_out)) if r.pooled else max(map(len, r.held_out))
-            for r in design.observed
-        )
+        size, n_tested = self._n_features(), self._n_tested()
+        n_outputs = self.model.n_outputs
         across = len(hoods) if self.generalize else 1
         held = len(design.test_labels.y) if self.keep_trials else n_tested
         at_most: float = _BATCH_VALUES / (held * across * n_outputs + n * size)

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from ..core.checks import Array
 from ..core.labels import Labels
 from ..core.neighbourhoods import columns_of
+from ..core.parallel import chunks
 from ..core.runner import Prediction
 from ..resampling.balancing import class_weights, weighted_fit
 from ..resampling.estimators import fitted, predict_with
@@ -18,6 +19,7 @@ from . import linear, svm
 BuiltIn: TypeAlias = Literal["svm", "svr", "lda", "ridge"]
 Scaling: TypeAlias = Literal["standard", "minmax"] | None
 
+_MARGINS = 2**22  # one-against-one margins that are held at once
 _EPSILON = 0.1  # of the regression tube, in SDs of the target
 
 
@@ -30,6 +32,7 @@ class Model:
     scaling: Scaling
     labels: Labels
     priors: Array | None
+    shape: tuple[int, int] | None = None  #: of a trial, if the estimator takes it whole
 
     @property
     def batched(self) -> bool:
@@ -40,6 +43,14 @@ class Model:
     def n_classes(self) -> int:
         """The number of classes; 0 for regression."""
         return len(self.labels.classes)
+
+    @property
+    def n_outputs(self) -> int:
+        """The linear functions in one model: the SVM has one for each pair of classes."""
+        k = self.n_classes
+        if k > 2:
+            return k * (k - 1) // 2 if self.estimator == "svm" else k
+        return 1 if self.labels.period is None else 2
 
     def fit(
         self, X: Array, members: Array | None, types: Array, Y: Array, rows: Array
@@ -73,14 +84,15 @@ class Model:
             np.einsum("wnf,wnf->wf", centred, centred)[:, None] / centred.shape[1]
         )
         flat = variance <= 1e-24 * mean**2
-        if self.scaling == "minmax":
-            return np.where(flat, np.inf, np.ptp(centred, axis=1, keepdims=True))
-        if self.scaling is None:
-            if not isinstance(self.estimator, str):
-                return np.ones_like(variance)
+        if self.scaling is None and not isinstance(self.estimator, str):
+            return np.ones_like(variance)
+        if self.scaling is None or self.shape:  # one number for each channel type
             for kind in np.unique(types):
                 own = variance[..., types == kind]
                 variance[..., types == kind] = own.mean(axis=2, keepdims=True)
+            flat = variance == 0 if self.shape else flat
+        elif self.scaling == "minmax":
+            return np.where(flat, np.inf, np.ptp(centred, axis=1, keepdims=True))
         return np.where(flat, np.inf, np.sqrt(variance))
 
     def targets(self, Y: Array) -> Array:
@@ -159,6 +171,27 @@ class LinearFit:
 
         ``across`` applies each model to every problem of ``X``, not only to its own.
         """
+        n_classes, n_outputs = self.model.n_classes, self.weights.shape[2]
+        if n_classes > 2 and self.model.estimator == "svm":
+            each = self.bias.size * (len(X) if across else 1)
+            axes = (self.bias.shape[1], len(self.bias), *[len(X)] * across)
+            scores = np.empty((*axes, len(test), n_classes))
+            for rows in chunks(len(test), _MARGINS / each):
+                scores[..., rows, :] = _votes(
+                    self._outputs(X[:, rows], across), n_classes
+                )
+            return Prediction(test, scores.argmax(axis=-1), scores)
+        out = self._outputs(X, across)
+        if n_classes > 2:
+            if self.model.estimator == "lda":
+                return Prediction.from_log_scores(test, out)
+            return Prediction(test, out.argmax(axis=-1), out)
+        decision = out[..., 0] if n_outputs == 1 else out[..., 0] + 1j * out[..., 1]
+        predicted = (decision > 0).view(np.int8) if n_classes else decision
+        return Prediction(test, predicted, decision)
+
+    def _outputs(self, X: Array, across: bool) -> Array:
+        """Give (labellings, ..., trials, outputs)."""
         n_problems, n_labellings, n_outputs, size = self.weights.shape
         weights = self.weights.reshape(n_problems, -1, size)
         if across:
@@ -169,15 +202,7 @@ class LinearFit:
         out += self.bias[..., None]
         if across:
             out = out.reshape(*out.shape[:3], *X.shape[:2])
-        out, n_classes = np.moveaxis(out, (1, 2), (0, -1)), self.model.n_classes
-        if n_classes > 2:
-            if self.model.estimator == "lda":
-                return Prediction.from_log_scores(test, out)
-            scores = _votes(out, n_classes) if self.model.estimator == "svm" else out
-            return Prediction(test, scores.argmax(axis=-1), scores)
-        decision = out[..., 0] if n_outputs == 1 else out[..., 0] + 1j * out[..., 1]
-        predicted = (decision > 0).view(np.int8) if n_classes else decision
-        return Prediction(test, predicted, decision)
+        return np.moveaxis(out, (1, 2), (0, -1))
 
     def maps(self) -> Array:
         """Give the patterns and the weights, each as (problems, outputs, features)."""
@@ -200,7 +225,10 @@ class EstimatorFit:
         groups: Array | None,
     ) -> None:
         origins = {"minmax": -X.min(axis=1, keepdims=True), None: mean}
-        self.origin = origins.get(model.scaling, 0 * mean)
+        self.origin = (
+            mean / scale if model.shape else origins.get(model.scaling, 0 * mean)
+        )
+        self.shape = (-1, *(model.shape or X.shape[2:]))
         self.X, self.mean, self.scale = X, mean, scale
         rows, arguments = np.arange(len(y)), dict[str, Array]()
         assert not isinstance(model.estimator, str)
@@ -210,7 +238,13 @@ class EstimatorFit:
         targets = [y.astype(int)] if model.n_classes else model.targets(y[None])[0]
         self.models = [
             [
-                fitted(model.estimator, own[rows], t[rows], groups, **arguments)
+                fitted(
+                    model.estimator,
+                    own[rows].reshape(self.shape),
+                    t[rows],
+                    groups,
+                    **arguments,
+                )
                 for t in targets
             ]
             for own in X + self.origin
@@ -222,7 +256,10 @@ class EstimatorFit:
             ((X if across else X[i]) - self.mean[i]) / self.scale[i] + self.origin[i]
             for i in range(len(self.models))
         )
-        rows = [_ask(models, own, test) for models, own in zip(self.models, new)]
+        rows = [
+            _ask(models, own.reshape(self.shape), test)
+            for models, own in zip(self.models, new)
+        ]
         shape = (1, len(rows), *X.shape[0 if across else 1 : 2])
         fields = {}
         for name in ("predicted", "decision", "proba"):
@@ -234,7 +271,7 @@ class EstimatorFit:
     def maps(self) -> Array:
         """Give the patterns, as (1, problems, outputs, features)."""
         n_problems, n, _ = self.X.shape
-        known = zip(self.models, self.X + self.origin)
+        known = zip(self.models, (X.reshape(self.shape) for X in self.X + self.origin))
         outputs = np.array([_ask(m, X, np.arange(n)).decision for m, X in known])
         if np.iscomplexobj(outputs):
             outputs = outputs.view(float)
@@ -245,7 +282,7 @@ class EstimatorFit:
 
 def _ask(models: list[BaseEstimator], X: Array, test: Array) -> Prediction:
     """Predict with one model, or with two for the cosine and sine of an angle."""
-    first, *rest = (predict_with(m, X.reshape(-1, X.shape[-1]), test) for m in models)
+    first, *rest = (predict_with(m, X, test) for m in models)
     if not rest:
         return first
     point = first.predicted + 1j * rest[0].predicted

@@ -25,6 +25,7 @@ from ..stats.adjacency import sensor_adjacency
 from ..stats.clusters import Adjacency
 from ..viz.canvas import Panels
 from ..viz.topomap import has_montage
+from .text import model_text
 from .trials import KeptTrials
 
 _MEASURES = ("scores", "patterns", "weights")
@@ -225,29 +226,8 @@ class SlidingDecoding(PermutedScores):
         return maps | axes, dims
 
     def _methods_text(self) -> str:
-        s = self.settings
-        models = {
-            "svm": "a linear support vector machine",
-            "svr": "linear support vector regression",
-            "lda": "shrinkage LDA",
-            "ridge": "a ridge model",
-        }
-        what = f"{s['mode'].capitalize()} patterns"
-        if s["mode"] == "searchlight":
-            what = f"The patterns of each sensor's {s['neighbours']} nearest sensors"
-            if s["neighbours"] == "adjacency":
-                what = "The patterns of each sensor and its given neighbours"
-        more = ""
-        if s.get("period"):
-            more = f" The target was an angle of period {s['period']:g}."
-        if s["balance"] and self.classes and "design" not in s:
-            more = " Classes were equalised by dropping random trials."
-        return (
-            f"{what} in windows of {1000 * s['window']:.0f} ms, moved in steps of "
-            f"{1000 * s['step']:.0f} ms, were decoded with "
-            f"{models.get(s['estimator'], s['estimator'])} (after Bode et al., 2019, "
-            f"Neuroinformatics 17:27).{more} {validation_text(self)}"
-        )
+        model = model_text(self.settings, self.info["nchan"], bool(self.classes))
+        return f"{model} {validation_text(self)}"
 
     def _summary(self) -> dict[str, str]:
         facts = super()._summary()

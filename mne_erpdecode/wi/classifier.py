@@ -198,6 +198,18 @@ class WIClassifier(TrialClassifier):
         values = self._features(coefs)[:, self.selected_]
         return bayes.log_likelihoods(values, self._means, self._precision).sum(axis=2).T
 
+    def _model_text(self) -> str:
+        number = "an automatic number of" if self.n_coefs == "auto" else self.n_coefs
+        spatial = f" after spatial filtering ({self.spatial_filter})"
+        return (
+            "the Wavelet-Information method (Lopes-dos-Santos et al., 2018, J Neurosci "
+            f"Methods 296:12): naive Bayes with {self.variance} variances on {number} "
+            f"{self.wavelet} wavelet coefficients from {self.n_levels_} levels, selected "
+            f"by mutual information ({self.information} estimate for "
+            f"{self.n_subaverages} averages of {self.subaverage_size} trials, in "
+            f"{self.n_bins} bins) in each training set{spatial * bool(self.spatial_filter)}"
+        )
+
     def _reorder(self, order: Array) -> None:
         self._means, self._precision = self._means[order], self._precision[order]
 

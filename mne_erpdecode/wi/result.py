@@ -54,17 +54,6 @@ class WIDecoding(Decoding):
         "evokeds",
     )
 
-    def _model_text(self) -> str:
-        s = self.settings
-        number = "an automatic number of" if s["n_coefs"] == "auto" else s["n_coefs"]
-        spatial = f" after spatial filtering ({s['spatial_filter']})"
-        return (
-            "the Wavelet-Information method (Lopes-dos-Santos et al., 2018, J Neurosci "
-            f"Methods 296:12): naive Bayes on {number} {s['wavelet']} wavelet "
-            f"coefficients, selected by mutual information ({s['information']} "
-            f"estimate) in each training set{spatial if s['spatial_filter'] else ''}"
-        )
-
     def _maps(self) -> dict[str, Map]:
         return {
             "selection_rate": self.selection_rate,
