@@ -3,6 +3,7 @@
 import argparse
 import ast
 import dataclasses
+import graphlib
 import importlib
 import inspect
 import subprocess
@@ -109,7 +110,7 @@ def test_the_interface_is_the_pinned_one():
 
 
 def _imported(path, root):
-    """Yield the top-level parts of the package that a file imports."""
+    """Yield the package's names that a file imports, also for typing, as paths."""
     package = ("mne_erpdecode", *path.relative_to(root).parts[:-1])
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
@@ -119,7 +120,7 @@ def _imported(path, root):
                 dotted = f"{getattr(node, 'module', None) or ''}.{alias.name}"
                 parts = (*base, *dotted.strip(".").split("."))
                 if parts[0] == "mne_erpdecode":
-                    yield parts[1]
+                    yield parts[1:]
 
 
 def test_imports_run_one_way():
@@ -127,11 +128,27 @@ def test_imports_run_one_way():
     root, n_checked = Path(erp.__file__).parent, 0
     for path in root.rglob("*.py"):
         own = path.relative_to(root).with_suffix("").parts[0]
-        for target in set(_imported(path, root)) - {own}:
+        for target in {parts[0] for parts in _imported(path, root)} - {own}:
             below, above = (level.get(k, level["a method"]) for k in (target, own))
             assert below < above, (path, target)
             n_checked += 1
     assert n_checked > 100
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    root = Path(erp.__file__).parent
+    files = {
+        tuple(
+            p for p in path.relative_to(root).with_suffix("").parts if p != "__init__"
+        ): path
+        for path in root.rglob("*.py")
+    }
+    graph = {
+        module: {own if own in files else own[:-1] for own in _imported(path, root)}
+        for module, path in files.items()
+    }
+    assert ("rsa", "compare") in graph["rsa", "result"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises a CycleError that lists one
 
 
 def test_the_released_import_paths_work():

@@ -1,8 +1,9 @@
 """Relating dissimilarities to models."""
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
+import mne
 import numpy as np
 from scipy.spatial.distance import squareform
 from scipy.stats import binom
@@ -15,14 +16,24 @@ from ..core.checks import (
     check_size,
     warn,
 )
+from ..core.parallel import progress
+from ..core.types import Label
 from ..stats.single_subject import CORRECTIONS, Correction, permutation_p_values
 from .comparison import RDMComparison
 from .models import Models, cells, read_models
-from .orders import ClassOrders
+from .orders import ClassOrders, as_categories
 from .similarity import METHODS, Method, ModelFit, standardised
 
-if TYPE_CHECKING:
-    from .result import RDM
+
+class Dissimilarities(Protocol):
+    """What a comparison reads of an ``RDM``."""
+
+    data: Array
+    classes: list[Label]
+    n_trials: list[int]
+    times: Array
+    info: mne.Info
+    settings: dict[str, object]
 
 
 @dataclass(frozen=True)
@@ -43,22 +54,64 @@ class CompareSettings:
         check_int("n_permutations", self.n_permutations, 0)
 
 
-def compare(rdm: "RDM", models: Models, s: CompareSettings) -> dict[str, RDMComparison]:
+class _Observed:
+    """The data in the pairs of classes that some models have values for."""
+
+    def __init__(self, rdm: Dissimilarities, present: Array, method: Method) -> None:
+        self.present, self._method = present, method
+        self._classes = present.any(axis=0)  # one without any pair takes no part
+        self.n_trials = np.array(rdm.n_trials)[self._classes]
+        self.kept = cells(self._of_classes(present))
+        self.data = self.vectors(rdm.data)
+        whole = self.kept.all()
+        #: The sets of classes, as a model, whose pairs are missing as wholes.
+        self.sets = None if whole else as_categories(squareform(self.kept))
+
+    def _of_classes(self, matrices: Array) -> Array:
+        own = self._classes
+        return matrices if own.all() else matrices[..., own, :][..., own]
+
+    def vectors(self, matrices: Array) -> Array:
+        return standardised(self._of_classes(matrices), self._method, self.kept)
+
+    def orders(self, others: Array, s: CompareSettings) -> ClassOrders:
+        """Give orders that keep the other models, and the sets, as they are."""
+        size, kept = len(self.n_trials), self.kept
+        alike = [squareform(kept * (v - v[kept].min())).round(12) for v in others]
+        alike += [] if self.sets is None else [self.sets]
+        matrices = np.reshape(alike if s.n_permutations else [], (-1, size, size))
+        return ClassOrders(matrices, s.n_permutations, s.random_state)
+
+
+def compare(
+    rdm: Dissimilarities, models: Models, s: CompareSettings
+) -> dict[str, RDMComparison]:
     """Correlate each model with the dissimilarities, and test that."""
     matrices, names = read_models(models, rdm.classes), list(models)
-    data, vectors = standardised(rdm.data, s.method), standardised(matrices, s.method)
-    results = {}
+    missing = np.isnan(matrices) | np.eye(len(rdm.classes), dtype=bool)
+    results, observed = {}, None
     for i, name in enumerate(names):
         others = [j for j in range(len(names)) if s.partial and j != i]
-        fit = ModelFit(data, vectors[i], vectors[others])
-        _check_distinct(fit, name, len(others))
-        _warn_of_class_sizes(rdm, fit.own, name, tested=s.n_permutations > 0)
-        orders = _orders(vectors[others], len(rdm.classes), s)
-        n_scores = len(names) * len(orders) * len(data)
+        present = ~missing[[i, *others]].any(axis=0)
+        _check_enough(present.sum() // 2, len(others))
+        if observed is None or not np.array_equal(observed.present, present):
+            observed = _Observed(rdm, present, s.method)
+        vectors = observed.vectors(matrices[[i, *others]])
+        fit = ModelFit(observed.data, vectors[0], vectors[1:], observed.kept)
+        _check_distinct(fit, name)
+        metric, tested = rdm.settings["metric"], s.n_permutations > 0
+        _warn_of_class_sizes(observed.n_trials, metric, fit, name, tested)
+        orders = observed.orders(vectors[1:], s)
+        n_scores = len(names) * len(orders) * len(rdm.times)
         check_size(n_scores, "The scores", "Lower n_permutations.")
-        statistics = _statistics(fit, orders, len(data), name, s.alpha)
+        statistics = _statistics(fit, orders, len(rdm.times), name, s.alpha)
         p_uncorrected, p_values = _p_values(statistics, s)
-        settings = {"others": [names[j] for j in others], "rdm": dict(rdm.settings)}
+        settings = {
+            "others": [names[j] for j in others],
+            "n_missing": int(cells(~present).sum()),
+            "within_sets": observed.sets is not None,
+            "rdm": dict(rdm.settings),
+        }
         results[name] = RDMComparison(
             info=rdm.info,
             name=name,
@@ -74,23 +127,20 @@ def compare(rdm: "RDM", models: Models, s: CompareSettings) -> dict[str, RDMComp
     return results
 
 
-def _check_distinct(fit: ModelFit, name: str, n_others: int) -> None:
+def _check_distinct(fit: ModelFit, name: str) -> None:
     if not fit.own.any():
         raise ValueError(
             f"The model {name!r} is a combination of the others, so nothing is left of "
             "it once they are partialled out. Leave a model out, or use partial=False."
         )
-    if len(fit.own) < n_others + 3:
+
+
+def _check_enough(n_pairs: int, n_others: int) -> None:
+    if n_pairs < n_others + 3:
         raise ValueError(
-            f"{len(fit.own)} dissimilarities are too few for the partial correlations "
+            f"{n_pairs} dissimilarities are too few for the partial correlations "
             f"of {n_others + 1} models. Leave a model out, or use partial=False."
         )
-
-
-def _orders(others: Array, n_classes: int, s: CompareSettings) -> ClassOrders:
-    shifted = [squareform(v - v.min()).round(12) for v in others if s.n_permutations]
-    matrices = np.reshape(shifted, (-1, n_classes, n_classes))
-    return ClassOrders(matrices, s.n_permutations, s.random_state)
 
 
 def _p_values(
@@ -114,13 +164,12 @@ def _statistics(
     """
     result = np.empty((1 if orders.exact else 2, len(orders), n_times))
     done = n_same = 0
-    for batch in orders:
-        models, out = fit.reordered(batch), result[:, done : done + len(batch)]
-        out[0] = fit.correlations(models)
-        if not orders.exact:
-            out[1] = fit.studentised(models, out[0])
+    for batch in progress(orders, f"Permutations of {name}", total=orders.n_batches):
+        models = fit.reordered(batch)
+        own = fit.correlations(models) if orders.exact else fit.studentised(models)
+        result[:, done : done + len(batch)] = own
         done += len(batch)
-        n_same += int((models @ fit.own > 1 - 1e-10).sum())
+        n_same += int(fit.unchanged(models).sum())
     if orders.complete:
         powerless = n_same > alpha * done
     else:
@@ -134,13 +183,15 @@ def _statistics(
     return result
 
 
-def _warn_of_class_sizes(rdm: "RDM", model: Array, name: str, tested: bool) -> None:
+def _warn_of_class_sizes(
+    n_trials: Array, metric: object, fit: ModelFit, name: str, tested: bool
+) -> None:
     """Warn if the model singles out pairs by how noisy their class means are."""
-    error = 1 / np.array(rdm.n_trials)
+    error = 1 / n_trials
     if error.max() < 1.5 * error.min():
         return
-    noise = cells(error[:, None] + error)
-    if rdm.settings["metric"] == "crossnobis":
+    noise, model = cells(error[:, None] + error)[fit.kept], fit.own[fit.kept]
+    if metric == "crossnobis":
         # The variance of a distance under the null grows with the square of that.
         doubtful = tested and model**2 @ noise**2 > 1.5 * np.mean(noise**2)
         cause = "vary more, which can make p-values too small"
@@ -150,7 +201,7 @@ def _warn_of_class_sizes(rdm: "RDM", model: Array, name: str, tested: bool) -> N
         cause = "are biased, unlike those of metric='crossnobis'"
     if doubtful:
         warn(
-            f"The model {name!r} follows the sizes of the classes ({min(rdm.n_trials)} "
-            f"to {max(rdm.n_trials)} trials). The dissimilarities of small classes "
+            f"The model {name!r} follows the sizes of the classes ({min(n_trials)} "
+            f"to {max(n_trials)} trials). The dissimilarities of small classes "
             f"{cause}. Even out the classes with epochs.equalize_event_counts."
         )

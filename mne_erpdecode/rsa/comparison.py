@@ -33,7 +33,7 @@ class RDMComparison(PermutedScores):
     name : str
         The model's name.
     model : numpy.ndarray
-        Its (classes, classes) matrix.
+        Its (classes, classes) matrix, with NaN for pairs that it leaves out.
     classes : list
         The classes, in the order of ``model``.
     times : numpy.ndarray
@@ -66,7 +66,8 @@ class RDMComparison(PermutedScores):
         check_option("measure", name, (None, "scores"))
         axes, null = {"time": self.times}, self.null_scores
         # Permutations within strata keep part of an effect, so are no chance level.
-        free = len(null) > 0 and not self.settings["others"]
+        within = self.settings["others"] or self.settings.get("within_sets")
+        free = len(null) > 0 and not within
         return LabelledMap(
             self.scores, axes, self.info, self._label, 0.0, null, score=free
         )
@@ -79,8 +80,11 @@ class RDMComparison(PermutedScores):
             f"{self.name!r} by {METHODS[s['method']]} correlation"
             f"{f', with {others} partialled out' if others else ''}."
         )
+        if s.get("n_missing"):
+            text += f" {s['n_missing']} pairs without a model value were left out."
         if self.p_values is not None:
             which = "the classes" + " that those models make alike" * bool(others)
+            which += " that keep those pairs left out" * s.get("within_sets", False)
             text += (
                 f" That was tested, one-sided, against {len(self.null_scores)} "
                 f"permutations of {which}, {level_text(s)}."

@@ -6,7 +6,15 @@ import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import Array, Seed, check_option, check_size, resolve_seed
+from ..core.checks import (
+    Array,
+    Seed,
+    check_option,
+    check_size,
+    is_int,
+    resolve_seed,
+    warn_unused,
+)
 from ..core.docs import fill_doc
 from ..core.labels import Labels, read_labels
 from ..core.neighbourhoods import Windows
@@ -101,6 +109,7 @@ def compute_rdm(
     }
     if metric == "correlation":
         data = _correlations(engine, trials, labels, noise_cov)
+        warn_unused(compute_rdm, "with metric='correlation'", cv=cv, groups=groups)
     else:
         labels.shared = find_shared(epochs, trials, labels.rows)
         splits, design = distance_folds(labels, cv, resolve_seed(random_state))
@@ -108,7 +117,13 @@ def compute_rdm(
             check_pairs_meet(labels, splits)
         folds = ClassFolds(labels.y, splits)
         precisions, source = _precisions(engine, trials, folds, noise_cov)
-        distance = distances.accuracy if metric == "accuracy" else distances.crossnobis
+        dealt = groups is None and (is_int(cv) or isinstance(cv, str))
+        if metric == "accuracy":
+            distance = distances.accuracy
+        elif dealt or folds.tested.all():
+            distance = distances.crossnobis
+        else:
+            distance = distances.crossnobis_of_runs
         data = engine.matrices(partial(distance, folds=folds, precisions=precisions))
         for i in reversed(range(len(splits))):
             fold[splits.tests[i]] = i

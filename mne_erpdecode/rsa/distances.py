@@ -46,6 +46,34 @@ def crossnobis(
     return _symmetric(np.einsum("wkk->wk", products)[..., None] - products)
 
 
+def crossnobis_of_runs(
+    patterns: Array, folds: ClassFolds, precisions: Sequence[Array]
+) -> Array:
+    """Give those distances where a fold's trials share an offset, as a run's do.
+
+    A pair's distance is the mean over the folds that test both classes. If none does,
+    it is the mean over every choice of one fold for each. An offset thus never meets
+    itself in a product, and what all trials share cancels.
+    """
+    tested, centre = folds.tested.astype(float), patterns.mean(axis=0)
+    weights, n_shared = tested / tested.sum(axis=0), tested.T @ tested
+    n_windows, n_classes = patterns.shape[1], tested.shape[1]
+    own = np.empty((n_windows, n_classes, len(folds)))
+    across = np.zeros((n_windows, n_classes, n_classes))
+    mean_test, mean_train = np.zeros((2, n_classes, *centre.shape))
+    for f, (train, test) in enumerate(folds.means(patterns)):
+        here = tested[f, :, None, None]
+        test = _filtered((test - centre) * here, precisions[f] / centre.shape[1])
+        train = (train - centre) * here
+        own[..., f] = np.vecdot(test, train).T
+        across += _products(test, train)
+        mean_test += weights[f, :, None, None] * test
+        mean_train += weights[f, :, None, None] * train
+    together = (own @ tested - across) / n_shared.clip(1)
+    apart = np.vecdot(own, weights.T)[..., None] - _products(mean_test, mean_train)
+    return _symmetric(np.where(n_shared > 0, together, apart))
+
+
 def accuracy(patterns: Array, folds: ClassFolds, precisions: Sequence[Array]) -> Array:
     """Give the balanced accuracy of LDA for each pair, over the folds that test both.
 

@@ -1,5 +1,6 @@
 """Model matrices as users pass them, to the cells above the diagonal."""
 
+import re
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -8,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.checks import Array, warn
+from ..core.joining import listing, positions
 from ..core.types import Label
 
 Models: TypeAlias = Mapping[str, ArrayLike | pd.DataFrame]
@@ -19,37 +21,54 @@ def cells(matrices: Array) -> Array:
     return matrices[..., rows, columns]
 
 
-def _positions(axis: pd.Index, classes: list[Label], name: str) -> Array:
-    """Find the classes by label, also if a table's file made numbers into text."""
-    if axis.has_duplicates:
-        raise ValueError(f"The model {name!r} repeats a label. Name each class once.")
-    places: dict[Label, int] = {str(label): i for i, label in enumerate(axis)}
-    places |= {label: i for i, label in enumerate(axis)}
-    found = [places.get(label, places.get(str(label))) for label in classes]
-    if missing := [label for label, i in zip(classes, found) if i is None]:
-        raise ValueError(
-            f"The model {name!r} lacks the classes {missing}. Label its index and its "
-            "columns with the classes, or pass an array in the order of `classes`."
-        )
-    return np.array(found)
+def _by_name(model: pd.DataFrame, classes: list[Label], name: str) -> Array:
+    remedy = (
+        "Label its index and its columns with the classes, or pass an array in the "
+        "order of `classes`."
+    )
+    rows, columns = (
+        positions(classes, axis, f"The model {name!r}", remedy) for axis in model.axes
+    )
+    return model.iloc[rows, columns].to_numpy(dtype=float, na_value=np.nan)
+
+
+def _counts_up(classes: list[Label]) -> bool:
+    """Tell whether names that differ only by their numbers come in rising order."""
+    series: dict[tuple[str, ...], list[list[float]]] = {}
+    for label in classes:
+        parts = re.split(r"((?:(?<!\w)-)?\d+(?:\.\d+)?)", str(label))
+        series.setdefault(tuple(parts[::2]), []).append(list(map(float, parts[1::2])))
+    return all(numbers == sorted(numbers) for numbers in series.values())
+
+
+def _with_missing_pairs(matrix: Array) -> Array:
+    """Fill a triangle that is wholly missing; else a pair lacks both of its cells."""
+    if np.isnan(cells(matrix)).all() or np.isnan(cells(matrix.T)).all():
+        return np.fmax(matrix, matrix.T)
+    return np.where(np.isnan(matrix.T), np.nan, matrix)
 
 
 def _matrix(model: ArrayLike | pd.DataFrame, classes: list[Label], name: str) -> Array:
     if isinstance(model, pd.DataFrame):
-        rows, columns = (_positions(axis, classes, name) for axis in model.axes)
-        model = model.iloc[rows, columns].to_numpy(dtype=float, na_value=np.nan)
-    matrix, size = np.array(model, dtype=float), len(classes)
+        model = _by_name(model, classes, name)
+    matrix, size = np.ma.array(model, dtype=float).filled(np.nan), len(classes)
     if matrix.shape != (size, size):
         raise ValueError(
             f"The model {name!r} has the shape {matrix.shape}, but there are {size} "
             f"classes. Pass a {size} x {size} matrix in the order of `classes`."
         )
-    upper, lower = cells(matrix), cells(matrix.T)
+    matrix = _with_missing_pairs(np.asarray(matrix))
+    upper, lower = (own[~np.isnan(own)] for own in (cells(matrix), cells(matrix.T)))
+    if len(upper) < 3:
+        raise ValueError(
+            f"The model {name!r} has values for {len(upper)} pairs of classes, and a "
+            "correlation needs 3. The others are masked or NaN."
+        )
     finite = np.isfinite([upper, lower]).all()
     if not finite or np.abs(upper - lower).max() > 1e-5 * np.abs(upper).max():
         raise ValueError(
             f"The model {name!r} must be symmetric, and finite off the diagonal. Fill "
-            "both of its triangles."
+            "both of its triangles, with NaN for pairs to leave out."
         )
     if np.ptp(upper) <= 1e-12 * np.abs(upper).max():
         raise ValueError(
@@ -76,4 +95,12 @@ def read_models(models: Models, classes: list[Label]) -> Array:
             f"Comparing with a model needs at least 3 classes, but there are only "
             f"{classes}, which have one dissimilarity."
         )
-    return np.array([_matrix(model, classes, name) for name, model in models.items()])
+    matrices = [_matrix(model, classes, name) for name, model in models.items()]
+    bare = [name for name, own in models.items() if not isinstance(own, pd.DataFrame)]
+    if bare and not _counts_up(classes):
+        warn(
+            f"The rows of the models {bare} are taken in the order of the classes, "
+            f"which is not that of their numbers: {listing(classes, 15)}. Pass "
+            "DataFrames whose index and columns name the classes."
+        )
+    return np.array(matrices)

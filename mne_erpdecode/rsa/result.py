@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..core.checks import Array, Seed, check_option, resolve_seed
+from ..core.checks import Array, Seed, check_option, resolve_seed, warn_unused
 from ..core.docs import fill_doc
+from ..core.joining import locate
 from ..core.trials import time_slice
 from ..core.types import Label, Times
 from ..results.base import Layout
@@ -163,7 +164,8 @@ class RDM(MapResult):
         models : dict
             From names to symmetric matrices of dissimilarities: arrays in the order of
             ``classes``, or DataFrames whose index and columns hold the classes, in any
-            order and perhaps among others. The diagonal is not used.
+            order and perhaps among others. The diagonal is not used. Pairs that are
+            masked or NaN are left out: with ``partial``, those of any model.
         method : str
             ``"spearman"`` for rank correlation, or ``"pearson"``.
         partial : bool
@@ -190,7 +192,13 @@ class RDM(MapResult):
         settings = CompareSettings(
             method, bool(partial), n_permutations, correction, alpha, seed
         )
-        return compare(self, models, settings)
+        fits = compare(self, models, settings)
+        if not n_permutations:
+            when = "without n_permutations"
+            warn_unused(RDM.compare, when, correction=correction, alpha=alpha)
+        if len(fits) == 1:
+            warn_unused(RDM.compare, "with a single model", partial=partial)
+        return fits
 
     def to_data_frame(self) -> pd.DataFrame:
         """Tabulate the dissimilarities.
@@ -255,7 +263,9 @@ class RDM(MapResult):
             The figure. Its axes tell their share of the variance.
         """
         if isinstance(categories, Mapping | pd.Series):
-            categories = [categories[k] for k in self.classes if k in categories]
+            given = dict(categories.items())
+            values = list(given.values())
+            categories = [values[i] for i in locate(self.classes, given) if i >= 0]
         if categories is not None and len(categories) != len(self.classes):
             raise ValueError(
                 f"categories covers {len(categories)} of the {len(self.classes)} "

@@ -1,5 +1,6 @@
 """Correlations between dissimilarity matrices, also with the classes permuted."""
 
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -38,60 +39,89 @@ def _standardise(values: Array, method: Method) -> Array:
     return _unit(values - values.mean(axis=-1, keepdims=True), floor)
 
 
-def standardised(matrices: Array, method: Method) -> Array:
-    """Give the cells or their ranks, centred and of length 1: products correlate."""
+def standardised(matrices: Array, method: Method, kept: Array | None = None) -> Array:
+    """Give the cells or their ranks, centred and of length 1: products correlate.
+
+    Cells that are not ``kept`` have no part in that, and are 0.
+    """
     size = matrices.shape[-1]
-    vectors = np.empty((len(matrices), size * (size - 1) // 2))
+    vectors = np.zeros((len(matrices), size * (size - 1) // 2))
+    used = slice(None) if kept is None or kept.all() else kept
     for part in chunks(len(matrices), _CHUNK / vectors.shape[1]):
-        vectors[part] = _standardise(cells(matrices[part]), method)
+        vectors[part, used] = _standardise(cells(matrices[part])[:, used], method)
     return vectors
 
 
 class ModelFit:
     """Correlates data with one model, beyond what the ``others`` explain.
 
-    All are vectors from :func:`standardised`. A permutation reorders the classes of
-    the part of the model that the others leave, and partials them out again (Dekker
-    et al., 2007). Without others that is the plain, exact Mantel test.
+    All are vectors from :func:`standardised`, over the same ``kept`` cells. A
+    permutation reorders the classes of the part of the model that the others leave,
+    and partials them out again (Dekker et al., 2007). Without others that is the
+    plain, exact Mantel test.
     """
 
-    def __init__(self, data: Array, model: Array, others: Array) -> None:
+    def __init__(self, data: Array, model: Array, others: Array, kept: Array) -> None:
         _, values, axes = np.linalg.svd(others, full_matrices=False)
         self._others = axes[values > _TINY]
         #: The model's own part, or zeros if it has none.
         self.own = _unit(self._without_others(model), _TINY)
-        self._matrix = squareform(self.own)
+        self.kept, self._whole = kept, kept.all()
+        self._matrix = squareform(np.where(kept, self.own, np.nan))
         self._pairs = np.triu_indices(len(self._matrix), 1)
-        self._data, self._explained = data, data @ self._others.T
-        left = 1 - (self._explained**2).sum(axis=1)
-        self._scale = np.where(left > _TINY**2, left, np.inf) ** -0.5
+        self._data = _unit(self._without_others(data), _TINY) if len(others) else data
 
     def _without_others(self, vectors: Array) -> Array:
         if not len(self._others):
             return vectors
-        return vectors - vectors @ self._others.T @ self._others
+        return vectors - np.dot(vectors @ self._others.T, self._others)
 
     def reordered(self, orders: Array) -> Array:
-        """Give the model's own part in each order, as (orders, cells)."""
+        """Give the model's own part in each order, as (orders, cells).
+
+        An order that moves missing cells leaves fewer that both matrices have. The
+        vector is then longer than 1, as the data's is shorter in those cells.
+        """
         rows, columns = (orders[:, index] for index in self._pairs)
         moved = self._matrix.take(rows * len(self._matrix) + columns)
-        return _unit(self._without_others(moved), _TINY)
+        if self._whole:
+            return _unit(self._without_others(moved), _TINY)
+        both = self.kept & ~np.isnan(moved)
+        count = both.sum(axis=1, keepdims=True).clip(1)
+        moved = np.where(both, moved, 0)
+        moved -= both * moved.sum(axis=1, keepdims=True) / count
+        longer = np.sqrt(self.kept.sum() / count)
+        return _unit(self._without_others(moved), _TINY) * longer
+
+    def unchanged(self, models: Array) -> Array:
+        """Tell which of the reordered models are still the model."""
+        return models @ self.own > (1 - 1e-10) * np.sqrt(np.vecdot(models, models))
 
     def correlations(self, models: Array) -> Array:
         """Give the (orders, windows) correlations of reordered models."""
-        return (models @ self._data.T * self._scale).clip(-1, 1)
+        return (models @ self._data.T).clip(-1, 1)
 
-    def studentised(self, models: Array, correlations: Array) -> Array:
-        """Divide correlations by how much the classes' shares in them disagree."""
-        size = len(self._matrix)
-        spread = correlations**2 / size  # which bounds the ratio, and keeps its order
-        for k in range(size):
-            own = np.flatnonzero((self._pairs[0] == k) | (self._pairs[1] == k))
-            data = self._data[:, own] - self._explained @ self._others[:, own]
-            model = models[:, own]
-            expected = np.vecdot(model, model)[:, None] * correlations
-            spread += (model @ data.T * self._scale - expected) ** 2
-        return correlations / np.sqrt(spread + _TINY**2)
+    @cached_property
+    def _cells_of_class(self) -> Array:
+        """The (classes, classes - 1) positions of each class's cells."""
+        size, index = len(self._matrix), squareform(np.arange(len(self.own)))
+        return index[~np.eye(size, dtype=bool)].reshape(size, -1)
+
+    @cached_property
+    def _data_of_class(self) -> Array:
+        return self._data.T[self._cells_of_class]
+
+    def studentised(self, models: Array) -> tuple[Array, Array]:
+        """Give correlations, also divided by how much the classes' shares disagree."""
+        by_class = models.take(self._cells_of_class, axis=1).transpose(1, 0, 2)
+        shares = by_class @ self._data_of_class
+        correlations = shares.sum(axis=0) / 2  # a cell belongs to two classes
+        weights = np.vecdot(by_class, by_class)
+        weights *= 2 / weights.sum(axis=0).clip(_TINY)
+        shares -= weights[..., None] * correlations
+        # The last term bounds the ratio, and keeps its order.
+        spread = np.vecdot(shares, shares, axis=0) + correlations**2 / len(shares)
+        return correlations.clip(-1, 1), correlations / np.sqrt(spread + _TINY**2)
 
 
 def ceiling_bounds(subjects: Array, method: Method) -> list[Array]:

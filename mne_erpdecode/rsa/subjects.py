@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ..core.checks import Array, check_option, warn
 from ..core.docs import fill_doc
+from ..core.joining import as_key, locate
 from ..core.parallel import chunks
 from ..core.types import Label
 from ..results.base import Layout, Result, entry_point
@@ -138,20 +139,22 @@ def _runs_of_subjects(
 
 
 def _common_classes(rdms: list[RDM]) -> list[Label]:
-    sets = [set(rdm.classes) for rdm in rdms]
-    classes = [name for name in rdms[0].classes if all(name in own for own in sets)]
+    first = rdms[0].classes
+    shared = np.all([locate(first, rdm.classes) >= 0 for rdm in rdms], axis=0)
+    classes = [name for name, everywhere in zip(first, shared) if everywhere]
     if len(classes) < 3:
         raise ValueError(
             "A noise ceiling needs at least 3 classes that all subjects have, but they "
             f"share only {classes}. Name the classes alike."
         )
-    if lost := sorted(set.union(*sets) - set(classes), key=str):
+    every = {as_key(name) for rdm in rdms for name in rdm.classes}
+    if lost := sorted(every - set(map(as_key, classes))):
         warn(f"Left out the classes {lost}, which not every subject has.")
     return classes
 
 
 def _matrices(rdm: RDM, classes: list[Label], windows: slice) -> Array:
-    order = pd.Index(rdm.classes, dtype=object).get_indexer(classes)
+    order = locate(classes, rdm.classes)
     return rdm.data[windows].take(order, axis=1).take(order, axis=2)
 
 

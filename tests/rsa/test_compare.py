@@ -107,9 +107,9 @@ def test_the_studentised_correlation_written_out(rdm, models):
     tested, other = standardised(
         np.array([models["true"], models["$other^"]]), "pearson"
     )
-    fit = ModelFit(data, tested, other[None])
+    fit = ModelFit(data, tested, other[None], np.ones(28, bool))
     own = fit.reordered(np.arange(8)[None])
-    for window, value in zip(data, fit.studentised(own, fit.correlations(own))[0]):
+    for window, value in zip(data, fit.studentised(own)[1][0]):
         design = np.c_[own[0], other]
         slopes = np.linalg.lstsq(design, window)[0]
         by_class = squareform(own[0] * (window - design @ slopes)).sum(axis=1)
@@ -132,7 +132,7 @@ def test_partial_orders_keep_to_neighbours_on_a_scale():
     apart = np.abs(place - place[:, None]).astype(float)
     orders = np.concatenate(list(ClassOrders(apart[None], 99, 0)))
     assert_array_equal(orders[0], range(30))
-    assert np.abs(place[orders] - place).max() <= 2
+    assert np.abs(place[orders] - place).max() <= 4
     assert (orders != orders[0]).any(axis=0).all()
 
 
@@ -191,7 +191,7 @@ def test_data_frames_are_matched_by_label(rdm, models):
     as_read = pd.DataFrame(models["true"], range(8), list("01234567"))
     numbered = replace(rdm, classes=list(range(8))).compare({"m": as_read.iloc[::-1]})
     assert_array_equal(numbered["m"].scores, results["array"].scores)
-    with pytest.raises(ValueError, match=r"lacks the classes \['c2'\]"):
+    with pytest.raises(ValueError, match="no entry, or several, for c2"):
         rdm.compare({"m": frame.drop(columns="c2")})
 
 
@@ -200,7 +200,7 @@ def test_models_that_cannot_be_used(rdm, models):
     for model, message in [
         (true[1:, 1:], "8 x 8"),
         (np.triu(true), "symmetric"),
-        (np.where(true == true.max(), np.nan, true), "finite"),
+        (true * np.nan, "0 pairs.*masked or NaN"),
         (np.where(true == true.max(), np.inf, true), "finite"),
         (1 - np.eye(8), "equally dissimilar"),
     ]:

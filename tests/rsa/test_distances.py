@@ -147,6 +147,38 @@ def test_groups_stay_whole(metric):
         assert abs(erp.compute_rdm(epochs, **options).scores.mean()) < 0.03
 
 
+def scattered_runs(sizes):
+    """Give classes and runs, with each class in another two of the runs."""
+    pairs = enumerate(itertools.combinations(range(len(sizes)), 2))
+    cases = [(k, run) for k, pair in pairs for run in pair for _ in range(sizes[run])]
+    return np.transpose(cases)
+
+
+@pytest.mark.parametrize("offset", [0, 1, 3])
+def test_unequal_runs_that_lack_classes_give_no_bias(offset):
+    rng, (y, run) = np.random.default_rng(0), scattered_runs([12, 10, 6, 2])
+    data = 50 + rng.standard_normal((len(y), 24, 400))
+    data += offset * rng.standard_normal((4, 24, 400))[run]
+    pairs = cells(erp.compute_rdm(as_epochs(data, y), groups=run, cv="loo").data)
+    assert np.abs(ttest_1samp(pairs, 0).statistic).max() < 3.8
+
+
+def test_runs_that_lack_classes_written_out():
+    rng, (y, run) = np.random.default_rng(0), scattered_runs([5, 4, 3, 2])
+    X = 5 + rng.standard_normal((len(y), 3))
+    epochs = as_epochs(X[..., None], y)
+    rdm = erp.compute_rdm(epochs, groups=run, cv="loo", noise_cov=np.eye(3))
+
+    def halves(k, r):
+        return np.array([X[(y == k) & own].mean(0) for own in (run == r, run != r)])
+
+    for i, j in itertools.combinations(range(6), 2):
+        choices = list(itertools.product(set(run[y == i]), set(run[y == j])))
+        choices = [(r, s) for r, s in choices if r == s] or choices
+        products = [np.dot(*(halves(i, r) - halves(j, s))) for r, s in choices]
+        assert rdm.data[0, i, j] == pytest.approx(np.mean(products) / 3)
+
+
 @pytest.mark.parametrize("counts", [[2] * 200, [2, 3, 9, 4] * 50])
 def test_two_hundred_small_classes(counts):
     epochs, y, squares = planted(counts, 3, n_times=3)
