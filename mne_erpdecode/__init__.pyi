@@ -29,6 +29,7 @@ from .microstates.classifier import MicrostateClassifier as MicrostateClassifier
 from .microstates.decode import MicrostateDecoding as MicrostateDecoding
 from .microstates.decode import decode_microstates as decode_microstates
 from .pipeline.result import Study as Study
+from .pipeline.result import read_study as read_study
 from .pipeline.study import run_study as run_study
 from .reader import read_result as read_result
 from .report import add_to_report as add_to_report

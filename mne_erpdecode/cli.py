@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -11,6 +11,17 @@ from ._version import __version__
 
 # The analyses are imported only once the arguments are accepted, to keep --help fast.
 # Every flag defaults to None, so that a settings file can tell which were given.
+
+_SHIELD = "\0"  # which no argument of a command can hold
+
+
+def _shielded(argv: Sequence[str]) -> Iterator[str]:
+    """Keep argparse from taking a condition such as -45deg for a flag."""
+    flag = ""
+    for word in argv:
+        if word.startswith("--") or word == "-h":
+            flag = word
+        yield _SHIELD * (flag == "--conditions" and word != flag) + word
 
 
 class _Parser(argparse.ArgumentParser):
@@ -41,13 +52,19 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         metavar="REGEX",
         help="pool the files in whose paths this finds the same subject",
     )
-    add("--task", metavar="LABEL", help="read only this BIDS task")
+    add("--task", metavar="LABEL", help="read only this BIDS task; A,B pools two")
     add("--session", metavar="LABEL", help="read only this BIDS session")
+    add(
+        "--stage",
+        metavar="NAME",
+        help="read this version of the recordings, such as raw (default: the last)",
+    )
 
     add = parser.add_argument_group("trials").add_argument
     add(
         "--conditions",
         nargs="+",
+        type=lambda name: name.removeprefix(_SHIELD),
         metavar="NAME",
         help="the classes, the positive one last; a=11,12 pools events",
     )
@@ -135,6 +152,11 @@ def _add_analysis(run: argparse.ArgumentParser) -> None:
         metavar="N",
         help="for every method but the ERSPs",
     )
+    add(
+        "--exchange",
+        choices=("free", "shift"),
+        help="how labels are permuted; shift suits those that come in blocks",
+    )
     add("--seed", type=_count, help="random seed (default: 0)")
     add(
         "--option",
@@ -194,12 +216,15 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _inspect(args: argparse.Namespace, typed: Sequence[str]) -> bool:
+    from .io.inventory import Choice
     from .io.preparation import CONVERTERS, Preparation
     from .pipeline.inspection import inspect
 
     flags = {key: value for key, value in vars(args).items() if key in CONVERTERS}
     how = Preparation.checked(**flags, reader_options=args.reader_option)
-    return inspect(args.files, how, args.subject, args.task, args.session, typed)
+    conditions = list(how.conditions or [])
+    choice = Choice(args.subject, args.task, args.session, args.stage, conditions)
+    return inspect(args.files, how, choice, typed)
 
 
 def _run(args: argparse.Namespace) -> bool:
@@ -221,7 +246,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and give its exit status."""
     argv = sys.argv[1:] if argv is None else argv
     parser = _parser()
-    args = parser.parse_args(argv)
+    args = parser.parse_args(list(_shielded(argv)))
     if args.command == "run" and not (args.config or (args.files and args.out)):
         parser.error("run needs a PATH and --out, or --config")
     try:

@@ -10,6 +10,7 @@ from .types import SingleTrials
 
 _N_PROBES = 12  # overlapping pairs whose samples are compared
 _LEAST = 3  # shared samples that count as an overlap
+_MOST_VERSIONS = 6  # of one trial; more trials that are alike share a response
 
 
 @dataclass
@@ -21,10 +22,24 @@ class SharedSamples:
 
 
 def find_shared(inst: SingleTrials, trials: Trials, rows: Array) -> SharedSamples:
-    """Find the exact copies among trials, and the trials that overlap in time."""
+    """Find the copies among trials, even cleaned ones, and the trials that overlap."""
     return SharedSamples(
-        _copies(trials.data), _overlaps(inst, trials, inst.events[rows, 0])
+        np.concatenate([_copies(trials.data), find_versions(trials.data)]),
+        _overlaps(inst, trials, inst.events[rows, 0]),
     )
+
+
+def count_versions(known: Array, new: Array) -> int:
+    """Count the new trials that are a known one, processed in another way."""
+    both = np.concatenate([coarse(known), coarse(new)])
+    sources = np.repeat([0, 1], [len(known), len(new)])
+    return _count_across(find_versions(both, sources), len(known))
+
+
+def _count_across(pairs: Array, n_known: int) -> int:
+    pairs = np.sort(pairs, axis=1)
+    across = (pairs[:, 0] < n_known) & (pairs[:, 1] >= n_known)
+    return len(np.unique(pairs[across, 1]))
 
 
 def count_overlapping(
@@ -32,9 +47,7 @@ def count_overlapping(
 ) -> int:
     """Count the new trials that overlap a known one; ``onsets`` are of both in turn."""
     both = replace(known, data=np.concatenate([known.data, new.data]))
-    pairs = np.sort(_overlaps(inst, both, onsets), axis=1)
-    across = (pairs[:, 0] < len(known)) & (pairs[:, 1] >= len(known))
-    return len(np.unique(pairs[across, 1]))
+    return _count_across(_overlaps(inst, both, onsets), len(known))
 
 
 def _copies(data: Array) -> Array:
@@ -50,6 +63,94 @@ def _copies(data: Array) -> Array:
                 break
         alike.append(i)
     return np.array(pairs, dtype=int).reshape(-1, 2)
+
+
+def coarse(data: Array, n_rows: int = 16, n_bins: int = 48) -> Array:
+    """Reduce trials to a few of their channels, averaged in bins of time."""
+    data = data.reshape(len(data), -1, data.shape[-1])
+    data = data[:, :: -(-data.shape[1] // n_rows)]
+    n_times = data.shape[-1]
+    bins = np.arange(n_times) * min(n_bins, n_times) // n_times
+    member = bins[:, None] == np.arange(bins[-1] + 1)
+    return data @ (member / member.sum(axis=0))
+
+
+def _unit(values: Array, axis: int | tuple[int, ...]) -> Array:
+    size = np.sqrt(np.square(values).mean(axis=axis, keepdims=True))
+    return values / np.where(size > 0, size, 1)
+
+
+def _whiten(values: Array) -> Array:
+    """Decorrelate the last axis, without blowing up what a filter has removed."""
+    rows = values.reshape(-1, values.shape[-1])
+    power, axes = np.linalg.eigh(rows.T @ rows)
+    weights = axes / np.sqrt(power + 0.003 * power.mean() + 1e-30)
+    return (rows @ weights @ axes.T).reshape(values.shape)
+
+
+def _signatures(data: Array) -> Array:
+    """Give vectors of mean square 1 that are uncorrelated between distinct trials.
+
+    Responses, blinks and line noise recur, but span few directions in space and time.
+    Whitening and clipping leave the background activity, which never recurs.
+    """
+    x = coarse(data)
+    level = x.mean(axis=-1, keepdims=True)
+    live = np.ptp(x, axis=-1, keepdims=True) > 1e-9 * np.abs(level)
+    x = _unit(_unit((x - level) * live, (0, 2)), (1, 2)).astype(np.float32)
+    x = _whiten((x - x.mean(axis=0)) * live)
+    x = _whiten(x.swapaxes(1, 2)).swapaxes(1, 2) * live
+    x = np.clip(_unit(x, (1, 2)), -1.5, 1.5).reshape(len(x), -1)
+    return _unit(x, 1)
+
+
+def _versions_of(rows: Array, signatures: Array) -> Array:
+    """Pair ``rows`` with the trials that are far more like them than the rest are.
+
+    Less likeness will do where the neighbours match too, as events keep their order.
+    """
+    alike = signatures[rows] @ signatures.T / signatures.shape[1]
+    alike[np.arange(len(rows)), rows] = 0
+    rank = min(_MOST_VERSIONS, len(signatures) // 4)
+    usual = np.partition(alike, -rank, axis=1)[:, [-rank]]
+    spread = 1.48 * np.median(np.abs(alike), axis=1, keepdims=True)
+    found = alike > np.maximum(0.3, usual + 5 * spread)
+    likely = alike > np.maximum(0.2, usual + 2 * spread)
+    in_step = likely[1:, 1:] & likely[:-1, :-1]
+    found[1:, 1:] |= in_step
+    found[:-1, :-1] |= in_step
+    first, second = np.nonzero(found)
+    return np.c_[rows[first], second]
+
+
+def find_versions(data: Array, sources: Array | None = None) -> Array:
+    """Pair the trials that are one, up to reference, filter, ICA, baseline or unit.
+
+    Event times cannot tell: pooling shifts them, and recordings often share them.
+    Artefacts can make a few trials alike, so versions count only where they are many:
+    in all the trials, or between two ``sources``, which number each trial's file.
+    """
+    n, none = len(data), np.empty((0, 2), dtype=int)
+    if n < 12 or data.shape[-1] < 8 or np.iscomplexobj(data):
+        return none
+    if not np.isfinite(signatures := _signatures(data)).all():
+        return none
+    if sources is None and n > 128:  # most searches find nothing, and can end early
+        starts = np.linspace(0, n - 4, 16).astype(int)
+        if len(_versions_of((starts[:, None] + np.arange(4)).ravel(), signatures)) < 3:
+            return none
+    parts = np.array_split(np.arange(n), -(-n // 256))
+    pairs = np.concatenate([_versions_of(rows, signatures) for rows in parts])
+    pairs, count = np.unique(np.sort(pairs, axis=1), axis=0, return_counts=True)
+    pairs = pairs[count == 2]  # each must stand out for the other
+    if sources is None:
+        return pairs if len(pairs) >= max(4, n / 16) else none
+    pairs = pairs[sources[pairs[:, 0]] != sources[pairs[:, 1]]]
+    _, link, count = np.unique(
+        sources[pairs], axis=0, return_inverse=True, return_counts=True
+    )
+    smaller = np.bincount(sources)[sources[pairs]].min(axis=1)
+    return pairs[count[link.ravel()] >= np.maximum(4, smaller / 5)]
 
 
 def _overlaps(inst: SingleTrials, trials: Trials, onsets: Array) -> Array:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..core.checks import Array, warn
 from ..core.labels import is_continuous
-from .events import Events, spell
+from .events import MARK, Events, spell
+from .options import nearest
 from .preparation import Preparation
 
 # Queries such as "rt>=1" and "kind=='a'" have an equals sign too.
@@ -25,7 +26,7 @@ def _plain(word: str) -> str:
 
 
 def _tags(name: str) -> set[str]:
-    return {_plain(tag) for tag in name.split("/")}
+    return {_plain(tag) for tag in re.findall(r"^n/a(?=/|$)|[^/]+", name) or [""]}
 
 
 def _known_as(name: str) -> set[str]:
@@ -45,10 +46,13 @@ def _selectors(
     if isinstance(conditions, Mapping):
         return dict(conditions)
     whole = {tag for name in names for tag in (_plain(name), *_tags(name))}
+    # "load=2" and "load=4" cannot be two classes that are both called "load".
+    starts = Counter(text.partition("=")[0] for text in conditions if "=" in text)
     classes = {}
     for text in conditions:
         name, selectors = text, [text]
-        if _plain(text) not in whole and (pooled := _POOLED.fullmatch(text)):
+        pooled = starts[text.partition("=")[0]] == 1 and _POOLED.fullmatch(text)
+        if _plain(text) not in whole and pooled:
             name, rest = pooled[1].strip(), pooled[2]
             single = _plain(rest) in whole or re.search(r"['\"\[]", rest)
             selectors = [rest] if single else [s.strip() for s in rest.split(",")]
@@ -58,14 +62,45 @@ def _selectors(
     return classes
 
 
+def _evaluate(metadata: pd.DataFrame, query: str) -> Array:
+    """Run a query, whose columns may have names such as reaction-time."""
+    odd = [str(name) for name in metadata if not str(name).isidentifier()]
+    if odd := sorted((n for n in odd if re.search(r"[^\W\d]", n)), key=len):
+        names = "|".join(map(re.escape, reversed(odd)))
+        quoted = r"`[^`]*`|'[^']*'|\"[^\"]*\""
+        query = re.sub(
+            rf"{quoted}|(?<![\w.])({names})(?!\w)",
+            lambda found: f"`{found[1]}`" if found[1] else found[0],
+            query,
+        )
+    if pooled := _POOLED.fullmatch(query):  # load=2, side=left
+        column = metadata[pooled[1].strip("` ")]
+        return column.map(spell).map(_plain).to_numpy() == _plain(pooled[2])
+    chosen = metadata.eval(query, engine="python")
+    if not pd.api.types.is_bool_dtype(chosen):
+        raise TypeError("it is not true or false for each trial")
+    return chosen.fillna(False).to_numpy(dtype=bool)
+
+
 def _query(metadata: pd.DataFrame, selector: str) -> Array:
     try:
-        chosen = metadata.eval(selector, engine="python")
-        if pd.api.types.is_bool_dtype(chosen):
-            return chosen.fillna(False).to_numpy(dtype=bool)
+        return _evaluate(metadata, selector)
     except Exception:  # any of the ways in which a word is no query
-        pass
-    return np.zeros(len(metadata), dtype=bool)
+        return np.zeros(len(metadata), dtype=bool)
+
+
+def _check_query(metadata: pd.DataFrame, selector: str) -> None:
+    """Raise with its own error, if what is surely a query cannot be run."""
+    try:
+        if re.search(r"[<>]|[=!]=|\.\w+\(| in [\[(]", selector):
+            _evaluate(metadata, selector)
+    except Exception as error:
+        unknown = re.search(r"name '(.+)' is not defined", str(error))
+        columns = list(map(str, metadata.columns))
+        hint = nearest(unknown[1], columns) if unknown else f"Columns: {columns}."
+        raise ValueError(
+            f"{selector!r} is no event, and fails as a query: {error}. {hint}"
+        ) from None
 
 
 def _by_event(events: Events, classes: dict[str, list[str]]) -> dict[str, Array]:
@@ -90,9 +125,10 @@ def _by_event(events: Events, classes: dict[str, list[str]]) -> dict[str, Array]
         if any(claims[name] > 1 for name in names):
             same = [name for name in names if _plain(name) == _plain(selector)]
             names = [selector] if selector in known else same or names
+        asked = np.isin(events.names, names if MARK.match(selector) else [])
         masks[selector] = (
             np.isin(events.names, names) if names else _query(events.metadata, selector)
-        )
+        ) & ~(events.marks & ~asked)
     return masks
 
 
@@ -124,11 +160,12 @@ class Selection:
 def select(events: Events, how: Preparation) -> Selection:
     """Choose events by their names or their metadata, even if some are not there."""
     classes = _selectors(how.conditions or [], events.names)
-    labelled = np.ones(len(events), dtype=bool)
+    named = [s for own in classes.values() for s in own if MARK.match(s)]
+    labelled = ~events.marks | bool(named)
     if how.y is None:
         return Selection(classes, _by_event(events, classes), labelled)
     values = events.metadata.get(how.y, pd.Series([None] * len(events)))
-    labelled = values.notna().to_numpy()
+    labelled = labelled & values.notna().to_numpy()
     by_event = Selection(classes, _by_event(events, classes), labelled)
     spelt = np.array([spell(value) for value in values], dtype=object)
     plain = np.array([_plain(value) for value in spelt], dtype=object)
@@ -161,6 +198,9 @@ def check(chosen: Selection, events: Events, on_offer: str) -> None:
     """Raise unless every condition has events, and no event has two conditions."""
     member = dict(zip(chosen.classes, chosen.member))
     if missing := [name for name, mask in member.items() if not mask.any()]:
+        for name in missing:
+            for selector in chosen.classes[name]:
+                _check_query(events.metadata, selector)
         raise ValueError(f"The conditions {missing} were not found. {on_offer}")
     if (shared := chosen.member.sum(axis=0) > 1).any():
         names = [name for name, mask in member.items() if mask[shared].any()]

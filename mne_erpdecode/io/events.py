@@ -13,6 +13,11 @@ import pandas as pd
 from ..core.checks import Array
 from .triggers import find_triggers, whole_codes
 
+#: MNE takes every name that starts so for a mark of bad data, not for an event.
+MARK = re.compile("(?i)bad|edge")
+#: These are no conditions, as "bad" or "badge" may be.
+SURE_MARK = re.compile("BAD|EDGE|(?i:bad[_ ])")
+
 
 @dataclass
 class Events:
@@ -21,6 +26,7 @@ class Events:
     samples: Array
     names: Array
     metadata: pd.DataFrame
+    marks: Array  #: which mark bad data, and are trials only if chosen by that name
     listed: bool = True  #: False for other names of events that are listed already
     notes: list[str] = field(default_factory=list)  #: to be said if these are used
     caveat: str | None = None  #: a warning, if these are used
@@ -31,7 +37,11 @@ class Events:
     def __getitem__(self, rows: Array) -> "Events":
         metadata = self.metadata.iloc[rows].reset_index(drop=True)
         return replace(
-            self, samples=self.samples[rows], names=self.names[rows], metadata=metadata
+            self,
+            samples=self.samples[rows],
+            names=self.names[rows],
+            metadata=metadata,
+            marks=self.marks[rows],
         )
 
 
@@ -42,7 +52,13 @@ def make_events(
     if metadata is None:
         metadata = pd.DataFrame(index=range(len(samples)))
     spelt = np.array([spell(name) for name in names], dtype=object)
-    return Events(np.asarray(samples, int), spelt, metadata.reset_index(drop=True))
+    metadata, marks = metadata.reset_index(drop=True), np.zeros(len(spelt), dtype=bool)
+    return Events(np.asarray(samples, int), spelt, metadata, marks)
+
+
+def matching(pattern: re.Pattern[str], names: Iterable[str]) -> Array:
+    """Tell the names that start as a pattern does."""
+    return np.array([bool(pattern.match(name)) for name in names], dtype=bool)
 
 
 def spell(value: object) -> str:
@@ -57,7 +73,9 @@ def count_events(sources: Iterable[Events]) -> Counter[str]:
     counts: Counter[str] = Counter()
     for source in sources:
         if source.listed:
-            counts = Counter(dict(Counter(source.names)) | dict(counts))
+            doubtful = matching(MARK, source.names) & ~matching(SURE_MARK, source.names)
+            names = source.names[~source.marks | doubtful]
+            counts = Counter(dict(Counter(names)) | dict(counts))
     return counts
 
 
@@ -81,15 +99,13 @@ def of_epochs(epochs: mne.BaseEpochs) -> Events:
 
 
 def of_annotations(raw: mne.io.BaseRaw) -> list[Events]:
-    """Give the annotations, other than those of bad data."""
-    names = [str(name) for name in raw.annotations.description]
-    rows = [i for i, name in enumerate(names) if not re.match("(?i)bad|edge", name)]
-    if not rows:
+    """Give the annotations."""
+    if not (names := [str(name) for name in raw.annotations.description]):
         return []
-    wanted = {names[i]: 1 for i in rows}
+    wanted = dict.fromkeys(names, 1)
     samples = mne.events_from_annotations(raw, wanted, regexp=None)[0][:, 0]
-    extras = pd.DataFrame([dict(raw.annotations.extras[i]) for i in rows])
-    return [make_events(samples, [names[i] for i in rows], extras)]
+    extras = pd.DataFrame([dict(own) for own in raw.annotations.extras])
+    return [replace(make_events(samples, names, extras), marks=matching(MARK, names))]
 
 
 def _line(raw: mne.io.BaseRaw, path: Path, name: str) -> tuple[Array, float]:

@@ -1,4 +1,4 @@
-"""Which files make up a recording."""
+"""Which files are recordings, and which make up one."""
 
 import os
 import re
@@ -7,13 +7,29 @@ from pathlib import Path
 
 import mne
 
-from .matlab import read_set
+from .matlab import may_hold_trials, read_set
 
 #: What a recording in a folder can end in. A file that is named may be of any format.
 _RECORDINGS = (
     *(".fif", ".fif.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".set", ".cnt"),
     *(".mat", ".snirf", ".ds", ".mff", ".mefd", ".cdt", ".con", ".sqd", ".nedf"),
 )
+_RARER = (".xdf", ".nxe", ".lay", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6")
+#: How the recordings start whose extension is also that of other files.
+_STARTS = {
+    ".raw": rb"\0\0\0[\2-\7]",
+    ".eeg": rb"EEG-[12]|QI-403|DAE-2100",
+    ".dat": rb"BCI2000V=|HeaderLen=",
+    ".asc": rb"\*\* CONVERTED FROM",
+}
+#: Text files, by what their first lines hold.
+_TEXTS = {
+    "openbci": rb"%OpenBCI Raw",
+    "muse": rb"(?i)\W*timestamps?\W.*TP9\W.*TP10",
+    "hitachi": rb"(?s)Header.{0,200}File Version",
+    "boxy": rb"BOXY\.EXE",
+}
+_USUAL_FIF = re.compile(r"(raw|sss|eeg|meg|epo)(-\d+)?\.fif")
 _OTHER_FIF = re.compile(r"[-_](ave|cov|eve|fwd|ica|inv|proj|trans|annot|src|bem)\.fif")
 _COMPANIONS = {
     *(".fdt", ".eeg", ".vmrk", ".amrk", ".dat", ".dap", ".rs3", ".cef", ".ceo"),
@@ -28,12 +44,81 @@ _HEADERS = {
 _LATER_PART = re.compile(r"(?i)(.*)(-\d+)(\.fif(?:\.gz)?)|(.*_split-)(\d+)(.*\.fif)")
 
 
-def is_recording(path: Path) -> bool:
-    """Tell by its name whether a file or folder is a recording."""
-    name = path.name.lower()
-    if name.startswith(".") or _OTHER_FIF.search(name):
+def _start(path: Path) -> bytes:
+    with suppress(OSError), open(path, "rb") as file:
+        return file.read(4096)
+    return b""
+
+
+def text_format(path: Path) -> str | None:
+    """Name the recorder that wrote a text file, if any did."""
+    start = _start(path) if path.suffix.lower() in (".txt", ".csv") else b""
+    return next((name for name, own in _TEXTS.items() if re.match(own, start)), None)
+
+
+def folder_format(path: Path) -> str | None:
+    """Name the recorder whose recordings are plain folders, if it wrote this one."""
+    marks = {"nirx": "*.wl1", "neuralynx": "*.ncs", "bti": "*[ce],rf*"}
+    with suppress(OSError):
+        if path.is_dir():
+            return next((k for k, own in marks.items() if any(path.glob(own))), None)
+    return None
+
+
+def _fif_has_trials(path: Path) -> bool:
+    """Look into a FIF file of an unusual name; a damaged one is still reported."""
+    with mne.use_log_level("error"):
+        with suppress(Exception):
+            mne.io.read_raw_fif(path, allow_maxshield="yes")
+            return True
+        with suppress(Exception):
+            mne.read_epochs(path, preload=False)
+            return True
+    if _OTHER_FIF.search(path.name.lower()):
         return False
-    return name.endswith(_RECORDINGS) or (path.is_dir() and any(path.glob("*.wl1")))
+    return not path.exists() or mne.what(path) == "unknown"
+
+
+def is_recording(path: Path) -> bool:
+    """Tell whether a file or folder is a recording, by its name where that can."""
+    name, suffix = path.name.lower(), path.suffix.lower()
+    if name.startswith("."):
+        return False
+    if name.endswith((".fif", ".fif.gz")):
+        return bool(_USUAL_FIF.search(name)) or _fif_has_trials(path)
+    if suffix == ".mat":
+        return may_hold_trials(path)
+    partner = {".data": ".head", ".dat": ".dap", ".bin": ".txt"}.get(suffix)
+    return bool(
+        name.endswith((*_RECORDINGS, *_RARER, "_meg.bin"))
+        or (partner and path.with_suffix(partner).exists())
+        or (suffix in _STARTS and re.match(_STARTS[suffix], _start(path)))
+        or text_format(path)
+        or folder_format(path)
+    )
+
+
+def is_accessory(path: Path) -> bool:
+    """Tell the formats that hold something else when they lie beside recordings."""
+    return path.suffix.lower() in (".mat", ".asc")
+
+
+def precedence(path: Path, in_bids: bool) -> tuple[bool, bool, str]:
+    """Rank the formats of one recording: that of an analysis follows a recorder's."""
+    suffix = path.suffix.lower()
+    return not in_bids and suffix in (".set", ".fif"), suffix in _RECORDINGS, suffix
+
+
+def check_present(path: Path) -> None:
+    """Raise unless a file is there, and is more than a promise of its content."""
+    pointer = re.match(rb"/annex/objects/|version https://git-lfs", _start(path))
+    if pointer or (path.is_symlink() and not path.exists()):
+        raise FileNotFoundError(
+            f"{path} is a link to content that is not here. Fetch it first, with "
+            "'datalad get', 'git annex get' or 'git lfs pull'."
+        )
+    if not path.exists():
+        raise FileNotFoundError(f"There is no file {path}.")
 
 
 def _first_part(path: Path) -> Path:
@@ -79,8 +164,7 @@ def main_file(path: Path) -> Path:
 
 def files_of(path: Path) -> list[Path]:
     """List a recording's files: its own, its data and marker files, its splits."""
-    if not path.exists():
-        raise FileNotFoundError(f"There is no file {path}.")
+    check_present(path)
     if path.is_dir() or path.suffix.lower() == ".hdr":
         folder = path if path.is_dir() else path.parent
         return sorted(file for file in folder.rglob("*") if file.is_file())
@@ -93,4 +177,8 @@ def files_of(path: Path) -> list[Path]:
         )
         or (file.name.startswith(stem) and _first_part(file) == path)
     }
+    for file in others:
+        if file.suffix.lower() in _HEADERS:
+            check_present(file)
+    others = set(filter(Path.exists, others))
     return [path, *sorted((others | set(_named_in(path))) - {path})]

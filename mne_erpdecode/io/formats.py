@@ -1,34 +1,24 @@
 """Opening one file of any format."""
 
 import tempfile
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from . import matlab
+from . import matlab, segments, streams
 from .ddtbox import read_ddtbox
-from .events import Events, of_epochs
-from .files import files_of
-
-
-@dataclass
-class Opened:
-    """A file's data, perhaps not yet in memory."""
-
-    inst: mne.io.BaseRaw | mne.BaseEpochs
-    #: The events, unless they are still to be found in annotations and triggers.
-    sources: list[Events] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+from .events import of_epochs
+from .files import files_of, folder_format, text_format
+from .opened import Opened
 
 
 def _fif(path: Path, options: dict[str, Any]) -> Opened:
     named_epochs = any(part in path.name for part in ("-epo", "_epo"))
     try:
         if named_epochs or mne.what(path) == "epochs":
-            epochs = mne.read_epochs(path, **options)
+            epochs = mne.read_epochs(path, **{"preload": False} | options)
             return Opened(epochs, [of_epochs(epochs)])
     except ValueError:
         if mne.what(path) != "raw":
@@ -108,22 +98,45 @@ def _cnt(path: Path, options: dict[str, Any]) -> Opened:
     return Opened(mne.io.read_raw_cnt(path, data_format=size, **options), [], [note])
 
 
+def _brainvision(path: Path, options: dict[str, Any]) -> Opened:
+    raw = mne.io.read_raw_brainvision(path, **options)
+    return segments.of_brainvision(path, raw) or Opened(raw)
+
+
+def _bti(folder: Path, options: dict[str, Any]) -> Opened:
+    shape = folder / "hs_file" if (folder / "hs_file").exists() else None
+    data = min(folder.glob("*[ce],rf*"))
+    return Opened(mne.io.read_raw_bti(data, folder / "config", shape, **options))
+
+
 def _any_other(path: Path, options: dict[str, Any]) -> Opened:
-    if path.is_dir() and any(path.glob("*.wl1")):
-        return Opened(mne.io.read_raw_nirx(path, **options))
+    kind = folder_format(path) or text_format(path)
+    if kind in _READERS:
+        return _READERS[kind](path, options)
+    if kind := kind or {".raw": "egi", ".ns": "nsx"}.get(path.suffix.rstrip("123456")):
+        return Opened(getattr(mne.io, f"read_raw_{kind}")(path, **options))
     if path.suffix == ".dat" and path.with_suffix(".dap").exists():
         path = path.with_suffix(".dap")  # so that a missing reader is named
     return Opened(mne.io.read_raw(path, **options))
 
 
-_READERS = {".fif": _fif, ".gz": _fif, ".set": _eeglab, ".mat": _mat, ".cnt": _cnt}
+_READERS = {
+    ".fif": _fif,
+    ".gz": _fif,
+    ".set": _eeglab,
+    ".mat": _mat,
+    ".cnt": _cnt,
+    ".vhdr": _brainvision,
+    ".xdf": streams.read_xdf,
+    "muse": streams.read_muse,
+    "openbci": streams.read_openbci,
+    "bti": _bti,
+}
 
 
 def open_file(path: Path, options: dict[str, Any]) -> Opened:
     """Open Epochs or a Raw; ``options`` go to the format's reader."""
-    if path.suffix == path.suffix.lower() or (
-        path.is_dir() and any(path.glob("*.wl1"))
-    ):
+    if path.suffix == path.suffix.lower() or folder_format(path):
         return _READERS.get(path.suffix, _any_other)(path, options)
     with tempfile.TemporaryDirectory() as folder:  # several readers mind the case
         for file in [path] if path.is_dir() else files_of(path):

@@ -22,6 +22,7 @@ class Labelling:
     index: Array  #: each event's condition; -1 for none
     y: str | None  #: the column of the labels, unless the conditions are the labels
     classes: Array  #: each event's class as text; one for all in a regression
+    continuous: bool  #: whether the labels are a measurement
 
     @property
     def counts(self) -> dict[str, int]:
@@ -82,19 +83,22 @@ def label(events: Events, runs: Sequence[Run], how: Preparation) -> Labelling:
         raise ValueError(f"No trial has a value in the column {y!r}.")
     else:
         names, index = _every_event(events, runs)
+    continuous = y is not None and (
+        is_continuous(events.metadata[y]) if how.continuous is None else how.continuous
+    )
     if y is None:
         classes = [names[i] for i in index]
-    elif is_continuous(events.metadata[y]):
+    elif continuous:
         classes = ["all trials"] * len(events)
     else:
         classes = [spell(value) for value in events.metadata[y]]
-    return Labelling(names, index, y, np.array(classes, dtype=object))
+    return Labelling(names, index, y, np.array(classes, dtype=object), continuous)
 
 
 def warn_of_blocks(runs: Array, classes: Array) -> None:
     """Warn if the runs alone tell the classes."""
     if 1 < len(set(classes)) <= len(set(runs)) == len(set(zip(runs, classes))):
         warn(
-            "Each run holds only one condition, so any difference between runs "
-            "decodes. Give --groups run."
+            "Each file holds only one condition. Unless they were split from one "
+            "recording, any difference between runs decodes: give --groups run."
         )

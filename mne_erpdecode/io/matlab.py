@@ -1,6 +1,8 @@
 """Epochs in MATLAB files: EEGLAB's, ERPLAB's and FieldTrip's."""
 
 import re
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -112,6 +114,18 @@ def read_eeglab_epochs(
 def is_fieldtrip(struct: object) -> bool:
     """Tell whether a variable holds FieldTrip's trials."""
     return isinstance(struct, dict) and {"label", "trial", "time"} <= set(struct)
+
+
+def may_hold_trials(path: Path) -> bool:
+    """Tell a MAT file of FieldTrip or DDTBOX; a large or damaged one may be either."""
+    with suppress(Exception), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if path.stat().st_size < 2**22:
+            content = read_mat(path)
+            return "eeg_sorted_cond" in content or any(
+                map(is_fieldtrip, content.values())
+            )
+    return True
 
 
 def _fieldtrip_info(path: Path, name: str, data: Struct, sfreq: float) -> mne.Info:

@@ -21,8 +21,9 @@ def refuse(name: str, wanted: str, value: object) -> ValueError:
 def nearest(word: str, known: Iterable[str]) -> str:
     """Suggest the known word that was probably meant, or else list them all."""
     known = list(known)
-    close = difflib.get_close_matches(word.lower(), known, 1)
-    return f"Did you mean {close[0]!r}?" if close else f"There are: {known}."
+    lower = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word.lower(), lower, 1)
+    return f"Did you mean {lower[close[0]]!r}?" if close else f"There are: {known}."
 
 
 def convert(

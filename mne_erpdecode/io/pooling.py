@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, warn
-from . import bids
+from ..core.overlap import find_versions
 from .events import Events, make_events
+from .names import entities, stem, words
 from .runs import Log, Run
 from .subjects import printable
 
 
 def run_fields(files: Sequence[Path]) -> list[dict[str, object]]:
     """Give each file a run of its own: that in its name, if those all differ."""
-    labels = [bids.entities(file) for file in files]
+    labels = [entities(file) for file in files]
     runs = [int(own["run"]) for own in labels if own.get("run", "").isdecimal()]
     if len(set(runs)) < len(files):
         runs = list(range(1, len(files) + 1))
@@ -24,6 +25,27 @@ def run_fields(files: Sequence[Path]) -> list[dict[str, object]]:
         {"run": run} | ({"session": own["ses"]} if "ses" in own else {})
         for run, own in zip(runs, labels)
     ]
+
+
+def aliases(files: Sequence[Path]) -> list[str]:
+    """Give the words that tell each file's name from the others', as tags."""
+    said = [[*words(stem(file)), entities(file).get("task", "")] for file in files]
+    shared = set(said[0]).intersection(*said)
+    return [
+        "/".join(word for word in own if word not in shared and word[:1].isalpha())
+        for own in said
+    ]
+
+
+def check_distinct(files: Sequence[Path], runs: Sequence[Run], data: Array) -> None:
+    """Raise if two of the runs, whose pooled trials are ``data``, share trials."""
+    sources = np.repeat(np.arange(len(runs)), [len(run.kept) for run in runs])
+    if len(runs) > 1 and len(pairs := find_versions(data, sources)):
+        a, b = (printable(files[i].name) for i in sources[pairs[0]])
+        raise ValueError(
+            f"{a} and {b} hold the same trials, which pooled as runs would make noise "
+            "decode. Choose one version with --stage, or list the files of one."
+        )
 
 
 def join_events(runs: Sequence[Run]) -> Events:

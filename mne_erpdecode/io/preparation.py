@@ -67,6 +67,8 @@ class Preparation:
     stim_channel: str | None = None
     channel_types: dict[str, str] = field(default_factory=dict)
     reader_options: dict[str, object] = field(default_factory=dict)
+    #: Whether ``y`` is a measurement, where a study has settled that for everyone.
+    continuous: bool | None = None
 
     @classmethod
     def checked(cls, **given: object) -> Self:

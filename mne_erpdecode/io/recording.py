@@ -11,23 +11,22 @@ import numpy as np
 
 from ..core.checks import Array, warn
 from ..core.docs import fill_doc
-from ..core.labels import is_continuous
 from ..core.trials import pick_indices
 from ..core.types import Conditions, Verbose
 from ..results.storage import FileName
-from . import channels, options, pooling
+from . import channels, options, pooling, positions
 from .events import in_order
+from .inventory import Choice, take_inventory
 from .labelling import Labelling, label, warn_of_blocks
+from .names import same_label
 from .preparation import Preparation
 from .runs import Log, read_run
-from .subjects import find_subjects, same_label
 
 _PERSONAL = (
     *("subject_info", "experimenter", "description", "proj_name", "proj_id"),
     *("meas_date", "meas_id", "file_id", "utc_offset", "device_info", "helium_info"),
 )
 _UNASKED = ("marked bad", "not in every run")
-_DATA = dict.fromkeys(("meg", "eeg", "seeg", "ecog", "dbs", "fnirs", "csd"), True)
 
 
 @dataclass
@@ -42,11 +41,7 @@ class Recording:
     left_out: dict[str, str]  #: channels, and why
     text: str  #: what was done, for a methods section
     notes: list[str]
-
-    @property
-    def continuous(self) -> bool:
-        """Whether the labels are a measurement, for regression."""
-        return self.y is not None and is_continuous(self.epochs.metadata[self.y])
+    continuous: bool  #: whether the labels are a measurement, for regression
 
 
 def _forget_participant(epochs: mne.BaseEpochs) -> None:
@@ -67,7 +62,9 @@ def _analysed(info: mne.Info, picks: list[str] | None) -> list[str]:
 
 
 def _why_left_out(info: mne.Info, analysed: list[str]) -> dict[str, str]:
-    data = {info["ch_names"][i] for i in mne.pick_types(info, **_DATA, exclude=())}
+    data = {
+        info["ch_names"][i] for i in mne.pick_types(info, **channels.DATA, exclude=())
+    }
     return {
         name: "marked bad"
         if name in info["bads"]
@@ -136,12 +133,17 @@ def _choose_trials(
 
 def prepare(files: Sequence[Path], how: Preparation) -> Recording:
     """Read, pool, label and clean a subject's runs, holding one raw at a time."""
-    runs = [read_run(f, how, own) for f, own in zip(files, pooling.run_fields(files))]
+    about = zip(files, pooling.run_fields(files), pooling.aliases(files))
+    runs = [read_run(file, how, fields, alias) for file, fields, alias in about]
     events, rows = pooling.join_events(runs), pooling.kept_rows(runs)
     labels, log = label(events, runs, how), pooling.join_logs(files, runs)
     if not len(rows):
         raise ValueError("No epoch fits inside the recording. Check --tmin and --tmax.")
     epochs, lost = pooling.join_epochs([r.epochs for r in runs if r.epochs is not None])
+    brain = mne.pick_types(epochs.info, **channels.DATA)
+    if len(runs) > 1 and len(brain):
+        some = brain[:: -(-len(brain) // 16)]
+        pooling.check_distinct(files, runs, epochs.get_data(some))
     del runs
 
     _forget_participant(epochs)
@@ -161,17 +163,28 @@ def prepare(files: Sequence[Path], how: Preparation) -> Recording:
         )
     eye_names = [name for name, why in left_out.items() if why == "eye"]
     eyes = epochs.copy().pick(eye_names) if eye_names else None
-    log.notes += channels.missing_positions(epochs.pick(analysed), how.montage)
+    log.notes += positions.missing_positions(epochs.pick(analysed), how.montage)
     text = f"Data were {', '.join(log.steps)}."
     return Recording(
-        epochs, eyes, labels.y, classes, labels.counts, left_out, text, log.notes
+        epochs,
+        eyes,
+        labels.y,
+        classes,
+        labels.counts,
+        left_out,
+        text,
+        log.notes,
+        labels.continuous,
     )
 
 
 def _files_of_one(
-    inputs: list[Path], subject: str | None, task: str | None, session: str | None
+    inputs: list[Path], subject: str | None, choice: Choice
 ) -> list[Path]:
-    found = find_subjects(inputs, None, task, session)
+    inventory = take_inventory(inputs, choice, pooling=True)
+    found = inventory.subjects
+    for line in inventory.summary():
+        logging.getLogger("mne").info(line)
     people = list(dict.fromkeys(own.person for own in found))
     if subject is not None:
         found = [own for own in found if same_label(own.person, str(subject))]
@@ -192,6 +205,7 @@ def read_recording(
     subject: str | None = None,
     task: str | None = None,
     session: str | None = None,
+    stage: str | None = None,
     stim_channel: str | None = None,
     band_pass: Sequence[float | None] | None = None,
     tmin: float | None = None,
@@ -225,6 +239,8 @@ def read_recording(
         A metadata column of blocks, which must exist.
     subject, task, session : None | str
         Which part of a folder to read, by its BIDS label.
+    stage : None | str
+        Which version of the recordings to read, such as ``"clean"``. None is the last.
     stim_channel : None | str
         The channel to take the events from.
     band_pass : None | tuple
@@ -279,7 +295,8 @@ def read_recording(
     )
     inputs = options.paths("fname", fname)
     with nullcontext() if verbose is None else mne.use_log_level(verbose):
-        recording = prepare(_files_of_one(inputs, subject, task, session), how)
+        choice = Choice(None, task, session, stage, list(how.conditions or []))
+        recording = prepare(_files_of_one(inputs, subject, choice), how)
         for note in recording.notes:
             logging.getLogger("mne").info(note)
     return recording.epochs

@@ -3,18 +3,20 @@
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import mne
 import numpy as np
 
 from ..core.checks import Array, warn
-from . import bids, channels, conditions
+from . import bids, channels, conditions, positions, segments
 from .events import Events, count_events, make_events, of_annotations, of_trigger_lines
 from .files import files_of
-from .formats import Opened, open_file
+from .formats import open_file
+from .opened import Opened
 from .preparation import Preparation
+from .sidecars import apply_sidecars
 
 # Of no consequence here, or quoting the participant's details.
 _IRRELEVANT = (
@@ -47,8 +49,11 @@ class Run:
 def _read(path: Path, how: Preparation) -> Opened:
     files_of(path)  # raises if there is none
     try:
-        read = bids.open_bids if bids.root_of(path) else open_file
-        return read(path, how.reader_options)
+        shielded = bids.datatype(path) == "meg" and path.suffix == ".fif"
+        options = {"allow_maxshield": True} if shielded else {}
+        opened = open_file(path, options | how.reader_options)
+        apply_sidecars(opened, path)
+        return opened
     except MemoryError:
         raise
     except Exception as error:  # the readers fail in many ways on a damaged file
@@ -84,7 +89,7 @@ def open_run(path: Path, how: Preparation) -> Opened:
         elif is_raw and not opened.sources:
             lines = of_trigger_lines(inst, path, _trigger_lines(inst), required=False)
             opened.sources = of_annotations(inst) + lines
-        opened.notes += channels.place(inst, how.montage)
+        opened.notes += positions.place(inst, how.montage)
     bads = {name: channels.find(name, inst.ch_names) for name in how.bads or []}
     inst.info["bads"] = list(
         dict.fromkeys([*inst.info["bads"], *filter(None, bads.values())])
@@ -151,13 +156,56 @@ def _cut(
     return epochs if len(epochs) else None, inside[epochs.selection]
 
 
+def _unmark(raw: mne.io.BaseRaw, trials: Events) -> None:
+    """Remove the annotations that are trials, lest MNE reject one called "bad"."""
+    names = {*trials.names, *trials.metadata.get("trial_type", [])}
+    own = raw.annotations
+    own.delete(np.flatnonzero([name in names for name in own.description]))
+
+
+def _skip_dropouts(raw: mne.io.BaseRaw, picks: list[str] | None, log: Log) -> None:
+    """Keep the filter and the trials off samples that are not numbers."""
+    missing = np.zeros(raw.n_times, dtype=bool)
+    for i in mne.pick_types(raw.info, **channels.DATA):
+        name, kind = raw.ch_names[i], mne.channel_type(raw.info, i)
+        if not picks or channels.find(name, picks) or {kind, "meg", "data"} & {*picks}:
+            own = ~np.isfinite(raw.get_data([i])[0])
+            missing |= own & ~own.all()  # an empty channel is for --bads
+    starts, stops = np.flatnonzero(np.diff(np.r_[0, missing, 0])).reshape(-1, 2).T
+    if len(starts):
+        sfreq = raw.info["sfreq"]
+        onsets, lengths = raw.first_time + starts / sfreq, (stops - starts) / sfreq
+        raw.annotations.append(onsets, lengths, "BAD_ACQ_SKIP")
+        log.notes.append(
+            f"Samples are NaN in {len(starts)} stretches, of {lengths.sum():.1f} s in "
+            "all, which count as bad."
+        )
+
+
+def _warn_of_joins(raw: mne.io.BaseRaw, epochs: mne.BaseEpochs) -> None:
+    own = raw.annotations
+    joins = own.onset[[name in segments.JOINS for name in own.description]]
+    lags = joins - epochs.events[:, :1] / raw.info["sfreq"]
+    margin = 1 / raw.info["sfreq"]
+    if n := ((lags > epochs.tmin + margin) & (lags < epochs.tmax)).any(axis=1).sum():
+        warn(
+            f"{n} epochs reach over a boundary between segments, and hold samples from "
+            "another time. Shorten them with --tmin and --tmax."
+        )
+
+
 def _candidates(
-    opened: Opened, path: Path, how: Preparation, fields: dict[str, object]
+    opened: Opened, path: Path, how: Preparation, fields: dict[str, object], alias: str
 ) -> tuple[Events, Array, Array]:
     """Give the file's events, those that are wanted, and the conditions of these."""
     sources = opened.sources or [make_events(np.empty(0), [])]
+    if alias and how.conditions and isinstance(opened.inst, mne.BaseEpochs):
+        if not conditions.select(best_source(sources, how), how).n_found:
+            names = np.full(len(sources[0]), alias, dtype=object)
+            note = "The events name no condition, so the files' names were taken."
+            sources = [*sources, replace(sources[0], names=names, notes=[note])]
     for source in sources:
-        own = {"event": source.names} | fields
+        own = {"event": np.where(source.names == "n/a", None, source.names)} | fields
         absent = {k: v for k, v in own.items() if k not in source.metadata}
         source.metadata = source.metadata.assign(**absent)
     events = best_source(sources, how)
@@ -166,7 +214,7 @@ def _candidates(
     if isinstance(opened.inst, mne.io.BaseRaw) and not (how.conditions or how.y):
         rows = rows[:0]
     alike = np.isin(events.names, list(set(events.names[rows])))
-    if n := (alike & ~chosen.labelled).sum():
+    if n := (alike & ~chosen.labelled & ~events.marks).sum():
         warn(f"Left out {n} trials of {path.name} whose {how.y!r} is missing.")
     if len(rows) and events.caveat:
         warn(events.caveat)
@@ -181,10 +229,23 @@ def _usual(raw: mne.io.BaseRaw) -> tuple[list[float | None], float, float]:
     return [low, high if raw.info["sfreq"] > 2.5 * high else None], tmin, tmax
 
 
-def read_run(path: Path, how: Preparation, fields: dict[str, object]) -> Run:
-    """Filter a file and cut its trials; ``fields`` join each trial's metadata."""
+def values_of_y(
+    path: Path, how: Preparation, fields: dict[str, object]
+) -> list[object]:
+    """Give ``y`` for a file's trials, without loading them where the format allows."""
+    events, rows, _ = _candidates(open_run(path, how), path, how, fields, "")
+    return list(events[rows].metadata.get(how.y, []))
+
+
+def read_run(
+    path: Path, how: Preparation, fields: dict[str, object], alias: str
+) -> Run:
+    """Filter a file and cut its trials.
+
+    ``fields`` join each trial's metadata. ``alias`` names epochs whose events do not.
+    """
     opened = open_run(path, how)
-    events, rows, member = _candidates(opened, path, how, fields)
+    events, rows, member = _candidates(opened, path, how, fields, alias)
     is_raw, log = (
         isinstance(opened.inst, mne.io.BaseRaw),
         Log([], opened.notes + events.notes),
@@ -196,12 +257,16 @@ def read_run(path: Path, how: Preparation, fields: dict[str, object]) -> Run:
     sfreq = inst.info["sfreq"]
     if is_raw:
         band, tmin, tmax = _usual(inst)
+        _skip_dropouts(inst, how.picks, log)
+        _unmark(inst, run.events)
         _filter(inst, how.band_pass or band, log.steps)
         tmin = tmin if how.tmin is None else how.tmin
         tmax = tmax if how.tmax is None else how.tmax
         distinct = _distinct(run.events, member)
         run.epochs, fitting = _cut(inst, run.events.samples[distinct], tmin, tmax)
         run.kept = distinct[fitting]
+        if run.epochs is not None:
+            _warn_of_joins(inst, run.epochs)
     else:
         _filter(inst, how.band_pass or [None, None], log.steps)
         run.epochs, run.kept = inst.crop(how.tmin, how.tmax)[rows], np.arange(len(rows))

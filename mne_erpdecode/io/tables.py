@@ -1,11 +1,9 @@
 """Text and tables as editors and spreadsheets save them."""
 
 import codecs
-import csv
-import io
 import re
 import unicodedata
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -53,48 +51,103 @@ def read_text(path: Path) -> str:
 def _cell(text: str) -> str:
     """Strip a cell of spaces, and of the marks that keep it text in a spreadsheet."""
     text = unicodedata.normalize("NFKC", text).replace("\u200b", "")
-    text = " ".join(text.split())
+    return _unmarked(" ".join(text.split()))
+
+
+def _unmarked(text: str) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
-def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> pd.DataFrame:
+def _split(text: str, delimiter: str) -> list[list[str]]:
+    """Cut text into cells. A quote that is left open is part of its cell.
+
+    A stimulus may well be a word that opens a quotation.
+    """
+    whole = rf' *"((?:[^"]|"")*)" *(?={delimiter}|\n)'
+    cell = re.compile(rf"(?:{whole}|([^{delimiter}\n]*))({delimiter}|\n)")
+    plain = re.compile(rf"()([^{delimiter}\n]*)({delimiter}|\n)")
+    rows: list[list[str]] = [[]]
+    text, start = text + "\n", 0
+    while found := cell.match(text, start):
+        if found[1] and "\n" in found[1] and re.search(delimiter, found[1]):
+            found = plain.match(text, start) or found
+        rows[-1].append(found[1].replace('""', '"') if found[1] else found[2] or "")
+        rows += [[]] * (found[3] == "\n")
+        start = found.end()
+    return rows
+
+
+def read_table(
+    path: Path, is_header: Callable[[list[str]], bool], *, verbatim: bool = False
+) -> pd.DataFrame:
     """Read a table of text, from the first row that passes for its header.
 
-    Without such a row, it starts at the first with several cells.
+    Without such a row, it starts at the first with several cells. ``verbatim`` keeps
+    the spelling of cells, and takes only ``n/a`` for missing: "na" is a syllable too.
     """
     text = read_text(path)
-    readings = [
-        [
-            [_cell(cell) for cell in row]
-            for row in csv.reader(io.StringIO(text), delimiter=d, skipinitialspace=True)
-        ]
-        for d in "\t,;|"
-    ]
-    readings.append([line.split() for line in text.splitlines()])
+    clean = (lambda cell: _unmarked(cell.strip())) if verbatim else _cell
     for test in (is_header, lambda row: sum(map(bool, row)) > 1):
-        for rows in readings:
-            if (first := next((i for i, r in enumerate(rows) if test(r)), -1)) >= 0:
-                return _frame(path, rows[first], rows[first + 1 :], _MISSING)
+        for delimiter in ("\t", ",", ";", r"\|", None):
+            lines = text.splitlines()
+            rows = _split(text, delimiter) if delimiter else [x.split() for x in lines]
+            for i, row in enumerate(rows[:100]):
+                if test(header := [_cell(cell) for cell in row]):
+                    body = [list(map(clean, own)) for own in rows[i + 1 :]]
+                    missing = {"", "n/a", "#n/a"} if verbatim else _MISSING
+                    return _frame(path, header, body, missing)
     raise ValueError(f"{path} holds no table with a header and several columns.")
 
 
-def read_bids_table(path: Path) -> pd.DataFrame:
-    """Read a table in which every line is a row, and only ``n/a`` is missing.
+def read_sidecar(
+    path: Path, needed: Sequence[str], known: Sequence[str]
+) -> pd.DataFrame:
+    """Read a BIDS table; the columns ``needed`` and ``known`` may be in any case."""
 
-    A stimulus may well be the syllable "na", or a word that opens a quotation.
-    """
-    lines = [line for line in read_text(path).split("\n") if line.strip()] or [""]
-    header, *rows = (
-        [re.sub(r'^"(.*)"$', r"\1", cell.strip()) for cell in line.split("\t")]
-        for line in lines
+    def usual(name: str) -> str:
+        plain = re.sub(r"[ -]", "_", name.lower().lstrip("# "))
+        return plain if plain in (*needed, *known) else name
+
+    table = read_table(
+        path, lambda row: set(needed) <= set(map(usual, row)), verbatim=True
     )
-    return _frame(path, header, rows, ("", "n/a"))
+    names = list(table.columns)
+    table.columns = [name if usual(name) in names else usual(name) for name in names]
+    if absent := [name for name in needed if name not in table]:
+        raise ValueError(f"{path.name} needs a column {absent[0]!r}, but has {names}.")
+    for name in table.columns[table.columns.duplicated()]:
+        if name in (*needed, *known) and len(table[name].T.drop_duplicates()) > 1:
+            raise ValueError(f"{path.name} has several columns {name!r}.")
+    return table.loc[:, ~table.columns.duplicated()]
+
+
+def to_numbers(column: pd.Series) -> pd.Series:
+    """Read a column of numbers, with a decimal point or comma; raise if it is not."""
+    text = column.map(lambda cell: _cell(cell).replace("−", "-"), na_action="ignore")
+    text = text.mask(text.map(lambda cell: str(cell).lower() in _MISSING))
+    cells = text.dropna().tolist()
+    # 1,234 may as well be a thousand, unless another cell shows what the comma is.
+    if any(re.fullmatch(r"[-+]?(\d+,(\d{1,2}|\d{4,})|0,\d+)", cell) for cell in cells):
+        text = text.map(lambda cell: cell.replace(",", "."), na_action="ignore")
+    return pd.to_numeric(text)
+
+
+def numbers_of(table: pd.DataFrame, name: str, path: Path) -> pd.Series:
+    """Give a column that must hold numbers."""
+    try:
+        return to_numbers(table[name])
+    except ValueError as error:
+        cell = re.search(r'"(.*)"', str(error))
+        raise ValueError(
+            f"In {path.name}, {name!r} must hold plain numbers such as 1.5, not "
+            f"{cell[1] if cell else error!r}."
+        ) from None
 
 
 def _frame(
     path: Path, header: list[str], rows: list[list[str]], missing: Container[str]
 ) -> pd.DataFrame:
-    rows = [row for row in rows if any(row) and row != header]
+    rows = [row for row in rows if any(row) and row[: len(header)] != header]
     for row in rows:
         if any(row[len(header) :]):
             raise ValueError(f"The row {row} of {path} has more cells than its header.")

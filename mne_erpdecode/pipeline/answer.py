@@ -15,7 +15,7 @@ from ..results.labelled import LabelledMap
 from ..viz.style import runs
 from .figures import Sketch
 from .groups import Finding
-from .table import eyes_explain
+from .table import correction_text, eyes_explain
 
 
 @dataclass
@@ -54,7 +54,9 @@ def _verdict(claim: str, significant: bool) -> str:
 
 def _group_verdict(claim: str, test: GroupStatistics) -> str:
     if test.settings.get("smallest_p", 0) > test.settings["alpha"]:
-        return f"Too few subjects to tell whether {claim}"
+        drawn = any("flip" not in name for name in test.settings.get("nulls", {}))
+        few = "subjects or permutations" if drawn else "subjects"
+        return f"Too few {few} to tell whether {claim}"
     return _verdict(claim, bool(test.mask.any()))
 
 
@@ -104,7 +106,7 @@ def _extent(test: GroupStatistics) -> str:
     p = f"p = {np.nanmin(test.p_corrected):.2g}"
     if not test.axes:
         return p
-    p = f"smallest {'corrected ' * bool(test.settings['correction'])}{p}"
+    p = f"smallest {correction_text(test.settings['correction'])} {p}"
     times = test.axes["time"]
     spans = times[runs(test.mask.reshape(-1, len(times)).max(axis=0))]
     if not len(spans):
@@ -151,12 +153,14 @@ def _of_one(finding: Finding, claim: str) -> Answer:
     sets = {rows[0].recording: like.values[None]}
     sketch = _sketch(sets, like.axes, strength, outcomes[0].mask, like)
     p = rows[0].p_value
-    too_few = 0 < (rows[0].n_permutations or 0) < 19  # to reach 0.05
-    if len(rows) > 1 or p is None or too_few or rows[0].correction == "none":
+    if len(rows) > 1 or p is None or rows[0].correction == "none":
         return Answer("One subject", details, sketch)
-    mask = outcomes[0].mask
-    significant = p <= 0.05 if mask is None else bool(mask.any())
-    return Answer(_verdict(f"{claim} in this subject", significant), details, sketch)
+    own, claim = outcomes[0], f"{claim} in this subject"
+    significant = p <= own.alpha if own.mask is None else bool(np.any(own.mask))
+    if not significant and own.smallest_p > own.alpha:
+        details += f"; this test gives no p below {own.smallest_p:.2g}"
+        return Answer(f"Too few permutations to tell whether {claim}", details, sketch)
+    return Answer(_verdict(claim, significant), details, sketch)
 
 
 def _add_eye_control(answer: Answer, finding: Finding) -> None:
@@ -188,6 +192,7 @@ def answer_overall(finding: Finding, y: str | None) -> Answer:
         answer = Answer(finding.overall)
     else:
         answer = _of_group(finding, finding.overall, claim)
+    answer.warnings += finding.warnings
     _add_eye_control(answer, finding)
     return answer
 

@@ -1,12 +1,33 @@
 """Running the subjects' jobs on workers that may die."""
 
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING
 
 import joblib
 
 from ..core.parallel import run_tasks
+from .messages import one_line, say
 from .worker import Done, Job, analyse
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_KILLED = (
+    "The worker was killed, most likely for lack of memory. Try --resample, --picks or "
+    "shorter epochs."
+)
+_PATIENCE = 2.0  # seconds without any worker before that is said
+
+
+def _failed(job: Job, error: str) -> Done:
+    done = Done(job)
+    for name in job.methods:
+        done.fail(name, error)
+    return done
 
 
 def _alone(job: Job, n_jobs: int | None) -> Done:
@@ -14,14 +35,67 @@ def _alone(job: Job, n_jobs: int | None) -> Done:
     try:
         return joblib.Parallel(n_jobs)([joblib.delayed(analyse)(job)])[0]
     except BrokenExecutor:
-        done = Done(job)
-        error = (
-            "The worker was killed, most likely for lack of memory. Try --resample, "
-            "--picks or shorter epochs."
-        )
-        for name in job.methods:
-            done.fail(name, error)
-        return done
+        return _failed(job, _KILLED)
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator["Client | None"]:
+    """Connect to a scheduler, or else give the client that joblib is set to use."""
+    if address is None:
+        yield getattr(joblib.parallel.get_active_backend()[0], "client", None)
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            "--scheduler needs Dask: pip install 'dask[distributed]'."
+        ) from None
+    try:
+        client = Client(address, timeout=15)
+    except (OSError, ValueError):
+        raise ValueError(
+            f"No Dask scheduler answers at {address}. Start one first."
+        ) from None
+    with client:
+        yield client
+
+
+def _wait(client: "Client", future: "Future") -> None:
+    """Wait for as long as it takes, as workers may sit in a queue for hours."""
+    looked, said = time.monotonic(), False
+    while not future.done():
+        time.sleep(0.05)
+        if time.monotonic() > looked + _PATIENCE:
+            looked, idle = time.monotonic(), not client.nthreads()
+            if idle and not said:
+                say("Waiting for the cluster's workers; Ctrl-C stops.", error=True)
+            said = idle
+
+
+def run_on_cluster(jobs: Sequence[Job], client: "Client") -> Iterator[Done]:
+    """Yield each job's outcome; those whose worker kept dying come last."""
+    from distributed import KilledWorker
+
+    # A partial keeps Dask from taking the job apart.
+    futures = [client.submit(partial(analyse, job), pure=False) for job in jobs]
+    suspects = []
+    try:
+        for job, future in zip(jobs, futures):
+            _wait(client, future)
+            try:
+                yield future.result()
+            except KilledWorker:
+                suspects.append(job)
+            except Exception as error:  # such as a worker that lacks this package
+                yield _failed(job, f"The cluster failed: {one_line(error)}")
+    finally:
+        client.cancel(futures)
+    # Dask blames all tasks of a worker that dies. Alone, only the culprit fails again.
+    for job in suspects:
+        if len(suspects) == 1:
+            yield _failed(job, _KILLED)
+        else:
+            yield from run_on_cluster([job], client)
 
 
 def run_jobs(jobs: Sequence[Job], n_jobs: int | None) -> Iterator[Done]:

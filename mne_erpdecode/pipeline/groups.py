@@ -1,8 +1,9 @@
 """A study's tests over subjects."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from .._methods import METHODS
@@ -12,6 +13,7 @@ from ..group.statistics import group_statistics
 from .messages import collecting_warnings, one_line
 from .outputs import group_file
 from .participants import Groups
+from .repeats import find_repeats
 from .worker import Done, Outcome
 
 #: A test, or why it was not possible.
@@ -26,6 +28,8 @@ class Finding:
     people: dict[str, list[Outcome]]  #: each subject's results
     overall: Tested | None = None  #: None with a single subject
     between: Tested | None = None
+    warnings: list[str] = field(default_factory=list)
+    refusal: str | None = None  #: why the rows must not be tested together
 
     @property
     def outcomes(self) -> list[Outcome]:
@@ -79,6 +83,20 @@ def _test(finding: Finding, groups: Groups | None, out: Path, seed: int) -> None
         )
 
 
+def _repeats(results: Sequence[Done]) -> tuple[list[str], bool]:
+    """Say which rows hold the same trials; tell whether they may be one person's."""
+    read = {d.job.subject.name: d for d in results if d.quality is not None}
+    pairs = find_repeats({n: d.quality.excerpt for n, d in read.items() if d.quality})
+
+    def number(name: str) -> list[str]:
+        return re.findall(r"\d+", read[name].job.subject.person)
+
+    texts = [f"{a} and {b} hold the same trials" for a, b in pairs]
+    # Different numbers are the user's word that these are two people.
+    unclear = (all(x == y for x, y in zip(number(a), number(b))) for a, b in pairs)
+    return texts, any(unclear)
+
+
 def find(
     results: Sequence[Done], groups: Groups | None, out: Path, seed: int
 ) -> Mapping[str, Finding]:
@@ -90,7 +108,19 @@ def find(
                 people[method][done.job.subject.person].append(outcome)
     order = [method for method in results[0].job.methods if method in people]
     findings = {method: Finding(method, dict(people[method])) for method in order}
+    repeats, of_one = _repeats(results)
+    listed = "; ".join(repeats[:3]) + f"; so do {len(repeats) - 3} more" * (
+        len(repeats) > 3
+    )
     for finding in findings.values():
+        if of_one:
+            finding.overall = finding.between = finding.refusal = (
+                f"No group test: {listed}. Choose one version with --stage, or list "
+                "the files of one."
+            )
+            continue
+        if repeats:
+            finding.warnings.append(f"{listed}, and yet count as two subjects.")
         if len(finding.people) > 1:
             _test(finding, groups, out, seed)
     return findings

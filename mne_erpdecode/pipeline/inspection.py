@@ -3,16 +3,19 @@
 import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import mne
 
-from ..io import channels, conditions
+from ..io import channels, conditions, positions
 from ..io.events import count_events, in_order, listing
-from ..io.formats import Opened
+from ..io.inventory import Choice, Inventory, SeveralStages, mixed_tasks, survey
+from ..io.names import Entry
+from ..io.opened import Opened
 from ..io.preparation import Preparation
 from ..io.runs import best_source, open_run
-from ..io.subjects import Subject, find_subjects, labels_of, list_recordings, printable
+from ..io.subjects import printable
 from .messages import collecting_warnings, one_line, say
 
 #: Markers that recorders and editors add by themselves.
@@ -39,19 +42,33 @@ def _describe(opened: Opened) -> str:
     return f"{size} at {inst.info['sfreq']:g} Hz"
 
 
+def _labels(entry: Entry) -> str:
+    titles = {"ses": "session", "task": "task", "run": "run"}
+    said = [f"{titles[k]} {entry.labels[k]}" for k in titles if k in entry.labels]
+    return ", ".join([*said, f"stage {entry.stage}"])
+
+
+def _heading(name: str, person: str, entries: Sequence[Entry]) -> str:
+    n_sessions = len({entry.labels.get("ses") for entry in entries})
+    parts = [name + f" (of {person})" * (person != name)]
+    parts += [f"{n_sessions} sessions"] * (n_sessions > 1)
+    parts += [f"{len(entries)} runs"] * (len(entries) > n_sessions)
+    return ", ".join(parts)
+
+
 def _subject_lines(
-    subject: Subject, how: Preparation, counts: Counter[str]
+    entries: Sequence[Entry], how: Preparation, counts: Counter[str]
 ) -> Iterator[str]:
     """Describe a subject's runs, and count their events into ``counts``."""
     roles, notes = [], []
     columns: list[str] = []
     events: Counter[str] = Counter()
     chosen: Counter[str] = Counter()
-    for file in subject.files:
+    for entry in entries:
         with collecting_warnings() as warnings:
-            opened = open_run(file, how)
-            notes += opened.notes + channels.missing_positions(opened.inst, None)
-        yield f"{printable(file.name)}: {_describe(opened)}"
+            opened = open_run(entry.path, how)
+            notes += opened.notes + positions.missing_positions(opened.inst, None)
+        yield f"{printable(entry.path.name)} ({_labels(entry)}): {_describe(opened)}"
         roles += _channel_lines(opened.inst.info)
         notes += warnings
         events += count_events(opened.sources)
@@ -76,39 +93,61 @@ def _likely_conditions(counts: Counter[str]) -> list[str]:
     return sorted(names, key=lambda name: -counts[name])[:2]
 
 
+def _show(inventory: Inventory, how: Preparation, counts: Counter[str]) -> bool:
+    """Print each subject and what is left out; tell whether all could be read."""
+    entries, readable = {entry.path: entry for entry in inventory.entries}, True
+    n_people = len({subject.person for subject in inventory.subjects})
+    say(f"Subjects: {n_people}; recordings: {len(entries)}")
+    for subject in inventory.subjects:
+        own = [entries[file] for file in subject.files]
+        say(f"\n{_heading(subject.name, subject.person, own)}")
+        try:
+            for line in _subject_lines(own, how, counts):
+                say(f"  {line}")
+        except Exception as error:  # one bad recording must not hide the others
+            say(f"error: {subject.name}: {one_line(error)}", error=True)
+            readable = False
+    for reason, names in inventory.reasons().items():
+        say(f"\nNot read ({reason}):\n  " + "\n  ".join(names))
+    return readable
+
+
+def _analyses(
+    inputs: Sequence[Path], choice: Choice, flags: list[str]
+) -> Iterator[tuple[Inventory, list[str]]]:
+    """Give each stage and task that the user must choose from, with its flags."""
+    try:
+        inventory = survey(inputs, choice)
+    except SeveralStages as error:
+        if "--stage" in flags:
+            raise
+        say(f"{error}\n")
+        for stage in error.stages:
+            own = [*flags, "--stage", stage]
+            yield from _analyses(inputs, replace(choice, stage=stage), own)
+        return
+    if choice.task is not None or not (tasks := mixed_tasks(inventory)):
+        yield inventory, flags
+        return
+    for task in tasks:
+        own = [*flags, "--task", task]
+        yield from _analyses(inputs, replace(choice, task=task), own)
+
+
 def inspect(
-    inputs: Sequence[Path],
-    how: Preparation,
-    pattern: str | None,
-    task: str | None,
-    session: str | None,
-    typed: Sequence[str],
+    inputs: Sequence[Path], how: Preparation, choice: Choice, typed: Sequence[str]
 ) -> bool:
-    """Print each task's subjects and a command; tell whether all could be read.
+    """Print the inventory and a command; tell whether all could be read.
 
     ``typed`` is what followed ``inspect``, which ``run`` takes as well.
     """
-    in_bids = [file for file, inside in list_recordings(inputs).items() if inside]
-    tasks = labels_of(in_bids, "task")
-    several, readable = task is None and len(tasks) > 1, True
-    for own in tasks if several else [task]:
-        subjects = find_subjects(inputs, pattern, own, session)
+    all_readable = True
+    for inventory, flags in _analyses(inputs, choice, []):
+        if flags:
+            say(f"With {' '.join(flags)}:")
         counts: Counter[str] = Counter()
-        n_people = len({subject.person for subject in subjects})
-        n_files = sum(len(subject.files) for subject in subjects)
-        say(
-            f"Task {own}. " * bool(own) + f"Subjects: {n_people}; recordings: {n_files}"
-        )
-        for subject in subjects:
-            n = len(subject.files)
-            say(f"\n{subject.name}" + f", {n} runs" * (n > 1))
-            try:
-                for line in _subject_lines(subject, how, counts):
-                    say(f"  {line}")
-            except Exception as error:  # one bad recording must not hide the others
-                say(f"error: {subject.name}: {one_line(error)}", error=True)
-                readable = False
-        words = ["mne-erpdecode", "run", *typed, *["--task", str(own)] * several]
+        readable = _show(inventory, how, counts)
+        words = ["mne-erpdecode", "run", *typed, *flags]
         if not (how.conditions or how.y):
             likely = _likely_conditions(counts)
             words += ["--conditions", *likely] if likely else ["--stim-channel", "NAME"]
@@ -116,4 +155,5 @@ def inspect(
         if readable:
             say("\nTo analyse it, with the conditions of your choice:")
             say(f"  {shlex.join([*words, '--out', 'results'])}\n")
-    return readable
+        all_readable &= readable
+    return all_readable

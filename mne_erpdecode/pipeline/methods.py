@@ -10,6 +10,8 @@ import pandas as pd
 
 from .._methods import METHODS
 from .._public import public
+from ..core.checks import Array
+from ..core.labels import is_continuous
 from ..io.recording import Recording
 from ..results.base import Result
 
@@ -62,8 +64,15 @@ def run_method(
             )
         arguments |= method.regression
     classes = {label: [code] for label, code in epochs.event_id.items()}
+    y: str | Array | None = recording.y
+    # Where a study has settled the kind of y, this subject's values may suggest another.
+    overruled = y and recording.continuous != is_continuous(epochs.metadata[y])
+    if overruled and not recording.continuous:
+        y = recording.classes
+    elif overruled and "scoring" in accepted and "period" not in options:
+        arguments["scoring"] = "fisher_z"
     shared = {
-        "y": recording.y,
+        "y": y,
         "conditions": None if recording.y else classes,
         "groups": groups,
         "picks": epochs.ch_names,

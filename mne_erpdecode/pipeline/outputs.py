@@ -14,6 +14,7 @@ from pathlib import Path
 
 from .._methods import METHODS
 from .._version import __version__
+from ..io.inventory import Inventory
 from ..io.subjects import Subject
 from ..reader import read_result
 from ..results.storage import PARTIAL, atomic
@@ -22,7 +23,7 @@ from .settings import Settings
 
 REPORT, TABLE, RECORD = "report.html", "scores.csv", "settings.json"
 QUALITY = "quality.json"
-_LIBRARIES = ("mne", "mne-bids", "numpy", "scipy", "scikit-learn", "PyWavelets")
+_LIBRARIES = ("mne", "numpy", "scipy", "scikit-learn", "PyWavelets")
 
 
 def folders_of(out: Path, subjects: list[Subject]) -> list[Path]:
@@ -138,7 +139,15 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def write_settings(settings: Settings, folders: Mapping[Subject, Path]) -> Path:
+def extend_record(out: Path, **facts: object) -> None:
+    """Add to the record of a run."""
+    record = json.loads((out / RECORD).read_text(encoding="utf-8"))
+    write_text(out / RECORD, json.dumps(record | facts, indent=2) + "\n")
+
+
+def write_settings(
+    settings: Settings, inventory: Inventory, folders: Mapping[Subject, Path]
+) -> Path:
     """Record the run, and give the file that repeats it."""
     record = {
         "recordings": {
@@ -150,6 +159,7 @@ def write_settings(settings: Settings, folders: Mapping[Subject, Path]) -> Path:
             }
             for subject, folder in folders.items()
         },
+        "left_out": {str(item.path): item.reason for item in inventory.left_out},
         "preparation": asdict(settings.preparation),
         "methods": {
             name: {**METHODS[name].defaults, **options}

@@ -14,11 +14,13 @@ import numpy as np
 from .._methods import METHODS
 from .._version import __version__
 from ..group.result import GroupStatistics
+from ..io.inventory import Inventory
 from ..report import figure_html, result_html, warning_html
 from ..results.storage import atomic
 from . import figures
 from .answer import Answer
 from .averages import grand_average
+from .flags import FLAT, NOISY
 from .groups import Finding
 from .messages import paragraphs, said_of, whom
 from .quality import Quality
@@ -102,6 +104,43 @@ def _grand_averages(qualities: Iterable[Quality]) -> str:
     return figure_html(figures.plot_averages(mean), caption)
 
 
+def _flags(read: Mapping[str, Quality]) -> str:
+    cells = {name: quality.flags.cells() for name, quality in read.items()}
+    if not (cells := {name: own for name, own in cells.items() if any(own.values())}):
+        return _small("No channel or trial is flat or unusually noisy.")
+    columns = {"Recording": list(cells)} | {
+        title: [own[title] for own in cells.values()]
+        for title in next(iter(cells.values()))
+    }
+    key = (
+        "These are only flagged, and were analysed; --bads and --reject leave them "
+        "out. In brackets is the SD relative to the median channel of the type, or to "
+        f"the median trial. Flat is below {FLAT:.0%} of that, and noisy above "
+        f"{NOISY:g} times, or {NOISY / 2:g} for a channel that stands apart from the "
+        "rest. Trials count from 1 among those kept."
+    )
+    return f"<h5>Flat or noisy</h5>{_table(columns)}{_small(key)}"
+
+
+def _files(inventory: Inventory) -> str:
+    """Lay out the files that were read, and those that were not."""
+    entries = {entry.path: entry for entry in inventory.entries}
+    rows = [(own, entries[file]) for own in inventory.subjects for file in own.files]
+    columns = {
+        "File": [inventory.shown(entry.path) for _, entry in rows],
+        "Person": [subject.person for subject, _ in rows],
+    }
+    for key, title in (("ses", "Session"), ("task", "Task"), ("run", "Run")):
+        columns[title] = [entry.labels.get(key, "") for _, entry in rows]
+    columns["Stage"] = [str(entry.stage) for _, entry in rows]
+    reasons = inventory.reasons()
+    others = {
+        "Not read": [", ".join(own) for own in reasons.values()],
+        "Why": [*reasons],
+    }
+    return _table(columns) + _table(others) * bool(reasons)
+
+
 def _quality(results: Sequence[Done]) -> str:
     read = {d.job.subject.name: d.quality for d in results if d.quality is not None}
     columns = {"Recording": list(read)}
@@ -128,7 +167,7 @@ def _quality(results: Sequence[Done]) -> str:
         }
     )
     parts = [warning_html(f"{whom(n, len(read))}: {t}") for t, n in warnings.items()]
-    parts += [_grand_averages(read.values()), _table(columns)]
+    parts += [_grand_averages(read.values()), _table(columns), _flags(read)]
     parts += [_small(f"{whom(n, len(read))}: {text}") for text, n in notes.items()]
     return "".join(parts)
 
@@ -173,6 +212,7 @@ def _scores(rows: Sequence[Row]) -> str:
         "Recording": [row.recording for row in rows],
         rows[0].measure: [row.value for row in rows],
         "p": [row.p_text for row in rows],
+        "Trials": [str(row.n_trials or "") for row in rows],
         "Folds": [str(row.n_folds or "") for row in rows],
         "Eye channels alone": [
             number(row.eye_score) + " (may explain it)" * bool(row.eyes_explain)
@@ -209,6 +249,7 @@ def _failures(results: Sequence[Done]) -> str:
 
 def write_report(
     path: Path,
+    inventory: Inventory,
     results: Sequence[Done],
     findings: Mapping[str, Finding],
     overall: Mapping[str, Answer],
@@ -224,7 +265,8 @@ def write_report(
 
     if between:
         add(_cards(between), "Difference between groups")
-    add(_cards(overall, _classifiers(findings)) + _failures(results), "Result")
+    lost = "".join(map(warning_html, inventory.losses()))
+    add(_cards(overall, _classifiers(findings)) + _failures(results) + lost, "Result")
     add(_quality(results), "Data quality")
     add(_methods(results, findings, seed), "Methods")
     for title, test in _tests(findings):
@@ -232,6 +274,7 @@ def write_report(
     tables = [_scores([o.row for o in f.outcomes]) for f in findings.values()]
     across = _small("No p-value is corrected across recordings or methods.")
     add("".join(tables) + across, "Scores of each recording")
+    add(_files(inventory), "Files")
     for done in results:
         parts = {METHODS[m].title: outcome.html for m, outcome in done.outcomes.items()}
         for title, content in ({"Averages": done.html} | parts).items():

@@ -11,8 +11,9 @@ import pandas as pd
 from ..core.checks import warn
 from ..io import bids
 from ..io.events import in_order
+from ..io.names import same_label
 from ..io.options import nearest
-from ..io.subjects import Subject, same_label
+from ..io.subjects import Subject
 from ..io.tables import read_table
 
 _ID = re.compile(r"(?i)(participant|subject|subj|sub)([ _-]?id)?|id")
@@ -28,8 +29,14 @@ class Groups:
 
 def _default_file(subjects: Sequence[Subject]) -> Path:
     files = [file for subject in subjects for file in subject.files]
-    folder = Path(os.path.commonpath([bids.root_of(f) or f.parent for f in files]))
-    if not (file := folder / "participants.tsv").exists():
+    folder = Path(os.path.commonpath([bids.root_above(f) or f.parent for f in files]))
+    places = [folder]
+    for above in folder.parents:  # derivatives go by the table of their raw data
+        places += [above.parent, above.parent / "rawdata"] * (
+            above.name == "derivatives"
+        )
+    tables = [place / "participants.tsv" for place in places]
+    if not (file := next(filter(Path.exists, tables), tables[0])).exists():
         raise ValueError(f"--between needs {file}, or a table given by --participants.")
     return file
 

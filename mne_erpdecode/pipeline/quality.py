@@ -8,7 +8,9 @@ from typing import Self
 
 from ..io.recording import Recording
 from .averages import Averages
+from .flags import Flags
 from .outputs import write_text
+from .repeats import Excerpt, excerpt
 
 
 @dataclass
@@ -26,6 +28,8 @@ class Quality:
     notes: list[str]
     warnings: list[str]
     averages: Averages
+    flags: Flags
+    excerpt: Excerpt
 
     @classmethod
     def of(
@@ -44,12 +48,17 @@ class Quality:
             recording.notes,
             warnings,
             Averages.of(recording),
+            Flags.of(recording.epochs),
+            excerpt(recording.epochs),
         )
 
     def save(self, file: Path) -> None:
         """Write the record as JSON."""
         file.parent.mkdir(parents=True, exist_ok=True)
-        facts = vars(self) | {"averages": self.averages.to_json()}
+        facts = vars(self) | {
+            "averages": self.averages.to_json(),
+            "flags": vars(self.flags),
+        }
         write_text(file, json.dumps(facts) + "\n")
 
     @classmethod
@@ -58,7 +67,6 @@ class Quality:
         with suppress(OSError, ValueError, KeyError, TypeError):
             facts = json.loads(file.read_text(encoding="utf-8"))
             if facts["fingerprint"] == fingerprint:
-                return cls(
-                    **facts | {"averages": Averages.from_json(facts["averages"])}
-                )
+                facts["averages"] = Averages.from_json(facts["averages"])
+                return cls(**facts | {"flags": Flags(**facts["flags"])})
         return None

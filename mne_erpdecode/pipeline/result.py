@@ -1,38 +1,52 @@
 """What a study leaves behind."""
 
+import json
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from html import escape
 from pathlib import Path
 
 import pandas as pd
 
+from .._methods import METHODS
 from ..group.result import GroupStatistics
+from ..io import options
 from ..reader import read_result
 from ..results.base import Result
+from ..results.storage import FileName
+from . import outputs, table
 
 
 class _OnDisk(Mapping[str, Result]):
-    """Results by method, each read when it is asked for."""
+    """Results by method, read when asked for, as a study need not fit in memory."""
 
-    def __init__(self, files: dict[str, Path]) -> None:
-        self._files = files
+    def __init__(self, folder: Path, fingerprints: dict[str, str | None]) -> None:
+        self._folder, self._fingerprints = folder, fingerprints
 
     def __getitem__(self, method: str) -> Result:
-        return read_result(self._files[method])
+        wanted, file = self._fingerprints[method], self._folder / f"{method}.h5"
+        for candidate in (file, outputs.earlier(file)):
+            with suppress(FileNotFoundError):
+                result = read_result(candidate)
+                if wanted in (None, result.settings["pipeline"]["fingerprint"]):
+                    return result
+        raise ValueError(
+            f"{file} is gone, or is of a later run into that folder. Run this study "
+            "again, into a folder of its own."
+        )
+
+    def __contains__(self, method: object) -> bool:
+        return method in self._fingerprints
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._files)
+        return iter(self._fingerprints)
 
     def __len__(self) -> int:
-        return len(self._files)
+        return len(self._fingerprints)
 
     def __repr__(self) -> str:
-        return f"<results of {', '.join(self._files)}>"
-
-
-def on_disk(files: dict[str, Path]) -> Mapping[str, Result]:
-    """Stand in for results, so that a large study need not fit in memory."""
-    return _OnDisk(files)
+        return f"<results of {', '.join(self._fingerprints)}>"
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -44,7 +58,8 @@ class Study:
     table : pandas.DataFrame
         The rows of ``scores.csv``: one per recording and method.
     results : dict
-        ``results[recording][method]`` reads that result from its file.
+        ``results[recording][method]`` reads that result from its file, and raises if
+        later runs into the folder have replaced it.
     group, between : dict
         By method, the test over subjects and the comparison of two groups.
     answers : dict
@@ -74,3 +89,70 @@ class Study:
             f"<Study | {len(self.results)} recordings | {', '.join(self.answers)}"
             f"{f' | {failed} failed' * bool(failed)} | {self.report}>"
         )
+
+    def _repr_html_(self) -> str:
+        answers = "".join(
+            f"<li><b>{escape(METHODS[method].title)}</b>: {escape(text)}</li>"
+            for method, text in self.answers.items()
+        )
+        columns = ["recording", "method", "n_trials", "scoring", "score", "time"]
+        shown = self.table[[*columns, "p_value", "correction", "error"]]
+        rows = shown.dropna(axis=1, how="all").fillna(float("nan"))
+        return (
+            f"<p><b>Study</b> of {len(self.results)} recordings; the report is "
+            f"<code>{escape(str(self.report))}</code></p><ul>{answers}</ul>"
+            + rows.to_html(
+                index=False, na_rep="", float_format="{:.3g}".format, max_rows=20
+            )
+        )
+
+
+def read_study(folder: FileName) -> Study:
+    """Open what :func:`run_study` or ``mne-erpdecode run`` wrote into a folder.
+
+    Nothing is computed, and the recordings need not be there.
+
+    Parameters
+    ----------
+    folder : path-like
+        The study's ``out``, which may have been moved.
+
+    Returns
+    -------
+    Study
+        That of the last run. ``answers`` is empty if the folder holds none.
+    """
+    out = options.path("folder", folder)
+    if not (out / outputs.RECORD).exists():
+        raise FileNotFoundError(f"{out} is no study's folder: it has no settings.json.")
+    if not (out / outputs.TABLE).exists():
+        raise ValueError(f"The study in {out} did not finish. Run it again to resume.")
+    record = json.loads((out / outputs.RECORD).read_text(encoding="utf-8"))
+    rows = table.read_csv(out / outputs.TABLE)
+    prints: dict[str, dict[str, str | None]] = {n: {} for n in record["recordings"]}
+    for row in rows:
+        if row.error is None:
+            known = record.get("fingerprints", {}).get(row.recording, {})
+            prints[row.recording][row.method] = known.get(row.method)
+
+    def tests(between: bool) -> dict[str, GroupStatistics]:
+        files = {m: outputs.group_file(out, m, between) for m in record["methods"]}
+        found = {}
+        for method, file in files.items():
+            with suppress(OSError, ValueError):  # none, or a file of the user's
+                if isinstance(test := read_result(file), GroupStatistics):
+                    found[method] = test
+        return found
+
+    return Study(
+        table=pd.DataFrame(rows),
+        results={
+            name: _OnDisk(out / "recordings" / own["results"], prints[name])
+            for name, own in record["recordings"].items()
+        },
+        group=tests(between=False),
+        between=tests(between=True),
+        answers=record.get("answers", {}),
+        report=out / outputs.REPORT,
+        config=out / record.get("config", "study.toml"),
+    )

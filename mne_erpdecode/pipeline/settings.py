@@ -9,6 +9,7 @@ from .._methods import DEFAULT_METHODS, METHODS
 from ..core.checks import is_int
 from ..io import options as kinds
 from ..io import preparation
+from ..io.inventory import Choice
 from ..io.preparation import Preparation
 from .methods import option_names, parameters
 
@@ -44,6 +45,12 @@ def _options(name: str, value: object) -> dict[str, dict[str, object]]:
     return options
 
 
+def _exchange(name: str, value: object) -> str:
+    if value not in ("free", "shift"):
+        raise kinds.refuse(name, "'free' or 'shift'", value)
+    return str(value)
+
+
 def _jobs(name: str, value: object) -> int:
     if not is_int(value) or value == 0:
         raise ValueError("--jobs must be at least 1, or -1 for all cores.")
@@ -56,12 +63,14 @@ CONVERTERS: dict[str, kinds.Converter] = {
     "subject": kinds.text,
     "task": kinds.text,
     "session": kinds.text,
+    "stage": kinds.text,
     "participants": kinds.path,
     "between": kinds.text,
     **preparation.CONVERTERS,
     "methods": _methods,
     "options": _options,
     "n_permutations": kinds.count,
+    "exchange": _exchange,
     "seed": kinds.count,
     "max_sections": kinds.count,
     "jobs": _jobs,
@@ -97,11 +106,13 @@ class Settings:
     subject: str | None = None
     task: str | None = None
     session: str | None = None
+    stage: str | None = None
     participants: Path | None = None
     between: str | None = None
     methods: list[str] | None = None  #: None for those defaults that suit the labels
     options: dict[str, dict[str, object]] = field(default_factory=dict)
     n_permutations: int | None = None
+    exchange: str | None = None
     seed: int = 0
     max_sections: int | None = None
     jobs: int | None = None
@@ -152,6 +163,12 @@ class Settings:
                     hint = kinds.nearest(key, option_names(name))
                     raise ValueError(f"{name} has no option {key!r}. {hint}")
 
+    @property
+    def choice(self) -> Choice:
+        """Which files to read."""
+        conditions = list(self.preparation.conditions or [])
+        return Choice(self.subject, self.task, self.session, self.stage, conditions)
+
     def method_options(self) -> dict[str, dict[str, object]]:
         """Give each method's arguments, apart from the table's defaults."""
         chosen = {}
@@ -159,6 +176,8 @@ class Settings:
             shared: dict[str, object] = {"random_state": self.seed}
             if self.n_permutations is not None and METHODS[name].kind != "power":
                 shared["n_permutations"] = self.n_permutations
+            if self.exchange is not None:
+                shared["exchange"] = self.exchange
             own = {key: v for key, v in shared.items() if key in parameters(name)}
             chosen[name] = own | self.options.get(name, {})
         return chosen

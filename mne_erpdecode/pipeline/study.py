@@ -1,48 +1,36 @@
 """A whole run: the subjects' jobs, group statistics, the table and the report."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
-import joblib
 import mne
-import pandas as pd
 
 from ..core.docs import fill_doc
+from ..core.parallel import progress
 from ..core.types import Conditions, Verbose
-from ..group.result import GroupStatistics
 from ..io import options as kinds
-from ..io.subjects import Subject, find_subjects, printable
+from ..io.inventory import Inventory, take_inventory
+from ..io.subjects import Subject, printable
 from ..results.storage import FileName
 from . import outputs, page, table
 from .answer import answer_between, answer_overall
 from .config import read_config
-from .dispatch import run_jobs
+from .dispatch import cluster, run_jobs, run_on_cluster
 from .groups import find
 from .messages import collecting_warnings, said_of, say, whom
+from .methods import parameters
 from .participants import Groups, read_groups
-from .result import Study, on_disk
+from .result import Study, read_study
 from .settings import Settings
+from .target import settle_target
 from .worker import Done, Job
 
-
-@contextmanager
-def _cluster(address: str) -> Iterator[None]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError(
-            "--scheduler needs Dask: pip install 'dask[distributed]'."
-        ) from None
-    try:
-        client = Client(address, timeout=15)
-    except (OSError, ValueError):
-        raise ValueError(
-            f"No Dask scheduler answers at {address}. Start one first."
-        ) from None
-    with client, joblib.parallel_config(backend="dask"):
-        yield
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def _warn(text: str) -> None:
@@ -58,15 +46,19 @@ def read_settings(config: FileName | None, given: Mapping[str, object]) -> Setti
     return Settings.checked(saved, **given)
 
 
-def _plan(settings: Settings) -> tuple[list[Subject], Groups | None]:
+def _plan(settings: Settings) -> tuple[Inventory, Groups | None]:
     """Find the subjects and their groups, before any work is done."""
     s = settings
     with collecting_warnings() as notes:
-        subjects = find_subjects(s.inputs, s.subject, s.task, s.session)
+        inventory = take_inventory(s.inputs, s.choice)
+        subjects = inventory.subjects
         groups = read_groups(s.between, s.participants, subjects) if s.between else None
+    deaf = [m for m in s.method_options() if "exchange" not in parameters(m)]
+    if s.exchange == "shift" and deaf:
+        notes.append(f"--exchange is not used by {', '.join(deaf)}.")
     for note in notes:
         _warn(note)
-    return subjects, groups
+    return inventory, groups
 
 
 def _tell(done: Done, tell: Callable[[str], None]) -> None:
@@ -95,6 +87,15 @@ def _tell_notes(results: Sequence[Done], tell: Callable[[str], None]) -> None:
     notes = {d.job.subject.name: d.quality.notes for d in results if d.quality}
     for text, names in said_of(notes).items():
         tell(f"note: {whom(names, len(results))}: {text}")
+    flagged = [
+        d.job.subject.name
+        for d in results
+        if d.quality and (d.quality.flags.flat_channels or d.quality.flags.flat_trials)
+    ]
+    if flagged:
+        tell(
+            f"note: {whom(flagged, len(results))}: Some data are flat; see the report."
+        )
     people = {d.job.subject.name: [d.job.subject.person] for d in results}
     for person, names in said_of(people).items():
         if len(names) > 1:
@@ -102,7 +103,10 @@ def _tell_notes(results: Sequence[Done], tell: Callable[[str], None]) -> None:
 
 
 def _analyse(
-    settings: Settings, folders: Mapping[Subject, Path], tell: Callable[[str], None]
+    settings: Settings,
+    folders: Mapping[Subject, Path],
+    client: "Client | None",
+    tell: Callable[[str], None],
 ) -> list[Done]:
     """Give each subject a worker, or a lone subject all of them."""
     alone, methods = (
@@ -122,16 +126,22 @@ def _analyse(
         )
         for i, (subject, folder) in enumerate(folders.items())
     ]
-    results = []
-    for done in run_jobs(jobs, 1 if alone else settings.jobs):
+    if client is None or alone or settings.jobs == 1:
+        outcomes = run_jobs(jobs, 1 if alone else settings.jobs)
+    else:
+        outcomes = progress(run_on_cluster(jobs, client), "Recordings", total=len(jobs))
+    finished = {}
+    for done in outcomes:
         _tell(done, tell)
-        results.append(done)
+        finished[done.job.subject] = done
+    results = [finished[subject] for subject in folders]
     _tell_notes(results, tell)
     return results
 
 
 def _conclude(
     settings: Settings,
+    inventory: Inventory,
     results: Sequence[Done],
     groups: Groups | None,
     config: Path,
@@ -155,46 +165,42 @@ def _conclude(
     if findings:
         with collecting_warnings():  # such as a glyph that the font lacks
             page.write_report(
-                report, results, findings, overall, between, settings.seed
+                report, inventory, results, findings, overall, between, settings.seed
             )
         tell(f"Report: {printable(str(report))}")
-    tests = {m: (f.overall, f.between) for m, f in findings.items()}
-    return Study(
-        table=pd.DataFrame(rows),
-        results={
-            done.job.subject.name: on_disk(
-                {
-                    m: done.job.file(m)
-                    for m, o in done.outcomes.items()
-                    if not o.row.error
-                }
-            )
-            for done in results
-        },
-        group={m: t for m, (t, _) in tests.items() if isinstance(t, GroupStatistics)},
-        between={m: t for m, (_, t) in tests.items() if isinstance(t, GroupStatistics)},
+    outputs.extend_record(
+        out,
+        config=config.name,
         answers={
             m: " ".join(own[m].sentence for own in (between, overall) if m in own)
             for m in findings
         },
-        report=report,
-        config=config,
+        fingerprints={
+            done.job.subject.name: {m: o.fingerprint for m, o in done.outcomes.items()}
+            for done in results
+        },
     )
+    if refusal := next((f.refusal for f in findings.values() if f.refusal), None):
+        raise ValueError(refusal)
+    return read_study(out)
 
 
 def conduct(settings: Settings, tell: Callable[[str], None] = say) -> Study:
     """Run a study, even if every recording fails."""
-    subjects, groups = _plan(settings)
+    inventory, groups = _plan(settings)
+    for line in inventory.summary():
+        tell(f"note: {line}")
+    subjects = inventory.subjects
+    settings = replace(
+        settings, preparation=settle_target(subjects, settings.preparation)
+    )
     folders = dict(zip(subjects, outputs.folders_of(settings.out, subjects)))
-    with (
-        mne.use_log_level("warning"),
-        _cluster(settings.scheduler) if settings.scheduler else nullcontext(),
-    ):
+    with mne.use_log_level("warning"), cluster(settings.scheduler) as client:
         outputs.clear(settings.out, folders.values(), settings.method_options())
-        config = outputs.write_settings(settings, folders)
-        results = _analyse(settings, folders, tell)
+        config = outputs.write_settings(settings, inventory, folders)
+        results = _analyse(settings, folders, client, tell)
         outputs.remove_leftovers(settings.out, folders.values())
-        return _conclude(settings, results, groups, config, tell)
+        return _conclude(settings, inventory, results, groups, config, tell)
 
 
 @fill_doc()
@@ -206,9 +212,11 @@ def run_study(
     methods: str | Sequence[str] | None = None,
     options: Mapping[str, Mapping[str, object]] | None = None,
     n_permutations: int | None = None,
+    exchange: Literal["free", "shift"] | None = None,
     subject: str | None = None,
     task: str | None = None,
     session: str | None = None,
+    stage: str | None = None,
     between: str | None = None,
     participants: FileName | None = None,
     max_sections: int | None = None,
@@ -236,11 +244,15 @@ def run_study(
         Arguments by method, such as ``{"wi": {"n_coefs": 10}}``.
     n_permutations : None | int
         For every method but the ERSPs. None leaves each its own default.
+    exchange : None | "free" | "shift"
+        How the decoders permute labels, as in :func:`decode`.
     subject : None | str
         A regular expression that finds the subject in each path; its first group, if
         it has one. A subject's files are pooled as runs, as those of a BIDS folder are.
     task, session : None | str
         Read only the files with this BIDS label.
+    stage : None | str
+        Which version of the recordings to read, such as ``"raw"``. None is the last.
     between : None | str
         A column of the participants' table that holds two groups to compare.
         ``"group=control,patient"`` chooses two, and subtracts the first.
@@ -275,6 +287,8 @@ def run_study(
         "subject": subject,
         "task": task,
         "session": session,
+        "stage": stage,
+        "exchange": exchange,
         "between": between,
         "participants": participants,
         "max_sections": max_sections,

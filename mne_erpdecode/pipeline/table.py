@@ -3,7 +3,7 @@
 import csv
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args, get_type_hints
 
 import numpy as np
 from scipy.stats import rankdata
@@ -12,9 +12,24 @@ from .._methods import METHODS, Kind
 from ..core.checks import Array
 from ..decoding.result import Decoding
 from ..resampling.scores import SCORE_NAMES
+from ..results.base import Result
 from ..results.storage import atomic
 
 _SHARE = "significant_share"
+
+
+def correction_text(correction: str | None) -> str:
+    """Say which p-values a correction gives."""
+    if correction in (None, "none"):
+        return "uncorrected"
+    names = {
+        "max": "maximum",
+        "holm": "Holm",
+        "bonferroni": "Bonferroni",
+        "korn": "Korn",
+    }
+    name = str(correction).partition("_")[0]
+    return f"{names.get(name, name if name == 'cluster' else name.upper())}-corrected"
 
 
 @dataclass
@@ -59,8 +74,10 @@ class Row:
 
     @property
     def p_text(self) -> str:
-        """The p-value, marked if it is the smallest of many and not corrected."""
-        mark = " (smallest, uncorrected)" * (self.correction == "none")
+        """The p-value, and if it is the smallest of many, how it is corrected."""
+        mark = f" (smallest, {correction_text(self.correction)})" * bool(
+            self.correction
+        )
         return "" if self.p_value is None else f"{self.p_value:.3g}{mark}"
 
     def line(self) -> str:
@@ -105,6 +122,16 @@ def headline(kind: Kind, result: Any) -> dict[str, Any]:
         "time": float(measure.axes["time"][peak[-1]]),
         "p_value": None if p is None else float(np.nanmin(p)),
     }
+
+
+def smallest_p(result: Result) -> float:
+    """Give the corrected p-value that even the strongest effect would have got."""
+    ran, n = result.settings, result.settings.get("n_permutations")
+    floor = max(ran.get("smallest_p", 0.0), 1 / (n + 1) if n else 0.0)
+    n_tests = int(np.isfinite(result._measure(None).values).sum())
+    factors = {"bonferroni": n_tests, "holm": n_tests}
+    factors["fdr_by"] = (1 / np.arange(1, n_tests + 1)).sum()
+    return min(floor * factors.get(ran.get("correction"), 1), 1.0)
 
 
 def summarise(recording: str, method: str, result: Any, n_trials: int) -> Row:
@@ -160,6 +187,22 @@ def eyes_explain(
 def _not_a_formula(value: object) -> object:
     risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
     return f"'{value}" if risky else value
+
+
+def read_csv(path: Path) -> list[Row]:
+    """Undo :func:`write_csv`."""
+    kinds = {name: (get_args(t) or [t])[0] for name, t in get_type_hints(Row).items()}
+
+    def value(name: str, cell: str) -> object:
+        if kinds[name] is str:
+            return cell[1:] if _not_a_formula(cell[1:]) == cell else cell
+        return cell == "True" if kinds[name] is bool else kinds[name](cell)
+
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return [
+            Row(**{k: value(k, cell) for k, cell in row.items() if cell and k in kinds})
+            for row in csv.DictReader(file)
+        ]
 
 
 def write_csv(rows: list[Row], path: Path) -> None:

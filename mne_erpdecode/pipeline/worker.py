@@ -21,7 +21,7 @@ from . import figures, outputs, resume
 from .messages import collecting_warnings, one_line
 from .methods import run_method
 from .quality import Quality
-from .table import Row, headline, summarise
+from .table import Row, headline, smallest_p, summarise
 
 # A worker with several threads must still hold only one subject, and the warnings
 # that are collected belong to the whole process.
@@ -56,6 +56,9 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     html: str = ""
     mask: Array | None = None  #: where the measure is significant
+    fingerprint: str = ""  #: of the files and settings that gave the result
+    alpha: float = 0.05
+    smallest_p: float = 0.0  #: that its test could have given, after correction
 
     def _measure(self, name: str | None) -> LabelledMap | None:
         """Stand in for the result in a group test."""
@@ -120,6 +123,9 @@ def _outcome(job: Job, method: str, result: Any, quality: Quality) -> Outcome:
         row, False, result._measure(None), result._methods_text(), warnings
     )
     outcome.mask = getattr(result, "mask", None)
+    outcome.fingerprint = result.settings["pipeline"]["fingerprint"]
+    outcome.alpha = result.settings.get("alpha") or outcome.alpha
+    outcome.smallest_p = smallest_p(result)
     if job.drawn:
         try:
             with collecting_warnings():

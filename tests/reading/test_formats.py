@@ -16,9 +16,13 @@ from scipy.io import savemat
 import mne_erpdecode as erp
 from mne_erpdecode.io.files import files_of
 from mne_erpdecode.io.formats import open_file
-from mne_erpdecode.io.subjects import find_subjects
+from mne_erpdecode.io.inventory import Choice, take_inventory
 
 AB = {"conditions": ["a", "b"]}
+
+
+def find_subjects(inputs, *choice):
+    return take_inventory(inputs, Choice(*choice)).subjects
 
 
 def cell(items):

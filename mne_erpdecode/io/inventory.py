@@ -1,0 +1,267 @@
+"""What each file of an input is, and whether it is read."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..core.checks import warn
+from . import bids
+from .events import in_order
+from .files import is_recording, main_file, precedence
+from .folders import LeftOut, Search
+from .names import Entry, Stage, describe, same_label, words
+from .subjects import Subject, gather, printable
+
+_NOBODY = {"average": "an average over subjects", "emptyroom": "an empty room"}
+
+
+class SeveralStages(ValueError):
+    """The names do not tell which version of the recordings is the last."""
+
+    def __init__(self, stages: list[str]) -> None:
+        super().__init__(stages)
+        self.stages = stages
+
+    def __str__(self) -> str:
+        return (
+            f"The same recordings are there at several stages: {self.stages}. Choose "
+            "one with --stage."
+        )
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which files to read, and which to pool."""
+
+    subject: str | None = None  #: a regular expression
+    task: str | None = None
+    session: str | None = None
+    stage: str | None = None
+    conditions: Sequence[str] = ()  #: which may be the names of files
+
+
+@dataclass
+class Inventory:
+    """The files that are read, by subject, and all the others with their reasons."""
+
+    top: Path  #: the folder that holds them all
+    entries: list[Entry]
+    left_out: list[LeftOut]
+    subjects: list[Subject] = field(default_factory=list)
+
+    def labels(self, key: str) -> list[str]:
+        """List the tasks, sessions or the like of the files that are read."""
+        return in_order({e.labels[key] for e in self.entries if key in e.labels})
+
+    def keep(self, reason: Callable[[Entry], str | None]) -> None:
+        """Leave out the files for which there is a reason to."""
+        why = {entry: reason(entry) for entry in self.entries}
+        self.left_out += [LeftOut(e.path, text) for e, text in why.items() if text]
+        self.entries = [entry for entry, text in why.items() if not text]
+
+    def shown(self, path: Path) -> str:
+        """Give a path from the top folder on."""
+        return printable(Path(os.path.relpath(path, self.top)).as_posix())
+
+    def reasons(self, *, lost: bool | None = None) -> dict[str, list[str]]:
+        """List what is left out by reason; all, or what is or is not lost."""
+        names = defaultdict(list)
+        for item in self.left_out:
+            if lost in (None, item.lost):
+                names[item.reason].append(self.shown(item.path))
+        return names
+
+    def losses(self) -> list[str]:
+        """Say what is left out although no other file holds its trials."""
+        lost = self.reasons(lost=True).items()
+        return [f"Not read: {', '.join(names)} ({reason})." for reason, names in lost]
+
+    def summary(self) -> list[str]:
+        """Say in a line for each reason what is left out without any loss."""
+        return [
+            f"Not read: {', '.join(names[:3])}"
+            + f" and {len(names) - 3} more" * (len(names) > 3)
+            + f" ({reason})."
+            for reason, names in self.reasons(lost=False).items()
+        ]
+
+
+def _search(inputs: Sequence[Path], stage: str | None) -> tuple[Search, Path]:
+    search, tops = Search(derivatives=stage is not None), []
+    for given in inputs:
+        path = Path(os.path.abspath(given.expanduser()))
+        if path.is_dir() and not is_recording(path):
+            own = Search(search.derivatives)
+            own.add(path)
+            if not own.found:
+                raise ValueError(f"The folder {path} holds no recordings.")
+            search.found |= own.found
+            search.left_out += own.left_out
+            tops.append(path)
+        else:  # a recording, or a sidecar that stands for those that it describes
+            files = [] if is_recording(path) else bids.recordings_for(path)
+            for file in files or [path]:
+                search.found.setdefault(file, len(files) > 1)
+            tops.append(path.parent)
+    return search, Path(os.path.commonpath(tops))
+
+
+def _choose_label(inventory: Inventory, key: str, flag: str, wanted: str) -> None:
+    labels, chosen = inventory.labels(key), []
+    for one in map(str.strip, wanted.split(",")):
+        alike = [one] if one in labels else [x for x in labels if same_label(x, one)]
+        if not alike:
+            raise ValueError(f"No recording has {flag} {one}. There are: {labels}.")
+        chosen += alike
+    reason = f"not of {flag} {wanted}"
+    inventory.keep(lambda entry: None if entry.labels.get(key) in chosen else reason)
+
+
+def _versions(entries: Sequence[Entry]) -> dict[Entry, list[Entry]]:
+    """Give each file all files of its recording, itself included."""
+    alike = defaultdict(list)
+    for entry in entries:
+        alike[entry.rest, entry.labels.get("sub")].append(entry)
+    return {
+        entry: [other for other in own if other.is_version_of(entry)]
+        for own in alike.values()
+        for entry in own
+    }
+
+
+def _listed(stages: Iterable[Stage]) -> list[str]:
+    return in_order(set(map(str, stages)))
+
+
+def _named_stages(stages: set[Stage], wanted: str) -> set[Stage]:
+    """Give the stages that are called so, or else those that have all its words."""
+    said = _stage_words(wanted)
+    named = {s for s in stages if str(s) == wanted.lower()} or {
+        s
+        for s in stages
+        if Stage(said).steps <= s.steps | set(words(" ".join(s.words)))
+        if Stage(said).steps or not s.steps
+    }
+    if not named:
+        raise ValueError(
+            f"No recording has --stage {wanted}. There are: {_listed(stages)}."
+        )
+    return named
+
+
+def _stage_words(wanted: str | None) -> tuple[str, ...]:
+    said = words((wanted or "").lower().replace("-", " "))
+    return tuple(word for word in said if word not in ("proc", "desc", "rec"))
+
+
+def _choose_stage(inventory: Inventory, wanted: str | None) -> bool:
+    """Keep one stage for the whole study; tell whether there was a choice."""
+    entries, versions = inventory.entries, _versions(inventory.entries)
+    several = [e for e in entries if len({v.stage.steps for v in versions[e]}) > 1]
+    if wanted is not None:
+        stages = _named_stages({entry.stage for entry in entries}, wanted)
+    elif not (stages := {entry.stage for entry in several}):
+        return False
+    last = [
+        s for s in stages if all(s.follows(o) or s.steps == o.steps for o in stages)
+    ]
+    if not last:
+        raise SeveralStages(_listed(stages))
+    inventory.entries = [e for e in entries if e.stage.steps == last[0].steps]
+    chosen, name = set(inventory.entries), _listed(last)[0]
+    for entry in entries:
+        if chosen.isdisjoint(versions[entry]):
+            lost = entry.labels.get("task") not in ("noise", "rest")
+            reason = f"has no version at the stage {name!r}"
+            inventory.left_out.append(LeftOut(entry.path, reason, lost))
+        elif entry not in chosen:
+            reason = f"another stage than {name!r}; --stage chooses"
+            inventory.left_out.append(LeftOut(entry.path, reason))
+    return bool(several)
+
+
+def _choose_format(inventory: Inventory) -> None:
+    """Keep one of the files that differ in nothing but their extension."""
+    twins = defaultdict(list)
+    for entry in inventory.entries:
+        twins[entry.path.with_suffix("")].append(entry)
+    best = {
+        max(own, key=lambda entry: precedence(entry.path, entry.in_bids))
+        for own in twins.values()
+    }
+    inventory.keep(lambda e: None if e in best else "also there in another format")
+
+
+def _list_files(inputs: Sequence[Path], choice: Choice) -> tuple[Inventory, bool]:
+    """Find and choose the files; tell whether they are one of several stages."""
+    search, top = _search(inputs, choice.stage)
+    files: dict[Path, bool] = {}
+    for file, in_bids in search.found.items():
+        files.setdefault(main_file(file), in_bids)
+    extra = _stage_words(choice.stage)
+    entries = [describe(file, top, in_bids, extra) for file, in_bids in files.items()]
+    passed = [
+        item
+        for item in search.left_out
+        if not any(item.path in (file, *file.parents) for file in search.found)
+    ]
+    inventory = Inventory(top, entries, passed)
+    if any(entry.labels.get("sub") not in _NOBODY for entry in entries):
+        inventory.keep(lambda entry: _NOBODY.get(entry.labels.get("sub", "")))
+    if choice.task is not None:
+        _choose_label(inventory, "task", "--task", choice.task)
+    if choice.session is not None:
+        _choose_label(inventory, "ses", "--session", choice.session)
+    staged = _choose_stage(inventory, choice.stage)
+    _choose_format(inventory)
+    return inventory, staged
+
+
+def mixed_tasks(inventory: Inventory) -> list[str]:
+    """List the tasks if a BIDS folder, or any one subject, has several."""
+    tasks = defaultdict(set)
+    by_path = {entry.path: entry for entry in inventory.entries}
+    for subject in inventory.subjects:
+        for entry in map(by_path.__getitem__, subject.files):
+            if "task" in entry.labels:
+                tasks[entry.in_bids or subject.person].add(entry.labels["task"])
+    return in_order({task for own in tasks.values() if len(own) > 1 for task in own})
+
+
+def survey(inputs: Sequence[Path], choice: Choice) -> Inventory:
+    """Take the inventory, even if its tasks cannot be analysed together."""
+    inventory, staged = _list_files(inputs, choice)
+    kinds = {e.labels.get("datatype") for e in inventory.entries if e.in_bids}
+    if len(named := sorted(filter(None, kinds))) > 1:
+        raise ValueError(
+            f"There are {named} recordings. Give the folders of one kind, such as "
+            f"ROOT/sub-*/{named[0]}."
+        )
+    inventory.subjects = gather(
+        inventory.entries, choice.subject, choice.conditions, staged
+    )
+    return inventory
+
+
+def take_inventory(
+    inputs: Sequence[Path], choice: Choice, *, pooling: bool = False
+) -> Inventory:
+    """Take the inventory of one analysis, and warn of recordings that it loses.
+
+    ``pooling`` says that files which are listed one by one are meant to be pooled.
+    """
+    inventory = survey(inputs, choice)
+    if choice.task is None and (tasks := mixed_tasks(inventory)):
+        text = (
+            f"There are several tasks: {tasks}. Choose one with --task, or if they "
+            f"belong together give --task {','.join(tasks)}."
+        )
+        listed = not any(map(Path.is_dir, inputs)) and len(inputs) > 1
+        if not (listed and (pooling or choice.subject)):
+            raise ValueError(text)
+        warn(text)
+    for text in inventory.losses():
+        warn(text)
+    return inventory

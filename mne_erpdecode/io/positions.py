@@ -1,0 +1,141 @@
+"""Where each electrode sits."""
+
+import itertools
+from collections import Counter
+from collections.abc import Mapping
+
+import mne
+import numpy as np
+
+from ..core.checks import Array, warn
+from .channels import Data, bare, find, standard_montage
+
+#: Every way to swap and reverse the axes: none first, then turns about the vertex.
+_TURNS = sorted(
+    (
+        np.eye(3)[list(order)] * signs
+        for order in itertools.permutations(range(3))
+        for signs in itertools.product((1, -1), repeat=3)
+    ),
+    key=lambda turn: (round(np.linalg.det(turn)) < 0, -turn[2, 2], -np.trace(turn)),
+)
+_NOSE_ALONG_X = ("CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ")
+_NOSE_ALONG_Y = ("CapTrak", "Elekta", "Neuromag", "Chieti", "ACPC", "ScanRAS", "MNI")
+_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
+
+
+def _positions(inst: Data) -> dict[str, Array]:
+    """Give the positions of the EEG channels that have one."""
+    return {
+        channel["ch_name"]: spot
+        for channel, kind in zip(inst.info["chs"], inst.get_channel_types())
+        if kind == "eeg"
+        and np.isfinite(spot := channel["loc"][:3]).all()
+        and spot.any()
+    }
+
+
+def _turn(positions: Mapping[str, Array]) -> Array | None:
+    """Give the change of axes that puts standard names in place, if they can tell."""
+    montage = standard_montage("standard_1005")
+    spelling = _renaming(list(positions), montage)
+    if len(spelling) < max(3, len(positions) / 2):
+        return None
+    usual = montage.get_positions()["ch_pos"]
+    own = np.array([positions[name] for name in spelling])
+    expected = np.array([usual[name] for name in spelling.values()])
+    own, expected = own - own.mean(axis=0), expected - expected.mean(axis=0)
+    size = np.linalg.norm(own) * np.linalg.norm(expected) or 1.0
+    fits = np.array([(own @ turn * expected).sum() / size for turn in _TURNS])
+    return _TURNS[np.argmax(fits > fits.max() - 0.1)] if fits.max() > 0.85 else None
+
+
+def set_positions(
+    inst: Data, positions: Mapping[str, Array], frame: str, unit: str, source: str
+) -> list[str]:
+    """Place electrodes from a BIDS table, with the nose in front and in metres."""
+    types = dict(zip(inst.ch_names, inst.get_channel_types()))
+    placed = {
+        own: spot
+        for name, spot in positions.items()
+        if (own := find(name, types)) and np.isfinite(spot).all()
+        if types[own] in ("eeg", "seeg", "ecog", "dbs")
+    }
+    if not any(spot.any() for spot in placed.values()):
+        return []
+    spots, notes = np.array(list(placed.values())), []
+    if frame in _NOSE_ALONG_X:
+        spots = spots[:, [1, 0, 2]] * [-1, 1, 1]
+    radius, scale = np.median(np.linalg.norm(spots, axis=1)), _METRES.get(unit)
+    on_scalp = any(types[name] == "eeg" for name in placed)
+    if scale is None or (on_scalp and not 0.03 < radius * scale < 0.3):
+        fitting = [s for s in _METRES.values() if 0.03 < radius * s < 0.3]
+        scale = fitting[0] if fitting else 0.095 / radius
+        notes.append(f"The positions of {source} were scaled to the size of a head.")
+    turn = _turn(dict(zip(placed, spots))) if on_scalp else _TURNS[0]
+    if turn is not None and turn is not _TURNS[0]:
+        spots = spots @ turn
+        notes.append(f"The positions of {source} were turned to suit their names.")
+    elif turn is None and not frame.startswith(_NOSE_ALONG_X + _NOSE_ALONG_Y):
+        warn(
+            f"{source} is in the frame {frame!r}, whose axes are unknown, so topomaps "
+            "may be turned. --montage gives other positions."
+        )
+    ch_pos = dict(zip(placed, spots * scale))
+    montage = mne.channels.make_dig_montage(ch_pos, coord_frame="head")
+    inst.set_montage(montage, on_missing="ignore", verbose="error")
+    return notes
+
+
+def _unplaced(inst: Data) -> list[str]:
+    types, placed = zip(inst.ch_names, inst.get_channel_types()), _positions(inst)
+    return [name for name, kind in types if kind == "eeg" and name not in placed]
+
+
+def _renaming(names: list[str], montage: mne.channels.DigMontage) -> dict[str, str]:
+    """Give the montage's spelling of the names that it knows."""
+    known = {name.lower(): name for name in montage.ch_names}
+    own = {name: known.get(name.lower()) or known.get(bare(name)) for name in names}
+    uses = Counter(own.values())
+    return {old: new for old, new in own.items() if new and uses[new] == 1}
+
+
+def place(inst: Data, montage_name: str | None) -> list[str]:
+    """Give positions from a montage, or from standard names if the file has none."""
+    types = zip(inst.ch_names, inst.get_channel_types())
+    eeg, notes = [name for name, kind in types if kind == "eeg"], []
+    montage = standard_montage(montage_name or "standard_1005")
+    spelling = _renaming(inst.ch_names if montage_name else eeg, montage)
+    # Caps that count A1, A2, ... C1, C2 share a few names with the 10-20 system.
+    standard = _unplaced(inst) == eeg and len(spelling) > len(eeg) / 2
+    if montage_name or standard:
+        inst.rename_channels(spelling)
+        inst.set_montage(montage.copy(), on_missing="ignore")
+    elif (turn := _turn(_positions(inst))) is not None and turn is not _TURNS[0]:
+        warn(
+            "Going by their names, the file's electrodes are in a turned or mirrored "
+            "frame, and so are the topomaps. Give --montage standard_1005."
+        )
+    if standard and not montage_name:
+        notes.append(
+            "The file has no positions, so electrodes were placed by their 10-05 "
+            "names. --montage overrides this."
+        )
+    return notes
+
+
+def missing_positions(inst: Data, montage_name: str | None) -> list[str]:
+    """Say why there will be no topomaps, if so."""
+    unplaced = _unplaced(inst)
+    if unplaced and montage_name:
+        warn(
+            f"The montage has no position for {unplaced}, so there are no topomaps. "
+            "Leave those channels out with --bads."
+        )
+    elif unplaced:
+        some = len(unplaced) < len(inst.ch_names) / 2
+        return [
+            f"There are no topomaps, as {unplaced if some else 'the electrodes'} have "
+            f"no positions. Give --montage{', or name them in --bads' * some}."
+        ]
+    return []

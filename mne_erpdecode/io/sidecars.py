@@ -1,0 +1,273 @@
+"""Applying what a recording's BIDS sidecars say."""
+
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..core.checks import Array, warn
+from . import bids, channels, segments
+from .events import MARK, SURE_MARK, Events, make_events, matching, spell
+from .files import check_present
+from .names import entities
+from .opened import Opened
+from .positions import set_positions
+from .tables import numbers_of, read_sidecar, read_text, to_numbers
+
+_NAMING = ("trial_type", "stim_type", "value")
+#: MNE's types for those of BIDS. Sensors that only the data file can type are absent.
+_TYPES = {
+    **{name: name for name in ("eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg")},
+    **{name: name for name in ("resp", "gsr", "eyegaze", "pupil")},
+    **{"heog": "eog", "veog": "eog", "ekg": "ecg", "temp": "temperature"},
+    **dict.fromkeys(("trig", "trigger", "stim"), "stim"),
+    **dict.fromkeys(("misc", "other", "ref", "audio", "pd", "ppg", "adc"), "misc"),
+    **dict.fromkeys(("dac", "sysclock", "fiterr", "accel", "gyro", "magn"), "misc"),
+}
+
+
+def _json(files: Iterable[Path]) -> dict[str, object]:
+    """Merge JSON sidecars, of which the later override. None of them is essential."""
+    merged: dict[str, object] = {}
+    for file in files:
+        try:
+            merged |= json.loads(read_text(file))
+        except (ValueError, TypeError, OSError) as error:
+            warn(f"{file.name} is no valid JSON, and was not used: {error}.")
+    return merged
+
+
+def _apply_channels(inst: channels.Data, file: Path) -> list[str]:
+    """Take each channel's type and status, by its name."""
+    table = read_sidecar(file, ["name"], ["type", "status"]).dropna(subset="name")
+    table = table.reindex(columns=["name", "type", "status"]).fillna("").astype(str)
+    rows: dict[str, tuple[str, str]] = {}
+    absent = []
+    for name, kind, status in table.itertuples(index=False):
+        row = kind.lower(), status.lower()
+        if (own := channels.find(name, inst.ch_names)) is None:
+            absent.append(name)
+        elif rows.setdefault(own, row) != row:
+            raise ValueError(f"{file.name} has rows for {name!r} that disagree")
+    if odd := {status for _, status in rows.values()} - {"good", "bad", ""}:
+        raise ValueError(f"{file.name} has the status {min(odd)!r}, not good or bad")
+    said = {
+        name: kind
+        for name, (kind, _) in rows.items()
+        if kind and not kind.startswith(("meg", "nirs", "hlu"))
+    }
+    if odd := set(said.values()) - set(_TYPES):
+        warn(
+            f"{file.name} has the unknown types {sorted(odd)}, whose channels are left "
+            "out. --channel-types overrides this."
+        )
+    types = {name: _TYPES.get(kind, "misc") for name, kind in said.items()}
+    inst.set_channel_types(types, on_unit_change="ignore")
+    status = dict.fromkeys(inst.info["bads"], "bad")
+    status |= {name: row[1] for name, row in rows.items() if row[1]}
+    inst.info["bads"] = [name for name in inst.ch_names if status.get(name) == "bad"]
+    unlisted = [name for name in inst.ch_names if name not in rows]
+    if absent and unlisted:
+        warn(
+            f"{file.name} lists {absent[:8]}, but the data file has {unlisted[:8]}, "
+            "which keep their own type and status. Give the same names in both."
+        )
+    elif unlisted:
+        return [f"channels.tsv does not list {', '.join(unlisted)}."]
+    return []
+
+
+def _apply_positions(inst: channels.Data, path: Path) -> list[str]:
+    if not (files := bids.applicable(path, "electrodes.tsv")):
+        return []
+    lowest = [file for file in reversed(files) if file.parent == files[-1].parent]
+    file = max(lowest, key=lambda file: entities(file).get("space") == "CapTrak")
+    frames = bids.applicable(path, "coordsystem.json")
+    space = entities(file).get("space")
+    about = _json(f for f in frames if entities(f).get("space") in (None, space))
+    key = "iEEG" if bids.datatype(path) == "ieeg" else "EEG"
+    frame, unit = (about.get(f"{key}Coordinate{what}") for what in ("System", "Units"))
+    try:
+        check_present(file)
+        table = read_sidecar(file, ["name", "x", "y", "z"], []).dropna(subset="name")
+        spots = np.c_[*(numbers_of(table, axis, file) for axis in "xyz")].astype(float)
+    except (ValueError, OSError) as error:  # only the topomaps depend on it
+        warn(f"{error} Its positions were not used; --montage gives others.")
+        return []
+    positions = dict(zip(table["name"], spots))
+    frame = str(frame or space or "n/a")
+    return set_positions(inst, positions, frame, str(unit), "electrodes.tsv")
+
+
+def _events_table(file: Path) -> pd.DataFrame:
+    """Read every column of events.tsv, and the rows that have an onset."""
+    table = read_sidecar(file, ["onset"], ["duration", "sample", *_NAMING])
+    table["onset"] = numbers_of(table, "onset", file)
+    for name in table.select_dtypes(object):
+        # Names such as "1,2" and "NA" stay as they are.
+        with suppress(ValueError):
+            column = table[name].replace({"NaN": None, "nan": None})
+            table[name] = (pd.to_numeric if name in _NAMING else to_numbers)(column)
+    if (n := table["onset"].isna().sum()) and set(_NAMING) & set(table):
+        warn(f"Left out {n} rows of {file.name} that have no onset.")
+    return table.dropna(subset="onset").sort_values("onset", kind="stable")
+
+
+def _sources(table: pd.DataFrame, samples: Array) -> list[Events]:
+    """Name events by their type, or by their value, or by both as mne-bids does."""
+    columns = [name for name in _NAMING if name in table]
+    spelt = [
+        table[name].map(spell, na_action="ignore").astype(object) for name in columns
+    ]
+    if not spelt:
+        return [make_events(samples, ["n/a"] * len(table), table)]
+    names = spelt[0].where(spelt[0].notna(), spelt[-1]).fillna("n/a")
+    marks = matching(SURE_MARK, names)
+    sources = [replace(make_events(samples, names, table), marks=marks)]
+    if len(spelt) > 1:
+        both = names.astype(str) + "/" + spelt[-1].fillna("na").astype(str)
+        values = make_events(samples, spelt[-1].fillna("n/a"), table)
+        values.marks = marks | spelt[-1].isna().to_numpy()
+        sources.append(replace(values, listed=both.nunique() > names.nunique()))
+        sources.append(replace(make_events(samples, both, table), listed=False))
+        sources[-1].marks = marks
+    return sources
+
+
+def _samples(table: pd.DataFrame, n_times: int, sfreq: float, file: Path) -> Array:
+    """Give the events' samples, unless their onsets cannot be seconds."""
+    onsets, length = table["onset"].to_numpy(dtype=float), n_times / sfreq
+    late = onsets > length
+    shares = np.median(onsets) / length / np.array([sfreq, 1000])
+    if late.all() or (late.mean() > 0.5 and ((shares > 0.05) & (shares < 1)).any()):
+        raise ValueError(
+            f"the onsets in {file.name} reach {onsets.max():g}, but it lasts "
+            f"{length:.0f} s; they must be seconds from its start, not samples or ms"
+        )
+    if late.any():
+        warn(f"{late.sum()} onsets in {file.name} lie after the recording's end.")
+    return np.round(onsets * sfreq).astype(int)
+
+
+def _lengths(table: pd.DataFrame, rows: Array, file: Path) -> Array:
+    if "duration" not in table or not rows.any():
+        return np.zeros(rows.sum())
+    given = table[rows].astype({"duration": str}).fillna({"duration": "n/a"})
+    return numbers_of(given, "duration", file).fillna(0).to_numpy(dtype=float)
+
+
+def _label_raw(opened: Opened, table: pd.DataFrame, file: Path) -> None:
+    """Replace a recording's events and its marks of bad data."""
+    raw = opened.inst
+    samples = _samples(table, raw.n_times, raw.info["sfreq"], file)
+    opened.sources = _sources(table, samples + raw.first_samp)
+    names, own = opened.sources[0].names, raw.annotations
+    kept = "BAD_ACQ_SKIP", "BAD_gap", *segments.JOINS  # which no table can undo
+    own.delete(np.flatnonzero([name not in kept for name in own.description]))
+    rows = matching(MARK, names) | np.isin(names, segments.JOINS)
+    onsets = table["onset"].to_numpy(dtype=float)[rows] + raw.first_time
+    own.append(onsets, _lengths(table, rows, file), names[rows].tolist())
+
+
+def _label_epochs(opened: Opened, table: pd.DataFrame, file: Path) -> None:
+    """Give each epoch its row: that at its time zero, or else that in its place."""
+    epochs, own = opened.inst, opened.sources[0]
+    n, length, sfreq = len(own), len(epochs.times), epochs.info["sfreq"]
+    marks = _sources(table, np.zeros(len(table)))[0].marks
+    samples = table["onset"].to_numpy(dtype=float) * sfreq
+    epoch = ((samples + 0.5) // length).astype(int)
+    at_zero = np.abs(samples - epoch * length + epochs.tmin * sfreq) < 1.5
+    rows = np.flatnonzero(at_zero)[np.argsort(marks[at_zero], kind="stable")]
+    found, first = np.unique(epoch[rows], return_index=True)
+    bad = np.zeros(n, dtype=bool)
+    if np.array_equal(found, np.arange(n)) and (at_zero & ~marks).sum() <= n:
+        rows = rows[first]
+        ends = samples[marks] + np.maximum(_lengths(table, marks, file) * sfreq - 1, 0)
+        for start, end in zip(epoch[marks], (ends + 0.5) // length):
+            bad[max(start, 0) : int(end) + 1] = True
+    elif len(table) == n:
+        rows = np.arange(n)
+    else:
+        warn(
+            f"{file.name} has {len(table)} rows for {n} epochs, so the data file's own "
+            "events were used."
+        )
+        return
+    opened.sources = _sources(table.iloc[rows], own.samples)
+    bad |= opened.sources[0].marks | own.marks
+    for source in opened.sources:
+        source.marks = source.marks | bad
+    opened.notes += [f"Left out {bad.sum()} epochs marked as bad."] * bool(bad.any())
+
+
+def _cut_epoched(opened: Opened, length: object, table: pd.DataFrame | None) -> None:
+    """Cut a continuous file that says that it holds epochs, at their first samples."""
+    raw = opened.inst
+    if not isinstance(length, int | float):
+        raise ValueError("its sidecar calls it epoched, but gives no EpochLength")
+    n = round(length * raw.info["sfreq"])
+    starts = np.arange(0, raw.n_times - n + 1, n)
+    opened.sources = [make_events(starts, ["1"] * len(starts))]
+    if table is not None:
+        starts = np.round(table["onset"].to_numpy(float) * raw.info["sfreq"])
+        if "sample" in table and table["sample"].notna().all():
+            starts = table["sample"].to_numpy()
+        fits = (starts >= 0) & (starts + n <= raw.n_times)
+        if not fits.all():
+            warn(f"Left out {(~fits).sum()} epochs that reach beyond the recording.")
+        if (starts % n).any():
+            warn("The onsets are not where epochs start, so trials may span two.")
+        starts = starts[fits].astype(int)
+        opened.sources = _sources(table[fits], starts)
+    opened.inst = segments.cut(raw, starts, n, 0)
+
+
+def _was_cut_since(opened: Opened, path: Path, file: Path) -> bool:
+    """Tell a cleaned file that lacks stretches, and inherits its original's onsets."""
+    inherited = bids.qualifiers(path) - bids.qualifiers(file)
+    cleaned = inherited - {"sub-", "ses-", "task-", "acq-", "run-"}
+    return bool(cleaned) and "boundary" in opened.inst.annotations.description
+
+
+def _apply_events(opened: Opened, path: Path, file: Path | None) -> None:
+    about = _json(bids.applicable(path, f"{bids.datatype(path)}.json"))
+    table = _events_table(file) if file and file.stat().st_size else None
+    table = None if table is None or table.empty else table
+    is_raw = isinstance(opened.inst, mne.io.BaseRaw)
+    if is_raw and about.get("RecordingType") == "epoched":
+        _cut_epoched(opened, about.get("EpochLength"), table)
+    elif table is None or file is None:
+        return
+    elif not is_raw:
+        _label_epochs(opened, table, file)
+    elif _was_cut_since(opened, path, file):
+        warn(f"{file.name} is of the uncut recording, so the file's events were used.")
+    else:
+        _label_raw(opened, table, file)
+
+
+def apply_sidecars(opened: Opened, path: Path) -> None:
+    """Override a file's events, channels and positions by its sidecars, if any."""
+    tables = {
+        kind: bids.table_of(path, f"{kind}.tsv") for kind in ("events", "channels")
+    }
+    for kind, file in tables.items():
+        if file is not None:
+            check_present(file)
+        elif others := bids.candidates(path, f"{kind}.tsv"):
+            opened.notes.append(
+                f"{others[-1].name} was not used, as by BIDS's rules its name is not "
+                f"that of a sidecar of {path.name}."
+            )
+    if tables["channels"]:
+        opened.notes += _apply_channels(opened.inst, tables["channels"])
+    opened.notes += _apply_positions(opened.inst, path)
+    _apply_events(opened, path, tables["events"])
+    if not bids.root_of(path) and (used := [k for k, f in tables.items() if f]):
+        listed = " and ".join(f"{kind}.tsv" for kind in used)
+        opened.notes.append(f"The {listed} beside the file override it.")

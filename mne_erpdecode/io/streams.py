@@ -1,0 +1,234 @@
+"""Recordings of streamed samples, of which some may be lost: XDF, Muse, OpenBCI."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy.ndimage import minimum_filter1d
+
+from ..core.checks import Array, warn
+from .events import spell
+from .opened import Opened
+
+_MUSE = ("TP9", "AF7", "AF8", "TP10")
+_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "nv": 1e-9}
+_TYPES = {"eeg": "eeg", "exg": "eeg", "eog": "eog", "ecg": "ecg", "emg": "emg"}
+_TYPES |= dict.fromkeys(("stim", "trig", "trigger", "marker", "markers"), "stim")
+
+
+def _check_options(options: Mapping[str, object], *known: str) -> None:
+    if unknown := sorted(set(options) - set(known)):
+        raise ValueError(f"its reader has no option {unknown[0]!r}, only {list(known)}")
+
+
+def _gaps(stamps: Array, sfreq: float) -> list[tuple[int, int]]:
+    """Find where samples were lost, as the first and last sample after a loss.
+
+    Samples arrive late and in packets, so a pause counts only if it is not made up for.
+    """
+    width, least = max(int(sfreq), 2), max(3 / sfreq, 0.02)
+    delay = stamps - np.arange(len(stamps)) / sfreq
+    before = minimum_filter1d(delay, width, mode="nearest", origin=(width - 1) // 2)
+    after = minimum_filter1d(delay, width, mode="reflect", origin=-(width // 2))
+    lost = (np.diff(delay) > least) & (after[1:] - before[:-1] > least)
+    found = np.flatnonzero(lost[: -width // 4]) + 1
+    close = np.split(found, np.flatnonzero(np.diff(found) > width) + 1)
+    return [(own[0], own[-1]) for own in close if len(own)]
+
+
+def _changes(column: pd.Series) -> list[tuple[int, str]]:
+    """Give the row and the name of each marker in a column that is mostly 0."""
+    names = column.fillna(0).map(spell).str.strip()
+    new = (names != names.shift()) & ~names.isin(["0", ""])
+    return [(row, names.iloc[row]) for row in np.flatnonzero(new)]
+
+
+def _opened(
+    data: Array,
+    info: mne.Info,
+    markers: Iterable[tuple[int, str]],
+    gaps: Sequence[tuple[int, int]],
+    notes: list[str],
+) -> Opened:
+    raw, sfreq = mne.io.RawArray(data, info), info["sfreq"]
+    rows = [(at, 0, name) for at, name in markers if 0 <= at < raw.n_times]
+    rows += [(first - 1, last - first + 1, "BAD_gap") for first, last in gaps]
+    if rows:
+        onsets, lengths, names = map(np.array, zip(*rows))
+        raw.set_annotations(mne.Annotations(onsets / sfreq, lengths / sfreq, names))
+    if gaps:
+        notes.append(f"Samples were lost in {len(gaps)} places, which count as bad.")
+    return Opened(raw, [], notes)
+
+
+def _field(node: object, *keys: str) -> object:
+    """Follow the keys of XDF's header, in which every value is a list."""
+    for key in keys:
+        node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
+    return node
+
+
+def _xdf_channels(
+    header: object, data: Array, sfreq: float, notes: list[str]
+) -> mne.Info:
+    """Name and type a stream's channels, and bring ``data`` to volts."""
+    listed = _field(header, "desc", "channels")
+    rows = listed.get("channel", []) if isinstance(listed, dict) else []
+    rows = rows if len(rows) == len(data) else [{}] * len(data)
+    names = [str(_field(row, "label") or f"Ch{i}") for i, row in enumerate(rows, 1)]
+    kinds = [str(_field(row, "type") or "eeg").lower() for row in rows]
+    types = [_TYPES.get(kind, "misc") for kind in kinds]
+    signals = np.flatnonzero(np.isin(types, ["eeg", "eog", "ecg", "emg"]))
+    large = len(signals) and np.nanmedian(np.nanstd(data[signals], axis=1)) > 0.01
+    for i in signals:
+        unit = str(_field(rows[i], "unit")).lower().rstrip("s").replace("volt", "v")
+        unit = unit.replace("micro", "u").replace("milli", "m").replace("nano", "n")
+        data[i] *= _VOLTS.get(unit, 1e-6 if large else 1.0)
+        if unit not in _VOLTS and large:
+            notes.append("The EEG was taken to be in µV, going by its size.")
+    return mne.create_info(names, sfreq, types)
+
+
+def _steady(stamps: Array, gaps: Sequence[tuple[int, int]]) -> Array:
+    """Take the jitter out of time stamps, by a line through each unbroken stretch."""
+    parts = np.split(stamps, np.unique(np.array(gaps, dtype=int)))
+    for i, part in enumerate(parts):
+        if len(steps := np.arange(len(part))) > 2:
+            parts[i] = np.polynomial.Polynomial.fit(steps, part, 1)(steps)
+    return np.maximum.accumulate(np.concatenate(parts))
+
+
+def read_xdf(path: Path, options: Mapping[str, object]) -> Opened:
+    """Read the EEG stream of an XDF file, with the markers of all marker streams."""
+    _check_options(options, "stream")
+    try:
+        import pyxdf
+    except ImportError:
+        raise ValueError("XDF files need pyxdf: pip install pyxdf") from None
+    streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0]
+    streams = [stream for stream in streams if len(stream["time_stamps"])]
+    names, kinds, rates = (
+        [str(_field(stream["info"], key)) for stream in streams]
+        for key in ("name", "type", "nominal_srate")
+    )
+    marking = [
+        isinstance(stream["time_series"], list) or not float(rate) or "marker" in kind
+        for stream, rate, kind in zip(streams, rates, map(str.lower, kinds))
+    ]
+    signals = [i for i in range(len(streams)) if not marking[i]]
+    chosen = [i for i in signals if kinds[i].lower() in ("eeg", "exg")] or signals
+    if "stream" in options:
+        chosen = [i for i in signals if names[i] == str(options["stream"])]
+    if len(chosen) != 1:
+        raise ValueError(
+            f"choose one of its signals {[names[i] for i in signals]} with "
+            "--reader-option stream=NAME"
+        )
+    stream, sfreq = streams[chosen[0]], float(rates[chosen[0]])
+    data, notes = np.array(stream["time_series"], dtype=float).T, []
+    if len(signals) > 1:
+        notes.append(f"Of the signals {[names[i] for i in signals]}, read only ")
+        notes[0] += f"{names[chosen[0]]!r}. --reader-option stream=NAME chooses."
+    if abs((measured := _rate(stream["time_stamps"])) / sfreq - 1) > 0.02:
+        warn(f"{path.name} declares {sfreq:g} Hz, but was read at its {measured:g} Hz.")
+        sfreq = measured
+    info = _xdf_channels(stream["info"], data, sfreq, notes)
+    gaps = _gaps(stream["time_stamps"], sfreq)
+    times, markers = _steady(stream["time_stamps"], gaps), []
+    for own in (stream for stream, marks in zip(streams, marking) if marks):
+        stamps = own["time_stamps"]
+        samples = np.interp(stamps, times, np.arange(len(times)), -1, -1).round()
+        said = ["/".join(map(spell, row)) for row in own["time_series"]]
+        if float(str(_field(own["info"], "nominal_srate"))):  # a line, at rest at 0
+            markers += [(samples[i], name) for i, name in _changes(pd.Series(said))]
+        else:
+            markers += [(at, name) for at, name in zip(samples, said) if name]
+    return _opened(data, info, markers, gaps, notes)
+
+
+def _rate(stamps: Array) -> float:
+    """Measure a sampling rate in whole Hz, whatever the jitter and the gaps."""
+    lag = max(min(1024, len(stamps) // 8), 1)
+    return float(round(lag / np.median(stamps[lag:] - stamps[:-lag])))
+
+
+def read_muse(path: Path, options: Mapping[str, object]) -> Opened:
+    """Read the CSV file of muselsl, BlueMuse or Mind Monitor."""
+    _check_options(options, "sfreq")
+    table = pd.read_csv(path, skipinitialspace=True, index_col=False, low_memory=False)
+    table = table.rename(columns=lambda name: name.strip().removeprefix("RAW_"))
+    sampled = table[list(_MUSE)].notna().all(axis=1).to_numpy()
+    sample = np.cumsum(sampled) - sampled  # a marker may have a row of its own
+    markers = [
+        (sample[row], name)
+        for column in table.filter(regex="(?i)^(marker|stim)")
+        for row, name in _changes(table[column])
+    ]
+    for row, name in _changes(table.get("Elements", pd.Series(dtype=object))):
+        markers.append((sample[row], name.removeprefix("/muse/elements").strip("/")))
+    clock = table.iloc[sampled, 0]
+    if not pd.api.types.is_numeric_dtype(clock):
+        clock = pd.to_datetime(clock, format="ISO8601")
+        clock = (clock - clock.iloc[0]).dt.total_seconds()
+    stamps = clock.to_numpy(dtype=float)
+    stamps = stamps / 1000 if stamps[0] > 1e11 else stamps  # in ms since 1970
+    measured = _rate(stamps)
+    usual = [rate for rate in (256, 220, 500) if abs(measured / rate - 1) < 0.07]
+    if not (usual or "sfreq" in options):
+        raise ValueError(
+            f"its time stamps show {measured:g} Hz, which is no rate of a Muse; "
+            "record every sample, or give --reader-option sfreq=256"
+        )
+    sfreq = float(str(options["sfreq"])) if "sfreq" in options else usual[0]
+    aux = list(table.filter(regex="(?i)aux").dropna(axis=1, how="all"))
+    info = mne.create_info([*_MUSE, *aux], sfreq, ["eeg"] * 4 + ["misc"] * len(aux))
+    data = table.loc[sampled, info["ch_names"]].to_numpy(dtype=float).T * 1e-6
+    return _opened(data, info, markers, _gaps(stamps, sfreq), [])
+
+
+def read_openbci(path: Path, options: Mapping[str, object]) -> Opened:
+    """Read the text file of the OpenBCI GUI, with or without column names."""
+    _check_options(options)
+    with open(path, encoding="utf-8", errors="replace") as file:
+        header = ""
+        while (line := file.readline()).startswith("%"):
+            header += line
+    if not (rate := re.search(r"Sample Rate\s*=\s*([\d.]+)", header)):
+        raise ValueError("its header gives no sample rate")
+    named = "Channel" in line
+    table = pd.read_csv(
+        path,
+        skiprows=header.count("\n"),
+        header=0 if named else None,
+        skipinitialspace=True,
+        index_col=False,
+        low_memory=False,
+    )
+    if not named:  # the index, the EEG, three auxiliary inputs and perhaps the time
+        stated = re.search(r"Number of channels\s*=\s*(\d+)", header)
+        fitting = [n for n in (16, 8, 4) if n < table.select_dtypes("number").shape[1]]
+        n = int(stated[1]) if stated else max(fitting, default=table.shape[1] - 1)
+        table = table.iloc[:, : n + 4]
+        names = ["Sample Index", *(f"EXG Channel {i}" for i in range(n))]
+        table.columns = [*names, "Aux 0", "Aux 1", "Aux 2"][: table.shape[1]]
+    eeg = list(table.filter(regex="^(EXG|EEG) Channel"))
+    table = table.dropna(subset=eeg)  # a last line that was cut off
+    lines = list(table.filter(regex="^Digital Channel"))
+    others = list(table.filter(regex="^(Accel|Analog|Aux)").select_dtypes("number"))
+    types = ["eeg"] * len(eeg) + ["stim"] * len(lines) + ["misc"] * len(others)
+    info = mne.create_info(eeg + lines + others, float(rate[1]), types)
+    data = table[info["ch_names"]].to_numpy(dtype=float, copy=True).T
+    data[: len(eeg)] *= 1e-6
+    markers = [
+        marker
+        for column in table.filter(regex="^(Marker|Annotation)")
+        for marker in _changes(table[column])
+    ]
+    # The index counts packets of one or two samples, and starts again at 200 or 256.
+    steps = np.diff(table.iloc[:, 0].to_numpy(dtype=float))
+    usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
+    gaps = [(i + 1, i + 1) for i in np.flatnonzero(steps > usual)]
+    return _opened(data, info, markers, gaps, [])

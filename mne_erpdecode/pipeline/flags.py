@@ -1,0 +1,73 @@
+"""Channels and trials that deserve a look. Nothing is dropped for them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import mne
+import numpy as np
+
+from ..core.checks import Array
+
+#: Below this share of the usual SD, a channel is flat.
+FLAT = 0.02
+#: A channel is noisy at so many times the usual SD, or at half that if it stands apart.
+NOISY = 3.0
+
+
+def _standing_apart(ratios: Array) -> Array:
+    """Tell the ratios to a median that are large, or are outliers among the rest."""
+    logs = np.log(np.maximum(ratios, FLAT))
+    spread = 1.48 * np.median(np.abs(logs))
+    return (ratios > NOISY) | ((ratios > NOISY / 2) & (logs > 3 * spread))
+
+
+@dataclass
+class Flags:
+    """What is flat or noisy. Trials count from 1 among those that were analysed."""
+
+    flat_channels: list[str]
+    noisy_channels: dict[str, float]  #: their SD, over that of their type's median
+    flat_trials: dict[str, int]  #: how many other channels are flat in each
+    noisy_trials: dict[str, float]  #: their SD, over that of the median trial
+
+    @classmethod
+    def of(cls, epochs: mne.BaseEpochs) -> Self:
+        """Compare each channel with those of its type, and each trial with the rest."""
+        sd = np.array([trial.std(axis=-1) for trial in epochs.get_data(copy=False)])
+        sd, types = np.nan_to_num(sd), np.array(epochs.get_channel_types())
+        usual, ratio = np.median(sd, axis=0), np.zeros(len(types))
+        noisy = np.zeros(len(types), dtype=bool)
+        for kind in set(types):
+            if (own := (types == kind) & (usual > 0)).any():
+                ratio[own] = usual[own] / np.median(usual[own])
+                noisy[own] = _standing_apart(ratio[own])
+        live = ratio > FLAT
+        relative = sd[:, live] / usual[live]
+        n_flat = (relative < FLAT).sum(axis=1)
+        size = np.sqrt(np.square(relative).sum(axis=1))
+        size /= np.median(size) or 1.0
+        names = np.array(epochs.ch_names, dtype=object)
+        return cls(
+            list(names[~live]),
+            {names[i]: round(float(ratio[i]), 1) for i in np.flatnonzero(noisy)},
+            {str(i + 1): int(n_flat[i]) for i in np.flatnonzero(n_flat)},
+            {
+                str(i + 1): round(float(size[i]), 1)
+                for i in np.flatnonzero(size > NOISY)
+            },
+        )
+
+    def cells(self) -> dict[str, str]:
+        """Give the report's text for each kind of flag."""
+        lists = {
+            "Flat channels": self.flat_channels,
+            "Noisy channels": [f"{k} ({v}×)" for k, v in self.noisy_channels.items()],
+            "Trials with flat channels": [
+                f"{k} ({n} flat)" for k, n in self.flat_trials.items()
+            ],
+            "Noisy trials": [f"{k} ({v}×)" for k, v in self.noisy_trials.items()],
+        }
+        return {
+            title: ", ".join(own[:8]) + f" and {len(own) - 8} more" * (len(own) > 8)
+            for title, own in lists.items()
+        }
