@@ -38,7 +38,9 @@ def test_ersp_scales_are_symmetric_about_no_change(mode, unit, centre):
         assert np.mean(limits) == pytest.approx(centre)
 
 
-@pytest.mark.parametrize(("ch_type", "unit"), [("mag", "fT)"), (None, "fT/cm)"), ("grad", "fT/cm)")])
+@pytest.mark.parametrize(
+    ("ch_type", "unit"), [("mag", "fT)"), (None, "fT/cm)"), ("grad", "fT/cm)")]
+)
 def test_meg_with_gradiometer_pairs(ch_type, unit):
     epochs = make_epochs(types=["mag", "grad", "grad"] * 5)
     for i, channel in enumerate(epochs.info["chs"]):

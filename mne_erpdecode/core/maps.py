@@ -13,6 +13,9 @@ INFORMATION = Meaning("Information (bits)", None, signed=False)
 PATTERN = Meaning("Pattern", field=True)
 #: The root mean square of several patterns, which noise alone makes positive.
 PATTERN_RMS = Meaning("Pattern (RMS)", None, signed=False, field=True)
+COHERENCE = Meaning("Inter-trial coherence", None, signed=False)
+#: Its square without the bias, which does not depend on the number of trials.
+CONSISTENCY = Meaning("Pairwise phase consistency", signed=False)
 WEIGHTS = Meaning("Absolute weight (z)", signed=False)
 
 

@@ -5,12 +5,11 @@ from functools import partial
 import numpy as np
 
 from ..core.checks import Array
-from ..core.labels import Labels
 from ..core.parallel import chunks
-from ..resampling.relabelling import Exchange, permuted_labels
+from ..resampling.relabelling import Exchange
 from ..stats.permutation import p_value
 from .inference import Inference, Outcome, standardise
-from .measure import Measure, masked_mean
+from .measure import Measure, divide, masked_mean
 from .plan import Layout, Plan
 from .result import ERSPStatistics
 
@@ -35,6 +34,16 @@ def _differences(
     return differences
 
 
+def _equalise(trials: Array, y: Array, baseline: Array) -> None:
+    """Give both classes one steady power, without which they are not exchangeable.
+
+    No measure of a class depends on its scale, so the true difference stays as it is.
+    """
+    levels = masked_mean(trials, baseline)
+    for own in y == 0, y == 1:
+        trials[:, own] = divide(trials[:, own], levels[:, own].mean(1, keepdims=True))
+
+
 def _channels(
     labelings: Array, inference: Inference, layout: Layout, parts: list[Array]
 ) -> list[Outcome]:
@@ -42,6 +51,8 @@ def _channels(
     maps = np.empty((len(labelings) * inference.by_maps, *shape), dtype=np.float32)
     for trials in layout.trials(parts):
         (ersp, p, spread), offset = np.empty((3, *shape)), np.empty(shape[0])
+        if layout.measure.single_trial is None:
+            _equalise(trials, labelings[0], layout.baseline)
         for f, baseline in enumerate(layout.baseline):
             both = _differences(trials[f], labelings, layout.measure, baseline)
             offset[f] = masked_mean(both[0], baseline)[0]
@@ -60,22 +71,22 @@ def _channels(
 
 
 def comparison_test(
-    plan: Plan, labels: Labels, inference: Inference, n_jobs: int | None
+    plan: Plan, exchange: Exchange, inference: Inference, n_jobs: int | None
 ) -> ERSPStatistics:
     """Run the test."""
     layout, n = plan.layout, inference.n_permutations
     kept = layout.tested.size / 2 * inference.by_maps
     inference.check_size(2 * plan.n_trials + 3 * layout.clean.shape[1] + kept, plan)
-    shuffled = permuted_labels(labels, n, inference.seed)
+    exchange.warn_of_limits(inference.alpha)
+    labels, shuffled = exchange.labels, exchange.labellings(n, inference.seed)
     labelings = np.vstack([labels.y, shuffled], dtype=np.int8, casting="unsafe")
     outcome = Outcome(*plan.run(partial(_channels, labelings, inference), n_jobs))
     # The true labeling and its opposite tie with the data whenever they are drawn.
     n_ties = int((np.ptp(labelings ^ labelings[0], axis=1) == 0).sum())
-    exchange = Exchange(labels)
     scarce = ("groups" if exchange.blocks else "trials") if n_ties > 2 else None
     floor = n_ties / (1 + n)
     result = inference.conclude(
         plan, outcome, layout.tested, floor, classes=labels.classes, scarce=scarce
     )
-    result.settings["exchanged"] = exchange.describe()
+    result.settings |= {"exchanged": exchange.describe(), "smallest_p": floor}
     return result

@@ -77,6 +77,12 @@ class Measure:
         pooled = self.baseline_sd == "pooled" and self.single_trial != "baseline"
         return self.mode == "zscore" and pooled
 
+    @property
+    def is_ratio_of_means(self) -> bool:
+        """Whether one mean over trials is divided by another."""
+        plain = self.average == "mean" and self.single_trial != "baseline"
+        return self.mode == "ratio" and plain
+
     def normalise(self, power: Array, baseline: Array) -> Array:
         """Normalise each trial in place (Eqs. 7 and 9-11)."""
         if self.single_trial is None:

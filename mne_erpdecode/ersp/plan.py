@@ -8,14 +8,14 @@ import joblib
 import mne
 import numpy as np
 
-from ..core.checks import Array, check_int, check_size
+from ..core.checks import Array, check_int, check_size, warn, warn_unused
 from ..core.maps import to_tfr
 from ..core.meaning import Meaning, declare
 from ..core.parallel import batches, run_tasks
 from ..core.trials import Trials, extract, is_tfr, load, time_slice
 from ..core.types import Picks, SingleTrials
-from .measure import UNITS, Measure
-from .power import Source, computed_power, frequencies, given_power
+from .measure import UNITS, Measure, divide, masked_mean
+from .power import Source, computed_power, frequencies, given_power, warn_of_edges
 from .settings import Interval, Scope, Spectrum
 
 
@@ -59,7 +59,19 @@ class Layout:
     def ersp(self, trials: Array) -> tuple[Array, Array]:
         """Give the reported measure of normalised trials, and its level on noise."""
         ersp = self.measure.ersp(trials, self.baseline)
-        return ersp[:, self.output], ersp.mean(axis=1, where=self.reference)
+        level = ersp.mean(axis=1, where=self.reference)
+        if self.measure.is_ratio_of_means:
+            level = level + self._excess(trials)
+        return ersp[:, self.output], level
+
+    def _excess(self, trials: Array) -> Array:
+        """Estimate by how much dividing by a noisy baseline raises later ratios."""
+        later = self.steady & ~self.baseline
+        later = np.where(later.any(axis=1, keepdims=True), later, self.baseline)
+        base, rest = (masked_mean(trials, m)[..., 0] for m in (self.baseline, later))
+        base, rest = (divide(v, v.mean(axis=1, keepdims=True)) for v in (base, rest))
+        n = trials.shape[1]
+        return np.vecdot(base - 1, base - rest) / (n * max(n - 1, 1))
 
 
 @dataclass
@@ -124,6 +136,7 @@ def make_plan(
 ) -> Plan:
     """Check the options of an ERSP function against loaded data."""
     parts = [_read(inst, scope.picks, rows)]
+    _warn_unused(measure, spectrum, is_tfr(inst))
     if scope.baseline_epochs is not None:
         parts.append(_read_baseline(scope.baseline_epochs, inst, parts[0], rows))
     interval = _interval(scope.baseline, parts[-1].times)
@@ -135,6 +148,8 @@ def make_plan(
     resolved: dict[str, object] = {"decim": decim, "method": method}
     if is_tfr(inst):
         freqs, sources = given_power(parts, spectrum.freqs, decim)
+        if spectrum.edges == "exclude":
+            warn_of_edges(parts[-1].data)
     else:
         freqs, cycles, window = frequencies(parts[0], interval, spectrum)
         resolved |= {"window": window} if window else {"n_cycles": cycles}
@@ -158,6 +173,19 @@ def make_plan(
     layout = Layout(measure, transforms, baseline, clean, output, steady)
     data, times = [part.data for part in parts], sources[0].times[output]
     return Plan(layout, data, info, times, freqs, method, resolved)
+
+
+def _warn_unused(measure: Measure, spectrum: Spectrum, given: bool) -> None:
+    own = {"time_bandwidth": spectrum.time_bandwidth}
+    if given:
+        others = {k: getattr(spectrum, k) for k in ("method", "n_cycles", "window")}
+        warn_unused(Spectrum, "with an EpochsTFR", **others, **own)
+    elif spectrum.method != "multitaper":
+        warn_unused(Spectrum, "unless method='multitaper'", **own)
+    if measure.baseline_sd != "pooled" and (
+        measure.mode != "zscore" or measure.single_trial == "baseline"
+    ):
+        warn("baseline_sd is used only for a z-score of the average over trials.")
 
 
 def _inner(source: Source) -> Array:

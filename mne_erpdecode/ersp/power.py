@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
 
-from ..core.checks import Array, check_positive
+from ..core.checks import Array, check_positive, warn
 from ..core.trials import Trials
 from .settings import Spectrum
 from .transform import MORLET_REACH, Transform, kernel
@@ -122,3 +123,20 @@ def given_power(
         Source(select, t, np.ones((len(rows), len(t)), dtype=bool), reach)
         for t in times
     ]
+
+
+def warn_of_edges(power: Array) -> None:
+    """Warn if given (trials, channels, freqs, times) power begins with a filter's edge.
+
+    An EpochsTFR does not say how long its windows were, so the data must tell: zero
+    padding halves the first sample's power, and an offset raises it.
+    """
+    early = power[:, :: -(-power.shape[1] // 16), :, : max(power.shape[-1] // 3, 2)]
+    logs = np.log(early.clip(1e-12 * early.max() or 1))
+    steps = (logs[..., 0] - logs[..., 1:].mean(axis=-1)).mean(axis=(1, 2))
+    if len(steps) > 1 and abs(steps.mean()) > max(0.2, 4 * stats.sem(steps)):
+        warn(
+            "The EpochsTFR seems to hold its edges, where power is biased: it begins at "
+            f"{np.exp(steps.mean()):.2g} times the level that follows. Crop half the "
+            "longest wavelet from both ends, or pass the Epochs."
+        )

@@ -1,27 +1,23 @@
 """An ERSP with its statistics."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import mne
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ..core.checks import Array, check_option
-from ..core.docs import fill_doc
 from ..core.meaning import Meaning, declare
-from ..core.types import Label, Picks, Times
+from ..core.types import Label
 from ..results.base import Layout
 from ..results.codec import storable
-from ..results.figures import plot_map, plot_topomaps
 from ..results.labelled import LabelledMap, long_frame
-from ..results.mapped import TESTS, Tested, p_facts
+from ..results.mapped import TESTS, p_facts
 from ..results.measure import map_measure
+from ..results.sensors import SensorTest
 from ..results.text import level_text
-from ..viz.canvas import Panels
-from ..viz.topomap import has_montage
 from .measure import UNITS
 from .settings import BY_MAPS
 
@@ -32,9 +28,28 @@ _SURROGATES = {
 }
 
 
+def spectrum_text(s: Mapping[str, Any], tfr: mne.time_frequency.AverageTFR) -> str:
+    """Say where and how a map was estimated, to follow the name of its quantity."""
+    transform = f"{s['method']}"
+    if s["window"]:
+        transform = f"a sliding Hann window of {1000 * s['window']:.0f} ms"
+    elif np.ndim(s["n_cycles"]):
+        cycles = dict.fromkeys(f"{n:g}" for n in s["n_cycles"][[0, -1]])
+        transform += f" with {' to '.join(cycles)} cycles"
+        if s["method"] == "multitaper":
+            transform += f" and a time-bandwidth product of {s['time_bandwidth']:g}"
+    freqs, times = tfr.freqs, tfr.times
+    return (
+        f"on {tfr.info['nchan']} channels, at {len(freqs)} frequencies from "
+        f"{freqs[0]:g} to {freqs[-1]:g} Hz and {len(times)} times from {times[0]:.3f} "
+        f"to {times[-1]:.3f} s, was estimated by {transform}"
+        f"{', edges included' * (s['edges'] == 'keep')}."
+    )
+
+
 @storable("ERSPStatistics")
 @dataclass(kw_only=True, repr=False, eq=False)
-class ERSPStatistics(Tested):
+class ERSPStatistics(SensorTest):
     """An ERSP, or a difference of two, and where it is significant.
 
     Attributes
@@ -116,22 +131,20 @@ class ERSPStatistics(Tested):
             f"the epoch's {name}" if time is None else f"{time:g} s"
             for name, time in zip(("start", "end"), s["baseline"])
         )
-        transform = f"{s['method']}"
-        if s["window"]:
-            transform = f"a sliding Hann window of {1000 * s['window']:.0f} ms"
-        elif np.ndim(s["n_cycles"]):
-            cycles = dict.fromkeys(f"{n:g}" for n in s["n_cycles"][[0, -1]])
-            transform += f" with {' to '.join(cycles)} cycles"
+        pooled = s["baseline_sd"] == "pooled"
+        scale = f", with the {'pooled' if pooled else 'averaged'} baseline's SD"
+        elsewhere = " in other epochs of the same trials" * bool(s["baseline_epochs"])
         normalised = {
             None: "",
             "full": " Each trial was normalised over the whole epoch.",
             "baseline": " Each trial was normalised by its own baseline.",
         }
         return (
-            f"Power from {s['freqs'][0]:g} to {s['freqs'][-1]:g} Hz was estimated by "
-            f"{transform}.{normalised[s['single_trial']]} The {s['average']} over "
-            f"trials was expressed ({s['mode']}) against a baseline from {start} to "
-            f"{stop} (Grandchamp and Delorme, 2011, Front Psychol 2:236), and tested "
+            f"Power {spectrum_text(s, self.ersp)}{normalised[s['single_trial']]} The "
+            f"{s['average']} over trials was expressed "
+            f"({s['mode']}{scale * (s['mode'] == 'zscore')}) against a baseline from "
+            f"{start} to "
+            f"{stop}{elsewhere} (Grandchamp and Delorme, 2011, Front Psychol 2:236), and tested "
             f"two-sided {self._test_text()}, {level_text(s)}"
             f"{' within each channel' if s['per_channel'] else ''}."
         )
@@ -141,7 +154,8 @@ class ERSPStatistics(Tested):
         n = s["n_permutations"]
         if self.classes:
             exchanged = f" {s['exchanged']}" if s.get("exchanged") else ""
-            return f"with {n} permutations of the two conditions{exchanged}"
+            kind = "circular shifts" if s.get("exchange") == "shift" else "permutations"
+            return f"with {n} {kind} of the two conditions{exchanged}"
         if s["test"] != "paired":
             return f"with {n} {_SURROGATES[s['test']]}"
         power = "power" if s["single_trial"] is None else "epoch-normalised power"
@@ -162,11 +176,6 @@ class ERSPStatistics(Tested):
             "seed": str(self.seed),
         }
 
-    def _figures(self) -> Iterator[tuple[str, Figure]]:
-        yield "Time-frequency", self.plot(show=False)
-        if has_montage(self.info):
-            yield "Topography", self.plot_topomap(show=False)
-
     def to_data_frame(self) -> pd.DataFrame:
         """Tabulate the result.
 
@@ -184,52 +193,3 @@ class ERSPStatistics(Tested):
             p_uncorrected=self.p_uncorrected,
             tested=np.broadcast_to(self.tested, self.mask.shape),
         )
-
-    @fill_doc()
-    def plot(
-        self, picks: Picks = None, *, axes: Panels = None, show: bool = True
-    ) -> Figure:
-        """Plot time-frequency images with the significant regions outlined.
-
-        Untested points at the epoch's edges are left grey.
-
-        Parameters
-        ----------
-        picks : None | str | array-like
-            Channels, one panel each. None takes the one with the most significant
-            points.
-        %(axes show)s
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure.
-        """
-        return plot_map(self._judged(), axes, picks).finish(show)
-
-    @fill_doc()
-    def plot_topomap(
-        self,
-        times: Times = None,
-        *,
-        fmin: float | None = None,
-        fmax: float | None = None,
-        ch_type: str | None = None,
-        axes: Panels = None,
-        show: bool = True,
-    ) -> Figure:
-        """Plot a frequency band over the scalp.
-
-        A channel is marked if any of its points in that band and time is significant.
-
-        Parameters
-        ----------
-        %(times fmin fmax ch_type axes show)s
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure.
-        """
-        own = self._judged()
-        return plot_topomaps(own, times, (fmin, fmax), ch_type, axes).finish(show)

@@ -30,13 +30,13 @@ BY_MAPS = ("max", "cluster", "tfce")
 class Spectrum:
     """How single-trial power is estimated."""
 
-    method: Method
-    freqs: ArrayLike | None
-    n_cycles: ArrayLike | None
-    window: float | None
-    time_bandwidth: float
-    decim: Decim
-    edges: Edges
+    method: Method = "stft"
+    freqs: ArrayLike | None = None
+    n_cycles: ArrayLike | None = None
+    window: float | None = None
+    time_bandwidth: float = 4.0
+    decim: Decim = "auto"
+    edges: Edges = "exclude"
 
     def __post_init__(self) -> None:
         check_option("method", self.method, ("stft", "morlet", "multitaper"))

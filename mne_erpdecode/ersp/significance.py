@@ -3,11 +3,19 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import Seed, check_option, resolve_seed, warn
+from ..core.checks import Seed, check_option, resolve_seed, warn, warn_unused
 from ..core.docs import fill_doc
 from ..core.labels import read_labels
 from ..core.trials import load
-from ..core.types import Conditions, PerEpoch, Picks, SingleTrials, Verbose
+from ..core.types import (
+    Conditions,
+    ExchangeName,
+    PerEpoch,
+    Picks,
+    SingleTrials,
+    Verbose,
+)
+from ..resampling.relabelling import exchange_for
 from ..results.base import entry_point
 from .comparison import comparison_test
 from .compute import OPTIONS
@@ -131,6 +139,9 @@ def ersp_significance(
     )
     if plan.n_trials < 2:
         raise ValueError("A test needs at least 2 trials, but there is 1.")
+    if test == "paired" and not inference.by_maps and n_permutations:
+        when = f"by the paired test with correction={correction!r}"
+        warn_unused(ersp_significance, when, n_permutations=n_permutations)
     if test == "paired":
         return paired_test(plan, inference, n_jobs)
     if test == "shift":
@@ -154,6 +165,7 @@ def compare_ersp(
     y: PerEpoch = None,
     groups: PerEpoch = None,
     n_permutations: int = 2000,
+    exchange: ExchangeName = "free",
     correction: Correction = "fdr",
     alpha: float = 0.05,
     per_channel: bool = False,
@@ -207,4 +219,4 @@ def compare_ersp(
         Scope(picks, tmin, tmax, baseline, baseline_epochs),
         labels.rows,
     )
-    return comparison_test(plan, labels, inference, n_jobs)
+    return comparison_test(plan, exchange_for(labels, exchange), inference, n_jobs)

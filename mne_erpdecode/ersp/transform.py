@@ -48,6 +48,12 @@ def kernel(
     return waves * np.sqrt(concentration)[:, None]
 
 
+def without_offset(signals: Array) -> Array:
+    """Centre each trial, as the step from an offset to the padding has power."""
+    signals = signals - signals[:, :1]  # which leaves a flat trial exactly zero
+    return signals - signals.mean(axis=1, keepdims=True)
+
+
 def _fold(values: Array) -> tuple[Array, Array]:
     """Give the first half of twice the even, and of twice the odd part."""
     n = (values.shape[-1] + 1) // 2
@@ -120,8 +126,7 @@ class Transform:
         """Turn one channel's (trials, samples) into (freqs, trials, times) power."""
         centres = self.centres
         margins = self._padding, self._padding + 8 * centres.step
-        padded = np.pad(signals, [(0, 0), margins])
-        padded[np.ptp(signals, axis=1) == 0] = 0  # an offset alone has no power
+        padded = np.pad(without_offset(signals), [(0, 0), margins])
         power = np.empty((self.n_freqs, len(signals), 8 * -(-len(centres) // 8)))
         for rows, band in self._bands:
             n_blocks = power.shape[2] // band.n_points

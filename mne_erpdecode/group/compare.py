@@ -25,10 +25,11 @@ from ..stats.contrasts import (
 from ..stats.intervals import interval, squared_error
 from ..stats.one_sample import studentised
 from ..stats.second_level import Correction, SecondLevel
+from ..stats.two_sample import difference
 from ..viz.canvas import Canvas, Panels
 from . import text
 from .figures import plot_points
-from .inference import OPTIONS, check_tail, infer, warn_of_unused
+from .inference import OPTIONS, check_tail, infer, warn_of_groups, warn_of_unused
 from .result import Effect, GroupStatistics, traits
 from .subjects import (
     Group,
@@ -89,6 +90,8 @@ class GroupComparison(GroupStatistics):
     def _dof(self) -> Array | int:
         if self.settings["paired"]:
             return super()._dof()
+        if self.settings.get("equal_var"):
+            return len(self.values) - 2
         sides = self._samples().values()  # Welch's
         spread = sum(squared_error(own) ** 2 / (len(own) - 1) for own in sides)
         return np.where(spread > 0, self.sem**4 / np.where(spread > 0, spread, 1), 1)
@@ -198,6 +201,7 @@ def compare_groups(
     paired: bool,
     measure: str | tuple[str | None, str | None] | None = None,
     test: TestName = "t",
+    equal_var: bool = False,
     correction: Correction = "cluster",
     n_permutations: int = 5000,
     names: tuple[str, str] = ("a", "b"),
@@ -288,12 +292,14 @@ def compare_groups(
         values, subjects = without_rounding(y - x, x), list(in_a)
         contrast = one_sample_contrast(groups[0].flat(values), test, trim, tail)
         variance = squared_error(values)
+        warn_unused(compare_groups, "with paired=True", equal_var=equal_var)
     else:
         values, subjects = np.concatenate([x, y]), [*in_a, *in_b]
-        contrast = two_sample_contrast(
-            groups[0].flat(x), groups[1].flat(y), test, trim, tail
-        )
-        variance = squared_error(x) + squared_error(y)
+        samples = groups[0].flat(x), groups[1].flat(y)
+        contrast = two_sample_contrast(*samples, test, trim, tail, equal_var)
+        variance = difference(x, y, 0, equal_var)[1]
+        if test != "sign":
+            warn_of_groups(samples, level, equal_var)
     found = infer(contrast, groups[0], level, adjacency, len(values))
     warn_of_unused(compare_groups, found, level, selection)
     found["settings"] |= dict(zip("ab", sides))

@@ -1,6 +1,6 @@
 """The step that all group tests share: from a contrast to the fields of a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypedDict
 
 import mne
@@ -12,6 +12,7 @@ from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 from ..stats.clusters import Grid
 from ..stats.contrasts import Contrast
 from ..stats.second_level import SecondLevel
+from ..stats.two_sample import skewed_and_unequal
 from .subjects import Group, Selection
 
 OPTIONS = """
@@ -175,3 +176,23 @@ def infer(
         and not (contrast.counted and p.size == 1),
     }
     return found
+
+
+def warn_of_groups(
+    samples: Sequence[Array], level: SecondLevel, equal_var: bool = False
+) -> None:
+    """Say so if independent (subjects, points) samples make a test invalid or weak."""
+    if skewed_and_unequal(samples):
+        warn(
+            "These values are skewed, and vary more in one group, so that p-values can "
+            "be two to five times too small. Test them on a scale that evens out the "
+            "spread, such as the logarithm or dB."
+        )
+    fewest, most = min(map(len, samples)), max(map(len, samples))
+    pointwise = level.correction not in ("cluster", None) and samples[0].shape[1] > 1
+    if fewest < 5 < most and pointwise and not equal_var:
+        warn(
+            f"{fewest} subjects tell little about their own variance, so even a huge "
+            f"effect can fail correction={level.correction!r}. Use 'cluster', or, if "
+            "the groups can be taken to vary alike, compare_groups with equal_var=True."
+        )

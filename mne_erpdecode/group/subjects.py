@@ -10,11 +10,12 @@ import mne
 import numpy as np
 
 from ..core.checks import Array, check_size, warn
+from ..core.maps import COHERENCE
 from ..core.types import Map, Picks
 from ..results.join import class_keys, join
 from ..results.labelled import LabelledMap
 from ..results.mapped import MapResult
-from ..results.measure import map_measure
+from ..results.measure import map_measure, to_consistency
 
 #: One result, or several of one subject.
 Subject: TypeAlias = MapResult | Map | Sequence[MapResult | Map]
@@ -143,6 +144,7 @@ def collect(
         groups.append(dict(zip(maps, join(maps, selection.picks))))
         owners.append(keys)
         wholes.append(next(iter(maps.values())).info)
+    groups = _of_any_trial_count(groups)
     # Means over time alone can be compared even if their sampling rates differ.
     first = next(iter(groups[0].values()))
     if "tested" in first.layers or "channel" in selection.averaged:
@@ -166,6 +168,22 @@ def collect(
         measures = {key: _averaged(key, own) for key, own in runs.items()}
         found.append(Group(measures, len(keys), whole))
     return found
+
+
+def _of_any_trial_count(
+    groups: list[dict[str, LabelledMap]],
+) -> list[dict[str, LabelledMap]]:
+    """Replace coherence, which falls with the number of trials, if that differs."""
+    maps = [own for group in groups for own in group.values()]
+    counts = {own.n_trials or 1 for own in maps}
+    if len(counts) == 1 or any(m.label != COHERENCE.label or m.signed for m in maps):
+        return groups
+    warn(
+        f"These maps are of {min(counts):g} to {max(counts):g} trials, and fewer trials "
+        "have more coherence. Its unbiased form, the pairwise phase consistency, is "
+        "tested instead; itc_significance gives that as ppc."
+    )
+    return [{k: to_consistency(own) for k, own in group.items()} for group in groups]
 
 
 def _joined(groups: list[dict[str, LabelledMap]]) -> list[dict[str, LabelledMap]]:

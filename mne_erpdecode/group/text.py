@@ -14,6 +14,7 @@ from ..stats.one_sample import SKEW
 _NULLS = {
     "exchanges": "exchanges of each subject's true and permuted scores",
     "flips": "flips of the subjects' signs",
+    "turns": "flips or, in small groups, rotations of the subjects' residuals",
     "regroupings": "permutations of the group labels",
     "shuffles": "permutations of the covariate",
 }
@@ -27,7 +28,10 @@ def name_of_test(s: Mapping[str, Any]) -> str:
         return "prevalence inference (Allefeld et al., 2016)"
     if not s.get("paired", True):
         names = {"t": "Welch's t-test", "sign": "Mood's median test"}
-        return names.get(s["test"], f"Yuen's test {trimming}")
+        name = names.get(s["test"], f"Yuen's test {trimming}")
+        if not s.get("equal_var"):
+            return name
+        return f"{name.replace('Welch', 'Student')}, taking the groups to vary alike"
     if s["test"] == "yuen":
         return f"Yuen's test on the differences {trimming}"
     kind = "t-test" if s["test"] == "t" else "sign test"

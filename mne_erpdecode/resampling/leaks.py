@@ -39,14 +39,14 @@ def warn_about_leaks(labels: Labels, folds: Sequence[Fold]) -> None:
     n_tested = sum(len(test) for _, test in folds)
     if count := _linked(labels.shared.copies, folds, n):
         warn(
-            f"{count} test trials have an exact copy among their training trials, "
-            "which inflates the score. Drop the duplicates, or pass groups= with one "
-            "value for all copies of a trial."
+            f"{count} test trials have an exact copy, or nearly one, among their "
+            "training trials, which inflates the score. Drop the duplicates, or pass "
+            "groups= with one value for all copies of a trial."
         )
     elif (count := _linked(labels.shared.overlaps, folds, n)) > BORDERS * n_tested:
         warn(
             f"{count / n_tested:.0%} of the test epochs overlap a training epoch in "
-            "time. If neighbouring epochs tend to share their label, that inflates the "
-            "score. Pass groups= (runs, blocks or stretches of the recording) to hold "
-            "neighbours out together."
+            "time. If neighbouring epochs tend to share their label, or to alternate, "
+            "that inflates the score. Shorten the epochs, or pass groups= (runs, blocks "
+            "or stretches of the recording) to hold neighbours out together."
         )

@@ -326,10 +326,3 @@ def exchange_for(labels: Labels, exchange: ExchangeName = "free") -> Exchange:
     """Give the way of exchanging labels that a user's ``exchange`` names."""
     check_option("exchange", exchange, ("free", "shift"))
     return Shift(labels) if exchange == "shift" else Exchange(labels)
-
-
-def permuted_labels(labels: Labels, n_permutations: int, seed: int) -> Array:
-    """Give (permutations, trials) labels for a test that has no folds."""
-    exchange = Exchange(labels)
-    exchange.warn_of_limits()
-    return exchange.labellings(n_permutations, seed)

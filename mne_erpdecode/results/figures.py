@@ -68,8 +68,11 @@ def _most_marked(own: LabelledMap, axis: int) -> int:
 def plot_map(own: LabelledMap, axes: Panels, picks: Picks = None) -> Canvas:
     """Draw a map in the way that suits its axes.
 
-    ``picks`` chooses the channels of one that also has frequencies.
+    ``picks`` chooses channels: a panel for each if there are frequencies too, and
+    else their mean course.
     """
+    if picks is not None and np.ndim(own.values) < 3:
+        own = own.select(picks).mean_over("channel")
     names, shape = list(own.axes), np.shape(own.values)
     if np.size(own.values) == 1:
         return _plot_value(own, axes)

@@ -1,5 +1,6 @@
 """An Evoked or AverageTFR as a labelled map, with the level that it really has."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -33,6 +34,13 @@ def _undeclared(inst: Map) -> Record:
         meaning = Meaning(comment, float(comment == "ERSP (ratio to baseline)"))
         before = np.broadcast_to(inst.times < 0, inst.data.shape[1:])
         return Record(meaning, before, logarithmic=comment.endswith("(dB)"))
+    # MNE has no public way to tell the coherence that compute_tfr returns from power.
+    named = f"{getattr(inst, '_data_type', '')} {inst.method}".lower()
+    if (
+        re.search("coherence|itc", named)
+        and 0 <= inst.data.min() <= inst.data.max() <= 1
+    ):
+        return Record(maps.COHERENCE)
     return Record(Meaning("Power", None))
 
 
@@ -94,6 +102,8 @@ def _with_bias(measure: LabelledMap, record: Record) -> LabelledMap:
         return measure
     if record.untouched and record.offset is not None:
         expected = np.broadcast_to(record.offset[..., None], values.shape)
+        if level and record.baseline is not None:  # a ratio is exact in its baseline
+            expected = np.where(record.baseline, level, expected)
         return replace(measure, bias=expected - level)
     if record.baseline is not None and record.baseline.any(axis=-1).all():
         return replace(measure, bias=_mean_over(values, record.baseline) - level)
@@ -171,4 +181,17 @@ def _checked(measure: LabelledMap, record: Record, data: Array) -> LabelledMap:
         measure,
         f"the values lie neither around {level:.3g}, as they did when they were made, "
         "nor around 0, as a difference does. Pass the maps as they were made",
+    )
+
+
+def to_consistency(coherence: LabelledMap) -> LabelledMap:
+    """Turn coherence into the pairwise phase consistency (Vinck et al., 2010)."""
+    n = coherence.n_trials or 1
+    return replace(
+        coherence,
+        values=(n * coherence.values**2 - 1) / max(n - 1, 1),
+        label=maps.CONSISTENCY.label,
+        reference=0.0,
+        biased=False,
+        doubt="",
     )

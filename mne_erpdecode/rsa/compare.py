@@ -80,7 +80,9 @@ class _Observed:
         alike = [squareform(kept * (v - v[kept].min())).round(12) for v in others]
         alike += [] if self.sets is None else [self.sets]
         matrices = np.reshape(alike if s.n_permutations else [], (-1, size, size))
-        return ClassOrders(matrices, s.n_permutations, s.random_state)
+        return ClassOrders(
+            matrices, s.n_permutations, s.random_state, self.sets is None
+        )
 
 
 def compare(

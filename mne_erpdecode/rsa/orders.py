@@ -99,17 +99,19 @@ class ClassOrders:
     """Permutes classes within the strata that the other models, if any, make alike.
 
     ``others`` are (models, classes, classes) matrices on one scale, whose diagonal is
-    their least value. Categories that they treat alike also swap as wholes.
+    their least value. With ``swap``, categories that they treat alike swap as wholes.
     """
 
-    def __init__(self, others: Array, n_permutations: int, seed: int) -> None:
+    def __init__(
+        self, others: Array, n_permutations: int, seed: int, swap: bool = True
+    ) -> None:
         self._size, self._seed = others.shape[1], seed
         strata = _strata(others) if len(others) else [np.arange(self._size)]
         categories = [s for s in strata if not np.ptp(others[:, s], axis=1).any()]
         #: Whether no order changes the other models.
         self.exact = len(categories) == len(strata)
         families: list[list[Array]] = []
-        for stratum in categories:
+        for stratum in categories if swap else []:
             alike = (f for f in families if _interchangeable(f[0], stratum, others))
             if (family := next(alike, None)) is None:
                 families.append(family := [])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.checks import Array, warn
 from ..core.labels import Labels, read_labels
-from ..core.overlap import count_overlapping
+from ..core.overlap import count_overlapping, count_versions
 from ..core.trials import Trials, channel_types, extract, load
 from ..core.types import Conditions, PerEpoch, SingleTrials
 from ..core.units import typical_sizes, warn_if_rescaled
@@ -74,7 +74,13 @@ def read_test_set(
     sizes = (typical_sizes(data, types) for data in (trials.data, new.data))
     warn_if_rescaled(*sizes, "test_epochs")
     known = {hash(trial.tobytes()) for trial in trials.data if trial.any()}
-    if n_shared := sum(hash(trial.tobytes()) in known for trial in new.data):
+    n_shared = sum(hash(trial.tobytes()) in known for trial in new.data)
+    if not n_shared and (n_near := count_versions(trials.data, new.data)):
+        warn(
+            f"{n_near} of the test_epochs are training trials, cleaned in another way, "
+            "which inflates the score. Pass separate trials."
+        )
+    if n_shared:
         raise ValueError(
             f"{n_shared} trials are in both epochs and test_epochs, which would "
             "inflate the score. Pass separate trials, or leave test_epochs out."

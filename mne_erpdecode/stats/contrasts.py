@@ -12,7 +12,7 @@ from scipy import stats
 
 from ..core.checks import Array
 from . import one_sample, two_sample
-from .nulls import Exchanges, Flips, Null, Regroupings, Shuffles
+from .nulls import FLIPPABLE, Exchanges, Flips, Null, Regroupings, Shuffles, Turns
 from .one_sample import TIED, degrees_of_freedom, directed, studentised
 
 TestName: TypeAlias = Literal["t", "yuen", "sign"]
@@ -39,6 +39,16 @@ class Contrast:
     counted: bool = False
     #: Larger p-values that hold for skewed data, for the corrections to start from.
     allowed: Array | None = None
+    #: Above 1, ``observed`` is the root of an F with so many degrees of freedom.
+    n_contrasts: int = 1
+
+    def threshold(self, alpha: float) -> float:
+        """Give the ``observed`` whose own p-value is about ``alpha``."""
+        if self.n_contrasts > 1:
+            return float(
+                stats.f.isf(alpha, self.n_contrasts, min(self.dof, 1e9)) ** 0.5
+            )
+        return float(stats.t.isf(alpha / (1 + (not self.tail)), self.dof))
 
     @property
     def smallest_p(self) -> float:
@@ -162,14 +172,14 @@ def one_sample_contrast(
 
 
 def two_sample_contrast(
-    a: Array, b: Array, test: TestName, trim: float, tail: int
+    a: Array, b: Array, test: TestName, trim: float, tail: int, equal_var: bool = False
 ) -> Contrast:
     """Test whether b differs from a.
 
     Regrouping the subjects is exact if the groups are alike in all respects, but
     rejects too often if the smaller one varies more. Flipping each subject's
     deviation from the common centre keeps each group's variance, but assumes symmetry.
-    An effect has to pass both.
+    An effect has to pass both, unless ``equal_var`` says that the groups are alike.
     """
     n_a, n_b = len(a), len(b)
     trim = min(checked_trim(test, trim, n) for n in (n_a, n_b))
@@ -183,19 +193,32 @@ def two_sample_contrast(
     def of_groups(data: Array) -> Array:
         if test == "sign":
             return two_sample.median_statistic(data[:n_a], data[n_a:])
-        return two_sample.welch_statistic(data[:n_a], data[n_a:], trim)
+        return studentised(
+            *two_sample.difference(data[:n_a], data[n_a:], trim, equal_var)
+        )
 
     def of_sums(
         total_a: Array, square_a: Array, total_b: Array, square_b: Array
     ) -> Array:
         mean_a, var_a = _mean_from_sums(total_a, square_a, n_a)
         mean_b, var_b = _mean_from_sums(total_b, square_b, n_b)
-        return studentised(mean_b - mean_a, var_a + var_b)
+        variance = (
+            two_sample.pooled(var_a, var_b, n_a, n_b) if equal_var else var_a + var_b
+        )
+        return studentised(mean_b - mean_a, variance)
+
+    def turn(turns: Array) -> Array:
+        if test != "t":
+            return of_groups((turns @ data).swapaxes(0, 1))
+        return weigh(turns.sum(axis=1))
 
     def flip(flipped: Array) -> Array:
         signs = 1.0 - 2 * flipped
         if test != "t":
             return of_groups(signs.T[..., None] * data[:, None])
+        return weigh(signs)
+
+    def weigh(signs: Array) -> Array:
         return of_sums(
             signs[:, :n_a] @ data[:n_a],
             squares[:n_a].sum(axis=0),
@@ -211,13 +234,19 @@ def two_sample_contrast(
         return of_sums(data.sum(0) - total, squares.sum(0) - square, total, square)
 
     cost = (8 * data.shape[1] if test == "t" else data.size) + len(data)
-    nulls = [Flips(flip, cost, [2] * len(data)), Regroupings(regroup, cost, n_a, n_b)]
+    nulls: list[Null] = [Regroupings(regroup, cost, n_a, n_b)]
+    if not equal_var and min(n_a, n_b) < FLIPPABLE and n_a != n_b:
+        cells = np.repeat([0, 1], [n_a, n_b])
+        nulls.insert(0, Turns(turn, cost + len(data) ** 2, cells))
+    elif not equal_var:
+        nulls.insert(0, Flips(flip, cost, [2] * len(data)))
     t = of_groups(data)
     if test == "sign":
         p = two_sample.median_p_values(data[:n_a], data[n_a:], tail)
         return Contrast(t, p, tail, t, np.inf, nulls, counted=True)
-    p = one_sample.t_p_values(t, two_sample.welch_dof(a, b, trim), tail)
     dof = degrees_of_freedom(n_a, trim) + degrees_of_freedom(n_b, trim)
+    own_dof = dof if equal_var else two_sample.welch_dof(a, b, trim)
+    p = one_sample.t_p_values(t, own_dof, tail)
     return Contrast(t, p, tail, t, dof, nulls, doubtful=True).bounded(min(n_a, n_b))
 
 

@@ -10,6 +10,10 @@ from typing import ClassVar
 import numpy as np
 
 from ..core.checks import Array
+from ..core.parallel import progress
+
+#: So many subjects have enough patterns of signs for a p-value below 0.01.
+FLIPPABLE = 8
 
 
 @dataclass
@@ -50,11 +54,11 @@ class Null(ABC):
         size = min(max(2**20 // self.cost, 1), 2**12)
         if self.count - 1 <= n_permutations:
             others = islice(self._every(), 1, None)
-            while piece := list(islice(others, size)):
-                yield self.statistic(np.array(piece))
+            for _ in progress(range(0, self.count - 1, size), "Permutations"):
+                yield self.statistic(np.array(list(islice(others, size))))
         else:
             rng = np.random.default_rng(seed)
-            for done in range(0, n_permutations, size):
+            for done in progress(range(0, n_permutations, size), "Permutations"):
                 n = min(size, n_permutations - done)
                 yield self.statistic(self._sample(rng, n))
 
@@ -89,6 +93,35 @@ class Flips(Exchanges):
     def mirrored(self) -> bool:
         """Whether each arrangement has another that negates the statistic."""
         return True
+
+
+@dataclass
+class Turns(Null):
+    """Subjects are flipped or, in a cell with few of them, rotated among each other.
+
+    Both keep each cell's variance. Flips alone cannot tell a few subjects that all lie
+    on one side from chance. An arrangement is a (subjects, subjects) matrix.
+    """
+
+    cells: Array
+    name = "turns"
+
+    @property
+    def count(self) -> int:
+        """The number of arrangements, which has no end."""
+        return 2**62
+
+    def _every(self) -> Iterable[Iterable[int]]:
+        raise NotImplementedError
+
+    def _sample(self, rng: np.random.Generator, n: int) -> Array:
+        size = len(self.cells)
+        turns = np.eye(size) * (1.0 - 2 * rng.integers(2, size=(n, 1, size)))
+        for cell in np.flatnonzero(np.bincount(self.cells) < FLIPPABLE):
+            own = np.flatnonzero(self.cells == cell)
+            q, r = np.linalg.qr(rng.standard_normal((n, len(own), len(own))))
+            turns[:, own[:, None], own] = q * np.sign(r.diagonal(0, 1, 2))[:, None]
+        return turns
 
 
 @dataclass

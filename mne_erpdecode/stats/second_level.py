@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import stats
 
 from ..core.checks import Array, check_fraction, check_int, check_option, check_size
 from .clusters import Grid, p_from_maxima
@@ -149,7 +148,7 @@ class SecondLevel:
         sign, both = contrast.tail or 1, not contrast.tail
         t, threshold, labels = sign * contrast.observed, None, None
         if self.correction == "cluster":
-            threshold = stats.t.isf(self.cluster_alpha / (1 + both), contrast.dof)
+            threshold = contrast.threshold(self.cluster_alpha)
             if threshold < 0:
                 raise ValueError(
                     "For a one-sided test, cluster_alpha must be below 0.5."

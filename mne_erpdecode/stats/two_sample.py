@@ -1,5 +1,7 @@
 """Tests of b against a, two independent samples of shape (subjects, ...)."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import stats
 
@@ -7,10 +9,17 @@ from ..core.checks import Array
 from .one_sample import degrees_of_freedom, of_tail, studentised, trimmed
 
 
-def welch_statistic(a: Array, b: Array, trim: float) -> Array:
-    """Give Welch's t or, with ``trim``, Yuen's."""
+def pooled(error_a: Array, error_b: Array, n_a: int, n_b: int) -> Array:
+    """Give a difference's squared error from those of two means of one variance."""
+    squares = error_a * (n_a * (n_a - 1)) + error_b * (n_b * (n_b - 1))
+    return squares * ((1 / n_a + 1 / n_b) / (n_a + n_b - 2))
+
+
+def difference(a: Array, b: Array, trim: float, equal_var: bool) -> tuple[Array, Array]:
+    """Give the difference of the trimmed means, and its squared standard error."""
     (mean_a, var_a), (mean_b, var_b) = trimmed(a, trim), trimmed(b, trim)
-    return studentised(mean_b - mean_a, var_a + var_b)
+    kept = (degrees_of_freedom(len(own), trim) + 1 for own in (a, b))
+    return mean_b - mean_a, pooled(var_a, var_b, *kept) if equal_var else var_a + var_b
 
 
 def welch_dof(a: Array, b: Array, trim: float) -> Array:
@@ -58,3 +67,23 @@ def median_p_values(a: Array, b: Array, tail: int) -> Array:
     cases, inverse = np.unique(_above_median(a, b), axis=1, return_inverse=True)
     law = stats.hypergeom(len(a) + len(b), len(b), cases[1])
     return of_tail(law.sf(cases[0] - 1), law.cdf(cases[0]), tail)[inverse.ravel()]
+
+
+def skewed_and_unequal(samples: Sequence[Array]) -> bool:
+    """Tell (subjects, points) samples that neither regrouping nor flipping suits.
+
+    That is so if they differ in variance and are skewed, both as a rule over the points.
+    """
+    samples = [own[:, :: -(-own.shape[1] // 5000)] for own in samples]
+    spreads = np.array([own.std(axis=0, ddof=1) for own in samples])
+    if not (live := spreads.min(axis=0) > 0).any():
+        return False
+    z = np.concatenate([stats.zscore(own[:, live]) for own in samples])
+    n, gram = len(z), z @ z.T / live.sum()
+    # Subjects resemble each other by chance the less, the more independent points.
+    excess = (gram**2).sum() / n**2 - 1 / (n - len(samples))
+    n_points = np.clip(1 / max(excess, 1e-9), 1, live.sum())
+    skewed = abs(np.mean(z**3)) > max(0.3, 2.6 * np.sqrt(6 / n / n_points))
+    ratio = np.ptp(np.log(spreads[:, live]).mean(axis=1))
+    noise = np.sqrt(1 / min(map(len, samples)) / n_points)
+    return bool(skewed and ratio > max(np.log(1.3), 2 * noise))
