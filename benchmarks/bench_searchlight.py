@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import mne_erpdecode as erp
-from mne_erpdecode.sliding.searchlight import searchlights
+from mne_erpdecode.stats.searchlight import searchlights
 
 CV = StratifiedKFold(10, shuffle=True, random_state=0)
 SAMPLED = np.arange(0, 64, 8)  # the loop's time is that of these sensors, times 8

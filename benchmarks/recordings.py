@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 
 import mne
+import numpy as np
+import pandas as pd
 
 #: Each two-class ERP recording, with its rare or target class last.
 ERP_RECORDINGS = {
@@ -47,3 +49,26 @@ def load(name):
         )
     y = (epochs.events[:, 2] == epochs.event_id[classes[1]]).astype(int)
     return epochs.crop(0), y
+
+
+def targets_with_rt(folder=None):
+    """Give EEGLAB's targets that were answered, at 0.5 to 10 Hz, with their ``rt``."""
+    path = (folder or data_folder()) / "eeglab_continuous_raw.fif"
+    raw = mne.io.read_raw(path, preload=True).pick("eeg").filter(0.5, 10)
+    events, codes = mne.events_from_annotations(raw)
+    pressed = events[1:, 2] == codes["press"]
+    rt = np.diff(events[:, 0])[pressed] / raw.info["sfreq"]
+    metadata = pd.DataFrame({"rt": rt})
+    return mne.Epochs(
+        raw, events[:-1][pressed], None, -0.3, 1.0, metadata=metadata, preload=True
+    )
+
+
+def audvis(folder=None):
+    """Give the sounds and sights of MNE's sample, on MEG and EEG."""
+    path = (folder or data_folder()) / "meg_sample" / "audvis_raw.fif"
+    raw = mne.io.read_raw(path, preload=True).pick(["meg", "eeg"], exclude="bads")
+    raw.set_eeg_reference(projection=True).filter(None, 40)
+    kinds = {"auditory": 1, "visual": 2}
+    events, _ = mne.events_from_annotations(raw, lambda k: kinds.get(k.split("/")[0]))
+    return mne.Epochs(raw, events, kinds, -0.2, 0.4, preload=True)

@@ -123,9 +123,7 @@ LABELLED = DECODERS | {
 }
 ANALYSES = LABELLED | {
     "compute_ersp": erp.compute_ersp,
-    "ersp_significance": _call(
-        erp.ersp_significance, n_permutations=59, correction=None
-    ),
+    "ersp_significance": _call(erp.ersp_significance, correction=None),
 }
 ESTIMATORS = {
     "wi": erp.WIClassifier(),

@@ -47,7 +47,7 @@ LAYERS = [
     {"results"},
     {"decoding"},
     {"a method"},  # any other folder
-    {"group"},
+    {"group", "power"},
     {"io", "reader"},
     {"report"},
     {"pipeline"},

@@ -1,5 +1,7 @@
 """What users really pass in, over every entry point and estimator."""
 
+import warnings
+
 import mne
 import numpy as np
 import pandas as pd
@@ -164,7 +166,9 @@ def test_overlapping_and_duplicated_epochs(run):
     twice = mne.concatenate_epochs([once, once])
     with pytest.warns(RuntimeWarning, match="exact copy.*groups="):
         run(twice)
-    run(twice, groups=np.arange(80) % 40)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "stratify is not used")
+        run(twice, groups=np.arange(80) % 40)
 
 
 @each(DECODERS)

@@ -32,6 +32,21 @@ cv : int | str | object
 groups : None | str | array-like
     Blocks, runs or sessions: a metadata column or one value per epoch. Labels are
     permuted within groups, or between whole groups if each holds a single label.
+confounds : None | str | list of str | pandas.DataFrame | array-like
+    What else could explain an effect: metadata columns, or one row per epoch. Their
+    part of the data is removed by a fit in each training fold, and labels are exchanged
+    only between trials that are alike in them. See :ref:`confounds`.
+test_epochs : None | mne.Epochs
+    Other trials to test on, after training on all of ``epochs``; ``cv`` is unused. It
+    is their labels that are permuted.
+test_y : None | str | array-like
+    Their labels, if not found the same way as ``y``.
+test_conditions : None | list | dict
+    Their conditions, if named otherwise; matched to the classes in order, or by
+    name if it is a dict of them. Without ``test_epochs``, this and ``test_y``
+    select the test trials from ``epochs``.
+test_groups : None | str | array-like
+    Their blocks or runs, if not in the metadata column that ``groups`` names.
 scoring : str | callable
     ``"accuracy"``, ``"balanced_accuracy"``, ``"roc_auc"``, ``"peirce"``,
     ``"fisher_z"`` or a scikit-learn scorer. The score is the mean over folds; if a

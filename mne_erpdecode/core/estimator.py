@@ -230,14 +230,19 @@ class TrialEstimator(BaseEstimator):
                 f"The model was fitted at a sampling rate of {sfreq:g} Hz, got "
                 f"{epochs.info['sfreq']:g} Hz. Resample the epochs."
             )
-        if len(epochs.times) != len(times) or (
-            self._timed and abs(epochs.times[0] - times[0]) > 0.1 / sfreq
-        ):
+        start = int(np.abs(epochs.times - times[0]).argmin()) if self._timed else 0
+        stop = start + len(times)
+        if self._timed:
+            fits = abs(epochs.times[start] - times[0]) < 0.1 / sfreq
+        else:
+            fits = stop == len(epochs.times)
+        if not fits or stop > len(epochs.times):
             raise ValueError(
                 f"The model was fitted on the time window {times[0]:g} to "
                 f"{times[-1]:g} s, got {epochs.times[0]:g} to {epochs.times[-1]:g} s. "
-                "Crop the epochs to that window."
+                "Cut epochs that hold that window, on the same samples."
             )
+        data = data[..., start:stop]
         good = set(epochs.ch_names) - set(epochs.info["bads"])
         if missing := [name for name in self.info_["ch_names"] if name not in good]:
             raise ValueError(
@@ -300,6 +305,10 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
     def _reorder(self, order: Array) -> None:
         """Make class i of the one that was fitted as ``order[i]``."""
         raise NotImplementedError
+
+    def _reduced(self, trials: Trials) -> Array:
+        """Give the least of the trials that its own runner and ``fit`` need."""
+        return trials.data
 
     def _runner(self, trials: Trials, scoring: Scoring) -> Runner | None:
         """Give a faster equivalent of refitting in every fold, if there is one."""

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -12,7 +12,7 @@ import pandas as pd
 
 from .checks import Array, warn
 from .overlap import SharedSamples
-from .types import Conditions, Label, PerEpoch, SingleTrials
+from .types import Conditions, Confounds, Label, PerEpoch, SingleTrials
 
 #: The metadata column, or None for the events, and each class's selectors there.
 Origin = tuple[str | None, dict[Label, list[Label]] | None]
@@ -31,6 +31,19 @@ class Labels:
     sequence: Array | None = None  #: rises in the order of recording; None if as given
 
     origin: Origin = (None, None)  #: how to find the classes of other epochs
+    confounds: pd.DataFrame | None = None  #: one row per trial
+
+    def among(self, kept: Array) -> "Labels":
+        """Keep some of the trials."""
+        groups = self.groups
+        return replace(
+            self,
+            y=self.y[kept],
+            rows=self.rows[kept],
+            groups=groups if groups is None else pd.factorize(groups[kept], True)[0],
+            sequence=None if self.sequence is None else self.sequence[kept],
+            confounds=None if self.confounds is None else self.confounds.iloc[kept],
+        )
 
     def on_circle(self, y: Array) -> Array:
         """Give values of a circular target as complex numbers of length 1."""
@@ -55,6 +68,15 @@ class Labels:
         if not self.classes:
             return [len(y)]
         return np.bincount(y, minlength=len(self.classes)).tolist()
+
+    @property
+    def hint(self) -> str:
+        """Point to regression, to end a message, if the classes are many numbers."""
+        numbers = all(isinstance(name, int | float) for name in self.classes)
+        return (numbers and len(self.classes) > 3) * (
+            " If y is a measurement, use regression: estimator='ridge' with "
+            "regression=True in decode_sliding, or --regression."
+        )
 
     def describe(self) -> str:
         """List the trials per class, for messages."""
@@ -96,6 +118,7 @@ def read_labels(
     regression: bool = False,
     min_classes: int = 2,
     discrete: bool = False,
+    confounds: Confounds = None,
 ) -> Labels:
     """Work out which trials of loaded epochs take part, and their labels.
 
@@ -123,7 +146,52 @@ def read_labels(
                 f"groups is missing for {(labels.groups < 0).sum()} epochs. Give "
                 "every epoch a group, or drop those."
             )
+    if confounds is not None:
+        labels.confounds = _confound_table(inst, confounds).iloc[labels.rows]
+        labels = labels.among(complete_rows(labels.confounds, "confound"))
+        if not all(labels.counts()):
+            raise ValueError(
+                f"A class has no trial with every confound ({labels.describe()}). "
+                "Leave out a confound that only some classes have."
+            )
     return labels
+
+
+def _confound_table(inst: SingleTrials, confounds: Confounds) -> pd.DataFrame:
+    names = [confounds] if isinstance(confounds, str) else confounds
+    if isinstance(names, list | tuple) and len(names) != len(inst):
+        if not names or not all(isinstance(name, str) for name in names):
+            per_epoch(inst, np.zeros(len(names)), "confounds")
+        columns = {str(name): name for name in names}
+    elif isinstance(names, pd.DataFrame | pd.Series | Mapping):
+        columns = dict(pd.DataFrame(names).items())
+    else:
+        columns = dict(pd.DataFrame(names).infer_objects().items())
+    return pd.DataFrame(
+        {
+            name if isinstance(name, str) else f"confound {name + 1}": per_epoch(
+                inst, own, "confounds"
+            ).astype("category" if _is_categorical(inst, own) else float)
+            for name, own in columns.items()
+        }
+    )
+
+
+def _is_categorical(inst: SingleTrials, values: PerEpoch) -> bool:
+    own = inst.metadata[values] if isinstance(values, str) else pd.Series(values)
+    return not pd.api.types.is_numeric_dtype(own.dropna().infer_objects())
+
+
+def complete_rows(table: pd.DataFrame, what: str) -> Array:
+    """Give the rows without a missing value, and count the others in a warning."""
+    missing = table.isna() | table.isin([np.inf, -np.inf])
+    counts = ", ".join(f"{k}: {n}" for k, n in missing.sum().items() if n)
+    if missing.any(axis=1).all() and counts:
+        raise ValueError(f"Every trial lacks a {what} ({counts}). Choose others.")
+    if counts:
+        n = missing.any(axis=1).sum()
+        warn(f"Left out {n} epochs whose {what} is missing ({counts}).")
+    return np.flatnonzero(~missing.any(axis=1))
 
 
 def recognise_classes(
@@ -295,7 +363,7 @@ def _value_masks(
         raise ValueError(
             f"y looks continuous ({values.nunique()} distinct values in {len(values)} "
             "epochs), but a classifier needs classes. For regression use "
-            "decode_sliding(..., estimator='svr'), or bin y first."
+            "decode_sliding(..., estimator='ridge', regression=True), or bin y first."
         )
     _present(values)
     codes, uniques = pd.factorize(values, sort=True)

@@ -19,19 +19,23 @@ CONSISTENCY = Meaning("Pairwise phase consistency", signed=False)
 WEIGHTS = Meaning("Absolute weight (z)", signed=False)
 
 
-def map_info(info: mne.Info, channels: Sequence[int] | Array | None = None) -> mne.Info:
+def map_info(
+    info: mne.Info, channels: Sequence[int] | Array | None = None, field: bool = False
+) -> mne.Info:
     """Give ``info`` without projectors, which would alter the values of a map.
 
-    Without ``channels`` the copy is shallow.
+    A ``field`` keeps them, as an inverse operator needs them. Without ``channels`` the
+    copy is shallow.
     """
+    projectors = list(info["projs"]) if field else []
     if channels is not None:
         info = mne.pick_info(map_info(info), channels, verbose=False)
-    return mne.Info({**info, "projs": [], "bads": [], "comps": []})
+    return mne.Info({**info, "projs": projectors, "bads": [], "comps": []})
 
 
-def _at_rate_of(info: mne.Info, times: Array) -> mne.Info:
+def _at_rate_of(info: mne.Info, times: Array, field: bool = False) -> mne.Info:
     """Copy ``info`` with the sampling rate that ``times`` has."""
-    info = map_info(info)
+    info = map_info(info, field=field)
     if len(times) < 2:
         return info
     sfreq = (len(times) - 1) / (times[-1] - times[0])
@@ -46,7 +50,7 @@ def to_evoked(
     """Wrap a (channels, times) map, keeping its times exact."""
     evoked = mne.EvokedArray(
         np.array(data, dtype=float),
-        _at_rate_of(info, times),
+        _at_rate_of(info, times, isinstance(comment, str) or comment.field),
         comment=comment if isinstance(comment, str) else comment.label,
         nave=int(nave),
         verbose=False,

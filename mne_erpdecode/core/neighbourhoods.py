@@ -10,7 +10,12 @@ from .checks import Array, check_option, check_positive
 from .parallel import chunks
 from .trials import Trials, channel_types
 
-Mode = Literal["spatial", "temporal", "spatiotemporal", "searchlight"]
+Mode = Literal[
+    "spatial", "temporal", "spatiotemporal", "searchlight", "searchlight_samples"
+]
+#: The modes whose features are samples, not means over the window.
+SAMPLED = ("temporal", "spatiotemporal", "searchlight_samples")
+SEARCHLIGHTS = ("searchlight", "searchlight_samples")
 
 
 @dataclass
@@ -71,6 +76,8 @@ class Neighbourhoods:
     sheets: tuple[int, ...]  #: their shape
     types: Array  #: each channel's type, as a number
     subsets: Sequence[Array] | None  #: each channel's columns, itself first
+    #: (regions, components, channels); each region's components then make a sheet.
+    filters: Array | None = None
 
     @classmethod
     def over(
@@ -79,12 +86,22 @@ class Neighbourhoods:
         mode: Mode,
         windows: Windows,
         subsets: Sequence[Array] | None = None,
+        filters: Array | None = None,
     ) -> "Neighbourhoods":
         """Lay them over trials."""
         check_option("mode", mode, get_args(Mode))
         outer = trials.data.shape[1 if mode == "temporal" else 2 : -1]
         types = np.unique(channel_types(trials.info), return_inverse=True)[1]
-        return cls(mode, windows, (*outer, len(windows.starts)), types, subsets)
+        if filters is not None:
+            outer, types = filters.shape[:1], np.zeros(filters.shape[1], dtype=int)
+        if subsets is not None and mode in SAMPLED:
+            samples = np.arange(windows.length)
+            subsets = [
+                (own[:, None] * len(samples) + samples).ravel() for own in subsets
+            ]
+        return cls(
+            mode, windows, (*outer, len(windows.starts)), types, subsets, filters
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -99,9 +116,7 @@ class Neighbourhoods:
         """The channel type of each column, as far as columns differ in it."""
         if self.mode == "temporal":
             return np.zeros(self.windows.length, dtype=int)
-        return self.types.repeat(
-            self.windows.length if self.mode == "spatiotemporal" else 1
-        )
+        return self.types.repeat(self.windows.length if self.mode in SAMPLED else 1)
 
     def pieces(self, n_values: float, at_most: float) -> list[Piece]:
         """Cut them into pieces: about ``n_values`` columns, ``at_most`` problems."""
@@ -124,10 +139,14 @@ class Neighbourhoods:
         """Give (sheets, trials, columns); columns go channel by channel."""
         numbers = range(int(np.prod(self.sheets)))[sheets]
         result = np.empty((len(numbers), len(data), len(self.column_types)))
+        source, region = data, None
         for out, number in zip(result, numbers):
             *where, window = np.unravel_index(number, self.sheets)
-            samples = data[(..., *where, self.windows.span(int(window)))]  # type: ignore[arg-type]
-            if self.mode in ("temporal", "spatiotemporal"):
+            if self.filters is not None and region != where[0]:
+                region, source = where[0], self.filters[where[0]] @ data
+            where = where if self.filters is None else []
+            samples = source[(..., *where, self.windows.span(int(window)))]  # type: ignore[arg-type]
+            if self.mode in SAMPLED:
                 out[:] = samples.reshape(len(data), -1)
             else:
                 np.einsum("nct->nc", samples, out=out)

@@ -56,6 +56,8 @@ class Runner:
         """Predict each fold, given the labels of all trials."""
         raise NotImplementedError
 
-    def batch(self, Y: Array, folds: Sequence[Fold]) -> list[Prediction]:
-        """Predict each fold for every row of ``Y``."""
+    def batch(
+        self, Y: Array, folds: Sequence[Fold], pooled: bool = False
+    ) -> list[Prediction]:
+        """Predict each fold for every row of ``Y``, perhaps to be ``pooled``."""
         raise NotImplementedError

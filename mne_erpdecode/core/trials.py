@@ -145,7 +145,7 @@ def extract(
         raise TypeError("The epochs are complex. Pass their real part or envelope.")
     data = np.asarray(data, dtype=float).view()
     data.flags.writeable = False
-    info = map_info(inst.info, channels)
+    info = map_info(inst.info, channels, field=True)
     check_finite(data, info["ch_names"], rows)
     return Trials(data, info, np.array(inst.times[window]), freqs)
 

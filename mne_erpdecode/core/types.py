@@ -47,3 +47,5 @@ SingleTrials: TypeAlias = mne.BaseEpochs | mne.time_frequency.EpochsTFR
 Map: TypeAlias = mne.Evoked | mne.time_frequency.AverageTFR
 #: What an estimator takes: Epochs, a list of them, or (epochs, channels, times).
 TrialData: TypeAlias = mne.BaseEpochs | Sequence[mne.BaseEpochs] | ArrayLike
+#: Metadata columns, or a table or array with one row per epoch.
+Confounds: TypeAlias = PerEpoch | pd.DataFrame | Mapping[str, ArrayLike]

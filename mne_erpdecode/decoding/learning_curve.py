@@ -31,9 +31,10 @@ from ..results.codec import storable
 from ..results.labelled import long_frame
 from ..stats.corrections import correct_p_values
 from ..viz.canvas import Panels
+from .cross_condition import Selection
 from .figures import plot_learning_curve, plot_variances
+from .problem import Problem
 from .rivals import RIVALS, SUBSAMPLED, predict_rivals
-from .whole_epoch import prepare
 
 
 @storable("LearningCurve")
@@ -359,7 +360,10 @@ def learning_curve(
     LearningCurve
         The rates of every draw.
     """
-    trials, labels = prepare(epochs, y, conditions, groups, picks, (tmin, tmax))
+    problem = Problem.read(
+        epochs, Selection(y, conditions, groups), picks, (tmin, tmax)
+    )
+    trials, labels = problem.trials, problem.labels
     order, seed = _rare_first(labels), resolve_seed(random_state)
     pairs = _checked_sizes(sizes, labels, order)
     names = ["LMM", *[*RIVALS] * rivals, *(estimators or {}), *[*SUBSAMPLED] * rivals]

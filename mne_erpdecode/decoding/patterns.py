@@ -4,16 +4,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, is_regressor
 
 from ..core.checks import Array
-
-
-def _last_step(model: BaseEstimator) -> BaseEstimator:
-    """Find the model at the end of any pipelines, searches and MNE wrappers."""
-    if hasattr(model, "steps"):
-        return _last_step(model.steps[-1][1])
-    for name in ("best_estimator_", "model_"):
-        if hasattr(model, name):
-            return _last_step(getattr(model, name))
-    return model
+from ..resampling.estimators import last_step
 
 
 def linear_pattern(
@@ -26,7 +17,7 @@ def linear_pattern(
     """
     regression = is_regressor(model)
     output = getattr(model, "predict" if regression else "decision_function", None)
-    if output is None or not hasattr(_last_step(model), "coef_"):
+    if output is None or not hasattr(last_step(model), "coef_"):
         return None
     n = min(len(data) // 2, 4)
     mixtures = (data[:n] + 2 * data[-n:]) / 3

@@ -18,7 +18,7 @@ from ..results.base import Layout
 from ..results.codec import storable
 from ..results.figures import plot_topomaps
 from ..results.labelled import LabelledMap
-from ..results.mapped import TESTS, Tested, p_facts
+from ..results.mapped import TESTS, Controlled, Tested, p_facts
 from ..results.measure import map_measure
 from ..results.text import trials_text, validation_text
 from ..viz.canvas import Canvas, Panels
@@ -29,7 +29,7 @@ from . import figures as performance
 
 @storable("Decoding")
 @dataclass(kw_only=True, repr=False, eq=False)
-class Decoding(Tested):
+class Decoding(Tested, Controlled):
     """Cross-validated decoding of whole epochs.
 
     Attributes
@@ -148,7 +148,9 @@ class Decoding(Tested):
         counts = self.confusion_matrix.sum(axis=1).tolist() or [len(self.y_true)]
         facts = {SCORE_NAMES.get(self.scoring, self.scoring): f"{self.score:.3f}"}
         facts |= p_facts(self._judged(), self.settings, len(self.null_scores))
-        facts["trials"] = trials_text(self.classes, counts, self.settings)
+        facts |= self._confound_facts()
+        ran = {} if self.settings.get("test_epochs") else self.settings
+        facts["trials"] = trials_text(self.classes, counts, ran)
         facts["channels"] = str(self.info["nchan"])
         return facts | {"seed": str(self.seed)}
 

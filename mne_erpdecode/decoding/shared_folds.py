@@ -50,11 +50,13 @@ class SharedFolds(Runner, Generic[T]):
             for train, test in folds
         ]
 
-    def batch(self, Y: Array, folds: Sequence[Fold]) -> list[Prediction]:
+    def batch(
+        self, Y: Array, folds: Sequence[Fold], pooled: bool = False
+    ) -> list[Prediction]:
         """Predict each fold for every row of ``Y``."""
         # Calibration cannot change the order within a fold, but can between folds that
         # are pooled, and that of one class against several others.
-        calibrate = not (
+        calibrate = pooled or not (
             self._ranks_suffice
             and Y.max() == 1
             and all(np.ptp(Y[:, test], axis=1).all() for _, test in folds)

@@ -1,22 +1,23 @@
 """Whole-epoch decoding with any estimator."""
 
-from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import mne
 import numpy as np
-from sklearn.base import is_regressor
+from sklearn.base import BaseEstimator, is_regressor
 
-from ..core.checks import Seed, resolve_seed, warn_unused
+from ..core.checks import Array, Seed, resolve_seed, warn_unused
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
-from ..core.labels import Labels, read_labels
+from ..core.labels import Labels
 from ..core.maps import PATTERN, to_evoked
-from ..core.overlap import find_shared
-from ..core.trials import Trials, extract, load
+from ..core.runner import Runner
+from ..core.trials import Trials
 from ..core.types import (
     CV,
     Conditions,
+    Confounds,
     Estimator,
     ExchangeName,
     PerEpoch,
@@ -24,30 +25,31 @@ from ..core.types import (
     Scoring,
     Verbose,
 )
+from ..resampling.confounds import Removal
 from ..resampling.estimators import fitted, seeded_clone
 from ..resampling.validation import Refit, cross_validate
 from ..results.base import entry_point
+from .cross_condition import Selection
 from .patterns import linear_pattern
+from .problem import Problem
 from .result import Decoding
 
 Fitted = TypeVar("Fitted", bound=TrialClassifier)
 
 
-def prepare(
-    epochs: mne.BaseEpochs,
-    y: PerEpoch,
-    conditions: Conditions,
-    groups: PerEpoch,
-    picks: Picks,
-    window: tuple[float | None, float | None],
-    regression: bool = False,
-) -> tuple[Trials, Labels]:
-    """Turn the arguments that all ``decode_*`` functions share into arrays."""
-    epochs = load(epochs)
-    labels = read_labels(epochs, y, conditions, groups, regression=regression)
-    trials = extract(epochs, picks, *window, labels.rows)
-    labels.shared = find_shared(epochs, trials, labels.rows)
-    return trials, labels
+def runner_of(
+    model: BaseEstimator,
+    scoring: Scoring,
+    scale: bool,
+    groups: Array | None,
+    trials: Trials,
+    patterns: bool = False,
+) -> Runner:
+    """Give an estimator's own fast runner, or else one that refits it."""
+    own = model._runner(trials, scoring) if isinstance(model, TrialClassifier) else None
+    return own or Refit(
+        model, trials, scale, groups, linear_pattern if patterns else None
+    )
 
 
 def name_classes(estimator: Fitted, labels: Labels) -> Fitted:
@@ -77,6 +79,11 @@ def decode(
     groups: PerEpoch = None,
     scoring: Scoring = "roc_auc",
     scale: bool = True,
+    confounds: Confounds = None,
+    test_epochs: mne.BaseEpochs | None = None,
+    test_y: PerEpoch = None,
+    test_conditions: Conditions = None,
+    test_groups: PerEpoch = None,
     n_permutations: int = 0,
     exchange: ExchangeName = "free",
     random_state: Seed = None,
@@ -97,6 +104,7 @@ def decode(
     scale : bool
         Whether to divide each channel type by its amplitude in the training fold, so
         that units do not matter. This package's estimators always do so themselves.
+    %(confounds test_epochs test_y test_conditions test_groups)s
     %(n_permutations exchange random_state n_jobs verbose)s
 
     Returns
@@ -114,16 +122,24 @@ def decode(
     """
     seed = resolve_seed(random_state)
     model = seeded_clone(estimator, seed)
-    trials, labels = prepare(
-        epochs, y, conditions, groups, picks, (tmin, tmax), is_regressor(model)
+    problem = Problem.read(
+        epochs,
+        Selection(y, conditions, groups, confounds),
+        picks,
+        (tmin, tmax),
+        test_epochs,
+        Selection(test_y, test_conditions, test_groups),
+        is_regressor(model),
     )
-    plain = Refit(model, trials, scale, labels.groups)
-    own, even_handed = None, False
+    problem.warn_of_unused(decode, cv)
+    trials, labels = problem.cleaned, problem.labels
     if isinstance(model, TrialClassifier):
         warn_unused(decode, "with this package's estimators", scale=scale)
-        own, even_handed = model._runner(trials, scoring), model._even_handed
+    if (removal := Removal.of(labels)) is not None:
+        removal.warn_if_nonlinear(model)
+    build = partial(runner_of, model, scoring, scale, labels.groups)
     fields, predictions = cross_validate(
-        own or plain,
+        problem.runner(build),
         labels,
         cv=cv,
         scoring=scoring,
@@ -131,8 +147,11 @@ def decode(
         seed=seed,
         n_jobs=n_jobs,
         exchange=exchange,
-        even_handed=even_handed,
-        observer=own or replace(plain, inspect=linear_pattern),
+        even_handed=getattr(model, "_even_handed", False),
+        observer=None
+        if isinstance(model, TrialClassifier)
+        else problem.runner(partial(build, patterns=True)),
+        test_labels=problem.test_labels,
     )
     if isinstance(model, TrialClassifier):
         final = fitted(model, trials, labels.y, labels.groups)

@@ -98,7 +98,8 @@ class Inference:
         ]
         return np.nan_to_num(np.reshape(adjusted, p.shape), nan=1.0)
 
-    def _corrected(self, outcome: Outcome, tested: Array) -> Array:
+    def corrected(self, outcome: Outcome, tested: Array) -> Array:
+        """Give the corrected p-values of all channels."""
         if not self.by_maps:
             return self._adjusted(outcome.p, tested)
         maxima = outcome.maxima
@@ -133,7 +134,7 @@ class Inference:
         ``floor`` is the smallest p-value that the test can give. ``scarce`` names what
         the data have too few of, if more surrogates would not lower it.
         """
-        p_corrected = self._corrected(outcome, tested)
+        p_corrected = self.corrected(outcome, tested)
         mask = (p_corrected <= self.alpha) & tested
         if not mask.any() and self._is_held_back(outcome, tested, floor):
             cause = (

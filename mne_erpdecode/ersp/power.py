@@ -136,7 +136,7 @@ def warn_of_edges(power: Array) -> None:
     steps = (logs[..., 0] - logs[..., 1:].mean(axis=-1)).mean(axis=(1, 2))
     if len(steps) > 1 and abs(steps.mean()) > max(0.2, 4 * stats.sem(steps)):
         warn(
-            "The EpochsTFR seems to hold its edges, where power is biased: it begins at "
-            f"{np.exp(steps.mean()):.2g} times the level that follows. Crop half the "
-            "longest wavelet from both ends, or pass the Epochs."
+            "The EpochsTFR seems to hold its edges, where power is biased: it begins "
+            f"at {np.exp(steps.mean()):.2g} times the level that follows. Crop half "
+            "the longest wavelet from both ends, or pass the Epochs."
         )

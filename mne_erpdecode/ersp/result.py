@@ -143,8 +143,8 @@ class ERSPStatistics(SensorTest):
             f"Power {spectrum_text(s, self.ersp)}{normalised[s['single_trial']]} The "
             f"{s['average']} over trials was expressed "
             f"({s['mode']}{scale * (s['mode'] == 'zscore')}) against a baseline from "
-            f"{start} to "
-            f"{stop}{elsewhere} (Grandchamp and Delorme, 2011, Front Psychol 2:236), and tested "
+            f"{start} to {stop}{elsewhere} (Grandchamp and Delorme, 2011, Front "
+            "Psychol 2:236), and tested "
             f"two-sided {self._test_text()}, {level_text(s)}"
             f"{' within each channel' if s['per_channel'] else ''}."
         )

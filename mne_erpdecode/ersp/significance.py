@@ -41,7 +41,7 @@ from .settings import (
 from .shift import shift_test
 from .surrogates import PAPER_TESTS, paper_test
 
-_TEST_OPTIONS = (
+TEST_OPTIONS = (
     OPTIONS
     + """n_permutations : int
     Number of surrogates.
@@ -59,7 +59,7 @@ per_channel : bool
 
 
 @entry_point
-@fill_doc(_TEST_OPTIONS)
+@fill_doc(TEST_OPTIONS)
 def ersp_significance(
     inst: SingleTrials,
     freqs: ArrayLike | None = None,
@@ -156,7 +156,7 @@ def ersp_significance(
 
 
 @entry_point
-@fill_doc(_TEST_OPTIONS)
+@fill_doc(TEST_OPTIONS)
 def compare_ersp(
     inst: SingleTrials,
     freqs: ArrayLike | None = None,
@@ -192,7 +192,7 @@ def compare_ersp(
 
     Parameters
     ----------
-    %(inst freqs conditions y groups n_permutations)s
+    %(inst freqs conditions y groups n_permutations exchange)s
     %(correction)s
     %(alpha per_channel baseline mode single_trial method picks tmin tmax decim)s
     %(n_cycles window time_bandwidth average baseline_sd baseline_epochs edges)s

@@ -111,7 +111,7 @@ class Transform:
     """Convolution with zero padding, evaluated at evenly spaced samples."""
 
     def __init__(self, kernels: list[Array], centres: range) -> None:
-        self.centres, self.n_freqs = centres, len(kernels)
+        self.centres, self.n_freqs, self.kernels = centres, len(kernels), kernels
         lengths = np.array([own.shape[1] for own in kernels])
         self._padding = lengths.max() // 2
         self._bands, start = [], 0
@@ -139,3 +139,16 @@ class Transform:
                 blocks = slice(part.start * n_blocks, part.stop * n_blocks)
                 band(windows[part], out[:, blocks])
         return power[..., : len(centres)]
+
+    def coefficients(self, signals: Array) -> Array:
+        """Give complex (trials, tapers, freqs, times) values, which have the phase."""
+        padded = np.pad(without_offset(signals), [(0, 0), (self._padding,) * 2])
+        shape = len(signals), len(self.kernels[0]), self.n_freqs, len(self.centres)
+        out = np.empty(shape, dtype=complex)
+        for f, own in enumerate(self.kernels):
+            start = self._padding - own.shape[1] // 2 + self.centres.start
+            windows = sliding_window_view(padded[:, start:], own.shape[1], axis=1)
+            windows = windows[:, :: self.centres.step][:, : len(self.centres)]
+            parts = np.ascontiguousarray(own[:, ::-1].T).view(float)
+            out[:, :, f] = (np.ascontiguousarray(windows) @ parts).view(complex).mT
+        return out

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..core.checks import Array, Seed, check_option, resolve_seed, warn, warn_unused
+from ..core.checks import Array, Seed, check_option, resolve_seed, warn_unused
 from ..core.docs import fill_doc
 from ..core.types import Picks, Verbose
 from ..results.base import Layout, entry_point
@@ -29,14 +29,21 @@ from ..stats.two_sample import difference
 from ..viz.canvas import Canvas, Panels
 from . import text
 from .figures import plot_points
-from .inference import OPTIONS, check_tail, infer, warn_of_groups, warn_of_unused
+from .inference import (
+    OPTIONS,
+    check_tail,
+    grid_of,
+    infer,
+    warn_of_groups,
+    warn_of_unused,
+)
 from .result import Effect, GroupStatistics, traits
 from .subjects import (
-    Group,
     Results,
     Selection,
     Subject,
     collect,
+    common_level,
     warn_of_bias,
 )
 
@@ -176,22 +183,6 @@ def _matched(
     return {key: b[key] for key in a}
 
 
-def _common_level(groups: list[Group], names: list[str]) -> float | None:
-    """Give the level that both sides have without an effect; warn if they have two."""
-    first = groups[0].first
-    a, b = (
-        np.array([m.reference for m in group.measures.values()], float).mean()
-        for group in groups
-    )
-    if abs(a - b) > 0.01 and not first.relative:
-        warn(
-            f"Without any effect, {first.label} is {a:.3g} for {names[0]} and {b:.3g} "
-            f"for {names[1]}, so they differ anyway. Analyse both alike."
-        )
-        return None
-    return None if np.isnan(a + b) else float(a + b) / 2
-
-
 @entry_point
 @fill_doc(OPTIONS)
 def compare_groups(
@@ -237,6 +228,9 @@ def compare_groups(
     test : str
         ``"t"``, ``"yuen"`` or ``"sign"``. Between groups these are Welch's test, Yuen's
         two-sample test and Mood's median test.
+    equal_var : bool
+        Whether the groups can be taken to vary alike. The test is then the pooled one,
+        and shuffling alone is its null: exact, and the most powerful for small groups.
     %(correction n_permutations)s
     names : tuple of str
         What figures, tables and text call a and b.
@@ -286,7 +280,7 @@ def compare_groups(
         warn_unused(compare_groups, "unless test='yuen'", trim=trim)
     groups = collect(dict(zip(sides, zip(given, parts))), selection)
     warn_of_bias(groups, [group.n_trials().mean() for group in groups])
-    reference, first = _common_level(groups, sides), groups[0].first
+    reference, first = common_level(groups, sides), groups[0].first
     x, y, tail = groups[0].values, groups[1].values, check_tail(tail, 0)
     if paired:
         values, subjects = without_rounding(y - x, x), list(in_a)
@@ -300,8 +294,15 @@ def compare_groups(
         variance = difference(x, y, 0, equal_var)[1]
         if test != "sign":
             warn_of_groups(samples, level, equal_var)
-    found = infer(contrast, groups[0], level, adjacency, len(values))
-    warn_of_unused(compare_groups, found, level, selection)
+    found = infer(contrast, first, grid_of(groups[0], adjacency), level, len(values))
+    warn_of_unused(
+        compare_groups,
+        found["settings"],
+        found["axes"],
+        found["mask"],
+        level,
+        selection,
+    )
     found["settings"] |= dict(zip("ab", sides))
     found["settings"]["n_results"] = sum(group.n_results for group in groups)
     levels = [np.broadcast_to(group.levels(), group.values.shape) for group in groups]

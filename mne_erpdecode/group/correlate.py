@@ -21,8 +21,8 @@ from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import correlation_contrast, correlation_t, unit_scores
 from ..stats.second_level import Correction, SecondLevel
 from ..viz.canvas import Canvas, Panels
-from .figures import plot_scatter
-from .inference import OPTIONS, check_tail, infer, warn_of_unused
+from .figures import plot_slopes
+from .inference import OPTIONS, check_tail, grid_of, infer, warn_of_unused
 from .latencies import course_of
 from .result import Effect, GroupStatistics, traits
 from .subjects import Results, Selection, collect, warn_of_bias
@@ -100,9 +100,9 @@ class GroupCorrelation(GroupStatistics):
             return super()._plot(axes)
         label, factor = in_unit(self._map(self.mean))
         r, p = np.min(self.statistic), np.min(self.p_corrected)
-        return plot_scatter(
+        return plot_slopes(
             self.covariate,
-            factor * self.values.ravel(),
+            {(): factor * self.values.ravel()},
             (self.settings["name"], label),
             f"{self._coefficient} = {r:.2f}, p = {p:.2g}",
             axes,
@@ -116,7 +116,7 @@ def _is_numbered(covariate: pd.Series, keys: list[str]) -> bool:
     return default and isinstance(index, pd.RangeIndex) and "0" not in keys
 
 
-def _per_subject(covariate: Covariate, keys: list[str], named: bool) -> pd.Series:
+def per_subject(covariate: Covariate, keys: list[str], named: bool) -> pd.Series:
     """Give the subjects' values by key, without the missing ones."""
     if isinstance(covariate, pd.Series) and named and _is_numbered(covariate, keys):
         if len(covariate) != len(keys):
@@ -223,7 +223,7 @@ def correlate_group(
     )
     selection = Selection(picks, (fmin, fmax), (tmin, tmax), average)
     subjects = keyed(results)
-    x = _per_subject(covariate, list(subjects), isinstance(results, Mapping))
+    x = per_subject(covariate, list(subjects), isinstance(results, Mapping))
     kept = {key: subjects[key] for key in x.index}
     (group,) = collect({"": (kept, measure)}, selection)
     warn_of_bias([group], group.n_trials())
@@ -231,8 +231,15 @@ def correlate_group(
     contrast = correlation_contrast(
         group.flat(values), x.to_numpy()[group.order], ranks, check_tail(tail, 0)
     )
-    found = infer(contrast, group, level, adjacency, len(values))
-    warn_of_unused(correlate_group, found, level, selection)
+    found = infer(contrast, group.first, grid_of(group, adjacency), level, len(values))
+    warn_of_unused(
+        correlate_group,
+        found["settings"],
+        found["axes"],
+        found["mask"],
+        level,
+        selection,
+    )
     found["settings"] |= {
         "name": str(name or getattr(covariate, "name", None) or "the covariate"),
         "covariate": x.to_numpy(),

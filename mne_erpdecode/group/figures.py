@@ -1,6 +1,6 @@
 """Figures of two groups, and of a covariate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,17 +9,17 @@ from ..results.figures import INTERVAL, draw_level, in_unit, place_of
 from ..results.labelled import LabelledMap
 from ..stats.intervals import interval
 from ..viz.canvas import Canvas, Panels
-from ..viz.style import ink, plain, shade, time_axis
+from ..viz.style import colours, ink, plain, shade, time_axis
 
 
 def plot_courses(part: LabelledMap, names: list[str], axes: Panels) -> Canvas:
     """Draw the named samples, which are the layers "0" and "1", over time."""
     canvas, own = Canvas(axes, (7.6, 3.6)), part.over_time()
     panel, times, (label, factor) = canvas.axes, own.axes["time"], in_unit(own)
-    for i, name in enumerate(names):
+    for i, (name, colour) in enumerate(zip(names, colours(len(names)))):
         mean, *band = interval(curves := factor * own.layers[str(i)])
-        (line,) = panel.plot(times, mean, label=f"{plain(name)} (n = {len(curves)})")
-        panel.fill_between(times, *band, color=line.get_color(), alpha=0.2, lw=0)
+        panel.plot(times, mean, c=colour, label=f"{plain(name)} (n = {len(curves)})")
+        panel.fill_between(times, *band, color=colour, alpha=0.2, lw=0)
     draw_level(panel, own)
     shade(panel, times, own.mask, "significant", "gold")
     time_axis(panel, times)
@@ -54,13 +54,45 @@ def plot_points(
     return canvas
 
 
-def plot_scatter(
-    covariate: Array, values: Array, labels: tuple[str, str], title: str, axes: Panels
+def plot_means(
+    cells: Mapping[tuple[str, ...], Array],
+    names: Sequence[str],
+    label: str,
+    title: str,
+    axes: Panels,
 ) -> Canvas:
-    """Draw each subject's value against its covariate, with the least-squares line."""
-    canvas = Canvas(axes, (4.6, 3.6))
-    canvas.axes.plot(covariate, values, "o")
-    line = np.polynomial.Polynomial.fit(covariate, values, 1)
-    canvas.axes.plot(*line.linspace(2), color=ink(0.7), lw=1)
+    """Draw the last factor along x, with a line for each level of the others."""
+    canvas = Canvas(axes, (6, 3.6))
+    panel, levels = canvas.axes, list(dict.fromkeys(cell[-1] for cell in cells))
+    lines = list(dict.fromkeys(cell[:-1] for cell in cells))
+    for i, (line, colour) in enumerate(zip(lines, colours(len(lines)))):
+        x = np.arange(len(levels)) + 0.4 * ((i + 0.5) / len(lines) - 0.5)
+        own = [cells[*line, level] for level in levels]
+        mean, low, _ = np.transpose([interval(values) for values in own])
+        name = plain(", ".join(line) or "subjects")
+        panel.errorbar(x, mean, mean - low, marker="s", color=colour, label=name)
+        for place, values in zip(x + 0.05, own):
+            panel.plot([place] * len(values), values, ".", color=colour, alpha=0.35)
+    panel.set_xticks(range(len(levels)), map(plain, levels))
+    panel.set(xlabel=plain(names[-1]), ylabel=label, title=title)
+    panel.set_xlim(-0.5, len(levels) - 0.5)
+    canvas.legend(title=INTERVAL)
+    return canvas
+
+
+def plot_slopes(
+    covariate: Array,
+    cells: Mapping[tuple[str, ...], Array],
+    labels: tuple[str, str],
+    title: str,
+    axes: Panels,
+) -> Canvas:
+    """Draw each cell's values against a covariate, with their least-squares line."""
+    canvas = Canvas(axes, (4.6 + 1.2 * (len(cells) > 1), 3.6))
+    for (cell, values), colour in zip(cells.items(), colours(len(cells))):
+        canvas.axes.plot(covariate, values, "o", c=colour, label=plain(", ".join(cell)))
+        line = np.polynomial.Polynomial.fit(covariate, values, 1)
+        canvas.axes.plot(*line.linspace(2), color=colour, lw=1)
     canvas.axes.set(xlabel=plain(labels[0]), ylabel=labels[1], title=title)
+    canvas.legend()
     return canvas

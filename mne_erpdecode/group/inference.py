@@ -1,6 +1,6 @@
 """The step that all group tests share: from a contrast to the fields of a result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypedDict
 
 import mne
@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.checks import Array, warn, warn_unused
 from ..results.labelled import Axes, LabelledMap
+from ..results.mapped import rows_apart
 from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 from ..stats.clusters import Grid
 from ..stats.contrasts import Contrast
@@ -27,7 +28,7 @@ correction : None | str
 alpha : float
     The significance level.
 picks : None | str | array-like
-    The channels of a map to test. None takes all that every subject has.
+    The channels or regions of a map to test. None takes all that every subject has.
 fmin : None | float
     The lowest frequency of a time-frequency map to test, in Hz.
 fmax : None | float
@@ -74,7 +75,7 @@ def check_tail(tail: int | None, default: int) -> int:
 
 def grid_of(group: Group, adjacency: GivenAdjacency | None) -> Grid:
     """Say which tested points are neighbours in time, in frequency or on the scalp."""
-    like, links = group.first, None
+    like, links = group.first, rows_apart(group.first)
     if adjacency is not None and "channel" not in like.axes:
         raise ValueError(f"{like.label} has no channels. Leave out adjacency.")
     if adjacency is not None and len(like.axes["channel"]) == 1:
@@ -126,35 +127,35 @@ def findings(
 
 def warn_of_unused(
     function: Callable[..., object],
-    found: Findings,
+    ran: Mapping[str, object],
+    axes: Axes,
+    mask: Array,
     level: SecondLevel,
     selection: Selection,
 ) -> None:
     """Name the arguments that the test which ran had no use for."""
-    ran = found["settings"]
     if ran["correction"] != "cluster":
         when = "unless correction='cluster' is applied to several points"
         warn_unused(function, when, cluster_alpha=level.cluster_alpha)
     if ran["correction"] != "korn":
         when = "unless correction='korn' is applied to several points"
         warn_unused(function, when, n_false=level.n_false)
-    if ran.get("nulls") == {} and np.size(found["mask"]) > 1:
+    if ran.get("nulls") == {} and np.size(mask) > 1:
         when = f"with correction={level.correction!r}, as nothing was permuted"
         warn_unused(function, when, n_permutations=level.n_permutations)
-    if not found["axes"]:
+    if not axes:
         (tmin, tmax), when = selection.span, "for scores of whole epochs"
         warn_unused(function, when, tmin=tmin, tmax=tmax, average=selection.average)
 
 
 def infer(
     contrast: Contrast,
-    group: Group,
+    like: LabelledMap,
+    grid: Grid,
     level: SecondLevel,
-    adjacency: GivenAdjacency | None,
     n_subjects: int,
 ) -> Findings:
     """Correct a contrast, and record in the settings what really ran."""
-    like, grid = group.first, grid_of(group, adjacency)
     p, corrected, permuted, labels = level.correct(contrast, grid)
     if level.permutes and p.size > 1 and contrast.smallest_p > level.alpha:
         warn(

@@ -8,7 +8,7 @@ import pandas as pd
 from ..core.checks import Array, check_int, check_positive, check_size, warn
 from ..core.trials import channel_types
 from ..core.types import Picks
-from ..results.labelled import LabelledMap
+from ..results.labelled import NAMED, LabelledMap
 from ..stats import latency
 
 
@@ -25,9 +25,9 @@ def course_of(
             "without average=True."
         )
     own = own.layered(strength=np.nan_to_num(strength, nan=-np.inf)).select(picks, band)
-    if "channel" in own.axes and picks is None:
+    if (first := next(iter(own.axes))) in NAMED and picks is None:
         peaks = own.layers["strength"].reshape(len(own.values), -1).max(axis=1)
-        own = own.on_channels([own.axes["channel"][peaks.argmax()]])
+        own = own.select([own.axes[first][peaks.argmax()]])
     if "channel" in own.axes and len(set(channel_types(own.info))) > 1:
         raise ValueError("picks must be channels of one type.")
     if "freq" in own.axes and band == (None, None):
@@ -61,7 +61,7 @@ def date_effect(
             "score, or correct power for its baseline and avoid the epoch's edges."
         )
     sign = sign or (1 if curves.mean(0).max() >= -curves.mean(0).min() else -1)
-    where = {f"{k}s": list(part.axes[k]) for k in ("channel", "freq") if k in part.axes}
+    where = {f"{k}s": list(part.axes[k]) for k in (*NAMED, "freq") if k in part.axes}
     return course.axes["time"][known], sign * curves, {**where, "sign": sign}
 
 

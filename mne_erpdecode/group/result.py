@@ -225,6 +225,12 @@ class GroupStatistics(Result):
         size = studentised(mean, values.var(axis=0, ddof=1))
         return Effect(mean, size, size * np.sqrt(n), n - 1, n)
 
+    def _cluster_effect(self, points: Array) -> tuple[float, float]:
+        """Give the mean effect at some flat points, and its standardised size."""
+        units = self._units().reshape(len(self.values), -1)
+        effect = self._effect(units[:, points].mean(axis=1))
+        return float(effect.value), float(effect.size)
+
     @property
     def clusters(self) -> pd.DataFrame:
         """The clusters, most significant first.
@@ -232,17 +238,15 @@ class GroupStatistics(Result):
         With ``correction="cluster"`` these are all that formed; otherwise they are the
         connected significant points, with their smallest corrected p-value. Each row
         gives the extent, the peak, the summed statistic (``mass``), the mean ``effect``
-        and its ``effect_size``: Cohen's d, or the correlation. ``value`` is the effect
-        in the figures' ``unit``. As a cluster is chosen for being large, its effect is
-        overestimated, and its edges date nothing.
+        and its ``effect_size``: Cohen's d, the correlation or partial eta squared.
+        ``value`` is the effect in the figures' ``unit``. As a cluster is chosen for
+        being large, its effect is overestimated, and its edges date nothing.
         """
         statistic, own = np.ravel(self.statistic), self._map(self.mean)
-        values = self._units().reshape(len(self.values), -1)
         units, factors = map(np.ravel, own.units())
 
         def describe(points: Array, peak: int) -> list[float | str]:
-            effect = self._effect(values[:, points].mean(axis=1))
-            value, size = float(effect.value), float(effect.size)
+            value, size = self._cluster_effect(points)
             mass = statistic[points].sum()
             return [
                 statistic[peak],
@@ -317,6 +321,7 @@ class GroupStatistics(Result):
             ``group`` and for the difference. ``attrs`` names the channels, frequencies
             and sign.
         """
+        self._units()  # which an ANOVA's term lacks
         samples = self._samples()
         effects = np.concatenate(list(samples.values())) - self._levels
         own = self._map(self.mean).layered(effects=effects).select(span=(tmin, tmax))
@@ -390,8 +395,10 @@ class GroupStatistics(Result):
         return factors[()]
 
     def _details(self) -> str:
-        n = sum(map(len, self._samples().values()))
-        return text.details(self.settings, np.asarray(self.tested), n)
+        return text.details(self.settings, np.asarray(self.tested), self._n_given())
+
+    def _n_given(self) -> int:
+        return sum(map(len, self._samples().values()))
 
     def _methods_text(self) -> str:
         against = {

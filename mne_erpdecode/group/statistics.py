@@ -32,7 +32,7 @@ from .inference import (
     warn_of_unused,
 )
 from .result import GroupStatistics, traits
-from .subjects import Group, Results, Selection, collect, swap_channels
+from .subjects import Group, Results, Selection, collect, is_held_out, swap_channels
 
 
 class _Reference(NamedTuple):
@@ -200,6 +200,11 @@ def group_statistics(
     selection = Selection(picks, (fmin, fmax), (tmin, tmax), average)
     if test != "yuen":
         warn_unused(group_statistics, "unless test='yuen'", trim=trim)
+    if any(map(is_held_out, keyed(results).values())):
+        raise ValueError(
+            "Scores of decode_across share their training data, so a test over "
+            "subjects does not apply. Use its own p_value, with n_permutations."
+        )
     (group,) = collect({"": (keyed(results), measure)}, selection)
     values, tail = group.values, check_tail(tail, int(not group.first.signed))
     if test == "prevalence":
@@ -223,9 +228,17 @@ def group_statistics(
             permuted=[group.permuted("")[i] for i in group.order] if permuted else None,
             skewed=not permuted and _count_trials(group),
         )
-        found, bounds = infer(contrast, group, level, adjacency, len(values)), {}
+        grid = grid_of(group, adjacency)
+        found, bounds = infer(contrast, group.first, grid, level, len(values)), {}
     found["settings"] |= {"reference": reference.kind, "n_results": group.n_results}
-    warn_of_unused(group_statistics, found, level, selection)
+    warn_of_unused(
+        group_statistics,
+        found["settings"],
+        found["axes"],
+        found["mask"],
+        level,
+        selection,
+    )
     return GroupStatistics(
         subjects=list(group.measures),
         values=values,

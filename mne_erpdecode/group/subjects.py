@@ -13,9 +13,10 @@ from ..core.checks import Array, check_size, warn
 from ..core.maps import COHERENCE
 from ..core.types import Map, Picks
 from ..results.join import class_keys, join
-from ..results.labelled import LabelledMap
+from ..results.labelled import NAMED, LabelledMap
 from ..results.mapped import MapResult
 from ..results.measure import map_measure, to_consistency
+from ..results.terms import Terms
 
 #: One result, or several of one subject.
 Subject: TypeAlias = MapResult | Map | Sequence[MapResult | Map]
@@ -34,7 +35,7 @@ class Selection:
     @property
     def averaged(self) -> list[str]:
         """The axes to average over."""
-        dims = ["train_time", "time", *["channel"] * (self.picks is not None)]
+        dims = ["train_time", "time", *NAMED * (self.picks is not None)]
         return [*dims, *["freq"] * (self.band != (None, None))] * bool(self.average)
 
 
@@ -122,6 +123,21 @@ def warn_of_bias(groups: Sequence[Group], n_trials: Sequence[float] | Array) -> 
         )
 
 
+def common_level(groups: Sequence[Group], names: Sequence[str]) -> float | None:
+    """Give the level that all sides have without an effect; warn if they differ."""
+    first = groups[0].first
+    levels = [[m.reference for m in group.measures.values()] for group in groups]
+    means = np.array([np.array(own, float).mean() for own in levels])
+    if np.ptp(means) > 0.01 and not first.relative:
+        each = " and ".join(f"{mean:.3g} for {k}" for k, mean in zip(names, means))
+        warn(
+            f"Without any effect, {first.label} is {each}, so they differ anyway. "
+            "Analyse them alike."
+        )
+        return None
+    return None if np.isnan(means.sum()) else float(means.mean())
+
+
 def collect(
     sides: Mapping[str, tuple[Mapping[str, Subject], str | None]], selection: Selection
 ) -> list[Group]:
@@ -179,7 +195,7 @@ def _of_any_trial_count(
     if len(counts) == 1 or any(m.label != COHERENCE.label or m.signed for m in maps):
         return groups
     warn(
-        f"These maps are of {min(counts):g} to {max(counts):g} trials, and fewer trials "
+        f"These maps are of {min(counts):g} to {max(counts):g} trials, and fewer "
         "have more coherence. Its unbiased form, the pairwise phase consistency, is "
         "tested instead; itc_significance gives that as ppc."
     )
@@ -198,12 +214,24 @@ def _measure(result: object, name: str | None) -> LabelledMap:
         if name is not None:
             warn("measure is not used for an Evoked or AverageTFR.")
         return map_measure(result).unbiased()
+    if isinstance(result, Terms):
+        raise TypeError(f"Pass one term of each subject's result: {list(result)}.")
     if not hasattr(result, "_measure"):
         raise TypeError(
             "Each subject must be a decoding, ERSP or model result, an Evoked or an "
             f"AverageTFR, got {type(result).__name__}. Open files with read_result."
         )
+    if is_held_out(result):
+        warn(
+            "Scores of decode_across share their training data, so they are not "
+            "independent, and this test's p-values are too small."
+        )
     return result._measure(name).unbiased()
+
+
+def is_held_out(result: object) -> bool:
+    """Tell a result whose model was trained on the other subjects."""
+    return "held_out" in getattr(result, "settings", {})
 
 
 def _check_classes(maps: Mapping[str, LabelledMap]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.checks import Array
 from ..core.joining import listing
@@ -40,7 +41,10 @@ def name_of_test(s: Mapping[str, Any]) -> str:
 
 def _null_text(s: Mapping[str, Any]) -> str:
     names = dict(_NULLS)
-    if len(s["nulls"]) > 1:
+    if "within" in s:
+        names["flips"] = "sign flips of the subjects' residuals without the term"
+        names["shuffles"] = "permutations of the residuals, where subjects are compared"
+    elif len(s["nulls"]) > 1:
         names["flips"] = "sign flips of each subject's deviation from the common mean"
     every = "all " if s.get("exhaustive") else ""
     sources = " and from ".join(
@@ -107,3 +111,22 @@ def details(s: Mapping[str, Any], tested: Array, n_subjects: int) -> str:
             f"So few subjects allow no p-value below {s['smallest_p']:.2g}."
         )
     return " ".join(sentences)
+
+
+def anova_text(
+    s: Mapping[str, Any],
+    label: str,
+    subjects: pd.DataFrame,
+    between: Mapping[str, list[str]],
+) -> str:
+    """Describe the design of an ANOVA."""
+    parts = [f"{k} within ({', '.join(v)})" for k, v in s["within_levels"].items()]
+    for name, levels in between.items():
+        sizes = (f"{(subjects[name] == level).sum()} {level}" for level in levels)
+        parts.append(f"{name} between subjects ({', '.join(sizes)})")
+    parts += [f"the covariate {name}" for name in s["covariates"]]
+    return (
+        f"{label} in {len(subjects)} subjects entered an ANOVA with "
+        f"{' and '.join(parts)}, whose F allowed each group its own variance (Brunner "
+        "et al., 1997, J Am Stat Assoc 92:1494)."
+    )

@@ -54,6 +54,7 @@ def bare(name: str) -> str:
 
 @functools.cache
 def standard_montage(name: str) -> mne.channels.DigMontage:
+    """Load one of MNE's montages by its old or its new name."""
     if name not in mne.channels.get_builtin_montages():  # renamed in MNE 1.13
         old, new = ("standard", "colin27")[:: 1 if name.startswith("standard") else -1]
         name = name.replace(old, new)

@@ -199,11 +199,11 @@ def _candidates(
 ) -> tuple[Events, Array, Array]:
     """Give the file's events, those that are wanted, and the conditions of these."""
     sources = opened.sources or [make_events(np.empty(0), [])]
-    if alias and how.conditions and isinstance(opened.inst, mne.BaseEpochs):
-        if not conditions.select(best_source(sources, how), how).n_found:
-            names = np.full(len(sources[0]), alias, dtype=object)
-            note = "The events name no condition, so the files' names were taken."
-            sources = [*sources, replace(sources[0], names=names, notes=[note])]
+    named = alias and how.conditions and isinstance(opened.inst, mne.BaseEpochs)
+    if named and not conditions.select(best_source(sources, how), how).n_found:
+        names = np.full(len(sources[0]), alias, dtype=object)
+        note = "The events name no condition, so the files' names were taken."
+        sources = [*sources, replace(sources[0], names=names, notes=[note])]
     for source in sources:
         own = {"event": np.where(source.names == "n/a", None, source.names)} | fields
         absent = {k: v for k, v in own.items() if k not in source.metadata}

@@ -49,3 +49,9 @@ def to_samples(white: Array, temporal: Blocks, bins: Blocks) -> Array:
         total[..., samples] += part @ np.linalg.solve(whitener, weights.T)
         cover[samples] += weights.sum(axis=1)
     return total / cover
+
+
+def binned(data: Array, bins: Blocks) -> Array:
+    """Bin trials, unless they have one value per bin already."""
+    n_bins = sum(weights.shape[1] for _, weights in bins)
+    return data if data.shape[-1] == n_bins else apply(data, bins)

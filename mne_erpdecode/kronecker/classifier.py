@@ -1,11 +1,11 @@
 """A discriminant that uses the space x time structure of trials."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import mne
 import numpy as np
 
-from ..core.checks import Array, check_positive
+from ..core.checks import Array, check_option, check_positive
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
 from ..core.linalg import class_means
@@ -23,6 +23,7 @@ from ..core.types import Label, Scoring
 from ..results.codec import storable
 from . import blocks
 from .discriminant import Discriminant, log_likelihoods
+from .jitter import SPREADS, Views, choose_shifts, pooled
 from .matrix_normal import Whitening, adapt, contrasts, project
 from .runner import KroneckerFolds
 
@@ -46,12 +47,18 @@ class KroneckerLDA(TrialClassifier):
     adaptive : bool
         Whether each trial is also whitened with its own covariance, which tames
         artefacts and bursts of rhythm. False gives a strictly linear classifier.
+    jitter : float | str
+        The SD of the response's latency in seconds, over which the likelihood is
+        averaged. ``"auto"`` chooses it from the training trials. With any but 0,
+        permutations no longer share their work.
     %(priors info)s
 
     Attributes
     ----------
     classes_, priors_ : numpy.ndarray
         The classes, and the prior probabilities that ``predict_proba`` assumes.
+    jitter_ : float
+        The SD that is used, in seconds.
 
     References
     ----------
@@ -72,6 +79,9 @@ class KroneckerLDA(TrialClassifier):
         "_midpoint",
         "_patterns",
         "_order",
+        "jitter",
+        "jitter_",
+        "_shifts",
     )
 
     def __init__(
@@ -79,11 +89,13 @@ class KroneckerLDA(TrialClassifier):
         *,
         bin_width: float = 0.04,
         adaptive: bool = True,
+        jitter: float | Literal["auto"] = 0,
         priors: Priors = "uniform",
         info: mne.Info | None = None,
     ) -> None:
         self.bin_width = bin_width
         self.adaptive = adaptive
+        self.jitter = jitter
         self.priors = priors
         self.info = info
 
@@ -99,8 +111,8 @@ class KroneckerLDA(TrialClassifier):
         priors = in_class_order(self.priors, self.classes_, "priors")
         self.priors_ = resolve_priors(priors, y)
         self._order = np.arange(len(self.classes_))  # of the fitted classes
-        bins = self._bins(self.info_["sfreq"], data.shape[2])
-        noise = Whitening(blocks.apply(data, bins), self._types, bins)
+        bins = self._bins(self.info_["sfreq"], len(self.times_))
+        noise = Whitening(blocks.binned(data, bins), self._types, bins)
         self._spatial, self._centre = noise.spatial, noise.centre
         self._temporal = [
             (start, weights @ whitener)
@@ -109,7 +121,15 @@ class KroneckerLDA(TrialClassifier):
         self._signal = noise.strong_signal(y)
         discriminant = Discriminant(noise.tamed(self.adaptive, self._signal))
         (self._filters,), (patterns,) = discriminant.filters(y[None])
-        (self._slope,), (self._midpoint,) = discriminant.calibration(y[None])
+        self.jitter_, self._shifts = 0.0, None
+        if spreads := self._spreads():
+            reach = min(int(np.ceil(2.5 * max(spreads))), len(self.times_) // 4)
+            views = self._views(data, reach)
+            found = choose_shifts(discriminant, y, views, spreads)
+            self._shifts, self._slope, self._midpoint, spread = found
+            self.jitter_ = spread / self.info_["sfreq"]
+        else:
+            (self._slope,), (self._midpoint,) = discriminant.calibration(y[None])
 
         # Haufe's covariance times filter, with the model's covariance: the sample
         # covariance would bring back the noise that the shrinkage took out.
@@ -119,16 +139,42 @@ class KroneckerLDA(TrialClassifier):
         to_sensors = noise.units * np.linalg.pinv(noise.spatial * noise.units.T)
         self._patterns = blocks.to_samples(to_sensors @ patterns, noise.temporal, bins)
 
+    def _spreads(self) -> list[float]:
+        """List the SDs of the latency to choose from, in samples."""
+        if isinstance(self.jitter, str):
+            check_option("jitter, unless an SD in seconds,", self.jitter, ["auto"])
+        elif self.jitter != 0 and check_positive("jitter", self.jitter) > 0.5:
+            raise ValueError(f"jitter={self.jitter} is too long: give seconds.")
+        seconds = SPREADS if isinstance(self.jitter, str) else [self.jitter]
+        return [sd * self.info_["sfreq"] for sd in seconds] * any(seconds)
+
+    def _views(self, data: Array, reach: int) -> Views:
+        model = self._spatial, self._temporal, self._centre
+        return Views(data, *model, self._signal if self.adaptive else None, reach)
+
     def _score_classes(self, data: Array) -> Array:
-        white = self._spatial @ blocks.apply(data, self._temporal) - self._centre
-        if self.adaptive:
-            white = adapt(white, self._signal)
-        odds = self._slope * (project(white, self._filters) - self._midpoint)
+        if self._shifts is not None:
+            views = self._views(data, len(self._shifts[0]) // 2)
+            scores = pooled(views.scores(self._filters), *self._shifts)
+        else:
+            white = self._spatial @ blocks.apply(data, self._temporal) - self._centre
+            if self.adaptive:
+                white = adapt(white, self._signal)
+            scores = project(white, self._filters)
+        odds = self._slope * (scores - self._midpoint)
         return log_likelihoods(odds)[:, self._order] + np.log(self.priors_)
+
+    @property
+    def _shares_folds(self) -> bool:
+        return type(self) is KroneckerLDA and self.jitter == 0
+
+    def _reduced(self, trials: Trials) -> Array:
+        bins = self._bins(trials.info["sfreq"], len(trials.times))
+        return blocks.binned(trials.data, bins) if self._shares_folds else trials.data
 
     def _runner(self, trials: Trials, scoring: Scoring) -> KroneckerFolds | None:
         """Give a faster equivalent of refitting, unless a subclass may differ."""
-        if type(self) is not KroneckerLDA:
+        if not self._shares_folds:
             return None
         return KroneckerFolds(
             trials.data,
@@ -148,11 +194,17 @@ class KroneckerLDA(TrialClassifier):
             fields = fields | {"_temporal": [(0, fields["_temporal"])]}
         return {"_order": np.arange(len(fields["classes_"]))} | fields
 
+    def _from_format2(self, fields: dict[str, Any]) -> dict[str, Any]:
+        return {"jitter": 0, "jitter_": 0.0, "_shifts": None} | fields
+
     def _model_text(self) -> str:
+        sd = "chosen in each training set"
+        sd = sd if isinstance(self.jitter, str) else f"of {1000 * self.jitter:g} ms"
+        shifts = f"averaged over latencies with an SD {sd}, " * bool(self.jitter)
         return (
             "a discriminant with a space-by-time noise covariance and singular-value "
             "shrinkage (Gavish and Donoho, 2017, IEEE Trans Inf Theory 63:2137) on "
-            f"{1000 * self.bin_width:g} ms bins, "
+            f"{1000 * self.bin_width:g} ms bins, {shifts}"
             f"{'with' if self.adaptive else 'without'} each trial's own whitening, and "
             f"with {priors_text(self.priors, self.classes_, self.priors_)}"
         )

@@ -117,19 +117,28 @@ class Discriminant:
         They come from scores of trials that the filter was not fitted on, since its
         own training trials always look well separated.
         """
-        member = linalg.membership(Y)
-        counts = member.sum(axis=2, keepdims=True)
-        rank = (member * member.cumsum(axis=2)).sum(axis=1) - 1
-        fold = rank % np.minimum(counts.min(axis=1), _N_INNER)
-        rows = contrasts(counts.shape[1])
-        scores = np.empty((*Y.shape, len(rows)))
+        fold = inner_folds_of(Y)
+        scores = np.empty((*Y.shape, len(contrasts(Y.max() + 1))))
         for index in range(int(fold.max()) + 1):
             held = fold == index
             live = held.any(axis=1)
             inner = self.scores(np.where(held, -1, Y)[live], self.white)
             scores[held] = inner[held[live]]
-        means = member @ scores / counts
-        variance = np.maximum((scores - member.mT @ means).var(axis=1), 1e-12)
-        # With no out-of-fold evidence, stay near even odds without reversing the order.
-        gap = np.maximum(np.vecdot(rows, means.mT), 0.05 * np.sqrt(variance))
-        return gap / variance, np.vecdot(np.abs(rows), means.mT) / 2
+        return calibrate(Y, scores)
+
+
+def inner_folds_of(Y: Array) -> Array:
+    """Deal each class's trials out to the folds of the calibration."""
+    member = linalg.membership(Y)
+    rank = (member * member.cumsum(axis=2)).sum(axis=1) - 1
+    return rank % np.minimum(member.sum(axis=2).min(axis=1, keepdims=True), _N_INNER)
+
+
+def calibrate(Y: Array, scores: Array) -> tuple[Array, Array]:
+    """Give slopes and midpoints from held-out (labellings, trials, contrasts)."""
+    member, rows = linalg.membership(Y), contrasts(Y.max() + 1)
+    means = member @ scores / member.sum(axis=2, keepdims=True)
+    variance = np.maximum((scores - member.mT @ means).var(axis=1), 1e-12)
+    # With no out-of-fold evidence, stay near even odds without reversing the order.
+    gap = np.maximum(np.vecdot(rows, means.mT), 0.05 * np.sqrt(variance))
+    return gap / variance, np.vecdot(np.abs(rows), means.mT) / 2

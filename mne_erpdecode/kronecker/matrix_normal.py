@@ -140,9 +140,19 @@ def adapt(white: Array, signal: Array) -> Array:
     burst, is thereby turned down in that trial alone. The ``signal`` space does not
     count, or a strong response would suppress itself.
     """
+    return times_own(white, own_whiteners(white, signal))
+
+
+def own_whiteners(white: Array, signal: Array) -> Array:
+    """Give the symmetric matrix of :func:`adapt` for each trial."""
     noise = white
     if len(signal):
         noise = white - (project(white, signal) @ signal).reshape(white.shape)
     own = linalg.smaller_gram(noise) / max(white.shape[1:])
-    inverse = np.linalg.inv(own + _TAIL * np.eye(own.shape[1]))
-    return white @ inverse if white.shape[1] > white.shape[2] else inverse @ white
+    return np.linalg.inv(own + _TAIL * np.eye(own.shape[1]))
+
+
+def times_own(values: Array, whiteners: Array) -> Array:
+    """Apply those matrices to (..., channels, bins), along the shorter axis."""
+    tall = values.shape[-2] > values.shape[-1]
+    return values @ whiteners if tall else whiteners @ values

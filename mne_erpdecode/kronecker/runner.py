@@ -37,7 +37,7 @@ class KroneckerFolds(SharedFolds[_Fold]):
         priors: Priors,
         ranks_suffice: bool,
     ) -> None:
-        self.binned, self.types, self.bins = blocks.apply(data, bins), types, bins
+        self.binned, self.types, self.bins = blocks.binned(data, bins), types, bins
         self.adaptive, self.priors = adaptive, priors
         super().__init__(4 * self.binned.nbytes, ranks_suffice)
 

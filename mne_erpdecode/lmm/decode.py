@@ -1,13 +1,26 @@
 """Decoding Epochs with the linear mixed model."""
 
+from functools import partial
+
 import mne
 
 from ..core.checks import Seed, resolve_seed
 from ..core.docs import fill_doc
 from ..core.priors import Priors, in_class_order
-from ..core.types import CV, Conditions, ExchangeName, PerEpoch, Picks, Scoring, Verbose
-from ..decoding.whole_epoch import name_classes, prepare
-from ..resampling.validation import Refit, cross_validate
+from ..core.types import (
+    CV,
+    Conditions,
+    Confounds,
+    ExchangeName,
+    PerEpoch,
+    Picks,
+    Scoring,
+    Verbose,
+)
+from ..decoding.cross_condition import Selection
+from ..decoding.problem import Problem
+from ..decoding.whole_epoch import name_classes, runner_of
+from ..resampling.validation import cross_validate
 from ..results.base import entry_point
 from .classifier import OPTIONS, Gamma, LMMClassifier
 from .result import LMMDecoding
@@ -32,6 +45,11 @@ def decode_lmm(
     whiten: bool = False,
     priors: Priors = "empirical",
     gamma: Gamma = None,
+    confounds: Confounds = None,
+    test_epochs: mne.BaseEpochs | None = None,
+    test_y: PerEpoch = None,
+    test_conditions: Conditions = None,
+    test_groups: PerEpoch = None,
     n_permutations: int = 0,
     exchange: ExchangeName = "free",
     random_state: Seed = None,
@@ -46,6 +64,7 @@ def decode_lmm(
     ----------
     %(epochs y conditions picks tmin tmax cv groups scoring)s
     %(wavelet fmax filter_share whiten priors gamma)s
+    %(confounds test_epochs test_y test_conditions test_groups)s
     %(n_permutations exchange random_state n_jobs verbose)s
 
     Returns
@@ -60,7 +79,16 @@ def decode_lmm(
     >>> erp.decode_lmm(epochs, random_state=0).estimator.n_coefs_
     24
     """
-    trials, labels = prepare(epochs, y, conditions, groups, picks, (tmin, tmax))
+    problem = Problem.read(
+        epochs,
+        Selection(y, conditions, groups, confounds),
+        picks,
+        (tmin, tmax),
+        test_epochs,
+        Selection(test_y, test_conditions, test_groups),
+    )
+    problem.warn_of_unused(decode_lmm, cv)
+    trials, labels = problem.cleaned, problem.labels
     model = LMMClassifier(
         wavelet=wavelet,
         fmax=fmax,
@@ -70,7 +98,7 @@ def decode_lmm(
         gamma=in_class_order(gamma, labels.classes, "gamma"),
     )
     fields, _ = cross_validate(
-        model._runner(trials, scoring) or Refit(model, trials),
+        problem.runner(partial(runner_of, model, scoring, True, None)),
         labels,
         cv=cv,
         scoring=scoring,
@@ -78,6 +106,7 @@ def decode_lmm(
         seed=resolve_seed(random_state),
         n_jobs=n_jobs,
         exchange=exchange,
+        test_labels=problem.test_labels,
     )
     amplitudes = model.fit(trials, labels.y).amplitudes(trials, labels.y)
     patterns = name_classes(model, labels).get_patterns()

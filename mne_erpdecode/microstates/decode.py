@@ -1,7 +1,7 @@
 """Decoding Epochs from their topographies."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -15,8 +15,19 @@ from ..core.docs import fill_doc
 from ..core.labels import Labels
 from ..core.runner import Fold, Prediction, Runner
 from ..core.trials import Trials
-from ..core.types import CV, Conditions, ExchangeName, PerEpoch, Picks, Scoring, Verbose
-from ..decoding.whole_epoch import name_classes, prepare
+from ..core.types import (
+    CV,
+    Conditions,
+    Confounds,
+    ExchangeName,
+    PerEpoch,
+    Picks,
+    Scoring,
+    Verbose,
+)
+from ..decoding.cross_condition import Selection
+from ..decoding.problem import Problem
+from ..decoding.whole_epoch import name_classes
 from ..resampling.folds import averaging_sets
 from ..resampling.relabelling import exchange_for
 from ..resampling.validation import cross_validate
@@ -96,6 +107,11 @@ def decode_microstates(
     n_splits: int = 10,
     refit: bool = False,
     compare_average: bool = False,
+    confounds: Confounds = None,
+    test_epochs: mne.BaseEpochs | None = None,
+    test_y: PerEpoch = None,
+    test_conditions: Conditions = None,
+    test_groups: PerEpoch = None,
     n_permutations: int = 0,
     exchange: ExchangeName = "free",
     random_state: Seed = None,
@@ -117,6 +133,7 @@ def decode_microstates(
     compare_average : bool
         Whether to score ``model="average"`` on the same folds too, and test the
         difference. See the result's ``comparison``.
+    %(confounds test_epochs test_y test_conditions test_groups)s
     %(n_permutations exchange random_state n_jobs verbose)s
 
     Returns
@@ -150,9 +167,18 @@ def decode_microstates(
         n_average=check_int("n_average", n_average),
         random_state=seed,
     )
-    trials, labels = prepare(epochs, y, conditions, groups, picks, (tmin, tmax))
+    problem = Problem.read(
+        epochs,
+        Selection(y, conditions, groups, confounds),
+        picks,
+        (tmin, tmax),
+        test_epochs,
+        Selection(test_y, test_conditions, test_groups),
+    )
+    problem.warn_of_unused(decode_microstates, cv)
+    trials, labels = problem.cleaned, problem.labels
     estimator._warn_unused()
-    runner = _Runner(estimator, trials, labels.groups)
+    runner = problem.runner(partial(_Runner, estimator, groups=labels.groups))
     validate = partial(
         cross_validate,
         labels=labels,
@@ -160,19 +186,22 @@ def decode_microstates(
         scoring=scoring,
         seed=seed,
         n_jobs=n_jobs,
+        test_labels=problem.test_labels,
     )
     way = exchange_for(labels, exchange)
     tested = partial(validate, exchange=exchange) if n_permutations else validate
     fields, predictions = tested(runner, n_permutations=n_permutations)
     fell_back, test_share = map(np.array, zip(*(p.extra for p in predictions)))
     if compare_average:
-        rival = replace(runner, model=clone(estimator).set_params(model="average"))
+        average = clone(estimator).set_params(model="average")
+        rival = problem.runner(partial(_Runner, average, groups=labels.groups))
         scores = validate(rival, n_permutations=0)[0]["fold_scores"]
         fields["average_fold_scores"] = scores
         fields["comparison"] = compare_scores(
             fields["fold_scores"], scores, test_share.mean()
         )
-    final = name_classes(runner.trained(labels.y, n_jobs=n_jobs), labels)
+    whole = _Runner(estimator, trials, labels.groups)
+    final = name_classes(whole.trained(labels.y, n_jobs=n_jobs), labels)
     if latencies != "top" and (final.fallback_ or fell_back.any()):
         also = " and in the fit on all trials" if final.fallback_ else ""
         warn_fallback(f"in {fell_back.sum()} of {len(fell_back)} folds{also}")

@@ -65,7 +65,7 @@ def run_method(
         arguments |= method.regression
     classes = {label: [code] for label, code in epochs.event_id.items()}
     y: str | Array | None = recording.y
-    # Where a study has settled the kind of y, this subject's values may suggest another.
+    # A study has settled the kind of y; this subject's values may suggest another.
     overruled = y and recording.continuous != is_continuous(epochs.metadata[y])
     if overruled and not recording.continuous:
         y = recording.classes

@@ -11,6 +11,7 @@ from ..core.runner import Fold
 from ..core.types import CV, ExchangeName, Scoring
 from .averaging import AverageSize, Averaging, check_averaging
 from .balancing import Balancing, fixed_priors
+from .confounds import Removal
 from .folds import Folds, FoldSource, Transfer
 from .leaks import warn_about_leaks
 from .relabelling import exchange_for
@@ -46,6 +47,9 @@ class Design:
         self.n_classes = len(labels.classes)
         check_averaging(n_average, labels, self.test_labels, stratify)
         self.exchange = exchange_for(self.test_labels, exchange)
+        self.removal = Removal.of(labels, test_labels)
+        if self.removal is not None:
+            self.removal.warn_if_labels(labels)
         blocks = self.exchange.groups if self.exchange.blocks else None
 
         weighted = self.n_classes > 0 and not stratify and blocks is None
@@ -111,7 +115,7 @@ class Design:
             )
         raise ValueError(
             "Every training fold needs at least 2 trials of each class, but with this "
-            f"cv one has fewer (trials in all: {counts}). {remedy}"
+            f"cv one has fewer (trials in all: {counts}). {remedy}{labels.hint}"
         )
 
     def _draw(self, first: Folds, n_repeats: int) -> list[Folds]:
@@ -221,7 +225,12 @@ class Design:
             "n_used": self.labels.counts(trains),
         }
         if self.transfer:
+            settings["test_epochs"] = True
             settings["n_test_used"] = self.test_labels.counts(tests)
+        if self.removal is not None:
+            equal = self.scorer.ignores_class_sizes or self.balancing.equal
+            score = self.removal.score(self.observed[0], self.scorer, equal)
+            settings["confound_score"] = score
         return settings
 
     def _describe(self, trains: Array, tests: Array) -> str:
@@ -238,6 +247,8 @@ class Design:
             text += ", and their predictions pooled"
             text += ", each relative to its model's training trials" * first.relative
         sentences = [text, f"Performance was measured as {self.scorer.phrase}"]
+        if self.removal is not None:
+            sentences.append(self.removal.describe())
         if self.drops:
             sentences.append("Classes were equalised by dropping random trials")
         if self.priors is not None:

@@ -1,5 +1,6 @@
 """Fitting and questioning any scikit-learn estimator under the design."""
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -88,6 +89,30 @@ def fitted(
             if _needs_groups(splitter := getattr(part, "cv", None)):
                 vars(part)["cv"] = _WithGroups(splitter, groups)
     return model.fit(X, y, **arguments)
+
+
+def last_step(model: BaseEstimator) -> BaseEstimator:
+    """Find the model at the end of any pipelines, searches and MNE wrappers."""
+    if hasattr(model, "steps"):
+        return last_step(model.steps[-1][1])
+    for name in ("best_estimator_", "model_"):
+        if hasattr(model, name):
+            return last_step(getattr(model, name))
+    return model
+
+
+def is_linear(estimator: Estimator | str) -> bool:
+    """Tell the models that are known to weigh the data, and do nothing else."""
+    if isinstance(estimator, str | TrialClassifier):
+        return True
+    plain = "Scaler|Vectorizer|Pipeline|Search|PCA|Select|LinearModel|Function|Linear"
+    return all(
+        re.search(plain, type(part).__name__)
+        or "linear_model" in type(part).__module__
+        or getattr(part, "kernel", None) == "linear"
+        for part in _parts(estimator)
+        if hasattr(part, "fit")
+    )
 
 
 def needs_trials(

@@ -261,7 +261,7 @@ def _k_fold(n_folds: int, labels: Labels, blind: bool) -> Splitter:
         raise ValueError(
             f"cv={n_folds} needs at least {n_folds} trials in each class, but there "
             f"are {labels.describe() if labels.classes else fewest}. Use fewer folds "
-            "or cv='loo'."
+            f"or cv='loo'.{labels.hint}"
         )
     return kind(n_folds, shuffle=True)
 

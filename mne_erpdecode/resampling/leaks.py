@@ -47,6 +47,6 @@ def warn_about_leaks(labels: Labels, folds: Sequence[Fold]) -> None:
         warn(
             f"{count / n_tested:.0%} of the test epochs overlap a training epoch in "
             "time. If neighbouring epochs tend to share their label, or to alternate, "
-            "that inflates the score. Shorten the epochs, or pass groups= (runs, blocks "
-            "or stretches of the recording) to hold neighbours out together."
+            "that inflates the score. Shorten the epochs, or pass groups= (runs, "
+            "blocks or stretches of the recording) to hold neighbours out together."
         )

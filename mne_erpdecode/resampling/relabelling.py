@@ -15,6 +15,7 @@ from ..core.checks import Array, check_option, warn
 from ..core.labels import Labels
 from ..core.types import ExchangeName
 from .serial import changes_slowly
+from .strata import Strata, centred_targets
 
 #: Groups count as blocks if less of the labels' variance than this lies inside them.
 _BLOCKED = {"classes": 0.25, "regression": 0.05}
@@ -55,8 +56,7 @@ class Exchange:
         self.labels, y = labels, labels.y
         n, nothing = len(y), np.zeros(len(y), dtype=int)
         self.groups = nothing if labels.groups is None else combine(labels.groups)
-        values = np.eye(len(labels.classes))[y] if labels.classes else labels.targets()
-        values = values - values.mean(axis=0)
+        values = centred_targets(labels)
         self.sizes = sizes = np.bincount(self.groups)
         inside = _scatter(values, self.groups) / max(n - len(sizes), 1)
         #: The labels' variance within groups, as a share of all their variance.
@@ -81,6 +81,17 @@ class Exchange:
             recorded = np.minimum.reduceat(recorded[self._order], self._starts)
         #: The units, cell by cell, in the order in which they were recorded.
         self._in_time = np.lexsort((recorded, self._cells))
+        table = None if self.blocks else labels.confounds
+        self._strata = None if table is None else Strata(labels, table)
+        self._divided: dict[bytes, Array] = {}
+
+    def _alike(self, cells: Array) -> Array:
+        """Divide cells further, so that their trials are alike in the confounds."""
+        if self._strata is None:
+            return cells
+        if (key := cells.tobytes()) not in self._divided:
+            self._divided[key] = self._strata(cells)
+        return self._divided[key]
 
     def _log_count(self, cells: Array) -> float:
         """Give the logarithm of the number of distinct relabellings."""
@@ -127,7 +138,7 @@ class Exchange:
 
     def draw(self, rng: np.random.Generator, cells: Array | None = None) -> Array:
         """Draw a relabelling, within ``cells`` if given."""
-        cells = self._cells if cells is None else cells
+        cells = self._alike(self._cells if cells is None else cells)
         source = np.empty(len(cells), dtype=int)
         source[np.argsort(cells, kind="stable")] = np.lexsort(
             (rng.random(len(cells)), cells)
@@ -161,12 +172,13 @@ class Exchange:
 
     def _log_arrangements(self) -> float:
         """Give the logarithm of the number of labellings that can be drawn."""
-        return self._log_count(self._cells)
+        return self._log_count(self._alike(self._cells))
 
     def _log_mirrors(self) -> float:
         """Likewise, of those that are the true one with the labels renamed."""
-        table = np.zeros((self._cells.max() + 1, self.unit_labels.max() + 1), dtype=int)
-        np.add.at(table, (self._cells, self.unit_labels), 1)
+        cells = self._alike(self._cells)
+        table = np.zeros((cells.max() + 1, self.unit_labels.max() + 1), dtype=int)
+        np.add.at(table, (cells, self.unit_labels), 1)
         if self.labels.classes:
             return _log_orders(combine(*table[:, table.any(axis=0)]))
         return np.log(1 + (self._reversible() and (table == table[:, ::-1]).all()))
@@ -184,25 +196,27 @@ class Exchange:
         """
         return float(np.exp(mirrored * self._log_mirrors() - self._log_arrangements()))
 
-    def warn_of_limits(self, alpha: float = 0.05, mirrored: bool = True) -> None:
+    def warn_of_limits(
+        self, alpha: float = 0.05, mirrored: bool = True, what: str = "labels"
+    ) -> None:
         """Say so if a test would have little or no power, or miss its level."""
         units = "groups" if self.blocks else "trials"
         if (floor := self.smallest_p(mirrored)) > alpha * (1 + 1e-9):
             warn(
-                f"The labels of these {len(self._cells)} {units} can be {self.verb} in "
+                f"The {what} of these {len(self._cells)} {units} can be {self.verb} in "
                 f"only {np.exp(self._log_arrangements()):.0f} ways, so p cannot fall "
                 f"below {floor:.2g}, and the test has no power at {alpha:g}. "
                 + self._remedy(units)
             )
         elif not self.blocks and self._mixing < 0.5:
             warn(
-                f"The labels differ mostly between groups, but are {self.verb} within "
+                f"The {what} differ mostly between groups, but are {self.verb} within "
                 "them, so the test has little power: it sees only what differs inside "
                 "a group. To test between groups, give each group one label."
             )
         if self._ignores_slow_labels():
             warn(
-                f"The labels change slowly: neighbouring {units} are more alike than "
+                f"The {what} change slowly: neighbouring {units} are more alike than "
                 "shuffled ones. If the signal drifts too, p-values from free "
                 "permutations are too small. Pass exchange='shift'"
                 + ("." if self.blocks else ", or each block of one label as a group.")
@@ -220,7 +234,8 @@ class Exchange:
         """Say where labels are exchanged, to follow "Labels were" and ``verb``."""
         if self.blocks:
             return "between whole groups"
-        return "between trials" if len(self.sizes) == 1 else "within groups"
+        where = "between trials" if len(self.sizes) == 1 else "within groups"
+        return where + ", among those alike in the confounds" * bool(self._strata)
 
 
 class Shift(Exchange):

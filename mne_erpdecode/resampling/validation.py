@@ -1,7 +1,7 @@
 """Cross-validation of a whole-epoch model, and its permutation test."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -70,11 +70,13 @@ def cross_validate(
     even_handed: bool = False,
     split_folds: bool = True,
     observer: Runner | None = None,
+    test_labels: Labels | None = None,
 ) -> tuple[dict[str, Any], list[Prediction]]:
     """Score a runner; return the fields of a ``Decoding`` and each fold's output.
 
     ``split_folds=False`` hands the runner all folds in one call. ``observer`` takes
-    its place for the true labels, to keep more of each fold.
+    its place for the true labels, to keep more of each fold. With ``test_labels``, the
+    runner has those trials after the others.
     """
     check_int("n_permutations", n_permutations, 0)
     check_size(8 * n_permutations, "The permutations", "Lower n_permutations.")
@@ -82,6 +84,7 @@ def cross_validate(
         warn_unused(cross_validate, "without n_permutations", exchange=exchange)
     design = Design(
         labels,
+        test_labels=test_labels,
         cv=cv,
         seed=seed,
         scoring=scoring,
@@ -89,15 +92,12 @@ def cross_validate(
         even_handed=even_handed,
     )
     test = Permutations.of(design, n_permutations)
-    n_folds = len(design.folds)
-    parts = chunks(n_folds, -(-n_folds // _N_TASKS) if split_folds else n_folds)
-    size = test.shared * runner.batch_size or -(-n_permutations // _N_TASKS)
-    indices = np.arange(n_permutations)
-    tasks = [*parts, *(indices[rows] for rows in chunks(n_permutations, size))]
-    work = partial(_run, observer or runner, runner, test)
-    outputs = list(run_tasks(work, tasks, n_jobs if len(tasks) > 1 else 1, "Decoding"))
-    predictions = [item for output in outputs[: len(parts)] for item in output]
-    null = np.array([item for output in outputs[len(parts) :] for item in output])
+    if design.transfer:
+        predictions, null = _transfer(observer or runner, test)
+    else:
+        predictions, null = _folds(
+            observer or runner, runner, test, split_folds, n_jobs
+        )
     fold_scores = design.observed[0].fold_scores(design.scorer, predictions)
     score = float(fold_scores.mean())
     fields = {
@@ -110,7 +110,45 @@ def cross_validate(
         "p_value": float(p_value(score, null)) if n_permutations else None,
         "settings": test.record(),
     }
-    return fields | _per_trial(labels, predictions), predictions
+    return fields | _per_trial(
+        replace(design.test_labels, classes=labels.classes), predictions
+    ), predictions
+
+
+def _folds(
+    observer: Runner,
+    runner: Runner,
+    test: Permutations,
+    split_folds: bool,
+    n_jobs: int | None,
+) -> tuple[list[Prediction], Array]:
+    """Give the predictions for the true labels, and the scores of permuted ones."""
+    n_folds = len(test.design.folds)
+    parts = chunks(n_folds, -(-n_folds // _N_TASKS) if split_folds else n_folds)
+    size = test.shared * runner.batch_size or -(-test.n // _N_TASKS)
+    indices = np.arange(test.n)
+    tasks = [*parts, *(indices[rows] for rows in chunks(test.n, size))]
+    work = partial(_run, observer, runner, test)
+    outputs = list(run_tasks(work, tasks, n_jobs if len(tasks) > 1 else 1, "Decoding"))
+    predictions = [item for output in outputs[: len(parts)] for item in output]
+    null = np.array([item for output in outputs[len(parts) :] for item in output])
+    return predictions, null
+
+
+def _transfer(runner: Runner, test: Permutations) -> tuple[list[Prediction], Array]:
+    """Likewise for a separate test set, whose predictions no permutation changes."""
+    design, n = test.design, len(test.design.labels.y)
+    (train, rows), y = design.folds[0], np.r_[design.labels.y, design.test_labels.y]
+    (own,) = runner(y, [(train, rows + n)])
+    own.test = own.test - n
+    proba = None if own.proba is None else own.proba[None]
+    once = Prediction(own.test, own.predicted[None], own.decision[None], proba)
+    null = [
+        repeat.mean_score(design.scorer, [once])
+        for part in chunks(test.n, 2**20 / len(rows))
+        for (repeat,) in test.repeats(np.arange(test.n)[part])
+    ]
+    return [own], np.concatenate([[], *null])
 
 
 def _run(
@@ -126,7 +164,7 @@ def _run(
             ((repeat,),) = test.repeats(indices)
             Y = repeat.y.astype(design.labels.y.dtype)
             predictions = (
-                runner.batch(Y, repeat.folds)
+                runner.batch(Y, repeat.folds, repeat.pooled)
                 if batched
                 else _predict(runner, Y[0], repeat, slice(None))
             )

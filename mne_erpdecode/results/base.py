@@ -27,7 +27,8 @@ T = TypeVar("T")
 Layout: TypeAlias = tuple[Axes, dict[str, tuple[str, ...]]]
 
 #: Arguments that hold data, or that cannot change a result.
-_NOT_SETTINGS = {"epochs", "inst", "results", "n_jobs", "verbose"}
+_NOT_SETTINGS = {"epochs", "inst", "results", "cells", "recordings"}
+_NOT_SETTINGS |= {"n_jobs", "verbose"}
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -43,6 +44,9 @@ class Result:
     def seed(self) -> int | None:
         """The seed that reproduces this result when passed as ``random_state``."""
         return self.settings.get("random_state")
+
+    def _recorded(self) -> None:
+        """Hand the settings on to any results within, once they are complete."""
 
     def _methods_text(self) -> str:
         """Describe how this result was obtained, for a methods section."""
@@ -147,6 +151,8 @@ def _setting(value: object) -> Any:
         if array.dtype.kind in "biufU":
             return array
         return np.array([str(item) for item in array.flat], str).reshape(array.shape)
+    if isinstance(value, pd.DataFrame):
+        return {str(name): _setting(column) for name, column in value.items()}
     if isinstance(value, Mapping):
         return {_setting(key): _setting(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -175,6 +181,7 @@ def entry_point(function: Callable[P, T]) -> Callable[P, T]:
         if isinstance(result, Result):
             given = {k: v for k, v in arguments.items() if k not in _NOT_SETTINGS}
             result.settings = _setting(given | result.settings)
+            result._recorded()
         return result
 
     return call

@@ -4,6 +4,7 @@ They draw its layers too: ``mask``, an interval from ``low`` to ``high``, and th
 of the ``subjects``.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..core.trials import band_rows, channel_types, pick_indices
 from ..core.types import Picks, Times
 from ..viz.canvas import Canvas, Panels
 from ..viz.images import draw_image
-from ..viz.style import colour_scale, ink, level_line, plain, shade, time_axis
+from ..viz.style import colour_scale, colours, ink, level_line, plain, shade, time_axis
 from ..viz.topomap import (
     of_type,
     plot_maps,
@@ -24,10 +25,10 @@ from ..viz.topomap import (
     types_in,
     window_title,
 )
-from .labelled import LabelledMap
+from .labelled import NAMED, LabelledMap
 
 INTERVAL = "mean, 95 % CI"
-_ROWS = {"freq": "Frequency (Hz)", "train_time": "Training time (s)"}
+_ROWS = {"freq": "Frequency (Hz)", "train_time": "Training time (s)", "label": "Region"}
 
 
 def in_unit(own: LabelledMap, ch_type: str | None = None) -> tuple[str, float]:
@@ -45,7 +46,7 @@ def draw_level(axes: Axes, own: LabelledMap) -> None:
 
 def place_of(own: LabelledMap) -> str:
     """Name the channels and frequencies of a map that is drawn as one course."""
-    names = own.axes.get("channel", [])
+    names = own.axes.get("channel", own.axes.get("label", []))
     names = names if len(names) < 9 else [f"{len(names)} channels"]
     ends = dict.fromkeys(f"{f:.3g}" for f in own.axes.get("freq", np.empty(0))[:1])
     ends |= dict.fromkeys(f"{f:.3g}" for f in own.axes.get("freq", np.empty(0))[-1:])
@@ -72,7 +73,9 @@ def plot_map(own: LabelledMap, axes: Panels, picks: Picks = None) -> Canvas:
     else their mean course.
     """
     if picks is not None and np.ndim(own.values) < 3:
-        own = own.select(picks).mean_over("channel")
+        own = own.select(picks).mean_over(*NAMED)
+    if (np.diff(own.axes.get("freq", [])) < 0).any():
+        own = own._of(own.data.sortby("freq"))
     names, shape = list(own.axes), np.shape(own.values)
     if np.size(own.values) == 1:
         return _plot_value(own, axes)
@@ -121,6 +124,26 @@ def _plot_channels(own: LabelledMap, axes: Panels, picks: Picks) -> Canvas:
         mesh = draw_image(panel, own.values[c], *grid, scale, own.mask[c], own.window)
         panel.set_title(plain(own.axes["channel"][c]))
     canvas.colorbar(mesh, plain(own.label))
+    return canvas
+
+
+def plot_rows(own: LabelledMap, names: Sequence[str], axes: Panels) -> Canvas:
+    """Draw each row of a (rows, times) map as a line, with dots where significant."""
+    canvas, times = Canvas(axes, (7.6, 3.6)), own.axes["time"]
+    panel, lone = canvas.axes, "o" if len(times) == 1 else None
+    for name, values, mask, colour in zip(
+        names, own.values, own.mask, colours(len(names))
+    ):
+        panel.plot(
+            times, values, color=colour, label=plain(name), marker=lone, mfc="none"
+        )
+        panel.plot(times[mask], values[mask], "o", color=colour)
+    if own.mask.any():
+        panel.plot([], [], "o", color=ink(), label="significant")
+    draw_level(panel, own)
+    time_axis(panel, times, own.window)
+    panel.set_ylabel(plain(own.label))
+    canvas.legend()
     return canvas
 
 

@@ -12,7 +12,7 @@ from ..core.joining import as_key
 from ..core.maps import map_info
 from ..core.trials import pick_indices
 from ..core.types import Picks
-from .labelled import LabelledMap
+from .labelled import NAMED, LabelledMap
 
 K = TypeVar("K")
 T = TypeVar("T")
@@ -24,8 +24,8 @@ def keyed(
     """Give the subjects by name; those of a list are named by their position."""
     if not isinstance(results, Mapping | list | tuple) or len(results) < least:
         raise ValueError(
-            f"{name} must be a list or dict with one result for each of at least {least} "
-            "subjects."
+            f"{name} must be a list or dict with one result for each of at least "
+            f"{least} subjects."
         )
     items = results.items() if isinstance(results, Mapping) else enumerate(results)
     subjects = {as_key(key): result for key, result in items}
@@ -45,6 +45,8 @@ def join(maps: Mapping[str, LabelledMap], picks: Picks = None) -> list[LabelledM
     joined = _oriented(maps)
     if "channel" in first.axes:
         joined = _on_shared_channels(joined, picks)
+    elif "label" in first.axes:
+        joined = _on_shared_labels([own.select(picks) for own in joined])
     elif picks is not None:
         first.select(picks)
     if not any("tested" in own.layers for own in joined):
@@ -63,7 +65,7 @@ def check_alike(one: tuple[str, LabelledMap], other: tuple[str, LabelledMap]) ->
             f"{(first.label, *first.axes)}. Analyse all alike, and give different "
             "methods the same scoring."
         )
-    for name in sorted(first.axes.keys() - {"channel"}):
+    for name in sorted(first.axes.keys() - set(NAMED)):
         axis, wanted = own.axes[name], first.axes[name]
         if len(axis) != len(wanted) or np.abs(axis - wanted).max() > 1e-6:
             raise ValueError(
@@ -103,6 +105,16 @@ def _oriented(maps: Mapping[str, LabelledMap]) -> list[LabelledMap]:
             own = replace(own, classes=[named[name] for name in order])
         oriented.append(own)
     return oriented
+
+
+def _on_shared_labels(maps: list[LabelledMap]) -> list[LabelledMap]:
+    every = [set(own.axes["label"]) for own in maps]
+    names = [name for name in maps[0].axes["label"] if all(name in s for s in every)]
+    if not names:
+        raise ValueError("The results have no label name in common. Use one atlas.")
+    if lost := sorted(set.union(*every) - set(names)):
+        warn(f"Left out the labels {lost}, which not every result has.")
+    return [own.on_labels(names) for own in maps]
 
 
 def _on_shared_channels(maps: list[LabelledMap], picks: Picks) -> list[LabelledMap]:

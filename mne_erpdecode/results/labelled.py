@@ -1,7 +1,7 @@
 """Values on named axes: what every result selects, joins, tabulates and draws."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 #: Dimensions in order, with their labels: a list of names, or an array of numbers.
 Axes: TypeAlias = dict[str, Any]
+#: The axes that have names: sensors, and regions of the brain.
+NAMED = ("channel", "label")
 
 
 def dataset(
@@ -47,9 +49,9 @@ class LabelledMap:
     """A score, time course or map, with what it means.
 
     ``axes`` names the dimensions of ``values`` in order, from ``"channel"``,
-    ``"freq"``, ``"train_time"`` and ``"time"``. ``layers`` holds more arrays on those
-    axes, such as ``"mask"``, perhaps stacked along a first one. Where the layer
-    ``"tested"`` is False, the values are NaN.
+    ``"label"``, ``"freq"``, ``"train_time"`` and ``"time"``. ``layers`` holds more
+    arrays on those axes, such as ``"mask"``, perhaps stacked along a first one. Where
+    the layer ``"tested"`` is False, the values are NaN.
     """
 
     values: Array
@@ -89,8 +91,7 @@ class LabelledMap:
         """Take over a Dataset that was made from :attr:`data`."""
         arrays = {str(name): own.to_numpy() for name, own in data.data_vars.items()}
         axes: Axes = {k: data[k].to_numpy() for k in self.axes if k in data.dims}
-        if "channel" in axes:
-            axes["channel"] = axes["channel"].tolist()
+        axes |= {name: axes[name].tolist() for name in NAMED if name in axes}
         values, null, bias = (arrays.pop(k, None) for k in ("values", "null", "bias"))
         assert values is not None
         return replace(
@@ -134,6 +135,11 @@ class LabelledMap:
         kept = self._of(self.data.isel(channel=rows))
         return replace(kept, info=map_info(self.info, rows) if info is None else info)
 
+    def on_labels(self, names: Iterable[object]) -> Self:
+        """Take these regions, in this order."""
+        rows = positions(names, self.axes["label"], "The map", "Pick among those.")
+        return self._of(self.data.isel(label=rows))
+
     def select(
         self,
         picks: Picks = None,
@@ -141,6 +147,8 @@ class LabelledMap:
         span: tuple[float | None, float | None] = (None, None),
     ) -> Self:
         """Take some channels, frequencies and times."""
+        if picks is not None and "label" in self.axes:
+            return self.on_labels(np.ravel(picks).tolist()).select(None, band, span)  # type: ignore[arg-type]
         for given, name, needs in (
             (picks is not None, "picks", "channel"),
             (band != (None, None), "fmin and fmax", "freq"),
@@ -159,6 +167,13 @@ class LabelledMap:
         rows = pick_indices(self.info, picks)
         return part.on_channels([self.info["ch_names"][i] for i in rows])
 
+    def at(self, index: Sequence[int | np.integer]) -> Self:
+        """Take one point, leaving every axis one label long."""
+        point = self._of(self.data.isel({k: [i] for k, i in zip(self.axes, index)}))
+        if "channel" not in self.axes:
+            return point
+        return replace(point, info=map_info(self.info, [int(index[0])]))
+
     def mean_over(self, *dims: str) -> Self:
         """Average the points that have values, leaving those axes one label long.
 
@@ -171,13 +186,13 @@ class LabelledMap:
         flags = [name for name, own in data.data_vars.items() if own.dtype == bool]
         means = data.mean(dims, keepdims=True, skipna="tested" in data)
         means = means.assign({name: means[name] > 0 for name in flags})
-        labels = {k: [np.mean(self.axes[k])] for k in dims if k != "channel"}
+        labels = {k: [np.mean(self.axes[k])] for k in dims if k not in NAMED}
+        labels |= {k: [" + ".join(self.axes[k])] for k in dims if k in NAMED}
         if "channel" in dims:
             if self.field and len(set(channel_types(info))) > 1:
                 raise ValueError(
                     "Channels of several types have no mean. Pass picks of one type."
                 )
-            labels["channel"] = [" + ".join(self.axes["channel"])]
             info = map_info(info, [0])
             mne.rename_channels(info, {info["ch_names"][0]: labels["channel"][0]})
         if "time" in dims:
@@ -193,7 +208,7 @@ class LabelledMap:
 
     def over_time(self) -> Self:
         """Average down to a time course, which for a matrix is its diagonal."""
-        own = self.without("channel", "freq")
+        own = self.without(*NAMED, "freq")
         if "train_time" not in own.axes:
             return own
         data = own.data

@@ -17,7 +17,7 @@ from .base import Layout, Result
 from .codec import storable
 from .figures import plot_map, plot_topomaps
 from .join import join
-from .labelled import LabelledMap, long_frame
+from .labelled import NAMED, LabelledMap, long_frame
 
 TESTS = ("p_uncorrected", "p_corrected", "mask")
 _LIMITS = {
@@ -170,11 +170,30 @@ class Difference(MapResult):
         return plot_topomaps(own, times, (fmin, fmax), ch_type, axes).finish(show)
 
 
+class Controlled(Result):
+    """A decoding result, which may have been controlled for confounds."""
+
+    @property
+    def confound_score(self) -> float | None:
+        """The score of a linear model of the ``confounds`` alone; None without any."""
+        return self.settings.get("confound_score")
+
+    def _confound_facts(self) -> dict[str, str]:
+        score = self.confound_score
+        return {} if score is None else {"confounds alone": f"{score:.3f}"}
+
+
+def rows_apart(own: LabelledMap) -> Array | None:
+    """Give the adjacency that keeps regions from forming clusters with each other."""
+    return np.eye(len(own.values)) if "label" in own.axes else None
+
+
 def peak_text(own: LabelledMap) -> str:
     """Give a map's highest value, or if signed its furthest from 0, and its time."""
     values = np.asarray(own.values)
     best = np.nanargmax(np.abs(values) if own.signed else values)
-    text = f"{values.flat[best]:.3f}"
+    unit, factor = (np.ravel(v)[best] for v in own.units())
+    text = f"{values.flat[best] * factor:.3f} {unit}".strip()
     if "time" not in own.axes:
         return text
     return f"{text} at {own.axes['time'][best % values.shape[-1]]:.3f} s"
@@ -226,7 +245,7 @@ class Tested(MapResult):
         if level is None:
             level = 0.0 if own.null is None else float(own.null.mean())
         effect = np.ravel(own.values - level)
-        links = self._links() if "channel" in own.axes else None
+        links = self._links() if "channel" in own.axes else rows_apart(own)
         grid = Grid(np.shape(own.values) or (1,), links)
         return cluster_table(
             own,
@@ -306,7 +325,7 @@ def cluster_table(
         row = _extent(own.axes, points, peak) | {"p_value": p[points].min()}
         rows.append(row | dict(zip(columns, describe(points, peak))))
     names = list(own.axes)[::-1]
-    spans = [column for name in names for column in _LIMITS.get(name, ["channels"])]
+    spans = [column for name in names for column in _LIMITS.get(name, [f"{name}s"])]
     peaks = [f"peak_{name}" for name in names]
     table = pd.DataFrame(
         rows, columns=[*spans, "n_points", *peaks, *columns, "p_value"]
@@ -323,8 +342,8 @@ def _extent(axes: Mapping[str, Array], points: Array, peak: int) -> dict[str, ob
     indices, tops = np.unravel_index(points, shape), np.unravel_index(peak, shape)
     for (name, axis), index, top in zip(axes.items(), indices, tops):
         row[f"peak_{name}"] = axis[top]
-        if name == "channel":
-            row["channels"] = [axis[i] for i in np.unique(index)]
+        if name in NAMED:
+            row[f"{name}s"] = [axis[i] for i in np.unique(index)]
         else:
-            row |= dict(zip(_LIMITS[name], axis[[index.min(), index.max()]]))
+            row |= dict(zip(_LIMITS[name], (axis[index].min(), axis[index].max())))
     return row

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import mne
 import numpy as np
+from matplotlib.axes import Axes
 from scipy.spatial.distance import squareform
 from scipy.stats import binom
 
@@ -34,6 +35,10 @@ class Dissimilarities(Protocol):
     times: Array
     info: mne.Info
     settings: dict[str, object]
+    places: Axes
+    _pairs: Array | None
+
+    def _links(self) -> Array | None: ...
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,8 @@ class CompareSettings:
     def __post_init__(self) -> None:
         check_option("method", self.method, METHODS)
         check_option("correction", self.correction, CORRECTIONS)
+        if self.partial and self.method == "rho_a":
+            raise ValueError("rho_a has no partial form. Use method='spearman'.")
         check_fraction("alpha", self.alpha)
         check_int("n_permutations", self.n_permutations, 0)
 
@@ -62,7 +69,7 @@ class _Observed:
         self._classes = present.any(axis=0)  # one without any pair takes no part
         self.n_trials = np.array(rdm.n_trials)[self._classes]
         self.kept = cells(self._of_classes(present))
-        self.data = self.vectors(rdm.data)
+        self.data = self.vectors(rdm.data.reshape(-1, *present.shape))
         whole = self.kept.all()
         #: The sets of classes, as a model, whose pairs are missing as wholes.
         self.sets = None if whole else as_categories(squareform(self.kept))
@@ -104,10 +111,13 @@ def compare(
         metric, tested = rdm.settings["metric"], s.n_permutations > 0
         _warn_of_class_sizes(observed.n_trials, metric, fit, name, tested)
         orders = observed.orders(vectors[1:], s)
-        n_scores = len(names) * len(orders) * len(rdm.times)
+        n_scores = len(names) * len(orders) * len(observed.data)
         check_size(n_scores, "The scores", "Lower n_permutations.")
-        statistics = _statistics(fit, orders, len(rdm.times), name, s.alpha)
-        p_uncorrected, p_values = _p_values(statistics, s)
+        statistics = _statistics(fit, orders, len(observed.data), name, s.alpha)
+        statistics = statistics.reshape(*statistics.shape[:2], *rdm.data.shape[:-2])
+        if s.method == "rho_a":  # a model with ties is shorter than 1
+            statistics *= np.linalg.norm(vectors[0])
+        p_uncorrected, p_values = _p_values(statistics, s, rdm._links())
         settings = {
             "others": [names[j] for j in others],
             "n_missing": int(cells(~present).sum()),
@@ -120,6 +130,8 @@ def compare(
             model=matrices[i],
             classes=list(rdm.classes),
             times=rdm.times,
+            places=rdm.places,
+            _pairs=rdm._pairs,
             scores=statistics[0, 0],
             null_scores=statistics[0, 1:],
             p_values=p_values,
@@ -146,12 +158,14 @@ def _check_enough(n_pairs: int, n_others: int) -> None:
 
 
 def _p_values(
-    statistics: Array, s: CompareSettings
+    statistics: Array, s: CompareSettings, links: Array | None
 ) -> tuple[Array, Array] | tuple[None, None]:
     """Give uncorrected and corrected p-values: the largest that any statistic gives."""
     if not s.n_permutations:
         return None, None
-    each = [permutation_p_values(own, s.correction, s.alpha) for own in statistics]
+    each = [
+        permutation_p_values(own, s.correction, s.alpha, links) for own in statistics
+    ]
     uncorrected, corrected = np.max(np.array(each), axis=0)
     return uncorrected, corrected
 

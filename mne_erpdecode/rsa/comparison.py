@@ -20,12 +20,13 @@ from ..viz.canvas import Panels
 from ..viz.style import plain
 from . import figures
 from .metrics import rdm_text
+from .places import Placed
 from .similarity import METHODS
 
 
 @storable("RDMComparison")
 @dataclass(kw_only=True, repr=False, eq=False)
-class RDMComparison(PermutedScores):
+class RDMComparison(Placed, PermutedScores):
     """A model's correlation with the dissimilarities, over time.
 
     Attributes
@@ -64,7 +65,7 @@ class RDMComparison(PermutedScores):
 
     def _measure(self, name: str | None) -> LabelledMap:
         check_option("measure", name, (None, "scores"))
-        axes, null = {"time": self.times}, self.null_scores
+        axes, null = self.places | {"time": self.times}, self.null_scores
         # Permutations within strata keep part of an effect, so are no chance level.
         within = self.settings["others"] or self.settings.get("within_sets")
         free = len(null) > 0 and not within
@@ -113,7 +114,7 @@ class RDMComparison(PermutedScores):
             One row per window.
         """
         return long_frame(
-            {"model": [self.name], "time": self.times},
+            {"model": [self.name]} | self._measure(None).axes,
             score=self.scores,
             **self._test_columns(),
         )

@@ -1,10 +1,14 @@
 """Dissimilarity matrices of Epochs."""
 
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import mne
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from ..core.checks import (
     Array,
@@ -19,21 +23,36 @@ from ..core.docs import fill_doc
 from ..core.labels import Labels, read_labels
 from ..core.neighbourhoods import Windows
 from ..core.overlap import find_shared
+from ..core.parallel import progress
+from ..core.regions import REGION_OPTIONS, RegionLabels, Regions, read_regions
 from ..core.trials import Trials, channel_types, extract, load, type_scales
-from ..core.types import CV, Conditions, PerEpoch, Picks, Verbose
+from ..core.types import (
+    CV,
+    Conditions,
+    Confounds,
+    PerEpoch,
+    Picks,
+    SingleTrials,
+    Verbose,
+)
+from ..resampling.confounds import Removal
 from ..resampling.partitions import check_pairs_meet, distance_folds
 from ..results.base import entry_point
+from ..stats.searchlight import Neighbours, searchlights
 from . import distances, noise
 from .engine import Engine
 from .means import ClassFolds, ClassSums
 from .metrics import METRICS, MetricName
 from .result import RDM
 
+if TYPE_CHECKING:
+    from mne.minimum_norm import InverseOperator
+
 
 @entry_point
-@fill_doc()
+@fill_doc(REGION_OPTIONS)
 def compute_rdm(
-    epochs: mne.BaseEpochs,
+    epochs: SingleTrials,
     y: PerEpoch = None,
     *,
     conditions: Conditions = None,
@@ -46,6 +65,12 @@ def compute_rdm(
     cv: CV = 5,
     groups: PerEpoch = None,
     noise_cov: mne.Covariance | ArrayLike | None = None,
+    confounds: Confounds = None,
+    neighbours: Neighbours | None = None,
+    inverse: "InverseOperator | None" = None,
+    labels: RegionLabels = None,
+    n_components: int = 8,
+    lambda2: float = 1 / 9,
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -54,7 +79,9 @@ def compute_rdm(
 
     Parameters
     ----------
-    %(epochs y conditions picks tmin tmax)s
+    epochs : mne.Epochs | mne.time_frequency.EpochsTFR
+        The trials. An EpochsTFR gives matrices for each frequency.
+    %(y conditions picks tmin tmax)s
     metric : str
         ``"crossnobis"`` is the cross-validated squared Mahalanobis distance
         :footcite:p:`Walther2016`, divided by the number of channels. It is zero on
@@ -75,12 +102,18 @@ def compute_rdm(
         The noise covariance of the picked channels, in the data's units. None
         estimates it within the classes of each training set, with shrinkage. One that
         was estimated from these same trials biases the distances upward.
+    confounds : None | str | list of str | pandas.DataFrame | array-like
+        Metadata columns, or one row per epoch, whose part of the data is removed by a
+        fit in each training set.
+    neighbours : None | int | array-like | scipy.sparse.sparray
+        Gives matrices for each sensor's neighbourhood, as in :func:`decode_sliding`.
+    %(inverse labels n_components lambda2)s
     %(random_state n_jobs verbose)s
 
     Returns
     -------
     RDM
-        One matrix per window.
+        One matrix per window, and per any sensor, region or frequency.
 
     References
     ----------
@@ -94,57 +127,133 @@ def compute_rdm(
     (14, 2, 2)
     """
     check_option("metric", metric, METRICS)
-    epochs = load(epochs)
-    labels = _read_classes(epochs, y, conditions, groups)
-    trials = extract(epochs, picks, tmin, tmax, labels.rows)
-    windows, n_classes = Windows.over(trials, window, step), len(labels.classes)
+    epochs, regions = load(epochs, allow_tfr=True), None
+    if inverse is not None or labels is not None:
+        warn_unused(compute_rdm, "with an inverse", picks=picks, neighbours=neighbours)
+        regions, picks = read_regions(epochs, inverse, labels, n_components, lambda2)
+    else:
+        unused = {"n_components": n_components, "lambda2": lambda2}
+        warn_unused(compute_rdm, "without an inverse", **unused)
+    classes = _read_classes(epochs, y, conditions, groups, confounds)
+    trials = extract(epochs, picks, tmin, tmax, classes.rows)
+    windows, n_classes = Windows.over(trials, window, step), len(classes.classes)
+    outer, places, links = _places(trials, epochs.info, neighbours, regions)
+    shape = *map(len, outer.values()), len(windows.times), n_classes, n_classes
     remedy = "Raise step, narrow tmin and tmax, or pool classes."
-    check_size(len(windows.times) * n_classes**2, "The matrices", remedy)
-    engine = Engine(trials.data, windows, n_classes, n_jobs, metric != "correlation")
-    fold = np.full(len(trials), -1)
+    check_size(np.prod(shape, dtype=float), "The matrices", remedy)
+    if noise_cov is not None and (
+        metric == "correlation" or regions or trials.freqs is not None
+    ):
+        raise ValueError(
+            "noise_cov is for the metrics 'crossnobis' and 'accuracy', on the sensors "
+            "of Epochs. Leave it out."
+        )
+    fold, removal = np.full(len(trials), -1), Removal.of(classes)
     settings: dict[str, object] = {
         "window": windows.length * windows.period,
         "step": windows.stride * windows.period,
         "n_folds": 0,
+        "inverse": regions and True,
+        "labels": regions and len(regions.names),
+        "neighbours": neighbours
+        if neighbours is None or is_int(neighbours)
+        else "given",
+        "removed": removal and removal.describe(),
     }
+    if removal is not None:
+        removal.warn_if_labels(classes)
+    measure: Callable[[Engine, Place], Array]
     if metric == "correlation":
-        data = _correlations(engine, trials, labels, noise_cov)
+        measure = partial(_correlations, classes, removal)
         warn_unused(compute_rdm, "with metric='correlation'", cv=cv, groups=groups)
     else:
-        labels.shared = find_shared(epochs, trials, labels.rows)
-        splits, design = distance_folds(labels, cv, resolve_seed(random_state))
-        if metric == "accuracy":
-            check_pairs_meet(labels, splits)
-        folds = ClassFolds(labels.y, splits)
-        precisions, source = _precisions(engine, trials, folds, noise_cov)
+        classes.shared = find_shared(epochs, trials, classes.rows)
+        splits, design = distance_folds(classes, cv, resolve_seed(random_state))
+        folds = ClassFolds(classes.y, splits, removal)
         dealt = groups is None and (is_int(cv) or isinstance(cv, str))
         if metric == "accuracy":
+            check_pairs_meet(classes, splits)
             distance = distances.accuracy
         elif dealt or folds.tested.all():
             distance = distances.crossnobis
         else:
             distance = distances.crossnobis_of_runs
-        data = engine.matrices(partial(distance, folds=folds, precisions=precisions))
+        given = (
+            None
+            if noise_cov is None
+            else noise.given_covariance(noise_cov, trials.info)
+        )
+        measure = partial(_distances, distance, folds, given)
         for i in reversed(range(len(splits))):
             fold[splits.tests[i]] = i
-        settings |= {"n_folds": len(folds), "design": design, "noise": source}
+        source = "estimated" if noise.has_residuals(folds) else "variance"
+        settings |= {"n_folds": len(folds), "design": design}
+        settings["noise"] = source if given is None else "given"
+    data = np.empty(shape)
+    for out, place in zip(
+        data.reshape(-1, *shape[-3:]),
+        progress(places, "Places", total=int(np.prod(shape[:-3]))),
+    ):
+        out[:] = measure(
+            Engine(place.data, windows, n_classes, n_jobs, metric != "correlation"),
+            place,
+        )
     return RDM(
         info=trials.info,
         data=data,
-        classes=labels.classes,
-        n_trials=np.bincount(labels.y).tolist(),
+        classes=classes.classes,
+        n_trials=np.bincount(classes.y).tolist(),
         times=windows.times,
-        epoch_index=labels.rows,
+        epoch_index=classes.rows,
         fold=fold,
+        places=outer,
+        _pairs=None if links is None else np.array(links.nonzero()),
         settings=settings,
     )
 
 
+class Place(NamedTuple):
+    """The features of one sensor's neighbourhood, one region or one frequency."""
+
+    data: Array
+    types: Array
+    channels: Array | slice = slice(None)
+
+
+def _places(
+    trials: Trials,
+    whole: mne.Info,
+    neighbours: Neighbours | None,
+    regions: Regions | None,
+) -> tuple[Axes, Iterator[Place], sparse.csr_array | None]:
+    """Give the axes before time, their places in turn, and the links of clusters."""
+    if regions is not None:
+        filters = (own[own.any(axis=1)] for own in regions.filters)
+        places = (Place(own @ trials.data, np.zeros(len(own))) for own in filters)
+        return {"label": regions.names}, places, None
+    axes: Axes = {}
+    subsets: Sequence[Array | slice] = [slice(None)]
+    types, links, sheets = channel_types(trials.info), None, trials.data[None]
+    if neighbours is not None:
+        subsets, links = searchlights(neighbours, trials.info, whole)
+        axes["channel"] = list(trials.info["ch_names"])
+    if trials.freqs is not None:
+        axes["freq"], sheets = trials.freqs, np.moveaxis(trials.data, 2, 0)
+    places = (Place(X[:, own], types[own], own) for own in subsets for X in sheets)
+    return axes, places, links
+
+
 def _read_classes(
-    epochs: mne.BaseEpochs, y: PerEpoch, conditions: Conditions, groups: PerEpoch
+    epochs: SingleTrials,
+    y: PerEpoch,
+    conditions: Conditions,
+    groups: PerEpoch,
+    confounds: Confounds,
 ) -> Labels:
     """Read labels that may be many and may be numbers, unless they are measurements."""
-    labels = read_labels(epochs, y, conditions, groups, discrete=True)
+    labels = read_labels(
+        epochs, y, conditions, groups, discrete=True, confounds=confounds
+    )
     fractional = any(isinstance(name, float) and name % 1 for name in labels.classes)
     if fractional and np.median(np.bincount(labels.y)) == 1:
         raise ValueError(
@@ -156,39 +265,45 @@ def _read_classes(
 
 
 def _correlations(
-    engine: Engine, trials: Trials, labels: Labels, noise_cov: object
+    labels: Labels, removal: Removal | None, engine: Engine, place: Place
 ) -> Array:
-    if noise_cov is not None:
-        raise ValueError(
-            "noise_cov is for the metrics 'crossnobis' and 'accuracy'. Leave it out."
-        )
-    types = channel_types(trials.info)
+    types, everyone = place.types, np.arange(len(labels.y))
     if len(types) < 3:
         raise ValueError(
             f"A correlation of patterns needs at least 3 channels, got {len(types)}. "
             "Pick more, or use metric='crossnobis'."
         )
-    scales = type_scales(trials.data, types) if len(set(types)) > 1 else np.ones(1)
-    classes = ClassSums(labels.y, len(labels.classes), np.arange(len(trials)))
+    scales = type_scales(place.data, types) if len(set(types)) > 1 else np.ones(1)
+    classes = ClassSums(labels.y, len(labels.classes), everyone)
     return engine.matrices(
-        partial(distances.correlation, classes=classes, scales=scales)
+        lambda X: distances.correlation(
+            removal(X, everyone) if removal else X, classes, scales
+        )
     )
 
 
-def _precisions(
-    engine: Engine,
-    trials: Trials,
+def _distances(
+    distance: Callable[..., Array],
     folds: ClassFolds,
-    noise_cov: mne.Covariance | ArrayLike | None,
-) -> tuple[list[Array], str]:
-    """Give each fold's inverse noise covariance, and say where it comes from."""
-    if noise_cov is not None:
-        return [noise.given_precision(noise_cov, trials.info)] * len(folds), "given"
-    types = channel_types(trials.info)
-    check_size(4 * len(folds) * len(types) ** 2, "The covariances", "Use fewer folds.")
-    scatter = np.zeros((len(folds) + 1, len(types), len(types)))
-    for part in engine.map(partial(noise.within_class_scatter, folds=folds), "Noise"):
-        scatter += part
-    n_windows = len(engine.windows.times)
-    source = "estimated" if noise.has_residuals(folds) else "variance"
-    return noise.estimated_precisions(scatter, folds, n_windows, types), source
+    covariance: Array | None,
+    engine: Engine,
+    place: Place,
+) -> Array:
+    """Measure distances in the given noise, or in that of each training set."""
+    types = place.types
+    if covariance is not None:
+        own = covariance[place.channels][:, place.channels]
+        precisions = [noise.precision_of(own, types)] * len(folds)
+    else:
+        check_size(
+            4 * len(folds) * len(types) ** 2, "The covariances", "Use fewer folds."
+        )
+        scatter = np.zeros((len(folds) + 1, len(types), len(types)))
+        for part in engine.map(
+            partial(noise.within_class_scatter, folds=folds), "Noise"
+        ):
+            scatter += part
+        precisions = noise.estimated_precisions(
+            scatter, folds, len(engine.windows.times), types
+        )
+    return engine.matrices(partial(distance, folds=folds, precisions=precisions))

@@ -84,7 +84,7 @@ def accuracy(patterns: Array, folds: ClassFolds, precisions: Sequence[Array]) ->
     lead = np.zeros((patterns.shape[1], n_classes, n_classes))
     for fold, (train, _), precision in zip(folds, folds.means(patterns), precisions):
         filters, y = _filtered(train, precision), folds.y[fold.test.rows]
-        scores = _products(patterns[fold.test.rows], filters)
+        scores = _products(folds.cleaned(patterns, fold)[fold.test.rows], filters)
         scores -= np.vecdot(train, filters).T[:, None] / 2
         wins = np.sign(scores[:, np.arange(len(y)), y, None] - scores)
         average = (y == np.arange(n_classes)[:, None]) / fold.test.counts[y]

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.checks import Array
+from ..resampling.confounds import Removal
 
 
 class ClassSums:
@@ -44,7 +45,13 @@ class ClassFold(NamedTuple):
 class ClassFolds:
     """The folds of an analysis, with the trials' classes."""
 
-    def __init__(self, y: Array, splits: Sequence[tuple[Array, Array]]) -> None:
+    def __init__(
+        self,
+        y: Array,
+        splits: Sequence[tuple[Array, Array]],
+        removal: Removal | None = None,
+    ) -> None:
+        self.removal = removal
         n_classes, trials = int(y.max()) + 1, np.arange(len(y))
         self.y, self.all = y, ClassSums(y, n_classes, trials)
         self._folds = []
@@ -67,12 +74,20 @@ class ClassFolds:
     def __iter__(self) -> Iterator[ClassFold]:
         return iter(self._folds)
 
+    def cleaned(self, patterns: Array, fold: ClassFold) -> Array:
+        """Remove any confounds, as the fold's training trials show them."""
+        if self.removal is None:
+            return patterns
+        return self.removal(patterns, np.delete(self.all.rows, fold.left_out.rows))
+
     def means(self, patterns: Array) -> Iterator[tuple[Array, Array]]:
         """Yield each fold's training and test means."""
         total = self.all(patterns)
         for fold in self:
-            left_out = fold.left_out(patterns)
-            test = left_out if fold.test is fold.left_out else fold.test(patterns)
+            own = self.cleaned(patterns, fold)
+            total = total if own is patterns else self.all(own)
+            left_out = fold.left_out(own)
+            test = left_out if fold.test is fold.left_out else fold.test(own)
             yield (
                 (total - left_out) / fold.n_train[:, None, None],
                 test / fold.test.counts.clip(1)[:, None, None],

@@ -48,4 +48,13 @@ def rdm_text(s: Mapping[str, Any], n_classes: int) -> str:
         f"means in windows of {1000 * s['window']:.4g} ms, moved in steps of "
         f"{1000 * s['step']:.4g} ms, as {METRICS[s['metric']].text}."
     )
+    if s.get("labels"):
+        text += (
+            f" That was done in each of {s['labels']} regions, on the "
+            f"{s['n_components']} leading components of its minimum-norm kernel "
+            f"(lambda2 = {s['lambda2']:.3g})."
+        )
+    elif s.get("neighbours"):
+        text += f" That was done for each sensor's {s['neighbours']} neighbours."
+    text += f" {s.get('removed')}." * bool(s.get("removed"))
     return f"{text} {s['design']} {_NOISE[s['noise']]}" if s["n_folds"] else text

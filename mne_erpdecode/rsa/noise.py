@@ -91,8 +91,8 @@ def estimated_precisions(
     return precisions
 
 
-def given_precision(noise_cov: mne.Covariance | ArrayLike, info: mne.Info) -> Array:
-    """Invert the user's covariance, outside its null space."""
+def given_covariance(noise_cov: mne.Covariance | ArrayLike, info: mne.Info) -> Array:
+    """Give the user's covariance of the picked channels."""
     names = info["ch_names"]
     if isinstance(noise_cov, mne.Covariance):
         if missing := [name for name in names if name not in noise_cov.ch_names]:
@@ -108,7 +108,12 @@ def given_precision(noise_cov: mne.Covariance | ArrayLike, info: mne.Info) -> Ar
             f"noise_cov must be an mne.Covariance or a finite {len(names)} x "
             f"{len(names)} array for the picked channels, got {covariance.shape}."
         )
-    weights = _type_weights(covariance, np.array(info.get_channel_types()))
+    return covariance
+
+
+def precision_of(covariance: Array, types: Array) -> Array:
+    """Invert a given covariance, outside its null space."""
+    weights = _type_weights(covariance, types)
     covariance = covariance * weights
     values, vectors = np.linalg.eigh(covariance)
     symmetric = np.allclose(covariance, covariance.T, atol=1e-6)

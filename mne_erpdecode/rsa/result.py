@@ -1,7 +1,7 @@
 """Dissimilarity matrices over time."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -10,14 +10,13 @@ from matplotlib.figure import Figure
 
 from ..core.checks import Array, Seed, check_option, resolve_seed, warn_unused
 from ..core.docs import fill_doc
-from ..core.joining import locate
+from ..core.joining import locate, positions
 from ..core.trials import time_slice
 from ..core.types import Label, Times
 from ..results.base import Layout
 from ..results.codec import storable
-from ..results.figures import plot_map
-from ..results.labelled import LabelledMap
-from ..results.mapped import MapResult
+from ..results.figures import place_of, plot_map
+from ..results.labelled import NAMED, LabelledMap, long_frame
 from ..stats.single_subject import Correction
 from ..viz.canvas import Panels
 from . import figures
@@ -25,7 +24,8 @@ from .compare import CompareSettings, compare
 from .comparison import RDMComparison
 from .distances import classical_scaling
 from .metrics import METRICS, Metric, rdm_text
-from .models import Models, cells
+from .models import Models
+from .places import Placed
 from .similarity import Method
 
 _TIMES = """
@@ -37,13 +37,16 @@ times : None | float | list
 
 @storable("RDM")
 @dataclass(kw_only=True, repr=False, eq=False)
-class RDM(MapResult):
+class RDM(Placed):
     """Dissimilarities between classes, over time.
 
     Attributes
     ----------
     data : numpy.ndarray
-        Symmetric matrices with zeros on the diagonal, shaped (times, classes, classes).
+        Symmetric matrices with zeros on the diagonal, shaped (times, classes, classes),
+        after any axes of ``places``.
+    places : dict
+        Any axes before time, with their values: ``"channel"``, ``"label"``, ``"freq"``.
     classes, n_trials : list
         The classes in the order of ``data``, and their trial counts.
     times : numpy.ndarray
@@ -74,9 +77,9 @@ class RDM(MapResult):
 
     @property
     def scores(self) -> Array:
-        """The mean dissimilarity over all pairs of classes, shaped (times,)."""
+        """The mean dissimilarity over all pairs of classes, as ([places,] times)."""
         size = len(self.classes)
-        return self.data.sum(axis=(1, 2)) / (size * (size - 1))
+        return self.data.sum(axis=(-2, -1)) / (size * (size - 1))
 
     @property
     def _metric(self) -> Metric:
@@ -91,7 +94,7 @@ class RDM(MapResult):
         )
         return LabelledMap(
             self.scores,
-            {"time": self.times},
+            self.places | {"time": self.times},
             self.info,
             label,
             level,
@@ -100,15 +103,16 @@ class RDM(MapResult):
         )
 
     def _layout(self) -> Layout:
-        axes = {"time": self.times, "class_a": self.classes, "class_b": self.classes}
-        return axes, {"data": tuple(axes), "scores": ("time",)}
+        over = self._measure(None).axes
+        axes = over | {"class_a": self.classes, "class_b": self.classes}
+        return axes, {"data": tuple(axes), "scores": tuple(over)}
 
     def _methods_text(self) -> str:
         return rdm_text(self.settings, len(self.classes))
 
     def _summary(self) -> dict[str, str]:
         scores, fewest, most = self.scores, min(self.n_trials), max(self.n_trials)
-        peak = f"{scores.max():.3g} at {self.times[scores.argmax()]:.3f} s"
+        peak = f"{scores.max():.3g} at {self.times[scores.argmax() % len(self.times)]:.3f} s"
         return {
             f"{self._metric.label} (peak of the mean)": peak,
             "classes": str(len(self.classes)),
@@ -124,7 +128,12 @@ class RDM(MapResult):
             yield "Embedding at the peak", self.plot_embedding(show=False)
 
     def _at(self, times: Times) -> list[tuple[str, Array]]:
-        """Give the titled matrices of instants or periods."""
+        """Give the strongest place's titled matrices of instants or periods."""
+        if self.places:
+            *place, _ = np.unravel_index(self.scores.argmax(), self.scores.shape)
+            where = place_of(self._measure(None).at([*place, 0]))
+            own = replace(self, data=self.data[*place], places={})._at(times)
+            return [(f"{where}, {title}", matrix) for title, matrix in own]
         if times is None:
             times = self.times[self.scores.argmax()]
         spans = [times] if isinstance(times, float | int | np.number) else list(times)
@@ -167,7 +176,8 @@ class RDM(MapResult):
             order and perhaps among others. The diagonal is not used. Pairs that are
             masked or NaN are left out: with ``partial``, those of any model.
         method : str
-            ``"spearman"`` for rank correlation, or ``"pearson"``.
+            ``"spearman"`` for rank correlation, ``"pearson"``, or ``"rho_a"``: a rank
+            correlation that does not favour models with tied values.
         partial : bool
             Whether to partial the other models out of each model and the data. Classes
             are then permuted only with those that the other models make alike.
@@ -209,14 +219,42 @@ class RDM(MapResult):
             One row per window and pair of classes.
         """
         names = pd.Index(self.classes)
-        pairs = np.tile(np.triu_indices(len(names), 1), len(self.times))
-        return pd.DataFrame(
-            {
-                "time": self.times.repeat(pairs.shape[1] // len(self.times)),
-                "class_a": names[pairs[0]],
-                "class_b": names[pairs[1]],
-                "dissimilarity": cells(self.data).ravel(),
-            }
+        first, second = np.triu_indices(len(names), 1)
+        table = long_frame(self._measure(None).axes | {"pair": range(len(first))})
+        pair = table.pop("pair").to_numpy()
+        return table.assign(
+            class_a=names[first[pair]],
+            class_b=names[second[pair]],
+            dissimilarity=self.data[..., first, second].ravel(),
+        )
+
+    def at(self, *, picks: str | None = None, freq: float | None = None) -> "RDM":
+        """Take the matrices of one sensor's neighbourhood or region, or one frequency.
+
+        Parameters
+        ----------
+        picks : None | str
+            The sensor's or region's name.
+        freq : None | float
+            The nearest frequency is taken.
+
+        Returns
+        -------
+        RDM
+            Without those axes.
+        """
+        index: dict[str, int] = {}
+        for name in self.places.keys() & NAMED if picks is not None else ():
+            index[name] = positions([picks], self.places[name], "The RDM", "")[0]
+        if freq is not None and "freq" in self.places:
+            index["freq"] = int(np.abs(self.places["freq"] - freq).argmin())
+        if len(index) < (picks is not None) + (freq is not None):
+            raise ValueError(f"This RDM has only the axes {[*self.places, 'time']}.")
+        return replace(
+            self,
+            data=self.data[*(index.get(name, slice(None)) for name in self.places)],
+            places={k: v for k, v in self.places.items() if k not in index},
+            _pairs=None if "channel" in index else self._pairs,
         )
 
     @fill_doc(_TIMES)

@@ -11,8 +11,8 @@ from ..core.checks import Array
 from ..core.parallel import chunks
 from .models import cells
 
-Method: TypeAlias = Literal["spearman", "pearson"]
-METHODS = {"spearman": "Spearman", "pearson": "Pearson"}
+Method: TypeAlias = Literal["spearman", "pearson", "rho_a"]
+METHODS = {"spearman": "Spearman", "pearson": "Pearson", "rho_a": "Rho-a"}
 
 #: How many cells are worked on at a time.
 _CHUNK = 2**17
@@ -33,8 +33,11 @@ def _tied(values: Array) -> Array:
 
 
 def _standardise(values: Array, method: Method) -> Array:
-    if method == "spearman":
+    if method != "pearson":
         values = rankdata(_tied(values), axis=-1)
+    if method == "rho_a":  # Spearman's rho, were ties broken at random
+        n = values.shape[-1]
+        return (values - (n + 1) / 2) / np.sqrt((n**3 - n) / 12)
     floor = 1e-12 * np.linalg.norm(values, axis=-1, keepdims=True)
     return _unit(values - values.mean(axis=-1, keepdims=True), floor)
 

@@ -133,6 +133,8 @@ def _runs_of_subjects(
                     f"Subject {key} is a {type(rdm).__name__}. Pass results of "
                     "compute_rdm, and open files with read_result."
                 )
+            if rdm.places:
+                raise ValueError("A ceiling is of one place: choose it with RDM.at.")
             own = f"subject {key}", rdm._measure(None)
             check_alike(own, ("the first", first._measure(None)))
     return subjects
@@ -175,7 +177,7 @@ def noise_ceiling(
         One :class:`RDM` per subject. In a dict from subjects' names, a list of several
         is averaged and counts once. Classes are matched by name.
     method : str
-        ``"spearman"`` or ``"pearson"``, as in :meth:`.RDM.compare`.
+        ``"spearman"``, ``"pearson"`` or ``"rho_a"``, as in :meth:`.RDM.compare`.
 
     Returns
     -------
@@ -236,6 +238,8 @@ def plot_rdm_comparisons(
     subjects = _comparisons_of_subjects(comparisons)
     models = next(iter(subjects.values()))
     first = next(iter(models.values()))
+    if first.places:
+        raise ValueError("These are time courses of one place: choose it with RDM.at.")
     wanted = "the first", first._measure(None)
     for key, own in subjects.items():
         if own.keys() != models.keys():

@@ -6,15 +6,15 @@ from typing import get_args
 import mne
 from sklearn.base import is_regressor
 
-from ..core.checks import check_option, check_positive
+from ..core.checks import check_option, check_positive, warn
 from ..core.estimator import TrialEstimator
 from ..core.labels import Labels, is_continuous, per_epoch, read_labels
-from ..core.neighbourhoods import Mode, Windows
+from ..core.neighbourhoods import SEARCHLIGHTS, Mode, Windows
 from ..core.trials import Trials
 from ..core.types import Estimator, Scoring, SingleTrials
+from ..decoding.cross_condition import Selection, make_circular
 from ..resampling.design import Design
 from ..resampling.estimators import needs_trials, seeded_clone
-from .cross_condition import Selection, make_circular
 from .models import BuiltIn, Model, Scaling
 
 
@@ -27,6 +27,7 @@ class Choice:
     scaling: Scaling
     scoring: Scoring | None
     period: float | None
+    regression: bool | None = None
 
     def __post_init__(self) -> None:
         check_option("scaling", self.scaling, ("standard", "minmax", None))
@@ -59,9 +60,24 @@ class Choice:
             )
         else:
             regression = self.estimator in ("svr", "ridge")
-        labels = read_labels(
-            epochs, chosen.y, chosen.conditions, chosen.groups, regression=regression
-        )
+        if self.regression not in (None, regression):
+            if self.estimator != "ridge" or self.period is not None:
+                raise ValueError(
+                    f"regression={self.regression} does not suit this estimator. Use "
+                    "estimator='ridge', which does either."
+                )
+            regression = not regression
+        if self.regression is False and chosen.y is not None:
+            labels = read_labels(epochs, **vars(chosen), discrete=True)
+        else:
+            labels = chosen.labels(epochs, regression)
+        numbers = all(isinstance(name, int | float) for name in labels.classes)
+        guessed = self.estimator == "ridge" and self.regression is None
+        if guessed and numbers and len(labels.classes) > 5:
+            warn(
+                f"The {len(labels.classes)} values of y are taken as classes. Pass "
+                "regression=True if they are a measurement, or False if not."
+            )
         if self.period is not None:
             make_circular(labels, self.period, "y")
         return labels
@@ -96,9 +112,9 @@ class Choice:
 
 def _check_whole_windows(mode: Mode, windows: Windows) -> None:
     need = "This estimator takes (trials, channels, times) rather than 2-D data"
-    if mode == "searchlight":
+    if mode in SEARCHLIGHTS:
         raise ValueError(
-            f"{need}, but the searchlight has only each channel's mean. Use another "
+            f"{need}, but the searchlight gives a table of features. Use another "
             "mode, or decode() with picks=."
         )
     if windows.length == 1:

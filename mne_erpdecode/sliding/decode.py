@@ -1,5 +1,9 @@
 """Sliding-window decoding of Epochs and EpochsTFR."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import sparse
 
@@ -13,12 +17,14 @@ from ..core.checks import (
     warn_unused,
 )
 from ..core.docs import fill_doc
-from ..core.neighbourhoods import Mode, Neighbourhoods, Windows
+from ..core.neighbourhoods import SEARCHLIGHTS, Mode, Neighbourhoods, Windows
 from ..core.overlap import find_shared
+from ..core.regions import REGION_OPTIONS, RegionLabels, Regions, read_regions
 from ..core.trials import Trials, extract, load
 from ..core.types import (
     CV,
     Conditions,
+    Confounds,
     Estimator,
     ExchangeName,
     PerEpoch,
@@ -27,20 +33,24 @@ from ..core.types import (
     SingleTrials,
     Verbose,
 )
+from ..decoding.cross_condition import Selection, read_test_set
 from ..resampling.averaging import AverageSize
 from ..resampling.design import Design
 from ..resampling.permutations import Permutations
 from ..results.base import entry_point
 from ..stats.corrections import P_VALUE_METHODS, correct_p_values
+from ..stats.searchlight import Neighbours, searchlights
 from ..stats.single_subject import CORRECTIONS, Correction, permutation_p_values
 from .choice import Choice
-from .cross_condition import Selection, read_test_set
 from .engine import Engine
 from .maps import sensor_maps
 from .models import BuiltIn, Scaling
 from .result import SlidingDecoding
-from .searchlight import Neighbours, searchlights
+from .source import SourceDecoding
 from .trials import KeptTrials
+
+if TYPE_CHECKING:
+    from mne.minimum_norm import InverseOperator
 
 
 def _neighbourhoods(
@@ -49,17 +59,22 @@ def _neighbourhoods(
     mode: Mode,
     windows: Windows,
     neighbours: Neighbours,
+    regions: Regions | None,
 ) -> tuple[Neighbourhoods, sparse.csr_array | None]:
     """Lay out the problems, and say which channels a cluster can join."""
     subsets, links = None, None
-    if mode == "searchlight":
+    if regions is not None:
+        check_option("For regions, mode", mode, ("spatial", "spatiotemporal"))
+        hoods = Neighbourhoods.over(trials, mode, windows, None, regions.filters)
+        return hoods, sparse.eye_array(len(regions.names), format="csr")
+    if mode in SEARCHLIGHTS:
         subsets, links = searchlights(neighbours, trials.info, epochs.info)
     elif mode == "temporal":
         links = sparse.eye_array(trials.info["nchan"], format="csr")
     return Neighbourhoods.over(trials, mode, windows, subsets), links
 
 
-def _warn_if_too_strict(
+def warn_if_too_strict(
     test: Permutations, n_tests: int, correction: Correction, alpha: float
 ) -> None:
     """Warn if it is the correction that keeps every p-value from reaching alpha."""
@@ -75,7 +90,7 @@ def _warn_if_too_strict(
 
 
 @entry_point
-@fill_doc()
+@fill_doc(REGION_OPTIONS)
 def decode_sliding(
     epochs: SingleTrials,
     y: PerEpoch = None,
@@ -88,11 +103,17 @@ def decode_sliding(
     window: float | None = None,
     step: float | None = None,
     neighbours: Neighbours = 7,
+    inverse: "InverseOperator | None" = None,
+    labels: RegionLabels = None,
+    n_components: int = 8,
+    lambda2: float = 1 / 9,
     estimator: BuiltIn | Estimator = "svm",
     C: float | None = None,
     period: float | None = None,
+    regression: bool | None = None,
     cv: CV = 10,
     groups: PerEpoch = None,
+    confounds: Confounds = None,
     n_repeats: int = 10,
     stratify: bool = True,
     balance: bool = True,
@@ -126,8 +147,9 @@ def decode_sliding(
     mode : str
         The features: ``"spatial"`` takes each channel's mean in the window,
         ``"temporal"`` the window's samples of one channel at a time,
-        ``"spatiotemporal"`` all samples of all channels, and ``"searchlight"`` the
-        means of one sensor's ``neighbours`` at a time.
+        ``"spatiotemporal"`` all samples of all channels, ``"searchlight"`` the
+        means of one sensor's ``neighbours`` at a time, and ``"searchlight_samples"``
+        their samples.
     window, step : None | float
         The window's length and step in seconds, rounded to whole samples. None is one
         sample.
@@ -135,6 +157,7 @@ def decode_sliding(
         The searchlight's size: the number of nearest sensors of one type, the centre
         included. Or an adjacency matrix, whose row for a channel marks its neighbours,
         alone or with its channel names as ``mne.channels.find_ch_adjacency`` gives it.
+    %(inverse labels n_components lambda2)s
     estimator : str | object
         ``"svm"`` (linear), ``"lda"`` (with shrinkage), ``"svr"`` (linear regression),
         ``"ridge"`` (regression for a continuous ``y``, else classification), or any
@@ -147,7 +170,10 @@ def decode_sliding(
         Makes ``y`` an angle that repeats after this much: 180 for orientation in
         degrees, 360 for direction or hue. Its cosine and sine are then regressed, by
         ``"svr"`` in place of ``"svm"``.
-    %(cv groups)s
+    regression : None | bool
+        Whether ``"ridge"`` takes ``y`` as a measurement, such as a word's length, or as
+        classes. None takes fractions, and values that seldom repeat, as a measurement.
+    %(cv groups confounds)s
     n_repeats : int
         How often folds, balancing and pseudo-trials are drawn anew. If none of them
         is random, there is one pass.
@@ -173,14 +199,7 @@ def decode_sliding(
         have one frequency, and temporal mode one channel.
     test_epochs : None | mne.Epochs | mne.time_frequency.EpochsTFR
         Other trials to test on, after training on all of ``epochs``; ``cv`` is unused.
-    test_y : None | str | array-like
-        Their labels, if not found the same way as ``y``.
-    test_conditions : None | list | dict
-        Their conditions, if named otherwise; matched to the classes in order, or by
-        name if it is a dict of them. Without ``test_epochs``, this and ``test_y``
-        select the test trials from ``epochs``.
-    test_groups : None | str | array-like
-        Their blocks or runs, if not in the metadata column that ``groups`` names.
+    %(test_y test_conditions test_groups)s
     keep_trials : bool
         Whether the result keeps each trial's out-of-fold ``decision``.
     n_permutations : int
@@ -215,28 +234,32 @@ def decode_sliding(
     check_option("correction", correction, CORRECTIONS)
     check_fraction("alpha", alpha)
     check_int("n_permutations", n_permutations, 0)
-    choice = Choice(estimator, C, scaling, scoring, period)
+    choice = Choice(estimator, C, scaling, scoring, period, regression)
 
     tested = epochs = load(epochs, allow_tfr=True)
-    chosen = Selection(y, conditions, groups)
-    labels = choice.read_labels(epochs, chosen)
-    trials = extract(epochs, picks, tmin, tmax, labels.rows)
+    regions = None
+    if inverse is not None or labels is not None:
+        warn_unused(decode_sliding, "with an inverse, which has its own", picks=picks)
+        regions, picks = read_regions(epochs, inverse, labels, n_components, lambda2)
+    chosen = Selection(y, conditions, groups, confounds)
+    classes = choice.read_labels(epochs, chosen)
+    trials = extract(epochs, picks, tmin, tmax, classes.rows)
     test_data, test_labels = None, None
-    if test_epochs is None and test_y is None and test_conditions is None:
-        labels.shared = find_shared(epochs, trials, labels.rows)
+    own = Selection(test_y, test_conditions, test_groups)
+    if not own.asks_for_transfer(test_epochs):
+        classes.shared = find_shared(epochs, trials, classes.rows)
     else:
-        own = Selection(test_y, test_conditions, test_groups)
         tested, test_data, test_labels = read_test_set(
-            epochs, test_epochs, own, chosen, trials, labels, (tmin, tmax)
+            epochs, test_epochs, own, chosen, trials, classes, (tmin, tmax)
         )
 
     windows = Windows.over(trials, window, step)
     design = Design(
-        labels,
+        classes,
         test_labels=test_labels,
         cv=cv,
         seed=resolve_seed(random_state),
-        scoring=choice.score(labels),
+        scoring=choice.score(classes),
         n_repeats=n_repeats,
         balance=balance,
         stratify=stratify,
@@ -244,28 +267,32 @@ def decode_sliding(
         exchange=exchange,
     )
     model = choice.model(design, trials, mode, windows)
+    if model.shape and regions is not None:
+        model.shape = regions.filters.shape[1], windows.length
+    if design.removal is not None:
+        design.removal.warn_if_nonlinear(choice.estimator)
     mode = "spatiotemporal" if model.shape and mode == "spatial" else mode
-    hoods, links = _neighbourhoods(epochs, trials, mode, windows, neighbours)
+    hoods, links = _neighbourhoods(epochs, trials, mode, windows, neighbours, regions)
     test = Permutations.of(design, n_permutations, alpha)
     for unused, when, given in [
         (
-            mode != "searchlight",
+            regions is None,
+            "without an inverse",
+            {"n_components": n_components, "lambda2": lambda2},
+        ),
+        (
+            mode not in SEARCHLIGHTS,
             "unless mode='searchlight'",
             {"neighbours": neighbours},
         ),
         (design.transfer, "when other trials are tested", {"cv": cv}),
         (
-            not design.transfer,
-            "without test_epochs or test_conditions",
-            {"test_groups": test_groups},
-        ),
-        (
-            not labels.classes,
+            not classes.classes,
             "in a regression",
             {"stratify": stratify, "balance": balance},
         ),
         (
-            labels.classes and design.exchange.blocks,
+            classes.classes and design.exchange.blocks,
             "if each group holds one class",
             {"stratify": stratify},
         ),
@@ -287,18 +314,31 @@ def decode_sliding(
     ]:
         if unused:
             warn_unused(decode_sliding, when, **given)
-    n_tests = len(hoods) ** (1 + generalize)
-    _warn_if_too_strict(test, n_tests, correction, alpha)
+    n_tests = len(hoods) * len(windows.times) ** generalize
+    warn_if_too_strict(test, n_tests, correction, alpha)
     engine = Engine(trials.data, test_data, hoods, test, model, generalize, keep_trials)
     outcome = engine.run(n_jobs)
 
     scores = outcome.scores.reshape(-1, *hoods.shape, *hoods.shape[-1:] * generalize)
     p_uncorrected, p_values = permutation_p_values(scores, correction, alpha, links)
-    patterns, weights, coef = sensor_maps(outcome.maps, hoods, trials)
+    kind: Callable[..., SlidingDecoding] = SlidingDecoding
+    patterns, weights, coef, ran = None, None, None, {}
+    if regions is None:
+        patterns, weights, coef = sensor_maps(outcome.maps, hoods, trials)
+    else:
+        kind = partial(
+            SourceDecoding,
+            labels=regions.names,
+            _vertices=regions.vertices,
+            _members=regions.members,
+            _places=regions.places,
+        )
+        ran = {"inverse": True, "labels": len(regions.names)}
+        ran |= {"source_space": regions.kind, "subject": regions.subject}
     kept = None
     if outcome.decisions is not None:
         kept = KeptTrials.collect(outcome.decisions, scores.shape[1:], design, tested)
-    return SlidingDecoding(
+    return kind(
         info=trials.info,
         times=windows.times,
         freqs=trials.freqs,
@@ -306,8 +346,8 @@ def decode_sliding(
         null_scores=scores[1:],
         scoring=design.scorer.name,
         chance=design.chance,
-        classes=labels.classes,
-        n_trials=labels.counts(),
+        classes=classes.classes,
+        n_trials=classes.counts(),
         p_uncorrected=p_uncorrected,
         _pairs=None if links is None else np.array(links.nonzero()),
         p_values=p_values,
@@ -316,6 +356,7 @@ def decode_sliding(
         coef=coef,
         _trials=kept,
         settings=test.record()
+        | ran
         | {
             "mode": mode,
             "scaled": "type" if model.shape and scaling else scaling,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
@@ -12,13 +13,22 @@ from ..core.runner import Prediction
 from ..resampling.design import Design
 from ..resampling.permutations import Permutations
 from ..resampling.repeat import Exemplars, Repeat
-from .models import EstimatorFit, LinearFit, Model
+from .models import Model
 
 _CHUNK_VALUES = 2**18  # features handled at once; sized to stay in the CPU's cache
 _BATCH_VALUES = 2**22  # predictions and weights that are held together
 
 Task = tuple[Piece, Array | None]
-Fit = LinearFit | EstimatorFit
+
+
+class Fit(Protocol):
+    """The fitted models of some neighbourhoods."""
+
+    def predict(self, X: Array, test: Array, across: bool) -> Prediction:
+        """Predict (problems, trials, features)."""
+
+    def maps(self) -> Array:
+        """Give the patterns, and perhaps the weights."""
 
 
 @dataclass
@@ -53,6 +63,7 @@ class Engine:
     generalize: bool
     keep_trials: bool
     _everywhere: Array | None = None  #: the test trials' features, when generalising
+    _known: Array | None = None  #: the training trials', to remove confounds from those
 
     @property
     def design(self) -> Design:
@@ -72,7 +83,11 @@ class Engine:
         self._check_size(float(np.prod(shape, dtype=float)), n_permutations)
         if self.generalize:
             source = self.data if self.test_data is None else self.test_data
-            self._everywhere = self.neighbourhoods.features(source, slice(None))
+            self._known = self._everywhere = self.neighbourhoods.features(
+                source, slice(None)
+            )
+            if self.test_data is not None and self.design.removal is not None:
+                self._known = self.neighbourhoods.features(self.data, slice(None))
         outcome = Outcome(np.empty((1 + n_permutations, *shape)))
         tasks = self._tasks(n_permutations)
         # The other models spend too long in Python to share one interpreter.
@@ -181,6 +196,8 @@ class _Run:
     sums: _Sums | None
     #: Across conditions, the models of each repeat, which no permutation changes.
     fits: dict[int, Fit] = field(default_factory=dict)
+    #: The test trials' confounds, and their slopes in the present training set.
+    confounding: tuple[Array, Array] | None = None
 
     def scores(self, repeats: list[Repeat]) -> Array:
         """Give (labellings, neighbourhoods, ...) means over folds and repeats."""
@@ -211,11 +228,20 @@ class _Run:
                 yield self._predict(fit, test, known)
 
     def _fit(self, number: int, train: Exemplars, Y: Array) -> Fit:
+        engine, rows, removal = self.engine, train.rows, self.engine.design.removal
+        if removal is not None and not engine.model.removes_confounds:
+            weights, basis, test_basis = removal.weights(train.trials)
+            spread = np.zeros((len(weights), len(basis)))
+            spread[:, train.trials] = weights
+            slopes = spread @ self.X
+            everywhere = slopes if engine._known is None else spread @ engine._known
+            self.confounding = test_basis, everywhere
         if number in self.fits:
             return self.fits[number]
-        engine, rows = self.engine, train.rows
         types = engine.neighbourhoods.column_types
         X, Y = train.of(self.X), Y.take(rows, axis=1)
+        if self.confounding is not None:
+            X -= train.of(basis[None]) @ slopes
         fit = engine.model.fit(X, self.piece.members, types, Y, rows)
         if engine.design.transfer:
             self.fits[number] = fit
@@ -224,6 +250,9 @@ class _Run:
     def _predict(
         self, fit: Fit, test: Exemplars, known: Array | None = None
     ) -> Prediction:
-        X = columns_of(test.of(self.X_test), self.piece.members)
+        X = test.of(self.X_test)
+        if self.confounding is not None:
+            X -= test.of(self.confounding[0][None]) @ self.confounding[1]
+        X = columns_of(X, self.piece.members)
         prediction = fit.predict(X, test.rows, self.engine.generalize)
         return prediction if known is None else prediction.relative_to(known)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Literal, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -34,6 +34,9 @@ class Model:
     priors: Array | None
     shape: tuple[int, int] | None = None  #: of a trial, if the estimator takes it whole
 
+    #: Whether it sees to the confounds itself, as a model of the data's squares must.
+    removes_confounds: ClassVar[bool] = False
+
     @property
     def batched(self) -> bool:
         """Whether many labellings cost little more than one."""
@@ -46,7 +49,7 @@ class Model:
 
     @property
     def n_outputs(self) -> int:
-        """The linear functions in one model: the SVM has one for each pair of classes."""
+        """The linear functions in one model: the SVM has one per pair of classes."""
         k = self.n_classes
         if k > 2:
             return k * (k - 1) // 2 if self.estimator == "svm" else k

@@ -12,16 +12,17 @@ from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
 from ..core.maps import to_evoked, to_tfr
 from ..core.meaning import Meaning
+from ..core.neighbourhoods import SEARCHLIGHTS
 from ..core.types import Label, Map, SingleTrials, Times
 from ..resampling.scores import SCORE_NAMES
 from ..results.base import Layout
 from ..results.codec import storable
 from ..results.figures import plot_map, plot_topomaps
 from ..results.labelled import LabelledMap, long_frame
-from ..results.mapped import PermutedScores
+from ..results.mapped import Controlled, PermutedScores
 from ..results.measure import map_measure
 from ..results.text import trials_text, validation_text
-from ..stats.adjacency import sensor_adjacency
+from ..stats.adjacency import linked, sensor_adjacency
 from ..stats.clusters import Adjacency
 from ..viz.canvas import Panels
 from ..viz.topomap import has_montage
@@ -34,7 +35,7 @@ MeasureName = Literal["scores", "patterns", "weights"]
 
 @storable("SlidingDecoding")
 @dataclass(kw_only=True, repr=False, eq=False)
-class SlidingDecoding(PermutedScores):
+class SlidingDecoding(PermutedScores, Controlled):
     """Decoding over time.
 
     Attributes
@@ -112,7 +113,7 @@ class SlidingDecoding(PermutedScores):
 
     @property
     def _has_channels(self) -> bool:
-        return self.settings["mode"] in ("temporal", "searchlight")
+        return self.settings["mode"] in ("temporal", *SEARCHLIGHTS)
 
     @property
     def score_map(self) -> Map:
@@ -175,7 +176,9 @@ class SlidingDecoding(PermutedScores):
         if self.settings["generalize"]:
             at = self.scores.ndim - 1
             data = np.moveaxis(np.diagonal(data, 0, at, at + 1), -1, at)
-        if not self._has_channels:
+        if labels := getattr(self, "labels", None):
+            names = labels
+        elif not self._has_channels:
             data, names = data[:, None], ["decision"]
         if len(self.classes) > 2:
             data = np.moveaxis(data, -1, 2).reshape(len(data), -1, *data.shape[2:-1])
@@ -184,13 +187,11 @@ class SlidingDecoding(PermutedScores):
         return self._trials.as_epochs(data, names, sfreq, self.times, self.freqs)
 
     def _links(self) -> Adjacency | None:
-        if self.settings["mode"] != "searchlight":
+        if self.settings["mode"] not in SEARCHLIGHTS:
             return super()._links()
         if self._pairs is None:
             return sensor_adjacency(self.info)
-        linked = np.eye(self.info["nchan"], dtype=bool)
-        linked[*self._pairs] = True
-        return linked
+        return linked(self._pairs, self.info["nchan"])
 
     def _measure(self, name: str | None) -> LabelledMap:
         check_option("measure", name, (None, *_MEASURES))
@@ -199,6 +200,7 @@ class SlidingDecoding(PermutedScores):
             return replace(own, classes=self.classes, window=self.settings["window"])
         candidates = {
             "channel": self.info["ch_names"] if self._has_channels else None,
+            "label": getattr(self, "labels", None),
             "freq": self.freqs,
             "train_time": self.times if self.settings["generalize"] else None,
             "time": self.times,
@@ -218,7 +220,7 @@ class SlidingDecoding(PermutedScores):
 
     def _layout(self) -> Layout:
         axes, dims = super()._layout()
-        maps = self._measure("patterns").axes
+        maps = {} if self.patterns is None else self._measure("patterns").axes
         dims |= dict.fromkeys(["patterns", "weights"], tuple(maps))
         if self._trials is not None:
             axes |= {"epoch": self.epoch_index, "class": self.classes}
@@ -230,13 +232,13 @@ class SlidingDecoding(PermutedScores):
         return f"{model} {validation_text(self)}"
 
     def _summary(self) -> dict[str, str]:
-        facts = super()._summary()
+        facts = super()._summary() | self._confound_facts()
         facts["trials"] = trials_text(self.classes, self.n_trials, self.settings)
         return facts | {"windows": str(len(self.times)), "seed": str(self.seed)}
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield "Score over time", self.plot(show=False)
-        if self.settings["mode"] != "searchlight":
+        if self.settings["mode"] not in SEARCHLIGHTS:
             yield "Weights", self.plot("weights", show=False)
         if has_montage(self.info):
             yield "Topography", self.plot_topomap(show=False)

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from ..core.neighbourhoods import SAMPLED, SEARCHLIGHTS
+
 _MODELS = {
     "svm": "a linear support vector machine",
     "svr": "linear support vector regression",
@@ -21,11 +23,18 @@ def model_text(
 ) -> str:
     """Say, from a result's settings, what was decoded and with what."""
     what = f"{str(s['mode']).capitalize()} patterns of {n_channels} channels"
-    if s["mode"] == "searchlight":
+    if s["mode"] in SEARCHLIGHTS:
         what = f"The patterns of each sensor's {s['neighbours']} nearest sensors"
         if s["neighbours"] == "adjacency":
             what = "The patterns of each sensor and its given neighbours"
-        what += f", among {n_channels},"
+        what += f", among {n_channels}," + " at every sample" * (s["mode"] in SAMPLED)
+    if s.get("labels"):
+        what = (
+            f"{str(s['mode']).capitalize()} patterns of the {s['n_components']} "
+            "leading components of the minimum-norm kernel (lambda2 = "
+            f"{s['lambda2']:.3g}, {n_channels} channels) in each of {s['labels']} "
+            "regions,"
+        )
     length, step = (f"{1000 * float(s[k] or 0):.4g} ms" for k in ("window", "step"))
     start = "the start" if s["tmin"] is None else f"{s['tmin']:g} s"
     stop = "the end" if s["tmax"] is None else f"{s['tmax']:g} s"

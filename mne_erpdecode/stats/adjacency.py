@@ -125,3 +125,10 @@ def _is_scattered(links: Array, places: Array) -> bool:
     return 0 < share < 0.5 and (
         distances[links & others].mean() > 0.85 * distances[others].mean()
     )
+
+
+def linked(pairs: Array, size: int) -> Array:
+    """Give the matrix whose links are the columns of ``pairs``."""
+    links = np.eye(size, dtype=bool)
+    links[*pairs] = True
+    return links

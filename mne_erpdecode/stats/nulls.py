@@ -158,6 +158,7 @@ class Shuffles(Null):
     """Each subject takes the covariate of the subject whose number it has."""
 
     n: int
+    alike: int = 1  #: how many arrangements tie with the observed one
 
     name = "shuffles"
 
@@ -165,6 +166,10 @@ class Shuffles(Null):
     def count(self) -> int:
         """The number of arrangements, the observed one included."""
         return factorial(self.n)
+
+    def smallest_p(self, tail: int) -> float:
+        """Give the smallest p-value that any number of permutations could give."""
+        return self.alike / self.count
 
     def _every(self) -> Iterable[Iterable[int]]:
         return permutations(range(self.n))

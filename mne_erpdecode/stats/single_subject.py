@@ -3,10 +3,9 @@
 from typing import Literal, TypeAlias
 
 import numpy as np
-from scipy import sparse
 
 from ..core.checks import Array
-from .clusters import Grid, p_from_maxima
+from .clusters import Adjacency, Grid, p_from_maxima
 from .corrections import P_VALUE_METHODS, correct_p_values
 from .permutation import p_value
 
@@ -24,7 +23,7 @@ def permutation_p_values(
     scores: Array,
     correction: Correction,
     alpha: float,
-    adjacency: sparse.csr_array | None = None,
+    adjacency: Adjacency | None = None,
 ) -> tuple[Array | None, Array | None]:
     """Give uncorrected and corrected p-values; ``scores[0]`` is the observed map.
 

@@ -72,7 +72,7 @@ def median_p_values(a: Array, b: Array, tail: int) -> Array:
 def skewed_and_unequal(samples: Sequence[Array]) -> bool:
     """Tell (subjects, points) samples that neither regrouping nor flipping suits.
 
-    That is so if they differ in variance and are skewed, both as a rule over the points.
+    That is so if they differ in variance and are skewed, as a rule over the points.
     """
     samples = [own[:, :: -(-own.shape[1] // 5000)] for own in samples]
     spreads = np.array([own.std(axis=0, ddof=1) for own in samples])

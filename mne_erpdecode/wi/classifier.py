@@ -204,10 +204,11 @@ class WIClassifier(TrialClassifier):
         return (
             "the Wavelet-Information method (Lopes-dos-Santos et al., 2018, J Neurosci "
             f"Methods 296:12): naive Bayes with {self.variance} variances on {number} "
-            f"{self.wavelet} wavelet coefficients from {self.n_levels_} levels, selected "
-            f"by mutual information ({self.information} estimate for "
+            f"{self.wavelet} wavelet coefficients from {self.n_levels_} levels, "
+            f"selected by mutual information ({self.information} estimate for "
             f"{self.n_subaverages} averages of {self.subaverage_size} trials, in "
-            f"{self.n_bins} bins) in each training set{spatial * bool(self.spatial_filter)}"
+            f"{self.n_bins} bins) in each training set"
+            f"{spatial * bool(self.spatial_filter)}"
         )
 
     def _reorder(self, order: Array) -> None:

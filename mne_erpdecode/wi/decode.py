@@ -17,6 +17,7 @@ from ..core.trials import Trials, channel_types
 from ..core.types import (
     CV,
     Conditions,
+    Confounds,
     ExchangeName,
     Label,
     PerEpoch,
@@ -24,7 +25,9 @@ from ..core.types import (
     Scoring,
     Verbose,
 )
-from ..decoding.whole_epoch import name_classes, prepare
+from ..decoding.cross_condition import Selection
+from ..decoding.problem import Problem
+from ..decoding.whole_epoch import name_classes
 from ..resampling.validation import cross_validate
 from ..results.base import entry_point
 from .classifier import (
@@ -128,6 +131,11 @@ def decode_wi(
     n_subaverages: int = 200,
     subaverage_size: int = 30,
     n_bins: int = 4,
+    confounds: Confounds = None,
+    test_epochs: mne.BaseEpochs | None = None,
+    test_y: PerEpoch = None,
+    test_conditions: Conditions = None,
+    test_groups: PerEpoch = None,
     n_permutations: int = 0,
     exchange: ExchangeName = "free",
     random_state: Seed = None,
@@ -143,6 +151,7 @@ def decode_wi(
     %(epochs y conditions picks tmin tmax cv groups scoring)s
     %(wavelet n_levels n_coefs information variance spatial_filter)s
     %(n_subaverages subaverage_size n_bins)s
+    %(confounds test_epochs test_y test_conditions test_groups)s
     %(n_permutations exchange random_state n_jobs verbose)s
 
     Returns
@@ -170,14 +179,30 @@ def decode_wi(
         n_bins=n_bins,
         random_state=seed,
     )
-    trials, labels = prepare(epochs, y, conditions, groups, picks, (tmin, tmax))
+    problem = Problem.read(
+        epochs,
+        Selection(y, conditions, groups, confounds),
+        picks,
+        (tmin, tmax),
+        test_epochs,
+        Selection(test_y, test_conditions, test_groups),
+    )
+    problem.warn_of_unused(decode_wi, cv)
+    trials, labels = problem.cleaned, problem.labels
     info, times, n = trials.info, trials.times, len(trials)
     decomposition = model._plan(info["sfreq"], len(times))
     coefs, types = decomposition(trials.data), channel_types(info)
     loo = isinstance(cv, model_selection.LeaveOneOut) or (
         isinstance(cv, str) and groups is None
     )
-    runner = _Runner(model, coefs, types, loo)
+    loo &= confounds is None and problem.test_labels is None
+
+    def build(own: Trials) -> Runner:
+        return _Runner(
+            model, coefs if own is trials else decomposition(own.data), types, loo
+        )
+
+    runner = problem.runner(build)
     fields, predictions = cross_validate(
         runner,
         labels,
@@ -188,7 +213,8 @@ def decode_wi(
         n_jobs=n_jobs,
         exchange=exchange,
         even_handed=model._even_handed,
-        split_folds=runner.fast is None,
+        split_folds=getattr(runner, "fast", None) is None,
+        test_labels=problem.test_labels,
     )
     del runner
     final = clone(model)

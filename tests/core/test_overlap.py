@@ -49,5 +49,5 @@ def test_no_warning_without_a_leak():
 def test_overlap_across_conditions():
     epochs = windows(100)
     with pytest.warns(RuntimeWarning, match="30 of the test_epochs overlap"):
-        decode(epochs[::2], test_epochs=epochs[1::2])
-    decode(epochs[:30], test_epochs=epochs[30:])
+        decode(epochs[::2], test_epochs=epochs[1::2], cv=10)
+    decode(epochs[:30], test_epochs=epochs[30:], cv=10)

@@ -69,7 +69,8 @@ def test_groups_stop_a_leak():
     quirks = np.random.default_rng(0).normal(0, 3e-6, (16, 8, 32))
     epochs = with_data(epochs, epochs.get_data() + quirks[blocks])
     options = {"sizes": [(24, 24)], "n_draws": 8, "random_state": 0}
-    assert erp.learning_curve(epochs, **options).scores[0, 0].mean() > 0.5
+    with pytest.warns(RuntimeWarning, match="exact copy, or nearly one"):
+        assert erp.learning_curve(epochs, **options).scores[0, 0].mean() > 0.5
     assert (
         erp.learning_curve(epochs, groups=blocks, **options).scores[0, 0].mean() < 0.25
     )

@@ -57,7 +57,7 @@ def test_corrections_by_maps_hold_the_family_wise_error(test, correction):
     if test == "conditions":
         function, options = (
             erp.compare_ersp,
-            {"y": np.arange(16) < 5, "conditions": None},
+            {"y": np.arange(16) % 3 == 1, "conditions": None},
         )
     result = function(
         noise(16, 100, 1),

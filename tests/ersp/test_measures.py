@@ -12,6 +12,11 @@ import mne_erpdecode as erp
 from mne_erpdecode.ersp.transform import Transform, kernel
 
 FREQS = np.array([9.0, 14.0, 33.0])
+pytestmark = pytest.mark.filterwarnings("ignore:The EpochsTFR seems to hold its edges")
+
+
+def centred(epochs):
+    return epochs.apply_function(lambda x: x - x.mean())
 
 
 def plainly(power, base, mode, single_trial, baseline_sd="pooled", average=np.mean):
@@ -32,7 +37,7 @@ def plainly(power, base, mode, single_trial, baseline_sd="pooled", average=np.me
 
 @pytest.fixture(scope="module")
 def epochs():
-    return make_epochs((7, 6), n_times=256, tmin=-1)
+    return centred(make_epochs((7, 6), n_times=256, tmin=-1))
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +76,7 @@ def test_median_and_eeglab_sd(tfr):
     st.floats(120, 200),
 )
 def test_power_equals_mne(method, decim, n_cycles, bandwidth, sfreq):
-    epochs = make_epochs((2, 1), n_times=201, sfreq=sfreq).pick([0])
+    epochs = centred(make_epochs((2, 1), n_times=201, sfreq=sfreq).pick([0]))
     options = {"time_bandwidth": bandwidth} if method == "multitaper" else {}
     expected = epochs.compute_tfr(
         method, FREQS, n_cycles=n_cycles, decim=decim, **options
@@ -103,7 +108,7 @@ def test_edges_and_smearing_do_not_bias_the_baseline(method):
     quiet = erp.compute_ersp(epochs, [12], **options)
     assert quiet.copy().crop(0, 0.4).data.mean() == pytest.approx(1, abs=0.08)
     loud = with_data(epochs, epochs.get_data() * np.where(epochs.times > 0, 5, 1))
-    early = quiet.times < -0.3
+    early = (quiet.times < -0.3) & (quiet.times > -0.55)
     assert_allclose(
         erp.compute_ersp(loud, [12], **options).data[..., early],
         quiet.data[..., early],

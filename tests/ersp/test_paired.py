@@ -123,7 +123,7 @@ def test_flat_channels_edges_and_jobs(test, correction):
             method="morlet",
             decim=6,
             tmin=0,
-            n_permutations=999 if correction == "fdr" else 99,
+            n_permutations=2000 if correction == "fdr" else 99,
             random_state=0,
             n_jobs=n_jobs,
         )

@@ -62,7 +62,7 @@ def null_tests(coloured, n_sets):
             noise.cumsum(1) if coloured else noise
         )
         test = random_effect_test(
-            values, y, class_means(values, y), shuffled(y, shuffled(y, 9, seed))
+            values, y, class_means(values, y), shuffled(y, 9, seed)
         )
         yield (
             test.p_value,

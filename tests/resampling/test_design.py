@@ -13,7 +13,7 @@ from mne_erpdecode.core.labels import Labels
 from mne_erpdecode.resampling.design import Design
 from mne_erpdecode.resampling.folds import Folds
 from mne_erpdecode.resampling.permutations import Permutations
-from mne_erpdecode.resampling.relabelling import permuted_labels
+from mne_erpdecode.resampling.relabelling import Exchange
 
 BLOCK = np.arange(120) // 10
 
@@ -123,13 +123,13 @@ def test_chance_is_the_real_level_or_none():
 def test_nearly_pure_blocks_exchange_labels_whole_and_less_pure_ones_warn():
     y = BLOCK % 2
     y[0] = 1
-    for row in permuted_labels(labelled(y, BLOCK), 5, 0):
+    for row in Exchange(labelled(y, BLOCK)).labellings(5, 0):
         assert sorted(row.reshape(12, 10).sum(axis=1)) == [0] * 5 + [1] + [10] * 6
         assert (row != y).sum() > 5
     y = BLOCK % 2
     y[::10] ^= 1
     with pytest.warns(RuntimeWarning, match="little power"):
-        permuted_labels(labelled(y, BLOCK), 5, 0)
+        Exchange(labelled(y, BLOCK)).warn_of_limits()
 
 
 def test_plain_accuracy_is_refused_where_one_class_has_the_long_blocks():
@@ -150,7 +150,7 @@ def test_blocks_that_cannot_be_held_out_name_a_design_that_works():
 )
 def test_relabelling_keeps_each_groups_counts(rows, seed):
     y, groups = np.array([*np.ndindex(3, 3), *np.ndindex(3, 3), *rows]).T
-    (shuffled,) = permuted_labels(labelled(y, groups), 1, seed)
+    (shuffled,) = Exchange(labelled(y, groups)).labellings(1, seed)
     assert sorted(zip(groups, shuffled)) == sorted(zip(groups, y))
 
 

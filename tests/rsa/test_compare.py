@@ -266,7 +266,7 @@ def test_subjects_are_lined_up(subjects):
         assert erp.noise_ceiling([first, fewer]).classes == fewer.classes
     with pytest.raises(ValueError, match="Subject 1 has other times"):
         erp.noise_ceiling([first, replace(second, times=second.times + 0.01)])
-    with pytest.raises(ValueError, match="Subject 1 has the measure 'Pairwise acc"):
+    with pytest.raises(ValueError, match="Subject 1 has the measure .'Pairwise acc"):
         erp.noise_ceiling([first, subject(0, metric="accuracy")[0]])
     with pytest.raises(ValueError, match="at least 2"):
         erp.noise_ceiling([first])

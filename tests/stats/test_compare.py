@@ -74,11 +74,16 @@ def test_no_p_value_is_below_that_of_regrouping(test):
     t = np.abs(stats.ttest_ind(y, x, axis=1, equal_var=False, trim=trim).statistic)
     regrouped = (t.max(axis=1)[:, None] >= t[0] - 1e-9).mean(axis=0)
     ours = erp.compare_groups(
-        plain(a), plain(b + 1), paired=False, test=test, correction="max"
+        plain(a),
+        plain(b + 1),
+        paired=False,
+        test=test,
+        correction="max",
+        random_state=0,
     )
     assert (ours.p_corrected >= regrouped - 1e-12).all()
     assert np.isclose(ours.p_corrected, regrouped).any()
-    assert ours.settings["nulls"] == {"flips": 2047, "regroupings": 461}
+    assert ours.settings["nulls"] == {"turns": 5000, "regroupings": 461}
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
@@ -92,10 +97,12 @@ def test_no_p_value_is_below_that_of_regrouping(test):
 def test_order_and_unit_change_only_the_sign(seed, paired, test, correction, unit):
     a, b = samples(6 if paired else 4, 6, seed=seed)
     options = {"paired": paired, "test": test, "correction": correction}
+    options["random_state"] = 0
     one = erp.compare_groups(plain(a), plain(b), **options)
     other = erp.compare_groups(plain((b + 7) * unit), plain((a + 7) * unit), **options)
     assert_allclose(other.statistic, -one.statistic, atol=1e-9)
-    assert_allclose(other.p_corrected, one.p_corrected)
+    # Rotations of a small group are sampled, never listed.
+    assert_allclose(other.p_corrected, one.p_corrected, atol=0 if paired else 0.08)
 
 
 def test_pairs_are_matched_by_key():

@@ -71,6 +71,7 @@ def test_between_groups(test, correction):
 
 
 @pytest.mark.parametrize("correction", ["max", "holm"])
+@pytest.mark.filterwarnings("ignore:These values are skewed")
 def test_a_small_group_that_varies_more(correction):
     assert_valid(between, N_NULL, 0.05, correction=correction)
 

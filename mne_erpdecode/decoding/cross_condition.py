@@ -9,7 +9,7 @@ from ..core.checks import Array, warn
 from ..core.labels import Labels, read_labels
 from ..core.overlap import count_overlapping, count_versions
 from ..core.trials import Trials, channel_types, extract, load
-from ..core.types import Conditions, PerEpoch, SingleTrials
+from ..core.types import Conditions, Confounds, PerEpoch, SingleTrials
 from ..core.units import typical_sizes, warn_if_rescaled
 from ..resampling.leaks import BORDERS
 
@@ -21,6 +21,26 @@ class Selection:
     y: PerEpoch
     conditions: Conditions
     groups: PerEpoch
+    confounds: Confounds = None
+
+    def labels(self, epochs: SingleTrials, regression: bool = False) -> Labels:
+        """Find the trials and their labels."""
+        return read_labels(
+            epochs,
+            self.y,
+            self.conditions,
+            self.groups,
+            regression=regression,
+            confounds=self.confounds,
+        )
+
+    def asks_for_transfer(self, test_epochs: SingleTrials | None) -> bool:
+        """Tell whether, as the choice of test trials, it names any."""
+        if asks := any(v is not None for v in (test_epochs, self.y, self.conditions)):
+            return asks
+        if self.groups is not None:
+            warn("test_groups is not used without test_epochs or test_conditions.")
+        return False
 
 
 def make_circular(labels: Labels, period: float, name: str) -> None:
@@ -53,7 +73,7 @@ def read_test_set(
     if within := other is None:
         y = training.y if own.y is None else own.y
         groups = training.groups if own.groups is None else own.groups
-        own = Selection(y, own.conditions, groups)
+        own = Selection(y, own.conditions, groups, training.confounds)
     other = epochs if other is None else load(other, allow_tfr=True)
     test = _labels(other, own, training, labels)
     if within and (n_shared := len(np.intersect1d(labels.rows, test.rows))):
@@ -69,7 +89,7 @@ def read_test_set(
             "them out with picks=."
         )
     new = extract(other, names, *window, test.rows)
-    _check_axes(trials, new)
+    check_axes(trials, new, "test_epochs and epochs")
     types = channel_types(trials.info)
     sizes = (typical_sizes(data, types) for data in (trials.data, new.data))
     warn_if_rescaled(*sizes, "test_epochs")
@@ -110,7 +130,19 @@ def _labels(
     conditions = own.conditions or training.conditions or labels.classes or None
     if isinstance(conditions, Mapping) and set(conditions) == set(labels.classes):
         conditions = {name: conditions[name] for name in labels.classes}
-    test = read_labels(other, y, conditions, groups, regression=not labels.classes)
+    confounds = training.confounds
+    if labels.confounds is not None and own.confounds is None:
+        confounds = list(labels.confounds)
+        if not set(confounds) <= set(columns) or not isinstance(
+            training.confounds, str | list | tuple
+        ):
+            raise ValueError(
+                "With test_epochs, confounds must name columns that the metadata of "
+                "both sets have."
+            )
+    test = read_labels(
+        other, y, conditions, groups, regression=not labels.classes, confounds=confounds
+    )
     if len(test.classes) != len(labels.classes):
         raise ValueError(
             f"test_conditions must match the classes {labels.classes} one to one, got "
@@ -124,7 +156,9 @@ def _labels(
     return test
 
 
-def _check_axes(trials: Trials, new: Trials) -> None:
+def check_axes(trials: Trials, new: Trials, both: str) -> None:
+    """Raise unless two sets of trials have the same times and frequencies."""
+
     def same(a: Array | None, b: Array | None) -> bool:
         if a is None or b is None:
             return a is b
@@ -136,11 +170,11 @@ def _check_axes(trials: Trials, new: Trials) -> None:
             "none" if t.freqs is None else t.freqs.tolist() for t in (trials, new)
         )
         raise ValueError(
-            f"test_epochs must have the same frequencies as epochs ({ours}), got "
-            f"{theirs}. Compute both alike."
+            f"{both} must have the same frequencies, got {theirs} and "
+            f"{ours}. Compute both alike."
         )
     if not same(trials.times, new.times):
         raise ValueError(
-            "test_epochs must have the same times as epochs. Resample them, or choose "
+            f"{both} must have the same times. Resample them, or choose "
             "a common window with tmin and tmax."
         )

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..core.checks import Array, check_int
 from ..core.trials import channel_types, is_placed, sensor_positions
-from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
+from .adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 
 Neighbours: TypeAlias = int | GivenAdjacency
 

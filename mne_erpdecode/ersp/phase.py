@@ -1,0 +1,268 @@
+"""How consistent the phase is over trials."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import mne
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..core.checks import (
+    Array,
+    Seed,
+    check_int,
+    check_option,
+    check_size,
+    resolve_seed,
+    warn,
+    warn_unused,
+)
+from ..core.docs import fill_doc
+from ..core.maps import COHERENCE, CONSISTENCY, to_tfr
+from ..core.meaning import Meaning, declare
+from ..core.overlap import find_shared
+from ..core.parallel import chunks, run_tasks
+from ..core.trials import extract, load, time_slice
+from ..core.types import Picks, Verbose
+from ..results.base import Layout, entry_point
+from ..results.codec import storable
+from ..results.labelled import LabelledMap, long_frame
+from ..results.mapped import TESTS, p_facts, peak_text
+from ..results.measure import map_measure
+from ..results.sensors import SensorTest
+from ..results.text import level_text
+from .inference import Inference, Outcome
+from .power import Source, computed_power, frequencies
+from .result import spectrum_text
+from .settings import BY_MAPS, Correction, Decim, Edges, Method, Spectrum
+from .significance import TEST_OPTIONS
+from .transform import Transform
+
+
+@storable("ITCStatistics")
+@dataclass(kw_only=True, repr=False, eq=False)
+class ITCStatistics(SensorTest):
+    """Phase consistency over trials, and where it exceeds chance.
+
+    Attributes
+    ----------
+    itc : mne.time_frequency.AverageTFR
+        The inter-trial coherence, as MNE defines it. Fewer trials give more of it.
+    ppc : mne.time_frequency.AverageTFR
+        The pairwise phase consistency: its square without that bias, so 0 on noise for
+        any number of trials. The group functions take this.
+    p_uncorrected, p_corrected : numpy.ndarray
+        One-sided p-values; 1 where untested.
+    tested : numpy.ndarray
+        The (freqs, times) points that are clear of the epoch's edges.
+    info : mne.Info
+        The channels used.
+    settings : dict
+        The arguments of the call.
+    """
+
+    itc: mne.time_frequency.AverageTFR
+    ppc: mne.time_frequency.AverageTFR
+    p_uncorrected: Array
+    p_corrected: Array
+    tested: Array
+
+    _saved: ClassVar[tuple[str, ...]] = (
+        "itc",
+        "ppc",
+        "p_uncorrected",
+        "p_corrected",
+        "tested",
+    )
+
+    @property
+    def mask(self) -> Array:
+        """Where ``p_corrected`` is at most alpha."""
+        return (self.p_corrected <= self.settings["alpha"]) & self.tested
+
+    def _measure(self, name: str | None) -> LabelledMap:
+        check_option("measure", name, (None, "ppc", "itc"))
+        return map_measure(self.itc if name == "itc" else self.ppc)
+
+    def _layout(self) -> Layout:
+        axes = self._measure(None).axes
+        dims = dict.fromkeys(["itc", "ppc", *TESTS], tuple(axes))
+        return axes, dims | {"tested": ("freq", "time")}
+
+    def _methods_text(self) -> str:
+        s = self.settings
+        test = "Rayleigh's test"
+        if s["correction"] in BY_MAPS:
+            test += f" and {s['n_permutations']} random inversions of whole trials"
+        return (
+            f"The phase of {self.itc.nave} trials {spectrum_text(s, self.itc)} Its "
+            "consistency was expressed as inter-trial coherence and as pairwise phase "
+            "consistency (Vinck et al., 2010, NeuroImage 51:112), and tested by "
+            f"{test}, {level_text(s)}{' within each channel' * s['per_channel']}."
+        )
+
+    def _summary(self) -> dict[str, str]:
+        own = self._judged()
+        facts = {f"{own.label} (peak)": peak_text(own)} | p_facts(own, self.settings)
+        return facts | {"trials": str(self.itc.nave), "seed": str(self.seed)}
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Tabulate the result.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per channel, frequency and time.
+        """
+        return long_frame(
+            self._measure(None).axes,
+            itc=self.itc.data,
+            ppc=self.ppc.data,
+            p_uncorrected=self.p_uncorrected,
+            p_corrected=self.p_corrected,
+            significant=self.mask,
+            tested=np.broadcast_to(self.tested, self.mask.shape),
+        )
+
+
+def _rayleigh(length: Array, n: int) -> Array:
+    """Give Zar's approximation to the p-value of a mean resultant length."""
+    return np.exp(np.sqrt(1 + 4 * n + 4 * n**2 * (1 - length**2).clip(0)) - 1 - 2 * n)
+
+
+def _channel(
+    source: Source, times: slice, inference: Inference, signals: Array
+) -> Outcome:
+    """Test one channel. Its ``ersp`` is the coherence, and its ``offset`` the PPC."""
+    assert isinstance(source.power, Transform)
+    tested, n = source.clean[:, times], len(signals)
+    phases = source.power.coefficients(signals)[..., times]
+    phases /= np.where((size := np.abs(phases)) > 0, size, 1)
+    lengths, counts = np.abs(phases.sum(axis=0)), (size > 0).sum(axis=0)
+    ppc = ((lengths**2 - counts) / (counts * (counts - 1)).clip(1)).mean(axis=0)
+    itc = lengths.mean(axis=0) / n
+    # With several tapers, their mean length varies less than any one's.
+    outcome = Outcome(itc, ppc, _rayleigh(itc, n).clip(max=1))
+    if not inference.by_maps:
+        return outcome
+    # Every channel gets the same inversions, as its maxima are compared with theirs.
+    signs = np.random.default_rng(inference.seed).choice(
+        np.array([-1, 1], np.float32), (1 + inference.n_permutations, n)
+    )
+    signs[0] = 1
+    flat = (phases * tested).astype(np.complex64).reshape(n, -1).view(np.float32)
+
+    def maps(part: slice) -> Array:
+        sums = (signs[part] @ flat).view(np.complex64).reshape(-1, *phases.shape[1:])
+        return np.abs(sums).mean(axis=1) * (2 / n) ** 0.5
+
+    # On this scale, the square is chi-squared with 2 degrees of freedom.
+    parts = chunks(len(signs), 2**21 / flat.shape[1])
+    strength, maxima = inference.strengths(map(maps, parts), np.sqrt(-2 * np.log(0.05)))
+    return outcome._replace(strength=strength, maxima=maxima[1:])
+
+
+@entry_point
+@fill_doc(TEST_OPTIONS)
+def itc_significance(
+    epochs: mne.BaseEpochs,
+    freqs: ArrayLike | None = None,
+    *,
+    n_permutations: int = 2000,
+    correction: Correction = "fdr",
+    alpha: float = 0.05,
+    per_channel: bool = False,
+    method: Method = "morlet",
+    picks: Picks = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    decim: Decim = "auto",
+    n_cycles: ArrayLike | None = None,
+    window: float | None = None,
+    time_bandwidth: float = 4.0,
+    edges: Edges = "exclude",
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> ITCStatistics:
+    """Test where the phase is consistent over trials.
+
+    The null is a uniform phase, so no baseline is needed. Any evoked response is phase
+    consistent; this does not show that an ongoing rhythm was reset.
+
+    Parameters
+    ----------
+    %(epochs freqs)s
+    n_permutations : int
+        For ``"max"``, ``"cluster"`` and ``"tfce"``, the number of surrogates in which
+        random trials are inverted.
+    %(correction alpha per_channel)s
+    method : str
+        ``"morlet"``, ``"multitaper"`` or ``"stft"``, as in :func:`compute_ersp`.
+    %(picks tmin tmax decim n_cycles window time_bandwidth edges)s
+    %(random_state n_jobs verbose)s
+
+    Returns
+    -------
+    ITCStatistics
+        The coherence and its unbiased form, with their p-values.
+
+    Examples
+    --------
+    >>> import mne_erpdecode as erp
+    >>> epochs = erp.simulation.simulate_erp(random_state=0)
+    >>> bool(erp.itc_significance(epochs, [4, 6], n_cycles=2).mask.any())
+    True
+    """
+    seed = resolve_seed(random_state)
+    inference = Inference(n_permutations, correction, alpha, per_channel, seed, True)
+    spectrum = Spectrum(method, freqs, n_cycles, window, time_bandwidth, decim, edges)
+    epochs = load(epochs)
+    trials, n = extract(epochs, picks), len(epochs)
+    if n < 5:
+        raise ValueError(f"Phase consistency needs at least 5 trials, got {n}.")
+    if method != "multitaper":
+        when = "unless method='multitaper'"
+        warn_unused(itc_significance, when, time_bandwidth=time_bandwidth)
+    if not inference.by_maps:
+        when = f"with correction={correction!r}"
+        warn_unused(itc_significance, when, n_permutations=n_permutations)
+    elif (floor := max(2.0 ** (1 - n), 1 / (1 + n_permutations))) > alpha:
+        warn(f"No p-value can be below {floor:.2g}. Add trials or permutations.")
+    if len(copies := find_shared(epochs, trials, np.arange(n)).copies):
+        warn(f"{len(copies)} trials are copies, whose phase is consistent. Drop them.")
+    info, limits = trials.info, (trials.times[0], trials.times[-1])
+    step = max(int(info["sfreq"] // 50), 1) if decim == "auto" else decim
+    step = check_int("decim, unless 'auto',", step)
+    used, cycles, window = frequencies(trials, limits, spectrum)
+    source = computed_power(trials, used, cycles, step, spectrum)
+    times = time_slice(source.times, tmin, tmax)
+    tested = source.clean[:, times]
+    check_size(
+        4 * max(n, info["nchan"]) * source.clean.size, "The phases", "Raise decim."
+    )
+    if not tested.any():
+        raise ValueError("All of these times lie at the epoch's edges. Choose others.")
+    work, signals = (
+        partial(_channel, source, times, inference),
+        trials.data.swapaxes(0, 1),
+    )
+    channels = run_tasks(work, list(signals), n_jobs, "Phase", prefer_threads=True)
+    outcome = Outcome(*map(np.array, zip(*channels)))
+
+    def wrap(data: Array, meaning: Meaning) -> mne.time_frequency.AverageTFR:
+        tfr = to_tfr(data, info, source.times[times], used, meaning, n, method)
+        return declare(tfr, meaning, clean=tested)
+
+    return ITCStatistics(
+        info=info,
+        itc=wrap(outcome.ersp, COHERENCE),
+        ppc=wrap(outcome.offset, CONSISTENCY),
+        p_uncorrected=np.where(tested, outcome.p, 1.0),
+        p_corrected=np.where(tested, inference.corrected(outcome, tested), 1.0),
+        tested=tested,
+        settings={"decim": step, "freqs": used, "window": window}
+        | ({} if window else {"n_cycles": cycles}),
+    )

@@ -1,0 +1,1 @@
+"""Each trial's latency, and the table of component amplitudes."""

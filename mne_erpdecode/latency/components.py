@@ -1,0 +1,124 @@
+"""The table of component amplitudes."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from typing import Any, Literal, TypeAlias
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..core.checks import Array, check_option, warn
+from ..core.docs import fill_doc
+from ..core.joining import locate
+from ..core.labels import read_labels
+from ..core.trials import channel_types, extract, load
+from ..core.types import Conditions, PerEpoch, Verbose
+from ..viz.topomap import sensor_unit
+from .result import Latencies
+
+Component: TypeAlias = Mapping[str, Any] | Latencies
+
+
+def _amplitudes(epochs: mne.BaseEpochs, name: str, window: Mapping[str, Any]) -> Array:
+    """Give each epoch's mean over some channels and times, in the figures' unit."""
+    if not isinstance(window, Mapping) or not {"tmin", "tmax"} <= set(window) <= {
+        "tmin",
+        "tmax",
+        "picks",
+    }:
+        raise ValueError(
+            f"The component {name!r} must be a dict of tmin, tmax and perhaps picks, "
+            f"or a result of estimate_latencies, got {window!r}."
+        )
+    trials = extract(epochs, window.get("picks"), window["tmin"], window["tmax"])
+    if len(types := set(channel_types(trials.info).tolist())) > 1:
+        raise ValueError(
+            f"The component {name!r} has channels of the types {sorted(types)}, which "
+            "have no mean. Give picks of one type."
+        )
+    if bad := sorted(set(trials.info["ch_names"]) & set(epochs.info["bads"])):
+        warn(f"The component {name!r} includes {bad}, marked bad. Interpolate them.")
+    return trials.data.mean(axis=(1, 2)) * sensor_unit(types.pop())[1]
+
+
+def _estimates(epochs: mne.BaseEpochs, name: str, own: Latencies) -> dict[str, Array]:
+    """Give latencies and amplitudes, matched to the epochs by their events."""
+    rows = locate(epochs.events[:, 0], own._events)
+    if np.array_equal(epochs.events[:, 0], own._events):
+        rows = np.arange(len(epochs))
+    if (rows < 0).any():
+        raise ValueError(
+            f"The latencies {name!r} are of other epochs. Estimate them from these."
+        )
+    table = own.to_data_frame().iloc[rows].drop(columns="epoch")
+    return {f"{name}_{key}": values.to_numpy() for key, values in table.items()}
+
+
+@fill_doc()
+def measure_components(
+    epochs: mne.BaseEpochs,
+    components: Mapping[str, Component],
+    *,
+    per: Literal["trial", "condition"] = "trial",
+    y: PerEpoch = None,
+    conditions: Conditions = None,
+    verbose: Verbose = None,
+) -> pd.DataFrame:
+    """Tabulate the mean amplitudes of ERP components, for statistics elsewhere.
+
+    Parameters
+    ----------
+    %(epochs)s
+    components : dict
+        From each name to ``dict(tmin=0.3, tmax=0.5, picks=["Cz", "Pz"])``; both ends of
+        the window count. A result of :func:`estimate_latencies` in its place adds the
+        columns ``NAME_latency``, ``NAME_uncertainty`` and ``NAME_amplitude``.
+    per : str
+        ``"trial"`` or ``"condition"``.
+    %(y conditions verbose)s
+
+    Returns
+    -------
+    pandas.DataFrame
+        Amplitudes in µV, fT or fT/cm. Per trial: ``epoch``, ``condition``, the metadata
+        and the components. Per condition: ``condition``, ``n_trials``, each mean, and
+        as ``NAME_sme`` its standardised measurement error, defined as in
+        :func:`mne.stats.erp.compute_sme`.
+
+    Examples
+    --------
+    >>> import mne_erpdecode as erp
+    >>> epochs = erp.simulation.simulate_erp(random_state=0)
+    >>> p3 = {"P3": dict(tmin=0.3, tmax=0.5, picks="Pz")}
+    >>> list(erp.measure_components(epochs, p3, per="condition"))
+    ['condition', 'n_trials', 'P3', 'P3_sme']
+    """
+    check_option("per", per, ("trial", "condition"))
+    if not isinstance(components, Mapping) or not components:
+        raise TypeError(
+            "components must be a dict such as {'N400': dict(tmin=0.3, tmax=0.5)}."
+        )
+    with nullcontext() if verbose is None else mne.use_log_level(verbose):
+        epochs = load(epochs)
+    labels, columns = read_labels(epochs, y, conditions, min_classes=1), {}
+    for name, own in components.items():
+        if isinstance(own, Latencies):
+            columns |= _estimates(epochs, name, own)
+        else:
+            columns[name] = _amplitudes(epochs, name, own)
+    values = pd.DataFrame(columns).iloc[labels.rows].reset_index(drop=True)
+    if per == "condition":
+        classes, table = values.groupby(labels.y), {"condition": labels.names}
+        table["n_trials"] = np.array(labels.counts())
+        errors = classes.std(ddof=0) / np.sqrt(classes.count().where(lambda n: n > 1))
+        for name in values:
+            table |= {name: classes.mean()[name], f"{name}_sme": errors[name]}
+        return pd.DataFrame(table)
+    known = pd.DataFrame(index=range(len(epochs)))
+    known = (known if epochs.metadata is None else epochs.metadata).iloc[labels.rows]
+    if taken := [name for name in values if name in (*known, "epoch", "condition")]:
+        raise ValueError(f"The table has columns {taken} already. Choose other names.")
+    first = pd.DataFrame({"epoch": labels.rows, "condition": labels.names[labels.y]})
+    first = first.rename(columns=lambda name: f"{name}_" if name in known else name)
+    return pd.concat([first, known.reset_index(drop=True), values], axis=1)

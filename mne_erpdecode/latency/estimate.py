@@ -1,0 +1,125 @@
+"""Single-trial latencies of a component."""
+
+import mne
+import numpy as np
+from scipy.signal.windows import tukey
+
+from ..core.checks import Array, Seed, check_positive, resolve_seed, warn
+from ..core.docs import fill_doc
+from ..core.labels import read_labels
+from ..core.maps import to_evoked
+from ..core.trials import channel_types, extract, load, time_slice
+from ..core.types import Conditions, Picks, Verbose
+from ..results.base import entry_point
+from .matched_filter import fit_delays, shifted
+from .result import Latencies
+
+#: Estimates below this reliability get a warning.
+_RELIABLE = 0.4
+
+
+@entry_point
+@fill_doc()
+def estimate_latencies(
+    epochs: mne.BaseEpochs,
+    *,
+    tmin: float,
+    tmax: float,
+    max_shift: float = 0.15,
+    conditions: Conditions = None,
+    picks: Picks = None,
+    random_state: Seed = None,
+    verbose: Verbose = None,
+) -> Latencies:
+    """Estimate each trial's latency and amplitude of the component in a window.
+
+    The component is the strongest topography of the average there, relative to the
+    noise. Low-pass the data first, to about 10 Hz for a P300.
+
+    Parameters
+    ----------
+    %(epochs)s
+    tmin, tmax : float
+        The window that holds the component in the average, in seconds.
+    max_shift : float
+        How far a trial's component can lie from the average's, in seconds.
+    conditions : None | list | dict
+        The trials to take, as in :func:`decode`. They share one waveform, so their
+        latencies can be compared. None takes all.
+    %(picks)s
+    random_state : None | int | numpy.random.Generator
+        Seed of the check of reliability. The estimates themselves are not random.
+    %(verbose)s
+
+    Returns
+    -------
+    Latencies
+        The estimates, their uncertainty and the aligned average.
+
+    Examples
+    --------
+    >>> import mne_erpdecode as erp
+    >>> epochs = erp.simulation.simulate_erp(random_state=0)
+    >>> found = erp.estimate_latencies(epochs, tmin=0.2, tmax=0.5)  # doctest: +SKIP
+    >>> epochs.metadata = found.to_data_frame()  # doctest: +SKIP
+    """
+    epochs = load(epochs)
+    rows = read_labels(epochs, None, conditions, min_classes=1).rows
+    trials = extract(epochs, picks, rows=rows)
+    times, sfreq = trials.times, trials.info["sfreq"]
+    window = time_slice(times, tmin, tmax)
+    reach = round(check_positive("max_shift", max_shift) * sfreq)
+    if (
+        not 1 <= reach < len(times) / 2
+        or window.stop - window.start < 4
+        or len(rows) < 8
+    ):
+        raise ValueError(
+            f"Latencies need at least 8 trials, a window of 4 samples, and a max_shift "
+            f"from one sample to half the epoch, in seconds; got {len(rows)} trials, "
+            f"{window.stop - window.start} samples and max_shift={max_shift:g}."
+        )
+    if min(window.start, len(times) - window.stop) < reach / 2 - 1:
+        warn(
+            f"The window lies within {max_shift / 2:g} s of an end of the epoch, so "
+            "shifts that way are underestimated. Cut longer epochs, or lower max_shift."
+        )
+    rng = np.random.default_rng(resolve_seed(random_state))
+    types = channel_types(trials.info)
+    fit = fit_delays(trials.data, types, window, reach, rng)
+    if fit.reliability < max(_RELIABLE, 3.3 / (np.sqrt(len(rows)) + 1.65)):
+        warn(
+            f"The latencies have a reliability of only {fit.reliability:.2f}: either "
+            "the component is too weak in single trials, or its latency hardly varies. "
+            "Aligning noise makes a wave of its own, so do not interpret the aligned "
+            "average. Try more channels, a lower low-pass, or another window."
+        )
+    mean = shifted(trials.data, fit.delays).mean(axis=0)
+    course = fit.filter @ (mean - mean.mean(axis=1, keepdims=True))
+    middle = tukey(window.stop - window.start + 2, 0.5)[1:-1]
+    peak = window.start + int(np.abs(course[window] * middle).argmax())
+    sizes = np.abs(mean[:, peak] - mean.mean(axis=1)) * (types == types[0])
+    channel = int(sizes.argmax())
+    height = mean[channel, peak] - mean[channel].mean()
+    courses = fit.filter @ trials.data
+    courses -= courses.mean(axis=1, keepdims=True)
+    level = np.median(mean[channel, times <= 0] if times[0] < 0 else mean[channel])
+
+    def per_epoch(values: Array) -> Array:
+        whole = np.full((len(epochs), *values.shape[1:]), np.nan)
+        whole[rows] = values
+        return whole
+
+    return Latencies(
+        info=trials.info,
+        latencies=per_epoch(times[peak] + fit.delays / sfreq),
+        uncertainties=per_epoch(fit.errors / sfreq),
+        amplitudes=per_epoch(fit.gains * (mean[channel, peak] - level)),
+        evoked=to_evoked(mean, trials.info, times, "Aligned average", len(rows)),
+        reliability=fit.reliability,
+        jitter=fit.spread / sfreq,
+        channel=trials.info["ch_names"][channel],
+        _courses=per_epoch(courses * height / (course[peak] or 1)),
+        _events=epochs.events[:, 0].copy(),
+        _metadata=None if epochs.metadata is None else epochs.metadata.copy(),
+    )

@@ -1,0 +1,202 @@
+"""Each trial's latency."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import mne
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.ndimage import uniform_filter1d
+
+from ..core.checks import Array, check_int, check_option
+from ..core.docs import fill_doc
+from ..core.labels import per_epoch
+from ..core.types import PerEpoch, Times
+from ..results.base import Layout
+from ..results.codec import storable
+from ..results.figures import plot_topomaps
+from ..results.labelled import LabelledMap, long_frame
+from ..results.mapped import MapResult
+from ..results.measure import map_measure
+from ..viz.canvas import Canvas, Panels
+from ..viz.fonts import plain
+from ..viz.images import draw_image
+from ..viz.style import colour_scale
+from ..viz.topomap import has_montage, sensor_unit
+
+
+@storable("Latencies")
+@dataclass(kw_only=True, repr=False, eq=False)
+class Latencies(MapResult):
+    """The latency and amplitude of a component in each trial.
+
+    The arrays have one value per epoch, in order, and NaN where ``conditions`` left one
+    out. The group functions take ``evoked``.
+
+    Attributes
+    ----------
+    latencies : numpy.ndarray
+        The time of the peak in seconds, as the mean of its posterior. A trial that
+        shows little is drawn toward the average, so their SD is less than ``jitter``.
+    uncertainties : numpy.ndarray
+        The SD of each one's posterior, in seconds.
+    amplitudes : numpy.ndarray
+        The component's height at ``channel``, in the input's unit.
+    evoked : mne.Evoked
+        The average after aligning the trials.
+    reliability : float
+        The estimated share of the latencies' variance that is not noise, from 0 to 1.
+    jitter : float
+        The estimated SD of the true latencies, in seconds.
+    channel : str
+        Where the component is largest, among the channels of the first type.
+    info : mne.Info
+        The channels used.
+    settings : dict
+        The arguments of the call.
+    """
+
+    latencies: Array
+    uncertainties: Array
+    amplitudes: Array
+    evoked: mne.Evoked
+    reliability: float
+    jitter: float
+    channel: str
+    _courses: Array  #: the spatial filter's output, on the scale of ``channel``
+    _events: Array
+    _metadata: pd.DataFrame | None
+
+    _saved: ClassVar[tuple[str, ...]] = (
+        *("latencies", "uncertainties", "amplitudes", "evoked", "reliability"),
+        *("jitter", "channel", "_courses", "_events", "_metadata"),
+    )
+
+    @property
+    def _unit(self) -> tuple[str, float]:
+        return sensor_unit(self.info.get_channel_types([self.channel])[0])
+
+    def _measure(self, name: str | None) -> LabelledMap:
+        check_option("measure", name, (None, "evoked"))
+        return map_measure(self.evoked)
+
+    def _layout(self) -> Layout:
+        axes = self._measure(None).axes
+        dims: dict[str, tuple[str, ...]] = {"evoked": tuple(axes)}
+        dims |= dict.fromkeys(["latencies", "uncertainties", "amplitudes"], ("epoch",))
+        return axes | {"epoch": np.arange(len(self.latencies))}, dims
+
+    def _methods_text(self) -> str:
+        s = self.settings
+        return (
+            f"The latency of the component between {s['tmin']:g} and {s['tmax']:g} s "
+            f"was estimated in each of {self.evoked.nave} trials, within "
+            f"{1000 * s['max_shift']:g} ms of the average's, by a matched filter on "
+            f"{self.info['nchan']} channels that were whitened in space and time. The "
+            "filter was the other trials' aligned average, and the estimate the "
+            "posterior mean under a fitted Gaussian prior. The estimates' reliability "
+            f"was {self.reliability:.2f}."
+        )
+
+    def _summary(self) -> dict[str, str]:
+        return {
+            "mean latency": f"{np.nanmean(self.latencies):.3f} s",
+            "jitter": f"{1000 * self.jitter:.0f} ms",
+            "reliability": f"{self.reliability:.2f}",
+            "trials": str(self.evoked.nave),
+        }
+
+    def _figures(self) -> Iterator[tuple[str, Figure]]:
+        yield "Trials by latency", self.plot(show=False)
+        if has_montage(self.info):
+            yield "Aligned average", self.plot_topomap(show=False)
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """Tabulate the estimates.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per epoch, with the amplitude in µV or fT.
+        """
+        return long_frame(
+            {"epoch": np.arange(len(self.latencies))},
+            latency=self.latencies,
+            uncertainty=self.uncertainties,
+            amplitude=self.amplitudes * self._unit[1],
+        )
+
+    @fill_doc()
+    def plot(
+        self,
+        sort_by: PerEpoch = None,
+        *,
+        smooth: int = 1,
+        axes: Panels = None,
+        show: bool = True,
+    ) -> Figure:
+        """Plot the spatially filtered trials as an ERP image, with their latencies.
+
+        Parameters
+        ----------
+        sort_by : None | str | array-like
+            A metadata column, or one value per epoch. None sorts by latency, which
+            makes a ridge even of noise. Values that fit the time axis are drawn too.
+        smooth : int
+            The number of neighbouring trials to average.
+        %(axes show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        name, key = "latency", pd.Series(self.latencies)
+        if sort_by is not None:
+            name = sort_by if isinstance(sort_by, str) else "the given values"
+            blank = np.zeros((len(key), 1, 1)), mne.create_info(1, 1.0)
+            trials = mne.EpochsArray(*blank, metadata=self._metadata, verbose=False)
+            key = per_epoch(trials, sort_by, "sort_by")
+        order = key[~np.isnan(self.latencies)].dropna().sort_values(kind="stable").index
+        (unit, factor), times = self._unit, self.evoked.times
+        image = self._courses[order] * factor
+        image = uniform_filter1d(image, check_int("smooth", smooth), axis=0)
+        canvas, rows = Canvas(axes, (7.6, 4.2)), np.arange(1, len(order) + 1)
+        scale = colour_scale(np.quantile(image, [0.01, 0.99]), 0.0)
+        label = f"Trials, sorted by {plain(name)}"
+        mesh = draw_image(canvas.axes, image, times, rows, label, scale)
+        canvas.axes.plot(self.latencies[order], rows, "k.", ms=3, label="latency")
+        numbers = sort_by is not None and key.dtype.kind == "f"
+        if numbers and times[0] < key.median() < times[-1]:
+            canvas.axes.plot(key[order], rows, color="k", lw=1, label=plain(name))
+        canvas.colorbar(mesh, f"Component at {plain(self.channel)} ({unit})")
+        canvas.axes.legend(loc="upper left", fontsize="small")
+        return canvas.finish(show)
+
+    @fill_doc()
+    def plot_topomap(
+        self,
+        times: Times = None,
+        *,
+        ch_type: str | None = None,
+        axes: Panels = None,
+        show: bool = True,
+    ) -> Figure:
+        """Plot the aligned average over the scalp.
+
+        Parameters
+        ----------
+        times : None | float | list
+            Times in seconds, or (start, stop) pairs. None is the mean latency.
+        %(ch_type axes show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        times = float(np.nanmean(self.latencies)) if times is None else times
+        own = self._measure(None)
+        return plot_topomaps(own, times, (None, None), ch_type, axes).finish(show)

@@ -1,0 +1,1 @@
+"""Decoding the power of rhythms, on the sliding engine."""

@@ -1,0 +1,270 @@
+"""Decoding the power of frequency bands."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+import mne
+import numpy as np
+from scipy import signal, sparse
+
+from ..core.checks import (
+    Seed,
+    check_fraction,
+    check_int,
+    check_option,
+    check_positive,
+    resolve_seed,
+    warn,
+    warn_unused,
+)
+from ..core.docs import fill_doc
+from ..core.maps import WEIGHTS, to_tfr
+from ..core.meaning import Meaning
+from ..core.neighbourhoods import Neighbourhoods, Windows
+from ..core.overlap import find_shared
+from ..core.parallel import chunks, progress
+from ..core.trials import Trials, extract, load, time_slice
+from ..core.types import (
+    CV,
+    Conditions,
+    Confounds,
+    ExchangeName,
+    PerEpoch,
+    Picks,
+    Scoring,
+    Verbose,
+)
+from ..decoding.cross_condition import Selection
+from ..resampling.design import Design
+from ..resampling.permutations import Permutations
+from ..results.base import entry_point
+from ..sliding.decode import warn_if_too_strict
+from ..sliding.engine import Engine
+from ..sliding.maps import z_by_type
+from ..sliding.trials import KeptTrials
+from ..stats.single_subject import CORRECTIONS, Correction, permutation_p_values
+from .model import PowerModel
+from .result import PowerDecoding
+
+Band: TypeAlias = tuple[float, float]
+_CHANGE = "Root of the change in power"
+
+
+def _checked(
+    bands: Mapping[str, Band] | Sequence[Band], sfreq: float
+) -> dict[str, Band]:
+    given = list(bands.values()) if isinstance(bands, Mapping) else bands
+    try:
+        limits = np.array(given, dtype=float).reshape(-1, 2)
+    except (TypeError, ValueError):
+        limits = np.empty((0, 2))
+    low, high = limits.T
+    if not len(low) or not ((low > 0) & (low < high) & (high < sfreq / 2)).all():
+        raise ValueError(
+            "bands must be like {'alpha': (8, 12)} or [(8, 12)], between 0 and the "
+            f"Nyquist frequency of {sfreq / 2:g} Hz, got {bands!r}."
+        )
+    if len(set(low + high)) < len(low):
+        raise ValueError("Two bands have one centre. Decode them in separate calls.")
+    names = (
+        bands if isinstance(bands, Mapping) else [f"{a:g}-{b:g} Hz" for a, b in limits]
+    )
+    return {str(name): (a, b) for name, (a, b) in zip(names, limits.tolist())}
+
+
+def _filtered(trials: Trials, band: Band, span: slice) -> tuple[Trials, float]:
+    """Filter whole epochs and crop them; also give the filter's reach in seconds."""
+    sfreq = trials.info["sfreq"]
+    sos = signal.butter(3, band, "bandpass", fs=sfreq, output="sos")
+    half = int(8 * sfreq / min(band[0], band[1] - band[0]))
+    energy = signal.sosfiltfilt(sos, signal.unit_impulse(2 * half + 1, "mid")) ** 2
+    reach = int(np.searchsorted(energy.cumsum() / energy.sum(), 0.995)) - half
+    data = np.empty((*trials.data.shape[:2], span.stop - span.start))
+    margin = min(3 * reach, len(trials.times) - 1)
+    for part in chunks(len(data), 2**20 / trials.data[0].size):
+        data[part] = signal.sosfiltfilt(
+            sos, trials.data[part], padtype="even", padlen=margin
+        )[..., span]
+    return Trials(data, trials.info, trials.times[span]), reach / sfreq
+
+
+@entry_point
+@fill_doc()
+def decode_power(
+    epochs: mne.BaseEpochs,
+    y: PerEpoch = None,
+    *,
+    bands: Mapping[str, Band] | Sequence[Band],
+    window: float,
+    step: float,
+    conditions: Conditions = None,
+    picks: Picks = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    n_components: int = 4,
+    subtract_evoked: bool = False,
+    regression: bool = False,
+    cv: CV = 5,
+    groups: PerEpoch = None,
+    confounds: Confounds = None,
+    n_repeats: int = 1,
+    scoring: Scoring = "roc_auc",
+    generalize: bool = False,
+    keep_trials: bool = False,
+    n_permutations: int = 0,
+    exchange: ExchangeName = "free",
+    correction: Correction = "max",
+    alpha: float = 0.05,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> PowerDecoding:
+    """Decode the spatial pattern of power, in each band and window.
+
+    Parameters
+    ----------
+    %(epochs y)s
+    bands : dict | list
+        The (low, high) limits in Hz, by name or in a list. Whole epochs are filtered,
+        so leave some time before ``tmin`` and after ``tmax``.
+    window, step : float
+        The window's length and step in seconds.
+    %(conditions picks tmin tmax)s
+    n_components : int
+        The spatial filters; with three or more classes, of each.
+    subtract_evoked : bool
+        Whether the average of all training trials is subtracted from every trial. What
+        the classes' evoked responses do not share remains.
+    regression : bool
+        Whether ``y`` is a measurement. ``"roc_auc"`` then stands for ``"fisher_z"``.
+    %(cv groups confounds)s
+    n_repeats : int
+        How often the folds are drawn anew. With 1, permutations share most work.
+    %(scoring)s
+    generalize : bool
+        Whether to test each window's model on every window, for a single band.
+    keep_trials : bool
+        Whether the result keeps each trial's out-of-fold ``decision``.
+    %(n_permutations exchange)s
+    correction : None | str
+        Over bands and windows: ``"max"``, ``"cluster"``, ``"tfce"`` or a method of
+        :func:`correct_p_values`.
+    alpha : float
+        The significance level.
+    %(random_state n_jobs verbose)s
+
+    Returns
+    -------
+    PowerDecoding
+        Scores, p-values and patterns for every band and window.
+
+    Examples
+    --------
+    >>> import mne_erpdecode as erp
+    >>> epochs = erp.simulation.simulate_erp(random_state=0)
+    >>> bands = {"theta": (4, 8), "alpha": (8, 13)}
+    >>> erp.decode_power(epochs, bands=bands, window=0.6, step=0.4).scores.shape
+    (2, 3)
+    """
+    check_option("correction", correction, CORRECTIONS)
+    check_fraction("alpha", alpha)
+    check_int("n_permutations", n_permutations, 0)
+    epochs = load(epochs)
+    named = _checked(bands, epochs.info["sfreq"])
+    if generalize and len(named) > 1:
+        raise ValueError("generalize=True is for one band. Decode each on its own.")
+    labels = Selection(y, conditions, groups, confounds).labels(epochs, regression)
+    trials = extract(epochs, picks, rows=labels.rows)
+    span = time_slice(trials.times, tmin, tmax)
+    cropped = replace(trials, data=trials.data[..., span], times=trials.times[span])
+    labels.shared = find_shared(epochs, cropped, labels.rows)
+    windows = Windows.over(cropped, check_positive("window", window), step)
+    info, low, high = trials.info, *np.transpose(list(named.values()))
+    if window * low.min() < 0.999:
+        warn(
+            f"A window of {window:g} s holds less than one cycle of {low.min():g} Hz, "
+            "so its power there depends on the phase. Lengthen it."
+        )
+    if (outside := (low >= info["lowpass"]) | (high <= info["highpass"])).any():
+        warn(f"The data were filtered to exclude {np.array(list(named))[outside]}.")
+    design = Design(
+        labels,
+        cv=cv,
+        seed=resolve_seed(random_state),
+        scoring="fisher_z" if regression and scoring == "roc_auc" else scoring,
+        n_repeats=n_repeats,
+        exchange=exchange,
+    )
+    test = Permutations.of(design, n_permutations, alpha)
+    if not n_permutations:
+        unused = {"exchange": exchange, "correction": correction, "alpha": alpha}
+        warn_unused(decode_power, "without n_permutations", **unused)
+    if design.n_repeats < n_repeats:
+        warn_unused(
+            decode_power, "where nothing is drawn at random", n_repeats=n_repeats
+        )
+    shape = len(named), *[len(windows.times)] * (1 + generalize)
+    warn_if_too_strict(test, int(np.prod(shape)), correction, alpha)
+    k = len(labels.classes)
+    equal = np.full(k, 1 / k) if k and design.scorer.ignores_class_sizes else None
+    model = PowerModel(
+        "lda",
+        1.0,
+        None,
+        labels,
+        equal,
+        (info["nchan"], windows.length),
+        check_int("n_components", n_components),
+        bool(subtract_evoked),
+        design.removal,
+    )
+    hoods = Neighbourhoods.over(cropped, "spatiotemporal", windows)
+    outcomes, reaches = [], []
+    for band in progress(named.values(), "Bands"):
+        own, reach = _filtered(trials, band, span)
+        engine = Engine(own.data, None, hoods, test, model, generalize, keep_trials)
+        outcomes.append(engine.run(n_jobs))
+        reaches.append(reach)
+    scores = np.stack([own.scores for own in outcomes], axis=1)
+    apart = sparse.eye_array(len(named), format="csr")
+    p_uncorrected, p_values = permutation_p_values(scores, correction, alpha, apart)
+    changes = np.array(
+        [np.concatenate([m[0] for _, m in own.maps]) for own in outcomes]
+    )
+    signed = changes.shape[2] == 1
+    change = changes[:, :, 0] if signed else np.sqrt((changes**2).mean(axis=2))
+    pattern = np.moveaxis(np.sign(change) * np.sqrt(np.abs(change)), 2, 0)
+    axes, kept = (info, windows.times, (low + high) / 2), None
+    if keep_trials:
+        sums = np.stack([np.asarray(own.decisions) for own in outcomes], axis=1)
+        kept = KeptTrials.collect(sums, shape, design, epochs)
+    meaning = Meaning(_CHANGE) if signed else Meaning(_CHANGE, None, signed=False)
+    return PowerDecoding(
+        info=info,
+        times=windows.times,
+        freqs=axes[2],
+        bands=named,
+        smear=np.array(reaches) + windows.length * windows.period / 2,
+        scores=scores[0],
+        null_scores=scores[1:],
+        scoring=design.scorer.name,
+        chance=design.chance,
+        classes=labels.classes,
+        n_trials=labels.counts(),
+        p_uncorrected=p_uncorrected,
+        p_values=p_values,
+        patterns=to_tfr(pattern, *axes, meaning, len(trials)),
+        weights=to_tfr(
+            z_by_type(np.abs(pattern), hoods.types), *axes, WEIGHTS, len(trials)
+        ),
+        coef=None,
+        _trials=kept,
+        settings=test.record()
+        | {
+            "mode": "power",
+            "window": windows.length * windows.period,
+            "step": windows.stride * windows.period,
+            "n_repeats": design.n_repeats,
+        },
+    )

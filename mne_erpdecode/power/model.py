@@ -1,0 +1,173 @@
+"""Common spatial patterns and a linear model, for many labellings at once.
+
+Each training set is whitened, and its trials' covariances are computed, without labels.
+A labelling then weighs those into one matrix per target, whose largest eigenvalues of
+either sign give the filters: CSP for classes, and SPoC for a measurement. The filters'
+log powers are the features.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..core import linalg
+from ..core.checks import Array
+from ..core.parallel import chunks
+from ..core.runner import Prediction
+from ..core.trials import type_scales
+from ..resampling.confounds import Removal
+from ..sliding.models import Model
+
+#: More whitened dimensions than this add only noise.
+_MOST_DIMENSIONS = 64
+_SHRINKAGE = 1e-3
+
+
+@dataclass
+class PowerModel(Model):
+    """Takes sheets whose columns are the ``shape`` of a window's filtered samples."""
+
+    n_components: int = 4
+    subtract_evoked: bool = False
+    removal: Removal | None = None
+
+    removes_confounds: ClassVar[bool] = True
+
+    def fit(  # type: ignore[override]
+        self, X: Array, members: Array | None, types: Array, Y: Array, rows: Array
+    ) -> "PowerFit":
+        """Fit each of (sheets, trials, columns)."""
+        assert self.shape is not None
+        windows = X.reshape(*X.shape[:2], *self.shape)
+        kinds = types[:: self.shape[1]]
+        return PowerFit(self, [_Window(self, own, kinds, Y, rows) for own in windows])
+
+
+class _Window:
+    """The models of one window of one band."""
+
+    def __init__(
+        self, model: PowerModel, data: Array, types: Array, Y: Array, rows: Array
+    ) -> None:
+        self.model, n = model, len(data)
+        self.evoked = data.mean(axis=0) * model.subtract_evoked
+        data = data - self.evoked
+        scales = type_scales(data, types)
+        values, vectors = linalg.principal_axes(
+            linalg.row_covariance(data) / np.outer(scales, scales)
+        )
+        values, vectors = values[-_MOST_DIMENSIONS:], vectors[:, -_MOST_DIMENSIONS:]
+        roots = np.sqrt(values + _SHRINKAGE * values.mean())
+        self.whitener = (vectors / roots).T / scales
+        self.colour = scales[:, None] * vectors * roots
+        covariances = self._covariances(data)
+        self.floor = 1e-6 * np.einsum("nii->", covariances) / covariances[:, 0].size
+
+        targets = self._targets(Y)
+        self.slopes = self.basis = None
+        if model.removal is not None:
+            weights, known, self.basis = model.removal.weights(rows)
+            targets = targets - targets @ known[rows] @ weights
+        # A trial with an artefact would otherwise make a filter of its own.
+        power = np.einsum("nii->n", covariances)
+        tamed = np.minimum(2 * np.median(power) / power.clip(self.floor), 1)
+        targets = targets - (targets @ tamed / tamed.sum())[..., None]
+        flat = (targets * tamed).reshape(-1, n).astype(np.float32) / n
+        size = covariances.shape[1]
+        contrasts = (flat @ covariances.reshape(n, -1)).reshape(-1, size, size)
+        gains, filters = _leading(contrasts, min(model.n_components, size))
+        self.gains = gains.reshape(len(Y), targets.shape[1], -1)
+        self.filters = filters.mT.reshape(len(Y), -1, size)
+
+        features = self._features(covariances)
+        if model.removal is not None:
+            self.slopes = weights @ features
+            features -= known[rows] @ self.slopes
+        self.mean = features.mean(axis=1, keepdims=True)
+        self.weights, self.bias = self._solve(features - self.mean, Y)
+
+    def _targets(self, Y: Array) -> Array:
+        """Give centred (labellings, outputs, trials) targets of unit variance."""
+        k = self.model.n_classes
+        targets = linalg.membership(Y)[:, int(k == 2) :] if k else self.model.targets(Y)
+        targets = targets - targets.mean(axis=2, keepdims=True)
+        return targets / targets.std(axis=2, keepdims=True).clip(1e-300)
+
+    def _covariances(self, data: Array) -> Array:
+        white = (self.whitener @ data).astype(np.float32)
+        return white @ white.mT / np.float32(data.shape[-1])
+
+    def _features(self, covariances: Array) -> Array:
+        """Give (labellings, trials, filters) log powers."""
+        flat = self.filters.reshape(-1, self.filters.shape[2])
+        stacked = covariances.reshape(len(covariances), -1)
+        power = np.empty((len(flat), len(stacked)))
+        for part in chunks(len(flat), 2**18 / stacked.shape[1]):
+            outer = flat[part, :, None] * flat[part, None]
+            power[part] = outer.reshape(len(outer), -1) @ stacked.T
+        power = power.reshape(*self.filters.shape[:2], -1).mT
+        return np.log(power.clip(0) + self.floor)
+
+    def _solve(self, features: Array, Y: Array) -> tuple[Array, Array]:
+        """Fit shrinkage LDA, or least squares, to each labelling's own features."""
+        n, model = Y.shape[1], self.model
+        if not model.n_classes:
+            targets = model.targets(Y)
+            gram = features.mT @ features + np.eye(features.shape[2]) * 1e-2
+            return np.linalg.solve(gram, features.mT @ targets.mT), targets.mean(axis=2)
+        member = linalg.membership(Y)
+        counts = member.sum(axis=2)
+        means = member @ features / counts[..., None]
+        residuals = features - member.mT @ means
+        weights = linalg.shrunk_solve(residuals, np.full(len(Y), n), means)[0]
+        priors = counts / n if model.priors is None else model.priors
+        return weights.mT, np.log(priors) - np.vecdot(weights, means) / 2
+
+    def outputs(self, X: Array, test: Array) -> Array:
+        """Give (labellings, sheets, trials, outputs) for (sheets, trials, columns)."""
+        data = X.reshape(-1, *self.evoked.shape) - self.evoked
+        features = self._features(self._covariances(data)) - self.mean
+        if self.basis is not None:
+            features -= np.tile(self.basis[test], (len(X), 1)) @ self.slopes
+        out = features @ self.weights + self.bias[:, None]
+        return out.reshape(len(out), *X.shape[:2], -1)
+
+    def change(self) -> Array:
+        """Give the change in each channel's power that the true labels' filters see."""
+        patterns = (self.filters[0] @ self.colour.T).reshape(*self.gains.shape[1:], -1)
+        return np.einsum("ok,okc->oc", self.gains[0], patterns**2)
+
+
+def _leading(matrices: Array, k: int) -> tuple[Array, Array]:
+    """Give the ``k`` eigenvalues of largest size, with their vectors as columns."""
+    values, vectors = np.linalg.eigh(matrices)
+    order = np.argsort(-np.abs(values), axis=1)[:, :k]
+    return np.take_along_axis(values, order, 1), np.take_along_axis(
+        vectors, order[:, None], 2
+    )
+
+
+@dataclass
+class PowerFit:
+    """The models of several windows."""
+
+    model: PowerModel
+    windows: list[_Window]
+
+    def predict(self, X: Array, test: Array, across: bool) -> Prediction:
+        """Predict as a linear fit does, giving (labellings, ..., trials)."""
+        out = np.stack(
+            [
+                own.outputs(X, test) if across else own.outputs(X[i, None], test)[:, 0]
+                for i, own in enumerate(self.windows)
+            ],
+            axis=1,
+        )
+        if self.model.n_classes:
+            return Prediction.from_log_scores(test, out)
+        return Prediction(test, out[..., 0], out[..., 0])
+
+    def maps(self) -> Array:
+        """Give the changes in power, as (1, problems, outputs, channels)."""
+        return np.array([[own.change() for own in self.windows]])

@@ -1,0 +1,1 @@
+"""Regression of single trials on their metadata."""

@@ -1,0 +1,166 @@
+"""From a formula to a checked design matrix."""
+
+import ast
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.checks import Array, warn
+from ..core.labels import complete_rows
+
+FUNCTIONS = (
+    *("C", "I", "Q", "bs", "cr", "cc", "poly", "center", "scale", "standardize"),
+    *("log", "log2", "log10", "exp", "sqrt", "abs", "sin", "cos"),
+    *("contr.treatment", "contr.sum", "contr.helmert", "contr.poly", "contr.diff"),
+    *("Treatment", "Sum", "Helmert", "Poly", "Diff"),
+)
+_NUMPY = {k: getattr(np, k) for k in FUNCTIONS if k.islower() and hasattr(np, k)}
+del _NUMPY["poly"]
+_SYNTAX = (
+    *(ast.Expression, ast.Name, ast.Constant, ast.List, ast.Tuple, ast.keyword),
+    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
+    ast.Load,
+)
+#: A column is nearly collinear if the other terms leave less of its variance than this.
+_LEFT = 0.02
+
+
+@dataclass
+class Predictors:
+    """The design matrix of the trials that have all its values."""
+
+    matrix: Array
+    columns: list[str]
+    terms: dict[str, list[int]]  #: each term's columns
+    kept: Array  #: those trials, among the given ones
+
+
+def _variables(code: str, columns: Collection[str]) -> set[str]:
+    """List the columns in a piece of a formula, refusing all but plain arithmetic."""
+    quoted = set(re.findall(r"`([^`]*)`", code))
+
+    def visit(node: ast.AST) -> Iterator[str]:
+        children = list(ast.iter_child_nodes(node))
+        if isinstance(node, ast.Call | ast.Attribute):
+            called = ast.unparse(node.func if isinstance(node, ast.Call) else node)
+            if called.removeprefix("np.") not in FUNCTIONS or called == "np.poly":
+                raise ValueError(
+                    f"A formula cannot use {called!r}. It can use columns, arithmetic "
+                    f"and {', '.join(FUNCTIONS)}. Put anything else into a column."
+                )
+            children = children[1:]
+            if called == "Q":
+                yield from (str(getattr(own, "value", "")) for own in children)
+        elif not isinstance(node, _SYNTAX):
+            raise ValueError(f"A formula cannot hold {code!r}. Put it into a column.")
+        if isinstance(node, ast.Name) and (
+            node.id in columns or node.id not in FUNCTIONS
+        ):
+            yield node.id
+        for child in children:
+            yield from visit(child)
+
+    return quoted | set(visit(ast.parse(re.sub(r"`[^`]*`", "0", code), mode="eval")))
+
+
+def needed_columns(formula: str, columns: Collection[str] = ()) -> list[str]:
+    """Check that a formula runs no code, and list the columns that it names."""
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+
+    if not isinstance(formula, str):
+        raise TypeError(f"formula must be text such as 'rare + rt', got {formula!r}.")
+    if re.search(
+        r"[~|]", re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", formula.lstrip("~ "))
+    ):
+        raise ValueError(
+            f"Give only the predictors, as in 'rare + rt', not {formula!r}. For runs "
+            "with their own level, pass groups=."
+        )
+    needed: set[str] = set()
+    try:
+        for term in Formula(formula.lstrip("~ ")):
+            for factor in term.factors:
+                if factor.eval_method.value == "lookup":
+                    needed.add(factor.expr)
+                elif factor.eval_method.value == "python":
+                    needed |= _variables(factor.expr, columns)
+    except (FormulaicError, SyntaxError) as error:
+        cause = str(error).splitlines()[0]
+        raise ValueError(f"The formula {formula!r} cannot be read: {cause}") from None
+    return sorted(needed)
+
+
+def read_formula(formula: str, table: pd.DataFrame) -> Predictors:
+    """Build and check the predictors of the rows of a table."""
+    from formulaic import model_matrix
+    from formulaic.errors import FormulaicError
+
+    needed = needed_columns(formula, list(table))
+    if unknown := [name for name in needed if name not in table]:
+        raise ValueError(
+            f"The formula names {unknown}, but the metadata has the columns "
+            f"{list(table)}. Put a name with spaces or hyphens in `backticks`."
+        )
+    table = table[needed].reset_index(drop=True)
+    kept = complete_rows(table, "predictor")
+    table = table.iloc[kept].infer_objects()
+    for name, own in table.items():
+        if isinstance(own.dtype, pd.CategoricalDtype):
+            table[name] = own.cat.remove_unused_categories()
+        elif pd.api.types.is_numeric_dtype(own):
+            table[name] = own.astype(float if own.dtype.kind in "bf" else int)
+        else:
+            table[name] = pd.Categorical(own.astype(str))
+        if own.nunique() < 2:
+            raise ValueError(f"{name!r} is the same in all trials. Leave it out.")
+    try:
+        with np.errstate(all="ignore"):
+            built = model_matrix(
+                formula.lstrip("~ "), table, context=_NUMPY, na_action="ignore"
+            )
+    except (FormulaicError, TypeError) as error:
+        raise ValueError(f"The formula {formula!r} failed: {error}") from None
+    indices = built.model_spec.term_indices
+    terms = {str(k).replace("`", ""): list(own) for k, own in indices.items() if own}
+    terms = {"Intercept" if k == "1" else k: own for k, own in terms.items()}
+    found = Predictors(built.to_numpy(float), list(built.columns), terms, kept)
+    _check(found)
+    return found
+
+
+def _check(found: Predictors) -> None:
+    X, names = found.matrix, np.array(found.columns)
+    if (faulty := ~np.isfinite(X).all(axis=0)).any():
+        raise ValueError(
+            f"{names[faulty].tolist()} are not finite in every trial, as the logarithm "
+            "of 0 is not. Transform them otherwise, or drop those trials."
+        )
+    if not 0 < X.shape[1] < len(X) - 1:
+        raise ValueError(
+            f"The formula has {X.shape[1]} columns for {len(X)} trials. It needs at "
+            "least one, and two trials more than columns."
+        )
+    unit = X / np.linalg.norm(X, axis=0).clip(1e-300)
+    _, values, vectors = np.linalg.svd(unit, full_matrices=False)
+    if (tied := (np.abs(vectors[values < 1e-9]) > 1e-6).any(axis=0)).any():
+        raise ValueError(
+            f"The predictors {names[tied].tolist()} are collinear: one follows from "
+            "the others. Leave one out, or merge levels that have no trials."
+        )
+    close = []
+    for name, own in found.terms.items():
+        rest = np.delete(unit, own, axis=1)
+        left = unit[:, own] - rest @ np.linalg.lstsq(rest, unit[:, own])[0]
+        spread = unit[:, own].var(axis=0) * len(X)
+        if name != "Intercept" and ((left**2).sum(axis=0) < _LEFT * spread).any():
+            close.append(name)
+    if close:
+        warn(
+            f"The terms {close} are nearly collinear: the others explain over "
+            f"{1 - _LEFT:.0%} of each, so their coefficients are noisy. Leave one out, "
+            "or use center() on the numbers in an interaction."
+        )

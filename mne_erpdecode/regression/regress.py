@@ -1,0 +1,272 @@
+"""Regression of every channel and time on the trials' metadata."""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+import pandas as pd
+
+from ..core.checks import (
+    Array,
+    Seed,
+    check_int,
+    check_option,
+    resolve_seed,
+    warn,
+    warn_unused,
+)
+from ..core.docs import fill_doc
+from ..core.labels import Labels, read_labels
+from ..core.maps import to_evoked, to_tfr
+from ..core.meaning import Meaning
+from ..core.overlap import find_shared
+from ..core.parallel import run_tasks
+from ..core.trials import extract, load
+from ..core.types import (
+    Conditions,
+    ExchangeName,
+    Map,
+    PerEpoch,
+    Picks,
+    SingleTrials,
+    Verbose,
+)
+from ..resampling.relabelling import Exchange, exchange_for
+from ..results.base import entry_point
+from ..results.terms import Terms
+from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
+from ..stats.clusters import Grid
+from ..stats.second_level import SecondLevel
+from ..stats.single_subject import CORRECTIONS, Correction
+from .formula import read_formula
+from .result import RegressionTerm, regression_text
+from .score_test import ScoreTest
+
+#: With fewer trials in effect, flipped scores reach the largest possible statistic.
+_FEWEST = 12
+
+
+def _table(inst: SingleTrials, labels: Labels, names: Conditions) -> pd.DataFrame:
+    """Give the trials' metadata, with their class as the column ``condition``."""
+    table = pd.DataFrame(index=range(len(inst)))
+    table = (table if inst.metadata is None else inst.metadata).iloc[labels.rows]
+    if "condition" in table and names is None:
+        return table
+    classes = list(map(str, labels.classes))
+    return table.assign(condition=pd.Categorical.from_codes(labels.y, classes))
+
+
+def _labels(term: Array, like: Labels) -> Labels:
+    """Describe a term's values as labels, which tells how they can be exchanged."""
+    kinds, y = np.unique(term, axis=0, return_inverse=True)
+    if len(kinds) <= term.shape[1] + 1:
+        return replace(like, y=y.ravel(), classes=list(range(len(kinds))))
+    centred = term - term.mean(axis=0)
+    return replace(like, y=np.linalg.svd(centred, False)[0][:, 0], classes=[])
+
+
+def _setting_of(
+    data: Array, X: Array, columns: list[int], labels: Labels, kind: ExchangeName
+) -> tuple[Array, Array, Array, Exchange | None]:
+    """Give the data, the term, the other columns and the exchange of one term.
+
+    Groups get a level each, unless the term is constant within them: their means are
+    then the units. An intercept has nothing to exchange.
+    """
+    term, others = X[:, columns], np.delete(X, columns, axis=1)
+    way = exchange_for(_labels(term, labels), kind) if np.ptp(term) else None
+    if labels.groups is None:
+        return data, term, others, way
+    member = np.eye(labels.groups.max() + 1)[labels.groups]
+    if way is not None and way.blocks:
+        mean = (member / member.sum(axis=0)).T
+        # A term that varies within groups is held constant by its slope there.
+        inner = others - member @ (mean @ others)
+        varies = np.linalg.norm(inner, axis=0) > 1e-9 * np.linalg.norm(others, axis=0)
+        slopes = np.linalg.lstsq(inner[:, varies], data)[0]
+        data = mean @ data - mean @ others[:, varies] @ slopes
+        order = None if labels.sequence is None else mean @ labels.sequence
+        units = Labels(labels.y, [], np.arange(len(mean)), sequence=order)
+        way = exchange_for(_labels(mean @ term, units), kind)
+        return data, mean @ term, mean @ others[:, ~varies], way
+    if way is None:  # the groups' levels must not absorb it
+        member = member - member.mean(axis=0)
+        inner = others - member @ np.linalg.lstsq(member, others)[0]
+        # Nor what a term that is constant within them adds to it.
+        fixed = others[:, np.ptp(inner, axis=0) <= 1e-9 * np.abs(others).max(axis=0)]
+        fixed = fixed - fixed.mean(axis=0)
+        member -= fixed @ np.linalg.lstsq(fixed, member)[0]
+        member[:, np.linalg.norm(member, axis=0) < 1e-9] = 0
+    return data, term, np.c_[others, member], way
+
+
+def _coefficients(data: Array, term: Array, others: Array) -> Array:
+    size = np.linalg.norm(others, axis=0)
+    others = others[:, size > 0] / size[size > 0]
+    own = term - others @ np.linalg.lstsq(others, term, 1e-9)[0]
+    return np.linalg.pinv(own) @ data
+
+
+@entry_point
+@fill_doc()
+def regress(
+    epochs: SingleTrials,
+    formula: str,
+    *,
+    conditions: Conditions = None,
+    picks: Picks = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    groups: PerEpoch = None,
+    n_permutations: int = 0,
+    exchange: ExchangeName = "free",
+    correction: Correction = "cluster",
+    alpha: float = 0.05,
+    cluster_alpha: float = 0.05,
+    adjacency: GivenAdjacency | None = None,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> Terms[RegressionTerm]:
+    """Regress every channel and time on the trials' metadata, and test each term.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs | mne.time_frequency.EpochsTFR
+        The trials. Those that lack a predictor are left out, with a warning.
+    formula : str
+        The predictors, in formulaic's notation: ``"rare + rt"``, ``"rare *
+        center(rt)"``, ``"C(load) + bs(rt, df=4)"``. ``condition`` is the trial's event
+        or class. Only columns, arithmetic and the functions listed in :ref:`regression`
+        are allowed.
+    conditions : None | list | dict
+        The trials to take, and the levels of ``condition``, as in :func:`decode`.
+    %(picks tmin tmax)s
+    groups : None | str | array-like
+        Blocks or runs, each of which gets its own level. A term that is constant within
+        them is estimated and tested on their means.
+    n_permutations : int
+        Number of sign flips, and of permutations. 0 runs no test.
+    %(exchange)s
+    correction : None | str
+        Over each term's points: ``"cluster"``, ``"tfce"``, ``"max"`` or a method of
+        :func:`correct_p_values`.
+    alpha : float
+        The significance level.
+    cluster_alpha : float
+        Points whose own p-value is below this can form clusters.
+    adjacency : None | tuple | scipy.sparse.sparray
+        Which channels are neighbours. None finds them from their positions.
+    %(random_state n_jobs verbose)s
+
+    Returns
+    -------
+    Terms
+        A :class:`RegressionTerm` for ``"Intercept"`` and each term of the formula.
+
+    Examples
+    --------
+    >>> import mne_erpdecode as erp
+    >>> epochs = erp.simulation.simulate_erp(random_state=0)
+    >>> list(erp.regress(epochs, "condition"))
+    ['Intercept', 'condition']
+    """
+    check_option("correction", correction, CORRECTIONS)
+    level = SecondLevel(
+        correction=correction,
+        alpha=alpha,
+        cluster_alpha=cluster_alpha,
+        n_false=0,
+        n_permutations=check_int("n_permutations", n_permutations, 0) or 1,
+        seed=resolve_seed(random_state),
+    )
+    epochs = load(epochs, allow_tfr=True)
+    labels = read_labels(epochs, None, conditions, groups, min_classes=1)
+    found = read_formula(formula, _table(epochs, labels, conditions))
+    labels = labels.among(found.kept)
+    trials = extract(epochs, picks, tmin, tmax, labels.rows)
+    info, shape = trials.info, trials.data.shape[1:]
+    links = sensor_adjacency(info)
+    if adjacency is not None:
+        links = given_adjacency(adjacency, info, epochs.info, "adjacency")
+    if not n_permutations:
+        unused = {"exchange": exchange, "correction": correction, "alpha": alpha}
+        warn_unused(regress, "without n_permutations", **unused)
+    elif (
+        len(copies := find_shared(epochs, trials, labels.rows).copies)
+        and groups is None
+    ):
+        warn(
+            f"{len(copies)} trials are copies of others, or nearly so, which makes the "
+            "p-values too small. Drop the duplicates."
+        )
+    if not n_permutations or correction != "cluster":
+        warn_unused(regress, "without a cluster test", cluster_alpha=cluster_alpha)
+    if not n_permutations or correction not in ("cluster", "tfce"):
+        warn_unused(regress, "without a cluster or TFCE test", adjacency=adjacency)
+    grid, flat = Grid(shape, links), trials.data.reshape(len(trials), -1)
+
+    def wrap(column: str, values: Array) -> Map:
+        meaning = Meaning(f"Coefficient of {column}", field=trials.freqs is None)
+        axes = values.reshape(shape), info, trials.times
+        if trials.freqs is None:
+            return to_evoked(*axes, meaning, len(trials))
+        return to_tfr(*axes, trials.freqs, meaning, len(trials))
+
+    def fit(name: str) -> RegressionTerm:
+        columns = found.terms[name]
+        data, term, others, way = _setting_of(
+            flat, found.matrix, columns, labels, exchange
+        )
+        test, p, corrected = ScoreTest(data, term, others), None, None
+        if test.dof < 1:
+            raise ValueError(
+                f"{name!r} is constant within groups, and {len(data)} groups are too "
+                "few to estimate it beside the other terms. Leave out groups=."
+            )
+        recorded = np.arange(len(data)) if labels.sequence is None else labels.sequence
+        drifting = np.argsort(recorded) if exchange == "shift" else None
+        contrast = test.contrast(way, drifting, level.seed)
+        if n_permutations:
+            _warn_of_limits(name, test, way, level)
+            corrected = level.correct(contrast, grid).p_corrected
+            p = test.counted_p(contrast, n_permutations, level.seed).reshape(shape)
+            corrected = p if correction is None else corrected.reshape(shape)
+        betas = zip(columns, _coefficients(data, term, others))
+        return RegressionTerm(
+            info=info,
+            betas={found.columns[i]: wrap(found.columns[i], own) for i, own in betas},
+            statistic=contrast.statistic.reshape(shape),
+            p_uncorrected=p,
+            p_corrected=corrected,
+            _pairs=np.array(links.nonzero()),
+            settings={"term": name, "smallest_p": contrast.smallest_p},
+        )
+
+    names = list(found.terms)
+    terms = dict(
+        zip(names, run_tasks(fit, names, n_jobs, "Terms", prefer_threads=True))
+    )
+    ran = {
+        "n_trials": len(trials),
+        "n_channels": info["nchan"],
+        "times": trials.times[[0, -1]].tolist(),
+        "has_freqs": trials.freqs is not None,
+    }
+    asked = {"formula": formula, "groups": groups, "exchange": exchange}
+    asked |= {"adjacency": adjacency, "n_permutations": n_permutations}
+    text = regression_text(asdict(level) | asked | ran, "Each term")
+    return Terms(info=info, settings=ran, _terms=terms, _text=text)
+
+
+def _warn_of_limits(
+    name: str, test: ScoreTest, way: Exchange | None, level: SecondLevel
+) -> None:
+    if way is not None:
+        way.warn_of_limits(level.alpha, what=f"values of {name!r}")
+    pointwise = level.correction not in ("cluster", "tfce", None)
+    if pointwise and test.n_effective < _FEWEST and test.observed.size > 1:
+        warn(
+            f"The test of {name!r} rests on about {test.n_effective:.0f} trials, so "
+            f"even a huge effect can fail correction={level.correction!r}. Use "
+            "'cluster', or add trials."
+        )

@@ -1,0 +1,155 @@
+"""One term of a design with between-subject cells, covariates and repeated measures.
+
+Data are (subjects, contrasts, points): orthonormal contrasts of each subject's cells.
+The statistic is the ANOVA-type F of Brunner et al. (1997, JASA 92:1494), the term's sum
+of squares over what it would be by chance if each cell has its own variance. In a
+balanced design that is the classical F.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import factorial, prod
+
+import numpy as np
+from scipy import stats
+from scipy.linalg import helmert, null_space, orth
+
+from ..core.checks import Array
+from .contrasts import Contrast, without_rounding
+from .nulls import FLIPPABLE, Flips, Null, Shuffles, Turns
+from .one_sample import studentised
+
+
+def factor_rows(sizes: Sequence[int], varies: Sequence[bool]) -> Array:
+    """Give orthonormal rows over crossed factors: contrasts of some, means of others.
+
+    With two levels, the contrast is the second minus the first.
+    """
+    rows = np.ones((1, 1))
+    for size, contrasted in zip(sizes, varies):
+        rows = np.kron(rows, -helmert(size) if contrasted else [[size**-0.5] * size])
+    return rows
+
+
+def _squares(values: Array) -> Array:
+    """Sum the squares over the contrasts."""
+    return np.einsum("nqp,nqp->np", values, values)
+
+
+class FactorialTest:
+    """The test that ``hypothesis`` times the cell means and the slopes is zero."""
+
+    def __init__(
+        self, data: Array, cells: Array, covariates: Array, hypothesis: Array
+    ) -> None:
+        self.cells, (n, self.n_within, _) = cells, data.shape
+        member = np.eye(cells.max() + 1)[cells]
+        X = np.c_[member, covariates - covariates.mean(axis=0)]
+        estimators = hypothesis @ np.linalg.pinv(X)
+        self.rows = orth(estimators.T).T
+        if len(self.rows) == 1:
+            self.rows = estimators / np.linalg.norm(estimators)
+        #: (hypotheses, contrasts, points) estimates, in the unit of the data.
+        self.estimates = np.tensordot(estimators, data, 1)
+        self.dof = n - X.shape[1]
+        maker = np.eye(n) - X @ np.linalg.pinv(X)
+        self._cell_dofs = maker.diagonal() @ member
+        self.weights = ((self.rows**2).sum(axis=0) @ member / self._cell_dofs)[cells]
+        residuals = without_rounding(np.tensordot(maker, data, 1), data)
+        self._residuals, errors = residuals, _squares(residuals)
+        self._variances = member.T @ errors / self._cell_dofs[:, None]
+
+        projected = np.tensordot(self.rows, data, 1)
+        squares = _squares(projected).sum(axis=0)
+        size = projected[0, 0] if self.n_contrasts == 1 else np.sqrt(squares)
+        size = without_rounding(size.copy(), np.abs(data).max(axis=(0, 1)))
+        #: The root of F, with the sign of a single contrast.
+        self.root = studentised(size, self.weights @ errors)
+        self.eta_squared = size**2 / (size**2 + errors.sum(axis=0)).clip(1e-300)
+
+        # The weighted residual sum of squares of any data is their own, less a few
+        # squared projections. That spares each permutation its residuals.
+        values, vectors = np.linalg.eigh(
+            np.diag(self.weights) - maker * self.weights @ maker
+        )
+        live = np.abs(values) > 1e-9 * self.weights.max()
+        self._less, self._all_rows = values[live], np.r_[self.rows, vectors.T[live]]
+        self._noise = self._without_effect(data, X @ null_space(hypothesis))
+
+    @property
+    def n_contrasts(self) -> int:
+        """The degrees of freedom of the term."""
+        return len(self.rows) * self.n_within
+
+    def _without_effect(self, data: Array, reduced: Array) -> Array:
+        """Give the residuals of the model that lacks the term, at their true size.
+
+        A noisy cell counts less in that fit, or the fit would hide part of its noise.
+        """
+        if reduced.shape[1]:
+            total = self._variances.sum(axis=0)
+            shares = (self._variances / np.where(total > 0, total, 1)).mean(axis=1)
+            root = shares.clip(1e-3)[self.cells] ** -0.5
+            hat = reduced @ np.linalg.pinv(reduced * root[:, None]) * root
+            room = np.sqrt((1 - hat.diagonal()).clip(1e-6))[:, None]
+            data = np.tensordot((np.eye(len(hat)) - hat) / room, data, 1)
+        size = np.sqrt(_squares(data).mean(axis=0))
+        return data / np.where(size > 0, size, 1)
+
+    def p_values(self) -> Array:
+        """Give parametric p-values, with Greenhouse and Geisser's and Box's dof."""
+        scale = np.sqrt(_squares(self._residuals).sum(axis=0))
+        unit = self._residuals / np.where(scale > 0, scale, 1)
+        spread = (np.einsum("nqp,nrp->qrp", unit, unit) ** 2).sum(axis=(0, 1))
+        within = 1 / np.where(spread > 0, spread, 1)
+        member = np.eye(len(self._cell_dofs))[self.cells]
+        variances = np.where(scale > 0, self._variances, 1)
+        variances = variances / variances.sum(axis=0)
+        parts = ((self.rows**2).sum(axis=0) @ member)[:, None] * variances
+        total = parts.sum(axis=0).clip(1e-100) ** 2
+        overlap = member.T @ (self.rows.T @ self.rows) ** 2 @ member
+        between = total / np.vecdot(variances, overlap @ variances, axis=0).clip(1e-200)
+        error = total / ((1 / self._cell_dofs) @ parts**2).clip(1e-200)
+        return stats.f.sf(self.root**2, between * within, error * within)
+
+    def _rearranged(self, rows: Array, total: Array) -> Array:
+        """Give the roots of F from (arrangements, rows, subjects) projections."""
+        n, d = len(self._noise), len(self.rows)
+        parts = rows.reshape(-1, n) @ self._noise.reshape(n, -1)
+        parts = parts.reshape(*rows.shape[:2], self.n_within, -1)
+        signed = parts[:, 0, 0].copy()
+        parts = np.square(parts, out=parts)
+        squares = parts[:, :, 0] if self.n_within == 1 else parts.sum(axis=2)
+        size = signed if self.n_contrasts == 1 else np.sqrt(squares[:, :d].sum(axis=1))
+        return studentised(size, total - self._less @ squares[:, d:])
+
+    def contrast(self, between: bool) -> Contrast:
+        """Give the test with its nulls; ``between`` says that subjects are compared.
+
+        Flips keep each cell's variance but need symmetry, and shuffles the reverse.
+        """
+        rows, n, sizes = self._all_rows, len(self.cells), np.bincount(self.cells)
+        squares = _squares(self._noise)
+        total, cost = self.weights @ squares, len(rows) * self._noise[0].size + n * n
+
+        def flip(flipped: Array) -> Array:
+            return self._rearranged(rows * (1.0 - 2 * flipped[:, None]), total)
+
+        def turn(turns: Array) -> Array:
+            return self._rearranged(rows @ turns, total)
+
+        def shuffle(order: Array) -> Array:
+            moved = rows[:, order].swapaxes(0, 1)
+            return self._rearranged(moved, self.weights[order] @ squares)
+
+        nulls: list[Null] = [Flips(flip, cost, [2] * n)]
+        if between and sizes.min() < FLIPPABLE and np.ptp(sizes):
+            nulls = [Turns(turn, cost, self.cells)]
+        if between:
+            kinds = np.unique(self.rows.T.round(9), axis=0, return_counts=True)[1]
+            mirrors = prod(map(factorial, np.bincount(kinds[kinds > 1]).tolist()))
+            alike = mirrors * prod(map(factorial, kinds.tolist()))
+            nulls.append(Shuffles(shuffle, cost, n, alike))
+        dof = self.dof * self.n_within
+        test = Contrast(self.root**2, self.p_values(), 0, self.root, dof, nulls, True)
+        return replace(test, n_contrasts=self.n_contrasts).bounded(n)
