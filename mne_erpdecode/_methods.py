@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-Kind = Literal["classifier", "time_course", "power"]
+Kind = Literal["classifier", "time_course", "power", "terms"]
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Method:
     regression: Mapping[str, object] | None = None
     #: Whether it gives one score or one course that the eye channels can give too.
     eye_control: bool = True
+    #: Whether it takes all subjects at once, and so runs after their own jobs.
+    joint: bool = False
 
 
 _WINDOWS = {"window": 0.04, "step": 0.02}
@@ -81,6 +83,50 @@ METHODS = {
     ),
     "rdm": Method(
         "Dissimilarity", "compute_rdm", "time_course", _WINDOWS, eye_control=False
+    ),
+    "erp": Method(
+        "ERP",
+        "regress",
+        "terms",
+        {"formula": "condition", "n_permutations": 500},
+        eye_control=False,
+    ),
+    "regress": Method(
+        "Regression",
+        "regress",
+        "terms",
+        {"n_permutations": 500},
+        regression={},
+        eye_control=False,
+    ),
+    "across": Method(
+        "Across subjects",
+        "decode_across",
+        "classifier",
+        {"n_permutations": 100},
+        "KroneckerLDA",
+        eye_control=False,
+        joint=True,
+    ),
+    "power": Method(
+        "Band power",
+        "decode_power",
+        "time_course",
+        {
+            "bands": {"theta": [4, 8], "alpha": [8, 13], "beta": [13, 30]},
+            "window": 0.25,
+            "step": 0.125,
+            "n_permutations": 200,
+        },
+        regression={"regression": True},
+    ),
+    "itc": Method(
+        "Phase consistency",
+        "itc_significance",
+        "power",
+        {"method": "stft"},
+        regression={},
+        eye_control=False,
     ),
 }
 

@@ -29,6 +29,23 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"error: {message}; see '{self.prog} --help'\n")
 
 
+class _Once(argparse.Action):
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: object,
+        option_string: str | None = None,
+    ) -> None:
+        if getattr(namespace, self.dest) is not None:
+            print(
+                "warning: --conditions is given twice, and only the last counts. For "
+                "several comparisons, use --contrast NAME=A,B for each.",
+                file=sys.stderr,
+            )
+        setattr(namespace, self.dest, values)
+
+
 def _number(text: str) -> float | None:
     try:
         return None if text.lower() == "none" else float(text)
@@ -63,6 +80,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("trials").add_argument
     add(
         "--conditions",
+        action=_Once,
         nargs="+",
         type=lambda name: name.removeprefix(_SHIELD),
         metavar="NAME",
@@ -142,8 +160,35 @@ def _add_analysis(run: argparse.ArgumentParser) -> None:
     add(
         "--between",
         metavar="COLUMN",
-        help="compare the two groups in this column of participants.tsv; "
-        "COLUMN=A,B chooses two",
+        help="compare the groups in this column of participants.tsv; "
+        "COLUMN=A,B chooses some",
+    )
+    add("--within", choices=("session",), help="keep sessions apart and compare them")
+    add(
+        "--contrast",
+        action="append",
+        metavar="NAME=A,B",
+        help="in place of --conditions, one of several comparisons; A+B pools events",
+    )
+    add(
+        "--equalize-trials",
+        action="store_true",
+        default=None,
+        help="give every recording as many trials as the one with fewest",
+    )
+    add("--formula", metavar="TEXT", help="for the method regress, as 'condition + rt'")
+    add("--confounds", nargs="+", metavar="COLUMN", help="metadata to control for")
+    add(
+        "--regression",
+        action="store_true",
+        default=None,
+        help="take --y as a measurement, even if it is whole numbers",
+    )
+    add(
+        "--component",
+        action="append",
+        metavar="NAME=TMIN,TMAX,CHANNEL,...",
+        help="write every trial's mean amplitude to components.csv; repeatable",
     )
     add("--participants", type=Path, metavar="FILE", help="another such table")
     add(
@@ -212,6 +257,19 @@ def _parser() -> argparse.ArgumentParser:
     _add_reading(run)
     _add_preparation(run)
     _add_analysis(run)
+    predict = commands.add_parser(
+        "predict",
+        help="apply a study's model to a new recording",
+        description="Prepare a recording as the model's own were, and classify each "
+        "trial. Flags override that preparation.",
+        allow_abbrev=False,
+    )
+    add = predict.add_argument
+    add("result", type=Path, metavar="RESULT.h5", help="a classifier's saved result")
+    add("files", nargs="+", type=Path, metavar="PATH", help=inputs)
+    add("--out", type=Path, required=True, metavar="FILE", help="the table, as CSV")
+    _add_reading(predict)
+    _add_preparation(predict)
     return parser
 
 
@@ -225,6 +283,23 @@ def _inspect(args: argparse.Namespace, typed: Sequence[str]) -> bool:
     conditions = list(how.conditions or [])
     choice = Choice(args.subject, args.task, args.session, args.stage, conditions)
     return inspect(args.files, how, choice, typed)
+
+
+def _predict(args: argparse.Namespace) -> bool:
+    from .io.inventory import Choice
+    from .io.preparation import CONVERTERS
+    from .pipeline.messages import collecting_warnings, say
+    from .pipeline.prediction import predict
+
+    flags = {key: value for key, value in vars(args).items() if key in CONVERTERS}
+    flags["reader_options"] = args.reader_option
+    choice = Choice(args.subject, args.task, args.session, args.stage)
+    with collecting_warnings() as notes:
+        table = predict(args.result, args.files, args.out, flags, choice)
+    for note in notes:
+        say(f"warning: {note}", error=True)
+    say(f"Wrote {len(table)} trials to {args.out}.")
+    return True
 
 
 def _run(args: argparse.Namespace) -> bool:
@@ -250,7 +325,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.command == "run" and not (args.config or (args.files and args.out)):
         parser.error("run needs a PATH and --out, or --config")
     try:
-        ok = _inspect(args, argv[1:]) if args.command == "inspect" else _run(args)
+        if args.command == "inspect":
+            ok = _inspect(args, argv[1:])
+        else:
+            ok = _predict(args) if args.command == "predict" else _run(args)
     except KeyboardInterrupt:
         print("Interrupted. Run the same command again to resume.", file=sys.stderr)
         return 130

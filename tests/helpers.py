@@ -96,7 +96,11 @@ def _classifier(name, method):
 DECODERS = {
     "sklearn": _call(erp.decode, estimator=logistic(), **_AUC),
     "peaks": _call(erp.decode, estimator=erp.PeakClassifier(), **_AUC),
-    **{k: _classifier(k, m) for k, m in METHODS.items() if m.kind == "classifier"},
+    **{
+        k: _classifier(k, m)
+        for k, m in METHODS.items()
+        if m.kind == "classifier" and not m.joint
+    },
     "sliding": _call(erp.decode_sliding, **_WINDOWS),
     "sliding, searchlight": _searchlight,
     "sliding, unstratified": _call(

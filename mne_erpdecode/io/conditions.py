@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -56,6 +56,8 @@ def _selectors(
             name, rest = pooled[1].strip(), pooled[2]
             single = _plain(rest) in whole or re.search(r"['\"\[]", rest)
             selectors = [rest] if single else [s.strip() for s in rest.split(",")]
+        elif _plain(text) not in whole and whole & set(map(_plain, text.split("+"))):
+            selectors = [part.strip() for part in text.split("+")]
         if name in classes:
             raise ValueError(f"--conditions names {name!r} twice.")
         classes[name] = [selector for selector in selectors if selector]
@@ -157,8 +159,19 @@ class Selection:
         return int((np.array(masks) & self.labelled).any(axis=1).sum())
 
 
+def each_contrast(how: Preparation) -> dict[str, Preparation]:
+    """Give the settings that each contrast would have alone."""
+    own = how.contrasts.items()
+    return {name: replace(how, contrasts={}, conditions=pair) for name, pair in own}
+
+
 def select(events: Events, how: Preparation) -> Selection:
     """Choose events by their names or their metadata, even if some are not there."""
+    if how.contrasts:  # whose conditions may overlap, and are told apart later
+        each = {k: select(events, own) for k, own in each_contrast(how).items()}
+        masks = {f"{k} {s}": m for k, own in each.items() for s, m in own.masks.items()}
+        labelled = np.any([own.labelled for own in each.values()], axis=0)
+        return Selection({key: [key] for key in masks}, masks, labelled)
     classes = _selectors(how.conditions or [], events.names)
     named = [s for own in classes.values() for s in own if MARK.match(s)]
     labelled = ~events.marks | bool(named)

@@ -61,6 +61,28 @@ class Inventory:
         self.left_out += [LeftOut(e.path, text) for e, text in why.items() if text]
         self.entries = [entry for entry, text in why.items() if not text]
 
+    def by_session(self) -> None:
+        """Give each session of a subject a row of its own."""
+        sessions = {entry.path: entry.labels.get("ses") for entry in self.entries}
+        if unnamed := [self.shown(path) for path, own in sessions.items() if not own]:
+            raise ValueError(
+                f"--within session needs ses-LABEL in every file's path, unlike in "
+                f"{unnamed[0]}. Rename the files, or leave that one out."
+            )
+        if len(self.labels("ses")) < 2:
+            raise ValueError("--within session needs at least two sessions.")
+        self.subjects = [
+            Subject(
+                own.name if f"ses-{ses}" in own.name else f"{own.name}_ses-{ses}",
+                files,
+                own.person,
+                ses,
+            )
+            for own in self.subjects
+            for ses in self.labels("ses")
+            if (files := tuple(file for file in own.files if sessions[file] == ses))
+        ]
+
     def shown(self, path: Path) -> str:
         """Give a path from the top folder on."""
         return printable(Path(os.path.relpath(path, self.top)).as_posix())

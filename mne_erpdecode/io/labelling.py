@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..core.checks import Array, warn
+from ..core.joining import locate
 from ..core.labels import is_continuous
 from . import conditions
 from .events import Events, in_order, listing, spell
@@ -23,6 +24,8 @@ class Labelling:
     y: str | None  #: the column of the labels, unless the conditions are the labels
     classes: Array  #: each event's class as text; one for all in a regression
     continuous: bool  #: whether the labels are a measurement
+    #: Each contrast's conditions, with those of ``names`` that make them up.
+    contrasts: dict[str, dict[str, list[str]]] = field(default_factory=dict)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -65,6 +68,8 @@ def _every_event(events: Events, runs: Sequence[Run]) -> tuple[list[str], Array]
 
 def label(events: Events, runs: Sequence[Run], how: Preparation) -> Labelling:
     """Give the pooled events their classes, or say why that cannot be done."""
+    if how.contrasts:
+        return _of_contrasts(events, runs, how)
     conditions.check_column(events.metadata, "--y", how.y)
     conditions.check_column(events.metadata, "--groups", how.groups)
     available = sum((run.available for run in runs), Counter())
@@ -72,6 +77,9 @@ def label(events: Events, runs: Sequence[Run], how: Preparation) -> Labelling:
     on_offer = _on_offer(available, is_raw, events, y)
     if how.conditions:
         chosen = conditions.select(events, how)
+        if how.lenient and chosen.member.any():
+            found = zip(chosen.classes.items(), chosen.member.any(axis=1))
+            chosen.classes = {name: own for (name, own), there in found if there}
         conditions.check(chosen, events, on_offer)
         names, member = list(chosen.classes), chosen.member
         index = np.where(member.any(axis=0), member.argmax(axis=0), -1)
@@ -93,6 +101,32 @@ def label(events: Events, runs: Sequence[Run], how: Preparation) -> Labelling:
     else:
         classes = [spell(value) for value in events.metadata[y]]
     return Labelling(names, index, y, np.array(classes, dtype=object), continuous)
+
+
+def _of_contrasts(events: Events, runs: Sequence[Run], how: Preparation) -> Labelling:
+    """Make a condition of each set of events that all contrasts treat alike."""
+    each = {
+        k: label(events, runs, own) for k, own in conditions.each_contrast(how).items()
+    }
+    if any(own.y for own in each.values()):
+        raise ValueError("With --y, a --contrast must name values of that column.")
+    table = np.transpose([own.index for own in each.values()])
+    cells, index = np.unique(table, axis=0, return_inverse=True)
+    names: list[str] = []
+    contrasts: dict[str, dict[str, list[str]]] = {
+        key: {name: [] for name in own.names} for key, own in each.items()
+    }
+    for cell in cells:
+        parts = {k: own.names[i] for (k, own), i in zip(each.items(), cell) if i >= 0}
+        names.append(" & ".join(dict.fromkeys(parts.values())))
+        for key, name in parts.items():
+            contrasts[key][name].append(names[-1])
+    classes = np.array(names, dtype=object)[index.ravel()]
+    order = [
+        name for own in contrasts.values() for part in own.values() for name in part
+    ]
+    names = list(dict.fromkeys(order))
+    return Labelling(names, locate(classes, names), None, classes, False, contrasts)
 
 
 def warn_of_blocks(runs: Array, classes: Array) -> None:

@@ -123,3 +123,16 @@ def assignments(name: str, value: object) -> dict[str, object]:
     if not all(key and equals for key, equals, _ in parts):
         raise refuse(name, "NAME=VALUE", value)
     return {key.strip(): literal(item.strip()) for key, _, item in parts}
+
+
+def lists(name: str, value: object, form: str) -> dict[str, list[str]]:
+    """Take a mapping to lists, or words of the form NAME=A,B."""
+    if isinstance(value, Mapping):
+        return {str(key): texts(name, item) for key, item in value.items()}
+    found: dict[str, list[str]] = {}
+    for word in texts(name, value):
+        key, _, rest = (part.strip() for part in word.partition("="))
+        if not key or not rest or key.casefold() in map(str.casefold, found):
+            raise refuse(name, f"{form}, with each name once", word)
+        found[key] = [part.strip() for part in rest.split(",")]
+    return found

@@ -1,5 +1,6 @@
 """The settings that turn recordings into Epochs."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
@@ -16,6 +17,16 @@ def _conditions(name: str, value: object) -> list[str] | dict[str, list[str]]:
     return {"+".join(group): group for group in groups}
 
 
+def _contrasts(name: str, value: object) -> dict[str, list[str]]:
+    """Take {"match": ["a", "b"]} or ["match=a,b"]."""
+    found = options.lists("--contrast", value, "NAME=A,B")
+    for key, own in found.items():
+        if not re.fullmatch(r"[\w-]+", key) or len(set(own)) < max(len(own), 2):
+            wanted = "a plain name and different conditions, as match=a,b"
+            raise options.refuse("--contrast", wanted, f"{key}={','.join(own)}")
+    return found
+
+
 def _band(name: str, value: object) -> list[float | None]:
     low, high = options.limits(name, value) or (None, None)
     if low and high and low >= high:
@@ -29,6 +40,7 @@ def _types(name: str, value: object) -> dict[str, str]:
 
 CONVERTERS: dict[str, options.Converter] = {
     "conditions": _conditions,
+    "contrasts": _contrasts,
     "y": options.text,
     "groups": options.text,
     "band_pass": _band,
@@ -52,6 +64,7 @@ class Preparation:
     """How recordings become Epochs. None means the default for the kind of file."""
 
     conditions: list[str] | dict[str, list[str]] | None = None
+    contrasts: dict[str, list[str]] = field(default_factory=dict)
     y: str | None = None
     groups: str | None = None
     band_pass: list[float | None] | None = None
@@ -69,6 +82,18 @@ class Preparation:
     reader_options: dict[str, object] = field(default_factory=dict)
     #: Whether ``y`` is a measurement, where a study has settled that for everyone.
     continuous: bool | None = None
+    #: Whether conditions may be absent, as in a recording that is to be predicted.
+    lenient: bool = False
+
+    def __post_init__(self) -> None:
+        if self.contrasts and self.conditions:
+            raise ValueError("Give either --conditions or --contrast.")
+
+    @property
+    def named(self) -> list[str]:
+        """The conditions, or those of all contrasts."""
+        pooled = (name for own in self.contrasts.values() for name in own)
+        return list(dict.fromkeys(self.conditions or pooled))
 
     @classmethod
     def checked(cls, **given: object) -> Self:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import mne
@@ -42,6 +42,40 @@ class Recording:
     text: str  #: what was done, for a methods section
     notes: list[str]
     continuous: bool  #: whether the labels are a measurement, for regression
+    #: Each contrast's conditions, with the events that make them up.
+    contrasts: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    start: float = 0.0  #: the seconds that the events count at the first file's start
+
+    def among(self, rows: Array) -> "Recording":
+        """Keep some of the trials."""
+        eyes = None if self.eyes is None else self.eyes[rows]
+        return replace(
+            self, epochs=self.epochs[rows], eyes=eyes, classes=self.classes[rows]
+        )
+
+    def of(self, contrast: str | None) -> "Recording":
+        """Give one contrast's trials, with its conditions as their events."""
+        if contrast is None:
+            return self
+        parts = self.contrasts[contrast]
+        index = np.full(len(self.classes), -1)
+        for i, events in enumerate(parts.values()):
+            index[np.isin(self.classes, events)] = i
+        own, index = self.among(np.flatnonzero(index >= 0)), index[index >= 0]
+        for epochs in own.epochs, own.eyes:
+            if epochs is not None:
+                epochs.events[:, 2] = index + 1
+                epochs.event_id = {name: i for i, name in enumerate(parts, 1)}
+        return replace(own, classes=np.array(list(parts), dtype=object)[index])
+
+    def thinned(self, most: Mapping[str, int]) -> "Recording":
+        """Keep at most so many trials of each class, evenly spread over time."""
+        rows = []
+        for name, n in most.items():
+            own = np.flatnonzero(self.classes == name)
+            rows += own[(np.arange(n) * 2 + 1) * len(own) // (2 * n or 1)].tolist()
+        text = f"{self.text} Every subject kept equally many trials, evenly spread."
+        return replace(self.among(np.sort(rows)), text=text)
 
 
 def _forget_participant(epochs: mne.BaseEpochs) -> None:
@@ -144,6 +178,7 @@ def prepare(files: Sequence[Path], how: Preparation) -> Recording:
     if len(runs) > 1 and len(brain):
         some = brain[:: -(-len(brain) // 16)]
         pooling.check_distinct(files, runs, epochs.get_data(some))
+    start = runs[0].start
     del runs
 
     _forget_participant(epochs)
@@ -175,6 +210,8 @@ def prepare(files: Sequence[Path], how: Preparation) -> Recording:
         text,
         log.notes,
         labels.continuous,
+        labels.contrasts,
+        start,
     )
 
 
@@ -295,7 +332,7 @@ def read_recording(
     )
     inputs = options.paths("fname", fname)
     with nullcontext() if verbose is None else mne.use_log_level(verbose):
-        choice = Choice(None, task, session, stage, list(how.conditions or []))
+        choice = Choice(None, task, session, stage, how.named)
         recording = prepare(_files_of_one(inputs, subject, choice), how)
         for note in recording.notes:
             logging.getLogger("mne").info(note)

@@ -199,7 +199,7 @@ def _candidates(
 ) -> tuple[Events, Array, Array]:
     """Give the file's events, those that are wanted, and the conditions of these."""
     sources = opened.sources or [make_events(np.empty(0), [])]
-    named = alias and how.conditions and isinstance(opened.inst, mne.BaseEpochs)
+    named = alias and how.named and isinstance(opened.inst, mne.BaseEpochs)
     if named and not conditions.select(best_source(sources, how), how).n_found:
         names = np.full(len(sources[0]), alias, dtype=object)
         note = "The events name no condition, so the files' names were taken."
@@ -211,7 +211,7 @@ def _candidates(
     events = best_source(sources, how)
     chosen = conditions.select(events, how)
     rows = np.flatnonzero(chosen.member.any(axis=0))
-    if isinstance(opened.inst, mne.io.BaseRaw) and not (how.conditions or how.y):
+    if isinstance(opened.inst, mne.io.BaseRaw) and not (how.named or how.y):
         rows = rows[:0]
     alike = np.isin(events.names, list(set(events.names[rows])))
     if n := (alike & ~chosen.labelled & ~events.marks).sum():

@@ -21,6 +21,7 @@ class Subject:
     name: str
     files: tuple[Path, ...]
     person: str  #: rows of one person count once in a group test
+    session: str | None = None  #: if sessions are kept apart
 
 
 def printable(text: str) -> str:

@@ -58,7 +58,7 @@ class KroneckerLDA(TrialClassifier):
     classes_, priors_ : numpy.ndarray
         The classes, and the prior probabilities that ``predict_proba`` assumes.
     jitter_ : float
-        The SD that is used, in seconds.
+        The SD in seconds; for ``"auto"``, the mean of several, weighted by their fit.
 
     References
     ----------
@@ -154,7 +154,7 @@ class KroneckerLDA(TrialClassifier):
 
     def _score_classes(self, data: Array) -> Array:
         if self._shifts is not None:
-            views = self._views(data, len(self._shifts[0]) // 2)
+            views = self._views(data, self._shifts[0].shape[1] // 2)
             scores = pooled(views.scores(self._filters), *self._shifts)
         else:
             white = self._spatial @ blocks.apply(data, self._temporal) - self._centre

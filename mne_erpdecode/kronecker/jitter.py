@@ -2,25 +2,23 @@
 
 A filter's output at each shift is a log likelihood ratio. If it is one class alone that
 has the response, the ratio of the averages is the mean of the ratios; if the other, the
-mean of their inverses. Which it is, and the shifts' SD, are chosen out of fold.
+mean of their inverses. Models of either kind, and of each SD, are weighted by how well
+they classify out of fold; that errs less than choosing one.
 """
 
 from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
-from scipy.special import log_softmax, logsumexp
+from scipy.special import log_softmax, logsumexp, softmax
 
 from ..core.checks import Array
-from ..resampling.scores import roc_auc
 from . import blocks
 from .discriminant import Discriminant, calibrate, inner_folds_of
 from .matrix_normal import contrasts, own_whiteners, times_own
 
 #: The SDs in seconds that "auto" chooses from.
 SPREADS = (0.0, 0.008, 0.016, 0.024, 0.036)
-#: The share of the response that belongs to a contrast's own class.
-_SHARES = (1.0, 0.0)
 
 
 class Views:
@@ -69,15 +67,27 @@ class Views:
         return total - offsets[..., None]
 
 
-def pooled(scores: Array, log_prior: Array, gains: Array) -> Array:
-    """Average (trials, contrasts, shifts) outputs as exponentials at signed gains."""
-    return logsumexp(scores * gains[:, None] + log_prior, axis=2) / gains
+def pooled(scores: Array, log_priors: Array, gains: Array, weights: Array) -> Array:
+    """Average (trials, contrasts, shifts) outputs over shifts, and then over models.
+
+    Each model has a prior over the shifts, a signed gain for each contrast, and a
+    weight.
+    """
+    exponents = scores[:, None] * gains[..., None] + log_priors[:, None]
+    return weights @ (logsumexp(exponents, axis=3) / gains)
+
+
+def _evidence(values: Array, positive: Array) -> float:
+    """Give about the log likelihood that held-out outputs have for their labels."""
+    a, b = values[positive], values[~positive]
+    square = 2 * max(a.mean() - b.mean(), 0) ** 2 / (a.var() + b.var() or 1)
+    return float(square / (2 + square / 2) * len(a) * len(b) / len(values))
 
 
 def choose_shifts(
     discriminant: Discriminant, y: Array, views: Views, spreads: Sequence[float]
-) -> tuple[tuple[Array, Array], Array, Array, float]:
-    """Give the arguments of :func:`pooled`, its calibration, and the chosen SD."""
+) -> tuple[tuple[Array, Array, Array], Array, Array, float]:
+    """Give the arguments of :func:`pooled`, its calibration, and the mean SD."""
     (fold,), rows = inner_folds_of(y[None]), contrasts(y.max() + 1)
     shifts = np.arange(-views.reach, views.reach + 1)
     scores = np.empty((len(y), len(rows), len(shifts)))
@@ -86,14 +96,16 @@ def choose_shifts(
         (filters,), _ = discriminant.filters(np.where(held, -1, y)[None])
         scores[held] = views.scores(filters, held)
     (slope,), _ = calibrate(y[None], scores[None, ..., views.reach])
-    best = None
-    for spread, share in product(spreads, _SHARES if len(rows) == 1 else [1.0]):
-        log_prior = log_softmax(-((shifts / max(spread, 0.01)) ** 2) / 2)
-        own = log_prior, slope * (2 * share - 1)
-        values = pooled(scores, *own)
-        merit = np.mean([roc_auc(row[y] > 0, v) for row, v in zip(rows, values.T)])
-        if best is None or merit > best[0]:
-            best = merit, own, values, spread
-    assert best is not None
-    (slope,), (midpoint,) = calibrate(y[None], best[2][None])
-    return best[1], slope, midpoint, best[3]
+    sds, signs = np.transpose(
+        list(product(spreads, [1, -1] if len(rows) == 1 else [1]))
+    )
+    log_priors = log_softmax(-((shifts / sds.clip(0.01)[:, None]) ** 2) / 2, axis=1)
+    gains, merits = np.outer(signs, slope), []
+    for prior, gain in zip(log_priors[:, None], gains[:, None]):
+        values = pooled(scores, prior, gain, np.ones(1)).T
+        merits.append(sum(_evidence(v, row[y] > 0) for row, v in zip(rows, values)))
+    weights = softmax(merits)
+    (slope,), (midpoint,) = calibrate(
+        y[None], pooled(scores, log_priors, gains, weights)[None]
+    )
+    return (log_priors, gains, weights), slope, midpoint, float(weights @ sds)

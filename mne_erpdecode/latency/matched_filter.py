@@ -97,14 +97,6 @@ class _Matcher:
         """Give the weights of whole delays that interpolate the fine ones."""
         return posterior @ self._finer.T
 
-    def placed(self, weights: Array, waves: Array, n_times: int) -> Array:
-        """Lay each wave into its trial, at each delay by its weight."""
-        out = np.zeros((len(waves), n_times + 2 * self.reach))
-        for i, own in enumerate(weights.T):
-            start = self.window.start + i
-            out[:, start : start + waves.shape[1]] += own[:, None] * waves
-        return out[:, self.reach : self.reach + n_times]
-
 
 def _scrambled(noise: Array, rng: np.random.Generator) -> Array:
     """Give noise of each trial's own spectrum, spread evenly over time."""
@@ -131,13 +123,15 @@ def fit_delays(
         courses = pattern @ white
         aligned = np.einsum("nd,nds->ns", weights, match.views(courses))
         waves = (aligned.sum(axis=0) - aligned) / (n - 1) * match.taper
-        noise = courses - match.placed(weights, waves, white.shape[2])
-        noise -= noise.mean(axis=0)
+        noise = shifted(courses, weights @ match.whole)
+        mean, inside = noise.mean(axis=0), noise[:, window]
+        sizes = inside @ mean[window] / (mean[window] @ mean[window] or 1)
+        noise -= np.outer(sizes, mean)
         # The filter's output counts by how far its signal exceeds its real noise.
         energy = np.vecdot(aligned, waves).mean().clip(1e-30)
-        scale = energy / match.outputs(noise, waves).var(axis=0).mean().clip(
-            1e-12 * energy**2
-        )
+        # That is too low near the fitted delay, where the fit has taken some.
+        noisy = np.quantile(match.outputs(noise, waves).var(axis=0), 0.9)
+        scale = energy / max(noisy, 1e-12 * energy**2)
         posterior = match.posterior(scale * match.outputs(courses, waves), spread)
         delays = posterior @ match.fine
         variance = posterior @ match.fine**2 - delays**2
@@ -154,7 +148,7 @@ def fit_delays(
     gains = np.vecdot(weights, match.outputs(courses, waves))
     return Fit(
         delays - delays.mean(),
-        np.sqrt(variance.clip(0)),
+        np.sqrt(variance.clip(0) + 1 / (12 * _FINER**2)),
         gains / (gains.mean() or 1),
         float(spread),
         2 * r / (1 + r),

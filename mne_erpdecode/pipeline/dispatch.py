@@ -25,8 +25,8 @@ _PATIENCE = 2.0  # seconds without any worker before that is said
 
 def _failed(job: Job, error: str) -> Done:
     done = Done(job)
-    for name in job.methods:
-        done.fail(name, error)
+    for key in job.keys:
+        done.fail(key, error)
     return done
 
 

@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.checks import Array
+from ..results.labelled import LabelledMap, long_frame
 from ..viz.style import plain, shade, time_axis
 from ..viz.topomap import sensor_unit
 from .averages import Averages
@@ -59,12 +62,16 @@ def plot_answer(sketch: Sketch) -> Figure:
     """Draw each subject as a point; beside a time course, at its strongest time."""
     figure = _figure(5.8, 2.9)
     if sketch.times is None:
-        figure.set_figwidth(2.2 + 1.2 * len(sketch.sets))
+        figure.set_figwidth(min(2.2 + 1.2 * len(sketch.sets), 7))
         axes = figure.subplots()
         _draw_points(axes, sketch.sets, sketch.level)
         axes.set_ylabel(plain(sketch.label))
+        if len(sketch.sets) > 3:
+            plt.setp(axes.get_xticklabels(), rotation=25, ha="right")
         return figure
-    course, points = figure.subplots(1, 2, width_ratios=(5, 1 + len(sketch.sets)))
+    course, points = figure.subplots(
+        1, 2, width_ratios=(5, min(1 + len(sketch.sets), 3))
+    )
     for i, (name, values) in enumerate(sketch.sets.items()):
         mean, sem = values.mean(axis=0), _sem(values)
         label = plain(name) if len(sketch.sets) > 1 else None
@@ -81,14 +88,43 @@ def plot_answer(sketch: Sketch) -> Figure:
     course.set_title(plain(sketch.where), loc="right", fontsize="medium")
     if course.get_legend_handles_labels()[0]:
         figure.legend(
-            loc="outside upper left", ncols=3, frameon=False, fontsize="small"
+            loc="outside upper left",
+            ncols=3 + (len(sketch.sets) > 2),
+            frameon=False,
+            fontsize="small",
         )
     at_peak = {name: values[:, sketch.peak] for name, values in sketch.sets.items()}
     _draw_points(points, at_peak, sketch.level)
-    if len(at_peak) > 1 and max(map(len, at_peak)) > 9:
+    if len(at_peak) > 2:  # the legend names them
+        points.set_xticks([])
+    elif len(at_peak) > 1 and max(map(len, at_peak)) > 7:
         points.tick_params("x", rotation=30)
     points.set_title(f"At {sketch.times[sketch.peak]:.2f} s", fontsize="medium")
     return figure
+
+
+def sketch_table(sketch: Sketch) -> pd.DataFrame:
+    """Give the numbers that :func:`plot_answer` draws."""
+    tables = []
+    for name, values in sketch.sets.items():
+        columns = {"mean": values.mean(axis=0), "sem": _sem(values)}
+        columns |= {f"subject_{i}": own for i, own in enumerate(values, 1)}
+        axes = {"set": [name]} | (
+            {} if sketch.times is None else {"time": sketch.times}
+        )
+        tables.append(long_frame(axes, significant=sketch.mask, **columns))
+    return pd.concat(tables).assign(measure=sketch.label, where=sketch.where)
+
+
+def scalp_times(own: LabelledMap) -> list[float]:
+    """Choose up to three times: the strongest of each third of the significant ones."""
+    times = own.axes["time"]
+    size = np.nan_to_num(np.abs(own.values - (own.reference or 0)))
+    marked = own.mask.any()
+    course = (size * own.mask if marked else size).reshape(-1, len(times)).sum(axis=0)
+    useful = np.flatnonzero(course > 0 if marked else (times >= 0) & (course > 0))
+    parts = np.array_split(useful if len(useful) else np.arange(len(times)), 3)
+    return [float(times[part[course[part].argmax()]]) for part in parts if len(part)]
 
 
 def plot_classifiers(scores: Mapping[str, Mapping[str, float]]) -> Figure:

@@ -4,12 +4,26 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
-from .._methods import METHODS
+import pandas as pd
+
+from ..core.checks import warn
+from ..core.joining import listing
+from ..core.parallel import progress
+from ..decoding.across import AcrossDecoding
+from ..group.anova import anova_group
 from ..group.compare import compare_groups
 from ..group.result import GroupStatistics
 from ..group.statistics import group_statistics
+from ..group.term import AnovaTerm
+from ..results.base import Result
+from ..results.labelled import LabelledMap
+from ..results.terms import Terms
+from ..viz.topomap import has_montage
+from .keys import Key
 from .messages import collecting_warnings, one_line
 from .outputs import group_file
 from .participants import Groups
@@ -24,10 +38,13 @@ Tested = GroupStatistics | str
 class Finding:
     """What one method found in the study."""
 
-    method: str
+    key: Key
     people: dict[str, list[Outcome]]  #: each subject's results
     overall: Tested | None = None  #: None with a single subject
     between: Tested | None = None
+    #: The same two tests of a decoder's patterns, which tell where its answer lies.
+    where: dict[str, Tested] = field(default_factory=dict)
+    joint: AcrossDecoding | None = None
     warnings: list[str] = field(default_factory=list)
     refusal: str | None = None  #: why the rows must not be tested together
 
@@ -37,7 +54,10 @@ class Finding:
         return [outcome for own in self.people.values() for outcome in own]
 
 
-def _saved(test: Callable[[], GroupStatistics], file: Path) -> Tested:
+T = TypeVar("T", bound=Result)
+
+
+def _saved(test: Callable[[], T], file: Path) -> T | str:
     try:
         with collecting_warnings() as notes:
             result = test()
@@ -49,38 +69,124 @@ def _saved(test: Callable[[], GroupStatistics], file: Path) -> Tested:
     return result
 
 
+def _options(like: LabelledMap | None, seed: int) -> dict[str, Any]:
+    """Choose the permutations; one of a map costs as much as hundreds of a course."""
+    large = like is not None and like.values.size > 2000
+    return {"n_permutations": 1000 if large else 5000, "random_state": seed}
+
+
+class _Level(NamedTuple):
+    """One level of a term that has several, as a group test takes it."""
+
+    outcome: Outcome
+    number: int
+
+    def _measure(self, name: str | None) -> LabelledMap:
+        return self.outcome.levels[self.number]
+
+
+def _cells(
+    findings: Sequence[Finding], groups: Groups | None, sessions: bool
+) -> pd.DataFrame:
+    """Tabulate the subjects that have every cell, with the factors that vary."""
+    rows = []
+    for outcome in (own for finding in findings for own in finding.outcomes):
+        row = outcome.row
+        cell: dict[str, object] = {"subject": row.subject, "contrast": row.contrast}
+        cell |= {"session": row.session} if sessions else {}
+        cell |= {groups.column: row.group} if groups else {}
+        levels = [
+            {"level": i, "result": [_Level(outcome, i)]}
+            for i in range(len(outcome.levels))
+        ]
+        rows += [cell | own for own in levels or [{"result": [outcome]}]]
+    table = pd.DataFrame(rows)
+    if groups:
+        table = table.dropna(subset=groups.column)
+        table[groups.column] = pd.Categorical(
+            table[groups.column], list(groups.members)
+        )
+    if len(findings) > 1:
+        table["contrast"] = pd.Categorical(
+            table["contrast"], [f.key.contrast for f in findings]
+        )
+    within = [name for name in ("contrast", "session", "level") if name in table]
+    table = table.drop(columns=[n for n in within if table[n].nunique() < 2])
+    within = [name for name in within if name in table]
+    n_cells = table.drop_duplicates(["subject", *within]).groupby("subject").size()
+    if lacking := list(n_cells.index[n_cells < n_cells.max()]):
+        warn(f"Left out {listing(lacking)}, who lack a session or a contrast.")
+    return table[~table["subject"].isin(lacking)]
+
+
+def _anova(
+    findings: Sequence[Finding], groups: Groups | None, sessions: bool, seed: int
+) -> Terms[AnovaTerm]:
+    first, cells = findings[0].outcomes[0], _cells(findings, groups, sessions)
+    terms = anova_group(cells, **_options(first.measure, seed))
+    if first.levels:  # their mean is no effect: each was measured from the first
+        terms._terms = {k: own for k, own in terms.items() if "level" in own.factors}
+    return terms
+
+
 def _test(finding: Finding, groups: Groups | None, out: Path, seed: int) -> None:
     """Test by permutation, which is valid for any number of subjects."""
+    key, people, first = finding.key, finding.people, finding.outcomes[0]
+    if first.levels:
+        finding.overall = _saved(
+            lambda: _anova([finding], None, False, seed)["level"], group_file(out, key)
+        )
+        return
     nulls = [o.measure.null for o in finding.outcomes if o.measure is not None]
     permuted = all(null is not None and len(null) for null in nulls)
-    # A permutation of a time-frequency map costs as much as hundreds of a course.
-    n = 1000 if METHODS[finding.method].kind == "power" else 5000
-    finding.overall = _saved(
-        lambda: group_statistics(
-            finding.people,
-            against="permutations" if permuted else "chance",
-            n_permutations=n,
-            random_state=seed,
-        ),
-        group_file(out, finding.method),
+
+    def overall(measure: str | None, like: LabelledMap | None) -> GroupStatistics:
+        against: Any = "permutations" if permuted else "chance"
+        return group_statistics(
+            people, measure=measure, against=against, **_options(like, seed)
+        )
+
+    def between(measure: str | None, like: LabelledMap | None) -> GroupStatistics:
+        assert groups is not None
+        (a, in_a), (b, in_b) = groups.members.items()
+        sides = ({k: people[k] for k in people if k in own} for own in (in_a, in_b))
+        return compare_groups(
+            *sides, paired=False, measure=measure, names=(a, b), **_options(like, seed)
+        )
+
+    tests = {"": overall} | (
+        {"between": between} if groups and len(groups.members) == 2 else {}
     )
-    if groups is not None:
-        first, second = groups.members
-        a, b = (
-            {key: own for key, own in finding.people.items() if key in members}
-            for members in groups.members.values()
-        )
-        finding.between = _saved(
-            lambda: compare_groups(
-                a,
-                b,
-                paired=False,
-                names=(first, second),
-                n_permutations=n,
-                random_state=seed,
-            ),
-            group_file(out, finding.method, between=True),
-        )
+    found = {
+        k: _saved(partial(f, None, first.measure), group_file(out, key, k))
+        for k, f in tests.items()
+    }
+    finding.overall, finding.between = found[""], found.get("between")
+    if all(
+        o.pattern is not None and has_montage(o.pattern.info) for o in finding.outcomes
+    ):
+        for kind, test in tests.items():
+            file = group_file(out, key, f"{kind}{kind and '_'}patterns")
+            finding.where[kind] = _saved(partial(test, "patterns", first.pattern), file)
+
+
+def factorial(
+    findings: Mapping[Key, Finding], groups: Groups | None, out: Path, seed: int
+) -> dict[Key, Terms[AnovaTerm] | str]:
+    """Compare contrasts, sessions and more than two groups, method by method."""
+    alike: dict[Key, list[Finding]] = defaultdict(list)
+    for key, finding in findings.items():
+        if len(finding.people) > 1 and not (finding.refusal or finding.joint):
+            own = key if finding.outcomes[0].levels else key._replace(contrast=None)
+            alike[own].append(finding)
+    found = {}
+    for key, parts in alike.items():
+        sessions = len({o.row.session for own in parts for o in own.outcomes}) > 1
+        grouped = groups is not None and parts[0].between is None
+        if sessions or grouped or len(parts) > 1:
+            test = partial(_anova, parts, groups, sessions, seed)
+            found[key] = _saved(test, group_file(out, key, "anova"))
+    return found
 
 
 def _repeats(results: Sequence[Done]) -> tuple[list[str], bool]:
@@ -98,21 +204,28 @@ def _repeats(results: Sequence[Done]) -> tuple[list[str], bool]:
 
 
 def find(
-    results: Sequence[Done], groups: Groups | None, out: Path, seed: int
-) -> Mapping[str, Finding]:
+    results: Sequence[Done],
+    joint: Mapping[Key, AcrossDecoding | None],
+    groups: Groups | None,
+    out: Path,
+    seed: int,
+) -> Mapping[Key, Finding]:
     """Test each method over subjects, of whom each counts once."""
-    people: dict[str, dict[str, list[Outcome]]] = defaultdict(lambda: defaultdict(list))
+    people: dict[Key, dict[str, list[Outcome]]] = defaultdict(lambda: defaultdict(list))
     for done in results:
-        for method, outcome in done.outcomes.items():
+        for key, outcome in done.outcomes.items():
             if outcome.row.error is None:
-                people[method][done.job.subject.person].append(outcome)
-    order = [method for method in results[0].job.methods if method in people]
-    findings = {method: Finding(method, dict(people[method])) for method in order}
+                people[key][done.job.subject.person].append(outcome)
+    order = [*results[0].job.keys, *joint]
+    findings = {
+        key: Finding(key, dict(people[key]), joint=joint.get(key))
+        for key in sorted(people, key=lambda key: order.index(key.whole))
+    }
     repeats, of_one = _repeats(results)
     listed = "; ".join(repeats[:3]) + f"; so do {len(repeats) - 3} more" * (
         len(repeats) > 3
     )
-    for finding in findings.values():
+    for finding in progress(findings.values(), "Group tests"):
         if of_one:
             finding.overall = finding.between = finding.refusal = (
                 f"No group test: {listed}. Choose one version with --stage, or list "
@@ -121,6 +234,6 @@ def find(
             continue
         if repeats:
             finding.warnings.append(f"{listed}, and yet count as two subjects.")
-        if len(finding.people) > 1:
+        if len(finding.people) > 1 and finding.joint is None:
             _test(finding, groups, out, seed)
     return findings

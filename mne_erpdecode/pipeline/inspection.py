@@ -148,7 +148,7 @@ def inspect(
         counts: Counter[str] = Counter()
         readable = _show(inventory, how, counts)
         words = ["mne-erpdecode", "run", *typed, *flags]
-        if not (how.conditions or how.y):
+        if not (how.named or how.y):
             likely = _likely_conditions(counts)
             words += ["--conditions", *likely] if likely else ["--stim-channel", "NAME"]
             words += ["--methods", "ersp"] * (len(likely) == 1)

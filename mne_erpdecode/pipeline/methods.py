@@ -15,7 +15,16 @@ from ..core.labels import is_continuous
 from ..io.recording import Recording
 from ..results.base import Result
 
-_FROM_FLAGS = {"epochs", "inst", "y", "conditions", "groups", "n_jobs", "verbose"}
+_FROM_FLAGS = {
+    "epochs",
+    "inst",
+    "recordings",
+    "y",
+    "conditions",
+    "groups",
+    "n_jobs",
+    "verbose",
+}
 
 
 def parameters(name: str) -> Mapping[str, inspect.Parameter]:
@@ -44,15 +53,15 @@ def _most_folds(recording: Recording, groups: str | None, regression: bool) -> i
     return int(pd.Series(list(blocks)).groupby(classes).nunique().min())
 
 
-def run_method(
+def arguments_of(
     name: str,
     recording: Recording,
     epochs: mne.BaseEpochs,
     groups: str | None,
     options: Mapping[str, object],
     n_jobs: int | None,
-) -> Result:
-    """Run a method on a recording's ``epochs``, or on those of its eye channels."""
+) -> dict[str, Any]:
+    """Give a method's arguments for a recording's ``epochs``, or its eye channels."""
     method, accepted = METHODS[name], parameters(name)
     arguments: dict[str, Any] = dict(method.defaults)
     if recording.continuous:
@@ -69,8 +78,16 @@ def run_method(
     overruled = y and recording.continuous != is_continuous(epochs.metadata[y])
     if overruled and not recording.continuous:
         y = recording.classes
-    elif overruled and "scoring" in accepted and "period" not in options:
-        arguments["scoring"] = "fisher_z"
+    elif overruled and "regression" in accepted and "period" not in options:
+        arguments["regression"] = True
+    if name == "power":  # of the usual bands, those that the data hold
+        top = min(epochs.info["lowpass"], 0.45 * epochs.info["sfreq"])
+        bands = arguments["bands"].items()
+        arguments["bands"] = {k: [a, min(b, top)] for k, (a, b) in bands if a + 2 < top}
+    if name == "erp" and recording.y:
+        raise ValueError(
+            f"erp compares conditions. Name the values of {y} with --conditions."
+        )
     shared = {
         "y": y,
         "conditions": None if recording.y else classes,
@@ -90,4 +107,17 @@ def run_method(
             k: arguments.pop(k) for k in _estimator_parameters(name) & set(arguments)
         }
         arguments["estimator"] = public(method.estimator)(**own)
-    return public(method.function)(epochs, **arguments)
+    return arguments
+
+
+def run_method(
+    name: str,
+    recording: Recording,
+    epochs: mne.BaseEpochs,
+    groups: str | None,
+    options: Mapping[str, object],
+    n_jobs: int | None,
+) -> Result:
+    """Run a method on a recording's ``epochs``, or on those of its eye channels."""
+    arguments = arguments_of(name, recording, epochs, groups, options, n_jobs)
+    return public(METHODS[name].function)(epochs, **arguments)

@@ -19,10 +19,11 @@ from ..io.subjects import Subject
 from ..reader import read_result
 from ..results.storage import PARTIAL, atomic
 from .config import HEADER, config_text
+from .keys import Key
 from .settings import Settings
 
 REPORT, TABLE, RECORD = "report.html", "scores.csv", "settings.json"
-QUALITY = "quality.json"
+QUALITY, COMPONENTS, FIGURES = "quality.json", "components.csv", "figures"
 _LIBRARIES = ("mne", "numpy", "scipy", "scikit-learn", "PyWavelets")
 
 
@@ -38,14 +39,15 @@ def folders_of(out: Path, subjects: list[Subject]) -> list[Path]:
     return folders
 
 
-def group_file(out: Path, method: str, between: bool = False) -> Path:
-    """Give the file of a method's group test, or of its comparison of groups."""
-    return out / "group" / f"{method}{'_between' * between}.h5"
+def group_file(out: Path, key: Key, kind: str = "") -> Path:
+    """Give the file of a group test, or of one such as "between" or "anova"."""
+    return out / "group" / f"{key.stem}{kind and '_'}{kind}.h5"
 
 
 def earlier(file: Path) -> Path:
-    """Give the place of a recording's file once it is out of date."""
-    return file.parents[2] / "earlier" / file.parent.name / f"{file.name}.old"
+    """Give the place of a result's file once it is out of date."""
+    out = file.parents[2 if file.parents[1].name == "recordings" else 1]
+    return out / "earlier" / file.parent.name / f"{file.name}.old"
 
 
 def move(source: Path, target: Path) -> None:
@@ -100,7 +102,7 @@ def _check_writable(out: Path, folders: Collection[Path]) -> None:
                 )
 
 
-def clear(out: Path, folders: Collection[Path], methods: Collection[str]) -> None:
+def clear(out: Path, folders: Collection[Path], keys: Collection[Key]) -> None:
     """Make sure that the folder can be written, and holds nothing out of date.
 
     Summaries are quickly redone, and go. The results of other recordings and methods
@@ -109,19 +111,30 @@ def clear(out: Path, folders: Collection[Path], methods: Collection[str]) -> Non
     _check_writable(out, folders)
     for name in (REPORT, TABLE):
         (out / name).unlink(missing_ok=True)
-    for file in (
-        group_file(out, m, between) for m in METHODS for between in (False, True)
-    ):
-        if _is_our_result(file):
+    with suppress(OSError, ValueError):
+        for name in json.loads((out / RECORD).read_text("utf-8")).get("summaries", []):
+            if name == COMPONENTS or Path(name).parent == Path(FIGURES):
+                (out / name).unlink(missing_ok=True)
+    wanted = {f"{key.stem}.h5" for key in keys}
+
+    def ours(folder: Path) -> list[Path]:
+        return [f for f in folder.glob("*.h5") if f.name.startswith(tuple(METHODS))]
+
+    for file in filter(_is_our_result, ours(out / "group")):
+        if not any(file.name.startswith(k) for k, m in METHODS.items() if m.joint):
             file.unlink()
-            with suppress(OSError):
-                file.parent.rmdir()
+        elif file.name not in wanted:
+            move(file, earlier(file))
+    for name in "group", FIGURES:
+        with suppress(OSError):
+            (out / name).rmdir()
     for folder in list(out.glob("recordings/*")):
         current = folder in folders
-        stale = [folder / f"{m}.h5" for m in METHODS if not (current and m in methods)]
+        stale = [file for file in ours(folder) if not (current and file.name in wanted)]
         stale = list(filter(_is_our_result, stale))
         if not current and _says(folder / QUALITY, '"fingerprint"'):
             (folder / QUALITY).unlink()
+            (folder / "components.json").unlink(missing_ok=True)
         for file in stale:
             move(file, earlier(file))
 

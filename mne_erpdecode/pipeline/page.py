@@ -1,35 +1,46 @@
 """A study's report: the answer, data quality, methods, and then each subject."""
 
+import re
 import shutil
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from html import escape
 from importlib.metadata import version
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
 
 from .._methods import METHODS
 from .._version import __version__
 from ..group.result import GroupStatistics
+from ..group.term import AnovaTerm
 from ..io.inventory import Inventory
 from ..report import figure_html, result_html, warning_html
+from ..results.figures import plot_topomaps
+from ..results.labelled import long_frame
 from ..results.storage import atomic
-from . import figures
-from .answer import Answer
+from ..results.terms import Terms
+from . import figures, outputs
+from .answer import Answer, Sections
 from .averages import grand_average
 from .flags import FLAT, NOISY
 from .groups import Finding
+from .keys import Key, slug
 from .messages import paragraphs, said_of, whom
 from .quality import Quality
-from .table import Row
+from .table import Row, write_frame
 from .worker import Done
 
 _KEY = (
     "Points are subjects; squares and lines their mean, with its standard error; "
-    "dashes the level without any effect."
+    "dashes the level without any effect. White dots on a scalp mark the sensors "
+    "that are significant there; for a decoder, in a separate test of its patterns."
 )
 
 
@@ -51,40 +62,109 @@ def _table(columns: Mapping[str, Sequence[str]]) -> str:
     )
 
 
-def _card(title: str, answer: Answer, figure: str = "") -> str:
-    if answer.sketch is not None:
-        figure = figure_html(figures.plot_answer(answer.sketch), title, titled=False)
+class _Gallery:
+    """Embeds the summary figures, and saves each with its numbers."""
+
+    def __init__(self, out: Path) -> None:
+        self.folder, self.names = out / outputs.FIGURES, list[str]()
+
+    def __call__(
+        self, figure: Figure, table: pd.DataFrame, stem: str, title: str
+    ) -> str:
+        self.folder.mkdir(exist_ok=True)
+        with atomic(self.folder / f"{stem}.svg") as scratch:
+            figure.savefig(scratch, format="svg")
+        write_frame(table, self.folder / f"{stem}.csv")
+        self.names += [f"{outputs.FIGURES}/{stem}.{kind}" for kind in ("svg", "csv")]
+        return figure_html(figure, title, titled=False)
+
+    def of(self, answer: Answer, stem: str, title: str) -> tuple[str, str]:
+        """Draw when, and where."""
+        when = where = ""
+        if (sketch := answer.sketch) is not None:
+            when = self(
+                figures.plot_answer(sketch), figures.sketch_table(sketch), stem, title
+            )
+        if (own := answer.scalp) is not None:
+            times = figures.scalp_times(own)
+            with suppress(ValueError), plt.ioff():  # such as a band that is all edge
+                figure = plot_topomaps(own, times, (None, None), None, None).finish(
+                    False
+                )
+                unit, factor = own.units()
+                table = long_frame(
+                    own.axes, value=own.values * factor, unit=unit, significant=own.mask
+                )
+                table = table[table["time"].isin(times)]
+                where = self(figure, table, f"{stem}_scalp", f"{title}, on the scalp")
+        return when, where
+
+
+def _card(title: str, answer: Answer, *images: str) -> str:
     rest = escape(answer.sentence.removeprefix(answer.verdict))
+    columns = "".join(f'<div class="col-lg-6">{own}</div>' for own in images if own)
     return (
-        f'<div class="col-lg-6"><h5>{escape(title)}</h5><p class="mb-1"><strong>'
+        f'<h5 class="mt-3">{escape(title)}</h5><p class="mb-1"><strong>'
         f"{escape(answer.verdict)}</strong>{rest}</p>"
-        f"{''.join(map(warning_html, answer.warnings))}{figure}"
-        f"{_small(answer.control)}</div>"
+        f"{''.join(map(warning_html, answer.warnings))}"
+        f'<div class="row align-items-center">{columns}</div>{_small(answer.control)}'
     )
 
 
-def _cards(answers: Mapping[str, Answer], *more: str) -> str:
-    cards = [_card(METHODS[method].title, answer) for method, answer in answers.items()]
-    return f'<div class="row gy-2">{"".join([*cards, *more])}</div>{_small(_KEY)}'
+def _cards(
+    level: str, answers: Mapping[tuple[Key, str], Answer], gallery: _Gallery
+) -> str:
+    cards = []
+    for (key, term), answer in answers.items():
+        title = key.title + f": {term}" * bool(term)
+        stem = "_".join(filter(None, [key.stem, level, term and slug(term)]))
+        cards.append(_card(title, answer, *gallery.of(answer, stem, title)))
+    return "".join(cards) + _small(_KEY)
 
 
-def _classifiers(findings: Mapping[str, Finding]) -> str:
+def _overview(sections: Sections) -> str:
+    """Lay out every question with its answer."""
+    asked = {"group": "effect", "between": "difference between groups"}
+    rows = []
+    for level, answers in sections.items():
+        for (key, term), answer in answers.items():
+            p = re.findall(r"p = ([\d.e-]*\d)", answer.details)
+            within = answer.details.partition("in clusters within ")[2]
+            rows.append(
+                (
+                    METHODS[key.method].title + f", {key.term}" * bool(key.term),
+                    key.contrast or "",
+                    term.replace(":", " × ") or asked[level],
+                    answer.verdict + " (see its warning)" * bool(answer.warnings),
+                    p[0] if len(p) == 1 else "",
+                    within,
+                )
+            )
+    names = "Method", "Contrast", "Term", "Answer", "p", "Clusters within"
+    return _table(dict(zip(names, zip(*rows)))) + _small(
+        "Each p is the smallest after correction over that test's times and channels. "
+        "None is corrected across the rows, and a cluster's edges date nothing."
+    )
+
+
+def _classifiers(findings: Mapping[Key, Finding], gallery: _Gallery) -> str:
     """Compare the classifiers, whatever score each was tested on."""
     scores = {
-        METHODS[method].title: {
+        key.title: {
             person: float(np.mean([outcome.row.auc or 0 for outcome in own]))
             for person, own in finding.people.items()
         }
-        for method, finding in findings.items()
-        if METHODS[method].kind == "classifier"
+        for key, finding in findings.items()
+        if METHODS[key.method].kind == "classifier"
     }
-    if len(scores) < 2:
+    if len({k.method for k in findings if k.title in scores}) < 2:
         return ""
     means = {title: np.mean(list(own.values())) for title, own in scores.items()}
     ranked = sorted(means.items(), key=lambda item: -item[1])
     answer = Answer("Mean ROC AUC", ", ".join(f"{k} {mean:.2f}" for k, mean in ranked))
     title = "The classifiers on one score"
-    figure = figure_html(figures.plot_classifiers(scores), title, titled=False)
+    table = pd.DataFrame(scores).rename_axis("subject").reset_index()
+    figure = gallery(figures.plot_classifiers(scores), table, "classifiers", title)
     return _card(title, answer, figure)
 
 
@@ -172,18 +252,21 @@ def _quality(results: Sequence[Done]) -> str:
     return "".join(parts)
 
 
-def _tests(findings: Mapping[str, Finding]) -> Iterable[tuple[str, GroupStatistics]]:
-    for method, finding in findings.items():
+def _tests(findings: Mapping[Key, Finding]) -> Iterable[tuple[str, GroupStatistics]]:
+    for key, finding in findings.items():
         for test, level in (
             (finding.between, "between groups"),
             (finding.overall, "group level"),
         ):
             if isinstance(test, GroupStatistics):
-                yield f"{METHODS[method].title}, {level}", test
+                yield f"{key.title}, {level}", test
 
 
 def _methods(
-    results: Sequence[Done], findings: Mapping[str, Finding], seed: int
+    results: Sequence[Done],
+    findings: Mapping[Key, Finding],
+    anovas: Mapping[Key, Terms[AnovaTerm] | str],
+    seed: int,
 ) -> str:
     texts = paragraphs(
         {d.job.subject.name: d.quality.text for d in results if d.quality}
@@ -195,6 +278,19 @@ def _methods(
     if any(o.row.eye_score is not None for f in findings.values() for o in f.outcomes):
         texts.append("As a control, decoding was repeated on the eye channels alone.")
     texts += [f"{title}: {test._methods_text()}" for title, test in _tests(findings)]
+    for key, finding in findings.items():
+        if isinstance(test := finding.where.get(""), GroupStatistics):
+            texts.append(f"{key.title}, patterns: {test.methods_text()}")
+    texts += [
+        f"{k.title}: {t.methods_text()}"
+        for k, t in anovas.items()
+        if isinstance(t, Terms)
+    ]
+    if most := results[0].job.most_trials:
+        counts = ", ".join(f"{n} of {name}" for name, n in most.items())
+        texts.append(
+            f"Each recording kept equally many trials, evenly spread: {counts}."
+        )
     texts.append(
         f"Analyses used mne_erpdecode {__version__} with MNE-Python {version('mne')} "
         f"and random seed {seed}."
@@ -213,6 +309,7 @@ def _scores(rows: Sequence[Row]) -> str:
         rows[0].measure: [row.value for row in rows],
         "p": [row.p_text for row in rows],
         "Trials": [str(row.n_trials or "") for row in rows],
+        "Confounds alone": [number(row.confound_score) for row in rows],
         "Folds": [str(row.n_folds or "") for row in rows],
         "Eye channels alone": [
             number(row.eye_score) + " (may explain it)" * bool(row.eyes_explain)
@@ -229,7 +326,7 @@ def _scores(rows: Sequence[Row]) -> str:
     note = notes.get(rows[0].correction, corrected)
     if rows[0].time is not None:
         note += "A peak is the best of many windows, and so overstates the score."
-    title = escape(METHODS[rows[0].method].title)
+    title = escape(rows[0].key.title)
     return f"<h5>{title}</h5>{_table(columns)}{_small(note)}"
 
 
@@ -251,24 +348,33 @@ def write_report(
     path: Path,
     inventory: Inventory,
     results: Sequence[Done],
-    findings: Mapping[str, Finding],
-    overall: Mapping[str, Answer],
-    between: Mapping[str, Answer],
+    findings: Mapping[Key, Finding],
+    anovas: Mapping[Key, Terms[AnovaTerm] | str],
+    sections: Sections,
     seed: int,
-) -> None:
-    """Write the report from what the workers drew, and the tests over subjects."""
+) -> list[str]:
+    """Write the report, and list the figures and tables that were saved beside it."""
+    gallery = _Gallery(path.parent)
     report = mne.Report(title="Single-trial analysis", image_format="png")
 
     def add(content: str, title: str, section: str | None = None) -> None:
         tag = "erpdecode" if section else "summary"
         report.add_html(content, title, section=section, tags=(tag,))
 
-    if between:
-        add(_cards(between), "Difference between groups")
     lost = "".join(map(warning_html, inventory.losses()))
-    add(_cards(overall, _classifiers(findings)) + _failures(results) + lost, "Result")
+    add(_overview(sections) + _failures(results) + lost, "Overview")
+    for level, title in (
+        ("anova", "Factorial tests"),
+        ("between", "Difference between groups"),
+    ):
+        if sections[level]:
+            add(_cards(level, sections[level], gallery), title)
+    add(
+        _cards("group", sections["group"], gallery) + _classifiers(findings, gallery),
+        "Result",
+    )
     add(_quality(results), "Data quality")
-    add(_methods(results, findings, seed), "Methods")
+    add(_methods(results, findings, anovas, seed), "Methods")
     for title, test in _tests(findings):
         add(result_html(test), title, "Group tests in full")
     tables = [_scores([o.row for o in f.outcomes]) for f in findings.values()]
@@ -276,7 +382,7 @@ def write_report(
     add("".join(tables) + across, "Scores of each recording")
     add(_files(inventory), "Files")
     for done in results:
-        parts = {METHODS[m].title: outcome.html for m, outcome in done.outcomes.items()}
+        parts = {key.title: own.html for key, own in done.outcomes.items() if own.html}
         for title, content in ({"Averages": done.html} | parts).items():
             if content:
                 add(content, title, done.job.subject.name)
@@ -285,3 +391,4 @@ def write_report(
         report.save(draft, open_browser=False)
         with atomic(path) as scratch:
             shutil.copyfile(draft, scratch)
+    return gallery.names

@@ -21,10 +21,14 @@ _ID = re.compile(r"(?i)(participant|subject|subj|sub)([ _-]?id)?|id")
 
 @dataclass(frozen=True)
 class Groups:
-    """Two groups of subjects, of which the first is subtracted."""
+    """Groups of subjects; of two, the first is subtracted."""
 
     column: str
     members: dict[str, list[str]]
+
+    def of(self, person: str) -> str | None:
+        """Name a subject's group."""
+        return next((k for k, own in self.members.items() if person in own), None)
 
 
 def _default_file(subjects: Sequence[Subject]) -> Path:
@@ -99,10 +103,10 @@ def read_groups(between: str, file: Path | None, subjects: Sequence[Subject]) ->
     levels = {value.casefold(): value for value in reversed(values.values()) if value}
     names = [x.strip() for x in chosen.split(",")] if chosen else in_order(levels)
     keys = list(dict.fromkeys(name.casefold() for name in names))
-    if len(keys) != 2 or not set(keys) <= set(levels):
+    if len(keys) < 2 or not set(keys) <= set(levels):
         raise ValueError(
-            f"--between compares two groups, and {column!r} has "
-            f"{in_order(levels.values())}. Choose two as --between {column}=A,B."
+            f"--between compares two or more groups, and {column!r} has "
+            f"{in_order(levels.values())}. Choose some as --between {column}=A,B."
         )
     members = {
         levels[key]: [

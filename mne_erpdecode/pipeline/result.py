@@ -1,21 +1,25 @@
 """What a study leaves behind."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from .._methods import METHODS
+from ..decoding.across import AcrossDecoding
 from ..group.result import GroupStatistics
+from ..group.term import AnovaTerm
 from ..io import options
 from ..reader import read_result
 from ..results.base import Result
 from ..results.storage import FileName
+from ..results.terms import Terms
 from . import outputs, table
+from .keys import Key
 
 
 class _OnDisk(Mapping[str, Result]):
@@ -25,7 +29,10 @@ class _OnDisk(Mapping[str, Result]):
         self._folder, self._fingerprints = folder, fingerprints
 
     def __getitem__(self, method: str) -> Result:
-        wanted, file = self._fingerprints[method], self._folder / f"{method}.h5"
+        wanted, file = (
+            self._fingerprints[method],
+            self._folder / f"{Key.parse(method).stem}.h5",
+        )
         for candidate in (file, outputs.earlier(file)):
             with suppress(FileNotFoundError):
                 result = read_result(candidate)
@@ -72,8 +79,10 @@ class Study:
 
     table: pd.DataFrame
     results: dict[str, Mapping[str, Result]]
-    group: dict[str, GroupStatistics]
+    group: dict[str, GroupStatistics | AcrossDecoding]
     between: dict[str, GroupStatistics]
+    anova: dict[str, Terms[AnovaTerm]] = field(default_factory=dict)
+    components: pd.DataFrame | None = None
     answers: dict[str, str]
     report: Path
     config: Path
@@ -92,10 +101,19 @@ class Study:
 
     def _repr_html_(self) -> str:
         answers = "".join(
-            f"<li><b>{escape(METHODS[method].title)}</b>: {escape(text)}</li>"
+            f"<li><b>{escape(Key.parse(method).title)}</b>: {escape(text)}</li>"
             for method, text in self.answers.items()
         )
-        columns = ["recording", "method", "n_trials", "scoring", "score", "time"]
+        columns = [
+            "recording",
+            "method",
+            "contrast",
+            "term",
+            "n_trials",
+            "scoring",
+            "score",
+            "time",
+        ]
         shown = self.table[[*columns, "p_value", "correction", "error"]]
         rows = shown.dropna(axis=1, how="all").fillna(float("nan"))
         return (
@@ -133,25 +151,30 @@ def read_study(folder: FileName) -> Study:
     for row in rows:
         if row.error is None:
             known = record.get("fingerprints", {}).get(row.recording, {})
-            prints[row.recording][row.method] = known.get(row.method)
+            prints[row.recording][str(row.key.whole)] = known.get(str(row.key))
 
-    def tests(between: bool) -> dict[str, GroupStatistics]:
-        files = {m: outputs.group_file(out, m, between) for m in record["methods"]}
+    keys = list(dict.fromkeys(row.key for row in rows))
+
+    def tests(kind: str, keys: Iterable[Key] = keys) -> dict[str, Any]:
         found = {}
-        for method, file in files.items():
+        for key in keys:
             with suppress(OSError, ValueError):  # none, or a file of the user's
-                if isinstance(test := read_result(file), GroupStatistics):
-                    found[method] = test
+                test = read_result(outputs.group_file(out, key, kind))
+                if "pipeline" in test.settings:
+                    found[str(key)] = test
         return found
 
+    measured = outputs.COMPONENTS in record.get("summaries", [])
     return Study(
         table=pd.DataFrame(rows),
         results={
             name: _OnDisk(out / "recordings" / own["results"], prints[name])
             for name, own in record["recordings"].items()
         },
-        group=tests(between=False),
-        between=tests(between=True),
+        group=tests(""),
+        between=tests("between"),
+        anova=tests("anova", [*keys, *(key._replace(contrast=None) for key in keys)]),
+        components=pd.read_csv(out / outputs.COMPONENTS) if measured else None,
         answers=record.get("answers", {}),
         report=out / outputs.REPORT,
         config=out / record.get("config", "study.toml"),

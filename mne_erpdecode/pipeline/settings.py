@@ -11,12 +11,16 @@ from ..io import options as kinds
 from ..io import preparation
 from ..io.inventory import Choice
 from ..io.preparation import Preparation
+from ..regression.formula import needed_columns
+from .keys import Key
 from .methods import option_names, parameters
 
 #: The flags' and the library's names of settings that have another here.
 _SYNONYMS = {
     "files": "inputs",
     "option": "options",
+    "contrast": "contrasts",
+    "component": "components",
     "reader_option": "reader_options",
     "random_state": "seed",
     "n_jobs": "jobs",
@@ -51,6 +55,39 @@ def _exchange(name: str, value: object) -> str:
     return str(value)
 
 
+def _within(name: str, value: object) -> str:
+    if value != "session":
+        raise kinds.refuse("--within", "'session'", value)
+    return "session"
+
+
+def _formula(name: str, value: object) -> str:
+    needed_columns(kinds.text(name, value))
+    return str(value)
+
+
+def _names(name: str, value: object) -> list[str]:
+    return [own for word in kinds.texts(name, value) for own in word.split(",")]
+
+
+def _components(name: str, value: object) -> dict[str, list[str]]:
+    """Take what measure_components does, or NAME=TMIN,TMAX,CHANNEL,..."""
+    form = "NAME=TMIN,TMAX,CHANNEL,..."
+    if isinstance(value, Mapping):
+        value = {
+            key: [own.get("tmin"), own.get("tmax"), *kinds.items(own.get("picks", []))]
+            if isinstance(own, Mapping)
+            else own
+            for key, own in value.items()
+        }
+    found = kinds.lists("--component", value, form)
+    for key, own in found.items():
+        limits = list(map(kinds.literal, own[:2]))
+        if len(limits) < 2 or not all(isinstance(t, int | float) for t in limits):
+            raise kinds.refuse("--component", form, f"{key}={','.join(own)}")
+    return found
+
+
 def _jobs(name: str, value: object) -> int:
     if not is_int(value) or value == 0:
         raise ValueError("--jobs must be at least 1, or -1 for all cores.")
@@ -66,9 +103,15 @@ CONVERTERS: dict[str, kinds.Converter] = {
     "stage": kinds.text,
     "participants": kinds.path,
     "between": kinds.text,
+    "within": _within,
+    "equalize_trials": kinds.flag,
     **preparation.CONVERTERS,
     "methods": _methods,
     "options": _options,
+    "formula": _formula,
+    "confounds": _names,
+    "regression": kinds.flag,
+    "components": _components,
     "n_permutations": kinds.count,
     "exchange": _exchange,
     "seed": kinds.count,
@@ -109,8 +152,14 @@ class Settings:
     stage: str | None = None
     participants: Path | None = None
     between: str | None = None
+    within: str | None = None
+    equalize_trials: bool = False
     methods: list[str] | None = None  #: None for those defaults that suit the labels
     options: dict[str, dict[str, object]] = field(default_factory=dict)
+    formula: str | None = None
+    confounds: list[str] | None = None
+    regression: bool = False
+    components: dict[str, list[str]] = field(default_factory=dict)
     n_permutations: int | None = None
     exchange: str | None = None
     seed: int = 0
@@ -127,6 +176,8 @@ class Settings:
         new = kinds.convert(normal_keys(given), CONVERTERS)
         if new.keys() & {"jobs", "scheduler"}:
             old = {k: v for k, v in old.items() if k not in ("jobs", "scheduler")}
+        if new.keys() & {"conditions", "contrasts"}:
+            old = {k: v for k, v in old.items() if k not in ("conditions", "contrasts")}
         values = old | new
         options = {  # those of a method that the flags leave out are of no interest
             method: own
@@ -142,6 +193,10 @@ class Settings:
             )
         how = {k: values.pop(k) for k in preparation.CONVERTERS if k in values}
         values["options"] = options
+        if values.get("regression"):
+            how["continuous"] = True
+        if values.get("formula") and "methods" not in values:
+            values["methods"] = ["regress"]
         return cls(**values, preparation=Preparation(**how))
 
     def __post_init__(self) -> None:
@@ -152,6 +207,11 @@ class Settings:
                 "--participants needs --between, the column of the groups."
             )
         names = self.methods or list(DEFAULT_METHODS)
+        asked = self.formula or "formula" in self.options.get("regress", {})
+        if ("regress" in names) != bool(asked):
+            raise ValueError("The method regress and --formula need each other.")
+        if self.regression and not self.preparation.y:
+            raise ValueError("--regression needs --y, the column to predict.")
         for name, own in self.options.items():
             if name not in names:
                 raise ValueError(
@@ -166,8 +226,13 @@ class Settings:
     @property
     def choice(self) -> Choice:
         """Which files to read."""
-        conditions = list(self.preparation.conditions or [])
+        conditions = self.preparation.named
         return Choice(self.subject, self.task, self.session, self.stage, conditions)
+
+    def analyses(self) -> list[Key]:
+        """List what each subject is analysed for."""
+        contrasts = list(self.preparation.contrasts) or [None]
+        return [Key(name, own) for name in self.method_options() for own in contrasts]
 
     def method_options(self) -> dict[str, dict[str, object]]:
         """Give each method's arguments, apart from the table's defaults."""
@@ -178,6 +243,13 @@ class Settings:
                 shared["n_permutations"] = self.n_permutations
             if self.exchange is not None:
                 shared["exchange"] = self.exchange
+            if self.confounds:
+                shared["confounds"] = self.confounds
+            if name == "regress":
+                shared["formula"] = self.formula
+            if name == "erp" and self.confounds:
+                quoted = (f"`{column}`" for column in self.confounds)
+                shared["formula"] = " + ".join(["condition", *quoted])
             own = {key: v for key, v in shared.items() if key in parameters(name)}
             chosen[name] = own | self.options.get(name, {})
         return chosen

@@ -1,14 +1,18 @@
 """A whole run: the subjects' jobs, group statistics, the table and the report."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from math import factorial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import mne
+import pandas as pd
 
+from .._methods import METHODS
 from ..core.docs import fill_doc
 from ..core.parallel import progress
 from ..core.types import Conditions, Verbose
@@ -17,10 +21,12 @@ from ..io.inventory import Inventory, take_inventory
 from ..io.subjects import Subject, printable
 from ..results.storage import FileName
 from . import outputs, page, table
-from .answer import answer_between, answer_overall
+from .answer import answer_all
 from .config import read_config
 from .dispatch import cluster, run_jobs, run_on_cluster
 from .groups import find
+from .joint import run_joint
+from .keys import Key
 from .messages import collecting_warnings, said_of, say, whom
 from .methods import parameters
 from .participants import Groups, read_groups
@@ -51,24 +57,30 @@ def _plan(settings: Settings) -> tuple[Inventory, Groups | None]:
     s = settings
     with collecting_warnings() as notes:
         inventory = take_inventory(s.inputs, s.choice)
+        if s.within:
+            inventory.by_session()
         subjects = inventory.subjects
         groups = read_groups(s.between, s.participants, subjects) if s.between else None
-    deaf = [m for m in s.method_options() if "exchange" not in parameters(m)]
-    if s.exchange == "shift" and deaf:
-        notes.append(f"--exchange is not used by {', '.join(deaf)}.")
+    for flag, given in ("exchange", s.exchange == "shift"), ("confounds", s.confounds):
+        deaf = [m for m in s.method_options() if flag not in parameters(m)]
+        if given and (deaf := [m for m in deaf if m != "erp"]):
+            notes.append(f"--{flag} is not used by {', '.join(deaf)}.")
+    if s.equalize_trials and len(subjects) < 2:
+        notes.append("--equalize-trials is not used with one recording.")
     for note in notes:
         _warn(note)
     return inventory, groups
 
 
-def _tell(done: Done, tell: Callable[[str], None]) -> None:
+def _tell(done: Done, tell: Callable[[str], None], only: Key | None = None) -> None:
     """Print how one subject went, and each error and warning once."""
-    name, outcomes, notes = done.job.subject.name, done.outcomes.values(), []
+    name, notes = done.job.subject.name, []
+    outcomes = [own for key, own in done.outcomes.items() if only in (None, key)]
     for outcome in outcomes:
         row = outcome.row
         if row.error is not None:
             everywhere = all(other.row.error == row.error for other in outcomes)
-            where = name if everywhere else f"{name} ({row.method})"
+            where = name if everywhere else f"{name} ({row.key})"
             notes.append(f"error: {where}: {row.error}")
             continue
         tell(row.line() + " (reused)" * outcome.reused)
@@ -96,7 +108,8 @@ def _tell_notes(results: Sequence[Done], tell: Callable[[str], None]) -> None:
         tell(
             f"note: {whom(flagged, len(results))}: Some data are flat; see the report."
         )
-    people = {d.job.subject.name: [d.job.subject.person] for d in results}
+    subjects = [done.job.subject for done in results]
+    people = {own.name: [own.person] for own in subjects if own.session is None}
     for person, names in said_of(people).items():
         if len(names) > 1:
             tell(f"note: {', '.join(names)} count once in group tests, as {person}.")
@@ -109,10 +122,10 @@ def _analyse(
     tell: Callable[[str], None],
 ) -> list[Done]:
     """Give each subject a worker, or a lone subject all of them."""
-    alone, methods = (
-        len(folders) == 1 and not settings.scheduler,
-        settings.method_options(),
-    )
+    alone = len(folders) == 1 and not settings.scheduler
+    methods = {
+        k: v for k, v in settings.method_options().items() if not METHODS[k].joint
+    }
     n_drawn = len(folders) if settings.max_sections is None else settings.max_sections
     jobs = [
         Job(
@@ -123,20 +136,47 @@ def _analyse(
             chosen=settings.methods is not None,
             drawn=i < n_drawn,
             n_jobs=settings.jobs if alone else 1,
+            components=settings.components,
         )
         for i, (subject, folder) in enumerate(folders.items())
     ]
-    if client is None or alone or settings.jobs == 1:
-        outcomes = run_jobs(jobs, 1 if alone else settings.jobs)
-    else:
-        outcomes = progress(run_on_cluster(jobs, client), "Recordings", total=len(jobs))
+
+    def run(jobs: list[Job]) -> Iterator[Done]:
+        if client is None or alone or settings.jobs == 1:
+            return run_jobs(jobs, 1 if alone else settings.jobs)
+        return progress(run_on_cluster(jobs, client), "Recordings", total=len(jobs))
+
+    if settings.equalize_trials:
+        bare = [replace(job, methods={}, components={}, drawn=False) for job in jobs]
+        counts = [done.quality.kept for done in run(bare) if done.quality]
+        names = dict.fromkeys(name for own in counts for name in own)
+        most = {name: min(own.get(name, 0) for own in counts) for name in names}
+        tell(f"note: Each recording keeps so many trials: {most}.")
+        jobs = [replace(job, most_trials=most) for job in jobs]
     finished = {}
-    for done in outcomes:
+    for done in run(jobs):
         _tell(done, tell)
         finished[done.job.subject] = done
     results = [finished[subject] for subject in folders]
     _tell_notes(results, tell)
     return results
+
+
+def _write_components(
+    results: Sequence[Done], groups: Groups | None, out: Path
+) -> list[str]:
+    """Join the recordings' tables; give the file's name if there is one."""
+    tables = []
+    for done in (done for done in results if done.components is not None):
+        who, own = done.job.subject, pd.DataFrame(done.components)
+        first = {"recording": who.name, "subject": who.person, "session": who.session}
+        first["group"] = groups.of(who.person) if groups else None
+        first = {name: value for name, value in first.items() if value is not None}
+        own = own.rename(columns={name: f"{name}_" for name in first})
+        tables.append(pd.concat([pd.DataFrame(first, own.index), own], axis=1))
+    if tables:
+        table.write_frame(pd.concat(tables), out / outputs.COMPONENTS)
+    return [outputs.COMPONENTS] * bool(tables)
 
 
 def _conclude(
@@ -149,35 +189,47 @@ def _conclude(
 ) -> Study:
     """Test over subjects, and write the table and the report."""
     out, report = settings.out, settings.out / outputs.REPORT
+    joint = {}
+    for key in settings.analyses():
+        if METHODS[key.method].joint:
+            options = settings.method_options()[key.method]
+            joint[key] = run_joint(key, options, results, out, settings.jobs)
+            for done in results[: 1 if joint[key] is None else None]:
+                _tell(done, tell, key)
     rows = [outcome.row for done in results for outcome in done.outcomes.values()]
+    for row in rows if groups else ():
+        row.group = groups and groups.of(str(row.subject))
     table.write_csv(rows, out / outputs.TABLE)
-    findings = find(results, groups, out, settings.seed)
-    overall = {
-        m: answer_overall(f, settings.preparation.y) for m, f in findings.items()
-    }
-    between = {m: answer_between(f) for m, f in findings.items() if groups}
-    for level, answers in (("group", overall), ("between", between)):
-        for method, answer in answers.items():
-            if findings[method].overall is not None or level == "between":
-                tell(f"{level}  {method}: {answer.sentence}")
+    summaries = _write_components(results, groups, out)
+    findings = find(results, joint, groups, out, settings.seed)
+    anovas = factorial(findings, groups, out, settings.seed)
+    sections, answers = (
+        answer_all(findings, anovas, settings.preparation.y),
+        defaultdict(list),
+    )
+    for level in "between", "group", "anova":
+        for (key, _), answer in sections[level].items():
+            answers[str(key)].append(answer.sentence)
+    for level, section in sections.items():
+        for (key, term), answer in section.items():
+            if level != "group" or findings[key].overall or findings[key].joint:
+                tell(f"{level}  {key}{term and ', '}{term}: {answer.sentence}")
                 for note in answer.warnings:
-                    _warn(f"{method}: {note}")
+                    _warn(f"{key}: {note}")
     if findings:
         with collecting_warnings():  # such as a glyph that the font lacks
-            page.write_report(
-                report, inventory, results, findings, overall, between, settings.seed
+            summaries += page.write_report(
+                report, inventory, results, findings, anovas, sections, settings.seed
             )
         tell(f"Report: {printable(str(report))}")
     outputs.extend_record(
         out,
         config=config.name,
-        answers={
-            m: " ".join(own[m].sentence for own in (between, overall) if m in own)
-            for m in findings
-        },
+        summaries=summaries,
+        answers={key: " ".join(own) for key, own in answers.items()},
         fingerprints={
-            done.job.subject.name: {m: o.fingerprint for m, o in done.outcomes.items()}
-            for done in results
+            d.job.subject.name: {str(k): o.fingerprint for k, o in d.outcomes.items()}
+            for d in results
         },
     )
     if refusal := next((f.refusal for f in findings.values() if f.refusal), None):
@@ -196,7 +248,7 @@ def conduct(settings: Settings, tell: Callable[[str], None] = say) -> Study:
     )
     folders = dict(zip(subjects, outputs.folders_of(settings.out, subjects)))
     with mne.use_log_level("warning"), cluster(settings.scheduler) as client:
-        outputs.clear(settings.out, folders.values(), settings.method_options())
+        outputs.clear(settings.out, folders.values(), settings.analyses())
         config = outputs.write_settings(settings, inventory, folders)
         results = _analyse(settings, folders, client, tell)
         outputs.remove_leftovers(settings.out, folders.values())
@@ -209,7 +261,11 @@ def run_study(
     out: FileName | None = None,
     *,
     conditions: Conditions = None,
+    contrasts: Mapping[str, Sequence[str]] | None = None,
     methods: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    confounds: str | Sequence[str] | None = None,
+    components: Mapping[str, Mapping[str, object]] | None = None,
     options: Mapping[str, Mapping[str, object]] | None = None,
     n_permutations: int | None = None,
     exchange: Literal["free", "shift"] | None = None,
@@ -218,6 +274,8 @@ def run_study(
     session: str | None = None,
     stage: str | None = None,
     between: str | None = None,
+    within: Literal["session"] | None = None,
+    equalize_trials: bool | None = None,
     participants: FileName | None = None,
     max_sections: int | None = None,
     config: FileName | None = None,
@@ -238,8 +296,17 @@ def run_study(
         The folder for the results.
     conditions : None | list | dict
         The classes, as for :func:`read_recording`.
+    contrasts : None | dict
+        In their place, several sets of conditions by name. Each is analysed, and they
+        are compared within subjects. ``"a+b"`` pools events.
     methods : None | list of str
         The command's methods. None is ``"kronecker"`` and ``"sliding"``.
+    formula : None | str
+        For the method ``"regress"``.
+    confounds : None | list of str
+        Metadata columns that the decoders and ``"erp"`` control for.
+    components : None | dict
+        Windows as for :func:`measure_components`, for the table of all trials.
     options : None | dict
         Arguments by method, such as ``{"wi": {"n_coefs": 10}}``.
     n_permutations : None | int
@@ -254,8 +321,12 @@ def run_study(
     stage : None | str
         Which version of the recordings to read, such as ``"raw"``. None is the last.
     between : None | str
-        A column of the participants' table that holds two groups to compare.
+        A column of the participants' table that holds the groups to compare.
         ``"group=control,patient"`` chooses two, and subtracts the first.
+    within : None | "session"
+        Whether to keep sessions apart, and compare them.
+    equalize_trials : None | bool
+        Whether every recording keeps as many trials of a class as the one with fewest.
     participants : None | path-like
         That table. None is ``participants.tsv`` in the study's folder.
     max_sections : None | int
@@ -281,7 +352,13 @@ def run_study(
         "inputs": inputs,
         "out": out,
         "conditions": conditions,
+        "contrasts": contrasts,
         "methods": methods,
+        "formula": formula,
+        "confounds": confounds,
+        "components": components,
+        "within": within,
+        "equalize_trials": equalize_trials,
         "options": options,
         "n_permutations": n_permutations,
         "subject": subject,

@@ -1,11 +1,12 @@
 """The summary table: one row for each recording and method."""
 
 import csv
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 import numpy as np
+import pandas as pd
 from scipy.stats import rankdata
 
 from .._methods import METHODS, Kind
@@ -13,7 +14,9 @@ from ..core.checks import Array
 from ..decoding.result import Decoding
 from ..resampling.scores import SCORE_NAMES
 from ..results.base import Result
+from ..results.labelled import LabelledMap
 from ..results.storage import atomic
+from .keys import Key
 
 _SHARE = "significant_share"
 
@@ -55,6 +58,16 @@ class Row:
     eye_score: float | None = None
     eye_p_value: float | None = None
     eyes_explain: bool | None = None
+    contrast: str | None = None
+    session: str | None = None
+    group: str | None = None
+    term: str | None = None
+    confound_score: float | None = None
+
+    @property
+    def key(self) -> Key:
+        """What the row is about."""
+        return Key(self.method, self.contrast, self.term)
 
     @property
     def measure(self) -> str:
@@ -83,7 +96,7 @@ class Row:
     def line(self) -> str:
         """Put the row on one line of a terminal."""
         p = self.p_text and f", p = {self.p_text}"
-        return f"{self.recording}  {self.method}: {self.measure} {self.value}{p}"
+        return f"{self.recording}  {self.key}: {self.measure} {self.value}{p}"
 
 
 def _auc(positive: Array, decision: Array) -> float:
@@ -112,8 +125,10 @@ def headline(kind: Kind, result: Any) -> dict[str, Any]:
     """
     if kind == "classifier":
         return {"score": float(result.score), "p_value": result.p_value}
-    if kind == "power":
-        share = float(result.mask[:, result.tested].mean())
+    if kind == "terms" and result.mask is None:
+        return {"score": float(np.abs(result.statistic).max()), "p_value": None}
+    if kind in ("power", "terms"):
+        share = float(result.mask[result._judged().tested].mean())
         return {"score": share, "p_value": float(result.p_corrected.min())}
     measure, p = result._measure(None), getattr(result, "p_values", None)
     peak = np.unravel_index(np.nanargmax(measure.values), measure.values.shape)
@@ -124,31 +139,35 @@ def headline(kind: Kind, result: Any) -> dict[str, Any]:
     }
 
 
-def smallest_p(result: Result) -> float:
+def smallest_p(result: Result, measure: LabelledMap) -> float:
     """Give the corrected p-value that even the strongest effect would have got."""
     ran, n = result.settings, result.settings.get("n_permutations")
     floor = max(ran.get("smallest_p", 0.0), 1 / (n + 1) if n else 0.0)
-    n_tests = int(np.isfinite(result._measure(None).values).sum())
+    n_tests = int(np.isfinite(measure.values).sum())
     factors = {"bonferroni": n_tests, "holm": n_tests}
     factors["fdr_by"] = (1 / np.arange(1, n_tests + 1)).sum()
     return min(floor * factors.get(ran.get("correction"), 1), 1.0)
 
 
-def summarise(recording: str, method: str, result: Any, n_trials: int) -> Row:
-    """Give a result's row, with the folds, test and correction that it records."""
-    kind, ran, measure = METHODS[method].kind, result.settings, result._measure(None)
-    row = Row(recording, method, **headline(kind, result), n_trials=n_trials)
-    row.classes = " | ".join(map(str, result.classes))
+def summarise(row: Row, result: Any, measure: LabelledMap, n_trials: int) -> Row:
+    """Fill in a result's row, with the folds, test and correction that it records."""
+    kind, ran = METHODS[row.method].kind, result.settings
+    row = replace(row, **headline(kind, result), n_trials=ran.get("n_trials", n_trials))
+    row.classes = " | ".join(map(str, getattr(result, "classes", [])))
+    if row.method == "erp":
+        row.classes = " | ".join(ran["conditions"])
+    row.confound_score = ran.get("confound_score")
     row.n_folds, row.n_permutations = ran.get("n_folds"), ran.get("n_permutations")
-    if kind == "power":
-        row.scoring = _SHARE
+    if kind in ("power", "terms"):
+        row.scoring = "Largest statistic" if row.p_value is None else _SHARE
     else:
         row.scoring = getattr(result, "scoring", measure.label)
         row.chance = measure.reference
     if kind == "classifier":
         row.auc, row.n_trials = common_auc(result), len(result.y_true)
     if row.p_value is not None:
-        row.test = ran.get("test") or "label permutation"
+        own = {"itc": "Rayleigh", "erp": "score", "regress": "score"}.get(row.method)
+        row.test = ran.get("test") or own or "label permutation"
         if measure.values.size > 1:
             row.correction = ran["correction"] or "none"
     if eyes := ran["pipeline"].get("eyes"):
@@ -214,3 +233,12 @@ def write_csv(rows: list[Row], path: Path) -> None:
         writer = csv.writer(file)
         writer.writerow(field.name for field in fields(Row))
         writer.writerows(map(_not_a_formula, astuple(row)) for row in rows)
+
+
+def write_frame(table: pd.DataFrame, path: Path) -> None:
+    """Write any table, likewise safe to open in a spreadsheet."""
+    table = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].astype(object).map(_not_a_formula)
+    with atomic(path) as scratch:
+        table.to_csv(scratch, index=False, errors="replace")

@@ -20,7 +20,7 @@ def settle_target(subjects: Sequence[Subject], how: Preparation) -> Preparation:
 
     Fractions make it a regression, and so do the values of at least half of them.
     """
-    if how.y is None or len(subjects) < 2:
+    if how.y is None or how.continuous or len(subjects) < 2:
         return how
     kinds = []
     for subject in progress(subjects, f"Values of {how.y}"):

@@ -2,12 +2,14 @@
 
 import multiprocessing
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import pandas as pd
 
 from .._methods import METHODS
 from ..core.checks import Array
@@ -17,9 +19,13 @@ from ..io.subjects import Subject
 from ..report import figure_html, result_html
 from ..results.base import Result
 from ..results.labelled import LabelledMap
+from ..results.terms import Terms
 from . import figures, outputs, resume
+from .components import COMPONENTS, Components
+from .keys import Key
 from .messages import collecting_warnings, one_line
 from .methods import run_method
+from .prediction import recipe
 from .quality import Quality
 from .table import Row, headline, smallest_p, summarise
 
@@ -39,10 +45,28 @@ class Job:
     chosen: bool  #: whether the user chose the methods, so that none may be skipped
     drawn: bool  #: whether the report has a section on this subject
     n_jobs: int | None = 1
+    components: dict[str, list[str]] = field(default_factory=dict)
+    most_trials: dict[str, int] | None = None  #: of each class
 
-    def file(self, method: str) -> Path:
-        """Give the path of a method's result."""
-        return self.folder / f"{method}.h5"
+    @property
+    def keys(self) -> list[Key]:
+        """What is to be found out."""
+        contrasts = list(self.preparation.contrasts) or [None]
+        return [Key(method, own) for method in self.methods for own in contrasts]
+
+    def file(self, key: Key) -> Path:
+        """Give the path of a result."""
+        return self.folder / f"{key.whole.stem}.h5"
+
+    def row(self, key: Key) -> Row:
+        """Begin a result's row."""
+        who = self.subject
+        row = Row(who.name, key.method, subject=who.person, session=who.session)
+        return replace(row, contrast=key.contrast, term=key.term)
+
+    def read(self, files: Sequence[Path] = ()) -> Recording:
+        """Read the subject's trials, all of them."""
+        return prepare(files or self.subject.files, self.preparation)
 
 
 @dataclass
@@ -59,10 +83,15 @@ class Outcome:
     fingerprint: str = ""  #: of the files and settings that gave the result
     alpha: float = 0.05
     smallest_p: float = 0.0  #: that its test could have given, after correction
+    pattern: LabelledMap | None = None  #: where on the scalp a decoder finds it
+    #: Of a term with several columns, each level against the first.
+    levels: list[LabelledMap] = field(default_factory=list)
 
     def _measure(self, name: str | None) -> LabelledMap | None:
         """Stand in for the result in a group test."""
-        return self.measure
+        if name is None:
+            return self.measure
+        return self.pattern if name == "patterns" else self.levels[int(name)]
 
 
 @dataclass
@@ -70,15 +99,15 @@ class Done:
     """How one subject went."""
 
     job: Job
-    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    outcomes: dict[Key, Outcome] = field(default_factory=dict)
     quality: Quality | None = None
     html: str = ""  #: the figure of the averages
+    components: pd.DataFrame | None = None
 
-    def fail(self, method: str, error: str) -> None:
+    def fail(self, key: Key, error: str) -> None:
         """Record an error, and see that no older result passes for this one."""
-        subject, file = self.job.subject, self.job.file(method)
-        row = Row(subject.name, method, error=error, subject=subject.person)
-        self.outcomes[method] = Outcome(row)
+        file = self.job.file(key)
+        self.outcomes[key] = Outcome(replace(self.job.row(key), error=error))
         with suppress(OSError):
             outputs.move(file, outputs.earlier(file))
 
@@ -96,75 +125,117 @@ def _eye_control(job: Job, method: str, recording: Recording) -> dict[str, Any]:
 
 
 def _compute(
-    job: Job, method: str, recording: Recording, fingerprint: str, warnings: list[str]
+    job: Job, key: Key, recording: Recording, fingerprint: str, warnings: list[str]
 ) -> Result:
-    groups, options = job.preparation.groups, job.methods[method]
+    groups, options = job.preparation.groups, job.methods[key.method]
     with collecting_warnings() as notes:
-        result = run_method(
-            method, recording, recording.epochs, groups, options, job.n_jobs
-        )
+        own = recording.of(key.contrast)
+        result = run_method(key.method, own, own.epochs, groups, options, job.n_jobs)
     # Inside the file, the fingerprint cannot get out of step with it.
     result.settings["pipeline"] = {
         "fingerprint": fingerprint,
         "preparation": recording.text,
         "warnings": warnings + notes,
-        "eyes": _eye_control(job, method, recording),
+        "eyes": _eye_control(job, key.method, own),
+        "recipe": recipe(job.preparation, key.contrast, own.epochs),
+        "n_trials": len(own.epochs),
     }
     job.folder.mkdir(parents=True, exist_ok=True)
-    result.save(job.file(method), overwrite=True)
+    result.save(job.file(key), overwrite=True)
     return result
 
 
-def _outcome(job: Job, method: str, result: Any, quality: Quality) -> Outcome:
-    row = summarise(job.subject.name, method, result, sum(quality.kept.values()))
-    row.subject = job.subject.person
-    warnings = list(result.settings["pipeline"]["warnings"])
-    outcome = Outcome(
-        row, False, result._measure(None), result._methods_text(), warnings
+def outcomes_of(job: Job, key: Key, result: Any) -> dict[Key, Outcome]:
+    """Summarise and draw a result, or each term of a regression."""
+    if not isinstance(result, Terms):
+        return {key: _outcome(job, key, result)}
+    names = [name for name in result if name != "Intercept"] or list(result)
+    found = {}
+    for name in ["condition"] if key.method == "erp" else names:
+        own = key if key.method == "erp" else key._replace(term=name)
+        result[name].settings["pipeline"] = result.settings["pipeline"]
+        found[own] = _outcome(job, own, result[name])
+    return found
+
+
+def _outcome(job: Job, key: Key, result: Any) -> Outcome:
+    ran = result.settings["pipeline"]
+    levels = [result._measure(name) for name in getattr(result, "betas", [])]
+    measure = result._judged() if levels[1:] else result._measure(None)
+    if key.method == "erp":  # the same whatever the conditions are called
+        levels = [replace(own, label="Difference") for own in levels]
+        measure = measure if levels[1:] else levels[0]
+    row = summarise(job.row(key), result, measure, ran["n_trials"])
+    warnings = list(ran["warnings"])
+    outcome = Outcome(row, False, measure, result._methods_text(), warnings)
+    outcome.mask, outcome.fingerprint = (
+        getattr(result, "mask", None),
+        ran["fingerprint"],
     )
-    outcome.mask = getattr(result, "mask", None)
-    outcome.fingerprint = result.settings["pipeline"]["fingerprint"]
     outcome.alpha = result.settings.get("alpha") or outcome.alpha
-    outcome.smallest_p = smallest_p(result)
+    outcome.smallest_p = smallest_p(result, measure)
+    if levels[1:]:
+        zero = replace(levels[0], values=0 * levels[0].values)
+        outcome.levels = [replace(own, label="Effect") for own in (zero, *levels)]
+    if "channel" not in measure.axes:
+        with suppress(ValueError):
+            pattern = result._measure("patterns")
+            outcome.pattern = pattern if pattern.reference is not None else None
     if job.drawn:
         try:
             with collecting_warnings():
                 outcome.html = result_html(result)
         except Exception as error:  # the numbers stand without their figures
-            warnings.append(f"The figures of {method} failed: {one_line(error)}")
+            warnings.append(f"The figures of {key} failed: {one_line(error)}")
     return outcome
 
 
 def _analyse(job: Job, done: Done) -> None:
     basis = resume.fingerprint(resume.content(job.subject), asdict(job.preparation))
     prints = {
-        name: resume.fingerprint(basis, name, sorted(options.items()))
-        for name, options in job.methods.items()
+        key: resume.fingerprint(
+            basis, key, sorted(job.methods[key.method].items()), job.most_trials
+        )
+        for key in job.keys
     }
-    saved = {name: resume.saved(job.file(name), prints[name]) for name in job.methods}
+    saved = {key: resume.saved(job.file(key), prints[key]) for key in job.keys}
+    table = Components(job.folder, job.components, (basis, job.most_trials))
 
-    def wanted(continuous: bool) -> list[str]:
-        able = [n for n in job.methods if METHODS[n].regression is not None]
-        return able if continuous and not job.chosen else list(job.methods)
+    def wanted(continuous: bool) -> list[Key]:
+        able = [key for key in job.keys if METHODS[key.method].regression is not None]
+        return able if continuous and not job.chosen else job.keys
 
     record = job.folder / outputs.QUALITY
     quality, recording = Quality.read(record, basis), None
-    if quality is None or any(saved[n] is None for n in wanted(quality.continuous)):
+    if (
+        quality is None
+        or table.due
+        or any(saved[k] is None for k in wanted(quality.continuous))
+    ):
         record.unlink(missing_ok=True)
         with collecting_warnings() as warnings:
-            recording = prepare(job.subject.files, job.preparation)
+            recording = job.read()
         quality = Quality.of(recording, len(job.subject.files), basis, warnings)
+        with collecting_warnings() as more:
+            if job.most_trials is not None:
+                recording = recording.thinned(job.most_trials)
+            problem = table.measure(recording)
+        quality.warnings += more
         quality.save(record)
-    done.quality = quality
-    for name in wanted(quality.continuous):
+        if problem:
+            done.outcomes[COMPONENTS] = Outcome(
+                replace(job.row(COMPONENTS), error=problem)
+            )
+    done.quality, done.components = quality, table.read()
+    for key in wanted(quality.continuous):
         try:
-            result = saved.pop(name)
+            result = saved.pop(key)
             if not (reused := result is not None) and recording is not None:
-                result = _compute(job, name, recording, prints[name], quality.warnings)
-            done.outcomes[name] = _outcome(job, name, result, quality)
-            done.outcomes[name].reused = reused
+                result = _compute(job, key, recording, prints[key], quality.warnings)
+            for name, outcome in outcomes_of(job, key, result).items():
+                done.outcomes[name], outcome.reused = outcome, reused
         except Exception as error:  # one method must not stop the others
-            done.fail(name, one_line(error))
+            done.fail(key, one_line(error))
     if job.drawn:
         with collecting_warnings():
             figure = figures.plot_averages(quality.averages)
@@ -180,7 +251,7 @@ def analyse(job: Job) -> Done:
         try:
             _analyse(job, done)
         except Exception as error:  # one bad recording must not stop the others
-            for name in job.methods:
-                if name not in done.outcomes:
-                    done.fail(name, one_line(error))
+            finished = {own.whole for own in done.outcomes}
+            for key in (key for key in job.keys if key not in finished):
+                done.fail(key, one_line(error))
     return done

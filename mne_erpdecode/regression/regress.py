@@ -223,7 +223,8 @@ def regress(
                 f"{name!r} is constant within groups, and {len(data)} groups are too "
                 "few to estimate it beside the other terms. Leave out groups=."
             )
-        recorded = np.arange(len(data)) if labels.sequence is None else labels.sequence
+        own = labels if way is None else way.labels
+        recorded = own.rows if own.sequence is None else own.sequence
         drifting = np.argsort(recorded) if exchange == "shift" else None
         contrast = test.contrast(way, drifting, level.seed)
         if n_permutations:

@@ -127,7 +127,7 @@ class ScoreTest:
             self._spread(self._rows[None]),
         )
         units = np.arange(n)
-        if order is not None and exchange is None:
+        if order is not None:
             units[order] = np.arange(n) * min(_N_STRETCHES, n) // n
 
         def flip(flipped: Array) -> Array:

@@ -112,7 +112,8 @@ class RDM(Placed):
 
     def _summary(self) -> dict[str, str]:
         scores, fewest, most = self.scores, min(self.n_trials), max(self.n_trials)
-        peak = f"{scores.max():.3g} at {self.times[scores.argmax() % len(self.times)]:.3f} s"
+        time = self.times[scores.argmax() % len(self.times)]
+        peak = f"{scores.max():.3g} at {time:.3f} s"
         return {
             f"{self._metric.label} (peak of the mean)": peak,
             "classes": str(len(self.classes)),

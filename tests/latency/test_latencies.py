@@ -1,4 +1,3 @@
-import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,7 +29,7 @@ def jittered(seed=0, size=1.0, sd=0.04, counts=(100,), width=0.06):
 
 
 def test_planted_latencies_are_found_with_honest_uncertainties():
-    epochs, true, gains = jittered()
+    epochs, true, gains = jittered(size=0.5)
     found = erp.estimate_latencies(epochs, **WINDOW)
     r = np.corrcoef(found.latencies, true)[0, 1]
     assert r > 0.85
@@ -72,9 +71,17 @@ def test_components_are_mnes_means(start, length, picks):
     trials = erp.measure_components(epochs, window)
     assert_allclose(trials["c"], part.get_data(units="uV").mean(axis=(1, 2)))
     means = erp.measure_components(epochs, window, per="condition")
-    one = mne.channels.combine_channels(part["b"], {"x": range(len(picks))})
     assert means["n_trials"].tolist() == [5, 7]
-    assert means["c_sme"][1] == pytest.approx(compute_sme(one)[0] * 1e6)
+    assert means["c_sme"][1] == pytest.approx(
+        trials["c"][trials["condition"] == "b"].std(ddof=0) / 7**0.5
+    )
+
+
+def test_the_measurement_error_is_mnes():
+    epochs = make_epochs()
+    window = {"c": {"tmin": 0, "tmax": 0.125, "picks": "Cz"}}
+    ours = erp.measure_components(epochs, window, per="condition")["c_sme"][0]
+    assert ours == pytest.approx(1e6 * compute_sme(epochs["a"], 0, 0.125 + 1 / 128)[1])
 
 
 def test_latencies_join_the_table_by_event():
@@ -92,7 +99,7 @@ def test_latencies_join_the_table_by_event():
 def test_jitter_averages_the_outputs_of_really_shifted_trials():
     epochs = jittered(counts=(30, 30))[0]
     model = erp.KroneckerLDA(jitter=0.016, adaptive=False).fit(epochs)
-    data, reach = epochs.get_data(), len(model._shifts[0]) // 2
+    data, reach = epochs.get_data(), model._shifts[0].shape[1] // 2
     ours = model._views(data, reach).scores(model._filters)
     for i, shift in enumerate(range(-reach, reach + 1)):
         moved = data[..., (np.arange(160) + shift).clip(0, 159)]
@@ -101,7 +108,7 @@ def test_jitter_averages_the_outputs_of_really_shifted_trials():
 
 
 def test_allowing_for_jitter_helps_where_there_is_some(tmp_path):
-    train, test = (jittered(s, 0.8, 0.05, (150, 150), 0.03)[0] for s in (0, 1))
+    train, test = (jittered(s, 0.4, 0.05, (150, 150), 0.03)[0] for s in (0, 1))
     plain, auto = (
         erp.decode(train, estimator=erp.KroneckerLDA(jitter=j), test_epochs=test)
         for j in (0, "auto")

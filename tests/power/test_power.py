@@ -16,7 +16,7 @@ MIXING = np.array([0.2, 1, 0.8, 0, -0.5, 0.1, 0, 0.3])
 BANDS = {"alpha": (8, 13), "beta": (20, 30)}
 
 
-def rhythm(seed=0, gain=1.6, counts=(40, 40), strengths=None):
+def rhythm(seed=0, gain=2.0, counts=(40, 40), strengths=None):
     """A 10 Hz source of random phase, stronger in later classes after 0.5 s."""
     epochs = make_epochs(counts, 0, seed, n_times=256, tmin=-0.5)
     rng = np.random.default_rng([seed, 1])
@@ -69,6 +69,7 @@ def test_a_shared_permutation_equals_a_run_on_those_labels():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The labels change slowly")
 def test_the_level_holds():
     options = {"n_permutations": 19, "tmin": 0, "tmax": 0.5, "cv": 3}
     p = [

@@ -6,6 +6,7 @@ from helpers import assert_holds_level, make_epochs, with_data
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import mne_erpdecode as erp
 
@@ -125,7 +126,8 @@ def hard_design(name, rng, n=80):
         data += 2 * rng.standard_normal((16, 2, 5))[runs]
         options = {"groups": runs}
     else:
-        x, data, options = x.cumsum(), data + data.cumsum(0) / 4, {"exchange": "shift"}
+        x, data = (lfilter([1], [1, -0.8], own, axis=0) for own in (x, data))
+        options = {"exchange": "shift"}
     metadata = pd.DataFrame({"x": x, "z": z})
     return mne.EpochsArray(
         data, mne.create_info(2, 100, "eeg"), metadata=metadata

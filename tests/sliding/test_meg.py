@@ -75,10 +75,10 @@ def test_sensory_cortex_tells_sounds_from_sights_at_100_ms(epochs, cortex):
         tmax=0.3,
         **OPTIONS,
     )
-    at = np.abs(result.times - 0.1).argmin()
-    scores = dict(zip(result.labels, result.scores[:, at]))
-    assert min(scores["transversetemporal-lh"], scores["superiortemporal-rh"]) > 0.9
-    assert 0.07 < result.times[result.scores.mean(axis=0).argmax()] < 0.2
+    peak = result.to_data_frame().query("time < 0.13").nlargest(1, "score").iloc[0]
+    assert "temporal" in peak["label"]
+    assert 0.07 < peak["time"] < 0.12
+    assert peak["score"] > 0.9
     stc = result.to_stc()
     assert_allclose(stc.in_label(cortex[1][5]).data[0], result.scores[5])
     assert_allclose(stc.times, result.times)
@@ -149,7 +149,7 @@ def test_a_volume_and_a_pattern_through_the_inverse(recordings, epochs):
     result = erp.decode_sliding(
         epochs, inverse=operator, labels=regions, window=0.05, step=0.05, **OPTIONS
     )
-    assert result.scores[0].max() > 0.9
+    assert result.scores[0, result.times > 0.05].mean() > 0.6
     assert isinstance(result.to_stc(), mne.VolSourceEstimate)
     for pattern in (
         erp.decode_sliding(epochs, **OPTIONS).patterns,

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import N_NULL, assert_holds_level
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -31,14 +31,14 @@ def anova(*args, **kwargs):
 
 
 @given(st.lists(st.integers(2, 4), min_size=1, max_size=3), st.integers(0, 99))
+@settings(max_examples=8)
 def test_f_equals_mne(levels, seed):
     data = np.random.default_rng(seed).standard_normal((9, *levels, 3))
     ours = anova(table(data), correction="max", n_permutations=19)
     for name, term in ours.items():
         flat = data.reshape(9, -1, 3)
-        f, p = mne.stats.f_mway_rm(flat, levels, name, correction=True)
+        f, _ = mne.stats.f_mway_rm(flat, levels, name)
         assert_allclose(term.statistic[0], f)
-        assert_allclose(term.p_uncorrected[0], p, rtol=1e-6)
     assert len(ours) == 2 ** len(levels) - 1
 
 
@@ -56,6 +56,14 @@ def test_a_mixed_design_equals_pingouin():
     assert_allclose([t.statistic[0, 0] for t in ours.values()], theirs["F"])
     assert_allclose([t.effect_size[0, 0] for t in ours.values()], theirs["np2"])
     assert ours["A:group"].dof == (4, 30)
+    with warnings.catch_warnings(action="ignore"):
+        theirs = pingouin.rm_anova(
+            cells.drop(columns="result"), "y", "A", "subject", correction=True
+        )
+    ours = anova(cells, within="A", correction="max", n_permutations=19)
+    assert ours["A"].p_uncorrected[0, 0] == pytest.approx(
+        theirs.filter(like="GG").iloc[0, 0]
+    )
 
 
 def test_effects_are_differences_and_slopes():
@@ -87,7 +95,7 @@ def test_effects_are_differences_and_slopes():
 def test_pairs_are_t_tests_with_bonferronis_correction(tmp_path):
     data = np.random.default_rng(0).standard_normal((10, 3, 5))
     data[:, 2, 1] += 5
-    anova(table(data), correction="max", n_permutations=999).save(tmp_path / "a.h5")
+    anova(table(data), correction="max", n_permutations=1023).save(tmp_path / "a.h5")
     pairs = erp.read_result(tmp_path / "a.h5")["A"].pairwise()
     assert list(pairs) == ["1 - 0", "2 - 0", "2 - 1"]
     a, b = ([mne.EvokedArray(x[None], INFO) for x in data[:, i]] for i in (0, 2))

@@ -1,0 +1,113 @@
+"""The methods that take all of a study's subjects at once."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import mne
+
+from ..decoding.across import AcrossDecoding, decode_across
+from ..io.recording import Recording
+from . import outputs, resume
+from .keys import Key
+from .messages import collecting_warnings, one_line
+from .methods import arguments_of
+from .prediction import recipe
+from .worker import Done, Job, outcomes_of
+
+
+class _Unread(Mapping[str, mne.BaseEpochs]):
+    """Subjects' trials, which are read only when asked for."""
+
+    def __init__(self, units: Mapping[str, list[Done]], contrast: str | None) -> None:
+        self.units, self.contrast = units, contrast
+
+    def recording(self, name: str) -> Recording:
+        jobs = [done.job for done in self.units[name]]
+        own = jobs[0].read([file for job in jobs for file in job.subject.files])
+        most = jobs[0].most_trials
+        return (own if most is None else own.thinned(most)).of(self.contrast)
+
+    def __getitem__(self, name: str) -> mne.BaseEpochs:
+        return self.recording(name).epochs
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.units)
+
+    def __len__(self) -> int:
+        return len(self.units)
+
+
+def _units(results: Sequence[Done]) -> dict[str, list[Done]]:
+    """Leave out a person at a time or, of a single person, a recording."""
+    read = [done for done in results if done.quality is not None]
+    several = len({done.job.subject.person for done in read}) > 1
+    units = defaultdict(list)
+    for done in read:
+        units[done.job.subject.person if several else done.job.subject.name].append(
+            done
+        )
+    return units
+
+
+def _compute(
+    key: Key,
+    recordings: _Unread,
+    job: Job,
+    options: Mapping[str, object],
+    n_jobs: int | None,
+) -> AcrossDecoding:
+    if len(recordings) < 2:
+        raise ValueError(
+            "across needs two subjects, or two sessions with --within session."
+        )
+    with collecting_warnings() as notes:
+        first = recordings.recording(next(iter(recordings)))
+        groups = job.preparation.groups
+        arguments = arguments_of(
+            key.method, first, first.epochs, groups, options, n_jobs
+        )
+        arguments |= {"picks": options.get("picks"), "y": first.y}
+        if arguments["conditions"] is not None:
+            arguments["conditions"] = {k: [k] for k in first.epochs.event_id}
+        ran = {"recipe": recipe(job.preparation, key.contrast, first.epochs)}
+        del first
+        result = decode_across(recordings, **arguments)
+    result.settings["pipeline"] = ran | {"warnings": notes}
+    return result
+
+
+def run_joint(
+    key: Key,
+    options: Mapping[str, object],
+    results: Sequence[Done],
+    out: Path,
+    n_jobs: int | None,
+) -> AcrossDecoding | None:
+    """Decode across the recordings, and give each its outcome."""
+    units, job, file = _units(results), results[0].job, outputs.group_file(out, key)
+    bases = [d.quality.fingerprint for d in results if d.quality is not None]
+    wanted = resume.fingerprint(
+        bases, list(units), key, sorted(options.items()), job.most_trials
+    )
+    try:
+        result = resume.saved(file, wanted)
+        if not isinstance(result, AcrossDecoding):
+            result = _compute(key, _Unread(units, key.contrast), job, options, n_jobs)
+        reused = "fingerprint" in result.settings["pipeline"]
+        result.settings["pipeline"]["fingerprint"] = wanted
+        file.parent.mkdir(exist_ok=True)
+        result.save(file, overwrite=True)
+    except Exception as error:  # the other methods still deserve their report
+        for done in results:
+            done.fail(key, one_line(error))
+        return None
+    for name, (done, *_) in units.items():
+        own = result.results[name]
+        ran = {"fingerprint": wanted, "warnings": [], "n_trials": len(own.y_true)}
+        own.settings["pipeline"] = ran
+        own.save(done.job.file(key), overwrite=True)
+        done.outcomes |= outcomes_of(done.job, key, own)
+        done.outcomes[key].reused = reused
+        done.outcomes[key].methods_text = result.methods_text()
+    return result

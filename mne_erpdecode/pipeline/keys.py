@@ -1,0 +1,49 @@
+"""What a study's results are called."""
+
+import re
+import zlib
+from typing import NamedTuple
+
+from .._methods import METHODS
+
+
+class Key(NamedTuple):
+    """One thing that a study finds out."""
+
+    method: str
+    contrast: str | None = None
+    term: str | None = None  #: of a regression
+
+    def __str__(self) -> str:
+        name = f"{self.method}/{self.contrast}" if self.contrast else self.method
+        return f"{name}:{self.term}" if self.term else name
+
+    @classmethod
+    def parse(cls, text: str) -> "Key":
+        """Undo ``str``."""
+        name, _, term = text.partition(":")
+        method, _, contrast = name.partition("/")
+        return cls(method, contrast or None, term or None)
+
+    @property
+    def title(self) -> str:
+        """Its name in a report."""
+        parts = METHODS[self.method].title, self.contrast, self.term
+        return ", ".join(filter(None, parts))
+
+    @property
+    def stem(self) -> str:
+        """Its name among files."""
+        return "-".join(slug(part) for part in self if part)
+
+    @property
+    def whole(self) -> "Key":
+        """The key of the result that holds all its terms."""
+        return self._replace(term=None)
+
+
+def slug(text: str) -> str:
+    """Make text safe in a file's name, keeping different texts different."""
+    plain = re.sub(r"[^\w-]+", "_", text.replace(":", "_by_")).strip("_")
+    simple = re.fullmatch(r"[\w:-]+", text)
+    return plain if simple else f"{plain[:40]}_{zlib.crc32(ascii(text).encode()):08x}"

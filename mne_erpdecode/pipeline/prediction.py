@@ -1,0 +1,158 @@
+"""A study's saved model, applied to a new recording."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from ..core.checks import Array, warn
+from ..core.estimator import TrialClassifier
+from ..core.joining import listing, locate
+from ..core.linalg import to_decision
+from ..decoding.across import AcrossDecoding
+from ..decoding.result import Decoding
+from ..io import options as kinds
+from ..io import preparation
+from ..io.conditions import each_contrast
+from ..io.inventory import Choice, take_inventory
+from ..io.preparation import Preparation
+from ..io.recording import prepare
+from ..reader import read_result
+from .messages import say
+from .table import write_frame
+
+
+def _is_average_referenced(epochs: mne.BaseEpochs) -> bool:
+    if "eeg" not in epochs or len(data := epochs[:20].get_data("eeg")[0]) < 3:
+        return False
+    return bool(data.mean(axis=0).std() < 1e-3 * data.std(axis=1).mean())
+
+
+def recipe(
+    how: Preparation, contrast: str | None, epochs: mne.BaseEpochs
+) -> dict[str, object]:
+    """Record how a model's trials were made."""
+    how = how if contrast is None else each_contrast(how)[contrast]
+    return {
+        "preparation": asdict(how),
+        "span": [float(epochs.tmin), float(epochs.tmax)],
+        "baseline": epochs.baseline and list(map(float, epochs.baseline)),
+        "average": _is_average_referenced(epochs),
+    }
+
+
+def _recipe_of(result: Decoding, file: Path) -> dict[str, Any]:
+    if own := result.settings.get("pipeline", {}).get("recipe"):
+        return own
+    for folder in file.parents[1:3] if "pipeline" in result.settings else ():
+        with suppress(OSError, ValueError, KeyError):  # of an earlier release
+            record = json.loads((folder / "settings.json").read_text(encoding="utf-8"))
+            return {"preparation": record["preparation"]}
+    warn(
+        f"{file.name} does not say how its trials were prepared; the defaults are used."
+    )
+    return {"preparation": {"conditions": list(map(str, result.classes))}}
+
+
+def _like_training(
+    epochs: mne.BaseEpochs, result: Decoding, known: Mapping[str, Any]
+) -> None:
+    """Convert, in place, what can be converted, and name what cannot."""
+    theirs = result.info
+    if not np.isclose(epochs.info["sfreq"], theirs["sfreq"], rtol=1e-6):
+        warn(
+            f"Resampled from {epochs.info['sfreq']:g} to the model's "
+            f"{theirs['sfreq']:g} Hz."
+        )
+        epochs.resample(theirs["sfreq"])
+    ours, trained = ((i["highpass"], i["lowpass"]) for i in (epochs.info, theirs))
+    if not np.allclose(ours, trained, rtol=0.1, atol=0.01):
+        warn(
+            "The model was trained on data of {:g} to {:g} Hz, and these hold {:g} to "
+            "{:g} Hz. Give --band-pass to match.".format(*trained, *ours)
+        )
+    if extra := [name for name in epochs.ch_names if name not in theirs["ch_names"]]:
+        warn(f"The model does not use the channels {listing(extra)}.")
+        if len(extra) < len(epochs.ch_names):
+            epochs.drop_channels(extra)
+    if known.get("average") and not _is_average_referenced(epochs):
+        warn("Referenced to the average, as the training trials were.")
+        epochs.set_eeg_reference("average")
+    elif known.get("average") is False and _is_average_referenced(epochs):
+        warn(
+            "These data are referenced to the average, and the training trials were "
+            "not. Give the recording in its first reference, or train with "
+            "--average-reference."
+        )
+    if (baseline := known.get("baseline")) and epochs.baseline is None:
+        warn("Subtracted the baseline, as from the training trials.")
+        epochs.apply_baseline((max(baseline[0], epochs.tmin), baseline[1]))
+
+
+def _predictions(result: Decoding, epochs: mne.BaseEpochs) -> dict[str, Array]:
+    if isinstance(result, AcrossDecoding):
+        epochs = result.align(epochs)
+    model = result.estimator
+    scores = model._log_scores(epochs)[:, locate(result.classes, model.classes_)]
+    decision, probability = to_decision(scores), softmax(scores, axis=1)
+    columns = {"predicted": np.array(result.classes)[scores.argmax(axis=1)]}
+    if decision.ndim == 1:
+        return columns | {"decision": decision, "probability": probability[:, 1]}
+    for name, values in ("decision", decision), ("probability", probability):
+        columns |= {f"{name}_{k}": own for k, own in zip(result.classes, values.T)}
+    return columns
+
+
+def predict(
+    file: Path,
+    inputs: Sequence[Path],
+    out: Path,
+    flags: Mapping[str, object],
+    choice: Choice,
+) -> pd.DataFrame:
+    """Write each trial's onset, decision and probability; ``flags`` win over the model's."""
+    result = read_result(file)
+    if not isinstance(getattr(result, "estimator", None), TrialClassifier):
+        raise ValueError(
+            f"{file} holds no model. Take kronecker.h5, wi.h5, lmm.h5 or "
+            "microstates.h5 from a recording's folder, or group/across.h5."
+        )
+    if out.is_dir() or not out.parent.is_dir():
+        raise ValueError(f"--out must be a file in a folder that exists, got {out}.")
+    if out.exists() and not out.read_bytes().startswith(b"file,onset,"):
+        raise ValueError(f"{out} holds something else. Choose another file with --out.")
+    known = _recipe_of(result, file.absolute())
+    how = Preparation(**known["preparation"] | {"groups": None, "lenient": True})
+    if span := known.get("span"):
+        how = replace(how, tmin=span[0], tmax=span[1])
+    given = kinds.convert(flags, preparation.CONVERTERS)
+    how = replace(how, **({"y": None} if "conditions" in given else {}) | given)
+    if result.settings.get("confounds") is not None:
+        warn("The model was trained without the confounds; these trials keep theirs.")
+    inventory, tables = (
+        take_inventory(inputs, replace(choice, conditions=how.named)),
+        [],
+    )
+    for path in (own for subject in inventory.subjects for own in subject.files):
+        recording = prepare([path], how)
+        epochs = recording.epochs
+        rate = float(np.ravel(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"]))[0])
+        onsets = epochs.events[:, 0] / rate - recording.start
+        _like_training(epochs, result, known)
+        first = {
+            "file": inventory.shown(path),
+            "onset": onsets,
+            "condition": recording.classes,
+        }
+        tables.append(pd.DataFrame(first | _predictions(result, epochs)))
+        for note in recording.notes:
+            say(f"note: {path.name}: {note}")
+    write_frame(table := pd.concat(tables, ignore_index=True), out)
+    return table
