@@ -7,7 +7,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pandas as pd
-from helpers import ANALYSES, make_epochs
+from helpers import ANALYSES, make_epochs, sphere_inverse, with_data
 
 import mne_erpdecode as erp
 from mne_erpdecode.results.codec import Encoder
@@ -44,10 +44,10 @@ def _sliding(y=None, **options):
     return ANALYSES["sliding"](epochs, y, **{"estimator": "lda"} | options)
 
 
-def _rdm(seed=0):
+def _rdm(seed=0, **options):
     y = np.array(["a", r"$\bad{$", "_<i>", "d", "e"] * 8)
     return erp.compute_rdm(
-        example_epochs(seed), y, window=0.1, step=0.1, random_state=0
+        example_epochs(seed), y, window=0.1, step=0.1, random_state=0, **options
     )
 
 
@@ -55,6 +55,46 @@ def _rdm_comparison():
     apart = np.abs(np.arange(5) - np.arange(5)[:, None])
     models = {"line": apart, "parity": apart % 2}
     return _rdm().compare(models, partial=True, n_permutations=9)["line"]
+
+
+def _measured():
+    epochs, rng = example_epochs(), np.random.default_rng(0)
+    hands = rng.choice(["left", "right", "both"], 40)
+    epochs.metadata = pd.DataFrame({"rt": rng.uniform(0.3, 0.8, 40), "hand": hands})
+    return epochs
+
+
+def _anova():
+    cells = [
+        {"subject": i, "load": load, "group": "ab"[i % 2]}
+        | {"result": example_epochs(3 * i + j).average()}
+        for i in range(8)
+        for j, load in enumerate(["low", "mid", "high"])
+    ]
+    return erp.anova_group(
+        pd.DataFrame(cells),
+        within="load",
+        between="group",
+        n_permutations=39,
+        random_state=0,
+    )
+
+
+def _latencies():
+    epochs = example_epochs()
+    late = np.random.default_rng(0).normal(0.2, 0.03, (40, 1, 1))
+    bump = np.exp(-(((epochs.times - late) / 0.05) ** 2)) * np.c_[[1, 2, -1, -2]]
+    data = epochs.get_data() + 5 * epochs.get_data().std() * bump
+    return erp.estimate_latencies(
+        with_data(epochs, data), tmin=0.1, tmax=0.3, max_shift=0.08
+    )
+
+
+def _source():
+    epochs = make_epochs(sfreq=64.0, n_times=48, effect=1.0)
+    epochs.set_eeg_reference(projection=True)
+    inverse, regions = sphere_inverse(epochs.info)
+    return ANALYSES["sliding"](epochs, estimator="lda", inverse=inverse, labels=regions)
 
 
 def _example(name, **options):
@@ -86,6 +126,34 @@ EXAMPLES = {
     "difference": lambda: _subjects()[1] - _subjects()[0],
     "rdm": _rdm,
     "rdm_comparison": _rdm_comparison,
+    "anova": _anova,
+    "regression": lambda: erp.regress(
+        _measured(), "rt + hand", n_permutations=19, random_state=0
+    ),
+    "confounds": lambda: erp.decode(
+        _measured(),
+        estimator=erp.KroneckerLDA(jitter=0.02),
+        confounds="rt",
+        random_state=0,
+    ),
+    "across": lambda: erp.decode_across(
+        {f"day {i}": example_epochs(i) for i in range(3)},
+        estimator=erp.KroneckerLDA(),
+        n_permutations=3,
+        random_state=0,
+    ),
+    "latencies": _latencies,
+    "power": lambda: erp.decode_power(
+        example_epochs(),
+        bands=[(8, 14), (14, 24)],
+        window=0.25,
+        step=0.125,
+        n_permutations=3,
+        random_state=0,
+    ),
+    "itc": lambda: erp.itc_significance(example_epochs(), [10, 20], n_cycles=2),
+    "source": _source,
+    "rdm_searchlight": lambda: _rdm(neighbours=2),
     "noise_ceiling": lambda: erp.noise_ceiling([_rdm(seed) for seed in range(3)]),
 }
 

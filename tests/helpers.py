@@ -57,6 +57,19 @@ def with_data(epochs, data):
     )
 
 
+def sphere_inverse(info):
+    """A coarse inverse operator in a sphere, and the vertices of its two halves."""
+    sphere = mne.make_sphere_model((0, 0, 0.04), 0.095)
+    src = mne.setup_volume_source_space(sphere=sphere, pos=35)
+    forward = mne.make_forward_solution(info, None, src, sphere)
+    inverse = mne.minimum_norm.make_inverse_operator(
+        info, forward, mne.make_ad_hoc_cov(info), depth=None
+    )
+    used = inverse["src"][0]["vertno"]
+    front = inverse["src"][0]["rr"][used, 1] > 0
+    return inverse, {"front": used[front], "back": used[~front]}
+
+
 def flatten(X):
     return X.reshape(len(X), -1)
 

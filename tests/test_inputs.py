@@ -325,6 +325,7 @@ def test_times_in_milliseconds(run, window):
 @each(
     {k: v for k, v in ANALYSES.items() if k not in ("compute_ersp", "learning_curve")}
 )
+@pytest.mark.filterwarnings("ignore:n_permutations is not used")
 def test_a_request_too_big_for_memory(run):
     with pytest.raises(MemoryError, match="GB.*n_permutations"):
         run(make_epochs(), n_permutations=10**10)

@@ -211,7 +211,7 @@ def recognise_classes(
         events = [names[code] for code in inst.events[:, 2]]
         member[:] = [[event == name for event in events] for name in classes]
         tags = [_selected(inst, None, [k] * isinstance(k, str)) for k in classes]
-        member |= tags & ~member.any(axis=0)
+        member |= np.array(tags) & ~member.any(axis=0)
     return np.where(member.sum(axis=0) == 1, member.argmax(axis=0), -1)
 
 

@@ -96,7 +96,7 @@ def fisher_filters(
     patterns = regular @ filters
     if ridge:
         spread = np.sqrt(
-            np.vecdot(filters, within @ filters, axis=0).clip(RANK_TOLERANCE)
+            (filters * (within @ filters)).sum(axis=0).clip(RANK_TOLERANCE)
         )
         filters, patterns = filters / spread, patterns * spread
     sign = np.sign(patterns[np.abs(patterns).argmax(axis=0), range(len(power))])

@@ -24,10 +24,12 @@ def map_info(
 ) -> mne.Info:
     """Give ``info`` without projectors, which would alter the values of a map.
 
-    A ``field`` keeps them, as an inverse operator needs them. Without ``channels`` the
-    copy is shallow.
+    A ``field`` keeps them for an inverse operator, marked as applied so that reading
+    it from a file changes nothing. Without ``channels`` the copy is shallow.
     """
-    projectors = list(info["projs"]) if field else []
+    projectors = [
+        mne.Projection(**{**p, "active": True}) for p in info["projs"] if field
+    ]
     if channels is not None:
         info = mne.pick_info(map_info(info), channels, verbose=False)
     return mne.Info({**info, "projs": projectors, "bads": [], "comps": []})

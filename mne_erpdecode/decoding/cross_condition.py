@@ -91,8 +91,8 @@ def read_test_set(
     new = extract(other, names, *window, test.rows)
     check_axes(trials, new, "test_epochs and epochs")
     types = channel_types(trials.info)
-    sizes = (typical_sizes(data, types) for data in (trials.data, new.data))
-    warn_if_rescaled(*sizes, "test_epochs")
+    ours, theirs = (typical_sizes(data, types) for data in (trials.data, new.data))
+    warn_if_rescaled(ours, theirs, "test_epochs")
     known = {hash(trial.tobytes()) for trial in trials.data if trial.any()}
     n_shared = sum(hash(trial.tobytes()) in known for trial in new.data)
     if not n_shared and (n_near := count_versions(trials.data, new.data)):
@@ -151,8 +151,8 @@ def _labels(
     if labels.period is not None:
         make_circular(test, labels.period, "test_y")
     elif not labels.classes:
-        spreads = ({"target": float(own.y.std())} for own in (labels, test))
-        warn_if_rescaled(*spreads, "test_y")
+        ours, theirs = ({"target": float(own.y.std())} for own in (labels, test))
+        warn_if_rescaled(ours, theirs, "test_y")
     return test
 
 

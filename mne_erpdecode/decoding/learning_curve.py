@@ -246,7 +246,8 @@ def _evaluate(
         for draw in draws:
             train, test, _ = draw
             model = clone(lmm).fit(trials[train], y[train])
-            plain, thinned = [], []
+            plain: list[Prediction] = []
+            thinned: list[Prediction] = []
             if rivals:
                 plain, thinned = predict_rivals(
                     model.features_.transform(trials), y, draw

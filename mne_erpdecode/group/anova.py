@@ -116,7 +116,7 @@ def anova_group(
         "covariates": factors.covariates,
         "n_results": sum(group.n_results for group in groups) / len(groups),
     }
-    region = dict(zip(("picks", "fmin", "fmax"), (picks, fmin, fmax)))
+    region: dict[str, object] = {"picks": picks, "fmin": fmin, "fmax": fmax}
     region |= {"tmin": tmin, "tmax": tmax, "average": average, "adjacency": adjacency}
     nulls = {k: n for own in terms.values() for k, n in own.settings["nulls"].items()}
     s = asdict(level) | region | one.settings | ran | {"nulls": nulls}

@@ -17,9 +17,9 @@ def plot_courses(part: LabelledMap, names: list[str], axes: Panels) -> Canvas:
     canvas, own = Canvas(axes, (7.6, 3.6)), part.over_time()
     panel, times, (label, factor) = canvas.axes, own.axes["time"], in_unit(own)
     for i, (name, colour) in enumerate(zip(names, colours(len(names)))):
-        mean, *band = interval(curves := factor * own.layers[str(i)])
+        mean, low, high = interval(curves := factor * own.layers[str(i)])
         panel.plot(times, mean, c=colour, label=f"{plain(name)} (n = {len(curves)})")
-        panel.fill_between(times, *band, color=colour, alpha=0.2, lw=0)
+        panel.fill_between(times, low, high, color=colour, alpha=0.2, lw=0)
     draw_level(panel, own)
     shade(panel, times, own.mask, "significant", "gold")
     time_axis(panel, times)

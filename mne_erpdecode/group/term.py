@@ -53,7 +53,7 @@ class Experiment:
         for factors in f.within, f.between:
             sizes = list(map(len, factors.values()))
             rows.append(factor_rows(sizes, [name in names for name in factors]))
-        return self.test(":".join(names), names, *rows)
+        return self.test(":".join(names), names, rows[0], rows[1])
 
     def pair(
         self, name: str, first: str, second: str, at: Mapping[str, str]
@@ -71,7 +71,7 @@ class Experiment:
             rows.append(row[None] / np.linalg.norm(row))
         where = ", ".join(f"{key}={level}" for key, level in at.items())
         title = f"{second} - {first}{where and ' at '}{where}"
-        return self.test(title, (name,), *rows, at)
+        return self.test(title, (name,), rows[0], rows[1], at)
 
     def test(
         self,

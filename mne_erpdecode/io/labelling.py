@@ -78,7 +78,7 @@ def label(events: Events, runs: Sequence[Run], how: Preparation) -> Labelling:
     if how.conditions:
         chosen = conditions.select(events, how)
         if how.lenient and chosen.member.any():
-            found = zip(chosen.classes.items(), chosen.member.any(axis=1))
+            found = zip(chosen.classes.items(), map(np.any, chosen.member))
             chosen.classes = {name: own for (name, own), there in found if there}
         conditions.check(chosen, events, on_offer)
         names, member = list(chosen.classes), chosen.member

@@ -67,7 +67,7 @@ class Stage:
 
     def follows(self, other: "Stage") -> bool:
         """Tell whether this has been through all that the other has, and more."""
-        missing = other.steps - self.steps
+        missing = set(other.steps - self.steps)
         if "clean" in self.steps - other.steps:  # which sums up the steps before it
             missing = {word for word in missing if _step(word) in (None, "epo")}
         return self.steps != other.steps and not missing

@@ -44,6 +44,7 @@ class Run:
     available: Counter[str]  #: all events of the file
     log: Log
     is_raw: bool
+    start: float = 0.0  #: the seconds that the events count at the first sample
 
 
 def _read(path: Path, how: Preparation) -> Opened:
@@ -205,7 +206,9 @@ def _candidates(
         note = "The events name no condition, so the files' names were taken."
         sources = [*sources, replace(sources[0], names=names, notes=[note])]
     for source in sources:
-        own = {"event": np.where(source.names == "n/a", None, source.names)} | fields
+        own = {
+            "event": np.where(source.names == "n/a", np.array(None), source.names)
+        } | fields
         absent = {k: v for k, v in own.items() if k not in source.metadata}
         source.metadata = source.metadata.assign(**absent)
     events = best_source(sources, how)
@@ -257,6 +260,7 @@ def read_run(
     sfreq = inst.info["sfreq"]
     if is_raw:
         band, tmin, tmax = _usual(inst)
+        run.start = inst.first_time
         _skip_dropouts(inst, how.picks, log)
         _unmark(inst, run.events)
         _filter(inst, how.band_pass or band, log.steps)

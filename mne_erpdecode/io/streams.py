@@ -43,7 +43,7 @@ def _changes(column: pd.Series) -> list[tuple[int, str]]:
     """Give the row and the name of each marker in a column that is mostly 0."""
     names = column.fillna(0).map(spell).str.strip()
     new = (names != names.shift()) & ~names.isin(["0", ""])
-    return [(row, names.iloc[row]) for row in np.flatnonzero(new)]
+    return [(row, names.iloc[row]) for row in np.flatnonzero(new).tolist()]
 
 
 def _opened(
@@ -230,5 +230,5 @@ def read_openbci(path: Path, options: Mapping[str, object]) -> Opened:
     # The index counts packets of one or two samples, and starts again at 200 or 256.
     steps = np.diff(table.iloc[:, 0].to_numpy(dtype=float))
     usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
-    gaps = [(i + 1, i + 1) for i in np.flatnonzero(steps > usual)]
+    gaps = [(i + 1, i + 1) for i in np.flatnonzero(steps > usual).tolist()]
     return _opened(data, info, markers, gaps, [])

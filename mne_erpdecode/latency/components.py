@@ -101,7 +101,8 @@ def measure_components(
         )
     with nullcontext() if verbose is None else mne.use_log_level(verbose):
         epochs = load(epochs)
-    labels, columns = read_labels(epochs, y, conditions, min_classes=1), {}
+    labels = read_labels(epochs, y, conditions, min_classes=1)
+    columns: dict[str, Array] = {}
     for name, own in components.items():
         if isinstance(own, Latencies):
             columns |= _estimates(epochs, name, own)

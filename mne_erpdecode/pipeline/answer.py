@@ -176,7 +176,8 @@ def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
 def _of_joint(result: AcrossDecoding, claim: str) -> Answer:
     like, p = result._measure(None), result.p_value
     scores = np.array([own.score for own in result.results.values()])
-    details = f"{like.label} is {result.score:.2f}{_chance(like)} over {len(scores)} recordings"
+    details = f"{like.label} is {result.score:.2f}{_chance(like)}"
+    details += f" over {len(scores)} recordings"
     floor = max(result.settings.get("smallest_p", 0), 1 / (1 + len(result.null_scores)))
     verdict = f"Too few permutations to tell whether {claim}"
     if floor <= 0.05:

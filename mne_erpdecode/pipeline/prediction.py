@@ -117,7 +117,7 @@ def predict(
     flags: Mapping[str, object],
     choice: Choice,
 ) -> pd.DataFrame:
-    """Write each trial's onset, decision and probability; ``flags`` win over the model's."""
+    """Write each trial's onset, decision and probability. ``flags`` take precedence."""
     result = read_result(file)
     if not isinstance(getattr(result, "estimator", None), TrialClassifier):
         raise ValueError(
@@ -133,7 +133,7 @@ def predict(
     if span := known.get("span"):
         how = replace(how, tmin=span[0], tmax=span[1])
     given = kinds.convert(flags, preparation.CONVERTERS)
-    how = replace(how, **({"y": None} if "conditions" in given else {}) | given)
+    how = replace(replace(how, y=None) if "conditions" in given else how, **given)
     if result.settings.get("confounds") is not None:
         warn("The model was trained without the confounds; these trials keep theirs.")
     inventory, tables = (
@@ -143,8 +143,7 @@ def predict(
     for path in (own for subject in inventory.subjects for own in subject.files):
         recording = prepare([path], how)
         epochs = recording.epochs
-        rate = float(np.ravel(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"]))[0])
-        onsets = epochs.events[:, 0] / rate - recording.start
+        onsets = epochs.events[:, 0] / epochs.info["sfreq"] - recording.start
         _like_training(epochs, result, known)
         first = {
             "file": inventory.shown(path),

@@ -231,7 +231,7 @@ class Settings:
 
     def analyses(self) -> list[Key]:
         """List what each subject is analysed for."""
-        contrasts = list(self.preparation.contrasts) or [None]
+        contrasts: list[str | None] = [*self.preparation.contrasts] or [None]
         return [Key(name, own) for name in self.method_options() for own in contrasts]
 
     def method_options(self) -> dict[str, dict[str, object]]:

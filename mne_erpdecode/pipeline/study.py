@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from math import factorial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -24,7 +23,7 @@ from . import outputs, page, table
 from .answer import answer_all
 from .config import read_config
 from .dispatch import cluster, run_jobs, run_on_cluster
-from .groups import find
+from .groups import factorial, find
 from .joint import run_joint
 from .keys import Key
 from .messages import collecting_warnings, said_of, say, whom
@@ -197,8 +196,8 @@ def _conclude(
             for done in results[: 1 if joint[key] is None else None]:
                 _tell(done, tell, key)
     rows = [outcome.row for done in results for outcome in done.outcomes.values()]
-    for row in rows if groups else ():
-        row.group = groups and groups.of(str(row.subject))
+    for row in rows:
+        row.group = groups.of(str(row.subject)) if groups else None
     table.write_csv(rows, out / outputs.TABLE)
     summaries = _write_components(results, groups, out)
     findings = find(results, joint, groups, out, settings.seed)

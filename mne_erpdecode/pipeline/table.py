@@ -1,6 +1,7 @@
 """The summary table: one row for each recording and method."""
 
 import csv
+from collections.abc import Callable
 from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
@@ -146,7 +147,7 @@ def smallest_p(result: Result, measure: LabelledMap) -> float:
     n_tests = int(np.isfinite(measure.values).sum())
     factors = {"bonferroni": n_tests, "holm": n_tests}
     factors["fdr_by"] = (1 / np.arange(1, n_tests + 1)).sum()
-    return min(floor * factors.get(ran.get("correction"), 1), 1.0)
+    return min(floor * factors.get(ran.get("correction", ""), 1), 1.0)
 
 
 def summarise(row: Row, result: Any, measure: LabelledMap, n_trials: int) -> Row:
@@ -212,6 +213,8 @@ def read_csv(path: Path) -> list[Row]:
     """Undo :func:`write_csv`."""
     kinds = {name: (get_args(t) or [t])[0] for name, t in get_type_hints(Row).items()}
 
+    make: Callable[..., Row] = Row
+
     def value(name: str, cell: str) -> object:
         if kinds[name] is str:
             return cell[1:] if _not_a_formula(cell[1:]) == cell else cell
@@ -219,7 +222,9 @@ def read_csv(path: Path) -> list[Row]:
 
     with open(path, encoding="utf-8-sig", newline="") as file:
         return [
-            Row(**{k: value(k, cell) for k, cell in row.items() if cell and k in kinds})
+            make(
+                **{k: value(k, cell) for k, cell in row.items() if cell and k in kinds}
+            )
             for row in csv.DictReader(file)
         ]
 

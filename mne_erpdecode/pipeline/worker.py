@@ -51,7 +51,7 @@ class Job:
     @property
     def keys(self) -> list[Key]:
         """What is to be found out."""
-        contrasts = list(self.preparation.contrasts) or [None]
+        contrasts: list[str | None] = [*self.preparation.contrasts] or [None]
         return [Key(method, own) for method in self.methods for own in contrasts]
 
     def file(self, key: Key) -> Path:

@@ -106,8 +106,9 @@ class _Window:
         for part in chunks(len(flat), 2**18 / stacked.shape[1]):
             outer = flat[part, :, None] * flat[part, None]
             power[part] = outer.reshape(len(outer), -1) @ stacked.T
-        power = power.reshape(*self.filters.shape[:2], -1).mT
-        return np.log(power.clip(0) + self.floor)
+        return (
+            np.log(power.clip(0) + self.floor).reshape(*self.filters.shape[:2], -1).mT
+        )
 
     def _solve(self, features: Array, Y: Array) -> tuple[Array, Array]:
         """Fit shrinkage LDA, or least squares, to each labelling's own features."""

@@ -46,7 +46,7 @@ def draw_level(axes: Axes, own: LabelledMap) -> None:
 
 def place_of(own: LabelledMap) -> str:
     """Name the channels and frequencies of a map that is drawn as one course."""
-    names = own.axes.get("channel", own.axes.get("label", []))
+    names = [*own.axes.get("channel", []), *own.axes.get("label", [])]
     names = names if len(names) < 9 else [f"{len(names)} channels"]
     ends = dict.fromkeys(f"{f:.3g}" for f in own.axes.get("freq", np.empty(0))[:1])
     ends |= dict.fromkeys(f"{f:.3g}" for f in own.axes.get("freq", np.empty(0))[-1:])
@@ -222,7 +222,7 @@ def plot_topomaps(
             own,
             values=own.values[:, rows].mean(axis=1)[:, known],
             axes={"channel": own.axes["channel"], "time": own.axes["time"][known]},
-            layers={"mask": own.mask[:, rows].any(axis=1)[:, known]},
+            layers={"mask": own.mask[:, rows][..., known].max(axis=1)},
         )
     elif band != (None, None):
         warn("fmin and fmax are not used, as these values have no frequencies.")

@@ -14,12 +14,13 @@ from ..core.trials import pick_indices
 from ..core.types import Picks
 from .labelled import NAMED, LabelledMap
 
-K = TypeVar("K")
 T = TypeVar("T")
 
 
 def keyed(
-    results: Mapping[K, T] | Sequence[T], name: str = "results", least: int = 2
+    results: Mapping[str, T] | Mapping[int, T] | Sequence[T],
+    name: str = "results",
+    least: int = 2,
 ) -> dict[str, T]:
     """Give the subjects by name; those of a list are named by their position."""
     if not isinstance(results, Mapping | list | tuple) or len(results) < least:

@@ -186,7 +186,7 @@ class LabelledMap:
         flags = [name for name, own in data.data_vars.items() if own.dtype == bool]
         means = data.mean(dims, keepdims=True, skipna="tested" in data)
         means = means.assign({name: means[name] > 0 for name in flags})
-        labels = {k: [np.mean(self.axes[k])] for k in dims if k not in NAMED}
+        labels: Axes = {k: [np.mean(self.axes[k])] for k in dims if k not in NAMED}
         labels |= {k: [" + ".join(self.axes[k])] for k in dims if k in NAMED}
         if "channel" in dims:
             if self.field and len(set(channel_types(info))) > 1:

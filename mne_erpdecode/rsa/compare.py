@@ -5,7 +5,6 @@ from typing import Protocol
 
 import mne
 import numpy as np
-from matplotlib.axes import Axes
 from scipy.spatial.distance import squareform
 from scipy.stats import binom
 
@@ -19,6 +18,7 @@ from ..core.checks import (
 )
 from ..core.parallel import progress
 from ..core.types import Label
+from ..results.labelled import Axes
 from ..stats.single_subject import CORRECTIONS, Correction, permutation_p_values
 from .comparison import RDMComparison
 from .models import Models, cells, read_models
@@ -101,7 +101,7 @@ def compare(
     results, observed = {}, None
     for i, name in enumerate(names):
         others = [j for j in range(len(names)) if s.partial and j != i]
-        present = ~missing[[i, *others]].any(axis=0)
+        present = ~missing[[i, *others]].max(axis=0)
         _check_enough(present.sum() // 2, len(others))
         if observed is None or not np.array_equal(observed.present, present):
             observed = _Observed(rdm, present, s.method)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import mne
 import numpy as np
-from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -38,6 +37,7 @@ from ..core.types import (
 from ..resampling.confounds import Removal
 from ..resampling.partitions import check_pairs_meet, distance_folds
 from ..results.base import entry_point
+from ..results.labelled import Axes
 from ..stats.searchlight import Neighbours, searchlights
 from . import distances, noise
 from .engine import Engine
@@ -189,15 +189,13 @@ def compute_rdm(
         source = "estimated" if noise.has_residuals(folds) else "variance"
         settings |= {"n_folds": len(folds), "design": design}
         settings["noise"] = source if given is None else "given"
-    data = np.empty(shape)
-    for out, place in zip(
-        data.reshape(-1, *shape[-3:]),
-        progress(places, "Places", total=int(np.prod(shape[:-3]))),
-    ):
-        out[:] = measure(
-            Engine(place.data, windows, n_classes, n_jobs, metric != "correlation"),
-            place,
+    each = (
+        measure(
+            Engine(own.data, windows, n_classes, n_jobs, metric != "correlation"), own
         )
+        for own in progress(places, "Places", total=int(np.prod(shape[:-3])))
+    )
+    data = np.array(list(each)).reshape(shape) if outer else next(each)
     return RDM(
         info=trials.info,
         data=data,

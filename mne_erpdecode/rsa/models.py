@@ -51,7 +51,8 @@ def _with_missing_pairs(matrix: Array) -> Array:
 def _matrix(model: ArrayLike | pd.DataFrame, classes: list[Label], name: str) -> Array:
     if isinstance(model, pd.DataFrame):
         model = _by_name(model, classes, name)
-    matrix, size = np.ma.array(model, dtype=float).filled(np.nan), len(classes)
+    matrix: Array = np.ma.array(model, dtype=float).filled(np.nan)
+    size = len(classes)
     if matrix.shape != (size, size):
         raise ValueError(
             f"The model {name!r} has the shape {matrix.shape}, but there are {size} "

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.checks import Array
 from ..core.docs import fill_doc
 from ..core.types import Times
 from ..results.figures import plot_topomaps
+from ..results.labelled import Axes
 from ..results.mapped import MapResult, Tested
 from ..stats.adjacency import linked
 from ..viz.canvas import Panels

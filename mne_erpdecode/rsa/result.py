@@ -251,9 +251,10 @@ class RDM(Placed):
             index["freq"] = int(np.abs(self.places["freq"] - freq).argmin())
         if len(index) < (picks is not None) + (freq is not None):
             raise ValueError(f"This RDM has only the axes {[*self.places, 'time']}.")
+        where: list[int | slice] = [index.get(k, slice(None)) for k in self.places]
         return replace(
             self,
-            data=self.data[*(index.get(name, slice(None)) for name in self.places)],
+            data=self.data[tuple(where)],
             places={k: v for k, v in self.places.items() if k not in index},
             _pairs=None if "channel" in index else self._pairs,
         )

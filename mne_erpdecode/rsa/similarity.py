@@ -123,7 +123,9 @@ class ModelFit:
         weights *= 2 / weights.sum(axis=0).clip(_TINY)
         shares -= weights[..., None] * correlations
         # The last term bounds the ratio, and keeps its order.
-        spread = np.vecdot(shares, shares, axis=0) + correlations**2 / len(shares)
+        spread = np.einsum("i...,i...->...", shares, shares) + correlations**2 / len(
+            shares
+        )
         return correlations.clip(-1, 1), correlations / np.sqrt(spread + _TINY**2)
 
 

@@ -274,7 +274,7 @@ def decode_sliding(
     mode = "spatiotemporal" if model.shape and mode == "spatial" else mode
     hoods, links = _neighbourhoods(epochs, trials, mode, windows, neighbours, regions)
     test = Permutations.of(design, n_permutations, alpha)
-    for unused, when, given in [
+    idle: list[tuple[object, str, dict[str, object]]] = [
         (
             regions is None,
             "without an inverse",
@@ -311,7 +311,8 @@ def decode_sliding(
             "without n_permutations",
             {"exchange": exchange, "correction": correction, "alpha": alpha},
         ),
-    ]:
+    ]
+    for unused, when, given in idle:
         if unused:
             warn_unused(decode_sliding, when, **given)
     n_tests = len(hoods) * len(windows.times) ** generalize
@@ -322,7 +323,8 @@ def decode_sliding(
     scores = outcome.scores.reshape(-1, *hoods.shape, *hoods.shape[-1:] * generalize)
     p_uncorrected, p_values = permutation_p_values(scores, correction, alpha, links)
     kind: Callable[..., SlidingDecoding] = SlidingDecoding
-    patterns, weights, coef, ran = None, None, None, {}
+    patterns, weights, coef = None, None, None
+    ran: dict[str, object] = {}
     if regions is None:
         patterns, weights, coef = sensor_maps(outcome.maps, hoods, trials)
     else:

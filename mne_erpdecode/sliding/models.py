@@ -264,12 +264,13 @@ class EstimatorFit:
             for models, own in zip(self.models, new)
         ]
         shape = (1, len(rows), *X.shape[0 if across else 1 : 2])
-        fields = {}
-        for name in ("predicted", "decision", "proba"):
-            if getattr(rows[0], name) is not None:
-                values = np.array([getattr(row, name) for row in rows])
-                fields[name] = values.reshape(*shape, *values.shape[2:])
-        return Prediction(test, **fields)
+
+        def stack(name: str) -> Array:
+            values = np.array([getattr(row, name) for row in rows])
+            return values.reshape(*shape, *values.shape[2:])
+
+        proba = None if rows[0].proba is None else stack("proba")
+        return Prediction(test, stack("predicted"), stack("decision"), proba)
 
     def maps(self) -> Array:
         """Give the patterns, as (1, problems, outputs, features)."""

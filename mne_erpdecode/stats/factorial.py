@@ -108,7 +108,7 @@ class FactorialTest:
         parts = ((self.rows**2).sum(axis=0) @ member)[:, None] * variances
         total = parts.sum(axis=0).clip(1e-100) ** 2
         overlap = member.T @ (self.rows.T @ self.rows) ** 2 @ member
-        between = total / np.vecdot(variances, overlap @ variances, axis=0).clip(1e-200)
+        between = total / (variances * (overlap @ variances)).sum(axis=0).clip(1e-200)
         error = total / ((1 / self._cell_dofs) @ parts**2).clip(1e-200)
         return stats.f.sf(self.root**2, between * within, error * within)
 

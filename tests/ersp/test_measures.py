@@ -148,7 +148,6 @@ def test_a_baseline_from_other_epochs(epochs, single_trial):
             locked,
             [20],
             baseline_epochs=epochs,
-            n_permutations=200,
             random_state=0,
             **options,
         ).mask.mean()

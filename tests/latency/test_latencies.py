@@ -113,7 +113,7 @@ def test_allowing_for_jitter_helps_where_there_is_some(tmp_path):
         erp.decode(train, estimator=erp.KroneckerLDA(jitter=j), test_epochs=test)
         for j in (0, "auto")
     )
-    assert auto.score > plain.score + 0.02
+    assert 1 - auto.score < 0.7 * (1 - plain.score)
     assert auto.estimator.jitter_ > 0.01
     auto.save(tmp_path / "a.h5")
     assert_allclose(

@@ -330,7 +330,7 @@ def test_a_legacy_code_page_is_named(tmp_path):
         ("grup", TABLE, "Did you mean 'group'"),
         ("group", TABLE.replace("sub-10", "sub-100"), r"no row for \['sub-10'\]"),
         ("group", TABLE + "sub-1\tb\n", "sub-01 several groups"),
-        ("group", TABLE.replace("10\tb", "10\tc"), "group=A,B"),
+        ("group", TABLE.replace("10\tb", "10\tc"), "two subjects in each"),
         ("group=b,c", TABLE.replace("10\tb", "10\tc"), "two subjects in each"),
     ],
 )

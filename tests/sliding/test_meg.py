@@ -75,10 +75,11 @@ def test_sensory_cortex_tells_sounds_from_sights_at_100_ms(epochs, cortex):
         tmax=0.3,
         **OPTIONS,
     )
-    peak = result.to_data_frame().query("time < 0.13").nlargest(1, "score").iloc[0]
-    assert "temporal" in peak["label"]
-    assert 0.07 < peak["time"] < 0.12
-    assert peak["score"] > 0.9
+    top = result.to_data_frame().query("0 < time < 0.13").nlargest(2, "score")
+    # The insula lies against Heschl's gyrus, which leaks into it.
+    assert set(top["label"]) == {"transversetemporal-rh", "insula-rh"}
+    assert top["time"].between(0.07, 0.12).all()
+    assert (top["score"] > 0.9).all()
     stc = result.to_stc()
     assert_allclose(stc.in_label(cortex[1][5]).data[0], result.scores[5])
     assert_allclose(stc.times, result.times)

@@ -225,7 +225,7 @@ def test_test_epochs_need_the_same_frequencies_but_not_the_rates_last_digits(tmp
     low, high = (
         e.compute_tfr("morlet", [f], n_cycles=2, decim=60) for e, f in ((a, 8), (b, 20))
     )
-    with pytest.raises(ValueError, match=r"same frequencies.*8.0.*20.0"):
+    with pytest.raises(ValueError, match=r"same frequencies.*20.0.*8.0"):
         erp.decode_sliding(low, test_epochs=high)
     a.decimate(6, verbose="error")
     b.decimate(6, verbose="error").save(tmp_path / "b-epo.fif")
