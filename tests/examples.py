@@ -151,7 +151,9 @@ EXAMPLES = {
         n_permutations=3,
         random_state=0,
     ),
-    "itc": lambda: erp.itc_significance(example_epochs(), [10, 20], n_cycles=2),
+    "itc": lambda: erp.itc_significance(
+        example_epochs(), [10, 20], n_cycles=2, random_state=0
+    ),
     "source": _source,
     "rdm_searchlight": lambda: _rdm(neighbours=2),
     "noise_ceiling": lambda: erp.noise_ceiling([_rdm(seed) for seed in range(3)]),

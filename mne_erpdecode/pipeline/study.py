@@ -71,7 +71,9 @@ def _plan(settings: Settings) -> tuple[Inventory, Groups | None]:
     return inventory, groups
 
 
-def _tell(done: Done, tell: Callable[[str], None], only: Key | None = None) -> None:
+def _tell(
+    done: Done, tell: Callable[[str], None], said: set[str], only: Key | None = None
+) -> None:
     """Print how one subject went, and each error and warning once."""
     name, notes = done.job.subject.name, []
     outcomes = [own for key, own in done.outcomes.items() if only in (None, key)]
@@ -83,7 +85,9 @@ def _tell(done: Done, tell: Callable[[str], None], only: Key | None = None) -> N
             notes.append(f"error: {where}: {row.error}")
             continue
         tell(row.line() + " (reused)" * outcome.reused)
-        notes += [f"warning: {name}: {note}" for note in outcome.warnings]
+        for note in outcome.warnings:
+            short = f"{note[:50].rpartition(' ')[0]} ... (as above)"
+            notes.append(f"warning: {name}: {short if note in said else note}")
         if row.eyes_explain:
             notes.append(
                 f"warning: {name}: The eye channels alone give {row.eye_score:.3f} "
@@ -91,6 +95,7 @@ def _tell(done: Done, tell: Callable[[str], None], only: Key | None = None) -> N
             )
     for note in dict.fromkeys(notes):
         say(note, error=True)
+    said |= {note for own in outcomes for note in own.warnings if len(note) > 120}
 
 
 def _tell_notes(results: Sequence[Done], tell: Callable[[str], None]) -> None:
@@ -152,9 +157,9 @@ def _analyse(
         most = {name: min(own.get(name, 0) for own in counts) for name in names}
         tell(f"note: Each recording keeps so many trials: {most}.")
         jobs = [replace(job, most_trials=most) for job in jobs]
-    finished = {}
+    finished, said = {}, set[str]()
     for done in run(jobs):
-        _tell(done, tell)
+        _tell(done, tell, said)
         finished[done.job.subject] = done
     results = [finished[subject] for subject in folders]
     _tell_notes(results, tell)
@@ -194,7 +199,7 @@ def _conclude(
             options = settings.method_options()[key.method]
             joint[key] = run_joint(key, options, results, out, settings.jobs)
             for done in results[: 1 if joint[key] is None else None]:
-                _tell(done, tell, key)
+                _tell(done, tell, set(), key)
     rows = [outcome.row for done in results for outcome in done.outcomes.values()]
     for row in rows:
         row.group = groups.of(str(row.subject)) if groups else None
