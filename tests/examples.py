@@ -164,6 +164,11 @@ def predicts(result):
     return hasattr(getattr(result, "estimator", None), "decision_function")
 
 
+def new_trials(result):
+    epochs = example_epochs(1)
+    return result.align(epochs) if isinstance(result, erp.AcrossDecoding) else epochs
+
+
 def content(result):
     """Everything that is saved of a result, in a form that == compares."""
     encoder = Encoder()
@@ -179,5 +184,5 @@ if __name__ == "__main__":
         make().save(folder / f"{name}.h5")
         result = erp.read_result(folder / f"{name}.h5")
         if predicts(result):
-            decisions = result.estimator.decision_function(example_epochs(1))
+            decisions = result.estimator.decision_function(new_trials(result))
             np.savetxt(folder / f"{name}-decisions.txt", decisions, "%.6g")

@@ -24,6 +24,7 @@ def warn_if_rescaled(known: dict[str, float], new: dict[str, float], what: str) 
             warn(
                 f"The {kind} values of {what} are about {new[kind] / size:.0g} times "
                 "those of the training trials, so they seem to be in another unit, and "
-                "the predictions are unreliable. Give both in one unit."
+                "the predictions are unreliable. Give both in one unit; after "
+                "decode_across, pass new trials through its align."
             )
             return

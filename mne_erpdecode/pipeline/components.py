@@ -64,6 +64,7 @@ class Components:
         plain = json.loads(
             table.to_json(orient="split", double_precision=15, default_handler=str)
         )
+        self.file.parent.mkdir(parents=True, exist_ok=True)
         write_text(
             self.file, json.dumps({"fingerprint": self.fingerprint, "table": plain})
         )

@@ -89,7 +89,7 @@ def plot_answer(sketch: Sketch) -> Figure:
     if course.get_legend_handles_labels()[0]:
         figure.legend(
             loc="outside upper left",
-            ncols=3 + (len(sketch.sets) > 2),
+            ncols=3,
             frameon=False,
             fontsize="small",
         )

@@ -53,7 +53,9 @@ def _table(columns: Mapping[str, Sequence[str]]) -> str:
     shown = {name: cells for name, cells in columns.items() if any(cells)}
     head = "".join(f"<th>{escape(name)}</th>" for name in shown)
     body = "".join(
-        "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>"
+        "<tr>"
+        + "".join(f'<td class="pe-3">{escape(cell)}</td>' for cell in row)
+        + "</tr>"
         for row in zip(*shown.values())
     )
     return (
@@ -126,8 +128,8 @@ def _overview(sections: Sections) -> str:
     """Lay out every question with its answer."""
     asked = {"group": "effect", "between": "difference between groups"}
     rows = []
-    for level, answers in sections.items():
-        for (key, term), answer in answers.items():
+    for level in "between", "group", "anova":
+        for (key, term), answer in sections[level].items():
             p = re.findall(r"p = ([\d.e-]*\d)", answer.details)
             within = answer.details.partition("in clusters within ")[2]
             rows.append(
@@ -363,16 +365,15 @@ def write_report(
 
     lost = "".join(map(warning_html, inventory.losses()))
     add(_overview(sections) + _failures(results) + lost, "Overview")
-    for level, title in (
-        ("anova", "Factorial tests"),
-        ("between", "Difference between groups"),
-    ):
-        if sections[level]:
-            add(_cards(level, sections[level], gallery), title)
-    add(
-        _cards("group", sections["group"], gallery) + _classifiers(findings, gallery),
-        "Result",
-    )
+    titles = {
+        "between": "Difference between groups",
+        "group": "Result",
+        "anova": "Factorial tests",
+    }
+    for level, title in titles.items():
+        if sections[level] or level == "group":
+            more = _classifiers(findings, gallery) if level == "group" else ""
+            add(_cards(level, sections[level], gallery) + more, title)
     add(_quality(results), "Data quality")
     add(_methods(results, findings, anovas, seed), "Methods")
     for title, test in _tests(findings):

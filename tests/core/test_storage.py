@@ -16,7 +16,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from examples import EXAMPLES, content, example_epochs, predicts
+from examples import EXAMPLES, content, example_epochs, new_trials, predicts
 from helpers import DECODERS, ESTIMATORS, labels, make_epochs
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, clone
@@ -91,7 +91,7 @@ def test_round_trip(name, path):
     assert len(repr(back)) < 300
     pd.testing.assert_frame_equal(back.to_data_frame(), result.to_data_frame())
     if predicts(result):
-        new = example_epochs(1)
+        new = new_trials(result)
         assert_array_equal(
             back.estimator.predict_proba(new), result.estimator.predict_proba(new)
         )
@@ -142,7 +142,7 @@ def test_released_files_open_whole(sample, path):
     if predicts(old):
         expected = np.loadtxt(sample.with_name(f"{sample.stem}-decisions.txt"))
         assert_allclose(
-            old.estimator.decision_function(example_epochs(1)),
+            old.estimator.decision_function(new_trials(old)),
             expected,
             rtol=1e-3,
             atol=1e-3,

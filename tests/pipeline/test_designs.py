@@ -47,7 +47,7 @@ def test_contrasts_equal_separate_runs_and_are_compared(tmp_path, capsys):
     assert list(table.loc["one", "group"]) == list("xyz" * 3)
     terms = study.anova["kronecker"]
     assert set(terms) == {"group", "contrast", "group:contrast"}
-    assert terms["contrast"].mask.all()
+    assert terms["contrast"].mask
 
     measured = study.components.query("subject == 'sub-04'")
     window = subject(4).pick(["Fz", "Cz"]).crop(0.1, 0.2).get_data()
@@ -74,8 +74,8 @@ def test_sessions_are_kept_apart(tmp_path):
     scores = study.table.pivot(index="subject", columns="session", values="score")
     term = study.anova["kronecker"]["session"]
     t = stats.ttest_rel(scores["post"], scores["pre"]).statistic
-    assert term.statistic.item() == pytest.approx(t**2)
-    assert term.mask.all()
+    assert term.statistic == pytest.approx(t**2)
+    assert term.mask
     assert len(study.group["kronecker"].values) == 7
 
 
@@ -137,11 +137,17 @@ def test_rhythms_and_confounds(tmp_path, method):
 def test_a_model_predicts_the_next_recording(tmp_path, model, capsys):
     (data := tmp_path / "data").mkdir()
     for seed in range(3):
-        make_raw("ab" * 12, SCALP, seed=seed).save(data / f"s{seed}_raw.fif")
+        make_raw("ab" * 12, SCALP, seed=seed, effect_on=SCALP[:2]).save(
+            data / f"s{seed}_raw.fif"
+        )
     out, table = tmp_path / "out", tmp_path / "trials.csv"
     study = erp.run_study(data, out, methods=["across", "kronecker"], **AB, **QUICK)
     assert study.group["across"].score > 0.9
-    new = make_raw("abba" * 5, SCALP, seed=9).crop(0.5).reorder_channels(SCALP[::-1])
+    new = (
+        make_raw("abba" * 5, SCALP, seed=9, effect_on=SCALP[:2])
+        .crop(0.5)
+        .reorder_channels(SCALP[::-1])
+    )
     onsets = new.annotations.onset - new.first_time
     new.resample(2 * new.info["sfreq"]).save(file := tmp_path / "new_raw.fif")
     command = ["predict", str(next(out.glob(model))), str(file), "--out", str(table)]

@@ -351,8 +351,5 @@ def test_the_report_leads_with_the_groups(tmp_path):
     assert study.between["kronecker"].statistic == pytest.approx(welch)
     page = text_of(study)
     lead = page.index("Evidence that the patient and control groups differ")
-    assert (
-        lead
-        < page.index(f"{patients.mean():.2f} in patient")
-        < page.index("told apart")
-    )
+    assert lead < page.index("told apart")
+    assert f"{patients.mean():.2f} in patient" in page
