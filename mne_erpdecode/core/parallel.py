@@ -2,6 +2,7 @@
 
 import logging
 import multiprocessing
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import nullcontext
@@ -46,16 +47,18 @@ class _OneBlasThread:
 one_blas_thread = _OneBlasThread()
 
 _DELAY = 2.0  # seconds before a bar appears
+_LONG = 60.0  # seconds from which a loop says what would be quicker
 _bars: list["tqdm[NoReturn]"] = []  # the one that this process is showing, if any
 
 
 def progress(
-    items: Iterable[T], title: str, *, total: int | None = None
+    items: Iterable[T], title: str, *, total: int | None = None, quicker: str = ""
 ) -> Iterator[T]:
     """Yield ``items``, with a bar and the time left once they take a while.
 
     Only the outermost loop of several steps has a bar, and only if MNE's log level is
-    INFO or lower. Worker processes have none.
+    INFO or lower. Worker processes have none. The advice ``quicker`` is given once, as
+    soon as the loop looks set to take over a minute.
     """
     if total is None and isinstance(items, Sized):
         total = len(items)
@@ -72,6 +75,17 @@ def progress(
             for item in items:
                 yield item
                 bar.update()
+                spent = bar.format_dict["elapsed"]
+                if (
+                    quicker
+                    and spent > _DELAY
+                    and (expected := spent * (total or 0) / bar.n) > _LONG
+                ):
+                    bar.write(
+                        f"{title} will take about {expected / 60:.0f} min. {quicker}",
+                        sys.stderr,
+                    )
+                    quicker = ""
         finally:
             _bars.clear()
 
@@ -83,6 +97,7 @@ def run_tasks(
     title: str,
     *,
     prefer_threads: bool = False,
+    quicker: str = "Fewer permutations, channels or samples are quicker.",
 ) -> Iterator[T]:
     """Yield ``function(task)`` in order, as the results come in."""
     options = {"prefer": "threads"} if prefer_threads else {}
@@ -96,12 +111,14 @@ def run_tasks(
         parallel = joblib.Parallel(n_jobs, return_as="generator", **options)
     except ValueError:  # a backend that cannot stream its results
         parallel = joblib.Parallel(n_jobs, **options)
+    if n_jobs in (None, 1):
+        quicker += " n_jobs=-1 uses every core."
     threaded = prefer_threads and parallel.n_jobs not in (None, 1)
     with one_blas_thread if threaded else nullcontext():
         # joblib would scatter bare array arguments over a Dask cluster, and scattered
         # data cannot be recovered from a worker that dies. A partial hides them.
         calls = (joblib.delayed(partial(function, task))() for task in tasks)
-        yield from progress(parallel(calls), title, total=len(tasks))
+        yield from progress(parallel(calls), title, total=len(tasks), quicker=quicker)
 
 
 def batches(n: int, n_batches: int = 32) -> list[Array]:

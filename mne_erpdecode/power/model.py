@@ -34,8 +34,19 @@ class PowerModel(Model):
 
     removes_confounds: ClassVar[bool] = True
 
+    @property
+    def takes_products(self) -> bool:
+        """It starts from each trial's covariance instead."""
+        return False
+
     def fit(  # type: ignore[override]
-        self, X: Array, members: Array | None, types: Array, Y: Array, rows: Array
+        self,
+        X: Array,
+        members: Array | None,
+        types: Array,
+        Y: Array,
+        rows: Array,
+        products: Array | None = None,
     ) -> "PowerFit":
         """Fit each of (sheets, trials, columns)."""
         assert self.shape is not None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..core.runner import Prediction
 from ..resampling.design import Design
 from ..resampling.permutations import Permutations
 from ..resampling.repeat import Exemplars, Repeat
+from .linear import Products
 from .models import Model
 
 _CHUNK_VALUES = 2**18  # features handled at once; sized to stay in the CPU's cache
@@ -93,7 +95,12 @@ class Engine:
         # The other models spend too long in Python to share one interpreter.
         threads = self.model.batched
         outputs = run_tasks(
-            self._work, tasks, n_jobs, "Decoding", prefer_threads=threads
+            self._work,
+            tasks,
+            n_jobs,
+            "Decoding",
+            prefer_threads=threads,
+            quicker=self._quicker(),
         )
         for (scores, sums), (piece, permutations) in zip(outputs, tasks):
             rows = np.zeros(1, dtype=int) if permutations is None else 1 + permutations
@@ -107,6 +114,21 @@ class Engine:
                     )
                 outcome.decisions[:, piece.numbers] = own
         return outcome
+
+    def _quicker(self) -> str:
+        """Name the options that would shorten this run most."""
+        batched, n = self.model.batched, self.permutations.n
+        options = {
+            "estimator='lda'": not batched,
+            "stratify=False, which shares the folds between permutations": batched
+            and n
+            and not self.permutations.shared,
+            "a lower n_repeats": self.design.n_repeats > 1,
+            "a larger step": True,
+        }
+        return (
+            f"Quicker: {'; '.join(name for name, of_use in options.items() if of_use)}."
+        )
 
     def _check_size(self, n_scores: float, n_permutations: int) -> None:
         size, n_test = (
@@ -199,6 +221,11 @@ class _Run:
     #: The test trials' confounds, and their slopes in the present training set.
     confounding: tuple[Array, Array] | None = None
 
+    @cached_property
+    def products(self) -> Products:
+        """What all training sets share."""
+        return Products(self.X)
+
     def scores(self, repeats: list[Repeat]) -> Array:
         """Give (labellings, neighbourhoods, ...) means over folds and repeats."""
         scorer = self.engine.design.scorer
@@ -240,9 +267,16 @@ class _Run:
             return self.fits[number]
         types = engine.neighbourhoods.column_types
         X, Y = train.of(self.X), Y.take(rows, axis=1)
+        products = None
         if self.confounding is not None:
             X -= train.of(basis[None]) @ slopes
-        fit = engine.model.fit(X, self.piece.members, types, Y, rows)
+        elif (
+            train.averaging is None
+            and engine.model.takes_products
+            and Products.repay(self.X, rows)
+        ):
+            products = self.products.of(rows)
+        fit = engine.model.fit(X, self.piece.members, types, Y, rows, products)
         if engine.design.transfer:
             self.fits[number] = fit
         return fit

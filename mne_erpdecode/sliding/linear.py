@@ -5,15 +5,50 @@ columns on the right-hand side. ``Y`` is (labellings, trials), and weights are
 (problems, labellings, outputs, features).
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..core.checks import Array
 from ..core.linalg import ledoit_wolf
 from ..core.neighbourhoods import columns_of
 from ..resampling.balancing import class_weights
+
+_WIDE = 48  # features from which a loop over problems costs less than it saves
+
+
+class Products:
+    """X'X of all trials, from which that of any large part of them follows.
+
+    Folds share most of their trials, so taking out the few others is the shorter way.
+    """
+
+    def __init__(self, X: Array) -> None:
+        self.X = X - X.mean(axis=1, keepdims=True)
+        self.whole = self.X.mT @ self.X
+
+    @staticmethod
+    def repay(X: Array, rows: Array) -> bool:
+        """Say whether they are of use for the distinct trials ``rows`` of ``X``."""
+        n = len(rows)
+        return (
+            _WIDE <= X.shape[2] <= n
+            and 3 * n >= 2 * X.shape[1]
+            and n == len(set(rows.tolist()))
+        )
+
+    def of(self, rows: Array) -> Array | None:
+        """Give X'X of these trials about their mean, unless rounding would spoil it."""
+        others = np.delete(self.X, rows, axis=1)
+        shift = others.sum(axis=1, keepdims=True) / np.sqrt(len(rows))
+        others = np.concatenate([others, shift], axis=1)
+        own = others.mT @ others
+        np.subtract(self.whole, own, out=own)
+        before, after = (np.einsum("wii->wi", m) for m in (self.whole, own))
+        return own if (after >= 1e-4 * before).all() else None
 
 
 @dataclass
@@ -25,6 +60,7 @@ class Features:
 
     X: Array
     members: Array | None = None  #: (subsets, features), no more features than trials
+    products: Array | None = None  #: X'X of each sheet, if that is known
 
     @property
     def size(self) -> int:
@@ -40,10 +76,13 @@ class Features:
     def gram(self) -> Array:
         """X'X, or XX' if that is smaller; they share their spectrum."""
         X, members = self.X, self.members
+        if not self.tall:
+            return X @ X.mT
+        whole = X.mT @ X if self.products is None else self.products
         if members is None:
-            return X.mT @ X if self.tall else X @ X.mT
+            return whole
         cells = members[:, :, None] * X.shape[2] + members[:, None]
-        whole = (X.mT @ X).reshape(len(X), -1)
+        whole = whole.reshape(len(X), -1)
         return whole.take(cells.ravel(), axis=1).reshape(-1, self.size, self.size)
 
     def fourth_moment(self) -> Array:
@@ -67,14 +106,25 @@ class Features:
         if len(targets) > gram.shape[1]:
             solved = right @ np.linalg.inv(gram)
         else:
-            solved = np.linalg.solve(gram, right.mT).mT
+            solved = _solve_definite(gram, right)
         return (solved if self.tall else solved @ self.X), moments
 
     def scatter_with(self, weights: Array) -> Array:
         """Give w'X'X for (problems, outputs, features) weights."""
-        if self.members is None:
-            return weights @ self.X.mT @ self.X
-        return weights @ self.gram
+        if "gram" in vars(self) and self.tall:
+            return weights @ self.gram
+        return weights @ self.X.mT @ self.X
+
+
+def _solve_definite(matrices: Array, rows: Array) -> Array:
+    """Divide rows by stacked positive definite matrices."""
+    if matrices.shape[1] >= _WIDE:
+        with suppress(np.linalg.LinAlgError):  # rounding can make them indefinite
+            # NumPy's factorisation, unlike SciPy's, lets other threads run.
+            factors = np.linalg.cholesky(matrices.mT)
+            solved = [lapack.dpotrs(f.T, b.T)[0].T for f, b in zip(factors, rows)]
+            return np.array(solved)
+    return np.linalg.solve(matrices, rows.mT).mT
 
 
 def fit_ridge(
@@ -118,7 +168,7 @@ def fit_lda(
     low-rank scatter of the class means; Woodbury's identity takes that out.
     """
     gram, n, size = features.gram, Y.shape[1], features.size
-    shrinkage = ledoit_wolf(gram / n, features.fourth_moment(), n, size)
+    shrinkage = ledoit_wolf(gram, n**2 * features.fourth_moment(), n, size)
     shrinkage = shrinkage.clip(1e-4, 1 - 1e-4)
     level = np.einsum("wii->w", gram) / size
     penalty = np.where(level > 0, level, 1) * shrinkage / (1 - shrinkage)

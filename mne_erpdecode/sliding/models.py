@@ -43,6 +43,11 @@ class Model:
         return isinstance(self.estimator, str) and self.estimator in ("lda", "ridge")
 
     @property
+    def takes_products(self) -> bool:
+        """Whether its fit starts from the features' X'X."""
+        return self.batched
+
+    @property
     def n_classes(self) -> int:
         """The number of classes; 0 for regression."""
         return len(self.labels.classes)
@@ -56,17 +61,25 @@ class Model:
         return 1 if self.labels.period is None else 2
 
     def fit(
-        self, X: Array, members: Array | None, types: Array, Y: Array, rows: Array
+        self,
+        X: Array,
+        members: Array | None,
+        types: Array,
+        Y: Array,
+        rows: Array,
+        products: Array | None = None,
     ) -> "LinearFit | EstimatorFit":
         """Fit to (sheets, exemplars, columns), which are overwritten.
 
         ``types`` are the columns' channel types, and ``rows`` the exemplars' trials.
+        ``products`` are the sheets' centred X'X, if known; they too are overwritten.
         """
         if members is not None and not (
             self.batched and self.scaling and members.shape[1] <= X.shape[1]
         ):
             X = np.ascontiguousarray(columns_of(X, members))
-            members, types = None, np.zeros(X.shape[2], dtype=int)
+            members, products = None, None
+            types = np.zeros(X.shape[2], dtype=int)
         mean = (np.full(X.shape[1], 1 / X.shape[1]) @ X)[:, None]
         X -= mean
         scale = self._scale(X, mean, types)
@@ -74,7 +87,10 @@ class Model:
         if not isinstance(self.estimator, str):
             groups = None if self.labels.groups is None else self.labels.groups[rows]
             return EstimatorFit(self, X, mean, scale, Y[0], groups)
-        features = linear.Features(X, members)
+        if products is not None:
+            products *= 1 / scale
+            products *= 1 / scale.mT
+        features = linear.Features(X, members, products)
         weights, bias = self._solve(features, Y)
         mean, scale = columns_of(mean, members), columns_of(scale, members)
         weights /= scale[:, None]

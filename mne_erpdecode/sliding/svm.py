@@ -9,6 +9,9 @@ system is in the features, or in the trials where those are fewer. Classificatio
 has one variable per trial and regression two.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -16,6 +19,10 @@ from ..core.checks import Array
 
 _TOLERANCE = 1e-5  # on the duality gap, relative to the objective
 _MAX_STEPS = 60
+_WELL_CONDITIONED = 1e4  # sum(d), which is the diagonal for features of unit variance
+_WIDE = 100  # features from which single precision repays its copy
+
+_Solver = Callable[[Array], tuple[Array, int]]
 
 
 def fit_svc(X: Array, positive: Array, C: float | Array) -> tuple[Array, Array]:
@@ -41,24 +48,30 @@ class _Newton:
     """Solves (diag(1 / d) + X X') du + db = r with sum(du) = -e, per window.
 
     ``X`` ends in a column of ones. Each system is built and factorised while its
-    window is in the cache, and serves both the predictor and the corrector.
+    window is in the cache, and serves both the predictor and the corrector. While it
+    is well conditioned, ``single``, a copy of ``X`` in single precision, builds it in
+    half the time: a step need not be exact, since the next starts from the true error.
     """
 
-    def __init__(self, X: Array, kernel: Array | None, d: Array) -> None:
+    def __init__(
+        self, X: Array, single: Array | None, kernel: Array | None, d: Array
+    ) -> None:
         self.X, self.d, self.in_trials = X, d, kernel is not None
-        self.factors = []
-        for i, root in enumerate(np.sqrt(d)):
-            if kernel is None:
-                scaled = X[i] * root[:, None]
-                matrix = scaled.T @ scaled
-                matrix.ravel()[: -1 : len(matrix) + 1] += 1
-            else:
+        self.solvers = []
+        for i, own in enumerate(d):
+            if kernel is not None:
                 matrix = np.pad(kernel[i], (0, 1), constant_values=1)
-                matrix.ravel()[:: len(matrix) + 1] += np.append(1 / d[i], -1)
-            self.factors.append(lapack.dgetrf(matrix.T, overwrite_a=True)[:2])
+                matrix.ravel()[:: len(matrix) + 1] += np.append(1 / own, -1)
+                self.solvers.append(_by_lu(matrix))
+                continue
+            solver = None
+            if single is not None and own.sum() < _WELL_CONDITIONED:
+                solver = _by_cholesky(_normal_matrix(single[i], own))
+            solver = solver or _by_cholesky(_normal_matrix(X[i], own))
+            self.solvers.append(solver or _by_lu(_normal_matrix(X[i], own)))
 
     def _solve(self, right: Array) -> Array:
-        return np.array([lapack.dgetrs(*f, b)[0] for f, b in zip(self.factors, right)])
+        return np.array([solve(b)[0] for solve, b in zip(self.solvers, right)], float)
 
     def __call__(self, r: Array, e: Array) -> tuple[Array, Array]:
         if self.in_trials:
@@ -71,6 +84,24 @@ class _Newton:
         return weighted - self.d * _times(self.X, solution), solution[:, -1]
 
 
+def _normal_matrix(X: Array, d: Array) -> Array:
+    scaled = X * np.sqrt(d).astype(X.dtype)[:, None]
+    matrix = scaled.T @ scaled
+    matrix.ravel()[: -1 : len(matrix) + 1] += 1
+    return matrix
+
+
+def _by_lu(matrix: Array) -> _Solver:
+    return partial(lapack.dgetrs, *lapack.dgetrf(matrix.T, overwrite_a=True)[:2])
+
+
+def _by_cholesky(matrix: Array) -> _Solver | None:
+    """Give None where rounding has left the matrix indefinite."""
+    factorise, solve = lapack.get_lapack_funcs(("potrf", "potrs"), (matrix,))
+    factor, failed = factorise(matrix.T, lower=True, clean=False, overwrite_a=True)
+    return None if failed else partial(solve, factor, lower=True)
+
+
 def _step_length(values: tuple[Array, ...], changes: tuple[Array, ...]) -> Array:
     """Give the longest step, up to 1, that keeps all values positive."""
     worst = np.min([(c / v).min(axis=(1, 2)) for v, c in zip(values, changes)], axis=0)
@@ -81,6 +112,7 @@ def _solve(X: Array, sign: Array, gain: Array, C: float | Array) -> tuple[Array,
     n_windows, n, size = X.shape
     kernel = X @ X.transpose(0, 2, 1) if size > n else None
     X = np.concatenate([X, np.ones((n_windows, n, 1))], axis=2)
+    single = X.astype(np.float32) if _WIDE <= size <= n else None
     costs = np.full(n, C)
     weights, bias = np.empty((n_windows, size)), np.zeros(n_windows)
     # a with its room C - a, and the multipliers of its lower and upper bound
@@ -99,10 +131,10 @@ def _solve(X: Array, sign: Array, gain: Array, C: float | Array) -> tuple[Array,
             break
         if not going.all():
             X, active, u, slack = X[going], active[going], u[going], slack[going]
-            kernel = None if kernel is None else kernel[going]
+            single, kernel = (m if m is None else m[going] for m in (single, kernel))
             state = a, room, low, high = a[going], room[going], low[going], high[going]
         ease = 1 / (low / a + high / room + 1e-10 / C)
-        newton = _Newton(X, kernel, ease.sum(axis=1))
+        newton = _Newton(X, single, kernel, ease.sum(axis=1))
         gap = (a * low + room * high).mean(axis=(1, 2), keepdims=True) / 2
         aim_low = aim_high = np.zeros_like(a)
         for corrector in (False, True):

@@ -47,7 +47,11 @@ def test_contrasts_equal_separate_runs_and_are_compared(tmp_path, capsys):
     assert list(table.loc["one", "group"]) == list("xyz" * 3)
     terms = study.anova["kronecker"]
     assert set(terms) == {"group", "contrast", "group:contrast"}
-    assert terms["contrast"].mask
+    scores = study.table.pivot(index="subject", columns="contrast", values="score")
+    change = (scores["two"] - scores["one"]).to_numpy().reshape(3, 3)
+    assert terms["group:contrast"].statistic == pytest.approx(
+        stats.f_oneway(*change.T).statistic
+    )
 
     measured = study.components.query("subject == 'sub-04'")
     window = subject(4).pick(["Fz", "Cz"]).crop(0.1, 0.2).get_data()

@@ -89,3 +89,40 @@ def test_ridge_equals_scikit_learn(n_classes, seed, size, effect):
     reference = (RidgeClassifier if n_classes else Ridge)(2.0).fit(X[0], y)
     assert_allclose(weights[0, 0].ravel(), reference.coef_.ravel(), atol=1e-5)
     assert_allclose(bias[0, 0], reference.intercept_, atol=1e-5)
+
+
+@pytest.mark.parametrize("wild", [1, 1e9])
+def test_wide_folds_equal_fits_of_their_own(wild):
+    """A test trial, however wild, leaves no trace in the products that folds share."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((2, 150, 60)) @ rng.standard_normal((60, 60)) + 50
+    X[:, 0] *= wild
+    rows = np.arange(15, 150)
+    assert linear.Products.repay(X, rows)
+    centred = X[:, rows] - X[:, rows].mean(axis=1, keepdims=True)
+    shared = linear.Products(X).of(rows)
+    assert (shared is None) == (wild > 1)
+    Y = rng.permuted(np.arange(135) % 2)[None]
+    ours = linear.fit_lda(linear.Features(centred, None, shared), Y, 2)[0][0, 0, 0]
+    own, y = centred[0], Y[0]
+    shrinkage = ledoit_wolf_shrinkage(own)
+    means = np.array([own[y == k].mean(axis=0) for k in (0, 1)])
+    within = (own - means[y]).T @ (own - means[y]) / 135
+    covariance = (1 - shrinkage) * within + shrinkage * own.var(axis=0).mean() * np.eye(
+        60
+    )
+    assert_allclose(ours, np.linalg.solve(covariance, means[1] - means[0]), atol=1e-9)
+
+
+@pytest.mark.parametrize("decay", [0, 1.5])
+def test_a_wide_svm_equals_libsvm(decay):
+    rng = np.random.default_rng(1)
+    X = (
+        rng.standard_normal((260, 120))
+        / np.arange(1, 121) ** decay
+        @ rng.standard_normal((120, 120))
+    )
+    X, y = (X - X.mean(axis=0)) / X.std(axis=0), np.arange(260) % 2
+    (weights,), _ = svm.fit_svc(X[None], y == 1, 1.0)
+    theirs = SVC(kernel="linear", tol=1e-7).fit(X, y).coef_[0]
+    assert_allclose(weights, theirs, atol=0.01 * abs(theirs).max())
