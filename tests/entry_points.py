@@ -1,14 +1,16 @@
 """How the laws call each public name, and another value for each of its arguments."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import mne
 import numpy as np
 import pandas as pd
-from helpers import NAMES, logistic, make_epochs, with_data
+from helpers import NAMES, logistic, make_epochs, sphere_inverse, with_data
 
 import mne_erpdecode as erp
+
+AGES = [3, 1, 4, 1.5, 9, 2, 6, 5]
 
 
 def trials(seed=0, effect=0.3, counts=(24, 24)):
@@ -83,7 +85,7 @@ class Data:
         )
 
     def cells(self, make):
-        results = getattr(Data(self.change, self.effect, self.seed), make)(range(20))
+        results = getattr(replace(self, order=slice(None)), make)(range(20))
         table = pd.DataFrame(
             {
                 "subject": np.arange(20) // 2,
@@ -109,6 +111,10 @@ def _one(data):
     return (data.epochs(),)
 
 
+def _unequal(data):
+    return (data.epochs(counts=(21, 30)),)
+
+
 def _b(data):
     return (data.epochs()["b"],)
 
@@ -132,12 +138,12 @@ _WINDOWS = _SEEDED | {
 }
 _WHOLE = _TESTED | {"cv": 3, "n_permutations": 19}
 _GROUP = _SEEDED | {"n_permutations": 99}
-_GROUP_OTHER = {"tmin": 0.12, "tmax": 0.2, "average": True}
+_GROUP_OTHER = {"tmin": 0.12, "tmax": 0.2, "average": True, "against": 1e-7}
 
 
 def _group_modes(inputs):
     return {
-        "fdr": {"correction": "fdr"},
+        "fdr": {"correction": "fdr", "n_permutations": 5000},
         "power": {"inputs": lambda data: inputs(data, "ersps")},
         "scores": {"inputs": lambda data: inputs(data, "scores")},
     }
@@ -152,7 +158,7 @@ def _two_groups(data, make="waves"):
 
 
 def _with_ages(data, make="waves"):
-    return *_subjects(data, make), [3, 1, 4, 1.5, 9, 2, 6, 5][data.order]
+    return *_subjects(data, make), AGES[data.order]
 
 
 def _cells(data, make="waves"):
@@ -166,8 +172,6 @@ def _next_recording():
 
 @cache
 def _inverse():
-    from helpers import sphere_inverse
-
     return sphere_inverse(trials().set_eeg_reference(projection=True).info)
 
 
@@ -175,7 +179,7 @@ def _referenced(data):
     return (data.four().set_eeg_reference(projection=True),)
 
 
-_TRANSFER = {"transfer": {"test_epochs": _next_recording}}
+_TRANSFER = {"transfer": {"test_epochs": _next_recording, "cv": 5}}
 _SOURCE = {
     "source": {
         "inputs": _referenced,
@@ -197,22 +201,21 @@ ENTRIES = {
         _WHOLE,
         {"wavelet": "db2", "scoring": "roc_auc"},
         _UNTESTED
-        | _TRANSFER
         | {
+            "transfer": {"test_epochs": _next_recording, "cv": "loo"},
             "paper": {
-                "information": "subaverages",
+                "information": "resample",
                 "subaverage_size": 5,
                 "n_subaverages": 20,
                 "n_permutations": 0,
-            }
+            },
         },
     ),
     "decode_lmm": Entry(_one, _WHOLE, {"fmax": 8.0}, _UNTESTED | _TRANSFER),
     "decode_microstates": Entry(
         _one,
-        _SEEDED | {"cv": 3, "n_maps": 3, "n_splits": 2, "tmin": 0.0, "tmax": 0.3},
-        {"tmin": 0.1, "tmax": 0.2, "n_permutations": 19},
-        {"top": {"latencies": "top"}},
+        _SEEDED | {"cv": 3, "n_maps": 3, "latencies": "top", "tmin": 0.0, "tmax": 0.3},
+        {"tmin": 0.1, "tmax": 0.2, "n_permutations": 19, "latencies": "bayes_factor"},
     ),
     "decode_across": Entry(
         lambda data: (
@@ -226,13 +229,13 @@ ENTRIES = {
         _one, _SEEDED | {"sizes": [(10, 12)], "n_draws": 2, "rivals": False}
     ),
     "decode_sliding": Entry(
-        _one,
+        _unequal,
         _WINDOWS | _TESTED,
         {"estimator": "ridge", "mode": "spatiotemporal"},
         _UNTESTED
-        | _TRANSFER
         | _SOURCE
         | {
+            "transfer": {"test_epochs": _next_recording, "cv": 10},
             "svm": {"estimator": "svm", "n_permutations": 0},
             "searchlight": {"mode": "searchlight", "neighbours": 3},
             "regression": {"y": "rt", "estimator": "ridge", "scoring": None},
@@ -267,9 +270,7 @@ ENTRIES = {
         {"conditions": ["b"]},
         {"means": {"per": "condition"}},
     ),
-    "compute_ersp": Entry(
-        _b, _TF, _TF_OTHER, _TF_MODES | {"ratio": {"mode": "logratio"}}
-    ),
+    "compute_ersp": Entry(_b, _TF, _TF_OTHER, _TF_MODES | {"ratio": {"mode": "db"}}),
     "ersp_significance": Entry(
         _b,
         _TF | _SEEDED | {"correction": None},
@@ -322,7 +323,7 @@ OTHER = {
     "adjacency": lambda: np.eye(8, dtype=bool),
     "against": "chance",
     "align": False,
-    "alpha": 0.45,
+    "alpha": 0.999,
     "average": "median",
     "balance": False,
     "bands": [(16, 24)],
@@ -353,13 +354,12 @@ OTHER = {
     "gamma": 0.5,
     "generalize": True,
     "groups": "run",
-    "information": "subaverages",
+    "information": "resample",
     "inverse": lambda: _inverse()[0],
     "jitter": 0.03,
     "keep_trials": True,
     "labels": lambda: {"front": _inverse()[1]["front"]},
     "lambda2": 3.0,
-    "latencies": "all",
     "lmm": erp.LMMClassifier(fmax=8.0),
     "max_shift": 0.05,
     "measure": "pattern",
@@ -410,7 +410,7 @@ OTHER = {
     "test_conditions": ["b", "a"],
     "test_epochs": lambda: trials(51),
     "test_groups": "run",
-    "test_y": "hand",
+    "test_y": lambda: np.resize(["a", "b"], 48),
     "time_bandwidth": 3.0,
     "tmax": 0.4,
     "tmin": -0.25,
@@ -429,9 +429,6 @@ def call(name, data=None, mode=None, **changed):
     options = entry.options | entry.modes.get(mode, {}) | changed
     inputs = options.pop("inputs", entry.inputs)(data or Data())
     options = {
-        key: value()
-        if type(value) is type(call) or hasattr(value, "cache_info")
-        else value
-        for key, value in options.items()
+        key: value() if callable(value) else value for key, value in options.items()
     }
     return getattr(erp, name)(*inputs, **options)

@@ -98,5 +98,6 @@ ROWS = [
     row("decode, regressor", "blocked regression", "4 folds"),
     *(row(call, *design) for call in list(CALLS)[2:] for design in _COMMON),
     row("decode_wi", "shuffled", "leave one out", "accuracy"),
+    row("decode, regressor", "regression", "leave one out"),
     row("decode_wi", "runs", "leave one out"),
 ]

@@ -63,6 +63,8 @@ def between_conditions(design, correction, rng, effect, **options):
         size *= rng.lognormal(0, 0.5, 12)[groups]
     data = noise(rng, 60)
     data[:, 0] += (size + 0.1 * effect * y)[:, None] * bursts(rng, 60)
+    if design == "steady power differs":
+        data *= 1 + y[:, None, None]
     options |= {"y": y, "conditions": None, "groups": groups}
     return analyse(erp.compare_ersp, data, rng, correction, **options)
 
@@ -94,6 +96,7 @@ ROWS = [
     comparison("shuffled", "tfce"),
     comparison("unbalanced", "cluster", ", dB", mode="db"),
     comparison("runs", "fdr", n_permutations=499),
+    comparison("steady power differs", "max", ", classical", single_trial=None),
     comparison("blocked", "max"),
     comparison("nearly blocked", "cluster"),
 ]

@@ -5,11 +5,13 @@ from functools import cache, partial
 import mne
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
+from scipy.stats import rankdata, zscore
 from sklearn.model_selection import StratifiedKFold
 
 import mne_erpdecode as erp
 
-from .rows import Row
+from . import _standard
+from .rows import Outcome, Row
 
 N_CHANNELS, N_TIMES = 6, 4
 EQUAL, UNEQUAL = (6,) * 10, (2, 2, 3, 4, 5, 6, 8, 10, 14, 20)
@@ -57,9 +59,25 @@ def model(
     means += own * rng.standard_normal(means.shape)
     rdm = _rdm(rng, means, counts, **options)
     models = {"model": _distances(features)}
-    return rdm.compare(models, n_permutations=99, correction=correction)[
-        "model"
-    ].p_values.min()
+    ours = rdm.compare(models, n_permutations=99, correction=correction)["model"]
+    return Outcome(ours.p_corrected.min(), _mantel(rng, rdm, models["model"]))
+
+
+def _mantel(rng, rdm, tested, other=None, ranks=True):
+    """Permute the model's classes freely, for the largest (partial) correlation."""
+    n, cells = len(tested), np.triu_indices(len(tested), 1)
+    orders = [np.arange(n), *(rng.permutation(n) for _ in range(99))]
+    data = rdm.to_xarray()["data"].transpose("time", ...).values[:, *cells]
+    sides = [data, np.array([tested[np.ix_(o, o)][cells] for o in orders])]
+    known = np.ones((1, len(cells[0])))
+    known = known if other is None else np.vstack([known, other[cells]])
+    if ranks:
+        known, *sides = (rankdata(own, axis=1) for own in (known, *sides))
+    data, models = (
+        zscore(own - own @ np.linalg.pinv(known) @ known, axis=1) for own in sides
+    )
+    largest = (models @ data.T).max(axis=1)
+    return np.mean(largest >= largest[0] - 1e-9)
 
 
 def beyond(rng, effect, method, categories=False):
@@ -75,7 +93,8 @@ def beyond(rng, effect, method, categories=False):
         "true": _distances(features[:, :2]),
     }
     results = rdm.compare(models, method=method, partial=True, n_permutations=99)
-    return results["tested"].p_values.min()
+    standard = _mantel(rng, rdm, *models.values(), ranks=method == "spearman")
+    return Outcome(results["tested"].p_corrected.min(), standard)
 
 
 def group(rng, effect, counts, compare=False, **options):
@@ -86,11 +105,18 @@ def group(rng, effect, counts, compare=False, **options):
     ]
     if compare:
         results = [r.compare({"m": _distances(features)})["m"] for r in results]
-    return erp.group_statistics(results, random_state=rng).p_corrected.min()
+    ours = erp.group_statistics(results, random_state=rng)
+    values = ours.values - (0.5 if options.get("metric") == "accuracy" else 0)
+    return Outcome(
+        ours.p_corrected.min(), _standard.one_sample(values, "cluster", rng, 1)
+    )
 
 
 def _rows(call, function, designs):
-    return [Row(call, name, partial(function, **own)) for name, own in designs.items()]
+    return [
+        Row(call, name, partial(function, **own), standard="free permutation")
+        for name, own in designs.items()
+    ]
 
 
 ROWS = [

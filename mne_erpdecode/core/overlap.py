@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .checks import Array
+from .checks import Array, warn
 from .trials import Trials, channel_types, type_scales
 from .types import SingleTrials
 
@@ -24,9 +24,18 @@ class SharedSamples:
 def find_shared(inst: SingleTrials, trials: Trials, rows: Array) -> SharedSamples:
     """Find the copies among trials, even cleaned ones, and the trials that overlap."""
     return SharedSamples(
-        np.concatenate([_copies(trials.data), find_versions(trials.data)]),
-        _overlaps(inst, trials, inst.events[rows, 0]),
+        _all_copies(trials.data), _overlaps(inst, trials, inst.events[rows, 0])
     )
+
+
+def _all_copies(data: Array) -> Array:
+    return np.concatenate([_copies(data), find_versions(data)])
+
+
+def warn_of_copies(data: Array) -> None:
+    """Warn, for a test of independent trials, of those that are there twice."""
+    if n := len(np.unique(_all_copies(data).max(axis=1, initial=0))):
+        warn(f"{n} trials are copies of others, which makes p too small. Drop them.")
 
 
 def count_versions(known: Array, new: Array) -> int:

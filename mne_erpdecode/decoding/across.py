@@ -311,7 +311,10 @@ def decode_across(
     design = fields["settings"]["design"]
     fields["settings"]["design"] = design.replace(
         "cross-validation with given folds", "leaving one recording out"
-    ).replace("within groups, inside each fold", "within recordings and groups")
+    ).replace(
+        "within groups, inside each fold",
+        "within recordings" + " and groups" * (groups is not None),
+    )
     results = {}
     for i, (name, own) in enumerate(parts.items()):
         others = replace(labels.among(source != i), groups=None)

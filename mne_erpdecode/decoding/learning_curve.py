@@ -29,6 +29,7 @@ from ..resampling.validation import Refit
 from ..results.base import Layout, Result, entry_point
 from ..results.codec import storable
 from ..results.labelled import long_frame
+from ..results.text import span_text
 from ..stats.corrections import correct_p_values
 from ..viz.canvas import Panels
 from .cross_condition import Selection
@@ -142,11 +143,13 @@ class LearningCurve(Result):
             ", ".join(self._size_names()),
             "; ".join(map(str, self.names[1:])),
         )
+        own = f", as {lmm}," if (lmm := self.settings.get("lmm")) else ""
         grouped = self.settings.get("groups") is not None
         rest = "the remaining groups" if grouped else "all other trials"
         text = (
             "A wavelet-domain linear mixed model (Spinnato et al., 2015, J Neural Eng "
-            f"12:036013) was {f'compared with {others}' if others else 'run'}. For "
+            f"12:036013){own} was {f'compared with {others}' if others else 'run'}, "
+            f"{span_text(self.settings)}. For "
             f"each training size ({sizes} trials of {self.classes[0]}/{self.classes[1]}"
             f"), {self.rates.shape[2]} training sets were drawn at random, and "
             f"Peirce's score was computed on {rest}."

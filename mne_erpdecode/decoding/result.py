@@ -20,7 +20,7 @@ from ..results.figures import plot_topomaps
 from ..results.labelled import LabelledMap
 from ..results.mapped import TESTS, Controlled, Tested, p_facts
 from ..results.measure import map_measure
-from ..results.text import trials_text, validation_text
+from ..results.text import span_text, trials_text, validation_text
 from ..viz.canvas import Canvas, Panels
 from ..viz.style import plain
 from ..viz.topomap import has_montage
@@ -137,11 +137,10 @@ class Decoding(Tested, Controlled):
 
     def _methods_text(self) -> str:
         s = self.settings
-        start = "the start" if s["tmin"] is None else f"{s['tmin']:g} s"
-        stop = "the end" if s["tmax"] is None else f"{s['tmax']:g} s"
+        unscaled = " Channel types were not scaled." * (s.get("scale") is False)
         return (
-            f"Trials were decoded, from {start} to {stop} of the epoch, with "
-            f"{self._model_text()}. {validation_text(self)}"
+            f"Trials were decoded, {span_text(s)}, with {self._model_text()}."
+            f"{unscaled} {validation_text(self)}"
         )
 
     def _summary(self) -> dict[str, str]:

@@ -22,7 +22,7 @@ from ..core.checks import (
 from ..core.docs import fill_doc
 from ..core.maps import COHERENCE, CONSISTENCY, to_tfr
 from ..core.meaning import Meaning, declare
-from ..core.overlap import find_shared
+from ..core.overlap import warn_of_copies
 from ..core.parallel import chunks, run_tasks
 from ..core.trials import extract, load, time_slice
 from ..core.types import Picks, Verbose
@@ -231,8 +231,7 @@ def itc_significance(
         warn_unused(itc_significance, when, n_permutations=n_permutations)
     elif (floor := max(2.0 ** (1 - n), 1 / (1 + n_permutations))) > alpha:
         warn(f"No p-value can be below {floor:.2g}. Add trials or permutations.")
-    if len(copies := find_shared(epochs, trials, np.arange(n)).copies):
-        warn(f"{len(copies)} trials are copies, whose phase is consistent. Drop them.")
+    warn_of_copies(trials.data)
     info, limits = trials.info, (trials.times[0], trials.times[-1])
     step = max(int(info["sfreq"] // 50), 1) if decim == "auto" else decim
     step = check_int("decim, unless 'auto',", step)

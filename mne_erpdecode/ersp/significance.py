@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ..core.checks import Seed, check_option, resolve_seed, warn, warn_unused
 from ..core.docs import fill_doc
 from ..core.labels import read_labels
+from ..core.overlap import warn_of_copies
 from ..core.trials import load
 from ..core.types import (
     Conditions,
@@ -126,6 +127,8 @@ def ersp_significance(
     inference = Inference(
         n_permutations, correction, alpha, per_channel, seed, test == "paired"
     )
+    if correction is None:
+        warn_unused(ersp_significance, "without a correction", per_channel=per_channel)
     if test in PAPER_TESTS and inference.by_maps:
         raise ValueError(
             f"correction={correction!r} needs valid surrogates of the whole map, which "
@@ -137,6 +140,7 @@ def ersp_significance(
         Spectrum(method, freqs, n_cycles, window, time_bandwidth, decim, edges),
         Scope(picks, tmin, tmax, baseline, baseline_epochs),
     )
+    warn_of_copies(plan.parts[0])
     if plan.n_trials < 2:
         raise ValueError("A test needs at least 2 trials, but there is 1.")
     if test == "paired" and not inference.by_maps and n_permutations:
@@ -205,6 +209,8 @@ def compare_ersp(
     """
     seed = resolve_seed(random_state)
     inference = Inference(n_permutations, correction, alpha, per_channel, seed)
+    if correction is None:
+        warn_unused(compare_ersp, "without a correction", per_channel=per_channel)
     inst = load(inst, allow_tfr=True)
     labels = read_labels(inst, y, conditions, groups)
     if len(labels.classes) != 2 or np.bincount(labels.y).min() < 2:
@@ -219,4 +225,5 @@ def compare_ersp(
         Scope(picks, tmin, tmax, baseline, baseline_epochs),
         labels.rows,
     )
+    warn_of_copies(plan.parts[0])
     return comparison_test(plan, exchange_for(labels, exchange), inference, n_jobs)

@@ -173,6 +173,8 @@ class LMMClassifier(ModelChecks):
         )
         gamma = None
         if self.gamma is not None:
+            if not np.iterable(self.gamma):
+                raise ValueError("gamma must hold one waveform for each class.")
             gamma = self._given_gamma(np.arange(len(self.gamma)), trials.info)
             if gamma.shape[1:] != trials.data.shape[1:] or not np.isfinite(gamma).all():
                 return None

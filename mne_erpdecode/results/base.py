@@ -52,6 +52,31 @@ class Result:
         """Describe how this result was obtained, for a methods section."""
         raise NotImplementedError
 
+    def _scope_text(self) -> str:
+        """Name the classes and the picked channels of an analysis of trials."""
+        s, text = self.settings, ""
+        if "conditions" not in s:
+            return text
+        names = list(map(str, getattr(self, "classes", None) or s["conditions"] or []))
+        if isinstance(s["conditions"], str):
+            names = [s["conditions"]]
+        column = f"the column {s['y']}" if isinstance(s.get("y"), str) else ""
+        if 0 < len(names) <= 12:
+            text += (
+                f" The conditions were {', '.join(names)}{column and ', of '}{column}."
+            )
+        elif column:
+            text += f" The target was {column}."
+        if isinstance(s.get("test_y"), str):
+            text += f" The test trials' labels were the column {s['test_y']}."
+        if s.get("test_conditions"):
+            text += f" The test conditions were {', '.join(map(str, s['test_conditions']))}."
+        if s.get("picks") is not None and len(picked := self.info["ch_names"]) <= 12:
+            text += f" The channels were {', '.join(picked)}."
+        elif s.get("picks") is not None:
+            text += f" {len(picked)} channels were picked."
+        return text
+
     def _layout(self) -> Layout:
         """Say which attributes are arrays, and over what."""
         raise NotImplementedError
@@ -83,7 +108,7 @@ class Result:
         str
             One paragraph.
         """
-        return self._methods_text()
+        return f"{self._methods_text()}{self._scope_text()}"
 
     def to_xarray(self) -> "xr.Dataset":
         """Give the result's arrays with their labels.

@@ -72,3 +72,10 @@ def validation_text(result: Validated) -> str:
         n = s["n_permutations"]
         text += f" The score was tested against {n} label permutations{level}."
     return text
+
+
+def span_text(s: Mapping[str, Any]) -> str:
+    """Name the part of the epoch that was analysed."""
+    start = "the start" if s.get("tmin") is None else f"{s['tmin']:g} s"
+    stop = "the end" if s.get("tmax") is None else f"{s['tmax']:g} s"
+    return f"from {start} to {stop} of the epoch"

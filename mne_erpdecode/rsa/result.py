@@ -17,6 +17,7 @@ from ..results.base import Layout
 from ..results.codec import storable
 from ..results.figures import place_of, plot_map
 from ..results.labelled import NAMED, LabelledMap, long_frame
+from ..results.text import span_text
 from ..stats.single_subject import Correction
 from ..viz.canvas import Panels
 from . import figures
@@ -108,7 +109,8 @@ class RDM(Placed):
         return axes, {"data": tuple(axes), "scores": tuple(over)}
 
     def _methods_text(self) -> str:
-        return rdm_text(self.settings, len(self.classes))
+        s = self.settings
+        return f"{rdm_text(s, len(self.classes))} Windows ran {span_text(s)}."
 
     def _summary(self) -> dict[str, str]:
         scores, fewest, most = self.scores, min(self.n_trials), max(self.n_trials)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from ..core.neighbourhoods import SAMPLED, SEARCHLIGHTS
+from ..results.text import span_text
 
 _MODELS = {
     "svm": "a linear support vector machine",
@@ -36,13 +37,11 @@ def model_text(
             "regions,"
         )
     length, step = (f"{1000 * float(s[k] or 0):.4g} ms" for k in ("window", "step"))
-    start = "the start" if s["tmin"] is None else f"{s['tmin']:g} s"
-    stop = "the end" if s["tmax"] is None else f"{s['tmax']:g} s"
     model = _MODELS.get(str(s["estimator"]), s["estimator"])
     strength = "" if s["C"] is None else f" with C = {s['C']:g}"
     sentences = [
-        f"{what} in windows of {length}, moved in steps of {step} from {start} to "
-        f"{stop} of the epoch, were decoded with {model}{strength} (after Bode et al., "
+        f"{what} in windows of {length}, moved in steps of {step} "
+        f"{span_text(s)}, were decoded with {model}{strength} (after Bode et al., "
         "2019, Neuroinformatics 17:27).",
         _SCALINGS[s.get("scaled", s["scaling"])],
     ]
