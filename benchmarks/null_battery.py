@@ -12,37 +12,21 @@ import pkgutil
 import re
 import sys
 import time
-import warnings
-import zlib
 from contextlib import redirect_stdout
 from pathlib import Path
 
 import battery
-import mne
 import numpy as np
-from battery.rows import Outcome
+from battery.rows import outcomes
 from common import table
 from joblib import Parallel, delayed
 from scipy.stats import binomtest, sem
-
-from mne_erpdecode.core.parallel import one_blas_thread
 
 MODULES = (module.name for module in pkgutil.iter_modules(battery.__path__))
 NAMES = [name for name in MODULES if name != "rows" and name[0] != "_"]
 TABLES = Path(__file__).parents[1] / "doc" / "tables"
 COLUMNS = ["Call", "Design", "Level", "Sets", "Rate (95 % interval)", "Power"]
 COLUMNS += ["Standard test", "Its rate", "Its power", "Null score (SE)", "Chance"]
-
-
-def outcomes(row, effect, n_sets):
-    """Run a row's data sets. Give an `Outcome` of arrays."""
-    key = zlib.crc32(row.name.encode())
-    with warnings.catch_warnings(), mne.use_log_level("error"), one_blas_thread:
-        warnings.simplefilter("ignore", RuntimeWarning)
-        rngs = (np.random.default_rng([key, effect, i]) for i in range(n_sets))
-        runs = [row.run(rng, effect) for rng in rngs]
-    runs = [run if isinstance(run, Outcome) else Outcome(run) for run in runs]
-    return Outcome(*np.array(runs, dtype=float).T)
 
 
 def measure(row):

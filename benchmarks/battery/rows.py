@@ -1,10 +1,15 @@
 """What a row of the null battery is."""
 
+import warnings
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import mne
 import numpy as np
+
+from mne_erpdecode.core.parallel import one_blas_thread
 
 
 class Outcome(NamedTuple):
@@ -40,3 +45,14 @@ class Row:
     def name(self):
         """What ``--match`` searches."""
         return f"{self.call} {self.design}"
+
+
+def outcomes(row, effect, n_sets):
+    """Run a row's data sets. Give an `Outcome` of arrays."""
+    key = zlib.crc32(row.name.encode())
+    with warnings.catch_warnings(), mne.use_log_level("error"), one_blas_thread:
+        warnings.simplefilter("ignore", RuntimeWarning)
+        rngs = (np.random.default_rng([key, effect, i]) for i in range(n_sets))
+        runs = [row.run(rng, effect) for rng in rngs]
+    runs = [run if isinstance(run, Outcome) else Outcome(run) for run in runs]
+    return Outcome(*np.array(runs, dtype=float).T)

@@ -165,6 +165,8 @@ def infer(
         )
     found = findings(like, grid, level, contrast.statistic, p, corrected, labels)
     nulls = contrast.nulls if permuted else []
+    if nulls and level.permutes:
+        level.warn_if_too_few()
     found["settings"] |= {
         "tail": contrast.tail,
         "nulls": {

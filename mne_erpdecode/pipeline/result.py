@@ -68,7 +68,12 @@ class Study:
         ``results[recording][method]`` reads that result from its file, and raises if
         later runs into the folder have replaced it.
     group, between : dict
-        By method, the test over subjects and the comparison of two groups.
+        The test over subjects and the comparison of two groups, by ``"method"``, or
+        where there are such by ``"method/contrast"`` and ``"method:term"``.
+    anova : dict
+        By method, the terms over contrasts, sessions and groups.
+    components : pandas.DataFrame | None
+        The rows of ``components.csv``.
     answers : dict
         By method, the report's sentences on what it found.
     report : pathlib.Path

@@ -240,7 +240,10 @@ def regress(
             p_uncorrected=p,
             p_corrected=corrected,
             _pairs=np.array(links.nonzero()),
-            settings={"term": name, "smallest_p": contrast.smallest_p},
+            settings={
+                "term": name,
+                "smallest_p": max(contrast.smallest_p, 1 / (1 + n_permutations)),
+            },
         )
 
     names = list(found.terms)

@@ -70,7 +70,8 @@ class Result:
         if isinstance(s.get("test_y"), str):
             text += f" The test trials' labels were the column {s['test_y']}."
         if s.get("test_conditions"):
-            text += f" The test conditions were {', '.join(map(str, s['test_conditions']))}."
+            tested = ", ".join(map(str, s["test_conditions"]))
+            text += f" The test conditions were {tested}."
         if s.get("picks") is not None and len(picked := self.info["ch_names"]) <= 12:
             text += f" The channels were {', '.join(picked)}."
         elif s.get("picks") is not None:

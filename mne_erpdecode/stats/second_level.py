@@ -6,7 +6,14 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..core.checks import Array, check_fraction, check_int, check_option, check_size
+from ..core.checks import (
+    Array,
+    check_fraction,
+    check_int,
+    check_option,
+    check_size,
+    warn,
+)
 from .clusters import Grid, p_from_maxima
 from .contrasts import Contrast
 from .corrections import P_VALUE_METHODS, correct_p_values
@@ -53,6 +60,14 @@ class SecondLevel:
     def permutes(self) -> bool:
         """Whether the correction itself is made of permutations."""
         return self.correction in PERMUTING
+
+    def warn_if_too_few(self) -> None:
+        """Say so if the number of permutations alone rules out a significant result."""
+        if (floor := 1 / (1 + self.n_permutations)) > self.alpha * (1 + 1e-9):
+            warn(
+                f"{self.n_permutations} permutations give no p-value below "
+                f"{floor:.2g}. Raise n_permutations."
+            )
 
     def correct(self, contrast: Contrast, grid: Grid) -> Corrected:
         """Give the corrected p-values."""

@@ -316,8 +316,7 @@ def test_untested_edges_stay_out_of_means(name):
     assert (found["tested"] == ~missing).all()
     assert not found["mask"].where(missing, False).any()
     kept = found["values"].where(~missing)
-    others = [d for d in kept.dims if d not in maps(mean)["values"].dims]
-    assert_allclose(maps(mean)["values"], kept.mean(others), rtol=1e-6)
+    assert_allclose(maps(mean)["values"].squeeze("time"), kept.mean("time"), rtol=1e-6)
 
 
 # 5. Noise scores chance, and a huge effect is found.
