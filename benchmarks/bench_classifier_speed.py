@@ -1,20 +1,21 @@
 """Time of a fit, of a permutation test, and of long epochs."""
 
+from functools import partial
+
 import mne
 import numpy as np
 import recordings
-from common import eeg_like, peak_memory, race, released, table
+from common import eeg_like, peak_memory, race, table
 from rivals import NO_TOEPLITZ, TOEPLITZ, has_toeplitz, models, riemannian, toeplitz
 from sklearn.model_selection import cross_val_score
 
 import mne_erpdecode as erp
 
+_KRONECKER = partial(erp.decode, estimator=erp.KroneckerLDA())
 CALLS = {
-    "decode with KroneckerLDA": "erp.decode(epochs, estimator=erp.KroneckerLDA(), {})",
-    "The same, scoring='peirce'": (
-        "erp.decode(epochs, estimator=erp.KroneckerLDA(), scoring='peirce', {})"
-    ),
-    "decode_lmm": "erp.decode_lmm(epochs, {})",
+    "decode with KroneckerLDA": _KRONECKER,
+    "The same, scoring='peirce'": partial(_KRONECKER, scoring="peirce"),
+    "decode_lmm": erp.decode_lmm,
 }
 
 
@@ -47,44 +48,21 @@ def one_fit():
     )
 
 
-def by_refitting(call, n_permutations):
-    """Give the time of the first release, which refits, from 10 permutations."""
-    run = call.format("n_permutations=n, random_state=0")
-    code = f"""
-import mne_erpdecode as erp
-from common import eeg_like, race
-epochs, _ = eeg_like(300, 64, 256, 256.0)
-print(*race(*(lambda n=n: {run} for n in (0, 10)), repeats=2)[0])
-"""
-    none, ten = map(float, released(code).split())
-    return none + (ten - none) * n_permutations / 10
-
-
 def permutations(n_permutations=1000):
     epochs, y = eeg_like(300, 64, 256, 256.0)
     data, rows = epochs.get_data(units="uV"), []
     for name, call in CALLS.items():
-        run = call.format(f"n_permutations={n_permutations}, random_state=0")
         (peer, ours), _ = race(
             lambda: cross_val_score(
                 riemannian(epochs.info), data, y, scoring="roc_auc"
             ),
-            lambda run=run: eval(run, {"erp": erp, "epochs": epochs}),
+            partial(call, epochs, n_permutations=n_permutations, random_state=0),
             repeats=2,
         )
-        before = by_refitting(call, n_permutations) / peer
-        rows.append(
-            (
-                name,
-                f"{ours:.1f} s",
-                f"{peer:.2f} s",
-                f"{ours / peer:.1f}",
-                f"{before:.0f}",
-            )
-        )
+        rows.append((name, f"{ours:.1f} s", f"{peer:.2f} s", f"{ours / peer:.1f}"))
     table(
         f"{n_permutations} permutations of 300 trials x 64 channels x 256 samples",
-        ("Call", "Time", "Peer's one run", "Cost in peer runs", "By refitting"),
+        ("Call", "Time", "Peer's one run", "Cost in peer runs"),
         rows,
     )
 

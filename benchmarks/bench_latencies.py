@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 from common import table
-from mne_erpdecode.group.tables import latency_table
 from scipy.ndimage import gaussian_filter1d
 
+from mne_erpdecode.group.latencies import latency_table
 from mne_erpdecode.stats.latency import latencies
 
 TIMES = np.arange(-10, 70) / 100

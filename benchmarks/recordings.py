@@ -51,11 +51,16 @@ def load(name):
     return epochs.crop(0), y
 
 
-def targets_with_rt(folder=None):
-    """Give EEGLAB's targets that were answered, at 0.5 to 10 Hz, with their ``rt``."""
+def targets_and_presses(folder=None):
+    """Give EEGLAB's continuous recording at 0.5 to 10 Hz, its events and their codes."""
     path = (folder or data_folder()) / "eeglab_continuous_raw.fif"
     raw = mne.io.read_raw(path, preload=True).pick("eeg").filter(0.5, 10)
-    events, codes = mne.events_from_annotations(raw)
+    return raw, *mne.events_from_annotations(raw)
+
+
+def targets_with_rt(folder=None):
+    """Give its targets that were answered, with their ``rt``."""
+    raw, events, codes = targets_and_presses(folder)
     pressed = events[1:, 2] == codes["press"]
     rt = np.diff(events[:, 0])[pressed] / raw.info["sfreq"]
     metadata = pd.DataFrame({"rt": rt})

@@ -177,7 +177,7 @@ def decode_microstates(
     )
     problem.warn_of_unused(decode_microstates, cv)
     trials, labels = problem.cleaned, problem.labels
-    estimator._warn_unused(n_splits=n_splits)
+    estimator._warn_unused()
     runner = problem.runner(partial(_Runner, estimator, groups=labels.groups))
     validate = partial(
         cross_validate,

@@ -63,6 +63,7 @@ EXEMPT = {
     ("counts", "compare_groups.names"): "labels the figures and the text",
     ("counts", "decode_across[untested].groups"): "limits the permutations alone",
     ("counts", "decode_microstates.exchange"): "acts on the test of the periods",
+    ("counts", "decode_microstates.n_splits"): "acts on the estimator's `stability_`",
     ("counts", "decode_microstates.jitter"): "acts on the periods, which are no map",
     ("counts", "decode_microstates.compare_average"): "adds `comparison`",
     ("counts", "decode_sliding[regression].conditions"): "names every trial here",
@@ -280,7 +281,7 @@ def test_every_argument_counts_and_is_told(name, mode):
 def test_estimators_take_channels_by_name_and_in_any_unit(name):
     def answers(change, new=lambda epochs: epochs):
         kind = getattr(erp, name)
-        light = {"n_maps": 3, "n_splits": 2, "random_state": 0}
+        light = {"n_maps": 3, "random_state": 0}
         own = inspect.signature(kind).parameters
         model = kind(**{key: value for key, value in light.items() if key in own})
         train = change(trials(0, effect=1))
