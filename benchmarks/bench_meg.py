@@ -16,7 +16,7 @@ import mne_erpdecode as erp
 
 
 def trials(n_times, sfreq):
-    """Give 600 trials of noise with the covariance of a real recording's 306 sensors."""
+    """Give 600 trials of noise with the covariance of a recording's 306 sensors."""
     path = recordings.data_folder() / "meg_sample" / "audvis_raw.fif"
     raw = mne.io.read_raw(path, preload=True).pick("meg").filter(1, 40).resample(sfreq)
     raw.info["bads"], rng, y = [], np.random.default_rng(0), np.arange(600) % 2

@@ -52,7 +52,7 @@ def load(name):
 
 
 def targets_and_presses(folder=None):
-    """Give EEGLAB's continuous recording at 0.5 to 10 Hz, its events and their codes."""
+    """Give EEGLAB's continuous recording at 0.5 to 10 Hz, with events and codes."""
     path = (folder or data_folder()) / "eeglab_continuous_raw.fif"
     raw = mne.io.read_raw(path, preload=True).pick("eeg").filter(0.5, 10)
     return raw, *mne.events_from_annotations(raw)

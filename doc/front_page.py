@@ -15,7 +15,8 @@ light = erp.decode_sliding(
 
 figure = plt.figure(figsize=(11.5, 3.1), layout="constrained")
 when, across, where = figure.subfigures(1, 3, width_ratios=[4, 3.6, 4.6])
-course.plot(axes=when.subplots())
+course.plot(axes=(axes := when.subplots()))
+axes.get_legend().remove()
 matrix.plot(axes=across.subplots())
 light.plot_topomap([0.2, 0.35], axes=where.subplots(1, 2))
 for part, title in (when, "When?"), (across, "With the same code?"), (where, "Where?"):

@@ -46,3 +46,12 @@ def test_one_bar_at_a_time(level, delay, n_outer, shown, capsys, monkeypatch):
     assert {title for title in ("Outer", "Inner") if title in printed} == shown
     assert ("<00:00" in printed) == bool(shown)
     assert not parallel._bars
+
+
+@pytest.mark.parametrize(("long", "times"), [(0.1, 1), (60, 0)])
+def test_a_long_loop_says_once_what_is_quicker(long, times, capsys, monkeypatch):
+    monkeypatch.setattr(parallel, "_DELAY", 1e-9)
+    monkeypatch.setattr(parallel, "_LONG", long)
+    with mne.use_log_level("info"):
+        list(parallel.run_tasks(time.sleep, [0.05] * 4, 1, "Work", quicker="Do less."))
+    assert capsys.readouterr().err.count("Do less. n_jobs=-1") == times

@@ -22,7 +22,7 @@ places = np.array([channel["loc"][:3] for channel in info["chs"]])
 back = np.exp(-((places - places[info["ch_names"].index("Oz")]) ** 2).sum(1) / 0.06**2)
 
 alpha = np.sin(2 * np.pi * (10 * times + rng.uniform(size=(100, 1))))
-alpha *= 0.5 + 0.3 * y[:, None] * (times > 0.5)
+alpha *= 0.3 + 0.5 * y[:, None] * (times > 0.5)
 theta = 0.4 * np.sin(2 * np.pi * 6 * times) * np.exp(-(((times - 0.2) / 0.15) ** 2))
 data = (
     rng.standard_normal((100, 32, len(times)))
@@ -37,8 +37,8 @@ epochs = mne.EpochsArray(5e-6 * data, info, events, times[0], {"open": 1, "close
 result = erp.decode_power(
     epochs,
     bands={"alpha": (8, 13), "beta": (15, 30)},
-    window=0.4,
-    step=0.2,
+    window=0.6,
+    step=0.15,
     tmin=-0.4,
     tmax=1.6,
     n_permutations=200,
@@ -53,7 +53,7 @@ result.smear
 
 # %%
 
-result.plot_topomap([0.2, 1.0], band="alpha")
+result.plot_topomap([0.0, 1.0], band="alpha")
 
 # %%
 # All trials also share a theta burst at 0.2 s, with one phase. The alpha has none.

@@ -6,8 +6,8 @@ Patients and controls each do a task at three loads.
 """
 
 # %%
-# The oddball effect grows with load in the controls only. Each cell is a difference wave;
-# a decoding result or an ERSP would do as well.
+# The oddball effect grows with load in the controls only. Each cell is a difference
+# wave; a decoding result or an ERSP would do as well.
 
 import mne
 import pandas as pd

@@ -130,8 +130,12 @@ class ScoreTest:
         if order is not None:
             units[order] = np.arange(n) * min(_N_STRETCHES, n) // n
 
+        # The fit hides more of a trial that has both leverage and extra noise than its
+        # room says, so leverage beyond the usual counts twice, as in HC3.
+        room = self._room * np.minimum(self._room / np.median(self._room), 1)
+
         def flip(flipped: Array) -> Array:
-            signs = (1.0 - 2 * flipped[:, None, units]) / np.sqrt(self._room)
+            signs = (1.0 - 2 * flipped[:, None, units]) / np.sqrt(room)
             sums = self._sums(self._rows * signs)
             return np.divide(sums, spread, out=sums)
 

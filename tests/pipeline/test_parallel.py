@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 
+import dask
 import joblib
 import pandas as pd
 import pytest
@@ -15,6 +16,7 @@ from numpy.testing import assert_allclose
 import mne_erpdecode as erp
 from mne_erpdecode.cli import main
 from mne_erpdecode.core.parallel import run_tasks
+from mne_erpdecode.pipeline import dispatch
 
 # Dask's own shutdown leaves sockets for the garbage collector.
 pytestmark = pytest.mark.filterwarnings(
@@ -104,3 +106,31 @@ def test_the_command_on_processes_and_on_dask(client, tmp_path):
         scores("dask", "--scheduler", client.scheduler.address), serial
     )
     assert killed
+
+
+@pytest.mark.slow
+def test_queued_workers_are_awaited_and_a_fatal_subject_fails_alone(
+    monkeypatch, capsys
+):
+    def analyse(fatal):
+        return os._exit(1) if fatal else os.getpid()
+
+    monkeypatch.setattr(dispatch, "analyse", analyse)
+    monkeypatch.setattr(dispatch, "_failed", lambda job, error: error)
+    monkeypatch.setattr(dispatch, "_PATIENCE", 0.2)
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        dask.config.set(
+            {"distributed.deploy.lost-worker-timeout": "5m"}
+        ),  # slow restarts
+        LocalCluster(
+            n_workers=0, scheduler_kwargs={"allowed_failures": 0}, **options
+        ) as cluster,
+        Client(cluster, set_as_default=False) as own,
+    ):
+        threading.Timer(1, cluster.scale, [1]).start()
+        *pids, error = dispatch.run_on_cluster([False, True, False], own)
+    assert "Waiting for" in capsys.readouterr().err
+    assert "was killed" in error
+    assert len(pids) == 2 and all(isinstance(pid, int) for pid in pids)
+    assert os.getpid() not in pids
