@@ -61,7 +61,8 @@ class Search:
             if path.is_dir() and path.name.startswith("sub-") and path not in files:
                 others = [file for file in _all_under(path) if file not in files]
                 if not any(path in file.parents for file in [*files, *others]):
-                    self.left_out.append(LeftOut(path, "holds no recording", True))
+                    lost = path.name not in ("sub-average", "sub-emptyroom")
+                    self.left_out.append(LeftOut(path, "holds no recording", lost))
             else:
                 others = [path] * (path not in files and is_recording(path))
             self.left_out += [
@@ -95,7 +96,11 @@ class Search:
 
 def _is_numbered(folder: Path) -> bool:
     """Tell whether a folder is named like a subject's."""
-    return bool(re.fullmatch(r"sub-.+|[^\W\d]{0,11}[-_ ]?\d{1,4}", folder.name))
+    return bool(
+        re.fullmatch(
+            r"sub-(?!average$|emptyroom$).+|[^\W\d]{0,11}[-_ ]?\d{1,4}", folder.name
+        )
+    )
 
 
 def _entries(folder: Path) -> list[Path]:

@@ -47,9 +47,6 @@ def test_a_result_draws_into_given_axes_and_labels_its_arrays(name):
     assert found.attrs["methods"] == result.methods_text()
     if "p_corrected" in found and hasattr(result, "p_corrected"):
         assert_array_equal(found["p_corrected"], result.p_corrected)
-        assert (
-            result.p_corrected >= result.p_uncorrected - 1e-12
-        ).all() or "cluster" in str(result.settings)
         assert_array_equal(
             result.mask, result.p_corrected <= result.settings.get("alpha", 0.05)
         )

@@ -129,7 +129,8 @@ def test_queued_workers_are_awaited_and_a_fatal_subject_fails_alone(
         Client(cluster, set_as_default=False) as own,
     ):
         threading.Timer(1, cluster.scale, [1]).start()
-        *pids, error = dispatch.run_on_cluster([False, True, False], own)
+        outcomes = list(dispatch.run_on_cluster([False, True, False], own))
+    *pids, error = sorted(outcomes, key=lambda own: isinstance(own, str))
     assert "Waiting for" in capsys.readouterr().err
     assert "was killed" in error
     assert len(pids) == 2 and all(isinstance(pid, int) for pid in pids)

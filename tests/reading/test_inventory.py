@@ -33,11 +33,12 @@ def pipeline_output(root):
 
 
 @pytest.mark.parametrize(("stage", "n_trials"), [(None, 36), ("filt", 24)])
-def test_one_stage_of_a_pipeline_is_read(tmp_path, stage, n_trials):
+def test_one_stage_of_a_pipeline_is_read(tmp_path, stage, n_trials, capsys):
     root = pipeline_output(tmp_path / "mne-bids-pipeline")
     study = erp.run_study(root, tmp_path / "out", stage=stage, **AB, **QUICK)
     assert list(study.table["subject"]) == ["sub-01", "sub-02"]
     assert list(study.table["n_trials"]) == [n_trials] * 2
+    assert "warning: Not read" not in capsys.readouterr().err
     assert "sub-01_task-odd_epo.fif" in study.report.read_text("utf-8")
 
 
