@@ -132,9 +132,12 @@ EXAMPLES = {
     ),
     "confounds": lambda: erp.decode(
         _measured(),
-        estimator=erp.KroneckerLDA(jitter=0.02),
+        estimator=erp.KroneckerLDA(),
         confounds="rt",
         random_state=0,
+    ),
+    "jitter": lambda: erp.decode(
+        example_epochs(), estimator=erp.KroneckerLDA(jitter=0.02), random_state=0
     ),
     "across": lambda: erp.decode_across(
         {f"day {i}": example_epochs(i) for i in range(3)},

@@ -32,6 +32,7 @@ class Labels:
 
     origin: Origin = (None, None)  #: how to find the classes of other epochs
     confounds: pd.DataFrame | None = None  #: one row per trial
+    n_incomplete: int = 0  #: the trials that were left out for lacking a confound
 
     def among(self, kept: Array) -> "Labels":
         """Keep some of the trials."""
@@ -148,7 +149,10 @@ def read_labels(
             )
     if confounds is not None:
         labels.confounds = _confound_table(inst, confounds).iloc[labels.rows]
-        labels = labels.among(complete_rows(labels.confounds, "confound"))
+        complete = complete_rows(labels.confounds, "confound")
+        labels = replace(
+            labels.among(complete), n_incomplete=len(labels.y) - len(complete)
+        )
         if not all(labels.counts()):
             raise ValueError(
                 f"A class has no trial with every confound ({labels.describe()}). "

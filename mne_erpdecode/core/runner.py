@@ -1,6 +1,6 @@
 """What cross-validation asks of a model, and what it gets back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -49,6 +49,10 @@ class Prediction:
 class Runner:
     """Fits a model on each training set, and predicts each test set."""
 
+    #: Removes a fold's confounds from (training, test) features. A model that mutes its
+    #: noisiest trials must: their noise is in the slopes that were taken from the data,
+    #: and so would mark every other trial with its confounds.
+    remove_again: Callable[[Array, Array], tuple[Array, Array]] | None = None
     #: How many labellings :meth:`batch` takes at once; 0 if it saves nothing.
     batch_size = 0
 

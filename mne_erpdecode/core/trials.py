@@ -1,5 +1,6 @@
 """MNE objects to arrays: channels, time window and finite values."""
 
+import re
 from dataclasses import dataclass
 
 import mne
@@ -65,7 +66,7 @@ def pick_indices(info: mne.Info, picks: Picks) -> Array:
         probe.pick("data" if picks is None else picks, exclude="bads", verbose=False)
     except ValueError as error:
         if picks is not None:
-            raise
+            raise ValueError(re.sub(r"np\.str_\((.*?)\)", r"\1", str(error))) from None
         raise ValueError(
             "There are no good data channels, only channels that are bad or of type "
             f"{sorted(set(info.get_channel_types()))}. Name some with picks=, or "

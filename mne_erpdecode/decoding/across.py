@@ -123,7 +123,12 @@ class AcrossDecoding(Decoding):
         names, s = self.info["ch_names"], self.settings
         epochs = load(epochs)
         good = [name for name in epochs.ch_names if name not in epochs.info["bads"]]
-        positions(names, good, "The new recording", "Interpolate those channels.")
+        positions(
+            names,
+            good,
+            "The new recording, without its bad channels,",
+            "Interpolate those channels.",
+        )
         epochs = epochs.copy().pick(names).reorder_channels(names)
         if not s["align"]:
             return epochs
@@ -217,6 +222,7 @@ def _pooled(
         parts[0],
         y=np.concatenate([own.y for own in parts]),
         rows=np.arange(len(source)),
+        n_incomplete=sum(own.n_incomplete for own in parts),
         groups=combine(source, np.concatenate(runs)),
         sequence=source * 2**32 + np.concatenate([own.sequence for own in parts]),
         confounds=pd.concat(tables, ignore_index=True) if tables else None,
@@ -294,7 +300,7 @@ def decode_across(
     del found
     problem = Problem(trials, labels)
     if (removal := Removal.of(labels)) is not None:
-        removal.warn_if_nonlinear(model)
+        removal.warn_if_nonlinear(model, whole=True)
     validate = partial(
         cross_validate,
         scoring=scoring,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeAlias
 
 import mne
@@ -27,19 +28,21 @@ class Deconfounded(Runner):
         self.build, self.trials, self.removal = build, trials, removal
         self.batch_size = build(trials).batch_size
 
-    def _runner(self, train: Array) -> Runner:
-        data = self.removal(self.trials.data, train)
-        return self.build(replace(self.trials, data=data))
+    def _runner(self, fold: Fold) -> Runner:
+        data = self.removal(self.trials.data, fold[0])
+        runner = self.build(replace(self.trials, data=data))
+        runner.remove_again = partial(self.removal.from_both, *fold)
+        return runner
 
     def __call__(self, y: Array, folds: Sequence[Fold]) -> list[Prediction]:
         """Predict each fold."""
-        return [self._runner(fold[0])(y, [fold])[0] for fold in folds]
+        return [self._runner(fold)(y, [fold])[0] for fold in folds]
 
     def batch(
         self, Y: Array, folds: Sequence[Fold], pooled: bool = False
     ) -> list[Prediction]:
         """Predict each fold for every row of ``Y``."""
-        return [self._runner(fold[0]).batch(Y, [fold], pooled)[0] for fold in folds]
+        return [self._runner(fold).batch(Y, [fold], pooled)[0] for fold in folds]
 
 
 @dataclass

@@ -291,5 +291,10 @@ class Decoding(Tested, Controlled):
         if self.classes:
             others = self.classes[0] if len(self.classes) == 2 else "rest"
             label = f"{self.classes[-1]} − {others}"
-        own = replace(self._measure("patterns"), label=label, field=True)
+        aligned = bool(self.settings.get("align"))  # each recording was rescaled
+        own = replace(
+            self._measure("patterns"),
+            label=label + " (a.u.)" * aligned,
+            field=not aligned,
+        )
         return plot_topomaps(own, times, (None, None), ch_type, axes).finish(show)

@@ -136,7 +136,7 @@ def decode(
     if isinstance(model, TrialClassifier):
         warn_unused(decode, "with this package's estimators", scale=scale)
     if (removal := Removal.of(labels)) is not None:
-        removal.warn_if_nonlinear(model)
+        removal.warn_if_nonlinear(model, whole=True)
     build = partial(runner_of, model, scoring, scale, labels.groups)
     fields, predictions = cross_validate(
         problem.runner(build),

@@ -1,5 +1,6 @@
 """One file of a subject: opened, and cut into epochs."""
 
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Sequence
@@ -195,6 +196,20 @@ def _warn_of_joins(raw: mne.io.BaseRaw, epochs: mne.BaseEpochs) -> None:
         )
 
 
+def _warn_of_misspellings(taken: Array, others: Array, path: Path) -> None:
+    """Name rare events that differ from a chosen one only in case or punctuation."""
+
+    def plain(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).casefold().strip(" .,;*_\0")
+
+    known = Counter(map(plain, map(str, taken)))
+    for name, n in Counter(map(str, others)).items():
+        if 2 * n <= known[plain(name)]:
+            warn(
+                f"Left out {n} events {name!r} of {path.name}. If that is a misspelt condition, pool it in --conditions."
+            )
+
+
 def _candidates(
     opened: Opened, path: Path, how: Preparation, fields: dict[str, object], alias: str
 ) -> tuple[Events, Array, Array]:
@@ -219,6 +234,8 @@ def _candidates(
     alike = np.isin(events.names, list(set(events.names[rows])))
     if n := (alike & ~chosen.labelled & ~events.marks).sum():
         warn(f"Left out {n} trials of {path.name} whose {how.y!r} is missing.")
+    if not how.y:
+        _warn_of_misspellings(events.names[rows], events.names[~alike], path)
     if len(rows) and events.caveat:
         warn(events.caveat)
     return events, rows, chosen.member[:, rows]

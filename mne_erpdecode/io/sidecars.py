@@ -151,6 +151,13 @@ def _samples(table: pd.DataFrame, n_times: int, sfreq: float, file: Path) -> Arr
         )
     if late.any():
         warn(f"{late.sum()} onsets in {file.name} lie after the recording's end.")
+    if "sample" in table and table["sample"].dtype.kind in "if":
+        gap = table["sample"] / sfreq - onsets
+        # A gap that grows is another sampling rate, as after resampling.
+        if gap.abs().median() > 0.02 and gap.std() < 0.002:
+            warn(
+                f"In {file.name}, onset and sample are {gap.median():.3f} s apart. The onsets were used, as BIDS says."
+            )
     return np.round(onsets * sfreq).astype(int)
 
 

@@ -32,7 +32,7 @@ def read_text(path: Path) -> str:
     if encoding == "utf-8" and b"\0" in content[:2]:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
-        text = content.decode(encoding)
+        text = unicodedata.normalize("NFC", content.decode(encoding))
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         text = re.sub(  # byte by byte, as the rest may well be UTF-8

@@ -84,6 +84,9 @@ class KroneckerLDA(TrialClassifier):
         "_shifts",
     )
 
+    #: Noisy trials count less, which confounds can exploit: see ``Runner.remove_again``.
+    _mutes_noise = True
+
     def __init__(
         self,
         *,

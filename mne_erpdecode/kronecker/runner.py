@@ -46,9 +46,11 @@ class KroneckerFolds(SharedFolds[_Fold]):
         return self._adapted(whitening, whitening(self.binned[test]), _NO_SIGNAL)
 
     def _adapted(self, whitening: Whitening, linear: Array, signal: Array) -> _Fold:
-        discriminant = Discriminant(whitening.tamed(self.adaptive, signal))
+        known = whitening.tamed(self.adaptive, signal)
         white = adapt(linear, signal) if self.adaptive else linear
-        return _Fold(whitening, discriminant, linear, white)
+        if self.remove_again is not None:
+            known, white = self.remove_again(known, white)
+        return _Fold(whitening, Discriminant(known), linear, white)
 
     def _log_scores(self, fold: _Fold, Y: Array, calibrate: bool) -> Array:
         scores = self._scores(fold, Y, calibrate)

@@ -42,12 +42,28 @@ def _amplitudes(epochs: mne.BaseEpochs, name: str, window: Mapping[str, Any]) ->
     return trials.data.mean(axis=(1, 2)) * sensor_unit(types.pop())[1]
 
 
+def _same_trials(epochs: mne.BaseEpochs, own: Latencies, rows: Array) -> bool:
+    """Check by the samples, where that is possible: subjects can share event times."""
+    times, known = own.evoked.times, np.isfinite(own._traces[rows, 0])
+    inside = (times >= epochs.tmin) & (times <= epochs.tmax)
+    if own.channel not in epochs.ch_names or inside.sum() < 8 or known.sum() < 8:
+        return True
+    traces = epochs.get_data([own.channel])[known, 0]
+    new = np.array([np.interp(times[inside], epochs.times, trace) for trace in traces])
+    a, b = (
+        v - v.mean(axis=0)
+        for v in (new, own._traces[rows][known][:, inside].astype(float))
+    )
+    a, b = ((v - v.mean(axis=1, keepdims=True)).ravel() for v in (a, b))
+    return bool(a @ b >= 0.2 * np.linalg.norm(a) * np.linalg.norm(b))
+
+
 def _estimates(epochs: mne.BaseEpochs, name: str, own: Latencies) -> dict[str, Array]:
     """Give latencies and amplitudes, matched to the epochs by their events."""
     rows = locate(epochs.events[:, 0], own._events)
     if np.array_equal(epochs.events[:, 0], own._events):
         rows = np.arange(len(epochs))
-    if (rows < 0).any():
+    if (rows < 0).any() or not _same_trials(epochs, own, rows):
         raise ValueError(
             f"The latencies {name!r} are of other epochs. Estimate them from these."
         )

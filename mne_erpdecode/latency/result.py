@@ -67,11 +67,12 @@ class Latencies(MapResult):
     channel: str
     _courses: Array  #: the spatial filter's output, on the scale of ``channel``
     _events: Array
+    _traces: Array  #: each epoch at ``channel``, by which it is known again
     _metadata: pd.DataFrame | None
 
     _saved: ClassVar[tuple[str, ...]] = (
         *("latencies", "uncertainties", "amplitudes", "evoked", "reliability"),
-        *("jitter", "channel", "_courses", "_events", "_metadata"),
+        *("jitter", "channel", "_courses", "_events", "_traces", "_metadata"),
     )
 
     @property

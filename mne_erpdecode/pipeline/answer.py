@@ -314,7 +314,17 @@ def answer_all(
             continue
         for name, term in terms.items():
             factorial[key, name] = answer_term(term)
-            factorial[key, name].warnings = list(terms.settings["pipeline"]["warnings"])
+            # That no p-value can be small enough holds for single terms only.
+            hopeless = term.settings.get("smallest_p", 0) > term.settings["alpha"]
+            factorial[key, name].warnings = [
+                note
+                for note in terms.settings["pipeline"]["warnings"]
+                if (
+                    hopeless
+                    if "no p-value below" in note
+                    else name == next(iter(terms))
+                )
+            ]
     items = findings.items()
     return {
         "group": {(key, ""): answer_overall(own, y) for key, own in items},

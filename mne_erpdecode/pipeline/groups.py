@@ -115,7 +115,7 @@ def _cells(
     within = [name for name in within if name in table]
     n_cells = table.drop_duplicates(["subject", *within]).groupby("subject").size()
     if lacking := list(n_cells.index[n_cells < n_cells.max()]):
-        warn(f"Left out {listing(lacking)}, who lack a session or a contrast.")
+        warn(f"Left out {listing(lacking)}, for lack of a session or a contrast.")
     return table[~table["subject"].isin(lacking)]
 
 

@@ -102,12 +102,17 @@ def run_joint(
         for done in results:
             done.fail(key, one_line(error))
         return None
-    for name, (done, *_) in units.items():
+    for name, (done, *others) in units.items():
         own = result.results[name]
         ran = {"fingerprint": wanted, "warnings": [], "n_trials": len(own.y_true)}
         own.settings["pipeline"] = ran
         own.save(done.job.file(key), overwrite=True)
         done.outcomes |= outcomes_of(done.job, key, own)
+        if others:  # a person's sessions were left out together
+            done.outcomes[key].row.recording, done.outcomes[key].row.session = (
+                name,
+                None,
+            )
         done.outcomes[key].reused = reused
         done.outcomes[key].methods_text = result.methods_text()
     return result

@@ -219,7 +219,7 @@ def _conclude(
             if level != "group" or findings[key].overall or findings[key].joint:
                 tell(f"{level}  {key}{term and ', '}{term}: {answer.sentence}")
                 for note in answer.warnings:
-                    _warn(f"{key}: {note}")
+                    _warn(f"{key}{term and ', '}{term}: {note}")
     if findings:
         with collecting_warnings():  # such as a glyph that the font lacks
             summaries += page.write_report(

@@ -77,6 +77,16 @@ class Removal:
         slopes = np.tensordot(weights, data[train], 1)
         return data - np.tensordot(basis, slopes, 1)
 
+    def from_both(
+        self, train: Array, test: Array, known: Array, new: Array
+    ) -> tuple[Array, Array]:
+        """Remove the same from the features of a fold's training and test trials."""
+        weights, basis, _ = self.weights(train)
+        slopes = np.tensordot(weights, known, 1)
+        return known - np.tensordot(basis[train], slopes, 1), new - np.tensordot(
+            basis[test], slopes, 1
+        )
+
     def describe(self) -> str:
         """Give a sentence for a methods section."""
         return (
@@ -84,9 +94,16 @@ class Removal:
             "natural splines, was removed by a fit to each training set"
         )
 
-    def warn_if_nonlinear(self, estimator: Estimator | str) -> None:
-        """Say so if a model can find what the removal leaves of the confounds."""
-        if not is_linear(estimator):
+    def warn_if_nonlinear(
+        self, estimator: Estimator | str, whole: bool = False
+    ) -> None:
+        """Say so if a model can find what the removal leaves of the confounds.
+
+        On ``whole`` epochs, a model that shares its folds removes them a second time.
+        """
+        if not (
+            is_linear(estimator) or (whole and getattr(estimator, "_shares_folds", 0))
+        ):
             warn(
                 "Confounds are removed from the mean of the data only, and a nonlinear "
                 "estimator can find them in the spread, or in what the removal leaves. "
@@ -118,6 +135,8 @@ class Removal:
             if k := len(labels.classes):
                 priors = np.full(k, 1 / k) if equal else None
                 model = LinearDiscriminantAnalysis("lsqr", 1e-3, priors)
+                # A confound that is the label has no variance within a class.
+                known = known + 1e-6 * np.cos(np.arange(len(known)))[:, None]
                 with warnings.catch_warnings(action="ignore"):
                     own = predict_with(model.fit(known, y[train.rows]), new, test.rows)
             else:

@@ -249,6 +249,8 @@ class Design:
         sentences = [text, f"Performance was measured as {self.scorer.phrase}"]
         if self.removal is not None:
             sentences.append(self.removal.describe())
+        if n := self.labels.n_incomplete:
+            sentences.append(f"{n} trials lacked a confound, and were left out before")
         if self.drops:
             sentences.append("Classes were equalised by dropping random trials")
         if self.priors is not None:

@@ -104,7 +104,7 @@ def last_step(model: BaseEstimator) -> BaseEstimator:
 def is_linear(estimator: Estimator | str) -> bool:
     """Tell the models that are known to weigh the data, and do nothing else."""
     if isinstance(estimator, str | TrialClassifier):
-        return True
+        return not getattr(estimator, "_mutes_noise", False)
     plain = "Scaler|Vectorizer|Pipeline|Search|PCA|Select|LinearModel|Function|Linear"
     return all(
         re.search(plain, type(part).__name__)

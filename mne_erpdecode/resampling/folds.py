@@ -257,6 +257,10 @@ def _k_fold(n_folds: int, labels: Labels, blind: bool) -> Splitter:
     else:
         kind = model_selection.KFold if blind else model_selection.StratifiedKFold
     fewest = np.bincount(labels.y).min() if labels.classes else len(labels.y)
+    if fewest < 2:
+        raise ValueError(
+            f"Each class needs at least 2 trials, but there are {labels.describe()}. Choose others with conditions=."
+        )
     if fewest < n_folds:
         raise ValueError(
             f"cv={n_folds} needs at least {n_folds} trials in each class, but there "

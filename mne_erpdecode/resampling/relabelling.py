@@ -202,9 +202,10 @@ class Exchange:
         """Say so if a test would have little or no power, or miss its level."""
         units = "groups" if self.blocks else "trials"
         if (floor := self.smallest_p(mirrored)) > alpha * (1 + 1e-9):
+            n = round(np.exp(self._log_arrangements()))
             warn(
                 f"The {what} of these {len(self._cells)} {units} can be {self.verb} in "
-                f"only {np.exp(self._log_arrangements()):.0f} ways, so p cannot fall "
+                f"only {n} way{'s' * (n != 1)}, so p cannot fall "
                 f"below {floor:.2g}, and the test has no power at {alpha:g}. "
                 + self._remedy(units)
             )

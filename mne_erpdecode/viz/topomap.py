@@ -25,6 +25,7 @@ _NAMES = {
 }
 #: No scalp is painted further than this from a sensor, in metres of the drawing.
 _REACH = 0.04
+_HEAD = 0.095  # the radius of one, in metres
 
 
 def sensor_unit(ch_type: str) -> tuple[str, float]:
@@ -98,6 +99,12 @@ class Head:
             self.ch_type == "mag" and len(first) < len(site)
         )
         self._info = mne.pick_info(info, self.channels[first], verbose=False)
+        radius = np.median(np.linalg.norm(positions, axis=1))
+        #: None leaves the outline to MNE; positions that are not in metres get a head's.
+        self._sphere = None if 0.01 < radius < 0.5 else _HEAD
+        if self._sphere:
+            for channel in self._info["chs"]:
+                channel["loc"][:3] *= _HEAD / radius
         if self.ch_type == "grad":
             for channel in self._info["chs"]:
                 channel["unit"] = mne.io.constants.FIFF.FIFF_UNIT_T
@@ -129,6 +136,7 @@ class Head:
             axes=axes,
             cmap=scale["cmap"],
             vlim=(scale["vmin"], scale["vmax"]),
+            sphere=self._sphere,
             contours=0,
             image_interp="cubic",
             res=96,

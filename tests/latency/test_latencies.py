@@ -120,3 +120,13 @@ def test_allowing_for_jitter_helps_where_there_is_some(tmp_path):
         erp.read_result(tmp_path / "a.h5").estimator.decision_function(test),
         auto.decision,
     )
+
+
+@pytest.mark.filterwarnings("ignore:The latencies have a reliability")
+def test_another_subjects_latencies_are_refused():
+    own, other = make_epochs(seed=0), make_epochs(seed=1)
+    found = {"P": erp.estimate_latencies(own, tmin=0.05, tmax=0.25, max_shift=0.05)}
+    cleaned = own.copy().set_eeg_reference().crop(0)[5:]
+    assert len(erp.measure_components(cleaned, found)) == 35
+    with pytest.raises(ValueError, match="other epochs"):
+        erp.measure_components(other, found)

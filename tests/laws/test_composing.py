@@ -80,3 +80,17 @@ def test_an_effect_in_the_eeg_of_an_meg_recording_is_drawn():
     figure = ANALYSES["kronecker"](both).plot_topomap([0.15], show=False)
     units = " ".join(axes.get_ylabel() for axes in figure.axes)
     assert "µV" in units and "fT" in units
+
+
+def test_positions_in_millimetres_give_the_same_map():
+    images = []
+    for factor in 1, 1000:
+        epochs = make_epochs()
+        for channel in epochs.info["chs"]:
+            channel["loc"][:3] *= factor
+        figure = erp.regress(epochs, "condition")["condition"].plot_topomap(
+            [0.15], show=False
+        )
+        images.append(np.ma.filled(figure.axes[0].images[0].get_array(), np.nan))
+    assert np.isfinite(images[1]).mean() > 0.2
+    assert np.nanmax(images[1]) == pytest.approx(np.nanmax(images[0]), rel=0.05)

@@ -184,3 +184,14 @@ def test_flat_and_noisy_data_are_flagged():
     flags = Flags.of(epochs)
     assert (flags.flat_channels, list(flags.noisy_channels)) == (["Oz"], ["Cz"])
     assert (flags.flat_trials, list(flags.noisy_trials)) == ({"5": 3}, ["10"])
+
+
+def test_doubtful_events_are_named(tmp_path):
+    own = sidecar(write_bids(tmp_path, "abbaab"), "events")
+    table = pd.read_csv(own, sep="\t")
+    table.assign(trial_type=list("Abbaab")).to_csv(own, sep="\t", index=False)
+    with pytest.warns(RuntimeWarning, match="1 events 'A'"):
+        erp.read_recording(tmp_path, **AB)
+    table.assign(sample=table["sample"] + 30).to_csv(own, sep="\t", index=False)
+    with pytest.warns(RuntimeWarning, match="0.300 s apart"):
+        assert trials(erp.read_recording(tmp_path, **AB, **UNTOUCHED)) == EXPECTED

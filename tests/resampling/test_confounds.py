@@ -1,3 +1,4 @@
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,3 +116,22 @@ def test_whole_numbers_can_be_a_measurement():
         run(epochs, length, **options)
     found = run(epochs, length, regression=True, **options)
     assert (found.scoring, found.classes) == ("fisher_z", [])
+
+
+def test_a_few_wild_trials_do_not_mark_the_others_with_their_confound():
+    """The slopes hold their noise, which KroneckerLDA would take for signal."""
+    scores = []
+    for seed in range(8):
+        rng, y = np.random.default_rng(seed), np.arange(120) % 2
+        data = rng.standard_normal((120, 8, 32)) * rng.lognormal(0, 1, (120, 1, 1))
+        epochs = mne.EpochsArray(data, mne.create_info(8, 32.0, "eeg"))
+        options = {"confounds": 2 * y + rng.standard_normal(120), "random_state": 0}
+        scores.append(
+            erp.decode(epochs, y, estimator=erp.KroneckerLDA(), **options).score
+        )
+    assert np.mean(scores) == pytest.approx(0.5, abs=0.05)
+    with pytest.warns(RuntimeWarning, match="nonlinear"):
+        erp.decode(epochs, y, estimator=erp.KroneckerLDA(jitter=0.03), **options)
+    with pytest.warns(RuntimeWarning, match="explain 100%"):
+        result = erp.decode(epochs, y, estimator=erp.KroneckerLDA(), confounds=y)
+    assert result.confound_score == 1
