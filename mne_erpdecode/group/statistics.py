@@ -20,6 +20,7 @@ from ..results.base import entry_point
 from ..results.join import keyed
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import TESTS, TestName, one_sample_contrast, without_rounding
+from ..stats.one_sample import SKEW
 from ..stats.prevalence import prevalence_test
 from ..stats.second_level import Correction, SecondLevel
 from .inference import (
@@ -92,10 +93,20 @@ def _reference(group: Group, against: str | float, swap: bool, seed: int) -> _Re
     return _Reference(levels, level, "own mean" if first.relative else "number")
 
 
-def _count_trials(group: Group) -> bool:
-    """Tell scores that count trials, which are skewed, by their repeated values."""
-    values = group.values
-    return group.first.score and len(np.unique(values.round(12))) < values.size
+def _skew(group: Group) -> float:
+    """Give the skewness that such values have without an effect.
+
+    Scores that count trials are told by their repeated values. A ratio of powers is
+    nearly log-normal, and so skewed by three times its relative SD.
+    """
+    values, first = group.values, group.first
+    if first.score:
+        return SKEW * (len(np.unique(values.round(12))) < values.size)
+    if first.reference != 1:
+        return 0.0
+    own = values[:, first.tested]
+    spread = own.std(axis=0) / np.abs(own.mean(axis=0)).clip(1e-12)
+    return round(min(3 * float(np.median(spread)), 1.0), 2)
 
 
 def _prevalence(
@@ -220,16 +231,18 @@ def group_statistics(
             group, against, level.permutes or test != "t", level.seed
         )
         permuted = reference.kind == "permutations"
+        skew = 0.0 if permuted else _skew(group)
         contrast = one_sample_contrast(
             group.flat(without_rounding(values - reference.levels, values)),
             test,
             trim,
             tail,
             permuted=[group.permuted("")[i] for i in group.order] if permuted else None,
-            skewed=not permuted and _count_trials(group),
+            skew=skew,
         )
         grid = grid_of(group, adjacency)
         found, bounds = infer(contrast, group.first, grid, level, len(values)), {}
+        found["settings"] |= {"skew": skew} if skew > 0 else {}
     found["settings"] |= {"reference": reference.kind, "n_results": group.n_results}
     warn_of_unused(
         group_statistics,

@@ -105,7 +105,8 @@ def details(s: Mapping[str, Any], tested: Array, n_subjects: int) -> str:
     if s.get("nulls"):
         sentences.append(_null_text(s))
     if s.get("skew_allowed"):
-        sentences.append(f"The test allowed for a skewness of {SKEW:g} in the scores.")
+        skew, what = (s["skew"], "ratios") if "skew" in s else (SKEW, "scores")
+        sentences.append(f"The test allowed for a skewness of {skew:g} in the {what}.")
     if s.get("smallest_p", 0) > s["alpha"] and (s["nulls"] or n_subjects <= 3):
         sentences.append(
             f"So few subjects allow no p-value below {s['smallest_p']:.2g}."

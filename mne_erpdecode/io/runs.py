@@ -206,7 +206,8 @@ def _warn_of_misspellings(taken: Array, others: Array, path: Path) -> None:
     for name, n in Counter(map(str, others)).items():
         if 2 * n <= known[plain(name)]:
             warn(
-                f"Left out {n} events {name!r} of {path.name}. If that is a misspelt condition, pool it in --conditions."
+                f"Left out {n} events {name!r} of {path.name}. If that is a "
+                "misspelt condition, pool it in --conditions."
             )
 
 

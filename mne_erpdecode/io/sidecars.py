@@ -156,7 +156,8 @@ def _samples(table: pd.DataFrame, n_times: int, sfreq: float, file: Path) -> Arr
         # A gap that grows is another sampling rate, as after resampling.
         if gap.abs().median() > 0.02 and gap.std() < 0.002:
             warn(
-                f"In {file.name}, onset and sample are {gap.median():.3f} s apart. The onsets were used, as BIDS says."
+                f"In {file.name}, onset and sample are {gap.median():.3f} s "
+                "apart. The onsets were used, as BIDS says."
             )
     return np.round(onsets * sfreq).astype(int)
 

@@ -84,7 +84,7 @@ class KroneckerLDA(TrialClassifier):
         "_shifts",
     )
 
-    #: Noisy trials count less, which confounds can exploit: see ``Runner.remove_again``.
+    #: Noisy trials count less, which confounds can exploit; see Runner.remove_again.
     _mutes_noise = True
 
     def __init__(

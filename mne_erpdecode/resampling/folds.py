@@ -259,7 +259,8 @@ def _k_fold(n_folds: int, labels: Labels, blind: bool) -> Splitter:
     fewest = np.bincount(labels.y).min() if labels.classes else len(labels.y)
     if fewest < 2:
         raise ValueError(
-            f"Each class needs at least 2 trials, but there are {labels.describe()}. Choose others with conditions=."
+            f"Each class needs at least 2 trials, but there are {labels.describe()}. "
+            f"Choose others with conditions=.{labels.hint}"
         )
     if fewest < n_folds:
         raise ValueError(

@@ -141,12 +141,12 @@ def one_sample_contrast(
     tail: int,
     *,
     permuted: Sequence[Array] | None = None,
-    skewed: bool = False,
+    skew: float = 0.0,
 ) -> Contrast:
     """Test differences against zero.
 
     ``permuted`` holds each subject's (permutations, ...) scores if the differences are
-    from their mean. Without those, ``skewed`` allows for the skew of scores.
+    from their mean. Without those, the test allows for a known ``skew``.
     """
     n = len(differences)
     trim = checked_trim(test, trim, n)
@@ -165,8 +165,10 @@ def one_sample_contrast(
         p = one_sample.t_p_values(t, dof, tail)
         contrast = Contrast(t, p, tail, t, dof, [null], doubtful)
         contrast = contrast.bounded(n, 0.5 ** (dof + abs(tail)))
-    if skewed:
-        contrast.observed = one_sample.allow_for_skew(t, n, contrast.dof, test != "t")
+    if skew:
+        contrast.observed = one_sample.allow_for_skew(
+            t, n, contrast.dof, test != "t", skew
+        )
         contrast.allowed = one_sample.t_p_values(contrast.observed, contrast.dof, tail)
     return contrast
 

@@ -75,17 +75,21 @@ def sign_p_values(differences: Array, tail: int) -> Array:
     return of_tail(above, below, tail)
 
 
-def allow_for_skew(t: Array, n: int, dof: float, robust: bool) -> Array:
-    """Lower positive statistics to what they are worth if the data have :data:`SKEW`.
+def allow_for_skew(
+    t: Array, n: int, dof: float, robust: bool, skew: float = SKEW
+) -> Array:
+    """Shrink the statistics that a ``skew`` inflates to what they are worth.
 
     A long lower tail makes high means come with small variances, which Hall's cubic
     transformation undoes. It also puts the median and the trimmed mean above the mean,
     which matters to a ``robust`` statistic.
     """
+    if skew > 0:
+        return -allow_for_skew(-t, n, dof, robust, -skew)
     z = stats.norm.isf(stats.t.sf(t.clip(0), dof).clip(1e-300))
     if np.isfinite(dof):
-        a = SKEW / (3 * np.sqrt(n))
+        a = skew / (3 * np.sqrt(n))
         z = z + a * z**2 + a**2 * z**3 / 3 + a / 2
     if robust:
-        z = z + SKEW / 7.5 * np.sqrt(n)
+        z = z + skew / 7.5 * np.sqrt(n)
     return np.minimum(t, stats.t.isf(stats.norm.sf(z.clip(0, 30)), dof))

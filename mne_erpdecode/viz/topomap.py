@@ -100,7 +100,7 @@ class Head:
         )
         self._info = mne.pick_info(info, self.channels[first], verbose=False)
         radius = np.median(np.linalg.norm(positions, axis=1))
-        #: None leaves the outline to MNE; positions that are not in metres get a head's.
+        #: None leaves the outline to MNE; positions in other units get a head's.
         self._sphere = None if 0.01 < radius < 0.5 else _HEAD
         if self._sphere:
             for channel in self._info["chs"]:
