@@ -41,7 +41,9 @@ def draw_image(
     if mask is not None:
         _outline(axes, mask, x, y)
     if named:
-        ticks = range(0, len(rows), -(-len(rows) // 24))
+        step, known = -(-len(rows) // 24), np.nan_to_num(data)
+        strongest = int(np.abs(known).max(axis=1).argmax())  # is among the named
+        ticks = range(strongest % step, len(rows), step)
         axes.set_yticks(ticks, [plain(rows[i]) for i in ticks], fontsize="x-small")
         axes.invert_yaxis()
     elif len(rows) == 1:

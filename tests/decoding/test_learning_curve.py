@@ -117,6 +117,7 @@ for shape, rate, options, remedy in [
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on address space")
+@pytest.mark.slow
 def test_oversized_requests_are_refused_before_allocating():
     run = subprocess.run([sys.executable, "-c", CAPPED], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

@@ -74,6 +74,7 @@ def test_alignment_removes_a_recordings_gain_and_offset(estimator):
         across(other, align=False)
 
 
+@pytest.mark.slow
 def test_the_overall_test_holds_its_level_and_the_plain_one_is_refused():
     results = [
         across(

@@ -207,6 +207,7 @@ def test_mistakes_take_one_line(files, tmp_path, capsys, arguments, message):
     assert message in line
 
 
+@pytest.mark.slow
 def test_real_files(recordings, tmp_path):
     for suffix in ("set", "fdt"):
         name = f"eeglab_data_epochs_ica.{suffix}"

@@ -70,6 +70,7 @@ def test_a_shared_permutation_equals_a_run_on_those_labels():
 
 
 @pytest.mark.filterwarnings("ignore:The labels change slowly")
+@pytest.mark.slow
 def test_the_level_holds():
     options = {"n_permutations": 19, "tmin": 0, "tmax": 0.5, "cv": 3}
     p = [

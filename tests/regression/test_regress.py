@@ -138,6 +138,7 @@ def hard_design(name, rng, n=80):
 @pytest.mark.parametrize(
     "name", ["correlated", "rare and noisy", "within runs", "between runs", "drift"]
 )
+@pytest.mark.slow
 def test_hard_designs_hold_their_level(name):
     p = []
     for seed in range(100):

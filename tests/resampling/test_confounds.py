@@ -61,6 +61,7 @@ def test_every_decoder_loses_the_confound_and_keeps_an_effect(name):
     assert best(run(confounded(effect=2.0), confounds="rt")) > 0.8
 
 
+@pytest.mark.slow
 def test_the_level_holds_and_noise_scores_chance():
     options = {
         "estimator": "lda",

@@ -22,6 +22,7 @@ def as_epochs(data):
 
 
 @quietly
+@pytest.mark.slow
 def test_shifts_hold_the_level_that_free_permutations_lose():
     runs = [
         designs.slow_labels("decode_sliding", np.random.default_rng([1, i]), 0)

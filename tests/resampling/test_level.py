@@ -95,6 +95,7 @@ def test_noise_scores_at_chance(layout, options):
     assert abs(bias) < 3 * error + 0.03
 
 
+@pytest.mark.slow
 def test_the_null_across_conditions_is_no_transfer():
     """Real models agree over time, so their errors on noise cluster as well."""
     y, info = np.arange(30) % 2, mne.create_info(6, 100.0, "eeg")

@@ -119,6 +119,7 @@ def test_the_bias_in_db_is_known_after_selecting_and_arithmetic(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:These values are skewed")
+@pytest.mark.slow
 def test_db_holds_its_level_with_few_and_unequal_trials():
     """Channels stand for subjects, and frequencies for independent studies."""
     few, many = (
