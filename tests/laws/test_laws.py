@@ -212,6 +212,20 @@ def test_a_constant_offset(name):
     assert set(differ(maps(usual(name)), maps(moved))) <= {"evoked", "evokeds"}
 
 
+@pytest.mark.parametrize(
+    ("name", "mode"),
+    [
+        (n, m)
+        for n in ENTRIES
+        for m in ENTRIES[n].modes
+        if m in ("morlet", "multitaper", "stft")
+    ],
+)
+def test_a_constant_offset_under_every_transform(name, mode):
+    moved = Data(lambda e: with_data(e, e.get_data() + 3e-3))
+    assert not differ(maps(call(name, mode=mode)), maps(call(name, moved, mode)))
+
+
 @under("unit")
 def test_another_unit(name):
     ours = maps(usual(name))
