@@ -102,7 +102,8 @@ class Removal:
         On ``whole`` epochs, a model that shares its folds removes them a second time.
         """
         if not (
-            is_linear(estimator) or (whole and getattr(estimator, "_shares_folds", 0))
+            is_linear(estimator)
+            or (whole and getattr(estimator, "_shares_folds", False))
         ):
             warn(
                 "Confounds are removed from the mean of the data only, and a nonlinear "
