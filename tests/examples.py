@@ -86,7 +86,7 @@ def _latencies():
     bump = np.exp(-(((epochs.times - late) / 0.05) ** 2)) * np.c_[[1, 2, -1, -2]]
     data = epochs.get_data() + 5 * epochs.get_data().std() * bump
     return erp.estimate_latencies(
-        with_data(epochs, data), tmin=0.1, tmax=0.3, max_shift=0.08
+        with_data(epochs, data), tmin=0.1, tmax=0.3, max_shift=0.08, random_state=0
     )
 
 
