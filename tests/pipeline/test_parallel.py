@@ -118,7 +118,11 @@ def test_queued_workers_are_awaited_and_a_fatal_subject_fails_alone(
     monkeypatch.setattr(dispatch, "analyse", analyse)
     monkeypatch.setattr(dispatch, "_failed", lambda job, error: error)
     monkeypatch.setattr(dispatch, "_PATIENCE", 0.2)
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with (
         dask.config.set(
             {"distributed.deploy.lost-worker-timeout": "5m"}
