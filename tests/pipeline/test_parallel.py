@@ -113,6 +113,7 @@ def test_queued_workers_are_awaited_and_a_fatal_subject_fails_alone(
     monkeypatch, capsys
 ):
     def analyse(fatal):
+        time.sleep(3 * fatal)  # Dask gives up on a worker that dies while it starts
         return os._exit(1) if fatal else os.getpid()
 
     monkeypatch.setattr(dispatch, "analyse", analyse)
