@@ -22,6 +22,7 @@ class Method:
     - ``"power"``: a tested time-frequency map, with ``mask``, ``tested`` and
       ``p_corrected``. ``--n-permutations`` leaves it alone, as its many points need
       far more permutations than a score does.
+    - ``"terms"``: a mapping of tested maps, each of which gets its own row.
     """
 
     title: str
