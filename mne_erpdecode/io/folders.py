@@ -9,6 +9,7 @@ from pathlib import Path
 from . import bids
 from .events import in_order
 from .files import is_accessory, is_recording
+from .names import NOBODY
 from .tables import read_text
 
 _BESIDE = {
@@ -61,7 +62,7 @@ class Search:
             if path.is_dir() and path.name.startswith("sub-") and path not in files:
                 others = [file for file in _all_under(path) if file not in files]
                 if not any(path in file.parents for file in [*files, *others]):
-                    lost = path.name not in ("sub-average", "sub-emptyroom")
+                    lost = not _is_nobody(path)
                     self.left_out.append(LeftOut(path, "holds no recording", lost))
             else:
                 others = [path] * (path not in files and is_recording(path))
@@ -96,11 +97,12 @@ class Search:
 
 def _is_numbered(folder: Path) -> bool:
     """Tell whether a folder is named like a subject's."""
-    return bool(
-        re.fullmatch(
-            r"sub-(?!average$|emptyroom$).+|[^\W\d]{0,11}[-_ ]?\d{1,4}", folder.name
-        )
-    )
+    numbered = re.fullmatch(r"sub-.+|[^\W\d]{0,11}[-_ ]?\d{1,4}", folder.name)
+    return bool(numbered) and not _is_nobody(folder)
+
+
+def _is_nobody(folder: Path) -> bool:
+    return folder.name in (f"sub-{label}" for label in NOBODY)
 
 
 def _entries(folder: Path) -> list[Path]:

@@ -11,10 +11,8 @@ from . import bids
 from .events import in_order
 from .files import is_recording, main_file, precedence
 from .folders import LeftOut, Search
-from .names import Entry, Stage, describe, same_label, words
+from .names import NOBODY, Entry, Stage, describe, same_label, words
 from .subjects import Subject, gather, printable
-
-_NOBODY = {"average": "an average over subjects", "emptyroom": "an empty room"}
 
 
 class SeveralStages(ValueError):
@@ -230,8 +228,8 @@ def _list_files(inputs: Sequence[Path], choice: Choice) -> tuple[Inventory, bool
         if not any(item.path in (file, *file.parents) for file in search.found)
     ]
     inventory = Inventory(top, entries, passed)
-    if any(entry.labels.get("sub") not in _NOBODY for entry in entries):
-        inventory.keep(lambda entry: _NOBODY.get(entry.labels.get("sub", "")))
+    if any(entry.labels.get("sub") not in NOBODY for entry in entries):
+        inventory.keep(lambda entry: NOBODY.get(entry.labels.get("sub", "")))
     if choice.task is not None:
         _choose_label(inventory, "task", "--task", choice.task)
     if choice.session is not None:

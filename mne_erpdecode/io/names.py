@@ -10,6 +10,8 @@ _KEYS = "sub|ses|task|acq|run|proc|rec|desc|split|space|recording"
 _ENTITY = re.compile(rf"(?<![A-Za-z0-9])({_KEYS})-([A-Za-z0-9+]+)")
 #: As in sub-HC_01, where BIDS would end the label at the group.
 _NUMBERED = re.compile(r"(?<![A-Za-z0-9])sub-([A-Za-z]+[_-][A-Za-z]?\d+)(?![^\W_])")
+#: The labels after "sub-" that name no person.
+NOBODY = {"average": "an average over subjects", "emptyroom": "an empty room"}
 _STAGE_KEYS = ("proc", "rec", "desc")
 
 #: Words for steps of processing, by the step that each names.

@@ -2,6 +2,7 @@
 
 import re
 import zlib
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._methods import METHODS
@@ -40,6 +41,12 @@ class Key(NamedTuple):
     def whole(self) -> "Key":
         """The key of the result that holds all its terms."""
         return self._replace(term=None)
+
+
+def keys_of(methods: Iterable[str], contrasts: Iterable[str]) -> list[Key]:
+    """Pair each method with each contrast, if there are any."""
+    each: list[str | None] = [*contrasts] or [None]
+    return [Key(method, contrast) for method in methods for contrast in each]
 
 
 def slug(text: str) -> str:

@@ -31,7 +31,7 @@ from .table import write_frame
 
 
 def _is_average_referenced(epochs: mne.BaseEpochs) -> bool:
-    if "eeg" not in epochs or len(data := epochs[:20].get_data("eeg")[0]) < 3:
+    if "eeg" not in epochs or len(data := epochs[0].get_data("eeg")[0]) < 3:
         return False
     return bool(data.mean(axis=0).std() < 1e-3 * data.std(axis=1).mean())
 

@@ -12,7 +12,7 @@ from ..io import preparation
 from ..io.inventory import Choice
 from ..io.preparation import Preparation
 from ..regression.formula import needed_columns
-from .keys import Key
+from .keys import Key, keys_of
 from .methods import option_names, parameters
 
 #: The flags' and the library's names of settings that have another here.
@@ -231,8 +231,7 @@ class Settings:
 
     def analyses(self) -> list[Key]:
         """List what each subject is analysed for."""
-        contrasts: list[str | None] = [*self.preparation.contrasts] or [None]
-        return [Key(name, own) for name in self.method_options() for own in contrasts]
+        return keys_of(self.method_options(), self.preparation.contrasts)
 
     def method_options(self) -> dict[str, dict[str, object]]:
         """Give each method's arguments, apart from the table's defaults."""

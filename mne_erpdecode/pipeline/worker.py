@@ -22,7 +22,7 @@ from ..results.labelled import LabelledMap
 from ..results.terms import Terms
 from . import figures, outputs, resume
 from .components import COMPONENTS, Components
-from .keys import Key
+from .keys import Key, keys_of
 from .messages import collecting_warnings, one_line
 from .methods import run_method
 from .prediction import recipe
@@ -51,8 +51,7 @@ class Job:
     @property
     def keys(self) -> list[Key]:
         """What is to be found out."""
-        contrasts: list[str | None] = [*self.preparation.contrasts] or [None]
-        return [Key(method, own) for method in self.methods for own in contrasts]
+        return keys_of(self.methods, self.preparation.contrasts)
 
     def file(self, key: Key) -> Path:
         """Give the path of a result."""
@@ -89,9 +88,7 @@ class Outcome:
 
     def _measure(self, name: str | None) -> LabelledMap | None:
         """Stand in for the result in a group test."""
-        if name is None:
-            return self.measure
-        return self.pattern if name == "patterns" else self.levels[int(name)]
+        return self.pattern if name == "patterns" else self.measure
 
 
 @dataclass
