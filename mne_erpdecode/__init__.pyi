@@ -1,3 +1,4 @@
+from . import exceptions as exceptions
 from . import simulation as simulation
 from ._version import __version__ as __version__
 from .decoding.across import AcrossDecoding as AcrossDecoding

@@ -40,7 +40,7 @@ RELEASED_PATHS = {
     "wi.peaks": "PeakClassifier",
 }
 LAYERS = [
-    {"_version", "_public", "_methods"},
+    {"_version", "_public", "_methods", "exceptions"},
     {"core"},
     {"viz", "stats", "simulation"},
     {"resampling"},
@@ -91,6 +91,7 @@ def interface():
     public |= {
         f"simulation.{n}": getattr(erp.simulation, n) for n in erp.simulation.__all__
     }
+    yield from (f"exceptions.{name}" for name in erp.exceptions.__all__)
     for name, item in sorted(public.items()):
         if callable(item):
             yield from (_members if inspect.isclass(item) else _signature)(name, item)
@@ -160,7 +161,7 @@ def test_the_released_import_paths_work():
 
 def test_every_public_name_is_in_the_manual():
     listed = (Path(__file__).parents[1] / "doc" / "api.rst").read_text().split()
-    assert set(erp.__all__) - set(listed) == {"simulation", "__version__"}
+    assert set(erp.__all__) - set(listed) == {"exceptions", "simulation", "__version__"}
 
 
 def test_importing_the_package_loads_nothing_heavy():

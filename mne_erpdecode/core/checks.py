@@ -11,6 +11,8 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
+from ..exceptions import InputWarning, UnusedArgumentWarning
+
 Array = NDArray[Any]
 Seed = int | np.random.Generator | np.random.RandomState | None
 
@@ -20,13 +22,13 @@ MAX_BYTES = 8 * 2**30
 _PACKAGE = str(Path(__file__).parents[1])
 
 
-def warn(message: str) -> None:
-    """Issue a RuntimeWarning that points at the caller's own line."""
+def warn(message: str, category: type[RuntimeWarning] = InputWarning) -> None:
+    """Issue a warning that points at the caller's own line."""
     frame = sys._getframe()
     level = 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, RuntimeWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def warn_unused(function: Callable[..., object], when: str, /, **given: object) -> None:
@@ -38,7 +40,10 @@ def warn_unused(function: Callable[..., object], when: str, /, **given: object) 
     names = [n for n, value in given.items() if _differs(value, parameters[n].default)]
     if names:
         listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-        warn(f"{listed} {'are' if names[1:] else 'is'} not used {when}.")
+        warn(
+            f"{listed} {'are' if names[1:] else 'is'} not used {when}.",
+            UnusedArgumentWarning,
+        )
 
 
 def _differs(value: object, default: object) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..exceptions import ValidityWarning
 from .checks import Array, warn
 from .trials import Trials, channel_types, type_scales
 from .types import SingleTrials
@@ -35,7 +36,10 @@ def _all_copies(data: Array) -> Array:
 def warn_of_copies(data: Array) -> None:
     """Warn, for a test of independent trials, of those that are there twice."""
     if n := len(np.unique(_all_copies(data).max(axis=1, initial=0))):
-        warn(f"{n} trials are copies of others, which makes p too small. Drop them.")
+        warn(
+            f"{n} trials are copies of others, which makes p too small. Drop them.",
+            ValidityWarning,
+        )
 
 
 def count_versions(known: Array, new: Array) -> int:

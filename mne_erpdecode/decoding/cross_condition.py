@@ -11,6 +11,7 @@ from ..core.overlap import count_overlapping, count_versions
 from ..core.trials import Trials, channel_types, extract, load
 from ..core.types import Conditions, Confounds, PerEpoch, SingleTrials
 from ..core.units import typical_sizes, warn_if_rescaled
+from ..exceptions import UnusedArgumentWarning, ValidityWarning
 from ..resampling.leaks import BORDERS
 
 
@@ -39,7 +40,10 @@ class Selection:
         if asks := any(v is not None for v in (test_epochs, self.y, self.conditions)):
             return asks
         if self.groups is not None:
-            warn("test_groups is not used without test_epochs or test_conditions.")
+            warn(
+                "test_groups is not used without test_epochs or test_conditions.",
+                UnusedArgumentWarning,
+            )
         return False
 
 
@@ -98,7 +102,8 @@ def read_test_set(
     if not n_shared and (n_near := count_versions(trials.data, new.data)):
         warn(
             f"{n_near} of the test_epochs are training trials, cleaned in another way, "
-            "which inflates the score. Pass separate trials."
+            "which inflates the score. Pass separate trials.",
+            ValidityWarning,
         )
     if n_shared:
         raise ValueError(
@@ -109,7 +114,8 @@ def read_test_set(
     if (count := count_overlapping(epochs, trials, new, onsets)) > BORDERS * len(new):
         warn(
             f"{count} of the test_epochs overlap a training epoch in time, which can "
-            "inflate the score. Take the two sets from different runs or groups."
+            "inflate the score. Take the two sets from different runs or groups.",
+            ValidityWarning,
         )
     return other, new.data, test
 

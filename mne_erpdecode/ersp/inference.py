@@ -16,6 +16,7 @@ from ..core.checks import (
     warn,
 )
 from ..core.types import Label
+from ..exceptions import ValidityWarning
 from ..stats.clusters import Grid, p_from_maxima
 from ..stats.corrections import P_VALUE_METHODS, correct_p_values
 from .plan import Plan
@@ -145,7 +146,8 @@ class Inference:
                 f"Nothing is significant, but {cause} give no p-value below "
                 f"{floor:.2g}, which is too large to survive "
                 f"correction={self.correction!r} here. {remedy}, or test fewer "
-                "channels, frequencies or times."
+                "channels, frequencies or times.",
+                ValidityWarning,
             )
         return ERSPStatistics(
             info=plan.info,

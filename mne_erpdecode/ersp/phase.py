@@ -26,6 +26,7 @@ from ..core.overlap import warn_of_copies
 from ..core.parallel import chunks, run_tasks
 from ..core.trials import extract, load, time_slice
 from ..core.types import Picks, Verbose
+from ..exceptions import ValidityWarning
 from ..results.base import Layout, entry_point
 from ..results.codec import storable
 from ..results.labelled import LabelledMap, long_frame
@@ -230,7 +231,10 @@ def itc_significance(
         when = f"with correction={correction!r}"
         warn_unused(itc_significance, when, n_permutations=n_permutations)
     elif (floor := max(2.0 ** (1 - n), 1 / (1 + n_permutations))) > alpha:
-        warn(f"No p-value can be below {floor:.2g}. Add trials or permutations.")
+        warn(
+            f"No p-value can be below {floor:.2g}. Add trials or permutations.",
+            ValidityWarning,
+        )
     warn_of_copies(trials.data)
     info, limits = trials.info, (trials.times[0], trials.times[-1])
     step = max(int(info["sfreq"] // 50), 1) if decim == "auto" else decim

@@ -14,6 +14,7 @@ from ..core.meaning import Meaning, declare
 from ..core.parallel import batches, run_tasks
 from ..core.trials import Trials, extract, is_tfr, load, time_slice
 from ..core.types import Picks, SingleTrials
+from ..exceptions import UnusedArgumentWarning
 from .measure import UNITS, Measure, divide, masked_mean
 from .power import Source, computed_power, frequencies, given_power, warn_of_edges
 from .settings import Interval, Scope, Spectrum
@@ -185,7 +186,10 @@ def _warn_unused(measure: Measure, spectrum: Spectrum, given: bool) -> None:
     if measure.baseline_sd != "pooled" and (
         measure.mode != "zscore" or measure.single_trial == "baseline"
     ):
-        warn("baseline_sd is used only for a z-score of the average over trials.")
+        warn(
+            "baseline_sd is used only for a z-score of the average over trials.",
+            UnusedArgumentWarning,
+        )
 
 
 def _inner(source: Source) -> Array:

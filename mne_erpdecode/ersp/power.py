@@ -10,6 +10,7 @@ from scipy import stats
 
 from ..core.checks import Array, check_positive, warn
 from ..core.trials import Trials
+from ..exceptions import ValidityWarning
 from .settings import Spectrum
 from .transform import MORLET_REACH, Transform, kernel
 
@@ -138,5 +139,6 @@ def warn_of_edges(power: Array) -> None:
         warn(
             "The EpochsTFR seems to hold its edges, where power is biased: it begins "
             f"at {np.exp(steps.mean()):.2g} times the level that follows. Crop half "
-            "the longest wavelet from both ends, or pass the Epochs."
+            "the longest wavelet from both ends, or pass the Epochs.",
+            ValidityWarning,
         )

@@ -16,6 +16,7 @@ from ..core.types import (
     SingleTrials,
     Verbose,
 )
+from ..exceptions import ValidityWarning
 from ..resampling.relabelling import exchange_for
 from ..results.base import entry_point
 from .comparison import comparison_test
@@ -154,7 +155,8 @@ def ersp_significance(
     warn(
         f"test={test!r} is the paper's, and has too high an error rate: on noise it "
         "rejects about twice as often as it should at 0.05, and several times as "
-        "often at 0.001. For valid p-values use test='paired' or test='shift'."
+        "often at 0.001. For valid p-values use test='paired' or test='shift'.",
+        ValidityWarning,
     )
     return result
 

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from ..core.checks import Array, warn, warn_unused
+from ..exceptions import UnusedArgumentWarning, ValidityWarning
 from ..results.labelled import Axes, LabelledMap
 from ..results.mapped import rows_apart
 from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
@@ -79,7 +80,10 @@ def grid_of(group: Group, adjacency: GivenAdjacency | None) -> Grid:
     if adjacency is not None and "channel" not in like.axes:
         raise ValueError(f"{like.label} has no channels. Leave out adjacency.")
     if adjacency is not None and len(like.axes["channel"]) == 1:
-        warn("adjacency is not used for one channel, or the mean of several.")
+        warn(
+            "adjacency is not used for one channel, or the mean of several.",
+            UnusedArgumentWarning,
+        )
     elif adjacency is not None:
         links = given_adjacency(adjacency, like.info, group.whole, "adjacency")
     elif "channel" in like.axes:
@@ -161,7 +165,8 @@ def infer(
         warn(
             f"With {n_subjects} subjects, correction={level.correction!r} gives no "
             f"p-value below {contrast.smallest_p:.2g}, so nothing can be significant. "
-            "Add subjects."
+            "Add subjects.",
+            ValidityWarning,
         )
     found = findings(like, grid, level, contrast.statistic, p, corrected, labels)
     nulls = contrast.nulls if permuted else []
@@ -189,7 +194,8 @@ def warn_of_groups(
         warn(
             "These values are skewed, and vary more in one group, so that p-values can "
             "be two to five times too small. Test them on a scale that evens out the "
-            "spread, such as the logarithm or dB."
+            "spread, such as the logarithm or dB.",
+            ValidityWarning,
         )
     fewest, most = min(map(len, samples)), max(map(len, samples))
     pointwise = level.correction not in ("cluster", None) and samples[0].shape[1] > 1
@@ -197,5 +203,7 @@ def warn_of_groups(
         warn(
             f"{fewest} subjects tell little about their own variance, so even a huge "
             f"effect can fail correction={level.correction!r}. Use 'cluster', or, if "
-            "the groups can be taken to vary alike, compare_groups with equal_var=True."
+            "the groups can be taken to vary alike, compare_groups with "
+            "equal_var=True.",
+            ValidityWarning,
         )

@@ -8,6 +8,7 @@ import pandas as pd
 from ..core.checks import Array, check_int, check_positive, check_size, warn
 from ..core.trials import channel_types
 from ..core.types import Picks
+from ..exceptions import ValidityWarning
 from ..results.labelled import NAMED, LabelledMap
 from ..stats import latency
 
@@ -86,14 +87,16 @@ def latency_table(
         if estimate[0] == times[0]:
             warn(
                 f"The mean{name and ' of '}{name} is above the onset criterion from "
-                "the first sample on, so its onset is unknown. Include earlier times."
+                "the first sample on, so its onset is unknown. Include earlier times.",
+                ValidityWarning,
             )
             estimate[0] = np.nan
         if estimate[1] in times[[0, -1]]:
             warn(
                 f"The mean{name and ' of '}{name} is largest at an end of the searched "
                 "window, so its peak is unknown, and the other latencies hold only for "
-                "that part of the effect. Widen the window."
+                "that part of the effect. Widen the window.",
+                ValidityWarning,
             )
             estimate[1] = np.nan
         own_seed = seed if paired else seed + i

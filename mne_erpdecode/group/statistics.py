@@ -16,6 +16,7 @@ from ..core.checks import (
 )
 from ..core.docs import fill_doc
 from ..core.types import Picks, Verbose
+from ..exceptions import ValidityWarning
 from ..results.base import entry_point
 from ..results.join import keyed
 from ..stats.adjacency import GivenAdjacency
@@ -86,7 +87,8 @@ def _reference(group: Group, against: str | float, swap: bool, seed: int) -> _Re
     if level == 1 and not first.score and len(levels) > np.median(group.n_trials()) > 1:
         warn(
             "Dividing by a noisy baseline raises ratios a little, and with more "
-            "subjects than trials a test can take that for an effect. Use mode='db'."
+            "subjects than trials a test can take that for an effect. Use mode='db'.",
+            ValidityWarning,
         )
     if first.relative and swap:
         return _Reference(swap_channels(group, seed), level, "other channel")

@@ -12,6 +12,7 @@ import numpy as np
 from ..core.checks import Array, check_size, warn
 from ..core.maps import COHERENCE
 from ..core.types import Map, Picks
+from ..exceptions import UnusedArgumentWarning, ValidityWarning
 from ..results.join import class_keys, join
 from ..results.labelled import NAMED, LabelledMap
 from ..results.mapped import MapResult
@@ -119,7 +120,8 @@ def warn_of_bias(groups: Sequence[Group], n_trials: Sequence[float] | Array) -> 
         warn(
             f"{biased[0].label} can differ through bias alone unless all subjects have "
             f"equally many trials: {biased[0].doubt.partition('. ')[0]}. Equalise the "
-            "trials or, for power, keep the baseline in the maps."
+            "trials or, for power, keep the baseline in the maps.",
+            ValidityWarning,
         )
 
 
@@ -132,7 +134,8 @@ def common_level(groups: Sequence[Group], names: Sequence[str]) -> float | None:
         each = " and ".join(f"{mean:.3g} for {k}" for k, mean in zip(names, means))
         warn(
             f"Without any effect, {first.label} is {each}, so they differ anyway. "
-            "Analyse them alike."
+            "Analyse them alike.",
+            ValidityWarning,
         )
         return None
     return None if np.isnan(means.sum()) else float(means.mean())
@@ -197,7 +200,8 @@ def _of_any_trial_count(
     warn(
         f"These maps are of {min(counts):g} to {max(counts):g} trials, and fewer "
         "have more coherence. Its unbiased form, the pairwise phase consistency, is "
-        "tested instead; itc_significance gives that as ppc."
+        "tested instead; itc_significance gives that as ppc.",
+        ValidityWarning,
     )
     return [{k: to_consistency(own) for k, own in group.items()} for group in groups]
 
@@ -212,7 +216,10 @@ def _joined(groups: list[dict[str, LabelledMap]]) -> list[dict[str, LabelledMap]
 def _measure(result: object, name: str | None) -> LabelledMap:
     if isinstance(result, mne.Evoked | mne.time_frequency.AverageTFR):
         if name is not None:
-            warn("measure is not used for an Evoked or AverageTFR.")
+            warn(
+                "measure is not used for an Evoked or AverageTFR.",
+                UnusedArgumentWarning,
+            )
         return map_measure(result).unbiased()
     if isinstance(result, Terms):
         raise TypeError(f"Pass one term of each subject's result: {list(result)}.")
@@ -224,7 +231,8 @@ def _measure(result: object, name: str | None) -> LabelledMap:
     if is_held_out(result):
         warn(
             "Scores of decode_across share their training data, so they are not "
-            "independent, and this test's p-values are too small."
+            "independent, and this test's p-values are too small.",
+            ValidityWarning,
         )
     return result._measure(name).unbiased()
 

@@ -14,6 +14,7 @@ from scipy import sparse
 from ..core.checks import Array, check_option, warn
 from ..core.docs import fill_doc
 from ..core.types import Picks
+from ..exceptions import ValidityWarning
 from ..results.base import Layout
 from ..results.codec import storable
 from ..results.figures import in_unit, place_of
@@ -383,7 +384,8 @@ class AnovaTerm(GroupStatistics, Term):
         if (floor := n_pairs / (level.n_permutations + 1)) > level.alpha:
             warn(
                 f"With {n_pairs} comparisons, no p-value is below {min(floor, 1):.2g}. "
-                "Raise n_permutations."
+                "Raise n_permutations.",
+                ValidityWarning,
             )
         text = (
             f"{self._methods_text()} The levels of {name} were then compared in "

@@ -9,6 +9,7 @@ import numpy as np
 from ..core.checks import Array, warn
 from ..core.joining import locate
 from ..core.labels import is_continuous
+from ..exceptions import ValidityWarning
 from . import conditions
 from .events import Events, in_order, listing, spell
 from .preparation import Preparation
@@ -134,5 +135,6 @@ def warn_of_blocks(runs: Array, classes: Array) -> None:
     if 1 < len(set(classes)) <= len(set(runs)) == len(set(zip(runs, classes))):
         warn(
             "Each file holds only one condition. Unless they were split from one "
-            "recording, any difference between runs decodes: give --groups run."
+            "recording, any difference between runs decodes: give --groups run.",
+            ValidityWarning,
         )

@@ -11,6 +11,7 @@ import mne
 import numpy as np
 
 from ..core.checks import Array, warn
+from ..exceptions import ValidityWarning
 from . import bids, channels, conditions, positions, segments
 from .events import Events, count_events, make_events, of_annotations, of_trigger_lines
 from .files import files_of
@@ -192,7 +193,8 @@ def _warn_of_joins(raw: mne.io.BaseRaw, epochs: mne.BaseEpochs) -> None:
     if n := ((lags > epochs.tmin + margin) & (lags < epochs.tmax)).any(axis=1).sum():
         warn(
             f"{n} epochs reach over a boundary between segments, and hold samples from "
-            "another time. Shorten them with --tmin and --tmax."
+            "another time. Shorten them with --tmin and --tmax.",
+            ValidityWarning,
         )
 
 

@@ -10,6 +10,7 @@ from ..core.labels import read_labels
 from ..core.maps import to_evoked
 from ..core.trials import channel_types, extract, load, time_slice
 from ..core.types import Conditions, Picks, Verbose
+from ..exceptions import ValidityWarning
 from ..results.base import entry_point
 from .matched_filter import fit_delays, shifted
 from .result import Latencies
@@ -82,7 +83,9 @@ def estimate_latencies(
     if min(window.start, len(times) - window.stop) < reach / 2 - 1:
         warn(
             f"The window lies within {max_shift / 2:g} s of an end of the epoch, so "
-            "shifts that way are underestimated. Cut longer epochs, or lower max_shift."
+            "shifts that way are underestimated. Cut longer epochs, or lower "
+            "max_shift.",
+            ValidityWarning,
         )
     rng = np.random.default_rng(resolve_seed(random_state))
     types = channel_types(trials.info)
@@ -92,7 +95,8 @@ def estimate_latencies(
             f"The latencies have a reliability of only {fit.reliability:.2f}: either "
             "the component is too weak in single trials, or its latency hardly varies. "
             "Aligning noise makes a wave of its own, so do not interpret the aligned "
-            "average. Try more channels, a lower low-pass, or another window."
+            "average. Try more channels, a lower low-pass, or another window.",
+            ValidityWarning,
         )
     mean = shifted(trials.data, fit.delays).mean(axis=0)
     course = fit.filter @ (mean - mean.mean(axis=1, keepdims=True))

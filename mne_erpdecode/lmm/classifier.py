@@ -22,6 +22,7 @@ from ..core.priors import (
 )
 from ..core.trials import Trials, channel_types, extract, load
 from ..core.types import Label, PerEpoch, Scoring, TrialData
+from ..exceptions import ValidityWarning
 from ..results.codec import storable
 from . import features, model
 from .basis import wavelet_basis
@@ -220,7 +221,8 @@ class LMMClassifier(ModelChecks):
                 warn(
                     f"The classes of {unknown.sum()} trials are unknown, so predicted "
                     f"ones stand in{', which biases this comparison' * compared}. Pass "
-                    f"y, with values from {self.classes_.tolist()}."
+                    f"y, with values from {self.classes_.tolist()}.",
+                    ValidityWarning,
                 )
             codes[unknown] = self._score_classes(data[unknown]).argmax(axis=1)
         return self.features_._transform(data), codes

@@ -25,6 +25,7 @@ from ..core.estimator import TrialClassifier
 from ..core.parallel import one_blas_thread
 from ..core.trials import Trials
 from ..core.types import Label, PerEpoch, TrialData
+from ..exceptions import ValidityWarning
 from ..resampling.folds import inner_folds
 from ..results.codec import storable
 from . import evidence
@@ -66,7 +67,8 @@ def warn_fallback(where: str) -> None:
     warn(
         f"Fewer than two latencies met the Bayes-factor rule {where}, so the fallback "
         "was used: the most discriminative tenth of the latencies. Pass "
-        "latencies='top' to choose that deliberately."
+        "latencies='top' to choose that deliberately.",
+        ValidityWarning,
     )
 
 

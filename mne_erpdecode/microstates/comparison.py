@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from ..core.checks import Array, warn
+from ..exceptions import ValidityWarning
 
 
 def compare_scores(
@@ -21,7 +22,8 @@ def compare_scores(
         warn(
             "The two models cannot be tested against each other on one pooled score. "
             "Use several folds that each hold every class, or compare over subjects "
-            "with compare_groups."
+            "with compare_groups.",
+            ValidityWarning,
         )
     elif np.ptp(change) > 1e-12:
         t = change.mean() / np.sqrt(change.var(ddof=1) * (1 / n + test_share))

@@ -19,6 +19,7 @@ from ..core.joining import listing, locate
 from ..core.linalg import to_decision
 from ..decoding.across import AcrossDecoding
 from ..decoding.result import Decoding
+from ..exceptions import ValidityWarning
 from ..io import options as kinds
 from ..io import preparation
 from ..io.conditions import each_contrast
@@ -152,7 +153,10 @@ def predict(
     given = kinds.convert(flags, preparation.CONVERTERS)
     how = replace(replace(how, y=None) if "conditions" in given else how, **given)
     if result.settings.get("confounds") is not None:
-        warn("The model was trained without the confounds; these trials keep theirs.")
+        warn(
+            "The model was trained without the confounds; these trials keep theirs.",
+            ValidityWarning,
+        )
     inventory, tables = (
         take_inventory(inputs, replace(choice, conditions=how.named)),
         [],

@@ -36,6 +36,7 @@ from ..core.types import (
     Verbose,
 )
 from ..decoding.cross_condition import Selection
+from ..exceptions import ValidityWarning
 from ..resampling.design import Design
 from ..resampling.permutations import Permutations
 from ..results.base import entry_point
@@ -184,7 +185,8 @@ def decode_power(
     if window * low.min() < 0.999:
         warn(
             f"A window of {window:g} s holds less than one cycle of {low.min():g} Hz, "
-            "so its power there depends on the phase. Lengthen it."
+            "so its power there depends on the phase. Lengthen it.",
+            ValidityWarning,
         )
     if (outside := (low >= info["lowpass"]) | (high <= info["highpass"])).any():
         warn(f"The data were filtered to exclude {np.array(list(named))[outside]}.")

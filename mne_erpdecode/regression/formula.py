@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..core.checks import Array, warn
 from ..core.labels import complete_rows
+from ..exceptions import ValidityWarning
 
 FUNCTIONS = (
     *("C", "I", "Q", "bs", "cr", "cc", "poly", "center", "scale", "standardize"),
@@ -162,5 +163,6 @@ def _check(found: Predictors) -> None:
         warn(
             f"The terms {close} are nearly collinear: the others explain over "
             f"{1 - _LEFT:.0%} of each, so their coefficients are noisy. Leave one out, "
-            "or use center() on the numbers in an interaction."
+            "or use center() on the numbers in an interaction.",
+            ValidityWarning,
         )

@@ -30,6 +30,7 @@ from ..core.types import (
     SingleTrials,
     Verbose,
 )
+from ..exceptions import ValidityWarning
 from ..resampling.relabelling import Exchange, exchange_for
 from ..results.base import entry_point
 from ..results.terms import Terms
@@ -197,7 +198,8 @@ def regress(
     ):
         warn(
             f"{len(copies)} trials are copies of others, or nearly so, which makes the "
-            "p-values too small. Drop the duplicates."
+            "p-values too small. Drop the duplicates.",
+            ValidityWarning,
         )
     if not n_permutations or correction != "cluster":
         warn_unused(regress, "without a cluster test", cluster_alpha=cluster_alpha)
@@ -272,5 +274,6 @@ def _warn_of_limits(
         warn(
             f"The test of {name!r} rests on about {test.n_effective:.0f} trials, so "
             f"even a huge effect can fail correction={level.correction!r}. Use "
-            "'cluster', or add trials."
+            "'cluster', or add trials.",
+            ValidityWarning,
         )

@@ -12,6 +12,7 @@ from ..core.checks import Array, warn
 from ..core.labels import Labels
 from ..core.runner import Prediction
 from ..core.types import Estimator
+from ..exceptions import ValidityWarning
 from .estimators import is_linear, predict_with
 from .repeat import Repeat
 from .scores import Scorer
@@ -109,7 +110,8 @@ class Removal:
                 "Confounds are removed from the mean of the data only, and a nonlinear "
                 "estimator can find them in the spread, or in what the removal leaves. "
                 "Its score can then exceed chance without an effect: compare it with "
-                "null_scores, or use a linear estimator."
+                "null_scores, or use a linear estimator.",
+                ValidityWarning,
             )
 
     def warn_if_labels(self, labels: Labels) -> None:
@@ -120,7 +122,8 @@ class Removal:
             warn(
                 f"The confounds {self.names} explain {share:.0%} of the labels, so "
                 "these data can hardly tell the two apart, and finding nothing is no "
-                "evidence against an effect. Choose trials in which they overlap."
+                "evidence against an effect. Choose trials in which they overlap.",
+                ValidityWarning,
             )
 
     def score(self, repeat: Repeat, scorer: Scorer, equal: bool) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from ..core.checks import Array, warn
 from ..core.labels import Labels
 from ..core.runner import Fold
+from ..exceptions import ValidityWarning
 
 #: Overlap at the borders of contiguous folds touches fewer test trials than this.
 BORDERS = 0.2
@@ -32,7 +33,8 @@ def warn_about_leaks(labels: Labels, folds: Sequence[Fold]) -> None:
     ):
         warn(
             "This cv puts trials of one group in both the training and the test set. "
-            "To keep groups whole, pass an int, 'loo' or a group splitter."
+            "To keep groups whole, pass an int, 'loo' or a group splitter.",
+            ValidityWarning,
         )
     if labels.shared is None:
         return
@@ -41,12 +43,14 @@ def warn_about_leaks(labels: Labels, folds: Sequence[Fold]) -> None:
         warn(
             f"{count} test trials have an exact copy, or nearly one, among their "
             "training trials, which inflates the score. Drop the duplicates, or pass "
-            "groups= with one value for all copies of a trial."
+            "groups= with one value for all copies of a trial.",
+            ValidityWarning,
         )
     elif (count := _linked(labels.shared.overlaps, folds, n)) > BORDERS * n_tested:
         warn(
             f"{count / n_tested:.0%} of the test epochs overlap a training epoch in "
             "time. If neighbouring epochs tend to share their label, or to alternate, "
             "that inflates the score. Shorten the epochs, or pass groups= (runs, "
-            "blocks or stretches of the recording) to hold neighbours out together."
+            "blocks or stretches of the recording) to hold neighbours out together.",
+            ValidityWarning,
         )

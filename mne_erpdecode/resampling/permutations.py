@@ -14,6 +14,7 @@ from itertools import islice
 import numpy as np
 
 from ..core.checks import Array, warn
+from ..exceptions import ValidityWarning
 from .balancing import Balancing
 from .design import Design
 from .folds import Folds
@@ -43,7 +44,8 @@ class Permutations:
             warn(
                 "The training trials have groups, but the test trials have none, so "
                 "their labels are permuted freely. If they come in blocks, that makes "
-                "the p-values too small: pass test_groups."
+                "the p-values too small: pass test_groups.",
+                ValidityWarning,
             )
         roles, cells = _roles(design), None
         if roles is not None:

@@ -14,6 +14,7 @@ from scipy.special import gammaln
 from ..core.checks import Array, check_option, warn
 from ..core.labels import Labels
 from ..core.types import ExchangeName
+from ..exceptions import ValidityWarning
 from .serial import changes_slowly
 from .strata import Strata, centred_targets
 
@@ -207,20 +208,23 @@ class Exchange:
                 f"The {what} of these {len(self._cells)} {units} can be {self.verb} in "
                 f"only {n} way{'s' * (n != 1)}, so p cannot fall "
                 f"below {floor:.2g}, and the test has no power at {alpha:g}. "
-                + self._remedy(units)
+                + self._remedy(units),
+                ValidityWarning,
             )
         elif not self.blocks and self._mixing < 0.5:
             warn(
                 f"The {what} differ mostly between groups, but are {self.verb} within "
                 "them, so the test has little power: it sees only what differs inside "
-                "a group. To test between groups, give each group one label."
+                "a group. To test between groups, give each group one label.",
+                ValidityWarning,
             )
         if self._ignores_slow_labels():
             warn(
                 f"The {what} change slowly: neighbouring {units} are more alike than "
                 "shuffled ones. If the signal drifts too, p-values from free "
                 "permutations are too small. Pass exchange='shift'"
-                + ("." if self.blocks else ", or each block of one label as a group.")
+                + ("." if self.blocks else ", or each block of one label as a group."),
+                ValidityWarning,
             )
 
     def _remedy(self, units: str) -> str:

@@ -9,6 +9,7 @@ from ..core.checks import Array, warn
 from ..core.labels import Labels
 from ..core.runner import Prediction
 from ..core.types import Scoring
+from ..exceptions import ValidityWarning
 from .foreign_scores import ForeignScorer
 
 SCORE_NAMES = {
@@ -123,7 +124,8 @@ class Scorer:
             warn(
                 f"The classes are imbalanced ({self.labels.describe()}), so chance "
                 f"accuracy is not 1/{len(tested)}. Use scoring='balanced_accuracy' or "
-                "'roc_auc', or compare with the permutation null."
+                "'roc_auc', or compare with the permutation null.",
+                ValidityWarning,
             )
         return None
 

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from ..core.checks import Array, warn
 from ..core.trials import band_rows, channel_types, pick_indices
 from ..core.types import Picks, Times
+from ..exceptions import UnusedArgumentWarning
 from ..viz.canvas import Canvas, Panels
 from ..viz.images import draw_image
 from ..viz.style import colour_scale, colours, ink, level_line, plain, shade, time_axis
@@ -225,7 +226,10 @@ def plot_topomaps(
             layers={"mask": own.mask[:, rows][..., known].max(axis=1)},
         )
     elif band != (None, None):
-        warn("fmin and fmax are not used, as these values have no frequencies.")
+        warn(
+            "fmin and fmax are not used, as these values have no frequencies.",
+            UnusedArgumentWarning,
+        )
     windows = time_windows(own.axes["time"], times, _strength(own, ch_type))
     canvas = plot_maps(
         own.info,

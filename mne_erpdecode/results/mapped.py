@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from ..core.checks import Array, warn
 from ..core.docs import fill_doc
 from ..core.types import Times
+from ..exceptions import ValidityWarning
 from ..stats.clusters import Adjacency, Grid
 from ..viz.canvas import Panels
 from .base import Layout, Result
@@ -44,7 +45,8 @@ class MapResult(Result):
             warn(
                 f"Without any effect, {a.label} is {b.reference} in one result and "
                 f"{a.reference} in the other, so they differ anyway. Analyse them "
-                "alike."
+                "alike.",
+                ValidityWarning,
             )
         return result
 
@@ -78,7 +80,8 @@ class Difference(MapResult):
         if (a.biased or b.biased) and not alike:
             warn(
                 f"{b.label} can differ through bias alone unless both results have "
-                "equally many trials. Equalise them."
+                "equally many trials. Equalise them.",
+                ValidityWarning,
             )
         return LabelledMap(
             np.asarray(b.unbiased().values - a.unbiased().values),

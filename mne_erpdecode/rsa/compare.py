@@ -18,6 +18,7 @@ from ..core.checks import (
 )
 from ..core.parallel import progress
 from ..core.types import Label
+from ..exceptions import ValidityWarning
 from ..results.labelled import Axes
 from ..stats.single_subject import CORRECTIONS, Correction, permutation_p_values
 from .comparison import RDMComparison
@@ -194,7 +195,8 @@ def _statistics(
         warn(
             f"The classes have too few orders that change the model {name!r}: no "
             f"p-value can be below {n_same / done:.2g}. Use more classes, or test over "
-            "subjects with group_statistics."
+            "subjects with group_statistics.",
+            ValidityWarning,
         )
     return result
 
@@ -219,5 +221,6 @@ def _warn_of_class_sizes(
         warn(
             f"The model {name!r} follows the sizes of the classes ({min(n_trials)} "
             f"to {max(n_trials)} trials). The dissimilarities of small classes "
-            f"{cause}. Even out the classes with epochs.equalize_event_counts."
+            f"{cause}. Even out the classes with epochs.equalize_event_counts.",
+            ValidityWarning,
         )

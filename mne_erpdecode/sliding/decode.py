@@ -34,6 +34,7 @@ from ..core.types import (
     Verbose,
 )
 from ..decoding.cross_condition import Selection, read_test_set
+from ..exceptions import ValidityWarning
 from ..resampling.averaging import AverageSize
 from ..resampling.design import Design
 from ..resampling.permutations import Permutations
@@ -85,7 +86,8 @@ def warn_if_too_strict(
         warn(
             f"No p-value can be below {test.smallest_p:.2g} here, so with correction="
             f"{correction!r} none of the {n_tests} scores can reach alpha={alpha:g}. "
-            "Use correction='max' or 'cluster', or more permutations."
+            "Use correction='max' or 'cluster', or more permutations.",
+            ValidityWarning,
         )
 
 

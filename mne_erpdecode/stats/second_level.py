@@ -14,6 +14,7 @@ from ..core.checks import (
     check_size,
     warn,
 )
+from ..exceptions import ValidityWarning
 from .clusters import Grid, p_from_maxima
 from .contrasts import Contrast
 from .corrections import P_VALUE_METHODS, correct_p_values
@@ -66,7 +67,8 @@ class SecondLevel:
         if (floor := 1 / (1 + self.n_permutations)) > self.alpha * (1 + 1e-9):
             warn(
                 f"{self.n_permutations} permutations give no p-value below "
-                f"{floor:.2g}. Raise n_permutations."
+                f"{floor:.2g}. Raise n_permutations.",
+                ValidityWarning,
             )
 
     def correct(self, contrast: Contrast, grid: Grid) -> Corrected:

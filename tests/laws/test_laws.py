@@ -34,6 +34,7 @@ ELSEWHERE = {
     "read_study": "reads files: pipeline/",
     "run_study": "reads files and calls the entry points: pipeline/",
     "simulation": "makes data",
+    "exceptions": "holds the classes of warnings",
     "__version__": "is a string",
 }
 GROUP = ["group_statistics", "compare_groups", "correlate_group", "anova_group"]
@@ -156,7 +157,10 @@ def usual(name):
 
 
 def test_every_name_is_under_the_laws():
-    assert FUNCTIONS | {"simulation", "__version__"} == {*ENTRIES, *ELSEWHERE}
+    assert FUNCTIONS | {"exceptions", "simulation", "__version__"} == {
+        *ENTRIES,
+        *ELSEWHERE,
+    }
     shown = {type(make()) for make in EXAMPLES.values()}
     shown |= {type(t) for k in ("anova", "regression") for t in EXAMPLES[k]().values()}
     assert CLASSES - {*ESTIMATORS, "Study"} == {kind.__name__ for kind in shown}
