@@ -16,9 +16,9 @@ from .labels import Labels, per_epoch, read_labels, recognise_classes
 from .linalg import to_decision
 from .maps import map_info, to_evoked
 from .meaning import Meaning
-from .runner import Runner
+from .runner import ModelTags, Runner
 from .trials import Trials, channel_types, check_finite, extract, load, pick_indices
-from .types import Label, PerEpoch, Scoring, TrialData
+from .types import Label, PerEpoch, TrialData
 from .units import typical_sizes, warn_if_rescaled
 
 _LABELS = """
@@ -292,8 +292,10 @@ class TrialEstimator(BaseEstimator):
 class TrialClassifier(ClassifierMixin, TrialEstimator):
     """Base of all classifiers: everything follows from each class's log score."""
 
-    #: Whether it takes no notice of the sizes of the classes.
-    _even_handed = False
+    @property
+    def _tags(self) -> ModelTags:
+        """What it, and its ``_runner`` if it has one, can do."""
+        return ModelTags()
 
     def _score_classes(self, data: Array) -> Array:
         """Give (trials, classes) log posteriors, up to a constant per trial."""
@@ -310,7 +312,7 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
         """Give the least of the trials that its own runner and ``fit`` need."""
         return trials.data
 
-    def _runner(self, trials: Trials, scoring: Scoring) -> Runner | None:
+    def _runner(self, trials: Trials) -> Runner | None:
         """Give a faster equivalent of refitting in every fold, if there is one."""
         return None
 

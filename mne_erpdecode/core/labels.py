@@ -33,6 +33,8 @@ class Labels:
     origin: Origin = (None, None)  #: how to find the classes of other epochs
     confounds: pd.DataFrame | None = None  #: one row per trial
     n_incomplete: int = 0  #: the trials that were left out for lacking a confound
+    #: Of several recordings, the number of each trial's. ``groups`` lie within them.
+    recordings: Array | None = None
 
     def among(self, kept: Array) -> "Labels":
         """Keep some of the trials."""
@@ -44,6 +46,7 @@ class Labels:
             groups=groups if groups is None else pd.factorize(groups[kept], True)[0],
             sequence=None if self.sequence is None else self.sequence[kept],
             confounds=None if self.confounds is None else self.confounds.iloc[kept],
+            recordings=None if self.recordings is None else self.recordings[kept],
         )
 
     def on_circle(self, y: Array) -> Array:
@@ -159,6 +162,20 @@ def read_labels(
                 "Leave out a confound that only some classes have."
             )
     return labels
+
+
+def make_circular(labels: Labels, period: float, name: str) -> None:
+    """Give a target its period, checking that both are in one unit."""
+    labels.period = period
+    if np.ptp(labels.targets(), axis=0).max() < 1e-9:
+        raise ValueError(
+            f"Every value of {name} is the same angle with period={period:g}."
+        )
+    if np.ptp(labels.y) < period / 20 or np.ptp(labels.y) > 20 * period:
+        warn(
+            f"{name} runs from {labels.y.min():g} to {labels.y.max():g}, but period is "
+            f"{period:g}. Give both in one unit, such as degrees or radians."
+        )
 
 
 def _confound_table(inst: SingleTrials, confounds: Confounds) -> pd.DataFrame:

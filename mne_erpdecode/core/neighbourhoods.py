@@ -63,6 +63,24 @@ class Piece:
     numbers: Array  #: the neighbourhoods, sheet by sheet, as positions in ``shape``
 
 
+class WholeEpoch:
+    """The one neighbourhood that holds every channel and time."""
+
+    #: The trials are used in place, so no features take up memory.
+    n_features = 0
+
+    def __len__(self) -> int:
+        return 1
+
+    def pieces(self, n_values: float, at_most: float) -> list[Piece]:
+        """Give the only piece."""
+        return [Piece(slice(None), None, np.arange(1))]
+
+    def features(self, data: Array, sheets: slice) -> Array:
+        """Give (1, trials, channels, times)."""
+        return data[None]
+
+
 @dataclass
 class Neighbourhoods:
     """The separate decoding problems of an analysis, numbered as in ``shape``.
@@ -117,6 +135,11 @@ class Neighbourhoods:
         if self.mode == "temporal":
             return np.zeros(self.windows.length, dtype=int)
         return self.types.repeat(self.windows.length if self.mode in SAMPLED else 1)
+
+    @property
+    def n_features(self) -> int:
+        """The features of the largest neighbourhood."""
+        return max(map(len, self.subsets or [self.column_types]))
 
     def pieces(self, n_values: float, at_most: float) -> list[Piece]:
         """Cut them into pieces: about ``n_values`` columns, ``at_most`` problems."""

@@ -9,6 +9,8 @@ from .checks import Array, warn
 from .trials import Trials, channel_types, type_scales
 from .types import SingleTrials
 
+#: Overlap at the borders of contiguous folds touches fewer test trials than this.
+BORDERS = 0.2
 _N_PROBES = 12  # overlapping pairs whose samples are compared
 _LEAST = 3  # shared samples that count as an overlap
 _MOST_VERSIONS = 6  # of one trial; more trials that are alike share a response

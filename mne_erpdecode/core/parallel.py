@@ -48,6 +48,7 @@ one_blas_thread = _OneBlasThread()
 
 _DELAY = 2.0  # seconds before a bar appears
 _LONG = 60.0  # seconds from which a loop says what would be quicker
+QUICKER = "Fewer permutations, channels or samples are quicker."
 _bars: list["tqdm[NoReturn]"] = []  # the one that this process is showing, if any
 
 
@@ -97,7 +98,7 @@ def run_tasks(
     title: str,
     *,
     prefer_threads: bool = False,
-    quicker: str = "Fewer permutations, channels or samples are quicker.",
+    quicker: str = QUICKER,
 ) -> Iterator[T]:
     """Yield ``function(task)`` in order, as the results come in."""
     options = {"prefer": "threads"} if prefer_threads else {}

@@ -1,16 +1,69 @@
 """What cross-validation asks of a model, and what it gets back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .checks import Array
 from .linalg import to_decision
 
 #: The training and the test trials of one model.
 Fold = tuple[Array, Array]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelTags:
+    """What a model declares about itself, so that ``run`` need know no model."""
+
+    #: Whether it weighs the data and does nothing else. It cannot then find confounds
+    #: in what their removal leaves. None if nobody has needed to know.
+    linear: bool | None = False
+    #: Whether it takes no notice of the sizes of the classes.
+    ignores_class_priors: bool = False
+    #: Whether it removes the confounds from features of its own. A model of power
+    #: must, and is given the data as they are.
+    removes_confounds: bool = False
+    #: Whether it removes the confounds once more; see ``Runner.remove_again``.
+    removes_confounds_again: bool = False
+    #: How many labellings one fit can take; 1 if they have no work in common.
+    max_labellings: float = 1
+    #: Whether it fits from the features' X'X, which training sets mostly share.
+    shares_products: bool = False
+    #: Whether ``Runner.leave_one_out`` gives all those folds without refitting.
+    leave_one_out: bool = False
+    #: Whether it works on many neighbourhoods at once in compiled code. Threads can
+    #: then share the work, and its pieces need not fit the processor's cache.
+    vectorised: bool = False
+    #: The linear functions in one fitted model, by which its memory is estimated.
+    n_outputs: int = 1
+
+
+@dataclass
+class Exemplars:
+    """Trials, or averages of trials."""
+
+    rows: Array  #: the trials, or one trial of each average
+    averaging: sparse.csr_array | None = None  #: (exemplars, trials) weights
+
+    @property
+    def trials(self) -> Array:
+        """All trials that go into them."""
+        return self.rows if self.averaging is None else self.averaging.indices
+
+    @property
+    def key(self) -> tuple[bytes, ...]:
+        """What is equal for the same trials, or the same averages."""
+        sizes = b"" if self.averaging is None else self.averaging.indptr.tobytes()
+        return self.trials.tobytes(), sizes
+
+    def of(self, X: Array) -> Array:
+        """Take them, as a copy, from (problems, trials, features)."""
+        if self.averaging is None:
+            return X.take(self.rows, axis=1)
+        return np.array([self.averaging @ sheet for sheet in X])
 
 
 @dataclass
@@ -25,43 +78,52 @@ class Prediction:
     predicted: Array
     decision: Array
     proba: Array | None = None
-    extra: Any = None  #: whatever else the method keeps of this fold
+    extra: Any = None  #: the ``summary`` of the fit, for the true labels
     centred: bool = False  #: whether ``decision`` is relative to the training trials
 
     @classmethod
-    def from_log_scores(
-        cls, test: Array, scores: Array, extra: Any = None
-    ) -> "Prediction":
+    def from_log_scores(cls, test: Array, scores: Array) -> "Prediction":
         """Predict from unnormalised log posteriors, shaped (..., trials, classes)."""
-        return cls(test, scores.argmax(axis=-1), to_decision(scores), None, extra)
+        return cls(test, scores.argmax(axis=-1), to_decision(scores))
 
-    def relative_to(self, known: Array) -> "Prediction":
-        """Standardise a regression's decisions by those ``known`` from training.
+    def relative_to(self, known: Array | None) -> "Prediction":
+        """Standardise a regression's decisions by any ``known`` from training.
 
         Holding out high targets lowers the training mean and flattens the slope, so the
         raw answers of several models, once pooled, would run against the truth.
         """
+        if known is None:
+            return self
         mean, spread = known.mean(-1, keepdims=True), known.std(-1, keepdims=True)
         spread = np.where(spread > 1e-12 * np.abs(mean), spread, np.inf)
         return replace(self, decision=(self.decision - mean) / spread, centred=True)
 
 
+class Fit(NamedTuple):
+    """The models of one training set."""
+
+    #: Predicts with the axes (labellings, neighbourhoods, trials). A whole epoch has no
+    #: axis of neighbourhoods, and for a single labelling none of labellings either.
+    predict: Callable[[Exemplars], Prediction]
+    #: Gives what else the method keeps of a fold, such as its patterns.
+    summary: Callable[[], object] = lambda: None
+
+
 class Runner:
-    """Fits a model on each training set, and predicts each test set."""
+    """Holds some trials' features, and fits a model to any training set of them."""
 
-    #: Removes a fold's confounds from (training, test) features. A model that mutes its
-    #: noisiest trials must: their noise is in the slopes that were taken from the data,
-    #: and so would mark every other trial with its confounds.
-    remove_again: Callable[[Array, Array], tuple[Array, Array]] | None = None
-    #: How many labellings :meth:`batch` takes at once; 0 if it saves nothing.
-    batch_size = 0
+    #: Removes a fold's confounds from its (training, test) features. A model that mutes
+    #: its noisiest trials must: their noise is in the slopes that were taken from the
+    #: data, and so would mark every other trial with its confounds.
+    remove_again: Callable[[Fold, Array, Array], tuple[Array, Array]] | None = None
 
-    def __call__(self, y: Array, folds: Sequence[Fold]) -> list[Prediction]:
-        """Predict each fold, given the labels of all trials."""
+    def fit(self, Y: Array, train: Exemplars, ranks_suffice: bool = False) -> Fit:
+        """Fit for each row of the (labellings, trials) labels ``Y``.
+
+        With ``ranks_suffice``, only the order of a test set's decisions must be right.
+        """
         raise NotImplementedError
 
-    def batch(
-        self, Y: Array, folds: Sequence[Fold], pooled: bool = False
-    ) -> list[Prediction]:
-        """Predict each fold for every row of ``Y``, perhaps to be ``pooled``."""
+    def leave_one_out(self, y: Array) -> list[Prediction]:
+        """Predict each trial in turn by a model of all the others."""
         raise NotImplementedError

@@ -9,49 +9,31 @@ from typing import ClassVar
 import mne
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, is_regressor
+from sklearn.base import is_regressor
 
-from ..core import linalg
-from ..core.checks import Array, Seed, resolve_seed, warn
+from ..core.arguments import Call
+from ..core.checks import Array, Seed, resolve_seed
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
-from ..core.joining import as_key, locate, positions
+from ..core.joining import positions
 from ..core.labels import Labels
-from ..core.maps import map_info
-from ..core.overlap import coarse, find_versions
-from ..core.parallel import progress
-from ..core.runner import Fold, Prediction, Runner
-from ..core.trials import Trials, channel_types, extract, load, type_scales
+from ..core.parallel import chunks
+from ..core.problem import Problem
+from ..core.runner import Prediction
+from ..core.selection import Selection
+from ..core.trials import Trials, channel_types, extract, load
 from ..core.types import Conditions, Estimator, ExchangeName, Picks, Scoring, Verbose
-from ..core.units import typical_sizes, warn_if_rescaled
-from ..resampling.confounds import Removal
+from ..resampling.design import Design
 from ..resampling.estimators import fitted, seeded_clone
-from ..resampling.relabelling import combine
-from ..resampling.validation import cross_validate
+from ..resampling.options import Resampling
+from ..resampling.permutations import Permutations
 from ..results.base import entry_point
 from ..results.codec import storable
-from .cross_condition import Selection, check_axes
-from .problem import Problem
+from .epoch_model import EpochModel
+from .fields import decoding_fields
+from .recordings import aligner, read_recordings
 from .result import Decoding
-from .whole_epoch import name_classes, runner_of
-
-#: The share of a recording's mean variance that is added before it is whitened.
-_SHRINKAGE = 0.5
-
-
-def aligner(data: Array, types: Array) -> Array:
-    """Give the matrix that scales and partly whitens one recording's channels."""
-    scales = type_scales(data, types)
-    noise = (data - data.mean(axis=0)) / scales[:, None]
-    power = np.einsum("nct,nct->n", noise, noise)
-    # A few wild trials must not set the scale of all.
-    noise *= np.sqrt(np.minimum(np.median(power) / power.clip(1e-300), 1))[
-        :, None, None
-    ]
-    covariance = linalg.row_covariance(noise)
-    level = np.trace(covariance) / len(covariance) or 1.0
-    shrunk = (1 - _SHRINKAGE) * covariance + _SHRINKAGE * level * np.eye(len(types))
-    return linalg.inverse_root(shrunk) / scales
+from .whole_epoch import decode_epochs, name_classes, without_confounds
 
 
 @storable("AcrossDecoding")
@@ -148,87 +130,34 @@ def _reduced(model: object, trials: Trials) -> Array:
     return model._reduced(trials) if isinstance(model, TrialClassifier) else trials.data
 
 
-class _Known(Runner):
-    """Gives a prediction that has been made already."""
-
-    def __init__(self, prediction: Prediction) -> None:
-        self.prediction = prediction
-
-    def __call__(self, y: Array, folds: Sequence[Fold]) -> list[Prediction]:
-        return [replace(self.prediction, test=folds[0][1])]
-
-
-def _read(
-    recordings: Mapping[str, mne.BaseEpochs],
-    chosen: Selection,
-    picks: Picks,
-    window: tuple[float | None, float | None],
-    model: BaseEstimator,
-) -> dict[str, tuple[Trials, Labels]]:
-    """Reduce the recordings one by one, onto the channels and classes of all."""
-    found: dict[str, tuple[Trials, Labels]] = {}
-    keys = {as_key(key): key for key in recordings}
-    for name in progress(sorted(keys), "Recordings"):
-        try:
-            epochs = load(recordings[keys[name]])
-            labels = chosen.labels(epochs, is_regressor(model))
-            trials = extract(epochs, picks, *window, labels.rows)
-            if found:
-                first, known = next(iter(found.values()))
-                check_axes(first, trials, f"It and {next(iter(found))}")
-                if sorted(map(str, labels.classes)) != sorted(map(str, known.classes)):
-                    raise ValueError(
-                        f"It has the classes {labels.classes}, and others have "
-                        f"{known.classes}. Choose the same with conditions=."
-                    )
-                if known.classes:
-                    codes = locate(labels.classes, known.classes)[labels.y]
-                    labels = replace(labels, y=codes, classes=known.classes)
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"Recording {name}: {error}") from None
-        found[name] = replace(trials, data=np.array(_reduced(model, trials))), labels
-        del epochs, trials
-    every = [trials.info["ch_names"] for trials, _ in found.values()]
-    if not (names := [n for n in every[0] if all(n in own for own in every)]):
-        raise ValueError("The recordings have no good channel name in common.")
-    if lost := sorted(set().union(*every) - set(names)):
-        warn(f"Left out the channels {lost}, which not every recording has.")
-    for trials, _ in found.values():
-        rows = locate(names, trials.info["ch_names"])
-        trials.data, trials.info = trials.data[:, rows], map_info(trials.info, rows)
-    return found
-
-
-def _pooled(
-    found: Mapping[str, tuple[Trials, Labels]], align: bool
-) -> tuple[Trials, Labels, Array]:
-    """Join the recordings; also give the number of each trial's recording."""
-    sets, parts = zip(*found.values())
-    source = np.repeat(np.arange(len(sets)), list(map(len, sets)))
-    pairs = find_versions(np.concatenate([coarse(own.data) for own in sets]), source)
-    if len(pairs):
-        a, b = (list(found)[i] for i in source[pairs[0]])
-        raise ValueError(f"{a} and {b} hold the same trials. Leave one out.")
-    types = channel_types(sets[0].info)
-    sizes = typical_sizes(sets[0].data, types)
-    for name, own in zip(found, sets):
-        if align:
-            own.data = aligner(own.data, types) @ (own.data - own.data.mean(axis=0))
-        else:
-            warn_if_rescaled(sizes, typical_sizes(own.data, types), name)
-    runs = [0 * own.rows if own.groups is None else own.groups for own in parts]
-    tables = [own.confounds for own in parts if own.confounds is not None]
-    labels = replace(
-        parts[0],
-        y=np.concatenate([own.y for own in parts]),
-        rows=np.arange(len(source)),
-        n_incomplete=sum(own.n_incomplete for own in parts),
-        groups=combine(source, np.concatenate(runs)),
-        sequence=source * 2**32 + np.concatenate([own.sequence for own in parts]),
-        confounds=pd.concat(tables, ignore_index=True) if tables else None,
-    )
-    data = np.concatenate([own.data for own in sets])
-    return replace(sets[0], data=data), labels, source
+def _held_out(
+    problem: Problem,
+    resampling: Resampling,
+    number: int,
+    labels: Labels,
+    prediction: Prediction,
+) -> Decoding:
+    """Test one recording's prediction, which the other recordings' model has made."""
+    others = problem.labels.among(np.asarray(problem.labels.recordings) != number)
+    with warnings.catch_warnings(action="ignore"):  # the whole has had them
+        design = Design(
+            replace(others, groups=None, recordings=None),
+            test_labels=labels,
+            cv=resampling.cv,
+            seed=resolve_seed(resampling.random_state),
+            scoring=resampling.scoring,
+            exchange=resampling.exchange,
+        )
+        permutations = Permutations.of(design, resampling.n_permutations)
+        predictions = [replace(prediction, test=np.arange(len(labels.y)))]
+        null_scores = [
+            repeat.mean_score(design.scorer, predictions)
+            for part in chunks(permutations.n, 2**20 / len(labels.y))
+            for (repeat,) in permutations.repeats(np.arange(permutations.n)[part])
+        ]
+        null = np.concatenate([[], *null_scores])
+        fields = decoding_fields(permutations, predictions, null)
+    return Decoding(info=problem.trials.info, **fields)
 
 
 @entry_point
@@ -289,47 +218,27 @@ def decode_across(
     >>> list(erp.decode_across(days, estimator=erp.KroneckerLDA()).results)
     ['day 1', 'day 2']
     """
+    call = Call(decode_across, locals())
     if not isinstance(recordings, Mapping) or len(recordings) < 2:
         raise ValueError("recordings must be a dict of at least 2 Epochs, by name.")
-    seed = resolve_seed(random_state)
-    model = seeded_clone(estimator, seed)
-    chosen = Selection(y, conditions, groups, confounds)
-    found = _read(recordings, chosen, picks, (tmin, tmax), model)
-    trials, labels, source = _pooled(found, align)
-    parts = {name: own for name, (_, own) in found.items()}
-    del found
-    problem = Problem(trials, labels)
-    if (removal := Removal.of(labels)) is not None:
-        removal.warn_if_nonlinear(model, whole=True)
-    validate = partial(
-        cross_validate,
-        scoring=scoring,
-        n_permutations=n_permutations,
-        seed=seed,
-        n_jobs=n_jobs,
-        exchange=exchange,
+    model = seeded_clone(estimator, resolve_seed(random_state))
+    problem, parts = read_recordings(
+        recordings,
+        Selection.of(call),
+        "measurement" if is_regressor(model) else "classes",
+        partial(_reduced, model),
+        align,
     )
-    fields, predictions = validate(
-        problem.runner(partial(runner_of, model, scoring, True, source)),
-        labels,
-        cv=[(source != i, source == i) for i in range(len(parts))],
-    )
-    design = fields["settings"]["design"]
-    fields["settings"]["design"] = design.replace(
-        "cross-validation with given folds", "leaving one recording out"
-    ).replace(
-        "within groups, inside each fold",
-        "within recordings" + " and groups" * (groups is not None),
+    labels, resampling = problem.labels, Resampling.of(call)
+    fields, predictions, _ = decode_epochs(
+        problem, resampling, EpochModel.of(model, problem, labels.recordings)
     )
     results = {}
-    for i, (name, own) in enumerate(parts.items()):
-        others = replace(labels.among(source != i), groups=None)
-        with warnings.catch_warnings(action="ignore"):  # the whole has had them
-            held = validate(_Known(predictions[i]), others, cv=2, test_labels=own)[0]
-        held["settings"] |= {"held_out": name, "estimator": repr(estimator)}
-        results[name] = Decoding(info=trials.info, **held)
-    fields["epoch_index"] = np.concatenate([own.rows for own in parts.values()])
+    for i, (name, part) in enumerate(parts.items()):
+        results[name] = _held_out(problem, resampling, i, part, predictions[i])
+        results[name].settings |= {"held_out": name, "estimator": repr(estimator)}
+    fields["epoch_index"] = np.concatenate([part.rows for part in parts.values()])
     if isinstance(model, TrialClassifier):
-        final = fitted(model, problem.cleaned, labels.y, source)
+        final = fitted(model, without_confounds(problem), labels.y, labels.recordings)
         fields["estimator"] = name_classes(final, labels)
-    return AcrossDecoding(info=trials.info, results=results, **fields)
+    return AcrossDecoding(info=problem.trials.info, results=results, **fields)

@@ -14,27 +14,29 @@ from scipy.stats import rankdata, wilcoxon
 from sklearn.base import clone
 
 from .._public import public
+from ..core.arguments import Call
 from ..core.checks import Array, Seed, check_int, check_size, resolve_seed, warn
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
 from ..core.labels import Labels
 from ..core.parallel import one_blas_thread, run_tasks
+from ..core.problem import Problem
+from ..core.runner import Exemplars
+from ..core.selection import Selection
 from ..core.trials import Trials
 from ..core.types import Conditions, Estimator, Label, PerEpoch, Picks, Verbose
 from ..resampling.draws import Draws, group_counts, plan_draws
 from ..resampling.estimators import predict_with, seeded_clone
 from ..resampling.leaks import warn_about_leaks
+from ..resampling.refit import Refit
 from ..resampling.scores import Prediction
-from ..resampling.validation import Refit
 from ..results.base import Layout, Result, entry_point
 from ..results.codec import storable
 from ..results.labelled import long_frame
 from ..results.text import span_text
 from ..stats.corrections import correct_p_values
 from ..viz.canvas import Panels
-from .cross_condition import Selection
 from .figures import plot_learning_curve, plot_variances
-from .problem import Problem
 from .rivals import RIVALS, SUBSAMPLED, predict_rivals
 
 
@@ -255,7 +257,8 @@ def _evaluate(
                 plain, thinned = predict_rivals(
                     model.features_.transform(trials), y, draw
                 )
-            more = [refit(y, [(train, test)])[0] for refit in refits]
+            fits = (refit.fit(y[None], Exemplars(train)) for refit in refits)
+            more = [fit.predict(Exemplars(test)) for fit in fits]
             found = [predict_with(model, trials[test], test), *plain, *more, *thinned]
             scores.append([_scores(own, y[test], draws.order) for own in found])
             variances.append((model.tau2_, model.sigma2_))
@@ -364,9 +367,7 @@ def learning_curve(
     LearningCurve
         The rates of every draw.
     """
-    problem = Problem.read(
-        epochs, Selection(y, conditions, groups), picks, (tmin, tmax)
-    )
+    problem = Problem.read(epochs, Selection.of(Call(learning_curve, locals())))
     trials, labels = problem.trials, problem.labels
     order, seed = _rare_first(labels), resolve_seed(random_state)
     pairs = _checked_sizes(sizes, labels, order)

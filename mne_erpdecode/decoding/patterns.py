@@ -5,6 +5,7 @@ from sklearn.base import BaseEstimator, is_regressor
 
 from ..core.checks import Array
 from ..resampling.estimators import last_step
+from ..resampling.linearity import linear_output
 
 
 def linear_pattern(
@@ -15,21 +16,14 @@ def linear_pattern(
     None unless its output is linear in the data: a linear model of covariances or of
     power has no pattern in time.
     """
-    regression = is_regressor(model)
-    output = getattr(model, "predict" if regression else "decision_function", None)
-    if output is None or not hasattr(last_step(model), "coef_"):
+    if not hasattr(last_step(model), "coef_"):
         return None
-    n = min(len(data) // 2, 4)
-    mixtures = (data[:n] + 2 * data[-n:]) / 3
-    values = np.asarray(output(np.concatenate([data, mixtures]) / scales))
-    values = values.reshape(len(values), -1)[:, -1]
-    values, mixed = values[:-n], values[-n:]
-    spread = values.std()
-    if np.abs((values[:n] + 2 * values[-n:]) / 3 - mixed).max() > 1e-4 * spread:
+    if (outputs := linear_output(model, data / scales)) is None:
         return None
-    values = (values - values.mean()) / (spread or 1)
+    values = outputs[:, -1]
+    values = (values - values.mean()) / (values.std() or 1)
     pattern = np.tensordot(values, data, 1) / len(data)
-    if regression:
+    if is_regressor(model):
         return pattern
     last = y == y.max()
     return pattern * (values[last].mean() - values[~last].mean())

@@ -1,17 +1,18 @@
 """Cross-validation that does once per fold whatever needs no labels."""
 
-from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from ..core.checks import Array
 from ..core.parallel import chunks
-from ..core.runner import Fold, Prediction, Runner
+from ..core.runner import Exemplars, Fit, Prediction, Runner
 
 T = TypeVar("T")
 
 _KEPT_BYTES = 2**28
+#: The ``max_labellings`` of such a runner's model.
+MAX_LABELLINGS = 250
 
 
 class SharedFolds(Runner, Generic[T]):
@@ -19,13 +20,10 @@ class SharedFolds(Runner, Generic[T]):
 
     A fold that comes up a second time is kept, as far as ``_KEPT_BYTES`` allows:
     permutations of whole blocks draw their own folds, but from few possibilities.
-    ``ranks_suffice`` says that the score is an AUC.
     """
 
-    batch_size = 250
-
-    def __init__(self, fold_bytes: int, ranks_suffice: bool = False) -> None:
-        self._room, self._ranks_suffice = _KEPT_BYTES // fold_bytes, ranks_suffice
+    def __init__(self, fold_bytes: int) -> None:
+        self._room = _KEPT_BYTES // fold_bytes
         self._seen: set[int] = set()
         self._kept: dict[tuple[bytes, bytes], T] = {}
 
@@ -43,28 +41,15 @@ class SharedFolds(Runner, Generic[T]):
         """
         raise NotImplementedError
 
-    def __call__(self, y: Array, folds: Sequence[Fold]) -> list[Prediction]:
-        """Predict each fold."""
-        return [
-            Prediction.from_log_scores(test, self._run(y[None], train, test, True)[0])
-            for train, test in folds
-        ]
+    def fit(self, Y: Array, train: Exemplars, ranks_suffice: bool = False) -> Fit:
+        """Leave the work until the test trials are known, as they are prepared too."""
 
-    def batch(
-        self, Y: Array, folds: Sequence[Fold], pooled: bool = False
-    ) -> list[Prediction]:
-        """Predict each fold for every row of ``Y``."""
-        # Calibration cannot change the order within a fold, but can between folds that
-        # are pooled, and that of one class against several others.
-        calibrate = pooled or not (
-            self._ranks_suffice
-            and Y.max() == 1
-            and all(np.ptp(Y[:, test], axis=1).all() for _, test in folds)
-        )
-        return [
-            Prediction.from_log_scores(test, self._run(Y, train, test, calibrate))
-            for train, test in folds
-        ]
+        def predict(test: Exemplars) -> Prediction:
+            scores = self._run(Y.astype(int), train.rows, test.rows, not ranks_suffice)
+            scores = scores if len(Y) > 1 else scores[0]
+            return Prediction.from_log_scores(test.rows, scores)
+
+        return Fit(predict)
 
     def _run(self, Y: Array, train: Array, test: Array, calibrate: bool) -> Array:
         key = train.tobytes(), test.tobytes()

@@ -1,18 +1,22 @@
 """Whole-epoch decoding with any estimator."""
 
-from functools import partial
-from typing import TypeVar
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
 
 import mne
 import numpy as np
-from sklearn.base import BaseEstimator, is_regressor
+from sklearn.base import is_regressor
 
-from ..core.checks import Array, Seed, resolve_seed, warn_unused
+from ..core.arguments import Call
+from ..core.checks import Seed, resolve_seed
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
 from ..core.labels import Labels
 from ..core.maps import PATTERN, to_evoked
-from ..core.runner import Runner
+from ..core.neighbourhoods import WholeEpoch
+from ..core.problem import Problem
+from ..core.runner import Prediction
+from ..core.selection import Selection, Target
 from ..core.trials import Trials
 from ..core.types import (
     CV,
@@ -26,30 +30,42 @@ from ..core.types import (
     Verbose,
 )
 from ..resampling.confounds import Removal
+from ..resampling.design import Design
 from ..resampling.estimators import fitted, seeded_clone
-from ..resampling.validation import Refit, cross_validate
+from ..resampling.options import Resampling
 from ..results.base import entry_point
-from .cross_condition import Selection
-from .patterns import linear_pattern
-from .problem import Problem
+from .driver import run
+from .epoch_model import EpochModel
+from .fields import decoding_fields
 from .result import Decoding
 
 Fitted = TypeVar("Fitted", bound=TrialClassifier)
 
 
-def runner_of(
-    model: BaseEstimator,
-    scoring: Scoring,
-    scale: bool,
-    groups: Array | None,
-    trials: Trials,
-    patterns: bool = False,
-) -> Runner:
-    """Give an estimator's own fast runner, or else one that refits it."""
-    own = model._runner(trials, scoring) if isinstance(model, TrialClassifier) else None
-    return own or Refit(
-        model, trials, scale, groups, linear_pattern if patterns else None
-    )
+class Validation(NamedTuple):
+    """What the cross-validation of whole epochs gave."""
+
+    fields: dict[str, Any]  #: of a ``Decoding``
+    predictions: list[Prediction]  #: of each fold
+    design: Design
+
+
+def decode_epochs(
+    problem: Problem, resampling: Resampling, model: EpochModel
+) -> Validation:
+    """Cross-validate a model of whole epochs, and test its score."""
+    permutations = resampling.plan(problem, model.tags.ignores_class_priors)
+    outcome = run(problem, permutations, model, WholeEpoch(), n_jobs=resampling.n_jobs)
+    fields = decoding_fields(permutations, outcome.predictions, outcome.scores[1:, 0])
+    return Validation(fields, outcome.predictions, permutations.design)
+
+
+def without_confounds(problem: Problem) -> Trials:
+    """Give the training trials as a model of them all should see them."""
+    trials = problem.trials
+    if (removal := Removal.of(problem.labels)) is None:
+        return trials
+    return replace(trials, data=removal(trials.data, np.arange(len(trials))))
 
 
 def name_classes(estimator: Fitted, labels: Labels) -> Fitted:
@@ -120,41 +136,20 @@ def decode(
     >>> result.classes
     ['standard', 'target']
     """
-    seed = resolve_seed(random_state)
-    model = seeded_clone(estimator, seed)
-    problem = Problem.read(
-        epochs,
-        Selection(y, conditions, groups, confounds),
-        picks,
-        (tmin, tmax),
-        test_epochs,
-        Selection(test_y, test_conditions, test_groups),
-        is_regressor(model),
-    )
-    problem.warn_of_unused(decode, cv)
-    trials, labels = problem.cleaned, problem.labels
+    call = Call(decode, locals())
+    model = seeded_clone(estimator, resolve_seed(random_state))
+    target: Target = "measurement" if is_regressor(model) else "classes"
+    problem = Problem.read(epochs, Selection.of(call), target)
+    trials, labels = problem.trials, problem.labels
     if isinstance(model, TrialClassifier):
-        warn_unused(decode, "with this package's estimators", scale=scale)
-    if (removal := Removal.of(labels)) is not None:
-        removal.warn_if_nonlinear(model, whole=True)
-    build = partial(runner_of, model, scoring, scale, labels.groups)
-    fields, predictions = cross_validate(
-        problem.runner(build),
-        labels,
-        cv=cv,
-        scoring=scoring,
-        n_permutations=n_permutations,
-        seed=seed,
-        n_jobs=n_jobs,
-        exchange=exchange,
-        even_handed=getattr(model, "_even_handed", False),
-        observer=None
-        if isinstance(model, TrialClassifier)
-        else problem.runner(partial(build, patterns=True)),
-        test_labels=problem.test_labels,
+        call.warn_unused("with this package's estimators", "scale")
+    fields, predictions, _ = decode_epochs(
+        problem,
+        Resampling.of(call),
+        EpochModel.of(model, problem, labels.groups, scale),
     )
     if isinstance(model, TrialClassifier):
-        final = fitted(model, trials, labels.y, labels.groups)
+        final = fitted(model, without_confounds(problem), labels.y, labels.groups)
         fields["estimator"] = name_classes(final, labels)
     elif all(p.extra is not None for p in predictions):
         pattern = np.mean([p.extra for p in predictions], axis=0)

@@ -88,5 +88,5 @@ def comparison_test(
     result = inference.conclude(
         plan, outcome, layout.tested, floor, classes=labels.classes, scarce=scarce
     )
-    result.settings |= {"exchanged": exchange.describe(), "smallest_p": floor}
+    result.settings |= {"test_record": exchange.record(), "smallest_p": floor}
     return result

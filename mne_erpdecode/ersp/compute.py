@@ -5,14 +5,15 @@ from typing import Literal
 import mne
 from numpy.typing import ArrayLike
 
+from ..core.arguments import Call
 from ..core.checks import Array, check_size
 from ..core.docs import fill_doc
 from ..core.maps import to_tfr
-from ..core.trials import load
+from ..core.problem import Problem
 from ..core.types import Picks, SingleTrials, Verbose
 from ..results.base import entry_point
 from .measure import UNITS, Measure
-from .plan import Layout, Plan, make_plan
+from .plan import Layout, Plan, make_plan, whole_epochs
 from .settings import (
     Average,
     BaselineSD,
@@ -165,15 +166,16 @@ def compute_ersp(
     >>> erp.compute_ersp(epochs, [10, 23], mode="db").comment
     'ERSP (dB)'
     """
-    inst = load(inst, allow_tfr=True)
+    selection = whole_epochs(Call(compute_ersp, locals()))
+    problem = Problem.read(inst, selection, None, purpose="description", allow_tfr=True)
     plan = make_plan(
-        inst,
+        problem,
         Measure(
             mode, single_trial, baseline_sd, "mean" if average is False else average
         ),
         Spectrum(method, freqs, n_cycles, window, time_bandwidth, decim, edges),
-        Scope(picks, tmin, tmax, baseline, baseline_epochs),
+        Scope(tmin, tmax, baseline, baseline_epochs),
     )
     if average is False:
-        return _single_trials(plan, inst, n_jobs)
+        return _single_trials(plan, problem.epochs, n_jobs)
     return plan.to_tfr(*plan.run(_channels, n_jobs))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..core.arguments import Call
 from ..core.checks import (
     Array,
     Seed,
@@ -22,9 +23,9 @@ from ..core.checks import (
 from ..core.docs import fill_doc
 from ..core.maps import COHERENCE, CONSISTENCY, to_tfr
 from ..core.meaning import Meaning, declare
-from ..core.overlap import warn_of_copies
 from ..core.parallel import chunks, run_tasks
-from ..core.trials import extract, load, time_slice
+from ..core.problem import Problem
+from ..core.trials import time_slice
 from ..core.types import Picks, Verbose
 from ..exceptions import ValidityWarning
 from ..results.base import Layout, entry_point
@@ -35,6 +36,7 @@ from ..results.measure import map_measure
 from ..results.sensors import SensorTest
 from ..results.text import level_text
 from .inference import Inference, Outcome
+from .plan import whole_epochs
 from .power import Source, computed_power, frequencies
 from .result import spectrum_text
 from .settings import BY_MAPS, Correction, Decim, Edges, Method, Spectrum
@@ -217,11 +219,12 @@ def itc_significance(
     >>> bool(erp.itc_significance(epochs, [4, 6], n_cycles=2).mask.any())
     True
     """
+    call = Call(itc_significance, locals())
     seed = resolve_seed(random_state)
     inference = Inference(n_permutations, correction, alpha, per_channel, seed, True)
     spectrum = Spectrum(method, freqs, n_cycles, window, time_bandwidth, decim, edges)
-    epochs = load(epochs)
-    trials, n = extract(epochs, picks), len(epochs)
+    trials = Problem.read(epochs, whole_epochs(call), None, purpose="test").trials
+    n = len(trials)
     if n < 5:
         raise ValueError(f"Phase consistency needs at least 5 trials, got {n}.")
     if method != "multitaper":
@@ -235,7 +238,6 @@ def itc_significance(
             f"No p-value can be below {floor:.2g}. Add trials or permutations.",
             ValidityWarning,
         )
-    warn_of_copies(trials.data)
     info, limits = trials.info, (trials.times[0], trials.times[-1])
     step = max(int(info["sfreq"] // 50), 1) if decim == "auto" else decim
     step = check_int("decim, unless 'auto',", step)

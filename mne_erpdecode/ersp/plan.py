@@ -8,12 +8,15 @@ import joblib
 import mne
 import numpy as np
 
+from ..core.arguments import Call
 from ..core.checks import Array, check_int, check_size, warn, warn_unused
 from ..core.maps import to_tfr
 from ..core.meaning import Meaning, declare
 from ..core.parallel import batches, run_tasks
+from ..core.problem import Problem
+from ..core.selection import Selection
 from ..core.trials import Trials, extract, is_tfr, load, time_slice
-from ..core.types import Picks, SingleTrials
+from ..core.types import SingleTrials
 from ..exceptions import UnusedArgumentWarning
 from .measure import UNITS, Measure, divide, masked_mean
 from .power import Source, computed_power, frequencies, given_power, warn_of_edges
@@ -128,15 +131,18 @@ class Plan:
         )
 
 
+def whole_epochs(call: Call) -> Selection:
+    """Select trials and channels. ``tmin`` and ``tmax`` crop the result instead."""
+    return Selection.of(call.without("tmin", "tmax"))
+
+
 def make_plan(
-    inst: SingleTrials,
-    measure: Measure,
-    spectrum: Spectrum,
-    scope: Scope,
-    rows: Array | None = None,
+    problem: Problem, measure: Measure, spectrum: Spectrum, scope: Scope
 ) -> Plan:
-    """Check the options of an ERSP function against loaded data."""
-    parts = [_read(inst, scope.picks, rows)]
+    """Check the options of an ERSP function against the trials."""
+    inst, rows = problem.epochs, problem.labels.rows
+    assert inst is not None
+    parts = [_raw_power(inst, problem.trials)]
     _warn_unused(measure, spectrum, is_tfr(inst))
     if scope.baseline_epochs is not None:
         parts.append(_read_baseline(scope.baseline_epochs, inst, parts[0], rows))
@@ -221,8 +227,8 @@ def _usable_baseline(
     return usable
 
 
-def _read(inst: SingleTrials, picks: Picks, rows: Array | None) -> Trials:
-    trials = extract(inst, picks, rows=rows)
+def _raw_power(inst: SingleTrials, trials: Trials) -> Trials:
+    """Refuse an EpochsTFR that holds anything but power as it was computed."""
     if is_tfr(inst) and (inst.baseline is not None or trials.data.min() < 0):
         raise ValueError(
             "This EpochsTFR is already baseline-corrected, or holds negative values "
@@ -233,7 +239,7 @@ def _read(inst: SingleTrials, picks: Picks, rows: Array | None) -> Trials:
 
 
 def _read_baseline(
-    other: SingleTrials, inst: SingleTrials, main: Trials, rows: Array | None
+    other: SingleTrials, inst: SingleTrials, main: Trials, rows: Array
 ) -> Trials:
     other = load(other, allow_tfr=True)
     if len(other) != len(inst):
@@ -246,7 +252,7 @@ def _read_baseline(
             "baseline_epochs must be of the same kind as the data (Epochs or "
             "EpochsTFR), with the same sampling rate and frequencies."
         )
-    return _read(other, main.info["ch_names"], rows)
+    return _raw_power(other, extract(other, main.info["ch_names"], rows=rows))
 
 
 def _same_grid(one: SingleTrials, other: SingleTrials) -> bool:

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 from numpy.typing import ArrayLike
 
 from ..core.checks import check_option
-from ..core.types import Picks, SingleTrials
+from ..core.types import SingleTrials
 
 Interval: TypeAlias = tuple[float | None, float | None]
 Mode: TypeAlias = Literal["zscore", "ratio", "db"]
@@ -45,9 +45,8 @@ class Spectrum:
 
 @dataclass(frozen=True)
 class Scope:
-    """Which channels and times are reported, and where the baseline lies."""
+    """Which times are reported, and where the baseline lies."""
 
-    picks: Picks
     tmin: float | None
     tmax: float | None
     baseline: Interval

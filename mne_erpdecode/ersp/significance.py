@@ -3,11 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.arguments import Call
 from ..core.checks import Seed, check_option, resolve_seed, warn, warn_unused
 from ..core.docs import fill_doc
-from ..core.labels import read_labels
-from ..core.overlap import warn_of_copies
-from ..core.trials import load
+from ..core.problem import Problem
 from ..core.types import (
     Conditions,
     ExchangeName,
@@ -24,7 +23,7 @@ from .compute import OPTIONS
 from .inference import Inference
 from .measure import Measure
 from .paired import paired_test
-from .plan import make_plan
+from .plan import make_plan, whole_epochs
 from .result import ERSPStatistics
 from .settings import (
     Average,
@@ -123,6 +122,7 @@ def ersp_significance(
     >>> result.mask.all(axis=2)
     array([[False,  True]])
     """
+    selection = whole_epochs(Call(ersp_significance, locals()))
     check_option("test", test, ("paired", "shift", *PAPER_TESTS))
     seed = resolve_seed(random_state)
     inference = Inference(
@@ -136,12 +136,11 @@ def ersp_significance(
             f"test={test!r} does not give. Use test='paired' or test='shift'."
         )
     plan = make_plan(
-        load(inst, allow_tfr=True),
+        Problem.read(inst, selection, None, purpose="test", allow_tfr=True),
         Measure(mode, single_trial, baseline_sd, average),
         Spectrum(method, freqs, n_cycles, window, time_bandwidth, decim, edges),
-        Scope(picks, tmin, tmax, baseline, baseline_epochs),
+        Scope(tmin, tmax, baseline, baseline_epochs),
     )
-    warn_of_copies(plan.parts[0])
     if plan.n_trials < 2:
         raise ValueError("A test needs at least 2 trials, but there is 1.")
     if test == "paired" and not inference.by_maps and n_permutations:
@@ -209,23 +208,22 @@ def compare_ersp(
     ERSPStatistics
         The second condition's ERSP minus the first's, each with its own baseline.
     """
+    selection = whole_epochs(Call(compare_ersp, locals()))
     seed = resolve_seed(random_state)
     inference = Inference(n_permutations, correction, alpha, per_channel, seed)
     if correction is None:
         warn_unused(compare_ersp, "without a correction", per_channel=per_channel)
-    inst = load(inst, allow_tfr=True)
-    labels = read_labels(inst, y, conditions, groups)
+    problem = Problem.read(inst, selection, purpose="test", allow_tfr=True)
+    labels = problem.labels
     if len(labels.classes) != 2 or np.bincount(labels.y).min() < 2:
         raise ValueError(
             "compare_ersp compares exactly two conditions of at least 2 trials each, "
             f"got {labels.describe()}. Choose two with conditions=."
         )
     plan = make_plan(
-        inst,
+        problem,
         Measure(mode, single_trial, baseline_sd, average),
         Spectrum(method, freqs, n_cycles, window, time_bandwidth, decim, edges),
-        Scope(picks, tmin, tmax, baseline, baseline_epochs),
-        labels.rows,
+        Scope(tmin, tmax, baseline, baseline_epochs),
     )
-    warn_of_copies(plan.parts[0])
     return comparison_test(plan, exchange_for(labels, exchange), inference, n_jobs)

@@ -18,8 +18,10 @@ from ..core.priors import (
     reordered,
     resolve_priors,
 )
+from ..core.runner import ModelTags
 from ..core.trials import Trials, channel_types
-from ..core.types import Label, Scoring
+from ..core.types import Label
+from ..decoding.shared_folds import MAX_LABELLINGS
 from ..results.codec import storable
 from . import blocks
 from .discriminant import Discriminant, log_likelihoods
@@ -83,9 +85,6 @@ class KroneckerLDA(TrialClassifier):
         "jitter_",
         "_shifts",
     )
-
-    #: Noisy trials count less, which confounds can exploit; see Runner.remove_again.
-    _mutes_noise = True
 
     def __init__(
         self,
@@ -171,11 +170,18 @@ class KroneckerLDA(TrialClassifier):
     def _shares_folds(self) -> bool:
         return type(self) is KroneckerLDA and self.jitter == 0
 
+    @property
+    def _tags(self) -> ModelTags:
+        """It is never linear: noisy trials count less, which confounds can exploit."""
+        if not self._shares_folds:
+            return ModelTags()
+        return ModelTags(removes_confounds_again=True, max_labellings=MAX_LABELLINGS)
+
     def _reduced(self, trials: Trials) -> Array:
         bins = self._bins(trials.info["sfreq"], len(trials.times))
         return blocks.binned(trials.data, bins) if self._shares_folds else trials.data
 
-    def _runner(self, trials: Trials, scoring: Scoring) -> KroneckerFolds | None:
+    def _runner(self, trials: Trials) -> KroneckerFolds | None:
         """Give a faster equivalent of refitting, unless a subclass may differ."""
         if not self._shares_folds:
             return None
@@ -185,7 +191,6 @@ class KroneckerLDA(TrialClassifier):
             self._bins(trials.info["sfreq"], len(trials.times)),
             self.adaptive,
             self.priors,
-            ranks_suffice=scoring == "roc_auc",
         )
 
     def _reorder(self, order: Array) -> None:

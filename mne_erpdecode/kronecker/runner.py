@@ -7,6 +7,7 @@ import numpy as np
 from ..core.checks import Array
 from ..core.parallel import chunks
 from ..core.priors import Priors, log_priors
+from ..core.runner import Fold
 from ..decoding.shared_folds import SharedFolds
 from . import blocks
 from .discriminant import Discriminant, log_likelihoods
@@ -23,6 +24,7 @@ class _Fold:
     discriminant: Discriminant
     linear: Array  #: the whitened test trials
     white: Array  #: the same after adaptation
+    rows: Fold
 
 
 class KroneckerFolds(SharedFolds[_Fold]):
@@ -35,29 +37,31 @@ class KroneckerFolds(SharedFolds[_Fold]):
         bins: blocks.Blocks,
         adaptive: bool,
         priors: Priors,
-        ranks_suffice: bool,
     ) -> None:
         self.binned, self.types, self.bins = blocks.binned(data, bins), types, bins
         self.adaptive, self.priors = adaptive, priors
-        super().__init__(4 * self.binned.nbytes, ranks_suffice)
+        super().__init__(4 * self.binned.nbytes)
 
     def _prepare(self, train: Array, test: Array) -> _Fold:
         whitening = Whitening(self.binned[train], self.types, self.bins)
-        return self._adapted(whitening, whitening(self.binned[test]), _NO_SIGNAL)
+        linear = whitening(self.binned[test])
+        return self._adapted(whitening, linear, _NO_SIGNAL, (train, test))
 
-    def _adapted(self, whitening: Whitening, linear: Array, signal: Array) -> _Fold:
+    def _adapted(
+        self, whitening: Whitening, linear: Array, signal: Array, rows: Fold
+    ) -> _Fold:
         known = whitening.tamed(self.adaptive, signal)
         white = adapt(linear, signal) if self.adaptive else linear
         if self.remove_again is not None:
-            known, white = self.remove_again(known, white)
-        return _Fold(whitening, Discriminant(known), linear, white)
+            known, white = self.remove_again(rows, known, white)
+        return _Fold(whitening, Discriminant(known), linear, white, rows)
 
     def _log_scores(self, fold: _Fold, Y: Array, calibrate: bool) -> Array:
         scores = self._scores(fold, Y, calibrate)
         for i in self._suspects(fold.whitening, Y):
             if len(signal := fold.whitening.strong_signal(Y[i])):
-                own = self._adapted(fold.whitening, fold.linear, signal)
-                scores[i] = self._scores(own, Y[i, None], calibrate)[0]
+                adapted = self._adapted(fold.whitening, fold.linear, signal, fold.rows)
+                scores[i] = self._scores(adapted, Y[i, None], calibrate)[0]
         return scores
 
     def _suspects(self, whitening: Whitening, Y: Array) -> Array:

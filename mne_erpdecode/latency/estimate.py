@@ -4,11 +4,13 @@ import mne
 import numpy as np
 from scipy.signal.windows import tukey
 
+from ..core.arguments import Call
 from ..core.checks import Array, Seed, check_positive, resolve_seed, warn
 from ..core.docs import fill_doc
-from ..core.labels import read_labels
 from ..core.maps import to_evoked
-from ..core.trials import channel_types, extract, load, time_slice
+from ..core.problem import Problem
+from ..core.selection import Selection
+from ..core.trials import channel_types, time_slice
 from ..core.types import Conditions, Picks, Verbose
 from ..exceptions import ValidityWarning
 from ..results.base import entry_point
@@ -64,9 +66,9 @@ def estimate_latencies(
     >>> found = erp.estimate_latencies(epochs, tmin=0.2, tmax=0.5)  # doctest: +SKIP
     >>> epochs.metadata = found.to_data_frame()  # doctest: +SKIP
     """
-    epochs = load(epochs)
-    rows = read_labels(epochs, None, conditions, min_classes=1).rows
-    trials = extract(epochs, picks, rows=rows)
+    selection = Selection.of(Call(estimate_latencies, locals()).without("tmin", "tmax"))
+    problem = Problem.read(epochs, selection, "conditions", purpose="description")
+    epochs, trials, rows = problem.epochs, problem.trials, problem.labels.rows
     times, sfreq = trials.times, trials.info["sfreq"]
     window = time_slice(times, tmin, tmax)
     reach = round(check_positive("max_shift", max_shift) * sfreq)

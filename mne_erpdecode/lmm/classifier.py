@@ -20,8 +20,10 @@ from ..core.priors import (
     reordered,
     resolve_priors,
 )
+from ..core.runner import ModelTags
 from ..core.trials import Trials, channel_types, extract, load
-from ..core.types import Label, PerEpoch, Scoring, TrialData
+from ..core.types import Label, PerEpoch, TrialData
+from ..decoding.shared_folds import MAX_LABELLINGS
 from ..exceptions import ValidityWarning
 from ..results.codec import storable
 from . import features, model
@@ -165,7 +167,16 @@ class LMMClassifier(ModelChecks):
         )
         return np.log(self.priors_) - g / 2
 
-    def _runner(self, trials: Trials, scoring: Scoring) -> LMMFolds | None:
+    @property
+    def _tags(self) -> ModelTags:
+        """It is not linear, as each class has a covariance of its own."""
+        gamma = self.gamma if np.iterable(self.gamma) else []
+        given = gamma.values() if isinstance(gamma, Mapping) else gamma
+        as_features = any(np.ndim(getattr(g, "data", g)) == 1 for g in given)
+        shares_folds = type(self) is LMMClassifier and not as_features
+        return ModelTags(max_labellings=MAX_LABELLINGS if shares_folds else 1)
+
+    def _runner(self, trials: Trials) -> LMMFolds | None:
         """Give a faster equivalent of refitting, if there is one."""
         if type(self) is not LMMClassifier:
             return None

@@ -1,12 +1,13 @@
 """Decoding Epochs with the linear mixed model."""
 
-from functools import partial
-
 import mne
 
-from ..core.checks import Seed, resolve_seed
+from ..core.arguments import Call
+from ..core.checks import Seed
 from ..core.docs import fill_doc
 from ..core.priors import Priors, in_class_order
+from ..core.problem import Problem
+from ..core.selection import Selection
 from ..core.types import (
     CV,
     Conditions,
@@ -17,10 +18,9 @@ from ..core.types import (
     Scoring,
     Verbose,
 )
-from ..decoding.cross_condition import Selection
-from ..decoding.problem import Problem
-from ..decoding.whole_epoch import name_classes, runner_of
-from ..resampling.validation import cross_validate
+from ..decoding.epoch_model import EpochModel
+from ..decoding.whole_epoch import decode_epochs, name_classes, without_confounds
+from ..resampling.options import Resampling
 from ..results.base import entry_point
 from .classifier import OPTIONS, Gamma, LMMClassifier
 from .result import LMMDecoding
@@ -79,16 +79,9 @@ def decode_lmm(
     >>> erp.decode_lmm(epochs, random_state=0).estimator.n_coefs_
     24
     """
-    problem = Problem.read(
-        epochs,
-        Selection(y, conditions, groups, confounds),
-        picks,
-        (tmin, tmax),
-        test_epochs,
-        Selection(test_y, test_conditions, test_groups),
-    )
-    problem.warn_of_unused(decode_lmm, cv)
-    trials, labels = problem.cleaned, problem.labels
+    call = Call(decode_lmm, locals())
+    problem = Problem.read(epochs, Selection.of(call))
+    trials, labels = without_confounds(problem), problem.labels
     model = LMMClassifier(
         wavelet=wavelet,
         fmax=fmax,
@@ -97,17 +90,8 @@ def decode_lmm(
         priors=in_class_order(priors, labels.classes, "priors"),
         gamma=in_class_order(gamma, labels.classes, "gamma"),
     )
-    fields, _ = cross_validate(
-        problem.runner(partial(runner_of, model, scoring, True, None)),
-        labels,
-        cv=cv,
-        scoring=scoring,
-        n_permutations=n_permutations,
-        seed=resolve_seed(random_state),
-        n_jobs=n_jobs,
-        exchange=exchange,
-        test_labels=problem.test_labels,
-    )
+    wrapped = EpochModel.of(model, problem, groups=None)
+    fields = decode_epochs(problem, Resampling.of(call), wrapped).fields
     amplitudes = model.fit(trials, labels.y).amplitudes(trials, labels.y)
     patterns = name_classes(model, labels).get_patterns()
     return LMMDecoding(

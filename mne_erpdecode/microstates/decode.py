@@ -1,19 +1,21 @@
 """Decoding Epochs from their topographies."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import mne
 import numpy as np
 from scipy.special import softmax
 from sklearn.base import clone
 
+from ..core.arguments import Call
 from ..core.checks import Array, Seed, check_int, resolve_seed
 from ..core.docs import fill_doc
 from ..core.labels import Labels
-from ..core.runner import Fold, Prediction, Runner
+from ..core.neighbourhoods import WholeEpoch
+from ..core.problem import Problem
+from ..core.runner import Exemplars, Fit, Prediction, Runner
+from ..core.selection import Selection
 from ..core.trials import Trials
 from ..core.types import (
     CV,
@@ -25,12 +27,13 @@ from ..core.types import (
     Scoring,
     Verbose,
 )
-from ..decoding.cross_condition import Selection
-from ..decoding.problem import Problem
-from ..decoding.whole_epoch import name_classes
+from ..decoding.driver import run
+from ..decoding.epoch_model import EpochModel
+from ..decoding.whole_epoch import decode_epochs, name_classes, without_confounds
 from ..resampling.folds import averaging_sets
+from ..resampling.options import Resampling
+from ..resampling.permutations import Permutations
 from ..resampling.relabelling import exchange_for
-from ..resampling.validation import cross_validate
 from ..results.base import entry_point
 from .classifier import OPTIONS, FittedOn, MicrostateClassifier, NMaps, warn_fallback
 from .comparison import compare_scores
@@ -39,18 +42,17 @@ from .evidence import Latencies
 from .result import MicrostateDecoding
 
 
-class _FoldFacts(NamedTuple):
-    fell_back: bool
-    test_share: float  #: the test set's size over the training set's
-
-
 @dataclass
 class _Runner(Runner):
-    """Fits copies of a model without its warning, which is given once for all."""
+    """Fits copies of a model without its warning, which is given once for all.
+
+    A fold's summary says whether its latencies were chosen by the fallback rule.
+    """
 
     model: MicrostateClassifier
     trials: Trials
     groups: Array | None
+    test_labels: Labels | None = None
 
     def trained(
         self, y: Array, rows: Array | None = None, n_jobs: int | None = 1
@@ -63,11 +65,16 @@ class _Runner(Runner):
         model._train(trials.data, y, groups, always_split=rows is None, n_jobs=n_jobs)
         return model
 
-    def __call__(self, y: Array, folds: Sequence[Fold]) -> list[Prediction]:
-        return [self._fold(y, train, test) for train, test in folds]
+    def fit(self, Y: Array, train: Exemplars, ranks_suffice: bool = False) -> Fit:
+        fitted, y = self.trained(Y[0], train.rows), Y[0]
+        if self.test_labels is not None:  # averages are formed within the true classes
+            y = np.r_[y, self.test_labels.y]
+        return Fit(partial(self._predict, fitted, y), lambda: fitted.fallback_)
 
-    def _fold(self, y: Array, train: Array, test: Array) -> Prediction:
-        size = self.model.n_average
+    def _predict(
+        self, fitted: MicrostateClassifier, y: Array, tested: Exemplars
+    ) -> Prediction:
+        size, test = self.model.n_average, tested.rows
         rng = np.random.default_rng([resolve_seed(self.model.random_state), test[0]])
         sets = test[averaging_sets(y[test], size, rng)]
         if not len(sets) or set(y[sets[:, 0]]) != set(y[test]):
@@ -76,12 +83,16 @@ class _Runner(Runner):
                 f"fold, but one has {np.bincount(y[test]).tolist()}. Lower n_average, "
                 "or use fewer folds."
             )
-        fitted = self.trained(y, train)
         scores = fitted._score_classes(self.trials.data[sets].mean(axis=1))
-        facts = _FoldFacts(fitted.fallback_, len(test) / len(train))
-        prediction = Prediction.from_log_scores(sets[:, 0], scores, facts)
+        prediction = Prediction.from_log_scores(sets[:, 0], scores)
         prediction.proba = softmax(scores / fitted.latencies_.sum(), axis=1)
         return prediction
+
+
+def _model(estimator: MicrostateClassifier, problem: Problem) -> EpochModel:
+    groups, test_labels = problem.labels.groups, problem.test_labels
+    build = partial(_Runner, estimator, groups=groups, test_labels=test_labels)
+    return EpochModel(build, estimator._tags, problem.trials)
 
 
 @entry_point
@@ -149,6 +160,7 @@ def decode_microstates(
     >>> [(round(start, 2), round(stop, 2)) for start, stop in result.periods]
     [(0.16, 0.3)]
     """
+    call = Call(decode_microstates, locals())
     if compare_average and model == "average":
         raise ValueError(
             "compare_average=True compares the single-trial model with the average "
@@ -167,39 +179,24 @@ def decode_microstates(
         n_average=check_int("n_average", n_average),
         random_state=seed,
     )
-    problem = Problem.read(
-        epochs,
-        Selection(y, conditions, groups, confounds),
-        picks,
-        (tmin, tmax),
-        test_epochs,
-        Selection(test_y, test_conditions, test_groups),
-    )
-    problem.warn_of_unused(decode_microstates, cv)
-    trials, labels = problem.cleaned, problem.labels
+    problem = Problem.read(epochs, Selection.of(call))
+    trials, labels = without_confounds(problem), problem.labels
     estimator._warn_unused()
-    runner = problem.runner(partial(_Runner, estimator, groups=labels.groups))
-    validate = partial(
-        cross_validate,
-        labels=labels,
-        cv=list(cv) if isinstance(cv, Iterator) else cv,  # it may be needed twice
-        scoring=scoring,
-        seed=seed,
-        n_jobs=n_jobs,
-        test_labels=problem.test_labels,
-    )
     way = exchange_for(labels, exchange)
-    tested = partial(validate, exchange=exchange) if n_permutations else validate
-    fields, predictions = tested(runner, n_permutations=n_permutations)
-    fell_back, test_share = map(np.array, zip(*(p.extra for p in predictions)))
+    # The runner averages the test trials alone, and the periods are always tested.
+    call = call.without("n_average", *[] if n_permutations else ["exchange"])
+    fields, predictions, design = decode_epochs(
+        problem, Resampling.of(call), _model(estimator, problem)
+    )
+    fell_back = np.array([prediction.extra for prediction in predictions])
     if compare_average:
-        average = clone(estimator).set_params(model="average")
-        rival = problem.runner(partial(_Runner, average, groups=labels.groups))
-        scores = validate(rival, n_permutations=0)[0]["fold_scores"]
+        rival = _model(clone(estimator).set_params(model="average"), problem)
+        untested = Permutations.of(design, 0)
+        outcome = run(problem, untested, rival, WholeEpoch(), n_jobs=n_jobs)
+        scores = design.observed[0].fold_scores(design.scorer, outcome.predictions)
+        share = float(np.mean([len(test) / len(train) for train, test in design.folds]))
         fields["average_fold_scores"] = scores
-        fields["comparison"] = compare_scores(
-            fields["fold_scores"], scores, test_share.mean()
-        )
+        fields["comparison"] = compare_scores(fields["fold_scores"], scores, share)
     whole = _Runner(estimator, trials, labels.groups)
     final = name_classes(whole.trained(labels.y, n_jobs=n_jobs), labels)
     if latencies != "top" and (final.fallback_ or fell_back.any()):

@@ -17,6 +17,7 @@ from ..results.codec import storable
 from ..results.figures import plot_topomaps
 from ..results.labelled import LabelledMap
 from ..results.measure import map_measure
+from ..results.text import records_design
 from ..viz.canvas import Panels
 from ..viz.style import plain
 from ..viz.topomap import plot_maps
@@ -113,7 +114,7 @@ class MicrostateDecoding(Decoding):
 
     def _methods_text(self) -> str:
         text = super()._methods_text()
-        if (size := self.settings["n_average"]) > 1 and "Averages of" not in text:
+        if (size := self.settings["n_average"]) > 1 and records_design(self.settings):
             text += f" Averages of {size} test trials were classified."
         if not self.fallback:
             text += (

@@ -8,23 +8,21 @@ import mne
 import numpy as np
 from scipy import signal, sparse
 
+from ..core.arguments import Call
 from ..core.checks import (
     Seed,
-    check_fraction,
     check_int,
-    check_option,
     check_positive,
-    resolve_seed,
     warn,
-    warn_unused,
 )
 from ..core.docs import fill_doc
 from ..core.maps import WEIGHTS, to_tfr
 from ..core.meaning import Meaning
-from ..core.neighbourhoods import Neighbourhoods, Windows
-from ..core.overlap import find_shared
+from ..core.neighbourhoods import Neighbourhoods
 from ..core.parallel import chunks, progress
-from ..core.trials import Trials, extract, load, time_slice
+from ..core.problem import Problem
+from ..core.selection import Selection, Target
+from ..core.trials import time_slice
 from ..core.types import (
     CV,
     Conditions,
@@ -35,16 +33,12 @@ from ..core.types import (
     Scoring,
     Verbose,
 )
-from ..decoding.cross_condition import Selection
 from ..exceptions import ValidityWarning
-from ..resampling.design import Design
-from ..resampling.permutations import Permutations
+from ..resampling.options import Resampling
 from ..results.base import entry_point
-from ..sliding.decode import warn_if_too_strict
-from ..sliding.engine import Engine
 from ..sliding.maps import z_by_type
-from ..sliding.trials import KeptTrials
-from ..stats.single_subject import CORRECTIONS, Correction, permutation_p_values
+from ..sliding.windows import Sliding, sliding_fields
+from ..stats.single_subject import Correction
 from .model import PowerModel
 from .result import PowerDecoding
 
@@ -74,20 +68,24 @@ def _checked(
     return {str(name): (a, b) for name, (a, b) in zip(names, limits.tolist())}
 
 
-def _filtered(trials: Trials, band: Band, span: slice) -> tuple[Trials, float]:
+def _filtered(problem: Problem, band: Band) -> tuple[Problem, float]:
     """Filter whole epochs and crop them; also give the filter's reach in seconds."""
-    sfreq = trials.info["sfreq"]
+    trials, cropped = problem.uncropped or problem.trials, problem.trials
+    sfreq, span = (
+        trials.info["sfreq"],
+        time_slice(trials.times, *cropped.times[[0, -1]]),
+    )
     sos = signal.butter(3, band, "bandpass", fs=sfreq, output="sos")
     half = int(8 * sfreq / min(band[0], band[1] - band[0]))
     energy = signal.sosfiltfilt(sos, signal.unit_impulse(2 * half + 1, "mid")) ** 2
     reach = int(np.searchsorted(energy.cumsum() / energy.sum(), 0.995)) - half
-    data = np.empty((*trials.data.shape[:2], span.stop - span.start))
+    data = np.empty(cropped.data.shape)
     margin = min(3 * reach, len(trials.times) - 1)
     for part in chunks(len(data), 2**20 / trials.data[0].size):
         data[part] = signal.sosfiltfilt(
             sos, trials.data[part], padtype="even", padlen=margin
         )[..., span]
-    return Trials(data, trials.info, trials.times[span]), reach / sfreq
+    return replace(problem, trials=replace(cropped, data=data)), reach / sfreq
 
 
 @entry_point
@@ -168,19 +166,18 @@ def decode_power(
     >>> erp.decode_power(epochs, bands=bands, window=0.6, step=0.4).scores.shape
     (2, 3)
     """
-    check_option("correction", correction, CORRECTIONS)
-    check_fraction("alpha", alpha)
-    check_int("n_permutations", n_permutations, 0)
-    epochs = load(epochs)
-    named = _checked(bands, epochs.info["sfreq"])
+    call = Call(decode_power, locals())
+    if regression and scoring == "roc_auc":
+        scoring = "fisher_z"
+    sliding, resampling = Sliding.of(call), Resampling.of(call, scoring=scoring)
+    target: Target = "measurement" if regression else "classes"
+    problem = Problem.read(epochs, Selection.of(call), target, keep_uncropped=True)
+    trials, labels = problem.trials, problem.labels
+    named = _checked(bands, trials.info["sfreq"])
     if generalize and len(named) > 1:
         raise ValueError("generalize=True is for one band. Decode each on its own.")
-    labels = Selection(y, conditions, groups, confounds).labels(epochs, regression)
-    trials = extract(epochs, picks, rows=labels.rows)
-    span = time_slice(trials.times, tmin, tmax)
-    cropped = replace(trials, data=trials.data[..., span], times=trials.times[span])
-    labels.shared = find_shared(epochs, cropped, labels.rows)
-    windows = Windows.over(cropped, check_positive("window", window), step)
+    check_positive("window", window)
+    windows = sliding.windows(problem)
     info, low, high = trials.info, *np.transpose(list(named.values()))
     if window * low.min() < 0.999:
         warn(
@@ -190,83 +187,53 @@ def decode_power(
         )
     if (outside := (low >= info["lowpass"]) | (high <= info["highpass"])).any():
         warn(f"The data were filtered to exclude {np.array(list(named))[outside]}.")
-    design = Design(
-        labels,
-        cv=cv,
-        seed=resolve_seed(random_state),
-        scoring="fisher_z" if regression and scoring == "roc_auc" else scoring,
-        n_repeats=n_repeats,
-        exchange=exchange,
-    )
-    test = Permutations.of(design, n_permutations, alpha)
-    if not n_permutations:
-        unused = {"exchange": exchange, "correction": correction, "alpha": alpha}
-        warn_unused(decode_power, "without n_permutations", **unused)
-    if design.n_repeats < n_repeats:
-        warn_unused(
-            decode_power, "where nothing is drawn at random", n_repeats=n_repeats
-        )
-    shape = len(named), *[len(windows.times)] * (1 + generalize)
-    warn_if_too_strict(test, int(np.prod(shape)), correction, alpha)
+    permutations = resampling.plan(problem)
+    design, n_tests = permutations.design, len(windows.times) ** (1 + generalize)
+    resampling.warn_if_too_strict(permutations, len(named) * n_tests)
+    hoods = Neighbourhoods.over(trials, "spatiotemporal", windows)
     k = len(labels.classes)
     equal = np.full(k, 1 / k) if k and design.scorer.ignores_class_sizes else None
     model = PowerModel(
-        "lda",
-        1.0,
-        None,
-        labels,
-        equal,
-        (info["nchan"], windows.length),
-        check_int("n_components", n_components),
-        bool(subtract_evoked),
-        design.removal,
+        estimator="lda",
+        strength=1.0,
+        scaling=None,
+        labels=labels,
+        priors=equal,
+        types=hoods.column_types,
+        shape=(info["nchan"], windows.length),
+        n_components=check_int("n_components", n_components),
+        subtract_evoked=bool(subtract_evoked),
+        removal=design.removal,
     )
-    hoods = Neighbourhoods.over(cropped, "spatiotemporal", windows)
     outcomes, reaches = [], []
     for band in progress(named.values(), "Bands"):
-        own, reach = _filtered(trials, band, span)
-        engine = Engine(own.data, None, hoods, test, model, generalize, keep_trials)
-        outcomes.append(engine.run(n_jobs))
+        filtered, reach = _filtered(problem, band)
+        outcomes.append(sliding.run(filtered, permutations, model, hoods))
         reaches.append(reach)
-    scores = np.stack([own.scores for own in outcomes], axis=1)
+    scores, decisions = np.stack([outcome.scores for outcome in outcomes], axis=1), None
+    if keep_trials:
+        decisions = np.stack([np.asarray(o.decisions) for o in outcomes], axis=1)
     apart = sparse.eye_array(len(named), format="csr")
-    p_uncorrected, p_values = permutation_p_values(scores, correction, alpha, apart)
+    fields = sliding_fields(
+        problem, resampling, permutations, windows, scores, decisions, apart
+    )
+    fields["settings"]["mode"] = "power"
     changes = np.array(
         [np.concatenate([m[0] for _, m in own.maps]) for own in outcomes]
     )
     signed = changes.shape[2] == 1
     change = changes[:, :, 0] if signed else np.sqrt((changes**2).mean(axis=2))
     pattern = np.moveaxis(np.sign(change) * np.sqrt(np.abs(change)), 2, 0)
-    axes, kept = (info, windows.times, (low + high) / 2), None
-    if keep_trials:
-        sums = np.stack([np.asarray(own.decisions) for own in outcomes], axis=1)
-        kept = KeptTrials.collect(sums, shape, design, epochs)
+    axes = info, windows.times, (low + high) / 2
     meaning = Meaning(_CHANGE) if signed else Meaning(_CHANGE, None, signed=False)
     return PowerDecoding(
-        info=info,
-        times=windows.times,
         freqs=axes[2],
         bands=named,
         smear=np.array(reaches) + windows.length * windows.period / 2,
-        scores=scores[0],
-        null_scores=scores[1:],
-        scoring=design.scorer.name,
-        chance=design.chance,
-        classes=labels.classes,
-        n_trials=labels.counts(),
-        p_uncorrected=p_uncorrected,
-        p_values=p_values,
         patterns=to_tfr(pattern, *axes, meaning, len(trials)),
         weights=to_tfr(
             z_by_type(np.abs(pattern), hoods.types), *axes, WEIGHTS, len(trials)
         ),
         coef=None,
-        _trials=kept,
-        settings=test.record()
-        | {
-            "mode": "power",
-            "window": windows.length * windows.period,
-            "step": windows.stride * windows.period,
-            "n_repeats": design.n_repeats,
-        },
+        **fields,
     )

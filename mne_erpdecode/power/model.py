@@ -6,18 +6,17 @@ either sign give the filters: CSP for classes, and SPoC for a measurement. The f
 log powers are the features.
 """
 
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core import linalg
 from ..core.checks import Array
 from ..core.parallel import chunks
-from ..core.runner import Prediction
+from ..core.runner import ModelTags, Prediction
 from ..core.trials import type_scales
 from ..resampling.confounds import Removal
-from ..sliding.models import Model
+from ..sliding.models import WindowModel
 
 #: More whitened dimensions than this add only noise.
 _MOST_DIMENSIONS = 64
@@ -25,25 +24,24 @@ _SHRINKAGE = 1e-3
 
 
 @dataclass
-class PowerModel(Model):
+class PowerModel(WindowModel):
     """Takes sheets whose columns are the ``shape`` of a window's filtered samples."""
 
     n_components: int = 4
     subtract_evoked: bool = False
     removal: Removal | None = None
 
-    removes_confounds: ClassVar[bool] = True
-
     @property
-    def takes_products(self) -> bool:
-        """It starts from each trial's covariance instead."""
-        return False
+    def tags(self) -> ModelTags:
+        """It starts from each trial's covariance, and removes confounds from power."""
+        return replace(
+            super().tags, linear=False, shares_products=False, removes_confounds=True
+        )
 
     def fit(  # type: ignore[override]
         self,
         X: Array,
         members: Array | None,
-        types: Array,
         Y: Array,
         rows: Array,
         products: Array | None = None,
@@ -51,7 +49,7 @@ class PowerModel(Model):
         """Fit each of (sheets, trials, columns)."""
         assert self.shape is not None
         windows = X.reshape(*X.shape[:2], *self.shape)
-        kinds = types[:: self.shape[1]]
+        kinds = self.types[:: self.shape[1]]
         return PowerFit(self, [_Window(self, own, kinds, Y, rows) for own in windows])
 
 

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pandas as pd
 
+from ..core.arguments import Call
 from ..core.checks import (
     Array,
     Seed,
@@ -12,15 +13,14 @@ from ..core.checks import (
     check_option,
     resolve_seed,
     warn,
-    warn_unused,
 )
 from ..core.docs import fill_doc
-from ..core.labels import Labels, read_labels
+from ..core.labels import Labels
 from ..core.maps import to_evoked, to_tfr
 from ..core.meaning import Meaning
-from ..core.overlap import find_shared
 from ..core.parallel import run_tasks
-from ..core.trials import extract, load
+from ..core.problem import Problem
+from ..core.selection import Selection
 from ..core.types import (
     Conditions,
     ExchangeName,
@@ -38,7 +38,7 @@ from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 from ..stats.clusters import Grid
 from ..stats.second_level import SecondLevel
 from ..stats.single_subject import CORRECTIONS, Correction
-from .formula import read_formula
+from .formula import Predictors, read_formula
 from .result import RegressionTerm, regression_text
 from .score_test import ScoreTest
 
@@ -171,6 +171,7 @@ def regress(
     >>> list(erp.regress(epochs, "condition"))
     ['Intercept', 'condition']
     """
+    call = Call(regress, locals())
     check_option("correction", correction, CORRECTIONS)
     level = SecondLevel(
         correction=correction,
@@ -180,31 +181,32 @@ def regress(
         n_permutations=check_int("n_permutations", n_permutations, 0) or 1,
         seed=resolve_seed(random_state),
     )
-    epochs = load(epochs, allow_tfr=True)
-    labels = read_labels(epochs, None, conditions, groups, min_classes=1)
-    found = read_formula(formula, _table(epochs, labels, conditions))
-    labels = labels.among(found.kept)
-    trials = extract(epochs, picks, tmin, tmax, labels.rows)
+    found: Predictors
+
+    def complete(loaded: SingleTrials, labels: Labels) -> Array:
+        nonlocal found
+        found = read_formula(formula, _table(loaded, labels, conditions))
+        return found.kept
+
+    problem = Problem.read(
+        epochs,
+        Selection.of(call),
+        "conditions",
+        purpose="test" if n_permutations and groups is None else "description",
+        allow_tfr=True,
+        usable=complete,
+    )
+    trials, labels = problem.trials, problem.labels
     info, shape = trials.info, trials.data.shape[1:]
     links = sensor_adjacency(info)
     if adjacency is not None:
         links = given_adjacency(adjacency, info, epochs.info, "adjacency")
     if not n_permutations:
-        unused = {"exchange": exchange, "correction": correction, "alpha": alpha}
-        warn_unused(regress, "without n_permutations", **unused)
-    elif (
-        len(copies := find_shared(epochs, trials, labels.rows).copies)
-        and groups is None
-    ):
-        warn(
-            f"{len(copies)} trials are copies of others, or nearly so, which makes the "
-            "p-values too small. Drop the duplicates.",
-            ValidityWarning,
-        )
+        call.warn_unused("without n_permutations", "exchange", "correction", "alpha")
     if not n_permutations or correction != "cluster":
-        warn_unused(regress, "without a cluster test", cluster_alpha=cluster_alpha)
+        call.warn_unused("without a cluster test", "cluster_alpha")
     if not n_permutations or correction not in ("cluster", "tfce"):
-        warn_unused(regress, "without a cluster or TFCE test", adjacency=adjacency)
+        call.warn_unused("without a cluster or TFCE test", "adjacency")
     grid, flat = Grid(shape, links), trials.data.reshape(len(trials), -1)
 
     def wrap(column: str, values: Array) -> Map:

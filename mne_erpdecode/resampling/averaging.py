@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import sparse
 
 from ..core.checks import Array, check_int
 from ..core.labels import Labels
-from .repeat import Exemplars
+from ..core.runner import Exemplars
+from .folds import averaging_sets
+from .relabelling import combine
 
 AverageSize = int | Literal["groups"]
 
@@ -32,7 +35,7 @@ class Averaging:
             return Exemplars(rows)
         if self.size == "groups":
             assert groups is not None
-            return Exemplars.by_group(rows, y, groups)
+            return _means(rows, combine(groups[rows], y[rows]), len(y))
         counts = np.bincount(y[rows])
         size = min(self.size, counts[counts > 0].min())
         if size < self.size and strict:
@@ -40,12 +43,21 @@ class Averaging:
                 f"n_average={self.size} needs that many trials of each class in "
                 f"every fold, but one has {counts.tolist()}. Lower n_average or cv."
             )
-        return Exemplars.by_lot(rows, y, size, self.equal, rng)
+        sets = rows[averaging_sets(y[rows], size, rng)]
+        if self.equal:
+            by_class = [np.flatnonzero(y[sets[:, 0]] == k) for k in np.unique(y[rows])]
+            fewest = min(map(len, by_class))
+            kept = [rng.permutation(members)[:fewest] for members in by_class]
+            sets = sets[np.sort(np.concatenate(kept))]
+        return _means(sets.ravel(), np.arange(sets.size) // size, len(y))
 
-    def describe(self) -> str:
-        """Give a sentence for a methods section."""
-        size = "each group's" if self.size == "groups" else self.size
-        return f"Averages of {size} trials were classified"
+
+def _means(rows: Array, member: Array, n_trials: int) -> Exemplars:
+    """Average the trials ``rows`` that have the same number in ``member``."""
+    heads = rows[np.unique(member, return_index=True)[1]]
+    weights = 1 / np.bincount(member)[member]
+    shape = (len(heads), n_trials)
+    return Exemplars(heads, sparse.csr_array((weights, (member, rows)), shape))
 
 
 def check_averaging(

@@ -10,10 +10,9 @@ from sklearn.linear_model import Ridge
 
 from ..core.checks import Array, warn
 from ..core.labels import Labels
-from ..core.runner import Prediction
-from ..core.types import Estimator
+from ..core.runner import Fold, ModelTags, Prediction
 from ..exceptions import ValidityWarning
-from .estimators import is_linear, predict_with
+from .estimators import predict_with
 from .repeat import Repeat
 from .scores import Scorer
 from .strata import centred_targets, is_discrete
@@ -78,41 +77,13 @@ class Removal:
         slopes = np.tensordot(weights, data[train], 1)
         return data - np.tensordot(basis, slopes, 1)
 
-    def from_both(
-        self, train: Array, test: Array, known: Array, new: Array
-    ) -> tuple[Array, Array]:
+    def from_both(self, fold: Fold, known: Array, new: Array) -> tuple[Array, Array]:
         """Remove the same from the features of a fold's training and test trials."""
+        train, test = fold
         weights, basis, _ = self.weights(train)
         slopes = np.tensordot(weights, known, 1)
-        return known - np.tensordot(basis[train], slopes, 1), new - np.tensordot(
-            basis[test], slopes, 1
-        )
-
-    def describe(self) -> str:
-        """Give a sentence for a methods section."""
-        return (
-            f"What {', '.join(self.names)} explained of the data, as categories or "
-            "natural splines, was removed by a fit to each training set"
-        )
-
-    def warn_if_nonlinear(
-        self, estimator: Estimator | str, whole: bool = False
-    ) -> None:
-        """Say so if a model can find what the removal leaves of the confounds.
-
-        On ``whole`` epochs, a model that shares its folds removes them a second time.
-        """
-        if not (
-            is_linear(estimator)
-            or (whole and getattr(estimator, "_shares_folds", False))
-        ):
-            warn(
-                "Confounds are removed from the mean of the data only, and a nonlinear "
-                "estimator can find them in the spread, or in what the removal leaves. "
-                "Its score can then exceed chance without an effect: compare it with "
-                "null_scores, or use a linear estimator.",
-                ValidityWarning,
-            )
+        known = known - np.tensordot(basis[train], slopes, 1)
+        return known, new - np.tensordot(basis[test], slopes, 1)
 
     def warn_if_labels(self, labels: Labels) -> None:
         """Say so if hardly anything of the labels is left to decode."""
@@ -152,3 +123,15 @@ class Removal:
                 own = Prediction(test.rows, point, point, centred=repeat.relative)
             predictions.append(own)
         return float(repeat.fold_scores(scorer, predictions).mean())
+
+
+def warn_if_nonlinear(tags: ModelTags) -> None:
+    """Say so if a model can find what the removal leaves of the confounds."""
+    if not (tags.linear or tags.removes_confounds or tags.removes_confounds_again):
+        warn(
+            "Confounds are removed from the mean of the data only, and a nonlinear "
+            "estimator can find them in the spread, or in what the removal leaves. "
+            "Its score can then exceed chance without an effect: compare it with "
+            "null_scores, or use a linear estimator.",
+            ValidityWarning,
+        )

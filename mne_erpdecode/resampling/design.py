@@ -1,19 +1,18 @@
 """The one design: which trials train and test each model."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..core.checks import Array, check_int, check_size, is_int
 from ..core.labels import Labels
-from ..core.runner import Fold
 from ..core.types import CV, ExchangeName, Scoring
 from .averaging import AverageSize, Averaging, check_averaging
 from .balancing import Balancing, fixed_priors
 from .confounds import Removal
 from .folds import Folds, FoldSource, Transfer
 from .leaks import warn_about_leaks
+from .records import DesignRecord
 from .relabelling import exchange_for
 from .repeat import Repeat
 from .scores import Scorer
@@ -23,8 +22,8 @@ class Design:
     """Folds, balancing and averaging, and the repeats that they give the true labels.
 
     With ``test_labels`` there are no folds: all of ``labels`` train, and it is the
-    test labels that are exchanged, so that the null is "no transfer". ``even_handed``
-    says that the model takes no notice of the sizes of the classes.
+    test labels that are exchanged, so that the null is "no transfer".
+    ``ignores_class_priors`` is the model's tag of that name.
     """
 
     def __init__(
@@ -40,7 +39,7 @@ class Design:
         stratify: bool = True,
         n_average: AverageSize = 1,
         exchange: ExchangeName = "free",
-        even_handed: bool = False,
+        ignores_class_priors: bool = False,
     ) -> None:
         self.labels, self.test_labels = labels, test_labels or labels
         self.transfer, self.seed = test_labels is not None, seed
@@ -90,10 +89,10 @@ class Design:
             self.repeat(y, folds, number, self.balancing, strict=True)
             for number, folds in enumerate(self.drawn)
         ]
-        self.chance = self._chance(even_handed)
+        self.chance = self._chance(ignores_class_priors)
 
     @property
-    def folds(self) -> Sequence[Fold]:
+    def folds(self) -> Folds:
         """The folds of the true labels in the first repeat."""
         return self.observed[0].folds
 
@@ -101,6 +100,14 @@ class Design:
     def n_repeats(self) -> int:
         """The passes that are made: one, if nothing in the design is random."""
         return len(self.observed)
+
+    @property
+    def n_tested(self) -> int:
+        """The most trials that are scored together."""
+        return max(
+            sum(map(len, r.held_out)) if r.pooled else max(map(len, r.held_out))
+            for r in self.observed
+        )
 
     def _split(self, number: int) -> Folds:
         labels, folds = self.labels, self.source(number)
@@ -184,7 +191,7 @@ class Design:
             y[None], y_test[None], folds, drawn.tests, pooled, relative, averages
         )
 
-    def _chance(self, even_handed: bool) -> float | None:
+    def _chance(self, ignores_class_priors: bool) -> float | None:
         """Give the mean score on noise, where it is known."""
         chance = self.scorer.chance
         if self.scorer.name == "accuracy":
@@ -193,7 +200,9 @@ class Design:
             counts = np.bincount(tested, minlength=self.n_classes)
             chance = self.scorer.accuracy_by_chance(counts, self._favours_no_class())
         # Leaving a trial out moves the training set away from it, so noise scores low.
-        immune = (even_handed or self.priors is not None) and self.scorer.counts_hits
+        immune = (
+            ignores_class_priors or self.priors is not None
+        ) and self.scorer.counts_hits
         return None if self.drawn[0].singly and not immune else chance
 
     def _favours_no_class(self) -> bool:
@@ -216,11 +225,11 @@ class Design:
             trains[train.trials] = tests[test.trials] = True
         return (trains, tests) if self.transfer else (trains | tests,) * 2
 
-    def record(self) -> dict[str, object]:
+    def settings(self) -> dict[str, object]:
         """Give the settings that say what really ran."""
         trains, tests = self._used()
         settings: dict[str, object] = {
-            "design": self._describe(trains, tests),
+            "design_record": self._record(trains, tests),
             "n_folds": len(self.folds),
             "n_used": self.labels.counts(trains),
         }
@@ -233,45 +242,29 @@ class Design:
             settings["confound_score"] = score
         return settings
 
-    def _describe(self, trains: Array, tests: Array) -> str:
+    def _record(self, trains: Array, tests: Array) -> DesignRecord:
         first = self.observed[0]
-        text = (
-            f"Models were tested {'on' if self.transfer else 'by'} {self.source.name}"
+        record = DesignRecord(
+            **self.source.record(self.folds),
+            n_repeats=self.n_repeats,
+            pooled=first.pooled and len(self.folds) > 1,
+            relative=first.relative,
+            scoring=self.scorer.name,
+            confounds=[] if self.removal is None else self.removal.names,
+            n_incomplete=self.labels.n_incomplete,
+            balancing="dropping" if self.drops else None,
+            n_trimmed=None,
+            n_average=None if self.averaging is None else self.averaging.size,
+            n_trials=len(trains),
+            n_used=None if trains.all() else int(trains.sum()),
+            n_test_trials=len(tests) if self.transfer else None,
+            n_test_used=int(tests.sum()) if self.transfer and not tests.all() else None,
         )
-        text += f" ({len(self.folds)} folds)" * (
-            not self.transfer and "-fold" not in text
-        )
-        if self.n_repeats > 1:
-            text += f", repeated {self.n_repeats} times"
-        if len(self.folds) > 1 and first.pooled:
-            text += ", and their predictions pooled"
-            text += ", each relative to its model's training trials" * first.relative
-        sentences = [text, f"Performance was measured as {self.scorer.phrase}"]
-        if self.removal is not None:
-            sentences.append(self.removal.describe())
-        if n := self.labels.n_incomplete:
-            sentences.append(f"{n} trials lacked a confound, and were left out before")
-        if self.drops:
-            sentences.append("Classes were equalised by dropping random trials")
         if self.priors is not None:
-            weight = "a fixed" if np.ptp(self.priors) else "the same"
-            sentences.append(
-                f"Each class had {weight} total weight in every training set"
-            )
+            unequal = np.ptp(self.priors)
+            record["balancing"] = "fixed weights" if unequal else "equal weights"
         if self.balancing.level:
-            sizes = [len(train) for train, _ in self.folds]
-            sentences.append(
-                "Training sets were trimmed to one ratio of the classes, and had "
-                f"{np.mean(sizes):.0f} trials on average"
+            record["n_trimmed"] = round(
+                np.mean([len(train) for train, _ in self.folds])
             )
-        if self.averaging is not None:
-            sentences.append(self.averaging.describe())
-        used = _share(trains) + " trials"
-        if self.transfer:
-            used = f"{_share(trains)} training trials and {_share(tests)} test trials"
-        whole = "Each repeat" if self.n_repeats > 1 else "The analysis"
-        return ". ".join([*sentences, f"{whole} used {used}."])
-
-
-def _share(used: Array) -> str:
-    return f"all {len(used)}" if used.all() else f"{used.sum()} of the {len(used)}"
+        return record

@@ -1,6 +1,5 @@
 """Fitting and questioning any scikit-learn estimator under the design."""
 
-import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -19,7 +18,7 @@ from ..core.types import Estimator
 from .folds import is_unseeded
 
 
-def _parts(item: object) -> Iterator[object]:
+def nested_parts(item: object) -> Iterator[object]:
     """Yield an estimator and all that is nested in it, candidates of a search too."""
     yield item
     inner: object = item
@@ -27,7 +26,7 @@ def _parts(item: object) -> Iterator[object]:
         inner = item.get_params(deep=False)
     if isinstance(inner, Mapping | list | tuple):
         for part in inner.values() if isinstance(inner, Mapping) else inner:
-            yield from _parts(part)
+            yield from nested_parts(part)
 
 
 def seeded_clone(estimator: Estimator, seed: int) -> BaseEstimator:
@@ -37,7 +36,7 @@ def seeded_clone(estimator: Estimator, seed: int) -> BaseEstimator:
             f"estimator must be a scikit-learn estimator instance, got {estimator!r}."
         )
     model = clone(estimator)
-    for part in _parts(model):
+    for part in nested_parts(model):
         if hasattr(part, "set_params") and not isinstance(part, type):
             own = part.get_params(deep=False)  # type: ignore[attr-defined]
             if own.get("random_state", 0) is None:
@@ -85,7 +84,7 @@ def fitted(
     if groups is not None:
         if has_fit_parameter(model, "groups"):
             arguments["groups"] = groups
-        for part in list(_parts(model)):
+        for part in list(nested_parts(model)):
             if _needs_groups(splitter := getattr(part, "cv", None)):
                 vars(part)["cv"] = _WithGroups(splitter, groups)
     return model.fit(X, y, **arguments)
@@ -101,20 +100,6 @@ def last_step(model: BaseEstimator) -> BaseEstimator:
     return model
 
 
-def is_linear(estimator: Estimator | str) -> bool:
-    """Tell the models that are known to weigh the data, and do nothing else."""
-    if isinstance(estimator, str | TrialClassifier):
-        return not getattr(estimator, "_mutes_noise", False)
-    plain = "Scaler|Vectorizer|Pipeline|Search|PCA|Select|LinearModel|Function|Linear"
-    return all(
-        re.search(plain, type(part).__name__)
-        or "linear_model" in type(part).__module__
-        or getattr(part, "kernel", None) == "linear"
-        for part in _parts(estimator)
-        if hasattr(part, "fit")
-    )
-
-
 def needs_trials(
     estimator: BaseEstimator, sample: Array, y: Array, groups: Array | None
 ) -> bool:
@@ -127,7 +112,7 @@ def needs_trials(
 
     names = ("CSP", "SSD", "XdawnTransformer", "PSDEstimator", "TemporalFilter")
     over_time = [getattr(decoding, name) for name in names if hasattr(decoding, name)]
-    parts = [part for part in _parts(estimator) if hasattr(part, "fit")]
+    parts = [part for part in nested_parts(estimator) if hasattr(part, "fit")]
     if any(isinstance(part, (*over_time, TrialEstimator)) for part in parts):
         return True
     known = (

@@ -13,6 +13,7 @@ from ..core.checks import Array, check_int, is_int
 from ..core.labels import Labels
 from ..core.runner import Fold
 from ..core.types import CV, Splitter
+from .records import FoldsRecord, Scheme, Unit
 
 
 class Folds(Sequence[Fold]):
@@ -166,32 +167,32 @@ class FoldSource:
         self.labels, self.seed = labels, seed
         #: Whether the folds are drawn at random without a look at the labels.
         self.blind = False
-        grouped = labels.groups is not None
         self._cv: Splitter | Folds
-        if isinstance(cv, str):
+        self._scheme: Scheme
+        self._unit: Unit = "trial" if labels.groups is None else "group"
+        if (recordings := labels.recordings) is not None:
+            tests = (recordings == i for i in range(recordings.max() + 1))
+            self._cv = Folds.of(((~test, test) for test in tests), len(recordings))
+            self._scheme, self._unit = "leave one out", "recording"
+        elif isinstance(cv, str):
             if cv != "loo":
                 raise ValueError(
                     f"cv must be a number of folds, 'loo' or a splitter, got {cv!r}."
                 )
-            self.name = f"leaving one {'group' if grouped else 'trial'} out"
+            self._scheme = "leave one out"
             self._cv = (
-                model_selection.LeaveOneGroupOut()
-                if grouped
-                else model_selection.LeaveOneOut()
+                model_selection.LeaveOneOut()
+                if labels.groups is None
+                else model_selection.LeaveOneGroupOut()
             )
         elif isinstance(cv, Splitter):
-            self._cv = deepcopy(cv)
-            self.name = f"cross-validation with {type(cv).__name__}"
+            self._cv, self._scheme = deepcopy(cv), "splitter"
         elif not is_int(cv) and isinstance(cv, Iterable):
-            self._cv = Folds.of(cv, len(labels.y))
-            self.name = "cross-validation with given folds"
+            self._cv, self._scheme = Folds.of(cv, len(labels.y)), "given folds"
         else:
             self.blind = not (stratify and labels.classes)
             self._cv = _k_fold(check_int("cv", cv, 2), labels, self.blind)
-            self.name = (
-                f"{'' if self.blind else 'stratified '}{cv}-fold cross-validation"
-            )
-            self.name += " of whole groups" * grouped
+            self._scheme = "k-fold" if self.blind else "stratified k-fold"
         #: Whether each repeat gets other folds.
         self.shuffles = is_unseeded(self._cv)
 
@@ -210,11 +211,18 @@ class FoldSource:
         """Tell whether every training set holds two trials of each class."""
         return folds.trainable(self.labels.y, len(self.labels.classes))
 
+    def record(self, folds: Folds) -> FoldsRecord:
+        """Say how these folds were made."""
+        splitter = type(self._cv).__name__ if self._scheme == "splitter" else None
+        return FoldsRecord(
+            scheme=self._scheme, unit=self._unit, splitter=splitter, n_folds=len(folds)
+        )
+
 
 class Transfer:
     """In place of folds: all of one set of trials train, and all of another test."""
 
-    name, blind, shuffles = "a separate set of trials", False, False
+    blind, shuffles = False, False
 
     def __init__(self, labels: Labels, test_labels: Labels) -> None:
         self.labels, self._n_test = labels, len(test_labels.y)
@@ -227,6 +235,10 @@ class Transfer:
     def trainable(self, folds: Folds) -> bool:
         """Tell whether the training set holds two trials of each class."""
         return min(self.labels.counts()) >= 2
+
+    def record(self, folds: Folds) -> FoldsRecord:
+        """Say that there are no folds."""
+        return FoldsRecord(scheme="test set", unit="trial", splitter=None, n_folds=1)
 
 
 def is_unseeded(splitter: object) -> bool:

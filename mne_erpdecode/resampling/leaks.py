@@ -6,11 +6,9 @@ import numpy as np
 
 from ..core.checks import Array, warn
 from ..core.labels import Labels
+from ..core.overlap import BORDERS
 from ..core.runner import Fold
 from ..exceptions import ValidityWarning
-
-#: Overlap at the borders of contiguous folds touches fewer test trials than this.
-BORDERS = 0.2
 
 
 def _linked(pairs: Array, folds: Sequence[Fold], n: int) -> int:

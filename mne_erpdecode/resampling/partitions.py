@@ -13,23 +13,28 @@ from ..core.types import CV
 from .balancing import class_table, rank_within
 from .folds import Folds, FoldSource
 from .leaks import warn_about_leaks
+from .records import FoldsRecord
 
 _REMEDY = "Pass a number of folds, such as cv=5, which spreads every class."
 
 
-def distance_folds(labels: Labels, cv: CV, seed: int) -> tuple[Folds, str]:
-    """Give folds that train on every class and test each, and a sentence on them."""
+def distance_folds(labels: Labels, cv: CV, seed: int) -> tuple[Folds, FoldsRecord]:
+    """Give folds that train on every class and test each, and their record."""
     if is_int(cv) or (isinstance(cv, str) and cv == "loo"):
         own = class_partition(
             labels, check_int("cv", cv, 2) if is_int(cv) else None, seed
         )
         folds = Folds.of(((own != i, own == i) for i in range(own.max() + 1)), len(own))
-        name = f"stratified {len(folds)}-fold cross-validation"
-        name += " of whole groups" * (labels.groups is not None)
+        record = FoldsRecord(
+            scheme="stratified k-fold",
+            unit="trial" if labels.groups is None else "group",
+            splitter=None,
+            n_folds=len(folds),
+        )
     else:
         source = FoldSource(cv, labels, seed, True)
         folds = source(0)
-        name = f"{source.name} ({len(folds)} folds)"
+        record = source.record(folds)
     for missing, fault in (
         (
             ~folds.train_counts(labels.y, len(labels.classes)).all(axis=0),
@@ -40,7 +45,7 @@ def distance_folds(labels: Labels, cv: CV, seed: int) -> tuple[Folds, str]:
         if names := [labels.classes[k] for k in np.flatnonzero(missing)]:
             raise ValueError(f"{fault} {names}. {_REMEDY}")
     warn_about_leaks(labels, folds)
-    return folds, f"They were estimated by {name}."
+    return folds, record
 
 
 def _tested(labels: Labels, folds: Folds) -> Array:

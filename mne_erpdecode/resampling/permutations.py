@@ -83,7 +83,8 @@ class Permutations:
                 ]
             return
         Y = np.array([self._relabel(index)[0] for index in indices])
-        Y = Y.astype(np.int8) if 0 < design.n_classes < 128 else Y
+        if len(Y) > 1 and 0 < design.n_classes < 128:
+            Y = Y.astype(np.int8)
         yield [
             replace(r, y=r.y if design.transfer else Y, y_test=Y)
             for r in design.observed
@@ -115,20 +116,15 @@ class Permutations:
         largest = max(len(test) for folds in design.drawn for test in folds.tests)
         return bool(np.bincount(y).min() >= largest + 2)
 
-    def record(self) -> dict[str, object]:
+    def settings(self) -> dict[str, object]:
         """Give the settings that say what really ran, the design's among them."""
         design, exchange = self.design, self.design.exchange
-        settings = design.record()
         if not self.n:
-            return settings
+            return design.settings()
         inside = self.cells is not None and not isinstance(exchange, Shift)
         inside &= len(design.folds) > 1 and not design.drawn[0].leave_one_out
-        whose = "Test labels" if design.transfer else "Labels"
-        text = (
-            f"{settings['design']} {whose} were {exchange.verb} "
-            f"{exchange.describe()}{', inside each fold' * inside}."
-        )
-        return settings | {"design": text, "smallest_p": self.smallest_p}
+        test = {"test_record": exchange.record(inside), "smallest_p": self.smallest_p}
+        return design.settings() | test
 
 
 def _roles(design: Design) -> Array | None:

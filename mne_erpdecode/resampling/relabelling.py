@@ -15,6 +15,7 @@ from ..core.checks import Array, check_option, warn
 from ..core.labels import Labels
 from ..core.types import ExchangeName
 from ..exceptions import ValidityWarning
+from .records import ExchangeRecord, Unit
 from .serial import changes_slowly
 from .strata import Strata, centred_targets
 
@@ -235,12 +236,24 @@ class Exchange:
         values = self.unit_labels if self.labels.classes else self._values
         return changes_slowly(values[order], self._cells[order])
 
-    def describe(self) -> str:
-        """Say where labels are exchanged, to follow "Labels were" and ``verb``."""
+    def record(self, inside_folds: bool = False) -> ExchangeRecord:
+        """Say how labels are exchanged, given whether they also keep their fold."""
+        nesting: list[Unit] = ["group"] if len(self.sizes) > 1 else []
+        if (recordings := self.labels.recordings) is not None:
+            has_groups = len(self.sizes) > recordings.max() + 1
+            nesting = ["recording", "group"] if has_groups else ["recording"]
+        unit: Unit = "trial"
         if self.blocks:
-            return "between whole groups"
-        where = "between trials" if len(self.sizes) == 1 else "within groups"
-        return where + ", among those alike in the confounds" * bool(self._strata)
+            # Blocks leave their recording unless they keep their fold, which it is.
+            unit, nesting = nesting[-1], nesting[:-1] if inside_folds else []
+        shifted = isinstance(self, Shift)
+        return ExchangeRecord(
+            shifted=shifted,
+            unit=unit,
+            within=nesting,
+            matched=self._strata is not None and not shifted,
+            inside_folds=inside_folds and recordings is None,
+        )
 
 
 class Shift(Exchange):
@@ -334,12 +347,6 @@ class Shift(Exchange):
 
     def _ignores_slow_labels(self) -> bool:
         return False
-
-    def describe(self) -> str:
-        """Say where labels are exchanged, to follow "Labels were" and ``verb``."""
-        if self.blocks:
-            return "along the sequence of whole groups"
-        return "along the trials" if len(self.sizes) == 1 else "within groups"
 
 
 def exchange_for(labels: Labels, exchange: ExchangeName = "free") -> Exchange:

@@ -1,60 +1,14 @@
 """One pass through the folds, under one labelling or several."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from ..core.checks import Array
-from ..core.runner import Fold, Prediction
-from .folds import averaging_sets
-from .relabelling import combine
+from ..core.runner import Exemplars, Prediction
+from .folds import Folds
 from .scores import Scorer, pool
-
-
-@dataclass
-class Exemplars:
-    """Trials, or averages of trials."""
-
-    rows: Array  #: the trials, or one trial of each average
-    averaging: sparse.csr_array | None = None  #: (exemplars, trials) weights
-
-    @property
-    def trials(self) -> Array:
-        """All trials that go into them."""
-        return self.rows if self.averaging is None else self.averaging.indices
-
-    def of(self, X: Array) -> Array:
-        """Take them, as a copy, from (problems, trials, features)."""
-        if self.averaging is None:
-            return X.take(self.rows, axis=1)
-        return np.array([self.averaging @ own for own in X])
-
-    @classmethod
-    def _means(cls, rows: Array, member: Array, n_trials: int) -> "Exemplars":
-        heads = rows[np.unique(member, return_index=True)[1]]
-        weights = 1 / np.bincount(member)[member]
-        shape = (len(heads), n_trials)
-        return cls(heads, sparse.csr_array((weights, (member, rows)), shape))
-
-    @classmethod
-    def by_group(cls, rows: Array, y: Array, groups: Array) -> "Exemplars":
-        """Average each class within each group."""
-        return cls._means(rows, combine(groups[rows], y[rows]), len(y))
-
-    @classmethod
-    def by_lot(
-        cls, rows: Array, y: Array, size: int, equal: bool, rng: np.random.Generator
-    ) -> "Exemplars":
-        """Average random sets of one class; with ``equal``, as many of each class."""
-        sets = rows[averaging_sets(y[rows], size, rng)]
-        if equal:
-            own = [np.flatnonzero(y[sets[:, 0]] == k) for k in np.unique(y[rows])]
-            fewest = min(map(len, own))
-            kept = [rng.permutation(members)[:fewest] for members in own]
-            sets = sets[np.sort(np.concatenate(kept))]
-        return cls._means(sets.ravel(), np.arange(sets.size) // size, len(y))
 
 
 @dataclass
@@ -63,16 +17,20 @@ class Repeat:
 
     y: Array  #: (labellings, trials) labels of the training set
     y_test: Array  #: the same, unless the test trials are a set of their own
-    folds: Sequence[Fold]  #: after balancing, which can leave a test set empty
+    folds: Folds  #: after balancing, which can leave a test set empty
     held_out: list[Array]  #: each fold's test set before balancing
     pooled: bool  #: whether the folds are scored as one
     relative: bool  #: whether decisions must be made relative to the training trials
     averages: list[tuple[Exemplars, Exemplars]] | None = None
 
     def __iter__(self) -> Iterator[tuple[Exemplars, Exemplars]]:
+        return self.splits(slice(None))
+
+    def splits(self, part: slice) -> Iterator[tuple[Exemplars, Exemplars]]:
+        """Give what trains and what tests the models of some of the folds."""
         if self.averages is not None:
-            return iter(self.averages)
-        return ((Exemplars(train), Exemplars(test)) for train, test in self.folds)
+            return iter(self.averages[part])
+        return ((Exemplars(train), Exemplars(test)) for train, test in self.folds[part])
 
     def _scores(
         self, scorer: Scorer, predictions: Iterable[Prediction]

@@ -20,12 +20,6 @@ SCORE_NAMES = {
     "fisher_z": "Fisher z",
     "circular": "Circular score",
 }
-_PHRASES = {
-    "roc_auc": "the area under the ROC curve (AUC)",
-    "peirce": "Peirce's skill score",
-    "fisher_z": "Fisher's z of the correlation with the true values",
-    "circular": "the mean cosine of the angular error, corrected for chance",
-}
 _CHANCE = {"roc_auc": 0.5, "peirce": 0.0, "fisher_z": 0.0, "circular": 0.0}
 
 
@@ -108,13 +102,6 @@ class Scorer:
     def counts_hits(self) -> bool:
         """Whether only the predicted classes matter, not the order of the decisions."""
         return self.name in ("accuracy", "balanced_accuracy", "peirce")
-
-    @property
-    def phrase(self) -> str:
-        """The score's name, inside a sentence."""
-        return _PHRASES.get(
-            self.name, self.name.replace("_", " ") if self.built_in else self.name
-        )
 
     def accuracy_by_chance(self, tested: Array, symmetric: bool) -> float | None:
         """Give plain accuracy's chance level, if these class counts give it one."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from ..core.arguments import Call
 from ..core.checks import (
     Array,
     Seed,
@@ -16,15 +17,15 @@ from ..core.checks import (
     check_size,
     is_int,
     resolve_seed,
-    warn_unused,
 )
 from ..core.docs import fill_doc
-from ..core.labels import Labels, read_labels
+from ..core.labels import Labels
 from ..core.neighbourhoods import Windows
-from ..core.overlap import find_shared
 from ..core.parallel import progress
-from ..core.regions import REGION_OPTIONS, RegionLabels, Regions, read_regions
-from ..core.trials import Trials, channel_types, extract, load, type_scales
+from ..core.problem import Problem
+from ..core.regions import REGION_OPTIONS, RegionLabels, Regions
+from ..core.selection import Selection
+from ..core.trials import Trials, channel_types, type_scales
 from ..core.types import (
     CV,
     Conditions,
@@ -126,16 +127,19 @@ def compute_rdm(
     >>> erp.compute_rdm(epochs, window=0.1, step=0.1, random_state=0).data.shape
     (14, 2, 2)
     """
+    call = Call(compute_rdm, locals())
     check_option("metric", metric, METRICS)
-    epochs, regions = load(epochs, allow_tfr=True), None
-    if inverse is not None or labels is not None:
-        warn_unused(compute_rdm, "with an inverse", picks=picks, neighbours=neighbours)
-        regions, picks = read_regions(epochs, inverse, labels, n_components, lambda2)
-    else:
-        unused = {"n_components": n_components, "lambda2": lambda2}
-        warn_unused(compute_rdm, "without an inverse", **unused)
-    classes = _read_classes(epochs, y, conditions, groups, confounds)
-    trials = extract(epochs, picks, tmin, tmax, classes.rows)
+    problem = Problem.read(
+        epochs,
+        Selection.of(call),
+        "codes",
+        purpose="description" if metric == "correlation" else "folds",
+        allow_tfr=True,
+    )
+    trials, classes, regions = problem.trials, problem.labels, problem.regions
+    _refuse_measurement(classes)
+    if regions is not None:
+        call.warn_unused("with an inverse", "neighbours")
     windows, n_classes = Windows.over(trials, window, step), len(classes.classes)
     outer, places, links = _places(trials, epochs.info, neighbours, regions)
     shape = *map(len, outer.values()), len(windows.times), n_classes, n_classes
@@ -158,16 +162,15 @@ def compute_rdm(
         "neighbours": neighbours
         if neighbours is None or is_int(neighbours)
         else "given",
-        "removed": removal and removal.describe(),
+        "removed_confounds": removal and removal.names,
     }
     if removal is not None:
         removal.warn_if_labels(classes)
     measure: Callable[[Engine, Place], Array]
     if metric == "correlation":
         measure = partial(_correlations, classes, removal)
-        warn_unused(compute_rdm, "with metric='correlation'", cv=cv, groups=groups)
+        call.warn_unused("with metric='correlation'", "cv", "groups")
     else:
-        classes.shared = find_shared(epochs, trials, classes.rows)
         splits, design = distance_folds(classes, cv, resolve_seed(random_state))
         folds = ClassFolds(classes.y, splits, removal)
         dealt = groups is None and (is_int(cv) or isinstance(cv, str))
@@ -187,7 +190,7 @@ def compute_rdm(
         for i in reversed(range(len(splits))):
             fold[splits.tests[i]] = i
         source = "estimated" if noise.has_residuals(folds) else "variance"
-        settings |= {"n_folds": len(folds), "design": design}
+        settings |= {"n_folds": len(folds), "design_record": design}
         settings["noise"] = source if given is None else "given"
     each = (
         measure(
@@ -241,17 +244,8 @@ def _places(
     return axes, places, links
 
 
-def _read_classes(
-    epochs: SingleTrials,
-    y: PerEpoch,
-    conditions: Conditions,
-    groups: PerEpoch,
-    confounds: Confounds,
-) -> Labels:
-    """Read labels that may be many and may be numbers, unless they are measurements."""
-    labels = read_labels(
-        epochs, y, conditions, groups, discrete=True, confounds=confounds
-    )
+def _refuse_measurement(labels: Labels) -> None:
+    """Classes may be many and may be numbers, but not measurements."""
     fractional = any(isinstance(name, float) and name % 1 for name in labels.classes)
     if fractional and np.median(np.bincount(labels.y)) == 1:
         raise ValueError(
@@ -259,7 +253,6 @@ def _read_classes(
             f"{len(labels.y)} epochs), but dissimilarities need classes. Bin y first, "
             "or use decode_sliding for regression."
         )
-    return labels
 
 
 def _correlations(

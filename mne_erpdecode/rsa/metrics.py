@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+from ..results.design_text import confounds_text, folds_text
+
 MetricName: TypeAlias = Literal["crossnobis", "accuracy", "correlation"]
 
 
@@ -56,5 +58,12 @@ def rdm_text(s: Mapping[str, Any], n_classes: int) -> str:
         )
     elif s.get("neighbours"):
         text += f" That was done for each sensor's {s['neighbours']} neighbours."
-    text += f" {s.get('removed')}." * bool(s.get("removed"))
-    return f"{text} {s['design']} {_NOISE[s['noise']]}" if s["n_folds"] else text
+    # Formats 2 and 3 saved sentences, as "removed" and "design".
+    if s.get("removed_confounds"):
+        text += f" {confounds_text(s['removed_confounds'])}"
+    elif s.get("removed"):
+        text += f" {s['removed']}."
+    if not s["n_folds"]:
+        return text
+    folds = s.get("design") or f"They were estimated {folds_text(s['design_record'])}."
+    return f"{text} {folds} {_NOISE[s['noise']]}"

@@ -6,20 +6,22 @@ from typing import get_args
 import mne
 from sklearn.base import is_regressor
 
-from ..core.checks import check_option, check_positive, warn
+from ..core.arguments import ArgumentGroup
+from ..core.checks import check_option, check_positive
 from ..core.estimator import TrialEstimator
-from ..core.labels import Labels, is_continuous, per_epoch, read_labels
-from ..core.neighbourhoods import SEARCHLIGHTS, Mode, Windows
-from ..core.trials import Trials
-from ..core.types import Estimator, Scoring, SingleTrials
-from ..decoding.cross_condition import Selection, make_circular
+from ..core.labels import Labels
+from ..core.neighbourhoods import SEARCHLIGHTS, Mode, Neighbourhoods, Windows
+from ..core.problem import Problem
+from ..core.selection import Target
+from ..core.types import Estimator, Scoring
 from ..resampling.design import Design
 from ..resampling.estimators import needs_trials, seeded_clone
-from .models import BuiltIn, Model, Scaling
+from ..resampling.linearity import is_linear
+from .models import BuiltIn, Scaling, WindowModel
 
 
-@dataclass
-class Choice:
+@dataclass(frozen=True, kw_only=True)
+class Choice(ArgumentGroup):
     """The arguments that choose the model, checked."""
 
     estimator: BuiltIn | Estimator
@@ -27,7 +29,7 @@ class Choice:
     scaling: Scaling
     scoring: Scoring | None
     period: float | None
-    regression: bool | None = None
+    regression: bool | None
 
     def __post_init__(self) -> None:
         check_option("scaling", self.scaling, ("standard", "minmax", None))
@@ -47,67 +49,96 @@ class Choice:
                     "period= makes this a regression: use estimator='ridge', 'svr' or "
                     "a scikit-learn regressor."
                 )
-            self.estimator = "svr" if name == "svm" else self.estimator
 
-    def read_labels(self, epochs: SingleTrials, chosen: Selection) -> Labels:
-        """Read classes or a continuous target, whichever the model takes."""
-        if not isinstance(self.estimator, str):
-            regression = is_regressor(self.estimator)
-        elif self.estimator == "ridge" and self.period is None:
-            regression = chosen.y is not None and (
-                self.scoring in ("fisher_z", "r2")
-                or is_continuous(per_epoch(epochs, chosen.y, "y"))
-            )
+    @property
+    def chosen(self) -> BuiltIn | Estimator:
+        """The estimator that is run. For an angle, ``"svr"`` replaces ``"svm"``."""
+        regressed = self.period is not None and self.estimator == "svm"
+        return "svr" if regressed else self.estimator
+
+    def target(self, has_y: bool) -> Target:
+        """Say whether the model takes the labels for classes or for a measurement."""
+        estimator, regression = self.chosen, self.regression
+        if estimator == "ridge" and self.period is None:
+            if regression is None and not (
+                has_y and self.scoring in ("fisher_z", "r2")
+            ):
+                return "guess"
+            return "codes" if regression is False else "measurement"
+        if isinstance(estimator, str):
+            regresses = estimator in ("svr", "ridge")
         else:
-            regression = self.estimator in ("svr", "ridge")
-        if self.regression not in (None, regression):
-            if self.estimator != "ridge" or self.period is not None:
-                raise ValueError(
-                    f"regression={self.regression} does not suit this estimator. Use "
-                    "estimator='ridge', which does either."
-                )
-            regression = not regression
-        if self.regression is False and chosen.y is not None:
-            labels = read_labels(epochs, **vars(chosen), discrete=True)
-        else:
-            labels = chosen.labels(epochs, regression)
-        numbers = all(isinstance(name, int | float) for name in labels.classes)
-        guessed = self.estimator == "ridge" and self.regression is None
-        if guessed and numbers and len(labels.classes) > 5:
-            warn(
-                f"The {len(labels.classes)} values of y are taken as classes. Pass "
-                "regression=True if they are a measurement, or False if not."
+            regresses = is_regressor(estimator)
+        if regression not in (None, regresses):
+            raise ValueError(
+                f"regression={regression} does not suit this estimator. Use "
+                "estimator='ridge', which does either."
             )
-        if self.period is not None:
-            make_circular(labels, self.period, "y")
-        return labels
+        if regresses:
+            return "measurement"
+        return "codes" if regression is False else "classes"
 
     def score(self, labels: Labels) -> Scoring:
         """Give the score that was asked for, or the one that suits the labels."""
         default = "fisher_z" if self.period is None else "circular"
         return self.scoring or ("accuracy" if labels.classes else default)
 
-    def model(
-        self, design: Design, trials: Trials, mode: Mode, windows: Windows
-    ) -> Model:
-        """Give the model to fit in the folds of a design."""
-        estimator, labels, shape = self.estimator, design.labels, None
-        if isinstance(estimator, str):
-            strength = 0.1 if estimator == "svr" else 1.0
-            strength = strength if self.C is None else check_positive("C", self.C)
-            return Model(estimator, strength, self.scaling, labels, design.priors)
-        estimator, train = seeded_clone(estimator, design.seed), design.folds[0][0]
+    def trial_shape(
+        self, problem: Problem, design: Design, mode: Mode, windows: Windows
+    ) -> tuple[int, int] | None:
+        """Give a window's (channels, times), if the estimator needs 3-D data."""
+        if isinstance(self.estimator, str):
+            return None
+        trials, labels, train = problem.trials, problem.labels, design.folds[0][0]
         sample = trials.data[..., windows.span(0)][
             train, : 1 if mode == "temporal" else None
         ]
         sample = sample if trials.freqs is None else sample[:, :, 0]
         groups = None if labels.groups is None else labels.groups[train]
-        if needs_trials(estimator, sample, labels.y[train], groups):
-            _check_whole_windows(mode, windows)
-            shape = sample.shape[1], windows.length
-            if isinstance(estimator, TrialEstimator) and estimator.info is None:
-                estimator.info = mne.create_info(shape[0], 1 / windows.period, "eeg")
-        return Model(estimator, 1.0, self.scaling, labels, design.priors, shape)
+        estimator = seeded_clone(self.estimator, design.seed)
+        if not needs_trials(estimator, sample, labels.y[train], groups):
+            return None
+        _check_whole_windows(mode, windows)
+        if problem.regions is not None:
+            return problem.regions.filters.shape[1], windows.length
+        return sample.shape[1], windows.length
+
+    def model(
+        self,
+        design: Design,
+        neighbourhoods: Neighbourhoods,
+        shape: tuple[int, int] | None,
+    ) -> WindowModel:
+        """Give the model to fit in the folds of a design."""
+        estimator, labels, linear = self.chosen, design.labels, None
+        strength = 0.1 if estimator == "svr" else 1.0
+        if self.C is not None:
+            strength = check_positive("C", self.C)
+        if isinstance(estimator, str):
+            linear = True
+        else:
+            estimator = seeded_clone(estimator, design.seed)
+            if (
+                shape
+                and isinstance(estimator, TrialEstimator)
+                and estimator.info is None
+            ):
+                sfreq = 1 / neighbourhoods.windows.period
+                estimator.info = mne.create_info(shape[0], sfreq, "eeg")
+            if labels.confounds is not None:
+                size = shape or (neighbourhoods.n_features,)
+                linear = is_linear(estimator, size, labels.y, labels.groups)
+        types = neighbourhoods.column_types
+        return WindowModel(
+            estimator,
+            strength,
+            self.scaling,
+            labels,
+            design.priors,
+            types,
+            shape,
+            linear,
+        )
 
 
 def _check_whole_windows(mode: Mode, windows: Windows) -> None:

@@ -1,26 +1,22 @@
 """Sliding-window decoding of Epochs and EpochsTFR."""
 
-from collections.abc import Callable
-from functools import partial
+import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
+from ..core.arguments import Call
 from ..core.checks import (
     Seed,
-    check_fraction,
-    check_int,
     check_option,
-    resolve_seed,
-    warn,
-    warn_unused,
 )
 from ..core.docs import fill_doc
 from ..core.neighbourhoods import SEARCHLIGHTS, Mode, Neighbourhoods, Windows
-from ..core.overlap import find_shared
-from ..core.regions import REGION_OPTIONS, RegionLabels, Regions, read_regions
-from ..core.trials import Trials, extract, load
+from ..core.problem import Problem
+from ..core.regions import REGION_OPTIONS, RegionLabels
+from ..core.selection import Selection
 from ..core.types import (
     CV,
     Conditions,
@@ -33,62 +29,37 @@ from ..core.types import (
     SingleTrials,
     Verbose,
 )
-from ..decoding.cross_condition import Selection, read_test_set
-from ..exceptions import ValidityWarning
 from ..resampling.averaging import AverageSize
-from ..resampling.design import Design
-from ..resampling.permutations import Permutations
+from ..resampling.options import Resampling
 from ..results.base import entry_point
-from ..stats.corrections import P_VALUE_METHODS, correct_p_values
 from ..stats.searchlight import Neighbours, searchlights
-from ..stats.single_subject import CORRECTIONS, Correction, permutation_p_values
+from ..stats.single_subject import Correction
 from .choice import Choice
-from .engine import Engine
 from .maps import sensor_maps
 from .models import BuiltIn, Scaling
 from .result import SlidingDecoding
 from .source import SourceDecoding
-from .trials import KeptTrials
+from .windows import Sliding, sliding_fields
 
 if TYPE_CHECKING:
     from mne.minimum_norm import InverseOperator
 
 
 def _neighbourhoods(
-    epochs: SingleTrials,
-    trials: Trials,
-    mode: Mode,
-    windows: Windows,
-    neighbours: Neighbours,
-    regions: Regions | None,
+    problem: Problem, mode: Mode, windows: Windows, neighbours: Neighbours
 ) -> tuple[Neighbourhoods, sparse.csr_array | None]:
-    """Lay out the problems, and say which channels a cluster can join."""
-    subsets, links = None, None
+    """Lay out the neighbourhoods, and say which channels a cluster can join."""
+    trials, regions, subsets, links = problem.trials, problem.regions, None, None
     if regions is not None:
         check_option("For regions, mode", mode, ("spatial", "spatiotemporal"))
         hoods = Neighbourhoods.over(trials, mode, windows, None, regions.filters)
         return hoods, sparse.eye_array(len(regions.names), format="csr")
     if mode in SEARCHLIGHTS:
-        subsets, links = searchlights(neighbours, trials.info, epochs.info)
+        assert problem.epochs is not None
+        subsets, links = searchlights(neighbours, trials.info, problem.epochs.info)
     elif mode == "temporal":
         links = sparse.eye_array(trials.info["nchan"], format="csr")
     return Neighbourhoods.over(trials, mode, windows, subsets), links
-
-
-def warn_if_too_strict(
-    test: Permutations, n_tests: int, correction: Correction, alpha: float
-) -> None:
-    """Warn if it is the correction that keeps every p-value from reaching alpha."""
-    if test.smallest_p > alpha or correction not in P_VALUE_METHODS:
-        return
-    best = np.full(min(n_tests, 10**6), test.smallest_p)
-    if correct_p_values(best, correction, alpha=alpha).min() > alpha:
-        warn(
-            f"No p-value can be below {test.smallest_p:.2g} here, so with correction="
-            f"{correction!r} none of the {n_tests} scores can reach alpha={alpha:g}. "
-            "Use correction='max' or 'cluster', or more permutations.",
-            ValidityWarning,
-        )
 
 
 @entry_point
@@ -233,142 +204,56 @@ def decode_sliding(
     >>> result.times
     array([0.0245, 0.0745])
     """
-    check_option("correction", correction, CORRECTIONS)
-    check_fraction("alpha", alpha)
-    check_int("n_permutations", n_permutations, 0)
-    choice = Choice(estimator, C, scaling, scoring, period, regression)
-
-    tested = epochs = load(epochs, allow_tfr=True)
-    regions = None
-    if inverse is not None or labels is not None:
-        warn_unused(decode_sliding, "with an inverse, which has its own", picks=picks)
-        regions, picks = read_regions(epochs, inverse, labels, n_components, lambda2)
-    chosen = Selection(y, conditions, groups, confounds)
-    classes = choice.read_labels(epochs, chosen)
-    trials = extract(epochs, picks, tmin, tmax, classes.rows)
-    test_data, test_labels = None, None
-    own = Selection(test_y, test_conditions, test_groups)
-    if not own.asks_for_transfer(test_epochs):
-        classes.shared = find_shared(epochs, trials, classes.rows)
-    else:
-        tested, test_data, test_labels = read_test_set(
-            epochs, test_epochs, own, chosen, trials, classes, (tmin, tmax)
-        )
-
-    windows = Windows.over(trials, window, step)
-    design = Design(
-        classes,
-        test_labels=test_labels,
-        cv=cv,
-        seed=resolve_seed(random_state),
-        scoring=choice.score(classes),
-        n_repeats=n_repeats,
-        balance=balance,
-        stratify=stratify,
-        n_average=n_average,
-        exchange=exchange,
+    call = Call(decode_sliding, locals())
+    choice, sliding = Choice.of(call), Sliding.of(call)
+    resampling = Resampling.of(call)
+    target = choice.target(has_y=y is not None)
+    problem = Problem.read(epochs, Selection.of(call), target, allow_tfr=True)
+    windows = sliding.windows(problem)
+    permutations = replace(resampling, scoring=choice.score(problem.labels)).plan(
+        problem
     )
-    model = choice.model(design, trials, mode, windows)
-    if model.shape and regions is not None:
-        model.shape = regions.filters.shape[1], windows.length
-    if design.removal is not None:
-        design.removal.warn_if_nonlinear(choice.estimator)
-    mode = "spatiotemporal" if model.shape and mode == "spatial" else mode
-    hoods, links = _neighbourhoods(epochs, trials, mode, windows, neighbours, regions)
-    test = Permutations.of(design, n_permutations, alpha)
-    idle: list[tuple[object, str, dict[str, object]]] = [
-        (
-            regions is None,
-            "without an inverse",
-            {"n_components": n_components, "lambda2": lambda2},
-        ),
-        (
-            mode not in SEARCHLIGHTS,
-            "unless mode='searchlight'",
-            {"neighbours": neighbours},
-        ),
-        (design.transfer, "when other trials are tested", {"cv": cv}),
-        (
-            not classes.classes,
-            "in a regression",
-            {"stratify": stratify, "balance": balance},
-        ),
-        (
-            classes.classes and design.exchange.blocks,
-            "if each group holds one class",
-            {"stratify": stratify},
-        ),
-        (
-            design.n_repeats < n_repeats,
-            "where nothing is drawn at random",
-            {"n_repeats": n_repeats},
-        ),
-        (
-            model.shape and scaling,
-            "with an estimator of 3-D data",
-            {"scaling": scaling},
-        ),
-        (
-            not test.n,
-            "without n_permutations",
-            {"exchange": exchange, "correction": correction, "alpha": alpha},
-        ),
-    ]
-    for unused, when, given in idle:
-        if unused:
-            warn_unused(decode_sliding, when, **given)
-    n_tests = len(hoods) * len(windows.times) ** generalize
-    warn_if_too_strict(test, n_tests, correction, alpha)
-    engine = Engine(trials.data, test_data, hoods, test, model, generalize, keep_trials)
-    outcome = engine.run(n_jobs)
+    shape = choice.trial_shape(problem, permutations.design, mode, windows)
+    mode = "spatiotemporal" if shape and mode == "spatial" else mode
+    hoods, links = _neighbourhoods(problem, mode, windows, neighbours)
+    model = choice.model(permutations.design, hoods, shape)
+    if mode not in SEARCHLIGHTS:
+        call.warn_unused("unless mode='searchlight'", "neighbours")
+    if shape and scaling:
+        call.warn_unused("with an estimator of 3-D data", "scaling")
+    axes = *hoods.shape, *hoods.shape[-1:] * generalize
+    resampling.warn_if_too_strict(permutations, math.prod(axes))
+    outcome = sliding.run(problem, permutations, model, hoods)
 
-    scores = outcome.scores.reshape(-1, *hoods.shape, *hoods.shape[-1:] * generalize)
-    p_uncorrected, p_values = permutation_p_values(scores, correction, alpha, links)
-    kind: Callable[..., SlidingDecoding] = SlidingDecoding
-    patterns, weights, coef = None, None, None
-    ran: dict[str, object] = {}
-    if regions is None:
-        patterns, weights, coef = sensor_maps(outcome.maps, hoods, trials)
-    else:
-        kind = partial(
-            SourceDecoding,
-            labels=regions.names,
-            _vertices=regions.vertices,
-            _members=regions.members,
-            _places=regions.places,
-        )
-        ran = {"inverse": True, "labels": len(regions.names)}
-        ran |= {"source_space": regions.kind, "subject": regions.subject}
-    kept = None
-    if outcome.decisions is not None:
-        kept = KeptTrials.collect(outcome.decisions, scores.shape[1:], design, tested)
-    return kind(
-        info=trials.info,
-        times=windows.times,
-        freqs=trials.freqs,
-        scores=scores[0],
-        null_scores=scores[1:],
-        scoring=design.scorer.name,
-        chance=design.chance,
-        classes=classes.classes,
-        n_trials=classes.counts(),
-        p_uncorrected=p_uncorrected,
-        _pairs=None if links is None else np.array(links.nonzero()),
-        p_values=p_values,
-        patterns=patterns,
-        weights=weights,
-        coef=coef,
-        _trials=kept,
-        settings=test.record()
-        | ran
-        | {
-            "mode": mode,
-            "scaled": "type" if model.shape and scaling else scaling,
-            "window": windows.length * windows.period,
-            "step": windows.stride * windows.period,
-            "estimator": choice.estimator,
-            "neighbours": neighbours if np.isscalar(neighbours) else "adjacency",
-            "n_repeats": design.n_repeats,
-            "test_epochs": design.transfer or None,
-        },
+    scores = outcome.scores.reshape(-1, *axes)
+    fields = sliding_fields(
+        problem, resampling, permutations, windows, scores, outcome.decisions, links
+    )
+    fields["freqs"] = problem.trials.freqs
+    fields["_pairs"] = None if links is None else np.array(links.nonzero())
+    fields["settings"] |= {
+        "mode": mode,
+        "scaled": "type" if shape and scaling else scaling,
+        "estimator": choice.chosen,
+        "neighbours": neighbours if np.isscalar(neighbours) else "adjacency",
+        "test_epochs": problem.test_set is not None or None,
+    }
+    if (regions := problem.regions) is None:
+        patterns, weights, coef = sensor_maps(outcome.maps, hoods, problem.trials)
+        return SlidingDecoding(patterns=patterns, weights=weights, coef=coef, **fields)
+    fields["settings"] |= {
+        "inverse": True,
+        "labels": len(regions.names),
+        "source_space": regions.kind,
+        "subject": regions.subject,
+    }
+    return SourceDecoding(
+        patterns=None,
+        weights=None,
+        coef=None,
+        labels=regions.names,
+        _vertices=regions.vertices,
+        _members=regions.members,
+        _places=regions.places,
+        **fields,
     )

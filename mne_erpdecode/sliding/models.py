@@ -1,8 +1,9 @@
 """One interface over the batched solvers and any scikit-learn estimator."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
-from typing import ClassVar, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -11,7 +12,8 @@ from ..core.checks import Array
 from ..core.labels import Labels
 from ..core.neighbourhoods import columns_of
 from ..core.parallel import chunks
-from ..core.runner import Prediction
+from ..core.runner import Exemplars, Fit, ModelTags, Prediction, Runner
+from ..decoding.model import Features
 from ..resampling.balancing import class_weights, weighted_fit
 from ..resampling.estimators import fitted, predict_with
 from . import linear, svm
@@ -24,7 +26,7 @@ _EPSILON = 0.1  # of the regression tube, in SDs of the target
 
 
 @dataclass
-class Model:
+class WindowModel:
     """What is fitted in every neighbourhood and fold."""
 
     estimator: BuiltIn | BaseEstimator
@@ -32,20 +34,29 @@ class Model:
     scaling: Scaling
     labels: Labels
     priors: Array | None
+    types: Array  #: the channel type of each column
     shape: tuple[int, int] | None = None  #: of a trial, if the estimator takes it whole
+    is_linear: bool | None = True
 
-    #: Whether it sees to the confounds itself, as a model of the data's squares must.
-    removes_confounds: ClassVar[bool] = False
+    @property
+    def tags(self) -> ModelTags:
+        """What it can share between folds and labellings, and whether it is linear."""
+        return ModelTags(
+            linear=self.is_linear,
+            max_labellings=np.inf if self.batched else 1,
+            shares_products=self.batched,
+            vectorised=self.batched,
+            n_outputs=self.n_outputs,
+        )
+
+    def runner(self, features: Features) -> Runner:
+        """Give the runner of some neighbourhoods."""
+        return _WindowRunner(self, features)
 
     @property
     def batched(self) -> bool:
         """Whether many labellings cost little more than one."""
         return isinstance(self.estimator, str) and self.estimator in ("lda", "ridge")
-
-    @property
-    def takes_products(self) -> bool:
-        """Whether its fit starts from the features' X'X."""
-        return self.batched
 
     @property
     def n_classes(self) -> int:
@@ -60,25 +71,28 @@ class Model:
             return k * (k - 1) // 2 if self.estimator == "svm" else k
         return 1 if self.labels.period is None else 2
 
+    def fits_whole_sheets(self, members: Array | None, n_trials: int) -> bool:
+        """Tell whether neighbourhoods that overlap share the work on their columns."""
+        return members is None or bool(
+            self.batched and self.scaling and members.shape[1] <= n_trials
+        )
+
     def fit(
         self,
         X: Array,
         members: Array | None,
-        types: Array,
         Y: Array,
         rows: Array,
         products: Array | None = None,
     ) -> "LinearFit | EstimatorFit":
         """Fit to (sheets, exemplars, columns), which are overwritten.
 
-        ``types`` are the columns' channel types, and ``rows`` the exemplars' trials.
-        ``products`` are the sheets' centred X'X, if known; they too are overwritten.
+        ``rows`` are the exemplars' trials. ``products`` are the sheets' centred X'X, if
+        known; they too are overwritten.
         """
-        if members is not None and not (
-            self.batched and self.scaling and members.shape[1] <= X.shape[1]
-        ):
-            X = np.ascontiguousarray(columns_of(X, members))
-            members, products = None, None
+        types = self.types
+        if not self.fits_whole_sheets(members, X.shape[1]):
+            X, members = np.ascontiguousarray(columns_of(X, members)), None
             types = np.zeros(X.shape[2], dtype=int)
         mean = (np.full(X.shape[1], 1 / X.shape[1]) @ X)[:, None]
         X -= mean
@@ -156,6 +170,35 @@ class Model:
         return fits
 
 
+@dataclass
+class _WindowRunner(Runner):
+    model: WindowModel
+    features: Features
+
+    @cached_property
+    def _products(self) -> linear.Products:
+        return linear.Products(self.features.X)
+
+    def fit(self, Y: Array, train: Exemplars, ranks_suffice: bool = False) -> Fit:
+        model, features, rows = self.model, self.features, train.rows
+        shared = (
+            model.tags.shares_products
+            and features.removed is None  # or else the features serve this fold alone
+            and train.averaging is None
+            and model.fits_whole_sheets(features.members, len(rows))
+            and linear.Products.repay(features.X, rows)
+        )
+        products = self._products.of(rows) if shared else None
+        X, Y = train.of(features.X), Y.take(rows, axis=1)
+        fit = model.fit(X, features.members, Y, rows, products)
+
+        def predict(test: Exemplars) -> Prediction:
+            new = columns_of(test.of(features.X_test), features.members)
+            return fit.predict(new, test.rows, features.all_windows)
+
+        return Fit(predict, fit.maps)
+
+
 def _votes(margins: Array, n_classes: int) -> Array:
     """Turn one-against-one margins into votes, with the margins breaking ties."""
     pairs = np.array(list(combinations(range(n_classes), 2)))
@@ -179,7 +222,7 @@ def _pattern(scatter: Array, power: Array, n: int, scale: Array) -> Array:
 class LinearFit:
     """Linear models, with (problems, labellings, outputs, features) raw weights."""
 
-    model: Model
+    model: WindowModel
     features: linear.Features
     scale: Array
     weights: Array
@@ -236,7 +279,7 @@ class EstimatorFit:
 
     def __init__(
         self,
-        model: Model,
+        model: WindowModel,
         X: Array,
         mean: Array,
         scale: Array,

@@ -9,6 +9,7 @@ from ..core import linalg
 from ..core.checks import Array, Seed, check_int, check_option, resolve_seed
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
+from ..core.runner import ModelTags
 from ..core.trials import type_scales
 from ..core.wavelets import auto_levels
 from ..results.codec import storable
@@ -83,8 +84,6 @@ class WIClassifier(TrialClassifier):
     .. footbibliography::
     """
 
-    _even_handed = True
-
     _saved: ClassVar[tuple[str, ...]] = (
         "wavelet",
         "n_levels",
@@ -132,6 +131,10 @@ class WIClassifier(TrialClassifier):
         self.n_bins = n_bins
         self.info = info
         self.random_state = random_state
+
+    @property
+    def _tags(self) -> ModelTags:
+        return ModelTags(linear=self.variance == "pooled", ignores_class_priors=True)
 
     def _plan(self, sfreq: float, n_times: int) -> Decomposition:
         """Check the options, and lay out the decomposition."""

@@ -1,18 +1,21 @@
 """Wavelet-Information decoding of Epochs."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import mne
 import numpy as np
-from sklearn import model_selection
 from sklearn.base import clone
 
+from ..core.arguments import Call
 from ..core.checks import Array, Seed, resolve_seed
 from ..core.docs import fill_doc
 from ..core.labels import Labels
 from ..core.linalg import class_means, to_decision
 from ..core.maps import INFORMATION, SELECTION, to_evoked, to_tfr
-from ..core.runner import Fold, Prediction, Runner
+from ..core.problem import Problem
+from ..core.runner import Exemplars, Fit, Prediction, Runner
+from ..core.selection import Selection
 from ..core.trials import Trials, channel_types
 from ..core.types import (
     CV,
@@ -25,10 +28,9 @@ from ..core.types import (
     Scoring,
     Verbose,
 )
-from ..decoding.cross_condition import Selection
-from ..decoding.problem import Problem
-from ..decoding.whole_epoch import name_classes
-from ..resampling.validation import cross_validate
+from ..decoding.epoch_model import EpochModel
+from ..decoding.whole_epoch import decode_epochs, name_classes, without_confounds
+from ..resampling.options import Resampling
 from ..results.base import entry_point
 from .classifier import (
     OPTIONS,
@@ -42,42 +44,47 @@ from .leave_one_out import LeaveOneOut
 from .result import WIDecoding
 
 
+@dataclass
 class _Runner(Runner):
     """Folds of a WIClassifier on trials that are decomposed once.
 
     The decomposition treats each trial alone and learns nothing, so nothing leaks.
-    A fold's ``extra`` is its selection, and the sensors' share in each component.
+    A fold's summary is its selection, and the sensors' share in each component.
     """
 
-    def __init__(
-        self, model: WIClassifier, coefs: Array, types: Array, loo: bool
-    ) -> None:
-        self.model, self.coefs, self.types = model, coefs, types
-        plain = model.spatial_filter is None and model.n_coefs != "auto"
-        self.fast = None
-        if loo and plain and model.information == "analytic":
-            self.fast = LeaveOneOut(coefs.reshape(len(coefs), -1), model)
+    model: WIClassifier
+    coefs: Array
+    types: Array
 
-    def __call__(self, y: Array, folds: Sequence[Fold]) -> list[Prediction]:
-        if self.fast is None:
-            return [self._refit(y, *fold) for fold in folds]
-        scores, selected, unstable = self.fast(y)
-        predicted, decision = scores.argmax(axis=1), to_decision(scores)
-        return [
-            self._refit(y, train, test)
-            if unstable[test[0]]
-            else Prediction(
-                test, predicted[test], decision[test], extra=(selected[test[0]], None)
-            )
-            for train, test in folds
-        ]
-
-    def _refit(self, y: Array, train: Array, test: Array) -> Prediction:
+    def fit(self, Y: Array, train: Exemplars, ranks_suffice: bool = False) -> Fit:
         model = clone(self.model)
-        model._fit_coefs(self.coefs[train], y[train], self.types)
-        scores = model._score_coefs(self.coefs[test])
-        extra = model.selected_, model._sensor_share
-        return Prediction.from_log_scores(test, scores, extra)
+        model._fit_coefs(self.coefs[train.rows], Y[0, train.rows], self.types)
+
+        def predict(test: Exemplars) -> Prediction:
+            scores = model._score_coefs(self.coefs[test.rows])
+            return Prediction.from_log_scores(test.rows, scores)
+
+        return Fit(predict, lambda: (model.selected_, model._sensor_share))
+
+    @cached_property
+    def _without_refitting(self) -> LeaveOneOut:
+        return LeaveOneOut(self.coefs.reshape(len(self.coefs), -1), self.model)
+
+    def leave_one_out(self, y: Array) -> list[Prediction]:
+        scores, selected, unstable = self._without_refitting(y)
+        trials = np.arange(len(y))
+        answers = trials, scores.argmax(axis=1), to_decision(scores)
+        predictions = [
+            Prediction(test, predicted, decision, extra=(chosen, None))
+            for test, predicted, decision, chosen in zip(
+                *(values[:, None] for values in answers), selected
+            )
+        ]
+        for i in trials[unstable]:
+            fit = self.fit(y[None], Exemplars(np.delete(trials, i)))
+            refitted = fit.predict(Exemplars(trials[[i]]))
+            predictions[i] = replace(refitted, extra=fit.summary())
+        return predictions
 
 
 def _selection_rate(predictions: list[Prediction], shape: tuple[int, ...]) -> Array:
@@ -166,7 +173,7 @@ def decode_wi(
     >>> erp.decode_wi(epochs, n_permutations=19, random_state=0).p_value
     0.05
     """
-    seed = resolve_seed(random_state)
+    call = Call(decode_wi, locals())
     model = WIClassifier(
         wavelet=wavelet,
         n_levels=n_levels,
@@ -177,46 +184,23 @@ def decode_wi(
         n_subaverages=n_subaverages,
         subaverage_size=subaverage_size,
         n_bins=n_bins,
-        random_state=seed,
+        random_state=resolve_seed(random_state),
     )
-    problem = Problem.read(
-        epochs,
-        Selection(y, conditions, groups, confounds),
-        picks,
-        (tmin, tmax),
-        test_epochs,
-        Selection(test_y, test_conditions, test_groups),
-    )
-    problem.warn_of_unused(decode_wi, cv)
-    trials, labels = problem.cleaned, problem.labels
+    problem = Problem.read(epochs, Selection.of(call))
+    trials, labels = without_confounds(problem), problem.labels
     info, times, n = trials.info, trials.times, len(trials)
     decomposition = model._plan(info["sfreq"], len(times))
     coefs, types = decomposition(trials.data), channel_types(info)
-    loo = isinstance(cv, model_selection.LeaveOneOut) or (
-        isinstance(cv, str) and groups is None
-    )
-    loo &= confounds is None and problem.test_labels is None
 
-    def build(own: Trials) -> Runner:
-        return _Runner(
-            model, coefs if own is trials else decomposition(own.data), types, loo
-        )
+    def build(given: Trials) -> Runner:
+        same = np.may_share_memory(given.data, trials.data)
+        return _Runner(model, coefs if same else decomposition(given.data), types)
 
-    runner = problem.runner(build)
-    fields, predictions = cross_validate(
-        runner,
-        labels,
-        cv=cv,
-        scoring=scoring,
-        n_permutations=n_permutations,
-        seed=seed,
-        n_jobs=n_jobs,
-        exchange=exchange,
-        even_handed=model._even_handed,
-        split_folds=getattr(runner, "fast", None) is None,
-        test_labels=problem.test_labels,
+    exact = information == "analytic" and spatial_filter is None and n_coefs != "auto"
+    tags = replace(model._tags, leave_one_out=exact)
+    fields, predictions, _ = decode_epochs(
+        problem, Resampling.of(call), EpochModel(build, tags, trials)
     )
-    del runner
     final = clone(model)
     final._remember(trials, labels)
     final.n_levels_ = decomposition.n_levels

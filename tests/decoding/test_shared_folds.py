@@ -10,8 +10,9 @@ from sklearn.base import clone
 from sklearn.model_selection import StratifiedKFold
 
 import mne_erpdecode as erp
+from mne_erpdecode.core.runner import Exemplars
 from mne_erpdecode.core.trials import extract
-from mne_erpdecode.resampling.validation import Refit
+from mne_erpdecode.resampling.refit import Refit
 
 MODELS = {
     "kronecker": erp.KroneckerLDA(),
@@ -23,6 +24,10 @@ MODELS = {
 }
 
 
+def predict(runner, Y, folds):
+    return [runner.fit(Y, Exemplars(a)).predict(Exemplars(b)) for a, b in folds]
+
+
 def assert_equals_refit(model, epochs):
     trials, y, rng = extract(epochs), labels(epochs), np.random.default_rng(0)
     folds = list(StratifiedKFold(3).split(y, y))
@@ -30,11 +35,12 @@ def assert_equals_refit(model, epochs):
     for _, test in folds:
         Y[1:, test] = rng.permuted(Y[1:, test], axis=1)
     Y[2, np.flatnonzero(Y[2] == np.bincount(y).argmax())[0]] = np.bincount(y).argmin()
-    runner = model._runner(trials, "accuracy")
-    batch = runner.batch(Y, folds)
+    runner = model._runner(trials)
+    batch = predict(runner, Y, folds)
     for i, y in enumerate(Y):
-        plain = Refit(model, trials)(y, folds)
-        for expected, alone, among in zip(plain, runner(y, folds), batch):
+        plain = predict(Refit(model, trials), y[None], folds)
+        single = predict(runner, y[None], folds)
+        for expected, alone, among in zip(plain, single, batch):
             close = {"rtol": 1e-5, "atol": 1e-6 * np.abs(expected.decision).max()}
             assert_allclose(alone.decision, expected.decision, **close)
             assert_allclose(among.decision[i], expected.decision, **close)
@@ -132,7 +138,7 @@ def test_the_null_scores_are_those_of_refitting(plain, counts, options):
     if "groups" in options:
         blocks = np.argsort(np.argsort(labels(epochs), kind="stable")) // 2
         options = options | {"groups": blocks}
-    assert plain._runner(extract(epochs), "roc_auc") is None
+    assert plain._runner(extract(epochs)) is None
     fast, slow = (
         erp.decode(epochs, estimator=m, n_permutations=4, random_state=0, **options)
         for m in (type(plain).__base__(), plain)
@@ -152,7 +158,7 @@ def test_a_fold_learns_nothing_from_its_test_trials(name):
     data[19:] *= 50
     other = np.r_[y[:18], 1 - y[18:]]
     before, after = (
-        model._runner(extract(e), "accuracy").batch(known[None], folds)[0].decision
+        predict(model._runner(extract(e)), known[None], folds)[0].decision
         for e, known in [(epochs, y), (with_data(epochs, data), other)]
     )
-    assert before[0, 0] == pytest.approx(after[0, 0], rel=1e-9)
+    assert before[0] == pytest.approx(after[0], rel=1e-9)

@@ -1,85 +1,46 @@
 """The separate test trials of cross-condition decoding."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.checks import Array, warn
-from ..core.labels import Labels, read_labels
-from ..core.overlap import count_overlapping, count_versions
-from ..core.trials import Trials, channel_types, extract, load
-from ..core.types import Conditions, Confounds, PerEpoch, SingleTrials
-from ..core.units import typical_sizes, warn_if_rescaled
-from ..exceptions import UnusedArgumentWarning, ValidityWarning
-from ..resampling.leaks import BORDERS
+from ..exceptions import ValidityWarning
+from .checks import Array, warn
+from .labels import Labels, make_circular, read_labels
+from .overlap import BORDERS, count_overlapping, count_versions
+from .selection import Selection
+from .trials import Trials, channel_types, extract, load
+from .types import SingleTrials
+from .units import typical_sizes, warn_if_rescaled
 
 
-@dataclass
-class Selection:
-    """The arguments that say which trials take part, and with what labels."""
+class SeparateSet(NamedTuple):
+    """Test trials, with their channels and classes in the training trials' order."""
 
-    y: PerEpoch
-    conditions: Conditions
-    groups: PerEpoch
-    confounds: Confounds = None
-
-    def labels(self, epochs: SingleTrials, regression: bool = False) -> Labels:
-        """Find the trials and their labels."""
-        return read_labels(
-            epochs,
-            self.y,
-            self.conditions,
-            self.groups,
-            regression=regression,
-            confounds=self.confounds,
-        )
-
-    def asks_for_transfer(self, test_epochs: SingleTrials | None) -> bool:
-        """Tell whether, as the choice of test trials, it names any."""
-        if asks := any(v is not None for v in (test_epochs, self.y, self.conditions)):
-            return asks
-        if self.groups is not None:
-            warn(
-                "test_groups is not used without test_epochs or test_conditions.",
-                UnusedArgumentWarning,
-            )
-        return False
-
-
-def make_circular(labels: Labels, period: float, name: str) -> None:
-    """Give a target its period, checking that both are in one unit."""
-    labels.period = period
-    if np.ptp(labels.targets(), axis=0).max() < 1e-9:
-        raise ValueError(
-            f"Every value of {name} is the same angle with period={period:g}."
-        )
-    if np.ptp(labels.y) < period / 20 or np.ptp(labels.y) > 20 * period:
-        warn(
-            f"{name} runs from {labels.y.min():g} to {labels.y.max():g}, but period is "
-            f"{period:g}. Give both in one unit, such as degrees or radians."
-        )
+    epochs: SingleTrials
+    data: Array
+    labels: Labels
 
 
 def read_test_set(
     epochs: SingleTrials,
-    other: SingleTrials | None,
-    own: Selection,
-    training: Selection,
     trials: Trials,
     labels: Labels,
-    window: tuple[float | None, float | None],
-) -> tuple[SingleTrials, Array, Labels]:
-    """Read ``test_epochs``, with channels and classes in the training order.
-
-    Without them, ``own`` selects the test trials from ``epochs``.
-    """
-    if within := other is None:
-        y = training.y if own.y is None else own.y
-        groups = training.groups if own.groups is None else own.groups
-        own = Selection(y, own.conditions, groups, training.confounds)
-    other = epochs if other is None else load(other, allow_tfr=True)
-    test = _labels(other, own, training, labels)
+    selection: Selection,
+    allow_tfr: bool,
+) -> SeparateSet:
+    """Read the test trials, from ``test_epochs`` or else from ``epochs`` too."""
+    if within := selection.test_epochs is None:
+        other = epochs
+        if selection.test_y is None:
+            selection = replace(selection, test_y=selection.y)
+        if selection.test_groups is None:
+            selection = replace(selection, test_groups=selection.groups)
+    else:
+        other = load(selection.test_epochs, allow_tfr=allow_tfr)
+    test = _test_labels(other, selection, labels)
     if within and (n_shared := len(np.intersect1d(labels.rows, test.rows))):
         raise ValueError(
             f"{n_shared} trials are selected both to train and to test, which would "
@@ -92,7 +53,7 @@ def read_test_set(
             f"The channels {sorted(missing)} are missing or bad in test_epochs. Leave "
             "them out with picks=."
         )
-    new = extract(other, names, *window, test.rows)
+    new = extract(other, names, selection.tmin, selection.tmax, test.rows)
     check_axes(trials, new, "test_epochs and epochs")
     types = channel_types(trials.info)
     ours, theirs = (typical_sizes(data, types) for data in (trials.data, new.data))
@@ -117,30 +78,27 @@ def read_test_set(
             "inflate the score. Take the two sets from different runs or groups.",
             ValidityWarning,
         )
-    return other, new.data, test
+    return SeparateSet(other, new.data, test)
 
 
-def _labels(
-    other: SingleTrials, own: Selection, training: Selection, labels: Labels
-) -> Labels:
-    if own.y is None and not isinstance(training.y, str | None):
+def _test_labels(other: SingleTrials, selection: Selection, labels: Labels) -> Labels:
+    """Label the test trials as the training trials were, where nothing else is said."""
+    y, groups = selection.test_y, selection.test_groups
+    if y is None and not isinstance(y := selection.y, str | None):
         raise ValueError("y is an array, so test_epochs need their own: pass test_y.")
-    y, groups = training.y if own.y is None else own.y, own.groups
     columns = [] if other.metadata is None else other.metadata.columns
-    if (
-        groups is None
-        and isinstance(training.groups, str)
-        and training.groups in columns
-    ):
-        groups = training.groups
-    conditions = own.conditions or training.conditions or labels.classes or None
+    named = isinstance(selection.groups, str) and selection.groups in columns
+    if groups is None and named:
+        groups = selection.groups
+    conditions = selection.test_conditions or selection.conditions
+    conditions = conditions or labels.classes or None
     if isinstance(conditions, Mapping) and set(conditions) == set(labels.classes):
         conditions = {name: conditions[name] for name in labels.classes}
-    confounds = training.confounds
-    if labels.confounds is not None and own.confounds is None:
+    confounds = selection.confounds
+    if labels.confounds is not None and selection.test_epochs is not None:
         confounds = list(labels.confounds)
         if not set(confounds) <= set(columns) or not isinstance(
-            training.confounds, str | list | tuple
+            selection.confounds, str | list | tuple
         ):
             raise ValueError(
                 "With test_epochs, confounds must name columns that the metadata of "
@@ -157,7 +115,7 @@ def _labels(
     if labels.period is not None:
         make_circular(test, labels.period, "test_y")
     elif not labels.classes:
-        ours, theirs = ({"target": float(own.y.std())} for own in (labels, test))
+        ours, theirs = ({"target": float(part.y.std())} for part in (labels, test))
         warn_if_rescaled(ours, theirs, "test_y")
     return test
 

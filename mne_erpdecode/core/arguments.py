@@ -1,0 +1,43 @@
+"""Groups of the arguments that several public functions share."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Self
+
+from .checks import warn_unused
+
+
+class Call:
+    """A public function and its arguments, from ``locals()`` on its first line."""
+
+    def __init__(
+        self, function: Callable[..., object], arguments: Mapping[str, object]
+    ) -> None:
+        self.function, self.arguments = function, dict(arguments)
+
+    def without(self, *names: str) -> "Call":
+        """Hide arguments that this function uses for a purpose of its own."""
+        kept = {k: value for k, value in self.arguments.items() if k not in names}
+        return Call(self.function, kept)
+
+    def warn_unused(self, when: str, *names: str) -> None:
+        """Warn of those ``names`` that the function has, and that the user changed."""
+        given = {name: self.arguments[name] for name in names if name in self.arguments}
+        warn_unused(self.function, when, **given)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArgumentGroup:
+    """Arguments that belong together, each under the name that the user gives it.
+
+    A field's default stands for an argument that a function does not have.
+    """
+
+    call: Call
+
+    @classmethod
+    def of(cls, call: Call, **overrides: object) -> Self:
+        """Take the fields from a call's arguments, except for the ``overrides``."""
+        names = {field.name for field in fields(cls)}
+        values = {name: call.arguments[name] for name in names & set(call.arguments)}
+        return cls(call=call, **values | overrides)

@@ -1,0 +1,194 @@
+"""The one driver of every decoder: it shares out the work, and collects the scores."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.checks import Array
+from ..core.neighbourhoods import Neighbourhoods, Piece, WholeEpoch
+from ..core.parallel import QUICKER, chunks, one_blas_thread, run_tasks
+from ..core.problem import Problem
+from ..core.runner import ModelTags, Prediction, Runner
+from ..resampling.confounds import Removal, warn_if_nonlinear
+from ..resampling.permutations import Permutations
+from .fold_loop import FoldLoop, Totals
+from .model import Deconfounded, Features, Model
+
+_CHUNK_VALUES = 2**18  # features handled at once; sized to stay in the CPU's cache
+_BATCH_VALUES = 2**22  # predictions and weights that are held together
+_N_TASKS = 32  # for work that has no natural size
+
+
+@dataclass
+class Outcome:
+    """What the models gave. The neighbourhoods run along one flat axis."""
+
+    scores: Array  #: (1 + permutations, neighbourhoods[, tested neighbourhoods])
+    #: Of a whole epoch, each fold's prediction for the true labels.
+    predictions: list[Prediction] = field(default_factory=list)
+    #: Otherwise, the mean of the fits' summaries for each piece.
+    maps: list[tuple[Piece, Array]] = field(default_factory=list)
+    #: (trials, neighbourhoods[, tested neighbourhoods][, classes]), if they were kept
+    decisions: Array | None = None
+
+    def add(self, piece: Piece, totals: Totals) -> None:
+        """Enter what a piece gave for the true labels."""
+        self.scores[0, piece.numbers] = totals.scores
+        self.maps.append((piece, np.divide(totals.maps, totals.n_models)))
+        if (sums := totals.decisions) is not None:
+            if self.decisions is None:
+                shape = len(sums), self.scores.shape[1], *sums.shape[2:]
+                self.decisions = np.empty(shape, sums.dtype)
+            self.decisions[:, piece.numbers] = sums
+
+
+class _Task(NamedTuple):
+    piece: Piece
+    folds: slice | None  #: those to fit for the true labels, if any
+    batches: list[Array]  #: the numbers of the permutations, in sets for one fit
+
+
+def run(
+    problem: Problem,
+    permutations: Permutations,
+    model: Model,
+    neighbourhoods: Neighbourhoods | WholeEpoch,
+    *,
+    generalize: bool = False,
+    keep_trials: bool = False,
+    n_jobs: int | None = None,
+    quicker: str = QUICKER,
+) -> Outcome:
+    """Score a model in every neighbourhood, for the true labels and each permutation.
+
+    ``generalize`` tests each neighbourhood's models on all the others too.
+    ``keep_trials`` adds up each trial's decisions over the folds that held it out.
+    ``quicker`` is the advice that a long run gives.
+    """
+    design, tags, n = permutations.design, model.tags, len(neighbourhoods)
+    whole = isinstance(neighbourhoods, WholeEpoch)
+    if design.removal is not None:
+        warn_if_nonlinear(tags)
+    removal = None if tags.removes_confounds else design.removal
+    loop = FoldLoop(
+        permutations,
+        generalize=generalize,
+        keep_trials=keep_trials,
+        leave_one_out=tags.leave_one_out
+        and design.removal is None
+        and not design.transfer
+        and design.folds.leave_one_out,
+    )
+    tasks = _tasks(loop, tags, neighbourhoods)
+    runner_of = _runners(problem, model, neighbourhoods, removal, generalize)
+    if whole:  # all tasks share one runner, and workers need nothing else of the data
+        runner_of = partial(_given, runner_of(tasks[0].piece))
+    outputs = run_tasks(
+        partial(_work, loop, runner_of, whole),
+        tasks,
+        n_jobs if len(tasks) > 1 else 1,
+        "Decoding",
+        prefer_threads=tags.vectorised,
+        quicker=quicker,
+    )
+    outcome = Outcome(np.empty((1 + permutations.n, *[n] * (1 + generalize))))
+    for (observed, nulls), (piece, _, batches) in zip(outputs, tasks):
+        if isinstance(observed, Totals):
+            outcome.add(piece, observed)
+        else:
+            outcome.predictions += observed
+        for batch, scores in zip(batches, nulls):
+            scores = scores[:, None] if whole else scores
+            outcome.scores[np.ix_(1 + batch, piece.numbers)] = scores
+    if whole:
+        scores = design.observed[0].fold_scores(design.scorer, outcome.predictions)
+        outcome.scores[0] = scores.mean()
+    return outcome
+
+
+def _runners(
+    problem: Problem,
+    model: Model,
+    neighbourhoods: Neighbourhoods | WholeEpoch,
+    removal: Removal | None,
+    generalize: bool,
+) -> Callable[[Piece], Runner]:
+    """Give the function that makes a piece's features, and the model's runner."""
+    data = problem.trials.data
+    separate = None if problem.test_set is None else problem.test_set.data
+    every_test = every_known = None
+    if generalize:
+        tested = data if separate is None else separate
+        every_test = every_known = neighbourhoods.features(tested, slice(None))
+        if separate is not None and removal is not None:
+            every_known = neighbourhoods.features(data, slice(None))
+
+    def runner_of(piece: Piece) -> Runner:
+        X = X_test = X_known = neighbourhoods.features(data, piece.sheets)
+        if every_test is not None and every_known is not None:
+            X_test, X_known = every_test, every_known
+        elif separate is not None:
+            X_test = neighbourhoods.features(separate, piece.sheets)
+        features = Features(X, X_test, X_known, piece.members, generalize)
+        if removal is None:
+            return model.runner(features)
+        return Deconfounded(model, features, removal)
+
+    return runner_of
+
+
+def _given(runner: Runner, piece: Piece) -> Runner:
+    return runner
+
+
+def _work(
+    loop: FoldLoop, runner_of: Callable[[Piece], Runner], whole: bool, task: _Task
+) -> tuple[Totals | list[Prediction], list[Array]]:
+    """Give a task's outcome for the true labels, and each batch's scores."""
+    runner = loop.start(runner_of(task.piece))
+    observed: Totals | list[Prediction] = []
+    with one_blas_thread:
+        if task.folds is not None and whole:
+            observed = loop.predictions(runner, task.folds)
+        elif task.folds is not None:
+            observed = loop.totals(runner)
+        return observed, [loop.null_scores(runner, batch) for batch in task.batches]
+
+
+def _tasks(
+    loop: FoldLoop, tags: ModelTags, neighbourhoods: Neighbourhoods | WholeEpoch
+) -> list[_Task]:
+    """Cut the work into tasks of bounded memory, true labels first."""
+    permutations, design = loop.permutations, loop.permutations.design
+    n_trials, n_tested = len(design.labels.y), design.n_tested
+    size = neighbourhoods.n_features
+    n_outputs = tags.n_outputs * (len(neighbourhoods) if loop.generalize else 1)
+    n_held = len(design.test_labels.y) if loop.keep_trials else n_tested
+    at_most = _BATCH_VALUES / (n_held * n_outputs + n_trials * size)
+    if not tags.vectorised:
+        at_most = min(at_most, _CHUNK_VALUES / max(n_trials * size, 1))
+    pieces = neighbourhoods.pieces(_CHUNK_VALUES / n_trials, at_most)
+
+    largest = max(len(piece.numbers) for piece in pieces)
+    per_labelling = largest * (4 * n_tested * n_outputs + 3 * size * tags.n_outputs)
+    room = _BATCH_VALUES / (per_labelling + 2 * n_trials)
+    numbers = np.arange(permutations.n)
+
+    def cut(size: float) -> list[Array]:
+        return [numbers[part] for part in chunks(permutations.n, size)]
+
+    if design.transfer:  # no permutation changes the models, so they are fitted once
+        return [_Task(piece, slice(None), cut(room)) for piece in pieces]
+    if permutations.shared and tags.max_labellings > 1:
+        groups = [[batch] for batch in cut(min(room, tags.max_labellings))]
+    else:
+        groups = [list(part[:, None]) for part in cut(np.ceil(len(numbers) / _N_TASKS))]
+    folds, n_folds = [slice(None)], len(design.folds)
+    if isinstance(neighbourhoods, WholeEpoch) and not loop.leave_one_out:
+        folds = chunks(n_folds, np.ceil(n_folds / _N_TASKS))
+    return [_Task(piece, part, []) for part in folds for piece in pieces] + [
+        _Task(piece, None, batches) for batches in groups for piece in pieces
+    ]

@@ -1,0 +1,59 @@
+"""From the predictions for whole epochs to the fields of a ``Decoding``."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import Array
+from ..core.labels import Labels
+from ..core.runner import Prediction
+from ..resampling.permutations import Permutations
+from ..resampling.scores import pool
+from ..stats.permutation import p_value
+
+
+def decoding_fields(
+    permutations: Permutations, predictions: list[Prediction], null_scores: Array
+) -> dict[str, Any]:
+    """Give what every whole-epoch result holds."""
+    design = permutations.design
+    fold_scores = design.observed[0].fold_scores(design.scorer, predictions)
+    score, classes = float(fold_scores.mean()), design.labels.classes
+    return {
+        "score": score,
+        "fold_scores": fold_scores,
+        "scoring": design.scorer.name,
+        "chance": design.chance,
+        "classes": classes,
+        "null_scores": null_scores,
+        "p_value": float(p_value(score, null_scores)) if permutations.n else None,
+        "settings": permutations.settings(),
+    } | _per_trial(replace(design.test_labels, classes=classes), predictions)
+
+
+def _per_trial(labels: Labels, predictions: list[Prediction]) -> dict[str, Array]:
+    """Put predictions in epoch order, merging those of a trial tested repeatedly."""
+    pooled = pool(predictions)
+    fold = np.repeat(np.arange(len(predictions)), [len(p.test) for p in predictions])
+    tested, first, inverse, count = np.unique(
+        pooled.test, return_index=True, return_inverse=True, return_counts=True
+    )
+
+    def mean(values: Array) -> Array:
+        total = np.zeros((len(tested), *values.shape[1:]))
+        np.add.at(total, inverse, values)
+        return (total.T / count).T
+
+    y_true, y_pred = labels.y[tested], mean(pooled.predicted)
+    if labels.classes:
+        names = labels.names
+        votes = mean(np.eye(len(names))[pooled.predicted])
+        y_true, y_pred = names[y_true], names[votes.argmax(axis=1)]
+    return {
+        "y_true": y_true,
+        "y_pred": y_pred,
+        "decision": mean(pooled.decision),
+        "epoch_index": labels.rows[tested],
+        "fold": fold[first],
+    }

@@ -1,0 +1,132 @@
+"""Several recordings, joined into one problem."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..core import linalg
+from ..core.checks import Array, warn
+from ..core.joining import as_key, locate
+from ..core.labels import Labels
+from ..core.maps import map_info
+from ..core.overlap import coarse, find_versions
+from ..core.parallel import progress
+from ..core.problem import Problem
+from ..core.selection import Selection, Target
+from ..core.transfer import check_axes
+from ..core.trials import Trials, channel_types, type_scales
+from ..core.units import typical_sizes, warn_if_rescaled
+from ..resampling.relabelling import combine
+
+#: The share of a recording's mean variance that is added before it is whitened.
+_SHRINKAGE = 0.5
+
+
+def aligner(data: Array, types: Array) -> Array:
+    """Give the matrix that scales and partly whitens one recording's channels."""
+    scales = type_scales(data, types)
+    noise = (data - data.mean(axis=0)) / scales[:, None]
+    power = np.einsum("nct,nct->n", noise, noise)
+    # A few wild trials must not set the scale of all.
+    noise *= np.sqrt(np.minimum(np.median(power) / power.clip(1e-300), 1))[
+        :, None, None
+    ]
+    covariance = linalg.row_covariance(noise)
+    level = np.trace(covariance) / len(covariance) or 1.0
+    shrunk = (1 - _SHRINKAGE) * covariance + _SHRINKAGE * level * np.eye(len(types))
+    return linalg.inverse_root(shrunk) / scales
+
+
+def read_recordings(
+    recordings: Mapping[str, mne.BaseEpochs],
+    selection: Selection,
+    target: Target,
+    reduce: Callable[[Trials], Array],
+    align: bool,
+) -> tuple[Problem, dict[str, Labels]]:
+    """Give the problem of all recordings, and each one's labels by its name.
+
+    They are read one by one, and only what ``reduce`` leaves of their data is kept.
+    """
+    found: dict[str, Problem] = {}
+    keys = {as_key(key): key for key in recordings}
+    for name in progress(sorted(keys), "Recordings"):
+        try:
+            problem = Problem.read(
+                recordings[keys[name]], selection, target, purpose="description"
+            )
+            if found:
+                _match(problem, *next(iter(found.items())))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"Recording {name}: {error}") from None
+        reduced = replace(problem.trials, data=np.array(reduce(problem.trials)))
+        found[name] = Problem(reduced, problem.labels)
+        del problem
+    sets = {name: part.trials for name, part in found.items()}
+    parts = {name: part.labels for name, part in found.items()}
+    _keep_shared_channels(list(sets.values()))
+    labels = _joined_labels(list(parts.values()))
+    return Problem(_joined_trials(sets, labels, align), labels), parts
+
+
+def _match(problem: Problem, first_name: str, first: Problem) -> None:
+    """Check a recording against the first, and number its classes as that does."""
+    check_axes(first.trials, problem.trials, f"It and {first_name}")
+    labels, classes = problem.labels, first.labels.classes
+    if sorted(map(str, labels.classes)) != sorted(map(str, classes)):
+        raise ValueError(
+            f"It has the classes {labels.classes}, and others have {classes}. Choose "
+            "the same with conditions=."
+        )
+    if classes:
+        labels.y, labels.classes = locate(labels.classes, classes)[labels.y], classes
+
+
+def _keep_shared_channels(sets: list[Trials]) -> None:
+    every = [trials.info["ch_names"] for trials in sets]
+    if not (names := [n for n in every[0] if all(n in others for others in every)]):
+        raise ValueError("The recordings have no good channel name in common.")
+    if lost := sorted(set().union(*every) - set(names)):
+        warn(f"Left out the channels {lost}, which not every recording has.")
+    for trials in sets:
+        rows = locate(names, trials.info["ch_names"])
+        trials.data, trials.info = trials.data[:, rows], map_info(trials.info, rows)
+
+
+def _joined_labels(parts: list[Labels]) -> Labels:
+    recordings = np.repeat(np.arange(len(parts)), [len(part.y) for part in parts])
+    runs = [0 * part.rows if part.groups is None else part.groups for part in parts]
+    sequence = np.concatenate([np.asarray(part.sequence) for part in parts])
+    tables = [part.confounds for part in parts if part.confounds is not None]
+    return replace(
+        parts[0],
+        y=np.concatenate([part.y for part in parts]),
+        rows=np.arange(len(recordings)),
+        n_incomplete=sum(part.n_incomplete for part in parts),
+        groups=combine(recordings, np.concatenate(runs)),
+        recordings=recordings,
+        sequence=recordings * 2**32 + sequence,
+        confounds=pd.concat(tables, ignore_index=True) if tables else None,
+    )
+
+
+def _joined_trials(sets: Mapping[str, Trials], labels: Labels, align: bool) -> Trials:
+    """Join the trials, unless two recordings hold the same ones."""
+    first, recordings = next(iter(sets.values())), np.asarray(labels.recordings)
+    outlines = np.concatenate([coarse(trials.data) for trials in sets.values()])
+    if len(pairs := find_versions(outlines, recordings)):
+        a, b = (list(sets)[i] for i in recordings[pairs[0]])
+        raise ValueError(f"{a} and {b} hold the same trials. Leave one out.")
+    types = channel_types(first.info)
+    sizes = typical_sizes(first.data, types)
+    for name, trials in sets.items():
+        if align:
+            centred = trials.data - trials.data.mean(axis=0)
+            trials.data = aligner(trials.data, types) @ centred
+        else:
+            warn_if_rescaled(sizes, typical_sizes(trials.data, types), name)
+    data = np.concatenate([trials.data for trials in sets.values()])
+    return replace(first, data=data)

@@ -1,0 +1,100 @@
+"""The sentences of a methods section on folds and permutations, from their records."""
+
+from ..resampling.records import DesignRecord, ExchangeRecord, FoldsRecord
+
+_SCORES = {
+    "balanced_accuracy": "balanced accuracy",
+    "roc_auc": "the area under the ROC curve (AUC)",
+    "peirce": "Peirce's skill score",
+    "fisher_z": "Fisher's z of the correlation with the true values",
+    "circular": "the mean cosine of the angular error, corrected for chance",
+}
+_BALANCING = {
+    "dropping": "Classes were equalised by dropping random trials.",
+    "equal weights": "Each class had the same total weight in every training set.",
+    "fixed weights": "Each class had a fixed total weight in every training set.",
+}
+
+
+def folds_text(folds: FoldsRecord) -> str:
+    """Name the way in which trials were split, to follow a verb."""
+    scheme, unit, n = folds["scheme"], folds["unit"], folds["n_folds"]
+    if scheme == "test set":
+        return "on a separate set of trials"
+    if scheme == "leave one out":
+        return f"by leaving one {unit} out ({n} folds)"
+    if scheme in ("splitter", "given folds"):
+        return f"by cross-validation with {folds['splitter'] or scheme} ({n} folds)"
+    stratified = "stratified " if scheme == "stratified k-fold" else ""
+    whole = "" if unit == "trial" else f" of whole {unit}s"
+    return f"by {stratified}{n}-fold cross-validation{whole}"
+
+
+def confounds_text(names: list[str]) -> str:
+    """Say how confounds were removed."""
+    return (
+        f"What {', '.join(names)} explained of the data, as categories or natural "
+        "splines, was removed by a fit to each training set."
+    )
+
+
+def design_text(design: DesignRecord) -> str:
+    """Say how models were trained, tested and scored."""
+    tested = f"Models were tested {folds_text(design)}"
+    repeated = design["n_repeats"] != 1
+    if repeated:
+        tested += f", repeated {design['n_repeats']} times"
+    if design["pooled"]:
+        tested += ", and their predictions pooled"
+    if design["relative"]:
+        tested += ", each relative to its model's training trials"
+    score = _SCORES.get(design["scoring"], design["scoring"])
+    sentences = [f"{tested}.", f"Performance was measured as {score}."]
+    if design["confounds"]:
+        sentences.append(confounds_text(design["confounds"]))
+    if n := design["n_incomplete"]:
+        sentences.append(f"{n} trials lacked a confound, and were left out before.")
+    if design["balancing"]:
+        sentences.append(_BALANCING[design["balancing"]])
+    if design["n_trimmed"]:
+        sentences.append(
+            "Training sets were trimmed to one ratio of the classes, and had "
+            f"{design['n_trimmed']} trials on average."
+        )
+    if size := design["n_average"]:
+        which = "each group's" if size == "groups" else size
+        sentences.append(f"Averages of {which} trials were classified.")
+    used = _share(design["n_used"], design["n_trials"])
+    if design["n_test_trials"]:
+        n_test = _share(design["n_test_used"], design["n_test_trials"])
+        used += f" training trials and {n_test} test"
+    who = "Each repeat" if repeated else "The analysis"
+    return " ".join([*sentences, f"{who} used {used} trials."])
+
+
+def _share(n_used: int | None, n_trials: int) -> str:
+    return f"all {n_trials}" if n_used is None else f"{n_used} of the {n_trials}"
+
+
+def exchange_text(exchange: ExchangeRecord) -> str:
+    """Say where labels were moved, to follow a word such as "permuted"."""
+    unit, shifted = exchange["unit"], exchange["shifted"]
+    within = " and ".join(f"{name}s" for name in exchange["within"])
+    parts = [f"within {within}"] if within else []
+    if unit != "trial":
+        where = "along the sequence of" if shifted else "between"
+        parts.insert(0, f"{where} whole {unit}s")
+    elif not within:
+        parts = ["along the trials" if shifted else "between trials"]
+    if exchange["matched"]:
+        parts.append("among those alike in the confounds")
+    if exchange["inside_folds"]:
+        parts.append("inside each fold")
+    return ", ".join(parts)
+
+
+def permutation_text(design: DesignRecord, exchange: ExchangeRecord) -> str:
+    """Say which labels of a decoder were moved, and how."""
+    whose = "Test labels" if design["scheme"] == "test set" else "Labels"
+    verb = "circularly shifted" if exchange["shifted"] else "permuted"
+    return f"{whose} were {verb} {exchange_text(exchange)}."

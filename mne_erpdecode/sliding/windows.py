@@ -1,0 +1,137 @@
+"""Decoding in windows: what is refused for its size, and what every result holds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from scipy import sparse
+
+from ..core.arguments import ArgumentGroup
+from ..core.checks import Array, check_size
+from ..core.neighbourhoods import Neighbourhoods, Windows
+from ..core.problem import Problem
+from ..decoding.driver import Outcome, run
+from ..resampling.options import Resampling
+from ..resampling.permutations import Permutations
+from ..stats.single_subject import permutation_p_values
+from .models import WindowModel
+from .trials import KeptTrials
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sliding(ArgumentGroup):
+    """The windows, what they are tested on, and what is kept of them."""
+
+    window: float | None
+    step: float | None
+    generalize: bool
+    keep_trials: bool
+    n_jobs: int | None
+
+    def windows(self, problem: Problem) -> Windows:
+        """Lay the windows over a problem's trials."""
+        return Windows.over(problem.trials, self.window, self.step)
+
+    def run(
+        self,
+        problem: Problem,
+        permutations: Permutations,
+        model: WindowModel,
+        neighbourhoods: Neighbourhoods,
+    ) -> Outcome:
+        """Score every neighbourhood, unless that is impossible or too large."""
+        if self.generalize and len(neighbourhoods) > neighbourhoods.shape[-1]:
+            raise ValueError(
+                "generalize=True needs one series of windows, but here each channel or "
+                "frequency has its own. Use a spatial or spatiotemporal mode, and pick "
+                "one frequency or average over a band first."
+            )
+        self._check_size(permutations, model, neighbourhoods)
+        return run(
+            problem,
+            permutations,
+            model,
+            neighbourhoods,
+            generalize=self.generalize,
+            keep_trials=self.keep_trials,
+            n_jobs=self.n_jobs,
+            quicker=_quicker(permutations, model),
+        )
+
+    def _check_size(
+        self,
+        permutations: Permutations,
+        model: WindowModel,
+        neighbourhoods: Neighbourhoods,
+    ) -> None:
+        design, n, k = permutations.design, len(neighbourhoods), model.n_classes
+        n_scores = float(n) ** (1 + self.generalize)
+        size, n_test = len(neighbourhoods.column_types), len(design.test_labels.y)
+        remedy = "Raise step, or lower n_permutations."
+        check_size((1 + permutations.n) * n_scores, "The scores", remedy)
+        remedy = "Shorten window, or use fewer channels."
+        check_size(4 * len(design.labels.y) * size, "One window", remedy)
+        if self.generalize:
+            remedy = "Raise step, or shorten window."
+            check_size(n_test * size * n, "The test windows", remedy)
+            n_values = 4 * design.n_tested * n * max(k, 1)
+            remedy = "Raise step, or test fewer trials at once with more folds."
+            check_size(n_values, "One model's decisions in all windows", remedy)
+        n_values = model.n_outputs * (4 * k + 4 * n * neighbourhoods.n_features)
+        remedy = "Raise step, or for many classes use estimator='lda'."
+        check_size(n_values, "The weights and patterns", remedy)
+        if self.keep_trials:
+            n_kept = n_scores * n_test * max(k, 2)
+            check_size(n_kept, "The decisions", "Raise step, or leave keep_trials out.")
+
+
+def _quicker(permutations: Permutations, model: WindowModel) -> str:
+    """Name the options that would shorten a run most."""
+    options = []
+    if not model.batched:
+        options.append("estimator='lda'")
+    elif permutations.n and not permutations.shared:
+        options.append("stratify=False, which shares the folds between permutations")
+    if permutations.design.n_repeats > 1:
+        options.append("a lower n_repeats")
+    return f"Quicker: {'; '.join([*options, 'a larger step'])}."
+
+
+def sliding_fields(
+    problem: Problem,
+    resampling: Resampling,
+    permutations: Permutations,
+    windows: Windows,
+    scores: Array,
+    decisions: Array | None,
+    links: sparse.csr_array | None,
+) -> dict[str, Any]:
+    """Test (1 + permutations, ...) scores, and give what every such result holds.
+
+    ``links`` says which places along the scores' next axis a cluster can join.
+    """
+    design, kept = permutations.design, None
+    p_uncorrected, p_values = permutation_p_values(
+        scores, resampling.correction, resampling.alpha, links
+    )
+    if decisions is not None:
+        tested = (problem.test_set or problem).epochs
+        kept = KeptTrials.collect(decisions, scores.shape[1:], design, tested)
+    return {
+        "info": problem.trials.info,
+        "times": windows.times,
+        "scores": scores[0],
+        "null_scores": scores[1:],
+        "scoring": design.scorer.name,
+        "chance": design.chance,
+        "classes": problem.labels.classes,
+        "n_trials": problem.labels.counts(),
+        "p_uncorrected": p_uncorrected,
+        "p_values": p_values,
+        "_trials": kept,
+        "settings": permutations.settings()
+        | {
+            "window": windows.length * windows.period,
+            "step": windows.stride * windows.period,
+            "n_repeats": design.n_repeats,
+        },
+    }
