@@ -56,10 +56,11 @@ def _no_change(group: Group) -> list[float]:
                 "against='permutations', or a number."
             )
         if m.reference is None:
+            remedy = f" {m.remedy}." if m.remedy else ""
             raise ValueError(
                 f"The no-change level of {m.label} is unknown for subject {key}"
-                f"{m.doubt and ': '}{m.doubt}. If you know the level, pass it as "
-                "against=."
+                f"{m.doubt and ': '}{m.doubt}.{remedy} If you know the level, pass "
+                "it as against=."
             )
         levels.append(m.reference)
         if m.signed != group.first.signed or (m.signed and m.reference != levels[0]):

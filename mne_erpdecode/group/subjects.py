@@ -119,7 +119,7 @@ def warn_of_bias(groups: Sequence[Group], n_trials: Sequence[float] | Array) -> 
     if biased and not np.max(n_trials) <= 1.2 * np.min(n_trials):
         warn(
             f"{biased[0].label} can differ through bias alone unless all subjects have "
-            f"equally many trials: {biased[0].doubt.partition('. ')[0]}. Equalise the "
+            f"equally many trials: {biased[0].doubt}. Equalise the "
             "trials or, for power, keep the baseline in the maps.",
             ValidityWarning,
         )
@@ -269,12 +269,14 @@ def _averaged(key: str, runs: list[LabelledMap]) -> LabelledMap:
     n = min(0 if m.null is None else len(m.null) for m in runs)
     nulls = (m.null[:n] for m in runs if m.null is not None)
     levels = [m.reference for m in runs if m.reference is not None]
+    doubtful = next((m for m in runs if m.doubt), first)
     return replace(
         first,
         values=np.asarray(np.mean([m.values for m in runs], axis=0)),
         null=np.asarray(sum(nulls)) / len(runs) if n else None,
         reference=float(np.mean(levels)) if len(levels) == len(runs) else None,
-        doubt=next((m.doubt for m in runs if m.doubt), ""),
+        doubt=doubtful.doubt,
+        remedy=doubtful.remedy,
         biased=any(m.biased for m in runs),
     )
 

@@ -28,11 +28,12 @@ def name_of_test(s: Mapping[str, Any]) -> str:
     if s["test"] == "prevalence":
         return "prevalence inference (Allefeld et al., 2016)"
     if not s.get("paired", True):
-        names = {"t": "Welch's t-test", "sign": "Mood's median test"}
+        t_test = "Student's t-test" if s.get("equal_var") else "Welch's t-test"
+        names = {"t": t_test, "sign": "Mood's median test"}
         name = names.get(s["test"], f"Yuen's test {trimming}")
         if not s.get("equal_var"):
             return name
-        return f"{name.replace('Welch', 'Student')}, taking the groups to vary alike"
+        return f"{name}, taking the groups to vary alike"
     if s["test"] == "yuen":
         return f"Yuen's test on the differences {trimming}"
     kind = "t-test" if s["test"] == "t" else "sign test"

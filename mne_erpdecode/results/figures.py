@@ -108,6 +108,7 @@ def plot_map(own: LabelledMap, axes: Panels, picks: Picks = None) -> Canvas:
             colour_scale(values[rows] if own.field else values, _centre(own)),
             own.mask[rows],
             own.window,
+            training=names[0] == "train_time",
         )
         canvas.colorbar(mesh, label, [panel])
     return canvas

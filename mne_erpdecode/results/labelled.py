@@ -67,6 +67,7 @@ class LabelledMap:
     relative: bool = False  #: whether ``reference`` is the map's own mean
     bias: Array | None = None  #: by how much noise is expected to exceed ``reference``
     doubt: str = ""  #: why ``reference`` is unknown
+    remedy: str = ""  #: what to do about that doubt
     biased: bool = False  #: whether that level can depend on the number of trials
     n_trials: float | None = None  #: how many went into a map
     bare: bool = False  #: whether it is an MNE object, which cannot hold permutations

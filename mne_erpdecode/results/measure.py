@@ -85,8 +85,8 @@ def _difference(measure: LabelledMap) -> LabelledMap:
     return replace(measure, reference=0.0, signed=True, score=False)
 
 
-def _unknown(measure: LabelledMap, doubt: str) -> LabelledMap:
-    return replace(measure, reference=None, doubt=doubt)
+def _unknown(measure: LabelledMap, doubt: str, remedy: str) -> LabelledMap:
+    return replace(measure, reference=None, doubt=doubt, remedy=remedy)
 
 
 def _mean_over(values: Array, mask: Array) -> Array:
@@ -112,7 +112,8 @@ def _with_bias(measure: LabelledMap, record: Record) -> LabelledMap:
     return _unknown(
         replace(measure, biased=True, n_trials=None),
         "dB values lie below 0 without any effect, and after arithmetic only their "
-        f"baseline tells how far. {_CROPPED}",
+        "baseline tells how far",
+        _CROPPED,
     )
 
 
@@ -139,7 +140,8 @@ def _after_apply_baseline(
         return _difference(measure)
     return _unknown(
         replace(measure, biased=True),
-        f"MNE does not record the mode of apply_baseline. {_CROPPED}",
+        "MNE does not record the mode of apply_baseline",
+        _CROPPED,
     )
 
 
@@ -155,7 +157,8 @@ def _checked(measure: LabelledMap, record: Record, data: Array) -> LabelledMap:
             return _unknown(
                 measure,
                 "correcting each trial by its own baseline raises the rest of the "
-                "epoch on noise alone. Use single_trial='full'",
+                "epoch on noise alone",
+                "Use single_trial='full'",
             )
         # An estimate of information can fall below 0; the other quantities cannot.
         if data.min() < 0 and meaning != maps.INFORMATION:
@@ -165,8 +168,8 @@ def _checked(measure: LabelledMap, record: Record, data: Array) -> LabelledMap:
         kind = "are not corrected for a baseline" if meaning.signed else "have no sign"
         return _unknown(
             replace(measure, biased=not meaning.signed),
-            f"these values {kind}, so noise alone puts them above 0. Compare two "
-            "conditions or groups with compare_groups",
+            f"these values {kind}, so noise alone puts them above 0",
+            "Compare two conditions or groups with compare_groups",
         )
     in_baseline = record.baseline is not None and record.baseline.any()
     typical = np.median(data[:, record.baseline] if in_baseline else data) / level
@@ -180,7 +183,8 @@ def _checked(measure: LabelledMap, record: Record, data: Array) -> LabelledMap:
     return _unknown(
         measure,
         f"the values lie neither around {level:.3g}, as they did when they were made, "
-        "nor around 0, as a difference does. Pass the maps as they were made",
+        "nor around 0, as a difference does",
+        "Pass the maps as they were made",
     )
 
 
@@ -194,4 +198,5 @@ def to_consistency(coherence: LabelledMap) -> LabelledMap:
         reference=0.0,
         biased=False,
         doubt="",
+        remedy="",
     )

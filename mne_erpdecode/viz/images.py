@@ -28,9 +28,14 @@ def draw_image(
     scale: Scale,
     mask: Array | None = None,
     window: float | None = None,
+    *,
+    training: bool = False,
 ) -> QuadMesh:
-    """Draw (rows, times) data, where rows are numbers or channel names."""
-    named, training = isinstance(rows[0], str), row_label.startswith("Training")
+    """Draw (rows, times) data, where rows are numbers or channel names.
+
+    With ``training``, the rows are the times at which the models were trained.
+    """
+    named = isinstance(rows[0], str)
     x = cell_edges(times, window)
     y = np.arange(len(rows) + 1) - 0.5
     if not named:
