@@ -161,14 +161,15 @@ def infer(
 ) -> Findings:
     """Correct a contrast, and record in the settings what really ran."""
     p, corrected, permuted, labels = level.correct(contrast, grid)
+    found = findings(like, grid, level, contrast.statistic, p, corrected, labels)
     if level.permutes and p.size > 1 and contrast.smallest_p > level.alpha:
-        warn(
+        note = (
             f"With {n_subjects} subjects, correction={level.correction!r} gives no "
             f"p-value below {contrast.smallest_p:.2g}, so nothing can be significant. "
-            "Add subjects.",
-            ValidityWarning,
+            "Add subjects."
         )
-    found = findings(like, grid, level, contrast.statistic, p, corrected, labels)
+        warn(note, ValidityWarning)
+        found["settings"]["warnings"] = [note]  # of an ANOVA, for this term only
     nulls = contrast.nulls if permuted else []
     if nulls and level.permutes:
         level.warn_if_too_few()

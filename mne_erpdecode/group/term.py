@@ -114,6 +114,7 @@ class Experiment:
         others = tuple(1 + i for i, key in enumerate(f.within) if key not in kept)
         cells = self.values.mean(axis=others) if others else self.values
         pairs = sparse.coo_array(self.grid._ahead).coords
+        found["settings"].setdefault("warnings", [])  # or a pair inherits its term's
         found["settings"] |= {"term": title, "at": dict(at or {})}
         return AnovaTerm(
             factors=list(names),

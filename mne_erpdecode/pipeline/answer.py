@@ -1,8 +1,8 @@
 """What a method found, in one sentence and one sketch."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.stats import combine_pvalues
@@ -17,12 +17,50 @@ from ..group.term import AnovaTerm
 from ..results.figures import in_unit
 from ..results.labelled import LabelledMap
 from ..results.terms import Terms
+from ..stats.nulls import Flips
 from ..viz.style import runs
 from ..viz.topomap import has_montage
 from .figures import Sketch
-from .groups import Finding
+from .groups import LEVEL, Finding
 from .keys import Key
 from .table import correction_text, eyes_explain
+
+
+class Significance(NamedTuple):
+    """The p-value that an answer rests on."""
+
+    p_value: float
+    #: None for a single test. Else the p-value is the smallest, and "none" uncorrected.
+    correction: str | None = None
+    spans: Sequence[tuple[float, float]] = ()  #: of significant clusters, in seconds
+    per_channel: bool = False  #: whether each channel was corrected on its own
+    digits: int = 2
+
+    @property
+    def p_text(self) -> str:
+        """The p-value alone."""
+        return f"{self.p_value:.{self.digits}g}"
+
+    @property
+    def kind(self) -> str:
+        """Whether and how the p-value is corrected."""
+        if self.correction is None:
+            return "single test"
+        text = f"smallest, {correction_text(self.correction)}"
+        if self.per_channel and self.correction != "none":
+            text += " within each channel, but uncorrected across channels"
+        return text
+
+    @property
+    def spans_text(self) -> str:
+        """The times that significant clusters reach."""
+        return " and ".join(f"{a:.2f} to {b:.2f} s" for a, b in self.spans)
+
+    def __str__(self) -> str:
+        text = f"p = {self.p_text}"
+        if self.correction is not None:
+            text = f"smallest {correction_text(self.correction)} {text}"
+        return f"{text}, in clusters within {self.spans_text}" if self.spans else text
 
 
 @dataclass
@@ -34,7 +72,8 @@ class Answer:
     sketch: Sketch | None = None
     warnings: list[str] = field(default_factory=list)
     control: str = ""  #: the score of the eye channels, if it gives no cause to warn
-    test: GroupStatistics | None = None
+    significance: Significance | None = None
+    factors: list[str] = field(default_factory=list)  #: of a term of an ANOVA
     scalp: LabelledMap | None = None  #: where, with any significant sensors
 
     @property
@@ -49,8 +88,8 @@ def _first_measure(finding: Finding) -> LabelledMap:
 
 def _claim(finding: Finding, y: str | None) -> str:
     """Say what a significant result would show."""
-    classes = (finding.outcomes[0].row.classes or "").split(" | ")
-    names = " and ".join([", ".join(classes[:-1]), classes[-1]])
+    classes = finding.outcomes[0].classes
+    names = " and ".join([", ".join(classes[:-1]), *classes[-1:]])
     names = f"the {len(classes)} conditions" if len(classes) > 4 else names
     key = finding.key
     if key.method == "itc":
@@ -64,8 +103,8 @@ def _claim(finding: Finding, y: str | None) -> str:
     if key.method == "across":
         return f"{names} can be told apart in an unseen recording"
     if METHODS[key.method].kind == "power":
-        return f"power differs between {names}" if classes[0] else "power changes"
-    return f"{names} can be told apart" if classes[0] else f"{y} can be predicted"
+        return f"power differs between {names}" if classes else "power changes"
+    return f"{names} can be told apart" if classes else f"{y} can be predicted"
 
 
 def _verdict(claim: str, significant: bool) -> str:
@@ -74,7 +113,7 @@ def _verdict(claim: str, significant: bool) -> str:
 
 def _group_verdict(claim: str, test: GroupStatistics) -> str:
     if test.settings.get("smallest_p", 0) > test.settings["alpha"]:
-        drawn = any("flip" not in name for name in test.settings.get("nulls", {}))
+        drawn = any(name != Flips.name for name in test.settings.get("nulls", {}))
         few = "subjects or permutations" if drawn else "subjects"
         return f"Too few {few} to tell whether {claim}"
     return _verdict(claim, bool(test.mask.any()))
@@ -131,19 +170,15 @@ def _place(sketch: Sketch) -> str:
     )
 
 
-def _extent(test: GroupStatistics) -> str:
+def _significance(test: GroupStatistics) -> Significance:
     """Give the p-value, and how far the significant points reach."""
-    p = f"p = {np.nanmin(test.p_corrected):.2g}"
-    if not test.axes:
-        return p
-    p = f"smallest {correction_text(test.settings['correction'])} {p}"
+    p = float(np.nanmin(test.p_corrected))
+    if np.size(test.p_corrected) == 1:
+        return Significance(p)
     times = test.axes["time"]
-    spans = times[runs(test.mask.reshape(-1, len(times)).max(axis=0))]
-    if not len(spans):
-        return p
-    spans = spans if len(spans) < 4 else [(spans[0, 0], spans[-1, 1])]
-    listed = " and ".join(f"{start:.2f} to {stop:.2f} s" for start, stop in spans)
-    return f"{p}, in clusters within {listed}"
+    spans = times[runs(test.mask.reshape(-1, len(times)).max(axis=0))].tolist()
+    spans = spans if len(spans) < 4 else [(spans[0][0], spans[-1][1])]
+    return Significance(p, test.settings["correction"] or "none", spans)
 
 
 def _chance(like: LabelledMap) -> str:
@@ -157,18 +192,22 @@ def _scalp(test: GroupStatistics, patterns: object = None) -> LabelledMap | None
 
 def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
     """Say whether a term of an ANOVA is significant."""
-    names = [name.replace("level", "condition") for name in term.factors]
+    # Only a factor within subjects is ours to name; any other is the user's column.
+    spoken = {LEVEL: "condition"} if LEVEL in term.settings["within"] else {}
+    names = [spoken.get(name, name) for name in term.factors]
     if claim is None and names[1:]:
         claim = f"{', '.join(names[:-1])} and {names[-1]} interact"
     like, peak = term._map(term.mean), np.nanargmax(term.statistic)
     sketch = _sketch(term._samples(), term.axes, term.statistic, term.mask, like)
     f, size = (np.ravel(v)[peak] for v in (term.statistic, term.effect_size))
+    significance = _significance(term)
     return Answer(
         _group_verdict(claim or f"the result depends on {names[0]}", term),
         f"{'at most ' * bool(term.axes)}F{term.dof} = {f:.1f}, partial eta squared "
-        f"{size:.2f}, {_extent(term)}",
+        f"{size:.2f}, {significance}",
         sketch,
-        test=term,
+        significance=significance,
+        factors=term.factors,
         scalp=_scalp(term),
     )
 
@@ -182,11 +221,13 @@ def _of_joint(result: AcrossDecoding, claim: str) -> Answer:
     verdict = f"Too few permutations to tell whether {claim}"
     if floor <= 0.05:
         verdict = _verdict(claim, bool(result.mask))
+    significance = None if p is None else Significance(p)
     return Answer(
         verdict,
-        details if p is None else f"{details}, p = {p:.2g}",
+        details if significance is None else f"{details}, {significance}",
         Sketch({f"{len(scores)} held out": scores}, like.label, like.reference),
         list(result.settings["pipeline"]["warnings"]),
+        significance=significance,
     )
 
 
@@ -201,12 +242,13 @@ def _of_group(finding: Finding, test: GroupStatistics, claim: str) -> Answer:
     verb = "is strongest with" if like.signed else "peaks with"
     mean = f"a mean of {_means(sketch)[0]}{_chance(like)}{_place(sketch)}"
     details = f"{sketch.label} in {n} subjects {verb if test.axes else 'has'} {mean}"
+    significance = _significance(test)
     return Answer(
         _group_verdict(claim, test),
-        f"{details}, {_extent(test)}",
+        f"{details}, {significance}",
         sketch,
         list(test.settings["pipeline"]["warnings"]),
-        test=test,
+        significance=significance,
         scalp=_scalp(test, finding.where.get("")),
     )
 
@@ -226,15 +268,20 @@ def _of_one(finding: Finding, claim: str) -> Answer:
     )
     sets = {rows[0].recording: like.values[None]}
     sketch = _sketch(sets, like.axes, strength, outcomes[0].mask, like)
-    p = rows[0].p_value
-    if len(rows) > 1 or p is None or rows[0].correction == "none":
-        return Answer("One subject", details, sketch)
-    own, claim = outcomes[0], f"{claim} in this subject"
-    significant = p <= own.alpha if own.mask is None else bool(np.any(own.mask))
-    if not significant and own.smallest_p > own.alpha:
-        details += f"; this test gives no p below {own.smallest_p:.2g}"
-        return Answer(f"Too few permutations to tell whether {claim}", details, sketch)
-    return Answer(_verdict(claim, significant), details, sketch)
+    answer, outcome = Answer("One subject", details, sketch), outcomes[0]
+    p, correction = outcome.row.p_value, outcome.row.correction
+    if len(rows) > 1 or p is None:
+        return answer
+    answer.significance = Significance(p, correction, (), outcome.per_channel, digits=3)
+    if correction == "none":
+        return answer
+    claim = f"{claim} in this subject"
+    significant = p <= outcome.alpha if outcome.mask is None else np.any(outcome.mask)
+    answer.verdict = _verdict(claim, bool(significant))
+    if not significant and outcome.smallest_p > outcome.alpha:
+        answer.verdict = f"Too few permutations to tell whether {claim}"
+        answer.details += f"; this test gives no p below {outcome.smallest_p:.2g}"
+    return answer
 
 
 def _add_eye_control(answer: Answer, finding: Finding) -> None:
@@ -286,13 +333,14 @@ def answer_between(finding: Finding) -> Answer:
     sketch = _sketch({a: first, b: second}, test.axes, abs(test.mean), test.mask, like)
     means = _means(sketch)
     largest = f"where they differ most,{_place(sketch)}, " * bool(test.axes)
+    significance = _significance(test)
     return Answer(
         _group_verdict(f"the {a} and {b} groups differ", test),
         f"{largest}{sketch.label} is {means[0]} in {a} (n = {len(first)}) and "
-        f"{means[1]} in {b} (n = {len(second)}), {_extent(test)}",
+        f"{means[1]} in {b} (n = {len(second)}), {significance}",
         sketch,
         list(test.settings["pipeline"]["warnings"]),
-        test=test,
+        significance=significance,
         scalp=_scalp(test, finding.where.get("between")),
     )
 
@@ -314,17 +362,11 @@ def answer_all(
             continue
         for name, term in terms.items():
             factorial[key, name] = answer_term(term)
-            # That no p-value can be small enough holds for single terms only.
-            hopeless = term.settings.get("smallest_p", 0) > term.settings["alpha"]
-            factorial[key, name].warnings = [
-                note
-                for note in terms.settings["pipeline"]["warnings"]
-                if (
-                    hopeless
-                    if "no p-value below" in note
-                    else name == next(iter(terms))
-                )
-            ]
+            factorial[key, name].warnings += term.settings["warnings"]
+        # The warnings that no single term has recorded are given with the first.
+        given = {note for term in terms.values() for note in term.settings["warnings"]}
+        shared = [n for n in terms.settings["pipeline"]["warnings"] if n not in given]
+        factorial[key, next(iter(terms))].warnings[:0] = shared
     items = findings.items()
     return {
         "group": {(key, ""): answer_overall(own, y) for key, own in items},

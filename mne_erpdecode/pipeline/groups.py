@@ -33,6 +33,9 @@ from .worker import Done, Outcome
 #: A test, or why it was not possible.
 Tested = GroupStatistics | str
 
+#: The factor of an ANOVA that holds the levels of a term with several.
+LEVEL = "level"
+
 
 @dataclass
 class Finding:
@@ -86,9 +89,12 @@ class _Level(NamedTuple):
 
 
 def _cells(
-    findings: Sequence[Finding], groups: Groups | None, sessions: bool
+    findings: Sequence[Finding], groups: Groups | None, sessions: bool, factor: str
 ) -> pd.DataFrame:
-    """Tabulate the subjects that have every cell, with the factors that vary."""
+    """Tabulate the subjects that have every cell, with the factors that vary.
+
+    ``factor`` names the column for the levels of a term that has several.
+    """
     rows = []
     for outcome in (own for finding in findings for own in finding.outcomes):
         row = outcome.row
@@ -96,7 +102,7 @@ def _cells(
         cell |= {"session": row.session} if sessions else {}
         cell |= {groups.column: row.group} if groups else {}
         levels = [
-            {"level": i, "result": [_Level(outcome, i)]}
+            {factor: i, "result": [_Level(outcome, i)]}
             for i in range(len(outcome.levels))
         ]
         rows += [cell | own for own in levels or [{"result": [outcome]}]]
@@ -110,7 +116,7 @@ def _cells(
         table["contrast"] = pd.Categorical(
             table["contrast"], [f.key.contrast for f in findings]
         )
-    within = [name for name in ("contrast", "session", "level") if name in table]
+    within = [name for name in ("contrast", "session", factor) if name in table]
     table = table.drop(columns=[n for n in within if table[n].nunique() < 2])
     within = [name for name in within if name in table]
     n_cells = table.drop_duplicates(["subject", *within]).groupby("subject").size()
@@ -122,10 +128,11 @@ def _cells(
 def _anova(
     findings: Sequence[Finding], groups: Groups | None, sessions: bool, seed: int
 ) -> Terms[AnovaTerm]:
-    first, cells = findings[0].outcomes[0], _cells(findings, groups, sessions)
+    factor = "condition" if groups and groups.column == LEVEL else LEVEL
+    first, cells = findings[0].outcomes[0], _cells(findings, groups, sessions, factor)
     terms = anova_group(cells, **_options(first.measure, seed))
     if first.levels:  # their mean is no effect: each was measured from the first
-        terms._terms = {k: own for k, own in terms.items() if "level" in own.factors}
+        terms._terms = {k: own for k, own in terms.items() if factor in own.factors}
     return terms
 
 
@@ -134,7 +141,7 @@ def _test(finding: Finding, groups: Groups | None, out: Path, seed: int) -> None
     key, people, first = finding.key, finding.people, finding.outcomes[0]
     if first.levels:
         finding.overall = _saved(
-            lambda: _anova([finding], None, False, seed)["level"], group_file(out, key)
+            lambda: _anova([finding], None, False, seed)[LEVEL], group_file(out, key)
         )
         return
     nulls = [o.measure.null for o in finding.outcomes if o.measure is not None]

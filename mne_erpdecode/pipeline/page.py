@@ -1,6 +1,5 @@
 """A study's report: the answer, data quality, methods, and then each subject."""
 
-import re
 import shutil
 import tempfile
 from collections import defaultdict
@@ -34,8 +33,8 @@ from .groups import Finding
 from .keys import Key, slug
 from .messages import paragraphs, said_of, whom
 from .quality import Quality
-from .table import Row, write_frame
-from .worker import Done
+from .table import write_frame
+from .worker import Done, Outcome
 
 _KEY = (
     "Points are subjects; squares and lines their mean, with its standard error; "
@@ -103,7 +102,7 @@ class _Gallery:
 
 
 def _card(title: str, answer: Answer, *images: str) -> str:
-    rest = escape(answer.sentence.removeprefix(answer.verdict))
+    rest = escape(f": {answer.details}.") if answer.details else ""
     columns = "".join(f'<div class="col-lg-6">{own}</div>' for own in images if own)
     return (
         f'<h5 class="mt-3">{escape(title)}</h5><p class="mb-1"><strong>'
@@ -130,22 +129,24 @@ def _overview(sections: Sections) -> str:
     rows = []
     for level in "between", "group", "anova":
         for (key, term), answer in sections[level].items():
-            p = re.findall(r"p = ([\d.e-]*\d)", answer.details)
-            within = answer.details.partition("in clusters within ")[2]
+            found = answer.significance
+            question = " × ".join(answer.factors) or term if term else asked[level]
             rows.append(
                 (
                     METHODS[key.method].title + f", {key.term}" * bool(key.term),
                     key.contrast or "",
-                    term.replace(":", " × ") or asked[level],
+                    question,
                     answer.verdict + " (see its warning)" * bool(answer.warnings),
-                    p[0] if len(p) == 1 else "",
-                    within,
+                    found.p_text if found else "",
+                    found.kind if found else "",
+                    found.spans_text if found else "",
                 )
             )
-    names = "Method", "Contrast", "Term", "Answer", "p", "Clusters within"
+    names = "Method", "Contrast", "Term", "Answer", "p", "Kind of p", "Clusters within"
     return _table(dict(zip(names, zip(*rows)))) + _small(
-        "Each p is the smallest after correction over that test's times and channels. "
-        "None is corrected across the rows, and a cluster's edges date nothing."
+        "Where a test covers many times or channels, p is the smallest of them. No p "
+        "is corrected across the rows. A cluster's boundaries do not estimate when the "
+        "effect starts or ends."
     )
 
 
@@ -300,8 +301,9 @@ def _methods(
     return "".join(f"<p>{escape(text)}</p>" for text in texts)
 
 
-def _scores(rows: Sequence[Row]) -> str:
+def _scores(outcomes: Sequence[Outcome]) -> str:
     """Lay out one method's rows."""
+    rows = [outcome.row for outcome in outcomes]
 
     def number(value: float | None) -> str:
         return "" if value is None else f"{value:.3f}"
@@ -324,7 +326,8 @@ def _scores(rows: Sequence[Row]) -> str:
         None: "",
         "none": "P-values are the smallest of many, without any correction. ",
     }
-    corrected = "P-values are corrected within each recording, and are the smallest. "
+    scope = "channel only" if outcomes[0].per_channel else "recording"
+    corrected = f"P-values are corrected within each {scope}, and are the smallest. "
     note = notes.get(rows[0].correction, corrected)
     if rows[0].time is not None:
         note += "A peak is the best of many windows, and so overstates the score."
@@ -378,7 +381,7 @@ def write_report(
     add(_methods(results, findings, anovas, seed), "Methods")
     for title, test in _tests(findings):
         add(result_html(test), title, "Group tests in full")
-    tables = [_scores([o.row for o in f.outcomes]) for f in findings.values()]
+    tables = [_scores(f.outcomes) for f in findings.values()]
     across = _small("No p-value is corrected across recordings or methods.")
     add("".join(tables) + across, "Scores of each recording")
     add(_files(inventory), "Files")

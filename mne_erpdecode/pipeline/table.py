@@ -150,13 +150,18 @@ def smallest_p(result: Result, measure: LabelledMap) -> float:
     return min(floor * factors.get(ran.get("correction", ""), 1), 1.0)
 
 
+def classes_of(method: str, result: Result) -> list[str]:
+    """Name the classes that a result compares, if any."""
+    if method == "erp":
+        return list(result.settings["conditions"])
+    return list(map(str, getattr(result, "classes", [])))
+
+
 def summarise(row: Row, result: Any, measure: LabelledMap, n_trials: int) -> Row:
     """Fill in a result's row, with the folds, test and correction that it records."""
     kind, ran = METHODS[row.method].kind, result.settings
     row = replace(row, **headline(kind, result), n_trials=ran.get("n_trials", n_trials))
-    row.classes = " | ".join(map(str, getattr(result, "classes", [])))
-    if row.method == "erp":
-        row.classes = " | ".join(ran["conditions"])
+    row.classes = " | ".join(classes_of(row.method, result))
     row.confound_score = ran.get("confound_score")
     row.n_folds, row.n_permutations = ran.get("n_folds"), ran.get("n_permutations")
     if kind in ("power", "terms"):

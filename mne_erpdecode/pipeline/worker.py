@@ -27,7 +27,7 @@ from .messages import collecting_warnings, one_line
 from .methods import run_method
 from .prediction import recipe
 from .quality import Quality
-from .table import Row, headline, smallest_p, summarise
+from .table import Row, classes_of, headline, smallest_p, summarise
 
 # A worker with several threads must still hold only one subject, and the warnings
 # that are collected belong to the whole process.
@@ -80,7 +80,9 @@ class Outcome:
     html: str = ""
     mask: Array | None = None  #: where the measure is significant
     fingerprint: str = ""  #: of the files and settings that gave the result
+    classes: list[str] = field(default_factory=list)
     alpha: float = 0.05
+    per_channel: bool = False  #: whether each channel was corrected on its own
     smallest_p: float = 0.0  #: that its test could have given, after correction
     pattern: LabelledMap | None = None  #: where on the scalp a decoder finds it
     #: Of a term with several columns, each level against the first.
@@ -169,6 +171,9 @@ def _outcome(job: Job, key: Key, result: Any) -> Outcome:
         getattr(result, "mask", None),
         ran["fingerprint"],
     )
+    outcome.classes = classes_of(key.method, result)
+    if result.settings.get("per_channel"):
+        outcome.per_channel = result.info["nchan"] > 1
     outcome.alpha = result.settings.get("alpha") or outcome.alpha
     outcome.smallest_p = smallest_p(result, measure)
     if levels[1:]:
