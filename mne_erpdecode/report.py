@@ -50,7 +50,7 @@ def result_html(result: Result) -> str:
     """Lay out a result as one block: its facts, methods, warnings and figures."""
     parts = [
         html_table(result._summary()),
-        f"<p>{html.escape(result._methods_text())}</p>",
+        f"<p>{html.escape(result.methods_text())}</p>",
         *map(warning_html, result.settings.get("pipeline", {}).get("warnings", [])),
     ]
     with plt.ioff():

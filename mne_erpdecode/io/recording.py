@@ -39,12 +39,21 @@ class Recording:
     classes: Array  #: each trial's class as text; one for all in a regression
     found: dict[str, int]  #: trials per class before any was dropped
     left_out: dict[str, str]  #: channels, and why
-    text: str  #: what was done, for a methods section
+    steps: list[str]  #: what was done to the data, in order
     notes: list[str]
     continuous: bool  #: whether the labels are a measurement, for regression
     #: Each contrast's conditions, with the events that make them up.
     contrasts: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     start: float = 0.0  #: the seconds that the events count at the first file's start
+    equalized: bool = False  #: whether trials were dropped to match other subjects
+
+    @property
+    def text(self) -> str:
+        """What was done, for a methods section."""
+        text = f"Data were {', '.join(self.steps)}."
+        if self.equalized:
+            text += " Every subject kept equally many trials, evenly spread."
+        return text
 
     def among(self, rows: Array) -> "Recording":
         """Keep some of the trials."""
@@ -74,8 +83,7 @@ class Recording:
         for name, n in most.items():
             own = np.flatnonzero(self.classes == name)
             rows += own[(np.arange(n) * 2 + 1) * len(own) // (2 * n or 1)].tolist()
-        text = f"{self.text} Every subject kept equally many trials, evenly spread."
-        return replace(self.among(np.sort(rows)), text=text)
+        return replace(self.among(np.sort(rows)), equalized=True)
 
 
 def _forget_participant(epochs: mne.BaseEpochs) -> None:
@@ -199,7 +207,6 @@ def prepare(files: Sequence[Path], how: Preparation) -> Recording:
     eye_names = [name for name, why in left_out.items() if why == "eye"]
     eyes = epochs.copy().pick(eye_names) if eye_names else None
     log.notes += positions.missing_positions(epochs.pick(analysed), how.montage)
-    text = f"Data were {', '.join(log.steps)}."
     return Recording(
         epochs,
         eyes,
@@ -207,7 +214,7 @@ def prepare(files: Sequence[Path], how: Preparation) -> Recording:
         classes,
         labels.counts,
         left_out,
-        text,
+        log.steps,
         log.notes,
         labels.continuous,
         labels.contrasts,

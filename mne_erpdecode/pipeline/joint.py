@@ -12,6 +12,7 @@ from . import outputs, resume
 from .keys import Key
 from .messages import collecting_warnings, one_line
 from .methods import arguments_of
+from .paragraphs import Paragraph
 from .prediction import recipe
 from .worker import Done, Job, outcomes_of
 
@@ -114,5 +115,5 @@ def run_joint(
                 None,
             )
         done.outcomes[key].reused = reused
-        done.outcomes[key].methods_text = result.methods_text()
+        done.outcomes[key].methods = Paragraph.of(result)
     return result

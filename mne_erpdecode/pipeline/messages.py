@@ -1,6 +1,5 @@
 """What a run says, and the warnings that it collects."""
 
-import re
 import sys
 import warnings
 from collections import defaultdict
@@ -44,21 +43,6 @@ def said_of(texts: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
         for text in dict.fromkeys(own):
             names[text].append(name)
     return names
-
-
-def paragraphs(texts: Mapping[str, str]) -> list[str]:
-    """Merge the recordings' texts; whole numbers that differ become a range."""
-    alike: dict[tuple[str, ...], dict[str, list[str]]] = defaultdict(dict)
-    for name, text in texts.items():
-        parts = re.split(r"(?<![\w.])([1-9]\d*)(?!\w|\.\d)", text)
-        alike[tuple(parts[::2])][name] = parts[1::2]
-    merged = []
-    for words, own in alike.items():
-        numbers = [sorted(set(column), key=int) for column in zip(*own.values())]
-        ranges = ["–".join(dict.fromkeys((n[0], n[-1]))) for n in numbers]
-        text = "".join(word + span for word, span in zip(words, [*ranges, ""]))
-        merged.append(text if len(alike) == 1 else f"For {', '.join(own)}: {text}")
-    return merged
 
 
 def whom(names: list[str], n_all: int) -> str:

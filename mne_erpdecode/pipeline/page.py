@@ -31,7 +31,8 @@ from .averages import grand_average
 from .flags import FLAT, NOISY
 from .groups import Finding
 from .keys import Key, slug
-from .messages import paragraphs, said_of, whom
+from .messages import said_of, whom
+from .paragraphs import Paragraph, merge
 from .quality import Quality
 from .table import write_frame
 from .worker import Done, Outcome
@@ -271,16 +272,17 @@ def _methods(
     anovas: Mapping[Key, Terms[AnovaTerm] | str],
     seed: int,
 ) -> str:
-    texts = paragraphs(
-        {d.job.subject.name: d.quality.text for d in results if d.quality}
+    texts = merge(
+        {d.job.subject.name: Paragraph(d.quality.text) for d in results if d.quality}
     )
-    for finding in findings.values():
-        texts += paragraphs({o.row.recording: o.methods_text for o in finding.outcomes})
+    for key, finding in findings.items():
+        merged = merge({o.row.recording: o.methods for o in finding.outcomes})
+        texts += [f"{key.title}: {text}" for text in merged]
     if any(len(own) > 1 for f in findings.values() for own in f.people.values()):
         texts.append("The results of one subject's recordings were averaged.")
     if any(o.row.eye_score is not None for f in findings.values() for o in f.outcomes):
         texts.append("As a control, decoding was repeated on the eye channels alone.")
-    texts += [f"{title}: {test._methods_text()}" for title, test in _tests(findings)]
+    texts += [f"{title}: {test.methods_text()}" for title, test in _tests(findings)]
     for key, finding in findings.items():
         if isinstance(test := finding.where.get(""), GroupStatistics):
             texts.append(f"{key.title}, patterns: {test.methods_text()}")

@@ -25,6 +25,7 @@ from .components import COMPONENTS, Components
 from .keys import Key, keys_of
 from .messages import collecting_warnings, one_line
 from .methods import run_method
+from .paragraphs import Paragraph
 from .prediction import recipe
 from .quality import Quality
 from .table import Row, classes_of, headline, smallest_p, summarise
@@ -75,7 +76,7 @@ class Outcome:
     row: Row
     reused: bool = False
     measure: LabelledMap | None = None
-    methods_text: str = ""
+    methods: Paragraph = field(default_factory=Paragraph)
     warnings: list[str] = field(default_factory=list)
     html: str = ""
     mask: Array | None = None  #: where the measure is significant
@@ -166,7 +167,7 @@ def _outcome(job: Job, key: Key, result: Any) -> Outcome:
         measure = measure if levels[1:] else levels[0]
     row = summarise(job.row(key), result, measure, ran["n_trials"])
     warnings = list(ran["warnings"])
-    outcome = Outcome(row, False, measure, result._methods_text(), warnings)
+    outcome = Outcome(row, False, measure, Paragraph.of(result), warnings)
     outcome.mask, outcome.fingerprint = (
         getattr(result, "mask", None),
         ran["fingerprint"],

@@ -3,7 +3,7 @@
 import functools
 import html
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, TypeAlias, TypeVar
@@ -57,25 +57,23 @@ class Result:
         s, text = self.settings, ""
         if "conditions" not in s:
             return text
-        names = list(map(str, getattr(self, "classes", None) or s["conditions"] or []))
-        if isinstance(s["conditions"], str):
-            names = [s["conditions"]]
+        classes = list(map(str, getattr(self, "classes", None) or []))
+        if isinstance(s["conditions"], str) or not classes:
+            classes = _condition_names(s["conditions"])
         column = f"the column {s['y']}" if isinstance(s.get("y"), str) else ""
-        if 0 < len(names) <= 12:
-            text += (
-                f" The conditions were {', '.join(names)}{column and ', of '}{column}."
-            )
+        if 0 < len(classes) <= 12:
+            names = ", ".join(classes)
+            text += f" The conditions were {names}{column and ', of '}{column}."
         elif column:
             text += f" The target was {column}."
         if isinstance(s.get("test_y"), str):
             text += f" The test trials' labels were the column {s['test_y']}."
-        if s.get("test_conditions"):
-            tested = ", ".join(map(str, s["test_conditions"]))
-            text += f" The test conditions were {tested}."
+        if tested := _condition_names(s.get("test_conditions"), selectors=True):
+            text += f" The test conditions were {', '.join(tested)}."
         if s.get("picks") is not None and len(picked := self.info["ch_names"]) <= 12:
             text += f" The channels were {', '.join(picked)}."
         elif s.get("picks") is not None:
-            text += f" {len(picked)} channels were picked."
+            text += f" {self.info['nchan']} channels were analysed."
         return text
 
     def _layout(self) -> Layout:
@@ -146,6 +144,22 @@ class Result:
             left as it was.
         """
         storage.write(fname, self, overwrite)
+
+
+def _condition_names(conditions: object, *, selectors: bool = False) -> list[str]:
+    """Name each condition; with ``selectors``, also what a mapping's names select."""
+
+    def listed(value: object) -> list[object]:
+        if isinstance(value, Iterable) and not isinstance(value, str):
+            return list(value)
+        return [] if value is None else [value]
+
+    def pooled(selector: object) -> str:
+        return "+".join(map(str, listed(selector)))
+
+    if selectors and isinstance(conditions, Mapping):
+        return [f"{pooled(events)} (as {name})" for name, events in conditions.items()]
+    return [pooled(condition) for condition in listed(conditions)]
 
 
 def _array(value: object, classes: list[object]) -> Array:

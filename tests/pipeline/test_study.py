@@ -24,7 +24,6 @@ from mne_erpdecode.cli import main
 from mne_erpdecode.io.subjects import Subject
 from mne_erpdecode.pipeline import dispatch, worker
 from mne_erpdecode.pipeline.config import read_config
-from mne_erpdecode.pipeline.messages import paragraphs
 from mne_erpdecode.pipeline.participants import read_groups
 
 QUICK = {"methods": ["lmm"], "n_permutations": 0, "max_sections": 0}
@@ -161,15 +160,6 @@ def test_listed_runs_count_once_and_classifiers_share_a_score(tmp_path):
     assert study.table.auc[0] == pytest.approx(np.mean(folds))
     assert "The classifiers on one score" in text_of(study)
     assert study.answers["lmm"].startswith("Too few subjects")
-
-
-def test_methods_paragraphs_are_merged():
-    texts = {"a": "By 9 folds, to 0.5 s.", "b": "By 12 folds, to 0.5 s."}
-    assert paragraphs(texts) == ["By 9–12 folds, to 0.5 s."]
-    assert paragraphs(texts | {"c": "By 9 folds, to 0.6 s."}) == [
-        "For a, b: By 9–12 folds, to 0.5 s.",
-        "For c: By 9 folds, to 0.6 s.",
-    ]
 
 
 def test_the_table_says_what_ran(tmp_path):
