@@ -173,10 +173,17 @@ def _choose_trials(
     return keep
 
 
-def prepare(files: Sequence[Path], how: Preparation) -> Recording:
-    """Read, pool, label and clean a subject's runs, holding one raw at a time."""
+def prepare(
+    files: Sequence[Path], how: Preparation, later_sfreq: float | None = None
+) -> Recording:
+    """Read, pool, label and clean a subject's runs, holding one raw at a time.
+
+    Trials that will be resampled to ``later_sfreq`` are cut to still hold ``tmax``.
+    """
     about = zip(files, pooling.run_fields(files), pooling.aliases(files))
-    runs = [read_run(file, how, fields, alias) for file, fields, alias in about]
+    runs = [
+        read_run(file, how, fields, alias, later_sfreq) for file, fields, alias in about
+    ]
     events, rows = pooling.join_events(runs), pooling.kept_rows(runs)
     labels, log = label(events, runs, how), pooling.join_logs(files, runs)
     if not len(rows):

@@ -261,11 +261,16 @@ def values_of_y(
 
 
 def read_run(
-    path: Path, how: Preparation, fields: dict[str, object], alias: str
+    path: Path,
+    how: Preparation,
+    fields: dict[str, object],
+    alias: str,
+    later_sfreq: float | None,
 ) -> Run:
     """Filter a file and cut its trials.
 
     ``fields`` join each trial's metadata. ``alias`` names epochs whose events do not.
+    ``later_sfreq`` is a rate that the caller will bring the trials to, if any.
     """
     opened = open_run(path, how)
     events, rows, member = _candidates(opened, path, how, fields, alias)
@@ -278,6 +283,12 @@ def read_run(
         return run
     inst = _haemoglobin(opened.inst.load_data(), log.steps)
     sfreq = inst.info["sfreq"]
+    if later_sfreq and how.tmax is not None:
+        if how.resample or not np.isclose(sfreq, later_sfreq, rtol=1e-6):
+            longer = (
+                how.tmax + 2 / later_sfreq
+            )  # as resampling can lose the last sample
+            how = replace(how, tmax=longer if is_raw else min(longer, inst.tmax))
     if is_raw:
         band, tmin, tmax = _usual(inst)
         run.start = inst.first_time

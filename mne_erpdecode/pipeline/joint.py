@@ -7,7 +7,7 @@ from pathlib import Path
 import mne
 
 from ..decoding.across import AcrossDecoding, decode_across
-from ..io.recording import Recording
+from ..io.recording import Recording, prepare
 from . import outputs, resume
 from .keys import Key
 from .messages import collecting_warnings, one_line
@@ -22,15 +22,27 @@ class _Unread(Mapping[str, mne.BaseEpochs]):
 
     def __init__(self, units: Mapping[str, list[Done]], contrast: str | None) -> None:
         self.units, self.contrast = units, contrast
+        self._ahead: dict[str, Recording] = {}
 
-    def recording(self, name: str) -> Recording:
-        jobs = [done.job for done in self.units[name]]
-        own = jobs[0].read([file for job in jobs for file in job.subject.files])
-        most = jobs[0].most_trials
-        return (own if most is None else own.thinned(most)).of(self.contrast)
+    def _read(self, name: str) -> Recording:
+        job, *others = (done.job for done in self.units[name])
+        if others:  # a person's sessions, which are labelled and cleaned as one
+            files = [file for part in (job, *others) for file in part.subject.files]
+            recording = prepare(files, job.preparation)
+        else:
+            recording = job.read()
+        if job.most_trials is not None:
+            recording = recording.thinned(job.most_trials)
+        return recording.of(self.contrast)
+
+    def first(self) -> Recording:
+        """Read the first recording, and hold it until its trials are asked for."""
+        name = next(iter(self))
+        self._ahead[name] = self._read(name)
+        return self._ahead[name]
 
     def __getitem__(self, name: str) -> mne.BaseEpochs:
-        return self.recording(name).epochs
+        return (self._ahead.pop(name, None) or self._read(name)).epochs
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.units)
@@ -63,7 +75,7 @@ def _compute(
             "across needs two subjects, or two sessions with --within session."
         )
     with collecting_warnings() as notes:
-        first = recordings.recording(next(iter(recordings)))
+        first = recordings.first()
         groups = job.preparation.groups
         arguments = arguments_of(
             key.method, first, first.epochs, groups, options, n_jobs

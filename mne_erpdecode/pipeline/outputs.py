@@ -5,6 +5,7 @@ import os
 import platform
 import re
 import tempfile
+import uuid
 from collections import Counter
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -139,11 +140,16 @@ def clear(out: Path, folders: Collection[Path], keys: Collection[Key]) -> None:
             move(file, earlier(file))
 
 
-def remove_leftovers(out: Path, folders: Collection[Path]) -> None:
-    """Remove what a killed run or worker had begun to write."""
-    for folder in (out, out / "group", *folders):
+def scratch_file(folder: Path) -> Path:
+    """Give a path that no other run knows, and :func:`remove_leftovers` removes."""
+    return folder / f"{PARTIAL}{uuid.uuid4().hex}.trials"
+
+
+def remove_leftovers(out: Path) -> None:
+    """Remove scratch files, and what a killed run or worker had begun to write."""
+    for folder in (out, out / "group", *out.glob("recordings/*")):
         for leftover in folder.glob(f"{PARTIAL}*"):
-            leftover.unlink()
+            leftover.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:

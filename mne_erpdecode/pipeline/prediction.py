@@ -1,7 +1,6 @@
 """A study's saved model, applied to a new recording."""
 
 import json
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -25,7 +24,7 @@ from ..io import preparation
 from ..io.conditions import each_contrast
 from ..io.inventory import Choice, take_inventory
 from ..io.preparation import Preparation
-from ..io.recording import Recording, prepare
+from ..io.recording import prepare
 from ..reader import read_result
 from .messages import say
 from .table import write_frame
@@ -61,19 +60,6 @@ def _recipe_of(result: Decoding, file: Path) -> dict[str, Any]:
         f"{file.name} does not say how its trials were prepared; the defaults are used."
     )
     return {"preparation": {"conditions": list(map(str, result.classes))}}
-
-
-def _prepared(path: Path, how: Preparation, sfreq: float) -> Recording:
-    """Cut trials that still hold the model's last sample once they are at its rate."""
-    if how.tmax is None:
-        return prepare([path], how)
-    if not how.resample:
-        recording = prepare([path], how)
-        if np.isclose(recording.epochs.info["sfreq"], sfreq, rtol=1e-6):
-            return recording
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "tmax is not in")  # of a file of epochs
-        return prepare([path], replace(how, tmax=how.tmax + 2 / sfreq))
 
 
 def _like_training(
@@ -162,7 +148,7 @@ def predict(
         [],
     )
     for path in (own for subject in inventory.subjects for own in subject.files):
-        recording = _prepared(path, how, result.info["sfreq"])
+        recording = prepare([path], how, result.info["sfreq"])
         epochs = recording.epochs
         onsets = epochs.events[:, 0] / epochs.info["sfreq"] - recording.start
         _like_training(epochs, result, known)

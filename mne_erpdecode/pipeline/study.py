@@ -131,6 +131,8 @@ def _analyse(
         k: v for k, v in settings.method_options().items() if not METHODS[k].joint
     }
     n_drawn = len(folders) if settings.max_sections is None else settings.max_sections
+    joint = any(METHODS[name].joint for name in settings.method_options())
+    used_again = joint or settings.equalize_trials
     jobs = [
         Job(
             subject,
@@ -141,6 +143,7 @@ def _analyse(
             drawn=i < n_drawn,
             n_jobs=settings.jobs if alone else 1,
             components=settings.components,
+            scratch=outputs.scratch_file(folder) if used_again else None,
         )
         for i, (subject, folder) in enumerate(folders.items())
     ]
@@ -254,9 +257,12 @@ def conduct(settings: Settings, tell: Callable[[str], None] = say) -> Study:
     with mne.use_log_level("warning"), cluster(settings.scheduler) as client:
         outputs.clear(settings.out, folders.values(), settings.analyses())
         config = outputs.write_settings(settings, inventory, folders)
-        results = _analyse(settings, folders, client, tell)
-        outputs.remove_leftovers(settings.out, folders.values())
-        return _conclude(settings, inventory, results, groups, config, tell)
+        outputs.remove_leftovers(settings.out)
+        try:
+            results = _analyse(settings, folders, client, tell)
+            return _conclude(settings, inventory, results, groups, config, tell)
+        finally:
+            outputs.remove_leftovers(settings.out)
 
 
 @fill_doc()

@@ -1,8 +1,8 @@
 """The analysis of one subject, as a task that can run anywhere."""
 
 import multiprocessing
+import pickle
 import threading
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -12,13 +12,14 @@ import matplotlib
 import pandas as pd
 
 from .._methods import METHODS
-from ..core.checks import Array
+from ..core.checks import Array, warn
 from ..io.preparation import Preparation
 from ..io.recording import Recording, prepare
 from ..io.subjects import Subject
 from ..report import figure_html, result_html
 from ..results.base import Result
 from ..results.labelled import LabelledMap
+from ..results.storage import atomic
 from ..results.terms import Terms
 from . import figures, outputs, resume
 from .components import COMPONENTS, Components
@@ -48,6 +49,8 @@ class Job:
     n_jobs: int | None = 1
     components: dict[str, list[str]] = field(default_factory=dict)
     most_trials: dict[str, int] | None = None  #: of each class
+    #: A file of this run alone that keeps the prepared trials for a later step.
+    scratch: Path | None = None
 
     @property
     def keys(self) -> list[Key]:
@@ -64,9 +67,22 @@ class Job:
         row = Row(who.name, key.method, subject=who.person, session=who.session)
         return replace(row, contrast=key.contrast, term=key.term)
 
-    def read(self, files: Sequence[Path] = ()) -> Recording:
-        """Read the subject's trials, all of them."""
-        return prepare(files or self.subject.files, self.preparation)
+    def read(self) -> Recording:
+        """Give all of the subject's trials, and the warnings of preparing them."""
+        if self.scratch is not None and self.scratch.exists():
+            with open(self.scratch, "rb") as stream:
+                recording, notes = pickle.load(stream)
+        else:
+            with collecting_warnings() as notes:
+                recording = prepare(self.subject.files, self.preparation)
+            if self.scratch is not None:
+                with suppress(OSError):  # on a full disk, they are prepared again
+                    self.scratch.parent.mkdir(parents=True, exist_ok=True)
+                    with atomic(self.scratch) as draft, open(draft, "wb") as stream:
+                        pickle.dump((recording, notes), stream, protocol=5)
+        for note in notes:
+            warn(note)
+        return recording
 
 
 @dataclass
