@@ -283,12 +283,10 @@ def read_run(
         return run
     inst = _haemoglobin(opened.inst.load_data(), log.steps)
     sfreq = inst.info["sfreq"]
-    if later_sfreq and how.tmax is not None:
-        if how.resample or not np.isclose(sfreq, later_sfreq, rtol=1e-6):
-            longer = (
-                how.tmax + 2 / later_sfreq
-            )  # as resampling can lose the last sample
-            how = replace(how, tmax=longer if is_raw else min(longer, inst.tmax))
+    other_rate = how.resample or not np.isclose(sfreq, later_sfreq or sfreq, rtol=1e-6)
+    if later_sfreq and other_rate and how.tmax is not None:
+        longer = how.tmax + 2 / later_sfreq  # resampling can lose the last sample
+        how = replace(how, tmax=longer if is_raw else min(longer, inst.tmax))
     if is_raw:
         band, tmin, tmax = _usual(inst)
         run.start = inst.first_time

@@ -275,6 +275,8 @@ def _of_one(finding: Finding, claim: str) -> Answer:
     answer.significance = Significance(p, correction, (), outcome.per_channel, digits=3)
     if correction == "none":
         return answer
+    if outcome.per_channel:
+        answer.details += "; the correction holds within each channel only"
     claim = f"{claim} in this subject"
     significant = p <= outcome.alpha if outcome.mask is None else np.any(outcome.mask)
     answer.verdict = _verdict(claim, bool(significant))

@@ -131,7 +131,7 @@ def _overview(sections: Sections) -> str:
     for level in "between", "group", "anova":
         for (key, term), answer in sections[level].items():
             found = answer.significance
-            question = " × ".join(answer.factors) or term if term else asked[level]
+            question = asked.get(level) or " × ".join(answer.factors) or term
             rows.append(
                 (
                     METHODS[key.method].title + f", {key.term}" * bool(key.term),

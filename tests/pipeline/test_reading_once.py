@@ -1,0 +1,66 @@
+"""Each recording is prepared once, however many steps need its trials."""
+
+from collections import Counter
+
+import pandas as pd
+import pytest
+from helpers import make_epochs
+from labfiles import SCALP, make_raw
+
+import mne_erpdecode as erp
+from mne_erpdecode.cli import main
+from mne_erpdecode.io import runs
+from mne_erpdecode.pipeline import worker
+
+QUICK = {"conditions": ["a", "b"], "n_permutations": 0, "max_sections": 0}
+
+
+@pytest.fixture
+def reads(monkeypatch):
+    counts, open_file = Counter(), runs.open_file
+
+    def counted(path, options):
+        counts[path.name] += 1
+        return open_file(path, options)
+
+    monkeypatch.setattr(runs, "open_file", counted)
+    return counts
+
+
+@pytest.mark.parametrize(
+    ("methods", "equalize"), [(["kronecker"], True), (["kronecker", "across"], False)]
+)
+def test_a_study_reads_once(tmp_path, reads, monkeypatch, methods, equalize):
+    files, out = [tmp_path / "s0_raw.fif", tmp_path / "s1-epo.fif"], tmp_path / "out"
+    make_raw("ab" * 9, SCALP).save(files[0])
+    make_raw("abb" * 7, SCALP, seed=1).save(raw := tmp_path / "raw.fif")
+    erp.read_recording(raw, conditions=["a", "b"]).save(files[1])
+    reads.clear()
+    asked = QUICK | {"methods": methods, "equalize_trials": equalize}
+    study = erp.run_study(files, out, **asked)
+    assert study.ok and list(reads.values()) == [1, 1]
+    assert not list(out.rglob(".*"))
+    erp.run_study(files, out, **asked)
+    assert list(reads.values()) == [1, 1]
+
+    def full_disk(path):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(worker, "atomic", full_disk)
+    again = erp.run_study(files, tmp_path / "again", **asked)
+    assert list(reads.values()) == [3, 3]
+    pd.testing.assert_frame_equal(study.table, again.table, check_exact=True)
+    for name, results in study.results.items():
+        for method, result in results.items():
+            assert (result.decision == again.results[name][method].decision).all()
+
+
+@pytest.mark.parametrize("factor", [1, 1.5])
+def test_predict_reads_once(tmp_path, reads, factor):
+    epochs = make_epochs((10, 10), n_times=48, tmin=-0.125)
+    epochs.save(old := tmp_path / "old-epo.fif")
+    erp.run_study(old, tmp_path / "out", methods="kronecker", tmax=0.2, **QUICK)
+    epochs.resample(factor * epochs.info["sfreq"]).save(new := tmp_path / "new-epo.fif")
+    model, table = next(tmp_path.rglob("kronecker.h5")), tmp_path / "trials.csv"
+    assert main(["predict", str(model), str(new), "--out", str(table)]) == 0
+    assert reads[new.name] == 1 and len(pd.read_csv(table)) == 20
