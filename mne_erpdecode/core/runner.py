@@ -18,8 +18,9 @@ Fold = tuple[Array, Array]
 class ModelTags:
     """What a model declares about itself, so that ``run`` need know no model."""
 
-    #: Whether it weighs the data and does nothing else. It cannot then find confounds
-    #: in what their removal leaves. None if nobody has needed to know.
+    #: Whether it tells classes apart by their means alone, as a linear model does. It
+    #: cannot then find confounds in the spread that their removal leaves. None if there
+    #: are no confounds, and it would take a fit to find out.
     linear: bool | None = False
     #: Whether it takes no notice of the sizes of the classes.
     ignores_class_priors: bool = False

@@ -169,12 +169,16 @@ class LMMClassifier(ModelChecks):
 
     @property
     def _tags(self) -> ModelTags:
-        """It is not linear, as each class has a covariance of its own."""
+        """Only a given ``gamma`` lets it tell classes apart by their spread alone.
+
+        Otherwise their covariances differ only as far as their means do.
+        """
         gamma = self.gamma if np.iterable(self.gamma) else []
         given = gamma.values() if isinstance(gamma, Mapping) else gamma
         as_features = any(np.ndim(getattr(g, "data", g)) == 1 for g in given)
         shares_folds = type(self) is LMMClassifier and not as_features
-        return ModelTags(max_labellings=MAX_LABELLINGS if shares_folds else 1)
+        at_once = MAX_LABELLINGS if shares_folds else 1
+        return ModelTags(linear=self.gamma is None, max_labellings=at_once)
 
     def _runner(self, trials: Trials) -> LMMFolds | None:
         """Give a faster equivalent of refitting, if there is one."""

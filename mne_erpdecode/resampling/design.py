@@ -246,7 +246,7 @@ class Design:
         first = self.observed[0]
         record = DesignRecord(
             **self.source.record(self.folds),
-            n_repeats=self.n_repeats,
+            n_repeats=self.n_repeats if self.n_repeats > 1 else None,
             pooled=first.pooled and len(self.folds) > 1,
             relative=first.relative,
             scoring=self.scorer.name,

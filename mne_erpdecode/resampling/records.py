@@ -1,7 +1,8 @@
 """What a design and its test did, as plain data that a result keeps in its settings.
 
 ``results/design_text.py`` makes sentences of these. They are saved, so a key that
-is renamed or given another meaning needs a migration.
+is renamed or given another meaning needs a migration. A text may print a count,
+but not compute with it: a study's report puts a range in its place.
 """
 
 from typing import Literal, TypeAlias, TypedDict
@@ -30,7 +31,7 @@ class FoldsRecord(TypedDict):
 class DesignRecord(FoldsRecord):
     """Which trials trained and tested the models, and how these were scored."""
 
-    n_repeats: int
+    n_repeats: int | None  #: None for a single pass
     pooled: bool  #: whether several folds were scored as one
     relative: bool  #: whether decisions were relative to the training trials'
     scoring: str

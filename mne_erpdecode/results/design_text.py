@@ -41,9 +41,8 @@ def confounds_text(names: list[str]) -> str:
 def design_text(design: DesignRecord) -> str:
     """Say how models were trained, tested and scored."""
     tested = f"Models were tested {folds_text(design)}"
-    repeated = design["n_repeats"] != 1
-    if repeated:
-        tested += f", repeated {design['n_repeats']} times"
+    if n_repeats := design["n_repeats"]:
+        tested += f", repeated {n_repeats} times"
     if design["pooled"]:
         tested += ", and their predictions pooled"
     if design["relative"]:
@@ -68,7 +67,7 @@ def design_text(design: DesignRecord) -> str:
     if design["n_test_trials"]:
         n_test = _share(design["n_test_used"], design["n_test_trials"])
         used += f" training trials and {n_test} test"
-    who = "Each repeat" if repeated else "The analysis"
+    who = "Each repeat" if n_repeats else "The analysis"
     return " ".join([*sentences, f"{who} used {used} trials."])
 
 

@@ -89,10 +89,7 @@ class RDM(Placed):
     def _measure(self, name: str | None) -> LabelledMap:
         check_option("measure", name, (None, "scores"))
         label, level, _ = self._metric
-        doubt = (
-            "noise alone puts correlation distances above 0. Use metric='crossnobis', "
-            "or test the results of RDM.compare"
-        )
+        doubt = "noise alone puts correlation distances above 0"
         return LabelledMap(
             self.scores,
             self.places | {"time": self.times},
@@ -100,6 +97,7 @@ class RDM(Placed):
             label,
             level,
             doubt=doubt if level is None else "",
+            remedy="Use metric='crossnobis', or test the results of RDM.compare",
             window=self.settings["window"],
         )
 

@@ -106,7 +106,8 @@ def test_each_contrast_has_its_paragraph(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("method", "said"), [("erp", "trials were"), ("itc", "phase of")]
+    ("method", "said"),
+    [("erp", "trials were"), ("itc", "phase of"), ("kronecker", "were decoded")],
 )
 def test_counts_of_trials_become_a_range(tmp_path, method, said):
     data = save(tmp_path, [trials(n, (n, 10), 128) for n in (9, 12, 10)])

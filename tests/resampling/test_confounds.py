@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import mne
 import numpy as np
 import pandas as pd
@@ -52,7 +54,12 @@ def test_removal_equals_the_plain_fit_in_each_training_fold():
 
 @pytest.mark.parametrize("name", DECODERS)
 def test_every_decoder_loses_the_confound_and_keeps_an_effect(name):
-    run = DECODERS[name]
+    def run(epochs, **options):
+        nonlinear = options and name in ("peaks", "microstates")
+        warned = pytest.warns(erp.exceptions.ValidityWarning, match="nonlinear")
+        with warned if nonlinear else nullcontext():
+            return DECODERS[name](epochs, **options)
+
     assert best(run(confounded())) > 0.66 or name == "microstates"  # blind to gain
     cleaned = run(confounded(), confounds=["rt", "hand"])
     assert best(cleaned) < 0.66
