@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..core.checks import Array, check_option, warn
+from ..core.checks import Array, check_option, warn, warn_unused
 from ..core.docs import fill_doc
 from ..core.maps import map_info, to_tfr
 from ..core.meaning import Meaning
@@ -208,6 +208,7 @@ def plot_ersp_density(
     if others is not None:
         grid = own.freqs, own.times
         return plot_two_densities(info.ch_names, shares, grid, names, axes).finish(show)
+    warn_unused(plot_ersp_density, "without others", names=names)
     label = f"Share of {len(own.subjects)} subjects significant"
     labels = {"channel": info.ch_names, "freq": own.freqs, "time": own.times}
     shown = LabelledMap(shares[0], labels, info, label, None)
