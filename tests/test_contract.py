@@ -10,34 +10,78 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import mne_erpdecode as erp
 from mne_erpdecode.cli import _parser
 
 PINNED = Path(__file__).parent / "data" / "signatures.txt"
+#: Each module from which any release exported names. Add to it with every release.
 RELEASED_PATHS = {
     "_version": "__version__",
     "decoding": "Decoding decode",
+    "decoding.across": "AcrossDecoding decode_across",
+    "decoding.learning_curve": "LearningCurve learning_curve",
+    "decoding.result": "Decoding",
+    "decoding.whole_epoch": "decode",
+    "ersp.agreement": "ersp_density ersp_overlap plot_ersp_density",
     "ersp.compute": "compute_ersp",
+    "ersp.phase": "ITCStatistics itc_significance",
     "ersp.result": "ERSPStatistics",
     "ersp.significance": "compare_ersp ersp_significance",
+    "ersp.traces": "plot_ersp_trials",
+    "group.anova": "anova_group",
+    "group.compare": "GroupComparison compare_groups",
+    "group.correlate": "GroupCorrelation correlate_group",
     "group.result": "GroupStatistics",
     "group.statistics": "group_statistics",
+    "group.term": "AnovaTerm",
+    "io.ddtbox": "read_ddtbox",
+    "io.recording": "read_recording",
+    "kronecker.classifier": "KroneckerLDA",
+    "latency.components": "measure_components",
+    "latency.estimate": "estimate_latencies",
+    "latency.result": "Latencies",
     "lmm.classifier": "LMMClassifier",
     "lmm.decode": "LMMDecoding decode_lmm",
     "lmm.features": "WaveletFisherFeatures",
     "lmm.kronecker": "KroneckerLDA",
     "lmm.learning_curve": "LearningCurve learning_curve",
+    "lmm.result": "LMMDecoding",
     "microstates.classifier": "MicrostateClassifier",
     "microstates.decode": "MicrostateDecoding decode_microstates",
+    "microstates.result": "MicrostateDecoding",
+    "pipeline.result": "Study read_study",
+    "pipeline.study": "run_study",
+    "power.decode": "decode_power",
+    "power.result": "PowerDecoding",
     "reader": "read_result",
+    "regression.regress": "regress",
+    "regression.result": "RegressionTerm",
     "report": "add_to_report",
+    "results.mapped": "Difference",
+    "results.terms": "Terms",
+    "rsa.comparison": "RDMComparison",
+    "rsa.compute": "compute_rdm",
+    "rsa.result": "RDM",
+    "rsa.subjects": "NoiseCeiling noise_ceiling plot_rdm_comparisons",
+    "simulation.erp": "simulate_erp",
+    "simulation.papers": (
+        "simulate_ddtbox simulate_ersp simulate_lmm simulate_microstates simulate_wi"
+    ),
     "sliding.ddtbox": "read_ddtbox",
     "sliding.decode": "decode_sliding",
     "sliding.result": "SlidingDecoding",
+    "sliding.source": "SourceDecoding",
     "stats.corrections": "correct_p_values",
     "wi.classifier": "WIClassifier",
     "wi.decode": "WIDecoding decode_wi",
     "wi.peaks": "PeakClassifier",
+    "wi.result": "WIDecoding",
+}
+HEAVY = {
+    *("h5py", "jinja2", "matplotlib", "mne", "numpy"),
+    *("pandas", "scipy", "sklearn", "xarray"),
 }
 LAYERS = [
     {"_version", "_public", "_methods", "exceptions"},
@@ -154,9 +198,10 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_the_released_import_paths_work():
     for module, names in RELEASED_PATHS.items():
+        public = erp.simulation if module.startswith("simulation") else erp
         for name in names.split():
             found = getattr(importlib.import_module(f"mne_erpdecode.{module}"), name)
-            assert found is getattr(erp, name)
+            assert found is getattr(public, name), (module, name)
 
 
 def test_every_public_name_is_in_the_manual():
@@ -164,12 +209,27 @@ def test_every_public_name_is_in_the_manual():
     assert set(erp.__all__) - set(listed) == {"exceptions", "simulation", "__version__"}
 
 
+def _heavy_libraries_after(code):
+    """Run code in a new interpreter; give its output, and what it loaded of HEAVY."""
+    code = f"import sys\n{code}\nprint(*{HEAVY} & set(sys.modules))"
+    *lines, loaded = subprocess.check_output(
+        [sys.executable, "-c", code], text=True
+    ).splitlines()
+    return "\n".join(lines), loaded.split()
+
+
 def test_importing_the_package_loads_nothing_heavy():
-    code = "import sys, mne_erpdecode; print({'sklearn', 'scipy'} & set(sys.modules))"
-    assert (
-        subprocess.check_output([sys.executable, "-c", code], text=True).strip()
-        == "set()"
+    assert _heavy_libraries_after("import mne_erpdecode") == ("", [])
+
+
+@pytest.mark.parametrize("words", [["--help"], ["run", "--help"]])
+def test_the_commands_help_loads_nothing_heavy(words):
+    output, loaded = _heavy_libraries_after(
+        "import contextlib, mne_erpdecode.cli\n"
+        f"with contextlib.suppress(SystemExit): mne_erpdecode.cli.main({words})"
     )
+    assert output.startswith(" ".join(["usage: mne-erpdecode", *words[:-1]]))
+    assert loaded == []
 
 
 def test_the_readmes_example(tmp_path, monkeypatch):
