@@ -1,219 +1,102 @@
-"""The laws of CONTRIBUTING.md, for every name that the package exports.
+"""The laws of CONTRIBUTING.md, for the analyses of entry_points.py and the estimators.
 
-A new name or argument fails here until entry_points.py has a row for it, or this file
-has the reason why a law cannot apply.
+Those on arguments and on the methods text are in test_arguments.py.
 """
 
 import inspect
-import warnings
 from collections.abc import Mapping
-from functools import cache
 
-import mne
 import numpy as np
-import pandas as pd
 import pytest
-import xarray as xr
-from entry_points import AGES, ENTRIES, OTHER, Data, call, trials
-from examples import EXAMPLES
+from entry_points import AGES, ENTRIES, Data, call, trials
 from helpers import with_data
+from laws.comparing import (
+    DELAY,
+    FACTOR,
+    Noise,
+    Repeated,
+    Shifted,
+    assert_alike,
+    hearing,
+    in_other_order,
+    in_other_unit,
+    maps,
+    usual,
+    with_a_bad_channel,
+    with_every_trial_twice,
+    with_offsets,
+    without_that_channel,
+)
+from laws.register import COUNTED_TWICE, ESTIMATORS, GROUP, parameters, under
 from numpy.testing import assert_allclose
 
 import mne_erpdecode as erp
+from mne_erpdecode.exceptions import ValidityWarning
 
-#: Names that compute nothing from trials, with the tests that hold them to the laws.
-ELSEWHERE = {
-    "add_to_report": "draws results: core/test_storage.py adds every kind",
-    "correct_p_values": "takes bare numbers: stats/test_corrections.py",
-    "plot_ersp_density": "draws ersp_density",
-    "plot_ersp_trials": "draws the trials of compute_ersp",
-    "plot_rdm_comparisons": "draws results: rsa/test_models.py",
-    "read_ddtbox": "reads files: reading/test_ddtbox.py",
-    "read_recording": "reads files: reading/",
-    "read_result": "reads files: core/test_storage.py",
-    "read_study": "reads files: pipeline/",
-    "run_study": "reads files and calls the entry points: pipeline/",
-    "simulation": "makes data",
-    "exceptions": "holds the classes of warnings",
-    "__version__": "is a string",
-}
-GROUP = ["group_statistics", "compare_groups", "correlate_group", "anova_group"]
-#: Arguments that promise to change nothing, or nothing but the random draws.
-NEUTRAL = {"verbose", "n_jobs", "random_state"}
-#: (law, function or argument, or both) with the reason why the law does not apply.
-EXEMPT = {
-    ("offset", "decode_lmm"): "the paper's random effect scales the whole class mean",
-    ("offset", "decode_microstates"): "an offset per channel is a topography",
-    ("told", "test_epochs"): "other trials are other data, not another setting",
-    ("told", "test_y"): "as an array, likewise",
-    ("counts", "decode_sliding[source].balance"): "these classes are equal already",
-    ("counts", "group_statistics[power].against"): "is next to this map's own level",
-    **{
-        ("counts", f"{name}[scores].n_permutations"): "this noise forms no cluster"
-        for name in ("compare_groups", "correlate_group")
-    },
-    ("offset", "learning_curve"): "as decode_lmm",
-    ("offset", "measure_components"): "an amplitude counts from the data's own zero",
-    ("offset", "regress"): "so does the intercept; regression/ checks the other terms",
-    **{
-        ("origin", name): "a baseline that ends at 0 keeps its windows off the stimulus"
-        for name in ENTRIES
-        if "ersp" in name
-    },
-    ("told", "keep_trials"): "keeps more numbers, and changes none",
-    ("counts", "compare_groups.names"): "labels the figures and the text",
-    ("counts", "decode_across[untested].groups"): "limits the permutations alone",
-    ("counts", "decode_microstates.exchange"): "acts on the test of the periods",
-    ("counts", "decode_microstates.n_splits"): "acts on the estimator's `stability_`",
-    ("counts", "decode_microstates.jitter"): "acts on the periods, which are no map",
-    ("counts", "decode_microstates.compare_average"): "adds `comparison`",
-    ("counts", "decode_sliding[regression].conditions"): "names every trial here",
-    ("counts", "decode_sliding[regression].regression"): "says what was found already",
-    ("counts", "measure_components.y"): "fills a column of text",
-    **{
-        ("counts", f"{n}[source].inverse"): "is the mode's own"
-        for n in ("decode_sliding", "compute_rdm")
-    },
-    **{
-        ("counts", f"{name}[fdr].adjacency"): "joins significant points into `clusters`"
-        for name in GROUP
-    },
-}
-
-FUNCTIONS = {n for n in erp.__all__ if inspect.isfunction(getattr(erp, n))}
-CLASSES = {n for n in erp.__all__ if inspect.isclass(getattr(erp, n))}
-ESTIMATORS = sorted(n for n in CLASSES if hasattr(getattr(erp, n), "fit"))
-
-
-def exempt(law, name, argument=None, mode=None):
-    keys = (name, argument, f"{name}.{argument}", f"{name}[{mode}].{argument}")
-    return any((law, key) in EXEMPT for key in keys)
-
-
-def under(law, names=ENTRIES):
-    return pytest.mark.parametrize("name", [n for n in names if not exempt(law, n)])
-
-
-def arguments(name):
-    entry = ENTRIES[name]
-    every = list(inspect.signature(getattr(erp, name)).parameters)
-    return [a for a in every[len(entry.inputs(Data())) :] if a not in NEUTRAL]
-
-
-def maps(result):
-    """Give a result's numbers with their labels, in an order of their own."""
-    if isinstance(result, pd.DataFrame | pd.Series):
-        found = pd.DataFrame(result).select_dtypes("number").to_xarray()
-    elif isinstance(result, mne.time_frequency.AverageTFR):
-        places = {
-            "channel": result.ch_names,
-            "freq": result.freqs,
-            "time": result.times,
-        }
-        found = xr.Dataset({"data": (tuple(places), result.data)}, places)
-    elif hasattr(result, "to_xarray"):
-        found = result.to_xarray()
-    else:
-        found = xr.Dataset({"value": xr.DataArray(result)})
-    return found.sortby([d for d in found.dims if str(d).startswith("channel")])
-
-
-def differ(a, b):
-    """Name the variables that are not the same in two Datasets."""
-    return [
-        key
-        for key in {*a.data_vars, *b.data_vars}
-        if key not in a or key not in b or not _same(a[key], b[key])
-    ]
-
-
-def _same(a, b):
-    if a.shape != b.shape:
-        return False
-    if a.dtype.kind not in "fc":
-        return bool((a.values == b.values).all())
-    size = np.abs(a.values[np.isfinite(a.values)]).max(initial=0)
-    return np.allclose(a.values, b.values, 1e-4, 1e-5 * size, equal_nan=True)
-
-
-def text(result):
-    return result.methods_text() if hasattr(result, "methods_text") else None
-
-
-def hearing(function):
-    """Give a call's result, and what it warned of or was refused for."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            result = function()
-        except (TypeError, ValueError) as error:
-            return None, str(error)
-    return result, " ".join(str(w.message) for w in caught)
-
-
-@cache
-def usual(name):
-    return call(name)  # warnings are errors here, which is the law of quiet
-
-
-def test_every_name_is_under_the_laws():
-    assert FUNCTIONS | {"exceptions", "simulation", "__version__"} == {
-        *ENTRIES,
-        *ELSEWHERE,
-    }
-    shown = {type(make()) for make in EXAMPLES.values()}
-    shown |= {type(t) for k in ("anova", "regression") for t in EXAMPLES[k]().values()}
-    assert CLASSES - {*ESTIMATORS, "Study"} == {kind.__name__ for kind in shown}
-    for name, entry in ENTRIES.items():
-        assert not set(arguments(name)) - {*OTHER, *entry.other}, name
-
+SCORED = [name for name in ENTRIES if name.startswith("decode")]
+OF_SUBJECTS = [*GROUP, "decode_across", "noise_ceiling", "ersp_density", "ersp_overlap"]
 
 # 1. Order does not matter.
 
 
-def _other_order(epochs):
-    epochs = epochs.reorder_channels(epochs.ch_names[3:] + epochs.ch_names[2::-1])
-    epochs.events[:, 2] *= 7
-    epochs.event_id = {k: 7 * code for k, code in epochs.event_id.items()}
-    return epochs
-
-
 @under("order")
 def test_channels_and_codes_in_another_order(name):
-    assert not differ(maps(usual(name)), maps(call(name, Data(_other_order))))
+    assert_alike(maps(usual(name)), maps(call(name, Data(in_other_order))))
 
 
-@pytest.mark.parametrize(
-    "name", [*GROUP, "decode_across", "noise_ceiling", "ersp_density"]
-)
+#: The dimensions along which a result lists the subjects as they were given.
+SUBJECT_BY_SUBJECT = {
+    "group_statistics": ["subject"],
+    "compare_groups": ["subject_a", "subject_b"],
+    "correlate_group": ["subject"],
+}
+
+
+@under("order", OF_SUBJECTS)
 def test_subjects_in_another_order_and_each_with_an_order_of_channels(name):
     rng = np.random.default_rng(0)
     data = Data(
         lambda e: e.reorder_channels(list(rng.permutation(e.ch_names))),
         order=slice(None, None, -1),
     )
-    ours, theirs = maps(usual(name)), maps(call(name, data))
-    drawn = (
-        "p_",
-        "mask",
-        "value",
-        "covariate",
-    )  # from other permutations, or subject by subject
-    assert not [
-        key
-        for key in differ(ours, theirs)
-        if not key.startswith(drawn) or name not in GROUP
-    ]
+    if name not in SUBJECT_BY_SUBJECT:
+        expected, found = maps(usual(name)), maps(call(name, data))
+        if name == "ersp_overlap":  # Its rows are numbered by position.
+            for key in "overlap", "share", "share_others":
+                found[key].values = found[key].values[::-1]
+        assert_alike(expected, found)
+        return
+    expected, found = (maps(call(name, d, n_permutations=2000)) for d in (Data(), data))
+    for dim in SUBJECT_BY_SUBJECT[name]:
+        found = found.isel({dim: slice(None, None, -1)})
+        found = found.assign_coords({dim: expected[dim].values})
+    if name == "compare_groups":
+        both = np.concatenate([found["values_a"], found["values_b"]])
+        found["values"].values = both
+    # The same seed permutes other subjects. Three standard errors are at most 0.05.
+    assert_allclose(found["p_corrected"], expected["p_corrected"], atol=0.05)
+    assert_alike(expected.drop_vars("p_corrected"), found.drop_vars("p_corrected"))
 
 
 # 2. Origin and unit do not matter.
 
+#: The variables that are voltages, and so have the data's offset.
+WITH_OFFSET = {"decode_wi": "evokeds", "estimate_latencies": "evoked"}
+
 
 @under("offset")
 def test_a_constant_offset(name):
-    offset = 1e-3 * np.arange(1, 9)[:, None]
-    moved = call(name, Data(lambda e: with_data(e, e.get_data() + offset)))
-    assert set(differ(maps(usual(name)), maps(moved))) <= {"evoked", "evokeds"}
+    expected, found = maps(usual(name)), maps(call(name, Data(with_offsets)))
+    offsets = dict(zip(trials().ch_names, 1e-3 * np.arange(1, 9)))
+    if name in WITH_OFFSET:
+        voltages = found[WITH_OFFSET[name]]
+        names = voltages["channel"]
+        voltages -= names.copy(data=[offsets[n] for n in names.values])
+    elif name == "measure_components":
+        found["P"] -= 1e6 * (offsets["Fz"] + offsets["Cz"]) / 2
+    elif name == "regress":  # The intercept is a voltage, and is tested against 0.
+        expected, found = (d.drop_sel(term="Intercept") for d in (expected, found))
+    assert_alike(expected, found)
 
 
 @pytest.mark.parametrize(
@@ -227,72 +110,58 @@ def test_a_constant_offset(name):
 )
 def test_a_constant_offset_under_every_transform(name, mode):
     moved = Data(lambda e: with_data(e, e.get_data() + 3e-3))
-    assert not differ(maps(call(name, mode=mode)), maps(call(name, moved, mode)))
+    assert_alike(maps(call(name, mode=mode)), maps(call(name, moved, mode)))
+
+
+_MEANS = {"mean": 1, "sem": 1}
+#: The power of the data's unit that each variable has. For all others it is 0.
+UNIT_POWERS = {
+    "decode_wi": {"evokeds": 1},
+    "decode_lmm": {"patterns": 1},
+    "decode_sliding": {"patterns": 1},
+    "decode_power": {"patterns": 1},
+    "regress": {"beta": 1},
+    "estimate_latencies": {"evoked": 1, "amplitudes": 1},
+    "measure_components": {"P": 1},
+    "group_statistics": _MEANS | {"values": 1},
+    "compare_groups": _MEANS | {"values": 1, "values_a": 1, "values_b": 1},
+    "correlate_group": _MEANS | {"values": 1},
+    "anova_group": _MEANS,
+}
 
 
 @under("unit")
 def test_another_unit(name):
-    ours = maps(usual(name))
-    theirs = maps(call(name, Data(lambda e: with_data(e, 16 * e.get_data()))))
-    for key in differ(ours, theirs):  # amplitudes, powers and weights have that unit
-        assert any(_same(ours[key] * 16.0**k, theirs[key]) for k in (1, 2, -1)), key
+    found = maps(call(name, Data(in_other_unit)))
+    for key, power in UNIT_POWERS.get(name, {}).items():
+        found[key] = found[key] / FACTOR**power
+    assert_alike(maps(usual(name)), found)
 
 
-@under("origin", [n for n in ENTRIES if n not in GROUP])
-def test_another_time_zero(name):
-    options = ENTRIES[name].options
-    moved = {key: options[key] + 2 for key in ("tmin", "tmax") if key in options}
+def _called_later(name, delay):
+    data, options = Shifted(delay=delay), ENTRIES[name].options
+    moved = {key: options[key] + delay for key in ("tmin", "tmax") if key in options}
     if "components" in options:
-        moved["components"] = {
-            "P": options["components"]["P"] | {"tmin": 2.1, "tmax": 2.2}
-        }
-    theirs = maps(call(name, Data(lambda e: e.shift_time(2)), **moved))
-    ours = maps(usual(name))
-    for key in differ(ours, theirs):
-        # An amplitude counts from the level before time 0.
-        assert key == "amplitudes" or _same(ours[key] + 2, theirs[key]), key
+        window = {"tmin": 0.1 + delay, "tmax": 0.2 + delay}
+        moved["components"] = {"P": options["components"]["P"] | window}
+    if "ersp" in name and "baseline" in parameters(name):
+        moved["baseline"] = data.baseline
+    return maps(call(name, data, **moved))
 
 
-# 3. No argument is ignored. 7. The text tells what ran.
-
-
-def _modes():
-    for name, entry in ENTRIES.items():
-        yield pytest.param(name, None, id=name)
-        for mode in entry.modes:
-            yield pytest.param(name, mode, id=f"{name}, {mode}", marks=pytest.mark.slow)
-
-
-@pytest.mark.parametrize(("name", "mode"), list(_modes()))
-def test_every_argument_counts_and_is_told(name, mode):
-    entry, faults = ENTRIES[name], []
-    given = entry.options | entry.modes.get(mode, {})
-    inputs = given.get("inputs", entry.inputs)(Data())
-    base = call(name, mode=mode, inputs=lambda _: inputs)
-    defaults = inspect.signature(getattr(erp, name)).parameters
-    for argument in arguments(name):
-        value = (OTHER | entry.other)[argument]
-        now = given.get(argument, defaults[argument].default)
-        if (np.isscalar(value) and np.isscalar(now) and value == now) or value is now:
-            continue  # the mode is this value, and the first mode has tried it
-        changed = {argument: value, "inputs": lambda _: inputs}
-        result, said = hearing(lambda: call(name, mode=mode, **changed))  # noqa: B023
-        if result is None:
-            if not any(sign in said for sign in ("'", "=", "_", argument)):
-                faults.append(f"{argument} is refused without a remedy: {said}")
-        elif not differ(maps(base), maps(result)):
-            cutoff = argument == "alpha" and text(base) != text(result)  # of the mask
-            if not (
-                cutoff or argument in said or exempt("counts", name, argument, mode)
-            ):
-                faults.append(f"{argument} is ignored")
-        elif (
-            text(base)
-            and text(base) == text(result)
-            and not exempt("told", name, argument, mode)
-        ):
-            faults.append(f"{argument} is not in the text")
-    assert not faults, "\n".join(faults)
+@under("origin")
+def test_another_time_zero(name):
+    expected = _called_later(name, 0) if "ersp" in name else maps(usual(name))
+    found = _called_later(name, DELAY)
+    times = [key for key in found.coords if "time" in key]
+    found = found.assign_coords({key: found[key].values - DELAY for key in times})
+    if name == "estimate_latencies":
+        found["latencies"] -= DELAY
+        # Amplitudes count from the voltage before time 0, which scales them all alike.
+        ratio = float((expected["amplitudes"] / found["amplitudes"]).median())
+        assert ratio == pytest.approx(1, abs=0.05)
+        found["amplitudes"] *= ratio
+    assert_alike(expected, found)
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
@@ -300,24 +169,39 @@ def test_estimators_take_channels_by_name_and_in_any_unit(name):
     def answers(change, new=lambda epochs: epochs):
         kind = getattr(erp, name)
         light = {"n_maps": 3, "random_state": 0}
-        own = inspect.signature(kind).parameters
-        model = kind(**{key: value for key, value in light.items() if key in own})
+        accepted = inspect.signature(kind).parameters
+        model = kind(**{key: value for key, value in light.items() if key in accepted})
         train = change(trials(0, effect=1))
         model.fit(train, trials(0).events[:, 2])
         ask = getattr(model, "decision_function", None) or model.transform
         return ask(new(change(trials(1, effect=1))))
 
     plain = answers(lambda epochs: epochs)
-    assert_allclose(answers(lambda epochs: epochs, _other_order), plain)
-    if not exempt("unit", name):
-        larger = answers(lambda e: with_data(e, 16 * e.get_data()))
-        assert_allclose(larger, plain, rtol=1e-4, atol=1e-6)
+    assert_allclose(answers(lambda epochs: epochs, in_other_order), plain)
+    assert_allclose(answers(in_other_unit), plain, rtol=1e-4, atol=1e-6)
 
 
 # 4. Missing stays missing.
 
 
-@pytest.mark.parametrize("name", GROUP)
+@under("missing", [name for name in ENTRIES if name not in GROUP])
+def test_a_bad_channel_without_values_enters_nothing(name):
+    expected = maps(call(name, Data(without_that_channel)))
+    assert_alike(expected, maps(call(name, Data(with_a_bad_channel))))
+
+
+@under("missing", ["ersp_significance", "compare_ersp", "itc_significance"])
+def test_untested_points_are_never_significant(name):
+    mode = "morlet" if "ersp" in name else None  # whose wavelets overhang the epoch
+    found = maps(call(name, Data(effect=5), mode))
+    untested = ~found["tested"].broadcast_like(found["mask"])
+    assert untested.any() and found["mask"].any()
+    for key in "p_uncorrected", "p_corrected":
+        assert (found[key].where(untested, 1) == 1).all()
+    assert not (found["mask"] & untested).any()
+
+
+@under("missing", GROUP)
 def test_untested_edges_stay_out_of_means(name):
     class Tested(Data):
         def ersps(self, numbers):
@@ -340,31 +224,78 @@ def test_untested_edges_stay_out_of_means(name):
 
 # 5. Noise scores chance, and a huge effect is found.
 
-SCORED = [name for name in ENTRIES if name.startswith("decode")]
+
+def _assert_zero_on_average(values):
+    error = np.std(values, ddof=1) / np.sqrt(len(values))
+    assert abs(np.mean(values)) < 3.5 * error
 
 
-@pytest.mark.parametrize("name", SCORED)
+@under("chance", SCORED)
 def test_noise_scores_chance(name):
     def above_chance(seed):
-        data = Data(effect=0, seed=seed)
-        result, _ = hearing(lambda: call(name, data, n_permutations=0))
-        return (
-            np.mean(result.scores if hasattr(result, "scores") else result.score)
-            - result.chance
-        )
+        result = hearing(call, name, Data(effect=0, seed=seed), n_permutations=0).result
+        score = result.scores if hasattr(result, "scores") else result.score
+        return np.mean(score) - result.chance
 
-    excess = list(map(above_chance, range(12)))
-    assert abs(np.mean(excess)) < 3.5 * np.std(excess, ddof=1) / np.sqrt(12)
+    _assert_zero_on_average(list(map(above_chance, range(12))))
+
+
+#: A variable, its mean without an effect, and a value that a huge effect exceeds.
+MEASURES = {
+    "learning_curve": ("auc", 0.5, 0.95),
+    "compute_rdm": ("scores", 0, 1),
+    "noise_ceiling": ("lower", 0, 0.5),
+    "compute_ersp": ("data", 0, 10),
+    "measure_components": ("P", 0, 3),
+}
+
+
+@under("chance", MEASURES)
+def test_noise_measures_nothing(name):
+    key, chance, _ = MEASURES[name]
+    results = [hearing(call, name, Noise(seed=seed)).result for seed in range(8)]
+    _assert_zero_on_average([float(maps(r)[key].mean()) - chance for r in results])
 
 
 @under(
-    "found",
-    [
-        n
-        for n in ENTRIES
-        if "n_permutations" in inspect.signature(getattr(erp, n)).parameters
-    ],
+    "chance",
+    [*GROUP, "regress", "ersp_significance", "compare_ersp", "itc_significance"],
 )
+def test_noise_is_seldom_significant(name):
+    found = maps(call(name, Noise()))
+    p = found["p_uncorrected"].where(found.get("tested", True)).values
+    p = p[~np.isnan(p)]
+    assert p.size > 100 and np.mean(p <= 0.05) < 0.12 and 0.4 < p.mean() < 0.6
+
+
+#: The variable that holds a share of significant points.
+SHARES = {"ersp_density": "data", "ersp_overlap": "share"}
+
+
+@under("chance found", SHARES)
+def test_the_share_that_is_significant_follows_the_effect(name):
+    noise, effect = (
+        maps(call(name, d))[SHARES[name]] for d in (Noise(), Data(effect=5))
+    )
+    assert noise.mean() < 0.1
+    assert effect.mean() > 2 * noise.mean()
+
+
+@under("chance found", ["estimate_latencies"])
+def test_latencies_are_reliable_only_if_there_is_a_wave(name):
+    with pytest.warns(ValidityWarning, match="reliability of only"):
+        call(name, Noise())
+    planted = np.random.default_rng([0, 1]).normal(0.45, 0.02, 48)
+    assert np.corrcoef(usual(name).latencies, planted)[0, 1] > 0.9
+
+
+@under("found", MEASURES)
+def test_a_huge_effect_is_measured(name):
+    key, _, least = MEASURES[name]
+    assert maps(call(name, Data(effect=5)))[key].max() > least
+
+
+@under("found", [name for name in ENTRIES if "n_permutations" in parameters(name)])
 def test_a_huge_effect_is_found(name):
     n = ENTRIES[name].options.get("n_permutations", 19 if name in SCORED else 2000)
 
@@ -379,15 +310,23 @@ def test_a_huge_effect_is_found(name):
             }
             return trials(number, 5 * size.get(name, 1), **options)
 
-    result, _ = hearing(lambda: call(name, Planted(), n_permutations=n))
-    assert (maps(result)["p_corrected"] <= 0.05).any()
+    found = maps(hearing(call, name, Planted(), n_permutations=n).result)
+    # The effect is at Fz and 0.15 s, in the term that is named here.
+    term = {"regress": "condition", "anova_group": "load"}.get(name)
+    p = found["p_corrected"].sel(term=term) if term else found["p_corrected"]
+    if "channel" in p.dims:
+        p = p.sel(channel="Fz")
+    if "time" in p.dims:
+        p = p.sel(time=slice(0, 0.3))
+    assert (p <= 0.05).any()
 
 
 @pytest.mark.parametrize("name", [*SCORED, *GROUP, "regress", "compare_ersp"])
 def test_too_few_permutations_are_said(name):
-    result, said = hearing(lambda: call(name, n_permutations=5))
-    results = list(result.values()) if isinstance(result, Mapping) else [result]
-    assert "below" in f"{said} {results[-1]!r}"
+    heard = hearing(call, name, n_permutations=5)
+    result = heard.result
+    last = list(result.values())[-1] if isinstance(result, Mapping) else result
+    assert "below" in f"{heard.said(ValidityWarning)} {last!r}"
 
 
 # 6. A trial counts once.
@@ -395,25 +334,31 @@ def test_too_few_permutations_are_said(name):
 
 @under(
     "once",
-    [n for n in SCORED if n != "decode_across"]
-    + [
-        "compute_rdm",
-        "regress",
-        "compare_ersp",
-        "learning_curve",
-        "ersp_significance",
-        "itc_significance",
-    ],
+    [name for name in ENTRIES if name not in OF_SUBJECTS],
+    faults={
+        "estimate_latencies": "Copies enter the reliability without a warning.",
+        "measure_components": "Copies shrink the measurement error without a warning.",
+    },
 )
 def test_a_trial_that_is_there_twice_is_noticed(name):
-    def twice(epochs):
-        again = epochs.copy().set_eeg_reference("average")
-        both = np.concatenate([epochs.get_data(), again.get_data()])
-        events = np.r_[epochs.events, epochs.events + np.array([10**6, 0, 0])]
-        table = pd.concat([epochs.metadata] * 2, ignore_index=True)
-        return mne.EpochsArray(
-            both, epochs.info, events, epochs.tmin, epochs.event_id, metadata=table
-        )
+    said = hearing(call, name, Data(with_every_trial_twice)).said(ValidityWarning)
+    assert "have an exact copy" in said or "are copies of others" in said
 
-    _, said = hearing(lambda: call(name, Data(twice)))
-    assert any(word in said for word in ("same", "cop", "twice")), said
+
+@under(
+    "once",
+    OF_SUBJECTS,
+    faults={name: COUNTED_TWICE for name in OF_SUBJECTS if name != "decode_across"},
+)
+def test_a_subject_who_is_there_twice_is_noticed(name):
+    heard = hearing(call, name, Repeated())
+    assert "the same" in (heard.refusal or heard.said(ValidityWarning))
+
+
+# 8. An ordinary analysis is quiet.
+
+
+@under("quiet")
+def test_an_ordinary_call_is_quiet(name, capsys):
+    heard = hearing(call, name)
+    assert (heard.refusal, heard.said(), *capsys.readouterr()) == (None, "", "", "")
