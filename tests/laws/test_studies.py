@@ -73,6 +73,7 @@ def test_files_channels_and_codes_in_another_order(usual, tmp_path):
 
 
 @covers("offset unit origin", "run_study")
+@pytest.mark.slow
 def test_another_offset_unit_and_time_zero(usual, tmp_path):
     data = Data(lambda epochs: in_other_unit(with_offsets(epochs)).shift_time(DELAY))
     # A study's classifiers start at time 0 unless they are told otherwise.
@@ -81,6 +82,7 @@ def test_another_offset_unit_and_time_zero(usual, tmp_path):
 
 
 @covers("missing", "run_study", "read_study")
+@pytest.mark.slow
 def test_a_recording_that_fails_has_no_score_and_enters_no_mean(usual, tmp_path):
     files = save_subjects(tmp_path / "in", Data(), 3)
     files[2].write_bytes(b"damaged")
