@@ -56,6 +56,8 @@ REFUSED_WITH = {
 }
 #: Other values that need more than the row in entry_points.py to make a difference.
 NEEDS = {("decode_microstates", "latencies"): {"bayes_factor": 1.5, "min_share": 0.3}}
+#: The start of a warning about unused arguments. The remedy after it names others.
+UNUSED = re.compile("(.*?) (?:is|are) (?:not used|used only)")
 
 
 def _arguments(name):
@@ -70,7 +72,7 @@ def _fault(name, mode, argument, base, heard):
             return None
         return f"is refused without being named: {heard.refusal}"
     for warning in heard.warnings:
-        is_unused = re.search("(is|are) not used", str(warning.message)) is not None
+        is_unused = UNUSED.match(str(warning.message)) is not None
         if is_unused != (warning.category is UnusedArgumentWarning):
             return f"has a {warning.category.__name__}: {warning.message}"
     same_text = (
@@ -80,8 +82,7 @@ def _fault(name, mode, argument, base, heard):
     if differ(maps(base), maps(heard.result)):
         is_untold = same_text and argument not in NOT_IN_THE_TEXT
         return "is not in the text" if is_untold else None
-    # What follows these words is the remedy, which names other arguments.
-    unused = (str(w.message).rpartition("not used")[0] for w in heard.warnings)
+    unused = [m[1] for w in heard.warnings if (m := UNUSED.match(str(w.message)))]
     if (
         names_argument(" ".join(unused), argument)
         or (argument == "alpha" and not same_text)  # No p-value lies between the two.

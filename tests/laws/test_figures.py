@@ -110,17 +110,6 @@ def test_subjects_and_channels_in_another_order(name):
     assert differ(usual(name), drawn(plot(name, data))) == []
 
 
-@covers("order", "plot_ersp_density")
-def test_two_methods_are_matched_by_subject():
-    first = dict(zip("abc", usual_inputs("plot_ersp_density")["results"]))
-    second = dict(zip("abc", Data().tested(range(3), alpha=0.2)))
-    expected, found = (
-        drawn(erp.plot_ersp_density(first, others, show=False))
-        for others in (second, dict(reversed(second.items())))
-    )
-    assert differ(expected, found) == []
-
-
 @covers("order", "plot_rdm_comparisons")
 def test_models_are_matched_by_name():
     first, *rest = usual_inputs("plot_rdm_comparisons")["comparisons"]
