@@ -1,5 +1,6 @@
-"""Finding trials that hold the same samples."""
+"""Finding trials that hold the same samples, and subjects with the same values."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from .types import SingleTrials
 #: Overlap at the borders of contiguous folds touches fewer test trials than this.
 BORDERS = 0.2
 _N_PROBES = 12  # overlapping pairs whose samples are compared
+_FEWEST_VALUES = 6  # distinct ones, from which equal maps are no coincidence
 _LEAST = 3  # shared samples that count as an overlap
 _MOST_VERSIONS = 6  # of one trial; more trials that are alike share a response
 
@@ -39,9 +41,31 @@ def warn_of_copies(data: Array) -> None:
     """Warn, for a test of independent trials, of those that are there twice."""
     if n := len(np.unique(_all_copies(data).max(axis=1, initial=0))):
         warn(
-            f"{n} trials are copies of others, which makes p too small. Drop them.",
+            f"{n} trials are copies of others, which makes p-values and standard "
+            "errors too small. Drop them.",
             ValidityWarning,
         )
+
+
+def warn_of_repeated_subjects(subjects: Iterable[tuple[object, Array]]) -> None:
+    """Warn if two subjects, given by name, have exactly the same values.
+
+    That can happen by chance to a single score or a flat map, which are passed over.
+    """
+    owners: dict[int, object] = {}
+    for name, values in subjects:
+        flat = np.nan_to_num(values).ravel()
+        sample = flat[:: 1 + len(flat) // 4096]
+        if len(np.unique(sample)) < _FEWEST_VALUES:
+            continue
+        if (first := owners.setdefault(hash(sample.tobytes()), name)) != name:
+            warn(
+                f"The subjects {first} and {name} have the same values. One person "
+                "who counts twice makes p-values and standard errors too small. Check "
+                "which file was read for each, and leave a copy out.",
+                ValidityWarning,
+            )
+            return
 
 
 def count_versions(known: Array, new: Array) -> int:

@@ -42,8 +42,9 @@ class Problem:
         """Read and check what a call selects of its epochs.
 
         The ``purpose`` says what harm a repeated trial does. It can leak between
-        ``"folds"``, so the design is told of it. It makes a ``"test"`` of independent
-        trials invalid, and gets a warning. A ``"description"`` is not searched.
+        ``"folds"``, so the design is told of it. It invalidates a ``"test"`` or an
+        error that takes trials to be independent, and gets a warning. A
+        ``"description"`` is not searched.
 
         ``usable`` gives the positions, among the labelled trials, of those to keep.
         """

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..exceptions import ValidityWarning
 from .checks import Array, warn
-from .labels import Labels, make_circular, read_labels
+from .labels import Labels, make_circular, per_epoch, read_labels
 from .overlap import BORDERS, count_overlapping, count_versions
 from .selection import Selection
 from .trials import Trials, channel_types, extract, load
@@ -86,6 +86,9 @@ def _test_labels(other: SingleTrials, selection: Selection, labels: Labels) -> L
     y, groups = selection.test_y, selection.test_groups
     if y is None and not isinstance(y := selection.y, str | None):
         raise ValueError("y is an array, so test_epochs need their own: pass test_y.")
+    for name, values in ("test_y", selection.test_y), ("test_groups", groups):
+        if values is not None:
+            per_epoch(other, values, name)  # so that an error names the argument
     columns = [] if other.metadata is None else other.metadata.columns
     named = isinstance(selection.groups, str) and selection.groups in columns
     if groups is None and named:

@@ -12,6 +12,7 @@ from ..core.checks import Array, check_option, warn, warn_unused
 from ..core.docs import fill_doc
 from ..core.maps import map_info, to_tfr
 from ..core.meaning import Meaning
+from ..core.overlap import warn_of_repeated_subjects
 from ..core.trials import pick_indices
 from ..core.types import Label, Picks
 from ..results.figures import plot_map
@@ -70,6 +71,7 @@ def _stack(methods: list[Subjects], picks: Picks) -> _Masks:
             "only. Pass the same subjects for both."
         )
     every = [(key, own[key]) for own in named for key in named[0]]
+    warn_of_repeated_subjects((key, result.ersp.data) for key, result in every)
     first = every[0][1].ersp
     for key, result in every:
         for a, b in (

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.checks import Array, check_size, warn
 from ..core.maps import COHERENCE
+from ..core.overlap import warn_of_repeated_subjects
 from ..core.types import Map, Picks
 from ..exceptions import UnusedArgumentWarning, ValidityWarning
 from ..results.join import class_keys, join
@@ -145,7 +146,7 @@ def collect(
     sides: Mapping[str, tuple[Mapping[str, Subject], str | None]], selection: Selection
 ) -> list[Group]:
     """Take a measure from each named group of subjects, on the axes that all share."""
-    groups, owners, wholes = [], [], []
+    groups, owners, wholes, values = [], [], [], []
     for side, (subjects, measure) in sides.items():
         maps, keys = {}, []
         for key, subject in subjects.items():
@@ -154,15 +155,18 @@ def collect(
                 raise ValueError(f"Subject {key} has no result. Leave it out.")
             for i, result in enumerate(results):
                 name = f"subject {key}{side and ' of '}{side}"
-                own = _measure(result, measure).select(
-                    None, selection.band, selection.span
-                )
+                whole = _measure(result, measure)
+                # Two people can have one score, but not one decision on every trial.
+                per_trial = None if whole.axes else getattr(result, "decision", None)
+                values.append((key, whole.values if per_trial is None else per_trial))
+                own = whole.select(None, selection.band, selection.span)
                 maps[f"{name} (result {i})" if results[1:] else name] = own
                 keys.append(key)
         _check_classes(maps)
         groups.append(dict(zip(maps, join(maps, selection.picks))))
         owners.append(keys)
         wholes.append(next(iter(maps.values())).info)
+    warn_of_repeated_subjects(values)
     groups = _of_any_trial_count(groups)
     # Means over time alone can be compared even if their sampling rates differ.
     first = next(iter(groups[0].values()))

@@ -12,6 +12,7 @@ from ..core.checks import Array, check_option, warn
 from ..core.docs import fill_doc
 from ..core.joining import locate
 from ..core.labels import read_labels
+from ..core.overlap import warn_of_copies
 from ..core.trials import channel_types, extract, load
 from ..core.types import Conditions, PerEpoch, Verbose
 from ..viz.topomap import sensor_unit
@@ -118,6 +119,10 @@ def measure_components(
     with nullcontext() if verbose is None else mne.use_log_level(verbose):
         epochs = load(epochs)
     labels = read_labels(epochs, y, conditions, min_classes=1)
+    data = epochs.get_data(copy=False)
+    finite = np.flatnonzero(np.isfinite(data.sum(axis=2)[labels.rows]).all(axis=0))
+    if len(finite):  # a few channels tell copies, and spare a copy of all the data
+        warn_of_copies(data[np.ix_(labels.rows, finite[:: -(-len(finite) // 16)])])
     columns: dict[str, Array] = {}
     for name, own in components.items():
         if isinstance(own, Latencies):

@@ -67,7 +67,7 @@ def estimate_latencies(
     >>> epochs.metadata = found.to_data_frame()  # doctest: +SKIP
     """
     selection = Selection.of(Call(estimate_latencies, locals()).without("tmin", "tmax"))
-    problem = Problem.read(epochs, selection, "conditions", purpose="description")
+    problem = Problem.read(epochs, selection, "conditions", purpose="test")
     epochs, trials, rows = problem.epochs, problem.trials, problem.labels.rows
     times, sfreq = trials.times, trials.info["sfreq"]
     window = time_slice(times, tmin, tmax)

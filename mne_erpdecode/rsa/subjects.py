@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from ..core.checks import Array, check_option, warn
 from ..core.docs import fill_doc
 from ..core.joining import as_key, locate
+from ..core.overlap import warn_of_repeated_subjects
 from ..core.parallel import chunks
 from ..core.types import Label
 from ..results.base import Layout, Result, entry_point
@@ -137,6 +138,9 @@ def _runs_of_subjects(
                 raise ValueError("A ceiling is of one place: choose it with RDM.at.")
             own = f"subject {key}", rdm._measure(None)
             check_alike(own, ("the first", first._measure(None)))
+    warn_of_repeated_subjects(
+        (key, rdm.data) for key, runs in subjects.items() for rdm in runs
+    )
     return subjects
 
 
@@ -271,6 +275,9 @@ def _comparisons_of_subjects(given: Any) -> dict[str, Comparisons]:
         raise TypeError(
             "comparisons must be the dict that RDM.compare gives, or a list of those."
         )
+    warn_of_repeated_subjects(
+        (key, fit.scores) for key, fits in subjects.items() for fit in fits.values()
+    )
     return subjects
 
 

@@ -9,11 +9,15 @@ from helpers import flatten, labels, make_epochs, with_data
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import Ridge
+from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import mne_erpdecode as erp
+from mne_erpdecode.core.labels import read_labels
+from mne_erpdecode.resampling.design import Design
 from mne_erpdecode.sliding import linear
 
 ONE_WINDOW = {"mode": "spatiotemporal", "window": 4 / 128, "scaling": None}
@@ -121,3 +125,32 @@ def test_a_permutation_of_a_test_set_scores_its_predictions_against_other_labels
     ]
     assert result.score == wins[np.ix_(labels(test) == 1, labels(test) == 0)].mean()
     assert set(result.null_scores.round(9)) == set(np.round(every, 9))
+
+
+def test_each_repeat_of_a_test_set_scores_its_own_models_and_trials():
+    train, test = short((20, 8)), short((15, 6), seed=1)
+    y, y_test = labels(train), labels(test)
+    shared = {"n_repeats": 3, "scoring": "roc_auc"}
+    result = erp.decode_sliding(
+        train,
+        estimator=LinearDiscriminantAnalysis(),
+        test_epochs=test,
+        window=4 / 128,
+        random_state=0,
+        **shared,
+    )
+    design = Design(
+        read_labels(train),
+        test_labels=read_labels(test),
+        cv=5,
+        seed=0,
+        balance=True,
+        **shared,
+    )
+    X, X_test = (1e6 * epochs.get_data().mean(axis=2) for epochs in (train, test))
+    scores = []
+    for known, new in (repeat.folds[0] for repeat in design.observed):
+        model = LinearDiscriminantAnalysis().fit(X[known], y[known])
+        scores.append(roc_auc_score(y_test[new], model.decision_function(X_test[new])))
+    assert len(set(scores)) > 1
+    assert_allclose(result.scores, [np.mean(scores)])

@@ -89,6 +89,21 @@ def test_the_overall_test_holds_its_level_and_the_plain_one_is_refused():
         erp.group_statistics(results[0].results)
 
 
+def test_classes_are_matched_by_name_whatever_their_event_codes():
+    recordings = people()
+    recoded = recordings["s1"].copy()
+    recoded.events[:, 2], recoded.event_id = 3 - recoded.events[:, 2], {"b": 1, "a": 2}
+    found = across(recordings | {"s1": recoded})
+    assert_allclose(found.decision, across(recordings).decision)
+
+
+def test_a_wrong_length_is_blamed_on_the_test_sets_argument():
+    test = make_epochs(seed=1)
+    for name in "test_y", "test_groups":
+        with pytest.raises(ValueError, match=f"^{name} has 3 values"):
+            erp.decode_wi(make_epochs(), test_epochs=test, **{name: [0, 1, 0]})
+
+
 def test_recordings_that_do_not_match_are_named():
     recordings = people()
     with pytest.raises(ValueError, match="s0 and s9 hold the same trials"):

@@ -8,6 +8,9 @@ from sklearn.metrics import jaccard_score
 
 import mne_erpdecode as erp
 
+# The subjects below share one ERSP, and differ in their masks alone.
+pytestmark = pytest.mark.filterwarnings("ignore:The subjects .* have the same values")
+
 
 @pytest.fixture(scope="module")
 def methods():

@@ -64,7 +64,6 @@ EXEMPT = {
     ),
 }
 #: A fault of all functions that take the subjects' results.
-COUNTED_TWICE = "Two subjects with the same values count as two, without a warning."
 #: The (law, function) pairs that the imported modules of tests have declared.
 TESTED = set()
 
@@ -79,17 +78,9 @@ def covers(laws, *names):
     return declare
 
 
-def under(laws, names=ENTRIES, faults=None):
-    """Run a test for each of ``names`` that is not exempt from the first of ``laws``.
-
-    ``faults`` describes, by name, how a function is known to break the law.
-    """
+def under(laws, names=ENTRIES):
+    """Run a test for each of ``names`` that is not exempt from the first law named."""
     names = [name for name in names if (laws.split()[0], name) not in EXEMPT]
-    marks = {
-        name: pytest.mark.xfail(reason=fault, raises=AssertionError, strict=True)
-        for name, fault in (faults or {}).items()
-    }
-    cases = [pytest.param(name, marks=marks.get(name, ())) for name in names]
 
     def declare(test):
         TESTED.update(
@@ -98,7 +89,7 @@ def under(laws, names=ENTRIES, faults=None):
             for name in names
             if (law, name) not in EXEMPT
         )
-        return pytest.mark.parametrize("name", cases)(test)
+        return pytest.mark.parametrize("name", names)(test)
 
     return declare
 

@@ -52,6 +52,7 @@ def test_a_result_draws_into_given_axes_and_labels_its_arrays(name):
         )
 
 
+@pytest.mark.filterwarnings("ignore:The subjects .* have the same values")
 def test_a_difference_matches_channels_by_name():
     epochs = make_epochs()
     turned = with_data(epochs, 3 * epochs.get_data()).reorder_channels(

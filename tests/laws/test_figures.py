@@ -19,7 +19,7 @@ from laws.comparing import (
     with_offsets,
     without_that_channel,
 )
-from laws.register import COUNTED_TWICE, covers, parameters, under
+from laws.register import covers, parameters, under
 from matplotlib.collections import QuadMesh
 from numpy.testing import assert_array_equal
 
@@ -259,7 +259,7 @@ def test_a_model_fits_only_where_it_was_planted():
     assert fit[np.abs(times - 0.15).argmin()] > 0.8
 
 
-@under("once", OF_SUBJECTS, faults=dict.fromkeys(OF_SUBJECTS, COUNTED_TWICE))
+@under("once", OF_SUBJECTS)
 def test_a_subject_who_is_there_twice_is_noticed(name):
     heard = hearing(plot, name, Repeated())
     assert "the same" in (heard.refusal or heard.said(ValidityWarning))

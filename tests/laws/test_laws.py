@@ -27,7 +27,7 @@ from laws.comparing import (
     with_offsets,
     without_that_channel,
 )
-from laws.register import COUNTED_TWICE, ESTIMATORS, GROUP, parameters, under
+from laws.register import ESTIMATORS, GROUP, parameters, under
 from numpy.testing import assert_allclose
 
 import mne_erpdecode as erp
@@ -332,24 +332,13 @@ def test_too_few_permutations_are_said(name):
 # 6. A trial counts once.
 
 
-@under(
-    "once",
-    [name for name in ENTRIES if name not in OF_SUBJECTS],
-    faults={
-        "estimate_latencies": "Copies enter the reliability without a warning.",
-        "measure_components": "Copies shrink the measurement error without a warning.",
-    },
-)
+@under("once", [name for name in ENTRIES if name not in OF_SUBJECTS])
 def test_a_trial_that_is_there_twice_is_noticed(name):
     said = hearing(call, name, Data(with_every_trial_twice)).said(ValidityWarning)
     assert "have an exact copy" in said or "are copies of others" in said
 
 
-@under(
-    "once",
-    OF_SUBJECTS,
-    faults={name: COUNTED_TWICE for name in OF_SUBJECTS if name != "decode_across"},
-)
+@under("once", OF_SUBJECTS)
 def test_a_subject_who_is_there_twice_is_noticed(name):
     heard = hearing(call, name, Repeated())
     assert "the same" in (heard.refusal or heard.said(ValidityWarning))

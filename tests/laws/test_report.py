@@ -75,15 +75,9 @@ def test_the_page_holds_the_methods_text():
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(
-    reason="The page leaves out the sentences on the conditions and the channels.",
-    raises=AssertionError,
-    strict=True,
-)
 def test_the_page_names_the_conditions_and_channels_that_were_chosen():
     result = call("decode", y="hand", picks=["Fz", "Cz", "Oz"], n_permutations=0)
-    is_told = html.escape(result.methods_text()) in page(result)
-    assert is_told
+    assert html.escape(result.methods_text()) in page(result)
 
 
 @covers("missing", "add_to_report")

@@ -65,6 +65,7 @@ def test_so_do_the_newer_ones(epochs):
     assert power.plot_topomap(show=False)
 
 
+@pytest.mark.filterwarnings("ignore:The subjects .* have the same values")
 def test_sensory_cortex_tells_sounds_from_sights_at_100_ms(epochs, cortex):
     result = erp.decode_sliding(
         epochs,

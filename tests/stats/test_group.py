@@ -192,6 +192,7 @@ def test_clusters_spread_over_neighbouring_sensors_only():
     assert not joined[0, [2, 5, 6, 7]].any()
 
 
+@pytest.mark.filterwarnings("ignore:The subjects .* have the same values")
 def test_subjects_are_aligned_or_named():
     maps = [make_epochs(seed=s).average() for s in range(3)]
     expected = erp.group_statistics(maps, correction=None)

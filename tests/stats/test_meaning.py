@@ -99,6 +99,7 @@ def unbiased(tfr):
     return measure.values - measure.bias
 
 
+@pytest.mark.filterwarnings("ignore:The subjects .* have the same values")
 def test_the_bias_in_db_is_known_after_selecting_and_arithmetic(tmp_path):
     whole, other = ersp("db"), ersp("db", 1)
     expected, late = unbiased(whole), whole.times >= 0.5
