@@ -1,13 +1,15 @@
 """What a call tells its user while it runs: progress, and unused arguments."""
 
 import time
+from functools import partial
 
 import mne
 import numpy as np
 import pytest
 
 from mne_erpdecode.core import parallel
-from mne_erpdecode.core.checks import warn_unused
+from mne_erpdecode.core.checks import warn, warn_unused
+from mne_erpdecode.exceptions import ValidityWarning
 
 
 def _analysis(data, *, trim=0.2, neighbours=None, band=(1, 4), rule="auto"):
@@ -55,3 +57,13 @@ def test_a_long_loop_says_once_what_is_quicker(long, times, capsys, monkeypatch)
     with mne.use_log_level("info"):
         list(parallel.run_tasks(time.sleep, [0.05] * 4, 1, "Work", quicker="Do less."))
     assert capsys.readouterr().err.count("Do less. n_jobs=-1") == times
+
+
+def test_a_worker_process_hands_its_warnings_to_the_users_filters():
+    doubt = partial(warn, category=ValidityWarning)
+    with pytest.warns(ValidityWarning) as caught:
+        list(parallel.run_tasks(doubt, ["one", "two"], 2, "Tasks"))
+    assert [(str(w.message), w.filename) for w in caught] == [
+        ("one", __file__),
+        ("two", __file__),
+    ]

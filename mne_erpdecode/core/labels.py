@@ -10,6 +10,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..exceptions import ValidityWarning
 from .checks import Array, warn
 from .overlap import SharedSamples
 from .types import Conditions, Confounds, Label, PerEpoch, SingleTrials
@@ -174,7 +175,8 @@ def make_circular(labels: Labels, period: float, name: str) -> None:
     if np.ptp(labels.y) < period / 20 or np.ptp(labels.y) > 20 * period:
         warn(
             f"{name} runs from {labels.y.min():g} to {labels.y.max():g}, but period is "
-            f"{period:g}. Give both in one unit, such as degrees or radians."
+            f"{period:g}. Give both in one unit, such as degrees or radians.",
+            ValidityWarning,
         )
 
 

@@ -2,8 +2,10 @@
 
 import logging
 import multiprocessing
+import os
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import nullcontext
 from functools import partial
@@ -14,7 +16,8 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
-from .checks import Array
+from ..exceptions import InputWarning, UnusedArgumentWarning, ValidityWarning
+from .checks import Array, warn
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -118,8 +121,37 @@ def run_tasks(
     with one_blas_thread if threaded else nullcontext():
         # joblib would scatter bare array arguments over a Dask cluster, and scattered
         # data cannot be recovered from a worker that dies. A partial hides them.
-        calls = (joblib.delayed(partial(function, task))() for task in tasks)
-        yield from progress(parallel(calls), title, total=len(tasks), quicker=quicker)
+        work = partial(_with_warnings, function, os.getpid())
+        calls = (joblib.delayed(partial(work, task))() for task in tasks)
+        outputs = progress(parallel(calls), title, total=len(tasks), quicker=quicker)
+        for output, messages in outputs:
+            for message in messages:
+                warn(str(message), type(message))
+            yield output
+
+
+def _with_warnings(
+    function: Callable[[S], T], caller: int, task: S
+) -> tuple[T, list[RuntimeWarning]]:
+    """Do a task. Another process hands our warnings back to the user's filters."""
+    # Catching warnings is not safe in the threads of a Dask worker.
+    if (
+        os.getpid() == caller
+        or threading.current_thread() is not threading.main_thread()
+    ):
+        return function(task), []
+    classes = InputWarning, UnusedArgumentWarning, ValidityWarning
+    ours: list[RuntimeWarning] = []
+    with warnings.catch_warnings(record=True) as caught:
+        for kind in classes:
+            warnings.simplefilter("always", kind)
+        output = function(task)
+    for w in caught:
+        if isinstance(w.message, classes):
+            ours.append(w.message)
+        else:
+            warnings.showwarning(w.message, w.category, w.filename, w.lineno)
+    return output, ours
 
 
 def batches(n: int, n_batches: int = 32) -> list[Array]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..exceptions import ValidityWarning
 from .checks import Array, warn
 
 #: Units differ by 1000 or more; recordings, or trials and their average, by far less.
@@ -25,6 +26,7 @@ def warn_if_rescaled(known: dict[str, float], new: dict[str, float], what: str) 
                 f"The {kind} values of {what} are about {new[kind] / size:.0g} times "
                 "those of the training trials, so they seem to be in another unit, and "
                 "the predictions are unreliable. Give both in one unit; after "
-                "decode_across, pass new trials through its align."
+                "decode_across, pass new trials through its align.",
+                ValidityWarning,
             )
             return

@@ -83,7 +83,8 @@ def run(
         and design.folds.leave_one_out,
     )
     tasks = _tasks(loop, tags, neighbourhoods)
-    runner_of = _runners(problem, model, neighbourhoods, removal, generalize)
+    runner_of: Callable[[Piece], Runner]
+    runner_of = _Runners(problem, model, neighbourhoods, removal, generalize)
     if whole:  # all tasks share one runner, and workers need nothing else of the data
         runner_of = partial(_given, runner_of(tasks[0].piece))
     outputs = run_tasks(
@@ -109,35 +110,40 @@ def run(
     return outcome
 
 
-def _runners(
-    problem: Problem,
-    model: Model,
-    neighbourhoods: Neighbourhoods | WholeEpoch,
-    removal: Removal | None,
-    generalize: bool,
-) -> Callable[[Piece], Runner]:
-    """Give the function that makes a piece's features, and the model's runner."""
-    data = problem.trials.data
-    separate = None if problem.test_set is None else problem.test_set.data
-    every_test = every_known = None
-    if generalize:
-        tested = data if separate is None else separate
-        every_test = every_known = neighbourhoods.features(tested, slice(None))
-        if separate is not None and removal is not None:
-            every_known = neighbourhoods.features(data, slice(None))
+class _Runners:
+    """Makes a piece's features, and the model's runner for them."""
 
-    def runner_of(piece: Piece) -> Runner:
-        X = X_test = X_known = neighbourhoods.features(data, piece.sheets)
-        if every_test is not None and every_known is not None:
-            X_test, X_known = every_test, every_known
-        elif separate is not None:
-            X_test = neighbourhoods.features(separate, piece.sheets)
+    def __init__(
+        self,
+        problem: Problem,
+        model: Model,
+        neighbourhoods: Neighbourhoods | WholeEpoch,
+        removal: Removal | None,
+        generalize: bool,
+    ) -> None:
+        self.model, self.neighbourhoods, self.removal = model, neighbourhoods, removal
+        self.data = problem.trials.data
+        self.separate = None if problem.test_set is None else problem.test_set.data
+        #: To generalise, the ``X_test`` and ``X_known`` of every piece.
+        self.all_windows: tuple[Array, Array] | None = None
+        if generalize:
+            tested = self.data if self.separate is None else self.separate
+            X_test = X_known = neighbourhoods.features(tested, slice(None))
+            if self.separate is not None and removal is not None:
+                X_known = neighbourhoods.features(self.data, slice(None))
+            self.all_windows = X_test, X_known
+
+    def __call__(self, piece: Piece) -> Runner:
+        X = X_test = X_known = self.neighbourhoods.features(self.data, piece.sheets)
+        if self.all_windows is not None:
+            X_test, X_known = self.all_windows
+        elif self.separate is not None:
+            X_test = self.neighbourhoods.features(self.separate, piece.sheets)
+        generalize = self.all_windows is not None
         features = Features(X, X_test, X_known, piece.members, generalize)
-        if removal is None:
-            return model.runner(features)
-        return Deconfounded(model, features, removal)
-
-    return runner_of
+        if self.removal is None:
+            return self.model.runner(features)
+        return Deconfounded(self.model, features, self.removal)
 
 
 def _given(runner: Runner, piece: Piece) -> Runner:

@@ -47,16 +47,21 @@ class EpochModel:
 
     def runner(self, features: Features) -> Runner:
         """Build the runner."""
-        data, removal = features.X[0], features.removed
-        if separate := features.X_test is not features.X:
-            data = np.concatenate([data, features.X_test[0]])
-        runner = self.build(replace(self.layout, data=data))
+        X, removal = features.X, features.removed
+        n_train, n_test = X.shape[1], features.X_test.shape[1]
+        data = (
+            X if removal is None else features.training(Exemplars(np.arange(n_train)))
+        )
+        if separate := features.X_test is not X:
+            new = features.tested(Exemplars(np.arange(n_test)))
+            data = np.concatenate([data, new], axis=1)
+        runner = self.build(replace(self.layout, data=data[0]))
         if removal is not None and self.tags.removes_confounds_again:
             if separate:
                 basis = np.r_[removal.basis, removal.test_basis]
                 removal = replace(removal, basis=basis)
             runner.remove_again = removal.from_both
-        return _WithTestSet(runner, features.X.shape[1]) if separate else runner
+        return _WithTestSet(runner, n_train) if separate else runner
 
 
 def _runner(

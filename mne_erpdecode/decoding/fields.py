@@ -10,6 +10,7 @@ from ..core.labels import Labels
 from ..core.runner import Prediction
 from ..resampling.permutations import Permutations
 from ..resampling.scores import pool
+from ..results.design_text import design_settings
 from ..stats.permutation import p_value
 
 
@@ -28,7 +29,7 @@ def decoding_fields(
         "classes": classes,
         "null_scores": null_scores,
         "p_value": float(p_value(score, null_scores)) if permutations.n else None,
-        "settings": permutations.settings(),
+        "settings": design_settings(permutations),
     } | _per_trial(replace(design.test_labels, classes=classes), predictions)
 
 

@@ -1,13 +1,20 @@
 """What ``run`` asks of a model, and the features that it gives one."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..core.checks import Array
 from ..core.runner import Exemplars, Fit, ModelTags, Runner
 from ..resampling.confounds import Removal
+
+
+class _Explained(NamedTuple):
+    """The part of some features that the confounds explain: basis times slopes."""
+
+    basis: Array  #: (trials, columns of the confounds)
+    slopes: Array  #: (sheets, columns of the confounds, values)
 
 
 @dataclass(frozen=True)
@@ -21,24 +28,38 @@ class Features:
     X_known: Array
     members: Array | None  #: the columns of each neighbourhood, as in a ``Piece``
     all_windows: bool  #: whether every model is tested on every sheet of ``X_test``
-    #: The confounds that one training set's fit has removed, if any.
+    #: The confounds that ``training`` and ``tested`` remove, as one fold fitted them.
     removed: Removal | None = None
+    _explained: tuple[_Explained, _Explained] | tuple[None, None] = (None, None)
 
     def without_confounds(self, removal: Removal, train: Array) -> "Features":
-        """Remove from all trials what the confounds explain in those of ``train``."""
+        """Fit the confounds on the trials ``train``."""
         weights, basis, test_basis = removal.weights(train)
         of_all = np.zeros((len(basis), len(weights)))
         np.add.at(of_all, train, weights.T)  # a trial can be drawn twice
 
-        def cleaned(X: Array, known: Array, basis: Array) -> Array:
-            slopes = of_all.T @ known.reshape(*known.shape[:2], -1)
-            explained = (basis @ slopes).reshape(X.shape)
-            return np.subtract(X, explained, out=explained)
+        def slopes(X: Array) -> Array:
+            return of_all.T @ X.reshape(*X.shape[:2], -1)
 
-        X = X_test = cleaned(self.X, self.X, basis)
-        if self.X_test is not self.X:
-            X_test = cleaned(self.X_test, self.X_known, test_basis)
-        return replace(self, X=X, X_test=X_test, removed=removal)
+        fitted = _Explained(basis, slopes(self.X))
+        everywhere = fitted.slopes if self.X_known is self.X else slopes(self.X_known)
+        explained = fitted, _Explained(test_basis, everywhere)
+        return replace(self, removed=removal, _explained=explained)
+
+    def training(self, exemplars: Exemplars) -> Array:
+        """Give a copy of some of ``X``, without any confounds."""
+        return _cleaned(self.X, exemplars, self._explained[0])
+
+    def tested(self, exemplars: Exemplars) -> Array:
+        """Likewise of ``X_test``."""
+        return _cleaned(self.X_test, exemplars, self._explained[1])
+
+
+def _cleaned(X: Array, exemplars: Exemplars, explained: _Explained | None) -> Array:
+    X = exemplars.of(X)
+    if explained is not None:
+        X -= (exemplars.of(explained.basis[None]) @ explained.slopes).reshape(X.shape)
+    return X
 
 
 class Model(Protocol):

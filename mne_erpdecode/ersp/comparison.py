@@ -7,6 +7,7 @@ import numpy as np
 from ..core.checks import Array
 from ..core.parallel import chunks
 from ..resampling.relabelling import Exchange
+from ..results.design_text import exchange_text
 from ..stats.permutation import p_value
 from .inference import Inference, Outcome, standardise
 from .measure import Measure, divide, masked_mean
@@ -88,5 +89,7 @@ def comparison_test(
     result = inference.conclude(
         plan, outcome, layout.tested, floor, classes=labels.classes, scarce=scarce
     )
-    result.settings |= {"test_record": exchange.record(), "smallest_p": floor}
+    record = exchange.record()
+    result.settings |= {"test_record": record, "smallest_p": floor}
+    result.settings["exchanged"] = exchange_text(record)
     return result

@@ -13,7 +13,6 @@ from ..core.meaning import Meaning, declare
 from ..core.types import Label
 from ..results.base import Layout
 from ..results.codec import storable
-from ..results.design_text import exchange_text
 from ..results.labelled import LabelledMap, long_frame
 from ..results.mapped import TESTS, p_facts
 from ..results.measure import map_measure
@@ -154,8 +153,7 @@ class ERSPStatistics(SensorTest):
         s = self.settings
         n = s["n_permutations"]
         if self.classes:
-            where = s.get("exchanged", "")  # formats 2 and 3 saved the words
-            where = exchange_text(s["test_record"]) if "test_record" in s else where
+            where = s.get("exchanged", "")  # a file of format 1 does not say
             kind = "circular shifts" if s.get("exchange") == "shift" else "permutations"
             return f"with {n} {kind} of the two conditions {where}".rstrip()
         if s["test"] != "paired":

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..core.checks import Array, warn
 from ..core.overlap import find_versions
+from ..exceptions import ValidityWarning
 from .events import Events, make_events
 from .names import entities, stem, words
 from .runs import Log, Run
@@ -111,7 +112,8 @@ def _check_alike(parts: Sequence[mne.BaseEpochs]) -> None:
     if heads and (moved := np.linalg.norm(heads - heads[0], axis=1).max()) > 0.005:
         warn(
             f"The head moved by {1000 * moved:.0f} mm between runs. Align them first, "
-            "as with Maxwell filtering."
+            "as with Maxwell filtering.",
+            ValidityWarning,
         )
 
 

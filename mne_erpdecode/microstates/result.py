@@ -17,7 +17,6 @@ from ..results.codec import storable
 from ..results.figures import plot_topomaps
 from ..results.labelled import LabelledMap
 from ..results.measure import map_measure
-from ..results.text import records_design
 from ..viz.canvas import Panels
 from ..viz.style import plain
 from ..viz.topomap import plot_maps
@@ -114,7 +113,8 @@ class MicrostateDecoding(Decoding):
 
     def _methods_text(self) -> str:
         text = super()._methods_text()
-        if (size := self.settings["n_average"]) > 1 and records_design(self.settings):
+        # The text of a file of format 1, which has no design, has said so already.
+        if (size := self.settings["n_average"]) > 1 and "design" in self.settings:
             text += f" Averages of {size} test trials were classified."
         if not self.fallback:
             text += (

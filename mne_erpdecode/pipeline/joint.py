@@ -30,7 +30,9 @@ class _Unread(Mapping[str, mne.BaseEpochs]):
             files = [file for part in (job, *others) for file in part.subject.files]
             recording = prepare(files, job.preparation)
         else:
-            recording = job.read()
+            quality = self.units[name][0].quality
+            assert quality is not None  # only recordings that were read take part
+            recording = job.read(quality.fingerprint)
         if job.most_trials is not None:
             recording = recording.thinned(job.most_trials)
         return recording.of(self.contrast)

@@ -80,7 +80,8 @@ def _like_training(
     if not np.allclose(ours, trained, rtol=0.1, atol=0.01):
         warn(
             "The model was trained on data of {:g} to {:g} Hz, and these hold {:g} to "
-            "{:g} Hz. Give --band-pass to match.".format(*trained, *ours)
+            "{:g} Hz. Give --band-pass to match.".format(*trained, *ours),
+            ValidityWarning,
         )
     if extra := [name for name in epochs.ch_names if name not in theirs["ch_names"]]:
         warn(f"The model does not use the channels {listing(extra)}.")
@@ -93,7 +94,8 @@ def _like_training(
         warn(
             "These data are referenced to the average, and the training trials were "
             "not. Give the recording in its first reference, or train with "
-            "--average-reference."
+            "--average-reference.",
+            ValidityWarning,
         )
     if (baseline := known.get("baseline")) and epochs.baseline is None:
         warn("Subtracted the baseline, as from the training trials.")

@@ -153,10 +153,13 @@ def read_study(folder: FileName) -> Study:
     record = json.loads((out / outputs.RECORD).read_text(encoding="utf-8"))
     rows = table.read_csv(out / outputs.TABLE)
     prints: dict[str, dict[str, str | None]] = {n: {} for n in record["recordings"]}
+    # A row of several sessions names the person, whose first one holds the result.
+    first_of = {v.get("subject"): k for k, v in reversed(record["recordings"].items())}
     for row in rows:
         if row.error is None:
-            known = record.get("fingerprints", {}).get(row.recording, {})
-            prints[row.recording][str(row.key.whole)] = known.get(str(row.key))
+            name = row.recording if row.recording in prints else first_of[row.recording]
+            known = record.get("fingerprints", {}).get(name, {})
+            prints[name][str(row.key.whole)] = known.get(str(row.key))
 
     keys = list(dict.fromkeys(row.key for row in rows))
 

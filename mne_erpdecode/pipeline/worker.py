@@ -67,22 +67,33 @@ class Job:
         row = Row(who.name, key.method, subject=who.person, session=who.session)
         return replace(row, contrast=key.contrast, term=key.term)
 
-    def read(self) -> Recording:
-        """Give all of the subject's trials, and the warnings of preparing them."""
+    def read(self, basis: str) -> Recording:
+        """Give all of the subject's trials, and the warnings of preparing them.
+
+        ``basis`` is the fingerprint of the files, which can change during a run.
+        """
+        kept_for = None
         if self.scratch is not None and self.scratch.exists():
             with open(self.scratch, "rb") as stream:
-                recording, notes = pickle.load(stream)
-        else:
+                kept_for, recording, notes = pickle.load(stream)
+        if kept_for != basis:
             with collecting_warnings() as notes:
                 recording = prepare(self.subject.files, self.preparation)
             if self.scratch is not None:
                 with suppress(OSError):  # on a full disk, they are prepared again
-                    self.scratch.parent.mkdir(parents=True, exist_ok=True)
-                    with atomic(self.scratch) as draft, open(draft, "wb") as stream:
-                        pickle.dump((recording, notes), stream, protocol=5)
+                    _keep_privately(self.scratch, (basis, recording, notes))
         for note in notes:
             warn(note)
         return recording
+
+
+def _keep_privately(file: Path, content: object) -> None:
+    """Write a scratch file for its owner alone, as it holds all of the metadata."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with atomic(file) as draft:
+        draft.touch(mode=0o600)
+        with open(draft, "wb") as stream:
+            pickle.dump(content, stream, protocol=5)
 
 
 @dataclass
@@ -233,7 +244,7 @@ def _analyse(job: Job, done: Done) -> None:
     ):
         record.unlink(missing_ok=True)
         with collecting_warnings() as warnings:
-            recording = job.read()
+            recording = job.read(basis)
         quality = Quality.of(recording, len(job.subject.files), basis, warnings)
         with collecting_warnings() as more:
             if job.most_trials is not None:

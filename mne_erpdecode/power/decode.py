@@ -186,7 +186,10 @@ def decode_power(
             ValidityWarning,
         )
     if (outside := (low >= info["lowpass"]) | (high <= info["highpass"])).any():
-        warn(f"The data were filtered to exclude {np.array(list(named))[outside]}.")
+        warn(
+            f"The data were filtered to exclude {np.array(list(named))[outside]}.",
+            ValidityWarning,
+        )
     permutations = resampling.plan(problem)
     design, n_tests = permutations.design, len(windows.times) ** (1 + generalize)
     resampling.warn_if_too_strict(permutations, len(named) * n_tests)

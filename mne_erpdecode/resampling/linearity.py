@@ -1,12 +1,14 @@
 """Whether an estimator weighs the data and does nothing else."""
 
 import warnings
-from collections.abc import Iterator
-from numbers import Number
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from numbers import Real
 
 import numpy as np
 from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, clone, is_regressor
+from sklearn.model_selection import ParameterGrid
 
 from ..core.checks import Array
 from ..core.estimator import TrialClassifier
@@ -40,6 +42,8 @@ def is_linear(
     ``shape`` is that of a trial. It is fitted on random values that carry the
     labels, since a model that finds nothing can be constant.
     """
+    if isinstance(estimator, TrialClassifier):
+        return bool(estimator._tags.linear)
     ours = (p for p in nested_parts(estimator) if isinstance(p, TrialClassifier))
     if not all(part._tags.linear for part in ours):
         return False
@@ -47,39 +51,54 @@ def is_linear(
     place = (rankdata(y) / len(y)).reshape(-1, *[1] * len(shape))
     noise, pattern = rng.standard_normal((len(y), *shape)), rng.standard_normal(shape)
     probe = noise * (0.5 + place) + 2 * place * pattern
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            models = (fitted(model, probe, y, groups) for model in _choices(estimator))
-            return all(
-                linear_output(_with_margins(model), probe) is not None
-                for model in models
-            )
-    except Exception:  # a linear model takes any values; a logarithm does not
-        return False
+    with warnings.catch_warnings(action="ignore"):
+        return all(_passes(m, probe, y, groups) for m in _candidates(estimator))
 
 
-def _choices(estimator: BaseEstimator) -> Iterator[BaseEstimator]:
-    """Yield the estimator, and a copy for each kernel or step that a search may choose.
+def _passes(model: BaseEstimator, X: Array, y: Array, groups: Array | None) -> bool:
+    """Tell whether a model is linear, or is one that a search cannot fit at all."""
+    with suppress(Exception):
+        return linear_output(_with_margins(fitted(model, X, y, groups)), X) is not None
+    with suppress(Exception):
+        fitted(model, np.abs(X), y, groups)
+        return False  # it takes positive values only, as a logarithm does
+    return True
 
-    Numbers, such as the strength of a penalty, do not decide whether a model is linear.
+
+def _candidates(estimator: BaseEstimator) -> Iterator[BaseEstimator]:
+    """Yield the models that any searches in an estimator could make of it.
+
+    Of a range of numbers, such as a polynomial's degrees, the two ends are enough.
     """
+    if (grids := _grids(estimator)) is not None:
+        ends = [{name: _ends(v) for name, v in grid.items()} for grid in grids]
+        for chosen in ParameterGrid(ends):
+            settings = clone(chosen, safe=False)
+            yield from _candidates(clone(estimator.estimator).set_params(**settings))
+        return
+    for name, part in estimator.get_params().items():
+        if _grids(part) is not None:
+            for inner in _candidates(part):
+                yield from _candidates(clone(estimator).set_params(**{name: inner}))
+            return
     yield estimator
-    for position, part in enumerate(nested_parts(estimator)):
-        for name in "param_grid", "param_distributions":
-            grids = getattr(part, name, [])
-            for grid in [grids] if isinstance(grids, dict) else grids:
-                for pinned in _pinned(grid):
-                    copy = clone(estimator)
-                    setattr(list(nested_parts(copy))[position], name, pinned)
-                    yield copy
 
 
-def _pinned(grid: dict[str, object]) -> Iterator[dict[str, object]]:
-    """Yield a search's grid with each value that is no number as the only one."""
-    for key, values in grid.items():
-        for value in values if isinstance(values, list | tuple | np.ndarray) else []:
-            if isinstance(value, bool) or not isinstance(value, Number):
-                yield grid | {key: [value]}
+def _grids(part: object) -> list[Mapping[str, object]] | None:
+    """Give the values that a search chooses from; None for anything but a search."""
+    grids = getattr(part, "param_grid", getattr(part, "param_distributions", None))
+    return [grids] if isinstance(grids, Mapping) else grids
+
+
+def _ends(values: object) -> list[object]:
+    """Keep the smallest and the largest of any numbers, and all other values."""
+    if hasattr(values, "rvs"):  # a distribution of scipy.stats
+        values = values.rvs(size=200, random_state=0).tolist()
+    assert isinstance(values, Iterable)
+    given = list(values)
+    numbers = sorted({value for value in given if isinstance(value, Real)})
+    others = [value for value in given if not isinstance(value, Real)]
+    return [*numbers[:1], *numbers[1:][-1:], *others]
 
 
 def _with_margins(model: BaseEstimator) -> BaseEstimator:

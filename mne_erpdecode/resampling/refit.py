@@ -26,6 +26,11 @@ class Refit(Runner):
 
     def fit(self, Y: Array, train: Exemplars, ranks_suffice: bool = False) -> Fit:
         """Fit to the only labelling."""
+        if len(Y) > 1:
+            raise TypeError(
+                f"{type(self.estimator).__name__} declares max_labellings above 1 in "
+                "its _tags, but has no _runner. Give it one, or leave that tag out."
+            )
         known, y = self.trials[train.rows], Y[0, train.rows]
         groups = None if self.groups is None else self.groups[train.rows]
         if isinstance(self.estimator, TrialClassifier):

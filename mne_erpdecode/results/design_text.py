@@ -1,5 +1,8 @@
 """The sentences of a methods section on folds and permutations, from their records."""
 
+from typing import Any
+
+from ..resampling.permutations import Permutations
 from ..resampling.records import DesignRecord, ExchangeRecord, FoldsRecord
 
 _SCORES = {
@@ -31,10 +34,10 @@ def folds_text(folds: FoldsRecord) -> str:
 
 
 def confounds_text(names: list[str]) -> str:
-    """Say how confounds were removed."""
+    """Say how confounds were removed, without a full stop."""
     return (
         f"What {', '.join(names)} explained of the data, as categories or natural "
-        "splines, was removed by a fit to each training set."
+        "splines, was removed by a fit to each training set"
     )
 
 
@@ -50,7 +53,7 @@ def design_text(design: DesignRecord) -> str:
     score = _SCORES.get(design["scoring"], design["scoring"])
     sentences = [f"{tested}.", f"Performance was measured as {score}."]
     if design["confounds"]:
-        sentences.append(confounds_text(design["confounds"]))
+        sentences.append(f"{confounds_text(design['confounds'])}.")
     if n := design["n_incomplete"]:
         sentences.append(f"{n} trials lacked a confound, and were left out before.")
     if design["balancing"]:
@@ -92,8 +95,20 @@ def exchange_text(exchange: ExchangeRecord) -> str:
     return ", ".join(parts)
 
 
-def permutation_text(design: DesignRecord, exchange: ExchangeRecord) -> str:
-    """Say which labels of a decoder were moved, and how."""
+def resampling_text(design: DesignRecord, exchange: ExchangeRecord | None) -> str:
+    """Say how a decoder was cross-validated, and how any labels were moved."""
+    if exchange is None:
+        return design_text(design)
     whose = "Test labels" if design["scheme"] == "test set" else "Labels"
     verb = "circularly shifted" if exchange["shifted"] else "permuted"
-    return f"{whose} were {verb} {exchange_text(exchange)}."
+    return f"{design_text(design)} {whose} were {verb} {exchange_text(exchange)}."
+
+
+def design_settings(permutations: Permutations) -> dict[str, Any]:
+    """Give a decoder's settings of what ran.
+
+    Released programs can read the text as ``settings["design"]``.
+    """
+    settings: dict[str, Any] = permutations.settings()
+    text = resampling_text(settings["design_record"], settings.get("test_record"))
+    return settings | {"design": text}

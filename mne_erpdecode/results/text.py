@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from ..resampling.scores import SCORE_NAMES
-from .design_text import design_text, permutation_text
+from .design_text import resampling_text
 
 _CORRECTIONS = {
     None: "without correction for multiple comparisons",
@@ -42,11 +42,6 @@ def trials_text(
     )
 
 
-def records_design(s: Mapping[str, Any]) -> bool:
-    """Tell whether settings say what ran; those of format 1 hold only the arguments."""
-    return "design_record" in s or "design" in s
-
-
 def _asked_scheme(s: Mapping[str, Any]) -> str:
     """Describe the folds from the arguments, which is all that format 1 records."""
     if s.get("test_epochs"):
@@ -69,10 +64,8 @@ def validation_text(result: Validated) -> str:
     """Say how a score was estimated and tested."""
     s = result.settings
     if "design_record" in s:
-        text = design_text(s["design_record"])
-        if "test_record" in s:
-            text += f" {permutation_text(s['design_record'], s['test_record'])}"
-    else:  # formats 2 and 3 saved the sentences
+        text = resampling_text(s["design_record"], s.get("test_record"))
+    else:  # an earlier release saved the sentences alone
         score = SCORE_NAMES.get(result.scoring, result.scoring)
         text = s.get("design") or f"{score} was estimated {_asked_scheme(s)}."
     if s["n_permutations"]:

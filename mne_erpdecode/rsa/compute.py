@@ -38,12 +38,13 @@ from ..core.types import (
 from ..resampling.confounds import Removal
 from ..resampling.partitions import check_pairs_meet, distance_folds
 from ..results.base import entry_point
+from ..results.design_text import confounds_text
 from ..results.labelled import Axes
 from ..stats.searchlight import Neighbours, searchlights
 from . import distances, noise
 from .engine import Engine
 from .means import ClassFolds, ClassSums
-from .metrics import METRICS, MetricName
+from .metrics import METRICS, MetricName, estimation_text
 from .result import RDM
 
 if TYPE_CHECKING:
@@ -162,7 +163,7 @@ def compute_rdm(
         "neighbours": neighbours
         if neighbours is None or is_int(neighbours)
         else "given",
-        "removed_confounds": removal and removal.names,
+        "removed": removal and confounds_text(removal.names),
     }
     if removal is not None:
         removal.warn_if_labels(classes)
@@ -191,6 +192,7 @@ def compute_rdm(
             fold[splits.tests[i]] = i
         source = "estimated" if noise.has_residuals(folds) else "variance"
         settings |= {"n_folds": len(folds), "design_record": design}
+        settings["design"] = estimation_text(design)
         settings["noise"] = source if given is None else "given"
     each = (
         measure(

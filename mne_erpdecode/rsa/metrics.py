@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from ..results.design_text import confounds_text, folds_text
+from ..resampling.records import FoldsRecord
+from ..results.design_text import folds_text
 
 MetricName: TypeAlias = Literal["crossnobis", "accuracy", "correlation"]
 
@@ -58,12 +59,15 @@ def rdm_text(s: Mapping[str, Any], n_classes: int) -> str:
         )
     elif s.get("neighbours"):
         text += f" That was done for each sensor's {s['neighbours']} neighbours."
-    # Formats 2 and 3 saved sentences, as "removed" and "design".
-    if s.get("removed_confounds"):
-        text += f" {confounds_text(s['removed_confounds'])}"
-    elif s.get("removed"):
+    if s.get("removed"):
         text += f" {s['removed']}."
     if not s["n_folds"]:
         return text
-    folds = s.get("design") or f"They were estimated {folds_text(s['design_record'])}."
+    # An earlier release saved the sentence alone.
+    folds = estimation_text(s["design_record"]) if "design_record" in s else s["design"]
     return f"{text} {folds} {_NOISE[s['noise']]}"
+
+
+def estimation_text(folds: FoldsRecord) -> str:
+    """Say how the dissimilarities were cross-validated."""
+    return f"They were estimated {folds_text(folds)}."

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..core.checks import Array, warn
 from ..core.joining import listing, positions
 from ..core.types import Label
+from ..exceptions import ValidityWarning
 
 Models: TypeAlias = Mapping[str, ArrayLike | pd.DataFrame]
 
@@ -80,7 +81,8 @@ def _matrix(model: ArrayLike | pd.DataFrame, classes: list[Label], name: str) ->
     if matrix.diagonal().min() >= upper.max():
         warn(
             f"The model {name!r} is largest on its diagonal, as similarities are. Pass "
-            "dissimilarities, such as 1 minus it."
+            "dissimilarities, such as 1 minus it.",
+            ValidityWarning,
         )
     return matrix
 

@@ -183,17 +183,17 @@ class _WindowRunner(Runner):
         model, features, rows = self.model, self.features, train.rows
         shared = (
             model.tags.shares_products
-            and features.removed is None  # or else the features serve this fold alone
+            and features.removed is None  # each fold's removal gives other products
             and train.averaging is None
             and model.fits_whole_sheets(features.members, len(rows))
             and linear.Products.repay(features.X, rows)
         )
         products = self._products.of(rows) if shared else None
-        X, Y = train.of(features.X), Y.take(rows, axis=1)
+        X, Y = features.training(train), Y.take(rows, axis=1)
         fit = model.fit(X, features.members, Y, rows, products)
 
         def predict(test: Exemplars) -> Prediction:
-            new = columns_of(test.of(features.X_test), features.members)
+            new = columns_of(features.tested(test), features.members)
             return fit.predict(new, test.rows, features.all_windows)
 
         return Fit(predict, fit.maps)

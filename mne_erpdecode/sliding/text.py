@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ..core.neighbourhoods import SAMPLED, SEARCHLIGHTS
-from ..results.text import records_design, span_text
+from ..results.text import span_text
 
 _MODELS = {
     "svm": "a linear support vector machine",
@@ -51,6 +51,6 @@ def model_text(
         )
     if s.get("period"):
         sentences.append(f"The target was an angle of period {s['period']:g}.")
-    if s["balance"] and classified and not records_design(s):
+    if s["balance"] and classified and "design" not in s:  # a file of format 1
         sentences.append("Classes were equalised by dropping random trials.")
     return " ".join(sentences)

@@ -12,6 +12,7 @@ from ..core.problem import Problem
 from ..decoding.driver import Outcome, run
 from ..resampling.options import Resampling
 from ..resampling.permutations import Permutations
+from ..results.design_text import design_settings
 from ..stats.single_subject import permutation_p_values
 from .models import WindowModel
 from .trials import KeptTrials
@@ -128,7 +129,7 @@ def sliding_fields(
         "p_uncorrected": p_uncorrected,
         "p_values": p_values,
         "_trials": kept,
-        "settings": permutations.settings()
+        "settings": design_settings(permutations)
         | {
             "window": windows.length * windows.period,
             "step": windows.stride * windows.period,

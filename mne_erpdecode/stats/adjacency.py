@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 from ..core.checks import Array, warn
 from ..core.joining import listing, locate, positions
 from ..core.trials import channel_types, is_placed, sensor_positions
+from ..exceptions import ValidityWarning
 from .clusters import Adjacency
 
 #: A matrix, alone or with the names of its rows.
@@ -91,7 +92,8 @@ def given_adjacency(
     if listed is None and _is_scattered(dense, sensor_positions(info)):
         warn(
             f"{argument} links sensors that are far apart, if its rows are "
-            f"{listing(own)}. Pass it with its names, as (adjacency, names)."
+            f"{listing(own)}. Pass it with its names, as (adjacency, names).",
+            ValidityWarning,
         )
     return dense
 

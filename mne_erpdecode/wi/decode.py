@@ -1,7 +1,7 @@
 """Wavelet-Information decoding of Epochs."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import mne
 import numpy as np
@@ -42,6 +42,7 @@ from .classifier import (
 )
 from .leave_one_out import LeaveOneOut
 from .result import WIDecoding
+from .transform import Decomposition
 
 
 @dataclass
@@ -85,6 +86,19 @@ class _Runner(Runner):
             refitted = fit.predict(Exemplars(trials[[i]]))
             predictions[i] = replace(refitted, extra=fit.summary())
         return predictions
+
+
+def _runner(
+    model: WIClassifier,
+    decomposition: Decomposition,
+    data: Array,
+    coefs: Array,
+    trials: Trials,
+) -> Runner:
+    """Give a runner, reusing ``coefs`` if the trials are still that ``data``."""
+    if not np.may_share_memory(trials.data, data):
+        coefs = decomposition(trials.data)
+    return _Runner(model, coefs, channel_types(trials.info))
 
 
 def _selection_rate(predictions: list[Prediction], shape: tuple[int, ...]) -> Array:
@@ -191,13 +205,9 @@ def decode_wi(
     info, times, n = trials.info, trials.times, len(trials)
     decomposition = model._plan(info["sfreq"], len(times))
     coefs, types = decomposition(trials.data), channel_types(info)
-
-    def build(given: Trials) -> Runner:
-        same = np.may_share_memory(given.data, trials.data)
-        return _Runner(model, coefs if same else decomposition(given.data), types)
-
     exact = information == "analytic" and spatial_filter is None and n_coefs != "auto"
     tags = replace(model._tags, leave_one_out=exact)
+    build = partial(_runner, model, decomposition, trials.data, coefs)
     fields, predictions, _ = decode_epochs(
         problem, Resampling.of(call), EpochModel(build, tags, trials)
     )

@@ -1,11 +1,13 @@
 """What the one driver shares between folds and permutations changes no number."""
 
+import pickle
+import tracemalloc
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import flatten, labels, make_epochs, with_data
+from helpers import DECODERS, flatten, labels, make_epochs, numbers, with_data
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -17,6 +19,8 @@ from sklearn.preprocessing import FunctionTransformer
 
 import mne_erpdecode as erp
 from mne_erpdecode.core.labels import read_labels
+from mne_erpdecode.core.runner import ModelTags
+from mne_erpdecode.decoding import driver
 from mne_erpdecode.resampling.design import Design
 from mne_erpdecode.sliding import linear
 
@@ -154,3 +158,45 @@ def test_each_repeat_of_a_test_set_scores_its_own_models_and_trials():
         scores.append(roc_auc_score(y_test[new], model.decision_function(X_test[new])))
     assert len(set(scores)) > 1
     assert_allclose(result.scores, [np.mean(scores)])
+
+
+@pytest.mark.filterwarnings("ignore::mne_erpdecode.exceptions.ValidityWarning")
+@pytest.mark.parametrize("name", DECODERS)
+def test_the_work_can_be_sent_by_the_plain_pickle_module(name, monkeypatch):
+    """The backend "multiprocessing" of joblib knows no other."""
+    sent = []
+
+    def through_pickle(function, tasks, *args, **kwargs):
+        sent.append(pickle.dumps(function))
+        return map(pickle.loads(sent[-1]), tasks)
+
+    epochs = make_epochs(n_times=32, tmin=0)
+    confounds = np.cos(np.arange(40))
+    expected = numbers(DECODERS[name](epochs, confounds=confounds))
+    monkeypatch.setattr(driver, "run_tasks", through_pickle)
+    assert_allclose(numbers(DECODERS[name](epochs, confounds=confounds)), expected)
+    assert sent
+
+
+def test_repeats_of_a_test_set_keep_no_cleaned_copies_of_the_trials():
+    def peak(n_repeats):
+        train, test = (make_epochs((60, 50), seed=seed) for seed in (0, 1))
+        for epochs in train, test:
+            epochs.metadata = pd.DataFrame({"rt": np.cos(np.arange(110))})
+        options = {"test_epochs": test, "confounds": "rt", "n_repeats": n_repeats}
+        tracemalloc.start()
+        erp.decode_sliding(train, estimator="lda", random_state=0, **options)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most / train.get_data().nbytes
+
+    peak(2)  # loads modules
+    assert peak(12) - peak(2) < 10 * 1.5  # each repeat's fit holds its training trials
+
+
+def test_a_tag_that_promises_a_missing_runner_is_refused():
+    class Promising(erp.PeakClassifier):
+        _tags = ModelTags(max_labellings=10)
+
+    with pytest.raises(TypeError, match="Promising.*has no _runner"):
+        erp.decode(make_epochs(), estimator=Promising(), n_permutations=5)

@@ -1,5 +1,6 @@
 """Each recording is prepared once, however many steps need its trials."""
 
+import os
 from collections import Counter
 
 import pandas as pd
@@ -64,3 +65,33 @@ def test_predict_reads_once(tmp_path, reads, factor):
     model, table = next(tmp_path.rglob("kronecker.h5")), tmp_path / "trials.csv"
     assert main(["predict", str(model), str(new), "--out", str(table)]) == 0
     assert reads[new.name] == 1 and len(pd.read_csv(table)) == 20
+
+
+def test_a_file_that_changes_during_the_run_is_prepared_again(tmp_path, monkeypatch):
+    files = [tmp_path / f"s{i}-epo.fif" for i in range(2)]
+    for i, file in enumerate(files):
+        make_epochs(seed=i, effect=3).save(file)
+    keep, modes = worker._keep_privately, []
+
+    def keep_and_change(scratch, content):
+        keep(scratch, content)
+        modes.append(scratch.stat().st_mode & 0o077)
+        if len(modes) == 2:
+            make_epochs(effect=0).save(files[0], overwrite=True)
+
+    monkeypatch.setattr(worker, "_keep_privately", keep_and_change)
+    asked = QUICK | {"methods": "kronecker", "equalize_trials": True}
+    changed, fresh = (erp.run_study(files, tmp_path / k, **asked) for k in "ab")
+    assert list(changed.table.score) == list(fresh.table.score)
+    assert changed.table.score[0] < 0.8
+    assert os.name == "nt" or not any(modes)
+
+
+def test_across_people_with_several_sessions(tmp_path):
+    (data := tmp_path / "data").mkdir()
+    for i in range(4):
+        make_epochs(seed=i).save(data / f"sub-{i // 2}_ses-{i % 2}_epo.fif")
+    study = erp.run_study(data, tmp_path / "out", methods="across", **QUICK)
+    assert list(study.table.recording) == ["sub-0", "sub-1"]
+    held = [found["across"] for found in study.results.values() if "across" in found]
+    assert [len(result.y_true) for result in held] == [80, 80]

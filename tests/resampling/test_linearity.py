@@ -6,17 +6,19 @@ import numpy as np
 import pytest
 from helpers import flatten, make_epochs
 from mne.decoding import LinearModel, Scaler, Vectorizer
+from scipy.stats import uniform
 from sklearn.decomposition import PCA, KernelPCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.feature_selection import SelectKBest
 from sklearn.linear_model import Lasso, LogisticRegression, Ridge
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, Normalizer, StandardScaler
 from sklearn.svm import SVC, SVR
 
 import mne_erpdecode as erp
+from mne_erpdecode.resampling.linearity import is_linear
 
 
 class Plain(LogisticRegression):
@@ -34,6 +36,8 @@ LINEAR = {
     "function": [FunctionTransformer(np.negative), SVC(kernel="linear")],
     "linear kernel": [KernelPCA(3), LogisticRegression()],
     "search": [GridSearchCV(SVC(kernel="linear"), {"C": [0.1, 1]}, cv=2)],
+    "invalid candidate": [GridSearchCV(Plain(), {"C": [-1.0, 1.0]}, cv=2)],
+    "distribution": [RandomizedSearchCV(Plain(), {"C": uniform(1)}, n_iter=2, cv=2)],
     "regression": [Ridge()],
     "constant": [Lasso(1e6)],
 }
@@ -44,6 +48,7 @@ NONLINEAR = {
     "normalised": [Normalizer(), LogisticRegression()],
     "naive Bayes": [GaussianNB()],
     "search": [GridSearchCV(SVC(kernel="linear"), {"kernel": ["linear", "rbf"]}, cv=2)],
+    "degree": [GridSearchCV(SVC(kernel="poly"), {"degree": [1, 2]}, cv=2)],
     "regression": [SVR()],
 }
 
@@ -84,8 +89,14 @@ def test_the_packages_models_declare_it_at_every_entry_point():
     assert not is_warned(erp.decode_wi)
     assert not is_warned(erp.decode_lmm)
     assert not is_warned(erp.decode, estimator=erp.KroneckerLDA())
+    assert not is_warned(erp.decode_sliding, estimator=erp.LMMClassifier(), window=0.25)
     assert is_warned(erp.decode_wi, variance="class")
     assert is_warned(erp.decode_lmm, gamma=waves)
     assert is_warned(erp.decode, estimator=erp.PeakClassifier())
     assert is_warned(erp.decode, estimator=make_pipeline(erp.KroneckerLDA()))
     assert is_warned(erp.decode_sliding, estimator=erp.KroneckerLDA(), window=0.25)
+
+
+def test_a_model_that_takes_only_positive_values_is_not_linear():
+    model = make_pipeline(FunctionTransformer(np.log), LogisticRegression())
+    assert not is_linear(model, (4,), np.arange(20) % 2, None)

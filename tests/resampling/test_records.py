@@ -55,6 +55,7 @@ def test_the_record_counts_what_ran_and_the_text_follows_it():
     assert (record["n_folds"], record["n_used"], record["n_trials"]) == (4, 24, 32)
     assert "4-fold cross-validation, repeated 2 times" in result.methods_text()
     assert "Each repeat used 24 of the 32 trials" in result.methods_text()
+    assert result.settings["design"] in result.methods_text()  # as it was released
     record["n_folds"] = 7
     assert "7-fold" in result.methods_text()
 
