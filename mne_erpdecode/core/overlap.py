@@ -54,8 +54,7 @@ def warn_of_repeated_subjects(subjects: Iterable[tuple[object, Array]]) -> None:
     """
     owners: dict[int, object] = {}
     for name, values in subjects:
-        flat = np.nan_to_num(values).ravel()
-        sample = flat[:: 1 + len(flat) // 4096]
+        sample = np.nan_to_num(np.ravel(values)[:: 1 + np.size(values) // 509])
         if len(np.unique(sample)) < _FEWEST_VALUES:
             continue
         if (first := owners.setdefault(hash(sample.tobytes()), name)) != name:
