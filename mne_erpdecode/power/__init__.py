@@ -1,1 +1,1 @@
-"""Decoding the power of rhythms, on the sliding engine."""
+"""Decoding the power of rhythms, in sliding windows."""
