@@ -60,6 +60,9 @@ def with_data(epochs, data):
 def sphere_inverse(info):
     """A coarse inverse operator in a sphere, and the vertices of its two halves."""
     sphere = mne.make_sphere_model((0, 0, 0.04), 0.095)
+    # MNE fits these with an optimiser, which stops elsewhere on another processor.
+    sphere["mu"] = np.array([0.945, 0.668, -0.291])
+    sphere["lambda"] = np.array([0.415, 2.072, -0.031])
     src = mne.setup_volume_source_space(sphere=sphere, pos=35)
     forward = mne.make_forward_solution(info, None, src, sphere)
     inverse = mne.minimum_norm.make_inverse_operator(

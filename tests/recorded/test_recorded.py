@@ -237,10 +237,12 @@ def recorded():
 def test_the_numbers_are_the_recorded_ones(title):
     now = dict(numbers(title))
     assert recorded()[title]
+    # Mixtures are fitted in single precision, which processors round differently.
+    share = 1e-4 if title.startswith("decode_microstates") else 1e-6
     for name, then in recorded()[title].items():
         assert_array_equal(np.isnan(now[name]), np.isnan(then), name)
         size = np.abs(then[np.isfinite(then)]).max(initial=0)
-        assert_allclose(now[name], then, rtol=0, atol=1e-6 * size, err_msg=name)
+        assert_allclose(now[name], then, rtol=0, atol=share * size, err_msg=name)
 
 
 if __name__ == "__main__":
