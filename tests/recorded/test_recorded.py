@@ -240,6 +240,8 @@ def test_the_numbers_are_the_recorded_ones(title):
     # Mixtures are fitted in single precision, which processors round differently.
     share = 1e-4 if title.startswith("decode_microstates") else 1e-6
     for name, then in recorded()[title].items():
+        if "clusters column" in name:  # rounding decides the order of equal clusters
+            now[name], then = np.sort(now[name]), np.sort(then)
         assert_array_equal(np.isnan(now[name]), np.isnan(then), name)
         size = np.abs(then[np.isfinite(then)]).max(initial=0)
         assert_allclose(now[name], then, rtol=0, atol=share * size, err_msg=name)
