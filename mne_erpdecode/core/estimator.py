@@ -1,7 +1,6 @@
 """The scikit-learn contract, for estimators that take Epochs or 3-D arrays."""
 
-from collections.abc import Sequence
-from typing import ClassVar, Self, TypeGuard
+from typing import ClassVar, Self, TypeVar
 
 import mne
 import numpy as np
@@ -21,19 +20,22 @@ from .trials import Trials, channel_types, check_finite, extract, load, pick_ind
 from .types import Label, PerEpoch, TrialData
 from .units import typical_sizes, warn_if_rescaled
 
+Data = TypeVar("Data", bound=TrialData | Trials)
+
 _LABELS = """
 y : None | str | array-like
     One label per trial. For Epochs, None takes the events' names and a string
     names a metadata column.
 """
+#: What an estimator notes of its training trials.
 _LAYOUT = (
+    "_timed",
+    "_named",
+    "n_features_in_",
+    "_picks",
     "classes_",
     "info_",
     "times_",
-    "n_features_in_",
-    "_timed",
-    "_named",
-    "_picks",
     "_types",
     "_sizes",
     "_origin",
@@ -44,13 +46,11 @@ def _is_mne(X: object) -> bool:
     return isinstance(X, mne.BaseEpochs) or hasattr(X, "info")
 
 
-def _is_epochs_list(X: object) -> TypeGuard[Sequence[mne.BaseEpochs]]:
-    return isinstance(X, list | tuple) and len(X) > 0 and _is_mne(X[0])
-
-
-def _join(parts: Sequence[mne.BaseEpochs]) -> mne.EpochsArray:
+def _join_if_list(X: Data) -> Data:
     """Join the list of one-trial Epochs that scikit-learn makes by indexing."""
-    parts = [load(part) for part in parts]
+    if not (isinstance(X, list | tuple) and len(X) > 0 and _is_mne(X[0])):
+        return X
+    parts = [load(part) for part in X]
     first = parts[0]
     for part in parts:
         if part.ch_names != first.ch_names or not np.array_equal(
@@ -93,19 +93,7 @@ class TrialEstimator(BaseEstimator):
     #: Whether the unit of new trials matters.
     _heeds_gain = True
 
-    _saved: ClassVar[tuple[str, ...]] = (
-        "info",
-        "_timed",
-        "_named",
-        "n_features_in_",
-        "_picks",
-        "classes_",
-        "info_",
-        "times_",
-        "_types",
-        "_sizes",
-        "_origin",
-    )
+    _saved: ClassVar[tuple[str, ...]] = ("info", *_LAYOUT)
 
     def _from_format2(self, fields: dict[str, object]) -> dict[str, object]:
         return {"_sizes": {}, "_origin": (None, None)} | fields
@@ -136,8 +124,9 @@ class TrialEstimator(BaseEstimator):
         self, X: TrialData | Trials, y: PerEpoch, groups: PerEpoch = None
     ) -> tuple[Trials, Labels, Array]:
         """Give the trials, their labels, and each one's index into ``classes_``."""
-        X = _join(X) if _is_epochs_list(X) else X
-        source = X if isinstance(X, Trials) else load(X) if _is_mne(X) else _as_array(X)
+        source = _join_if_list(X)
+        if not isinstance(source, Trials):
+            source = load(source) if _is_mne(source) else _as_array(source)
         labels = read_labels(source, y, groups=groups)
         if np.bincount(labels.y).min() < 2:
             raise ValueError(
@@ -203,7 +192,7 @@ class TrialEstimator(BaseEstimator):
         self._check_fitted()
         if isinstance(X, Trials):
             return X.data
-        X = _join(X) if _is_epochs_list(X) else X
+        X = _join_if_list(X)
         data = self._match(load(X)) if _is_mne(X) else _as_array(X)
         if data.shape[1] == self.n_features_in_ != len(self._picks):
             data = data[:, self._picks]
@@ -253,7 +242,7 @@ class TrialEstimator(BaseEstimator):
 
     def _true_classes(self, X: TrialData, y: PerEpoch, n_trials: int) -> Array:
         """Give each trial's index in ``classes_``, or -1 where it cannot be told."""
-        X, classes = _join(X) if _is_epochs_list(X) else X, self.classes_.tolist()
+        X, classes = _join_if_list(X), self.classes_.tolist()
         as_trained = y is None or (isinstance(y, str) and y == self._origin[0])
         if as_trained and isinstance(X, mne.BaseEpochs):
             codes = recognise_classes(X, classes, self._origin)

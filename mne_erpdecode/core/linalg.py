@@ -125,9 +125,13 @@ def shrunk_covariance(samples: Array, floor: float = 1e-6) -> Array:
 def shrink(covariance: Array, squares: Array, floor: float = 1e-6) -> Array:
     """Shrink the covariance of centred samples, given their squared lengths."""
     best = ledoit_wolf(covariance, (squares**2).mean(), len(squares), len(covariance))
-    shrinkage = max(float(best), floor)
-    level = np.trace(covariance) / len(covariance) or 1.0
-    return (1 - shrinkage) * covariance + shrinkage * level * np.eye(len(covariance))
+    return shrink_by(covariance, max(float(best), floor))
+
+
+def shrink_by(covariance: Array, shrinkage: float) -> Array:
+    """Mix a covariance with the identity matrix of the same mean variance."""
+    variance = np.trace(covariance) / len(covariance) or 1.0
+    return (1 - shrinkage) * covariance + shrinkage * variance * np.eye(len(covariance))
 
 
 def shrunk_solve(samples: Array, n: Array, vectors: Array) -> tuple[Array, Array]:

@@ -103,12 +103,12 @@ def _copies(data: Array) -> Array:
     return np.array(pairs, dtype=int).reshape(-1, 2)
 
 
-def coarse(data: Array, n_rows: int = 16, n_bins: int = 48) -> Array:
-    """Reduce trials to a few of their channels, averaged in bins of time."""
+def coarse(data: Array) -> Array:
+    """Reduce trials to at most 16 of their channels, averaged in 48 bins of time."""
     data = data.reshape(len(data), -1, data.shape[-1])
-    data = data[:, :: -(-data.shape[1] // n_rows)]
+    data = data[:, :: -(-data.shape[1] // 16)]
     n_times = data.shape[-1]
-    bins = np.arange(n_times) * min(n_bins, n_times) // n_times
+    bins = np.arange(n_times) * min(48, n_times) // n_times
     member = bins[:, None] == np.arange(bins[-1] + 1)
     return data @ (member / member.sum(axis=0))
 

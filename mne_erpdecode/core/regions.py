@@ -129,8 +129,8 @@ def read_regions(
         raise ValueError("No label holds a source. Check that both are one subject's.")
     names = list(noise["names"])
     good = [name for name in epochs.ch_names if name not in epochs.info["bads"]]
-    rows = positions(names, good, "epochs", "Make the inverse from these epochs' info.")
-    info = map_info(epochs.info, locate(np.array(good)[rows], epochs.ch_names), True)
+    positions(names, good, "epochs", "Make the inverse from these epochs' info.")
+    info = map_info(epochs.info, locate(names, epochs.ch_names), field=True)
     ready = prepare_inverse_operator(
         inverse,
         1,

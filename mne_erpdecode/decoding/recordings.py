@@ -31,12 +31,9 @@ def aligner(data: Array, types: Array) -> Array:
     noise = (data - data.mean(axis=0)) / scales[:, None]
     power = np.einsum("nct,nct->n", noise, noise)
     # A few wild trials must not set the scale of all.
-    noise *= np.sqrt(np.minimum(np.median(power) / power.clip(1e-300), 1))[
-        :, None, None
-    ]
-    covariance = linalg.row_covariance(noise)
-    level = np.trace(covariance) / len(covariance) or 1.0
-    shrunk = (1 - _SHRINKAGE) * covariance + _SHRINKAGE * level * np.eye(len(types))
+    weights = np.minimum(np.median(power) / power.clip(1e-300), 1)
+    noise *= np.sqrt(weights)[:, None, None]
+    shrunk = linalg.shrink_by(linalg.row_covariance(noise), _SHRINKAGE)
     return linalg.inverse_root(shrunk) / scales
 
 

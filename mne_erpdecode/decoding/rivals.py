@@ -8,9 +8,9 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.naive_bayes import GaussianNB
 
 from ..core.checks import Array, check_size
+from ..core.runner import Prediction
 from ..resampling.draws import Draw
 from ..resampling.estimators import predict_with
-from ..resampling.scores import Prediction
 
 
 class _DiagonalCovariance(BaseEstimator):

@@ -49,6 +49,12 @@ class Folds(Sequence[Fold]):
             raise ValueError("cv gave no folds. Pass a list, not a used generator.")
         return folds
 
+    @classmethod
+    def from_numbers(cls, numbers: Array) -> "Folds":
+        """Test in fold i the trials whose number is i, and train on all the others."""
+        tests = (numbers == i for i in range(numbers.max() + 1))
+        return cls.of(((~test, test) for test in tests), len(numbers))
+
     def _others(self, test: Array) -> Array:
         others = self._usable.copy()
         others[test] = False
@@ -170,9 +176,8 @@ class FoldSource:
         self._cv: Splitter | Folds
         self._scheme: Scheme
         self._unit: Unit = "trial" if labels.groups is None else "group"
-        if (recordings := labels.recordings) is not None:
-            tests = (recordings == i for i in range(recordings.max() + 1))
-            self._cv = Folds.of(((~test, test) for test in tests), len(recordings))
+        if labels.recordings is not None:
+            self._cv = Folds.from_numbers(labels.recordings)
             self._scheme, self._unit = "leave one out", "recording"
         elif isinstance(cv, str):
             if cv != "loo":

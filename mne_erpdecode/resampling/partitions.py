@@ -21,10 +21,8 @@ _REMEDY = "Pass a number of folds, such as cv=5, which spreads every class."
 def distance_folds(labels: Labels, cv: CV, seed: int) -> tuple[Folds, FoldsRecord]:
     """Give folds that train on every class and test each, and their record."""
     if is_int(cv) or (isinstance(cv, str) and cv == "loo"):
-        own = class_partition(
-            labels, check_int("cv", cv, 2) if is_int(cv) else None, seed
-        )
-        folds = Folds.of(((own != i, own == i) for i in range(own.max() + 1)), len(own))
+        n_folds = check_int("cv", cv, 2) if is_int(cv) else None
+        folds = Folds.from_numbers(class_partition(labels, n_folds, seed))
         record = FoldsRecord(
             scheme="stratified k-fold",
             unit="trial" if labels.groups is None else "group",
