@@ -38,12 +38,11 @@ def warn_unused(function: Callable[..., object], when: str, /, **given: object) 
     """
     parameters = inspect.signature(function).parameters
     names = [n for n, value in given.items() if _differs(value, parameters[n].default)]
-    if names:
-        listed = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-        warn(
-            f"{listed} {'are' if names[1:] else 'is'} not used {when}.",
-            UnusedArgumentWarning,
-        )
+    if len(names) == 1:
+        warn(f"{names[0]} is not used {when}.", UnusedArgumentWarning)
+    elif names:
+        listed = f"{', '.join(names[:-1])} and {names[-1]}"
+        warn(f"{listed} are not used {when}.", UnusedArgumentWarning)
 
 
 def _differs(value: object, default: object) -> bool:

@@ -39,5 +39,5 @@ def positions(
 
 def listing(labels: Sequence[object], most: int = 8) -> str:
     """List labels in a message."""
-    more = f" and {len(labels) - most} more" * (len(labels) > most)
-    return ", ".join(map(str, labels[:most])) + more
+    shown = ", ".join(map(str, labels[:most]))
+    return f"{shown} and {len(labels) - most} more" if len(labels) > most else shown

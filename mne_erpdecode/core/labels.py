@@ -9,6 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from ..exceptions import ValidityWarning
 from .checks import Array, warn
@@ -75,10 +76,16 @@ class Labels:
         return np.bincount(y, minlength=len(self.classes)).tolist()
 
     @property
+    def has_numeric_classes(self) -> bool:
+        """Whether every class is named by a number."""
+        return all(isinstance(name, int | float) for name in self.classes)
+
+    @property
     def hint(self) -> str:
-        """Point to regression, to end a message, if the classes are many numbers."""
-        numbers = all(isinstance(name, int | float) for name in self.classes)
-        return (numbers and len(self.classes) > 3) * (
+        """Advice to end a message with, if the classes may be a measurement."""
+        if not self.has_numeric_classes or len(self.classes) <= 3:
+            return ""
+        return (
             " If y is a measurement, use regression: estimator='ridge' with "
             "regression=True in decode_sliding, or --regression."
         )
@@ -190,31 +197,28 @@ def _confound_table(inst: SingleTrials, confounds: Confounds) -> pd.DataFrame:
         columns = dict(pd.DataFrame(names).items())
     else:
         columns = dict(pd.DataFrame(names).infer_objects().items())
-    return pd.DataFrame(
-        {
-            name if isinstance(name, str) else f"confound {name + 1}": per_epoch(
-                inst, own, "confounds"
-            ).astype("category" if _is_categorical(inst, own) else float)
-            for name, own in columns.items()
-        }
-    )
-
-
-def _is_categorical(inst: SingleTrials, values: PerEpoch) -> bool:
-    own = inst.metadata[values] if isinstance(values, str) else pd.Series(values)
-    return not pd.api.types.is_numeric_dtype(own.dropna().infer_objects())
+    table = {}
+    for key, values in columns.items():
+        column = per_epoch(inst, values, "confounds")
+        original = (
+            inst.metadata[values] if isinstance(values, str) else pd.Series(values)
+        )
+        is_numeric = is_numeric_dtype(original.dropna().infer_objects())
+        name = key if isinstance(key, str) else f"confound {key + 1}"
+        table[name] = column.astype(float if is_numeric else "category")
+    return pd.DataFrame(table)
 
 
 def complete_rows(table: pd.DataFrame, what: str) -> Array:
     """Give the rows without a missing value, and count the others in a warning."""
     missing = table.isna() | table.isin([np.inf, -np.inf])
     counts = ", ".join(f"{k}: {n}" for k, n in missing.sum().items() if n)
-    if missing.any(axis=1).all() and counts:
+    incomplete = missing.any(axis=1)
+    if counts and incomplete.all():
         raise ValueError(f"Every trial lacks a {what} ({counts}). Choose others.")
     if counts:
-        n = missing.any(axis=1).sum()
-        warn(f"Left out {n} epochs whose {what} is missing ({counts}).")
-    return np.flatnonzero(~missing.any(axis=1))
+        warn(f"Left out {incomplete.sum()} epochs whose {what} is missing ({counts}).")
+    return np.flatnonzero(~incomplete)
 
 
 def recognise_classes(
@@ -233,8 +237,10 @@ def recognise_classes(
         names = {code: name for name, code in inst.event_id.items()}
         events = [names[code] for code in inst.events[:, 2]]
         member[:] = [[event == name for event in events] for name in classes]
-        tags = [_selected(inst, None, [k] * isinstance(k, str)) for k in classes]
-        member |= np.array(tags) & ~member.any(axis=0)
+        unmatched = ~member.any(axis=0)
+        for row, name in zip(member, classes):
+            if isinstance(name, str):  # it may be one tag of an event, as in "a/b"
+                row |= _selected(inst, None, [name]) & unmatched
     return np.where(member.sum(axis=0) == 1, member.argmax(axis=0), -1)
 
 
@@ -260,7 +266,7 @@ def _regression_target(
     inst: SingleTrials, y: PerEpoch, conditions: Conditions
 ) -> Labels:
     values = None if y is None else per_epoch(inst, y, "y")
-    if values is None or not pd.api.types.is_numeric_dtype(
+    if values is None or not is_numeric_dtype(
         values.dropna().astype(object).infer_objects()
     ):
         raise ValueError(
@@ -279,7 +285,7 @@ def _regression_target(
 def is_continuous(values: pd.Series) -> bool:
     """Tell a measurement, such as a reaction time, from class codes."""
     values = values.dropna().infer_objects()
-    if not pd.api.types.is_numeric_dtype(values) or values.dtype == bool:
+    if not is_numeric_dtype(values) or values.dtype == bool:
         return False
     n_unique = values.nunique()
     fractional = bool((values % 1 != 0).any())

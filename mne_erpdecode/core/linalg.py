@@ -36,9 +36,8 @@ def left_singular(matrices: Array) -> tuple[Array, Array]:
     live = squares > RANK_TOLERANCE * squares[..., :1].clip(0)
     values = np.sqrt(squares * live)
     if matrices.shape[-2] > matrices.shape[-1]:
-        return matrices @ (
-            vectors / np.where(live, values, np.inf)[..., None, :]
-        ), values
+        scaled = vectors / np.where(live, values, np.inf)[..., None, :]
+        return matrices @ scaled, values
     return vectors * live[..., None, :], values
 
 
@@ -153,9 +152,8 @@ def shrunk_solve(samples: Array, n: Array, vectors: Array) -> tuple[Array, Array
     if samples.shape[1] > size:
         return np.linalg.solve(gram, vectors.mT).mT, level
     dual = np.linalg.solve(gram, samples @ vectors.mT).mT  # Woodbury's identity
-    return (
-        vectors - dual * ((1 - shrinkage) / n[:, None, None]) @ samples
-    ) / ridge, level
+    correction = dual * ((1 - shrinkage) / n[:, None, None]) @ samples
+    return (vectors - correction) / ridge, level
 
 
 def inverse_root(covariance: Array) -> Array:

@@ -79,16 +79,11 @@ def progress(
             for item in items:
                 yield item
                 bar.update()
-                spent = bar.format_dict["elapsed"]
-                if (
-                    quicker
-                    and spent > _DELAY
-                    and (expected := spent * (total or 0) / bar.n) > _LONG
-                ):
-                    bar.write(
-                        f"{title} will take about {expected / 60:.0f} min. {quicker}",
-                        sys.stderr,
-                    )
+                elapsed = bar.format_dict["elapsed"]
+                expected = elapsed * (total or 0) / max(bar.n, 1)
+                if quicker and elapsed > _DELAY and expected > _LONG:
+                    duration = f"{title} will take about {expected / 60:.0f} min."
+                    bar.write(f"{duration} {quicker}", sys.stderr)
                     quicker = ""
         finally:
             _bars.clear()

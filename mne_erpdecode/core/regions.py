@@ -123,10 +123,14 @@ def read_regions(
         )
     src, noise = inverse["src"], inverse["noise_cov"]
     members = _members(labels, src)
-    if empty := [name for name, own in members.items() if not len(own)]:
+    if empty := [name for name, sources in members.items() if not len(sources)]:
         warn(f"Left out the labels {listing(empty)}, which hold no source.")
-    if not (members := {name: own for name, own in members.items() if len(own)}):
-        raise ValueError("No label holds a source. Check that both are one subject's.")
+    members = {name: sources for name, sources in members.items() if len(sources)}
+    if not members:
+        raise ValueError(
+            "No label holds a source. Check that the labels and the inverse belong to "
+            "the same subject."
+        )
     names = list(noise["names"])
     good = [name for name in epochs.ch_names if name not in epochs.info["bads"]]
     positions(names, good, "epochs", "Make the inverse from these epochs' info.")

@@ -79,8 +79,7 @@ class Selection(ArgumentGroup):
             discrete=target == "codes",
             confounds=self.confounds,
         )
-        numbers = all(isinstance(name, int | float) for name in labels.classes)
-        if target == "guess" and numbers and len(labels.classes) > 5:
+        if target == "guess" and labels.has_numeric_classes and len(labels.classes) > 5:
             warn(
                 f"The {len(labels.classes)} values of y are taken as classes. Pass "
                 "regression=True if they are a measurement, or False if not."

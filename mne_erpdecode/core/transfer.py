@@ -32,7 +32,8 @@ def read_test_set(
     allow_tfr: bool,
 ) -> SeparateSet:
     """Read the test trials, from ``test_epochs`` or else from ``epochs`` too."""
-    if within := selection.test_epochs is None:
+    is_same_epochs = selection.test_epochs is None
+    if is_same_epochs:
         other = epochs
         if selection.test_y is None:
             selection = replace(selection, test_y=selection.y)
@@ -41,7 +42,7 @@ def read_test_set(
     else:
         other = load(selection.test_epochs, allow_tfr=allow_tfr)
     test = _test_labels(other, selection, labels)
-    if within and (n_shared := len(np.intersect1d(labels.rows, test.rows))):
+    if is_same_epochs and (n_shared := len(np.intersect1d(labels.rows, test.rows))):
         raise ValueError(
             f"{n_shared} trials are selected both to train and to test, which would "
             "inflate the score. Choose separate trials with conditions and "
@@ -56,35 +57,42 @@ def read_test_set(
     new = extract(other, names, selection.tmin, selection.tmax, test.rows)
     check_axes(trials, new, "test_epochs and epochs")
     types = channel_types(trials.info)
-    ours, theirs = (typical_sizes(data, types) for data in (trials.data, new.data))
-    warn_if_rescaled(ours, theirs, "test_epochs")
+    sizes = typical_sizes(trials.data, types)
+    warn_if_rescaled(sizes, typical_sizes(new.data, types), "test_epochs")
+    onsets = np.r_[epochs.events[labels.rows, 0], other.events[test.rows, 0]]
+    _check_independent(epochs, trials, new, onsets)
+    return SeparateSet(other, new.data, test)
+
+
+def _check_independent(
+    epochs: SingleTrials, trials: Trials, new: Trials, onsets: Array
+) -> None:
+    """Refuse test trials that are training trials, and warn of near copies."""
     known = {hash(trial.tobytes()) for trial in trials.data if trial.any()}
-    n_shared = sum(hash(trial.tobytes()) in known for trial in new.data)
-    if not n_shared and (n_near := count_versions(trials.data, new.data)):
+    if n_shared := sum(hash(trial.tobytes()) in known for trial in new.data):
+        raise ValueError(
+            f"{n_shared} trials are in both epochs and test_epochs, which would "
+            "inflate the score. Pass separate trials, or leave test_epochs out."
+        )
+    if n_near := count_versions(trials.data, new.data):
         warn(
             f"{n_near} of the test_epochs are training trials, cleaned in another way, "
             "which inflates the score. Pass separate trials.",
             ValidityWarning,
         )
-    if n_shared:
-        raise ValueError(
-            f"{n_shared} trials are in both epochs and test_epochs, which would "
-            "inflate the score. Pass separate trials, or leave test_epochs out."
-        )
-    onsets = np.r_[epochs.events[labels.rows, 0], other.events[test.rows, 0]]
     if (count := count_overlapping(epochs, trials, new, onsets)) > BORDERS * len(new):
         warn(
             f"{count} of the test_epochs overlap a training epoch in time, which can "
             "inflate the score. Take the two sets from different runs or groups.",
             ValidityWarning,
         )
-    return SeparateSet(other, new.data, test)
 
 
 def _test_labels(other: SingleTrials, selection: Selection, labels: Labels) -> Labels:
     """Label the test trials as the training trials were, where nothing else is said."""
-    y, groups = selection.test_y, selection.test_groups
-    if y is None and not isinstance(y := selection.y, str | None):
+    y = selection.y if selection.test_y is None else selection.test_y
+    groups = selection.test_groups
+    if selection.test_y is None and not isinstance(y, str | None):
         raise ValueError("y is an array, so test_epochs need their own: pass test_y.")
     for name, values in ("test_y", selection.test_y), ("test_groups", groups):
         if values is not None:
@@ -118,8 +126,8 @@ def _test_labels(other: SingleTrials, selection: Selection, labels: Labels) -> L
     if labels.period is not None:
         make_circular(test, labels.period, "test_y")
     elif not labels.classes:
-        ours, theirs = ({"target": float(part.y.std())} for part in (labels, test))
-        warn_if_rescaled(ours, theirs, "test_y")
+        spread, test_spread = float(labels.y.std()), float(test.y.std())
+        warn_if_rescaled({"target": spread}, {"target": test_spread}, "test_y")
     return test
 
 

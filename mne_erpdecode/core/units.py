@@ -13,9 +13,14 @@ def typical_sizes(data: Array, types: Array) -> dict[str, float]:
     """Give each channel type's median SD over time, from a few trials; 0 if unknown."""
     few = data[:: -(-len(data) // 8)]
     sizes = few.std(axis=-1) if few.shape[-1] > 2 else np.abs(few)
-    own = {str(kind): sizes[:, types == kind] for kind in np.unique(types)}
-    enough = 1 if few.shape[-1] > 2 else 8
-    return {k: float(np.median(v)) * (v.size >= enough) for k, v in own.items()}
+    min_values = 1 if few.shape[-1] > 2 else 8
+    typical = {}
+    for kind in np.unique(types):
+        values = sizes[:, types == kind]
+        typical[str(kind)] = (
+            float(np.median(values)) if values.size >= min_values else 0.0
+        )
+    return typical
 
 
 def warn_if_rescaled(known: dict[str, float], new: dict[str, float], what: str) -> None:

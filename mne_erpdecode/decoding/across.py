@@ -150,12 +150,14 @@ def _held_out(
         )
         permutations = Permutations.of(design, resampling.n_permutations)
         predictions = [replace(prediction, test=np.arange(len(labels.y)))]
-        null_scores = [
-            repeat.mean_score(design.scorer, predictions)
-            for part in chunks(permutations.n, 2**20 / len(labels.y))
-            for (repeat,) in permutations.repeats(np.arange(permutations.n)[part])
-        ]
-        null = np.concatenate([[], *null_scores])
+        null = np.empty(0)
+        for batch in chunks(permutations.n, 2**20 / len(labels.y)):
+            numbers = np.arange(permutations.n)[batch]
+            scores = [
+                repeat.mean_score(design.scorer, predictions)
+                for (repeat,) in permutations.repeats(numbers)
+            ]
+            null = np.concatenate([null, *scores])
         fields = decoding_fields(permutations, predictions, null)
     return Decoding(info=problem.trials.info, **fields)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -73,15 +74,13 @@ def run(
     if design.removal is not None:
         warn_if_nonlinear(tags)
     removal = None if tags.removes_confounds else design.removal
-    loop = FoldLoop(
-        permutations,
-        generalize=generalize,
-        keep_trials=keep_trials,
-        leave_one_out=tags.leave_one_out
+    leave_one_out = (
+        tags.leave_one_out
         and design.removal is None
         and not design.transfer
-        and design.folds.leave_one_out,
+        and design.folds.leave_one_out
     )
+    loop = FoldLoop(permutations, generalize, keep_trials, leave_one_out)
     tasks = _tasks(loop, tags, neighbourhoods)
     runner_of: Callable[[Piece], Runner]
     runner_of = _Runners(problem, model, neighbourhoods, removal, generalize)
@@ -95,7 +94,8 @@ def run(
         prefer_threads=tags.vectorised,
         quicker=quicker,
     )
-    outcome = Outcome(np.empty((1 + permutations.n, *[n] * (1 + generalize))))
+    shape = (n, n) if generalize else (n,)
+    outcome = Outcome(np.empty((1 + permutations.n, *shape)))
     for (observed, nulls), (piece, _, batches) in zip(outputs, tasks):
         if isinstance(observed, Totals):
             outcome.add(piece, observed)
@@ -195,6 +195,9 @@ def _tasks(
     folds, n_folds = [slice(None)], len(design.folds)
     if isinstance(neighbourhoods, WholeEpoch) and not loop.leave_one_out:
         folds = chunks(n_folds, np.ceil(n_folds / _N_TASKS))
-    return [_Task(piece, part, []) for part in folds for piece in pieces] + [
-        _Task(piece, None, batches) for batches in groups for piece in pieces
+    tasks = [
+        _Task(piece, some_folds, []) for some_folds, piece in product(folds, pieces)
+    ]
+    return tasks + [
+        _Task(piece, None, group) for group, piece in product(groups, pieces)
     ]

@@ -49,10 +49,10 @@ class EpochModel:
         """Build the runner."""
         X, removal = features.X, features.removed
         n_train, n_test = X.shape[1], features.X_test.shape[1]
-        data = (
-            X if removal is None else features.training(Exemplars(np.arange(n_train)))
-        )
-        if separate := features.X_test is not X:
+        data, separate = X, features.X_test is not X
+        if removal is not None:
+            data = features.training(Exemplars(np.arange(n_train)))
+        if separate:
             new = features.tested(Exemplars(np.arange(n_test)))
             data = np.concatenate([data, new], axis=1)
         runner = self.build(replace(self.layout, data=data[0]))

@@ -19,14 +19,14 @@ def draw_confusion(axes: Axes, counts: Array, classes: list[Label]) -> None:
             colour = "w" if share[row, column] > 0.6 else "k"
             axes.text(column, row, str(count), ha="center", va="center", color=colour)
     ticks = range(0, len(classes), -(-len(classes) // 24))
-    names, size = [plain(classes[i]) for i in ticks], "small" if ticks[12:] else None
+    names = [plain(classes[i]) for i in ticks]
+    size = "small" if len(ticks) > 12 else None
     axes.set_xticks(ticks, names, fontsize=size)
     axes.set_yticks(ticks, names, fontsize=size)
     if sum(map(len, names)) > 24:
+        rotation, alignment = (90, "center") if len(ticks) > 6 else (30, "right")
         for text in axes.get_xticklabels():
-            text.set(
-                rotation=90 if ticks[6:] else 30, ha="center" if ticks[6:] else "right"
-            )
+            text.set(rotation=rotation, ha=alignment)
     axes.grid(False)
     axes.set(xlabel="Predicted class", ylabel="True class", title="Confusion (trials)")
 
@@ -94,5 +94,5 @@ def plot_variances(sizes: Array, variances: Array, axes: Panels) -> Canvas:
 
 def _size_axis(axes: Axes, sizes: Array, label: str) -> None:
     ticks = [f"{rare}/{common}" for rare, common in sizes]
-    axes.set_xticks(range(len(sizes)), ticks, rotation=45 * (len(sizes) > 4))
+    axes.set_xticks(range(len(sizes)), ticks, rotation=45 if len(sizes) > 4 else 0)
     axes.set(xlabel="Training trials (rare/common)", ylabel=label)

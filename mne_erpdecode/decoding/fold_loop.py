@@ -59,15 +59,11 @@ class FoldLoop:
         """Score some permutations, as means over folds and repeats."""
         scorer, scores = self.permutations.design.scorer, []
         for repeats in self.permutations.repeats(numbers):
-            total = sum(
-                repeat.mean_score(
-                    scorer,
-                    self._predict(
-                        runner, repeat, ranks_suffice=self._ranks_suffice(repeat)
-                    ),
-                )
-                for repeat in repeats
-            )
+            total = np.zeros(())
+            for repeat in repeats:
+                ranks_suffice = self._ranks_suffice(repeat)
+                predictions = self._predict(runner, repeat, ranks_suffice=ranks_suffice)
+                total = total + repeat.mean_score(scorer, predictions)
             scores.append(np.divide(total, len(repeats)))
         return np.concatenate(scores)
 
@@ -101,9 +97,8 @@ class FoldLoop:
             of_trial = runner.leave_one_out(repeat.y[0])
             yield from (of_trial[test[0]] for test in repeat.folds.tests[folds])
             return
-        for (train, test), held_out in zip(
-            repeat.splits(folds), repeat.held_out[folds]
-        ):
+        splits = zip(repeat.splits(folds), repeat.held_out[folds])
+        for (train, test), held_out in splits:
             if not len(test.rows) and kept is None:
                 continue
             fit = runner.fit(repeat.y, train, ranks_suffice)
@@ -116,7 +111,8 @@ class FoldLoop:
                 yield prediction
 
     def _keep(self, totals: Totals, prediction: Prediction) -> None:
-        decision = np.moveaxis(prediction.decision[0], 1 + self.generalize, 0)
+        trial_axis = 2 if self.generalize else 1
+        decision = np.moveaxis(prediction.decision[0], trial_axis, 0)
         if totals.decisions is None:
             n_trials = len(self.permutations.design.test_labels.y)
             totals.decisions = np.zeros((n_trials, *decision.shape[1:]), decision.dtype)

@@ -371,14 +371,17 @@ def learning_curve(
     trials, labels = problem.trials, problem.labels
     order, seed = _rare_first(labels), resolve_seed(random_state)
     pairs = _checked_sizes(sizes, labels, order)
-    names = ["LMM", *[*RIVALS] * rivals, *(estimators or {}), *[*SUBSAMPLED] * rivals]
+    estimators = estimators or {}
+    names = (
+        ["LMM", *RIVALS, *estimators, *SUBSAMPLED] if rivals else ["LMM", *estimators]
+    )
     shape = len(pairs), check_int("n_draws", n_draws)
     check_size(
         6 * shape[0] * shape[1] * (len(names) + 1),
         f"The rates of {shape[0]} x {shape[1]} draws",
         "Lower n_draws, or pass fewer sizes.",
     )
-    others = [seeded_clone(other, seed) for other in (estimators or {}).values()]
+    others = [seeded_clone(other, seed) for other in estimators.values()]
     work = partial(_evaluate, trials, lmm or public("LMMClassifier")(), others, rivals)
     tasks = plan_draws(labels, order, pairs, n_draws, seed)
     warn_about_leaks(labels, [next(iter(tasks[-1]))[:2]])

@@ -83,10 +83,12 @@ def _match(problem: Problem, first_name: str, first: Problem) -> None:
 
 
 def _keep_shared_channels(sets: list[Trials]) -> None:
-    every = [trials.info["ch_names"] for trials in sets]
-    if not (names := [n for n in every[0] if all(n in others for others in every)]):
+    channels = [trials.info["ch_names"] for trials in sets]
+    shared = set(channels[0]).intersection(*channels)
+    names = [name for name in channels[0] if name in shared]
+    if not names:
         raise ValueError("The recordings have no good channel name in common.")
-    if lost := sorted(set().union(*every) - set(names)):
+    if lost := sorted(set().union(*channels) - shared):
         warn(f"Left out the channels {lost}, which not every recording has.")
     for trials in sets:
         rows = locate(names, trials.info["ch_names"])

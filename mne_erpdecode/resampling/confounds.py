@@ -89,7 +89,8 @@ class Removal:
         """Say so if hardly anything of the labels is left to decode."""
         values, n = centred_targets(labels), len(labels.y)
         left = (self(values, np.arange(n)) ** 2).sum() / (values**2).sum()
-        if (share := 1 - left * (n - 1) / (n - 1 - self.basis.shape[1])) > _NEARLY:
+        share = 1 - left * (n - 1) / (n - 1 - self.basis.shape[1])
+        if share > _NEARLY:
             warn(
                 f"The confounds {self.names} explain {share:.0%} of the labels, so "
                 "these data can hardly tell the two apart, and finding nothing is no "
@@ -103,10 +104,8 @@ class Removal:
         for train, test in repeat:
             if not len(test.rows):
                 continue
-            known, new = (
-                train.of(self.basis[None])[0],
-                test.of(self.test_basis[None])[0],
-            )
+            known = train.of(self.basis[None])[0]
+            new = test.of(self.test_basis[None])[0]
             if k := len(labels.classes):
                 priors = np.full(k, 1 / k) if equal else None
                 model = LinearDiscriminantAnalysis("lsqr", 1e-3, priors)

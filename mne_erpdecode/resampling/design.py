@@ -200,9 +200,8 @@ class Design:
             counts = np.bincount(tested, minlength=self.n_classes)
             chance = self.scorer.accuracy_by_chance(counts, self._favours_no_class())
         # Leaving a trial out moves the training set away from it, so noise scores low.
-        immune = (
-            ignores_class_priors or self.priors is not None
-        ) and self.scorer.counts_hits
+        sizes_are_ignored = ignores_class_priors or self.priors is not None
+        immune = sizes_are_ignored and self.scorer.counts_hits
         return None if self.drawn[0].singly and not immune else chance
 
     def _favours_no_class(self) -> bool:
@@ -218,12 +217,11 @@ class Design:
 
     def _used(self) -> tuple[Array, Array]:
         """Mark the trials that train, and those that test, in the first repeat."""
-        trains, tests = (
-            np.zeros(len(own.y), bool) for own in (self.labels, self.test_labels)
-        )
+        trains = np.zeros(len(self.labels.y), bool)
+        tests = np.zeros(len(self.test_labels.y), bool)
         for train, test in self.observed[0]:
             trains[train.trials] = tests[test.trials] = True
-        return (trains, tests) if self.transfer else (trains | tests,) * 2
+        return (trains, tests) if self.transfer else (trains | tests, trains | tests)
 
     def settings(self) -> dict[str, object]:
         """Give the settings that say what really ran."""
@@ -264,7 +262,6 @@ class Design:
             unequal = np.ptp(self.priors)
             record["balancing"] = "fixed weights" if unequal else "equal weights"
         if self.balancing.level:
-            record["n_trimmed"] = round(
-                np.mean([len(train) for train, _ in self.folds])
-            )
+            sizes = [len(train) for train, _ in self.folds]
+            record["n_trimmed"] = round(np.mean(sizes))
         return record

@@ -13,9 +13,11 @@ from ..exceptions import ValidityWarning
 
 def _linked(pairs: Array, folds: Sequence[Fold], n: int) -> int:
     """Count the test trials that have a partner among their training trials."""
+    if not len(pairs):
+        return 0
     count = 0
     first, second = np.concatenate([pairs, pairs[:, ::-1]]).T
-    for train, test in folds if len(pairs) else []:
+    for train, test in folds:
         known, linked = np.zeros((2, n), dtype=bool)
         known[train] = True
         linked[first[known[second]]] = True
@@ -27,7 +29,7 @@ def warn_about_leaks(labels: Labels, folds: Sequence[Fold]) -> None:
     """Warn if groups, copies or overlapping epochs lie on both sides of a split."""
     groups, n = labels.groups, len(labels.y)
     if groups is not None and any(
-        np.isin(groups[b], groups[a]).any() for a, b in folds
+        np.isin(groups[test], groups[train]).any() for train, test in folds
     ):
         warn(
             "This cv puts trials of one group in both the training and the test set. "

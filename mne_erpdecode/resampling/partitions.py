@@ -33,15 +33,14 @@ def distance_folds(labels: Labels, cv: CV, seed: int) -> tuple[Folds, FoldsRecor
         source = FoldSource(cv, labels, seed, True)
         folds = source(0)
         record = source.record(folds)
-    for missing, fault in (
-        (
-            ~folds.train_counts(labels.y, len(labels.classes)).all(axis=0),
-            "One fold of this cv trains on no trial of",
-        ),
-        (~_tested(labels, folds).any(axis=0), "This cv never tests"),
-    ):
-        if names := [labels.classes[k] for k in np.flatnonzero(missing)]:
-            raise ValueError(f"{fault} {names}. {_REMEDY}")
+    is_trained = folds.train_counts(labels.y, len(labels.classes)).all(axis=0)
+    if names := [labels.classes[k] for k in np.flatnonzero(~is_trained)]:
+        raise ValueError(
+            f"One fold of this cv trains on no trial of {names}. {_REMEDY}"
+        )
+    is_tested = _tested(labels, folds).any(axis=0)
+    if names := [labels.classes[k] for k in np.flatnonzero(~is_tested)]:
+        raise ValueError(f"This cv never tests {names}. {_REMEDY}")
     warn_about_leaks(labels, folds)
     return folds, record
 

@@ -164,11 +164,12 @@ class Exchange:
         if not (self.blocks and self.labels.classes and np.ptp(self.sizes)):
             return False
         rng, member = np.random.default_rng(0), np.eye(len(self.labels.classes))
-        orders = [
-            self.unit_labels,
-            *(rng.permutation(self.unit_labels) for _ in range(99)),
-        ]
-        shares = self.sizes @ member[np.array(orders)] / self.sizes.sum()
+        shuffled = [rng.permutation(self.unit_labels) for _ in range(99)]
+        shares = (
+            self.sizes
+            @ member[np.array([self.unit_labels, *shuffled])]
+            / self.sizes.sum()
+        )
         distance = np.abs(shares - shares[1:].mean(axis=0)).max(axis=1)
         return bool(distance[0] > max(0.03, np.quantile(distance, 0.9) - 1e-12))
 
@@ -183,7 +184,8 @@ class Exchange:
         np.add.at(table, (cells, self.unit_labels), 1)
         if self.labels.classes:
             return _log_orders(combine(*table[:, table.any(axis=0)]))
-        return np.log(1 + (self._reversible() and (table == table[:, ::-1]).all()))
+        is_symmetric = self._reversible() and (table == table[:, ::-1]).all()
+        return np.log(2 if is_symmetric else 1)
 
     def _reversible(self) -> bool:
         """Tell whether a target's values are their own mirror image, as 1, 2, 3 are."""
@@ -196,7 +198,8 @@ class Exchange:
         ``mirrored`` says that renaming the labels leaves the statistic as it is, as it
         does for a cross-validated score or a two-sided difference.
         """
-        return float(np.exp(mirrored * self._log_mirrors() - self._log_arrangements()))
+        log_ties = self._log_mirrors() if mirrored else 0.0
+        return float(np.exp(log_ties - self._log_arrangements()))
 
     def warn_of_limits(
         self, alpha: float = 0.05, mirrored: bool = True, what: str = "labels"
@@ -205,11 +208,11 @@ class Exchange:
         units = "groups" if self.blocks else "trials"
         if (floor := self.smallest_p(mirrored)) > alpha * (1 + 1e-9):
             n = round(np.exp(self._log_arrangements()))
+            ways = "1 way" if n == 1 else f"{n} ways"
             warn(
                 f"The {what} of these {len(self._cells)} {units} can be {self.verb} in "
-                f"only {n} way{'s' * (n != 1)}, so p cannot fall "
-                f"below {floor:.2g}, and the test has no power at {alpha:g}. "
-                + self._remedy(units),
+                f"only {ways}, so p cannot fall below {floor:.2g}, and the test has no "
+                f"power at {alpha:g}. {self._remedy(units)}",
                 ValidityWarning,
             )
         elif not self.blocks and self._mixing < 0.5:
@@ -280,19 +283,17 @@ class Shift(Exchange):
         """Go through all shifts in a random order before any comes up again."""
         sizes = [len(ring) for ring in self._rings]
         if (total := math.prod(sizes)) <= _LISTED:
-            order = np.r_[
-                1 + np.random.default_rng([seed, 6]).permutation(total - 1), 0
-            ]
+            rng = np.random.default_rng([seed, 6])
+            order = np.r_[1 + rng.permutation(total - 1), 0]
             number, steps = order[index % total], np.cumprod([1, *sizes[:-1]])
             yield self._turned(number // steps % sizes)
         yield from super().candidates(seed, index)
 
     def labellings(self, n: int, seed: int | list[int]) -> Array:
         """Give (n, trials) labels for a test that has no folds."""
-        own = int(np.random.default_rng(seed).integers(2**31))
-        return np.array(
-            [self.labels.y[next(self.candidates(own, i))] for i in range(n)]
-        )
+        seed = int(np.random.default_rng(seed).integers(2**31))
+        sources = [next(self.candidates(seed, i)) for i in range(n)]
+        return np.array([self.labels.y[source] for source in sources])
 
     def draw(self, rng: np.random.Generator, cells: Array | None = None) -> Array:
         """Draw a shift for each ring."""
@@ -306,15 +307,7 @@ class Shift(Exchange):
 
     @cached_property
     def _periods(self) -> list[int]:
-        """The least shift that gives each ring its own labels back."""
-        return [
-            next(
-                k
-                for k in count(1)
-                if not len(own) % k and np.array_equal(own, np.roll(own, k))
-            )
-            for own in (self.unit_labels[ring] for ring in self._rings)
-        ]
+        return [_period(self.unit_labels[ring]) for ring in self._rings]
 
     def _log_arrangements(self) -> float:
         return float(np.log(self._periods).sum())
@@ -347,6 +340,12 @@ class Shift(Exchange):
 
     def _ignores_slow_labels(self) -> bool:
         return False
+
+
+def _period(labels: Array) -> int:
+    """Give the smallest circular shift that leaves the labels as they are."""
+    divisors = (shift for shift in count(1) if len(labels) % shift == 0)
+    return next(k for k in divisors if np.array_equal(labels, np.roll(labels, k)))
 
 
 def exchange_for(labels: Labels, exchange: ExchangeName = "free") -> Exchange:

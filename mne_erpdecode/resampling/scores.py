@@ -124,9 +124,8 @@ class Scorer:
         if not self.built_in:
             return self._foreign(y, predicted, decision, prediction.proba)
         if self.name == "circular":
-            return circular_score(
-                self.labels.on_circle(y), decision, prediction.centred
-            )
+            angles = self.labels.on_circle(y)
+            return circular_score(angles, decision, prediction.centred)
         if self.name == "accuracy":
             return (predicted == y).mean(axis=-1)
         if self.name == "fisher_z":
@@ -138,6 +137,11 @@ class Scorer:
             present = [(y == k).any(axis=-1) for k in codes]
             areas = (roc_auc(y == k, decision[..., k]) * present[k] for k in codes)
             return np.asarray(sum(areas) / sum(present))
+        return self._score_hits(y, predicted)
+
+    def _score_hits(self, y: Array, predicted: Array) -> Array:
+        """Give the balanced accuracy, or Peirce's score."""
+        codes = range(len(self.classes))
         if len(codes) == 2:  # hits less false alarms, in one pass over the predictions
             counts = y.sum(axis=-1, keepdims=True)
             both = (counts > 0) & (counts < y.shape[-1])

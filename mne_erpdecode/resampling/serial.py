@@ -20,9 +20,8 @@ def _likeness(values: Array, cells: Array) -> Array:
     for lag in range(1, min(_N_LAGS, len(cells))):
         a, b = values[:, lag:], values[:, :-lag]
         alike = a == b if values.ndim == 2 else np.einsum("pnk,pnk->pn", a, b)
-        sums += np.outer(
-            alike @ (cells[lag:] == cells[:-lag]).astype(float), _DECAYS**lag
-        )
+        same_cell = (cells[lag:] == cells[:-lag]).astype(float)
+        sums += np.outer(alike @ same_cell, _DECAYS**lag)
     return sums
 
 

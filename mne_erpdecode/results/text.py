@@ -36,10 +36,11 @@ def trials_text(
     classes: Sequence[object], counts: Sequence[int], s: Mapping[str, Any]
 ) -> str:
     """Count each class's trials, and those that were used if balancing left fewer."""
-    rows = zip(classes or [""], counts, s.get("n_used", counts))
-    return ", ".join(
-        f"{name} {f'{used} of ' * int(used < n)}{n}".strip() for name, n, used in rows
-    )
+    phrases = []
+    for name, n, n_used in zip(classes or [""], counts, s.get("n_used", counts)):
+        count = f"{n_used} of {n}" if n_used < n else str(n)
+        phrases.append(f"{name} {count}".strip())
+    return ", ".join(phrases)
 
 
 def _asked_scheme(s: Mapping[str, Any]) -> str:
