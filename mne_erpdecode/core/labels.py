@@ -1,18 +1,17 @@
 """Labels, conditions and groups of the trials."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
-import mne
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from ..exceptions import ValidityWarning
 from .checks import Array, warn
+from .conditions import event_masks, selectors_by_class, value_masks
 from .overlap import SharedSamples
 from .types import Conditions, Confounds, Label, PerEpoch, SingleTrials
 
@@ -141,7 +140,10 @@ def read_labels(
     else:
         labels = _classes(inst, y, conditions, discrete)
         if isinstance(y, str | None):
-            labels.origin = y, None if conditions is None else _selectors(conditions)
+            labels.origin = (
+                y,
+                None if conditions is None else selectors_by_class(conditions),
+            )
         if len(labels.classes) < min_classes:
             raise ValueError(
                 f"At least {min_classes} classes are needed, but there is only one "
@@ -298,9 +300,18 @@ def _classes(
     if y is None:
         if not hasattr(inst, "event_id"):
             raise ValueError("An array has no events: pass y, one label per trial.")
-        masks = _event_masks(inst, conditions)
+        masks = event_masks(inst, conditions)
     else:
-        masks = _value_masks(per_epoch(inst, y, "y"), conditions, discrete)
+        values = per_epoch(inst, y, "y")
+        if not discrete and is_continuous(values):
+            raise ValueError(
+                f"y looks continuous ({values.nunique()} distinct values in "
+                f"{len(values)} epochs), but a classifier needs classes. For "
+                "regression use decode_sliding(..., estimator='ridge', "
+                "regression=True), or bin y first."
+            )
+        _present(values)
+        masks = value_masks(values, conditions)
     classes, member = list(masks), np.array(list(masks.values()))
     shared = member.sum(axis=0) > 1
     if shared.any():
@@ -311,94 +322,3 @@ def _classes(
         )
     rows = np.flatnonzero(member.any(axis=0))
     return Labels(member.argmax(axis=0)[rows], classes, rows)
-
-
-def _selectors(conditions: Any) -> dict[Label, list[Label]]:
-    """Bring ``conditions`` into the form {class name: [selectors]}."""
-    if isinstance(conditions, str):
-        conditions = [conditions]
-    if isinstance(conditions, Mapping):
-        items = list(conditions.items())
-    else:
-        items = [
-            ("+".join(map(str, item)) if np.ndim(item) else item, item)
-            for item in conditions
-        ]
-    named = {
-        _plain(name): list(map(_plain, item if np.ndim(item) else [item]))
-        for name, item in items
-    }
-    if not items or len(named) < len(items):
-        raise ValueError(
-            f"conditions must name each class once, without overlap: {conditions!r}."
-        )
-    return named
-
-
-def _plain(value: object) -> Label:
-    value = value.item() if isinstance(value, np.generic) else value
-    return value if isinstance(value, str | int | float) else str(value)
-
-
-def _masks(
-    conditions: Conditions,
-    select: Callable[[Label], Array | None],
-    available: list[Label],
-) -> dict[Label, Array]:
-    masks: dict[Label, Array] = {}
-    for name, selectors in _selectors(conditions).items():
-        found = [select(selector) for selector in selectors]
-        for selector, mask in zip(selectors, found):
-            if mask is None:
-                raise ValueError(
-                    f"The condition {selector!r} was not found. Available: {available}."
-                )
-        masks[name] = np.logical_or.reduce(np.array(found))
-        if not masks[name].any():
-            raise ValueError(
-                f"The condition {name!r} has no trials left. Available: {available}."
-            )
-    return masks
-
-
-def _event_masks(inst: SingleTrials, conditions: Conditions) -> dict[Label, Array]:
-    codes = inst.events[:, 2]
-    event_id = {str(k): v for k, v in sorted(inst.event_id.items(), key=lambda x: x[1])}
-    found: dict[Label, Array] = {
-        name: codes == code for name, code in event_id.items() if code in codes
-    }
-    if conditions is None:
-        return found
-
-    def select(selector: Label) -> Array | None:
-        if not isinstance(selector, str):
-            return codes == selector if selector in event_id.values() else None
-        names = mne.event.match_event_names(event_id, [selector], on_missing="ignore")
-        if names:
-            return np.isin(codes, [event_id[name] for name in names])
-        try:
-            matched = inst.metadata.reset_index().query(selector, engine="python")
-        except Exception:  # no metadata, or any of the ways a query can be wrong
-            return None
-        return np.isin(np.arange(len(codes)), matched.index)
-
-    return _masks(conditions, select, list(found))
-
-
-def _value_masks(
-    values: pd.Series, conditions: Conditions, discrete: bool
-) -> dict[Label, Array]:
-    if not discrete and is_continuous(values):
-        raise ValueError(
-            f"y looks continuous ({values.nunique()} distinct values in {len(values)} "
-            "epochs), but a classifier needs classes. For regression use "
-            "decode_sliding(..., estimator='ridge', regression=True), or bin y first."
-        )
-    _present(values)
-    codes, uniques = pd.factorize(values, sort=True)
-    found = {_plain(value): codes == i for i, value in enumerate(uniques)}
-    if conditions is None:
-        return found
-    # The command line can only spell the values as text.
-    spelt = {f"{v:g}" if isinstance(v, float) else str(v): m for v, m in found.items()}
-    return _masks(conditions, (spelt | found).get, list(found))

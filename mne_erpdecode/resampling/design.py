@@ -10,7 +10,8 @@ from ..core.types import CV, ExchangeName, Scoring
 from .averaging import AverageSize, Averaging, check_averaging
 from .balancing import Balancing, fixed_priors
 from .confounds import Removal
-from .folds import Folds, FoldSource, Transfer
+from .fold_source import FoldSource, Transfer
+from .folds import Folds
 from .leaks import warn_about_leaks
 from .records import DesignRecord
 from .relabelling import exchange_for

@@ -15,7 +15,7 @@ from ..core.estimator import TrialClassifier, TrialEstimator
 from ..core.runner import Prediction
 from ..core.trials import Trials
 from ..core.types import Estimator
-from .folds import is_unseeded
+from .fold_source import is_unseeded
 
 
 def nested_parts(item: object) -> Iterator[object]:

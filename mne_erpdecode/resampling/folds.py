@@ -1,19 +1,14 @@
-"""Training and test folds, from anything that ``cv`` can be."""
+"""The training and test trials of each fold."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from copy import deepcopy
 from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import model_selection
 
-from ..core.checks import Array, check_int, is_int
-from ..core.labels import Labels
+from ..core.checks import Array
 from ..core.runner import Fold
-from ..core.types import CV, Splitter
-from .records import FoldsRecord, Scheme, Unit
 
 
 class Folds(Sequence[Fold]):
@@ -166,126 +161,14 @@ def _indices(part: ArrayLike, n: int) -> Array:
     return rows.astype(int) % n
 
 
-class FoldSource:
-    """Draws the folds of each repeat, as ``cv`` asks."""
-
-    def __init__(self, cv: CV, labels: Labels, seed: int, stratify: bool) -> None:
-        self.labels, self.seed = labels, seed
-        #: Whether the folds are drawn at random without a look at the labels.
-        self.blind = False
-        self._cv: Splitter | Folds
-        self._scheme: Scheme
-        self._unit: Unit = "trial" if labels.groups is None else "group"
-        if labels.recordings is not None:
-            self._cv = Folds.from_numbers(labels.recordings)
-            self._scheme, self._unit = "leave one out", "recording"
-        elif isinstance(cv, str):
-            if cv != "loo":
-                raise ValueError(
-                    f"cv must be a number of folds, 'loo' or a splitter, got {cv!r}."
-                )
-            self._scheme = "leave one out"
-            self._cv = (
-                model_selection.LeaveOneOut()
-                if labels.groups is None
-                else model_selection.LeaveOneGroupOut()
-            )
-        elif isinstance(cv, Splitter):
-            self._cv, self._scheme = deepcopy(cv), "splitter"
-        elif not is_int(cv) and isinstance(cv, Iterable):
-            self._cv, self._scheme = Folds.of(cv, len(labels.y)), "given folds"
-        else:
-            self.blind = not (stratify and labels.classes)
-            self._cv = _k_fold(check_int("cv", cv, 2), labels, self.blind)
-            self._scheme = "k-fold" if self.blind else "stratified k-fold"
-        #: Whether each repeat gets other folds.
-        self.shuffles = is_unseeded(self._cv)
-
-    def __call__(self, repeat: int) -> Folds:
-        """Split the trials."""
-        if isinstance(self._cv, Folds):
-            return self._cv
-        cv, y = deepcopy(self._cv), self.labels.y
-        if self.shuffles:
-            vars(cv)["random_state"] = (self.seed + 7919 * repeat) % 2**32
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The groups parameter is ignored")
-            return Folds.of(cv.split(np.zeros(len(y)), y, self.labels.groups), len(y))
-
-    def trainable(self, folds: Folds) -> bool:
-        """Tell whether every training set holds two trials of each class."""
-        return folds.trainable(self.labels.y, len(self.labels.classes))
-
-    def record(self, folds: Folds) -> FoldsRecord:
-        """Say how these folds were made."""
-        splitter = type(self._cv).__name__ if self._scheme == "splitter" else None
-        return FoldsRecord(
-            scheme=self._scheme, unit=self._unit, splitter=splitter, n_folds=len(folds)
-        )
-
-
-class Transfer:
-    """In place of folds: all of one set of trials train, and all of another test."""
-
-    blind, shuffles = False, False
-
-    def __init__(self, labels: Labels, test_labels: Labels) -> None:
-        self.labels, self._n_test = labels, len(test_labels.y)
-
-    def __call__(self, repeat: int) -> Folds:
-        """Give the one split, whose two sides count their trials separately."""
-        train, test = np.arange(len(self.labels.y)), np.arange(self._n_test)
-        return Folds([test], [train], np.ones(len(test), dtype=bool))
-
-    def trainable(self, folds: Folds) -> bool:
-        """Tell whether the training set holds two trials of each class."""
-        return min(self.labels.counts()) >= 2
-
-    def record(self, folds: Folds) -> FoldsRecord:
-        """Say that there are no folds."""
-        return FoldsRecord(scheme="test set", unit="trial", splitter=None, n_folds=1)
-
-
-def is_unseeded(splitter: object) -> bool:
-    """Tell whether a splitter draws at random, and has no seed of its own."""
-    return getattr(splitter, "random_state", 0) is None and bool(
-        getattr(splitter, "shuffle", True)
-    )
-
-
-class _StratifiedGroupKFold(model_selection.StratifiedGroupKFold):
+class ShuffledGroupKFold(model_selection.StratifiedGroupKFold):
     """Shuffles the groups itself: older scikit-learn loses the stratification."""
 
     def split(self, X: Array, y: Array, groups: Array) -> Iterator[Fold]:
+        """Yield the training and the test trials of each fold."""
         order = np.random.default_rng(self.random_state).permutation(groups.max() + 1)
         plain = model_selection.StratifiedGroupKFold(self.n_splits)
         return plain.split(X, y, order[groups])
-
-
-def _k_fold(n_folds: int, labels: Labels, blind: bool) -> Splitter:
-    if labels.groups is not None:
-        n_groups = len(np.unique(labels.groups))
-        if n_groups < n_folds:
-            raise ValueError(
-                f"cv={n_folds} needs at least {n_folds} groups, but there are "
-                f"{n_groups}. Lower cv, or use cv='loo' to leave one group out."
-            )
-        kind = model_selection.GroupKFold if blind else _StratifiedGroupKFold
-    else:
-        kind = model_selection.KFold if blind else model_selection.StratifiedKFold
-    fewest = np.bincount(labels.y).min() if labels.classes else len(labels.y)
-    if fewest < 2:
-        raise ValueError(
-            f"Each class needs at least 2 trials, but there are {labels.describe()}. "
-            f"Choose others with conditions=.{labels.hint}"
-        )
-    if fewest < n_folds:
-        raise ValueError(
-            f"cv={n_folds} needs at least {n_folds} trials in each class, but there "
-            f"are {labels.describe() if labels.classes else fewest}. Use fewer folds "
-            f"or cv='loo'.{labels.hint}"
-        )
-    return kind(n_folds, shuffle=True)
 
 
 def averaging_sets(y: Array, size: int, rng: np.random.Generator) -> Array:
@@ -312,7 +195,7 @@ def inner_folds(y: Array, groups: Array | None, n_folds: int, seed: int) -> list
     if groups is not None and len(np.unique(groups)) > 1:
         groups = np.unique(groups, return_inverse=True)[1]
         size = min(n_folds, groups.max() + 1)
-        whole = _StratifiedGroupKFold(size, shuffle=True, random_state=seed)
+        whole = ShuffledGroupKFold(size, shuffle=True, random_state=seed)
         folds = Folds.of(whole.split(nothing, y, groups), len(y))
         if folds.train_counts(y, len(counts)).all():
             return list(folds)

@@ -11,7 +11,8 @@ from ..core.checks import Array, check_int, is_int
 from ..core.labels import Labels
 from ..core.types import CV
 from .balancing import class_table, rank_within
-from .folds import Folds, FoldSource
+from .fold_source import FoldSource
+from .folds import Folds
 from .leaks import warn_about_leaks
 from .records import FoldsRecord
 
