@@ -16,14 +16,14 @@ class Call:
         self.function, self.arguments = function, dict(arguments)
 
     def without(self, *names: str) -> "Call":
-        """Hide arguments that this function uses for a purpose of its own."""
-        kept = {k: value for k, value in self.arguments.items() if k not in names}
-        return Call(self.function, kept)
+        """Hide arguments to which this function gives another meaning than usual."""
+        visible = {k: value for k, value in self.arguments.items() if k not in names}
+        return Call(self.function, visible)
 
     def warn_unused(self, when: str, *names: str) -> None:
         """Warn of those ``names`` that the function has, and that the user changed."""
-        given = {name: self.arguments[name] for name in names if name in self.arguments}
-        warn_unused(self.function, when, **given)
+        values = {k: self.arguments[k] for k in names if k in self.arguments}
+        warn_unused(self.function, when, **values)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from ..exceptions import InputWarning, UnusedArgumentWarning
 Array = NDArray[Any]
 Seed = int | np.random.Generator | np.random.RandomState | None
 
-#: The largest single array that a call sets out to allocate.
+#: The largest single array that a call may allocate.
 MAX_BYTES = 8 * 2**30
 
 _PACKAGE = str(Path(__file__).parents[1])
@@ -25,19 +25,19 @@ _PACKAGE = str(Path(__file__).parents[1])
 def warn(message: str, category: type[RuntimeWarning] = InputWarning) -> None:
     """Issue a warning that points at the caller's own line."""
     frame = sys._getframe()
-    level = 1
+    depth = 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, category, stacklevel=depth)
 
 
-def warn_unused(function: Callable[..., object], when: str, /, **given: object) -> None:
-    """Warn once about those of ``given`` that are not at ``function``'s defaults.
+def warn_unused(function: Callable[..., object], when: str, /, **args: object) -> None:
+    """Warn once about the ``args`` that differ from ``function``'s defaults.
 
     ``when`` ends the sentence "... is not used": "unless mode='searchlight'".
     """
     parameters = inspect.signature(function).parameters
-    names = [n for n, value in given.items() if _differs(value, parameters[n].default)]
+    names = [n for n, value in args.items() if _differs(value, parameters[n].default)]
     if len(names) == 1:
         warn(f"{names[0]} is not used {when}.", UnusedArgumentWarning)
     elif names:

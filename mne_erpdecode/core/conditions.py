@@ -16,24 +16,24 @@ def selectors_by_class(conditions: Any) -> dict[Label, list[Label]]:
     if isinstance(conditions, str):
         conditions = [conditions]
     if isinstance(conditions, Mapping):
-        items = list(conditions.items())
+        entries = list(conditions.items())
     else:
-        items = [
-            ("+".join(map(str, item)) if np.ndim(item) else item, item)
-            for item in conditions
+        entries = [
+            ("+".join(map(str, entry)) if np.ndim(entry) else entry, entry)
+            for entry in conditions
         ]
-    named = {
-        _plain(name): list(map(_plain, item if np.ndim(item) else [item]))
-        for name, item in items
-    }
-    if not items or len(named) < len(items):
+    named = {}
+    for name, entry in entries:
+        selectors = entry if np.ndim(entry) else [entry]
+        named[_plain_label(name)] = list(map(_plain_label, selectors))
+    if not entries or len(named) < len(entries):
         raise ValueError(
             f"conditions must name each class once, without overlap: {conditions!r}."
         )
     return named
 
 
-def _plain(value: object) -> Label:
+def _plain_label(value: object) -> Label:
     value = value.item() if isinstance(value, np.generic) else value
     return value if isinstance(value, str | int | float) else str(value)
 
@@ -45,13 +45,13 @@ def _masks(
 ) -> dict[Label, Array]:
     masks: dict[Label, Array] = {}
     for name, selectors in selectors_by_class(conditions).items():
-        found = [select(selector) for selector in selectors]
-        for selector, mask in zip(selectors, found):
+        selected = [select(selector) for selector in selectors]
+        for selector, mask in zip(selectors, selected):
             if mask is None:
                 raise ValueError(
                     f"The condition {selector!r} was not found. Available: {available}."
                 )
-        masks[name] = np.logical_or.reduce(np.array(found))
+        masks[name] = np.logical_or.reduce(np.array(selected))
         if not masks[name].any():
             raise ValueError(
                 f"The condition {name!r} has no trials left. Available: {available}."
@@ -63,11 +63,11 @@ def event_masks(inst: SingleTrials, conditions: Conditions) -> dict[Label, Array
     """Mark each class's epochs, by event names, event codes or metadata queries."""
     codes = inst.events[:, 2]
     event_id = {str(k): v for k, v in sorted(inst.event_id.items(), key=lambda x: x[1])}
-    found: dict[Label, Array] = {
+    by_event: dict[Label, Array] = {
         name: codes == code for name, code in event_id.items() if code in codes
     }
     if conditions is None:
-        return found
+        return by_event
 
     def select(selector: Label) -> Array | None:
         if not isinstance(selector, str):
@@ -81,15 +81,18 @@ def event_masks(inst: SingleTrials, conditions: Conditions) -> dict[Label, Array
             return None
         return np.isin(np.arange(len(codes)), matched.index)
 
-    return _masks(conditions, select, list(found))
+    return _masks(conditions, select, list(by_event))
 
 
 def value_masks(values: pd.Series, conditions: Conditions) -> dict[Label, Array]:
     """Mark each class's epochs, by one value per epoch."""
     codes, uniques = pd.factorize(values, sort=True)
-    found = {_plain(value): codes == i for i, value in enumerate(uniques)}
+    by_value = {_plain_label(value): codes == i for i, value in enumerate(uniques)}
     if conditions is None:
-        return found
+        return by_value
     # The command line can only spell the values as text.
-    spelt = {f"{v:g}" if isinstance(v, float) else str(v): m for v, m in found.items()}
-    return _masks(conditions, (spelt | found).get, list(found))
+    by_text = {
+        f"{v:g}" if isinstance(v, float) else str(v): mask
+        for v, mask in by_value.items()
+    }
+    return _masks(conditions, (by_text | by_value).get, list(by_value))

@@ -22,7 +22,7 @@ from .units import typical_sizes, warn_if_rescaled
 
 Data = TypeVar("Data", bound=TrialData | Trials)
 
-_LABELS = """
+_Y_DOC = """
 y : None | str | array-like
     One label per trial. For Epochs, None takes the events' names and a string
     names a metadata column.
@@ -50,22 +50,22 @@ def _join_if_list(X: Data) -> Data:
     """Join the list of one-trial Epochs that scikit-learn makes by indexing."""
     if not (isinstance(X, list | tuple) and len(X) > 0 and _is_mne(X[0])):
         return X
-    parts = [load(part) for part in X]
-    first = parts[0]
-    for part in parts:
-        if part.ch_names != first.ch_names or not np.array_equal(
-            part.times, first.times
+    pieces = [load(epochs) for epochs in X]
+    first = pieces[0]
+    for epochs in pieces:
+        if epochs.ch_names != first.ch_names or not np.array_equal(
+            epochs.times, first.times
         ):
             raise ValueError("The Epochs in a list must share channels and times.")
-    data = np.concatenate([part.get_data(copy=False) for part in parts])
-    codes = np.concatenate([part.events[:, 2] for part in parts])
+    data = np.concatenate([epochs.get_data(copy=False) for epochs in pieces])
+    codes = np.concatenate([epochs.events[:, 2] for epochs in pieces])
     info = map_info(first.info)
-    info["bads"] = sorted({name for part in parts for name in part.info["bads"]})
+    info["bads"] = sorted({name for epochs in pieces for name in epochs.info["bads"]})
     joined = mne.EpochsArray(
         data,
         info,
         events=np.c_[np.arange(len(data)), np.zeros_like(codes), codes],
-        event_id={k: v for part in parts for k, v in part.event_id.items()},
+        event_id={k: v for epochs in pieces for k, v in epochs.event_id.items()},
         on_missing="ignore",
         verbose=False,
     )
@@ -103,7 +103,7 @@ class TrialEstimator(BaseEstimator):
         tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
         return tags
 
-    @fill_doc(_LABELS)
+    @fill_doc(_Y_DOC)
     def fit(self, X: TrialData | Trials, y: PerEpoch = None) -> Self:
         """Fit to labelled trials.
 
@@ -151,7 +151,7 @@ class TrialEstimator(BaseEstimator):
             self.n_features_in_ = source.info["nchan"]
             self._picks = pick_indices(source.info, None)
         else:
-            trials = self._wrap(source, labels.rows)
+            trials = self._trials_from_array(source, labels.rows)
         self.classes_ = np.sort(np.array(labels.classes))
         self.info_, self.times_ = trials.info, trials.times
         self._types, self._origin = channel_types(trials.info), labels.origin
@@ -159,11 +159,11 @@ class TrialEstimator(BaseEstimator):
         return trials
 
     def _share_layout(self, other: "TrialEstimator") -> None:
-        """Take the layout that another estimator noted, to serve as a step of it."""
+        """Copy the layout of an estimator in which this one is a step."""
         for name in _LAYOUT:
             setattr(self, name, getattr(other, name))
 
-    def _wrap(self, data: Array, rows: Array) -> Trials:
+    def _trials_from_array(self, data: Array, rows: Array) -> Trials:
         info = self.info
         if info is None:
             info = mne.create_info(data.shape[1], self._default_sfreq, "eeg")
@@ -193,7 +193,7 @@ class TrialEstimator(BaseEstimator):
         if isinstance(X, Trials):
             return X.data
         X = _join_if_list(X)
-        data = self._match(load(X)) if _is_mne(X) else _as_array(X)
+        data = self._matching_data(load(X)) if _is_mne(X) else _as_array(X)
         if data.shape[1] == self.n_features_in_ != len(self._picks):
             data = data[:, self._picks]
         expected = (len(self._picks), len(self.times_))
@@ -208,7 +208,7 @@ class TrialEstimator(BaseEstimator):
             warn_if_rescaled(self._sizes, typical_sizes(data, self._types), "X")
         return data
 
-    def _match(self, epochs: mne.BaseEpochs) -> Array:
+    def _matching_data(self, epochs: mne.BaseEpochs) -> Array:
         """Check the rate and window of Epochs, and match channels by name."""
         data = epochs.get_data(copy=False)
         if not self._named:
@@ -222,10 +222,10 @@ class TrialEstimator(BaseEstimator):
         start = int(np.abs(epochs.times - times[0]).argmin()) if self._timed else 0
         stop = start + len(times)
         if self._timed:
-            fits = abs(epochs.times[start] - times[0]) < 0.1 / sfreq
+            is_aligned = abs(epochs.times[start] - times[0]) < 0.1 / sfreq
         else:
-            fits = stop == len(epochs.times)
-        if not fits or stop > len(epochs.times):
+            is_aligned = stop == len(epochs.times)
+        if not is_aligned or stop > len(epochs.times):
             raise ValueError(
                 f"The model was fitted on the time window {times[0]:g} to "
                 f"{times[-1]:g} s, got {epochs.times[0]:g} to {epochs.times[-1]:g} s. "
@@ -250,13 +250,13 @@ class TrialEstimator(BaseEstimator):
                 return codes
         if y is None:
             return np.full(n_trials, -1)
-        given = per_epoch(X, y, "y")
-        if unknown := set(given) - set(classes):
+        values = per_epoch(X, y, "y")
+        if unknown := set(values) - set(classes):
             raise ValueError(
                 f"y holds {unknown}, but the model's classes are {classes}. Drop those "
                 "trials."
             )
-        return np.array([classes.index(name) for name in given])
+        return np.array([classes.index(name) for name in values])
 
     def _evoked(
         self, data: Array, comment: str | Meaning, times: Array | None = None
@@ -279,11 +279,11 @@ class TrialEstimator(BaseEstimator):
 
 
 class TrialClassifier(ClassifierMixin, TrialEstimator):
-    """Base of all classifiers: everything follows from each class's log score."""
+    """Base of all classifiers, whose outputs derive from each class's log score."""
 
     @property
     def _tags(self) -> ModelTags:
-        """What it, and its ``_runner`` if it has one, can do."""
+        """What this classifier, and its ``_runner`` if it has one, can do."""
         return ModelTags()
 
     def _score_classes(self, data: Array) -> Array:
@@ -294,11 +294,11 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
         return self._score_classes(self._read(X))
 
     def _reorder(self, order: Array) -> None:
-        """Make class i of the one that was fitted as ``order[i]``."""
+        """Renumber the classes, so that the fitted class ``order[i]`` becomes i."""
         raise NotImplementedError
 
     def _reduced(self, trials: Trials) -> Array:
-        """Give the least of the trials that its own runner and ``fit`` need."""
+        """Reduce trials to the values that ``_runner`` and ``fit`` need of them."""
         return trials.data
 
     def _runner(self, trials: Trials) -> Runner | None:

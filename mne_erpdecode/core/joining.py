@@ -9,18 +9,18 @@ from .checks import Array
 
 
 def as_key(label: object) -> str:
-    """Give what a label is matched by, so that 1, 1.0 and ``"1"`` are one name."""
+    """Give what a label is matched by, so that 1, 1.0 and ``"1"`` match."""
     if isinstance(label, Real) and not isinstance(label, bool) and label % 1 == 0:
         return str(int(float(label)))
     return str(label)
 
 
 def locate(wanted: Iterable[object], available: Iterable[object]) -> Array:
-    """Find each wanted label among the available; -1 if it is there never or twice."""
-    found: dict[str, int] = {}
+    """Give each wanted label's position, or -1 if it is absent or repeated."""
+    index: dict[str, int] = {}
     for i, key in enumerate(map(as_key, available)):
-        found[key] = -1 if key in found else i
-    return np.array([found.get(as_key(label), -1) for label in wanted], dtype=int)
+        index[key] = -1 if key in index else i
+    return np.array([index.get(as_key(label), -1) for label in wanted], dtype=int)
 
 
 def positions(
@@ -28,13 +28,13 @@ def positions(
 ) -> Array:
     """Find each wanted label among those of ``owner``, or raise."""
     wanted, available = list(wanted), list(available)
-    found = locate(wanted, available)
-    if unclear := [label for label, at in zip(wanted, found) if at < 0]:
+    indices = locate(wanted, available)
+    if unmatched := [label for label, i in zip(wanted, indices) if i < 0]:
         raise ValueError(
-            f"{owner} has no entry, or several, for {listing(unclear)}. It has "
+            f"{owner} has no entry, or several, for {listing(unmatched)}. It has "
             f"{listing(available)}. {remedy}"
         )
-    return found
+    return indices
 
 
 def listing(labels: Sequence[object], most: int = 8) -> str:

@@ -29,25 +29,26 @@ class Labels:
     groups: Array | None = None
     period: float | None = None  #: of a circular target
     shared: SharedSamples | None = None
-    sequence: Array | None = None  #: rises in the order of recording; None if as given
+    #: Numbers that rise in the order of recording; None if that is the trials' order.
+    sequence: Array | None = None
 
     origin: Origin = (None, None)  #: how to find the classes of other epochs
     confounds: pd.DataFrame | None = None  #: one row per trial
     n_incomplete: int = 0  #: the trials that were left out for lacking a confound
-    #: Of several recordings, the number of each trial's. ``groups`` lie within them.
+    #: Each trial's recording, if there are several. ``groups`` lie within recordings.
     recordings: Array | None = None
 
-    def among(self, kept: Array) -> "Labels":
+    def among(self, keep: Array) -> "Labels":
         """Keep some of the trials."""
         groups = self.groups
         return replace(
             self,
-            y=self.y[kept],
-            rows=self.rows[kept],
-            groups=groups if groups is None else pd.factorize(groups[kept], True)[0],
-            sequence=None if self.sequence is None else self.sequence[kept],
-            confounds=None if self.confounds is None else self.confounds.iloc[kept],
-            recordings=None if self.recordings is None else self.recordings[kept],
+            y=self.y[keep],
+            rows=self.rows[keep],
+            groups=groups if groups is None else pd.factorize(groups[keep], True)[0],
+            sequence=None if self.sequence is None else self.sequence[keep],
+            confounds=None if self.confounds is None else self.confounds.iloc[keep],
+            recordings=None if self.recordings is None else self.recordings[keep],
         )
 
     def on_circle(self, y: Array) -> Array:
@@ -80,7 +81,7 @@ class Labels:
         return all(isinstance(name, int | float) for name in self.classes)
 
     @property
-    def hint(self) -> str:
+    def regression_hint(self) -> str:
         """Advice to end a message with, if the classes may be a measurement."""
         if not self.has_numeric_classes or len(self.classes) <= 3:
             return ""
@@ -175,11 +176,12 @@ def read_labels(
 
 
 def make_circular(labels: Labels, period: float, name: str) -> None:
-    """Give a target its period, checking that both are in one unit."""
+    """Give a target its period, checking that both are in the same unit."""
     labels.period = period
     if np.ptp(labels.targets(), axis=0).max() < 1e-9:
         raise ValueError(
-            f"Every value of {name} is the same angle with period={period:g}."
+            f"Every value of {name} is the same angle with period={period:g}. Check "
+            "the values and the period."
         )
     if np.ptp(labels.y) < period / 20 or np.ptp(labels.y) > 20 * period:
         warn(
@@ -234,7 +236,7 @@ def recognise_classes(
     member = np.zeros((len(classes), len(inst)), dtype=bool)
     if column is not None or selectors is not None:
         wanted = [selectors[name] if selectors else [name] for name in classes]
-        member[:] = [_selected(inst, column, own) for own in wanted]
+        member[:] = [_mask_of(inst, column, entry) for entry in wanted]
     if not member.any():
         names = {code: name for name, code in inst.event_id.items()}
         events = [names[code] for code in inst.events[:, 2]]
@@ -242,20 +244,20 @@ def recognise_classes(
         unmatched = ~member.any(axis=0)
         for row, name in zip(member, classes):
             if isinstance(name, str):  # it may be one tag of an event, as in "a/b"
-                row |= _selected(inst, None, [name]) & unmatched
+                row |= _mask_of(inst, None, [name]) & unmatched
     return np.where(member.sum(axis=0) == 1, member.argmax(axis=0), -1)
 
 
-def _selected(inst: SingleTrials, column: str | None, selectors: list[Label]) -> Array:
+def _mask_of(inst: SingleTrials, column: str | None, selectors: list[Label]) -> Array:
     """Mark the epochs that any selector finds; it is no error to find none."""
-    found = np.zeros(len(inst), dtype=bool)
+    mask = np.zeros(len(inst), dtype=bool)
     for selector in selectors:
         with suppress(ValueError), warnings.catch_warnings(action="ignore"):
-            found[_classes(inst, column, [selector], discrete=True).rows] = True
-    return found
+            mask[_classes(inst, column, [selector], discrete=True).rows] = True
+    return mask
 
 
-def _present(values: pd.Series) -> Array:
+def _has_label(values: pd.Series) -> Array:
     present = values.notna().to_numpy()
     if not present.any():
         raise ValueError("Every label in y is missing. Choose another column.")
@@ -275,7 +277,7 @@ def _regression_target(
             "Regression needs a numeric target: pass y= as a metadata column or one "
             "number per epoch, or choose a classifier."
         )
-    rows = np.flatnonzero(_present(values))
+    rows = np.flatnonzero(_has_label(values))
     if conditions is not None:
         rows = np.intersect1d(rows, _classes(inst, None, conditions).rows)
     target = values.iloc[rows].to_numpy(dtype=float)
@@ -310,7 +312,7 @@ def _classes(
                 "regression use decode_sliding(..., estimator='ridge', "
                 "regression=True), or bin y first."
             )
-        _present(values)
+        _has_label(values)
         masks = value_masks(values, conditions)
     classes, member = list(masks), np.array(list(masks.values()))
     shared = member.sum(axis=0) > 1

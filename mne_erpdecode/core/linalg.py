@@ -16,29 +16,29 @@ def class_means(data: Array, y: Array) -> Array:
 
 
 def membership(Y: Array) -> Array:
-    """Turn (labellings, trials) labels into (labellings, classes, trials) ones."""
+    """One-hot encode (labellings, trials) labels as (labellings, classes, trials)."""
     return (Y[:, None] == np.arange(Y.max() + 1)[:, None]).astype(float)
 
 
 def smaller_gram(matrices: Array) -> Array:
-    """Give the inner products of the columns, or of the rows if they are no more."""
+    """Give the smaller of the Gram matrices X'X and XX'; XX' if X is square."""
     tall = matrices.shape[-2] > matrices.shape[-1]
     return matrices.mT @ matrices if tall else matrices @ matrices.mT
 
 
 def left_singular(matrices: Array) -> tuple[Array, Array]:
-    """Give the left singular vectors and the falling values of stacked matrices.
+    """Give the left singular vectors and descending values of stacked matrices.
 
     This is quicker than an SVD. Directions in the null space come back as zeros.
     """
     squares, vectors = np.linalg.eigh(smaller_gram(matrices))
     squares, vectors = squares[..., ::-1], vectors[..., ::-1]
-    live = squares > RANK_TOLERANCE * squares[..., :1].clip(0)
-    values = np.sqrt(squares * live)
+    is_nonzero = squares > RANK_TOLERANCE * squares[..., :1].clip(0)
+    values = np.sqrt(squares * is_nonzero)
     if matrices.shape[-2] > matrices.shape[-1]:
-        scaled = vectors / np.where(live, values, np.inf)[..., None, :]
+        scaled = vectors / np.where(is_nonzero, values, np.inf)[..., None, :]
         return matrices @ scaled, values
-    return vectors * live[..., None, :], values
+    return vectors * is_nonzero[..., None, :], values
 
 
 def row_covariance(data: Array) -> Array:
@@ -79,7 +79,7 @@ def fisher_filters(
     """Find the spatial filters that best separate the class means.
 
     This is the matrix Fisher discriminant of Spinnato et al. (2015), Eqs. 6-8.
-    Returns the eigenvalues in falling order, and filters and patterns as
+    Returns the eigenvalues in descending order, and filters and patterns as
     (channels, filters). Each filter's output has unit within-class variance.
     ``ridge`` is added to the within-class variance of every channel.
     """
@@ -134,26 +134,26 @@ def shrink_by(covariance: Array, shrinkage: float) -> Array:
 
 
 def shrunk_solve(samples: Array, n: Array, vectors: Array) -> tuple[Array, Array]:
-    """Divide rows by the :func:`shrunk_covariance` of each of a stack of samples.
+    """Multiply ``vectors`` by the inverse :func:`shrunk_covariance` of ``samples``.
 
-    ``n`` counts each one's rows, without those that are zero to leave them out.
-    Also returns the mean variance. The work is cubic in the smaller of rows and
-    columns only.
+    Both are stacks of problems. ``n`` counts each problem's samples; rows that were set
+    to zero to leave them out do not count. Also returns the mean variance. The work is
+    cubic only in the smaller of the numbers of rows and columns.
     """
     size, gram = samples.shape[2], smaller_gram(samples)
     gram /= n[:, None, None]
     fourth_moment = (np.vecdot(samples, samples) ** 2).sum(axis=1) / n
     shrinkage = ledoit_wolf(gram, fourth_moment, n, size).clip(1e-6)[:, None, None]
-    level = np.einsum("pii->p", gram) / size
-    level = np.where(level > 0, level, 1)
-    ridge = shrinkage * level[:, None, None]
+    variance = np.einsum("pii->p", gram) / size
+    variance = np.where(variance > 0, variance, 1)
+    ridge = shrinkage * variance[:, None, None]
     gram *= 1 - shrinkage
     np.einsum("pii->pi", gram)[...] += ridge[..., 0]
     if samples.shape[1] > size:
-        return np.linalg.solve(gram, vectors.mT).mT, level
+        return np.linalg.solve(gram, vectors.mT).mT, variance
     dual = np.linalg.solve(gram, samples @ vectors.mT).mT  # Woodbury's identity
     correction = dual * ((1 - shrinkage) / n[:, None, None]) @ samples
-    return (vectors - correction) / ridge, level
+    return (vectors - correction) / ridge, variance
 
 
 def inverse_root(covariance: Array) -> Array:

@@ -20,7 +20,7 @@ SEARCHLIGHTS = ("searchlight", "searchlight_samples")
 
 @dataclass
 class Windows:
-    """Stretches of time of one length."""
+    """Time windows of equal length."""
 
     length: int  #: in samples, like the stride
     stride: int
@@ -72,7 +72,7 @@ class WholeEpoch:
     def __len__(self) -> int:
         return 1
 
-    def pieces(self, n_values: float, at_most: float) -> list[Piece]:
+    def pieces(self, n_values: float, max_size: float) -> list[Piece]:
         """Give the only piece."""
         return [Piece(slice(None), None, np.arange(1))]
 
@@ -91,7 +91,7 @@ class Neighbourhoods:
 
     mode: Mode
     windows: Windows
-    sheets: tuple[int, ...]  #: their shape
+    sheets: tuple[int, ...]  #: the shape of the grid of sheets
     types: Array  #: each channel's type, as a number
     subsets: Sequence[Array] | None  #: each channel's columns, itself first
     #: (regions, components, channels); each region's components then make a sheet.
@@ -106,7 +106,7 @@ class Neighbourhoods:
         subsets: Sequence[Array] | None = None,
         filters: Array | None = None,
     ) -> "Neighbourhoods":
-        """Lay them over trials."""
+        """Lay the neighbourhoods over trials."""
         check_option("mode", mode, get_args(Mode))
         outer = trials.data.shape[1 if mode == "temporal" else 2 : -1]
         types = np.unique(channel_types(trials.info), return_inverse=True)[1]
@@ -115,7 +115,7 @@ class Neighbourhoods:
         if subsets is not None and mode in SAMPLED:
             samples = np.arange(windows.length)
             subsets = [
-                (own[:, None] * len(samples) + samples).ravel() for own in subsets
+                (subset[:, None] * len(samples) + samples).ravel() for subset in subsets
             ]
         return cls(
             mode, windows, (*outer, len(windows.starts)), types, subsets, filters
@@ -123,7 +123,7 @@ class Neighbourhoods:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The axes of a map of them: channels, frequencies and times, where present."""
+        """The shape of a map: channels, frequencies and times, where present."""
         return self.sheets if self.subsets is None else (len(self.types), *self.sheets)
 
     def __len__(self) -> int:
@@ -141,20 +141,20 @@ class Neighbourhoods:
         """The features of the largest neighbourhood."""
         return max(map(len, self.subsets or [self.column_types]))
 
-    def pieces(self, n_values: float, at_most: float) -> list[Piece]:
-        """Cut them into pieces: about ``n_values`` columns, ``at_most`` problems."""
+    def pieces(self, n_values: float, max_size: float) -> list[Piece]:
+        """Cut into pieces of about ``n_values`` columns and ``max_size`` problems."""
         numbers = np.arange(len(self)).reshape(-1, int(np.prod(self.sheets)))
         n_sheets, per_piece = numbers.shape[1], n_values / len(self.column_types)
         if self.subsets is None:
-            parts = chunks(n_sheets, min(per_piece, at_most))
-            return [Piece(part, None, numbers[0, part]) for part in parts]
-        pieces, sizes = [], np.array([len(own) for own in self.subsets])
+            slices = chunks(n_sheets, min(per_piece, max_size))
+            return [Piece(sheets, None, numbers[0, sheets]) for sheets in slices]
+        pieces, sizes = [], np.array([len(subset) for subset in self.subsets])
         for size in np.unique(sizes):
             centres = np.flatnonzero(sizes == size)
             members = np.array([self.subsets[i] for i in centres.tolist()])
             pieces += [
-                Piece(part, members, numbers[centres, part].T.ravel())
-                for part in chunks(n_sheets, min(per_piece, at_most / len(centres)))
+                Piece(sheets, members, numbers[centres, sheets].T.ravel())
+                for sheets in chunks(n_sheets, min(per_piece, max_size / len(centres)))
             ]
         return pieces
 

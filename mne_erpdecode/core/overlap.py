@@ -1,4 +1,7 @@
-"""Finding trials that hold the same samples, and subjects with the same values."""
+"""Finding trials that hold the same samples, and subjects with the same values.
+
+Two trials are versions of each other if they are one trial, preprocessed in two ways.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -11,11 +14,11 @@ from .trials import Trials, channel_types, type_scales
 from .types import SingleTrials
 
 #: Overlap at the borders of contiguous folds touches fewer test trials than this.
-BORDERS = 0.2
-_N_PROBES = 12  # overlapping pairs whose samples are compared
-_FEWEST_VALUES = 6  # distinct ones, from which equal maps are no coincidence
-_LEAST = 3  # shared samples that count as an overlap
-_MOST_VERSIONS = 6  # of one trial; more trials that are alike share a response
+BORDER_SHARE = 0.2
+_N_PAIRS_COMPARED = 12  # overlapping pairs whose samples are compared
+_MIN_DISTINCT_VALUES = 6  # with fewer, two subjects' maps can be equal by chance
+_MIN_SHARED_SAMPLES = 3  # fewer do not count as an overlap
+_MAX_VERSIONS = 6  # of one trial; if more trials are alike, they share a response
 
 
 @dataclass
@@ -34,11 +37,11 @@ def find_shared(inst: SingleTrials, trials: Trials, rows: Array) -> SharedSample
 
 
 def _all_copies(data: Array) -> Array:
-    return np.concatenate([_copies(data), find_versions(data)])
+    return np.concatenate([_exact_copies(data), find_versions(data)])
 
 
 def warn_of_copies(data: Array) -> None:
-    """Warn, for a test of independent trials, of those that are there twice."""
+    """Warn of duplicated trials, for a test that takes trials to be independent."""
     if n := len(np.unique(_all_copies(data).max(axis=1, initial=0))):
         warn(
             f"{n} trials are copies of others, which makes p-values and standard "
@@ -55,7 +58,7 @@ def warn_of_repeated_subjects(subjects: Iterable[tuple[object, Array]]) -> None:
     owners: dict[int, object] = {}
     for name, values in subjects:
         sample = np.nan_to_num(np.ravel(values)[:: 1 + np.size(values) // 509])
-        if len(np.unique(sample)) < _FEWEST_VALUES:
+        if len(np.unique(sample)) < _MIN_DISTINCT_VALUES:
             continue
         if (first := owners.setdefault(hash(sample.tobytes()), name)) != name:
             warn(
@@ -68,8 +71,8 @@ def warn_of_repeated_subjects(subjects: Iterable[tuple[object, Array]]) -> None:
 
 
 def count_versions(known: Array, new: Array) -> int:
-    """Count the new trials that are a known one, processed in another way."""
-    both = np.concatenate([coarse(known), coarse(new)])
+    """Count the new trials that are versions of a known trial."""
+    both = np.concatenate([downsample(known), downsample(new)])
     sources = np.repeat([0, 1], [len(known), len(new)])
     return _count_across(find_versions(both, sources), len(known))
 
@@ -83,27 +86,27 @@ def _count_across(pairs: Array, n_known: int) -> int:
 def count_overlapping(
     inst: SingleTrials, known: Trials, new: Trials, onsets: Array
 ) -> int:
-    """Count the new trials that overlap a known one; ``onsets`` are of both in turn."""
+    """Count the new trials that overlap a known one; ``onsets`` lists known first."""
     both = replace(known, data=np.concatenate([known.data, new.data]))
     return _count_across(_overlaps(inst, both, onsets), len(known))
 
 
-def _copies(data: Array) -> Array:
+def _exact_copies(data: Array) -> Array:
     """Link each trial to the previous one with the same values."""
     steps = (slice(None, None, -(-size // 8)) for size in data.shape[1:])
     seen: dict[bytes, list[int]] = {}
     pairs = []
     for i, sample in enumerate(data[(slice(None), *steps)]):
-        alike = seen.setdefault(sample.tobytes(), [])
-        for j in alike[:-9:-1]:
+        candidates = seen.setdefault(sample.tobytes(), [])
+        for j in candidates[:-9:-1]:
             if data[i].any() and np.array_equal(data[i], data[j]):
                 pairs.append((j, i))
                 break
-        alike.append(i)
+        candidates.append(i)
     return np.array(pairs, dtype=int).reshape(-1, 2)
 
 
-def coarse(data: Array) -> Array:
+def downsample(data: Array) -> Array:
     """Reduce trials to at most 16 of their channels, averaged in 48 bins of time."""
     data = data.reshape(len(data), -1, data.shape[-1])
     data = data[:, :: -(-data.shape[1] // 16)]
@@ -113,7 +116,7 @@ def coarse(data: Array) -> Array:
     return data @ (member / member.sum(axis=0))
 
 
-def _unit(values: Array, axis: int | tuple[int, ...]) -> Array:
+def _unit_rms(values: Array, axis: int | tuple[int, ...]) -> Array:
     size = np.sqrt(np.square(values).mean(axis=axis, keepdims=True))
     return values / np.where(size > 0, size, 1)
 
@@ -132,57 +135,58 @@ def _signatures(data: Array) -> Array:
     Responses, blinks and line noise recur, but span few directions in space and time.
     Whitening and clipping leave the background activity, which never recurs.
     """
-    x = coarse(data)
-    level = x.mean(axis=-1, keepdims=True)
-    live = np.ptp(x, axis=-1, keepdims=True) > 1e-9 * np.abs(level)
-    x = _unit(_unit((x - level) * live, (0, 2)), (1, 2)).astype(np.float32)
-    x = _whiten((x - x.mean(axis=0)) * live)
-    x = _whiten(x.swapaxes(1, 2)).swapaxes(1, 2) * live
-    x = np.clip(_unit(x, (1, 2)), -1.5, 1.5).reshape(len(x), -1)
-    return _unit(x, 1)
+    x = downsample(data)
+    offset = x.mean(axis=-1, keepdims=True)
+    varies = np.ptp(x, axis=-1, keepdims=True) > 1e-9 * np.abs(offset)
+    x = _unit_rms(_unit_rms((x - offset) * varies, (0, 2)), (1, 2)).astype(np.float32)
+    x = _whiten((x - x.mean(axis=0)) * varies)
+    x = _whiten(x.swapaxes(1, 2)).swapaxes(1, 2) * varies
+    x = np.clip(_unit_rms(x, (1, 2)), -1.5, 1.5).reshape(len(x), -1)
+    return _unit_rms(x, 1)
 
 
 def _versions_of(rows: Array, signatures: Array) -> Array:
-    """Pair ``rows`` with the trials that are far more like them than the rest are.
+    """Pair ``rows`` with the trials that correlate with them far more than the rest.
 
-    Less likeness will do where the neighbours match too, as events keep their order.
+    A lower correlation is enough if the neighbouring trials match too, because
+    preprocessing keeps the order of the events.
     """
-    alike = signatures[rows] @ signatures.T / signatures.shape[1]
-    alike[np.arange(len(rows)), rows] = 0
-    rank = min(_MOST_VERSIONS, len(signatures) // 4)
-    usual = np.partition(alike, -rank, axis=1)[:, [-rank]]
-    spread = 1.48 * np.median(np.abs(alike), axis=1, keepdims=True)
-    found = alike > np.maximum(0.3, usual + 5 * spread)
-    likely = alike > np.maximum(0.2, usual + 2 * spread)
-    in_step = likely[1:, 1:] & likely[:-1, :-1]
-    found[1:, 1:] |= in_step
-    found[:-1, :-1] |= in_step
-    first, second = np.nonzero(found)
+    correlation = signatures[rows] @ signatures.T / signatures.shape[1]
+    correlation[np.arange(len(rows)), rows] = 0
+    rank = min(_MAX_VERSIONS, len(signatures) // 4)
+    usual = np.partition(correlation, -rank, axis=1)[:, [-rank]]
+    spread = 1.48 * np.median(np.abs(correlation), axis=1, keepdims=True)
+    is_match = correlation > np.maximum(0.3, usual + 5 * spread)
+    likely = correlation > np.maximum(0.2, usual + 2 * spread)
+    both_likely = likely[1:, 1:] & likely[:-1, :-1]
+    is_match[1:, 1:] |= both_likely
+    is_match[:-1, :-1] |= both_likely
+    first, second = np.nonzero(is_match)
     return np.c_[rows[first], second]
 
 
 def find_versions(data: Array, sources: Array | None = None) -> Array:
-    """Pair the trials that are one, up to reference, filter, ICA, baseline or unit.
+    """Pair the trials that differ only in reference, filter, ICA, baseline or unit.
 
-    Event times cannot tell: pooling shifts them, and recordings often share them.
+    Event times are no guide: pooling shifts them, and recordings often share them.
     Artefacts can make a few trials alike, so versions count only where they are many:
     in all the trials, or between two ``sources``, which number each trial's file.
     """
-    n, none = len(data), np.empty((0, 2), dtype=int)
+    n, no_pairs = len(data), np.empty((0, 2), dtype=int)
     if n < 12 or data.shape[-1] < 8 or np.iscomplexobj(data):
-        return none
+        return no_pairs
     if not np.isfinite(signatures := _signatures(data)).all():
-        return none
+        return no_pairs
     if sources is None and n > 128:  # most searches find nothing, and can end early
         starts = np.linspace(0, n - 4, 16).astype(int)
         if len(_versions_of((starts[:, None] + np.arange(4)).ravel(), signatures)) < 3:
-            return none
-    parts = np.array_split(np.arange(n), -(-n // 256))
-    pairs = np.concatenate([_versions_of(rows, signatures) for rows in parts])
+            return no_pairs
+    batches = np.array_split(np.arange(n), -(-n // 256))
+    pairs = np.concatenate([_versions_of(rows, signatures) for rows in batches])
     pairs, count = np.unique(np.sort(pairs, axis=1), axis=0, return_counts=True)
     pairs = pairs[count == 2]  # each must stand out for the other
     if sources is None:
-        return pairs if len(pairs) >= max(4, n / 16) else none
+        return pairs if len(pairs) >= max(4, n / 16) else no_pairs
     pairs = pairs[sources[pairs[:, 0]] != sources[pairs[:, 1]]]
     _, link, count = np.unique(
         sources[pairs], axis=0, return_inverse=True, return_counts=True
@@ -194,11 +198,11 @@ def find_versions(data: Array, sources: Array | None = None) -> Array:
 def _overlaps(inst: SingleTrials, trials: Trials, onsets: Array) -> Array:
     """Link each trial to the next few whose events are less than a trial later.
 
-    Events are often made up, as in an EpochsArray, so the samples must bear them out.
+    Events are often made up, as in an EpochsArray, so the samples must confirm it.
     """
-    times, none = trials.times, np.empty((0, 2), dtype=int)
-    if len(times) <= _LEAST:
-        return none
+    times, no_pairs = trials.times, np.empty((0, 2), dtype=int)
+    if len(times) <= _MIN_SHARED_SAMPLES:
+        return no_pairs
     order = np.argsort(onsets, kind="stable")
     pairs = np.concatenate([np.c_[order[:-k], order[k:]] for k in (1, 2, 4, 8)])
     gaps = np.diff(onsets[pairs]).ravel() / (times[1] - times[0])
@@ -206,22 +210,22 @@ def _overlaps(inst: SingleTrials, trials: Trials, onsets: Array) -> Array:
     rate = inst.info["sfreq"]
     for per_second in {float(np.ravel(getattr(inst, "_raw_sfreq", rate))[0]), rate}:
         lags = np.rint(gaps / per_second).astype(int)
-        near = np.flatnonzero((lags > 0) & (lags <= len(times) - _LEAST))
-        if len(near) and _borne_out(trials, pairs[near], lags[near]):
+        near = np.flatnonzero((lags > 0) & (lags <= len(times) - _MIN_SHARED_SAMPLES))
+        if len(near) and _samples_overlap(trials, pairs[near], lags[near]):
             return pairs[near]
-    return none
+    return no_pairs
 
 
-def _borne_out(trials: Trials, pairs: Array, lags: Array) -> bool:
+def _samples_overlap(trials: Trials, pairs: Array, lags: Array) -> bool:
     """Tell whether pairs are far more alike at their lag than without one."""
-    probes = np.unique(np.linspace(0, len(pairs) - 1, _N_PROBES).astype(int))
+    probes = np.unique(np.linspace(0, len(pairs) - 1, _N_PAIRS_COMPARED).astype(int))
     scales = type_scales(trials.data[:8], channel_types(trials.info))
     scales = scales.reshape(-1, *[1] * (trials.data.ndim - 2))
-    alike = []
+    is_overlap = []
     for (first, second), lag in zip(pairs[probes], lags[probes]):
         a, b = trials.data[first] / scales, trials.data[second] / scales
         # The variance over time ignores the offsets that baselines leave.
         shifted = (a[..., lag:] - b[..., :-lag]).var(axis=-1).mean()
         aligned = (a[..., lag:] - b[..., lag:]).var(axis=-1).mean()
-        alike.append(shifted < 0.25 * aligned)
-    return bool(np.mean(alike) >= 0.5)
+        is_overlap.append(shifted < 0.25 * aligned)
+    return bool(np.mean(is_overlap) >= 0.5)

@@ -66,8 +66,8 @@ def progress(
     """
     if total is None and isinstance(items, Sized):
         total = len(items)
-    wanted = logging.getLogger("mne").isEnabledFor(logging.INFO)
-    if _bars or total == 1 or not wanted or multiprocessing.parent_process():
+    is_verbose = logging.getLogger("mne").isEnabledFor(logging.INFO)
+    if _bars or total == 1 or not is_verbose or multiprocessing.parent_process():
         for item in items:
             yield item
             for bar in _bars[:1]:
@@ -128,7 +128,7 @@ def run_tasks(
 def _with_warnings(
     function: Callable[[S], T], caller: int, task: S
 ) -> tuple[T, list[RuntimeWarning]]:
-    """Do a task. Another process hands our warnings back to the user's filters."""
+    """Do a task. A worker process returns our warnings, for the user to filter."""
     # Catching warnings is not safe in the threads of a Dask worker.
     if (
         os.getpid() == caller
@@ -136,17 +136,17 @@ def _with_warnings(
     ):
         return function(task), []
     classes = InputWarning, UnusedArgumentWarning, ValidityWarning
-    ours: list[RuntimeWarning] = []
+    our_warnings: list[RuntimeWarning] = []
     with warnings.catch_warnings(record=True) as caught:
-        for kind in classes:
-            warnings.simplefilter("always", kind)
+        for category in classes:
+            warnings.simplefilter("always", category)
         output = function(task)
     for w in caught:
         if isinstance(w.message, classes):
-            ours.append(w.message)
+            our_warnings.append(w.message)
         else:
             warnings.showwarning(w.message, w.category, w.filename, w.lineno)
-    return output, ours
+    return output, our_warnings
 
 
 def batches(n: int, n_batches: int = 32) -> list[Array]:
@@ -155,6 +155,6 @@ def batches(n: int, n_batches: int = 32) -> list[Array]:
 
 
 def chunks(n: int, size: float) -> list[slice]:
-    """Cut ``range(n)`` into slices of at most ``size``, but at least one, items."""
+    """Cut ``range(n)`` into slices of at most ``size`` items, and at least one."""
     size = max(int(size), 1)
     return [slice(start, min(start + size, n)) for start in range(0, n, size)]

@@ -57,14 +57,14 @@ def in_class_order(values: Any, classes: Sequence[Label] | Array, name: str) -> 
 
 
 def reordered(values: Any, order: Array) -> Any:
-    """Make a parameter follow its classes, so that a clone fits the same model.
+    """Reorder a per-class parameter, so that a clone fits the same model.
 
     ``values`` was given for the classes 0, 1, ..., and class ``order[i]`` becomes i.
     """
     if isinstance(values, str | None):
         return values
-    items = list(in_class_order(values, range(len(order)), "The parameter"))
-    return [items[i] for i in order]
+    per_class = list(in_class_order(values, range(len(order)), "The parameter"))
+    return [per_class[i] for i in order]
 
 
 def priors_text(priors: Priors, classes: Array, values: Array) -> str:

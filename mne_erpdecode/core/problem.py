@@ -41,10 +41,10 @@ class Problem:
     ) -> "Problem":
         """Read and check what a call selects of its epochs.
 
-        The ``purpose`` says what harm a repeated trial does. It can leak between
-        ``"folds"``, so the design is told of it. It invalidates a ``"test"`` or an
-        error that takes trials to be independent, and gets a warning. A
-        ``"description"`` is not searched.
+        The ``purpose`` decides what is done about duplicated trials. They can leak
+        between ``"folds"``, so they are noted for the design. They invalidate a
+        ``"test"`` or a standard error that takes trials to be independent, so they get
+        a warning. For a ``"description"`` they are not looked for.
 
         ``usable`` gives the positions, among the labelled trials, of those to keep.
         """

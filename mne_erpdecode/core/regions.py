@@ -95,10 +95,10 @@ def _on_surface(
                 f"{subject}. Read that subject's labels, or morph them."
             )
         halves = [label.lh, label.rh] if label.hemi == "both" else [label]
-        inside = [(hemis == own.hemi) & np.isin(used, own.vertices) for own in halves]
+        inside = [np.isin(used, h.vertices) & (hemis == h.hemi) for h in halves]
         members[label.name or f"label {i}"] = np.flatnonzero(np.any(inside, axis=0))
     if len(members) < len(labels):
-        raise ValueError("Two labels have one name. Rename one.")
+        raise ValueError("Two labels have the same name. Rename one.")
     return members
 
 
@@ -135,7 +135,7 @@ def read_regions(
     good = [name for name in epochs.ch_names if name not in epochs.info["bads"]]
     positions(names, good, "epochs", "Make the inverse from these epochs' info.")
     info = map_info(epochs.info, locate(names, epochs.ch_names), field=True)
-    ready = prepare_inverse_operator(
+    prepared = prepare_inverse_operator(
         inverse,
         1,
         check_positive("lambda2", lambda2),
@@ -143,21 +143,22 @@ def read_regions(
         copy="non-src",
         verbose=False,
     )
-    free = len(inverse["source_cov"]["data"]) > inverse["nsource"]
+    is_free = len(inverse["source_cov"]["data"]) > inverse["nsource"]
+    orientation = "vector" if is_free else None
     covariance = np.diag(noise["data"]) if noise["data"].ndim == 1 else noise["data"]
     scales = np.sqrt(covariance.diagonal())
     values, vectors = principal_axes(covariance / np.outer(scales, scales))
     colour = scales[:, None] * vectors * np.sqrt(values)
-    each = mne.EvokedArray(np.eye(len(names)), info, verbose=False)
+    identity = mne.EvokedArray(np.eye(len(names)), info, verbose=False)
     kernel = apply_inverse(
-        each, ready, lambda2, "MNE", "vector" if free else None, True, verbose=False
+        identity, prepared, lambda2, "MNE", orientation, True, verbose=False
     ).data
     size = min(check_int("n_components", n_components), len(values))
     filters = np.zeros((len(members), size, len(names)))
-    for out, own in zip(filters, members.values()):
-        part = kernel[own].reshape(-1, len(names))
-        axes = left_singular(part @ colour)[0][:, :size]
-        out[: axes.shape[1]] = axes.T @ part
+    for out, sources in zip(filters, members.values()):
+        region_kernel = kernel[sources].reshape(-1, len(names))
+        axes = left_singular(region_kernel @ colour)[0][:, :size]
+        out[: axes.shape[1]] = axes.T @ region_kernel
     regions = Regions(
         list(members),
         filters,

@@ -18,14 +18,14 @@ Fold = tuple[Array, Array]
 class ModelTags:
     """What a model declares about itself, so that ``run`` need know no model."""
 
-    #: Whether it tells classes apart by their means alone, as a linear model does. It
-    #: cannot then find confounds in the spread that their removal leaves. None if there
-    #: are no confounds, and it would take a fit to find out.
+    #: Whether it tells classes apart by their means alone, as a linear model does.
+    #: Removing confounds leaves their effect on the variance, which only a nonlinear
+    #: model can use. None if it would take a fit to find out, and no confound needs it.
     linear: bool | None = False
     #: Whether it takes no notice of the sizes of the classes.
     ignores_class_priors: bool = False
-    #: Whether it removes the confounds from features of its own. A model of power
-    #: must, and is given the data as they are.
+    #: Whether it removes the confounds from its features itself, as a model of power
+    #: must. It is then given the data with the confounds still in them.
     removes_confounds: bool = False
     #: Whether it removes the confounds once more; see ``Runner.remove_again``.
     removes_confounds_again: bool = False
@@ -56,12 +56,12 @@ class Exemplars:
 
     @property
     def key(self) -> tuple[bytes, ...]:
-        """What is equal for the same trials, or the same averages."""
+        """A hashable value that identifies these trials or averages."""
         sizes = b"" if self.averaging is None else self.averaging.indptr.tobytes()
         return self.trials.tobytes(), sizes
 
     def of(self, X: Array) -> Array:
-        """Take them, as a copy, from (problems, trials, features)."""
+        """Copy the exemplars from (problems, trials, features)."""
         if self.averaging is None:
             return X.take(self.rows, axis=1)
         return np.array([self.averaging @ sheet for sheet in X])
@@ -88,10 +88,10 @@ class Prediction:
         return cls(test, scores.argmax(axis=-1), to_decision(scores))
 
     def relative_to(self, known: Array | None) -> "Prediction":
-        """Standardise a regression's decisions by any ``known`` from training.
+        """Standardise a regression's decisions by those on its training trials, if any.
 
         Holding out high targets lowers the training mean and flattens the slope, so the
-        raw answers of several models, once pooled, would run against the truth.
+        pooled raw predictions of several models would correlate negatively with truth.
         """
         if known is None:
             return self
@@ -113,9 +113,9 @@ class Fit(NamedTuple):
 class Runner:
     """Holds some trials' features, and fits a model to any training set of them."""
 
-    #: Removes a fold's confounds from its (training, test) features. A model that mutes
-    #: its noisiest trials must: their noise is in the slopes that were taken from the
-    #: data, and so would mark every other trial with its confounds.
+    #: Removes a fold's confounds from its (training, test) features. A model that
+    #: down-weights its noisiest trials needs this. Their noise enters the confounds'
+    #: slopes, so the first removal adds a trace of the confounds to every other trial.
     remove_again: Callable[[Fold, Array, Array], tuple[Array, Array]] | None = None
 
     def fit(self, Y: Array, train: Exemplars, ranks_suffice: bool = False) -> Fit:

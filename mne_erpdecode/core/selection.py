@@ -54,8 +54,8 @@ class Selection(ArgumentGroup):
     @property
     def has_test_set(self) -> bool:
         """Whether other trials are to be tested than those that train."""
-        given = self.test_epochs, self.test_y, self.test_conditions
-        return any(value is not None for value in given)
+        arguments = self.test_epochs, self.test_y, self.test_conditions
+        return any(value is not None for value in arguments)
 
     @property
     def has_regions(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from ..exceptions import ValidityWarning
 from .checks import Array, warn
 from .labels import Labels, make_circular, per_epoch, read_labels
-from .overlap import BORDERS, count_overlapping, count_versions
+from .overlap import BORDER_SHARE, count_overlapping, count_versions
 from .selection import Selection
 from .trials import Trials, channel_types, extract, load
 from .types import SingleTrials
@@ -34,34 +34,36 @@ def read_test_set(
     """Read the test trials, from ``test_epochs`` or else from ``epochs`` too."""
     is_same_epochs = selection.test_epochs is None
     if is_same_epochs:
-        other = epochs
+        test_epochs = epochs
         if selection.test_y is None:
             selection = replace(selection, test_y=selection.y)
         if selection.test_groups is None:
             selection = replace(selection, test_groups=selection.groups)
     else:
-        other = load(selection.test_epochs, allow_tfr=allow_tfr)
-    test = _test_labels(other, selection, labels)
-    if is_same_epochs and (n_shared := len(np.intersect1d(labels.rows, test.rows))):
+        test_epochs = load(selection.test_epochs, allow_tfr=allow_tfr)
+    test_labels = _test_labels(test_epochs, selection, labels)
+    n_shared = len(np.intersect1d(labels.rows, test_labels.rows))
+    if is_same_epochs and n_shared:
         raise ValueError(
             f"{n_shared} trials are selected both to train and to test, which would "
             "inflate the score. Choose separate trials with conditions and "
             "test_conditions, or pass test_epochs."
         )
     names = trials.info["ch_names"]
-    if missing := set(names) - (set(other.ch_names) - set(other.info["bads"])):
+    good = set(test_epochs.ch_names) - set(test_epochs.info["bads"])
+    if missing := set(names) - good:
         raise ValueError(
             f"The channels {sorted(missing)} are missing or bad in test_epochs. Leave "
             "them out with picks=."
         )
-    new = extract(other, names, selection.tmin, selection.tmax, test.rows)
+    new = extract(test_epochs, names, selection.tmin, selection.tmax, test_labels.rows)
     check_axes(trials, new, "test_epochs and epochs")
     types = channel_types(trials.info)
     sizes = typical_sizes(trials.data, types)
     warn_if_rescaled(sizes, typical_sizes(new.data, types), "test_epochs")
-    onsets = np.r_[epochs.events[labels.rows, 0], other.events[test.rows, 0]]
-    _check_independent(epochs, trials, new, onsets)
-    return SeparateSet(other, new.data, test)
+    events = np.r_[epochs.events[labels.rows], test_epochs.events[test_labels.rows]]
+    _check_independent(epochs, trials, new, events[:, 0])
+    return SeparateSet(test_epochs, new.data, test_labels)
 
 
 def _check_independent(
@@ -80,7 +82,8 @@ def _check_independent(
             "which inflates the score. Pass separate trials.",
             ValidityWarning,
         )
-    if (count := count_overlapping(epochs, trials, new, onsets)) > BORDERS * len(new):
+    count = count_overlapping(epochs, trials, new, onsets)
+    if count > BORDER_SHARE * len(new):
         warn(
             f"{count} of the test_epochs overlap a training epoch in time, which can "
             "inflate the score. Take the two sets from different runs or groups.",
@@ -88,23 +91,24 @@ def _check_independent(
         )
 
 
-def _test_labels(other: SingleTrials, selection: Selection, labels: Labels) -> Labels:
-    """Label the test trials as the training trials were, where nothing else is said."""
+def _test_labels(epochs: SingleTrials, selection: Selection, labels: Labels) -> Labels:
+    """Label the test trials, by default in the same way as the training trials."""
     y = selection.y if selection.test_y is None else selection.test_y
     groups = selection.test_groups
     if selection.test_y is None and not isinstance(y, str | None):
         raise ValueError("y is an array, so test_epochs need their own: pass test_y.")
     for name, values in ("test_y", selection.test_y), ("test_groups", groups):
         if values is not None:
-            per_epoch(other, values, name)  # so that an error names the argument
-    columns = [] if other.metadata is None else other.metadata.columns
-    named = isinstance(selection.groups, str) and selection.groups in columns
-    if groups is None and named:
+            per_epoch(epochs, values, name)  # so that an error names the argument
+    columns = [] if epochs.metadata is None else epochs.metadata.columns
+    has_group_column = isinstance(selection.groups, str) and selection.groups in columns
+    if groups is None and has_group_column:
         groups = selection.groups
+    classes = labels.classes
     conditions = selection.test_conditions or selection.conditions
-    conditions = conditions or labels.classes or None
-    if isinstance(conditions, Mapping) and set(conditions) == set(labels.classes):
-        conditions = {name: conditions[name] for name in labels.classes}
+    conditions = conditions or classes or None
+    if isinstance(conditions, Mapping) and set(conditions) == set(classes):
+        conditions = {name: conditions[name] for name in classes}
     confounds = selection.confounds
     if labels.confounds is not None and selection.test_epochs is not None:
         confounds = list(labels.confounds)
@@ -116,7 +120,7 @@ def _test_labels(other: SingleTrials, selection: Selection, labels: Labels) -> L
                 "both sets have."
             )
     test = read_labels(
-        other, y, conditions, groups, regression=not labels.classes, confounds=confounds
+        epochs, y, conditions, groups, regression=not classes, confounds=confounds
     )
     if len(test.classes) != len(labels.classes):
         raise ValueError(
@@ -131,7 +135,7 @@ def _test_labels(other: SingleTrials, selection: Selection, labels: Labels) -> L
     return test
 
 
-def check_axes(trials: Trials, new: Trials, both: str) -> None:
+def check_axes(trials: Trials, new: Trials, names: str) -> None:
     """Raise unless two sets of trials have the same times and frequencies."""
 
     def same(a: Array | None, b: Array | None) -> bool:
@@ -141,15 +145,15 @@ def check_axes(trials: Trials, new: Trials, both: str) -> None:
         return a.shape == b.shape and np.allclose(a, b, rtol=1e-6, atol=1e-6)
 
     if not same(trials.freqs, new.freqs):
-        ours, theirs = (
+        freqs, new_freqs = (
             "none" if t.freqs is None else t.freqs.tolist() for t in (trials, new)
         )
         raise ValueError(
-            f"{both} must have the same frequencies, got {theirs} and "
-            f"{ours}. Compute both alike."
+            f"{names} must have the same frequencies, got {new_freqs} and "
+            f"{freqs}. Compute both with the same freqs."
         )
     if not same(trials.times, new.times):
         raise ValueError(
-            f"{both} must have the same times. Resample them, or choose "
+            f"{names} must have the same times. Resample them, or choose "
             "a common window with tmin and tmax."
         )

@@ -136,8 +136,8 @@ def extract(
     window = time_slice(inst.times, tmin, tmax)
     data = (inst.data if is_tfr(inst) else inst.get_data(copy=False))[..., window]
     rows = np.arange(len(data)) if rows is None else rows
-    whole = np.array_equal(channels, np.arange(data.shape[1]))
-    if not whole or len(rows) < len(data):
+    has_all_channels = np.array_equal(channels, np.arange(data.shape[1]))
+    if not has_all_channels or len(rows) < len(data):
         data = data[np.ix_(rows, channels)]
     freqs = None
     if is_tfr(inst):
@@ -181,7 +181,7 @@ def is_placed(positions: Array) -> Array:
 
 def type_scales(data: Array, types: Array) -> Array:
     """Give each channel the root-mean-square fluctuation of its channel type."""
-    # Differences between trials ignore offsets, and are exactly zero if flat.
+    # Differences between trials ignore offsets, and are exactly zero for flat channels.
     power = np.zeros(len(types))
     for start in range(0, len(data) - 1, 64):
         change = np.diff(data[start : start + 65], axis=0)

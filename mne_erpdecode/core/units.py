@@ -1,4 +1,4 @@
-"""Noticing new data that are in another unit than those that a model learnt from."""
+"""Warning of new data that are not in the unit of a model's training data."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from ..exceptions import ValidityWarning
 from .checks import Array, warn
 
 #: Units differ by 1000 or more; recordings, or trials and their average, by far less.
-_SUSPECT = 100
+_MAX_RATIO = 100
 
 
 def typical_sizes(data: Array, types: Array) -> dict[str, float]:
@@ -17,18 +17,18 @@ def typical_sizes(data: Array, types: Array) -> dict[str, float]:
     typical = {}
     for kind in np.unique(types):
         values = sizes[:, types == kind]
-        typical[str(kind)] = (
-            float(np.median(values)) if values.size >= min_values else 0.0
-        )
+        has_enough = values.size >= min_values
+        typical[str(kind)] = float(np.median(values)) if has_enough else 0.0
     return typical
 
 
 def warn_if_rescaled(known: dict[str, float], new: dict[str, float], what: str) -> None:
-    """Warn if any of the ``new`` sizes is far from the one ``known`` from training."""
+    """Warn if a ``new`` amplitude is far from the one ``known`` from training."""
     for kind, size in known.items():
-        if size and new.get(kind) and not 1 / _SUSPECT < new[kind] / size < _SUSPECT:
+        ratio = new.get(kind, 0) / size if size else 0
+        if ratio and not 1 / _MAX_RATIO < ratio < _MAX_RATIO:
             warn(
-                f"The {kind} values of {what} are about {new[kind] / size:.0g} times "
+                f"The {kind} values of {what} are about {ratio:.0g} times "
                 "those of the training trials, so they seem to be in another unit, and "
                 "the predictions are unreliable. Give both in one unit; after "
                 "decode_across, pass new trials through its align.",

@@ -130,7 +130,7 @@ def _reduced(model: object, trials: Trials) -> Array:
     return model._reduced(trials) if isinstance(model, TrialClassifier) else trials.data
 
 
-def _held_out(
+def _test_recording(
     problem: Problem,
     resampling: Resampling,
     number: int,
@@ -139,7 +139,7 @@ def _held_out(
 ) -> Decoding:
     """Test one recording's prediction, which the other recordings' model has made."""
     others = problem.labels.among(np.asarray(problem.labels.recordings) != number)
-    with warnings.catch_warnings(action="ignore"):  # the whole has had them
+    with warnings.catch_warnings(action="ignore"):  # the overall analysis gave them
         design = Design(
             replace(others, groups=None, recordings=None),
             test_labels=labels,
@@ -224,7 +224,7 @@ def decode_across(
     if not isinstance(recordings, Mapping) or len(recordings) < 2:
         raise ValueError("recordings must be a dict of at least 2 Epochs, by name.")
     model = seeded_clone(estimator, resolve_seed(random_state))
-    problem, parts = read_recordings(
+    problem, by_name = read_recordings(
         recordings,
         Selection.of(call),
         "measurement" if is_regressor(model) else "classes",
@@ -236,10 +236,10 @@ def decode_across(
         problem, resampling, EpochModel.of(model, problem, labels.recordings)
     )
     results = {}
-    for i, (name, part) in enumerate(parts.items()):
-        results[name] = _held_out(problem, resampling, i, part, predictions[i])
+    for i, (name, tested) in enumerate(by_name.items()):
+        results[name] = _test_recording(problem, resampling, i, tested, predictions[i])
         results[name].settings |= {"held_out": name, "estimator": repr(estimator)}
-    fields["epoch_index"] = np.concatenate([part.rows for part in parts.values()])
+    fields["epoch_index"] = np.concatenate([tested.rows for tested in by_name.values()])
     if isinstance(model, TrialClassifier):
         final = fitted(model, without_confounds(problem), labels.y, labels.recordings)
         fields["estimator"] = name_classes(final, labels)

@@ -1,4 +1,4 @@
-"""The one driver of every decoder: it shares out the work, and collects the scores."""
+"""The driver of every decoder: it shares out the work, and collects the scores."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -36,7 +36,7 @@ class Outcome:
     decisions: Array | None = None
 
     def add(self, piece: Piece, totals: Totals) -> None:
-        """Enter what a piece gave for the true labels."""
+        """Store a piece's results for the true labels."""
         self.scores[0, piece.numbers] = totals.scores
         self.maps.append((piece, np.divide(totals.maps, totals.n_models)))
         if (sums := totals.decisions) is not None:
@@ -70,24 +70,24 @@ def run(
     ``quicker`` is the advice that a long run gives.
     """
     design, tags, n = permutations.design, model.tags, len(neighbourhoods)
-    whole = isinstance(neighbourhoods, WholeEpoch)
+    is_whole_epoch = isinstance(neighbourhoods, WholeEpoch)
     if design.removal is not None:
         warn_if_nonlinear(tags)
     removal = None if tags.removes_confounds else design.removal
     leave_one_out = (
         tags.leave_one_out
         and design.removal is None
-        and not design.transfer
+        and not design.has_test_set
         and design.folds.leave_one_out
     )
     loop = FoldLoop(permutations, generalize, keep_trials, leave_one_out)
     tasks = _tasks(loop, tags, neighbourhoods)
     runner_of: Callable[[Piece], Runner]
-    runner_of = _Runners(problem, model, neighbourhoods, removal, generalize)
-    if whole:  # all tasks share one runner, and workers need nothing else of the data
-        runner_of = partial(_given, runner_of(tasks[0].piece))
+    runner_of = _RunnerFactory(problem, model, neighbourhoods, removal, generalize)
+    if is_whole_epoch:  # all tasks share one runner, so workers need no other data
+        runner_of = partial(_same_runner, runner_of(tasks[0].piece))
     outputs = run_tasks(
-        partial(_work, loop, runner_of, whole),
+        partial(_work, loop, runner_of, is_whole_epoch),
         tasks,
         n_jobs if len(tasks) > 1 else 1,
         "Decoding",
@@ -102,15 +102,15 @@ def run(
         else:
             outcome.predictions += observed
         for batch, scores in zip(batches, nulls):
-            scores = scores[:, None] if whole else scores
+            scores = scores[:, None] if is_whole_epoch else scores
             outcome.scores[np.ix_(1 + batch, piece.numbers)] = scores
-    if whole:
+    if is_whole_epoch:
         scores = design.observed[0].fold_scores(design.scorer, outcome.predictions)
         outcome.scores[0] = scores.mean()
     return outcome
 
 
-class _Runners:
+class _RunnerFactory:
     """Makes a piece's features, and the model's runner for them."""
 
     def __init__(
@@ -123,13 +123,13 @@ class _Runners:
     ) -> None:
         self.model, self.neighbourhoods, self.removal = model, neighbourhoods, removal
         self.data = problem.trials.data
-        self.separate = None if problem.test_set is None else problem.test_set.data
+        self.test_data = None if problem.test_set is None else problem.test_set.data
         #: To generalise, the ``X_test`` and ``X_known`` of every piece.
         self.all_windows: tuple[Array, Array] | None = None
         if generalize:
-            tested = self.data if self.separate is None else self.separate
+            tested = self.data if self.test_data is None else self.test_data
             X_test = X_known = neighbourhoods.features(tested, slice(None))
-            if self.separate is not None and removal is not None:
+            if self.test_data is not None and removal is not None:
                 X_known = neighbourhoods.features(self.data, slice(None))
             self.all_windows = X_test, X_known
 
@@ -137,8 +137,8 @@ class _Runners:
         X = X_test = X_known = self.neighbourhoods.features(self.data, piece.sheets)
         if self.all_windows is not None:
             X_test, X_known = self.all_windows
-        elif self.separate is not None:
-            X_test = self.neighbourhoods.features(self.separate, piece.sheets)
+        elif self.test_data is not None:
+            X_test = self.neighbourhoods.features(self.test_data, piece.sheets)
         generalize = self.all_windows is not None
         features = Features(X, X_test, X_known, piece.members, generalize)
         if self.removal is None:
@@ -146,18 +146,18 @@ class _Runners:
         return Deconfounded(self.model, features, self.removal)
 
 
-def _given(runner: Runner, piece: Piece) -> Runner:
+def _same_runner(runner: Runner, piece: Piece) -> Runner:
     return runner
 
 
 def _work(
-    loop: FoldLoop, runner_of: Callable[[Piece], Runner], whole: bool, task: _Task
+    loop: FoldLoop, runner_of: Callable[[Piece], Runner], is_whole: bool, task: _Task
 ) -> tuple[Totals | list[Prediction], list[Array]]:
     """Give a task's outcome for the true labels, and each batch's scores."""
     runner = loop.start(runner_of(task.piece))
     observed: Totals | list[Prediction] = []
     with one_blas_thread:
-        if task.folds is not None and whole:
+        if task.folds is not None and is_whole:
             observed = loop.predictions(runner, task.folds)
         elif task.folds is not None:
             observed = loop.totals(runner)
@@ -172,26 +172,26 @@ def _tasks(
     n_trials, n_tested = len(design.labels.y), design.n_tested
     size = neighbourhoods.n_features
     n_outputs = tags.n_outputs * (len(neighbourhoods) if loop.generalize else 1)
-    n_held = len(design.test_labels.y) if loop.keep_trials else n_tested
-    at_most = _BATCH_VALUES / (n_held * n_outputs + n_trials * size)
+    n_stored = len(design.test_labels.y) if loop.keep_trials else n_tested
+    max_size = _BATCH_VALUES / (n_stored * n_outputs + n_trials * size)
     if not tags.vectorised:
-        at_most = min(at_most, _CHUNK_VALUES / max(n_trials * size, 1))
-    pieces = neighbourhoods.pieces(_CHUNK_VALUES / n_trials, at_most)
+        max_size = min(max_size, _CHUNK_VALUES / max(n_trials * size, 1))
+    pieces = neighbourhoods.pieces(_CHUNK_VALUES / n_trials, max_size)
 
     largest = max(len(piece.numbers) for piece in pieces)
     per_labelling = largest * (4 * n_tested * n_outputs + 3 * size * tags.n_outputs)
-    room = _BATCH_VALUES / (per_labelling + 2 * n_trials)
+    max_batch = _BATCH_VALUES / (per_labelling + 2 * n_trials)
     numbers = np.arange(permutations.n)
 
     def cut(size: float) -> list[Array]:
-        return [numbers[part] for part in chunks(permutations.n, size)]
+        return [numbers[span] for span in chunks(permutations.n, size)]
 
-    if design.transfer:  # no permutation changes the models, so they are fitted once
-        return [_Task(piece, slice(None), cut(room)) for piece in pieces]
+    if design.has_test_set:  # no permutation changes the models, so fit them once
+        return [_Task(piece, slice(None), cut(max_batch)) for piece in pieces]
     if permutations.shared and tags.max_labellings > 1:
-        groups = [[batch] for batch in cut(min(room, tags.max_labellings))]
+        groups = [[batch] for batch in cut(min(max_batch, tags.max_labellings))]
     else:
-        groups = [list(part[:, None]) for part in cut(np.ceil(len(numbers) / _N_TASKS))]
+        groups = [list(span[:, None]) for span in cut(np.ceil(len(numbers) / _N_TASKS))]
     folds, n_folds = [slice(None)], len(design.folds)
     if isinstance(neighbourhoods, WholeEpoch) and not loop.leave_one_out:
         folds = chunks(n_folds, np.ceil(n_folds / _N_TASKS))

@@ -49,19 +49,19 @@ class EpochModel:
         """Build the runner."""
         X, removal = features.X, features.removed
         n_train, n_test = X.shape[1], features.X_test.shape[1]
-        data, separate = X, features.X_test is not X
+        data, has_test_set = X, features.X_test is not X
         if removal is not None:
             data = features.training(Exemplars(np.arange(n_train)))
-        if separate:
+        if has_test_set:
             new = features.tested(Exemplars(np.arange(n_test)))
             data = np.concatenate([data, new], axis=1)
         runner = self.build(replace(self.layout, data=data[0]))
         if removal is not None and self.tags.removes_confounds_again:
-            if separate:
+            if has_test_set:
                 basis = np.r_[removal.basis, removal.test_basis]
                 removal = replace(removal, basis=basis)
             runner.remove_again = removal.from_both
-        return _WithTestSet(runner, n_train) if separate else runner
+        return _WithTestSet(runner, n_train) if has_test_set else runner
 
 
 def _runner(

@@ -33,16 +33,16 @@ def draw_confusion(axes: Axes, counts: Array, classes: list[Label]) -> None:
 
 def draw_roc(axes: Axes, positive: Array, decision: Array, fold: Array) -> None:
     """Draw the mean ROC curve, with its range over folds that hold both classes."""
-    parts = [fold == i for i in np.unique(fold)]
-    if not all(0 < positive[part].mean() < 1 for part in parts):
-        parts = [np.ones(len(fold), dtype=bool)]
+    in_fold = [fold == i for i in np.unique(fold)]
+    if not all(0 < positive[rows].mean() < 1 for rows in in_fold):
+        in_fold = [np.ones(len(fold), dtype=bool)]
     grid = np.linspace(0, 1, 201)
     curves = np.array(
-        [np.interp(grid, *roc_curve(positive[p], decision[p])[:2]) for p in parts]
+        [np.interp(grid, *roc_curve(positive[p], decision[p])[:2]) for p in in_fold]
     )
     axes.plot([0, 1], [0, 1], color=ink(0.5), lw=0.8, ls="--")
     axes.plot(np.r_[0, grid], np.r_[0, curves.mean(axis=0)], color="C0")
-    if len(parts) > 1:
+    if len(in_fold) > 1:
         low, high = curves.min(axis=0), curves.max(axis=0)
         axes.fill_between(grid, low, high, alpha=0.25, lw=0, label="range over folds")
         axes.legend(loc="lower right")

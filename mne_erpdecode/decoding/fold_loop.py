@@ -1,4 +1,4 @@
-"""The one loop over repeats and folds."""
+"""The loop over repeats and folds."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -31,9 +31,9 @@ class FoldLoop:
     leave_one_out: bool  #: whether the runner gives all folds without refitting
 
     def start(self, runner: Runner) -> Runner:
-        """Give the runner that the other methods take."""
+        """Prepare a runner for the other methods of this class."""
         design = self.permutations.design
-        return _FittedOnce(runner, design.n_repeats) if design.transfer else runner
+        return _FittedOnce(runner, design.n_repeats) if design.has_test_set else runner
 
     def predictions(self, runner: Runner, folds: slice) -> list[Prediction]:
         """Predict some folds for the true labels, each with its fit's summary."""
@@ -45,8 +45,8 @@ class FoldLoop:
         design, totals = self.permutations.design, Totals()
 
         def counted(repeat: Repeat) -> Iterator[Prediction]:
-            kept = totals if self.keep_trials else None
-            for prediction in self._predict(runner, repeat, summarise=True, kept=kept):
+            store = totals if self.keep_trials else None
+            for prediction in self._predict(runner, repeat, summarise=True, into=store):
                 totals.maps, prediction.extra = totals.maps + prediction.extra, None
                 totals.n_models += 1
                 yield prediction
@@ -74,7 +74,7 @@ class FoldLoop:
         against several others.
         """
         design = self.permutations.design
-        if design.transfer or repeat.pooled or not self.permutations.shared:
+        if design.has_test_set or repeat.pooled or not self.permutations.shared:
             return False
         return design.scorer.name == "roc_auc" and design.n_classes == 2
 
@@ -86,31 +86,32 @@ class FoldLoop:
         *,
         summarise: bool = False,
         ranks_suffice: bool = False,
-        kept: Totals | None = None,
+        into: Totals | None = None,
     ) -> Iterator[Prediction]:
         """Yield the prediction of each fold that tests something.
 
         The decisions on all held-out trials, even those that balancing has dropped, are
-        added to ``kept``.
+        added ``into`` those totals.
         """
         if self.leave_one_out:
-            of_trial = runner.leave_one_out(repeat.y[0])
-            yield from (of_trial[test[0]] for test in repeat.folds.tests[folds])
+            by_trial = runner.leave_one_out(repeat.y[0])
+            yield from (by_trial[test[0]] for test in repeat.folds.tests[folds])
             return
         splits = zip(repeat.splits(folds), repeat.held_out[folds])
         for (train, test), held_out in splits:
-            if not len(test.rows) and kept is None:
+            if not len(test.rows) and into is None:
                 continue
             fit = runner.fit(repeat.y, train, ranks_suffice)
-            known = fit.predict(train).decision if repeat.relative else None
-            if kept is not None:
-                self._keep(kept, fit.predict(Exemplars(held_out)).relative_to(known))
+            train_decision = fit.predict(train).decision if repeat.relative else None
+            if into is not None:
+                on_all = fit.predict(Exemplars(held_out)).relative_to(train_decision)
+                self._add_decisions(into, on_all)
             if len(test.rows):
-                prediction = fit.predict(test).relative_to(known)
+                prediction = fit.predict(test).relative_to(train_decision)
                 prediction.extra = fit.summary() if summarise else None
                 yield prediction
 
-    def _keep(self, totals: Totals, prediction: Prediction) -> None:
+    def _add_decisions(self, totals: Totals, prediction: Prediction) -> None:
         trial_axis = 2 if self.generalize else 1
         decision = np.moveaxis(prediction.decision[0], trial_axis, 0)
         if totals.decisions is None:
@@ -133,7 +134,7 @@ class _FittedOnce(Runner):
 
     def fit(self, Y: Array, train: Exemplars, ranks_suffice: bool = False) -> Fit:
         if train.key not in self._fits:
-            if len(self._fits) == self._n_repeats:  # permutations balance otherwise
+            if len(self._fits) == self._n_repeats:  # permutations drop other trials
                 del self._fits[next(iter(self._fits))]
             self._fits[train.key] = self._runner.fit(Y, train)
         fit = self._fits[train.key]

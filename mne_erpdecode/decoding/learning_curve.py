@@ -251,16 +251,17 @@ def _evaluate(
         for draw in draws:
             train, test, _ = draw
             model = clone(lmm).fit(trials[train], y[train])
-            plain: list[Prediction] = []
-            thinned: list[Prediction] = []
+            by_rivals: list[Prediction] = []
+            by_subsampled: list[Prediction] = []
             if rivals:
-                plain, thinned = predict_rivals(
+                by_rivals, by_subsampled = predict_rivals(
                     model.features_.transform(trials), y, draw
                 )
             fits = (refit.fit(y[None], Exemplars(train)) for refit in refits)
-            more = [fit.predict(Exemplars(test)) for fit in fits]
-            found = [predict_with(model, trials[test], test), *plain, *more, *thinned]
-            scores.append([_scores(own, y[test], draws.order) for own in found])
+            by_others = [fit.predict(Exemplars(test)) for fit in fits]
+            by_lmm = predict_with(model, trials[test], test)
+            predictions = [by_lmm, *by_rivals, *by_others, *by_subsampled]
+            scores.append([_scores(p, y[test], draws.order) for p in predictions])
             variances.append((model.tau2_, model.sigma2_))
     return np.array(scores), np.array(variances)
 
@@ -290,17 +291,17 @@ def _checked_sizes(sizes: ArrayLike | None, labels: Labels, order: list[int]) ->
         if not sizes and (counts > (20, 200)).all():
             sizes = [(20, 200)]
         if not sizes:  # fifths of what leaves a fifth, or a group, for testing
-            most = counts - np.maximum(per_group.max(axis=0), -(-counts // 5))
-            sizes = np.unique((np.arange(1, 6)[:, None] * most // 5).clip(3), axis=0)
+            largest = counts - np.maximum(per_group.max(axis=0), -(-counts // 5))
+            sizes = np.unique((np.arange(1, 6)[:, None] * largest // 5).clip(3), axis=0)
     pairs = np.array(sizes, ndmin=2)
-    flat = np.ndim(sizes) < 2 and pairs.dtype.kind == "i"
-    if flat and pairs.size == 2 and (pairs < counts).all():
+    are_totals = np.ndim(sizes) < 2 and pairs.dtype.kind == "i"
+    if are_totals and pairs.size == 2 and (pairs < counts).all():
         if not isinstance(sizes, tuple):
             warn(
                 f"sizes={pairs[0].tolist()} is taken as one (rare, common) pair. For "
                 "two sizes, pass two pairs."
             )
-    elif flat:
+    elif are_totals:
         rare = np.round(pairs[0] * counts[0] / counts.sum()).astype(int)
         pairs = np.c_[rare, pairs[0] - rare]
     if (

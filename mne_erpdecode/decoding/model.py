@@ -35,15 +35,15 @@ class Features:
     def without_confounds(self, removal: Removal, train: Array) -> "Features":
         """Fit the confounds on the trials ``train``."""
         weights, basis, test_basis = removal.weights(train)
-        of_all = np.zeros((len(basis), len(weights)))
-        np.add.at(of_all, train, weights.T)  # a trial can be drawn twice
+        trial_weights = np.zeros((len(basis), len(weights)))
+        np.add.at(trial_weights, train, weights.T)  # a trial can be drawn twice
 
         def slopes(X: Array) -> Array:
-            return of_all.T @ X.reshape(*X.shape[:2], -1)
+            return trial_weights.T @ X.reshape(*X.shape[:2], -1)
 
         fitted = _Explained(basis, slopes(self.X))
-        everywhere = fitted.slopes if self.X_known is self.X else slopes(self.X_known)
-        explained = fitted, _Explained(test_basis, everywhere)
+        test_slopes = fitted.slopes if self.X_known is self.X else slopes(self.X_known)
+        explained = fitted, _Explained(test_basis, test_slopes)
         return replace(self, removed=removal, _explained=explained)
 
     def training(self, exemplars: Exemplars) -> Array:
@@ -51,7 +51,7 @@ class Features:
         return _cleaned(self.X, exemplars, self._explained[0])
 
     def tested(self, exemplars: Exemplars) -> Array:
-        """Likewise of ``X_test``."""
+        """Give a copy of some of ``X_test``, without any confounds."""
         return _cleaned(self.X_test, exemplars, self._explained[1])
 
 
@@ -75,7 +75,7 @@ class Model(Protocol):
 
 @dataclass
 class Deconfounded(Runner):
-    """Runs each fold on features from which its own fit has removed the confounds."""
+    """Removes the confounds in each fold, with slopes from its training trials."""
 
     model: Model
     features: Features

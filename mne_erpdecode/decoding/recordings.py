@@ -12,7 +12,7 @@ from ..core.checks import Array, warn
 from ..core.joining import as_key, locate
 from ..core.labels import Labels
 from ..core.maps import map_info
-from ..core.overlap import coarse, find_versions
+from ..core.overlap import downsample, find_versions
 from ..core.parallel import progress
 from ..core.problem import Problem
 from ..core.selection import Selection, Target
@@ -30,7 +30,7 @@ def aligner(data: Array, types: Array) -> Array:
     scales = type_scales(data, types)
     noise = (data - data.mean(axis=0)) / scales[:, None]
     power = np.einsum("nct,nct->n", noise, noise)
-    # A few wild trials must not set the scale of all.
+    # Trials with artefacts are scaled down, so that they do not dominate.
     weights = np.minimum(np.median(power) / power.clip(1e-300), 1)
     noise *= np.sqrt(weights)[:, None, None]
     shrunk = linalg.shrink_by(linalg.row_covariance(noise), _SHRINKAGE)
@@ -48,29 +48,30 @@ def read_recordings(
 
     They are read one by one, and only what ``reduce`` leaves of their data is kept.
     """
-    found: dict[str, Problem] = {}
+    problems: dict[str, Problem] = {}
     keys = {as_key(key): key for key in recordings}
     for name in progress(sorted(keys), "Recordings"):
         try:
             problem = Problem.read(
                 recordings[keys[name]], selection, target, purpose="description"
             )
-            if found:
-                _match(problem, *next(iter(found.items())))
+            if problems:
+                _match_to_first(problem, *next(iter(problems.items())))
         except (TypeError, ValueError) as error:
             raise type(error)(f"Recording {name}: {error}") from None
         reduced = replace(problem.trials, data=np.array(reduce(problem.trials)))
-        found[name] = Problem(reduced, problem.labels)
+        problems[name] = Problem(reduced, problem.labels)
         del problem
-    sets = {name: part.trials for name, part in found.items()}
-    parts = {name: part.labels for name, part in found.items()}
-    _keep_shared_channels(list(sets.values()))
-    labels = _joined_labels(list(parts.values()))
-    return Problem(_joined_trials(sets, labels, align), labels), parts
+    trials_by_name = {name: recording.trials for name, recording in problems.items()}
+    labels_by_name = {name: recording.labels for name, recording in problems.items()}
+    _keep_shared_channels(list(trials_by_name.values()))
+    labels = _joined_labels(list(labels_by_name.values()))
+    trials = _joined_trials(trials_by_name, labels, align)
+    return Problem(trials, labels), labels_by_name
 
 
-def _match(problem: Problem, first_name: str, first: Problem) -> None:
-    """Check a recording against the first, and number its classes as that does."""
+def _match_to_first(problem: Problem, first_name: str, first: Problem) -> None:
+    """Check a recording against the first, and give it the first's class numbers."""
     check_axes(first.trials, problem.trials, f"It and {first_name}")
     labels, classes = problem.labels, first.labels.classes
     if sorted(map(str, labels.classes)) != sorted(map(str, classes)):
@@ -87,7 +88,10 @@ def _keep_shared_channels(sets: list[Trials]) -> None:
     shared = set(channels[0]).intersection(*channels)
     names = [name for name in channels[0] if name in shared]
     if not names:
-        raise ValueError("The recordings have no good channel name in common.")
+        raise ValueError(
+            "The recordings have no good channel name in common. Rename their channels "
+            "to match."
+        )
     if lost := sorted(set().union(*channels) - shared):
         warn(f"Left out the channels {lost}, which not every recording has.")
     for trials in sets:
@@ -95,16 +99,18 @@ def _keep_shared_channels(sets: list[Trials]) -> None:
         trials.data, trials.info = trials.data[:, rows], map_info(trials.info, rows)
 
 
-def _joined_labels(parts: list[Labels]) -> Labels:
-    recordings = np.repeat(np.arange(len(parts)), [len(part.y) for part in parts])
-    runs = [0 * part.rows if part.groups is None else part.groups for part in parts]
-    sequence = np.concatenate([np.asarray(part.sequence) for part in parts])
-    tables = [part.confounds for part in parts if part.confounds is not None]
+def _joined_labels(sets: list[Labels]) -> Labels:
+    recordings = np.repeat(np.arange(len(sets)), [len(labels.y) for labels in sets])
+    runs = [
+        0 * labels.rows if labels.groups is None else labels.groups for labels in sets
+    ]
+    sequence = np.concatenate([np.asarray(labels.sequence) for labels in sets])
+    tables = [labels.confounds for labels in sets if labels.confounds is not None]
     return replace(
-        parts[0],
-        y=np.concatenate([part.y for part in parts]),
+        sets[0],
+        y=np.concatenate([labels.y for labels in sets]),
         rows=np.arange(len(recordings)),
-        n_incomplete=sum(part.n_incomplete for part in parts),
+        n_incomplete=sum(labels.n_incomplete for labels in sets),
         groups=combine(recordings, np.concatenate(runs)),
         recordings=recordings,
         sequence=recordings * 2**32 + sequence,
@@ -115,8 +121,8 @@ def _joined_labels(parts: list[Labels]) -> Labels:
 def _joined_trials(sets: Mapping[str, Trials], labels: Labels, align: bool) -> Trials:
     """Join the trials, unless two recordings hold the same ones."""
     first, recordings = next(iter(sets.values())), np.asarray(labels.recordings)
-    outlines = np.concatenate([coarse(trials.data) for trials in sets.values()])
-    if len(pairs := find_versions(outlines, recordings)):
+    downsampled = np.concatenate([downsample(trials.data) for trials in sets.values()])
+    if len(pairs := find_versions(downsampled, recordings)):
         a, b = (list(sets)[i] for i in recordings[pairs[0]])
         raise ValueError(f"{a} and {b} hold the same trials. Leave one out.")
     types = channel_types(first.info)

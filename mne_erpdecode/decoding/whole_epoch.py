@@ -61,7 +61,7 @@ def decode_epochs(
 
 
 def without_confounds(problem: Problem) -> Trials:
-    """Give the training trials as a model of them all should see them."""
+    """Remove any confounds from all training trials, for the final model."""
     trials = problem.trials
     if (removal := Removal.of(problem.labels)) is None:
         return trials

@@ -47,8 +47,8 @@ class Averaging:
         if self.equal:
             by_class = [np.flatnonzero(y[sets[:, 0]] == k) for k in np.unique(y[rows])]
             fewest = min(map(len, by_class))
-            kept = [rng.permutation(members)[:fewest] for members in by_class]
-            sets = sets[np.sort(np.concatenate(kept))]
+            chosen = [rng.permutation(members)[:fewest] for members in by_class]
+            sets = sets[np.sort(np.concatenate(chosen))]
         return _means(sets.ravel(), np.arange(sets.size) // size, len(y))
 
 

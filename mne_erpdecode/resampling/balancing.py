@@ -20,11 +20,11 @@ def rank_within(cells: Array) -> Array:
 
 
 def _choose(
-    cells: Array, limits: Array, turns: Array, rng: np.random.Generator
+    cells: Array, limits: Array, strata: Array, rng: np.random.Generator
 ) -> Array:
-    """Keep ``limits[cell]`` random items of each cell, from all ``turns`` evenly."""
+    """Keep ``limits[cell]`` random items of each cell, spread over the ``strata``."""
     order = rng.permutation(len(cells))
-    turn = rank_within(turns[order] * len(limits) + cells[order])
+    turn = rank_within(strata[order] * len(limits) + cells[order])
     order = order[np.argsort(turn, kind="stable")]
     keep = np.empty(len(cells), dtype=bool)
     keep[order] = rank_within(cells[order]) < limits[cells[order]]
@@ -41,43 +41,43 @@ def equal_classes(
     y: Array,
     n_classes: int,
     groups: Array | None,
-    turns: Array,
+    strata: Array,
     rng: np.random.Generator,
-    most: int | None = None,
+    max_per_class: int | None = None,
 ) -> Array:
     """Choose equally many trials of each class, within groups if each has them all.
 
-    The ``turns``, such as folds, give a trial one after the other, so that they stay
-    stratified. No class keeps more than ``most``.
+    Trials are taken from each of the ``strata``, such as folds, in turn, so that these
+    stay stratified. No class keeps more than ``max_per_class``.
     """
     if groups is None or not class_table(y, groups, n_classes).all():
         groups = np.zeros(len(y), dtype=int)
-    fewest = class_table(y, groups, n_classes).min(axis=1).clip(0, most)
-    return _choose(groups * n_classes + y, fewest.repeat(n_classes), turns, rng)
+    fewest = class_table(y, groups, n_classes).min(axis=1).clip(0, max_per_class)
+    return _choose(groups * n_classes + y, fewest.repeat(n_classes), strata, rng)
 
 
 def equal_averages(
-    y: Array, n_classes: int, groups: Array, turns: Array, rng: np.random.Generator
+    y: Array, n_classes: int, groups: Array, strata: Array, rng: np.random.Generator
 ) -> Array:
-    """Choose trials that give each class as many group averages, and trials."""
+    """Choose trials so that classes have equal numbers of averages and of trials."""
     if class_table(y, groups, n_classes).all():
-        return equal_classes(y, n_classes, groups, turns, rng)
+        return equal_classes(y, n_classes, groups, strata, rng)
     cells = combine(groups, y)
     first = np.unique(cells, return_index=True)[1]
-    keep = equal_classes(y[first], n_classes, None, turns[first], rng)[cells]
+    keep = equal_classes(y[first], n_classes, None, strata[first], rng)[cells]
     keep[keep] = equal_classes(y[keep], n_classes, None, cells[keep], rng)
     return keep
 
 
-def _limits(counts: Array, equal: bool) -> Array:
-    """Give the most of (folds, classes) counts that is in one ratio in all folds."""
+def _common_ratio(counts: Array, equal: bool) -> Array:
+    """Reduce (folds, classes) counts so that all folds have the same class ratio."""
     if equal:
         return counts.min(axis=1, keepdims=True).repeat(counts.shape[1], axis=1)
     total = counts.sum(axis=1, keepdims=True)
     return np.rint((counts / total).min(axis=0) * total).astype(int).clip(1)
 
 
-def level_training(
+def trim_training(
     y: Array,
     n_classes: int,
     folds: Folds,
@@ -85,70 +85,70 @@ def level_training(
     equal: bool,
     rng: np.random.Generator,
 ) -> Folds:
-    """Trim all training sets to one ratio of the classes, or to ``equal`` classes.
+    """Trim all training sets to the same class ratio, or to ``equal`` classes.
 
-    A class that is held out is otherwise rare in training just then, so the model
-    votes against it. Whole ``blocks`` go first, since a class that is known from more
-    of them also lies nearer to any new block.
+    Otherwise a class is rare in training whenever it is held out, and the model is
+    biased against it. Whole ``blocks`` are dropped first, because a class that was
+    learnt from more blocks also lies nearer to any new block.
     """
     trains = [train for train, _ in folds]
     if blocks is not None:
         label = class_table(y, blocks, n_classes).argmax(axis=1)
         present = [np.unique(blocks[train]) for train in trains]
         counts = np.array([np.bincount(label[p], minlength=n_classes) for p in present])
-        for i, limit in enumerate(_limits(counts, False)):
-            own = present[i]
-            kept = own[_choose(label[own], limit, 0 * own, rng)]
-            trains[i] = trains[i][np.isin(blocks[trains[i]], kept)]
-    limits = _limits(folds.trained_on(trains).train_counts(y, n_classes), equal)
-    turns = np.zeros(len(y), dtype=int) if blocks is None else blocks
-    level = folds.trained_on(
-        train[_choose(y[train], limit, turns[train], rng)]
+        for i, limit in enumerate(_common_ratio(counts, False)):
+            candidates = present[i]
+            chosen = candidates[_choose(label[candidates], limit, 0 * candidates, rng)]
+            trains[i] = trains[i][np.isin(blocks[trains[i]], chosen)]
+    limits = _common_ratio(folds.trained_on(trains).train_counts(y, n_classes), equal)
+    strata = np.zeros(len(y), dtype=int) if blocks is None else blocks
+    trimmed = folds.trained_on(
+        train[_choose(y[train], limit, strata[train], rng)]
         for train, limit in zip(trains, limits)
     )
-    return level if level.trainable(y, n_classes) else folds
+    return trimmed if trimmed.trainable(y, n_classes) else folds
 
 
 @dataclass(frozen=True)
 class Balancing:
-    """Which trials are left out, so that the sizes of the classes tell nothing."""
+    """Which trials are left out, so that class sizes carry no information."""
 
     n_classes: int
     seed: int
     equal: bool  #: whether the classes are made equal
     by_group: bool  #: whether it is their group averages that count
     blocks: Array | None  #: each trial's group, if each group holds one label
-    level: bool = False  #: whether training sets are trimmed to one ratio
-    most: int | None = None  #: the trials that a class of blocks may keep
+    trims_training: bool = False  #: whether training sets are trimmed to one ratio
+    max_per_class: int | None = None  #: applies only if there are ``blocks``
 
-    def kept(
+    def keep_mask(
         self, y: Array, groups: Array | None, tests: list[Array], repeat: int
     ) -> Array:
         """Mark the trials that stay, as evenly as possible in all ``tests``."""
         if not self.equal:
             return np.ones(len(y), dtype=bool)
-        turns = np.zeros(len(y), dtype=int)
+        strata = np.zeros(len(y), dtype=int)
         for i, test in enumerate(tests):
-            turns[test] = i
+            strata[test] = i
         rng = np.random.default_rng([self.seed, 2, repeat])
         if self.by_group:
             assert groups is not None
-            return equal_averages(y, self.n_classes, groups, turns, rng)
+            return equal_averages(y, self.n_classes, groups, strata, rng)
         if self.blocks is None:
-            return equal_classes(y, self.n_classes, groups, turns, rng)
-        return equal_classes(y, self.n_classes, None, turns, rng, self.most)
+            return equal_classes(y, self.n_classes, groups, strata, rng)
+        return equal_classes(y, self.n_classes, None, strata, rng, self.max_per_class)
 
     def folds(self, y: Array, drawn: Folds, keep: Array, repeat: int) -> Folds:
-        """Give the folds of the trials that stay, with training sets levelled."""
+        """Give the folds of the trials that stay, with training sets trimmed."""
         folds = drawn
         if not keep.all():
             folds = drawn.only(keep)
             if not folds.trainable(y, self.n_classes):  # a class must not vanish
                 folds = folds.trained_on(train for train, _ in drawn)
-        if not self.level:
+        if not self.trims_training:
             return folds
         rng = np.random.default_rng([self.seed, 4, repeat])
-        return level_training(y, self.n_classes, folds, self.blocks, self.equal, rng)
+        return trim_training(y, self.n_classes, folds, self.blocks, self.equal, rng)
 
 
 def fixed_priors(y: Array, equal: bool) -> Array:

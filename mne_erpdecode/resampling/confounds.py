@@ -1,4 +1,4 @@
-"""What else than the labels could explain an effect, and how it is held constant."""
+"""Regressing out confounds: variables besides the labels that could cause an effect."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -18,11 +18,11 @@ from .scores import Scorer
 from .strata import centred_targets, is_discrete
 
 _KNOTS = np.array([0.05, 0.275, 0.5, 0.725, 0.95])
-#: Confounds nearly are the labels if they explain this much of their variance.
-_NEARLY = 0.8
+#: Confounds that explain more of the labels' variance than this get a warning.
+_MAX_EXPLAINED = 0.8
 
 
-def _columns(values: pd.Series) -> Array:
+def _regressors(values: pd.Series) -> Array:
     """Give a column for each category, or a natural cubic spline of a number."""
     if is_discrete(values):
         return pd.get_dummies(values.astype(str), drop_first=True).to_numpy(float)
@@ -49,12 +49,12 @@ class Removal:
         """Code the confounds, if there are any."""
         if labels.confounds is None:
             return None
-        tables = [own.confounds for own in (labels, test_labels) if own is not None]
+        tables = [side.confounds for side in (labels, test_labels) if side is not None]
         table, n = pd.concat(tables, ignore_index=True), len(labels.y)
-        for name, own in labels.confounds.items():
-            if isinstance(own.dtype, pd.CategoricalDtype):
+        for name, column in labels.confounds.items():
+            if isinstance(column.dtype, pd.CategoricalDtype):
                 table[name] = table[name].astype("category")
-        basis = np.hstack([_columns(own) for _, own in table.items()])
+        basis = np.hstack([_regressors(column) for _, column in table.items()])
         names = list(map(str, table))
         if not 0 < basis.shape[1] <= n / 3:
             raise ValueError(
@@ -66,7 +66,7 @@ class Removal:
         return cls(names, basis[:n], basis[n:] if test_labels else basis)
 
     def weights(self, train: Array) -> tuple[Array, Array, Array]:
-        """Give the map from training trials to slopes, and both bases as it needs."""
+        """Give the map from training trials to slopes, and both bases, centred."""
         centre = self.basis[train].mean(axis=0)
         basis = self.basis - centre
         return np.linalg.pinv(basis[train], 1e-8), basis, self.test_basis - centre
@@ -78,7 +78,7 @@ class Removal:
         return data - np.tensordot(basis, slopes, 1)
 
     def from_both(self, fold: Fold, known: Array, new: Array) -> tuple[Array, Array]:
-        """Remove the same from the features of a fold's training and test trials."""
+        """Remove the confounds from a fold's training and test features."""
         train, test = fold
         weights, basis, _ = self.weights(train)
         slopes = np.tensordot(weights, known, 1)
@@ -86,11 +86,11 @@ class Removal:
         return known, new - np.tensordot(basis[test], slopes, 1)
 
     def warn_if_labels(self, labels: Labels) -> None:
-        """Say so if hardly anything of the labels is left to decode."""
+        """Warn if the confounds explain nearly all of the labels' variance."""
         values, n = centred_targets(labels), len(labels.y)
-        left = (self(values, np.arange(n)) ** 2).sum() / (values**2).sum()
-        share = 1 - left * (n - 1) / (n - 1 - self.basis.shape[1])
-        if share > _NEARLY:
+        unexplained = (self(values, np.arange(n)) ** 2).sum() / (values**2).sum()
+        share = 1 - unexplained * (n - 1) / (n - 1 - self.basis.shape[1])
+        if share > _MAX_EXPLAINED:
             warn(
                 f"The confounds {self.names} explain {share:.0%} of the labels, so "
                 "these data can hardly tell the two apart, and finding nothing is no "
@@ -112,20 +112,21 @@ class Removal:
                 # A confound that is the label has no variance within a class.
                 known = known + 1e-6 * np.cos(np.arange(len(known)))[:, None]
                 with warnings.catch_warnings(action="ignore"):
-                    own = predict_with(model.fit(known, y[train.rows]), new, test.rows)
+                    model.fit(known, y[train.rows])
+                    predictions.append(predict_with(model, new, test.rows))
             else:
                 targets = replace(labels, y=y[train.rows]).targets()
                 values = Ridge().fit(known, targets).predict(new).reshape(len(new), -1)
                 if repeat.relative:
                     values -= targets.mean(axis=0)
                 point = values @ np.array([1, 1j][: values.shape[1]])
-                own = Prediction(test.rows, point, point, centred=repeat.relative)
-            predictions.append(own)
+                centred = repeat.relative
+                predictions.append(Prediction(test.rows, point, point, centred=centred))
         return float(repeat.fold_scores(scorer, predictions).mean())
 
 
 def warn_if_nonlinear(tags: ModelTags) -> None:
-    """Say so if a model can find what the removal leaves of the confounds."""
+    """Warn if a model could use effects of the confounds that regression leaves."""
     if not (tags.linear or tags.removes_confounds or tags.removes_confounds_again):
         warn(
             "Confounds are removed from the mean of the data only, and a nonlinear "

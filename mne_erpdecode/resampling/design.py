@@ -1,4 +1,4 @@
-"""The one design: which trials train and test each model."""
+"""The design: which trials train and test each model."""
 
 from dataclasses import replace
 
@@ -43,7 +43,7 @@ class Design:
         ignores_class_priors: bool = False,
     ) -> None:
         self.labels, self.test_labels = labels, test_labels or labels
-        self.transfer, self.seed = test_labels is not None, seed
+        self.has_test_set, self.seed = test_labels is not None, seed
         self.n_classes = len(labels.classes)
         check_averaging(n_average, labels, self.test_labels, stratify)
         self.exchange = exchange_for(self.test_labels, exchange)
@@ -63,7 +63,7 @@ class Design:
             self.averaging = Averaging(n_average, equal and blocks is None)
         if n_average == "groups" and is_int(cv):
             cv = min(cv, len(self.exchange.sizes))
-        self.source: FoldSource | Transfer = (
+        self.cv: FoldSource | Transfer = (
             Transfer(labels, test_labels)
             if test_labels
             else FoldSource(cv, labels, seed, not weighted)
@@ -71,24 +71,24 @@ class Design:
         self.scorer = Scorer(scoring, self.test_labels)
 
         first, y = self._split(0), self.test_labels.y
-        warn_about_leaks(labels, [] if self.transfer else first)
+        warn_about_leaks(labels, [] if self.has_test_set else first)
         dropping = Balancing(self.n_classes, seed, equal, n_average == "groups", blocks)
-        #: The test trials that the first repeat keeps.
-        self.kept = dropping.kept(y, self.test_labels.groups, first.tests, 0)
-        tests = [test[self.kept[test]] for test in first.tests]
+        #: For each test trial, whether the first repeat keeps it.
+        self.is_kept = dropping.keep_mask(y, self.test_labels.groups, first.tests, 0)
+        tests = [test[self.is_kept[test]] for test in first.tests]
         self.balancing = replace(
-            dropping, level=self._needs_levelling(first, tests, equal)
+            dropping, trims_training=self._needs_trimming(first, tests, equal)
         )
         #: Whether balancing leaves any trial out.
-        self.drops = equal and bool(
+        self.drops_trials = equal and bool(
             sum(map(len, tests)) < sum(map(len, first.tests))
             or np.ptp(np.bincount(labels.y))
         )
         #: Each repeat's folds before balancing.
-        self.drawn = self._draw(first, check_int("n_repeats", n_repeats))
+        self.drawn_folds = self._draw(first, check_int("n_repeats", n_repeats))
         self.observed = [
             self.repeat(y, folds, number, self.balancing, strict=True)
-            for number, folds in enumerate(self.drawn)
+            for number, folds in enumerate(self.drawn_folds)
         ]
         self.chance = self._chance(ignores_class_priors)
 
@@ -111,8 +111,8 @@ class Design:
         )
 
     def _split(self, number: int) -> Folds:
-        labels, folds = self.labels, self.source(number)
-        if self.source.trainable(folds):
+        labels, folds = self.labels, self.cv(number)
+        if self.cv.trainable(folds):
             return folds
         counts = labels.describe() if self.n_classes else len(labels.y)
         remedy = "Use stratified folds, add trials, or leave the class out."
@@ -123,35 +123,39 @@ class Design:
             )
         raise ValueError(
             "Every training fold needs at least 2 trials of each class, but with this "
-            f"cv one has fewer (trials in all: {counts}). {remedy}{labels.hint}"
+            f"cv one has fewer (trials in all: {counts}). {remedy}"
+            + labels.regression_hint
         )
 
     def _draw(self, first: Folds, n_repeats: int) -> list[Folds]:
-        by_lot = self.averaging is not None and self.averaging.size != "groups"
-        shuffles, level = self.source.shuffles, self.balancing.level
-        if not (shuffles or self.drops or level or by_lot):
+        averaging_is_random = self.averaging and self.averaging.size != "groups"
+        shuffles, trims = self.cv.shuffles, self.balancing.trims_training
+        if not (shuffles or self.drops_trials or trims or averaging_is_random):
             return [first]
         n = len(self.labels.y) + len(self.test_labels.y)
-        listed = level or self.averaging or not first.complementary
-        size = 2 * n + len(first) * (50 + (2 * n + 200 if listed else 0))
+        stores_training_sets = trims or self.averaging or not first.is_complementary
+        size = 2 * n + len(first) * (50 + (2 * n + 200 if stores_training_sets else 0))
         if n_repeats > 1:  # twice: a permutation has as many
             check_size(2 * n_repeats * size, "The repeats' folds", "Lower n_repeats.")
         return [first] + [
             self._split(i) if shuffles else first for i in range(1, n_repeats)
         ]
 
-    def _needs_levelling(self, first: Folds, tests: list[Array], equal: bool) -> bool:
+    def _needs_trimming(self, first: Folds, tests: list[Array], equal: bool) -> bool:
         """Tell whether the ratio of the classes in training would bias the score."""
-        if self.transfer or not self.n_classes or self.priors is not None:
+        if self.has_test_set or not self.n_classes or self.priors is not None:
             return False
-        biased = self.exchange.blocks and (equal or not self.scorer.ignores_class_sizes)
-        return not first.singly and (biased or self._must_pool(self.labels.y, tests))
+        if first.tests_single_trials:
+            return False
+        sizes_matter = equal or not self.scorer.ignores_class_sizes
+        is_biased = self.exchange.blocks and sizes_matter
+        return is_biased or self._must_pool(self.labels.y, tests)
 
     def _must_pool(self, y: Array, tests: list[Array]) -> bool:
         """Tell whether some test set cannot be scored on its own."""
         tests, k = [test for test in tests if len(test)], self.n_classes
-        if k and self.source.blind:
-            return not self.scorer.built_in  # those skip a fold of one class
+        if k and self.cv.ignores_labels:
+            return not self.scorer.is_built_in  # those skip a fold of one class
         if k:
             return not all(np.bincount(y[test], minlength=k).all() for test in tests)
         # A correlation over fewer than 4 units has no finite Fisher-z variance.
@@ -167,11 +171,11 @@ class Design:
         strict: bool,
     ) -> Repeat:
         """Balance and average the folds of one repeat, under any test labels."""
-        y = self.labels.y if self.transfer else y_test
+        y = self.labels.y if self.has_test_set else y_test
         groups, test_groups = self.labels.groups, self.test_labels.groups
-        keep = balancing.kept(y_test, test_groups, drawn.tests, number)
-        if self.transfer:
-            train = replace(balancing, blocks=None).kept(y, groups, [], number)
+        keep = balancing.keep_mask(y_test, test_groups, drawn.tests, number)
+        if self.has_test_set:
+            train = replace(balancing, blocks=None).keep_mask(y, groups, [], number)
             folds = Folds([np.flatnonzero(keep)], [np.flatnonzero(train)], keep)
         else:
             folds = balancing.folds(y, drawn, keep, number)
@@ -186,8 +190,8 @@ class Design:
                 for train, test in folds
             ]
         pooled = self._must_pool(y_test, folds.tests)
-        several = pooled and len(drawn) > 1 and not drawn.singly
-        relative = several and not self.n_classes and self.scorer.built_in
+        several = pooled and len(drawn) > 1 and not drawn.tests_single_trials
+        relative = several and not self.n_classes and self.scorer.is_built_in
         return Repeat(
             y[None], y_test[None], folds, drawn.tests, pooled, relative, averages
         )
@@ -202,13 +206,15 @@ class Design:
             chance = self.scorer.accuracy_by_chance(counts, self._favours_no_class())
         # Leaving a trial out moves the training set away from it, so noise scores low.
         sizes_are_ignored = ignores_class_priors or self.priors is not None
-        immune = sizes_are_ignored and self.scorer.counts_hits
-        return None if self.drawn[0].singly and not immune else chance
+        is_unbiased = sizes_are_ignored and self.scorer.counts_hits
+        if self.drawn_folds[0].tests_single_trials and not is_unbiased:
+            return None
+        return chance
 
     def _favours_no_class(self) -> bool:
         """Tell whether training treats all classes alike, by chance or by balancing."""
         y, equal = self.labels.y, self.balancing.equal
-        if self.source.shuffles and self.averaging is None:
+        if self.cv.shuffles and self.averaging is None:
             return equal or not np.ptp(np.bincount(y))
         return equal and not any(
             np.ptp(np.bincount(y[train.rows]))
@@ -222,17 +228,19 @@ class Design:
         tests = np.zeros(len(self.test_labels.y), bool)
         for train, test in self.observed[0]:
             trains[train.trials] = tests[test.trials] = True
-        return (trains, tests) if self.transfer else (trains | tests, trains | tests)
+        if not self.has_test_set:
+            trains = tests = trains | tests
+        return trains, tests
 
     def settings(self) -> dict[str, object]:
-        """Give the settings that say what really ran."""
+        """Give the settings that record what was run."""
         trains, tests = self._used()
         settings: dict[str, object] = {
             "design_record": self._record(trains, tests),
             "n_folds": len(self.folds),
             "n_used": self.labels.counts(trains),
         }
-        if self.transfer:
+        if self.has_test_set:
             settings["test_epochs"] = True
             settings["n_test_used"] = self.test_labels.counts(tests)
         if self.removal is not None:
@@ -244,25 +252,28 @@ class Design:
     def _record(self, trains: Array, tests: Array) -> DesignRecord:
         first = self.observed[0]
         record = DesignRecord(
-            **self.source.record(self.folds),
+            **self.cv.record(self.folds),
             n_repeats=self.n_repeats if self.n_repeats > 1 else None,
             pooled=first.pooled and len(self.folds) > 1,
             relative=first.relative,
             scoring=self.scorer.name,
             confounds=[] if self.removal is None else self.removal.names,
             n_incomplete=self.labels.n_incomplete,
-            balancing="dropping" if self.drops else None,
+            balancing="dropping" if self.drops_trials else None,
             n_trimmed=None,
             n_average=None if self.averaging is None else self.averaging.size,
             n_trials=len(trains),
             n_used=None if trains.all() else int(trains.sum()),
-            n_test_trials=len(tests) if self.transfer else None,
-            n_test_used=int(tests.sum()) if self.transfer and not tests.all() else None,
+            n_test_trials=None,
+            n_test_used=None,
         )
+        if self.has_test_set:
+            record["n_test_trials"] = len(tests)
+            record["n_test_used"] = None if tests.all() else int(tests.sum())
         if self.priors is not None:
             unequal = np.ptp(self.priors)
             record["balancing"] = "fixed weights" if unequal else "equal weights"
-        if self.balancing.level:
+        if self.balancing.trims_training:
             sizes = [len(train) for train, _ in self.folds]
             record["n_trimmed"] = round(np.mean(sizes))
         return record

@@ -41,11 +41,11 @@ class Draws:
         rng, y = deepcopy(self.rng), self.labels.y
         for number in self.numbers:
             train, test = self._draw(number, rng)
-            thin = np.random.default_rng([self.seed, 2, number])
+            sampler = np.random.default_rng([self.seed, 2, number])
             members = [train[y[train] == k] for k in self.order]
             fewest = min(map(len, members))
-            kept = [thin.choice(rows, fewest, replace=False) for rows in members]
-            yield Draw(train, test, np.sort(np.concatenate(kept)))
+            chosen = [sampler.choice(rows, fewest, replace=False) for rows in members]
+            yield Draw(train, test, np.sort(np.concatenate(chosen)))
 
     def _draw(self, number: int, rng: np.random.Generator) -> tuple[Array, Array]:
         y, size = self.labels.y, self.sizes[number // self.n_draws]
@@ -57,7 +57,7 @@ class Draws:
         return np.flatnonzero(train), np.flatnonzero(~pool if grouped else ~train)
 
     def _groups(self, size: Array, rng: np.random.Generator) -> Array:
-        """Mark the trials of groups that hold enough, and leave every class a test."""
+        """Choose groups with enough training trials, leaving each class a test."""
         counts = group_counts(self.labels)[:, self.order]
         for _ in range(1000):
             order = rng.permutation(len(counts))
@@ -83,8 +83,8 @@ def plan_draws(
 ) -> list[Draws]:
     """Cut all draws, size by size, into runs that workers can make on their own."""
     rng, runs, total = np.random.default_rng(seed), [], len(sizes) * n_draws
-    for part in chunks(total, np.ceil(total / 32)):
-        numbers = range(total)[part]
+    for span in chunks(total, np.ceil(total / 32)):
+        numbers = range(total)[span]
         runs.append(Draws(labels, order, sizes, n_draws, seed, numbers, deepcopy(rng)))
         for number in numbers:  # moves the generator on, and fails before any fit
             runs[-1]._draw(number, rng)

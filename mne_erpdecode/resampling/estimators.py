@@ -1,4 +1,4 @@
-"""Fitting and questioning any scikit-learn estimator under the design."""
+"""Fitting any scikit-learn estimator under the design, and reading its outputs."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -18,15 +18,15 @@ from ..core.types import Estimator
 from .fold_source import is_unseeded
 
 
-def nested_parts(item: object) -> Iterator[object]:
+def components_of(component: object) -> Iterator[object]:
     """Yield an estimator and all that is nested in it, candidates of a search too."""
-    yield item
-    inner: object = item
-    if hasattr(item, "get_params") and not isinstance(item, type):
-        inner = item.get_params(deep=False)
+    yield component
+    inner: object = component
+    if hasattr(component, "get_params") and not isinstance(component, type):
+        inner = component.get_params(deep=False)
     if isinstance(inner, Mapping | list | tuple):
-        for part in inner.values() if isinstance(inner, Mapping) else inner:
-            yield from nested_parts(part)
+        for child in inner.values() if isinstance(inner, Mapping) else inner:
+            yield from components_of(child)
 
 
 def seeded_clone(estimator: Estimator, seed: int) -> BaseEstimator:
@@ -36,15 +36,15 @@ def seeded_clone(estimator: Estimator, seed: int) -> BaseEstimator:
             f"estimator must be a scikit-learn estimator instance, got {estimator!r}."
         )
     model = clone(estimator)
-    for part in nested_parts(model):
-        if hasattr(part, "set_params") and not isinstance(part, type):
-            own = part.get_params(deep=False)  # type: ignore[attr-defined]
-            if own.get("random_state", 0) is None:
-                part.set_params(random_state=seed)
-            if "decision_function_shape" in own:  # scores need one margin per class
-                part.set_params(decision_function_shape="ovr")
-        elif hasattr(part, "split") and is_unseeded(part):
-            vars(part)["random_state"] = seed
+    for component in components_of(model):
+        if hasattr(component, "set_params") and not isinstance(component, type):
+            parameters = component.get_params(deep=False)  # type: ignore[attr-defined]
+            if parameters.get("random_state", 0) is None:
+                component.set_params(random_state=seed)
+            if "decision_function_shape" in parameters:  # one margin per class
+                component.set_params(decision_function_shape="ovr")
+        elif hasattr(component, "split") and is_unseeded(component):
+            vars(component)["random_state"] = seed
     return model
 
 
@@ -84,9 +84,9 @@ def fitted(
     if groups is not None:
         if has_fit_parameter(model, "groups"):
             arguments["groups"] = groups
-        for part in list(nested_parts(model)):
-            if _needs_groups(splitter := getattr(part, "cv", None)):
-                vars(part)["cv"] = _WithGroups(splitter, groups)
+        for component in list(components_of(model)):
+            if _needs_groups(splitter := getattr(component, "cv", None)):
+                vars(component)["cv"] = _WithGroups(splitter, groups)
     return model.fit(X, y, **arguments)
 
 
@@ -112,15 +112,15 @@ def needs_trials(
 
     names = ("CSP", "SSD", "XdawnTransformer", "PSDEstimator", "TemporalFilter")
     over_time = [getattr(decoding, name) for name in names if hasattr(decoding, name)]
-    parts = [part for part in nested_parts(estimator) if hasattr(part, "fit")]
-    if any(isinstance(part, (*over_time, TrialEstimator)) for part in parts):
+    steps = [step for step in components_of(estimator) if hasattr(step, "fit")]
+    if any(isinstance(step, (*over_time, TrialEstimator)) for step in steps):
         return True
-    known = (
-        type(part).__module__.startswith("sklearn.")
-        and not isinstance(part, FunctionTransformer)
-        for part in parts
+    takes_features = (
+        type(step).__module__.startswith("sklearn.")
+        and not isinstance(step, FunctionTransformer)
+        for step in steps
     )
-    if all(known) or sample.shape[2] == 1:
+    if all(takes_features) or sample.shape[2] == 1:
         return False
     sample = sample / (sample.std() or 1)
     for X in (sample.reshape(len(y), -1), sample):

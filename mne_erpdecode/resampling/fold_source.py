@@ -19,8 +19,8 @@ class FoldSource:
 
     def __init__(self, cv: CV, labels: Labels, seed: int, stratify: bool) -> None:
         self.labels, self.seed = labels, seed
-        #: Whether the folds are drawn at random without a look at the labels.
-        self.blind = False
+        #: Whether the folds are drawn at random, without regard to the labels.
+        self.ignores_labels = False
         self._cv: Splitter | Folds
         self._scheme: Scheme
         self._unit: Unit = "trial" if labels.groups is None else "group"
@@ -43,9 +43,9 @@ class FoldSource:
         elif not is_int(cv) and isinstance(cv, Iterable):
             self._cv, self._scheme = Folds.of(cv, len(labels.y)), "given folds"
         else:
-            self.blind = not (stratify and labels.classes)
-            self._cv = _k_fold(check_int("cv", cv, 2), labels, self.blind)
-            self._scheme = "k-fold" if self.blind else "stratified k-fold"
+            self.ignores_labels = not (stratify and labels.classes)
+            self._cv = _k_fold(check_int("cv", cv, 2), labels, not self.ignores_labels)
+            self._scheme = "k-fold" if self.ignores_labels else "stratified k-fold"
         #: Whether each repeat gets other folds.
         self.shuffles = is_unseeded(self._cv)
 
@@ -75,7 +75,7 @@ class FoldSource:
 class Transfer:
     """In place of folds: all of one set of trials train, and all of another test."""
 
-    blind, shuffles = False, False
+    ignores_labels, shuffles = False, False
 
     def __init__(self, labels: Labels, test_labels: Labels) -> None:
         self.labels, self._n_test = labels, len(test_labels.y)
@@ -101,7 +101,7 @@ def is_unseeded(splitter: object) -> bool:
     )
 
 
-def _k_fold(n_folds: int, labels: Labels, blind: bool) -> Splitter:
+def _k_fold(n_folds: int, labels: Labels, stratify: bool) -> Splitter:
     if labels.groups is not None:
         n_groups = len(np.unique(labels.groups))
         if n_groups < n_folds:
@@ -109,19 +109,21 @@ def _k_fold(n_folds: int, labels: Labels, blind: bool) -> Splitter:
                 f"cv={n_folds} needs at least {n_folds} groups, but there are "
                 f"{n_groups}. Lower cv, or use cv='loo' to leave one group out."
             )
-        kind = model_selection.GroupKFold if blind else ShuffledGroupKFold
+        splitter = ShuffledGroupKFold if stratify else model_selection.GroupKFold
     else:
-        kind = model_selection.KFold if blind else model_selection.StratifiedKFold
+        splitter = (
+            model_selection.StratifiedKFold if stratify else model_selection.KFold
+        )
     fewest = np.bincount(labels.y).min() if labels.classes else len(labels.y)
     if fewest < 2:
         raise ValueError(
             f"Each class needs at least 2 trials, but there are {labels.describe()}. "
-            f"Choose others with conditions=.{labels.hint}"
+            f"Choose others with conditions=.{labels.regression_hint}"
         )
     if fewest < n_folds:
         raise ValueError(
             f"cv={n_folds} needs at least {n_folds} trials in each class, but there "
             f"are {labels.describe() if labels.classes else fewest}. Use fewer folds "
-            f"or cv='loo'.{labels.hint}"
+            f"or cv='loo'.{labels.regression_hint}"
         )
-    return kind(n_folds, shuffle=True)
+    return splitter(n_folds, shuffle=True)

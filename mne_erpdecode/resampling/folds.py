@@ -28,18 +28,18 @@ class Folds(Sequence[Fold]):
         """Check and keep the indices or boolean masks of splits of ``n`` trials."""
         folds = cls([], [], np.ones(n, dtype=bool))
         for pair in pairs:
-            train, test = (_indices(part, n) for part in pair)
+            train, test = (_indices(side, n) for side in pair)
             if not len(test):
                 continue
-            rest = folds._others(test)
-            complement = np.array_equal(train, rest)
-            if not complement and np.isin(train, test).any():
+            others = folds._others(test)
+            is_complement = np.array_equal(train, others)
+            if not is_complement and np.isin(train, test).any():
                 raise ValueError(
                     "cv puts a trial in both the training and the test set, which "
                     "would inflate the score. Make them disjoint."
                 )
             folds.tests.append(test)
-            folds._trains.append(None if complement else train)
+            folds._trains.append(None if is_complement else train)
         if not folds.tests:
             raise ValueError("cv gave no folds. Pass a list, not a used generator.")
         return folds
@@ -69,12 +69,12 @@ class Folds(Sequence[Fold]):
         return self._others(test) if train is None else train, test
 
     @property
-    def complementary(self) -> bool:
+    def is_complementary(self) -> bool:
         """Whether every fold trains on all the trials that it does not test."""
         return all(train is None for train in self._trains)
 
     @property
-    def singly(self) -> bool:
+    def tests_single_trials(self) -> bool:
         """Whether every fold tests one trial."""
         return all(len(test) == 1 for test in self.tests)
 
@@ -82,8 +82,8 @@ class Folds(Sequence[Fold]):
     def leave_one_out(self) -> bool:
         """Whether each trial is tested once, alone, on a model of all the others."""
         return (
-            self.complementary
-            and self.singly
+            self.is_complementary
+            and self.tests_single_trials
             and len(np.unique(self.tests)) == len(self) == len(self._usable)
         )
 
@@ -97,7 +97,7 @@ class Folds(Sequence[Fold]):
         return Folds(self.tests, list(trains), self._usable)
 
     def carried(self, source: Array) -> "Folds":
-        """Give trial i the part that trial ``source[i]`` has in every fold."""
+        """Give trial i the role that trial ``source[i]`` has in every fold."""
 
         def move(rows: Array) -> Array:
             member = np.zeros(len(source), dtype=bool)
@@ -140,8 +140,8 @@ class Folds(Sequence[Fold]):
         return bool(self.train_counts(codes, n_classes or 1).min() >= 2)
 
 
-def _indices(part: ArrayLike, n: int) -> Array:
-    rows = np.asarray(part)
+def _indices(side: ArrayLike, n: int) -> Array:
+    rows = np.asarray(side)
     if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "biu"):
         raise ValueError(
             "Each fold of cv must be a (train, test) pair of indices or boolean masks."
@@ -162,7 +162,10 @@ def _indices(part: ArrayLike, n: int) -> Array:
 
 
 class ShuffledGroupKFold(model_selection.StratifiedGroupKFold):
-    """Shuffles the groups itself: older scikit-learn loses the stratification."""
+    """Stratified folds of whole groups, in random order.
+
+    It shuffles the groups itself, because older scikit-learn loses the stratification.
+    """
 
     def split(self, X: Array, y: Array, groups: Array) -> Iterator[Fold]:
         """Yield the training and the test trials of each fold."""
@@ -190,14 +193,14 @@ def inner_folds(y: Array, groups: Array | None, n_folds: int, seed: int) -> list
     Groups stay whole if every training set can still hold each class. Test sets may
     then lack one.
     """
-    counts, nothing = np.bincount(y), np.zeros(len(y))
+    counts, placeholder = np.bincount(y), np.zeros(len(y))
     n_folds = min(n_folds, counts.min())
     if groups is not None and len(np.unique(groups)) > 1:
         groups = np.unique(groups, return_inverse=True)[1]
         size = min(n_folds, groups.max() + 1)
-        whole = ShuffledGroupKFold(size, shuffle=True, random_state=seed)
-        folds = Folds.of(whole.split(nothing, y, groups), len(y))
+        grouped = ShuffledGroupKFold(size, shuffle=True, random_state=seed)
+        folds = Folds.of(grouped.split(placeholder, y, groups), len(y))
         if folds.train_counts(y, len(counts)).all():
             return list(folds)
     plain = model_selection.StratifiedKFold(n_folds, shuffle=True, random_state=seed)
-    return list(plain.split(nothing, y))
+    return list(plain.split(placeholder, y))

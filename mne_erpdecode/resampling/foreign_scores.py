@@ -29,10 +29,10 @@ class ForeignScorer:
         self._names = np.arange(len(labels.classes))
         if labels.classes and callable(scoring):
             names = np.array(labels.classes)
-            if self._uses(names):
+            if self._depends_on_names(names):
                 self._names = names
 
-    def _uses(self, names: Array) -> bool:
+    def _depends_on_names(self, names: Array) -> bool:
         """Find out, from right and from wrong answers, whether names matter."""
         by_name = self._probe(names)
         if by_name is None:
@@ -64,14 +64,14 @@ class ForeignScorer:
         def spread(values: Array) -> Array:
             return np.broadcast_to(values, shape + values.shape[predicted.ndim :])
 
-        parts = [np.broadcast_to(y, shape), spread(predicted), spread(decision)]
+        arrays = [np.broadcast_to(y, shape), spread(predicted), spread(decision)]
         proba = None if proba is None else spread(proba)
         scores, trials = np.empty(shape[:-1]), np.arange(shape[-1])
         for index in np.ndindex(*shape[:-1]):
-            true, answer, evidence = (part[index] for part in parts)
+            true, answer, evidence = (array[index] for array in arrays)
             if len(self._names):
-                own = None if proba is None else proba[index]
-                model = _StoredClassifier(answer, evidence, own, self._names)
+                trial_proba = None if proba is None else proba[index]
+                model = _StoredClassifier(answer, evidence, trial_proba, self._names)
                 scores[index] = self._scorer(model, trials, self._names[true])
             else:
                 scores[index] = self._scorer(_StoredRegressor(answer), trials, true)

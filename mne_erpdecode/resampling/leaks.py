@@ -6,12 +6,12 @@ import numpy as np
 
 from ..core.checks import Array, warn
 from ..core.labels import Labels
-from ..core.overlap import BORDERS
+from ..core.overlap import BORDER_SHARE
 from ..core.runner import Fold
 from ..exceptions import ValidityWarning
 
 
-def _linked(pairs: Array, folds: Sequence[Fold], n: int) -> int:
+def _count_linked(pairs: Array, folds: Sequence[Fold], n: int) -> int:
     """Count the test trials that have a partner among their training trials."""
     if not len(pairs):
         return 0
@@ -39,14 +39,16 @@ def warn_about_leaks(labels: Labels, folds: Sequence[Fold]) -> None:
     if labels.shared is None:
         return
     n_tested = sum(len(test) for _, test in folds)
-    if count := _linked(labels.shared.copies, folds, n):
+    if count := _count_linked(labels.shared.copies, folds, n):
         warn(
             f"{count} test trials have an exact copy, or nearly one, among their "
             "training trials, which inflates the score. Drop the duplicates, or pass "
             "groups= with one value for all copies of a trial.",
             ValidityWarning,
         )
-    elif (count := _linked(labels.shared.overlaps, folds, n)) > BORDERS * n_tested:
+        return
+    count = _count_linked(labels.shared.overlaps, folds, n)
+    if count > BORDER_SHARE * n_tested:
         warn(
             f"{count / n_tested:.0%} of the test epochs overlap a training epoch in "
             "time. If neighbouring epochs tend to share their label, or to alternate, "

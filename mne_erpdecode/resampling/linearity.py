@@ -1,4 +1,4 @@
-"""Whether an estimator weighs the data and does nothing else."""
+"""Testing whether an estimator's output is a linear function of the data."""
 
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -12,7 +12,7 @@ from sklearn.model_selection import ParameterGrid
 
 from ..core.checks import Array
 from ..core.estimator import TrialClassifier
-from .estimators import fitted, last_step, nested_parts
+from .estimators import components_of, fitted, last_step
 
 _N_MIXTURES = 8
 
@@ -44,18 +44,20 @@ def is_linear(
     """
     if isinstance(estimator, TrialClassifier):
         return bool(estimator._tags.linear)
-    ours = (p for p in nested_parts(estimator) if isinstance(p, TrialClassifier))
-    if not all(part._tags.linear for part in ours):
-        return False
+    for component in components_of(estimator):
+        if isinstance(component, TrialClassifier) and not component._tags.linear:
+            return False
     rng = np.random.default_rng(0)
-    place = (rankdata(y) / len(y)).reshape(-1, *[1] * len(shape))
+    quantile = (rankdata(y) / len(y)).reshape(-1, *[1] * len(shape))
     noise, pattern = rng.standard_normal((len(y), *shape)), rng.standard_normal(shape)
-    probe = noise * (0.5 + place) + 2 * place * pattern
+    probe = noise * (0.5 + quantile) + 2 * quantile * pattern
     with warnings.catch_warnings(action="ignore"):
-        return all(_passes(m, probe, y, groups) for m in _candidates(estimator))
+        return all(_seems_linear(m, probe, y, groups) for m in _candidates(estimator))
 
 
-def _passes(model: BaseEstimator, X: Array, y: Array, groups: Array | None) -> bool:
+def _seems_linear(
+    model: BaseEstimator, X: Array, y: Array, groups: Array | None
+) -> bool:
     """Tell whether a model is linear, or is one that a search cannot fit at all."""
     with suppress(Exception):
         return linear_output(_with_margins(fitted(model, X, y, groups)), X) is not None
@@ -71,33 +73,33 @@ def _candidates(estimator: BaseEstimator) -> Iterator[BaseEstimator]:
     Of a range of numbers, such as a polynomial's degrees, the two ends are enough.
     """
     if (grids := _grids(estimator)) is not None:
-        ends = [{name: _ends(v) for name, v in grid.items()} for grid in grids]
+        ends = [{name: _extremes(v) for name, v in grid.items()} for grid in grids]
         for chosen in ParameterGrid(ends):
             settings = clone(chosen, safe=False)
             yield from _candidates(clone(estimator.estimator).set_params(**settings))
         return
-    for name, part in estimator.get_params().items():
-        if _grids(part) is not None:
-            for inner in _candidates(part):
+    for name, component in estimator.get_params().items():
+        if _grids(component) is not None:
+            for inner in _candidates(component):
                 yield from _candidates(clone(estimator).set_params(**{name: inner}))
             return
     yield estimator
 
 
-def _grids(part: object) -> list[Mapping[str, object]] | None:
+def _grids(search: object) -> list[Mapping[str, object]] | None:
     """Give the values that a search chooses from; None for anything but a search."""
-    grids = getattr(part, "param_grid", getattr(part, "param_distributions", None))
+    grids = getattr(search, "param_grid", getattr(search, "param_distributions", None))
     return [grids] if isinstance(grids, Mapping) else grids
 
 
-def _ends(values: object) -> list[object]:
+def _extremes(values: object) -> list[object]:
     """Keep the smallest and the largest of any numbers, and all other values."""
     if hasattr(values, "rvs"):  # a distribution of scipy.stats
         values = values.rvs(size=200, random_state=0).tolist()
     assert isinstance(values, Iterable)
-    given = list(values)
-    numbers = sorted({value for value in given if isinstance(value, Real)})
-    others = [value for value in given if not isinstance(value, Real)]
+    choices = list(values)
+    numbers = sorted({value for value in choices if isinstance(value, Real)})
+    others = [value for value in choices if not isinstance(value, Real)]
     return [*numbers[:1], *numbers[1:][-1:], *others]
 
 

@@ -67,7 +67,7 @@ class Resampling(ArgumentGroup):
             ignores_class_priors=ignores_class_priors,
         )
         unused = self.call.warn_unused
-        if design.transfer:
+        if design.has_test_set:
             unused("when other trials are tested", "cv")
         if not design.n_classes:
             unused("in a regression", "stratify", "balance")

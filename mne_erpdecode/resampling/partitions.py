@@ -53,7 +53,7 @@ def _tested(labels: Labels, folds: Folds) -> Array:
 
 
 def check_pairs_meet(labels: Labels, folds: Folds) -> None:
-    """Refuse folds that test two classes only apart, which drags accuracy down."""
+    """Refuse folds that never test two classes together, which lowers accuracy."""
     tested = _tested(labels, folds).astype(float)
     if len(apart := np.argwhere(tested.T @ tested == 0)):
         first, second = (labels.classes[k] for k in apart[0])
@@ -73,19 +73,20 @@ def class_partition(labels: Labels, n_folds: int | None, seed: int) -> Array:
     rng = np.random.default_rng(seed)
     units = np.arange(len(labels.y)) if labels.groups is None else labels.groups
     units = np.unique(units, return_inverse=True)[1]
-    held, classes = np.unique(np.c_[units, labels.y], axis=0).T
-    _check_spread(labels, np.bincount(classes, minlength=len(labels.classes)))
-    if len(held) == held[-1] + 1:  # each trial or group has one class
-        return _deal(classes, n_folds or len(held), rng)[units]
-    if n_folds is not None and n_folds <= held[-1]:
+    unit_numbers, classes = np.unique(np.c_[units, labels.y], axis=0).T
+    _check_two_units(labels, np.bincount(classes, minlength=len(labels.classes)))
+    if len(unit_numbers) == unit_numbers[-1] + 1:  # each trial or group has one class
+        return _deal_by_class(classes, n_folds or len(unit_numbers), rng)[units]
+    if n_folds is not None and n_folds <= unit_numbers[-1]:
         counts = class_table(labels.y, units, len(labels.classes))
-        folds = np.unique(_spread(counts, n_folds, rng), return_inverse=True)[1][units]
+        group_folds = _spread_groups(counts, n_folds, rng)
+        folds = np.unique(group_folds, return_inverse=True)[1][units]
         if np.bincount(np.unique(np.c_[folds, labels.y], axis=0)[:, 1]).min() > 1:
             return folds
     return units
 
 
-def _check_spread(labels: Labels, n_units: Array) -> None:
+def _check_two_units(labels: Labels, n_units: Array) -> None:
     if lone := [labels.classes[k] for k in np.flatnonzero(n_units < 2)]:
         unit = "trials" if labels.groups is None else "groups"
         raise ValueError(
@@ -95,15 +96,15 @@ def _check_spread(labels: Labels, n_units: Array) -> None:
         )
 
 
-def _deal(classes: Array, n_folds: int, rng: np.random.Generator) -> Array:
-    """Deal each class out in turn from fold 0 on, so that small classes meet."""
+def _deal_by_class(classes: Array, n_folds: int, rng: np.random.Generator) -> Array:
+    """Deal each class out from fold 0 on, so that small classes share folds."""
     order = rng.permutation(len(classes))
     folds = np.empty_like(order)
     folds[order] = rank_within(classes[order])
     return folds % n_folds
 
 
-def _spread(counts: Array, n_folds: int, rng: np.random.Generator) -> Array:
+def _spread_groups(counts: Array, n_folds: int, rng: np.random.Generator) -> Array:
     """Put each group, given as trials per class, where its classes are scarcest."""
     shares = counts / counts.sum(axis=0)
     order = rng.permutation(len(shares))

@@ -1,4 +1,4 @@
-"""The plain way through a fold, which every fast one must equal."""
+"""Refitting an estimator in every fold, which every faster runner must equal."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,8 +34,8 @@ class Refit(Runner):
         known, y = self.trials[train.rows], Y[0, train.rows]
         groups = None if self.groups is None else self.groups[train.rows]
         if isinstance(self.estimator, TrialClassifier):
-            ours = fitted(self.estimator, known, y, groups)
-            return Fit(lambda new: predict_with(ours, self.trials[new.rows], new.rows))
+            model = fitted(self.estimator, known, y, groups)
+            return Fit(lambda new: predict_with(model, self.trials[new.rows], new.rows))
         scales = np.ones((known.data.shape[1], 1))
         if self.scale:
             scales = type_scales(known.data, channel_types(known.info))[:, None]

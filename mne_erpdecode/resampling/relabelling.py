@@ -1,6 +1,8 @@
-"""Which trials may stand in for each other if the labels mean nothing.
+"""Which trials may exchange labels under the null hypothesis.
 
 A relabelling is a ``source`` array: trial i takes the place of trial ``source[i]``.
+A unit is what moves: a trial or a whole block. A cell is a set of units that exchange
+labels only with each other.
 """
 
 import math
@@ -20,9 +22,10 @@ from .serial import changes_slowly
 from .strata import Strata, centred_targets
 
 #: Groups count as blocks if less of the labels' variance than this lies inside them.
-_BLOCKED = {"classes": 0.25, "regression": 0.05}
-_PLENTY = np.log(1000)
-_LISTED = 2**12  # up to so many shifts, a repeat would be likely enough to cost power
+_MAX_BLOCK_VARIANCE = {"classes": 0.25, "regression": 0.05}
+_LOG_ENOUGH_LABELLINGS = np.log(1000)
+#: Up to so many shifts are drawn without replacement, as repeats would cost power.
+_MAX_LISTED_SHIFTS = 2**12
 
 
 def combine(*numberings: Array) -> Array:
@@ -34,13 +37,13 @@ def combine(*numberings: Array) -> Array:
     return cells
 
 
-def _scatter(values: Array, cells: Array) -> float:
+def _sum_of_squares(values: Array, cells: Array) -> float:
     """Sum the squared distances of (items, columns) values from their cell's mean."""
     sums = np.array([np.bincount(cells, column) for column in values.T])
     return float((values**2).sum() - (sums**2 / np.bincount(cells)).sum())
 
 
-def _log_orders(cells: Array) -> float:
+def _log_n_orders(cells: Array) -> float:
     return float(gammaln(np.bincount(cells) + 1).sum())
 
 
@@ -56,16 +59,15 @@ class Exchange:
 
     def __init__(self, labels: Labels) -> None:
         self.labels, y = labels, labels.y
-        n, nothing = len(y), np.zeros(len(y), dtype=int)
-        self.groups = nothing if labels.groups is None else combine(labels.groups)
+        n, one_group = len(y), np.zeros(len(y), dtype=int)
+        self.groups = one_group if labels.groups is None else combine(labels.groups)
         values = centred_targets(labels)
         self.sizes = sizes = np.bincount(self.groups)
-        inside = _scatter(values, self.groups) / max(n - len(sizes), 1)
+        inside = _sum_of_squares(values, self.groups) / max(n - len(sizes), 1)
         #: The labels' variance within groups, as a share of all their variance.
-        self._mixing = inside / ((values**2).sum() / max(n - 1, 1) or 1)
-        self.blocks = len(sizes) > 1 and (
-            self._mixing < _BLOCKED["classes" if labels.classes else "regression"]
-        )
+        self._within_share = inside / ((values**2).sum() / max(n - 1, 1) or 1)
+        limit = _MAX_BLOCK_VARIANCE["classes" if labels.classes else "regression"]
+        self.blocks = len(sizes) > 1 and self._within_share < limit
         # The units that move, each with its label and the cell that it stays in.
         self._order = np.argsort(self.groups, kind="stable")
         self._starts = np.cumsum(sizes) - sizes
@@ -76,28 +78,30 @@ class Exchange:
             sums = np.add.reduceat(values[self._order], self._starts)
             self._values = sums / sizes[:, None]
             self._cells = np.zeros(len(sizes), dtype=int)
-            own = np.split(self.unit_labels[self._order], self._starts[1:])
-            self.unit_labels = np.array([np.bincount(part).argmax() for part in own])
+            by_block = np.split(self.unit_labels[self._order], self._starts[1:])
+            self.unit_labels = np.array(
+                [np.bincount(block).argmax() for block in by_block]
+            )
         recorded = np.arange(n) if labels.sequence is None else labels.sequence
         if self.blocks:
             recorded = np.minimum.reduceat(recorded[self._order], self._starts)
         #: The units, cell by cell, in the order in which they were recorded.
-        self._in_time = np.lexsort((recorded, self._cells))
+        self._time_order = np.lexsort((recorded, self._cells))
         table = None if self.blocks else labels.confounds
         self._strata = None if table is None else Strata(labels, table)
-        self._divided: dict[bytes, Array] = {}
+        self._matched_cache: dict[bytes, Array] = {}
 
-    def _alike(self, cells: Array) -> Array:
+    def _matched_cells(self, cells: Array) -> Array:
         """Divide cells further, so that their trials are alike in the confounds."""
         if self._strata is None:
             return cells
-        if (key := cells.tobytes()) not in self._divided:
-            self._divided[key] = self._strata(cells)
-        return self._divided[key]
+        if (key := cells.tobytes()) not in self._matched_cache:
+            self._matched_cache[key] = self._strata(cells)
+        return self._matched_cache[key]
 
     def _log_count(self, cells: Array) -> float:
         """Give the logarithm of the number of distinct relabellings."""
-        return _log_orders(cells) - _log_orders(combine(cells, self.unit_labels))
+        return _log_n_orders(cells) - _log_n_orders(combine(cells, self.unit_labels))
 
     def cells(self, roles: Array) -> Array | None:
         """Give cells of units that have one role; None if a block has several.
@@ -121,8 +125,10 @@ class Exchange:
         cells, free = self.cells(roles), self.cells(roles.clip(max=0))
         if cells is None or free is None:
             return None
-        enough = self._log_count(cells) >= min(_PLENTY, self._log_count(free)) - 1e-9
-        moved = _scatter(self._values, cells) >= share * _scatter(self._values, free)
+        log_needed = min(_LOG_ENOUGH_LABELLINGS, self._log_count(free))
+        enough = self._log_count(cells) >= log_needed - 1e-9
+        movable = _sum_of_squares(self._values, free)
+        moved = _sum_of_squares(self._values, cells) >= share * movable
         return cells if enough and moved else None
 
     def candidates(
@@ -140,23 +146,23 @@ class Exchange:
 
     def draw(self, rng: np.random.Generator, cells: Array | None = None) -> Array:
         """Draw a relabelling, within ``cells`` if given."""
-        cells = self._alike(self._cells if cells is None else cells)
+        cells = self._matched_cells(self._cells if cells is None else cells)
         source = np.empty(len(cells), dtype=int)
         source[np.argsort(cells, kind="stable")] = np.lexsort(
             (rng.random(len(cells)), cells)
         )
-        return self._of_trials(source)
+        return self._source_trials(source)
 
-    def _of_trials(self, source: Array) -> Array:
+    def _source_trials(self, source: Array) -> Array:
         """Turn a relabelling of the units into one of the trials."""
         if not self.blocks:
             return source
         # Each trial stands in for the one that is as far into the other block.
-        own = self.groups[self._order]
-        place = np.arange(len(own)) - self._starts[own]
-        place = place * self.sizes[source[own]] // self.sizes[own]
-        trials = np.empty(len(own), dtype=int)
-        trials[self._order] = self._order[self._starts[source[own]] + place]
+        block = self.groups[self._order]
+        place = np.arange(len(block)) - self._starts[block]
+        place = place * self.sizes[source[block]] // self.sizes[block]
+        trials = np.empty(len(block), dtype=int)
+        trials[self._order] = self._order[self._starts[source[block]] + place]
         return trials
 
     def sizes_follow_labels(self) -> bool:
@@ -175,19 +181,19 @@ class Exchange:
 
     def _log_arrangements(self) -> float:
         """Give the logarithm of the number of labellings that can be drawn."""
-        return self._log_count(self._alike(self._cells))
+        return self._log_count(self._matched_cells(self._cells))
 
-    def _log_mirrors(self) -> float:
-        """Likewise, of those that are the true one with the labels renamed."""
-        cells = self._alike(self._cells)
+    def _log_renamings(self) -> float:
+        """Give the log count of labellings that equal the true one up to renaming."""
+        cells = self._matched_cells(self._cells)
         table = np.zeros((cells.max() + 1, self.unit_labels.max() + 1), dtype=int)
         np.add.at(table, (cells, self.unit_labels), 1)
         if self.labels.classes:
-            return _log_orders(combine(*table[:, table.any(axis=0)]))
-        is_symmetric = self._reversible() and (table == table[:, ::-1]).all()
+            return _log_n_orders(combine(*table[:, table.any(axis=0)]))
+        is_symmetric = self._is_reversible() and (table == table[:, ::-1]).all()
         return np.log(2 if is_symmetric else 1)
 
-    def _reversible(self) -> bool:
+    def _is_reversible(self) -> bool:
         """Tell whether a target's values are their own mirror image, as 1, 2, 3 are."""
         steps = np.diff(np.unique(self.labels.y))
         return bool(np.allclose(steps, steps[::-1], rtol=1e-6, atol=0))
@@ -198,13 +204,13 @@ class Exchange:
         ``mirrored`` says that renaming the labels leaves the statistic as it is, as it
         does for a cross-validated score or a two-sided difference.
         """
-        log_ties = self._log_mirrors() if mirrored else 0.0
+        log_ties = self._log_renamings() if mirrored else 0.0
         return float(np.exp(log_ties - self._log_arrangements()))
 
     def warn_of_limits(
         self, alpha: float = 0.05, mirrored: bool = True, what: str = "labels"
     ) -> None:
-        """Say so if a test would have little or no power, or miss its level."""
+        """Warn if a test would have little or no power, or too many false positives."""
         units = "groups" if self.blocks else "trials"
         if (floor := self.smallest_p(mirrored)) > alpha * (1 + 1e-9):
             n = round(np.exp(self._log_arrangements()))
@@ -215,7 +221,7 @@ class Exchange:
                 f"power at {alpha:g}. {self._remedy(units)}",
                 ValidityWarning,
             )
-        elif not self.blocks and self._mixing < 0.5:
+        elif not self.blocks and self._within_share < 0.5:
             warn(
                 f"The {what} differ mostly between groups, but are {self.verb} within "
                 "them, so the test has little power: it sees only what differs inside "
@@ -235,7 +241,7 @@ class Exchange:
         return f"Add {units}, or test the scores over subjects."
 
     def _ignores_slow_labels(self) -> bool:
-        order = self._in_time
+        order = self._time_order
         values = self.unit_labels if self.labels.classes else self._values
         return changes_slowly(values[order], self._cells[order])
 
@@ -247,7 +253,7 @@ class Exchange:
             nesting = ["recording", "group"] if has_groups else ["recording"]
         unit: Unit = "trial"
         if self.blocks:
-            # Blocks leave their recording unless they keep their fold, which it is.
+            # A recording is a fold, so blocks stay in it only if they keep their fold.
             unit, nesting = nesting[-1], nesting[:-1] if inside_folds else []
         shifted = isinstance(self, Shift)
         return ExchangeRecord(
@@ -260,16 +266,17 @@ class Exchange:
 
 
 class Shift(Exchange):
-    """The labels of each group, or of the blocks, are turned like a ring.
+    """The labels of each group, or of the blocks, are shifted circularly.
 
-    That keeps their order, so slow labels meet drifting noise as the true ones do.
+    That keeps their order, so slowly changing labels correlate with drifting noise as
+    much under the null as the true labels do. A ring is a cell in its recorded order.
     """
 
     verb = "circularly shifted"
 
     @cached_property
     def _rings(self) -> list[Array]:
-        return np.split(self._in_time, np.bincount(self._cells).cumsum()[:-1])
+        return np.split(self._time_order, np.bincount(self._cells).cumsum()[:-1])
 
     def cells_inside(self, roles: Array, share: float) -> Array | None:
         """Give the rings, if all units of each have one role."""
@@ -282,11 +289,11 @@ class Shift(Exchange):
     ) -> Iterator[Array]:
         """Go through all shifts in a random order before any comes up again."""
         sizes = [len(ring) for ring in self._rings]
-        if (total := math.prod(sizes)) <= _LISTED:
+        if (total := math.prod(sizes)) <= _MAX_LISTED_SHIFTS:
             rng = np.random.default_rng([seed, 6])
             order = np.r_[1 + rng.permutation(total - 1), 0]
             number, steps = order[index % total], np.cumprod([1, *sizes[:-1]])
-            yield self._turned(number // steps % sizes)
+            yield self._shifted(number // steps % sizes)
         yield from super().candidates(seed, index)
 
     def labellings(self, n: int, seed: int | list[int]) -> Array:
@@ -297,13 +304,13 @@ class Shift(Exchange):
 
     def draw(self, rng: np.random.Generator, cells: Array | None = None) -> Array:
         """Draw a shift for each ring."""
-        return self._turned(rng.integers([len(ring) for ring in self._rings]))
+        return self._shifted(rng.integers([len(ring) for ring in self._rings]))
 
-    def _turned(self, shifts: Array) -> Array:
+    def _shifted(self, shifts: Array) -> Array:
         source = np.empty(len(self._cells), dtype=int)
         for ring, shift in zip(self._rings, shifts):
             source[ring] = np.roll(ring, shift)
-        return self._of_trials(source)
+        return self._source_trials(source)
 
     @cached_property
     def _periods(self) -> list[int]:
@@ -312,25 +319,25 @@ class Shift(Exchange):
     def _log_arrangements(self) -> float:
         return float(np.log(self._periods).sum())
 
-    def _log_mirrors(self) -> float:
+    def _log_renamings(self) -> float:
         labels, shared = self.unit_labels, None
         for ring, period in zip(self._rings, self._periods):
-            own, found = labels[ring][:period], set()
-            if len(np.unique(own)) <= labels.max():
-                continue  # it cannot show what becomes of the labels that it lacks
+            cycle, renamings = labels[ring][:period], set()
+            if len(np.unique(cycle)) <= labels.max():
+                continue  # a ring that lacks a label cannot show how that is renamed
             for shift in range(period):
-                names, turned = np.empty(labels.max() + 1, int), np.roll(own, shift)
-                names[own] = turned
-                if np.array_equal(names[own], turned) and self._scores_alike(names):
-                    found.add(names.tobytes())
-            shared = found if shared is None else shared & found
+                names, shifted = np.empty(labels.max() + 1, int), np.roll(cycle, shift)
+                names[cycle] = shifted
+                if np.array_equal(names[cycle], shifted) and self._scores_alike(names):
+                    renamings.add(names.tobytes())
+            shared = renamings if shared is None else shared & renamings
         return float(np.log(len(shared or [0])))
 
     def _scores_alike(self, names: Array) -> bool:
         """Tell whether giving the labels these new names leaves a score as it is."""
         steps = np.diff(names)
-        reversed_ = (steps < 0).all() and self._reversible()
-        return bool(self.labels.classes or (steps > 0).all() or reversed_)
+        is_reversed = (steps < 0).all() and self._is_reversible()
+        return bool(self.labels.classes or (steps > 0).all() or is_reversed)
 
     def _remedy(self, units: str) -> str:
         return (

@@ -13,7 +13,7 @@ from .scores import Scorer, pool
 
 @dataclass
 class Repeat:
-    """What trains and what tests each model, and how its answers make a score."""
+    """What trains and what tests each model, and how its predictions are scored."""
 
     y: Array  #: (labellings, trials) labels of the training set
     y_test: Array  #: the same, unless the test trials are a set of their own
@@ -26,11 +26,11 @@ class Repeat:
     def __iter__(self) -> Iterator[tuple[Exemplars, Exemplars]]:
         return self.splits(slice(None))
 
-    def splits(self, part: slice) -> Iterator[tuple[Exemplars, Exemplars]]:
+    def splits(self, span: slice) -> Iterator[tuple[Exemplars, Exemplars]]:
         """Give what trains and what tests the models of some of the folds."""
         if self.averages is not None:
-            return iter(self.averages[part])
-        return ((Exemplars(train), Exemplars(test)) for train, test in self.folds[part])
+            return iter(self.averages[span])
+        return ((Exemplars(train), Exemplars(test)) for train, test in self.folds[span])
 
     def _scores(
         self, scorer: Scorer, predictions: Iterable[Prediction]

@@ -78,13 +78,13 @@ class Scorer:
         if scoring is None:
             scoring = "balanced_accuracy" if n_classes else "fisher_z"
         self.name = scoring if isinstance(scoring, str) else _describe(scoring)
-        self.built_in = isinstance(scoring, str) and scoring in SCORE_NAMES
+        self.is_built_in = isinstance(scoring, str) and scoring in SCORE_NAMES
         if (self.name == "circular") != (labels.period is not None):
             raise ValueError(
                 "period= and scoring='circular' go together: pass period, and leave "
                 "scoring out."
             )
-        if not self.built_in:
+        if not self.is_built_in:
             self._foreign = ForeignScorer(scoring, labels, list(SCORE_NAMES))
         elif not n_classes and self.name not in ("fisher_z", "circular"):
             raise ValueError(
@@ -92,7 +92,7 @@ class Scorer:
             )
         elif n_classes > 2 and self.name == "fisher_z":
             raise ValueError("scoring='fisher_z' needs regression or two classes.")
-        #: The score without information, where theory gives it.
+        #: The chance level, where theory gives it.
         self.chance = _CHANCE.get(self.name)
         if self.name == "balanced_accuracy":
             self.chance = 1 / n_classes
@@ -121,7 +121,7 @@ class Scorer:
         y = y[..., prediction.test]
         predicted, decision = prediction.predicted, prediction.decision
         codes = range(len(self.classes))
-        if not self.built_in:
+        if not self.is_built_in:
             return self._foreign(y, predicted, decision, prediction.proba)
         if self.name == "circular":
             angles = self.labels.on_circle(y)
@@ -144,8 +144,8 @@ class Scorer:
         codes = range(len(self.classes))
         if len(codes) == 2:  # hits less false alarms, in one pass over the predictions
             counts = y.sum(axis=-1, keepdims=True)
-            both = (counts > 0) & (counts < y.shape[-1])
-            if both.all():
+            has_both_classes = (counts > 0) & (counts < y.shape[-1])
+            if has_both_classes.all():
                 weights = np.where(y == 1, 1 / counts, 1 / (counts - y.shape[-1]))
                 peirce = np.einsum("...n,...n->...", weights, predicted)
                 return peirce if self.name == "peirce" else (1 + peirce) / 2
@@ -156,8 +156,8 @@ class Scorer:
             return np.asarray(recalls / sum(s > 0 for s in share))
         # Peirce's score for any number of classes; for two, hits minus false alarms.
         expected = sum(s * (predicted == k).mean(axis=-1) for k, s in zip(codes, share))
-        room = 1 - sum(s**2 for s in share)
-        return np.asarray((sum(hits) - expected) / np.where(room > 0, room, 1))
+        max_gain = 1 - sum(s**2 for s in share)
+        return np.asarray((sum(hits) - expected) / np.where(max_gain > 0, max_gain, 1))
 
 
 def _describe(scorer: object) -> str:

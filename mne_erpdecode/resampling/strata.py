@@ -6,8 +6,8 @@ import pandas as pd
 from ..core.checks import Array
 from ..core.labels import Labels
 
-#: Trials with like confounds exchange labels in sets of at least so many.
-_STRATUM = 4
+#: Trials with similar confounds exchange labels in sets of at least this size.
+_MIN_STRATUM = 4
 
 
 def is_discrete(values: pd.Series) -> bool:
@@ -26,25 +26,25 @@ class Strata:
     """Sets of trials that are alike in their confounds."""
 
     def __init__(self, labels: Labels, table: pd.DataFrame) -> None:
-        discrete = [name for name, own in table.items() if is_discrete(own)]
+        discrete = [name for name, column in table.items() if is_discrete(column)]
         codes = np.c_[0 * labels.rows, *(pd.factorize(table[k])[0] for k in discrete)]
-        self._kinds = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
+        self._categories = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
         values = table.drop(columns=discrete).to_numpy(float)
         values = (values - values.mean(axis=0)) / values.std(axis=0)
-        self._index = values[:, 0] if values.shape[1] else None
+        self._propensity = values[:, 0] if values.shape[1] else None
         if values.shape[1] > 1:  # it is enough to be alike in what goes with the labels
             fitted = values @ np.linalg.lstsq(values, centred_targets(labels))[0]
             index = np.linalg.svd(fitted, False)[0][:, 0]
-            self._index = index * np.sign(index @ values.sum(axis=1))
+            self._propensity = index * np.sign(index @ values.sum(axis=1))
 
     def __call__(self, cells: Array) -> Array:
         """Divide cells into strata."""
-        cells = np.unique(np.c_[cells, self._kinds], axis=0, return_inverse=True)[1]
-        cells = cells.ravel()
-        if self._index is None:
+        keys = np.c_[cells, self._categories]
+        cells = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        if self._propensity is None:
             return cells
-        order, sizes = np.lexsort((self._index, cells)), np.bincount(cells)
-        counts = (sizes // _STRATUM).clip(1)
+        order, sizes = np.lexsort((self._propensity, cells)), np.bincount(cells)
+        counts = (sizes // _MIN_STRATUM).clip(1)
         rank = np.empty(len(cells), dtype=int)
         rank[order] = np.arange(len(cells)) - (sizes.cumsum() - sizes)[cells[order]]
         return (counts.cumsum() - counts)[cells] + rank * counts[cells] // sizes[cells]

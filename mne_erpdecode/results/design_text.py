@@ -36,8 +36,8 @@ def folds_text(folds: FoldsRecord) -> str:
 def confounds_text(names: list[str]) -> str:
     """Say how confounds were removed, without a full stop."""
     return (
-        f"What {', '.join(names)} explained of the data, as categories or natural "
-        "splines, was removed by a fit to each training set"
+        f"The effects of {', '.join(names)}, coded as categories or natural splines, "
+        "were estimated on each training set and regressed out of the data"
     )
 
 
@@ -49,32 +49,32 @@ def design_text(design: DesignRecord) -> str:
     if design["pooled"]:
         tested += ", and their predictions pooled"
     if design["relative"]:
-        tested += ", each relative to its model's training trials"
+        tested += " after standardising them by each model's training predictions"
     score = _SCORES.get(design["scoring"], design["scoring"])
     sentences = [f"{tested}.", f"Performance was measured as {score}."]
     if design["confounds"]:
         sentences.append(f"{confounds_text(design['confounds'])}.")
     if n := design["n_incomplete"]:
-        sentences.append(f"{n} trials lacked a confound, and were left out before.")
+        sentences.append(f"{n} trials with a missing confound were left out first.")
     if design["balancing"]:
         sentences.append(_BALANCING[design["balancing"]])
     if design["n_trimmed"]:
         sentences.append(
-            "Training sets were trimmed to one ratio of the classes, and had "
+            "Training sets were trimmed to the same class ratio, and had "
             f"{design['n_trimmed']} trials on average."
         )
     if size := design["n_average"]:
-        which = "each group's" if size == "groups" else size
-        sentences.append(f"Averages of {which} trials were classified.")
-    used = _share(design["n_used"], design["n_trials"])
+        averaged = "each group's" if size == "groups" else size
+        sentences.append(f"Averages of {averaged} trials were classified.")
+    used = _used_text(design["n_used"], design["n_trials"])
     if design["n_test_trials"]:
-        n_test = _share(design["n_test_used"], design["n_test_trials"])
+        n_test = _used_text(design["n_test_used"], design["n_test_trials"])
         used += f" training trials and {n_test} test"
-    who = "Each repeat" if n_repeats else "The analysis"
-    return " ".join([*sentences, f"{who} used {used} trials."])
+    subject = "Each repeat" if n_repeats else "The analysis"
+    return " ".join([*sentences, f"{subject} used {used} trials."])
 
 
-def _share(n_used: int | None, n_trials: int) -> str:
+def _used_text(n_used: int | None, n_trials: int) -> str:
     return f"all {n_trials}" if n_used is None else f"{n_used} of the {n_trials}"
 
 
@@ -82,17 +82,17 @@ def exchange_text(exchange: ExchangeRecord) -> str:
     """Say where labels were moved, to follow a word such as "permuted"."""
     unit, shifted = exchange["unit"], exchange["shifted"]
     within = " and ".join(f"{name}s" for name in exchange["within"])
-    parts = [f"within {within}"] if within else []
+    phrases = [f"within {within}"] if within else []
     if unit != "trial":
         where = "along the sequence of" if shifted else "between"
-        parts.insert(0, f"{where} whole {unit}s")
+        phrases.insert(0, f"{where} whole {unit}s")
     elif not within:
-        parts = ["along the trials" if shifted else "between trials"]
+        phrases = ["along the trials" if shifted else "between trials"]
     if exchange["matched"]:
-        parts.append("among those alike in the confounds")
+        phrases.append("among those alike in the confounds")
     if exchange["inside_folds"]:
-        parts.append("inside each fold")
-    return ", ".join(parts)
+        phrases.append("inside each fold")
+    return ", ".join(phrases)
 
 
 def resampling_text(design: DesignRecord, exchange: ExchangeRecord | None) -> str:

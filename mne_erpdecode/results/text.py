@@ -27,57 +27,60 @@ class Validated(Protocol):
     settings: dict[str, Any]
 
 
-def level_text(s: Mapping[str, Any]) -> str:
-    """Name the correction and the level in a result's settings."""
-    return f"{_CORRECTIONS[s['correction']]}, at alpha = {s['alpha']:g}"
+def level_text(settings: Mapping[str, Any]) -> str:
+    """Name the correction and alpha in a result's settings."""
+    return f"{_CORRECTIONS[settings['correction']]}, at alpha = {settings['alpha']:g}"
 
 
 def trials_text(
-    classes: Sequence[object], counts: Sequence[int], s: Mapping[str, Any]
+    classes: Sequence[object], counts: Sequence[int], settings: Mapping[str, Any]
 ) -> str:
     """Count each class's trials, and those that were used if balancing left fewer."""
     phrases = []
-    for name, n, n_used in zip(classes or [""], counts, s.get("n_used", counts)):
+    for name, n, n_used in zip(classes or [""], counts, settings.get("n_used", counts)):
         count = f"{n_used} of {n}" if n_used < n else str(n)
         phrases.append(f"{name} {count}".strip())
     return ", ".join(phrases)
 
 
-def _asked_scheme(s: Mapping[str, Any]) -> str:
+def _asked_scheme(settings: Mapping[str, Any]) -> str:
     """Describe the folds from the arguments, which is all that format 1 records."""
-    if s.get("test_epochs"):
+    cv, n_average = settings.get("cv"), settings.get("n_average", 1)
+    if settings.get("test_epochs"):
         scheme = "on a separate set of test trials"
-    elif isinstance(s["cv"], int):
-        scheme = f"by {s['cv']}-fold cross-validation"
-    elif s["cv"] == "loo":
-        scheme = f"by leaving one {'trial' if s['groups'] is None else 'group'} out"
+    elif isinstance(cv, int):
+        scheme = f"by {cv}-fold cross-validation"
+    elif cv == "loo":
+        unit = "trial" if settings["groups"] is None else "group"
+        scheme = f"by leaving one {unit} out"
     else:
-        scheme = f"with {s['cv'] if isinstance(s['cv'], str) else 'given folds'}"
-    if s.get("n_repeats", 1) > 1:
-        scheme += f", repeated {s['n_repeats']} times"
-    if s.get("n_average", 1) != 1:
-        size = "each group's" if s["n_average"] == "groups" else s["n_average"]
+        scheme = f"with {cv if isinstance(cv, str) else 'given folds'}"
+    if settings.get("n_repeats", 1) > 1:
+        scheme += f", repeated {settings['n_repeats']} times"
+    if n_average != 1:
+        size = "each group's" if n_average == "groups" else n_average
         scheme += f". Averages of {size} trials were classified"
     return scheme
 
 
 def validation_text(result: Validated) -> str:
     """Say how a score was estimated and tested."""
-    s = result.settings
-    if "design_record" in s:
-        text = resampling_text(s["design_record"], s.get("test_record"))
+    settings = result.settings
+    if "design_record" in settings:
+        text = resampling_text(settings["design_record"], settings.get("test_record"))
     else:  # an earlier release saved the sentences alone
         score = SCORE_NAMES.get(result.scoring, result.scoring)
-        text = s.get("design") or f"{score} was estimated {_asked_scheme(s)}."
-    if s["n_permutations"]:
-        level = f", {level_text(s)}" if "correction" in s else ""
-        n = s["n_permutations"]
-        text += f" The score was tested against {n} label permutations{level}."
+        saved = settings.get("design")
+        text = saved or f"{score} was estimated {_asked_scheme(settings)}."
+    if settings["n_permutations"]:
+        correction = f", {level_text(settings)}" if "correction" in settings else ""
+        n = settings["n_permutations"]
+        text += f" The score was tested against {n} label permutations{correction}."
     return text
 
 
-def span_text(s: Mapping[str, Any]) -> str:
+def span_text(settings: Mapping[str, Any]) -> str:
     """Name the part of the epoch that was analysed."""
-    start = "the start" if s.get("tmin") is None else f"{s['tmin']:g} s"
-    stop = "the end" if s.get("tmax") is None else f"{s['tmax']:g} s"
+    start = "the start" if settings.get("tmin") is None else f"{settings['tmin']:g} s"
+    stop = "the end" if settings.get("tmax") is None else f"{settings['tmax']:g} s"
     return f"from {start} to {stop} of the epoch"

@@ -68,13 +68,13 @@ def test_confounds_are_fitted_on_the_training_trials_as_often_as_they_are_drawn(
     options = {"cv": [(train, test)], "confounds": hand, "scoring": "fisher_z"}
     epochs = with_data(short(), X)
     if sliding:
-        found = erp.decode_sliding(
+        result = erp.decode_sliding(
             epochs, y, estimator=Ridge(), **ONE_WINDOW, **options
         )
     else:
         ridge = make_pipeline(FunctionTransformer(flatten), Ridge())
-        found = erp.decode(epochs, y, estimator=ridge, scale=False, **options)
-    score = found.scores[0] if sliding else found.score
+        result = erp.decode(epochs, y, estimator=ridge, scale=False, **options)
+    score = result.scores[0] if sliding else result.score
     assert score == pytest.approx(np.arctanh(np.corrcoef(predicted, y[test])[0, 1]))
 
 

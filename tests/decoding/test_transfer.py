@@ -84,7 +84,7 @@ def test_the_overall_test_holds_its_level_and_the_plain_one_is_refused():
         )
         for s in range(100)
     ]
-    assert_holds_level([own.p_value for own in results], 0.2)
+    assert_holds_level([result.p_value for result in results], 0.2)
     with pytest.raises(ValueError, match="share their training data"):
         erp.group_statistics(results[0].results)
 
@@ -93,8 +93,8 @@ def test_classes_are_matched_by_name_whatever_their_event_codes():
     recordings = people()
     recoded = recordings["s1"].copy()
     recoded.events[:, 2], recoded.event_id = 3 - recoded.events[:, 2], {"b": 1, "a": 2}
-    found = across(recordings | {"s1": recoded})
-    assert_allclose(found.decision, across(recordings).decision)
+    result = across(recordings | {"s1": recoded})
+    assert_allclose(result.decision, across(recordings).decision)
 
 
 def test_a_wrong_length_is_blamed_on_the_test_sets_argument():

@@ -83,8 +83,9 @@ def test_the_level_holds_and_noise_scores_chance():
         )
         for s in range(100)
     ]
-    assert_holds_level([own.p_corrected.min() for own in results], 0.2)
-    assert np.mean([own.scores for own in results]) == pytest.approx(0.5, abs=0.02)
+    assert_holds_level([result.p_corrected.min() for result in results], 0.2)
+    scores = [result.scores for result in results]
+    assert np.mean(scores) == pytest.approx(0.5, abs=0.02)
 
 
 @pytest.mark.parametrize("metric", ["crossnobis", "accuracy", "correlation"])
@@ -93,8 +94,8 @@ def test_dissimilarities_lose_it_too(metric):
     epochs = confounded()
     epochs = with_data(epochs, epochs.get_data() + 2e-6 * np.arange(8)[:, None] ** 0.5)
     raw, clean = (
-        erp.compute_rdm(epochs, confounds=own, random_state=0, **options).scores[0]
-        for own in (None, "rt")
+        erp.compute_rdm(epochs, confounds=column, random_state=0, **options).scores[0]
+        for column in (None, "rt")
     )
     level = 0.5 * (metric == "accuracy")
     assert abs(clean - level) < 0.3 * (raw - level)
@@ -122,8 +123,8 @@ def test_whole_numbers_can_be_a_measurement():
         pytest.raises(ValueError, match="regression=True"),
     ):
         run(epochs, length, **options)
-    found = run(epochs, length, regression=True, **options)
-    assert (found.scoring, found.classes) == ("fisher_z", [])
+    result = run(epochs, length, regression=True, **options)
+    assert (result.scoring, result.classes) == ("fisher_z", [])
 
 
 def test_a_few_wild_trials_do_not_mark_the_others_with_their_confound():

@@ -31,7 +31,7 @@ def counts(repeat):
     """The (folds, train and test, classes) numbers of exemplars."""
     return np.array(
         [
-            [np.bincount(repeat.y[0, part.rows], minlength=2) for part in fold]
+            [np.bincount(repeat.y[0, side.rows], minlength=2) for side in fold]
             for fold in repeat
         ]
     )

@@ -108,18 +108,18 @@ def test_amplitudes_keep_their_size_with_more_sensors_than_trials():
     sizes, fields = rng.normal(0, 0.4, 30), rng.standard_normal((2, 204, 1))
     data = rng.standard_normal((30, 204, 64))
     data += (1 + sizes)[:, None, None] * fields[y] * wave
-    found = erp.decode_lmm(as_epochs(data), y, cv=3, random_state=0).amplitudes
-    assert 0.7 < found.std() / sizes.std() < 1.3
+    amplitudes = erp.decode_lmm(as_epochs(data), y, cv=3, random_state=0).amplitudes
+    assert 0.7 < amplitudes.std() / sizes.std() < 1.3
 
 
 def test_a_few_patients_far_from_many_controls_are_found():
     rng, info = np.random.default_rng(0), make_epochs().info
     for options in {}, {"correction": "max", "equal_var": True}:
-        found = []
+        detected = []
         for _ in range(10):
             data = rng.standard_normal((34, 8, 10))
             data[30:, :3, :4] += 5
-            maps = [mne.EvokedArray(own, info) for own in data]
+            maps = [mne.EvokedArray(subject, info) for subject in data]
             result = erp.compare_groups(
                 maps[:30],
                 maps[30:],
@@ -128,8 +128,8 @@ def test_a_few_patients_far_from_many_controls_are_found():
                 random_state=0,
                 **options,
             )
-            found.append(result.mask[:3, :4].any())
-        assert np.mean(found) >= 0.9
+            detected.append(result.mask[:3, :4].any())
+        assert np.mean(detected) >= 0.9
 
 
 def test_steady_power_is_no_difference_in_the_ersp():
