@@ -9,12 +9,7 @@ import numpy as np
 from scipy import signal, sparse
 
 from ..core.arguments import Call
-from ..core.checks import (
-    Seed,
-    check_int,
-    check_positive,
-    warn,
-)
+from ..core.checks import Seed, check_int, check_positive, warn
 from ..core.docs import fill_doc
 from ..core.maps import WEIGHTS, to_tfr
 from ..core.meaning import Meaning
@@ -36,7 +31,7 @@ from ..core.types import (
 from ..exceptions import ValidityWarning
 from ..resampling.options import Resampling
 from ..results.base import entry_point
-from ..sliding.maps import z_by_type
+from ..sliding.maps import combine_outputs, z_by_type
 from ..sliding.windows import Sliding, sliding_fields
 from ..stats.single_subject import Correction
 from .model import PowerModel
@@ -62,19 +57,32 @@ def _checked(
         )
     if len(set(low + high)) < len(low):
         raise ValueError("Two bands have one centre. Decode them in separate calls.")
-    names = (
-        bands if isinstance(bands, Mapping) else [f"{a:g}-{b:g} Hz" for a, b in limits]
-    )
-    return {str(name): (a, b) for name, (a, b) in zip(names, limits.tolist())}
+    if isinstance(bands, Mapping):
+        return {str(name): (a, b) for name, (a, b) in zip(bands, limits.tolist())}
+    return {f"{a:g}-{b:g} Hz": (a, b) for a, b in limits.tolist()}
+
+
+def _warn_of_bands(bands: dict[str, Band], window: float, info: mne.Info) -> None:
+    """Warn of bands that are too slow for the window, or that were filtered out."""
+    low, high = np.transpose(list(bands.values()))
+    if window * low.min() < 0.999:
+        warn(
+            f"A window of {window:g} s holds less than one cycle of {low.min():g} Hz, "
+            "so its power there depends on the phase. Lengthen it.",
+            ValidityWarning,
+        )
+    if (outside := (low >= info["lowpass"]) | (high <= info["highpass"])).any():
+        warn(
+            f"The data were filtered to exclude {np.array(list(bands))[outside]}.",
+            ValidityWarning,
+        )
 
 
 def _filtered(problem: Problem, band: Band) -> tuple[Problem, float]:
     """Filter whole epochs and crop them; also give the filter's reach in seconds."""
     trials, cropped = problem.uncropped or problem.trials, problem.trials
-    sfreq, span = (
-        trials.info["sfreq"],
-        time_slice(trials.times, *cropped.times[[0, -1]]),
-    )
+    sfreq = trials.info["sfreq"]
+    span = time_slice(trials.times, *cropped.times[[0, -1]])
     sos = signal.butter(3, band, "bandpass", fs=sfreq, output="sos")
     half = int(8 * sfreq / min(band[0], band[1] - band[0]))
     energy = signal.sosfiltfilt(sos, signal.unit_impulse(2 * half + 1, "mid")) ** 2
@@ -172,26 +180,16 @@ def decode_power(
     sliding, resampling = Sliding.of(call), Resampling.of(call, scoring=scoring)
     target: Target = "measurement" if regression else "classes"
     problem = Problem.read(epochs, Selection.of(call), target, keep_uncropped=True)
-    trials, labels = problem.trials, problem.labels
-    named = _checked(bands, trials.info["sfreq"])
+    trials, labels, info = problem.trials, problem.labels, problem.trials.info
+    named = _checked(bands, info["sfreq"])
     if generalize and len(named) > 1:
         raise ValueError("generalize=True is for one band. Decode each on its own.")
     check_positive("window", window)
     windows = sliding.windows(problem)
-    info, low, high = trials.info, *np.transpose(list(named.values()))
-    if window * low.min() < 0.999:
-        warn(
-            f"A window of {window:g} s holds less than one cycle of {low.min():g} Hz, "
-            "so its power there depends on the phase. Lengthen it.",
-            ValidityWarning,
-        )
-    if (outside := (low >= info["lowpass"]) | (high <= info["highpass"])).any():
-        warn(
-            f"The data were filtered to exclude {np.array(list(named))[outside]}.",
-            ValidityWarning,
-        )
+    _warn_of_bands(named, window, info)
     permutations = resampling.plan(problem)
-    design, n_tests = permutations.design, len(windows.times) ** (1 + generalize)
+    design, n_windows = permutations.design, len(windows.times)
+    n_tests = n_windows**2 if generalize else n_windows
     resampling.warn_if_too_strict(permutations, len(named) * n_tests)
     hoods = Neighbourhoods.over(trials, "spatiotemporal", windows)
     k = len(labels.classes)
@@ -221,22 +219,20 @@ def decode_power(
         problem, resampling, permutations, windows, scores, decisions, apart
     )
     fields["settings"]["mode"] = "power"
-    changes = np.array(
-        [np.concatenate([m[0] for _, m in own.maps]) for own in outcomes]
-    )
-    signed = changes.shape[2] == 1
-    change = changes[:, :, 0] if signed else np.sqrt((changes**2).mean(axis=2))
+    maps = [np.concatenate([m for _, m in band.maps], axis=1) for band in outcomes]
+    changes = np.concatenate(maps)  # (bands, windows, outputs, channels)
+    change = combine_outputs(changes)
     pattern = np.moveaxis(np.sign(change) * np.sqrt(np.abs(change)), 2, 0)
-    axes = info, windows.times, (low + high) / 2
-    meaning = Meaning(_CHANGE) if signed else Meaning(_CHANGE, None, signed=False)
+    weights = z_by_type(np.abs(pattern), hoods.types)
+    freqs = np.mean(list(named.values()), axis=1)
+    is_signed = changes.shape[2] == 1
+    meaning = Meaning(_CHANGE) if is_signed else Meaning(_CHANGE, None, signed=False)
     return PowerDecoding(
-        freqs=axes[2],
+        freqs=freqs,
         bands=named,
         smear=np.array(reaches) + windows.length * windows.period / 2,
-        patterns=to_tfr(pattern, *axes, meaning, len(trials)),
-        weights=to_tfr(
-            z_by_type(np.abs(pattern), hoods.types), *axes, WEIGHTS, len(trials)
-        ),
+        patterns=to_tfr(pattern, info, windows.times, freqs, meaning, len(trials)),
+        weights=to_tfr(weights, info, windows.times, freqs, WEIGHTS, len(trials)),
         coef=None,
         **fields,
     )

@@ -59,17 +59,12 @@ class _Window:
     def __init__(
         self, model: PowerModel, data: Array, types: Array, Y: Array, rows: Array
     ) -> None:
-        self.model, n = model, len(data)
-        self.evoked = data.mean(axis=0) * model.subtract_evoked
+        self.model = model
+        self.evoked = np.zeros_like(data[0])
+        if model.subtract_evoked:
+            self.evoked = data.mean(axis=0)
         data = data - self.evoked
-        scales = type_scales(data, types)
-        values, vectors = linalg.principal_axes(
-            linalg.row_covariance(data) / np.outer(scales, scales)
-        )
-        values, vectors = values[-_MOST_DIMENSIONS:], vectors[:, -_MOST_DIMENSIONS:]
-        roots = np.sqrt(values + _SHRINKAGE * values.mean())
-        self.whitener = (vectors / roots).T / scales
-        self.colour = scales[:, None] * vectors * roots
+        self.whitener, self.colour = _whitening(data, types)
         covariances = self._covariances(data)
         self.floor = 1e-6 * np.einsum("nii->", covariances) / covariances[:, 0].size
 
@@ -78,16 +73,7 @@ class _Window:
         if model.removal is not None:
             weights, known, self.basis = model.removal.weights(rows)
             targets = targets - targets @ known[rows] @ weights
-        # A trial with an artefact would otherwise make a filter of its own.
-        power = np.einsum("nii->n", covariances)
-        tamed = np.minimum(2 * np.median(power) / power.clip(self.floor), 1)
-        targets = targets - (targets @ tamed / tamed.sum())[..., None]
-        flat = (targets * tamed).reshape(-1, n).astype(np.float32) / n
-        size = covariances.shape[1]
-        contrasts = (flat @ covariances.reshape(n, -1)).reshape(-1, size, size)
-        gains, filters = _leading(contrasts, min(model.n_components, size))
-        self.gains = gains.reshape(len(Y), targets.shape[1], -1)
-        self.filters = filters.mT.reshape(len(Y), -1, size)
+        self.gains, self.filters = self._spatial_filters(covariances, targets)
 
         features = self._features(covariances)
         if model.removal is not None:
@@ -96,10 +82,32 @@ class _Window:
         self.mean = features.mean(axis=1, keepdims=True)
         self.weights, self.bias = self._solve(features - self.mean, Y)
 
+    def _spatial_filters(
+        self, covariances: Array, targets: Array
+    ) -> tuple[Array, Array]:
+        """Give each labelling's eigenvalues of largest size, and their filters.
+
+        These are (labellings, outputs, components) and (labellings, filters, size).
+        """
+        n, size, _ = covariances.shape
+        # A trial with an artefact counts less, or it would get a filter to itself.
+        power = np.einsum("nii->n", covariances)
+        weights = np.minimum(2 * np.median(power) / power.clip(self.floor), 1)
+        targets = targets - (targets @ weights / weights.sum())[..., None]
+        flat = (targets * weights).reshape(-1, n).astype(np.float32) / n
+        contrasts = (flat @ covariances.reshape(n, -1)).reshape(-1, size, size)
+        values, vectors = np.linalg.eigh(contrasts)
+        order = np.argsort(-np.abs(values), axis=1)[:, : self.model.n_components]
+        gains = np.take_along_axis(values, order, 1).reshape(*targets.shape[:2], -1)
+        filters = np.take_along_axis(vectors, order[:, None], 2)
+        return gains, filters.mT.reshape(len(targets), -1, size)
+
     def _targets(self, Y: Array) -> Array:
         """Give centred (labellings, outputs, trials) targets of unit variance."""
         k = self.model.n_classes
-        targets = linalg.membership(Y)[:, int(k == 2) :] if k else self.model.targets(Y)
+        targets = linalg.membership(Y) if k else self.model.targets(Y)
+        if k == 2:  # the first class adds nothing to the second
+            targets = targets[:, 1:]
         targets = targets - targets.mean(axis=2, keepdims=True)
         return targets / targets.std(axis=2, keepdims=True).clip(1e-300)
 
@@ -115,9 +123,8 @@ class _Window:
         for part in chunks(len(flat), 2**18 / stacked.shape[1]):
             outer = flat[part, :, None] * flat[part, None]
             power[part] = outer.reshape(len(outer), -1) @ stacked.T
-        return (
-            np.log(power.clip(0) + self.floor).reshape(*self.filters.shape[:2], -1).mT
-        )
+        log_power = np.log(power.clip(0) + self.floor)
+        return log_power.reshape(*self.filters.shape[:2], -1).mT
 
     def _solve(self, features: Array, Y: Array) -> tuple[Array, Array]:
         """Fit shrinkage LDA, or least squares, to each labelling's own features."""
@@ -149,13 +156,14 @@ class _Window:
         return np.einsum("ok,okc->oc", self.gains[0], patterns**2)
 
 
-def _leading(matrices: Array, k: int) -> tuple[Array, Array]:
-    """Give the ``k`` eigenvalues of largest size, with their vectors as columns."""
-    values, vectors = np.linalg.eigh(matrices)
-    order = np.argsort(-np.abs(values), axis=1)[:, :k]
-    return np.take_along_axis(values, order, 1), np.take_along_axis(
-        vectors, order[:, None], 2
-    )
+def _whitening(data: Array, types: Array) -> tuple[Array, Array]:
+    """Give the matrix that whitens the channels, and the one that leads back."""
+    scales = type_scales(data, types)
+    covariance = linalg.row_covariance(data) / np.outer(scales, scales)
+    values, vectors = linalg.principal_axes(covariance)
+    values, vectors = values[-_MOST_DIMENSIONS:], vectors[:, -_MOST_DIMENSIONS:]
+    roots = np.sqrt(values + _SHRINKAGE * values.mean())
+    return (vectors / roots).T / scales, scales[:, None] * vectors * roots
 
 
 @dataclass
@@ -167,13 +175,13 @@ class PowerFit:
 
     def predict(self, X: Array, test: Array, across: bool) -> Prediction:
         """Predict as a linear fit does, giving (labellings, ..., trials)."""
-        out = np.stack(
-            [
-                own.outputs(X, test) if across else own.outputs(X[i, None], test)[:, 0]
-                for i, own in enumerate(self.windows)
-            ],
-            axis=1,
-        )
+        if across:
+            outputs = [fit.outputs(X, test) for fit in self.windows]
+        else:
+            outputs = [
+                fit.outputs(x[None], test)[:, 0] for fit, x in zip(self.windows, X)
+            ]
+        out = np.stack(outputs, axis=1)
         if self.model.n_classes:
             return Prediction.from_log_scores(test, out)
         return Prediction(test, out[..., 0], out[..., 0])

@@ -60,10 +60,9 @@ class Choice(ArgumentGroup):
         """Say whether the model takes the labels for classes or for a measurement."""
         estimator, regression = self.chosen, self.regression
         if estimator == "ridge" and self.period is None:
-            if regression is None and not (
-                has_y and self.scoring in ("fisher_z", "r2")
-            ):
-                return "guess"
+            if regression is None:
+                is_scored_as_regression = has_y and self.scoring in ("fisher_z", "r2")
+                return "measurement" if is_scored_as_regression else "guess"
             return "codes" if regression is False else "measurement"
         if isinstance(estimator, str):
             regresses = estimator in ("svr", "ridge")
@@ -90,9 +89,8 @@ class Choice(ArgumentGroup):
         if isinstance(self.estimator, str):
             return None
         trials, labels, train = problem.trials, problem.labels, design.folds[0][0]
-        sample = trials.data[..., windows.span(0)][
-            train, : 1 if mode == "temporal" else None
-        ]
+        channels = slice(1 if mode == "temporal" else None)
+        sample = trials.data[train, channels, ..., windows.span(0)]
         sample = sample if trials.freqs is None else sample[:, :, 0]
         groups = None if labels.groups is None else labels.groups[train]
         estimator = seeded_clone(self.estimator, design.seed)
@@ -128,16 +126,9 @@ class Choice(ArgumentGroup):
             if labels.confounds is not None:
                 size = shape or (neighbourhoods.n_features,)
                 linear = is_linear(estimator, size, labels.y, labels.groups)
-        types = neighbourhoods.column_types
+        types, priors = neighbourhoods.column_types, design.priors
         return WindowModel(
-            estimator,
-            strength,
-            self.scaling,
-            labels,
-            design.priors,
-            types,
-            shape,
-            linear,
+            estimator, strength, self.scaling, labels, priors, types, shape, linear
         )
 
 

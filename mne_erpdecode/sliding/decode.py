@@ -8,10 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arguments import Call
-from ..core.checks import (
-    Seed,
-    check_option,
-)
+from ..core.checks import Seed, check_option
 from ..core.docs import fill_doc
 from ..core.neighbourhoods import SEARCHLIGHTS, Mode, Neighbourhoods, Windows
 from ..core.problem import Problem
@@ -210,9 +207,8 @@ def decode_sliding(
     target = choice.target(has_y=y is not None)
     problem = Problem.read(epochs, Selection.of(call), target, allow_tfr=True)
     windows = sliding.windows(problem)
-    permutations = replace(resampling, scoring=choice.score(problem.labels)).plan(
-        problem
-    )
+    scoring = choice.score(problem.labels)
+    permutations = replace(resampling, scoring=scoring).plan(problem)
     shape = choice.trial_shape(problem, permutations.design, mode, windows)
     mode = "spatiotemporal" if shape and mode == "spatial" else mode
     hoods, links = _neighbourhoods(problem, mode, windows, neighbours)
@@ -221,7 +217,7 @@ def decode_sliding(
         call.warn_unused("unless mode='searchlight'", "neighbours")
     if shape and scaling:
         call.warn_unused("with an estimator of 3-D data", "scaling")
-    axes = *hoods.shape, *hoods.shape[-1:] * generalize
+    axes = (*hoods.shape, len(windows.times)) if generalize else hoods.shape
     resampling.warn_if_too_strict(permutations, math.prod(axes))
     outcome = sliding.run(problem, permutations, model, hoods)
 
@@ -236,7 +232,7 @@ def decode_sliding(
         "scaled": "type" if shape and scaling else scaling,
         "estimator": choice.chosen,
         "neighbours": neighbours if np.isscalar(neighbours) else "adjacency",
-        "test_epochs": problem.test_set is not None or None,
+        "test_epochs": None if problem.test_set is None else True,
     }
     if (regions := problem.regions) is None:
         patterns, weights, coef = sensor_maps(outcome.maps, hoods, problem.trials)

@@ -20,23 +20,35 @@ def z_by_type(weights: Array, types: Array) -> Array:
     return weights
 
 
+def combine_outputs(patterns: Array) -> Array:
+    """Reduce (..., outputs, features) patterns to (..., features).
+
+    The outputs of a multiclass or circular model have no common sign, so their root
+    mean square is taken. A single output keeps its sign.
+    """
+    if patterns.shape[-2] == 1:
+        return patterns[..., 0, :]
+    return np.sqrt((patterns**2).mean(axis=-2))
+
+
 def sensor_maps(
     maps: list[tuple[Piece, Array]], hoods: Neighbourhoods, trials: Trials
 ) -> tuple[Map, Map, Array | None]:
     """Give the ``patterns``, ``weights`` and ``coef`` of a result."""
-    # Of a searchlight, the centre's own feature stands for the neighbourhood.
-    features = slice(
-        None if hoods.subsets is None else len(hoods.column_types) // len(hoods.types)
-    )
-    both = np.concatenate([own[..., features] for _, own in maps], axis=1)
-    both = both[:, np.argsort(np.concatenate([piece.numbers for piece, _ in maps]))]
-    patterns, signed = both[0], both.shape[2] == 1
-    # The outputs of a multiclass or circular model have no common sign.
-    single = patterns[:, 0] if signed else np.sqrt((patterns**2).mean(axis=1))
+    features = slice(None)
+    if hoods.subsets is not None:
+        # A searchlight keeps only the features of its centre, which come first.
+        features = slice(len(hoods.column_types) // len(hoods.types))
+    stacked = np.concatenate([values[..., features] for _, values in maps], axis=1)
+    order = np.argsort(np.concatenate([piece.numbers for piece, _ in maps]))
+    patterns, *raw_weights = stacked[:, order]
+    pattern = combine_outputs(patterns)
     if hoods.mode in ("temporal", *SEARCHLIGHTS):
-        samples = single.reshape(*hoods.shape, -1)
+        samples = pattern.reshape(*hoods.shape, -1)
     else:
-        samples = np.moveaxis(single.reshape(*hoods.shape, len(hoods.types), -1), -2, 0)
+        samples = np.moveaxis(
+            pattern.reshape(*hoods.shape, len(hoods.types), -1), -2, 0
+        )
     weights = z_by_type(np.abs(samples).mean(axis=-1), hoods.types)
 
     def wrap(data: Array, meaning: Meaning) -> Map:
@@ -46,7 +58,7 @@ def sensor_maps(
         return to_tfr(data, info, times, trials.freqs, meaning, n)
 
     coef = None
-    if len(both) > 1 and hoods.subsets is None:
-        coef = both[1].reshape(*hoods.shape, *both.shape[2:])
-    meaning = PATTERN if signed else PATTERN_RMS
+    if raw_weights and hoods.subsets is None:
+        coef = raw_weights[0].reshape(*hoods.shape, *patterns.shape[1:])
+    meaning = PATTERN if patterns.shape[1] == 1 else PATTERN_RMS
     return wrap(samples.mean(axis=-1), meaning), wrap(weights, WEIGHTS), coef

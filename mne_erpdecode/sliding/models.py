@@ -1,5 +1,7 @@
 """One interface over the batched solvers and any scikit-learn estimator."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -73,9 +75,9 @@ class WindowModel:
 
     def fits_whole_sheets(self, members: Array | None, n_trials: int) -> bool:
         """Tell whether neighbourhoods that overlap share the work on their columns."""
-        return members is None or bool(
-            self.batched and self.scaling and members.shape[1] <= n_trials
-        )
+        if members is None:
+            return True
+        return self.batched and bool(self.scaling) and members.shape[1] <= n_trials
 
     def fit(
         self,
@@ -113,12 +115,11 @@ class WindowModel:
 
     def _scale(self, centred: Array, mean: Array, types: Array) -> Array:
         """Give (sheets, 1, columns) divisors; infinite for a constant feature."""
-        variance = (
-            np.einsum("wnf,wnf->wf", centred, centred)[:, None] / centred.shape[1]
-        )
-        flat = variance <= 1e-24 * mean**2
         if self.scaling is None and not isinstance(self.estimator, str):
-            return np.ones_like(variance)
+            return np.ones_like(mean)
+        squares = np.einsum("wnf,wnf->wf", centred, centred)
+        variance = squares[:, None] / centred.shape[1]
+        flat = variance <= 1e-24 * mean**2
         if self.scaling is None or self.shape:  # one number for each channel type
             for kind in np.unique(types):
                 own = variance[..., types == kind]
@@ -143,31 +144,27 @@ class WindowModel:
             return linear.fit_ridge_classifier(features, Y, k, alpha, self.priors)
         if self.estimator == "ridge":
             return linear.fit_ridge(features, self.targets(Y), alpha)
-        fits = [self._support_vectors(features.X, y) for y in Y]
-        weights = np.array([[w for w, _ in fit] for fit in fits]).transpose(2, 0, 1, 3)
-        return weights, np.array([[b for _, b in fit] for fit in fits]).transpose(
-            2, 0, 1
-        )
+        fit_outputs = self._fit_svc if k else self._fit_svr
+        fits = [list(fit_outputs(features.X, y)) for y in Y]
+        weights = np.array([[w for w, _ in outputs] for outputs in fits])
+        bias = np.array([[b for _, b in outputs] for outputs in fits])
+        return np.moveaxis(weights, 2, 0), np.moveaxis(bias, 2, 0)
 
-    def _support_vectors(self, X: Array, y: Array) -> list[tuple[Array, Array]]:
-        C, fits = self.strength, []
-        if not self.n_classes:
-            for target in self.targets(y[None])[0]:
-                spread = (
-                    target.std() if np.ptp(target) > 1e-9 * abs(target).max() else 1
-                )
-                w, bias = svm.fit_svr(X, (target - target.mean()) / spread, C, _EPSILON)
-                fits.append((w * spread, bias * spread + target.mean()))
-            return fits
-        costs = None if self.priors is None else C * class_weights(y, self.priors)
+    def _fit_svr(self, X: Array, y: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield the weights and bias for each target, standardised during the fit."""
+        for target in self.targets(y[None])[0]:
+            is_varying = np.ptp(target) > 1e-9 * abs(target).max()
+            mean, sd = target.mean(), target.std() if is_varying else 1
+            w, bias = svm.fit_svr(X, (target - mean) / sd, self.strength, _EPSILON)
+            yield w * sd, bias * sd + mean
+
+    def _fit_svc(self, X: Array, y: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield the weights and bias for each pair of classes."""
+        weights = None if self.priors is None else class_weights(y, self.priors)
         for a, b in combinations(range(self.n_classes), 2):
             rows = slice(None) if self.n_classes == 2 else (y == a) | (y == b)
-            fits.append(
-                svm.fit_svc(
-                    X[:, rows], y[rows] == b, C if costs is None else costs[rows]
-                )
-            )
-        return fits
+            costs = self.strength if weights is None else self.strength * weights[rows]
+            yield svm.fit_svc(X[:, rows], y[rows] == b, costs)
 
 
 @dataclass
@@ -204,9 +201,8 @@ def _votes(margins: Array, n_classes: int) -> Array:
     pairs = np.array(list(combinations(range(n_classes), 2)))
     first, second = np.eye(n_classes)[pairs.T]
     total = margins @ (second - first)
-    return (
-        (margins > 0) @ second + (margins <= 0) @ first + total / (3 * (abs(total) + 1))
-    )
+    votes = (margins > 0) @ second + (margins <= 0) @ first
+    return votes + total / (3 * (abs(total) + 1))
 
 
 def _pattern(scatter: Array, power: Array, n: int, scale: Array) -> Array:
@@ -235,13 +231,13 @@ class LinearFit:
         """
         n_classes, n_outputs = self.model.n_classes, self.weights.shape[2]
         if n_classes > 2 and self.model.estimator == "svm":
-            each = self.bias.size * (len(X) if across else 1)
-            axes = (self.bias.shape[1], len(self.bias), *[len(X)] * across)
-            scores = np.empty((*axes, len(test), n_classes))
-            for rows in chunks(len(test), _MARGINS / each):
-                scores[..., rows, :] = _votes(
-                    self._outputs(X[:, rows], across), n_classes
-                )
+            n_problems, n_labellings, _ = self.bias.shape
+            tested = (len(X),) if across else ()
+            scores = np.empty((n_labellings, n_problems, *tested, len(test), n_classes))
+            margins_per_trial = self.bias.size * math.prod(tested)
+            for rows in chunks(len(test), _MARGINS / margins_per_trial):
+                margins = self._outputs(X[:, rows], across)
+                scores[..., rows, :] = _votes(margins, n_classes)
             return Prediction(test, scores.argmax(axis=-1), scores)
         out = self._outputs(X, across)
         if n_classes > 2:
@@ -286,43 +282,35 @@ class EstimatorFit:
         y: Array,
         groups: Array | None,
     ) -> None:
-        origins = {"minmax": -X.min(axis=1, keepdims=True), None: mean}
-        self.origin = (
-            mean / scale if model.shape else origins.get(model.scaling, 0 * mean)
-        )
+        #: What is added to the centred, scaled features before the estimator gets them.
+        self.origin = np.zeros_like(mean)
+        if model.shape or model.scaling is None:
+            self.origin = mean / scale
+        elif model.scaling == "minmax":
+            self.origin = -X.min(axis=1, keepdims=True)
         self.shape = (-1, *(model.shape or X.shape[2:]))
         self.X, self.mean, self.scale = X, mean, scale
         rows, arguments = np.arange(len(y)), dict[str, Array]()
-        assert not isinstance(model.estimator, str)
+        estimator = model.estimator
+        assert not isinstance(estimator, str)
         if model.priors is not None:
-            rows, arguments = weighted_fit(model.estimator, y, model.priors)
+            rows, arguments = weighted_fit(estimator, y, model.priors)
         groups = None if groups is None else groups[rows]
         targets = [y.astype(int)] if model.n_classes else model.targets(y[None])[0]
-        self.models = [
-            [
-                fitted(
-                    model.estimator,
-                    own[rows].reshape(self.shape),
-                    t[rows],
-                    groups,
-                    **arguments,
-                )
-                for t in targets
-            ]
-            for own in X + self.origin
-        ]
+
+        def fit(sheet: Array, target: Array) -> BaseEstimator:
+            training = sheet[rows].reshape(self.shape)
+            return fitted(estimator, training, target[rows], groups, **arguments)
+
+        self.models = [[fit(sheet, t) for t in targets] for sheet in X + self.origin]
 
     def predict(self, X: Array, test: Array, across: bool) -> Prediction:
         """Predict as :meth:`LinearFit.predict` does."""
-        new = (
-            ((X if across else X[i]) - self.mean[i]) / self.scale[i] + self.origin[i]
-            for i in range(len(self.models))
-        )
-        rows = [
-            _ask(models, own.reshape(self.shape), test)
-            for models, own in zip(self.models, new)
-        ]
-        shape = (1, len(rows), *X.shape[0 if across else 1 : 2])
+        rows = []
+        for i, models in enumerate(self.models):
+            scaled = ((X if across else X[i]) - self.mean[i]) / self.scale[i]
+            rows.append(self._ask(models, scaled + self.origin[i], test))
+        shape = (1, len(rows), *(X.shape[:2] if across else X.shape[1:2]))
 
         def stack(name: str) -> Array:
             values = np.array([getattr(row, name) for row in rows])
@@ -334,19 +322,20 @@ class EstimatorFit:
     def maps(self) -> Array:
         """Give the patterns, as (1, problems, outputs, features)."""
         n_problems, n, _ = self.X.shape
-        known = zip(self.models, (X.reshape(self.shape) for X in self.X + self.origin))
-        outputs = np.array([_ask(m, X, np.arange(n)).decision for m, X in known])
+        training = zip(self.models, self.X + self.origin)
+        outputs = np.array(
+            [self._ask(models, X, np.arange(n)).decision for models, X in training]
+        )
         if np.iscomplexobj(outputs):
             outputs = outputs.view(float)
         outputs = outputs.reshape(n_problems, n, -1).mT
         power = n * outputs.var(axis=2)
         return _pattern(outputs @ self.X, power, n, self.scale)[None]
 
-
-def _ask(models: list[BaseEstimator], X: Array, test: Array) -> Prediction:
-    """Predict with one model, or with two for the cosine and sine of an angle."""
-    first, *rest = (predict_with(m, X, test) for m in models)
-    if not rest:
-        return first
-    point = first.predicted + 1j * rest[0].predicted
-    return Prediction(test, point, point)
+    def _ask(self, models: list[BaseEstimator], X: Array, test: Array) -> Prediction:
+        """Predict with one model, or with two for the cosine and sine of an angle."""
+        answers = [predict_with(model, X.reshape(self.shape), test) for model in models]
+        if len(answers) == 1:
+            return answers[0]
+        point = answers[0].predicted + 1j * answers[1].predicted
+        return Prediction(test, point, point)

@@ -28,7 +28,9 @@ def model_text(
         what = f"The patterns of each sensor's {s['neighbours']} nearest sensors"
         if s["neighbours"] == "adjacency":
             what = "The patterns of each sensor and its given neighbours"
-        what += f", among {n_channels}," + " at every sample" * (s["mode"] in SAMPLED)
+        what += f", among {n_channels},"
+        if s["mode"] in SAMPLED:
+            what += " at every sample"
     if s.get("labels"):
         what = (
             f"{str(s['mode']).capitalize()} patterns of the {s['n_components']} "

@@ -44,15 +44,16 @@ class KeptTrials:
         held_out = np.concatenate([t for r in design.observed for t in r.held_out])
         tested, counts = np.unique(held_out, return_counts=True)
         decision = sums if len(tested) == len(sums) else sums[tested]
-        decision /= counts.reshape(-1, *[1] * (sums.ndim - 1))
+        decision /= np.expand_dims(counts, tuple(range(1, sums.ndim)))
         if labels.period is not None:
-            decision = (
-                np.angle(decision) / (2 * np.pi) % 1 * labels.period % labels.period
-            )
+            turns = np.angle(decision) / (2 * np.pi) % 1
+            decision = turns * labels.period % labels.period
         rows, n_classes = labels.rows[tested], len(labels.classes)
         events, metadata = epochs.events[rows], epochs.metadata
+        if n_classes > 2:
+            shape = *shape, n_classes
         return cls(
-            decision.reshape(len(rows), *shape, *[n_classes] * (n_classes > 2)),
+            decision.reshape(len(rows), *shape),
             labels.y[tested],
             rows,
             events,

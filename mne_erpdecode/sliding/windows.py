@@ -65,7 +65,7 @@ class Sliding(ArgumentGroup):
         neighbourhoods: Neighbourhoods,
     ) -> None:
         design, n, k = permutations.design, len(neighbourhoods), model.n_classes
-        n_scores = float(n) ** (1 + self.generalize)
+        n_scores = float(n**2 if self.generalize else n)
         size, n_test = len(neighbourhoods.column_types), len(design.test_labels.y)
         remedy = "Raise step, or lower n_permutations."
         check_size((1 + permutations.n) * n_scores, "The scores", remedy)
