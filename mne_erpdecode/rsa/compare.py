@@ -71,9 +71,8 @@ class _Observed:
         self.n_trials = np.array(rdm.n_trials)[self._classes]
         self.kept = cells(self._of_classes(present))
         self.data = self.vectors(rdm.data.reshape(-1, *present.shape))
-        whole = self.kept.all()
         #: The sets of classes, as a model, whose pairs are missing as wholes.
-        self.sets = None if whole else as_categories(squareform(self.kept))
+        self.sets = None if self.kept.all() else as_categories(squareform(self.kept))
 
     def _of_classes(self, matrices: Array) -> Array:
         own = self._classes
@@ -86,11 +85,11 @@ class _Observed:
         """Give orders that keep the other models, and the sets, as they are."""
         size, kept = len(self.n_trials), self.kept
         alike = [squareform(kept * (v - v[kept].min())).round(12) for v in others]
-        alike += [] if self.sets is None else [self.sets]
+        if self.sets is not None:
+            alike.append(self.sets)
         matrices = np.reshape(alike if s.n_permutations else [], (-1, size, size))
-        return ClassOrders(
-            matrices, s.n_permutations, s.random_state, self.sets is None
-        )
+        swap = self.sets is None
+        return ClassOrders(matrices, s.n_permutations, s.random_state, swap)
 
 
 def compare(
@@ -103,12 +102,21 @@ def compare(
     for i, name in enumerate(names):
         others = [j for j in range(len(names)) if s.partial and j != i]
         present = ~missing[[i, *others]].max(axis=0)
-        _check_enough(present.sum() // 2, len(others))
+        if (n_pairs := present.sum() // 2) < len(others) + 3:
+            raise ValueError(
+                f"{n_pairs} dissimilarities are too few for the partial correlations "
+                f"of {len(others) + 1} models. Leave a model out, or use partial=False."
+            )
         if observed is None or not np.array_equal(observed.present, present):
             observed = _Observed(rdm, present, s.method)
         vectors = observed.vectors(matrices[[i, *others]])
         fit = ModelFit(observed.data, vectors[0], vectors[1:], observed.kept)
-        _check_distinct(fit, name)
+        if not fit.own.any():
+            raise ValueError(
+                f"The model {name!r} is a combination of the others, so nothing is "
+                "left of it once they are partialled out. Leave a model out, or use "
+                "partial=False."
+            )
         metric, tested = rdm.settings["metric"], s.n_permutations > 0
         _warn_of_class_sizes(observed.n_trials, metric, fit, name, tested)
         orders = observed.orders(vectors[1:], s)
@@ -140,22 +148,6 @@ def compare(
             settings=asdict(s) | settings,
         )
     return results
-
-
-def _check_distinct(fit: ModelFit, name: str) -> None:
-    if not fit.own.any():
-        raise ValueError(
-            f"The model {name!r} is a combination of the others, so nothing is left of "
-            "it once they are partialled out. Leave a model out, or use partial=False."
-        )
-
-
-def _check_enough(n_pairs: int, n_others: int) -> None:
-    if n_pairs < n_others + 3:
-        raise ValueError(
-            f"{n_pairs} dissimilarities are too few for the partial correlations "
-            f"of {n_others + 1} models. Leave a model out, or use partial=False."
-        )
 
 
 def _p_values(

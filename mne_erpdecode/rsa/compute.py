@@ -10,14 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..core.arguments import Call
-from ..core.checks import (
-    Array,
-    Seed,
-    check_option,
-    check_size,
-    is_int,
-    resolve_seed,
-)
+from ..core.checks import Array, Seed, check_option, check_size, is_int, resolve_seed
 from ..core.docs import fill_doc
 from ..core.labels import Labels
 from ..core.neighbourhoods import Windows
@@ -130,11 +123,12 @@ def compute_rdm(
     """
     call = Call(compute_rdm, locals())
     check_option("metric", metric, METRICS)
+    has_folds = metric != "correlation"
     problem = Problem.read(
         epochs,
         Selection.of(call),
         "codes",
-        purpose="description" if metric == "correlation" else "folds",
+        purpose="folds" if has_folds else "description",
         allow_tfr=True,
     )
     trials, classes, regions = problem.trials, problem.labels, problem.regions
@@ -146,29 +140,26 @@ def compute_rdm(
     shape = *map(len, outer.values()), len(windows.times), n_classes, n_classes
     remedy = "Raise step, narrow tmin and tmax, or pool classes."
     check_size(np.prod(shape, dtype=float), "The matrices", remedy)
-    if noise_cov is not None and (
-        metric == "correlation" or regions or trials.freqs is not None
-    ):
+    if noise_cov is not None and (not has_folds or regions or trials.freqs is not None):
         raise ValueError(
             "noise_cov is for the metrics 'crossnobis' and 'accuracy', on the sensors "
             "of Epochs. Leave it out."
         )
     fold, removal = np.full(len(trials), -1), Removal.of(classes)
+    has_adjacency = neighbours is not None and not is_int(neighbours)
     settings: dict[str, object] = {
         "window": windows.length * windows.period,
         "step": windows.stride * windows.period,
         "n_folds": 0,
-        "inverse": regions and True,
-        "labels": regions and len(regions.names),
-        "neighbours": neighbours
-        if neighbours is None or is_int(neighbours)
-        else "given",
-        "removed": removal and confounds_text(removal.names),
+        "inverse": None if regions is None else True,
+        "labels": None if regions is None else len(regions.names),
+        "neighbours": "given" if has_adjacency else neighbours,
+        "removed": None if removal is None else confounds_text(removal.names),
     }
     if removal is not None:
         removal.warn_if_labels(classes)
     measure: Callable[[Engine, Place], Array]
-    if metric == "correlation":
+    if not has_folds:
         measure = partial(_correlations, classes, removal)
         call.warn_unused("with metric='correlation'", "cv", "groups")
     else:
@@ -182,11 +173,9 @@ def compute_rdm(
             distance = distances.crossnobis
         else:
             distance = distances.crossnobis_of_runs
-        given = (
-            None
-            if noise_cov is None
-            else noise.given_covariance(noise_cov, trials.info)
-        )
+        given = None
+        if noise_cov is not None:
+            given = noise.given_covariance(noise_cov, trials.info)
         measure = partial(_distances, distance, folds, given)
         for i in reversed(range(len(splits))):
             fold[splits.tests[i]] = i
@@ -194,13 +183,11 @@ def compute_rdm(
         settings |= {"n_folds": len(folds), "design_record": design}
         settings["design"] = estimation_text(design)
         settings["noise"] = source if given is None else "given"
-    each = (
-        measure(
-            Engine(own.data, windows, n_classes, n_jobs, metric != "correlation"), own
-        )
-        for own in progress(places, "Places", total=int(np.prod(shape[:-3])))
-    )
-    data = np.array(list(each)).reshape(shape) if outer else next(each)
+    matrices = [
+        measure(Engine(place.data, windows, n_classes, n_jobs, has_folds), place)
+        for place in progress(places, "Places", total=int(np.prod(shape[:-3])))
+    ]
+    data = np.array(matrices).reshape(shape) if outer else matrices[0]
     return RDM(
         info=trials.info,
         data=data,
@@ -283,20 +270,9 @@ def _distances(
     place: Place,
 ) -> Array:
     """Measure distances in the given noise, or in that of each training set."""
-    types = place.types
-    if covariance is not None:
-        own = covariance[place.channels][:, place.channels]
-        precisions = [noise.precision_of(own, types)] * len(folds)
+    if covariance is None:
+        precisions = noise.estimated_precisions(engine, folds, place.types)
     else:
-        check_size(
-            4 * len(folds) * len(types) ** 2, "The covariances", "Use fewer folds."
-        )
-        scatter = np.zeros((len(folds) + 1, len(types), len(types)))
-        for part in engine.map(
-            partial(noise.within_class_scatter, folds=folds), "Noise"
-        ):
-            scatter += part
-        precisions = noise.estimated_precisions(
-            scatter, folds, len(engine.windows.times), types
-        )
+        covariance = covariance[place.channels][:, place.channels]
+        precisions = [noise.precision_of(covariance, place.types)] * len(folds)
     return engine.matrices(partial(distance, folds=folds, precisions=precisions))

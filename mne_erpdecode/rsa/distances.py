@@ -36,13 +36,12 @@ def crossnobis(
     class's test means are averaged over the folds that have them.
     """
     centre, weights = patterns.mean(axis=0), folds.tested / folds.tested.sum(axis=0)
-    products = np.zeros((patterns.shape[1], *2 * weights.shape[1:]))
-    for (train, test), precision, own in zip(
-        folds.means(patterns), precisions, weights
-    ):
+    n_classes = weights.shape[1]
+    products = np.zeros((patterns.shape[1], n_classes, n_classes))
+    for f, (train, test) in enumerate(folds.means(patterns)):
         test -= centre
-        test *= own[:, None, None] / len(precision)
-        products += _products(test, _filtered(train, precision))
+        test *= weights[f, :, None, None] / patterns.shape[2]
+        products += _products(test, _filtered(train, precisions[f]))
     return _symmetric(np.einsum("wkk->wk", products)[..., None] - products)
 
 
@@ -99,9 +98,8 @@ def correlation(patterns: Array, classes: ClassSums, scales: Array) -> Array:
     size = np.linalg.norm(means, axis=2, keepdims=True)
     means -= means.mean(axis=2, keepdims=True)
     spread = np.linalg.norm(means, axis=2, keepdims=True)
-    means /= np.where(
-        spread > 1e-12 * size, spread, np.inf
-    )  # flat correlates with none
+    # A flat pattern correlates with no other.
+    means /= np.where(spread > 1e-12 * size, spread, np.inf)
     return _symmetric((1 - _products(means, means).clip(-1, 1)) / 2)
 
 

@@ -37,9 +37,8 @@ class Engine:
         starts, length = self.windows.starts[part], self.windows.length
         span = slice(starts[0], starts[-1] + length)
         offsets = np.arange(span.start, span.stop) - starts[:, None]
-        patterns = (
-            ((offsets >= 0) & (offsets < length)) / length @ self.data[..., span].mT
-        )
+        averaging = ((offsets >= 0) & (offsets < length)) / length
+        patterns = averaging @ self.data[..., span].mT
         if self.relative:
             patterns -= patterns[0].copy()
         return patterns

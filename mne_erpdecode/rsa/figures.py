@@ -1,5 +1,6 @@
 """Figures of dissimilarity matrices, their embeddings, and models' time courses."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -37,9 +38,13 @@ class Course(NamedTuple):
     mask: Array | None  #: where they are significant
 
 
+def _panel_inches(n_panels: int) -> float:
+    return 4.4 if n_panels == 1 else 3.1
+
+
 def _panels(axes: Panels, n: int, margin: float) -> Canvas:
     """Lay out ``n`` square panels, with a margin in inches beside them."""
-    side = 4.4 if n == 1 else 3.1
+    side = _panel_inches(n)
     return Canvas.wrapped(axes, n, _MAX_COLUMNS, (side, side), (margin, 0.6))
 
 
@@ -58,13 +63,11 @@ def matrices(
     """Draw titled matrices, leaving their diagonals grey."""
     canvas = _panels(axes, len(panels), 1.6)
     values = np.where(np.eye(len(classes)), np.nan, [matrix for _, matrix in panels])
-    scale: Scale = {
-        "cmap": "viridis",
-        "vmin": np.nanmin(values),
-        "vmax": np.nanmax(values),
-    }
-    scale = scale if centre is None else colour_scale(values, centre)
-    ticks = range(0, len(classes), -(-len(classes) // _MAX_NAMES))
+    low, high = np.nanmin(values), np.nanmax(values)
+    scale: Scale = {"cmap": "viridis", "vmin": low, "vmax": high}
+    if centre is not None:
+        scale = colour_scale(values, centre)
+    ticks = range(0, len(classes), math.ceil(len(classes) / _MAX_NAMES))
     names = [_short(classes[i]) for i in ticks]
     size = "small" if len(ticks) <= 12 else "x-small"
     for i, (panel, matrix) in enumerate(zip(canvas.panels, values)):
@@ -98,7 +101,7 @@ def embeddings(
         panel.set(title=title, xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
         panel.set(xticks=[], xlabel=f"Dimension 1 ({shares[0]:.0%})")
         panel.set(yticks=[], ylabel=f"Dimension 2 ({shares[1]:.0%})")
-        _name_points(panel, points / reach, classes, 4.4 if len(panels) == 1 else 3.1)
+        _name_points(panel, points / reach, classes, _panel_inches(len(panels)))
     if categories is not None:
         canvas.legend()
     return canvas

@@ -5,12 +5,15 @@ means, pooled over the windows. It thus knows neither the differences between cl
 nor the test trials, and cannot bias a cross-validated distance.
 """
 
+from functools import partial
+
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.checks import Array
+from ..core.checks import Array, check_size
 from ..core.linalg import RANK_TOLERANCE
+from .engine import Engine
 from .means import ClassFolds
 
 #: Variance within classes below this share of the whole is rounding error.
@@ -22,9 +25,10 @@ def _scatter(patterns: Array) -> Array:
     return flat.T @ flat
 
 
-def within_class_scatter(patterns: Array, folds: ClassFolds) -> Array:
+def _within_class_scatter(patterns: Array, folds: ClassFolds) -> Array:
     """Give the scatter matrix of each fold's training trials, and last that of all."""
-    scatter = np.empty((len(folds) + 1, *2 * patterns.shape[-1:]))
+    size = patterns.shape[-1]
+    scatter = np.empty((len(folds) + 1, size, size))
     for out, fold in zip(scatter, folds):
         out[:] = _scatter(patterns[fold.left_out.rows])
     whole = scatter[:-1].sum(axis=0) if folds.partition else _scatter(patterns)
@@ -63,29 +67,36 @@ def has_residuals(folds: ClassFolds) -> bool:
 
 
 def estimated_precisions(
-    scatter: Array, folds: ClassFolds, n_windows: int, types: Array
+    engine: Engine, folds: ClassFolds, types: Array
 ) -> list[Array]:
-    """Shrink and invert each fold's covariance.
+    """Estimate, shrink and invert each fold's covariance.
 
     Where training sets hold one trial per class, only each channel type's variance
     is used, from all trials.
     """
+    size, n_windows = len(types), len(engine.windows.times)
+    check_size(4 * len(folds) * size**2, "The covariances", "Use fewer folds.")
+    scatter = np.zeros((len(folds) + 1, size, size))
+    for summand in engine.map(partial(_within_class_scatter, folds=folds), "Noise"):
+        scatter += summand
     if not scatter[-1].any():
         raise ValueError(
             "The trials of each class are all the same in the picked channels, so "
             "there is no noise to measure distances in. Check picks=, or pass "
             "noise_cov=."
         )
-    identity = np.eye(len(types))
+    identity = np.eye(size)
     if not has_residuals(folds):
         covariance = scatter[-1] / ((folds.all.counts - 1).sum() * n_windows)
         return [identity * _type_weights(covariance, types)] * len(folds)
     precisions = []
-    for own, fold in zip(scatter, folds):
+    for fold_scatter, fold in zip(scatter, folds):
         # Windows of a trial are not independent, so only trials count as samples.
         n = int((fold.n_train - 1).sum())
-        weights = _type_weights(covariance := own / (n * n_windows), types)
-        share = shrinkage(covariance := covariance * weights, n)
+        covariance = fold_scatter / (n * n_windows)
+        weights = _type_weights(covariance, types)
+        covariance *= weights
+        share = shrinkage(covariance, n)
         shrunk = (1 - share) * covariance + share * identity
         precisions.append(np.linalg.inv(shrunk) * weights)
     return precisions

@@ -38,9 +38,8 @@ def _best_split(rows: Array, kinds: Array, members: Array) -> tuple[float, list[
         return 0.0, []
     centred = rows[members] - rows[members].mean(axis=0)
     axis = np.linalg.eigh(centred @ centred.T)[1][:, -1]
-    order = np.lexsort(
-        (kinds, np.bincount(kinds, axis)[kinds] / np.bincount(kinds)[kinds])
-    )
+    position = np.bincount(kinds, axis)[kinds] / np.bincount(kinds)[kinds]
+    order = np.lexsort((kinds, position))
     cuts = np.arange(2, len(members) - 1)
     gains = (centred[order].cumsum(axis=0)[cuts - 1] ** 2).sum(axis=1)
     gains *= len(members) / (cuts * (len(members) - cuts))
@@ -95,6 +94,19 @@ def _interchangeable(a: Array, b: Array, others: Array) -> bool:
     return np.array_equal(others[:, b][..., order], others[:, a])
 
 
+def _families(categories: list[Array], others: Array) -> list[list[Array]]:
+    """Group the categories that are interchangeable."""
+    families: list[list[Array]] = []
+    for category in categories:
+        for family in families:
+            if _interchangeable(family[0], category, others):
+                family.append(category)
+                break
+        else:
+            families.append([category])
+    return families
+
+
 class ClassOrders:
     """Permutes classes within the strata that the other models, if any, make alike.
 
@@ -110,12 +122,7 @@ class ClassOrders:
         categories = [s for s in strata if not np.ptp(others[:, s], axis=1).any()]
         #: Whether no order changes the other models.
         self.exact = len(categories) == len(strata)
-        families: list[list[Array]] = []
-        for stratum in categories if swap else []:
-            alike = (f for f in families if _interchangeable(f[0], stratum, others))
-            if (family := next(alike, None)) is None:
-                families.append(family := [])
-            family.append(stratum)
+        families = _families(categories, others) if swap else []
         #: Each is (units, classes), and its units are permuted among themselves.
         self._factors = [stratum[:, None] for stratum in strata]
         self._factors += [np.array(family) for family in families if len(family) > 1]

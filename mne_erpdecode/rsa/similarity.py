@@ -68,16 +68,17 @@ class ModelFit:
         _, values, axes = np.linalg.svd(others, full_matrices=False)
         self._others = axes[values > _TINY]
         #: The model's own part, or zeros if it has none.
-        self.own = _unit(self._without_others(model), _TINY)
+        self.own = self._without_others(model)
         self.kept, self._whole = kept, kept.all()
         self._matrix = squareform(np.where(kept, self.own, np.nan))
         self._pairs = np.triu_indices(len(self._matrix), 1)
-        self._data = _unit(self._without_others(data), _TINY) if len(others) else data
+        self._data = self._without_others(data) if len(others) else data
 
     def _without_others(self, vectors: Array) -> Array:
-        if not len(self._others):
-            return vectors
-        return vectors - np.dot(vectors @ self._others.T, self._others)
+        """Partial out the other models, and scale what is left to unit length."""
+        if len(self._others):
+            vectors = vectors - np.dot(vectors @ self._others.T, self._others)
+        return _unit(vectors, _TINY)
 
     def reordered(self, orders: Array) -> Array:
         """Give the model's own part in each order, as (orders, cells).
@@ -88,13 +89,13 @@ class ModelFit:
         rows, columns = (orders[:, index] for index in self._pairs)
         moved = self._matrix.take(rows * len(self._matrix) + columns)
         if self._whole:
-            return _unit(self._without_others(moved), _TINY)
+            return self._without_others(moved)
         both = self.kept & ~np.isnan(moved)
         count = both.sum(axis=1, keepdims=True).clip(1)
         moved = np.where(both, moved, 0)
         moved -= both * moved.sum(axis=1, keepdims=True) / count
         longer = np.sqrt(self.kept.sum() / count)
-        return _unit(self._without_others(moved), _TINY) * longer
+        return self._without_others(moved) * longer
 
     def unchanged(self, models: Array) -> Array:
         """Tell which of the reordered models are still the model."""
@@ -122,10 +123,9 @@ class ModelFit:
         weights = np.vecdot(by_class, by_class)
         weights *= 2 / weights.sum(axis=0).clip(_TINY)
         shares -= weights[..., None] * correlations
-        # The last term bounds the ratio, and keeps its order.
-        spread = np.einsum("i...,i...->...", shares, shares) + correlations**2 / len(
-            shares
-        )
+        spread = np.einsum("i...,i...->...", shares, shares)
+        # This term bounds the ratio, and keeps its order.
+        spread += correlations**2 / len(shares)
         return correlations.clip(-1, 1), correlations / np.sqrt(spread + _TINY**2)
 
 
