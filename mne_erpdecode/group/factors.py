@@ -140,9 +140,8 @@ def read_design(
     inside = _columns(cells, within, "within")
     across = _columns(cells, between, "between")
     if within is None and between is None:
-        for name in cells.columns.drop(
-            ["subject", "result", *numbers], errors="ignore"
-        ):
+        not_factors = ["subject", "result", *numbers]
+        for name in cells.columns.drop(not_factors, errors="ignore"):
             varies = (cells[name].groupby(keys).nunique() > 1).any()
             (inside if varies else across).append(name)
     names = [*inside, *across, *numbers]
@@ -177,16 +176,18 @@ def _results(
     }
     for row, result in zip(cells.index, cells["result"]):
         cell = [as_key(cells.at[row, name]) for name in factors.within]
+        results = sides[_named(factors.within, cell)][keys[row]]
         if isinstance(result, list | tuple):
-            sides[_named(factors.within, cell)][keys[row]] += result
-        elif not (result is None or isinstance(result, float)):
-            sides[_named(factors.within, cell)][keys[row]].append(result)
-    if missing := [
-        f"subject {key}{side and ' in '}{side}"
-        for side, own in sides.items()
-        for key, results in own.items()
-        if not results
-    ]:
+            results += result
+        elif not (result is None or isinstance(result, float)):  # a float is NaN
+            results.append(result)
+    missing = []
+    for side, by_subject in sides.items():
+        where = f" in {side}" if side else ""
+        missing += [
+            f"subject {key}{where}" for key in by_subject if not by_subject[key]
+        ]
+    if missing:
         raise ValueError(
             f"There is no result for {listing(missing, 5)}. Every subject needs every "
             "cell: add the missing ones, or drop those subjects' rows."

@@ -25,6 +25,7 @@ _SYNTAX = (
     *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
     ast.Load,
 )
+_QUOTED = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"")
 #: A column is nearly collinear if the other terms leave less of its variance than this.
 _LEFT = 0.02
 
@@ -39,9 +40,15 @@ class Predictors:
     kept: Array  #: those trials, among the given ones
 
 
+def residuals(values: Array, predictors: Array, rcond: float | None = None) -> Array:
+    """Give what a least-squares fit on the predictors leaves of each column."""
+    return values - predictors @ np.linalg.lstsq(predictors, values, rcond)[0]
+
+
 def _variables(code: str, columns: Collection[str]) -> set[str]:
     """List the columns in a piece of a formula, refusing all but plain arithmetic."""
     quoted = set(re.findall(r"`([^`]*)`", code))
+    reserved = set(FUNCTIONS) - set(columns)  # a column can have a function's name
 
     def visit(node: ast.AST) -> Iterator[str]:
         children = list(ast.iter_child_nodes(node))
@@ -57,9 +64,7 @@ def _variables(code: str, columns: Collection[str]) -> set[str]:
                 yield from (str(getattr(own, "value", "")) for own in children)
         elif not isinstance(node, _SYNTAX):
             raise ValueError(f"A formula cannot hold {code!r}. Put it into a column.")
-        if isinstance(node, ast.Name) and (
-            node.id in columns or node.id not in FUNCTIONS
-        ):
+        if isinstance(node, ast.Name) and node.id not in reserved:
             yield node.id
         for child in children:
             yield from visit(child)
@@ -74,9 +79,7 @@ def needed_columns(formula: str, columns: Collection[str] = ()) -> list[str]:
 
     if not isinstance(formula, str):
         raise TypeError(f"formula must be text such as 'rare + rt', got {formula!r}.")
-    if re.search(
-        r"[~|]", re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", formula.lstrip("~ "))
-    ):
+    if re.search(r"[~|]", _QUOTED.sub("", formula.lstrip("~ "))):
         raise ValueError(
             f"Give only the predictors, as in 'rare + rt', not {formula!r}. For runs "
             "with their own level, pass groups=."
@@ -154,8 +157,7 @@ def _check(found: Predictors) -> None:
         )
     close = []
     for name, own in found.terms.items():
-        rest = np.delete(unit, own, axis=1)
-        left = unit[:, own] - rest @ np.linalg.lstsq(rest, unit[:, own])[0]
+        left = residuals(unit[:, own], np.delete(unit, own, axis=1))
         spread = unit[:, own].var(axis=0) * len(X)
         if name != "Intercept" and ((left**2).sum(axis=0) < _LEFT * spread).any():
             close.append(name)

@@ -38,9 +38,9 @@ from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 from ..stats.clusters import Grid
 from ..stats.second_level import SecondLevel
 from ..stats.single_subject import CORRECTIONS, Correction
-from .formula import Predictors, read_formula
+from .formula import Predictors, read_formula, residuals
 from .result import RegressionTerm, regression_text
-from .score_test import ScoreTest
+from .score_test import ScoreTest, unit_columns
 
 #: With fewer trials in effect, flipped scores reach the largest possible statistic.
 _FEWEST = 12
@@ -91,20 +91,16 @@ def _setting_of(
         return data, mean @ term, mean @ others[:, ~varies], way
     if way is None:  # the groups' levels must not absorb it
         member = member - member.mean(axis=0)
-        inner = others - member @ np.linalg.lstsq(member, others)[0]
+        inner = residuals(others, member)
         # Nor what a term that is constant within them adds to it.
         fixed = others[:, np.ptp(inner, axis=0) <= 1e-9 * np.abs(others).max(axis=0)]
-        fixed = fixed - fixed.mean(axis=0)
-        member -= fixed @ np.linalg.lstsq(fixed, member)[0]
+        member = residuals(member, fixed - fixed.mean(axis=0))
         member[:, np.linalg.norm(member, axis=0) < 1e-9] = 0
     return data, term, np.c_[others, member], way
 
 
 def _coefficients(data: Array, term: Array, others: Array) -> Array:
-    size = np.linalg.norm(others, axis=0)
-    others = others[:, size > 0] / size[size > 0]
-    own = term - others @ np.linalg.lstsq(others, term, 1e-9)[0]
-    return np.linalg.pinv(own) @ data
+    return np.linalg.pinv(residuals(term, unit_columns(others), 1e-9)) @ data
 
 
 @entry_point
@@ -251,9 +247,8 @@ def regress(
         )
 
     names = list(found.terms)
-    terms = dict(
-        zip(names, run_tasks(fit, names, n_jobs, "Terms", prefer_threads=True))
-    )
+    fits = run_tasks(fit, names, n_jobs, "Terms", prefer_threads=True)
+    terms = dict(zip(names, fits))
     ran = {
         "n_trials": len(trials),
         "n_channels": info["nchan"],

@@ -48,14 +48,18 @@ class Relabellings(Null):
         return np.array([next(self.exchange.candidates(self.seed, i)) for i in numbers])
 
 
+def unit_columns(X: Array) -> Array:
+    """Scale the columns to unit length, and drop those that are all zero."""
+    length = np.linalg.norm(X, axis=0)
+    return X[:, length > 0] / length[length > 0]
+
+
 class ScoreTest:
     """Tests the (trials, columns) ``term`` beyond ``others`` in (trials, points)."""
 
     def __init__(self, data: Array, term: Array, others: Array) -> None:
-        size = np.linalg.norm(others, axis=0)
-        self._others = (
-            orth(others[:, size > 0] / size[size > 0], 1e-9) if size.any() else others
-        )
+        scaled = unit_columns(others)
+        self._others = orth(scaled, 1e-9) if scaled.size else others
         self._room = (1 - (self._others**2).sum(axis=1)).clip(1e-6)
         self._rows = self._own_part(term.T[None])[0]
         self.dof = len(data) - self._others.shape[1] - len(self._rows)
@@ -122,10 +126,8 @@ class ScoreTest:
         predictors allows for any shape, and for drift. An effect must pass both.
         """
         n, d = len(self._room), len(self._rows)
-        cost, spread = (
-            d * max(len(self.observed) // 4, 4 * n),
-            self._spread(self._rows[None]),
-        )
+        cost = d * max(len(self.observed) // 4, 4 * n)
+        spread = self._spread(self._rows[None])
         units = np.arange(n)
         if order is not None:
             units[order] = np.arange(n) * min(_N_STRETCHES, n) // n
@@ -154,6 +156,7 @@ class ScoreTest:
     def counted_p(self, contrast: Contrast, n_permutations: int, seed: int) -> Array:
         """Give each point's own p-value, drawing any null that no correction has."""
         for null, total in zip(contrast.nulls, self._totals):
-            for _ in null.draw(n_permutations, seed) if total == 1 else ():
-                pass
+            if total == 1:
+                for _ in null.draw(n_permutations, seed):
+                    pass  # drawing adds to the counts
         return np.max([own / n for own, n in zip(self._reached, self._totals)], axis=0)
