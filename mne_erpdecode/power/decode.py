@@ -41,12 +41,12 @@ Band: TypeAlias = tuple[float, float]
 _CHANGE = "Root of the change in power"
 
 
-def _checked(
+def _read_bands(
     bands: Mapping[str, Band] | Sequence[Band], sfreq: float
 ) -> dict[str, Band]:
-    given = list(bands.values()) if isinstance(bands, Mapping) else bands
+    pairs = list(bands.values()) if isinstance(bands, Mapping) else bands
     try:
-        limits = np.array(given, dtype=float).reshape(-1, 2)
+        limits = np.array(pairs, dtype=float).reshape(-1, 2)
     except (TypeError, ValueError):
         limits = np.empty((0, 2))
     low, high = limits.T
@@ -78,20 +78,23 @@ def _warn_of_bands(bands: dict[str, Band], window: float, info: mne.Info) -> Non
         )
 
 
-def _filtered(problem: Problem, band: Band) -> tuple[Problem, float]:
-    """Filter whole epochs and crop them; also give the filter's reach in seconds."""
+def _band_pass(problem: Problem, band: Band) -> tuple[Problem, float]:
+    """Filter whole epochs and crop them; also give the filter's reach in seconds.
+
+    99 % of the impulse response's energy lies within that reach of its centre.
+    """
     trials, cropped = problem.uncropped or problem.trials, problem.trials
     sfreq = trials.info["sfreq"]
     span = time_slice(trials.times, *cropped.times[[0, -1]])
     sos = signal.butter(3, band, "bandpass", fs=sfreq, output="sos")
-    half = int(8 * sfreq / min(band[0], band[1] - band[0]))
-    energy = signal.sosfiltfilt(sos, signal.unit_impulse(2 * half + 1, "mid")) ** 2
-    reach = int(np.searchsorted(energy.cumsum() / energy.sum(), 0.995)) - half
+    centre = int(8 * sfreq / min(band[0], band[1] - band[0]))
+    energy = signal.sosfiltfilt(sos, signal.unit_impulse(2 * centre + 1, "mid")) ** 2
+    reach = int(np.searchsorted(energy.cumsum() / energy.sum(), 0.995)) - centre
     data = np.empty(cropped.data.shape)
     margin = min(3 * reach, len(trials.times) - 1)
-    for part in chunks(len(data), 2**20 / trials.data[0].size):
-        data[part] = signal.sosfiltfilt(
-            sos, trials.data[part], padtype="even", padlen=margin
+    for rows in chunks(len(data), 2**20 / trials.data[0].size):
+        data[rows] = signal.sosfiltfilt(
+            sos, trials.data[rows], padtype="even", padlen=margin
         )[..., span]
     return replace(problem, trials=replace(cropped, data=data)), reach / sfreq
 
@@ -139,7 +142,7 @@ def decode_power(
         The window's length and step in seconds.
     %(conditions picks tmin tmax)s
     n_components : int
-        The spatial filters; with three or more classes, of each.
+        The number of spatial filters; with three or more classes, per class.
     subtract_evoked : bool
         Whether the average of all training trials is subtracted from every trial. What
         the classes' evoked responses do not share remains.
@@ -181,55 +184,56 @@ def decode_power(
     target: Target = "measurement" if regression else "classes"
     problem = Problem.read(epochs, Selection.of(call), target, keep_uncropped=True)
     trials, labels, info = problem.trials, problem.labels, problem.trials.info
-    named = _checked(bands, info["sfreq"])
-    if generalize and len(named) > 1:
+    named_bands = _read_bands(bands, info["sfreq"])
+    if generalize and len(named_bands) > 1:
         raise ValueError("generalize=True is for one band. Decode each on its own.")
     check_positive("window", window)
     windows = sliding.windows(problem)
-    _warn_of_bands(named, window, info)
+    _warn_of_bands(named_bands, window, info)
     permutations = resampling.plan(problem)
     design, n_windows = permutations.design, len(windows.times)
     n_tests = n_windows**2 if generalize else n_windows
-    resampling.warn_if_too_strict(permutations, len(named) * n_tests)
-    hoods = Neighbourhoods.over(trials, "spatiotemporal", windows)
-    k = len(labels.classes)
-    equal = np.full(k, 1 / k) if k and design.scorer.ignores_class_sizes else None
+    resampling.warn_if_too_strict(permutations, len(named_bands) * n_tests)
+    neighbourhoods = Neighbourhoods.over(trials, "spatiotemporal", windows)
+    n_classes, priors = len(labels.classes), None
+    if n_classes and design.scorer.ignores_class_sizes:
+        priors = np.full(n_classes, 1 / n_classes)
     model = PowerModel(
         estimator="lda",
-        strength=1.0,
+        C=1.0,
         scaling=None,
         labels=labels,
-        priors=equal,
-        types=hoods.column_types,
+        priors=priors,
+        types=neighbourhoods.column_types,
         shape=(info["nchan"], windows.length),
         n_components=check_int("n_components", n_components),
         subtract_evoked=bool(subtract_evoked),
         removal=design.removal,
     )
     outcomes, reaches = [], []
-    for band in progress(named.values(), "Bands"):
-        filtered, reach = _filtered(problem, band)
-        outcomes.append(sliding.run(filtered, permutations, model, hoods))
+    for band in progress(named_bands.values(), "Bands"):
+        filtered, reach = _band_pass(problem, band)
+        outcomes.append(sliding.run(filtered, permutations, model, neighbourhoods))
         reaches.append(reach)
     scores, decisions = np.stack([outcome.scores for outcome in outcomes], axis=1), None
     if keep_trials:
         decisions = np.stack([np.asarray(o.decisions) for o in outcomes], axis=1)
-    apart = sparse.eye_array(len(named), format="csr")
+    no_links = sparse.eye_array(len(named_bands), format="csr")
     fields = sliding_fields(
-        problem, resampling, permutations, windows, scores, decisions, apart
+        problem, resampling, permutations, windows, scores, decisions, no_links
     )
     fields["settings"]["mode"] = "power"
     maps = [np.concatenate([m for _, m in band.maps], axis=1) for band in outcomes]
     changes = np.concatenate(maps)  # (bands, windows, outputs, channels)
     change = combine_outputs(changes)
     pattern = np.moveaxis(np.sign(change) * np.sqrt(np.abs(change)), 2, 0)
-    weights = z_by_type(np.abs(pattern), hoods.types)
-    freqs = np.mean(list(named.values()), axis=1)
+    weights = z_by_type(np.abs(pattern), neighbourhoods.types)
+    freqs = np.mean(list(named_bands.values()), axis=1)
     is_signed = changes.shape[2] == 1
     meaning = Meaning(_CHANGE) if is_signed else Meaning(_CHANGE, None, signed=False)
     return PowerDecoding(
         freqs=freqs,
-        bands=named,
+        bands=named_bands,
         smear=np.array(reaches) + windows.length * windows.period / 2,
         patterns=to_tfr(pattern, info, windows.times, freqs, meaning, len(trials)),
         weights=to_tfr(weights, info, windows.times, freqs, WEIGHTS, len(trials)),

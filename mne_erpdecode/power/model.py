@@ -19,13 +19,13 @@ from ..resampling.confounds import Removal
 from ..sliding.models import WindowModel
 
 #: More whitened dimensions than this add only noise.
-_MOST_DIMENSIONS = 64
+_MAX_DIMENSIONS = 64
 _SHRINKAGE = 1e-3
 
 
 @dataclass
 class PowerModel(WindowModel):
-    """Takes sheets whose columns are the ``shape`` of a window's filtered samples."""
+    """A model of band power, whose columns are filtered samples, in ``shape``."""
 
     n_components: int = 4
     subtract_evoked: bool = False
@@ -46,14 +46,15 @@ class PowerModel(WindowModel):
         rows: Array,
         products: Array | None = None,
     ) -> "PowerFit":
-        """Fit each of (sheets, trials, columns)."""
+        """Fit a model to each window of (windows, trials, columns)."""
         assert self.shape is not None
         windows = X.reshape(*X.shape[:2], *self.shape)
-        kinds = self.types[:: self.shape[1]]
-        return PowerFit(self, [_Window(self, own, kinds, Y, rows) for own in windows])
+        types = self.types[:: self.shape[1]]
+        fits = [_WindowFit(self, window, types, Y, rows) for window in windows]
+        return PowerFit(self, fits)
 
 
-class _Window:
+class _WindowFit:
     """The models of one window of one band."""
 
     def __init__(
@@ -64,21 +65,21 @@ class _Window:
         if model.subtract_evoked:
             self.evoked = data.mean(axis=0)
         data = data - self.evoked
-        self.whitener, self.colour = _whitening(data, types)
+        self.whitener, self.unwhitener = _whitening(data, types)
         covariances = self._covariances(data)
         self.floor = 1e-6 * np.einsum("nii->", covariances) / covariances[:, 0].size
 
         targets = self._targets(Y)
         self.slopes = self.basis = None
         if model.removal is not None:
-            weights, known, self.basis = model.removal.weights(rows)
-            targets = targets - targets @ known[rows] @ weights
+            weights, train_basis, self.basis = model.removal.weights(rows)
+            targets = targets - targets @ train_basis[rows] @ weights
         self.gains, self.filters = self._spatial_filters(covariances, targets)
 
         features = self._features(covariances)
         if model.removal is not None:
             self.slopes = weights @ features
-            features -= known[rows] @ self.slopes
+            features -= train_basis[rows] @ self.slopes
         self.mean = features.mean(axis=1, keepdims=True)
         self.weights, self.bias = self._solve(features - self.mean, Y)
 
@@ -120,14 +121,14 @@ class _Window:
         flat = self.filters.reshape(-1, self.filters.shape[2])
         stacked = covariances.reshape(len(covariances), -1)
         power = np.empty((len(flat), len(stacked)))
-        for part in chunks(len(flat), 2**18 / stacked.shape[1]):
-            outer = flat[part, :, None] * flat[part, None]
-            power[part] = outer.reshape(len(outer), -1) @ stacked.T
+        for chunk in chunks(len(flat), 2**18 / stacked.shape[1]):
+            outer = flat[chunk, :, None] * flat[chunk, None]
+            power[chunk] = outer.reshape(len(outer), -1) @ stacked.T
         log_power = np.log(power.clip(0) + self.floor)
         return log_power.reshape(*self.filters.shape[:2], -1).mT
 
     def _solve(self, features: Array, Y: Array) -> tuple[Array, Array]:
-        """Fit shrinkage LDA, or least squares, to each labelling's own features."""
+        """Fit shrinkage LDA, or least squares, to the features of each labelling."""
         n, model = Y.shape[1], self.model
         if not model.n_classes:
             targets = model.targets(Y)
@@ -150,9 +151,10 @@ class _Window:
         out = features @ self.weights + self.bias[:, None]
         return out.reshape(len(out), *X.shape[:2], -1)
 
-    def change(self) -> Array:
-        """Give the change in each channel's power that the true labels' filters see."""
-        patterns = (self.filters[0] @ self.colour.T).reshape(*self.gains.shape[1:], -1)
+    def power_change(self) -> Array:
+        """Give each channel's change in power, through the true labels' filters."""
+        patterns = self.filters[0] @ self.unwhitener.T
+        patterns = patterns.reshape(*self.gains.shape[1:], -1)
         return np.einsum("ok,okc->oc", self.gains[0], patterns**2)
 
 
@@ -161,7 +163,7 @@ def _whitening(data: Array, types: Array) -> tuple[Array, Array]:
     scales = type_scales(data, types)
     covariance = linalg.row_covariance(data) / np.outer(scales, scales)
     values, vectors = linalg.principal_axes(covariance)
-    values, vectors = values[-_MOST_DIMENSIONS:], vectors[:, -_MOST_DIMENSIONS:]
+    values, vectors = values[-_MAX_DIMENSIONS:], vectors[:, -_MAX_DIMENSIONS:]
     roots = np.sqrt(values + _SHRINKAGE * values.mean())
     return (vectors / roots).T / scales, scales[:, None] * vectors * roots
 
@@ -171,11 +173,11 @@ class PowerFit:
     """The models of several windows."""
 
     model: PowerModel
-    windows: list[_Window]
+    windows: list[_WindowFit]
 
-    def predict(self, X: Array, test: Array, across: bool) -> Prediction:
+    def predict(self, X: Array, test: Array, generalize: bool) -> Prediction:
         """Predict as a linear fit does, giving (labellings, ..., trials)."""
-        if across:
+        if generalize:
             outputs = [fit.outputs(X, test) for fit in self.windows]
         else:
             outputs = [
@@ -188,4 +190,4 @@ class PowerFit:
 
     def maps(self) -> Array:
         """Give the changes in power, as (1, problems, outputs, channels)."""
-        return np.array([[own.change() for own in self.windows]])
+        return np.array([[window.power_change() for window in self.windows]])

@@ -1,4 +1,4 @@
-"""From the arguments that choose a model to its labels, score and input."""
+"""The arguments that choose a model, and the labels, score and input that suit it."""
 
 from dataclasses import dataclass
 from typing import get_args
@@ -53,8 +53,8 @@ class Choice(ArgumentGroup):
     @property
     def chosen(self) -> BuiltIn | Estimator:
         """The estimator that is run. For an angle, ``"svr"`` replaces ``"svm"``."""
-        regressed = self.period is not None and self.estimator == "svm"
-        return "svr" if regressed else self.estimator
+        is_angle = self.period is not None
+        return "svr" if is_angle and self.estimator == "svm" else self.estimator
 
     def target(self, has_y: bool) -> Target:
         """Say whether the model takes the labels for classes or for a measurement."""
@@ -65,15 +65,15 @@ class Choice(ArgumentGroup):
                 return "measurement" if is_scored_as_regression else "guess"
             return "codes" if regression is False else "measurement"
         if isinstance(estimator, str):
-            regresses = estimator in ("svr", "ridge")
+            is_regression = estimator in ("svr", "ridge")
         else:
-            regresses = is_regressor(estimator)
-        if regression not in (None, regresses):
+            is_regression = is_regressor(estimator)
+        if regression not in (None, is_regression):
             raise ValueError(
                 f"regression={regression} does not suit this estimator. Use "
                 "estimator='ridge', which does either."
             )
-        if regresses:
+        if is_regression:
             return "measurement"
         return "codes" if regression is False else "classes"
 
@@ -109,9 +109,9 @@ class Choice(ArgumentGroup):
     ) -> WindowModel:
         """Give the model to fit in the folds of a design."""
         estimator, labels, linear = self.chosen, design.labels, None
-        strength = 0.1 if estimator == "svr" else 1.0
+        C = 0.1 if estimator == "svr" else 1.0
         if self.C is not None:
-            strength = check_positive("C", self.C)
+            C = check_positive("C", self.C)
         if isinstance(estimator, str):
             linear = True
         else:
@@ -128,7 +128,7 @@ class Choice(ArgumentGroup):
                 linear = is_linear(estimator, size, labels.y, labels.groups)
         types, priors = neighbourhoods.column_types, design.priors
         return WindowModel(
-            estimator, strength, self.scaling, labels, priors, types, shape, linear
+            estimator, C, self.scaling, labels, priors, types, shape, linear
         )
 
 

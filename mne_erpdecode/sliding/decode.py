@@ -42,15 +42,15 @@ if TYPE_CHECKING:
     from mne.minimum_norm import InverseOperator
 
 
-def _neighbourhoods(
+def _lay_out(
     problem: Problem, mode: Mode, windows: Windows, neighbours: Neighbours
 ) -> tuple[Neighbourhoods, sparse.csr_array | None]:
     """Lay out the neighbourhoods, and say which channels a cluster can join."""
     trials, regions, subsets, links = problem.trials, problem.regions, None, None
     if regions is not None:
         check_option("For regions, mode", mode, ("spatial", "spatiotemporal"))
-        hoods = Neighbourhoods.over(trials, mode, windows, None, regions.filters)
-        return hoods, sparse.eye_array(len(regions.names), format="csr")
+        links = sparse.eye_array(len(regions.names), format="csr")
+        return Neighbourhoods.over(trials, mode, windows, None, regions.filters), links
     if mode in SEARCHLIGHTS:
         assert problem.epochs is not None
         subsets, links = searchlights(neighbours, trials.info, problem.epochs.info)
@@ -131,8 +131,8 @@ def decode_sliding(
     estimator : str | object
         ``"svm"`` (linear), ``"lda"`` (with shrinkage), ``"svr"`` (linear regression),
         ``"ridge"`` (regression for a continuous ``y``, else classification), or any
-        scikit-learn estimator. One of 3-D data, such as a pipeline with MNE's CSP, gets
-        each window as (trials, channels, times), scaled by channel type.
+        scikit-learn estimator. One that needs 3-D data, such as a pipeline with MNE's
+        CSP, gets each window as (trials, channels, times), scaled by channel type.
     C : None | float
         Inverse regularisation of ``"svm"``, ``"svr"`` and ``"ridge"``. None is 1, or
         0.1 for ``"svr"``, whose target is standardised in each training fold.
@@ -209,19 +209,21 @@ def decode_sliding(
     windows = sliding.windows(problem)
     scoring = choice.score(problem.labels)
     permutations = replace(resampling, scoring=scoring).plan(problem)
-    shape = choice.trial_shape(problem, permutations.design, mode, windows)
-    mode = "spatiotemporal" if shape and mode == "spatial" else mode
-    hoods, links = _neighbourhoods(problem, mode, windows, neighbours)
-    model = choice.model(permutations.design, hoods, shape)
+    trial_shape = choice.trial_shape(problem, permutations.design, mode, windows)
+    mode = "spatiotemporal" if trial_shape and mode == "spatial" else mode
+    neighbourhoods, links = _lay_out(problem, mode, windows, neighbours)
+    model = choice.model(permutations.design, neighbourhoods, trial_shape)
     if mode not in SEARCHLIGHTS:
         call.warn_unused("unless mode='searchlight'", "neighbours")
-    if shape and scaling:
+    if trial_shape and scaling:
         call.warn_unused("with an estimator of 3-D data", "scaling")
-    axes = (*hoods.shape, len(windows.times)) if generalize else hoods.shape
-    resampling.warn_if_too_strict(permutations, math.prod(axes))
-    outcome = sliding.run(problem, permutations, model, hoods)
+    score_shape = neighbourhoods.shape
+    if generalize:
+        score_shape += (len(windows.times),)
+    resampling.warn_if_too_strict(permutations, math.prod(score_shape))
+    outcome = sliding.run(problem, permutations, model, neighbourhoods)
 
-    scores = outcome.scores.reshape(-1, *axes)
+    scores = outcome.scores.reshape(-1, *score_shape)
     fields = sliding_fields(
         problem, resampling, permutations, windows, scores, outcome.decisions, links
     )
@@ -229,13 +231,15 @@ def decode_sliding(
     fields["_pairs"] = None if links is None else np.array(links.nonzero())
     fields["settings"] |= {
         "mode": mode,
-        "scaled": "type" if shape and scaling else scaling,
+        "scaled": "type" if trial_shape and scaling else scaling,
         "estimator": choice.chosen,
         "neighbours": neighbours if np.isscalar(neighbours) else "adjacency",
         "test_epochs": None if problem.test_set is None else True,
     }
     if (regions := problem.regions) is None:
-        patterns, weights, coef = sensor_maps(outcome.maps, hoods, problem.trials)
+        patterns, weights, coef = sensor_maps(
+            outcome.maps, neighbourhoods, problem.trials
+        )
         return SlidingDecoding(patterns=patterns, weights=weights, coef=coef, **fields)
     fields["settings"] |= {
         "inverse": True,

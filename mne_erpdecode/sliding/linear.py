@@ -1,8 +1,9 @@
 """Shrinkage LDA and ridge for many problems and many labellings at once.
 
-Both invert a matrix that does not depend on the labels, so labellings are just more
-columns on the right-hand side. ``Y`` is (labellings, trials), and weights are
-(problems, labellings, outputs, features).
+A problem is one window or searchlight, and a labelling is the true labels or one
+permutation of them. Both models invert a matrix that does not depend on the labels, so
+labellings are just more columns on the right-hand side. ``Y`` is (labellings, trials),
+and weights are (problems, labellings, outputs, features).
 """
 
 from contextlib import suppress
@@ -17,42 +18,43 @@ from ..core.linalg import ledoit_wolf
 from ..core.neighbourhoods import columns_of
 from ..resampling.balancing import class_weights
 
-_WIDE = 48  # features from which a loop over problems costs less than it saves
+#: From this many features on, a loop over the problems costs less than it saves.
+_MANY_FEATURES = 48
 
 
 class Products:
-    """X'X of all trials, from which that of any large part of them follows.
+    """X'X of all trials, from which X'X of any large subset follows.
 
-    Folds share most of their trials, so taking out the few others is the shorter way.
+    Folds share most of their trials, so subtracting the few left out is quicker.
     """
 
     def __init__(self, X: Array) -> None:
         self.X = X - X.mean(axis=1, keepdims=True)
-        self.whole = self.X.mT @ self.X
+        self.of_all_trials = self.X.mT @ self.X
 
     @staticmethod
-    def repay(X: Array, rows: Array) -> bool:
-        """Say whether they are of use for the distinct trials ``rows`` of ``X``."""
+    def is_worthwhile(X: Array, rows: Array) -> bool:
+        """Tell whether that saves time for ``rows`` of ``X``, which must not repeat."""
         n = len(rows)
         return (
-            _WIDE <= X.shape[2] <= n
+            _MANY_FEATURES <= X.shape[2] <= n
             and 3 * n >= 2 * X.shape[1]
             and n == len(set(rows.tolist()))
         )
 
     def of(self, rows: Array) -> Array | None:
         """Give X'X of these trials about their mean, unless rounding would spoil it."""
-        others = np.delete(self.X, rows, axis=1)
-        shift = others.sum(axis=1, keepdims=True) / np.sqrt(len(rows))
-        others = np.concatenate([others, shift], axis=1)
-        own = others.mT @ others
-        np.subtract(self.whole, own, out=own)
-        before, after = (np.einsum("wii->wi", m) for m in (self.whole, own))
-        return own if (after >= 1e-4 * before).all() else None
+        left_out = np.delete(self.X, rows, axis=1)
+        shift = left_out.sum(axis=1, keepdims=True) / np.sqrt(len(rows))
+        left_out = np.concatenate([left_out, shift], axis=1)
+        of_rows = left_out.mT @ left_out
+        np.subtract(self.of_all_trials, of_rows, out=of_rows)
+        before, after = self.of_all_trials.diagonal(0, 1, 2), of_rows.diagonal(0, 1, 2)
+        return of_rows if (after >= 1e-4 * before).all() else None
 
 
 @dataclass
-class Features:
+class CentredFeatures:
     """Centred (sheets, trials, columns) data, of which each problem takes some columns.
 
     Products over trials are made once per sheet, however many problems share a column.
@@ -63,27 +65,27 @@ class Features:
     products: Array | None = None  #: X'X of each sheet, if that is known
 
     @property
-    def size(self) -> int:
-        """The features of one problem."""
+    def n_features(self) -> int:
+        """The number of features of one problem."""
         return self.X.shape[2] if self.members is None else self.members.shape[1]
 
     @property
-    def tall(self) -> bool:
+    def is_tall(self) -> bool:
         """Whether there are at least as many trials as features."""
-        return self.size <= self.X.shape[1]
+        return self.n_features <= self.X.shape[1]
 
     @cached_property
     def gram(self) -> Array:
-        """X'X, or XX' if that is smaller; they share their spectrum."""
+        """X'X, or XX' if that is smaller; both have the same eigenvalues."""
         X, members = self.X, self.members
-        if not self.tall:
+        if not self.is_tall:
             return X @ X.mT
-        whole = X.mT @ X if self.products is None else self.products
+        products = X.mT @ X if self.products is None else self.products
         if members is None:
-            return whole
+            return products
         cells = members[:, :, None] * X.shape[2] + members[:, None]
-        whole = whole.reshape(len(X), -1)
-        return whole.take(cells.ravel(), axis=1).reshape(-1, self.size, self.size)
+        picked = products.reshape(len(X), -1).take(cells.ravel(), axis=1)
+        return picked.reshape(-1, self.n_features, self.n_features)
 
     def fourth_moment(self) -> Array:
         """Give the mean fourth power of the trials' lengths."""
@@ -101,24 +103,24 @@ class Features:
         gram = self.gram.copy()
         np.einsum("wii->wi", gram)[:] += penalty[:, None]
         right = moments = self.moments(targets)
-        if not self.tall:
+        if not self.is_tall:
             right = np.broadcast_to(targets, (len(gram), *targets.shape))
         if len(targets) > gram.shape[1]:
             solved = right @ np.linalg.inv(gram)
         else:
             solved = _solve_definite(gram, right)
-        return (solved if self.tall else solved @ self.X), moments
+        return (solved if self.is_tall else solved @ self.X), moments
 
     def scatter_with(self, weights: Array) -> Array:
         """Give w'X'X for (problems, outputs, features) weights."""
-        if "gram" in vars(self) and self.tall:
+        if "gram" in vars(self) and self.is_tall:
             return weights @ self.gram
         return weights @ self.X.mT @ self.X
 
 
 def _solve_definite(matrices: Array, rows: Array) -> Array:
-    """Divide rows by stacked positive definite matrices."""
-    if matrices.shape[1] >= _WIDE:
+    """Give ``rows @ inv(matrices)`` for stacked positive definite matrices."""
+    if matrices.shape[1] >= _MANY_FEATURES:
         with suppress(np.linalg.LinAlgError):  # rounding can make them indefinite
             # NumPy's factorisation, unlike SciPy's, lets other threads run.
             factors = np.linalg.cholesky(matrices.mT)
@@ -128,28 +130,36 @@ def _solve_definite(matrices: Array, rows: Array) -> Array:
 
 
 def fit_ridge(
-    features: Features, targets: Array, alpha: float, weights: Array | None = None
+    features: CentredFeatures,
+    targets: Array,
+    alpha: float,
+    weights: Array | None = None,
 ) -> tuple[Array, Array]:
     """Fit ridge regressions to (labellings, outputs, trials) targets.
 
-    ``weights`` of the trials enter the means and the covariance with the target. That
-    of the features is left as it is, and so stays free of the labels.
+    ``weights`` of the trials enter the means and the covariance with the target. The
+    features' covariance is not weighted, so that it does not depend on the labels.
     """
     n_problems, n = len(features.gram), targets.shape[2]
     if weights is None:
-        level = targets.mean(axis=2)
+        mean_target = targets.mean(axis=2)
     else:
-        level = np.vecdot(targets, weights[:, None]) / n
-        targets = (targets - level[..., None]) * weights[:, None]
+        mean_target = np.vecdot(targets, weights[:, None]) / n
+        targets = (targets - mean_target[..., None]) * weights[:, None]
     solved, _ = features.solve(np.full(n_problems, alpha), targets.reshape(-1, n))
     solved = solved.reshape(n_problems, *targets.shape[:2], -1)
     if weights is None:
-        return solved, np.broadcast_to(level, solved.shape[:3])
-    return solved, level - np.vecdot(solved, features.moments(weights / n)[:, :, None])
+        return solved, np.broadcast_to(mean_target, solved.shape[:3])
+    mean_features = features.moments(weights / n)[:, :, None]
+    return solved, mean_target - np.vecdot(solved, mean_features)
 
 
 def fit_ridge_classifier(
-    features: Features, Y: Array, n_classes: int, alpha: float, priors: Array | None
+    features: CentredFeatures,
+    Y: Array,
+    n_classes: int,
+    alpha: float,
+    priors: Array | None,
 ) -> tuple[Array, Array]:
     """Fit ridge regressions on targets of +-1 per class."""
     codes = np.arange(1 if n_classes == 2 else 0, n_classes)
@@ -159,7 +169,7 @@ def fit_ridge_classifier(
 
 
 def fit_lda(
-    features: Features, Y: Array, n_classes: int, priors: Array | None = None
+    features: CentredFeatures, Y: Array, n_classes: int, priors: Array | None = None
 ) -> tuple[Array, Array]:
     """Fit LDA, giving log odds or each class's log score.
 
@@ -167,28 +177,28 @@ def fit_lda(
     variance m come from the total covariance, from which S_within differs by the
     low-rank scatter of the class means; Woodbury's identity takes that out.
     """
-    gram, n, size = features.gram, Y.shape[1], features.size
+    gram, n, size = features.gram, Y.shape[1], features.n_features
     shrinkage = ledoit_wolf(gram, n**2 * features.fourth_moment(), n, size)
     shrinkage = shrinkage.clip(1e-4, 1 - 1e-4)
-    level = np.einsum("wii->w", gram) / size
-    penalty = np.where(level > 0, level, 1) * shrinkage / (1 - shrinkage)
+    m = np.einsum("wii->w", gram) / size
+    penalty = np.where(m > 0, m, 1) * shrinkage / (1 - shrinkage)
     scale = (n / (1 - shrinkage))[:, None, None, None]
     if n_classes == 2:
-        ones = Y.sum(axis=1)
-        product = ones * (n - ones)
+        n_second = Y.sum(axis=1)
+        product = n_second * (n - n_second)
         # The features are centred, so one class's sum gives the difference of means.
         solved, difference = features.solve(penalty, Y * (n / product)[:, None])
         distance = np.vecdot(solved, difference)
         gain = scale[..., 0, 0] / (1 - distance * product / n)
         solved *= gain[..., None]
-        middle = 0.5 - ones / n  # as a multiple of difference
-        odds = ones / (n - ones) if priors is None else priors[1] / priors[0]
+        middle = 0.5 - n_second / n  # as a multiple of difference
+        odds = n_second / (n - n_second) if priors is None else priors[1] / priors[0]
         return solved[:, :, None], (np.log(odds) - middle * distance * gain)[..., None]
     member = Y[:, None] == np.arange(n_classes)[:, None]
     counts = member.sum(axis=2)
     solved, means = (
-        part.reshape(len(gram), len(Y), n_classes, size)
-        for part in features.solve(penalty, (member / counts[..., None]).reshape(-1, n))
+        rows.reshape(len(gram), len(Y), n_classes, size)
+        for rows in features.solve(penalty, (member / counts[..., None]).reshape(-1, n))
     )
     downdate = np.eye(n_classes) - solved @ means.mT * counts[:, None]
     weights = scale * np.linalg.solve(downdate, solved)

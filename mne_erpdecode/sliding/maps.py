@@ -1,4 +1,4 @@
-"""From each neighbourhood's pattern to maps over the sensors."""
+"""Maps over the sensors, assembled from the patterns of the neighbourhoods."""
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from ..core.types import Map
 
 def z_by_type(weights: Array, types: Array) -> Array:
     """Standardise, in place, over the channels of each type."""
-    for kind in np.unique(types):
-        own = weights[types == kind]
-        spread = own.std(axis=0)
-        spread = np.where(spread > 0, spread, 1)
-        weights[types == kind] = (own - own.mean(axis=0)) / spread
+    for ch_type in np.unique(types):
+        of_type = weights[types == ch_type]
+        sd = of_type.std(axis=0)
+        sd = np.where(sd > 0, sd, 1)
+        weights[types == ch_type] = (of_type - of_type.mean(axis=0)) / sd
     return weights
 
 
@@ -32,33 +32,31 @@ def combine_outputs(patterns: Array) -> Array:
 
 
 def sensor_maps(
-    maps: list[tuple[Piece, Array]], hoods: Neighbourhoods, trials: Trials
+    maps: list[tuple[Piece, Array]], neighbourhoods: Neighbourhoods, trials: Trials
 ) -> tuple[Map, Map, Array | None]:
     """Give the ``patterns``, ``weights`` and ``coef`` of a result."""
-    features = slice(None)
-    if hoods.subsets is not None:
+    shape, types, features = neighbourhoods.shape, neighbourhoods.types, slice(None)
+    if neighbourhoods.subsets is not None:
         # A searchlight keeps only the features of its centre, which come first.
-        features = slice(len(hoods.column_types) // len(hoods.types))
+        features = slice(len(neighbourhoods.column_types) // len(types))
     stacked = np.concatenate([values[..., features] for _, values in maps], axis=1)
     order = np.argsort(np.concatenate([piece.numbers for piece, _ in maps]))
     patterns, *raw_weights = stacked[:, order]
     pattern = combine_outputs(patterns)
-    if hoods.mode in ("temporal", *SEARCHLIGHTS):
-        samples = pattern.reshape(*hoods.shape, -1)
+    if neighbourhoods.mode in ("temporal", *SEARCHLIGHTS):
+        samples = pattern.reshape(*shape, -1)
     else:
-        samples = np.moveaxis(
-            pattern.reshape(*hoods.shape, len(hoods.types), -1), -2, 0
-        )
-    weights = z_by_type(np.abs(samples).mean(axis=-1), hoods.types)
+        samples = np.moveaxis(pattern.reshape(*shape, len(types), -1), -2, 0)
+    weights = z_by_type(np.abs(samples).mean(axis=-1), types)
 
-    def wrap(data: Array, meaning: Meaning) -> Map:
-        info, times, n = trials.info, hoods.windows.times, len(trials)
+    def to_map(data: Array, meaning: Meaning) -> Map:
+        info, times, n = trials.info, neighbourhoods.windows.times, len(trials)
         if trials.freqs is None:
             return to_evoked(data, info, times, meaning, n)
         return to_tfr(data, info, times, trials.freqs, meaning, n)
 
     coef = None
-    if raw_weights and hoods.subsets is None:
-        coef = raw_weights[0].reshape(*hoods.shape, *patterns.shape[1:])
+    if raw_weights and neighbourhoods.subsets is None:
+        coef = raw_weights[0].reshape(*shape, *patterns.shape[1:])
     meaning = PATTERN if patterns.shape[1] == 1 else PATTERN_RMS
-    return wrap(samples.mean(axis=-1), meaning), wrap(weights, WEIGHTS), coef
+    return to_map(samples.mean(axis=-1), meaning), to_map(weights, WEIGHTS), coef

@@ -23,8 +23,8 @@ from . import linear, svm
 BuiltIn: TypeAlias = Literal["svm", "svr", "lda", "ridge"]
 Scaling: TypeAlias = Literal["standard", "minmax"] | None
 
-_MARGINS = 2**22  # one-against-one margins that are held at once
-_EPSILON = 0.1  # of the regression tube, in SDs of the target
+_MAX_MARGINS = 2**22  # one-against-one margins that are held in memory at once
+_EPSILON = 0.1  # errors that the SVR ignores, in SDs of the target
 
 
 @dataclass
@@ -32,7 +32,7 @@ class WindowModel:
     """What is fitted in every neighbourhood and fold."""
 
     estimator: BuiltIn | BaseEstimator
-    strength: float
+    C: float  #: the inverse of the regularisation
     scaling: Scaling
     labels: Labels
     priors: Array | None
@@ -45,18 +45,18 @@ class WindowModel:
         """What it can share between folds and labellings, and whether it is linear."""
         return ModelTags(
             linear=self.is_linear,
-            max_labellings=np.inf if self.batched else 1,
-            shares_products=self.batched,
-            vectorised=self.batched,
+            max_labellings=np.inf if self.is_batched else 1,
+            shares_products=self.is_batched,
+            vectorised=self.is_batched,
             n_outputs=self.n_outputs,
         )
 
     def runner(self, features: Features) -> Runner:
-        """Give the runner of some neighbourhoods."""
+        """Give the runner that fits this model to the given neighbourhoods."""
         return _WindowRunner(self, features)
 
     @property
-    def batched(self) -> bool:
+    def is_batched(self) -> bool:
         """Whether many labellings cost little more than one."""
         return isinstance(self.estimator, str) and self.estimator in ("lda", "ridge")
 
@@ -67,17 +67,17 @@ class WindowModel:
 
     @property
     def n_outputs(self) -> int:
-        """The linear functions in one model: the SVM has one per pair of classes."""
+        """The number of linear functions; the SVM has one per pair of classes."""
         k = self.n_classes
         if k > 2:
             return k * (k - 1) // 2 if self.estimator == "svm" else k
         return 1 if self.labels.period is None else 2
 
     def fits_whole_sheets(self, members: Array | None, n_trials: int) -> bool:
-        """Tell whether neighbourhoods that overlap share the work on their columns."""
+        """Tell whether overlapping neighbourhoods can be fitted from shared columns."""
         if members is None:
             return True
-        return self.batched and bool(self.scaling) and members.shape[1] <= n_trials
+        return self.is_batched and bool(self.scaling) and members.shape[1] <= n_trials
 
     def fit(
         self,
@@ -106,7 +106,7 @@ class WindowModel:
         if products is not None:
             products *= 1 / scale
             products *= 1 / scale.mT
-        features = linear.Features(X, members, products)
+        features = linear.CentredFeatures(X, members, products)
         weights, bias = self._solve(features, Y)
         mean, scale = columns_of(mean, members), columns_of(scale, members)
         weights /= scale[:, None]
@@ -119,15 +119,15 @@ class WindowModel:
             return np.ones_like(mean)
         squares = np.einsum("wnf,wnf->wf", centred, centred)
         variance = squares[:, None] / centred.shape[1]
-        flat = variance <= 1e-24 * mean**2
+        is_flat = variance <= 1e-24 * mean**2
         if self.scaling is None or self.shape:  # one number for each channel type
-            for kind in np.unique(types):
-                own = variance[..., types == kind]
-                variance[..., types == kind] = own.mean(axis=2, keepdims=True)
-            flat = variance == 0 if self.shape else flat
+            for ch_type in np.unique(types):
+                of_type = variance[..., types == ch_type]
+                variance[..., types == ch_type] = of_type.mean(axis=2, keepdims=True)
+            is_flat = variance == 0 if self.shape else is_flat
         elif self.scaling == "minmax":
-            return np.where(flat, np.inf, np.ptp(centred, axis=1, keepdims=True))
-        return np.where(flat, np.inf, np.sqrt(variance))
+            return np.where(is_flat, np.inf, np.ptp(centred, axis=1, keepdims=True))
+        return np.where(is_flat, np.inf, np.sqrt(variance))
 
     def targets(self, Y: Array) -> Array:
         """Give a regression's (labellings, outputs, trials) targets."""
@@ -136,8 +136,8 @@ class WindowModel:
         points = self.labels.on_circle(Y)
         return np.stack([points.real, points.imag], axis=1)
 
-    def _solve(self, features: linear.Features, Y: Array) -> tuple[Array, Array]:
-        k, alpha = self.n_classes, 1 / self.strength
+    def _solve(self, features: linear.CentredFeatures, Y: Array) -> tuple[Array, Array]:
+        k, alpha = self.n_classes, 1 / self.C
         if self.estimator == "lda":
             return linear.fit_lda(features, Y, k, self.priors)
         if self.estimator == "ridge" and k:
@@ -155,7 +155,7 @@ class WindowModel:
         for target in self.targets(y[None])[0]:
             is_varying = np.ptp(target) > 1e-9 * abs(target).max()
             mean, sd = target.mean(), target.std() if is_varying else 1
-            w, bias = svm.fit_svr(X, (target - mean) / sd, self.strength, _EPSILON)
+            w, bias = svm.fit_svr(X, (target - mean) / sd, self.C, _EPSILON)
             yield w * sd, bias * sd + mean
 
     def _fit_svc(self, X: Array, y: Array) -> Iterator[tuple[Array, Array]]:
@@ -163,7 +163,7 @@ class WindowModel:
         weights = None if self.priors is None else class_weights(y, self.priors)
         for a, b in combinations(range(self.n_classes), 2):
             rows = slice(None) if self.n_classes == 2 else (y == a) | (y == b)
-            costs = self.strength if weights is None else self.strength * weights[rows]
+            costs = self.C if weights is None else self.C * weights[rows]
             yield svm.fit_svc(X[:, rows], y[rows] == b, costs)
 
 
@@ -178,20 +178,20 @@ class _WindowRunner(Runner):
 
     def fit(self, Y: Array, train: Exemplars, ranks_suffice: bool = False) -> Fit:
         model, features, rows = self.model, self.features, train.rows
-        shared = (
+        can_share_products = (
             model.tags.shares_products
             and features.removed is None  # each fold's removal gives other products
             and train.averaging is None
             and model.fits_whole_sheets(features.members, len(rows))
-            and linear.Products.repay(features.X, rows)
+            and linear.Products.is_worthwhile(features.X, rows)
         )
-        products = self._products.of(rows) if shared else None
+        products = self._products.of(rows) if can_share_products else None
         X, Y = features.training(train), Y.take(rows, axis=1)
         fit = model.fit(X, features.members, Y, rows, products)
 
         def predict(test: Exemplars) -> Prediction:
-            new = columns_of(features.tested(test), features.members)
-            return fit.predict(new, test.rows, features.all_windows)
+            X_test = columns_of(features.tested(test), features.members)
+            return fit.predict(X_test, test.rows, features.all_windows)
 
         return Fit(predict, fit.maps)
 
@@ -205,12 +205,12 @@ def _votes(margins: Array, n_classes: int) -> Array:
     return votes + total / (3 * (abs(total) + 1))
 
 
-def _pattern(scatter: Array, power: Array, n: int, scale: Array) -> Array:
+def _haufe_pattern(scatter: Array, squares: Array, n: int, scale: Array) -> Array:
     """Give Haufe et al.'s (2014) covariance of the features with a model's output.
 
     The output is scaled to unit variance, which leaves the pattern in sensor units.
     """
-    spread = np.sqrt(n * power.clip(0))[..., None]
+    spread = np.sqrt(n * squares.clip(0))[..., None]
     return scatter / np.where(spread > 0, spread, 1) * np.nan_to_num(scale, posinf=0)
 
 
@@ -219,27 +219,27 @@ class LinearFit:
     """Linear models, with (problems, labellings, outputs, features) raw weights."""
 
     model: WindowModel
-    features: linear.Features
+    features: linear.CentredFeatures
     scale: Array
     weights: Array
     bias: Array
 
-    def predict(self, X: Array, test: Array, across: bool) -> Prediction:
+    def predict(self, X: Array, test: Array, generalize: bool) -> Prediction:
         """Predict (problems, trials, features), giving (labellings, ..., trials).
 
-        ``across`` applies each model to every problem of ``X``, not only to its own.
+        ``generalize`` applies each model to all problems of ``X``, not only its own.
         """
         n_classes, n_outputs = self.model.n_classes, self.weights.shape[2]
         if n_classes > 2 and self.model.estimator == "svm":
             n_problems, n_labellings, _ = self.bias.shape
-            tested = (len(X),) if across else ()
+            tested = (len(X),) if generalize else ()
             scores = np.empty((n_labellings, n_problems, *tested, len(test), n_classes))
             margins_per_trial = self.bias.size * math.prod(tested)
-            for rows in chunks(len(test), _MARGINS / margins_per_trial):
-                margins = self._outputs(X[:, rows], across)
+            for rows in chunks(len(test), _MAX_MARGINS / margins_per_trial):
+                margins = self._outputs(X[:, rows], generalize)
                 scores[..., rows, :] = _votes(margins, n_classes)
             return Prediction(test, scores.argmax(axis=-1), scores)
-        out = self._outputs(X, across)
+        out = self._outputs(X, generalize)
         if n_classes > 2:
             if self.model.estimator == "lda":
                 return Prediction.from_log_scores(test, out)
@@ -248,17 +248,17 @@ class LinearFit:
         predicted = (decision > 0).view(np.int8) if n_classes else decision
         return Prediction(test, predicted, decision)
 
-    def _outputs(self, X: Array, across: bool) -> Array:
+    def _outputs(self, X: Array, generalize: bool) -> Array:
         """Give (labellings, ..., trials, outputs)."""
         n_problems, n_labellings, n_outputs, size = self.weights.shape
         weights = self.weights.reshape(n_problems, -1, size)
-        if across:
+        if generalize:
             out = weights.reshape(-1, size) @ X.reshape(-1, size).T
         else:
             out = weights @ X.mT
         out = out.reshape(n_problems, n_labellings, n_outputs, -1)
         out += self.bias[..., None]
-        if across:
+        if generalize:
             out = out.reshape(*out.shape[:3], *X.shape[:2])
         return np.moveaxis(out, (1, 2), (0, -1))
 
@@ -266,7 +266,7 @@ class LinearFit:
         """Give the patterns and the weights, each as (problems, outputs, features)."""
         scaled = self.weights[:, 0] * np.nan_to_num(self.scale, posinf=0)
         scatter, n = self.features.scatter_with(scaled), self.features.X.shape[1]
-        pattern = _pattern(scatter, np.vecdot(scatter, scaled), n, self.scale)
+        pattern = _haufe_pattern(scatter, np.vecdot(scatter, scaled), n, self.scale)
         return np.array([pattern, self.weights[:, 0]])
 
 
@@ -304,19 +304,19 @@ class EstimatorFit:
 
         self.models = [[fit(sheet, t) for t in targets] for sheet in X + self.origin]
 
-    def predict(self, X: Array, test: Array, across: bool) -> Prediction:
+    def predict(self, X: Array, test: Array, generalize: bool) -> Prediction:
         """Predict as :meth:`LinearFit.predict` does."""
-        rows = []
+        predictions = []
         for i, models in enumerate(self.models):
-            scaled = ((X if across else X[i]) - self.mean[i]) / self.scale[i]
-            rows.append(self._ask(models, scaled + self.origin[i], test))
-        shape = (1, len(rows), *(X.shape[:2] if across else X.shape[1:2]))
+            scaled = ((X if generalize else X[i]) - self.mean[i]) / self.scale[i]
+            predictions.append(self._predict(models, scaled + self.origin[i], test))
+        shape = (1, len(predictions), *(X.shape[:2] if generalize else X.shape[1:2]))
 
         def stack(name: str) -> Array:
-            values = np.array([getattr(row, name) for row in rows])
+            values = np.array([getattr(prediction, name) for prediction in predictions])
             return values.reshape(*shape, *values.shape[2:])
 
-        proba = None if rows[0].proba is None else stack("proba")
+        proba = None if predictions[0].proba is None else stack("proba")
         return Prediction(test, stack("predicted"), stack("decision"), proba)
 
     def maps(self) -> Array:
@@ -324,15 +324,17 @@ class EstimatorFit:
         n_problems, n, _ = self.X.shape
         training = zip(self.models, self.X + self.origin)
         outputs = np.array(
-            [self._ask(models, X, np.arange(n)).decision for models, X in training]
+            [self._predict(models, X, np.arange(n)).decision for models, X in training]
         )
         if np.iscomplexobj(outputs):
             outputs = outputs.view(float)
         outputs = outputs.reshape(n_problems, n, -1).mT
-        power = n * outputs.var(axis=2)
-        return _pattern(outputs @ self.X, power, n, self.scale)[None]
+        squares = n * outputs.var(axis=2)
+        return _haufe_pattern(outputs @ self.X, squares, n, self.scale)[None]
 
-    def _ask(self, models: list[BaseEstimator], X: Array, test: Array) -> Prediction:
+    def _predict(
+        self, models: list[BaseEstimator], X: Array, test: Array
+    ) -> Prediction:
         """Predict with one model, or with two for the cosine and sine of an angle."""
         answers = [predict_with(model, X.reshape(self.shape), test) for model in models]
         if len(answers) == 1:

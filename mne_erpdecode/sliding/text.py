@@ -20,39 +20,41 @@ _SCALINGS: dict[object, str] = {
 
 
 def model_text(
-    s: Mapping[str, str | float | None], n_channels: int, classified: bool
+    settings: Mapping[str, str | float | None], n_channels: int, has_classes: bool
 ) -> str:
     """Say, from a result's settings, what was decoded and with what."""
-    what = f"{str(s['mode']).capitalize()} patterns of {n_channels} channels"
-    if s["mode"] in SEARCHLIGHTS:
-        what = f"The patterns of each sensor's {s['neighbours']} nearest sensors"
-        if s["neighbours"] == "adjacency":
-            what = "The patterns of each sensor and its given neighbours"
-        what += f", among {n_channels},"
-        if s["mode"] in SAMPLED:
-            what += " at every sample"
-    if s.get("labels"):
-        what = (
-            f"{str(s['mode']).capitalize()} patterns of the {s['n_components']} "
-            "leading components of the minimum-norm kernel (lambda2 = "
-            f"{s['lambda2']:.3g}, {n_channels} channels) in each of {s['labels']} "
-            "regions,"
+    mode, neighbours = str(settings["mode"]), settings.get("neighbours")
+    features = f"{mode.capitalize()} patterns of {n_channels} channels"
+    if mode in SEARCHLIGHTS:
+        features = f"The patterns of each sensor's {neighbours} nearest sensors"
+        if neighbours == "adjacency":
+            features = "The patterns of each sensor and its given neighbours"
+        features += f", among {n_channels},"
+        if mode in SAMPLED:
+            features += " at every sample"
+    if settings.get("labels"):
+        features = (
+            f"{mode.capitalize()} patterns of the {settings['n_components']} leading "
+            "components of the minimum-norm kernel (lambda2 = "
+            f"{settings['lambda2']:.3g}, {n_channels} channels) in each of "
+            f"{settings['labels']} regions,"
         )
-    length, step = (f"{1000 * float(s[k] or 0):.4g} ms" for k in ("window", "step"))
-    model = _MODELS.get(str(s["estimator"]), s["estimator"])
-    strength = "" if s["C"] is None else f" with C = {s['C']:g}"
+    length, step = (1000 * float(settings[key] or 0) for key in ("window", "step"))
+    model = _MODELS.get(str(settings["estimator"]), settings["estimator"])
+    strength = "" if settings["C"] is None else f" with C = {settings['C']:g}"
     sentences = [
-        f"{what} in windows of {length}, moved in steps of {step} "
-        f"{span_text(s)}, were decoded with {model}{strength} (after Bode et al., "
-        "2019, Neuroinformatics 17:27).",
-        _SCALINGS[s.get("scaled", s["scaling"])],
+        f"{features} in windows of {length:.4g} ms, moved in steps of {step:.4g} ms "
+        f"{span_text(settings)}, were decoded with {model}{strength} (after Bode et "
+        "al., 2019, Neuroinformatics 17:27).",
+        _SCALINGS[settings.get("scaled", settings["scaling"])],
     ]
-    if s["generalize"]:
+    if settings["generalize"]:
         sentences.append(
             "Each window's model was tested on every window (temporal generalisation)."
         )
-    if s.get("period"):
-        sentences.append(f"The target was an angle of period {s['period']:g}.")
-    if s["balance"] and classified and "design" not in s:  # a file of format 1
+    if settings.get("period"):
+        sentences.append(f"The target was an angle of period {settings['period']:g}.")
+    is_format_1 = "design" not in settings
+    if settings["balance"] and has_classes and is_format_1:
         sentences.append("Classes were equalised by dropping random trials.")
     return " ".join(sentences)

@@ -1,4 +1,4 @@
-"""Each trial's out-of-fold decisions, with what it takes to make Epochs of them."""
+"""Each trial's out-of-fold decisions, with the events and metadata to make Epochs."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -82,12 +82,12 @@ class KeptTrials:
         """Wrap (trials, names, [freqs,] times) values that have no physical unit."""
         blank = np.zeros((len(names), len(times)))
         info = to_evoked(blank, mne.create_info(names, sfreq, "misc"), times, "").info
-        shared = {"events": self.events, "event_id": self.event_id}
+        trial_info = {"events": self.events, "event_id": self.event_id}
         if freqs is not None:
             return mne.time_frequency.EpochsTFRArray(
-                info, data.copy(), times, freqs, metadata=self.metadata, **shared
+                info, data.copy(), times, freqs, metadata=self.metadata, **trial_info
             )
         epochs = mne.EpochsArray(
-            data.copy(), info, metadata=self.metadata, verbose=False, **shared
+            data.copy(), info, metadata=self.metadata, verbose=False, **trial_info
         )
         return epochs.shift_time(float(times[0]), relative=False)

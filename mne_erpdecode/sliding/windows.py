@@ -1,4 +1,4 @@
-"""Decoding in windows: what is refused for its size, and what every result holds."""
+"""The steps that decode_sliding and decode_power have in common."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +20,7 @@ from .trials import KeptTrials
 
 @dataclass(frozen=True, kw_only=True)
 class Sliding(ArgumentGroup):
-    """The windows, what they are tested on, and what is kept of them."""
+    """The arguments that lay out the windows, and say what to test and to keep."""
 
     window: float | None
     step: float | None
@@ -55,7 +55,7 @@ class Sliding(ArgumentGroup):
             generalize=self.generalize,
             keep_trials=self.keep_trials,
             n_jobs=self.n_jobs,
-            quicker=_quicker(permutations, model),
+            quicker=_speed_advice(permutations, model),
         )
 
     def _check_size(
@@ -64,31 +64,31 @@ class Sliding(ArgumentGroup):
         model: WindowModel,
         neighbourhoods: Neighbourhoods,
     ) -> None:
-        design, n, k = permutations.design, len(neighbourhoods), model.n_classes
+        design, n, n_classes = permutations.design, len(neighbourhoods), model.n_classes
         n_scores = float(n**2 if self.generalize else n)
-        size, n_test = len(neighbourhoods.column_types), len(design.test_labels.y)
+        n_columns, n_test = len(neighbourhoods.column_types), len(design.test_labels.y)
         remedy = "Raise step, or lower n_permutations."
         check_size((1 + permutations.n) * n_scores, "The scores", remedy)
         remedy = "Shorten window, or use fewer channels."
-        check_size(4 * len(design.labels.y) * size, "One window", remedy)
+        check_size(4 * len(design.labels.y) * n_columns, "One window", remedy)
         if self.generalize:
             remedy = "Raise step, or shorten window."
-            check_size(n_test * size * n, "The test windows", remedy)
-            n_values = 4 * design.n_tested * n * max(k, 1)
+            check_size(n_test * n_columns * n, "The test windows", remedy)
+            n_values = 4 * design.n_tested * n * max(n_classes, 1)
             remedy = "Raise step, or test fewer trials at once with more folds."
             check_size(n_values, "One model's decisions in all windows", remedy)
-        n_values = model.n_outputs * (4 * k + 4 * n * neighbourhoods.n_features)
+        n_values = model.n_outputs * (4 * n_classes + 4 * n * neighbourhoods.n_features)
         remedy = "Raise step, or for many classes use estimator='lda'."
         check_size(n_values, "The weights and patterns", remedy)
         if self.keep_trials:
-            n_kept = n_scores * n_test * max(k, 2)
-            check_size(n_kept, "The decisions", "Raise step, or leave keep_trials out.")
+            remedy = "Raise step, or leave keep_trials out."
+            check_size(n_scores * n_test * max(n_classes, 2), "The decisions", remedy)
 
 
-def _quicker(permutations: Permutations, model: WindowModel) -> str:
+def _speed_advice(permutations: Permutations, model: WindowModel) -> str:
     """Name the options that would shorten a run most."""
     options = []
-    if not model.batched:
+    if not model.is_batched:
         options.append("estimator='lda'")
     elif permutations.n and not permutations.shared:
         options.append("stratify=False, which shares the folds between permutations")
@@ -106,9 +106,9 @@ def sliding_fields(
     decisions: Array | None,
     links: sparse.csr_array | None,
 ) -> dict[str, Any]:
-    """Test (1 + permutations, ...) scores, and give what every such result holds.
+    """Test (1 + permutations, ...) scores, and give the fields that the results share.
 
-    ``links`` says which places along the scores' next axis a cluster can join.
+    ``links`` says which channels, regions or bands a cluster can join.
     """
     design, kept = permutations.design, None
     p_uncorrected, p_values = permutation_p_values(

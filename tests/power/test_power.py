@@ -33,8 +33,8 @@ def rhythm(seed=0, gain=2.0, counts=(40, 40), strengths=None):
 
 
 def decode(epochs, y=None, **options):
-    own = {"bands": BANDS, "window": 0.5, "step": 0.5, "random_state": 0}
-    return erp.decode_power(epochs, y, **own | options)
+    defaults = {"bands": BANDS, "window": 0.5, "step": 0.5, "random_state": 0}
+    return erp.decode_power(epochs, y, **defaults | options)
 
 
 def test_the_band_time_and_topography_are_found_and_the_score_is_csps():
@@ -95,7 +95,7 @@ def test_a_response_that_all_trials_share_can_be_subtracted():
     loud = with_data(
         epochs, epochs.get_data() + 2e-5 * MIXING[:, None] * np.sin(63 * epochs.times)
     )
-    quiet, same = (decode(own, subtract_evoked=True).scores for own in (epochs, loud))
+    quiet, same = (decode(data, subtract_evoked=True).scores for data in (epochs, loud))
     assert_allclose(same, quiet, atol=2e-3)
     assert decode(loud).scores[0, 2] < quiet[0, 2] - 0.1
 

@@ -38,7 +38,7 @@ def cortex(recordings, epochs):
         "fsaverage5", subjects_dir=recordings / "meg_sample" / "subjects"
     )
     return inverse(recordings, epochs, "fsaverage5-ico3"), [
-        own for own in atlas if "unknown" not in own.name
+        label for label in atlas if "unknown" not in label.name
     ]
 
 

@@ -57,9 +57,9 @@ def test_an_adjacency_of_any_form_never_mixes_channel_types():
         erp.decode_sliding(epochs, picks=picks, **options).scores
         for picks in ([0, 1], [0, 1, 2], [0, 1, 2], [3, 4], [3, 4])
     ]
-    for given in (links, links[:5, :5], (links[::-1, ::-1], names[::-1])):
+    for adjacency in (links, links[:5, :5], (links[::-1, ::-1], names[::-1])):
         result = erp.decode_sliding(
-            epochs, mode="searchlight", neighbours=given, **options
+            epochs, mode="searchlight", neighbours=adjacency, **options
         )
         assert_allclose(result.scores, expected)
 

@@ -57,7 +57,7 @@ def test_support_vectors_reach_libsvms_optimum(seed, size, effect):
 def test_lda_equals_its_formula_for_every_labeling(n_classes, seed, size, effect):
     X, y = make(seed, size, effect, n_classes)
     Y = np.array([np.roll(y, i) for i in range(7)])
-    weights, bias = linear.fit_lda(linear.Features(X), Y, n_classes)
+    weights, bias = linear.fit_lda(linear.CentredFeatures(X), Y, n_classes)
     s = np.clip(ledoit_wolf_shrinkage(X[1]) if size > 1 else 1, 1e-4, 1 - 1e-4)
     for y, w, b in zip(Y, weights[1], bias[1]):
         means = np.array([X[1, y == k].mean(0) for k in range(n_classes)])
@@ -80,7 +80,7 @@ def test_lda_equals_its_formula_for_every_labeling(n_classes, seed, size, effect
 @problems
 def test_ridge_equals_scikit_learn(n_classes, seed, size, effect):
     X, y = make(seed, size, effect, n_classes or 4)
-    features = linear.Features(X)
+    features = linear.CentredFeatures(X)
     weights, bias = (
         linear.fit_ridge_classifier(features, y[None], n_classes, 2.0, None)
         if n_classes
@@ -98,19 +98,19 @@ def test_wide_folds_equal_fits_of_their_own(wild):
     X = rng.standard_normal((2, 150, 60)) @ rng.standard_normal((60, 60)) + 50
     X[:, 0] *= wild
     rows = np.arange(15, 150)
-    assert linear.Products.repay(X, rows)
+    assert linear.Products.is_worthwhile(X, rows)
     centred = X[:, rows] - X[:, rows].mean(axis=1, keepdims=True)
     shared = linear.Products(X).of(rows)
     assert (shared is None) == (wild > 1)
     Y = rng.permuted(np.arange(135) % 2)[None]
-    ours = linear.fit_lda(linear.Features(centred, None, shared), Y, 2)[0][0, 0, 0]
-    own, y = centred[0], Y[0]
-    shrinkage = ledoit_wolf_shrinkage(own)
-    means = np.array([own[y == k].mean(axis=0) for k in (0, 1)])
-    within = (own - means[y]).T @ (own - means[y]) / 135
-    covariance = (1 - shrinkage) * within + shrinkage * own.var(axis=0).mean() * np.eye(
-        60
-    )
+    features = linear.CentredFeatures(centred, None, shared)
+    ours = linear.fit_lda(features, Y, 2)[0][0, 0, 0]
+    training, y = centred[0], Y[0]
+    shrinkage = ledoit_wolf_shrinkage(training)
+    means = np.array([training[y == k].mean(axis=0) for k in (0, 1)])
+    within = (training - means[y]).T @ (training - means[y]) / 135
+    target = training.var(axis=0).mean() * np.eye(60)
+    covariance = (1 - shrinkage) * within + shrinkage * target
     assert_allclose(ours, np.linalg.solve(covariance, means[1] - means[0]), atol=1e-9)
 
 
