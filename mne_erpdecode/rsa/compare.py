@@ -22,13 +22,13 @@ from ..exceptions import ValidityWarning
 from ..results.labelled import Axes
 from ..stats.single_subject import CORRECTIONS, Correction, permutation_p_values
 from .comparison import RDMComparison
-from .models import Models, cells, read_models
-from .orders import ClassOrders, as_categories
+from .models import Models, read_models, upper_triangle
+from .orders import ClassOrders, missing_sets
 from .similarity import METHODS, Method, ModelFit, standardised
 
 
 class Dissimilarities(Protocol):
-    """What a comparison reads of an ``RDM``."""
+    """What a comparison reads of an ``RDM``, whose module imports this one."""
 
     data: Array
     classes: list[Label]
@@ -62,45 +62,47 @@ class CompareSettings:
         check_int("n_permutations", self.n_permutations, 0)
 
 
-class _Observed:
+class _ObservedPairs:
     """The data in the pairs of classes that some models have values for."""
 
     def __init__(self, rdm: Dissimilarities, present: Array, method: Method) -> None:
         self.present, self._method = present, method
-        self._classes = present.any(axis=0)  # one without any pair takes no part
-        self.n_trials = np.array(rdm.n_trials)[self._classes]
-        self.kept = cells(self._of_classes(present))
+        self._has_pairs = present.any(axis=0)  # a class without any is left out
+        self.n_trials = np.array(rdm.n_trials)[self._has_pairs]
+        self.has_value = upper_triangle(self._without_empty_classes(present))
         self.data = self.vectors(rdm.data.reshape(-1, *present.shape))
-        #: The sets of classes, as a model, whose pairs are missing as wholes.
-        self.sets = None if self.kept.all() else as_categories(squareform(self.kept))
+        #: A model of the sets of classes, such as runs, that explain the missing pairs.
+        self.sets: Array | None = None
+        if not self.has_value.all():
+            self.sets = missing_sets(squareform(self.has_value))
 
-    def _of_classes(self, matrices: Array) -> Array:
-        own = self._classes
-        return matrices if own.all() else matrices[..., own, :][..., own]
+    def _without_empty_classes(self, matrices: Array) -> Array:
+        keep = self._has_pairs
+        return matrices if keep.all() else matrices[..., keep, :][..., keep]
 
     def vectors(self, matrices: Array) -> Array:
-        return standardised(self._of_classes(matrices), self._method, self.kept)
+        matrices = self._without_empty_classes(matrices)
+        return standardised(matrices, self._method, self.has_value)
 
-    def orders(self, others: Array, s: CompareSettings) -> ClassOrders:
-        """Give orders that keep the other models, and the sets, as they are."""
-        size, kept = len(self.n_trials), self.kept
-        alike = [squareform(kept * (v - v[kept].min())).round(12) for v in others]
+    def orders(self, others: Array, n_permutations: int, seed: int) -> ClassOrders:
+        """Give the permutations that change neither the other models nor the sets."""
+        size, mask = len(self.n_trials), self.has_value
+        fixed = [squareform(mask * (v - v[mask].min())).round(12) for v in others]
         if self.sets is not None:
-            alike.append(self.sets)
-        matrices = np.reshape(alike if s.n_permutations else [], (-1, size, size))
-        swap = self.sets is None
-        return ClassOrders(matrices, s.n_permutations, s.random_state, swap)
+            fixed.append(self.sets)
+        matrices = np.reshape(fixed if n_permutations else [], (-1, size, size))
+        return ClassOrders(matrices, n_permutations, seed, swap=self.sets is None)
 
 
 def compare(
-    rdm: Dissimilarities, models: Models, s: CompareSettings
+    rdm: Dissimilarities, models: Models, settings: CompareSettings
 ) -> dict[str, RDMComparison]:
     """Correlate each model with the dissimilarities, and test that."""
     matrices, names = read_models(models, rdm.classes), list(models)
     missing = np.isnan(matrices) | np.eye(len(rdm.classes), dtype=bool)
     results, observed = {}, None
     for i, name in enumerate(names):
-        others = [j for j in range(len(names)) if s.partial and j != i]
+        others = [j for j in range(len(names)) if settings.partial and j != i]
         present = ~missing[[i, *others]].max(axis=0)
         if (n_pairs := present.sum() // 2) < len(others) + 3:
             raise ValueError(
@@ -108,28 +110,28 @@ def compare(
                 f"of {len(others) + 1} models. Leave a model out, or use partial=False."
             )
         if observed is None or not np.array_equal(observed.present, present):
-            observed = _Observed(rdm, present, s.method)
+            observed = _ObservedPairs(rdm, present, settings.method)
         vectors = observed.vectors(matrices[[i, *others]])
-        fit = ModelFit(observed.data, vectors[0], vectors[1:], observed.kept)
-        if not fit.own.any():
+        fit = ModelFit(observed.data, vectors[0], vectors[1:], observed.has_value)
+        if not fit.unique.any():
             raise ValueError(
                 f"The model {name!r} is a combination of the others, so nothing is "
                 "left of it once they are partialled out. Leave a model out, or use "
                 "partial=False."
             )
-        metric, tested = rdm.settings["metric"], s.n_permutations > 0
-        _warn_of_class_sizes(observed.n_trials, metric, fit, name, tested)
-        orders = observed.orders(vectors[1:], s)
+        metric, n_permutations = rdm.settings["metric"], settings.n_permutations
+        _warn_of_class_sizes(observed.n_trials, metric, fit, name, n_permutations > 0)
+        orders = observed.orders(vectors[1:], n_permutations, settings.random_state)
         n_scores = len(names) * len(orders) * len(observed.data)
         check_size(n_scores, "The scores", "Lower n_permutations.")
-        statistics = _statistics(fit, orders, len(observed.data), name, s.alpha)
+        statistics = _statistics(fit, orders, len(observed.data), name, settings.alpha)
         statistics = statistics.reshape(*statistics.shape[:2], *rdm.data.shape[:-2])
-        if s.method == "rho_a":  # a model with ties is shorter than 1
+        if settings.method == "rho_a":  # a model with ties is shorter than 1
             statistics *= np.linalg.norm(vectors[0])
-        p_uncorrected, p_values = _p_values(statistics, s, rdm._links())
-        settings = {
+        p_uncorrected, p_values = _p_values(statistics, settings, rdm._links())
+        details = {
             "others": [names[j] for j in others],
-            "n_missing": int(cells(~present).sum()),
+            "n_missing": int(upper_triangle(~present).sum()),
             "within_sets": observed.sets is not None,
             "rdm": dict(rdm.settings),
         }
@@ -145,7 +147,7 @@ def compare(
             null_scores=statistics[0, 1:],
             p_values=p_values,
             p_uncorrected=p_uncorrected,
-            settings=asdict(s) | settings,
+            settings=asdict(settings) | details,
         )
     return results
 
@@ -168,48 +170,49 @@ def _statistics(
 ) -> Array:
     """Give (statistics, orders, windows), with the correlations and true order first.
 
-    Where the orders only nearly keep the other models, correlations alone reject a
-    little too often. Their studentised form must then agree.
+    If the permutations change the other models slightly, a test of the correlations
+    alone rejects a little too often. Their studentised form must then agree.
     """
-    result = np.empty((1 if orders.exact else 2, len(orders), n_times))
-    done = n_same = 0
+    result = np.empty((1 if orders.is_exact else 2, len(orders), n_times))
+    statistics_of = fit.correlations if orders.is_exact else fit.studentised
+    n_done = n_unchanged = 0
     for batch in progress(orders, f"Permutations of {name}", total=orders.n_batches):
         models = fit.reordered(batch)
-        own = fit.correlations(models) if orders.exact else fit.studentised(models)
-        result[:, done : done + len(batch)] = own
-        done += len(batch)
-        n_same += int(fit.unchanged(models).sum())
-    if orders.complete:
-        powerless = n_same > alpha * done
+        result[:, n_done : n_done + len(batch)] = statistics_of(models)
+        n_done += len(batch)
+        n_unchanged += int(fit.is_unchanged(models).sum())
+    if orders.is_complete:
+        cannot_reach_alpha = n_unchanged > alpha * n_done
     else:
-        powerless = binom.sf(n_same - 2, done - 1, alpha) < 0.01
-    if powerless:
+        cannot_reach_alpha = binom.sf(n_unchanged - 2, n_done - 1, alpha) < 0.01
+    if cannot_reach_alpha:
         warn(
             f"The classes have too few orders that change the model {name!r}: no "
-            f"p-value can be below {n_same / done:.2g}. Use more classes, or test over "
-            "subjects with group_statistics.",
+            f"p-value can be below {n_unchanged / n_done:.2g}. Use more classes, or "
+            "test over subjects with group_statistics.",
             ValidityWarning,
         )
     return result
 
 
 def _warn_of_class_sizes(
-    n_trials: Array, metric: object, fit: ModelFit, name: str, tested: bool
+    n_trials: Array, metric: object, fit: ModelFit, name: str, is_tested: bool
 ) -> None:
     """Warn if the model singles out pairs by how noisy their class means are."""
     error = 1 / n_trials
     if error.max() < 1.5 * error.min():
         return
-    noise, model = cells(error[:, None] + error)[fit.kept], fit.own[fit.kept]
+    noise = upper_triangle(error[:, None] + error)[fit.has_value]
+    model = fit.unique[fit.has_value]
     if metric == "crossnobis":
         # The variance of a distance under the null grows with the square of that.
-        doubtful = tested and model**2 @ noise**2 > 1.5 * np.mean(noise**2)
+        is_doubtful = is_tested and model**2 @ noise**2 > 1.5 * np.mean(noise**2)
         cause = "vary more, which can make p-values too small"
     else:
         shift = noise - noise.mean()
-        doubtful = abs(model @ shift) > 0.3 * np.linalg.norm(shift)
+        is_doubtful = abs(model @ shift) > 0.3 * np.linalg.norm(shift)
         cause = "are biased, unlike those of metric='crossnobis'"
-    if doubtful:
+    if is_doubtful:
         warn(
             f"The model {name!r} follows the sizes of the classes ({min(n_trials)} "
             f"to {max(n_trials)} trials). The dissimilarities of small classes "

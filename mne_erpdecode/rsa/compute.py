@@ -35,7 +35,7 @@ from ..results.design_text import confounds_text
 from ..results.labelled import Axes
 from ..stats.searchlight import Neighbours, searchlights
 from . import distances, noise
-from .engine import Engine
+from .engine import WindowPatterns
 from .means import ClassFolds, ClassSums
 from .metrics import METRICS, MetricName, estimation_text
 from .result import RDM
@@ -87,9 +87,9 @@ def compute_rdm(
         The window's length and step in seconds, rounded to whole samples. None is one
         sample. A pattern is each channel's mean in the window.
     cv : int | str | object
-        A number of folds over which each class is spread as far as it reaches,
-        ``"loo"`` for as many folds as possible, a scikit-learn splitter, or a list of
-        (train, test) indices. Two trials of a class are enough.
+        A number of folds, ``"loo"`` for as many as possible, a scikit-learn splitter,
+        or a list of (train, test) indices. With a number, each class is spread over as
+        many of the folds as its trials can fill. Two trials of a class are enough.
     groups : None | str | array-like
         Blocks, runs or sessions: a metadata column or one value per epoch. A number of
         folds and ``"loo"`` keep each group whole.
@@ -108,7 +108,7 @@ def compute_rdm(
     Returns
     -------
     RDM
-        One matrix per window, and per any sensor, region or frequency.
+        One matrix per window, and per sensor, region or frequency if there are any.
 
     References
     ----------
@@ -136,8 +136,8 @@ def compute_rdm(
     if regions is not None:
         call.warn_unused("with an inverse", "neighbours")
     windows, n_classes = Windows.over(trials, window, step), len(classes.classes)
-    outer, places, links = _places(trials, epochs.info, neighbours, regions)
-    shape = *map(len, outer.values()), len(windows.times), n_classes, n_classes
+    place_axes, places, links = _places(trials, epochs.info, neighbours, regions)
+    shape = *map(len, place_axes.values()), len(windows.times), n_classes, n_classes
     remedy = "Raise step, narrow tmin and tmax, or pool classes."
     check_size(np.prod(shape, dtype=float), "The matrices", remedy)
     if noise_cov is not None and (not has_folds or regions or trials.freqs is not None):
@@ -145,7 +145,7 @@ def compute_rdm(
             "noise_cov is for the metrics 'crossnobis' and 'accuracy', on the sensors "
             "of Epochs. Leave it out."
         )
-    fold, removal = np.full(len(trials), -1), Removal.of(classes)
+    first_test_fold, removal = np.full(len(trials), -1), Removal.of(classes)
     has_adjacency = neighbours is not None and not is_int(neighbours)
     settings: dict[str, object] = {
         "window": windows.length * windows.period,
@@ -158,36 +158,36 @@ def compute_rdm(
     }
     if removal is not None:
         removal.warn_if_labels(classes)
-    measure: Callable[[Engine, Place], Array]
+    measure: Callable[[WindowPatterns, Place], Array]
     if not has_folds:
         measure = partial(_correlations, classes, removal)
         call.warn_unused("with metric='correlation'", "cv", "groups")
     else:
         splits, design = distance_folds(classes, cv, resolve_seed(random_state))
         folds = ClassFolds(classes.y, splits, removal)
-        dealt = groups is None and (is_int(cv) or isinstance(cv, str))
+        has_random_folds = groups is None and (is_int(cv) or isinstance(cv, str))
         if metric == "accuracy":
             check_pairs_meet(classes, splits)
             distance = distances.accuracy
-        elif dealt or folds.tested.all():
+        elif has_random_folds or folds.is_tested.all():
             distance = distances.crossnobis
         else:
             distance = distances.crossnobis_of_runs
-        given = None
+        covariance = None
         if noise_cov is not None:
-            given = noise.given_covariance(noise_cov, trials.info)
-        measure = partial(_distances, distance, folds, given)
+            covariance = noise.given_covariance(noise_cov, trials.info)
+        measure = partial(_distances, distance, folds, covariance)
         for i in reversed(range(len(splits))):
-            fold[splits.tests[i]] = i
+            first_test_fold[splits.tests[i]] = i
         source = "estimated" if noise.has_residuals(folds) else "variance"
         settings |= {"n_folds": len(folds), "design_record": design}
         settings["design"] = estimation_text(design)
-        settings["noise"] = source if given is None else "given"
-    matrices = [
-        measure(Engine(place.data, windows, n_classes, n_jobs, has_folds), place)
-        for place in progress(places, "Places", total=int(np.prod(shape[:-3])))
-    ]
-    data = np.array(matrices).reshape(shape) if outer else matrices[0]
+        settings["noise"] = source if covariance is None else "given"
+    matrices = []
+    for place in progress(places, "Places", total=int(np.prod(shape[:-3]))):
+        patterns = WindowPatterns(place.data, windows, n_classes, n_jobs, has_folds)
+        matrices.append(measure(patterns, place))
+    data = np.array(matrices).reshape(shape) if place_axes else matrices[0]
     return RDM(
         info=trials.info,
         data=data,
@@ -195,8 +195,8 @@ def compute_rdm(
         n_trials=np.bincount(classes.y).tolist(),
         times=windows.times,
         epoch_index=classes.rows,
-        fold=fold,
-        places=outer,
+        fold=first_test_fold,
+        places=place_axes,
         _pairs=None if links is None else np.array(links.nonzero()),
         settings=settings,
     )
@@ -212,31 +212,31 @@ class Place(NamedTuple):
 
 def _places(
     trials: Trials,
-    whole: mne.Info,
+    epochs_info: mne.Info,
     neighbours: Neighbours | None,
     regions: Regions | None,
 ) -> tuple[Axes, Iterator[Place], sparse.csr_array | None]:
-    """Give the axes before time, their places in turn, and the links of clusters."""
+    """Give the axes before time, the places along them, and which are adjacent."""
     if regions is not None:
-        filters = (own[own.any(axis=1)] for own in regions.filters)
-        places = (Place(own @ trials.data, np.zeros(len(own))) for own in filters)
+        filters = (padded[padded.any(axis=1)] for padded in regions.filters)
+        places = (Place(W @ trials.data, np.zeros(len(W))) for W in filters)
         return {"label": regions.names}, places, None
     axes: Axes = {}
     subsets: Sequence[Array | slice] = [slice(None)]
-    types, links, sheets = channel_types(trials.info), None, trials.data[None]
+    types, links, by_freq = channel_types(trials.info), None, trials.data[None]
     if neighbours is not None:
-        subsets, links = searchlights(neighbours, trials.info, whole)
+        subsets, links = searchlights(neighbours, trials.info, epochs_info)
         axes["channel"] = list(trials.info["ch_names"])
     if trials.freqs is not None:
-        axes["freq"], sheets = trials.freqs, np.moveaxis(trials.data, 2, 0)
-    places = (Place(X[:, own], types[own], own) for own in subsets for X in sheets)
+        axes["freq"], by_freq = trials.freqs, np.moveaxis(trials.data, 2, 0)
+    places = (Place(X[:, chs], types[chs], chs) for chs in subsets for X in by_freq)
     return axes, places, links
 
 
 def _refuse_measurement(labels: Labels) -> None:
-    """Classes may be many and may be numbers, but not measurements."""
-    fractional = any(isinstance(name, float) and name % 1 for name in labels.classes)
-    if fractional and np.median(np.bincount(labels.y)) == 1:
+    """Refuse a continuous ``y``, but allow many classes that are named by numbers."""
+    has_fractions = any(isinstance(name, float) and name % 1 for name in labels.classes)
+    if has_fractions and np.median(np.bincount(labels.y)) == 1:
         raise ValueError(
             f"y looks continuous ({len(labels.classes)} distinct values in "
             f"{len(labels.y)} epochs), but dissimilarities need classes. Bin y first, "
@@ -245,19 +245,19 @@ def _refuse_measurement(labels: Labels) -> None:
 
 
 def _correlations(
-    labels: Labels, removal: Removal | None, engine: Engine, place: Place
+    labels: Labels, removal: Removal | None, patterns: WindowPatterns, place: Place
 ) -> Array:
-    types, everyone = place.types, np.arange(len(labels.y))
+    types, all_trials = place.types, np.arange(len(labels.y))
     if len(types) < 3:
         raise ValueError(
             f"A correlation of patterns needs at least 3 channels, got {len(types)}. "
             "Pick more, or use metric='crossnobis'."
         )
     scales = type_scales(place.data, types) if len(set(types)) > 1 else np.ones(1)
-    classes = ClassSums(labels.y, len(labels.classes), everyone)
-    return engine.matrices(
+    classes = ClassSums(labels.y, len(labels.classes), all_trials)
+    return patterns.matrices(
         lambda X: distances.correlation(
-            removal(X, everyone) if removal else X, classes, scales
+            removal(X, all_trials) if removal else X, classes, scales
         )
     )
 
@@ -266,13 +266,13 @@ def _distances(
     distance: Callable[..., Array],
     folds: ClassFolds,
     covariance: Array | None,
-    engine: Engine,
+    patterns: WindowPatterns,
     place: Place,
 ) -> Array:
-    """Measure distances in the given noise, or in that of each training set."""
+    """Measure distances with the given noise covariance, or each training set's."""
     if covariance is None:
-        precisions = noise.estimated_precisions(engine, folds, place.types)
+        precisions = noise.estimated_precisions(patterns, folds, place.types)
     else:
         covariance = covariance[place.channels][:, place.channels]
         precisions = [noise.precision_of(covariance, place.types)] * len(folds)
-    return engine.matrices(partial(distance, folds=folds, precisions=precisions))
+    return patterns.matrices(partial(distance, folds=folds, precisions=precisions))

@@ -22,6 +22,7 @@ def _filtered(means: Array, precision: Array) -> Array:
 
 
 def _symmetric(halves: Array) -> Array:
+    """Add each matrix to its transpose, and set the diagonal to zero."""
     matrices = halves + halves.transpose(0, 2, 1)
     np.einsum("wkk->wk", matrices)[:] = 0
     return matrices
@@ -35,8 +36,8 @@ def crossnobis(
     That is the mean over folds of (test_i - test_j) P (train_i - train_j). Each
     class's test means are averaged over the folds that have them.
     """
-    centre, weights = patterns.mean(axis=0), folds.tested / folds.tested.sum(axis=0)
-    n_classes = weights.shape[1]
+    centre, n_classes = patterns.mean(axis=0), folds.is_tested.shape[1]
+    weights = folds.is_tested / folds.is_tested.sum(axis=0)
     products = np.zeros((patterns.shape[1], n_classes, n_classes))
     for f, (train, test) in enumerate(folds.means(patterns)):
         test -= centre
@@ -48,29 +49,30 @@ def crossnobis(
 def crossnobis_of_runs(
     patterns: Array, folds: ClassFolds, precisions: Sequence[Array]
 ) -> Array:
-    """Give those distances where a fold's trials share an offset, as a run's do.
+    """Give crossnobis distances if a fold's trials share an offset, as a run's do.
 
     A pair's distance is the mean over the folds that test both classes. If none does,
-    it is the mean over every choice of one fold for each. An offset thus never meets
-    itself in a product, and what all trials share cancels.
+    it is the mean over every choice of one fold for each. An offset is thus never
+    multiplied by itself, and what all trials share cancels.
     """
-    tested, centre = folds.tested.astype(float), patterns.mean(axis=0)
+    tested, centre = folds.is_tested.astype(float), patterns.mean(axis=0)
     weights, n_shared = tested / tested.sum(axis=0), tested.T @ tested
     n_windows, n_classes = patterns.shape[1], tested.shape[1]
-    own = np.empty((n_windows, n_classes, len(folds)))
-    across = np.zeros((n_windows, n_classes, n_classes))
+    same_class = np.empty((n_windows, n_classes, len(folds)))
+    cross_class = np.zeros((n_windows, n_classes, n_classes))
     mean_test, mean_train = np.zeros((2, n_classes, *centre.shape))
     for f, (train, test) in enumerate(folds.means(patterns)):
-        here = tested[f, :, None, None]
-        test = _filtered((test - centre) * here, precisions[f] / centre.shape[1])
-        train = (train - centre) * here
-        own[..., f] = np.vecdot(test, train).T
-        across += _products(test, train)
+        in_fold = tested[f, :, None, None]
+        test = _filtered((test - centre) * in_fold, precisions[f] / centre.shape[1])
+        train = (train - centre) * in_fold
+        same_class[..., f] = np.vecdot(test, train).T
+        cross_class += _products(test, train)
         mean_test += weights[f, :, None, None] * test
         mean_train += weights[f, :, None, None] * train
-    together = (own @ tested - across) / n_shared.clip(1)
-    apart = np.vecdot(own, weights.T)[..., None] - _products(mean_test, mean_train)
-    return _symmetric(np.where(n_shared > 0, together, apart))
+    in_shared_folds = (same_class @ tested - cross_class) / n_shared.clip(1)
+    mean_same_class = np.vecdot(same_class, weights.T)[..., None]
+    in_other_folds = mean_same_class - _products(mean_test, mean_train)
+    return _symmetric(np.where(n_shared > 0, in_shared_folds, in_other_folds))
 
 
 def accuracy(patterns: Array, folds: ClassFolds, precisions: Sequence[Array]) -> Array:
@@ -79,17 +81,17 @@ def accuracy(patterns: Array, folds: ClassFolds, precisions: Sequence[Array]) ->
     With one covariance for all classes, a trial's score for each class settles all
     of its pairs.
     """
-    n_classes = folds.tested.shape[1]
-    lead = np.zeros((patterns.shape[1], n_classes, n_classes))
+    n_classes = folds.is_tested.shape[1]
+    net_wins = np.zeros((patterns.shape[1], n_classes, n_classes))
     for fold, (train, _), precision in zip(folds, folds.means(patterns), precisions):
         filters, y = _filtered(train, precision), folds.y[fold.test.rows]
         scores = _products(folds.cleaned(patterns, fold)[fold.test.rows], filters)
         scores -= np.vecdot(train, filters).T[:, None] / 2
         wins = np.sign(scores[:, np.arange(len(y)), y, None] - scores)
         average = (y == np.arange(n_classes)[:, None]) / fold.test.counts[y]
-        lead += average @ wins * (fold.test.counts > 0)
-    n_folds = folds.tested.T.astype(float) @ folds.tested
-    return _symmetric((1 + lead / n_folds) / 4)
+        net_wins += average @ wins * (fold.test.counts > 0)
+    n_folds = folds.is_tested.T.astype(float) @ folds.is_tested
+    return _symmetric((1 + net_wins / n_folds) / 4)
 
 
 def correlation(patterns: Array, classes: ClassSums, scales: Array) -> Array:

@@ -24,7 +24,7 @@ from ..viz.style import (
     time_axis,
 )
 
-#: More classes than this are not all named.
+#: With more classes than this, only some get a tick label.
 _MAX_NAMES = 24
 _MAX_COLUMNS = 4
 
@@ -91,17 +91,17 @@ def embeddings(
 ) -> Canvas:
     """Draw titled (classes, 2) points and their axes' shares, on one scale."""
     canvas = _panels(axes, len(panels), 0.4 if categories is None else 1.6)
-    given = pd.Series([""] * len(classes) if categories is None else list(categories))
-    codes, kinds = pd.factorize(given, use_na_sentinel=False)
-    reach = 1.25 * max(np.abs(points).max() for _, points, _ in panels) or 1.0
+    names = [""] * len(classes) if categories is None else list(categories)
+    codes, distinct = pd.factorize(pd.Series(names), use_na_sentinel=False)
+    limit = 1.25 * max(np.abs(points).max() for _, points, _ in panels) or 1.0
     for panel, (title, points, shares) in zip(canvas.panels, panels):
-        for code, kind in enumerate(kinds):
+        for code, category in enumerate(distinct):
             marker = "osD^v"[code // 10 % 5]  # ten colours repeat
-            panel.plot(*points[codes == code].T, marker, ms=5, label=_short(kind))
-        panel.set(title=title, xlim=(-reach, reach), ylim=(-reach, reach), aspect=1)
+            panel.plot(*points[codes == code].T, marker, ms=5, label=_short(category))
+        panel.set(title=title, xlim=(-limit, limit), ylim=(-limit, limit), aspect=1)
         panel.set(xticks=[], xlabel=f"Dimension 1 ({shares[0]:.0%})")
         panel.set(yticks=[], ylabel=f"Dimension 2 ({shares[1]:.0%})")
-        _name_points(panel, points / reach, classes, _panel_inches(len(panels)))
+        _name_points(panel, points / limit, classes, _panel_inches(len(panels)))
     if categories is not None:
         canvas.legend()
     return canvas
@@ -110,17 +110,18 @@ def embeddings(
 def _name_points(axes: Axes, points: Array, classes: list[Label], side: float) -> None:
     """Name points, which lie within ±1, where there is room; the outermost first."""
     marker = np.full(2, 0.09 / side)
-    centres, reaches = points, np.tile(marker, (len(points), 1))
+    centres, half_sizes = points, np.tile(marker, (len(points), 1))
     style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": "x-small"}
     for i in np.argsort(-np.hypot(*points.T)):
         name = _short(classes[i])
-        reach = np.array([0.07 * len(name), 0.14]) / side
+        half_size = np.array([0.07 * len(name), 0.14]) / side
         for side_of_point in (0, 1), (0, -1), (1, 0), (-1, 0):
-            centre = points[i] + 1.05 * (reach + marker) * side_of_point
-            covers = (np.abs(centres - centre) < reaches + reach).all(axis=1)
-            if not covers.any() and (np.abs(centre) + reach < 1).all():
+            centre = points[i] + 1.05 * (half_size + marker) * side_of_point
+            overlaps = (np.abs(centres - centre) < half_sizes + half_size).all(axis=1)
+            if not overlaps.any() and (np.abs(centre) + half_size < 1).all():
                 axes.annotate(name, (centre + 1) / 2, xycoords="axes fraction", **style)
-                centres, reaches = np.r_[centres, [centre]], np.r_[reaches, [reach]]
+                centres = np.r_[centres, [centre]]
+                half_sizes = np.r_[half_sizes, [half_size]]
                 break
 
 
@@ -133,21 +134,21 @@ def courses(
 ) -> Canvas:
     """Draw time courses, with a bar under each where it is significant."""
     canvas = Canvas(axes, (7.6, 3.8))
-    panel, edges, inks = canvas.axes, cell_edges(times), colours(len(models))
+    panel, edges, line_colours = canvas.axes, cell_edges(times), colours(len(models))
     if ceiling is not None:
         panel.fill_between(times, *ceiling, color=ink(0.2), lw=0, label="noise ceiling")
-    for (name, values, band, _), colour in zip(models, inks):
+    for (name, values, band, _), colour in zip(models, line_colours):
         marker = "o" if len(times) < 15 else None
         panel.plot(times, values, color=colour, marker=marker, label=_short(name))
         if band is not None:
             panel.fill_between(times, band[0], band[1], color=colour, alpha=0.25, lw=0)
     level_line(panel, 0)
     low, high = panel.get_ylim()
-    tested = [(m.mask, c) for m, c in zip(models, inks) if m.mask is not None]
+    tested = [(m.mask, c) for m, c in zip(models, line_colours) if m.mask is not None]
     for i, (mask, colour) in enumerate(tested):
         first, last = runs(mask).T
-        level = np.full(len(first), low - 0.03 * i * (high - low))
-        panel.hlines(level, edges[first], edges[last + 1], color=colour, lw=3)
+        height = np.full(len(first), low - 0.03 * i * (high - low))
+        panel.hlines(height, edges[first], edges[last + 1], color=colour, lw=3)
     if tested:
         panel.plot([], color=ink(0.7), lw=3, label="significant")
     time_axis(panel, times)

@@ -57,16 +57,16 @@ class ClassFolds:
         self._folds = []
         for train, test in splits:
             left_out = ClassSums(y, n_classes, np.delete(trials, train))
-            same = np.array_equal(test, left_out.rows)
-            tested = left_out if same else ClassSums(y, n_classes, test)
+            is_same = np.array_equal(test, left_out.rows)
+            tested = left_out if is_same else ClassSums(y, n_classes, test)
             self._folds.append(
                 ClassFold(tested, left_out, self.all.counts - left_out.counts)
             )
         #: (folds, classes): whether the fold tests the class.
-        self.tested = np.array([fold.test.counts > 0 for fold in self._folds])
+        self.is_tested = np.array([fold.test.counts > 0 for fold in self._folds])
         rows = np.concatenate([fold.left_out.rows for fold in self._folds])
         #: Whether each trial is left out of exactly one training set.
-        self.partition = np.array_equal(np.sort(rows), trials)
+        self.is_partition = np.array_equal(np.sort(rows), trials)
 
     def __len__(self) -> int:
         return len(self._folds)
@@ -75,7 +75,7 @@ class ClassFolds:
         return iter(self._folds)
 
     def cleaned(self, patterns: Array, fold: ClassFold) -> Array:
-        """Remove any confounds, as the fold's training trials show them."""
+        """Remove any confounds, with slopes fitted on the fold's training trials."""
         if self.removal is None:
             return patterns
         return self.removal(patterns, np.delete(self.all.rows, fold.left_out.rows))
@@ -84,10 +84,10 @@ class ClassFolds:
         """Yield each fold's training and test means."""
         total = self.all(patterns)
         for fold in self:
-            own = self.cleaned(patterns, fold)
-            total = total if own is patterns else self.all(own)
-            left_out = fold.left_out(own)
-            test = left_out if fold.test is fold.left_out else fold.test(own)
+            cleaned = self.cleaned(patterns, fold)
+            total = total if cleaned is patterns else self.all(cleaned)
+            left_out = fold.left_out(cleaned)
+            test = left_out if fold.test is fold.left_out else fold.test(cleaned)
             yield (
                 (total - left_out) / fold.n_train[:, None, None],
                 test / fold.test.counts.clip(1)[:, None, None],

@@ -13,7 +13,7 @@ class Metric(NamedTuple):
     """A measure of dissimilarity."""
 
     label: str
-    level: float | None  #: its mean for classes that do not differ, if it has one
+    chance: float | None  #: its mean for classes that do not differ, if it has one
     text: str
 
 
@@ -44,28 +44,30 @@ _NOISE = {
 }
 
 
-def rdm_text(s: Mapping[str, Any], n_classes: int) -> str:
+def rdm_text(settings: Mapping[str, Any], n_classes: int) -> str:
     """Describe the settings of an RDM, for a methods section."""
     text = (
         f"Dissimilarities between {n_classes} classes were computed from the channels' "
-        f"means in windows of {1000 * s['window']:.4g} ms, moved in steps of "
-        f"{1000 * s['step']:.4g} ms, as {METRICS[s['metric']].text}."
+        f"means in windows of {1000 * settings['window']:.4g} ms, moved in steps of "
+        f"{1000 * settings['step']:.4g} ms, as {METRICS[settings['metric']].text}."
     )
-    if s.get("labels"):
+    if settings.get("labels"):
         text += (
-            f" That was done in each of {s['labels']} regions, on the "
-            f"{s['n_components']} leading components of its minimum-norm kernel "
-            f"(lambda2 = {s['lambda2']:.3g})."
+            f" That was done in each of {settings['labels']} regions, on the "
+            f"{settings['n_components']} leading components of its minimum-norm kernel "
+            f"(lambda2 = {settings['lambda2']:.3g})."
         )
-    elif s.get("neighbours"):
-        text += f" That was done for each sensor's {s['neighbours']} neighbours."
-    if s.get("removed"):
-        text += f" {s['removed']}."
-    if not s["n_folds"]:
+    elif settings.get("neighbours"):
+        text += f" That was done for each sensor's {settings['neighbours']} neighbours."
+    if settings.get("removed"):
+        text += f" {settings['removed']}."
+    if not settings["n_folds"]:
         return text
-    # An earlier release saved the sentence alone.
-    folds = estimation_text(s["design_record"]) if "design_record" in s else s["design"]
-    return f"{text} {folds} {_NOISE[s['noise']]}"
+    if "design_record" in settings:
+        folds = estimation_text(settings["design_record"])
+    else:  # an earlier release saved the sentence alone
+        folds = settings["design"]
+    return f"{text} {folds} {_NOISE[settings['noise']]}"
 
 
 def estimation_text(folds: FoldsRecord) -> str:

@@ -1,4 +1,4 @@
-"""Model matrices as users pass them, to the cells above the diagonal."""
+"""Reading and checking the model matrices that users pass."""
 
 import re
 from collections.abc import Mapping
@@ -16,13 +16,13 @@ from ..exceptions import ValidityWarning
 Models: TypeAlias = Mapping[str, ArrayLike | pd.DataFrame]
 
 
-def cells(matrices: Array) -> Array:
+def upper_triangle(matrices: Array) -> Array:
     """Give the values above the diagonal, row by row, along the last axis."""
     rows, columns = np.triu_indices(matrices.shape[-1], 1)
     return matrices[..., rows, columns]
 
 
-def _by_name(model: pd.DataFrame, classes: list[Label], name: str) -> Array:
+def _in_class_order(model: pd.DataFrame, classes: list[Label], name: str) -> Array:
     remedy = (
         "Label its index and its columns with the classes, or pass an array in the "
         "order of `classes`."
@@ -33,7 +33,7 @@ def _by_name(model: pd.DataFrame, classes: list[Label], name: str) -> Array:
     return model.iloc[rows, columns].to_numpy(dtype=float, na_value=np.nan)
 
 
-def _counts_up(classes: list[Label]) -> bool:
+def _is_in_numeric_order(classes: list[Label]) -> bool:
     """Tell whether names that differ only by their numbers come in rising order."""
     series: dict[tuple[str, ...], list[list[float]]] = {}
     for label in classes:
@@ -43,15 +43,20 @@ def _counts_up(classes: list[Label]) -> bool:
 
 
 def _with_missing_pairs(matrix: Array) -> Array:
-    """Fill a triangle that is wholly missing; else a pair lacks both of its cells."""
-    if np.isnan(cells(matrix)).all() or np.isnan(cells(matrix.T)).all():
+    """Mirror a matrix that has only one triangle; else make its NaNs symmetric."""
+    if (
+        np.isnan(upper_triangle(matrix)).all()
+        or np.isnan(upper_triangle(matrix.T)).all()
+    ):
         return np.fmax(matrix, matrix.T)
     return np.where(np.isnan(matrix.T), np.nan, matrix)
 
 
-def _matrix(model: ArrayLike | pd.DataFrame, classes: list[Label], name: str) -> Array:
+def _read_model(
+    model: ArrayLike | pd.DataFrame, classes: list[Label], name: str
+) -> Array:
     if isinstance(model, pd.DataFrame):
-        model = _by_name(model, classes, name)
+        model = _in_class_order(model, classes, name)
     matrix: Array = np.ma.array(model, dtype=float).filled(np.nan)
     size = len(classes)
     if matrix.shape != (size, size):
@@ -60,14 +65,15 @@ def _matrix(model: ArrayLike | pd.DataFrame, classes: list[Label], name: str) ->
             f"classes. Pass a {size} x {size} matrix in the order of `classes`."
         )
     matrix = _with_missing_pairs(np.asarray(matrix))
-    upper, lower = (own[~np.isnan(own)] for own in (cells(matrix), cells(matrix.T)))
+    upper, lower = upper_triangle(matrix), upper_triangle(matrix.T)
+    upper, lower = upper[~np.isnan(upper)], lower[~np.isnan(lower)]
     if len(upper) < 3:
         raise ValueError(
             f"The model {name!r} has values for {len(upper)} pairs of classes, and a "
             "correlation needs 3. The others are masked or NaN."
         )
-    finite = np.isfinite([upper, lower]).all()
-    if not finite or np.abs(upper - lower).max() > 1e-5 * np.abs(upper).max():
+    is_finite = np.isfinite([upper, lower]).all()
+    if not is_finite or np.abs(upper - lower).max() > 1e-5 * np.abs(upper).max():
         raise ValueError(
             f"The model {name!r} must be symmetric, and finite off the diagonal. Fill "
             "both of its triangles, with NaN for pairs to leave out."
@@ -98,12 +104,12 @@ def read_models(models: Models, classes: list[Label]) -> Array:
             f"Comparing with a model needs at least 3 classes, but there are only "
             f"{classes}, which have one dissimilarity."
         )
-    matrices = [_matrix(model, classes, name) for name, model in models.items()]
-    bare = [name for name, own in models.items() if not isinstance(own, pd.DataFrame)]
-    if bare and not _counts_up(classes):
+    matrices = [_read_model(model, classes, name) for name, model in models.items()]
+    unlabelled = [name for name in models if not isinstance(models[name], pd.DataFrame)]
+    if unlabelled and not _is_in_numeric_order(classes):
         warn(
-            f"The rows of the models {bare} are taken in the order of the classes, "
-            f"which is not that of their numbers: {listing(classes, 15)}. Pass "
-            "DataFrames whose index and columns name the classes."
+            f"The rows of the models {unlabelled} are taken in the order of the "
+            f"classes, which is not that of their numbers: {listing(classes, 15)}. "
+            "Pass DataFrames whose index and columns name the classes."
         )
     return np.array(matrices)

@@ -1,8 +1,8 @@
 """The noise covariance that distances are measured in, and its inverse.
 
 Each fold has its own, from the deviations of its training trials from their class
-means, pooled over the windows. It thus knows neither the differences between classes
-nor the test trials, and cannot bias a cross-validated distance.
+means, pooled over the windows. It thus depends neither on the differences between
+classes nor on the test trials, and cannot bias a cross-validated distance.
 """
 
 from functools import partial
@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import Array, check_size
 from ..core.linalg import RANK_TOLERANCE
-from .engine import Engine
+from .engine import WindowPatterns
 from .means import ClassFolds
 
-#: Variance within classes below this share of the whole is rounding error.
+#: Variance within classes below this share of the total is rounding error.
 _ROUNDING = 1e-13
 
 
@@ -31,25 +31,25 @@ def _within_class_scatter(patterns: Array, folds: ClassFolds) -> Array:
     scatter = np.empty((len(folds) + 1, size, size))
     for out, fold in zip(scatter, folds):
         out[:] = _scatter(patterns[fold.left_out.rows])
-    whole = scatter[:-1].sum(axis=0) if folds.partition else _scatter(patterns)
+    total = scatter[:-1].sum(axis=0) if folds.is_partition else _scatter(patterns)
     sums = folds.all(patterns)
     for out, fold in zip(scatter, folds):
-        out += _between(sums - fold.left_out(patterns), fold.n_train)
-    scatter[-1] = _between(sums, folds.all.counts)
-    scatter = whole - scatter
-    noisy = scatter.diagonal(axis1=1, axis2=2) > _ROUNDING * whole.diagonal()
-    return scatter * (noisy[:, None] & noisy[..., None])
+        out += _between_class_scatter(sums - fold.left_out(patterns), fold.n_train)
+    scatter[-1] = _between_class_scatter(sums, folds.all.counts)
+    scatter = total - scatter
+    has_noise = scatter.diagonal(axis1=1, axis2=2) > _ROUNDING * total.diagonal()
+    return scatter * (has_noise[:, None] & has_noise[..., None])
 
 
-def _between(sums: Array, counts: Array) -> Array:
+def _between_class_scatter(sums: Array, counts: Array) -> Array:
     return _scatter(sums / np.sqrt(counts)[:, None, None])
 
 
 def _type_weights(covariance: Array, types: Array) -> Array:
     """Give the factors that bring each channel type to unit variance, or 0 if flat."""
-    kinds = np.unique(types, return_inverse=True)[1]
-    variance = (np.bincount(kinds, covariance.diagonal()) / np.bincount(kinds))[kinds]
-    weights = np.where(variance > 0, variance, np.inf) ** -0.5
+    type_ids = np.unique(types, return_inverse=True)[1]
+    variance = np.bincount(type_ids, covariance.diagonal()) / np.bincount(type_ids)
+    weights = np.where(variance > 0, variance, np.inf)[type_ids] ** -0.5
     return np.outer(weights, weights)
 
 
@@ -67,17 +67,17 @@ def has_residuals(folds: ClassFolds) -> bool:
 
 
 def estimated_precisions(
-    engine: Engine, folds: ClassFolds, types: Array
+    patterns: WindowPatterns, folds: ClassFolds, types: Array
 ) -> list[Array]:
     """Estimate, shrink and invert each fold's covariance.
 
     Where training sets hold one trial per class, only each channel type's variance
     is used, from all trials.
     """
-    size, n_windows = len(types), len(engine.windows.times)
+    size, n_windows = len(types), len(patterns.windows.times)
     check_size(4 * len(folds) * size**2, "The covariances", "Use fewer folds.")
     scatter = np.zeros((len(folds) + 1, size, size))
-    for summand in engine.map(partial(_within_class_scatter, folds=folds), "Noise"):
+    for summand in patterns.map(partial(_within_class_scatter, folds=folds), "Noise"):
         scatter += summand
     if not scatter[-1].any():
         raise ValueError(
@@ -127,8 +127,8 @@ def precision_of(covariance: Array, types: Array) -> Array:
     weights = _type_weights(covariance, types)
     covariance = covariance * weights
     values, vectors = np.linalg.eigh(covariance)
-    symmetric = np.allclose(covariance, covariance.T, atol=1e-6)
-    if not symmetric or values[0] <= -1e-6 * values[-1]:
+    is_symmetric = np.allclose(covariance, covariance.T, atol=1e-6)
+    if not is_symmetric or values[0] <= -1e-6 * values[-1]:
         raise ValueError(
             "noise_cov must be symmetric and positive semi-definite, and not all zero."
         )

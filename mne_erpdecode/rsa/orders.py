@@ -1,8 +1,9 @@
-"""The orders of the classes that a model is tested against.
+"""The permutations, or orders, of the classes that a model is tested against.
 
 The error in a class's pattern changes its distances most where they are large. If
-other models hold, a class can therefore only stand in for one that they make alike:
-free permutations give partial correlations two to three times their error rate.
+other models hold, a class can therefore only swap with one that they treat alike; such
+classes form a stratum. With free permutations, a test of partial correlations has two
+to three times the false positives that alpha allows.
 """
 
 import itertools
@@ -16,36 +17,36 @@ from ..core.parallel import chunks
 
 #: How many cells of reordered matrices a batch holds.
 _CHUNK = 2**20
-#: The mean size of strata of models that are no categories. Larger ones reject too
-#: often, and smaller ones leave so much of the tested model in place that it is missed.
-_STRATUM = 4
-#: As many as two sets of three classes have.
-_FEWEST_ORDERS = 36
+#: The mean size of a stratum if the other models are not categorical. Larger strata
+#: reject too often. Smaller ones change the tested model so little that it is missed.
+_STRATUM_SIZE = 4
+#: Two sets of three classes have this many orders.
+_MIN_ORDERS = 36
 
 
-def _kinds(rows: Array) -> Array:
-    """Give equal rows one number."""
+def _row_ids(rows: Array) -> Array:
+    """Give each row a number, which is the same for equal rows."""
     return np.unique(rows, axis=0, return_inverse=True)[1].ravel()
 
 
-def _best_split(rows: Array, kinds: Array, members: Array) -> tuple[float, list[Array]]:
+def _best_split(rows: Array, ids: Array, members: Array) -> tuple[float, list[Array]]:
     """Cut classes along their main axis into two sets of at least two.
 
-    Gives the variance that this explains, or 0 if equal rows would be parted.
+    Gives the variance that this explains, or 0 if equal rows would be separated.
     """
-    kinds = kinds[members]
-    if len(members) < 4 or not np.ptp(kinds):
+    ids = ids[members]
+    if len(members) < 4 or not np.ptp(ids):
         return 0.0, []
     centred = rows[members] - rows[members].mean(axis=0)
     axis = np.linalg.eigh(centred @ centred.T)[1][:, -1]
-    position = np.bincount(kinds, axis)[kinds] / np.bincount(kinds)[kinds]
-    order = np.lexsort((kinds, position))
+    position = np.bincount(ids, axis)[ids] / np.bincount(ids)[ids]
+    order = np.lexsort((ids, position))
     cuts = np.arange(2, len(members) - 1)
     gains = (centred[order].cumsum(axis=0)[cuts - 1] ** 2).sum(axis=1)
     gains *= len(members) / (cuts * (len(members) - cuts))
-    gains *= kinds[order[cuts - 1]] != kinds[order[cuts]]
-    parts = np.split(members[order], [cuts[gains.argmax()]])
-    return float(gains.max()), [np.sort(part) for part in parts]
+    gains *= ids[order[cuts - 1]] != ids[order[cuts]]
+    halves = np.split(members[order], [cuts[gains.argmax()]])
+    return float(gains.max()), [np.sort(half) for half in halves]
 
 
 def _strata(others: Array) -> list[Array]:
@@ -54,38 +55,39 @@ def _strata(others: Array) -> list[Array]:
     At least as many orders are left as the matrix has cells.
     """
     rows, size = np.hstack(list(others)), others.shape[1]
-    kinds = _kinds(rows)
-    most = size if np.bincount(kinds).min() > 1 else max(round(size / _STRATUM), 2)
-    n_orders, everyone = math.factorial(size), np.arange(size)
+    ids = _row_ids(rows)
+    is_categorical = np.bincount(ids).min() > 1
+    max_strata = size if is_categorical else max(round(size / _STRATUM_SIZE), 2)
+    n_orders, all_classes = math.factorial(size), np.arange(size)
     strata: list[Array] = []
-    queue = [(*_best_split(rows, kinds, everyone), everyone)]
+    queue = [(*_best_split(rows, ids, all_classes), all_classes)]
     while queue:
-        queue.sort(key=lambda item: item[0])
-        gain, parts, members = queue.pop()
-        fewer = n_orders // math.comb(len(members), len(parts[0])) if gain else 0
-        if fewer < size**2 or len(strata) + len(queue) + 1 >= most:
+        queue.sort(key=lambda split: split[0])
+        gain, halves, members = queue.pop()
+        n_left = n_orders // math.comb(len(members), len(halves[0])) if gain else 0
+        if n_left < size**2 or len(strata) + len(queue) + 1 >= max_strata:
             strata.append(members)
         else:
-            n_orders = fewer
-            queue += [(*_best_split(rows, kinds, part), part) for part in parts]
+            n_orders = n_left
+            queue += [(*_best_split(rows, ids, half), half) for half in halves]
     return strata
 
 
-def as_categories(kept: Array) -> Array | None:
-    """Give a model of the sets, such as runs, by which a matrix's cells are missing.
+def missing_sets(has_value: Array) -> Array | None:
+    """Give a model of the sets, such as runs, by which pairs of classes are missing.
 
     None if there are no such sets, or if they leave too few orders.
     """
-    for matrix in kept, ~kept:
-        matrix = matrix & ~np.eye(len(kept), dtype=bool)
-        sizes = np.bincount(_kinds(matrix))
+    for mask in has_value, ~has_value:
+        matrix = mask & ~np.eye(len(has_value), dtype=bool)
+        sizes = np.bincount(_row_ids(matrix))
         n_orders = math.prod(map(math.factorial, sizes))
-        if sizes.min() > 1 and len(sizes) > 1 and n_orders >= _FEWEST_ORDERS:
+        if sizes.min() > 1 and len(sizes) > 1 and n_orders >= _MIN_ORDERS:
             return matrix.astype(float)
     return None
 
 
-def _interchangeable(a: Array, b: Array, others: Array) -> bool:
+def _are_interchangeable(a: Array, b: Array, others: Array) -> bool:
     """Tell whether two strata are categories that can swap without changing a model."""
     if len(a) != len(b):
         return False
@@ -99,7 +101,7 @@ def _families(categories: list[Array], others: Array) -> list[list[Array]]:
     families: list[list[Array]] = []
     for category in categories:
         for family in families:
-            if _interchangeable(family[0], category, others):
+            if _are_interchangeable(family[0], category, others):
                 family.append(category)
                 break
         else:
@@ -121,17 +123,17 @@ class ClassOrders:
         strata = _strata(others) if len(others) else [np.arange(self._size)]
         categories = [s for s in strata if not np.ptp(others[:, s], axis=1).any()]
         #: Whether no order changes the other models.
-        self.exact = len(categories) == len(strata)
+        self.is_exact = len(categories) == len(strata)
         families = _families(categories, others) if swap else []
-        #: Each is (units, classes), and its units are permuted among themselves.
-        self._factors = [stratum[:, None] for stratum in strata]
-        self._factors += [np.array(family) for family in families if len(family) > 1]
-        n_others = math.prod(math.factorial(len(units)) for units in self._factors) - 1
+        #: Each is (units, classes); its units, classes or categories, are permuted.
+        self._sets = [stratum[:, None] for stratum in strata]
+        self._sets += [np.array(family) for family in families if len(family) > 1]
+        n_others = math.prod(math.factorial(len(units)) for units in self._sets) - 1
         #: Whether there are so few orders that each is used once.
-        self.complete = n_others <= n_permutations
+        self.is_complete = n_others <= n_permutations
         self._n = min(n_permutations, n_others)
-        self._batch = max(min(_CHUNK // self._size**2, 1024), 1)
-        self.n_batches = 1 + math.ceil(self._n / self._batch)
+        self._batch_size = max(min(_CHUNK // self._size**2, 1024), 1)
+        self.n_batches = 1 + math.ceil(self._n / self._batch_size)
 
     def __len__(self) -> int:
         """Count the orders, the true one included."""
@@ -140,18 +142,18 @@ class ClassOrders:
     def __iter__(self) -> Iterator[Array]:
         """Yield (orders, classes) batches, starting with the true order."""
         yield np.arange(self._size)[None]
-        rng, sizes = np.random.default_rng(self._seed), list(map(len, self._factors))
-        each = [itertools.permutations(range(n)) for n in sizes if self.complete]
-        every = itertools.islice(itertools.product(*each), 1, None)
+        rng, sizes = (np.random.default_rng(self._seed), list(map(len, self._sets)))
+        per_set = [itertools.permutations(range(n)) for n in sizes if self.is_complete]
+        all_orders = itertools.islice(itertools.product(*per_set), 1, None)
         # Many small strata are slow to draw, so that is done for more orders at once.
-        for part in chunks(self._n, self._batch * (1 if self.exact else 64)):
-            count = part.stop - part.start
-            if self.complete:
-                draws = [np.array(d) for d in zip(*itertools.islice(every, count))]
+        for chunk in chunks(self._n, self._batch_size * (1 if self.is_exact else 64)):
+            count = chunk.stop - chunk.start
+            if self.is_complete:
+                draws = [np.array(d) for d in zip(*itertools.islice(all_orders, count))]
             else:
                 draws = [rng.random((count, n)).argsort(axis=1) for n in sizes]
             orders = np.tile(np.arange(self._size), (count, 1))
-            for units, draw in zip(self._factors, draws):
+            for units, draw in zip(self._sets, draws):
                 source = units[draw].reshape(count, -1)
                 orders[:, units.ravel()] = np.take_along_axis(orders, source, axis=1)
-            yield from (orders[own] for own in chunks(count, self._batch))
+            yield from (orders[batch] for batch in chunks(count, self._batch_size))

@@ -9,24 +9,24 @@ from scipy.stats import rankdata
 
 from ..core.checks import Array
 from ..core.parallel import chunks
-from .models import cells
+from .models import upper_triangle
 
 Method: TypeAlias = Literal["spearman", "pearson", "rho_a"]
 METHODS = {"spearman": "Spearman", "pearson": "Pearson", "rho_a": "Rho-a"}
 
 #: How many cells are worked on at a time.
 _CHUNK = 2**17
-#: What is shorter than this share of its origin is rounding error.
+#: A residual of a unit vector that is shorter than this is rounding error.
 _TINY = 1e-7
 
 
-def _unit(vectors: Array, floor: Array | float) -> Array:
+def _unit_length(vectors: Array, floor: Array | float) -> Array:
     """Scale to unit length; vectors no longer than ``floor`` become zero."""
     length = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return vectors / np.where(length > floor, length, np.inf)
 
 
-def _tied(values: Array) -> Array:
+def _round_for_ties(values: Array) -> Array:
     """Round away the last bits, in which equal accuracies or model values differ."""
     reach = np.abs(values).max(axis=-1, keepdims=True)
     return np.ldexp(values, 42 - np.frexp(reach)[1]).round()
@@ -34,43 +34,47 @@ def _tied(values: Array) -> Array:
 
 def _standardise(values: Array, method: Method) -> Array:
     if method != "pearson":
-        values = rankdata(_tied(values), axis=-1)
+        values = rankdata(_round_for_ties(values), axis=-1)
     if method == "rho_a":  # Spearman's rho, were ties broken at random
         n = values.shape[-1]
         return (values - (n + 1) / 2) / np.sqrt((n**3 - n) / 12)
     floor = 1e-12 * np.linalg.norm(values, axis=-1, keepdims=True)
-    return _unit(values - values.mean(axis=-1, keepdims=True), floor)
+    return _unit_length(values - values.mean(axis=-1, keepdims=True), floor)
 
 
-def standardised(matrices: Array, method: Method, kept: Array | None = None) -> Array:
-    """Give the cells or their ranks, centred and of length 1: products correlate.
+def standardised(matrices: Array, method: Method, mask: Array | None = None) -> Array:
+    """Give the cells or their ranks, centred and of length 1.
 
-    Cells that are not ``kept`` have no part in that, and are 0.
+    The inner product of two such vectors is their correlation. Cells outside
+    ``mask`` are left out of that, and are 0.
     """
     size = matrices.shape[-1]
     vectors = np.zeros((len(matrices), size * (size - 1) // 2))
-    used = slice(None) if kept is None or kept.all() else kept
-    for part in chunks(len(matrices), _CHUNK / vectors.shape[1]):
-        vectors[part, used] = _standardise(cells(matrices[part])[:, used], method)
+    used = slice(None) if mask is None or mask.all() else mask
+    for chunk in chunks(len(matrices), _CHUNK / vectors.shape[1]):
+        values = upper_triangle(matrices[chunk])[:, used]
+        vectors[chunk, used] = _standardise(values, method)
     return vectors
 
 
 class ModelFit:
     """Correlates data with one model, beyond what the ``others`` explain.
 
-    All are vectors from :func:`standardised`, over the same ``kept`` cells. A
-    permutation reorders the classes of the part of the model that the others leave,
-    and partials them out again (Dekker et al., 2007). Without others that is the
-    plain, exact Mantel test.
+    All are vectors from :func:`standardised`, with one mask ``has_value``. A
+    permutation reorders the classes of the model's residual, given the others, and
+    partials them out again (Dekker et al., 2007). Without others that is the plain,
+    exact Mantel test.
     """
 
-    def __init__(self, data: Array, model: Array, others: Array, kept: Array) -> None:
+    def __init__(
+        self, data: Array, model: Array, others: Array, has_value: Array
+    ) -> None:
         _, values, axes = np.linalg.svd(others, full_matrices=False)
         self._others = axes[values > _TINY]
-        #: The model's own part, or zeros if it has none.
-        self.own = self._without_others(model)
-        self.kept, self._whole = kept, kept.all()
-        self._matrix = squareform(np.where(kept, self.own, np.nan))
+        #: The part of the model that the others do not explain; zeros if there is none.
+        self.unique = self._without_others(model)
+        self.has_value, self._has_all_values = has_value, has_value.all()
+        self._matrix = squareform(np.where(has_value, self.unique, np.nan))
         self._pairs = np.triu_indices(len(self._matrix), 1)
         self._data = self._without_others(data) if len(others) else data
 
@@ -78,28 +82,28 @@ class ModelFit:
         """Partial out the other models, and scale what is left to unit length."""
         if len(self._others):
             vectors = vectors - np.dot(vectors @ self._others.T, self._others)
-        return _unit(vectors, _TINY)
+        return _unit_length(vectors, _TINY)
 
     def reordered(self, orders: Array) -> Array:
-        """Give the model's own part in each order, as (orders, cells).
+        """Give the model's unique part in each order, as (orders, cells).
 
         An order that moves missing cells leaves fewer that both matrices have. The
         vector is then longer than 1, as the data's is shorter in those cells.
         """
         rows, columns = (orders[:, index] for index in self._pairs)
         moved = self._matrix.take(rows * len(self._matrix) + columns)
-        if self._whole:
+        if self._has_all_values:
             return self._without_others(moved)
-        both = self.kept & ~np.isnan(moved)
+        both = self.has_value & ~np.isnan(moved)
         count = both.sum(axis=1, keepdims=True).clip(1)
         moved = np.where(both, moved, 0)
         moved -= both * moved.sum(axis=1, keepdims=True) / count
-        longer = np.sqrt(self.kept.sum() / count)
-        return self._without_others(moved) * longer
+        stretch = np.sqrt(self.has_value.sum() / count)
+        return self._without_others(moved) * stretch
 
-    def unchanged(self, models: Array) -> Array:
+    def is_unchanged(self, models: Array) -> Array:
         """Tell which of the reordered models are still the model."""
-        return models @ self.own > (1 - 1e-10) * np.sqrt(np.vecdot(models, models))
+        return models @ self.unique > (1 - 1e-10) * np.sqrt(np.vecdot(models, models))
 
     def correlations(self, models: Array) -> Array:
         """Give the (orders, windows) correlations of reordered models."""
@@ -108,7 +112,7 @@ class ModelFit:
     @cached_property
     def _cells_of_class(self) -> Array:
         """The (classes, classes - 1) positions of each class's cells."""
-        size, index = len(self._matrix), squareform(np.arange(len(self.own)))
+        size, index = len(self._matrix), squareform(np.arange(len(self.unique)))
         return index[~np.eye(size, dtype=bool)].reshape(size, -1)
 
     @cached_property
@@ -116,7 +120,7 @@ class ModelFit:
         return self._data.T[self._cells_of_class]
 
     def studentised(self, models: Array) -> tuple[Array, Array]:
-        """Give correlations, also divided by how much the classes' shares disagree."""
+        """Give the correlations, and their ratio to the spread of classes' shares."""
         by_class = models.take(self._cells_of_class, axis=1).transpose(1, 0, 2)
         shares = by_class @ self._data_of_class
         correlations = shares.sum(axis=0) / 2  # a cell belongs to two classes
@@ -135,5 +139,5 @@ def ceiling_bounds(subjects: Array, method: Method) -> list[Array]:
     Takes standardised (subjects, windows, cells), and gives two (subjects, windows).
     """
     total = subjects.sum(axis=0)
-    means = (_unit(pooled, _TINY) for pooled in (total - subjects, total))
+    means = (_unit_length(pooled, _TINY) for pooled in (total - subjects, total))
     return [np.vecdot(subjects, _standardise(mean, method)) for mean in means]

@@ -15,7 +15,7 @@ from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
 import mne_erpdecode as erp
-from mne_erpdecode.rsa.models import cells
+from mne_erpdecode.rsa.models import upper_triangle
 from mne_erpdecode.rsa.orders import ClassOrders
 from mne_erpdecode.rsa.similarity import ModelFit, standardised
 
@@ -51,9 +51,9 @@ def models():
 def test_correlations_are_scipys(rdm, models, method):
     correlate = getattr(stats, f"{method}r")
     for name, result in rdm.compare(models, method=method).items():
-        model = cells(models[name]).astype(float)
+        model = upper_triangle(models[name]).astype(float)
         assert_allclose(
-            result.scores, [correlate(d, model)[0] for d in cells(rdm.data)]
+            result.scores, [correlate(d, model)[0] for d in upper_triangle(rdm.data)]
         )
         assert result.p_values is None and result.mask is None
 
@@ -62,7 +62,7 @@ def test_correlations_are_scipys(rdm, models, method):
 def test_partial_correlations_are_those_of_the_precision_matrix(rdm, models, method):
     results = rdm.compare(models, method=method, partial=True)
     for t, matrix in enumerate(rdm.data):
-        table = pd.DataFrame(cells(np.array([matrix, *models.values()])).T)
+        table = pd.DataFrame(upper_triangle(np.array([matrix, *models.values()])).T)
         inverse = np.linalg.inv(table.corr(method))
         expected = -inverse[0, 1:] / np.sqrt(inverse[0, 0] * inverse.diagonal()[1:])
         assert_allclose([r.scores[t] for r in results.values()], expected)
@@ -70,8 +70,8 @@ def test_partial_correlations_are_those_of_the_precision_matrix(rdm, models, met
 
 def test_accuracies_that_are_equal_tie(models):
     rdm = subject(0, metric="accuracy")[0]
-    model = cells(models["true"])
-    expected = [stats.spearmanr(d.round(9), model)[0] for d in cells(rdm.data)]
+    model = upper_triangle(models["true"])
+    expected = [stats.spearmanr(d.round(9), model)[0] for d in upper_triangle(rdm.data)]
     assert_allclose(rdm.compare(models)["true"].scores, expected)
 
 
@@ -80,7 +80,9 @@ def test_few_classes_get_every_order_of_rows_and_columns_once():
     result = rdm.compare({"m": model}, method="pearson", n_permutations=1000)["m"]
     every = np.array(
         [
-            np.corrcoef(cells(model[np.ix_(order, order)]), cells(rdm.data))[0, 1:]
+            np.corrcoef(
+                upper_triangle(model[np.ix_(order, order)]), upper_triangle(rdm.data)
+            )[0, 1:]
             for order in itertools.permutations(range(5))
         ]
     )
@@ -108,11 +110,11 @@ def test_the_studentised_correlation_written_out(rdm, models):
         np.array([models["true"], models["$other^"]]), "pearson"
     )
     fit = ModelFit(data, tested, other[None], np.ones(28, bool))
-    own = fit.reordered(np.arange(8)[None])
-    for window, value in zip(data, fit.studentised(own)[1][0]):
-        design = np.c_[own[0], other]
+    reordered = fit.reordered(np.arange(8)[None])
+    for window, value in zip(data, fit.studentised(reordered)[1][0]):
+        design = np.c_[reordered[0], other]
         slopes = np.linalg.lstsq(design, window)[0]
-        by_class = squareform(own[0] * (window - design @ slopes)).sum(axis=1)
+        by_class = squareform(reordered[0] * (window - design @ slopes)).sum(axis=1)
         t = slopes[0] / np.linalg.norm(by_class)
         assert value == pytest.approx(t / np.sqrt(1 + t**2 / 8))
 
@@ -144,14 +146,16 @@ def test_partial_p_values_hold_where_noise_grows_with_the_distance(rdm):
     models = {"tested": tested != tested.T, "true": true != true.T}
     for _ in range(N_NULL):
         patterns = 3 * true + rng.standard_normal((24, 1))
-        own = replace(
+        simulated = replace(
             rdm,
             data=squareform(pdist(patterns, "sqeuclidean"))[None],
             classes=list(index),
             n_trials=[6] * 24,
             times=rdm.times[:1],
         )
-        fits = own.compare(models, partial=True, n_permutations=19, random_state=rng)
+        fits = simulated.compare(
+            models, partial=True, n_permutations=19, random_state=rng
+        )
         p.append(fits["tested"].p_values[0])
     assert_holds_level(p)
 
@@ -167,8 +171,10 @@ def test_p_values_hold_their_level(rdm):
     """The classes differ, but in ways that the model does not know."""
     rng, p = np.random.default_rng(0), []
     for _ in range(230):
-        own = replace(rdm, data=np.array([geometry(rng) for _ in rdm.times]))
-        fits = own.compare({"m": geometry(rng)}, n_permutations=29, random_state=rng)
+        simulated = replace(rdm, data=np.array([geometry(rng) for _ in rdm.times]))
+        fits = simulated.compare(
+            {"m": geometry(rng)}, n_permutations=29, random_state=rng
+        )
         p.append(fits["m"].p_values.min())
     assert_holds_level(p, 0.1)
 
@@ -246,7 +252,9 @@ def subjects():
 def test_the_noise_ceiling_is_rsatoolboxs(subjects, ours, theirs):
     ceiling = erp.noise_ceiling(subjects, method=ours)
     for t in range(4):
-        rdms = rsatoolbox.rdm.RDMs(np.array([cells(s.data[t]) for s in subjects]))
+        rdms = rsatoolbox.rdm.RDMs(
+            np.array([upper_triangle(s.data[t]) for s in subjects])
+        )
         expected = rsatoolbox.inference.boot_noise_ceiling(rdms, theirs)
         assert_allclose([ceiling.lower[t], ceiling.upper[t]], expected, atol=1e-10)
 
@@ -292,20 +300,22 @@ def test_tables_and_figures(subjects, rdm, models):
     row = rdm.to_data_frame().query("class_a == 'c2' and class_b == 'c5'")
     assert_array_equal(row[["time", "dissimilarity"]].T, [rdm.times, rdm.data[:, 2, 5]])
     figure = rdm.plot([0.01, (0.02, 0.03)])
-    drawn = [cells(axes.images[0].get_array()) for axes in figure.axes[:2]]
-    assert_allclose(drawn, cells(np.array([rdm.data[1], rdm.data[2:].mean(axis=0)])))
+    drawn = [upper_triangle(axes.images[0].get_array()) for axes in figure.axes[:2]]
+    assert_allclose(
+        drawn, upper_triangle(np.array([rdm.data[1], rdm.data[2:].mean(axis=0)]))
+    )
     with pytest.raises(ValueError, match="seconds, not ms"):
         rdm.plot(200)
     categories = dict(zip(rdm.classes, "aaaaaabb"))
     (axes,) = rdm.plot_embedding(categories=categories).axes
     assert [len(line.get_xdata()) for line in axes.lines] == [6, 2]
 
-    fits = [own.compare(models, n_permutations=19) for own in subjects]
+    fits = [subject.compare(models, n_permutations=19) for subject in subjects]
     ceiling = erp.noise_ceiling(subjects)
-    for given, own in (fits[0], fits[:1]), (fits, fits):
-        figure = erp.plot_rdm_comparisons(given, ceiling=ceiling)
+    for comparisons, per_subject in (fits[0], fits[:1]), (fits, fits):
+        figure = erp.plot_rdm_comparisons(comparisons, ceiling=ceiling)
         figure.canvas.draw()
-        mean = np.mean([fit["true"].scores for fit in own], axis=0)
+        mean = np.mean([fit["true"].scores for fit in per_subject], axis=0)
         assert_allclose(figure.axes[0].lines[0].get_ydata(), mean)
     with pytest.raises(ValueError, match="ceiling has the measure"):
         erp.plot_rdm_comparisons(rdm.compare(models, partial=True), ceiling=ceiling)

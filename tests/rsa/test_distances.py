@@ -24,7 +24,7 @@ from mne_erpdecode.core.labels import Labels
 from mne_erpdecode.resampling.partitions import class_partition
 from mne_erpdecode.rsa import engine, noise
 from mne_erpdecode.rsa.distances import classical_scaling
-from mne_erpdecode.rsa.models import cells
+from mne_erpdecode.rsa.models import upper_triangle
 
 
 def oracle(data, y, method, fold=None, precision=None):
@@ -34,7 +34,9 @@ def oracle(data, y, method, fold=None, precision=None):
         rsatoolbox.data.Dataset(X, obs_descriptors=descriptors)
         for X in np.moveaxis(data, 2, 0)
     ]
-    rdms = [rsatoolbox.rdm.calc_rdm(one, method, "y", **options) for one in sets]
+    rdms = [
+        rsatoolbox.rdm.calc_rdm(dataset, method, "y", **options) for dataset in sets
+    ]
     return np.concatenate([rdm.get_matrices() for rdm in rdms])
 
 
@@ -93,7 +95,7 @@ def test_a_plain_loop_over_folds_windows_and_pairs(metric, train_size):
                 )
                 out[t, n] = u @ v / 6
     rdm = erp.compute_rdm(epochs, metric=metric, cv=cv)
-    assert_allclose(cells(rdm.data), expected.mean(axis=0), atol=1e-10)
+    assert_allclose(upper_triangle(rdm.data), expected.mean(axis=0), atol=1e-10)
 
 
 def test_shrinkage_is_scikit_learns_for_many_channels():
@@ -160,7 +162,9 @@ def test_unequal_runs_that_lack_classes_give_no_bias(offset):
     rng, (y, run) = np.random.default_rng(0), scattered_runs([12, 10, 6, 2])
     data = 50 + rng.standard_normal((len(y), 24, 400))
     data += offset * rng.standard_normal((4, 24, 400))[run]
-    pairs = cells(erp.compute_rdm(as_epochs(data, y), groups=run, cv="loo").data)
+    pairs = upper_triangle(
+        erp.compute_rdm(as_epochs(data, y), groups=run, cv="loo").data
+    )
     assert np.abs(ttest_1samp(pairs, 0).statistic).max() < 3.8
 
 
@@ -171,7 +175,9 @@ def test_runs_that_lack_classes_written_out():
     rdm = erp.compute_rdm(epochs, groups=run, cv="loo", noise_cov=np.eye(3))
 
     def halves(k, r):
-        return np.array([X[(y == k) & own].mean(0) for own in (run == r, run != r)])
+        return np.array(
+            [X[(y == k) & in_set].mean(0) for in_set in (run == r, run != r)]
+        )
 
     for i, j in itertools.combinations(range(6), 2):
         choices = list(itertools.product(set(run[y == i]), set(run[y == j])))
@@ -240,7 +246,7 @@ def test_folds_that_cannot_work():
 def test_chunks_and_jobs_change_nothing(metric, monkeypatch):
     epochs = planted((5, 7, 6), n_times=9)[0]
     whole = erp.compute_rdm(epochs, metric=metric, random_state=0).data
-    monkeypatch.setattr(engine, "CHUNK", 250)
+    monkeypatch.setattr(engine, "_CHUNK", 250)
     parts = [
         erp.compute_rdm(epochs, metric=metric, random_state=0, n_jobs=n) for n in (1, 2)
     ]
@@ -310,11 +316,13 @@ def test_data_without_noise():
         rdm = erp.compute_rdm(epochs, noise_cov=np.eye(4))
         with pytest.raises(ValueError, match="no noise.*noise_cov"):
             erp.compute_rdm(epochs)
-    assert_allclose(cells(rdm.data)[0], pdist(means[..., 0], "sqeuclidean") / 4)
+    assert_allclose(
+        upper_triangle(rdm.data)[0], pdist(means[..., 0], "sqeuclidean") / 4
+    )
 
 
 def test_the_embedding_recovers_a_plane():
     points = np.random.default_rng(0).standard_normal((7, 2))
-    found, shares = classical_scaling(squareform(pdist(points, "sqeuclidean")))
-    assert_allclose(pdist(found), pdist(points))
+    embedded, shares = classical_scaling(squareform(pdist(points, "sqeuclidean")))
+    assert_allclose(pdist(embedded), pdist(points))
     assert shares.sum() == pytest.approx(1)

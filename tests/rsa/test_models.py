@@ -13,7 +13,7 @@ from planted import planted
 from scipy.spatial.distance import pdist, squareform
 
 import mne_erpdecode as erp
-from mne_erpdecode.rsa.models import cells
+from mne_erpdecode.rsa.models import upper_triangle
 
 RUN = np.arange(12) // 4
 SAME_RUN = RUN[:, None] == RUN
@@ -40,7 +40,9 @@ def test_missing_pairs_are_left_out_as_pandas_does(seed, method, partial):
     a[scattered(rng, 0.1)] = np.nan
     models = {"a": a, "b": np.ma.masked_array(b, np.triu(gaps))}
     fits = as_rdm(data).compare(models, method=method, partial=partial)
-    table = pd.DataFrame(cells(np.array([data, a, np.where(gaps, np.nan, b)])).T)
+    table = pd.DataFrame(
+        upper_triangle(np.array([data, a, np.where(gaps, np.nan, b)])).T
+    )
     expected = table.corr(method)[0][1:]
     if partial:
         inverse = np.linalg.inv(table.dropna().corr(method))
@@ -59,12 +61,12 @@ def test_the_data_of_missing_pairs_reach_no_statistic(gaps, partial):
     data = model + 0.2 * geometry(rng)
     models = {"m": np.ma.masked_array(model, gaps), "other": other}
     first, second = (
-        as_rdm(own).compare(models, partial=partial, n_permutations=199)["m"]
-        for own in (data, data + 100 * gaps * other)
+        as_rdm(matrices).compare(models, partial=partial, n_permutations=199)["m"]
+        for matrices in (data, data + 100 * gaps * other)
     )
     assert_array_equal(first.null_scores, second.null_scores)
     assert first.mask.all()
-    assert f"{cells(gaps).sum()} pairs" in first._methods_text()
+    assert f"{upper_triangle(gaps).sum()} pairs" in first._methods_text()
 
 
 @pytest.mark.parametrize("by_run", [True, False])
@@ -91,8 +93,8 @@ def test_a_class_without_pairs_takes_no_part():
         as_rdm(data[1:, 1:]), classes=_RDM.classes[1:], n_trials=_RDM.n_trials[1:]
     )
     expected = fewer.compare({"m": model[1:, 1:]}, n_permutations=19)["m"]
-    found = as_rdm(data).compare({"m": model}, n_permutations=19)["m"]
-    assert_allclose(found.null_scores, expected.null_scores)
+    result = as_rdm(data).compare({"m": model}, n_permutations=19)["m"]
+    assert_allclose(result.null_scores, expected.null_scores)
 
 
 def test_one_triangle_is_enough():
@@ -118,12 +120,12 @@ def test_an_array_for_numbers_sorted_as_text(pattern):
 
 def test_partialling_out_an_unrelated_model_costs_little_power():
     rng, halves = np.random.default_rng(0), np.arange(12) % 2
-    model, found = 1.0 * (halves[:, None] != halves), []
+    model, detected = 1.0 * (halves[:, None] != halves), []
     for _ in range(40):
         rdm = as_rdm(model + 0.1 * geometry(rng))
         models = {"m": model, "other": geometry(rng, 5)}
-        found.append(rdm.compare(models, partial=True, n_permutations=199)["m"].mask)
-    assert np.mean(found) >= 0.95
+        detected.append(rdm.compare(models, partial=True, n_permutations=199)["m"].mask)
+    assert np.mean(detected) >= 0.95
 
 
 def test_arguments_without_use():

@@ -18,22 +18,24 @@ def test_each_neighbourhood_and_frequency_is_an_analysis_of_its_own():
     alone = erp.compute_rdm(epochs, Y, picks=[1, 2, 3], **OPTIONS)
     assert_allclose(rdm.at(picks="Pz").data, alone.data, atol=1e-9)
     fits = [
-        own.compare({"m": LINE}, n_permutations=19, correction="cluster")["m"]
-        for own in (rdm, alone)
+        result.compare({"m": LINE}, n_permutations=19, correction="cluster")["m"]
+        for result in (rdm, alone)
     ]
     assert_allclose(fits[0].null_scores[:, 2], fits[1].null_scores, atol=1e-9)
     assert fits[0].plot_topomap(show=False)
     assert len(rdm.to_data_frame()) == 8 * 7 * 15
     tfr = epochs.compute_tfr("morlet", [15, 30], n_cycles=2)
-    one = erp.compute_rdm(tfr.copy().crop(fmin=20), Y, **OPTIONS)
-    assert_allclose(erp.compute_rdm(tfr, Y, **OPTIONS).at(freq=29).data, one.data[0])
+    single_freq = erp.compute_rdm(tfr.copy().crop(fmin=20), Y, **OPTIONS)
+    assert_allclose(
+        erp.compute_rdm(tfr, Y, **OPTIONS).at(freq=29).data, single_freq.data[0]
+    )
 
 
 def test_rho_a_equals_rsatoolbox():
     rsatoolbox = pytest.importorskip("rsatoolbox")
     rdm = erp.compute_rdm(make_epochs((30, 30)), Y, metric="accuracy", **OPTIONS)
     model = (LINE > 2) * 1.0
-    vectors = np.array([squareform(own.round(9)) for own in rdm.data])
+    vectors = np.array([squareform(matrix.round(9)) for matrix in rdm.data])
     theirs = rsatoolbox.rdm.compare(squareform(model)[None], vectors, "rho-a")
     assert_allclose(rdm.compare({"m": model}, method="rho_a")["m"].scores, theirs[0])
 
