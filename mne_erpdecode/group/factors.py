@@ -1,4 +1,4 @@
-"""From a table of subjects' results to the factors of a design."""
+"""Reading the factors of an ANOVA from a table of subjects' results."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,10 +18,10 @@ from .subjects import Subject
 Names: TypeAlias = str | Sequence[str] | None
 Covariates: TypeAlias = Names | pd.DataFrame | pd.Series | Mapping[str, Covariate]
 
-_MOST_WITHIN = 3
+_MAX_WITHIN = 3
 
 
-def levels_of(column: pd.Series) -> list[str]:
+def _levels_of(column: pd.Series) -> list[str]:
     """List a factor's levels: in the order of its categories, or else sorted."""
     if column.isna().any():
         raise ValueError(
@@ -62,23 +62,23 @@ class Factors:
         def subsets(names: Sequence[str]) -> list[tuple[str, ...]]:
             return [c for n in range(len(names) + 1) for c in combinations(names, n)]
 
-        across = subsets([*self.between]) + [(name,) for name in self.covariates]
-        terms = [a + w for w in subsets([*self.within]) for a in across]
+        between_terms = subsets([*self.between]) + [(name,) for name in self.covariates]
+        terms = [a + w for w in subsets([*self.within]) for a in between_terms]
         return sorted(terms[1:], key=len)
 
     def check(self) -> None:
         """Refuse a design whose terms or whose noise cannot be estimated."""
-        combined = list(product(*self.between.values()))
-        for cell, n in zip(combined, np.bincount(self.cells, minlength=len(combined))):
+        groups = list(product(*self.between.values()))
+        for cell, n in zip(groups, np.bincount(self.cells, minlength=len(groups))):
             if n < 2:
                 raise ValueError(
                     f"Each group needs at least 2 subjects, but "
-                    f"{_named(self.between, cell) or 'the table'} has {n}. Merge "
+                    f"{_cell_name(self.between, cell) or 'the table'} has {n}. Merge "
                     "levels, or leave a factor out."
                 )
         values = self.subjects[self.covariates].to_numpy(float)
         values = (values - values.mean(axis=0)) / values.std(axis=0).clip(1e-300)
-        X = np.c_[np.eye(len(combined))[self.cells], values]
+        X = np.c_[np.eye(len(groups))[self.cells], values]
         if np.linalg.matrix_rank(X, 1e-8) < X.shape[1] or len(X) <= X.shape[1]:
             raise ValueError(
                 f"The covariates {self.covariates} follow from the groups or from each "
@@ -86,11 +86,11 @@ class Factors:
             )
 
 
-def _named(factors: Mapping[str, object], cell: Sequence[str]) -> str:
+def _cell_name(factors: Mapping[str, object], cell: Sequence[str]) -> str:
     return ", ".join(f"{name}={level}" for name, level in zip(factors, cell))
 
 
-def _columns(cells: pd.DataFrame, names: Names, argument: str) -> list[str]:
+def _column_names(cells: pd.DataFrame, names: Names, argument: str) -> list[str]:
     listed = [names] if isinstance(names, str) else list(names or [])
     if unknown := [name for name in listed if name not in cells]:
         raise ValueError(
@@ -99,8 +99,10 @@ def _columns(cells: pd.DataFrame, names: Names, argument: str) -> list[str]:
     return listed
 
 
-def _constant(cells: pd.DataFrame, name: str, keys: pd.Series, role: str) -> pd.Series:
-    """Give each subject's one value."""
+def _subject_values(
+    cells: pd.DataFrame, name: str, keys: pd.Series, role: str
+) -> pd.Series:
+    """Give each subject's value of a column that must not vary within subjects."""
     varies = cells[name].groupby(keys, observed=True).nunique(dropna=False) > 1
     if varies.any():
         raise ValueError(
@@ -118,10 +120,10 @@ def _covariates(
     if isinstance(covariates, pd.DataFrame) and "subject" in covariates:
         covariates = covariates.set_index("subject")
     if not isinstance(covariates, Mapping | pd.DataFrame):
-        names = _columns(cells, covariates, "covariates")
-        covariates = {n: _constant(cells, n, keys, "a covariate") for n in names}
+        names = _column_names(cells, covariates, "covariates")
+        covariates = {n: _subject_values(cells, n, keys, "a covariate") for n in names}
     subjects = list(keys.unique())
-    return {str(k): per_subject(own, subjects, True) for k, own in covariates.items()}
+    return {str(k): per_subject(v, subjects, True) for k, v in covariates.items()}
 
 
 def read_design(
@@ -134,62 +136,61 @@ def read_design(
             "per factor, and a row for each subject and cell."
         )
     cells = cells.reset_index(drop=True)
-    levels_of(cells["subject"])
+    _levels_of(cells["subject"])  # refuses missing subjects
     keys = pd.Series(list(map(as_key, cells["subject"])))
-    numbers = _covariates(cells, covariates, keys)
-    inside = _columns(cells, within, "within")
-    across = _columns(cells, between, "between")
-    if within is None and between is None:
-        not_factors = ["subject", "result", *numbers]
+    covariate_values = _covariates(cells, covariates, keys)
+    are_unnamed = within is None and between is None
+    within = _column_names(cells, within, "within")
+    between = _column_names(cells, between, "between")
+    if are_unnamed:
+        not_factors = ["subject", "result", *covariate_values]
         for name in cells.columns.drop(not_factors, errors="ignore"):
             varies = (cells[name].groupby(keys).nunique() > 1).any()
-            (inside if varies else across).append(name)
-    names = [*inside, *across, *numbers]
-    if not names or len(set(names)) < len(names) or len(inside) > _MOST_WITHIN:
+            (within if varies else between).append(name)
+    names = [*within, *between, *covariate_values]
+    if not names or len(set(names)) < len(names) or len(within) > _MAX_WITHIN:
         raise ValueError(
             f"An ANOVA needs a factor or covariate, each in one role, and at most "
-            f"{_MOST_WITHIN} within factors; got within={inside}, between={across} and "
-            f"covariates={list(numbers)}."
+            f"{_MAX_WITHIN} within factors; got within={within}, between={between} and "
+            f"covariates={list(covariate_values)}."
         )
-    columns = {n: _constant(cells, n, keys, "a between factor") for n in across}
-    subjects = pd.DataFrame(
-        {n: list(map(as_key, own)) for n, own in columns.items()}, keys.unique()
-    )
-    subjects = subjects.assign(**numbers).dropna()
+    columns = {}
+    for name in between:
+        values = _subject_values(cells, name, keys, "a between factor")
+        columns[name] = list(map(as_key, values))
+    subjects = pd.DataFrame(columns, keys.unique()).assign(**covariate_values).dropna()
     cells = cells[keys.isin(subjects.index)]
-    levels = {name: levels_of(cells[name]) for name in (*inside, *across)}
-    if lone := [name for name, own in levels.items() if len(own) < 2]:
-        raise ValueError(f"The factors {lone} have only one level. Leave them out.")
-    factors = Factors(
-        {n: levels[n] for n in inside}, {n: levels[n] for n in across}, subjects
-    )
+    within_levels = {name: _levels_of(cells[name]) for name in within}
+    between_levels = {name: _levels_of(cells[name]) for name in between}
+    levels = within_levels | between_levels
+    if constant := [name for name in levels if len(levels[name]) < 2]:
+        raise ValueError(f"The factors {constant} have only one level. Leave them out.")
+    factors = Factors(within_levels, between_levels, subjects)
     factors.check()
-    return factors, _results(cells, keys, factors)
+    return factors, _results_by_cell(cells, keys, factors)
 
 
-def _results(
+def _results_by_cell(
     cells: pd.DataFrame, keys: pd.Series, factors: Factors
 ) -> dict[str, dict[str, Subject]]:
-    sides: dict[str, dict[str, list[MapResult | Map]]] = {
-        _named(factors.within, cell): {key: [] for key in factors.subjects.index}
+    by_cell: dict[str, dict[str, list[MapResult | Map]]] = {
+        _cell_name(factors.within, cell): {key: [] for key in factors.subjects.index}
         for cell in product(*factors.within.values())
     }
     for row, result in zip(cells.index, cells["result"]):
         cell = [as_key(cells.at[row, name]) for name in factors.within]
-        results = sides[_named(factors.within, cell)][keys[row]]
+        results = by_cell[_cell_name(factors.within, cell)][keys[row]]
         if isinstance(result, list | tuple):
             results += result
         elif not (result is None or isinstance(result, float)):  # a float is NaN
             results.append(result)
     missing = []
-    for side, by_subject in sides.items():
-        where = f" in {side}" if side else ""
-        missing += [
-            f"subject {key}{where}" for key in by_subject if not by_subject[key]
-        ]
+    for cell_name, by_subject in by_cell.items():
+        where = f" in {cell_name}" if cell_name else ""
+        missing += [f"subject {k}{where}" for k in by_subject if not by_subject[k]]
     if missing:
         raise ValueError(
             f"There is no result for {listing(missing, 5)}. Every subject needs every "
             "cell: add the missing ones, or drop those subjects' rows."
         )
-    return {side: dict(own) for side, own in sides.items()}
+    return {cell_name: dict(by_subject) for cell_name, by_subject in by_cell.items()}

@@ -1,4 +1,4 @@
-"""From a formula to a checked design matrix."""
+"""Reading a formula into a checked design matrix."""
 
 import ast
 import re
@@ -20,14 +20,14 @@ FUNCTIONS = (
 )
 _NUMPY = {k: getattr(np, k) for k in FUNCTIONS if k.islower() and hasattr(np, k)}
 del _NUMPY["poly"]
-_SYNTAX = (
+_ALLOWED_SYNTAX = (
     *(ast.Expression, ast.Name, ast.Constant, ast.List, ast.Tuple, ast.keyword),
     *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
     ast.Load,
 )
 _QUOTED = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"")
 #: A column is nearly collinear if the other terms leave less of its variance than this.
-_LEFT = 0.02
+_MIN_UNEXPLAINED = 0.02
 
 
 @dataclass
@@ -37,7 +37,7 @@ class Predictors:
     matrix: Array
     columns: list[str]
     terms: dict[str, list[int]]  #: each term's columns
-    kept: Array  #: those trials, among the given ones
+    rows: Array  #: the positions of those trials in the table
 
 
 def residuals(values: Array, predictors: Array, rcond: float | None = None) -> Array:
@@ -61,8 +61,8 @@ def _variables(code: str, columns: Collection[str]) -> set[str]:
                 )
             children = children[1:]
             if called == "Q":
-                yield from (str(getattr(own, "value", "")) for own in children)
-        elif not isinstance(node, _SYNTAX):
+                yield from (str(getattr(child, "value", "")) for child in children)
+        elif not isinstance(node, _ALLOWED_SYNTAX):
             raise ValueError(f"A formula cannot hold {code!r}. Put it into a column.")
         if isinstance(node, ast.Name) and node.id not in reserved:
             yield node.id
@@ -110,16 +110,16 @@ def read_formula(formula: str, table: pd.DataFrame) -> Predictors:
             f"{list(table)}. Put a name with spaces or hyphens in `backticks`."
         )
     table = table[needed].reset_index(drop=True)
-    kept = complete_rows(table, "predictor")
-    table = table.iloc[kept].infer_objects()
-    for name, own in table.items():
-        if isinstance(own.dtype, pd.CategoricalDtype):
-            table[name] = own.cat.remove_unused_categories()
-        elif pd.api.types.is_numeric_dtype(own):
-            table[name] = own.astype(float if own.dtype.kind in "bf" else int)
+    rows = complete_rows(table, "predictor")
+    table = table.iloc[rows].infer_objects()
+    for name, column in table.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            table[name] = column.cat.remove_unused_categories()
+        elif pd.api.types.is_numeric_dtype(column):
+            table[name] = column.astype(float if column.dtype.kind in "bf" else int)
         else:
-            table[name] = pd.Categorical(own.astype(str))
-        if own.nunique() < 2:
+            table[name] = pd.Categorical(column.astype(str))
+        if column.nunique() < 2:
             raise ValueError(f"{name!r} is the same in all trials. Leave it out.")
     try:
         with np.errstate(all="ignore"):
@@ -128,20 +128,22 @@ def read_formula(formula: str, table: pd.DataFrame) -> Predictors:
             )
     except (FormulaicError, TypeError) as error:
         raise ValueError(f"The formula {formula!r} failed: {error}") from None
-    indices = built.model_spec.term_indices
-    terms = {str(k).replace("`", ""): list(own) for k, own in indices.items() if own}
-    terms = {"Intercept" if k == "1" else k: own for k, own in terms.items()}
-    found = Predictors(built.to_numpy(float), list(built.columns), terms, kept)
-    _check(found)
-    return found
+    terms = {}
+    for term, columns in built.model_spec.term_indices.items():
+        if columns:
+            name = str(term).replace("`", "")
+            terms["Intercept" if name == "1" else name] = list(columns)
+    predictors = Predictors(built.to_numpy(float), list(built.columns), terms, rows)
+    _check_estimable(predictors)
+    return predictors
 
 
-def _check(found: Predictors) -> None:
-    X, names = found.matrix, np.array(found.columns)
-    if (faulty := ~np.isfinite(X).all(axis=0)).any():
+def _check_estimable(predictors: Predictors) -> None:
+    X, names = predictors.matrix, np.array(predictors.columns)
+    if (is_not_finite := ~np.isfinite(X).all(axis=0)).any():
         raise ValueError(
-            f"{names[faulty].tolist()} are not finite in every trial, as the logarithm "
-            "of 0 is not. Transform them otherwise, or drop those trials."
+            f"{names[is_not_finite].tolist()} are not finite in every trial, as the "
+            "logarithm of 0 is not. Transform them otherwise, or drop those trials."
         )
     if not 0 < X.shape[1] < len(X) - 1:
         raise ValueError(
@@ -150,21 +152,21 @@ def _check(found: Predictors) -> None:
         )
     unit = X / np.linalg.norm(X, axis=0).clip(1e-300)
     _, values, vectors = np.linalg.svd(unit, full_matrices=False)
-    if (tied := (np.abs(vectors[values < 1e-9]) > 1e-6).any(axis=0)).any():
+    if (is_collinear := (np.abs(vectors[values < 1e-9]) > 1e-6).any(axis=0)).any():
         raise ValueError(
-            f"The predictors {names[tied].tolist()} are collinear: one follows from "
-            "the others. Leave one out, or merge levels that have no trials."
+            f"The predictors {names[is_collinear].tolist()} are collinear: one follows "
+            "from the others. Leave one out, or merge levels that have no trials."
         )
-    close = []
-    for name, own in found.terms.items():
-        left = residuals(unit[:, own], np.delete(unit, own, axis=1))
-        spread = unit[:, own].var(axis=0) * len(X)
-        if name != "Intercept" and ((left**2).sum(axis=0) < _LEFT * spread).any():
-            close.append(name)
-    if close:
+    nearly_collinear = []
+    for name, columns in predictors.terms.items():
+        unexplained = residuals(unit[:, columns], np.delete(unit, columns, axis=1))
+        limit = _MIN_UNEXPLAINED * (unit[:, columns].var(axis=0) * len(X))
+        if name != "Intercept" and ((unexplained**2).sum(axis=0) < limit).any():
+            nearly_collinear.append(name)
+    if nearly_collinear:
         warn(
-            f"The terms {close} are nearly collinear: the others explain over "
-            f"{1 - _LEFT:.0%} of each, so their coefficients are noisy. Leave one out, "
-            "or use center() on the numbers in an interaction.",
+            f"The terms {nearly_collinear} are nearly collinear: the others explain "
+            f"over {1 - _MIN_UNEXPLAINED:.0%} of each, so their coefficients are "
+            "noisy. Leave one out, or use center() on the numbers in an interaction.",
             ValidityWarning,
         )

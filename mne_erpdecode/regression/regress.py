@@ -42,61 +42,61 @@ from .formula import Predictors, read_formula, residuals
 from .result import RegressionTerm, regression_text
 from .score_test import ScoreTest, unit_columns
 
-#: With fewer trials in effect, flipped scores reach the largest possible statistic.
-_FEWEST = 12
+#: With fewer effective trials, sign flips reach the largest possible statistic.
+_MIN_TRIALS = 12
 
 
-def _table(inst: SingleTrials, labels: Labels, names: Conditions) -> pd.DataFrame:
+def _metadata(epochs: SingleTrials, labels: Labels, names: Conditions) -> pd.DataFrame:
     """Give the trials' metadata, with their class as the column ``condition``."""
-    table = pd.DataFrame(index=range(len(inst)))
-    table = (table if inst.metadata is None else inst.metadata).iloc[labels.rows]
+    table = pd.DataFrame(index=range(len(epochs)))
+    table = (table if epochs.metadata is None else epochs.metadata).iloc[labels.rows]
     if "condition" in table and names is None:
         return table
     classes = list(map(str, labels.classes))
     return table.assign(condition=pd.Categorical.from_codes(labels.y, classes))
 
 
-def _labels(term: Array, like: Labels) -> Labels:
+def _as_labels(term: Array, template: Labels) -> Labels:
     """Describe a term's values as labels, which tells how they can be exchanged."""
-    kinds, y = np.unique(term, axis=0, return_inverse=True)
-    if len(kinds) <= term.shape[1] + 1:
-        return replace(like, y=y.ravel(), classes=list(range(len(kinds))))
+    distinct, y = np.unique(term, axis=0, return_inverse=True)
+    if len(distinct) <= term.shape[1] + 1:
+        return replace(template, y=y.ravel(), classes=list(range(len(distinct))))
     centred = term - term.mean(axis=0)
-    return replace(like, y=np.linalg.svd(centred, False)[0][:, 0], classes=[])
+    return replace(template, y=np.linalg.svd(centred, False)[0][:, 0], classes=[])
 
 
-def _setting_of(
+def _prepare_term(
     data: Array, X: Array, columns: list[int], labels: Labels, kind: ExchangeName
 ) -> tuple[Array, Array, Array, Exchange | None]:
-    """Give the data, the term, the other columns and the exchange of one term.
+    """Give the data, a term's columns, the other columns, and how to permute the term.
 
-    Groups get a level each, unless the term is constant within them: their means are
-    then the units. An intercept has nothing to exchange.
+    Each group gets an intercept. If the term is constant within groups, their means
+    take the place of the trials instead. The formula's intercept cannot be permuted.
     """
     term, others = X[:, columns], np.delete(X, columns, axis=1)
-    way = exchange_for(_labels(term, labels), kind) if np.ptp(term) else None
+    relabelling = exchange_for(_as_labels(term, labels), kind) if np.ptp(term) else None
     if labels.groups is None:
-        return data, term, others, way
+        return data, term, others, relabelling
     member = np.eye(labels.groups.max() + 1)[labels.groups]
-    if way is not None and way.blocks:
+    if relabelling is not None and relabelling.blocks:
         mean = (member / member.sum(axis=0)).T
         # A term that varies within groups is held constant by its slope there.
-        inner = others - member @ (mean @ others)
-        varies = np.linalg.norm(inner, axis=0) > 1e-9 * np.linalg.norm(others, axis=0)
-        slopes = np.linalg.lstsq(inner[:, varies], data)[0]
+        within = others - member @ (mean @ others)
+        varies = np.linalg.norm(within, axis=0) > 1e-9 * np.linalg.norm(others, axis=0)
+        slopes = np.linalg.lstsq(within[:, varies], data)[0]
         data = mean @ data - mean @ others[:, varies] @ slopes
         order = None if labels.sequence is None else mean @ labels.sequence
         units = Labels(labels.y, [], np.arange(len(mean)), sequence=order)
-        way = exchange_for(_labels(mean @ term, units), kind)
-        return data, mean @ term, mean @ others[:, ~varies], way
-    if way is None:  # the groups' levels must not absorb it
+        relabelling = exchange_for(_as_labels(mean @ term, units), kind)
+        return data, mean @ term, mean @ others[:, ~varies], relabelling
+    if relabelling is None:  # the groups' intercepts must not absorb the formula's
         member = member - member.mean(axis=0)
-        inner = residuals(others, member)
-        # Nor what a term that is constant within them adds to it.
-        fixed = others[:, np.ptp(inner, axis=0) <= 1e-9 * np.abs(others).max(axis=0)]
+        within = residuals(others, member)
+        # Nor must they absorb the terms that are constant within groups.
+        fixed = others[:, np.ptp(within, axis=0) <= 1e-9 * np.abs(others).max(axis=0)]
         member = residuals(member, fixed - fixed.mean(axis=0))
         member[:, np.linalg.norm(member, axis=0) < 1e-9] = 0
-    return data, term, np.c_[others, member], way
+    return data, term, np.c_[others, member], relabelling
 
 
 def _coefficients(data: Array, term: Array, others: Array) -> Array:
@@ -139,8 +139,8 @@ def regress(
         The trials to take, and the levels of ``condition``, as in :func:`decode`.
     %(picks tmin tmax)s
     groups : None | str | array-like
-        Blocks or runs, each of which gets its own level. A term that is constant within
-        them is estimated and tested on their means.
+        Blocks or runs, each of which gets its own intercept. A term that is constant
+        within them is estimated and tested on their means.
     n_permutations : int
         Number of sign flips, and of permutations. 0 runs no test.
     %(exchange)s
@@ -177,12 +177,12 @@ def regress(
         n_permutations=check_int("n_permutations", n_permutations, 0) or 1,
         seed=resolve_seed(random_state),
     )
-    found: Predictors
+    predictors: Predictors
 
-    def complete(loaded: SingleTrials, labels: Labels) -> Array:
-        nonlocal found
-        found = read_formula(formula, _table(loaded, labels, conditions))
-        return found.kept
+    def complete_trials(loaded: SingleTrials, labels: Labels) -> Array:
+        nonlocal predictors
+        predictors = read_formula(formula, _metadata(loaded, labels, conditions))
+        return predictors.rows
 
     problem = Problem.read(
         epochs,
@@ -190,7 +190,7 @@ def regress(
         "conditions",
         purpose="test" if n_permutations and groups is None else "description",
         allow_tfr=True,
-        usable=complete,
+        usable=complete_trials,
     )
     trials, labels = problem.trials, problem.labels
     info, shape = trials.info, trials.data.shape[1:]
@@ -205,7 +205,7 @@ def regress(
         call.warn_unused("without a cluster or TFCE test", "adjacency")
     grid, flat = Grid(shape, links), trials.data.reshape(len(trials), -1)
 
-    def wrap(column: str, values: Array) -> Map:
+    def to_map(column: str, values: Array) -> Map:
         meaning = Meaning(f"Coefficient of {column}", field=trials.freqs is None)
         axes = values.reshape(shape), info, trials.times
         if trials.freqs is None:
@@ -213,9 +213,9 @@ def regress(
         return to_tfr(*axes, trials.freqs, meaning, len(trials))
 
     def fit(name: str) -> RegressionTerm:
-        columns = found.terms[name]
-        data, term, others, way = _setting_of(
-            flat, found.matrix, columns, labels, exchange
+        columns = predictors.terms[name]
+        data, term, others, relabelling = _prepare_term(
+            flat, predictors.matrix, columns, labels, exchange
         )
         test, p, corrected = ScoreTest(data, term, others), None, None
         if test.dof < 1:
@@ -223,19 +223,20 @@ def regress(
                 f"{name!r} is constant within groups, and {len(data)} groups are too "
                 "few to estimate it beside the other terms. Leave out groups=."
             )
-        own = labels if way is None else way.labels
-        recorded = own.rows if own.sequence is None else own.sequence
-        drifting = np.argsort(recorded) if exchange == "shift" else None
-        contrast = test.contrast(way, drifting, level.seed)
+        units = labels if relabelling is None else relabelling.labels
+        recorded = units.rows if units.sequence is None else units.sequence
+        recording_order = np.argsort(recorded) if exchange == "shift" else None
+        contrast = test.contrast(relabelling, recording_order, level.seed)
         if n_permutations:
-            _warn_of_limits(name, test, way, level)
+            _warn_of_limits(name, test, relabelling, level)
             corrected = level.correct(contrast, grid).p_corrected
             p = test.counted_p(contrast, n_permutations, level.seed).reshape(shape)
             corrected = p if correction is None else corrected.reshape(shape)
-        betas = zip(columns, _coefficients(data, term, others))
+        column_names = [predictors.columns[i] for i in columns]
+        betas = zip(column_names, _coefficients(data, term, others))
         return RegressionTerm(
             info=info,
-            betas={found.columns[i]: wrap(found.columns[i], own) for i, own in betas},
+            betas={column: to_map(column, beta) for column, beta in betas},
             statistic=contrast.statistic.reshape(shape),
             p_uncorrected=p,
             p_corrected=corrected,
@@ -246,19 +247,19 @@ def regress(
             },
         )
 
-    names = list(found.terms)
+    names = list(predictors.terms)
     fits = run_tasks(fit, names, n_jobs, "Terms", prefer_threads=True)
     terms = dict(zip(names, fits))
-    ran = {
+    extent = {
         "n_trials": len(trials),
         "n_channels": info["nchan"],
         "times": trials.times[[0, -1]].tolist(),
         "has_freqs": trials.freqs is not None,
     }
-    asked = {"formula": formula, "groups": groups, "exchange": exchange}
-    asked |= {"adjacency": adjacency, "n_permutations": n_permutations}
-    text = regression_text(asdict(level) | asked | ran, "Each term")
-    return Terms(info=info, settings=ran, _terms=terms, _text=text)
+    arguments = {"formula": formula, "groups": groups, "exchange": exchange}
+    arguments |= {"adjacency": adjacency, "n_permutations": n_permutations}
+    text = regression_text(asdict(level) | arguments | extent, "Each term")
+    return Terms(info=info, settings=extent, _terms=terms, _text=text)
 
 
 def _warn_of_limits(
@@ -266,8 +267,8 @@ def _warn_of_limits(
 ) -> None:
     if way is not None:
         way.warn_of_limits(level.alpha, what=f"values of {name!r}")
-    pointwise = level.correction not in ("cluster", "tfce", None)
-    if pointwise and test.n_effective < _FEWEST and test.observed.size > 1:
+    is_pointwise = level.correction not in ("cluster", "tfce", None)
+    if is_pointwise and test.n_effective < _MIN_TRIALS and test.observed.size > 1:
         warn(
             f"The test of {name!r} rests on about {test.n_effective:.0f} trials, so "
             f"even a huge effect can fail correction={level.correction!r}. Use "

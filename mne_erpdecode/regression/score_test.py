@@ -1,8 +1,9 @@
 """The score test of some columns of a regression, at every point.
 
-Without the term, each trial's residual times its value of the term's own part is a
-score with the mean zero. The statistic is their sum over the root of their squares, so
-no trial need be as noisy as another. Each null is one or two matrix products.
+A trial's score is its residual in the model without the term, times its value of the
+part of the term that the other predictors do not explain. Without an effect, scores
+have a mean of zero. The statistic is their sum over the root of their sum of squares,
+so trials need not be equally noisy. Each null takes one or two matrix products.
 """
 
 from collections.abc import Callable, Iterable
@@ -17,8 +18,10 @@ from ..resampling.relabelling import Exchange
 from ..stats.contrasts import Contrast
 from ..stats.nulls import Flips, Null
 
-#: Under drift, whole stretches of trials flip together.
+#: If the data drift, trials are flipped together in this many consecutive stretches.
 _N_STRETCHES = 16
+
+_Statistic = Callable[[Array], Array]
 
 
 @dataclass
@@ -60,93 +63,98 @@ class ScoreTest:
     def __init__(self, data: Array, term: Array, others: Array) -> None:
         scaled = unit_columns(others)
         self._others = orth(scaled, 1e-9) if scaled.size else others
-        self._room = (1 - (self._others**2).sum(axis=1)).clip(1e-6)
-        self._rows = self._own_part(term.T[None])[0]
-        self.dof = len(data) - self._others.shape[1] - len(self._rows)
+        #: One minus each trial's leverage: the share of its noise left in its residual.
+        self._residual_share = (1 - (self._others**2).sum(axis=1)).clip(1e-6)
+        self._term = self._unique_part(term.T[None])[0]
+        self.dof = len(data) - self._others.shape[1] - len(self._term)
         residuals = self._others @ (self._others.T @ data)
         np.subtract(data, residuals, out=residuals)
-        size, whole = (np.sqrt(np.einsum("np,np->p", v, v)) for v in (residuals, data))
-        residuals /= np.where(size > 1e-12 * whole, size, np.inf)
+        norm = np.sqrt(np.einsum("np,np->p", residuals, residuals))
+        floor = 1e-12 * np.sqrt(np.einsum("np,np->p", data, data))
+        residuals /= np.where(norm > floor, norm, np.inf)
         self._residuals = residuals.astype(np.float32)
         self._squares = self._residuals**2
-        self.observed = self._of_rows(self._rows[None])[0].astype(float)
-        #: For each null, how often each point was reached, and out of how many.
-        self._reached: list[Array] = []
-        self._totals: list[int] = []
+        self.observed = self._statistic(self._term[None])[0].astype(float)
+        #: For each null, how often it reached each observed value, and of how many.
+        self._n_reached: list[Array] = []
+        self._n_drawn: list[int] = []
 
     @property
     def n_effective(self) -> float:
-        """The number of trials that the test rests on, were they to count alike."""
-        weights = (self._rows**2).sum(axis=0)
+        """The effective number of trials, given their unequal weights in the test."""
+        weights = (self._term**2).sum(axis=0)
         return float(weights.sum() ** 2 / (weights**2).sum())
 
-    def _own_part(self, rows: Array) -> Array:
+    def _unique_part(self, terms: Array) -> Array:
         """Make (orders, columns, trials) orthonormal, and free of the other terms."""
-        rows = rows - rows @ self._others @ self._others.T
-        basis, triangle = np.linalg.qr(rows.mT)
+        terms = terms - terms @ self._others @ self._others.T
+        basis, triangle = np.linalg.qr(terms.mT)
         return basis.mT * np.where(triangle.diagonal(0, 1, 2) < 0, -1, 1)[..., None]
 
-    def _spread(self, rows: Array) -> Array:
-        weights = ((rows**2).sum(axis=1) / self._room).astype(np.float32)
+    def _denominator(self, terms: Array) -> Array:
+        weights = ((terms**2).sum(axis=1) / self._residual_share).astype(np.float32)
         spread = weights @ self._squares
         spread += 1e-30
         return np.sqrt(spread, out=spread)
 
-    def _sums(self, rows: Array) -> Array:
-        sums = rows.reshape(-1, rows.shape[2]).astype(np.float32) @ self._residuals
-        if rows.shape[1] == 1:
+    def _numerator(self, terms: Array) -> Array:
+        sums = terms.reshape(-1, terms.shape[2]).astype(np.float32) @ self._residuals
+        if terms.shape[1] == 1:
             return sums
-        sums = sums.reshape(*rows.shape[:2], -1)
+        sums = sums.reshape(*terms.shape[:2], -1)
         return np.sqrt(np.einsum("okp,okp->op", sums, sums))
 
-    def _of_rows(self, rows: Array) -> Array:
-        sums = self._sums(rows)
-        return np.divide(sums, self._spread(rows), out=sums)
+    def _statistic(self, terms: Array) -> Array:
+        sums = self._numerator(terms)
+        return np.divide(sums, self._denominator(terms), out=sums)
 
-    def _tallied(self, statistic: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        number, floor = len(self._totals), np.abs(self.observed) * (1 - 1e-5)
+    def _counting(self, statistic: _Statistic) -> _Statistic:
+        """Wrap a null's statistic, so that it also counts for :meth:`counted_p`."""
+        number, floor = len(self._n_drawn), np.abs(self.observed) * (1 - 1e-5)
         floor = floor.astype(np.float32)
-        self._reached.append(np.ones(len(floor)))
-        self._totals.append(1)
+        self._n_reached.append(np.ones(len(floor)))
+        self._n_drawn.append(1)
 
-        def tallied(arrangements: Array) -> Array:
+        def counted(arrangements: Array) -> Array:
             values = statistic(arrangements)
-            self._reached[number] += (np.abs(values) >= floor).sum(0, dtype=np.int16)
-            self._totals[number] += len(values)
+            self._n_reached[number] += (np.abs(values) >= floor).sum(0, dtype=np.int16)
+            self._n_drawn[number] += len(values)
             return values
 
-        return tallied
+        return counted
 
     def contrast(
         self, exchange: Exchange | None, order: Array | None, seed: int
     ) -> Contrast:
-        """Give the test with its nulls. Trials that drift are given in their ``order``.
+        """Give the test with its nulls. If the data drift, pass the trials' ``order``.
 
         Flipping scores allows for unequal noise, but needs it symmetric; exchanging the
         predictors allows for any shape, and for drift. An effect must pass both.
         """
-        n, d = len(self._room), len(self._rows)
+        n, d = len(self._residual_share), len(self._term)
         cost = d * max(len(self.observed) // 4, 4 * n)
-        spread = self._spread(self._rows[None])
+        spread = self._denominator(self._term[None])
         units = np.arange(n)
         if order is not None:
             units[order] = np.arange(n) * min(_N_STRETCHES, n) // n
 
         # The fit hides more of a trial that has both leverage and extra noise than its
-        # room says, so leverage beyond the usual counts twice, as in HC3.
-        room = self._room * np.minimum(self._room / np.median(self._room), 1)
+        # residual share says, so leverage beyond the usual counts twice, as in HC3.
+        share = self._residual_share
+        share = share * np.minimum(share / np.median(share), 1)
 
         def flip(flipped: Array) -> Array:
-            signs = (1.0 - 2 * flipped[:, None, units]) / np.sqrt(room)
-            sums = self._sums(self._rows * signs)
+            signs = (1.0 - 2 * flipped[:, None, units]) / np.sqrt(share)
+            sums = self._numerator(self._term * signs)
             return np.divide(sums, spread, out=sums)
 
         def relabel(sources: Array) -> Array:
-            return self._of_rows(self._own_part(self._rows[:, sources].swapaxes(0, 1)))
+            permuted = self._term[:, sources].swapaxes(0, 1)
+            return self._statistic(self._unique_part(permuted))
 
-        nulls: list[Null] = [Flips(self._tallied(flip), cost, [2] * (units.max() + 1))]
+        nulls: list[Null] = [Flips(self._counting(flip), cost, [2] * (units.max() + 1))]
         if exchange is not None:
-            nulls.append(Relabellings(self._tallied(relabel), cost, exchange, seed))
+            nulls.append(Relabellings(self._counting(relabel), cost, exchange, seed))
         t = self.observed * (1 - 1e-5)  # so that single precision breaks no tie
         p = stats.f.sf(t**2, d, self.dof)
         return Contrast(
@@ -154,9 +162,9 @@ class ScoreTest:
         )
 
     def counted_p(self, contrast: Contrast, n_permutations: int, seed: int) -> Array:
-        """Give each point's own p-value, drawing any null that no correction has."""
-        for null, total in zip(contrast.nulls, self._totals):
+        """Give uncorrected p-values, drawing any null that no correction has drawn."""
+        for null, total in zip(contrast.nulls, self._n_drawn):
             if total == 1:
                 for _ in null.draw(n_permutations, seed):
                     pass  # drawing adds to the counts
-        return np.max([own / n for own, n in zip(self._reached, self._totals)], axis=0)
+        return np.max([k / n for k, n in zip(self._n_reached, self._n_drawn)], axis=0)

@@ -57,24 +57,24 @@ def test_a_term_of_several_columns_has_one_test_whatever_its_coding():
     data = epochs.get_data()
     data[epochs.metadata["kind"] == "y", 1, 4:8] += 3e-6
     epochs, options = with_data(epochs, data), {"n_permutations": 99, "random_state": 0}
-    (_, one), (_, other) = (
+    (_, term), (_, recoded) = (
         erp.regress(epochs, f, **options).values()
         for f in ("kind", "C(kind, contr.sum)")
     )
-    assert list(one.beta) == ["kind[T.y]", "kind[T.z]"]
-    assert_allclose(one.statistic, other.statistic, rtol=1e-3, atol=1e-5)
-    assert one.mask[1, 4:8].all()
-    assert one.clusters["p_corrected"][0] == 0.01
+    assert list(term.beta) == ["kind[T.y]", "kind[T.z]"]
+    assert_allclose(term.statistic, recoded.statistic, rtol=1e-3, atol=1e-5)
+    assert term.mask[1, 4:8].all()
+    assert term.clusters["p_corrected"][0] == 0.01
     with pytest.raises(ValueError, match="measure="):
-        erp.group_statistics([one, one])
+        erp.group_statistics([term, term])
     assert erp.regress(epochs, "bs(rt, df=4)")["bs(rt, df=4)"].plot(show=False)
 
 
 def test_terms_of_power_go_into_group_tests():
     tfrs = [trials(s).compute_tfr("morlet", [40, 50], n_cycles=1) for s in range(6)]
-    fits = [erp.regress(own, "rt")["rt"] for own in tfrs]
+    fits = [erp.regress(tfr, "rt")["rt"] for tfr in tfrs]
     group = erp.group_statistics(fits, random_state=0)
-    assert_allclose(group.mean, np.mean([own.beta.data for own in fits], axis=0))
+    assert_allclose(group.mean, np.mean([fit.beta.data for fit in fits], axis=0))
     assert list(group.axes) == ["channel", "freq", "time"]
 
 
@@ -126,7 +126,7 @@ def hard_design(name, rng, n=80):
         data += 2 * rng.standard_normal((16, 2, 5))[runs]
         options = {"groups": runs}
     else:
-        x, data = (lfilter([1], [1, -0.8], own, axis=0) for own in (x, data))
+        x, data = (lfilter([1], [1, -0.8], noise, axis=0) for noise in (x, data))
         options = {"exchange": "shift"}
     metadata = pd.DataFrame({"x": x, "z": z})
     return mne.EpochsArray(
