@@ -13,7 +13,7 @@ from ..core.checks import Seed, check_int, check_positive, warn
 from ..core.docs import fill_doc
 from ..core.maps import WEIGHTS, to_tfr
 from ..core.meaning import Meaning
-from ..core.neighbourhoods import Neighbourhoods
+from ..core.neighbourhoods import Neighbourhoods, Windows
 from ..core.parallel import chunks, progress
 from ..core.problem import Problem
 from ..core.selection import Selection, Target
@@ -188,7 +188,7 @@ def decode_power(
     if generalize and len(named_bands) > 1:
         raise ValueError("generalize=True is for one band. Decode each on its own.")
     check_positive("window", window)
-    windows = sliding.windows(problem)
+    windows = Windows.over(trials, window, step)
     _warn_of_bands(named_bands, window, info)
     permutations = resampling.plan(problem)
     design, n_windows = permutations.design, len(windows.times)

@@ -206,7 +206,7 @@ def decode_sliding(
     resampling = Resampling.of(call)
     target = choice.target(has_y=y is not None)
     problem = Problem.read(epochs, Selection.of(call), target, allow_tfr=True)
-    windows = sliding.windows(problem)
+    windows = Windows.over(problem.trials, window, step)
     scoring = choice.score(problem.labels)
     permutations = replace(resampling, scoring=scoring).plan(problem)
     trial_shape = choice.trial_shape(problem, permutations.design, mode, windows)

@@ -20,17 +20,11 @@ from .trials import KeptTrials
 
 @dataclass(frozen=True, kw_only=True)
 class Sliding(ArgumentGroup):
-    """The arguments that lay out the windows, and say what to test and to keep."""
+    """The arguments that say how the windows are tested, and what is kept."""
 
-    window: float | None
-    step: float | None
     generalize: bool
     keep_trials: bool
     n_jobs: int | None
-
-    def windows(self, problem: Problem) -> Windows:
-        """Lay the windows over a problem's trials."""
-        return Windows.over(problem.trials, self.window, self.step)
 
     def run(
         self,
