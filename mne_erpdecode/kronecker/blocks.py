@@ -19,10 +19,10 @@ def binning(n_times: int, n_bins: int) -> Blocks:
     width = n_times / n_bins
     centres = (np.arange(n_bins) + 0.5) * width - 0.5
     blocks = []
-    for part in np.array_split(centres, -(-n_bins // MAX_BINS)):
-        start = max(int(part[0] - width), 0)
-        samples = np.arange(start, min(int(part[-1] + width) + 1, n_times))
-        weights = (1 - np.abs(samples[:, None] - part) / width).clip(0)
+    for stretch in np.array_split(centres, -(-n_bins // MAX_BINS)):
+        start = max(int(stretch[0] - width), 0)
+        samples = np.arange(start, min(int(stretch[-1] + width) + 1, n_times))
+        weights = (1 - np.abs(samples[:, None] - stretch) / width).clip(0)
         blocks.append((start, weights / weights.sum(axis=0)))
     return blocks
 
@@ -35,8 +35,11 @@ def identity(bins: Blocks) -> Blocks:
 
 def apply(data: Array, blocks: Blocks) -> Array:
     """Map the last axis."""
-    parts = [along_time(data[..., i : i + len(m)], m) for i, m in blocks]
-    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+    stretches = [
+        along_time(data[..., start : start + len(matrix)], matrix)
+        for start, matrix in blocks
+    ]
+    return stretches[0] if len(stretches) == 1 else np.concatenate(stretches, axis=-1)
 
 
 def to_samples(white: Array, temporal: Blocks, bins: Blocks) -> Array:
@@ -45,8 +48,8 @@ def to_samples(white: Array, temporal: Blocks, bins: Blocks) -> Array:
     total, cover = np.zeros((*white.shape[:-1], n_times)), np.zeros(n_times)
     for (first, whitener), (start, weights) in zip(temporal, bins):
         samples = slice(start, start + len(weights))
-        part = white[..., first : first + len(whitener)]
-        total[..., samples] += part @ np.linalg.solve(whitener, weights.T)
+        stretch = white[..., first : first + len(whitener)]
+        total[..., samples] += stretch @ np.linalg.solve(whitener, weights.T)
         cover[samples] += weights.sum(axis=1)
     return total / cover
 

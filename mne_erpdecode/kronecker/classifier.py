@@ -25,7 +25,7 @@ from ..decoding.shared_folds import MAX_LABELLINGS
 from ..results.codec import storable
 from . import blocks
 from .discriminant import Discriminant, log_likelihoods
-from .jitter import SPREADS, Views, choose_shifts, pooled
+from .jitter import LATENCY_SDS, ShiftedTrials, average_over_shifts, fit_jitter
 from .matrix_normal import Whitening, adapt, contrasts, project
 from .runner import KroneckerFolds
 
@@ -114,50 +114,56 @@ class KroneckerLDA(TrialClassifier):
         self.priors_ = resolve_priors(priors, y)
         self._order = np.arange(len(self.classes_))  # of the fitted classes
         bins = self._bins(self.info_["sfreq"], len(self.times_))
-        noise = Whitening(blocks.binned(data, bins), self._types, bins)
-        self._spatial, self._centre = noise.spatial, noise.centre
+        whitening = Whitening(blocks.binned(data, bins), self._types, bins)
+        self._spatial, self._centre = whitening.spatial, whitening.centre
         self._temporal = [
             (start, weights @ whitener)
-            for (start, weights), (_, whitener) in zip(bins, noise.temporal)
+            for (start, weights), (_, whitener) in zip(bins, whitening.temporal)
         ]
-        self._signal = noise.strong_signal(y)
-        discriminant = Discriminant(noise.tamed(self.adaptive, self._signal))
+        self._signal = whitening.strong_signal(y)
+        discriminant = Discriminant(whitening.downweighted(self.adaptive, self._signal))
         (self._filters,), (patterns,) = discriminant.filters(y[None])
         self.jitter_, self._shifts = 0.0, None
-        if spreads := self._spreads():
-            reach = min(int(np.ceil(2.5 * max(spreads))), len(self.times_) // 4)
-            views = self._views(data, reach)
-            found = choose_shifts(discriminant, y, views, spreads)
-            self._shifts, self._slope, self._midpoint, spread = found
-            self.jitter_ = spread / self.info_["sfreq"]
+        if latency_sds := self._latency_sds():
+            max_shift = min(int(np.ceil(2.5 * max(latency_sds))), len(self.times_) // 4)
+            shifted = self._shifted_trials(data, max_shift)
+            found = fit_jitter(discriminant, y, shifted, latency_sds)
+            self._shifts, self._slope, self._midpoint, mean_sd = found
+            self.jitter_ = mean_sd / self.info_["sfreq"]
         else:
             (self._slope,), (self._midpoint,) = discriminant.calibration(y[None])
 
         # Haufe's covariance times filter, with the model's covariance: the sample
         # covariance would bring back the noise that the shrinkage took out.
         rows = contrasts(len(self.classes_))
-        differences = np.tensordot(rows, class_means(noise.linear, y), 1)
+        differences = np.tensordot(rows, class_means(whitening.whitened, y), 1)
         patterns *= (patterns * differences).sum(axis=(1, 2), keepdims=True)
-        to_sensors = noise.units * np.linalg.pinv(noise.spatial * noise.units.T)
-        self._patterns = blocks.to_samples(to_sensors @ patterns, noise.temporal, bins)
+        to_sensors = whitening.units * np.linalg.pinv(
+            whitening.spatial * whitening.units.T
+        )
+        self._patterns = blocks.to_samples(
+            to_sensors @ patterns, whitening.temporal, bins
+        )
 
-    def _spreads(self) -> list[float]:
+    def _latency_sds(self) -> list[float]:
         """List the SDs of the latency to choose from, in samples."""
         if isinstance(self.jitter, str):
             check_option("jitter, unless an SD in seconds,", self.jitter, ["auto"])
         elif self.jitter != 0 and check_positive("jitter", self.jitter) > 0.5:
             raise ValueError(f"jitter={self.jitter} is too long: give seconds.")
-        seconds = SPREADS if isinstance(self.jitter, str) else [self.jitter]
+        seconds = LATENCY_SDS if isinstance(self.jitter, str) else [self.jitter]
         return [sd * self.info_["sfreq"] for sd in seconds] * any(seconds)
 
-    def _views(self, data: Array, reach: int) -> Views:
+    def _shifted_trials(self, data: Array, max_shift: int) -> ShiftedTrials:
         model = self._spatial, self._temporal, self._centre
-        return Views(data, *model, self._signal if self.adaptive else None, reach)
+        return ShiftedTrials(
+            data, *model, self._signal if self.adaptive else None, max_shift
+        )
 
     def _score_classes(self, data: Array) -> Array:
         if self._shifts is not None:
-            views = self._views(data, self._shifts[0].shape[1] // 2)
-            scores = pooled(views.scores(self._filters), *self._shifts)
+            shifted = self._shifted_trials(data, self._shifts[0].shape[1] // 2)
+            scores = average_over_shifts(shifted.scores(self._filters), *self._shifts)
         else:
             white = self._spatial @ blocks.apply(data, self._temporal) - self._centre
             if self.adaptive:
@@ -167,23 +173,25 @@ class KroneckerLDA(TrialClassifier):
         return log_likelihoods(odds)[:, self._order] + np.log(self.priors_)
 
     @property
-    def _shares_folds(self) -> bool:
+    def _can_share_folds(self) -> bool:
         return type(self) is KroneckerLDA and self.jitter == 0
 
     @property
     def _tags(self) -> ModelTags:
         """It is never linear: noisy trials count less, which confounds can exploit."""
-        if not self._shares_folds:
+        if not self._can_share_folds:
             return ModelTags()
         return ModelTags(removes_confounds_again=True, max_labellings=MAX_LABELLINGS)
 
     def _reduced(self, trials: Trials) -> Array:
         bins = self._bins(trials.info["sfreq"], len(trials.times))
-        return blocks.binned(trials.data, bins) if self._shares_folds else trials.data
+        return (
+            blocks.binned(trials.data, bins) if self._can_share_folds else trials.data
+        )
 
     def _runner(self, trials: Trials) -> KroneckerFolds | None:
         """Give a faster equivalent of refitting, unless a subclass may differ."""
-        if not self._shares_folds:
+        if not self._can_share_folds:
             return None
         return KroneckerFolds(
             trials.data,

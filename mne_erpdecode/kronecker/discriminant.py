@@ -14,7 +14,7 @@ from .matrix_normal import contrasts, project
 _RAW_SHARE = 0.2  # of the raw difference, kept beside the denoised one
 _ENVELOPE_BINS = 2.0  # SD of the smoothing of the signal's time envelope
 _N_JOINT = 4  # spatial components whose full space-time covariance is used
-_N_INNER = 5  # folds of the calibration
+_N_CALIBRATION_FOLDS = 5  # folds of the calibration
 
 
 def shrink_singular_values(
@@ -23,8 +23,10 @@ def shrink_singular_values(
     """Apply Gavish and Donoho's (2017) shrinker for the Frobenius loss."""
     aspect, unit = min(shape) / max(shape), noise * np.sqrt(max(shape))
     x = values / unit
-    kept = np.where(x > 1 + np.sqrt(aspect), (x**2 - aspect - 1) ** 2 - 4 * aspect, 0)
-    return unit * np.sqrt(kept.clip(0)) / np.maximum(x, 1)
+    radicand = np.where(
+        x > 1 + np.sqrt(aspect), (x**2 - aspect - 1) ** 2 - 4 * aspect, 0
+    )
+    return unit * np.sqrt(radicand.clip(0)) / np.maximum(x, 1)
 
 
 def log_likelihoods(odds: Array) -> Array:
@@ -80,10 +82,12 @@ class Discriminant:
             # time.
             residuals = self._residuals(leading, member, means)
             inside = leading.mT @ weights
-            solved, level = linalg.shrunk_solve(
+            solved, mean_variance = linalg.shrunk_solve(
                 residuals, counts.sum(axis=1), inside.reshape(len(Y), 1, -1)
             )
-            change = solved.reshape(inside.shape) * level[:, None, None] - inside
+            change = (
+                solved.reshape(inside.shape) * mean_variance[:, None, None] - inside
+            )
             filters.append(_unit_length(weights + leading @ change))
         return np.stack(filters, axis=1), np.stack(patterns, axis=1)
 
@@ -104,12 +108,12 @@ class Discriminant:
         """Project whitened trials; gives (labellings, trials, contrasts)."""
         n_trials, n_channels, n_bins = self.white.shape
         size = n_bins * (_N_JOINT * n_trials + 4 * (Y.max() + 1) * n_channels)
-        parts = []
+        batches = []
         for rows in chunks(len(Y), 2**19 / size):
             filters = self.filters(Y[rows])[0]
             scores = project(trials, filters.reshape(-1, n_channels, n_bins))
-            parts.append(scores.reshape(len(trials), len(filters), -1).swapaxes(0, 1))
-        return np.concatenate(parts)
+            batches.append(scores.reshape(len(trials), len(filters), -1).swapaxes(0, 1))
+        return np.concatenate(batches)
 
     def calibration(self, Y: Array) -> tuple[Array, Array]:
         """Give the slopes and midpoints that turn the filters' scores into log odds.
@@ -117,21 +121,23 @@ class Discriminant:
         They come from scores of trials that the filter was not fitted on, since its
         own training trials always look well separated.
         """
-        fold = inner_folds_of(Y)
+        fold = calibration_folds(Y)
         scores = np.empty((*Y.shape, len(contrasts(Y.max() + 1))))
         for index in range(int(fold.max()) + 1):
-            held = fold == index
-            live = held.any(axis=1)
-            inner = self.scores(np.where(held, -1, Y)[live], self.white)
-            scores[held] = inner[held[live]]
+            is_held_out = fold == index
+            has_fold = is_held_out.any(axis=1)
+            inner = self.scores(np.where(is_held_out, -1, Y)[has_fold], self.white)
+            scores[is_held_out] = inner[is_held_out[has_fold]]
         return calibrate(Y, scores)
 
 
-def inner_folds_of(Y: Array) -> Array:
+def calibration_folds(Y: Array) -> Array:
     """Deal each class's trials out to the folds of the calibration."""
     member = linalg.membership(Y)
     rank = (member * member.cumsum(axis=2)).sum(axis=1) - 1
-    return rank % np.minimum(member.sum(axis=2).min(axis=1, keepdims=True), _N_INNER)
+    return rank % np.minimum(
+        member.sum(axis=2).min(axis=1, keepdims=True), _N_CALIBRATION_FOLDS
+    )
 
 
 def calibrate(Y: Array, scores: Array) -> tuple[Array, Array]:

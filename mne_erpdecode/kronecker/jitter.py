@@ -14,15 +14,15 @@ from scipy.special import log_softmax, logsumexp, softmax
 
 from ..core.checks import Array
 from . import blocks
-from .discriminant import Discriminant, calibrate, inner_folds_of
-from .matrix_normal import contrasts, own_whiteners, times_own
+from .discriminant import Discriminant, calibrate, calibration_folds
+from .matrix_normal import apply_trial_whiteners, contrasts, trial_whiteners
 
 #: The SDs in seconds that "auto" chooses from.
-SPREADS = (0.0, 0.008, 0.016, 0.024, 0.036)
+LATENCY_SDS = (0.0, 0.008, 0.016, 0.024, 0.036)
 
 
-class Views:
-    """Trials as a fitted model sees them, at every shift up to ``reach`` samples."""
+class ShiftedTrials:
+    """Trials as a fitted model sees them, shifted by up to ``max_shift`` samples."""
 
     def __init__(
         self,
@@ -31,12 +31,12 @@ class Views:
         temporal: blocks.Blocks,
         centre: Array,
         signal: Array | None,
-        reach: int,
+        max_shift: int,
     ) -> None:
         self.data, self.spatial, self.centre = data, spatial, centre
-        self.temporal, self.reach, self.own = temporal, reach, None
+        self.temporal, self.max_shift, self.whiteners = temporal, max_shift, None
         if signal is not None:
-            self.own = own_whiteners(
+            self.whiteners = trial_whiteners(
                 spatial @ blocks.apply(data, temporal) - centre, signal
             )
 
@@ -44,11 +44,11 @@ class Views:
         """Give (trials, contrasts, shifts) outputs."""
         data, n_times = self.data[rows], self.data.shape[2]
         weights = filters[None]
-        if self.own is not None:
-            weights = times_own(weights, self.own[rows, None])
+        if self.whiteners is not None:
+            weights = apply_trial_whiteners(weights, self.whiteners[rows, None])
         offsets = (weights * self.centre).sum(axis=(2, 3))
         products = (self.spatial.T @ weights).mT @ data[:, None]
-        shifts, first = np.arange(-self.reach, self.reach + 1), 0
+        shifts, first = np.arange(-self.max_shift, self.max_shift + 1), 0
         total = np.zeros((*products.shape[:2], len(shifts)))
         for start, matrix in self.temporal:
             size, n_bins = matrix.shape
@@ -67,7 +67,9 @@ class Views:
         return total - offsets[..., None]
 
 
-def pooled(scores: Array, log_priors: Array, gains: Array, weights: Array) -> Array:
+def average_over_shifts(
+    scores: Array, log_priors: Array, gains: Array, weights: Array
+) -> Array:
     """Average (trials, contrasts, shifts) outputs over shifts, and then over models.
 
     Each model has a prior over the shifts, a signed gain for each contrast, and a
@@ -77,35 +79,38 @@ def pooled(scores: Array, log_priors: Array, gains: Array, weights: Array) -> Ar
     return weights @ (logsumexp(exponents, axis=3) / gains)
 
 
-def _evidence(values: Array, positive: Array) -> float:
+def _evidence(values: Array, is_positive: Array) -> float:
     """Give about the log likelihood that held-out outputs have for their labels."""
-    a, b = values[positive], values[~positive]
+    a, b = values[is_positive], values[~is_positive]
     square = 2 * max(a.mean() - b.mean(), 0) ** 2 / (a.var() + b.var() or 1)
     return float(square / (2 + square / 2) * len(a) * len(b) / len(values))
 
 
-def choose_shifts(
-    discriminant: Discriminant, y: Array, views: Views, spreads: Sequence[float]
+def fit_jitter(
+    discriminant: Discriminant,
+    y: Array,
+    shifted: ShiftedTrials,
+    latency_sds: Sequence[float],
 ) -> tuple[tuple[Array, Array, Array], Array, Array, float]:
-    """Give the arguments of :func:`pooled`, its calibration, and the mean SD."""
-    (fold,), rows = inner_folds_of(y[None]), contrasts(y.max() + 1)
-    shifts = np.arange(-views.reach, views.reach + 1)
+    """Give the models for :func:`average_over_shifts`, a calibration and mean SD."""
+    (fold,), rows = calibration_folds(y[None]), contrasts(y.max() + 1)
+    shifts = np.arange(-shifted.max_shift, shifted.max_shift + 1)
     scores = np.empty((len(y), len(rows), len(shifts)))
     for index in range(int(fold.max()) + 1):
-        held = fold == index
-        (filters,), _ = discriminant.filters(np.where(held, -1, y)[None])
-        scores[held] = views.scores(filters, held)
-    (slope,), _ = calibrate(y[None], scores[None, ..., views.reach])
+        is_held_out = fold == index
+        (filters,), _ = discriminant.filters(np.where(is_held_out, -1, y)[None])
+        scores[is_held_out] = shifted.scores(filters, is_held_out)
+    (slope,), _ = calibrate(y[None], scores[None, ..., shifted.max_shift])
     sds, signs = np.transpose(
-        list(product(spreads, [1, -1] if len(rows) == 1 else [1]))
+        list(product(latency_sds, [1, -1] if len(rows) == 1 else [1]))
     )
     log_priors = log_softmax(-((shifts / sds.clip(0.01)[:, None]) ** 2) / 2, axis=1)
-    gains, merits = np.outer(signs, slope), []
+    gains, evidence = np.outer(signs, slope), []
     for prior, gain in zip(log_priors[:, None], gains[:, None]):
-        values = pooled(scores, prior, gain, np.ones(1)).T
-        merits.append(sum(_evidence(v, row[y] > 0) for row, v in zip(rows, values)))
-    weights = softmax(merits)
+        values = average_over_shifts(scores, prior, gain, np.ones(1)).T
+        evidence.append(sum(_evidence(v, row[y] > 0) for row, v in zip(rows, values)))
+    weights = softmax(evidence)
     (slope,), (midpoint,) = calibrate(
-        y[None], pooled(scores, log_priors, gains, weights)[None]
+        y[None], average_over_shifts(scores, log_priors, gains, weights)[None]
     )
     return (log_priors, gains, weights), slope, midpoint, float(weights @ sds)

@@ -12,7 +12,7 @@ from . import blocks
 from .blocks import Blocks
 
 _TIME_SHRINKAGE = 0.1  # at least this much, or whitening would favour fast noise
-_TAIL = 3.0  # weight of the common covariance beside a trial's own
+_COMMON_WEIGHT = 3.0  # weight of the common covariance beside a trial's own
 
 
 class Whitening:
@@ -33,14 +33,14 @@ class Whitening:
             shift = weights[None] / weights.sum() @ data
             data -= shift
             mean += shift
-            even = blocks.apply(data, temporal) if step else data
-            covariance, squares = _moments(even, weights)
+            time_whitened = blocks.apply(data, temporal) if step else data
+            covariance, squares = _moments(time_whitened, weights)
             if step == 0:
                 span = linalg.principal_axes(covariance)[1]
             shrunk = linalg.shrink(span.T @ covariance @ span, squares)
             spatial = linalg.inverse_root(shrunk) @ span.T
             white = np.tensordot(spatial, data, 1)
-            temporal = _temporal(white, weights, temporal)
+            temporal = _temporal_whitener(white, weights, temporal)
             white = blocks.apply(white, temporal).swapaxes(0, 1)
             power = _power(white)
             typical = max(np.median(power), 1e-6 * power.mean())
@@ -48,40 +48,40 @@ class Whitening:
         self.spatial, self.weights = spatial / self.units.T, weights
         self.temporal = [(i, matrix / np.sqrt(typical)) for i, matrix in temporal]
         #: The training trials, centred and whitened.
-        self.linear = np.divide(white, np.sqrt(typical), order="C")
-        shift = np.tensordot(weights / weights.sum(), self.linear, 1)
-        self.linear -= shift
+        self.whitened = np.divide(white, np.sqrt(typical), order="C")
+        shift = np.tensordot(weights / weights.sum(), self.whitened, 1)
+        self.whitened -= shift
         self.centre = spatial @ blocks.apply(mean[:, 0], self.temporal) + shift
 
     def __call__(self, binned: Array) -> Array:
         """Centre and whiten other trials."""
         return self.spatial @ blocks.apply(binned, self.temporal) - self.centre
 
-    def tamed(self, adaptive: bool, signal: Array) -> Array:
+    def downweighted(self, adaptive: bool, signal: Array) -> Array:
         """Give the training trials with their artefacts turned down."""
         if adaptive:
-            return adapt(self.linear, signal)
-        return self.linear * np.sqrt(self.weights)[:, None, None]
+            return adapt(self.whitened, signal)
+        return self.whitened * np.sqrt(self.weights)[:, None, None]
 
-    def _differences(self, Y: Array) -> tuple[Array, Array]:
+    def _mean_differences(self, Y: Array) -> tuple[Array, Array]:
         """Give each labelling's contrasts of the class means, and their limits.
 
         A squared singular value above the limit outweighs the noise of one trial and
         that of the means.
         """
-        shape = self.linear.shape[1:]
+        shape = self.whitened.shape[1:]
         shares = linalg.membership(Y) * self.weights
         shares /= shares.sum(axis=-1, keepdims=True)
         rows = contrasts(shares.shape[1]) @ shares
-        noise = rows**2 @ _power(self.linear) * np.sqrt(shape).sum() ** 2
-        return np.tensordot(rows, self.linear, 1), max(shape) + noise
+        noise = rows**2 @ _power(self.whitened) * np.sqrt(shape).sum() ** 2
+        return np.tensordot(rows, self.whitened, 1), max(shape) + noise
 
     def strong_signal(self, y: Array) -> Array:
         """Give an orthonormal basis of class differences that outweigh the noise.
 
         It is flat, (directions, features), and for most EEG it is empty.
         """
-        (differences,), (limit,) = self._differences(y[None])
+        (differences,), (limit,) = self._mean_differences(y[None])
         left, values, right = np.linalg.svd(differences, full_matrices=False)
         strong = left * (values * (values**2 > limit[:, None]))[:, None] @ right
         flat = strong.reshape(len(strong), -1)
@@ -90,7 +90,7 @@ class Whitening:
 
     def may_be_strong(self, Y: Array) -> Array:
         """Tell, from a cheap bound, which labellings may have a strong signal."""
-        differences, limit = self._differences(Y)
+        differences, limit = self._mean_differences(Y)
         gram = linalg.smaller_gram(differences)
         return (np.linalg.norm(gram @ gram, axis=(2, 3)) > limit**2).any(axis=1)
 
@@ -105,7 +105,7 @@ def _moments(data: Array, weights: Array) -> tuple[Array, Array]:
     return flat @ flat.T / flat.shape[1], np.einsum("cs,cs->s", flat, flat)
 
 
-def _temporal(data: Array, weights: Array, stretches: Blocks) -> Blocks:
+def _temporal_whitener(data: Array, weights: Array, stretches: Blocks) -> Blocks:
     """Give the temporal whitener of (channels, trials, bins).
 
     All stretches share one covariance. One of its own would mute the stretch that
@@ -140,19 +140,19 @@ def adapt(white: Array, signal: Array) -> Array:
     burst, is thereby turned down in that trial alone. The ``signal`` space does not
     count, or a strong response would suppress itself.
     """
-    return times_own(white, own_whiteners(white, signal))
+    return apply_trial_whiteners(white, trial_whiteners(white, signal))
 
 
-def own_whiteners(white: Array, signal: Array) -> Array:
+def trial_whiteners(white: Array, signal: Array) -> Array:
     """Give the symmetric matrix of :func:`adapt` for each trial."""
     noise = white
     if len(signal):
         noise = white - (project(white, signal) @ signal).reshape(white.shape)
-    own = linalg.smaller_gram(noise) / max(white.shape[1:])
-    return np.linalg.inv(own + _TAIL * np.eye(own.shape[1]))
+    covariances = linalg.smaller_gram(noise) / max(white.shape[1:])
+    return np.linalg.inv(covariances + _COMMON_WEIGHT * np.eye(covariances.shape[1]))
 
 
-def times_own(values: Array, whiteners: Array) -> Array:
+def apply_trial_whiteners(values: Array, whiteners: Array) -> Array:
     """Apply those matrices to (..., channels, bins), along the shorter axis."""
     tall = values.shape[-2] > values.shape[-1]
     return values @ whiteners if tall else whiteners @ values

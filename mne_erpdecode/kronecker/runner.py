@@ -22,8 +22,8 @@ class _Fold:
 
     whitening: Whitening
     discriminant: Discriminant
-    linear: Array  #: the whitened test trials
-    white: Array  #: the same after adaptation
+    whitened: Array  #: the whitened test trials
+    adapted: Array  #: the same after adaptation
     rows: Fold
 
 
@@ -44,34 +44,38 @@ class KroneckerFolds(SharedFolds[_Fold]):
 
     def _prepare(self, train: Array, test: Array) -> _Fold:
         whitening = Whitening(self.binned[train], self.types, self.bins)
-        linear = whitening(self.binned[test])
-        return self._adapted(whitening, linear, _NO_SIGNAL, (train, test))
+        whitened = whitening(self.binned[test])
+        return self._adapted(whitening, whitened, _NO_SIGNAL, (train, test))
 
     def _adapted(
-        self, whitening: Whitening, linear: Array, signal: Array, rows: Fold
+        self, whitening: Whitening, whitened: Array, signal: Array, rows: Fold
     ) -> _Fold:
-        known = whitening.tamed(self.adaptive, signal)
-        white = adapt(linear, signal) if self.adaptive else linear
+        training = whitening.downweighted(self.adaptive, signal)
+        adapted = adapt(whitened, signal) if self.adaptive else whitened
         if self.remove_again is not None:
-            known, white = self.remove_again(rows, known, white)
-        return _Fold(whitening, Discriminant(known), linear, white, rows)
+            training, adapted = self.remove_again(rows, training, adapted)
+        return _Fold(whitening, Discriminant(training), whitened, adapted, rows)
 
     def _log_scores(self, fold: _Fold, Y: Array, calibrate: bool) -> Array:
         scores = self._scores(fold, Y, calibrate)
-        for i in self._suspects(fold.whitening, Y):
+        for i in self._possibly_strong(fold.whitening, Y):
             if len(signal := fold.whitening.strong_signal(Y[i])):
-                adapted = self._adapted(fold.whitening, fold.linear, signal, fold.rows)
+                adapted = self._adapted(
+                    fold.whitening, fold.whitened, signal, fold.rows
+                )
                 scores[i] = self._scores(adapted, Y[i, None], calibrate)[0]
         return scores
 
-    def _suspects(self, whitening: Whitening, Y: Array) -> Array:
+    def _possibly_strong(self, whitening: Whitening, Y: Array) -> Array:
         if not self.adaptive:
             return np.arange(0)
-        parts = chunks(len(Y), 2**19 / ((Y.max() + 1) * self.binned[0].size))
-        return np.flatnonzero(np.hstack([whitening.may_be_strong(Y[p]) for p in parts]))
+        batches = chunks(len(Y), 2**19 / ((Y.max() + 1) * self.binned[0].size))
+        return np.flatnonzero(
+            np.hstack([whitening.may_be_strong(Y[batch]) for batch in batches])
+        )
 
     def _scores(self, fold: _Fold, Y: Array, calibrate: bool) -> Array:
-        odds = fold.discriminant.scores(Y, fold.white)
+        odds = fold.discriminant.scores(Y, fold.adapted)
         if calibrate:
             slope, midpoint = fold.discriminant.calibration(Y)
             odds = slope[:, None] * (odds - midpoint[:, None])

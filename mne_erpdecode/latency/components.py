@@ -43,32 +43,40 @@ def _amplitudes(epochs: mne.BaseEpochs, name: str, window: Mapping[str, Any]) ->
     return trials.data.mean(axis=(1, 2)) * sensor_unit(types.pop())[1]
 
 
-def _same_trials(epochs: mne.BaseEpochs, own: Latencies, rows: Array) -> bool:
+def _are_same_trials(epochs: mne.BaseEpochs, latencies: Latencies, rows: Array) -> bool:
     """Check by the samples, where that is possible: subjects can share event times."""
-    times, known = own.evoked.times, np.isfinite(own._traces[rows, 0])
-    inside = (times >= epochs.tmin) & (times <= epochs.tmax)
-    if own.channel not in epochs.ch_names or inside.sum() < 8 or known.sum() < 8:
+    times, has_trace = latencies.evoked.times, np.isfinite(latencies._traces[rows, 0])
+    is_shared = (times >= epochs.tmin) & (times <= epochs.tmax)
+    if (
+        latencies.channel not in epochs.ch_names
+        or is_shared.sum() < 8
+        or has_trace.sum() < 8
+    ):
         return True
-    traces = epochs.get_data([own.channel])[known, 0]
-    new = np.array([np.interp(times[inside], epochs.times, trace) for trace in traces])
+    traces = epochs.get_data([latencies.channel])[has_trace, 0]
+    new = np.array(
+        [np.interp(times[is_shared], epochs.times, trace) for trace in traces]
+    )
     a, b = (
         v - v.mean(axis=0)
-        for v in (new, own._traces[rows][known][:, inside].astype(float))
+        for v in (new, latencies._traces[rows][has_trace][:, is_shared].astype(float))
     )
     a, b = ((v - v.mean(axis=1, keepdims=True)).ravel() for v in (a, b))
     return bool(a @ b >= 0.2 * np.linalg.norm(a) * np.linalg.norm(b))
 
 
-def _estimates(epochs: mne.BaseEpochs, name: str, own: Latencies) -> dict[str, Array]:
+def _latency_columns(
+    epochs: mne.BaseEpochs, name: str, latencies: Latencies
+) -> dict[str, Array]:
     """Give latencies and amplitudes, matched to the epochs by their events."""
-    rows = locate(epochs.events[:, 0], own._events)
-    if np.array_equal(epochs.events[:, 0], own._events):
+    rows = locate(epochs.events[:, 0], latencies._events)
+    if np.array_equal(epochs.events[:, 0], latencies._events):
         rows = np.arange(len(epochs))
-    if (rows < 0).any() or not _same_trials(epochs, own, rows):
+    if (rows < 0).any() or not _are_same_trials(epochs, latencies, rows):
         raise ValueError(
             f"The latencies {name!r} are of other epochs. Estimate them from these."
         )
-    table = own.to_data_frame().iloc[rows].drop(columns="epoch")
+    table = latencies.to_data_frame().iloc[rows].drop(columns="epoch")
     return {f"{name}_{key}": values.to_numpy() for key, values in table.items()}
 
 
@@ -124,23 +132,29 @@ def measure_components(
     if len(finite):  # a few channels tell copies, and spare a copy of all the data
         warn_of_copies(data[np.ix_(labels.rows, finite[:: -(-len(finite) // 16)])])
     columns: dict[str, Array] = {}
-    for name, own in components.items():
-        if isinstance(own, Latencies):
-            columns |= _estimates(epochs, name, own)
+    for name, component in components.items():
+        if isinstance(component, Latencies):
+            columns |= _latency_columns(epochs, name, component)
         else:
-            columns[name] = _amplitudes(epochs, name, own)
+            columns[name] = _amplitudes(epochs, name, component)
     values = pd.DataFrame(columns).iloc[labels.rows].reset_index(drop=True)
     if per == "condition":
-        classes, table = values.groupby(labels.y), {"condition": labels.names}
+        by_class, table = values.groupby(labels.y), {"condition": labels.names}
         table["n_trials"] = np.array(labels.counts())
-        errors = classes.std(ddof=0) / np.sqrt(classes.count().where(lambda n: n > 1))
+        errors = by_class.std(ddof=0) / np.sqrt(by_class.count().where(lambda n: n > 1))
         for name in values:
-            table |= {name: classes.mean()[name], f"{name}_sme": errors[name]}
+            table |= {name: by_class.mean()[name], f"{name}_sme": errors[name]}
         return pd.DataFrame(table)
-    known = pd.DataFrame(index=range(len(epochs)))
-    known = (known if epochs.metadata is None else epochs.metadata).iloc[labels.rows]
-    if taken := [name for name in values if name in (*known, "epoch", "condition")]:
+    metadata = pd.DataFrame(index=range(len(epochs)))
+    metadata = (metadata if epochs.metadata is None else epochs.metadata).iloc[
+        labels.rows
+    ]
+    if taken := [name for name in values if name in (*metadata, "epoch", "condition")]:
         raise ValueError(f"The table has columns {taken} already. Choose other names.")
-    first = pd.DataFrame({"epoch": labels.rows, "condition": labels.names[labels.y]})
-    first = first.rename(columns=lambda name: f"{name}_" if name in known else name)
-    return pd.concat([first, known.reset_index(drop=True), values], axis=1)
+    identifiers = pd.DataFrame(
+        {"epoch": labels.rows, "condition": labels.names[labels.y]}
+    )
+    identifiers = identifiers.rename(
+        columns=lambda name: f"{name}_" if name in metadata else name
+    )
+    return pd.concat([identifiers, metadata.reset_index(drop=True), values], axis=1)

@@ -18,7 +18,7 @@ from .matched_filter import fit_delays, shifted
 from .result import Latencies
 
 #: Estimates below this reliability get a warning.
-_RELIABLE = 0.4
+_MIN_RELIABILITY = 0.4
 
 
 @entry_point
@@ -63,17 +63,17 @@ def estimate_latencies(
     --------
     >>> import mne_erpdecode as erp
     >>> epochs = erp.simulation.simulate_erp(random_state=0)
-    >>> found = erp.estimate_latencies(epochs, tmin=0.2, tmax=0.5)  # doctest: +SKIP
-    >>> epochs.metadata = found.to_data_frame()  # doctest: +SKIP
+    >>> p3 = erp.estimate_latencies(epochs, tmin=0.2, tmax=0.5)  # doctest: +SKIP
+    >>> epochs.metadata = p3.to_data_frame()  # doctest: +SKIP
     """
     selection = Selection.of(Call(estimate_latencies, locals()).without("tmin", "tmax"))
     problem = Problem.read(epochs, selection, "conditions", purpose="test")
     epochs, trials, rows = problem.epochs, problem.trials, problem.labels.rows
     times, sfreq = trials.times, trials.info["sfreq"]
     window = time_slice(times, tmin, tmax)
-    reach = round(check_positive("max_shift", max_shift) * sfreq)
+    max_delay = round(check_positive("max_shift", max_shift) * sfreq)
     if (
-        not 1 <= reach < len(times) / 2
+        not 1 <= max_delay < len(times) / 2
         or window.stop - window.start < 4
         or len(rows) < 8
     ):
@@ -82,7 +82,7 @@ def estimate_latencies(
             f"from one sample to half the epoch, in seconds; got {len(rows)} trials, "
             f"{window.stop - window.start} samples and max_shift={max_shift:g}."
         )
-    if min(window.start, len(times) - window.stop) < reach / 2 - 1:
+    if min(window.start, len(times) - window.stop) < max_delay / 2 - 1:
         warn(
             f"The window lies within {max_shift / 2:g} s of an end of the epoch, so "
             "shifts that way are underestimated. Cut longer epochs, or lower "
@@ -91,8 +91,8 @@ def estimate_latencies(
         )
     rng = np.random.default_rng(resolve_seed(random_state))
     types = channel_types(trials.info)
-    fit = fit_delays(trials.data, types, window, reach, rng)
-    if fit.reliability < max(_RELIABLE, 3.3 / (np.sqrt(len(rows)) + 1.65)):
+    fit = fit_delays(trials.data, types, window, max_delay, rng)
+    if fit.reliability < max(_MIN_RELIABILITY, 3.3 / (np.sqrt(len(rows)) + 1.65)):
         warn(
             f"The latencies have a reliability of only {fit.reliability:.2f}: either "
             "the component is too weak in single trials, or its latency hardly varies. "
@@ -102,28 +102,28 @@ def estimate_latencies(
         )
     mean = shifted(trials.data, fit.delays).mean(axis=0)
     course = fit.filter @ (mean - mean.mean(axis=1, keepdims=True))
-    middle = tukey(window.stop - window.start + 2, 0.5)[1:-1]
-    peak = window.start + int(np.abs(course[window] * middle).argmax())
+    taper = tukey(window.stop - window.start + 2, 0.5)[1:-1]
+    peak = window.start + int(np.abs(course[window] * taper).argmax())
     sizes = np.abs(mean[:, peak] - mean.mean(axis=1)) * (types == types[0])
     channel = int(sizes.argmax())
     height = mean[channel, peak] - mean[channel].mean()
     courses = fit.filter @ trials.data
     courses -= courses.mean(axis=1, keepdims=True)
-    level = np.median(mean[channel, times <= 0] if times[0] < 0 else mean[channel])
+    baseline = np.median(mean[channel, times <= 0] if times[0] < 0 else mean[channel])
 
     def per_epoch(values: Array) -> Array:
-        whole = np.full((len(epochs), *values.shape[1:]), np.nan)
-        whole[rows] = values
-        return whole
+        filled = np.full((len(epochs), *values.shape[1:]), np.nan)
+        filled[rows] = values
+        return filled
 
     return Latencies(
         info=trials.info,
         latencies=per_epoch(times[peak] + fit.delays / sfreq),
         uncertainties=per_epoch(fit.errors / sfreq),
-        amplitudes=per_epoch(fit.gains * (mean[channel, peak] - level)),
+        amplitudes=per_epoch(fit.gains * (mean[channel, peak] - baseline)),
         evoked=to_evoked(mean, trials.info, times, "Aligned average", len(rows)),
         reliability=fit.reliability,
-        jitter=fit.spread / sfreq,
+        jitter=fit.delay_sd / sfreq,
         channel=trials.info["ch_names"][channel],
         _courses=per_epoch(courses * height / (course[peak] or 1)),
         _traces=per_epoch(trials.data[:, channel]).astype(np.float32),

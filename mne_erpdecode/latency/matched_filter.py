@@ -20,20 +20,20 @@ from ..core.checks import Array
 from ..core.trials import type_scales
 from ..resampling.scores import correlation
 
-_N_STEPS = 8
-_FINER = 8  # delays tried per sample
+_N_ITERATIONS = 8
+_DELAYS_PER_SAMPLE = 8  # delays tried per sample
 #: Frequencies with less than this share of the strongest one's noise are not raised.
-_FLOOR = 0.1
-_N_FISSIONS = 8
+_NOISE_FLOOR = 0.1
+_N_RELIABILITY_DRAWS = 8
 
 
-class Fit(NamedTuple):
+class DelayFit(NamedTuple):
     """What the filter finds, with delays in samples."""
 
     delays: Array
     errors: Array  #: the SD of each delay, given its trial
     gains: Array  #: each trial's size, relative to the average
-    spread: float  #: the SD of the true delays
+    delay_sd: float  #: the SD of the true delays
     reliability: float
     filter: Array  #: the channels' weights
 
@@ -53,7 +53,7 @@ def _whiten_time(data: Array) -> Array:
     """Flatten the noise spectrum of (trials, channels, times), without a delay."""
     coefs = dct(data, norm="ortho")
     power = gaussian_filter1d(coefs.var(axis=0).mean(axis=0), 2.0, mode="nearest")
-    coefs /= np.sqrt(power + _FLOOR * power.max())
+    coefs /= np.sqrt(power + _NOISE_FLOOR * power.max())
     coefs[..., 0] = 0
     return idct(coefs, norm="ortho", overwrite_x=True)
 
@@ -72,30 +72,36 @@ def shifted(data: Array, delays: Array) -> Array:
 class _Matcher:
     """The posterior of each trial's delay, given the others' waveform."""
 
-    def __init__(self, window: slice, reach: int) -> None:
-        self.window, self.reach = window, reach
+    def __init__(self, window: slice, max_delay: int) -> None:
+        self.window, self.max_delay = window, max_delay
         self.taper = tukey(window.stop - window.start + 2, 0.5)[1:-1]
-        self.whole = np.arange(-reach, reach + 1)
-        self.fine = np.linspace(-reach, reach, 2 * reach * _FINER + 1)
-        self._finer = CubicSpline(self.whole, np.eye(len(self.whole)))(self.fine).T
+        self.delays = np.arange(-max_delay, max_delay + 1)
+        self.fine_delays = np.linspace(
+            -max_delay, max_delay, 2 * max_delay * _DELAYS_PER_SAMPLE + 1
+        )
+        self._upsampling = CubicSpline(self.delays, np.eye(len(self.delays)))(
+            self.fine_delays
+        ).T
 
-    def views(self, data: Array) -> Array:
+    def windows(self, data: Array) -> Array:
         """Give the window at every whole delay, as (trials, ..., delays, samples)."""
-        edges = [(0, 0)] * (data.ndim - 1) + [(self.reach, self.reach)]
-        part = np.pad(data, edges)[
-            ..., self.window.start : self.window.stop + 2 * self.reach
+        edges = [(0, 0)] * (data.ndim - 1) + [(self.max_delay, self.max_delay)]
+        stretch = np.pad(data, edges)[
+            ..., self.window.start : self.window.stop + 2 * self.max_delay
         ]
-        return sliding_window_view(part, len(self.taper), axis=-1)
+        return sliding_window_view(stretch, len(self.taper), axis=-1)
 
     def outputs(self, courses: Array, waves: Array) -> Array:
-        return np.einsum("nds,ns->nd", self.views(courses), waves)
+        return np.einsum("nds,ns->nd", self.windows(courses), waves)
 
-    def posterior(self, evidence: Array, spread: float) -> Array:
-        return softmax(evidence @ self._finer - (self.fine / spread) ** 2 / 2, axis=1)
+    def posterior(self, evidence: Array, delay_sd: float) -> Array:
+        return softmax(
+            evidence @ self._upsampling - (self.fine_delays / delay_sd) ** 2 / 2, axis=1
+        )
 
     def coarse(self, posterior: Array) -> Array:
         """Give the weights of whole delays that interpolate the fine ones."""
-        return posterior @ self._finer.T
+        return posterior @ self._upsampling.T
 
 
 def _scrambled(noise: Array, rng: np.random.Generator) -> Array:
@@ -105,52 +111,57 @@ def _scrambled(noise: Array, rng: np.random.Generator) -> Array:
 
 
 def fit_delays(
-    data: Array, types: Array, window: slice, reach: int, rng: np.random.Generator
-) -> Fit:
-    """Find the delays, of at most ``reach`` samples, of the component in a window."""
-    n, start = len(data), max(window.start - 3 * reach, 0)
-    data = data[..., start : window.stop + 3 * reach]
+    data: Array, types: Array, window: slice, max_delay: int, rng: np.random.Generator
+) -> DelayFit:
+    """Find the delays, up to ``max_delay`` samples, of the component in a window."""
+    n, start = len(data), max(window.start - 3 * max_delay, 0)
+    data = data[..., start : window.stop + 3 * max_delay]
     window = slice(window.start - start, window.stop - start)
     data = data - data.mean(axis=2, keepdims=True)
-    span = slice(max(window.start - reach, 0), window.stop + reach)
+    span = slice(max(window.start - max_delay, 0), window.stop + max_delay)
     spatial = _whiten_space(data, span, types)
-    white, match = _whiten_time(spatial @ data), _Matcher(window, reach)
-    views, spread = match.views(white), reach / 2
-    weights = np.tile(match.whole == 0, (n, 1)).astype(float)
-    for _ in range(_N_STEPS):
-        mean = np.einsum("nd,ncds->cs", weights / n, views) * match.taper
+    white, matcher = _whiten_time(spatial @ data), _Matcher(window, max_delay)
+    windows, delay_sd = matcher.windows(white), max_delay / 2
+    weights = np.tile(matcher.delays == 0, (n, 1)).astype(float)
+    for _ in range(_N_ITERATIONS):
+        mean = np.einsum("nd,ncds->cs", weights / n, windows) * matcher.taper
         pattern = np.linalg.svd(mean, full_matrices=False)[0][:, 0]
         courses = pattern @ white
-        aligned = np.einsum("nd,nds->ns", weights, match.views(courses))
-        waves = (aligned.sum(axis=0) - aligned) / (n - 1) * match.taper
-        noise = shifted(courses, weights @ match.whole)
+        aligned = np.einsum("nd,nds->ns", weights, matcher.windows(courses))
+        waves = (aligned.sum(axis=0) - aligned) / (n - 1) * matcher.taper
+        noise = shifted(courses, weights @ matcher.delays)
         mean, inside = noise.mean(axis=0), noise[:, window]
         sizes = inside @ mean[window] / (mean[window] @ mean[window] or 1)
         noise -= np.outer(sizes, mean)
         # The filter's output counts by how far its signal exceeds its real noise.
         energy = np.vecdot(aligned, waves).mean().clip(1e-30)
         # That is too low near the fitted delay, where the fit has taken some.
-        noisy = np.quantile(match.outputs(noise, waves).var(axis=0), 0.9)
-        scale = energy / max(noisy, 1e-12 * energy**2)
-        posterior = match.posterior(scale * match.outputs(courses, waves), spread)
-        delays = posterior @ match.fine
-        variance = posterior @ match.fine**2 - delays**2
-        spread = max(np.sqrt(variance.mean() + delays.var()), 0.05)
-        weights = match.coarse(posterior)
+        noise_variance = np.quantile(matcher.outputs(noise, waves).var(axis=0), 0.9)
+        scale = energy / max(noise_variance, 1e-12 * energy**2)
+        posterior = matcher.posterior(scale * matcher.outputs(courses, waves), delay_sd)
+        delays = posterior @ matcher.fine_delays
+        variance = posterior @ matcher.fine_delays**2 - delays**2
+        delay_sd = max(np.sqrt(variance.mean() + delays.var()), 0.05)
+        weights = matcher.coarse(posterior)
     agreement = []
-    for _ in range(_N_FISSIONS):
+    for _ in range(_N_RELIABILITY_DRAWS):
         # A trial plus and minus fresh noise of its own size are two independent trials.
-        extra = _scrambled(noise, rng)
-        halves = (match.outputs(courses + sign * extra, waves) for sign in (1, -1))
-        a, b = (match.posterior(scale / 2 * own, spread) @ match.fine for own in halves)
+        fresh_noise = _scrambled(noise, rng)
+        halves = (
+            matcher.outputs(courses + sign * fresh_noise, waves) for sign in (1, -1)
+        )
+        a, b = (
+            matcher.posterior(scale / 2 * half, delay_sd) @ matcher.fine_delays
+            for half in halves
+        )
         agreement.append(correlation(a, b))
     r = max(float(np.mean(agreement)), 0.0)
-    gains = np.vecdot(weights, match.outputs(courses, waves))
-    return Fit(
+    gains = np.vecdot(weights, matcher.outputs(courses, waves))
+    return DelayFit(
         delays - delays.mean(),
-        np.sqrt(variance.clip(0) + 1 / (12 * _FINER**2)),
+        np.sqrt(variance.clip(0) + 1 / (12 * _DELAYS_PER_SAMPLE**2)),
         gains / (gains.mean() or 1),
-        float(spread),
+        float(delay_sd),
         2 * r / (1 + r),
         pattern @ spatial,
     )

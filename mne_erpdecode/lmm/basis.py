@@ -28,11 +28,14 @@ def wavelet_basis(
     start = (n_padded - n_times) // 2
     functions = []
     for scale, level in enumerate([depth, *range(depth, finest - 1, -1)]):
-        unit = np.eye(n_padded >> level)
-        parts = (None, unit) if scale else (unit, None)
+        impulses = np.eye(n_padded >> level)
+        approximation_and_detail = (None, impulses) if scale else (impulses, None)
         for _ in range(level):
-            parts = pywt.idwt(*parts, filters, "periodization"), None
-        inside = np.asarray(parts[0])[:, start : start + n_times]
+            approximation_and_detail = (
+                pywt.idwt(*approximation_and_detail, filters, "periodization"),
+                None,
+            )
+        inside = np.asarray(approximation_and_detail[0])[:, start : start + n_times]
         count = max(n_times >> level, 0 if scale else 1)
         best = np.argsort(-(inside**2).sum(axis=1).round(12), kind="stable")[:count]
         functions.append(inside[np.sort(best)])

@@ -14,7 +14,7 @@ from ..viz.canvas import Panels
 from .figures import plot_covariances, plot_variability
 from .random_effect import RandomEffectTest, random_effect_test
 
-KNOWN = """
+LABEL_OPTIONS = """
 y : None | str | array-like
     Each trial's class, or a metadata column. None finds the classes of Epochs as in
     training, by events, tags or metadata. Failing that, predicted ones stand in.
@@ -33,15 +33,15 @@ class ModelChecks(TrialClassifier):
     tau2_: float
     sigma2_: float
 
-    def _labelled(
-        self, X: TrialData, y: PerEpoch, compared: bool = False
+    def _features_and_classes(
+        self, X: TrialData, y: PerEpoch, for_comparison: bool = False
     ) -> tuple[Array, Array]:
         """Give the features of trials, and their class indices."""
         raise NotImplementedError
 
-    def _every_class(self, X: TrialData, y: PerEpoch) -> tuple[Array, Array]:
+    def _comparable_features(self, X: TrialData, y: PerEpoch) -> tuple[Array, Array]:
         """Give features and known classes, for a comparison of the classes' spread."""
-        values, y = self._labelled(X, y, compared=True)
+        values, y = self._features_and_classes(X, y, for_comparison=True)
         counts = np.bincount(y, minlength=len(self.classes_))
         if counts.min() < 2:
             raise ValueError(
@@ -50,7 +50,7 @@ class ModelChecks(TrialClassifier):
             )
         return values, y
 
-    @fill_doc(KNOWN)
+    @fill_doc(LABEL_OPTIONS)
     def box_m(
         self,
         X: TrialData,
@@ -78,13 +78,13 @@ class ModelChecks(TrialClassifier):
             and ``p_chi2`` (Box's approximation, too small unless the data are Gaussian
             and trials far outnumber features).
         """
-        values, y = self._every_class(X, y)
+        values, y = self._comparable_features(X, y)
         values = values[:, : check_int("n_filters", n_filters) * self.n_coefs_]
         return box_m(
-            values, y, _exchanged(X, y, n_permutations, exchange, random_state)
+            values, y, _permuted_labels(X, y, n_permutations, exchange, random_state)
         )
 
-    @fill_doc(KNOWN)
+    @fill_doc(LABEL_OPTIONS)
     def random_effect_test(
         self,
         X: TrialData,
@@ -111,11 +111,11 @@ class ModelChecks(TrialClassifier):
             chi-square with one degree of freedom; too small unless the residuals are
             white, which those of EEG are not).
         """
-        values, y = self._every_class(X, y)
-        labellings = _exchanged(X, y, n_permutations, exchange, random_state)
+        values, y = self._comparable_features(X, y)
+        labellings = _permuted_labels(X, y, n_permutations, exchange, random_state)
         return random_effect_test(values, y, self.gamma_, labellings)
 
-    @fill_doc(KNOWN)
+    @fill_doc(LABEL_OPTIONS)
     def plot_covariances(
         self,
         X: TrialData,
@@ -142,7 +142,7 @@ class ModelChecks(TrialClassifier):
         matplotlib.figure.Figure
             The figure.
         """
-        values, y = self._every_class(X, y)
+        values, y = self._comparable_features(X, y)
         values = values[:, : check_int("n_filters", n_filters) * self.n_coefs_]
         rng, n = np.random.default_rng(resolve_seed(random_state)), np.bincount(y).min()
         covariances = {
@@ -151,7 +151,7 @@ class ModelChecks(TrialClassifier):
         }
         return plot_covariances(covariances, self.n_coefs_, n, axes).finish(show)
 
-    @fill_doc(KNOWN)
+    @fill_doc(LABEL_OPTIONS)
     def plot_variability(
         self,
         X: TrialData,
@@ -178,19 +178,21 @@ class ModelChecks(TrialClassifier):
         matplotlib.figure.Figure
             The figure.
         """
-        values, y = self._every_class(X, y)
+        values, y = self._comparable_features(X, y)
         if check_int("component", component, 0) >= self.n_filters_:
             raise ValueError(
                 f"component must be below the {self.n_filters_} filters that the model "
                 f"keeps, got {component}."
             )
-        own = slice(component * self.n_coefs_, (component + 1) * self.n_coefs_)
-        implied = np.sqrt(self.sigma2_ + self.tau2_ * self.gamma_[:, own] ** 2)
-        members = {k: values[y == i, own] for i, k in enumerate(self.classes_.tolist())}
-        return plot_variability(members, implied, component, axes).finish(show)
+        columns = slice(component * self.n_coefs_, (component + 1) * self.n_coefs_)
+        model_sds = np.sqrt(self.sigma2_ + self.tau2_ * self.gamma_[:, columns] ** 2)
+        coefs = {
+            k: values[y == i, columns] for i, k in enumerate(self.classes_.tolist())
+        }
+        return plot_variability(coefs, model_sds, component, axes).finish(show)
 
 
-def _exchanged(
+def _permuted_labels(
     X: TrialData, y: Array, n: int, exchange: ExchangeName, random_state: Seed
 ) -> Array:
     """Give (permutations, trials) classes."""
@@ -199,8 +201,8 @@ def _exchanged(
     labels = Labels(y.astype(np.int16), list(range(y.max() + 1)), np.arange(len(y)))
     if len(selection := getattr(X, "selection", ())) == len(y):
         labels.sequence = np.asarray(selection)
-    way = exchange_for(labels, exchange)
-    way.warn_of_limits()
+    permuter = exchange_for(labels, exchange)
+    permuter.warn_of_limits()
     if exchange == "shift":
-        return way.labellings(n, seed)
+        return permuter.labellings(n, seed)
     return np.random.default_rng(seed).permuted(np.tile(labels.y, (n, 1)), axis=1)

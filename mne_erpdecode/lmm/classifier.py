@@ -28,7 +28,7 @@ from ..exceptions import ValidityWarning
 from ..results.codec import storable
 from . import features, model
 from .basis import wavelet_basis
-from .checks import KNOWN, ModelChecks
+from .checks import LABEL_OPTIONS, ModelChecks
 from .runner import LMMFolds
 
 Gamma: TypeAlias = (
@@ -119,13 +119,16 @@ class LMMClassifier(ModelChecks):
         priors = in_class_order(self.priors, self.classes_, "priors")
         self.priors_ = resolve_priors(priors, y)
         self._positive = len(self.classes_) - 1  # the class that maps set apart
-        self.features_ = step = self._preprocessing()
-        step._share_layout(self)
-        step._fit(data, y)
-        self.n_coefs_, self.n_filters_ = step.n_coefs_, step.n_filters_
-        values = step._transform(data)
+        self.features_ = preprocessing = self._preprocessing()
+        preprocessing._share_layout(self)
+        preprocessing._fit(data, y)
+        self.n_coefs_, self.n_filters_ = (
+            preprocessing.n_coefs_,
+            preprocessing.n_filters_,
+        )
+        values = preprocessing._transform(data)
         self.means_ = class_means(values, y)
-        self.gamma_ = self.means_ if self.gamma is None else self._checked_gamma()
+        self.gamma_ = self.means_ if self.gamma is None else self._gamma_features()
         self.tau2_, self.sigma2_ = model.reml(values - self.means_[y], y, self.gamma_)
 
     def _preprocessing(self) -> features.WaveletFisherFeatures:
@@ -136,15 +139,18 @@ class LMMClassifier(ModelChecks):
             whiten=self.whiten,
         )
 
-    def _given_gamma(self, classes: Array, info: mne.Info) -> Array:
-        given, names = in_class_order(self.gamma, classes, "gamma"), info["ch_names"]
+    def _gamma_as_array(self, classes: Array, info: mne.Info) -> Array:
+        waveforms, names = (
+            in_class_order(self.gamma, classes, "gamma"),
+            info["ch_names"],
+        )
         return np.array(
-            [g.get_data(names) if isinstance(g, mne.Evoked) else g for g in given],
+            [g.get_data(names) if isinstance(g, mne.Evoked) else g for g in waveforms],
             dtype=float,
         )
 
-    def _checked_gamma(self) -> Array:
-        gamma = self._given_gamma(self.classes_, self.info_)
+    def _gamma_features(self) -> Array:
+        gamma = self._gamma_as_array(self.classes_, self.info_)
         shape = (len(self.classes_), self.info_["nchan"], len(self.times_))
         if (
             gamma.shape not in (shape, self.means_.shape)
@@ -174,11 +180,11 @@ class LMMClassifier(ModelChecks):
         Otherwise their covariances differ only as far as their means do.
         """
         gamma = self.gamma if np.iterable(self.gamma) else []
-        given = gamma.values() if isinstance(gamma, Mapping) else gamma
-        as_features = any(np.ndim(getattr(g, "data", g)) == 1 for g in given)
-        shares_folds = type(self) is LMMClassifier and not as_features
-        at_once = MAX_LABELLINGS if shares_folds else 1
-        return ModelTags(linear=self.gamma is None, max_labellings=at_once)
+        waveforms = gamma.values() if isinstance(gamma, Mapping) else gamma
+        is_features = any(np.ndim(getattr(g, "data", g)) == 1 for g in waveforms)
+        can_share_folds = type(self) is LMMClassifier and not is_features
+        max_labellings = MAX_LABELLINGS if can_share_folds else 1
+        return ModelTags(linear=self.gamma is None, max_labellings=max_labellings)
 
     def _runner(self, trials: Trials) -> LMMFolds | None:
         """Give a faster equivalent of refitting, if there is one."""
@@ -191,14 +197,14 @@ class LMMClassifier(ModelChecks):
         if self.gamma is not None:
             if not np.iterable(self.gamma):
                 raise ValueError("gamma must hold one waveform for each class.")
-            gamma = self._given_gamma(np.arange(len(self.gamma)), trials.info)
+            gamma = self._gamma_as_array(np.arange(len(self.gamma)), trials.info)
             if gamma.shape[1:] != trials.data.shape[1:] or not np.isfinite(gamma).all():
                 return None
         return LMMFolds(
             along_time(trials.data, basis.T),
             scales,
             channel_types(trials.info),
-            share=self._preprocessing()._share(),
+            share=self._preprocessing()._filter_share(),
             whiten=self.whiten,
             priors=self.priors,
             gamma=None if gamma is None else gamma @ basis.T,
@@ -209,7 +215,7 @@ class LMMClassifier(ModelChecks):
         return (
             "a wavelet-domain linear mixed model (Spinnato et al., 2015, J Neural Eng "
             f"12:036013) on {self.wavelet} scales below about {self.fmax:g} Hz of the "
-            f"Fisher filters that held {self.features_._share():.0%} of the "
+            f"Fisher filters that held {self.features_._filter_share():.0%} of the "
             "discriminant power (regularised if a channel had under ten residuals), "
             f"with {'whitened features, ' * self.whiten}a random amplitude of "
             f"{'the class mean' if self.gamma is None else 'given waveforms'}, and "
@@ -225,18 +231,18 @@ class LMMClassifier(ModelChecks):
     def _from_format1(self, fields: dict[str, Any]) -> dict[str, Any]:
         return {"_positive": len(fields["classes_"]) - 1} | fields
 
-    def _labelled(
-        self, X: TrialData, y: PerEpoch, compared: bool = False
+    def _features_and_classes(
+        self, X: TrialData, y: PerEpoch, for_comparison: bool = False
     ) -> tuple[Array, Array]:
         X = load(X) if isinstance(X, mne.BaseEpochs) else X
         data = self._read(X)
         codes = self._true_classes(X, y, len(data))
         if (unknown := codes < 0).any():
-            if compared or isinstance(X, mne.BaseEpochs):
+            if for_comparison or isinstance(X, mne.BaseEpochs):
                 warn(
                     f"The classes of {unknown.sum()} trials are unknown, so predicted "
-                    f"ones stand in{', which biases this comparison' * compared}. Pass "
-                    f"y, with values from {self.classes_.tolist()}.",
+                    f"ones stand in{', which biases this comparison' * for_comparison}."
+                    f" Pass y, with values from {self.classes_.tolist()}.",
                     ValidityWarning,
                 )
             codes[unknown] = self._score_classes(data[unknown]).argmax(axis=1)
@@ -246,7 +252,7 @@ class LMMClassifier(ModelChecks):
         residuals = values - self.means_[y]
         return model.random_effects(residuals, self.gamma_[y], self.tau2_, self.sigma2_)
 
-    @fill_doc(KNOWN)
+    @fill_doc(LABEL_OPTIONS)
     def amplitudes(self, X: TrialData, y: PerEpoch = None) -> Array:
         """Estimate each trial's random effect b (Eq. 16).
 
@@ -260,9 +266,9 @@ class LMMClassifier(ModelChecks):
             One value per trial. With the default ``gamma``, the trial's response is
             ``1 + b`` times its class mean.
         """
-        return self._amplitudes(*self._labelled(X, y))
+        return self._amplitudes(*self._features_and_classes(X, y))
 
-    @fill_doc(KNOWN)
+    @fill_doc(LABEL_OPTIONS)
     def reconstruct(
         self, epochs: mne.BaseEpochs, y: PerEpoch = None
     ) -> mne.EpochsArray:
@@ -280,7 +286,7 @@ class LMMClassifier(ModelChecks):
             The adjusted single trials on the model's channels, in the input's units.
         """
         epochs = load(epochs)
-        values, y = self._labelled(epochs, y)
+        values, y = self._features_and_classes(epochs, y)
         adjusted = (
             self.means_[y] + self._amplitudes(values, y)[:, None] * self.gamma_[y]
         )

@@ -90,8 +90,8 @@ def decode_lmm(
         priors=in_class_order(priors, labels.classes, "priors"),
         gamma=in_class_order(gamma, labels.classes, "gamma"),
     )
-    wrapped = EpochModel.of(model, problem, groups=None)
-    fields = decode_epochs(problem, Resampling.of(call), wrapped).fields
+    epoch_model = EpochModel.of(model, problem, groups=None)
+    fields = decode_epochs(problem, Resampling.of(call), epoch_model).fields
     amplitudes = model.fit(trials, labels.y).amplitudes(trials, labels.y)
     patterns = name_classes(model, labels).get_patterns()
     return LMMDecoding(

@@ -17,7 +17,7 @@ from ..results.codec import storable
 from ..viz.canvas import Panels
 from .basis import wavelet_basis
 from .figures import plot_scree
-from .ridge import most_weights, ridge_for
+from .ridge import max_weights, ridge_for
 
 OPTIONS = """
 wavelet : str
@@ -89,13 +89,13 @@ class WaveletFisherFeatures(TransformerMixin, TrialEstimator):
         self.whiten = whiten
         self.info = info
 
-    def _share(self) -> float:
+    def _filter_share(self) -> float:
         if self.filter_share is None:
             return 0.9 if self.whiten else 0.7
         return check_fraction("filter_share", self.filter_share)
 
     def _fit(self, data: Array, y: Array) -> None:
-        share = self._share()
+        share = self._filter_share()
         basis, scales = wavelet_basis(
             self.wavelet, self.info_["sfreq"], data.shape[2], self.fmax
         )
@@ -105,10 +105,10 @@ class WaveletFisherFeatures(TransformerMixin, TrialEstimator):
         power = ((coefs - linalg.class_means(coefs, y)[y]) ** 2).mean(axis=(0, 1))
         spread = np.sqrt([power[scales == scale].mean() or 1 for scale in scales])
         coefs /= spread
-        ridge, most = 0.0, most_weights(len(y), y.max() + 1, len(basis))
-        if coefs.shape[1] > most:
+        ridge, weight_limit = 0.0, max_weights(len(y), y.max() + 1, len(basis))
+        if coefs.shape[1] > weight_limit:
             total = linalg.row_covariance(coefs - coefs.mean(axis=0))
-            ridge = float(ridge_for(linalg.principal_axes(total)[0], most))
+            ridge = float(ridge_for(linalg.principal_axes(total)[0], weight_limit))
         self.eigenvalues_, filters, patterns = linalg.fisher_filters(coefs, y, ridge)
         self.n_coefs_ = len(basis)
         self.n_filters_ = n = linalg.n_leading(self.eigenvalues_, share)

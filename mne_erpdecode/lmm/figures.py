@@ -20,8 +20,8 @@ def plot_scree(
 ) -> Canvas:
     """Draw the paper's Fig. 3: eigenvalues, and the first filters and patterns."""
     n_kept = filters.shape[1]
-    kinds = heads(info, ch_type) if has_montage(info, ch_type) else []
-    n_maps, n_rows = min(n_kept, 3) * bool(kinds), 2 * len(kinds) or 1
+    sensor_sets = heads(info, ch_type) if has_montage(info, ch_type) else []
+    n_maps, n_rows = min(n_kept, 3) * bool(sensor_sets), 2 * len(sensor_sets) or 1
     cells: list[Cell] = [(slice(None), 0)]
     cells += [(row, i + 1) for row in range(n_rows) for i in range(n_maps)]
     size = 4.5 + 1.7 * n_maps, max(3.6, 1.6 * n_rows)
@@ -33,21 +33,21 @@ def plot_scree(
     scree.set(xlabel="Spatial filter", ylabel="Share of discriminative power")
     scree.locator_params(axis="x", integer=True)
     scree.legend()
-    for head in kinds:
+    for head in sensor_sets:
         for name, maps in ("Filter", filters), ("Pattern", patterns):
             for i, values in enumerate(head.values(maps, field=True).T[:n_maps]):
                 values, frame = values / (np.abs(values).max() or 1), next(frames)
                 image = head.draw(frame, values, colour_scale(values, 0))
                 frame.set_title(f"{name} {i}", fontsize="medium")
                 frame.set_ylabel("" if i else head.name)
-    if kinds:
+    if sensor_sets:
         canvas.colorbar(image, "Share of peak", canvas.panels[1:], shrink=0.7)
     return canvas
 
 
 def plot_adjusted(
     patterns: dict[Label, mne.Evoked],
-    varying: Array,
+    gamma_waves: Array,
     amplitudes: list[Array],
     channel: int,
     axes: Panels,
@@ -60,7 +60,7 @@ def plot_adjusted(
     for i, (name, evoked) in enumerate(patterns.items()):
         unit, factor = sensor_unit(evoked.get_channel_types()[channel])
         mean, colour = evoked.data[channel] * factor, colours(len(patterns))[i]
-        trials = mean + np.outer(amplitudes[i][:n_shown], varying[i] * factor)
+        trials = mean + np.outer(amplitudes[i][:n_shown], gamma_waves[i] * factor)
         left.plot(evoked.times, trials.T, color=colour, lw=0.5, alpha=0.25)
         left.plot(evoked.times, mean, color=colour, lw=2, label=plain(name), zorder=3)
         right.hist(
@@ -96,14 +96,16 @@ def plot_covariances(
 
 
 def plot_variability(
-    members: dict[Label, Array], implied: Array, component: int, axes: Panels
+    coefs_by_class: dict[Label, Array], model_sds: Array, component: int, axes: Panels
 ) -> Canvas:
     """Draw the paper's Fig. 6 from each class's (trials, coefficients)."""
-    canvas = Canvas.wrapped(axes, len(members), 4, (3.8, 3), (1.6, 0.4))
-    for panel, (name, values), expected in zip(canvas.panels, members.items(), implied):
+    canvas = Canvas.wrapped(axes, len(coefs_by_class), 4, (3.8, 3), (1.6, 0.4))
+    for panel, (name, values), model_sd in zip(
+        canvas.panels, coefs_by_class.items(), model_sds
+    ):
         panel.plot(np.abs(values.mean(axis=0)), ".-", label="absolute mean")
         panel.plot(values.std(axis=0, ddof=1), ".-", label="SD")
-        panel.plot(expected, "--", color=ink(0.7), lw=1, label="SD in the model")
+        panel.plot(model_sd, "--", color=ink(0.7), lw=1, label="SD in the model")
         panel.locator_params(axis="x", integer=True)
         panel.set(
             title=plain(name), xlabel=f"Wavelet coefficient of filter {component}"

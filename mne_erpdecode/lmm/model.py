@@ -12,7 +12,7 @@ from ..core.checks import Array
 
 
 @dataclass
-class Sums:
+class SufficientStatistics:
     """What the restricted likelihood needs of several data sets, along axis 0."""
 
     counts: Array  #: trials of each class
@@ -22,7 +22,7 @@ class Sums:
     n_features: Array
 
     @classmethod
-    def of(cls, residuals: Array, y: Array, gamma: Array) -> "Sums":
+    def of(cls, residuals: Array, y: Array, gamma: Array) -> "SufficientStatistics":
         """Sum up one data set, from the trials' deviations from their class mean."""
         along = np.bincount(y, np.vecdot(residuals, gamma[y]) ** 2)
         sums = np.bincount(y), np.vecdot(gamma, gamma), along, (residuals**2).sum()
@@ -30,15 +30,15 @@ class Sums:
 
     def _profile(self, ratio: Array) -> tuple[Array, Array, Array]:
         """Give sigma2, the deviance and its slope at (data sets, n) tau2 / sigma2."""
-        free, total = self.counts[:, None] - 1, self.total[:, None]
-        dof = free.sum(axis=2) * self.n_features[:, None]
+        class_dof, total = self.counts[:, None] - 1, self.total[:, None]
+        dof = class_dof.sum(axis=2) * self.n_features[:, None]
         inflation = 1 + ratio[..., None] * self.norms[:, None]
         shrunk = self.along[:, None] / inflation
-        left = np.maximum(total - ratio * shrunk.sum(axis=2), 1e-12 * total)
-        deviance = dof * np.log(left) + np.vecdot(free, np.log(inflation))
-        gain = np.where(left > 1e-12 * total, dof / left, 0)
-        slope = (free * self.norms[:, None] - gain[..., None] * shrunk) / inflation
-        return left / dof, deviance, slope.sum(axis=2)
+        unexplained = np.maximum(total - ratio * shrunk.sum(axis=2), 1e-12 * total)
+        deviance = dof * np.log(unexplained) + np.vecdot(class_dof, np.log(inflation))
+        gain = np.where(unexplained > 1e-12 * total, dof / unexplained, 0)
+        slope = (class_dof * self.norms[:, None] - gain[..., None] * shrunk) / inflation
+        return unexplained / dof, deviance, slope.sum(axis=2)
 
     def reml(self) -> tuple[Array, Array, Array]:
         """Give tau2, sigma2, and the likelihood-ratio statistic against tau2 = 0."""
@@ -54,14 +54,14 @@ class Sums:
         ratios = np.hstack([np.zeros_like(low), np.exp(low)])
         sigma2, deviance, _ = self._profile(ratios)
         gain = deviance[:, 0] - deviance[:, 1]
-        inside = gain > 1e-9
-        sigma2 = np.where(inside, sigma2[:, 1], sigma2[:, 0])
-        return inside * ratios[:, 1] * sigma2, sigma2, inside * gain
+        is_positive = gain > 1e-9
+        sigma2 = np.where(is_positive, sigma2[:, 1], sigma2[:, 0])
+        return is_positive * ratios[:, 1] * sigma2, sigma2, is_positive * gain
 
 
 def reml(residuals: Array, y: Array, gamma: Array) -> tuple[float, float]:
     """Estimate (tau2, sigma2) from the trials' deviations from their class mean."""
-    (tau2,), (sigma2,), _ = Sums.of(residuals, y, gamma).reml()
+    (tau2,), (sigma2,), _ = SufficientStatistics.of(residuals, y, gamma).reml()
     return float(tau2), float(sigma2)
 
 

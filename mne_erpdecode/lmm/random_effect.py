@@ -9,7 +9,7 @@ from ..core.checks import Array
 from ..core.linalg import class_means, membership
 from ..core.parallel import chunks
 from ..stats.permutation import p_value
-from .model import Sums
+from .model import SufficientStatistics
 
 
 class RandomEffectTest(NamedTuple):
@@ -30,17 +30,17 @@ def random_effect_test(
     """
     counts = np.bincount(y)
     residuals = features - class_means(features, y)[y]
-    statistic = float(Sums.of(residuals, y, gamma).reml()[2][0])
+    statistic = float(SufficientStatistics.of(residuals, y, gamma).reml()[2][0])
     # Taking out a class's mean shrank its residuals, the more the smaller the class.
     residuals *= np.sqrt(counts / (counts - 1))[y, None]
     projections, null = gamma @ residuals.T, []
-    size = len(counts) * (sum(features.shape) + 500)
-    for part in chunks(len(labellings), 2**20 / size):
-        n = part.stop - part.start
-        member = membership(labellings[part])
+    values_per_labelling = len(counts) * (sum(features.shape) + 500)
+    for chunk in chunks(len(labellings), 2**20 / values_per_labelling):
+        n = chunk.stop - chunk.start
+        member = membership(labellings[chunk])
         centres = np.vecdot(member, projections) / counts
         explained = (np.tensordot(member, residuals, 1) ** 2).sum(axis=2) @ (1 / counts)
-        sums = Sums(
+        sums = SufficientStatistics(
             counts=np.tile(counts, (n, 1)),
             norms=np.tile(np.vecdot(gamma, gamma), (n, 1)),
             along=np.vecdot(member, (projections - centres[..., None]) ** 2),

@@ -9,12 +9,12 @@ import numpy as np
 from ..core.checks import Array
 
 #: The paper's filters are used as they are with this many residuals for each weight.
-_PER_WEIGHT = 10
+_RESIDUALS_PER_WEIGHT = 10
 
 
-def most_weights(n_trials: int, n_classes: int, n_coefs: int) -> float:
+def max_weights(n_trials: int, n_classes: int, n_coefs: int) -> float:
     """Give the number of channels that these trials can determine a filter for."""
-    return max((n_trials - n_classes) * n_coefs / _PER_WEIGHT, 1)
+    return max((n_trials - n_classes) * n_coefs / _RESIDUALS_PER_WEIGHT, 1)
 
 
 def ridge_for(spectra: Array, n_weights: float) -> Array:
@@ -29,6 +29,8 @@ def ridge_for(spectra: Array, n_weights: float) -> Array:
     high, width = np.log(total / n_weights), 64.0
     for _ in range(46):  # bisection of log r
         width /= 2
-        left = (spectra / (spectra + np.exp(high - width))).sum(axis=-1, keepdims=True)
-        high -= width * (left < n_weights)
+        effective = (spectra / (spectra + np.exp(high - width))).sum(
+            axis=-1, keepdims=True
+        )
+        high -= width * (effective < n_weights)
     return np.exp(high[..., 0])

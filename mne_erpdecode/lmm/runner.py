@@ -16,8 +16,8 @@ from ..core.parallel import chunks
 from ..core.priors import Priors, log_priors
 from ..core.trials import type_scales
 from ..decoding.shared_folds import SharedFolds
-from .model import Sums, discriminants
-from .ridge import most_weights, ridge_for
+from .model import SufficientStatistics, discriminants
+from .ridge import max_weights, ridge_for
 
 
 @dataclass
@@ -57,16 +57,18 @@ class LMMFolds(SharedFolds[_Fold]):
         self.share, self.whiten, self.priors = share, whiten, priors
         self.gamma, self.refit = gamma, refit
         self.scale = np.unique(scales, return_inverse=True)[1]
-        self.scale_means = linalg.membership(self.scale[None])[0]
-        self.scale_means /= self.scale_means.sum(axis=1, keepdims=True)
+        self.scale_averaging = linalg.membership(self.scale[None])[0]
+        self.scale_averaging /= self.scale_averaging.sum(axis=1, keepdims=True)
         super().__init__(coefs.nbytes)
 
     def _prepare(self, train: Array, test: Array) -> _Fold:
-        known = self.coefs[train]
-        units, mean = type_scales(known, self.types), known.mean(axis=0)
-        known -= mean
-        parts = [known[..., self.scale == s] for s in range(len(self.scale_means))]
-        scatter = np.array([linalg.row_covariance(x) * x[:, 0].size for x in parts])
+        training = self.coefs[train]
+        units, mean = type_scales(training, self.types), training.mean(axis=0)
+        training -= mean
+        by_scale = [
+            training[..., self.scale == s] for s in range(len(self.scale_averaging))
+        ]
+        scatter = np.array([linalg.row_covariance(x) * x[:, 0].size for x in by_scale])
         scatter /= np.outer(units, units)
         power = np.einsum("scc->s", scatter) / np.bincount(self.scale)
         total = np.tensordot(1 / np.where(power > 0, power, 1), scatter, 1)
@@ -76,7 +78,7 @@ class LMMFolds(SharedFolds[_Fold]):
         axes = vectors.T / np.sqrt(values)[:, None]
         rotate = axes / units
         return _Fold(
-            train=rotate @ known,
+            train=rotate @ training,
             test=rotate @ (self.coefs[test] - mean),
             mean=rotate @ mean,
             gamma=None if self.gamma is None else rotate @ self.gamma,
@@ -93,22 +95,26 @@ class LMMFolds(SharedFolds[_Fold]):
                 f"got {len(fold.gamma)}."
             )
         n_channels, n_coefs = fold.mean.shape
-        size = n_channels * (3 * n_channels + 6 * (Y.max() + 1) * n_coefs)
+        values_per_labelling = n_channels * (
+            3 * n_channels + 6 * (Y.max() + 1) * n_coefs
+        )
         scores = np.full((len(Y), len(fold.test), Y.max() + 1), np.nan)
-        for part in chunks(len(Y), 2**20 / size):
-            member = linalg.membership(Y[part])
+        for chunk in chunks(len(Y), 2**20 / values_per_labelling):
+            member = linalg.membership(Y[chunk])
             counts = member.sum(axis=2)
             means = np.tensordot(member / counts[..., None], fold.train, 1)
-            filters, spread, safe = self._fisher(fold, means, counts)
-            if safe.any():
-                g = self._model(fold, member[safe], means[safe], filters, spread)
-                prior = log_priors(self.priors, Y[part][safe])
-                scores[part][safe] = prior[:, None] - g / 2
+            filters, spread, is_precise = self._fisher_filters(fold, means, counts)
+            if is_precise.any():
+                g = self._discriminants(
+                    fold, member[is_precise], means[is_precise], filters, spread
+                )
+                prior = log_priors(self.priors, Y[chunk][is_precise])
+                scores[chunk][is_precise] = prior[:, None] - g / 2
         for i in np.flatnonzero(np.isnan(scores[:, 0, 0])):
             scores[i] = self.refit(Y[i], *fold.rows)
         return scores
 
-    def _fisher(
+    def _fisher_filters(
         self, fold: _Fold, means: Array, counts: Array
     ) -> tuple[Array, Array, Array]:
         """Give the safe labellings' filters and SD per coefficient, and their mask.
@@ -116,49 +122,66 @@ class LMMFolds(SharedFolds[_Fold]):
         Filters that are not kept are zero.
         """
         n_trials, (n_channels, n_coefs) = len(fold.train), fold.mean.shape
-        between = _between(means, counts)
+        between = _between_scatter_root(means, counts)
         total = np.einsum("scc,c->s", fold.scatter, fold.variances)
         total /= np.bincount(self.scale)
         explained = np.einsum("pckt,pckt,c->pt", between, between, fold.variances)
-        within = total - explained @ self.scale_means.T
-        left = within / np.where(total > 0, total, 1)
-        safe = left.min(axis=1) * fold.margin > 1
+        within = total - explained @ self.scale_averaging.T
+        within_share = within / np.where(total > 0, total, 1)
+        is_precise = within_share.min(axis=1) * fold.margin > 1
         # The filters' scale is set last, so this one's constant factor is immaterial.
-        spread = np.sqrt(within[safe])[:, self.scale]
-        scatter = np.tensordot(1 / within[safe], fold.scatter, 1)
+        spread = np.sqrt(within[is_precise])[:, self.scale]
+        scatter = np.tensordot(1 / within[is_precise], fold.scatter, 1)
         penalty = np.zeros((len(scatter), n_channels))
-        if n_channels > (most := most_weights(n_trials, counts.shape[1], n_coefs)):
+        if n_channels > (
+            weight_limit := max_weights(n_trials, counts.shape[1], n_coefs)
+        ):
             roots = np.sqrt(fold.variances)
             spectra = np.linalg.eigvalsh(scatter * np.outer(roots, roots)).clip(0)
-            penalty = ridge_for(spectra, most)[:, None] / fold.variances
+            penalty = ridge_for(spectra, weight_limit)[:, None] / fold.variances
             np.einsum("pcc->pc", scatter)[:] += penalty
         whitener = np.linalg.inv(np.linalg.cholesky(scatter))
-        between = between[safe] / spread[:, None, None]
+        between = between[is_precise] / spread[:, None, None]
         flat = between.reshape(len(spread), n_channels, (counts.shape[1] - 1) * n_coefs)
         rotation, values = linalg.left_singular(whitener @ flat)
         filters = whitener.mT @ rotation
         # The within-class share of each filter's variance, with the ridge and without.
-        padded = 1 - values**2
-        rest = padded - np.einsum("pcj,pcj,pc->pj", filters, filters, penalty)
-        least = left[safe].min(axis=1) * rest.min(axis=1)
-        sound = (least * fold.margin > 1) & (values[:, 0] > 1e-6)
-        safe[safe], rest = sound, rest[sound]
-        power = (values[sound] ** 2 / padded[sound]).cumsum(axis=1)
+        share_with_ridge = 1 - values**2
+        share_without_ridge = share_with_ridge - np.einsum(
+            "pcj,pcj,pc->pj", filters, filters, penalty
+        )
+        least_share = within_share[is_precise].min(axis=1) * share_without_ridge.min(
+            axis=1
+        )
+        stays_precise = (least_share * fold.margin > 1) & (values[:, 0] > 1e-6)
+        is_precise[is_precise], share_without_ridge = (
+            stays_precise,
+            share_without_ridge[stays_precise],
+        )
+        power = (values[stays_precise] ** 2 / share_with_ridge[stays_precise]).cumsum(
+            axis=1
+        )
         before = np.hstack([np.zeros((len(power), 1)), power[:, :-1]])
-        kept = before < self.share * power[:, -1:] * (1 - 1e-12)
-        n_kept = kept.sum(axis=1).max(initial=0)
-        gain = kept * np.sqrt(n_trials * n_coefs / rest)
-        return (filters[sound] * gain[:, None])[..., :n_kept], spread[sound], safe
+        is_kept = before < self.share * power[:, -1:] * (1 - 1e-12)
+        n_kept = is_kept.sum(axis=1).max(initial=0)
+        gain = is_kept * np.sqrt(n_trials * n_coefs / share_without_ridge)
+        return (
+            (filters[stays_precise] * gain[:, None])[..., :n_kept],
+            spread[stays_precise],
+            is_precise,
+        )
 
-    def _model(
+    def _discriminants(
         self, fold: _Fold, member: Array, means: Array, filters: Array, spread: Array
     ) -> Array:
         """Give Eq. 13 as (labellings, test trials, classes); NaN if it is imprecise."""
         n_classes, n_coefs = means.shape[1], spread.shape[1]
         n_features = filters.any(axis=1).sum(axis=1) * n_coefs
         gamma = means + fold.mean if fold.gamma is None else fold.gamma
-        both = np.concatenate([means, np.broadcast_to(gamma, means.shape)], axis=1)
-        features = filters.mT[:, None] @ both / spread[:, None, None]
+        means_and_gamma = np.concatenate(
+            [means, np.broadcast_to(gamma, means.shape)], axis=1
+        )
+        features = filters.mT[:, None] @ means_and_gamma / spread[:, None, None]
         # The filters' outputs have unit within-class variance.
         duals, total = features, len(fold.train) * n_features.astype(float)
         if self.whiten:
@@ -166,7 +189,7 @@ class LMMFolds(SharedFolds[_Fold]):
             for i, n in enumerate(n_features // n_coefs):
                 residuals = filters[i, :, :n].T @ fold.train / spread[i]
                 residuals -= np.tensordot(member[i].T, features[i, :n_classes, :n], 1)
-                duals[i, :, :n], total[i] = _whitened(residuals, features[i, :, :n])
+                duals[i, :, :n], total[i] = _solve_shrunk(residuals, features[i, :, :n])
         mean_dual, gamma_dual = np.split(duals, 2, axis=1)
         mean, gamma = np.split(features, 2, axis=1)
         square, offset, norms = (
@@ -179,7 +202,7 @@ class LMMFolds(SharedFolds[_Fold]):
             return np.tensordot(weights, trials, ((2, 3), (1, 2)))
 
         along = products(weights[:, n_classes:], fold.train) - offset[..., None]
-        sums = Sums(
+        sums = SufficientStatistics(
             member.sum(axis=2), norms, np.vecdot(member, along**2), total, n_features
         )
         tau2, sigma2, _ = (value[:, None, None] for value in sums.reml())
@@ -194,7 +217,7 @@ class LMMFolds(SharedFolds[_Fold]):
         )
 
 
-def _between(means: Array, counts: Array) -> Array:
+def _between_scatter_root(means: Array, counts: Array) -> Array:
     """Give a root of the between-class scatter, as (labellings, channels, K - 1, t)."""
     so_far = counts.cumsum(axis=1)[..., None, None]
     counts = counts[..., None, None]
@@ -203,7 +226,7 @@ def _between(means: Array, counts: Array) -> Array:
     return (weight * (means[:, 1:] - earlier)).swapaxes(1, 2)
 
 
-def _whitened(residuals: Array, vectors: Array) -> tuple[Array, float]:
+def _solve_shrunk(residuals: Array, vectors: Array) -> tuple[Array, float]:
     """Divide vectors by the shrunk covariance; give the whitened sum of squares too."""
     n = len(residuals)
     rows = np.concatenate([residuals, vectors]).reshape(1, n + len(vectors), -1)

@@ -160,16 +160,17 @@ class MicrostateClassifier(TrialClassifier):
         self.random_state = random_state
 
     def _list_candidates(self, n_classes: int) -> Array:
-        given = self.n_maps
+        n_maps = self.n_maps
         sizes = [
-            check_int("n_maps", n) for n in (given if np.iterable(given) else [given])
+            check_int("n_maps", n)
+            for n in (n_maps if np.iterable(n_maps) else [n_maps])
         ]
-        if not sizes or (isinstance(given, tuple) and len(sizes) != n_classes):
+        if not sizes or (isinstance(n_maps, tuple) and len(sizes) != n_classes):
             raise ValueError(
                 f"n_maps must be an int, a tuple of {n_classes} ints (one per class), "
-                f"or a range or list to search, got {given!r}."
+                f"or a range or list to search, got {n_maps!r}."
             )
-        if isinstance(given, tuple):
+        if isinstance(n_maps, tuple):
             return np.array([sizes])
         if n_classes == 2:
             return np.array(list(product(sorted(set(sizes)), repeat=2)))
@@ -230,19 +231,19 @@ class MicrostateClassifier(TrialClassifier):
         return self
 
     @property
-    def _searches(self) -> bool:
+    def _has_search(self) -> bool:
         return np.iterable(self.n_maps) and not isinstance(self.n_maps, tuple)
 
-    def _warn_unused(self, **for_search: object) -> None:
+    def _warn_unused(self, **search_options: object) -> None:
         """Warn of the rule's options without the rule, and a search's without one."""
         if self.latencies == "top":
             rule = {"bayes_factor": self.bayes_factor, "min_share": self.min_share}
             warn_unused(
                 MicrostateClassifier, "to classify with latencies='top'", **rule
             )
-        if not self._searches:
+        if not self._has_search:
             when = "unless n_maps is a range or list to search"
-            warn_unused(MicrostateClassifier, when, refit=self.refit, **for_search)
+            warn_unused(MicrostateClassifier, when, refit=self.refit, **search_options)
 
     def _train(
         self,
@@ -258,18 +259,18 @@ class MicrostateClassifier(TrialClassifier):
         trials = Training(data, evidence.topographies(data, self._types), y)
         self._aucs, best = np.array([np.nan]), 0
         splits: list[Model] = []
-        if self._searches or always_split:
+        if self._has_search or always_split:
             folds = inner_folds(y, groups, self.n_splits, trainer.seed)
             self._aucs, best, splits = trainer.search(trials, candidates, folds, n_jobs)
         self.stability_ = np.mean([m.met for m in splits], axis=0) if splits else None
         self.n_maps_ = tuple(candidates[best].tolist())
         with one_blas_thread:
             self._whole = trainer.fit(trials, np.arange(len(y)), candidates[[best]])[0]
-        self._voters = splits if self._searches and not self.refit else [self._whole]
+        self._voters = splits if self._has_search and not self.refit else [self._whole]
         self._jitter = trainer.jitter
         self.latencies_ = np.mean([model.used for model in self._voters], axis=0)
-        unmet = np.mean([not model.met.any() for model in self._voters])
-        self.fallback_ = bool(self.latencies == "top" or unmet >= 0.5)
+        share_unmet = np.mean([not model.met.any() for model in self._voters])
+        self.fallback_ = bool(self.latencies == "top" or share_unmet >= 0.5)
 
     def _reorder(self, order: Array) -> None:
         """Make class i of the one that was fitted as ``order[i]``."""

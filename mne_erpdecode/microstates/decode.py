@@ -58,9 +58,9 @@ class _Runner(Runner):
         self, y: Array, rows: Array | None = None, n_jobs: int | None = 1
     ) -> MicrostateClassifier:
         """Fit on some trials, or on all with the splits that the periods need."""
-        model, own = clone(self.model), slice(None) if rows is None else rows
-        trials, y = self.trials[own], y[own]
-        groups = None if self.groups is None else self.groups[own]
+        model, training = clone(self.model), slice(None) if rows is None else rows
+        trials, y = self.trials[training], y[training]
+        groups = None if self.groups is None else self.groups[training]
         model._remember(trials, Labels(y, list(range(y.max() + 1)), np.arange(len(y))))
         model._train(trials.data, y, groups, always_split=rows is None, n_jobs=n_jobs)
         return model
@@ -89,7 +89,7 @@ class _Runner(Runner):
         return prediction
 
 
-def _model(estimator: MicrostateClassifier, problem: Problem) -> EpochModel:
+def _epoch_model(estimator: MicrostateClassifier, problem: Problem) -> EpochModel:
     groups, test_labels = problem.labels.groups, problem.test_labels
     build = partial(_Runner, estimator, groups=groups, test_labels=test_labels)
     return EpochModel(build, estimator._tags, problem.trials)
@@ -182,34 +182,42 @@ def decode_microstates(
     problem = Problem.read(epochs, Selection.of(call))
     trials, labels = without_confounds(problem), problem.labels
     estimator._warn_unused()
-    way = exchange_for(labels, exchange)
+    permuter = exchange_for(labels, exchange)
     # The runner averages the test trials alone, and the periods are always tested.
     call = call.without("n_average", *[] if n_permutations else ["exchange"])
     fields, predictions, design = decode_epochs(
-        problem, Resampling.of(call), _model(estimator, problem)
+        problem, Resampling.of(call), _epoch_model(estimator, problem)
     )
     fell_back = np.array([prediction.extra for prediction in predictions])
     if compare_average:
-        rival = _model(clone(estimator).set_params(model="average"), problem)
-        untested = Permutations.of(design, 0)
-        outcome = run(problem, untested, rival, WholeEpoch(), n_jobs=n_jobs)
+        average_model = _epoch_model(
+            clone(estimator).set_params(model="average"), problem
+        )
+        no_permutations = Permutations.of(design, 0)
+        outcome = run(
+            problem, no_permutations, average_model, WholeEpoch(), n_jobs=n_jobs
+        )
         scores = design.observed[0].fold_scores(design.scorer, outcome.predictions)
-        share = float(np.mean([len(test) / len(train) for train, test in design.folds]))
+        test_share = float(
+            np.mean([len(test) / len(train) for train, test in design.folds])
+        )
         fields["average_fold_scores"] = scores
-        fields["comparison"] = compare_scores(fields["fold_scores"], scores, share)
-    whole = _Runner(estimator, trials, labels.groups)
-    final = name_classes(whole.trained(labels.y, n_jobs=n_jobs), labels)
+        fields["comparison"] = compare_scores(fields["fold_scores"], scores, test_share)
+    runner = _Runner(estimator, trials, labels.groups)
+    final = name_classes(runner.trained(labels.y, n_jobs=n_jobs), labels)
     if latencies != "top" and (final.fallback_ or fell_back.any()):
         also = " and in the fit on all trials" if final.fallback_ else ""
         warn_fallback(f"in {fell_back.sum()} of {len(fell_back)} folds{also}")
-    found = describe(final, trials, way, seed)
-    if found["uncorrected_periods"] and not n_permutations:  # their test always runs
-        way.warn_of_limits()
+    description = describe(final, trials, permuter, seed)
+    if (
+        description["uncorrected_periods"] and not n_permutations
+    ):  # their test always runs
+        permuter.warn_of_limits()
     return MicrostateDecoding(
         info=trials.info,
         estimator=final,
         fallback=final.fallback_,
         fallback_folds=fell_back,
-        **found,
+        **description,
         **fields,
     )

@@ -17,7 +17,7 @@ from .periods import ALPHA, latency_p_values
 from .result import Periods
 
 #: The paper keeps a latency that meets the rule in this share of the splits.
-_STABLE = 0.8
+_STABLE_SHARE = 0.8
 
 
 class Description(TypedDict):
@@ -34,7 +34,9 @@ class Description(TypedDict):
     periods: Periods
 
 
-def _explained(erp: Array, agreement: Array, model: MicrostateClassifier) -> float:
+def _global_explained_variance(
+    erp: Array, agreement: Array, model: MicrostateClassifier
+) -> float:
     """Give the global explained variance, from the spatial correlation at each time."""
     weight = np.zeros(len(agreement))  # squared global field power, per channel type
     for kind in np.unique(model._types):
@@ -52,10 +54,12 @@ def describe(
     maps, templates = topographies(trials.data, model._types), model.get_templates()
     labels = exchange.labels
     assert model.stability_ is not None
-    stable = confirmed = (model.stability_ >= _STABLE) & (not model.fallback_)
-    if stable.any():
-        confirmed = stable & (latency_p_values(maps, exchange, seed) <= ALPHA)
-    found = Description(
+    is_stable = is_confirmed = (model.stability_ >= _STABLE_SHARE) & (
+        not model.fallback_
+    )
+    if is_stable.any():
+        is_confirmed = is_stable & (latency_p_values(maps, exchange, seed) <= ALPHA)
+    description = Description(
         templates={name: templates[name] for name in labels.classes},
         trial_posteriors={},
         posteriors={},
@@ -63,18 +67,23 @@ def describe(
         reconstructed={},
         spatial_correlation={},
         gev={},
-        uncorrected_periods=[tuple(trials.times[r].tolist()) for r in runs(stable)],
-        periods=[tuple(trials.times[r].tolist()) for r in runs(confirmed)],
+        uncorrected_periods=[tuple(trials.times[r].tolist()) for r in runs(is_stable)],
+        periods=[tuple(trials.times[r].tolist()) for r in runs(is_confirmed)],
     )
     mixtures = dict(zip(model.classes_.tolist(), model._whole.mixtures))
     for k, name in enumerate(labels.classes):
         logs = log_posteriors(maps[labels.y == k], mixtures[name])
-        found["log_posteriors"][name] = logs.mean(axis=0, dtype=float)
-        found["trial_posteriors"][name] = each = np.exp(logs)
-        found["posteriors"][name] = mean = each.mean(axis=0, dtype=float)
-        wave, erp = mixtures[name].means.T @ mean, trials.data[labels.y == k].mean(0)
-        found["reconstructed"][name] = model._evoked(wave, str(name))
-        shape = topographies(erp[None], model._types)[0].astype(float)
-        found["spatial_correlation"][name] = agreement = correlation(shape, wave.T)
-        found["gev"][name] = _explained(erp, agreement, model)
-    return found
+        description["log_posteriors"][name] = logs.mean(axis=0, dtype=float)
+        description["trial_posteriors"][name] = posteriors = np.exp(logs)
+        description["posteriors"][name] = mean = posteriors.mean(axis=0, dtype=float)
+        reconstructed, erp = (
+            mixtures[name].means.T @ mean,
+            trials.data[labels.y == k].mean(0),
+        )
+        description["reconstructed"][name] = model._evoked(reconstructed, str(name))
+        erp_maps = topographies(erp[None], model._types)[0].astype(float)
+        description["spatial_correlation"][name] = agreement = correlation(
+            erp_maps, reconstructed.T
+        )
+        description["gev"][name] = _global_explained_variance(erp, agreement, model)
+    return description

@@ -28,11 +28,11 @@ def topographies(data: Array, types: Array) -> Array:
         for kind in np.unique(types):
             values = data[rows][:, types == kind]
             # What referencing leaves of a uniform map is rounding error, not a shape.
-            least = 1e-10 * np.abs(values).max(axis=1, keepdims=True)
+            rounding = 1e-10 * np.abs(values).max(axis=1, keepdims=True)
             if kind == "eeg":
                 values -= values.mean(axis=1, keepdims=True)
-            power = np.sqrt((values**2).mean(axis=1, keepdims=True))
-            values /= np.where(power > least, power, np.inf)
+            gfp = np.sqrt((values**2).mean(axis=1, keepdims=True))
+            values /= np.where(gfp > rounding, gfp, np.inf)
             maps[rows, :, types == kind] = values.transpose(0, 2, 1)
     return maps
 
@@ -53,8 +53,8 @@ def fit_class(
     log likelihood.
     """
     rows = expanded.reshape(-1, expanded.shape[2])
-    if not (shaped := rows[:, -1] > 0).all():
-        rows = rows[shaped]
+    if not (has_shape := rows[:, -1] > 0).all():
+        rows = rows[has_shape]
     if len(rows) < 2 * max(sizes):
         raise ValueError(
             f"{max(sizes)} maps need at least {2 * max(sizes)} topographies that are "
@@ -111,29 +111,37 @@ class Rule:
         shape = len(index), likelihoods[0].shape[2]
         met, separation = np.zeros(shape, dtype=bool), np.zeros(shape)
         for a, b in combinations(range(len(likelihoods)), 2):
-            first = self._ratios(likelihoods[a], index[:, a], index[:, b])
-            second = self._ratios(likelihoods[b], index[:, b], index[:, a])
+            first = self._summarise_bayes_factors(
+                likelihoods[a], index[:, a], index[:, b]
+            )
+            second = self._summarise_bayes_factors(
+                likelihoods[b], index[:, b], index[:, a]
+            )
             met |= np.maximum(first[0], second[0]) >= self.min_share - 1e-12
             spread = np.sqrt(first[2] + second[2])
             separation += (first[1] + second[1]) / np.where(spread > 0, spread, 1)
         met &= met.sum(axis=1, keepdims=True) >= 2
         ranks = np.argsort(-separation, axis=1, kind="stable").argsort(axis=1)
-        by_rule = met.any(axis=1, keepdims=True) & (self.name == "bayes_factor")
-        return np.where(by_rule, met, ranks < -(-shape[1] // 10)), met
+        follows_rule = met.any(axis=1, keepdims=True) & (self.name == "bayes_factor")
+        return np.where(follows_rule, met, ranks < -(-shape[1] // 10)), met
 
-    def _ratios(self, likelihoods: Array, own: Array, other: Array) -> Array:
+    def _summarise_bayes_factors(
+        self, likelihoods: Array, true_models: Array, rival_models: Array
+    ) -> Array:
         """Sum up the log Bayes factors (Eqs. 7-8) of one class's trials.
 
         Gives the share above the threshold, the mean and the variance, each as
         (candidates, times).
         """
-        (_, n, n_times), limit = likelihoods.shape, np.log(self.bayes_factor)
-        summary = np.empty((3, len(own), n_times))
-        for part in chunks(len(own), 2**17 / (n * n_times)):
-            ratios = likelihoods[own[part]]
-            ratios -= likelihoods[other[part]]
-            summary[0, part] = (ratios > np.float32(limit)).sum(1, dtype=np.int32) / n
-            summary[1, part] = mean = ratios.mean(axis=1)
+        (_, n, n_times), threshold = likelihoods.shape, np.log(self.bayes_factor)
+        summary = np.empty((3, len(true_models), n_times))
+        for chunk in chunks(len(true_models), 2**17 / (n * n_times)):
+            ratios = likelihoods[true_models[chunk]]
+            ratios -= likelihoods[rival_models[chunk]]
+            summary[0, chunk] = (ratios > np.float32(threshold)).sum(
+                1, dtype=np.int32
+            ) / n
+            summary[1, chunk] = mean = ratios.mean(axis=1)
             ratios -= mean[:, None]
-            summary[2, part] = np.einsum("cnt,cnt->ct", ratios, ratios) / n
+            summary[2, chunk] = np.einsum("cnt,cnt->ct", ratios, ratios) / n
         return summary

@@ -20,8 +20,8 @@ def _colours(used: dict[Label, Array]) -> dict[Label, Array]:
     """Give each map in use a colour, the same in every figure."""
     starts = np.cumsum([0, *map(len, used.values())])
     return {
-        name: _COLOURS[(start + np.arange(len(own))) % len(_COLOURS)]
-        for start, (name, own) in zip(starts, used.items())
+        name: _COLOURS[(start + np.arange(len(numbers))) % len(_COLOURS)]
+        for start, (name, numbers) in zip(starts, used.items())
     }
 
 
@@ -37,37 +37,42 @@ def plot_posteriors(
 ) -> Canvas:
     """Draw the paper's Fig. 4: per class, posteriors beside their framed templates."""
     info = next(iter(templates.values())).info
-    kinds = heads(info, ch_type) if has_montage(info, ch_type) else []
-    half = -(-max(map(len, used.values())) // 2)  # each type's columns of templates
+    sensor_sets = heads(info, ch_type) if has_montage(info, ch_type) else []
+    n_per_row = -(
+        -max(map(len, used.values())) // 2
+    )  # each type's columns of templates
     cells: list[Cell] = [(slice(2 * i, 2 * i + 2), 0) for i in range(len(used))]
     cells += [
-        (2 * row + place % 2, 1 + k * half + place // 2)
-        for k in range(len(kinds))
-        for row, own in enumerate(used.values())
-        for place in range(len(own))
+        (2 * row + place % 2, 1 + k * n_per_row + place // 2)
+        for k in range(len(sensor_sets))
+        for row, in_use in enumerate(used.values())
+        for place in range(len(in_use))
     ]
-    n_columns, colours = half * len(kinds), _colours(used)
-    size = 7 + 1.2 * n_columns + 0.8 * len(kinds), 2.7 * len(used) + 0.3
+    n_columns, colours = n_per_row * len(sensor_sets), _colours(used)
+    size = 7 + 1.2 * n_columns + 0.8 * len(sensor_sets), 2.7 * len(used) + 0.3
     shape = 2 * len(used), 1 + n_columns
     canvas = Canvas(axes, size, shape, cells, [5] + [1] * n_columns)
-    for panel, (name, own) in zip(canvas.panels, used.items()):
+    for panel, (name, in_use) in zip(canvas.panels, used.items()):
         for mark, tint in zip(marks, ("gold", "0.7")):
             shade(panel, times, *mark, tint)
-        for i, colour in zip(own, colours[name]):
+        for i, colour in zip(in_use, colours[name]):
             panel.plot(times, posteriors[name][i], color=colour)
-        title = f"{plain(name)} ({len(own)} of {len(posteriors[name])} maps used)"
+        title = f"{plain(name)} ({len(in_use)} of {len(posteriors[name])} maps used)"
         panel.set(ylabel=label, ylim=(0, 1.15), title=title)
         time_axis(panel, times)
     if any(mask.any() for mask, _ in marks):
         canvas.axes.legend(loc="upper right", ncols=2, fontsize="small")
-    maps = np.hstack([templates[name].data[:, own] for name, own in used.items()])
-    numbers, inks = np.hstack(list(used.values())), np.vstack(list(colours.values()))
-    for k, head in enumerate(kinds):
+    maps = np.hstack([templates[name].data[:, in_use] for name, in_use in used.items()])
+    numbers, map_colours = (
+        np.hstack(list(used.values())),
+        np.vstack(list(colours.values())),
+    )
+    for k, head in enumerate(sensor_sets):
         values = head.values(maps, True)
         scale = colour_scale(values, None if head.vectors else 0)
         frames = canvas.panels[len(used) + k * len(numbers) :][: len(numbers)]
-        for frame, own, i, colour in zip(frames, values.T, numbers, inks):
-            image = head.draw(frame, own, scale)
+        for frame, template, i, colour in zip(frames, values.T, numbers, map_colours):
+            image = head.draw(frame, template, scale)
             border = Rectangle((0, 0), 1, 1, fill=False, color=colour, lw=3)
             border.set(transform=frame.transAxes, clip_on=False)
             frame.add_patch(border)
@@ -83,17 +88,17 @@ def plot_trial_maps(
     """Draw each class's trials, coloured by their most probable map."""
     canvas = Canvas.wrapped(axes, len(used), -(-len(used) // 7), (7, 2.5), (1, 0.3))
     colours = _colours(used)
-    for panel, (name, own) in zip(canvas.panels, used.items()):
+    for panel, (name, in_use) in zip(canvas.panels, used.items()):
         n_trials, n_maps, _ = (posterior := posteriors[name]).shape
         palette = np.tile(_GREY, (n_maps, 1))
-        palette[own] = colours[name]
+        palette[in_use] = colours[name]
         ink = (1 - palette[posterior.argmax(axis=1)]) * posterior.max(axis=1)[..., None]
         rows = np.arange(n_trials + 1) - 0.5
         panel.pcolormesh(cell_edges(times), rows, (1 - ink).clip(0, 1), rasterized=True)
-        keys = [Patch(color=tuple(palette[i]), label=f"Map {i}") for i in own]
-        keys += [Patch(color=tuple(_GREY), label="Others")] * (len(own) < n_maps)
+        handles = [Patch(color=tuple(palette[i]), label=f"Map {i}") for i in in_use]
+        handles += [Patch(color=tuple(_GREY), label="Others")] * (len(in_use) < n_maps)
         panel.legend(
-            handles=keys,
+            handles=handles,
             loc="center left",
             bbox_to_anchor=(1, 0.5),
             fontsize="small",

@@ -23,9 +23,10 @@ _MOMENTUM = 0.75
 _TOLERANCE = 2e-3
 _MAX_ITERATIONS = 100
 _KMEANS_SAMPLES, _KMEANS_ITERATIONS = 2048, 10
-#: With more rows than ``_FEW``, each EM step but the last takes a fresh batch of them.
-#: Early steps are long and need few rows; later ones need more, to settle.
-_FEW, _BATCHES = 4096, [2048] * 16 + [4096] * 2 + [8192]
+#: With more rows than this, each EM step but the last takes a fresh batch of them.
+_MAX_UNBATCHED = 4096
+#: Early steps are long and need few rows; later ones need more, to converge.
+_BATCHES = [2048] * 16 + [4096] * 2 + [8192]
 _CHUNK = 2048
 
 
@@ -66,20 +67,20 @@ def _blocks(sizes: Array) -> list[slice]:
     ]
 
 
-def _shares(mass: Array, sizes: Array) -> Array:
+def _normalised_weights(mass: Array, sizes: Array) -> Array:
     """Scale each mixture's weights to sum to 1."""
     return mass / np.add.reduceat(mass, sizes.cumsum() - sizes).repeat(sizes)
 
 
-def _from_sums(sums: Array, sizes: Array) -> Mixture:
+def _maximisation(sums: Array, sizes: Array) -> Mixture:
     """Do the M step, given each component's weighted sum of the design."""
     mass, n = sums[:, -1:] + 1e-10, sums.shape[1] // 2
     means, squares = sums[:, :n] / mass, sums[:, n:-1] / mass
     variances = np.maximum(squares - means**2, 0) + VARIANCE_FLOOR
-    return Mixture(_shares(mass[:, 0], sizes), means, variances)
+    return Mixture(_normalised_weights(mass[:, 0], sizes), means, variances)
 
 
-def _spread_out(points: Array, norms: Array, sizes: Array, seed: int) -> Array:
+def _kmeans_plus_plus(points: Array, norms: Array, sizes: Array, seed: int) -> Array:
     """Choose the points that start each mixture, by k-means++."""
     chosen = np.zeros((len(sizes), sizes.max()), dtype=int)
     draws = np.zeros(chosen.shape)
@@ -100,8 +101,8 @@ def _kmeans(rows: Array, sizes: Array, seed: int) -> Mixture:
     """Start the mixtures from k-means on rows of the design."""
     points = np.ascontiguousarray(rows[:, : rows.shape[1] // 2])
     norms, blocks = np.vecdot(points, points), _blocks(sizes)
-    centres = points[_spread_out(points, norms, sizes, seed)]
-    member, least = (
+    centres = points[_kmeans_plus_plus(points, norms, sizes, seed)]
+    member, min_gain = (
         np.empty((len(centres), len(points)), np.float32),
         1e-4 * norms.sum(),
     )
@@ -113,63 +114,74 @@ def _kmeans(rows: Array, sizes: Array, seed: int) -> Mixture:
             best = closeness[blocks[i]].max(axis=0)
             np.equal(closeness[blocks[i]], best, out=member[blocks[i]])
             previous[i] = best.sum()
-            if previous[i] - before < least:
+            if previous[i] - before < min_gain:
                 del previous[i]
         sums = member @ points
         centres = sums / np.maximum(member.sum(axis=1, keepdims=True), 1)
         if not previous:
             break
-    return _from_sums((member @ rows).astype(float), sizes)
+    return _maximisation((member @ rows).astype(float), sizes)
 
 
 def fit_mixtures(rows: Array, sizes: list[int], seed: int) -> list[Mixture]:
     """Fit one mixture of each size to (samples, design) rows."""
     counts, order = np.array(sizes), np.random.default_rng(seed).permutation(len(rows))
-    stack = ahead = _kmeans(rows[order[:_KMEANS_SAMPLES]], counts, seed)
-    if len(rows) <= _FEW:
-        return _until_settled(rows, stack, counts)
+    stack = extrapolated = _kmeans(rows[order[:_KMEANS_SAMPLES]], counts, seed)
+    if len(rows) <= _MAX_UNBATCHED:
+        return _fit_until_converged(rows, stack, counts)
     for i, (size, end) in enumerate(zip(_BATCHES, np.cumsum(_BATCHES))):
         batch = order.take(np.arange(end - min(size, len(rows)), end), mode="wrap")
-        new = _from_sums(_expectation(rows.take(batch, 0), ahead, counts)[0], counts)
+        updated = _maximisation(
+            _expectation(rows.take(batch, 0), extrapolated, counts)[0], counts
+        )
         momentum = np.full(len(counts), _MOMENTUM * (i > 0))
-        stack, ahead = new, _extrapolate(stack, new, momentum, counts)
-    stack = _from_sums(_expectation(rows, ahead, counts)[0], counts)
+        stack, extrapolated = updated, _extrapolate(stack, updated, momentum, counts)
+    stack = _maximisation(_expectation(rows, extrapolated, counts)[0], counts)
     return [stack[block] for block in _blocks(counts)]
 
 
 def _extrapolate(old: Mixture, new: Mixture, momentum: Array, sizes: Array) -> Mixture:
     """Carry on in the direction of the last step, since EM creeps along ridges."""
-    each = momentum.repeat(sizes)
+    per_component = momentum.repeat(sizes)
 
     def grown(before: Array, after: Array, by: Array) -> Array:
         return after * np.exp(by * np.log((after / before).clip(0.5, 2)))
 
     return Mixture(
-        _shares(grown(old.weights, new.weights, each), sizes),
-        new.means + each[:, None] * (new.means - old.means),
-        grown(old.variances, new.variances, each[:, None]),
+        _normalised_weights(grown(old.weights, new.weights, per_component), sizes),
+        new.means + per_component[:, None] * (new.means - old.means),
+        grown(old.variances, new.variances, per_component[:, None]),
     )
 
 
-def _until_settled(rows: Array, stack: Mixture, sizes: Array) -> list[Mixture]:
+def _fit_until_converged(rows: Array, stack: Mixture, sizes: Array) -> list[Mixture]:
     """Run EM on all rows, until each mixture has stopped gaining."""
     active, previous = np.arange(len(sizes)), np.full(len(sizes), -np.inf)
-    ahead = stack
-    settled: dict[int, Mixture] = {}
-    for left in reversed(range(_MAX_ITERATIONS)):
-        sums, likelihood = _expectation(rows, ahead, sizes)
-        new, gains = _from_sums(sums, sizes), likelihood - previous
+    extrapolated = stack
+    converged: dict[int, Mixture] = {}
+    for n_left in reversed(range(_MAX_ITERATIONS)):
+        sums, likelihood = _expectation(rows, extrapolated, sizes)
+        updated, gains = _maximisation(sums, sizes), likelihood - previous
         momentum = _MOMENTUM * ((gains > 0) & (gains < np.inf))
-        stack, ahead = new, _extrapolate(stack, new, momentum, sizes)
-        moving, previous = (np.abs(gains) >= _TOLERANCE) & (left > 0), likelihood
-        if not moving.all():
+        stack, extrapolated = updated, _extrapolate(stack, updated, momentum, sizes)
+        is_moving, previous = (np.abs(gains) >= _TOLERANCE) & (n_left > 0), likelihood
+        if not is_moving.all():
             blocks = _blocks(sizes)
-            settled |= {active[i]: stack[blocks[i]] for i in np.flatnonzero(~moving)}
-            stack, ahead = stack[moving.repeat(sizes)], ahead[moving.repeat(sizes)]
-            active, previous, sizes = active[moving], previous[moving], sizes[moving]
+            converged |= {
+                active[i]: stack[blocks[i]] for i in np.flatnonzero(~is_moving)
+            }
+            stack, extrapolated = (
+                stack[is_moving.repeat(sizes)],
+                extrapolated[is_moving.repeat(sizes)],
+            )
+            active, previous, sizes = (
+                active[is_moving],
+                previous[is_moving],
+                sizes[is_moving],
+            )
         if not len(active):
             break
-    return [settled[i] for i in range(len(settled))]
+    return [converged[i] for i in range(len(converged))]
 
 
 def _expectation(rows: Array, stack: Mixture, sizes: Array) -> tuple[Array, Array]:
@@ -177,16 +189,16 @@ def _expectation(rows: Array, stack: Mixture, sizes: Array) -> tuple[Array, Arra
     matrix, blocks = stack.coefficients(), _blocks(sizes)
     matrix[:, -1] += np.log(stack.weights)
     sums, likelihood = np.zeros(matrix.shape), np.zeros(len(sizes))
-    for part in chunks(len(rows), _CHUNK):
-        joint = matrix @ rows[part].T
-        own = [joint[block] for block in blocks]
+    for chunk in chunks(len(rows), _CHUNK):
+        joint = matrix @ rows[chunk].T
+        by_mixture = [joint[block] for block in blocks]
         peaks, totals = np.empty((2, len(sizes), joint.shape[1]), dtype=np.float32)
-        for block, peak in zip(own, peaks):
+        for block, peak in zip(by_mixture, peaks):
             block -= np.maximum.reduce(block, out=peak)
         # The floor keeps clear of subnormal numbers, which are very slow.
         np.exp(np.maximum(joint, -50, out=joint), out=joint)
-        for block, total in zip(own, totals):
+        for block, total in zip(by_mixture, totals):
             block /= np.add.reduce(block, out=total)
         likelihood += (peaks + np.log(totals)).sum(axis=1, dtype=float)
-        sums += joint @ rows[part]
+        sums += joint @ rows[chunk]
     return sums, likelihood / len(rows)

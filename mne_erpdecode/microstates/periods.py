@@ -32,42 +32,42 @@ def whitened(maps: Array, groups: Array | None) -> Array:
     return centred @ (axes / np.sqrt(variances.clip(0) + floor)).astype(np.float32)
 
 
-def held_out_scores(maps: Array, labelings: Array, groups: Array | None) -> Array:
-    """Give (labelings, times) sums of w_i w_j <map_i, map_j> over trials i and j.
+def held_out_scores(maps: Array, labellings: Array, groups: Array | None) -> Array:
+    """Give (labellings, times) sums of w_i w_j <map_i, map_j> over trials i and j.
 
     ``w`` is a class's indicator less its mean, and pairs within a group, or of a trial
     with itself, are left out.
     """
     n, n_times, _ = maps.shape
-    flat, n_classes = maps.reshape(n, -1), labelings.max() + 1
-    scores, norms = np.zeros((len(labelings), n_times)), np.vecdot(maps, maps)
+    flat, n_classes = maps.reshape(n, -1), labellings.max() + 1
+    scores, norms = np.zeros((len(labellings), n_times)), np.vecdot(maps, maps)
 
     def squares(weights: Array, rows: Array | slice) -> Array:
         sums = (weights[:, rows] @ flat[rows]).reshape(len(weights), n_times, -1)
         return np.einsum("ptc,ptc->pt", sums, sums)
 
-    for part in chunks(len(labelings), 2**21 / max(flat.shape)):
+    for chunk in chunks(len(labellings), 2**21 / max(flat.shape)):
         for k in range(int(n_classes == 2), n_classes):  # of two classes, one will do
-            weights = (labelings[part] == k).astype(np.float32)
+            weights = (labellings[chunk] == k).astype(np.float32)
             weights -= weights.mean(axis=1, keepdims=True)
-            scores[part] += squares(weights, slice(None))
+            scores[chunk] += squares(weights, slice(None))
             if groups is None:
-                scores[part] -= weights**2 @ norms
+                scores[chunk] -= weights**2 @ norms
                 continue
             for group in np.unique(groups):
-                scores[part] -= squares(weights, np.flatnonzero(groups == group))
+                scores[chunk] -= squares(weights, np.flatnonzero(groups == group))
     return scores
 
 
 def latency_p_values(maps: Array, exchange: Exchange, seed: int) -> Array:
     """Give each latency's p-value, corrected by the maximum over all of them."""
     exchanged = exchange.labellings(N_PERMUTATIONS, [seed, 5])
-    labelings = np.vstack([exchange.labels.y, exchanged])
+    labellings = np.vstack([exchange.labels.y, exchanged])
     groups = exchange.groups if len(exchange.sizes) > 1 else None
     maps = whitened(maps, None if exchange.blocks else groups)
-    scores = held_out_scores(maps, labelings, groups)
+    scores = held_out_scores(maps, labellings, groups)
     # The true labels count in the spread like any others, so the test stays exact.
     spread = np.sqrt((scores**2).mean(axis=0))
     z = scores / np.where(spread > 1e-6 * spread.max(), spread, np.inf)
-    # Labelings that are equal but for the classes' names differ by rounding.
+    # Labellings that are equal but for the classes' names differ by rounding.
     return p_from_maxima(z[0] - 1e-3, z[1:].max(axis=1))

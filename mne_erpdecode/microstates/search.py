@@ -58,18 +58,18 @@ class Candidates:
     met: Array
 
     def __getitem__(self, i: int) -> Model:
-        every = Model(
+        all_mixtures = Model(
             self.mixtures, self.choices, self.used[i].copy(), self.met[i].copy()
         )
-        return every.reordered(self.index[i])
+        return all_mixtures.reordered(self.index[i])
 
     def decisions(self, maps: Array, jitter: int) -> Array:
         """Give each candidate's decisions, with trials along axis 1."""
         chosen = evidence.chosen_coefficients(self.mixtures, self.choices)
-        each = evidence.log_likelihoods(evidence.expand(maps), chosen, jitter)
-        sums = each @ self.used.T.astype(float)  # (models, trials, candidates)
-        own = sums[self.index, :, np.arange(len(self.index))[:, None]]
-        return to_decision(own.transpose(0, 2, 1))
+        likelihoods = evidence.log_likelihoods(evidence.expand(maps), chosen, jitter)
+        sums = likelihoods @ self.used.T.astype(float)  # (models, trials, candidates)
+        class_sums = sums[self.index, :, np.arange(len(self.index))[:, None]]
+        return to_decision(class_sums.transpose(0, 2, 1))
 
 
 class Training(NamedTuple):
@@ -94,7 +94,7 @@ class Trainer:
     types: Array
     rule: evidence.Rule
     jitter: int
-    from_average: bool
+    is_fitted_on_erp: bool
     n_average: int
     seed: int
 
@@ -103,53 +103,55 @@ class Trainer:
         mixtures: list[Mixture] = []
         designs, choices, index = [], [], np.empty_like(candidates)
         for k, column in enumerate(candidates.T):
-            own = rows[trials.y[rows] == k]
-            if self.from_average:
-                erp = trials.data[own].mean(axis=0, keepdims=True)
+            class_rows = rows[trials.y[rows] == k]
+            if self.is_fitted_on_erp:
+                erp = trials.data[class_rows].mean(axis=0, keepdims=True)
                 designs.append(evidence.expand(evidence.topographies(erp, self.types)))
             else:
-                designs.append(evidence.expand(trials.maps[own]))
+                designs.append(evidence.expand(trials.maps[class_rows]))
             sizes, position = np.unique(column, return_inverse=True)
             index[:, k] = len(mixtures) + position
             fitted = evidence.fit_class(designs[-1], sizes.tolist(), self.seed)
             mixtures += fitted[0]
             choices += fitted[1]
         chosen = evidence.chosen_coefficients(mixtures, choices)
-        likelihoods = [evidence.log_likelihoods(own, chosen) for own in designs]
+        likelihoods = [evidence.log_likelihoods(design, chosen) for design in designs]
         return Candidates(mixtures, choices, index, *self.rule(likelihoods, index))
 
-    def _split(
+    def _score_split(
         self, trials: Training, candidates: Array, fold: Fold
     ) -> tuple[Candidates, Array, Array]:
         """Give one split's models, its test labels, and the decisions on those."""
         train, test = fold
         with one_blas_thread:
             models = self.fit(trials, train, candidates)
-            new, truth = trials.maps[test], trials.y[test]
+            test_maps, truth = trials.maps[test], trials.y[test]
             if self.n_average > 1:
                 size = min(
                     self.n_average, np.unique(truth, return_counts=True)[1].min()
                 )
                 rng = np.random.default_rng(self.seed)
                 sets = test[averaging_sets(truth, size, rng)]
-                new = evidence.topographies(trials.data[sets].mean(axis=1), self.types)
+                test_maps = evidence.topographies(
+                    trials.data[sets].mean(axis=1), self.types
+                )
                 truth = trials.y[sets[:, 0]]
-            return models, truth, models.decisions(new, self.jitter)
+            return models, truth, models.decisions(test_maps, self.jitter)
 
     def search(
         self, trials: Training, candidates: Array, folds: list[Fold], n_jobs: int | None
     ) -> tuple[Array, int, list[Model]]:
         """Give each candidate's mean AUC, the best one, and its model of each split."""
-        work = partial(self._split, trials, candidates)
+        work = partial(self._score_split, trials, candidates)
         if n_jobs == 1:  # inside a fold, where a progress bar would be one too many
             outputs = list(map(work, folds))
         else:
             outputs = list(run_tasks(work, folds, n_jobs, "Microstates"))
         models, truths, decisions = zip(*outputs)
         if all(len(set(truth)) == candidates.shape[1] for truth in truths):
-            mean = np.mean(list(map(_auc, truths, decisions)), axis=0)
+            aucs = np.mean(list(map(_auc, truths, decisions)), axis=0)
         else:  # whole groups of one class cannot be scored alone
-            mean = _auc(np.concatenate(truths), np.concatenate(decisions, axis=1))
+            aucs = _auc(np.concatenate(truths), np.concatenate(decisions, axis=1))
         # Among equals, take the simplest model.
-        best = int(np.lexsort((candidates.sum(axis=1), -mean.round(12)))[0])
-        return mean, best, [own[best] for own in models]
+        best = int(np.lexsort((candidates.sum(axis=1), -aucs.round(12)))[0])
+        return aucs, best, [split[best] for split in models]

@@ -52,7 +52,7 @@ n_bins : int
     Number of equal bins for the mutual information.
 """
 
-_MOST_AUTO_COEFS = 100
+_MAX_AUTO_COEFS = 100
 
 
 @storable("WIClassifier")
@@ -136,7 +136,7 @@ class WIClassifier(TrialClassifier):
     def _tags(self) -> ModelTags:
         return ModelTags(linear=self.variance == "pooled", ignores_class_priors=True)
 
-    def _plan(self, sfreq: float, n_times: int) -> Decomposition:
+    def _decomposition(self, sfreq: float, n_times: int) -> Decomposition:
         """Check the options, and lay out the decomposition."""
         check_option("information", self.information, ("analytic", "resample"))
         check_option("variance", self.variance, bayes.VARIANCES)
@@ -157,7 +157,7 @@ class WIClassifier(TrialClassifier):
         return Decomposition(self.wavelet, n_levels, n_times)
 
     def _fit(self, data: Array, y: Array) -> None:
-        decomposition = self._plan(self.info_["sfreq"], data.shape[2])
+        decomposition = self._decomposition(self.info_["sfreq"], data.shape[2])
         self.n_levels_ = decomposition.n_levels
         self._fit_coefs(decomposition(data), y, self._types)
 
@@ -169,15 +169,15 @@ class WIClassifier(TrialClassifier):
             )
         features = self._features(coefs)
         means, variances = class_moments(features, y)
-        design = self.n_subaverages, self.subaverage_size, self.n_bins
+        averaging = self.n_subaverages, self.subaverage_size, self.n_bins
         if self.information == "analytic":
-            bits = analytic_information(means, variances, *design)
+            bits = analytic_information(means, variances, *averaging)
         else:
             seed = resolve_seed(self.random_state)
-            bits = resampled_information(features, y, *design, seed)
+            bits = resampled_information(features, y, *averaging, seed)
         ranking = np.argsort(-merit(bits, means, variances), kind="stable")
         best = ranking[
-            : _MOST_AUTO_COEFS if self.n_coefs == "auto" else int(self.n_coefs)
+            : _MAX_AUTO_COEFS if self.n_coefs == "auto" else int(self.n_coefs)
         ]
         means, counts = means[:, None, best], np.bincount(y)[:, None, None]
         precision = bayes.precisions(
@@ -230,13 +230,13 @@ def _spatial_filters(
     coefs = coefs / scales[:, None]
     if kind == "fisher":
         power, filters, patterns = linalg.fisher_filters(coefs, y)
-        keep = linalg.n_leading(power, 0.9)
-        filters, patterns = filters[:, :keep], patterns[:, :keep]
+        n_filters = linalg.n_leading(power, 0.9)
+        filters, patterns = filters[:, :n_filters], patterns[:, :n_filters]
     else:
         coefs -= linalg.class_means(coefs, y)[y]
         values, vectors = linalg.principal_axes(linalg.row_covariance(coefs))
         # Of all whitenings, the symmetric one stays closest to the sensors.
         filters, patterns = (vectors * values**p @ vectors.T for p in (-0.5, 0.5))
-        live = np.diag(patterns) > 1e-8 * patterns.max()
-        filters, patterns = filters[:, live], patterns[:, live]
+        has_signal = np.diag(patterns) > 1e-8 * patterns.max()
+        filters, patterns = filters[:, has_signal], patterns[:, has_signal]
     return filters.T / scales, patterns**2 / (patterns**2).sum(axis=0)

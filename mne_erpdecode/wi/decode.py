@@ -72,7 +72,7 @@ class _Runner(Runner):
         return LeaveOneOut(self.coefs.reshape(len(self.coefs), -1), self.model)
 
     def leave_one_out(self, y: Array) -> list[Prediction]:
-        scores, selected, unstable = self._without_refitting(y)
+        scores, selected, is_unstable = self._without_refitting(y)
         trials = np.arange(len(y))
         answers = trials, scores.argmax(axis=1), to_decision(scores)
         predictions = [
@@ -81,14 +81,14 @@ class _Runner(Runner):
                 *(values[:, None] for values in answers), selected
             )
         ]
-        for i in trials[unstable]:
+        for i in trials[is_unstable]:
             fit = self.fit(y[None], Exemplars(np.delete(trials, i)))
             refitted = fit.predict(Exemplars(trials[[i]]))
             predictions[i] = replace(refitted, extra=fit.summary())
         return predictions
 
 
-def _runner(
+def _make_runner(
     model: WIClassifier,
     decomposition: Decomposition,
     data: Array,
@@ -117,12 +117,12 @@ def _sensor_information(fitted: WIClassifier, coefs: Array, y: Array) -> Array:
     """Give the bits of each (sensor, coefficient), without any spatial filter."""
     if fitted.spatial_filter is None:
         return fitted.information_
-    plain = clone(fitted).set_params(spatial_filter=None)
-    plain._fit_coefs(coefs, y, fitted._types)
-    return plain.information_
+    unfiltered = clone(fitted).set_params(spatial_filter=None)
+    unfiltered._fit_coefs(coefs, y, fitted._types)
+    return unfiltered.information_
 
 
-def _averages(trials: Trials, labels: Labels) -> dict[Label, mne.Evoked]:
+def _class_averages(trials: Trials, labels: Labels) -> dict[Label, mne.Evoked]:
     means, counts = class_means(trials.data, labels.y), np.bincount(labels.y)
     return {
         name: to_evoked(mean, trials.info, trials.times, str(name), count)
@@ -202,12 +202,14 @@ def decode_wi(
     )
     problem = Problem.read(epochs, Selection.of(call))
     trials, labels = without_confounds(problem), problem.labels
-    info, times, n = trials.info, trials.times, len(trials)
-    decomposition = model._plan(info["sfreq"], len(times))
+    info, times, n_trials = trials.info, trials.times, len(trials)
+    decomposition = model._decomposition(info["sfreq"], len(times))
     coefs, types = decomposition(trials.data), channel_types(info)
-    exact = information == "analytic" and spatial_filter is None and n_coefs != "auto"
-    tags = replace(model._tags, leave_one_out=exact)
-    build = partial(_runner, model, decomposition, trials.data, coefs)
+    has_fast_leave_one_out = (
+        information == "analytic" and spatial_filter is None and n_coefs != "auto"
+    )
+    tags = replace(model._tags, leave_one_out=has_fast_leave_one_out)
+    build = partial(_make_runner, model, decomposition, trials.data, coefs)
     fields, predictions, _ = decode_epochs(
         problem, Resampling.of(call), EpochModel(build, tags, trials)
     )
@@ -221,11 +223,15 @@ def decode_wi(
     return WIDecoding(
         info=info,
         estimator=name_classes(final, labels),
-        selection_tfr=to_tfr(rate, info, times, freqs, SELECTION, n, "wavelet"),
-        selection_rate=to_evoked(rate.mean(axis=1), info, times, SELECTION, n),
+        selection_tfr=to_tfr(rate, info, times, freqs, SELECTION, n_trials, "wavelet"),
+        selection_rate=to_evoked(rate.mean(axis=1), info, times, SELECTION, n_trials),
         information=to_evoked(
-            decomposition.over_time(bits).max(axis=1), info, times, INFORMATION, n
+            decomposition.over_time(bits).max(axis=1),
+            info,
+            times,
+            INFORMATION,
+            n_trials,
         ),
-        evokeds=_averages(trials, labels),
+        evokeds=_class_averages(trials, labels),
         **fields,
     )

@@ -34,7 +34,7 @@ def between_variance(means: Array) -> Array:
     return (means - means[0]).var(axis=0)
 
 
-def _bits(probabilities: Array) -> Array:
+def _mutual_information(probabilities: Array) -> Array:
     """Give the information in a (bins, classes, ...) table of P(bin | class)."""
     total = entr(probabilities.mean(axis=1)).sum(axis=0)
     noise = entr(probabilities).sum(axis=0).mean(axis=0)
@@ -42,7 +42,7 @@ def _bits(probabilities: Array) -> Array:
 
 
 def analytic_information(
-    means: Array, variances: Array, n_averages: int, size: int, n_bins: int
+    means: Array, variances: Array, n_averages: int, average_size: int, n_bins: int
 ) -> Array:
     """Give the information that resampling tends to.
 
@@ -50,18 +50,18 @@ def analytic_information(
     ``n_averages`` draws of each class are expected to cover.
     """
     means = means - means[0]
-    spread = np.sqrt(variances / size)
-    reach = ndtri((n_averages - 0.375) / (n_averages + 0.25)) * spread  # Blom (1958)
-    low = (means - reach).min(axis=0)
-    width = (means + reach).max(axis=0) - low
-    spread = np.maximum(spread, 1e-9 * np.where(width > 0, width, 1))
+    sd = np.sqrt(variances / average_size)
+    half_range = ndtri((n_averages - 0.375) / (n_averages + 0.25)) * sd  # Blom (1958)
+    low = (means - half_range).min(axis=0)
+    width = (means + half_range).max(axis=0) - low
+    sd = np.maximum(sd, 1e-9 * np.where(width > 0, width, 1))
     steps = np.arange(1, n_bins).reshape(-1, *[1] * means.ndim) / n_bins
-    below = ndtr((low - means + steps * width) / spread)
-    return _bits(np.diff(below, axis=0, prepend=0, append=1).clip(0))
+    below = ndtr((low - means + steps * width) / sd)
+    return _mutual_information(np.diff(below, axis=0, prepend=0, append=1).clip(0))
 
 
 def information_bound(
-    between: Array, variances: Array, smallest: Array, size: int
+    between: Array, variances: Array, min_variances: Array, average_size: int
 ) -> Array:
     """Bound :func:`analytic_information` from above.
 
@@ -70,29 +70,36 @@ def information_bound(
     the moments, and ``smallest`` a lower bound on the class variances.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        total = np.log2(size * between + variances.mean(axis=0))
-        bound = (total - np.log2(smallest.clip(0)).mean(axis=0)) / 2
+        total = np.log2(average_size * between + variances.mean(axis=0))
+        bound = (total - np.log2(min_variances.clip(0)).mean(axis=0)) / 2
     return np.where(np.isnan(bound), 0, bound)
 
 
 def resampled_information(
-    features: Array, y: Array, n_averages: int, size: int, n_bins: int, seed: int
+    features: Array,
+    y: Array,
+    n_averages: int,
+    average_size: int,
+    n_bins: int,
+    seed: int,
 ) -> Array:
     """Estimate the information as the paper does, from random averages."""
     rng = np.random.default_rng(seed)
     weights = np.zeros((y.max() + 1, n_averages, len(y)))
     for k, counts in enumerate(weights):
-        member = y == k
-        counts[:, member] = rng.multinomial(
-            size, np.full(member.sum(), 1 / member.sum()), n_averages
+        is_member = y == k
+        counts[:, is_member] = rng.multinomial(
+            average_size, np.full(is_member.sum(), 1 / is_member.sum()), n_averages
         )
     information = np.empty(features.shape[1])
-    for part in chunks(len(information), 512):
-        sums = weights @ (features[:, part] - features[0, part])
+    for chunk in chunks(len(information), 512):
+        sums = weights @ (features[:, chunk] - features[0, chunk])
         low, high = sums.min(axis=(0, 1)), sums.max(axis=(0, 1))
         edges = low + np.arange(1, n_bins)[:, None] / n_bins * (high - low)
         below = np.array([(sums < edge).mean(axis=1) for edge in edges])
-        information[part] = _bits(np.diff(below, axis=0, prepend=0, append=1))
+        information[chunk] = _mutual_information(
+            np.diff(below, axis=0, prepend=0, append=1)
+        )
     return information
 
 

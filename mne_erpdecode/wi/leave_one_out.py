@@ -28,7 +28,9 @@ class LeaveOneOut:
         self.n_coefs = min(int(model.n_coefs), features.shape[1])
         self.centred = features - features[0]
         self.centred -= self.centred.mean(axis=0)
-        self.reach = np.maximum(self.centred.max(axis=0), -self.centred.min(axis=0))
+        self.max_deviation = np.maximum(
+            self.centred.max(axis=0), -self.centred.min(axis=0)
+        )
 
     def __call__(self, y: Array) -> tuple[Array, Array, Array]:
         """Give each trial's class scores and selected features.
@@ -36,23 +38,25 @@ class LeaveOneOut:
         The third output marks trials whose removal cancels nearly all of some
         variance. Rounding then spoils the downdate, and they must be refitted.
         """
-        guess, bound = self._screen(y)
-        n_seeds = min(2 * self.n_coefs, len(guess))
-        seeds = np.argpartition(-guess, n_seeds - 1)[:n_seeds]
-        _, merits, _ = self._best(seeds, y)
-        weakest = (np.floor(merits.min()) - 2) * RESOLUTION
-        selected, _, unstable = self._best(np.flatnonzero(bound >= weakest), y)
+        effect_sizes, bounds = self._screen(y)
+        n_promising = min(2 * self.n_coefs, len(effect_sizes))
+        promising = np.argpartition(-effect_sizes, n_promising - 1)[:n_promising]
+        _, merits, _ = self._select_per_fold(promising, y)
+        least_information = (np.floor(merits.min()) - 2) * RESOLUTION
+        selected, _, is_unstable = self._select_per_fold(
+            np.flatnonzero(bounds >= least_information), y
+        )
 
         used, column = np.unique(selected, return_inverse=True)
         moments = class_moments(self.features[:, used], y)
         values = np.take_along_axis(self.features, selected, axis=1)
         column = column.reshape(selected.shape)
-        means, variances, counts = _downdate(
+        means, variances, counts = _moments_without_each_trial(
             values, y, *(m[:, column] for m in moments)
         )
         precision = bayes.precisions(means, variances, counts, self.model.variance)
         scores = bayes.log_likelihoods(values, means, precision).sum(axis=2).T
-        return scores, selected, unstable
+        return scores, selected, is_unstable
 
     def _information(self, means: Array, variances: Array) -> Array:
         model = self.model
@@ -64,12 +68,17 @@ class LeaveOneOut:
         """Give each feature's effect size, and a bound on its information."""
         n = np.bincount(y)[:, None]
         weights = np.eye(len(n))[y].T / n
-        means, squares = weights @ self.centred, np.zeros((len(n), len(self.reach)))
-        for rows in chunks(len(y), 2**17 / len(self.reach)):
+        means, squares = (
+            weights @ self.centred,
+            np.zeros((len(n), len(self.max_deviation))),
+        )
+        for rows in chunks(len(y), 2**17 / len(self.max_deviation)):
             squares += weights[:, rows] @ self.centred[rows] ** 2
-        rounding = 1e-10 * self.reach**2
+        rounding = 1e-10 * self.max_deviation**2
         variances = squares - means**2
-        step = (self.reach + np.abs(means)) / (n - 1)  # the most that a mean can move
+        step = (self.max_deviation + np.abs(means)) / (
+            n - 1
+        )  # the most that a mean can move
         deviation = means.std(axis=0)
         between = (deviation + step.max(axis=0) * np.sqrt(len(n) - 1) / len(n)) ** 2
         bounds = []
@@ -82,31 +91,33 @@ class LeaveOneOut:
         total = variances.mean(axis=0) + rounding
         return deviation**2 / np.where(total > 0, total, 1), np.max(bounds, axis=0)
 
-    def _best(self, columns: Array, y: Array) -> tuple[Array, Array, Array]:
+    def _select_per_fold(self, columns: Array, y: Array) -> tuple[Array, Array, Array]:
         """Find the best of these features in each fold, and their merits."""
         best, merits = np.empty((len(y), 0), dtype=int), np.empty((len(y), 0))
-        unstable = np.zeros(len(y), dtype=bool)
-        for part in chunks(len(columns), max(2**14 / len(y), self.n_coefs)):
-            values = self.features[:, columns[part]]
+        is_unstable = np.zeros(len(y), dtype=bool)
+        for chunk in chunks(len(columns), max(2**14 / len(y), self.n_coefs)):
+            values = self.features[:, columns[chunk]]
             all_means, all_variances = class_moments(values, y)
-            means, variances, _ = _downdate(
+            means, variances, _ = _moments_without_each_trial(
                 values, y, all_means[:, None], all_variances[:, None]
             )
-            unstable |= (variances < 1e-6 * all_variances[:, None]).any(axis=(0, 2))
-            new = merit(self._information(means, variances), means, variances)
-            merits = np.hstack([merits, new])
-            best = np.hstack([best, np.broadcast_to(columns[part], new.shape)])
-            keep = np.argpartition(-merits, self.n_coefs - 1, axis=1)[:, : self.n_coefs]
-            best, merits = (np.take_along_axis(a, keep, 1) for a in (best, merits))
-        return best, merits, unstable
+            is_unstable |= (variances < 1e-6 * all_variances[:, None]).any(axis=(0, 2))
+            chunk_merits = merit(self._information(means, variances), means, variances)
+            merits = np.hstack([merits, chunk_merits])
+            best = np.hstack(
+                [best, np.broadcast_to(columns[chunk], chunk_merits.shape)]
+            )
+            top = np.argpartition(-merits, self.n_coefs - 1, axis=1)[:, : self.n_coefs]
+            best, merits = (np.take_along_axis(a, top, 1) for a in (best, merits))
+        return best, merits, is_unstable
 
 
-def _downdate(
+def _moments_without_each_trial(
     values: Array, y: Array, means: Array, variances: Array
 ) -> tuple[Array, Array, Array]:
     """Take each trial out of its class; all results are (classes, trials, ...)."""
     n = np.bincount(y)[:, None, None]
-    own = (np.arange(len(n))[:, None] == y)[:, :, None]
-    counts = n - own
-    step = np.where(own, values - means, 0) / counts
+    is_member = (np.arange(len(n))[:, None] == y)[:, :, None]
+    counts = n - is_member
+    step = np.where(is_member, values - means, 0) / counts
     return means - step, (variances * (n / counts) - n * step**2).clip(0), counts

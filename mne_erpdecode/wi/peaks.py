@@ -117,17 +117,19 @@ class PeakClassifier(TrialClassifier):
         self._window = int(window.start), int(window.stop)
         data = self._detrended(data)
         average = data[:, :, window].mean(axis=0)
-        positive = average.max(axis=1) >= -average.min(axis=1)
+        is_positive = average.max(axis=1) >= -average.min(axis=1)
         if self.polarity != "auto":
-            positive[:] = self.polarity == "positive"
-        self.polarity_ = np.where(positive, 1, -1)
+            is_positive[:] = self.polarity == "positive"
+        self.polarity_ = np.where(is_positive, 1, -1)
         counts = np.bincount(y)[:, None]
         self._keep = []
         for coefs in self._decompose(data) if self.denoise else []:
             means, variances = class_moments(coefs.reshape(len(y), -1), y)
             # Donoho's universal threshold, on the standard error of the average.
-            limit = 2 * np.log(data.shape[2]) * variances / (counts - 1)
-            self._keep.append((means**2 > limit).any(axis=0).reshape(coefs.shape[1:]))
+            threshold = 2 * np.log(data.shape[2]) * variances / (counts - 1)
+            self._keep.append(
+                (means**2 > threshold).any(axis=0).reshape(coefs.shape[1:])
+            )
         if self.denoise:  # without any clear wave, a channel keeps its slow trend
             self._keep[0][~np.hstack(self._keep).any(axis=1)] = True
         means, variances = class_moments(self._peaks(data), y)
@@ -138,8 +140,8 @@ class PeakClassifier(TrialClassifier):
 
     def _peaks(self, data: Array) -> Array:
         if self.denoise:
-            kept = [c * keep for c, keep in zip(self._decompose(data), self._keep)]
-            data = pywt.waverec(kept, _SPLINE)
+            denoised = [c * keep for c, keep in zip(self._decompose(data), self._keep)]
+            data = pywt.waverec(denoised, _SPLINE)
         waves = data[:, :, slice(*self._window)] * self.polarity_[:, None]
         amplitudes = waves.max(axis=2)
         if self.latency:

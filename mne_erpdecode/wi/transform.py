@@ -25,11 +25,11 @@ class Decomposition:
         spans: list[Array] = []
         for _ in range(n_levels):
             # Haar's last detail of an odd length is a sample minus its mirror image.
-            empty = taps == 2 and span.shape[1] % 2
+            last_is_zero = taps == 2 and span.shape[1] % 2
             padded = np.pad(span, [(0, 0), (taps - 2, taps - 1)], mode="symmetric")
             first, last = sliding_window_view(padded, taps, axis=1)[:, ::2]
             span = np.stack([first.min(axis=1), last.max(axis=1)])
-            spans.insert(0, span[:, :-1] if empty else span)
+            spans.insert(0, span[:, :-1] if last_is_zero else span)
         spans.insert(0, span)
         self._sizes = [span.shape[1] for span in spans]
         #: Each coefficient's scale, and its first and last sample.

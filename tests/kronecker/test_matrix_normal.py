@@ -37,8 +37,8 @@ def test_whitening_undoes_a_product_of_space_and_time(n_bins):
     noise = rng.standard_normal((600, 4, n_bins + 1))
     data = 7 + rng.standard_normal((4, 4)) @ (noise[..., 1:] + 0.5 * noise[..., :-1])
     fitted = Whitening(data, np.full(4, "eeg"), blocks.binning(n_bins, n_bins))
-    assert_allclose(fitted(data), fitted.linear, atol=1e-9)
-    corner = fitted.linear[..., -6:].reshape(600, -1)
+    assert_allclose(fitted(data), fitted.whitened, atol=1e-9)
+    corner = fitted.whitened[..., -6:].reshape(600, -1)
     assert_allclose(np.cov(corner.T), np.eye(24), atol=0.25)
 
 
@@ -49,9 +49,11 @@ def test_the_shrunk_solve_equals_scikit_learn(seed, n, size, n_zero):
     vectors = rng.standard_normal((2, size))
     covariance = ledoit_wolf(samples, assume_centered=True)[0]
     padded = np.pad(samples, [(0, n_zero), (0, 0)])
-    (solved,), (level,) = shrunk_solve(padded[None], np.array([n]), vectors[None])
+    (solved,), (mean_variance,) = shrunk_solve(
+        padded[None], np.array([n]), vectors[None]
+    )
     assert_allclose(solved @ covariance, vectors, atol=1e-7)
-    assert level == pytest.approx(covariance.diagonal().mean())
+    assert mean_variance == pytest.approx(covariance.diagonal().mean())
     left, values = left_singular(samples)
     assert_allclose(left * values**2 @ left.T, samples @ samples.T, atol=1e-6)
 

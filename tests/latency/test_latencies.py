@@ -30,16 +30,16 @@ def jittered(seed=0, size=1.0, sd=0.04, counts=(100,), width=0.06):
 
 def test_planted_latencies_are_found_with_honest_uncertainties():
     epochs, true, gains = jittered(size=0.5)
-    found = erp.estimate_latencies(epochs, **WINDOW)
-    r = np.corrcoef(found.latencies, true)[0, 1]
+    estimates = erp.estimate_latencies(epochs, **WINDOW)
+    r = np.corrcoef(estimates.latencies, true)[0, 1]
     assert r > 0.85
-    assert found.reliability == pytest.approx(r**2, abs=0.15)
-    assert found.jitter == pytest.approx(true.std(), rel=0.25)
-    assert found.latencies.mean() == pytest.approx(true.mean(), abs=0.012)
-    errors = found.latencies - true
-    assert 0.6 < ((errors - errors.mean()) / found.uncertainties).std() < 1.6
-    assert np.corrcoef(found.amplitudes, gains)[0, 1] > 0.5
-    assert found.evoked.data.max() > 1.1 * epochs.average().data.max()
+    assert estimates.reliability == pytest.approx(r**2, abs=0.15)
+    assert estimates.jitter == pytest.approx(true.std(), rel=0.25)
+    assert estimates.latencies.mean() == pytest.approx(true.mean(), abs=0.012)
+    errors = estimates.latencies - true
+    assert 0.6 < ((errors - errors.mean()) / estimates.uncertainties).std() < 1.6
+    assert np.corrcoef(estimates.amplitudes, gains)[0, 1] > 0.5
+    assert estimates.evoked.data.max() > 1.1 * epochs.average().data.max()
 
 
 def test_latencies_are_finer_than_a_sample():
@@ -58,8 +58,8 @@ def test_latencies_follow_reaction_times(recordings):
     from recordings import targets_with_rt
 
     epochs = targets_with_rt(recordings)
-    found = erp.estimate_latencies(epochs, tmin=0.25, tmax=0.65, random_state=0)
-    assert epochs.metadata["rt"].corr(pd.Series(found.latencies), "spearman") > 0.5
+    estimates = erp.estimate_latencies(epochs, tmin=0.25, tmax=0.65, random_state=0)
+    assert epochs.metadata["rt"].corr(pd.Series(estimates.latencies), "spearman") > 0.5
 
 
 @given(st.integers(0, 90), st.integers(0, 40), st.sets(st.integers(0, 7), min_size=1))
@@ -67,9 +67,9 @@ def test_components_are_mnes_means(start, length, picks):
     epochs = make_epochs((5, 7))
     tmin, tmax = epochs.times[[start, min(start + length, 95)]]
     window = {"c": {"tmin": tmin, "tmax": tmax, "picks": sorted(picks)}}
-    part = epochs.copy().apply_baseline(None).pick(sorted(picks)).crop(tmin, tmax)
+    cropped = epochs.copy().apply_baseline(None).pick(sorted(picks)).crop(tmin, tmax)
     trials = erp.measure_components(epochs, window)
-    assert_allclose(trials["c"], part.get_data(units="uV").mean(axis=(1, 2)))
+    assert_allclose(trials["c"], cropped.get_data(units="uV").mean(axis=(1, 2)))
     means = erp.measure_components(epochs, window, per="condition")
     assert means["n_trials"].tolist() == [5, 7]
     assert means["c_sme"][1] == pytest.approx(
@@ -87,11 +87,11 @@ def test_the_measurement_error_is_mnes():
 def test_latencies_join_the_table_by_event():
     epochs, true, _ = jittered()
     epochs.metadata = pd.DataFrame({"rt": true + 0.2})
-    found = erp.estimate_latencies(epochs, **WINDOW)
-    table = erp.measure_components(epochs[::-2], {"P3": found})
-    assert_allclose(table["P3_latency"], found.latencies[::-2])
+    estimates = erp.estimate_latencies(epochs, **WINDOW)
+    table = erp.measure_components(epochs[::-2], {"P3": estimates})
+    assert_allclose(table["P3_latency"], estimates.latencies[::-2])
     assert list(table)[:3] == ["epoch", "condition", "rt"]
-    assert found.plot("rt", smooth=3, show=False)
+    assert estimates.plot("rt", smooth=3, show=False)
     with pytest.raises(ValueError, match="already"):
         erp.measure_components(epochs, {"rt": {"tmin": 0, "tmax": 0.1}})
 
@@ -99,9 +99,9 @@ def test_latencies_join_the_table_by_event():
 def test_jitter_averages_the_outputs_of_really_shifted_trials():
     epochs = jittered(counts=(30, 30))[0]
     model = erp.KroneckerLDA(jitter=0.016, adaptive=False).fit(epochs)
-    data, reach = epochs.get_data(), model._shifts[0].shape[1] // 2
-    ours = model._views(data, reach).scores(model._filters)
-    for i, shift in enumerate(range(-reach, reach + 1)):
+    data, max_shift = epochs.get_data(), model._shifts[0].shape[1] // 2
+    ours = model._shifted_trials(data, max_shift).scores(model._filters)
+    for i, shift in enumerate(range(-max_shift, max_shift + 1)):
         moved = data[..., (np.arange(160) + shift).clip(0, 159)]
         white = model._spatial @ blocks.apply(moved, model._temporal) - model._centre
         assert_allclose(ours[..., i], project(white, model._filters), atol=1e-9)
@@ -124,9 +124,11 @@ def test_allowing_for_jitter_helps_where_there_is_some(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:The latencies have a reliability")
 def test_another_subjects_latencies_are_refused():
-    own, other = make_epochs(seed=0), make_epochs(seed=1)
-    found = {"P": erp.estimate_latencies(own, tmin=0.05, tmax=0.25, max_shift=0.05)}
-    cleaned = own.copy().set_eeg_reference().crop(0)[5:]
-    assert len(erp.measure_components(cleaned, found)) == 35
+    epochs, other = make_epochs(seed=0), make_epochs(seed=1)
+    estimates = {
+        "P": erp.estimate_latencies(epochs, tmin=0.05, tmax=0.25, max_shift=0.05)
+    }
+    cleaned = epochs.copy().set_eeg_reference().crop(0)[5:]
+    assert len(erp.measure_components(cleaned, estimates)) == 35
     with pytest.raises(ValueError, match="other epochs"):
-        erp.measure_components(other, found)
+        erp.measure_components(other, estimates)

@@ -142,10 +142,10 @@ def test_adjusted_trials_are_the_planted_ones_in_volts(whiten):
 def test_a_given_gamma():
     epochs = erp.simulation.simulate_lmm((30, 30), noise_sd=3, random_state=0)
     default = erp.LMMClassifier().fit(epochs)
-    given = erp.LMMClassifier(
+    explicit = erp.LMMClassifier(
         gamma={k: epochs[k].average() for k in epochs.event_id}
     ).fit(epochs)
-    assert given.tau2_ == pytest.approx(default.tau2_)
+    assert explicit.tau2_ == pytest.approx(default.tau2_)
     with pytest.raises(ValueError, match="gamma must"):
         erp.LMMClassifier(gamma=np.ones((2, 3))).fit(epochs)
 

@@ -62,7 +62,7 @@ def test_decisions_equal_equations_5_to_9(jitter, half):
     maps = (data - data.mean(2, keepdims=True)) / data.std(2, keepdims=True)
     logs = [densities(maps, fitted) for fitted in model._whole.mixtures]
     best = [
-        log_softmax(own[y == k], axis=2).mean(0).argmax(1) for k, own in enumerate(logs)
+        log_softmax(log[y == k], axis=2).mean(0).argmax(1) for k, log in enumerate(logs)
     ]
     expected = 0
     for h, (i, j) in enumerate(zip(*best)):
@@ -135,8 +135,8 @@ def test_the_search_keeps_groups_whole(monkeypatch, call, blocked):
     data[:, 0, 0] = groups
 
     def spy(self, trials, candidates, folds, n_jobs):
-        own = trials.data[:, 0, 0]
-        seen.extend(set(own[train]) & set(own[test]) for train, test in folds)
+        marks = trials.data[:, 0, 0]
+        seen.extend(set(marks[train]) & set(marks[test]) for train, test in folds)
         return search(self, trials, candidates, folds, n_jobs)
 
     monkeypatch.setattr(Trainer, "search", spy)
