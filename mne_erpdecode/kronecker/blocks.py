@@ -1,5 +1,6 @@
 """Linear maps along time, in stretches, so that their cost is linear in its length."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -19,7 +20,7 @@ def binning(n_times: int, n_bins: int) -> Blocks:
     width = n_times / n_bins
     centres = (np.arange(n_bins) + 0.5) * width - 0.5
     blocks = []
-    for stretch in np.array_split(centres, -(-n_bins // MAX_BINS)):
+    for stretch in np.array_split(centres, math.ceil(n_bins / MAX_BINS)):
         start = max(int(stretch[0] - width), 0)
         samples = np.arange(start, min(int(stretch[-1] + width) + 1, n_times))
         weights = (1 - np.abs(samples[:, None] - stretch) / width).clip(0)
@@ -35,11 +36,8 @@ def identity(bins: Blocks) -> Blocks:
 
 def apply(data: Array, blocks: Blocks) -> Array:
     """Map the last axis."""
-    stretches = [
-        along_time(data[..., start : start + len(matrix)], matrix)
-        for start, matrix in blocks
-    ]
-    return stretches[0] if len(stretches) == 1 else np.concatenate(stretches, axis=-1)
+    outputs = [along_time(data[..., i : i + len(m)], m) for i, m in blocks]
+    return outputs[0] if len(outputs) == 1 else np.concatenate(outputs, axis=-1)
 
 
 def to_samples(white: Array, temporal: Blocks, bins: Blocks) -> Array:

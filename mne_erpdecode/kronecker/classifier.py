@@ -123,27 +123,17 @@ class KroneckerLDA(TrialClassifier):
         self._signal = whitening.strong_signal(y)
         discriminant = Discriminant(whitening.downweighted(self.adaptive, self._signal))
         (self._filters,), (patterns,) = discriminant.filters(y[None])
+        self._patterns = _sensor_patterns(patterns, whitening, y, bins)
         self.jitter_, self._shifts = 0.0, None
-        if latency_sds := self._latency_sds():
-            max_shift = min(int(np.ceil(2.5 * max(latency_sds))), len(self.times_) // 4)
+        sds = self._latency_sds()
+        if any(sds):
+            max_shift = min(int(np.ceil(2.5 * max(sds))), len(self.times_) // 4)
             shifted = self._shifted_trials(data, max_shift)
-            found = fit_jitter(discriminant, y, shifted, latency_sds)
-            self._shifts, self._slope, self._midpoint, mean_sd = found
+            fitted = fit_jitter(discriminant, y, shifted, sds)
+            self._shifts, self._slope, self._midpoint, mean_sd = fitted
             self.jitter_ = mean_sd / self.info_["sfreq"]
         else:
             (self._slope,), (self._midpoint,) = discriminant.calibration(y[None])
-
-        # Haufe's covariance times filter, with the model's covariance: the sample
-        # covariance would bring back the noise that the shrinkage took out.
-        rows = contrasts(len(self.classes_))
-        differences = np.tensordot(rows, class_means(whitening.whitened, y), 1)
-        patterns *= (patterns * differences).sum(axis=(1, 2), keepdims=True)
-        to_sensors = whitening.units * np.linalg.pinv(
-            whitening.spatial * whitening.units.T
-        )
-        self._patterns = blocks.to_samples(
-            to_sensors @ patterns, whitening.temporal, bins
-        )
 
     def _latency_sds(self) -> list[float]:
         """List the SDs of the latency to choose from, in samples."""
@@ -152,13 +142,12 @@ class KroneckerLDA(TrialClassifier):
         elif self.jitter != 0 and check_positive("jitter", self.jitter) > 0.5:
             raise ValueError(f"jitter={self.jitter} is too long: give seconds.")
         seconds = LATENCY_SDS if isinstance(self.jitter, str) else [self.jitter]
-        return [sd * self.info_["sfreq"] for sd in seconds] * any(seconds)
+        return [sd * self.info_["sfreq"] for sd in seconds]
 
     def _shifted_trials(self, data: Array, max_shift: int) -> ShiftedTrials:
-        model = self._spatial, self._temporal, self._centre
-        return ShiftedTrials(
-            data, *model, self._signal if self.adaptive else None, max_shift
-        )
+        whitening = self._spatial, self._temporal, self._centre
+        signal = self._signal if self.adaptive else None
+        return ShiftedTrials(data, *whitening, signal, max_shift)
 
     def _score_classes(self, data: Array) -> Array:
         if self._shifts is not None:
@@ -185,21 +174,17 @@ class KroneckerLDA(TrialClassifier):
 
     def _reduced(self, trials: Trials) -> Array:
         bins = self._bins(trials.info["sfreq"], len(trials.times))
-        return (
-            blocks.binned(trials.data, bins) if self._can_share_folds else trials.data
-        )
+        if not self._can_share_folds:
+            return trials.data
+        return blocks.binned(trials.data, bins)
 
     def _runner(self, trials: Trials) -> KroneckerFolds | None:
         """Give a faster equivalent of refitting, unless a subclass may differ."""
         if not self._can_share_folds:
             return None
-        return KroneckerFolds(
-            trials.data,
-            channel_types(trials.info),
-            self._bins(trials.info["sfreq"], len(trials.times)),
-            self.adaptive,
-            self.priors,
-        )
+        bins = self._bins(trials.info["sfreq"], len(trials.times))
+        types = channel_types(trials.info)
+        return KroneckerFolds(trials.data, types, bins, self.adaptive, self.priors)
 
     def _reorder(self, order: Array) -> None:
         self._order, self.priors_ = self._order[order], self.priors_[order]
@@ -214,9 +199,12 @@ class KroneckerLDA(TrialClassifier):
         return {"jitter": 0, "jitter_": 0.0, "_shifts": None} | fields
 
     def _model_text(self) -> str:
-        sd = "chosen in each training set"
-        sd = sd if isinstance(self.jitter, str) else f"of {1000 * self.jitter:g} ms"
-        shifts = f"averaged over latencies with an SD {sd}, " * bool(self.jitter)
+        shifts = ""
+        if isinstance(self.jitter, str):
+            shifts = "averaged over latencies with an SD chosen in each training set, "
+        elif self.jitter:
+            sd = 1000 * self.jitter
+            shifts = f"averaged over latencies with an SD of {sd:g} ms, "
         return (
             "a discriminant with a space-by-time noise covariance and singular-value "
             "shrinkage (Gavish and Donoho, 2017, IEEE Trans Inf Theory 63:2137) on "
@@ -247,3 +235,18 @@ class KroneckerLDA(TrialClassifier):
         if len(self.classes_) == 2:
             return self._contrast()
         return self._per_class(self._patterns[self._order])
+
+
+def _sensor_patterns(
+    patterns: Array, whitening: Whitening, y: Array, bins: blocks.Blocks
+) -> Array:
+    """Scale whitened patterns to the class differences, and undo the whitening.
+
+    This is Haufe's covariance times filter, with the model's covariance. The sample
+    covariance would bring back the noise that the shrinkage took out.
+    """
+    means, units = class_means(whitening.whitened, y), whitening.units
+    differences = np.tensordot(contrasts(len(means)), means, 1)
+    patterns *= (patterns * differences).sum(axis=(1, 2), keepdims=True)
+    to_sensors = units * np.linalg.pinv(whitening.spatial * units.T)
+    return blocks.to_samples(to_sensors @ patterns, whitening.temporal, bins)

@@ -23,9 +23,8 @@ def shrink_singular_values(
     """Apply Gavish and Donoho's (2017) shrinker for the Frobenius loss."""
     aspect, unit = min(shape) / max(shape), noise * np.sqrt(max(shape))
     x = values / unit
-    radicand = np.where(
-        x > 1 + np.sqrt(aspect), (x**2 - aspect - 1) ** 2 - 4 * aspect, 0
-    )
+    is_signal = x > 1 + np.sqrt(aspect)
+    radicand = np.where(is_signal, (x**2 - aspect - 1) ** 2 - 4 * aspect, 0)
     return unit * np.sqrt(radicand.clip(0)) / np.maximum(x, 1)
 
 
@@ -85,10 +84,8 @@ class Discriminant:
             solved, mean_variance = linalg.shrunk_solve(
                 residuals, counts.sum(axis=1), inside.reshape(len(Y), 1, -1)
             )
-            change = (
-                solved.reshape(inside.shape) * mean_variance[:, None, None] - inside
-            )
-            filters.append(_unit_length(weights + leading @ change))
+            solved = solved.reshape(inside.shape) * mean_variance[:, None, None]
+            filters.append(_unit_length(weights + leading @ (solved - inside)))
         return np.stack(filters, axis=1), np.stack(patterns, axis=1)
 
     def _residuals(self, leading: Array, member: Array, means: Array) -> Array:
@@ -135,9 +132,8 @@ def calibration_folds(Y: Array) -> Array:
     """Deal each class's trials out to the folds of the calibration."""
     member = linalg.membership(Y)
     rank = (member * member.cumsum(axis=2)).sum(axis=1) - 1
-    return rank % np.minimum(
-        member.sum(axis=2).min(axis=1, keepdims=True), _N_CALIBRATION_FOLDS
-    )
+    smallest_class = member.sum(axis=2).min(axis=1, keepdims=True)
+    return rank % np.minimum(smallest_class, _N_CALIBRATION_FOLDS)
 
 
 def calibrate(Y: Array, scores: Array) -> tuple[Array, Array]:

@@ -34,11 +34,11 @@ class ShiftedTrials:
         max_shift: int,
     ) -> None:
         self.data, self.spatial, self.centre = data, spatial, centre
-        self.temporal, self.max_shift, self.whiteners = temporal, max_shift, None
+        self.temporal, self.whiteners = temporal, None
+        self.shifts = np.arange(-max_shift, max_shift + 1)
         if signal is not None:
-            self.whiteners = trial_whiteners(
-                spatial @ blocks.apply(data, temporal) - centre, signal
-            )
+            white = spatial @ blocks.apply(data, temporal) - centre
+            self.whiteners = trial_whiteners(white, signal)
 
     def scores(self, filters: Array, rows: Array | slice = slice(None)) -> Array:
         """Give (trials, contrasts, shifts) outputs."""
@@ -48,21 +48,16 @@ class ShiftedTrials:
             weights = apply_trial_whiteners(weights, self.whiteners[rows, None])
         offsets = (weights * self.centre).sum(axis=(2, 3))
         products = (self.spatial.T @ weights).mT @ data[:, None]
-        shifts, first = np.arange(-self.max_shift, self.max_shift + 1), 0
+        shifts, first = self.shifts, 0
         total = np.zeros((*products.shape[:2], len(shifts)))
         for start, matrix in self.temporal:
             size, n_bins = matrix.shape
             samples = (start + np.arange(size) + shifts[:, None]).clip(0, n_times - 1)
-            moved = np.zeros((len(shifts), samples.max() + 1 - samples.min(), n_bins))
-            np.add.at(
-                moved,
-                (np.arange(len(shifts))[:, None], samples - samples.min()),
-                matrix,
-            )
-            part = products[
-                ..., first : first + n_bins, samples.min() : samples.max() + 1
-            ]
-            total += np.tensordot(part, moved, ((2, 3), (2, 1)))
+            low, high = samples.min(), samples.max() + 1
+            moved = np.zeros((len(shifts), high - low, n_bins))
+            np.add.at(moved, (np.arange(len(shifts))[:, None], samples - low), matrix)
+            stretch = products[..., first : first + n_bins, low:high]
+            total += np.tensordot(stretch, moved, ((2, 3), (2, 1)))
             first += n_bins
         return total - offsets[..., None]
 
@@ -87,30 +82,26 @@ def _evidence(values: Array, is_positive: Array) -> float:
 
 
 def fit_jitter(
-    discriminant: Discriminant,
-    y: Array,
-    shifted: ShiftedTrials,
-    latency_sds: Sequence[float],
+    discriminant: Discriminant, y: Array, trials: ShiftedTrials, sds: Sequence[float]
 ) -> tuple[tuple[Array, Array, Array], Array, Array, float]:
     """Give the models for :func:`average_over_shifts`, a calibration and mean SD."""
     (fold,), rows = calibration_folds(y[None]), contrasts(y.max() + 1)
-    shifts = np.arange(-shifted.max_shift, shifted.max_shift + 1)
+    shifts = trials.shifts
     scores = np.empty((len(y), len(rows), len(shifts)))
     for index in range(int(fold.max()) + 1):
         is_held_out = fold == index
         (filters,), _ = discriminant.filters(np.where(is_held_out, -1, y)[None])
-        scores[is_held_out] = shifted.scores(filters, is_held_out)
-    (slope,), _ = calibrate(y[None], scores[None, ..., shifted.max_shift])
-    sds, signs = np.transpose(
-        list(product(latency_sds, [1, -1] if len(rows) == 1 else [1]))
-    )
-    log_priors = log_softmax(-((shifts / sds.clip(0.01)[:, None]) ** 2) / 2, axis=1)
+        scores[is_held_out] = trials.scores(filters, is_held_out)
+    (slope,), _ = calibrate(y[None], scores[None, ..., len(shifts) // 2])
+    models = list(product(sds, [1, -1] if len(rows) == 1 else [1]))
+    model_sds, signs = np.transpose(models)
+    z = shifts / model_sds.clip(0.01)[:, None]
+    log_priors = log_softmax(-(z**2) / 2, axis=1)
     gains, evidence = np.outer(signs, slope), []
     for prior, gain in zip(log_priors[:, None], gains[:, None]):
         values = average_over_shifts(scores, prior, gain, np.ones(1)).T
         evidence.append(sum(_evidence(v, row[y] > 0) for row, v in zip(rows, values)))
     weights = softmax(evidence)
-    (slope,), (midpoint,) = calibrate(
-        y[None], average_over_shifts(scores, log_priors, gains, weights)[None]
-    )
-    return (log_priors, gains, weights), slope, midpoint, float(weights @ sds)
+    averaged = average_over_shifts(scores, log_priors, gains, weights)
+    (slope,), (midpoint,) = calibrate(y[None], averaged[None])
+    return (log_priors, gains, weights), slope, midpoint, float(weights @ model_sds)

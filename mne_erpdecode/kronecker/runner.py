@@ -58,21 +58,16 @@ class KroneckerFolds(SharedFolds[_Fold]):
 
     def _log_scores(self, fold: _Fold, Y: Array, calibrate: bool) -> Array:
         scores = self._scores(fold, Y, calibrate)
-        for i in self._possibly_strong(fold.whitening, Y):
-            if len(signal := fold.whitening.strong_signal(Y[i])):
-                adapted = self._adapted(
-                    fold.whitening, fold.whitened, signal, fold.rows
-                )
+        if not self.adaptive:
+            return scores
+        whitening = fold.whitening
+        batches = chunks(len(Y), 2**19 / ((Y.max() + 1) * self.binned[0].size))
+        may_be_strong = np.hstack([whitening.may_be_strong(Y[b]) for b in batches])
+        for i in np.flatnonzero(may_be_strong):
+            if len(signal := whitening.strong_signal(Y[i])):
+                adapted = self._adapted(whitening, fold.whitened, signal, fold.rows)
                 scores[i] = self._scores(adapted, Y[i, None], calibrate)[0]
         return scores
-
-    def _possibly_strong(self, whitening: Whitening, Y: Array) -> Array:
-        if not self.adaptive:
-            return np.arange(0)
-        batches = chunks(len(Y), 2**19 / ((Y.max() + 1) * self.binned[0].size))
-        return np.flatnonzero(
-            np.hstack([whitening.may_be_strong(Y[batch]) for batch in batches])
-        )
 
     def _scores(self, fold: _Fold, Y: Array, calibrate: bool) -> Array:
         odds = fold.discriminant.scores(Y, fold.adapted)

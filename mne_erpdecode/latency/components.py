@@ -1,5 +1,6 @@
 """The table of component amplitudes."""
 
+import math
 from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any, Literal, TypeAlias
@@ -11,7 +12,7 @@ import pandas as pd
 from ..core.checks import Array, check_option, warn
 from ..core.docs import fill_doc
 from ..core.joining import locate
-from ..core.labels import read_labels
+from ..core.labels import Labels, read_labels
 from ..core.overlap import warn_of_copies
 from ..core.trials import channel_types, extract, load
 from ..core.types import Conditions, PerEpoch, Verbose
@@ -23,11 +24,7 @@ Component: TypeAlias = Mapping[str, Any] | Latencies
 
 def _amplitudes(epochs: mne.BaseEpochs, name: str, window: Mapping[str, Any]) -> Array:
     """Give each epoch's mean over some channels and times, in the figures' unit."""
-    if not isinstance(window, Mapping) or not {"tmin", "tmax"} <= set(window) <= {
-        "tmin",
-        "tmax",
-        "picks",
-    }:
+    if not isinstance(window, Mapping) or set(window) - {"picks"} != {"tmin", "tmax"}:
         raise ValueError(
             f"The component {name!r} must be a dict of tmin, tmax and perhaps picks, "
             f"or a result of estimate_latencies, got {window!r}."
@@ -45,23 +42,18 @@ def _amplitudes(epochs: mne.BaseEpochs, name: str, window: Mapping[str, Any]) ->
 
 def _are_same_trials(epochs: mne.BaseEpochs, latencies: Latencies, rows: Array) -> bool:
     """Check by the samples, where that is possible: subjects can share event times."""
-    times, has_trace = latencies.evoked.times, np.isfinite(latencies._traces[rows, 0])
+    times, channel = latencies.evoked.times, latencies.channel
+    has_trace = np.isfinite(latencies._traces[rows, 0])
     is_shared = (times >= epochs.tmin) & (times <= epochs.tmax)
-    if (
-        latencies.channel not in epochs.ch_names
-        or is_shared.sum() < 8
-        or has_trace.sum() < 8
-    ):
+    if channel not in epochs.ch_names or is_shared.sum() < 8 or has_trace.sum() < 8:
         return True
-    traces = epochs.get_data([latencies.channel])[has_trace, 0]
-    new = np.array(
-        [np.interp(times[is_shared], epochs.times, trace) for trace in traces]
-    )
-    a, b = (
-        v - v.mean(axis=0)
-        for v in (new, latencies._traces[rows][has_trace][:, is_shared].astype(float))
-    )
-    a, b = ((v - v.mean(axis=1, keepdims=True)).ravel() for v in (a, b))
+    traces = epochs.get_data([channel])[has_trace, 0]
+    current = np.array([np.interp(times[is_shared], epochs.times, x) for x in traces])
+    saved = latencies._traces[rows][has_trace][:, is_shared].astype(float)
+    for values in current, saved:
+        values -= values.mean(axis=0)
+        values -= values.mean(axis=1, keepdims=True)
+    a, b = current.ravel(), saved.ravel()
     return bool(a @ b >= 0.2 * np.linalg.norm(a) * np.linalg.norm(b))
 
 
@@ -130,7 +122,9 @@ def measure_components(
     data = epochs.get_data(copy=False)
     finite = np.flatnonzero(np.isfinite(data.sum(axis=2)[labels.rows]).all(axis=0))
     if len(finite):  # a few channels tell copies, and spare a copy of all the data
-        warn_of_copies(data[np.ix_(labels.rows, finite[:: -(-len(finite) // 16)])])
+        warn_of_copies(
+            data[np.ix_(labels.rows, finite[:: math.ceil(len(finite) / 16)])]
+        )
     columns: dict[str, Array] = {}
     for name, component in components.items():
         if isinstance(component, Latencies):
@@ -139,22 +133,28 @@ def measure_components(
             columns[name] = _amplitudes(epochs, name, component)
     values = pd.DataFrame(columns).iloc[labels.rows].reset_index(drop=True)
     if per == "condition":
-        by_class, table = values.groupby(labels.y), {"condition": labels.names}
-        table["n_trials"] = np.array(labels.counts())
-        errors = by_class.std(ddof=0) / np.sqrt(by_class.count().where(lambda n: n > 1))
-        for name in values:
-            table |= {name: by_class.mean()[name], f"{name}_sme": errors[name]}
-        return pd.DataFrame(table)
-    metadata = pd.DataFrame(index=range(len(epochs)))
-    metadata = (metadata if epochs.metadata is None else epochs.metadata).iloc[
-        labels.rows
-    ]
+        return _condition_table(values, labels)
+    return _trial_table(values, labels, epochs)
+
+
+def _condition_table(values: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    by_class = values.groupby(labels.y)
+    errors = by_class.std(ddof=0) / np.sqrt(by_class.count().where(lambda n: n > 1))
+    table = {"condition": labels.names, "n_trials": np.array(labels.counts())}
+    for name in values:
+        table |= {name: by_class.mean()[name], f"{name}_sme": errors[name]}
+    return pd.DataFrame(table)
+
+
+def _trial_table(
+    values: pd.DataFrame, labels: Labels, epochs: mne.BaseEpochs
+) -> pd.DataFrame:
+    metadata = epochs.metadata
+    if metadata is None:
+        metadata = pd.DataFrame(index=range(len(epochs)))
+    metadata = metadata.iloc[labels.rows].reset_index(drop=True)
     if taken := [name for name in values if name in (*metadata, "epoch", "condition")]:
         raise ValueError(f"The table has columns {taken} already. Choose other names.")
-    identifiers = pd.DataFrame(
-        {"epoch": labels.rows, "condition": labels.names[labels.y]}
-    )
-    identifiers = identifiers.rename(
-        columns=lambda name: f"{name}_" if name in metadata else name
-    )
-    return pd.concat([identifiers, metadata.reset_index(drop=True), values], axis=1)
+    keys = pd.DataFrame({"epoch": labels.rows, "condition": labels.names[labels.y]})
+    keys = keys.rename(columns=lambda name: f"{name}_" if name in metadata else name)
+    return pd.concat([keys, metadata, values], axis=1)

@@ -2,7 +2,6 @@
 
 import mne
 import numpy as np
-from scipy.signal.windows import tukey
 
 from ..core.arguments import Call
 from ..core.checks import Array, Seed, check_positive, resolve_seed, warn
@@ -14,7 +13,7 @@ from ..core.trials import channel_types, time_slice
 from ..core.types import Conditions, Picks, Verbose
 from ..exceptions import ValidityWarning
 from ..results.base import entry_point
-from .matched_filter import fit_delays, shifted
+from .matched_filter import fit_delays, shifted, window_taper
 from .result import Latencies
 
 #: Estimates below this reliability get a warning.
@@ -72,15 +71,12 @@ def estimate_latencies(
     times, sfreq = trials.times, trials.info["sfreq"]
     window = time_slice(times, tmin, tmax)
     max_delay = round(check_positive("max_shift", max_shift) * sfreq)
-    if (
-        not 1 <= max_delay < len(times) / 2
-        or window.stop - window.start < 4
-        or len(rows) < 8
-    ):
+    n_samples = window.stop - window.start
+    if len(rows) < 8 or n_samples < 4 or not 1 <= max_delay < len(times) / 2:
         raise ValueError(
             f"Latencies need at least 8 trials, a window of 4 samples, and a max_shift "
             f"from one sample to half the epoch, in seconds; got {len(rows)} trials, "
-            f"{window.stop - window.start} samples and max_shift={max_shift:g}."
+            f"{n_samples} samples and max_shift={max_shift:g}."
         )
     if min(window.start, len(times) - window.stop) < max_delay / 2 - 1:
         warn(
@@ -102,8 +98,7 @@ def estimate_latencies(
         )
     mean = shifted(trials.data, fit.delays).mean(axis=0)
     course = fit.filter @ (mean - mean.mean(axis=1, keepdims=True))
-    taper = tukey(window.stop - window.start + 2, 0.5)[1:-1]
-    peak = window.start + int(np.abs(course[window] * taper).argmax())
+    peak = window.start + int(np.abs(course[window] * window_taper(window)).argmax())
     sizes = np.abs(mean[:, peak] - mean.mean(axis=1)) * (types == types[0])
     channel = int(sizes.argmax())
     height = mean[channel, peak] - mean[channel].mean()

@@ -69,35 +69,37 @@ def shifted(data: Array, delays: Array) -> Array:
     return out
 
 
+def window_taper(window: slice) -> Array:
+    """Give weights that fall towards the ends of the window, but not to zero."""
+    return tukey(window.stop - window.start + 2, 0.5)[1:-1]
+
+
 class _Matcher:
     """The posterior of each trial's delay, given the others' waveform."""
 
     def __init__(self, window: slice, max_delay: int) -> None:
         self.window, self.max_delay = window, max_delay
-        self.taper = tukey(window.stop - window.start + 2, 0.5)[1:-1]
+        self.taper = window_taper(window)
         self.delays = np.arange(-max_delay, max_delay + 1)
-        self.fine_delays = np.linspace(
-            -max_delay, max_delay, 2 * max_delay * _DELAYS_PER_SAMPLE + 1
-        )
-        self._upsampling = CubicSpline(self.delays, np.eye(len(self.delays)))(
-            self.fine_delays
-        ).T
+        n_fine = 2 * max_delay * _DELAYS_PER_SAMPLE + 1
+        self.fine_delays = np.linspace(-max_delay, max_delay, n_fine)
+        spline = CubicSpline(self.delays, np.eye(len(self.delays)))
+        self._upsampling = spline(self.fine_delays).T
 
     def windows(self, data: Array) -> Array:
         """Give the window at every whole delay, as (trials, ..., delays, samples)."""
         edges = [(0, 0)] * (data.ndim - 1) + [(self.max_delay, self.max_delay)]
-        stretch = np.pad(data, edges)[
-            ..., self.window.start : self.window.stop + 2 * self.max_delay
-        ]
-        return sliding_window_view(stretch, len(self.taper), axis=-1)
+        span = slice(self.window.start, self.window.stop + 2 * self.max_delay)
+        return sliding_window_view(
+            np.pad(data, edges)[..., span], len(self.taper), axis=-1
+        )
 
     def outputs(self, courses: Array, waves: Array) -> Array:
         return np.einsum("nds,ns->nd", self.windows(courses), waves)
 
     def posterior(self, evidence: Array, delay_sd: float) -> Array:
-        return softmax(
-            evidence @ self._upsampling - (self.fine_delays / delay_sd) ** 2 / 2, axis=1
-        )
+        log_prior = -((self.fine_delays / delay_sd) ** 2) / 2
+        return softmax(evidence @ self._upsampling + log_prior, axis=1)
 
     def coarse(self, posterior: Array) -> Array:
         """Give the weights of whole delays that interpolate the fine ones."""
@@ -147,14 +149,12 @@ def fit_delays(
     for _ in range(_N_RELIABILITY_DRAWS):
         # A trial plus and minus fresh noise of its own size are two independent trials.
         fresh_noise = _scrambled(noise, rng)
-        halves = (
-            matcher.outputs(courses + sign * fresh_noise, waves) for sign in (1, -1)
-        )
-        a, b = (
-            matcher.posterior(scale / 2 * half, delay_sd) @ matcher.fine_delays
-            for half in halves
-        )
-        agreement.append(correlation(a, b))
+        estimates = []
+        for copy in courses + fresh_noise, courses - fresh_noise:
+            evidence = scale / 2 * matcher.outputs(copy, waves)
+            posterior = matcher.posterior(evidence, delay_sd)
+            estimates.append(posterior @ matcher.fine_delays)
+        agreement.append(correlation(*estimates))
     r = max(float(np.mean(agreement)), 0.0)
     gains = np.vecdot(weights, matcher.outputs(courses, waves))
     return DelayFit(

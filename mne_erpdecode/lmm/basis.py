@@ -29,13 +29,10 @@ def wavelet_basis(
     functions = []
     for scale, level in enumerate([depth, *range(depth, finest - 1, -1)]):
         impulses = np.eye(n_padded >> level)
-        approximation_and_detail = (None, impulses) if scale else (impulses, None)
+        waves, details = (None, impulses) if scale else (impulses, None)
         for _ in range(level):
-            approximation_and_detail = (
-                pywt.idwt(*approximation_and_detail, filters, "periodization"),
-                None,
-            )
-        inside = np.asarray(approximation_and_detail[0])[:, start : start + n_times]
+            waves, details = pywt.idwt(waves, details, filters, "periodization"), None
+        inside = np.asarray(waves)[:, start : start + n_times]
         count = max(n_times >> level, 0 if scale else 1)
         best = np.argsort(-(inside**2).sum(axis=1).round(12), kind="stable")[:count]
         functions.append(inside[np.sort(best)])

@@ -80,9 +80,8 @@ class ModelChecks(TrialClassifier):
         """
         values, y = self._comparable_features(X, y)
         values = values[:, : check_int("n_filters", n_filters) * self.n_coefs_]
-        return box_m(
-            values, y, _permuted_labels(X, y, n_permutations, exchange, random_state)
-        )
+        labellings = _permuted_labels(X, y, n_permutations, exchange, random_state)
+        return box_m(values, y, labellings)
 
     @fill_doc(LABEL_OPTIONS)
     def random_effect_test(
@@ -186,9 +185,8 @@ class ModelChecks(TrialClassifier):
             )
         columns = slice(component * self.n_coefs_, (component + 1) * self.n_coefs_)
         model_sds = np.sqrt(self.sigma2_ + self.tau2_ * self.gamma_[:, columns] ** 2)
-        coefs = {
-            k: values[y == i, columns] for i, k in enumerate(self.classes_.tolist())
-        }
+        names = self.classes_.tolist()
+        coefs = {name: values[y == k, columns] for k, name in enumerate(names)}
         return plot_variability(coefs, model_sds, component, axes).finish(show)
 
 

@@ -119,14 +119,12 @@ class LMMClassifier(ModelChecks):
         priors = in_class_order(self.priors, self.classes_, "priors")
         self.priors_ = resolve_priors(priors, y)
         self._positive = len(self.classes_) - 1  # the class that maps set apart
-        self.features_ = preprocessing = self._preprocessing()
-        preprocessing._share_layout(self)
-        preprocessing._fit(data, y)
-        self.n_coefs_, self.n_filters_ = (
-            preprocessing.n_coefs_,
-            preprocessing.n_filters_,
-        )
-        values = preprocessing._transform(data)
+        self.features_ = self._preprocessing()
+        self.features_._share_layout(self)
+        self.features_._fit(data, y)
+        self.n_coefs_ = self.features_.n_coefs_
+        self.n_filters_ = self.features_.n_filters_
+        values = self.features_._transform(data)
         self.means_ = class_means(values, y)
         self.gamma_ = self.means_ if self.gamma is None else self._gamma_features()
         self.tau2_, self.sigma2_ = model.reml(values - self.means_[y], y, self.gamma_)
@@ -140,22 +138,17 @@ class LMMClassifier(ModelChecks):
         )
 
     def _gamma_as_array(self, classes: Array, info: mne.Info) -> Array:
-        waveforms, names = (
-            in_class_order(self.gamma, classes, "gamma"),
-            info["ch_names"],
-        )
-        return np.array(
-            [g.get_data(names) if isinstance(g, mne.Evoked) else g for g in waveforms],
-            dtype=float,
-        )
+        waveforms = [
+            wave.get_data(info["ch_names"]) if isinstance(wave, mne.Evoked) else wave
+            for wave in in_class_order(self.gamma, classes, "gamma")
+        ]
+        return np.array(waveforms, dtype=float)
 
     def _gamma_features(self) -> Array:
         gamma = self._gamma_as_array(self.classes_, self.info_)
         shape = (len(self.classes_), self.info_["nchan"], len(self.times_))
-        if (
-            gamma.shape not in (shape, self.means_.shape)
-            or not np.isfinite(gamma).all()
-        ):
+        has_known_shape = gamma.shape in (shape, self.means_.shape)
+        if not (has_known_shape and np.isfinite(gamma).all()):
             raise ValueError(
                 f"gamma must be finite and shaped {shape} (classes, channels, times) "
                 f"or {self.means_.shape} (classes, features), got {gamma.shape}."
@@ -212,12 +205,13 @@ class LMMClassifier(ModelChecks):
         )
 
     def _model_text(self) -> str:
+        whitened = "whitened features, " if self.whiten else ""
         return (
             "a wavelet-domain linear mixed model (Spinnato et al., 2015, J Neural Eng "
             f"12:036013) on {self.wavelet} scales below about {self.fmax:g} Hz of the "
             f"Fisher filters that held {self.features_._filter_share():.0%} of the "
             "discriminant power (regularised if a channel had under ten residuals), "
-            f"with {'whitened features, ' * self.whiten}a random amplitude of "
+            f"with {whitened}a random amplitude of "
             f"{'the class mean' if self.gamma is None else 'given waveforms'}, and "
             f"{priors_text(self.priors, self.classes_, self.priors_)}"
         )
@@ -237,15 +231,17 @@ class LMMClassifier(ModelChecks):
         X = load(X) if isinstance(X, mne.BaseEpochs) else X
         data = self._read(X)
         codes = self._true_classes(X, y, len(data))
-        if (unknown := codes < 0).any():
+        is_unknown = codes < 0
+        if is_unknown.any():
             if for_comparison or isinstance(X, mne.BaseEpochs):
+                harm = ", which biases this comparison" if for_comparison else ""
                 warn(
-                    f"The classes of {unknown.sum()} trials are unknown, so predicted "
-                    f"ones stand in{', which biases this comparison' * for_comparison}."
-                    f" Pass y, with values from {self.classes_.tolist()}.",
+                    f"The classes of {is_unknown.sum()} trials are unknown, so "
+                    f"predicted ones stand in{harm}. Pass y, with values from "
+                    f"{self.classes_.tolist()}.",
                     ValidityWarning,
                 )
-            codes[unknown] = self._score_classes(data[unknown]).argmax(axis=1)
+            codes[is_unknown] = self._score_classes(data[is_unknown]).argmax(axis=1)
         return self.features_._transform(data), codes
 
     def _amplitudes(self, values: Array, y: Array) -> Array:
@@ -287,9 +283,8 @@ class LMMClassifier(ModelChecks):
         """
         epochs = load(epochs)
         values, y = self._features_and_classes(epochs, y)
-        adjusted = (
-            self.means_[y] + self._amplitudes(values, y)[:, None] * self.gamma_[y]
-        )
+        amplitudes = self._amplitudes(values, y)
+        adjusted = self.means_[y] + amplitudes[:, None] * self.gamma_[y]
         picks = self.info_["ch_names"] if self._named else None
         result = mne.EpochsArray(
             self.features_.inverse_transform(adjusted),

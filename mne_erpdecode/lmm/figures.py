@@ -21,7 +21,7 @@ def plot_scree(
     """Draw the paper's Fig. 3: eigenvalues, and the first filters and patterns."""
     n_kept = filters.shape[1]
     sensor_sets = heads(info, ch_type) if has_montage(info, ch_type) else []
-    n_maps, n_rows = min(n_kept, 3) * bool(sensor_sets), 2 * len(sensor_sets) or 1
+    n_maps, n_rows = (min(n_kept, 3), 2 * len(sensor_sets)) if sensor_sets else (0, 1)
     cells: list[Cell] = [(slice(None), 0)]
     cells += [(row, i + 1) for row in range(n_rows) for i in range(n_maps)]
     size = 4.5 + 1.7 * n_maps, max(3.6, 1.6 * n_rows)
@@ -96,13 +96,11 @@ def plot_covariances(
 
 
 def plot_variability(
-    coefs_by_class: dict[Label, Array], model_sds: Array, component: int, axes: Panels
+    coefs: dict[Label, Array], model_sds: Array, component: int, axes: Panels
 ) -> Canvas:
     """Draw the paper's Fig. 6 from each class's (trials, coefficients)."""
-    canvas = Canvas.wrapped(axes, len(coefs_by_class), 4, (3.8, 3), (1.6, 0.4))
-    for panel, (name, values), model_sd in zip(
-        canvas.panels, coefs_by_class.items(), model_sds
-    ):
+    canvas = Canvas.wrapped(axes, len(coefs), 4, (3.8, 3), (1.6, 0.4))
+    for panel, (name, values), model_sd in zip(canvas.panels, coefs.items(), model_sds):
         panel.plot(np.abs(values.mean(axis=0)), ".-", label="absolute mean")
         panel.plot(values.std(axis=0, ddof=1), ".-", label="SD")
         panel.plot(model_sd, "--", color=ink(0.7), lw=1, label="SD in the model")

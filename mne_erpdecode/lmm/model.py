@@ -83,6 +83,5 @@ def discriminants(
 
 def random_effects(residuals: Array, gamma: Array, tau2: float, sigma2: float) -> Array:
     """Give each trial's b (Eq. 16), from its residual and its class's Gamma."""
-    return (
-        tau2 * np.vecdot(residuals, gamma) / (sigma2 + tau2 * np.vecdot(gamma, gamma))
-    )
+    inflation = sigma2 + tau2 * np.vecdot(gamma, gamma)
+    return tau2 * np.vecdot(residuals, gamma) / inflation

@@ -29,8 +29,6 @@ def ridge_for(spectra: Array, n_weights: float) -> Array:
     high, width = np.log(total / n_weights), 64.0
     for _ in range(46):  # bisection of log r
         width /= 2
-        effective = (spectra / (spectra + np.exp(high - width))).sum(
-            axis=-1, keepdims=True
-        )
-        high -= width * (effective < n_weights)
+        weights = spectra / (spectra + np.exp(high - width))
+        high -= width * (weights.sum(axis=-1, keepdims=True) < n_weights)
     return np.exp(high[..., 0])

@@ -65,9 +65,7 @@ class LMMFolds(SharedFolds[_Fold]):
         training = self.coefs[train]
         units, mean = type_scales(training, self.types), training.mean(axis=0)
         training -= mean
-        by_scale = [
-            training[..., self.scale == s] for s in range(len(self.scale_averaging))
-        ]
+        by_scale = [training[..., self.scale == s] for s in range(self.scale.max() + 1)]
         scatter = np.array([linalg.row_covariance(x) * x[:, 0].size for x in by_scale])
         scatter /= np.outer(units, units)
         power = np.einsum("scc->s", scatter) / np.bincount(self.scale)
@@ -89,25 +87,22 @@ class LMMFolds(SharedFolds[_Fold]):
         )
 
     def _log_scores(self, fold: _Fold, Y: Array, calibrate: bool) -> Array:
-        if fold.gamma is not None and len(fold.gamma) != Y.max() + 1:
+        n_classes, (n_channels, n_coefs) = Y.max() + 1, fold.mean.shape
+        if fold.gamma is not None and len(fold.gamma) != n_classes:
             raise ValueError(
-                f"gamma must hold one waveform for each of the {Y.max() + 1} classes, "
+                f"gamma must hold one waveform for each of the {n_classes} classes, "
                 f"got {len(fold.gamma)}."
             )
-        n_channels, n_coefs = fold.mean.shape
-        values_per_labelling = n_channels * (
-            3 * n_channels + 6 * (Y.max() + 1) * n_coefs
-        )
-        scores = np.full((len(Y), len(fold.test), Y.max() + 1), np.nan)
+        values_per_labelling = n_channels * (3 * n_channels + 6 * n_classes * n_coefs)
+        scores = np.full((len(Y), len(fold.test), n_classes), np.nan)
         for chunk in chunks(len(Y), 2**20 / values_per_labelling):
             member = linalg.membership(Y[chunk])
             counts = member.sum(axis=2)
             means = np.tensordot(member / counts[..., None], fold.train, 1)
             filters, spread, is_precise = self._fisher_filters(fold, means, counts)
             if is_precise.any():
-                g = self._discriminants(
-                    fold, member[is_precise], means[is_precise], filters, spread
-                )
+                member, means = member[is_precise], means[is_precise]
+                g = self._discriminants(fold, member, means, filters, spread)
                 prior = log_priors(self.priors, Y[chunk][is_precise])
                 scores[chunk][is_precise] = prior[:, None] - g / 2
         for i in np.flatnonzero(np.isnan(scores[:, 0, 0])):
@@ -127,15 +122,14 @@ class LMMFolds(SharedFolds[_Fold]):
         total /= np.bincount(self.scale)
         explained = np.einsum("pckt,pckt,c->pt", between, between, fold.variances)
         within = total - explained @ self.scale_averaging.T
-        within_share = within / np.where(total > 0, total, 1)
-        is_precise = within_share.min(axis=1) * fold.margin > 1
+        least_share = (within / np.where(total > 0, total, 1)).min(axis=1)
+        is_precise = least_share * fold.margin > 1
         # The filters' scale is set last, so this one's constant factor is immaterial.
         spread = np.sqrt(within[is_precise])[:, self.scale]
         scatter = np.tensordot(1 / within[is_precise], fold.scatter, 1)
         penalty = np.zeros((len(scatter), n_channels))
-        if n_channels > (
-            weight_limit := max_weights(n_trials, counts.shape[1], n_coefs)
-        ):
+        weight_limit = max_weights(n_trials, counts.shape[1], n_coefs)
+        if n_channels > weight_limit:
             roots = np.sqrt(fold.variances)
             spectra = np.linalg.eigvalsh(scatter * np.outer(roots, roots)).clip(0)
             penalty = ridge_for(spectra, weight_limit)[:, None] / fold.variances
@@ -146,30 +140,18 @@ class LMMFolds(SharedFolds[_Fold]):
         rotation, values = linalg.left_singular(whitener @ flat)
         filters = whitener.mT @ rotation
         # The within-class share of each filter's variance, with the ridge and without.
-        share_with_ridge = 1 - values**2
-        share_without_ridge = share_with_ridge - np.einsum(
-            "pcj,pcj,pc->pj", filters, filters, penalty
-        )
-        least_share = within_share[is_precise].min(axis=1) * share_without_ridge.min(
-            axis=1
-        )
-        stays_precise = (least_share * fold.margin > 1) & (values[:, 0] > 1e-6)
-        is_precise[is_precise], share_without_ridge = (
-            stays_precise,
-            share_without_ridge[stays_precise],
-        )
-        power = (values[stays_precise] ** 2 / share_with_ridge[stays_precise]).cumsum(
-            axis=1
-        )
+        ridged = 1 - values**2
+        unridged = ridged - np.einsum("pcj,pcj,pc->pj", filters, filters, penalty)
+        least_share = least_share[is_precise] * unridged.min(axis=1)
+        is_stable = (least_share * fold.margin > 1) & (values[:, 0] > 1e-6)
+        is_precise[is_precise] = is_stable
+        power = (values[is_stable] ** 2 / ridged[is_stable]).cumsum(axis=1)
         before = np.hstack([np.zeros((len(power), 1)), power[:, :-1]])
         is_kept = before < self.share * power[:, -1:] * (1 - 1e-12)
         n_kept = is_kept.sum(axis=1).max(initial=0)
-        gain = is_kept * np.sqrt(n_trials * n_coefs / share_without_ridge)
-        return (
-            (filters[stays_precise] * gain[:, None])[..., :n_kept],
-            spread[stays_precise],
-            is_precise,
-        )
+        gain = is_kept * np.sqrt(n_trials * n_coefs / unridged[is_stable])
+        filters = filters[is_stable] * gain[:, None]
+        return filters[..., :n_kept], spread[is_stable], is_precise
 
     def _discriminants(
         self, fold: _Fold, member: Array, means: Array, filters: Array, spread: Array
@@ -178,10 +160,8 @@ class LMMFolds(SharedFolds[_Fold]):
         n_classes, n_coefs = means.shape[1], spread.shape[1]
         n_features = filters.any(axis=1).sum(axis=1) * n_coefs
         gamma = means + fold.mean if fold.gamma is None else fold.gamma
-        means_and_gamma = np.concatenate(
-            [means, np.broadcast_to(gamma, means.shape)], axis=1
-        )
-        features = filters.mT[:, None] @ means_and_gamma / spread[:, None, None]
+        stacked = np.concatenate([means, np.broadcast_to(gamma, means.shape)], axis=1)
+        features = filters.mT[:, None] @ stacked / spread[:, None, None]
         # The filters' outputs have unit within-class variance.
         duals, total = features, len(fold.train) * n_features.astype(float)
         if self.whiten:
@@ -192,10 +172,9 @@ class LMMFolds(SharedFolds[_Fold]):
                 duals[i, :, :n], total[i] = _solve_shrunk(residuals, features[i, :, :n])
         mean_dual, gamma_dual = np.split(duals, 2, axis=1)
         mean, gamma = np.split(features, 2, axis=1)
-        square, offset, norms = (
-            np.einsum("pkjt,pkjt->pk", a, b)
-            for a, b in [(mean, mean_dual), (mean, gamma_dual), (gamma, gamma_dual)]
-        )
+        square = np.einsum("pkjt,pkjt->pk", mean, mean_dual)
+        offset = np.einsum("pkjt,pkjt->pk", mean, gamma_dual)
+        norms = np.einsum("pkjt,pkjt->pk", gamma, gamma_dual)
         weights = filters[:, None] @ (duals / spread[:, None, None])
 
         def products(weights: Array, trials: Array) -> Array:

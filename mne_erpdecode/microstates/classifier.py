@@ -160,21 +160,19 @@ class MicrostateClassifier(TrialClassifier):
         self.random_state = random_state
 
     def _list_candidates(self, n_classes: int) -> Array:
-        n_maps = self.n_maps
-        sizes = [
-            check_int("n_maps", n)
-            for n in (n_maps if np.iterable(n_maps) else [n_maps])
-        ]
+        n_maps = self.n_maps if np.iterable(self.n_maps) else [self.n_maps]
+        sizes = [check_int("n_maps", n) for n in n_maps]
         if not sizes or (isinstance(n_maps, tuple) and len(sizes) != n_classes):
             raise ValueError(
                 f"n_maps must be an int, a tuple of {n_classes} ints (one per class), "
-                f"or a range or list to search, got {n_maps!r}."
+                f"or a range or list to search, got {self.n_maps!r}."
             )
         if isinstance(n_maps, tuple):
             return np.array([sizes])
+        sizes = sorted(set(sizes))
         if n_classes == 2:
-            return np.array(list(product(sorted(set(sizes)), repeat=2)))
-        return np.array([[size] * n_classes for size in sorted(set(sizes))])
+            return np.array(list(product(sizes, repeat=2)))
+        return np.array([[size] * n_classes for size in sizes])
 
     def _trainer(self) -> Trainer:
         check_option("latencies", self.latencies, ("bayes_factor", "top"))
@@ -273,7 +271,6 @@ class MicrostateClassifier(TrialClassifier):
         self.fallback_ = bool(self.latencies == "top" or share_unmet >= 0.5)
 
     def _reorder(self, order: Array) -> None:
-        """Make class i of the one that was fitted as ``order[i]``."""
         self._whole = self._whole.reordered(order)
         self._voters = [model.reordered(order) for model in self._voters]
         self._candidates = self._candidates[:, order]
@@ -293,25 +290,25 @@ class MicrostateClassifier(TrialClassifier):
             )
         else:
             sizes = f"{maps} per class"
-        rule = (
-            f"latencies with a Bayes factor above {self.bayes_factor:g} in at least "
-            f"{self.min_share:.0%} of trials, or failing that "
-        )
-        return (
+        rule = "the most discriminative tenth of the latencies"
+        if self.latencies != "top":
+            rule = (
+                f"latencies with a Bayes factor above {self.bayes_factor:g} in at "
+                f"least {self.min_share:.0%} of trials, or failing that {rule}"
+            )
+        text = (
             "Gaussian mixtures of the normalised topographies of "
             f"{'the average ERPs' if self.model == 'average' else 'single trials'} "
             f"(Tzovara et al., 2012, Pattern Recognit 45:2109; maps: {sizes}), using "
-            f"{rule * (self.latencies != 'top')}the most discriminative tenth of the "
-            f"latencies, with the evidence smoothed over {1000 * self.jitter:g} ms"
-            + f", on averages of {self.n_average} test trials"
-            * (self.n_average > 1)
+            f"{rule}, with the evidence smoothed over {1000 * self.jitter:g} ms"
         )
+        if self.n_average > 1:
+            text += f", on averages of {self.n_average} test trials"
+        return text
 
     def _score_classes(self, data: Array) -> Array:
         maps = evidence.topographies(data, self._types)
-        return np.mean(
-            [model.scores(maps, self._jitter) for model in self._voters], axis=0
-        )
+        return np.mean([m.scores(maps, self._jitter) for m in self._voters], axis=0)
 
     @fill_doc()
     def predict_proba(self, X: TrialData) -> Array:

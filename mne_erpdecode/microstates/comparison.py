@@ -5,17 +5,17 @@ from scipy.special import stdtr
 
 from ..core.checks import Array, warn
 from ..exceptions import ValidityWarning
+from ..resampling.design import Design
 
 
-def compare_scores(
-    single: Array, average: Array, test_share: float
-) -> dict[str, float]:
+def compare_scores(single: Array, average: Array, design: Design) -> dict[str, float]:
     """Compare two models' scores on the same folds.
 
     The folds share training trials, so the paper's plain paired t-test is too sure.
     Nadeau and Bengio (2003) add ``test_share``, the test set's size over the training
     set's, to the 1 / n that scales the variance.
     """
+    test_share = np.mean([len(test) / len(train) for train, test in design.folds])
     change, n = average - single, len(single)
     t = np.nan
     if n < 2:
@@ -29,8 +29,9 @@ def compare_scores(
         t = change.mean() / np.sqrt(change.var(ddof=1) * (1 / n + test_share))
     elif np.abs(change).max() <= 1e-12:
         t = 0.0
-    # A difference that is the same in every fold has no t, and counts by its signs.
-    p = 2.0 ** (1 - n) if n > 1 and np.isnan(t) else 2 * stdtr(max(n - 1, 1), -abs(t))
+    p = 2 * stdtr(max(n - 1, 1), -abs(t))
+    if n > 1 and np.isnan(t):  # the same difference in every fold gets a sign test
+        p = 2.0 ** (1 - n)
     return {
         "single_trial": float(single.mean()),
         "average": float(average.mean()),

@@ -30,6 +30,7 @@ from ..core.types import (
 from ..decoding.driver import run
 from ..decoding.epoch_model import EpochModel
 from ..decoding.whole_epoch import decode_epochs, name_classes, without_confounds
+from ..resampling.design import Design
 from ..resampling.folds import averaging_sets
 from ..resampling.options import Resampling
 from ..resampling.permutations import Permutations
@@ -93,6 +94,16 @@ def _epoch_model(estimator: MicrostateClassifier, problem: Problem) -> EpochMode
     groups, test_labels = problem.labels.groups, problem.test_labels
     build = partial(_Runner, estimator, groups=groups, test_labels=test_labels)
     return EpochModel(build, estimator._tags, problem.trials)
+
+
+def _average_model_scores(
+    single: MicrostateClassifier, problem: Problem, design: Design, n_jobs: int | None
+) -> Array:
+    """Score the model of the average ERPs in each of the design's folds."""
+    model = _epoch_model(clone(single).set_params(model="average"), problem)
+    no_permutations = Permutations.of(design, 0)
+    outcome = run(problem, no_permutations, model, WholeEpoch(), n_jobs=n_jobs)
+    return design.observed[0].fold_scores(design.scorer, outcome.predictions)
 
 
 @entry_point
@@ -184,34 +195,25 @@ def decode_microstates(
     estimator._warn_unused()
     permuter = exchange_for(labels, exchange)
     # The runner averages the test trials alone, and the periods are always tested.
-    call = call.without("n_average", *[] if n_permutations else ["exchange"])
+    call = call.without("n_average")
+    if not n_permutations:
+        call = call.without("exchange")
     fields, predictions, design = decode_epochs(
         problem, Resampling.of(call), _epoch_model(estimator, problem)
     )
     fell_back = np.array([prediction.extra for prediction in predictions])
     if compare_average:
-        average_model = _epoch_model(
-            clone(estimator).set_params(model="average"), problem
-        )
-        no_permutations = Permutations.of(design, 0)
-        outcome = run(
-            problem, no_permutations, average_model, WholeEpoch(), n_jobs=n_jobs
-        )
-        scores = design.observed[0].fold_scores(design.scorer, outcome.predictions)
-        test_share = float(
-            np.mean([len(test) / len(train) for train, test in design.folds])
-        )
+        scores = _average_model_scores(estimator, problem, design, n_jobs)
         fields["average_fold_scores"] = scores
-        fields["comparison"] = compare_scores(fields["fold_scores"], scores, test_share)
+        fields["comparison"] = compare_scores(fields["fold_scores"], scores, design)
     runner = _Runner(estimator, trials, labels.groups)
     final = name_classes(runner.trained(labels.y, n_jobs=n_jobs), labels)
     if latencies != "top" and (final.fallback_ or fell_back.any()):
         also = " and in the fit on all trials" if final.fallback_ else ""
         warn_fallback(f"in {fell_back.sum()} of {len(fell_back)} folds{also}")
     description = describe(final, trials, permuter, seed)
-    if (
-        description["uncorrected_periods"] and not n_permutations
-    ):  # their test always runs
+    # The periods are tested by permutation even if the score is not.
+    if description["uncorrected_periods"] and not n_permutations:
         permuter.warn_of_limits()
     return MicrostateDecoding(
         info=trials.info,

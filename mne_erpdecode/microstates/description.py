@@ -34,9 +34,7 @@ class Description(TypedDict):
     periods: Periods
 
 
-def _global_explained_variance(
-    erp: Array, agreement: Array, model: MicrostateClassifier
-) -> float:
+def _gev(erp: Array, agreement: Array, model: MicrostateClassifier) -> float:
     """Give the global explained variance, from the spatial correlation at each time."""
     weight = np.zeros(len(agreement))  # squared global field power, per channel type
     for kind in np.unique(model._types):
@@ -54,9 +52,8 @@ def describe(
     maps, templates = topographies(trials.data, model._types), model.get_templates()
     labels = exchange.labels
     assert model.stability_ is not None
-    is_stable = is_confirmed = (model.stability_ >= _STABLE_SHARE) & (
-        not model.fallback_
-    )
+    is_stable = (model.stability_ >= _STABLE_SHARE) & (not model.fallback_)
+    is_confirmed = is_stable
     if is_stable.any():
         is_confirmed = is_stable & (latency_p_values(maps, exchange, seed) <= ALPHA)
     description = Description(
@@ -72,18 +69,15 @@ def describe(
     )
     mixtures = dict(zip(model.classes_.tolist(), model._whole.mixtures))
     for k, name in enumerate(labels.classes):
-        logs = log_posteriors(maps[labels.y == k], mixtures[name])
+        mixture, erp = mixtures[name], trials.data[labels.y == k].mean(axis=0)
+        logs = log_posteriors(maps[labels.y == k], mixture)
         description["log_posteriors"][name] = logs.mean(axis=0, dtype=float)
         description["trial_posteriors"][name] = posteriors = np.exp(logs)
         description["posteriors"][name] = mean = posteriors.mean(axis=0, dtype=float)
-        reconstructed, erp = (
-            mixtures[name].means.T @ mean,
-            trials.data[labels.y == k].mean(0),
-        )
+        reconstructed = mixture.means.T @ mean
         description["reconstructed"][name] = model._evoked(reconstructed, str(name))
         erp_maps = topographies(erp[None], model._types)[0].astype(float)
-        description["spatial_correlation"][name] = agreement = correlation(
-            erp_maps, reconstructed.T
-        )
-        description["gev"][name] = _global_explained_variance(erp, agreement, model)
+        agreement = correlation(erp_maps, reconstructed.T)
+        description["spatial_correlation"][name] = agreement
+        description["gev"][name] = _gev(erp, agreement, model)
     return description

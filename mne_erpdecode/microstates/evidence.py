@@ -3,6 +3,7 @@
 Topographies are (trials, times, channels), and designs (trials, times, terms).
 """
 
+import math
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Literal, TypeAlias
@@ -53,7 +54,8 @@ def fit_class(
     log likelihood.
     """
     rows = expanded.reshape(-1, expanded.shape[2])
-    if not (has_shape := rows[:, -1] > 0).all():
+    has_shape = rows[:, -1] > 0
+    if not has_shape.all():
         rows = rows[has_shape]
     if len(rows) < 2 * max(sizes):
         raise ValueError(
@@ -111,36 +113,30 @@ class Rule:
         shape = len(index), likelihoods[0].shape[2]
         met, separation = np.zeros(shape, dtype=bool), np.zeros(shape)
         for a, b in combinations(range(len(likelihoods)), 2):
-            first = self._summarise_bayes_factors(
-                likelihoods[a], index[:, a], index[:, b]
-            )
-            second = self._summarise_bayes_factors(
-                likelihoods[b], index[:, b], index[:, a]
-            )
-            met |= np.maximum(first[0], second[0]) >= self.min_share - 1e-12
-            spread = np.sqrt(first[2] + second[2])
-            separation += (first[1] + second[1]) / np.where(spread > 0, spread, 1)
+            models_a, models_b = index[:, a], index[:, b]
+            share_a, mean_a, var_a = self._summarise(likelihoods[a], models_a, models_b)
+            share_b, mean_b, var_b = self._summarise(likelihoods[b], models_b, models_a)
+            met |= np.maximum(share_a, share_b) >= self.min_share - 1e-12
+            spread = np.sqrt(var_a + var_b)
+            separation += (mean_a + mean_b) / np.where(spread > 0, spread, 1)
         met &= met.sum(axis=1, keepdims=True) >= 2
         ranks = np.argsort(-separation, axis=1, kind="stable").argsort(axis=1)
         follows_rule = met.any(axis=1, keepdims=True) & (self.name == "bayes_factor")
-        return np.where(follows_rule, met, ranks < -(-shape[1] // 10)), met
+        return np.where(follows_rule, met, ranks < math.ceil(shape[1] / 10)), met
 
-    def _summarise_bayes_factors(
-        self, likelihoods: Array, true_models: Array, rival_models: Array
-    ) -> Array:
+    def _summarise(self, likelihoods: Array, models: Array, rivals: Array) -> Array:
         """Sum up the log Bayes factors (Eqs. 7-8) of one class's trials.
 
         Gives the share above the threshold, the mean and the variance, each as
         (candidates, times).
         """
         (_, n, n_times), threshold = likelihoods.shape, np.log(self.bayes_factor)
-        summary = np.empty((3, len(true_models), n_times))
-        for chunk in chunks(len(true_models), 2**17 / (n * n_times)):
-            ratios = likelihoods[true_models[chunk]]
-            ratios -= likelihoods[rival_models[chunk]]
-            summary[0, chunk] = (ratios > np.float32(threshold)).sum(
-                1, dtype=np.int32
-            ) / n
+        summary = np.empty((3, len(models), n_times))
+        for chunk in chunks(len(models), 2**17 / (n * n_times)):
+            ratios = likelihoods[models[chunk]]
+            ratios -= likelihoods[rivals[chunk]]
+            is_above = ratios > np.float32(threshold)
+            summary[0, chunk] = is_above.sum(axis=1, dtype=np.int32) / n
             summary[1, chunk] = mean = ratios.mean(axis=1)
             ratios -= mean[:, None]
             summary[2, chunk] = np.einsum("cnt,cnt->ct", ratios, ratios) / n

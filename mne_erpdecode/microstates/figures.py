@@ -1,5 +1,7 @@
 """Figures of microstate decoding."""
 
+import math
+
 import mne
 import numpy as np
 from matplotlib import colormaps
@@ -38,9 +40,7 @@ def plot_posteriors(
     """Draw the paper's Fig. 4: per class, posteriors beside their framed templates."""
     info = next(iter(templates.values())).info
     sensor_sets = heads(info, ch_type) if has_montage(info, ch_type) else []
-    n_per_row = -(
-        -max(map(len, used.values())) // 2
-    )  # each type's columns of templates
+    n_per_row = math.ceil(max(map(len, used.values())) / 2)  # templates, in two rows
     cells: list[Cell] = [(slice(2 * i, 2 * i + 2), 0) for i in range(len(used))]
     cells += [
         (2 * row + place % 2, 1 + k * n_per_row + place // 2)
@@ -63,10 +63,8 @@ def plot_posteriors(
     if any(mask.any() for mask, _ in marks):
         canvas.axes.legend(loc="upper right", ncols=2, fontsize="small")
     maps = np.hstack([templates[name].data[:, in_use] for name, in_use in used.items()])
-    numbers, map_colours = (
-        np.hstack(list(used.values())),
-        np.vstack(list(colours.values())),
-    )
+    numbers = np.hstack(list(used.values()))
+    map_colours = np.vstack(list(colours.values()))
     for k, head in enumerate(sensor_sets):
         values = head.values(maps, True)
         scale = colour_scale(values, None if head.vectors else 0)
@@ -77,7 +75,8 @@ def plot_posteriors(
             border.set(transform=frame.transAxes, clip_on=False)
             frame.add_patch(border)
             frame.set_title(f"Map {i}", fontsize="small")
-        name = ", ".join(filter(None, [head.name, "GFP units", "RMS" * head.vectors]))
+        unit = "GFP units, RMS" if head.vectors else "GFP units"
+        name = f"{head.name}, {unit}" if head.name else unit
         canvas.colorbar(image, name, frames, shrink=min(0.5, 1.5 / len(used)))
     return canvas
 
@@ -86,22 +85,23 @@ def plot_trial_maps(
     posteriors: dict[Label, Array], used: dict[Label, Array], times: Array, axes: Panels
 ) -> Canvas:
     """Draw each class's trials, coloured by their most probable map."""
-    canvas = Canvas.wrapped(axes, len(used), -(-len(used) // 7), (7, 2.5), (1, 0.3))
+    canvas = Canvas.wrapped(
+        axes, len(used), math.ceil(len(used) / 7), (7, 2.5), (1, 0.3)
+    )
     colours = _colours(used)
     for panel, (name, in_use) in zip(canvas.panels, used.items()):
-        n_trials, n_maps, _ = (posterior := posteriors[name]).shape
+        posterior = posteriors[name]
+        n_trials, n_maps, _ = posterior.shape
         palette = np.tile(_GREY, (n_maps, 1))
         palette[in_use] = colours[name]
         ink = (1 - palette[posterior.argmax(axis=1)]) * posterior.max(axis=1)[..., None]
         rows = np.arange(n_trials + 1) - 0.5
         panel.pcolormesh(cell_edges(times), rows, (1 - ink).clip(0, 1), rasterized=True)
-        handles = [Patch(color=tuple(palette[i]), label=f"Map {i}") for i in in_use]
-        handles += [Patch(color=tuple(_GREY), label="Others")] * (len(in_use) < n_maps)
+        keys = [Patch(color=tuple(palette[i]), label=f"Map {i}") for i in in_use]
+        if len(in_use) < n_maps:
+            keys.append(Patch(color=tuple(_GREY), label="Others"))
         panel.legend(
-            handles=handles,
-            loc="center left",
-            bbox_to_anchor=(1, 0.5),
-            fontsize="small",
+            handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small"
         )
         panel.set(title=plain(name), ylabel="Trial")
         time_axis(panel, times)

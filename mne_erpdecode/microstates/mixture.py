@@ -62,9 +62,8 @@ def design(maps: Array) -> Array:
 
 
 def _blocks(sizes: Array) -> list[slice]:
-    return [
-        slice(end - n, end) for n, end in zip(sizes.tolist(), sizes.cumsum().tolist())
-    ]
+    ends = sizes.cumsum().tolist()
+    return [slice(end - n, end) for n, end in zip(sizes.tolist(), ends)]
 
 
 def _normalised_weights(mass: Array, sizes: Array) -> Array:
@@ -102,10 +101,8 @@ def _kmeans(rows: Array, sizes: Array, seed: int) -> Mixture:
     points = np.ascontiguousarray(rows[:, : rows.shape[1] // 2])
     norms, blocks = np.vecdot(points, points), _blocks(sizes)
     centres = points[_kmeans_plus_plus(points, norms, sizes, seed)]
-    member, min_gain = (
-        np.empty((len(centres), len(points)), np.float32),
-        1e-4 * norms.sum(),
-    )
+    member = np.empty((len(centres), len(points)), np.float32)
+    min_gain = 1e-4 * norms.sum()
     previous = dict.fromkeys(range(len(sizes)), -np.inf)  # of those still moving
     for _ in range(_KMEANS_ITERATIONS):
         closeness = centres @ points.T
@@ -131,10 +128,9 @@ def fit_mixtures(rows: Array, sizes: list[int], seed: int) -> list[Mixture]:
         return _fit_until_converged(rows, stack, counts)
     for i, (size, end) in enumerate(zip(_BATCHES, np.cumsum(_BATCHES))):
         batch = order.take(np.arange(end - min(size, len(rows)), end), mode="wrap")
-        updated = _maximisation(
-            _expectation(rows.take(batch, 0), extrapolated, counts)[0], counts
-        )
-        momentum = np.full(len(counts), _MOMENTUM * (i > 0))
+        sums, _ = _expectation(rows.take(batch, 0), extrapolated, counts)
+        updated = _maximisation(sums, counts)
+        momentum = np.full(len(counts), _MOMENTUM if i > 0 else 0.0)
         stack, extrapolated = updated, _extrapolate(stack, updated, momentum, counts)
     stack = _maximisation(_expectation(rows, extrapolated, counts)[0], counts)
     return [stack[block] for block in _blocks(counts)]
@@ -162,23 +158,17 @@ def _fit_until_converged(rows: Array, stack: Mixture, sizes: Array) -> list[Mixt
     for n_left in reversed(range(_MAX_ITERATIONS)):
         sums, likelihood = _expectation(rows, extrapolated, sizes)
         updated, gains = _maximisation(sums, sizes), likelihood - previous
-        momentum = _MOMENTUM * ((gains > 0) & (gains < np.inf))
+        momentum = np.where((gains > 0) & (gains < np.inf), _MOMENTUM, 0.0)
         stack, extrapolated = updated, _extrapolate(stack, updated, momentum, sizes)
         is_moving, previous = (np.abs(gains) >= _TOLERANCE) & (n_left > 0), likelihood
         if not is_moving.all():
             blocks = _blocks(sizes)
-            converged |= {
-                active[i]: stack[blocks[i]] for i in np.flatnonzero(~is_moving)
-            }
-            stack, extrapolated = (
-                stack[is_moving.repeat(sizes)],
-                extrapolated[is_moving.repeat(sizes)],
-            )
-            active, previous, sizes = (
-                active[is_moving],
-                previous[is_moving],
-                sizes[is_moving],
-            )
+            for i in np.flatnonzero(~is_moving):
+                converged[active[i]] = stack[blocks[i]]
+            components = is_moving.repeat(sizes)
+            stack, extrapolated = stack[components], extrapolated[components]
+            active, previous = active[is_moving], previous[is_moving]
+            sizes = sizes[is_moving]
         if not len(active):
             break
     return [converged[i] for i in range(len(converged))]

@@ -24,8 +24,9 @@ def whitened(maps: Array, groups: Array | None) -> Array:
     This uses no labels. Without it, the few strongest sources of noise would decide.
     """
     centred = maps - maps.mean(axis=0)
-    for group in () if groups is None else np.unique(groups):
-        centred[groups == group] -= centred[groups == group].mean(axis=0)
+    if groups is not None:
+        for group in np.unique(groups):
+            centred[groups == group] -= centred[groups == group].mean(axis=0)
     rows = centred.reshape(-1, maps.shape[2])
     variances, axes = np.linalg.eigh((rows.T @ rows).astype(float))
     floor = _SHRINKAGE * variances.mean() or 1.0
@@ -46,8 +47,10 @@ def held_out_scores(maps: Array, labellings: Array, groups: Array | None) -> Arr
         sums = (weights[:, rows] @ flat[rows]).reshape(len(weights), n_times, -1)
         return np.einsum("ptc,ptc->pt", sums, sums)
 
+    # With two classes, the first would only repeat the second's score.
+    classes = [1] if n_classes == 2 else range(n_classes)
     for chunk in chunks(len(labellings), 2**21 / max(flat.shape)):
-        for k in range(int(n_classes == 2), n_classes):  # of two classes, one will do
+        for k in classes:
             weights = (labellings[chunk] == k).astype(np.float32)
             weights -= weights.mean(axis=1, keepdims=True)
             scores[chunk] += squares(weights, slice(None))

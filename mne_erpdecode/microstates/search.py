@@ -41,10 +41,8 @@ class Model:
 
     def reordered(self, order: Array) -> "Model":
         """Give the same model with its classes in another order."""
-        mixtures, choices = (
-            [x[i] for i in order] for x in (self.mixtures, self.choices)
-        )
-        return Model(mixtures, choices, self.used, self.met)
+        mixtures = [self.mixtures[i] for i in order]
+        return Model(mixtures, [self.choices[i] for i in order], self.used, self.met)
 
 
 @dataclass
@@ -58,10 +56,8 @@ class Candidates:
     met: Array
 
     def __getitem__(self, i: int) -> Model:
-        all_mixtures = Model(
-            self.mixtures, self.choices, self.used[i].copy(), self.met[i].copy()
-        )
-        return all_mixtures.reordered(self.index[i])
+        used, met = self.used[i].copy(), self.met[i].copy()
+        return Model(self.mixtures, self.choices, used, met).reordered(self.index[i])
 
     def decisions(self, maps: Array, jitter: int) -> Array:
         """Give each candidate's decisions, with trials along axis 1."""
@@ -127,14 +123,12 @@ class Trainer:
             models = self.fit(trials, train, candidates)
             test_maps, truth = trials.maps[test], trials.y[test]
             if self.n_average > 1:
-                size = min(
-                    self.n_average, np.unique(truth, return_counts=True)[1].min()
-                )
+                counts = np.unique(truth, return_counts=True)[1]
+                size = min(self.n_average, counts.min())
                 rng = np.random.default_rng(self.seed)
                 sets = test[averaging_sets(truth, size, rng)]
-                test_maps = evidence.topographies(
-                    trials.data[sets].mean(axis=1), self.types
-                )
+                averages = trials.data[sets].mean(axis=1)
+                test_maps = evidence.topographies(averages, self.types)
                 truth = trials.y[sets[:, 0]]
             return models, truth, models.decisions(test_maps, self.jitter)
 

@@ -28,18 +28,22 @@ def log_likelihoods(values: Array, means: Array, precision: Array) -> Array:
     return (normaliser - precision * (values - means) ** 2) / 2
 
 
+def class_scores(values: Array, means: Array, precision: Array) -> Array:
+    """Give (trials, classes) log densities, taking the features to be independent."""
+    return log_likelihoods(values, means, precision).sum(axis=2).T
+
+
 def saturation_point(terms: Array, y: Array) -> int:
     """Count the ranked features after which the joint information stops growing.
 
     Joint information is that of the training confusion matrix. ``terms`` is the
     output of :func:`log_likelihoods`.
     """
-    one_hot = np.eye(len(terms))
+    n_classes = len(terms)
+    one_hot = np.eye(n_classes)
     predicted = one_hot[terms.cumsum(axis=2).argmax(axis=0)]
-    joint = np.einsum("nc,nfp->fcp", one_hot[y] / np.bincount(y), predicted) / len(
-        terms
-    )
-    independent = joint.sum(axis=1, keepdims=True) / len(terms)
+    joint = np.einsum("nc,nfp->fcp", one_hot[y] / np.bincount(y), predicted) / n_classes
+    independent = joint.sum(axis=1, keepdims=True) / n_classes
     ratio = np.where(joint > 0, joint, 1) / np.where(joint > 0, independent, 1)
     information = (joint * np.log2(ratio)).sum(axis=(1, 2))
     return int(np.argmax(information >= 0.98 * information.max() - 1e-12)) + 1

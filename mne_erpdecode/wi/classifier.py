@@ -136,6 +136,10 @@ class WIClassifier(TrialClassifier):
     def _tags(self) -> ModelTags:
         return ModelTags(linear=self.variance == "pooled", ignores_class_priors=True)
 
+    @property
+    def _averaging(self) -> tuple[int, int, int]:
+        return self.n_subaverages, self.subaverage_size, self.n_bins
+
     def _decomposition(self, sfreq: float, n_times: int) -> Decomposition:
         """Check the options, and lay out the decomposition."""
         check_option("information", self.information, ("analytic", "resample"))
@@ -169,16 +173,13 @@ class WIClassifier(TrialClassifier):
             )
         features = self._features(coefs)
         means, variances = class_moments(features, y)
-        averaging = self.n_subaverages, self.subaverage_size, self.n_bins
         if self.information == "analytic":
-            bits = analytic_information(means, variances, *averaging)
+            bits = analytic_information(means, variances, *self._averaging)
         else:
             seed = resolve_seed(self.random_state)
-            bits = resampled_information(features, y, *averaging, seed)
-        ranking = np.argsort(-merit(bits, means, variances), kind="stable")
-        best = ranking[
-            : _MAX_AUTO_COEFS if self.n_coefs == "auto" else int(self.n_coefs)
-        ]
+            bits = resampled_information(features, y, *self._averaging, seed)
+        n_best = _MAX_AUTO_COEFS if self.n_coefs == "auto" else int(self.n_coefs)
+        best = np.argsort(-merit(bits, means, variances), kind="stable")[:n_best]
         means, counts = means[:, None, best], np.bincount(y)[:, None, None]
         precision = bayes.precisions(
             means, variances[:, None, best], counts, self.variance
@@ -199,7 +200,7 @@ class WIClassifier(TrialClassifier):
 
     def _score_coefs(self, coefs: Array) -> Array:
         values = self._features(coefs)[:, self.selected_]
-        return bayes.log_likelihoods(values, self._means, self._precision).sum(axis=2).T
+        return bayes.class_scores(values, self._means, self._precision)
 
     def _model_text(self) -> str:
         number = "an automatic number of" if self.n_coefs == "auto" else self.n_coefs
@@ -211,7 +212,7 @@ class WIClassifier(TrialClassifier):
             f"selected by mutual information ({self.information} estimate for "
             f"{self.n_subaverages} averages of {self.subaverage_size} trials, in "
             f"{self.n_bins} bins) in each training set"
-            f"{spatial * bool(self.spatial_filter)}"
+            f"{spatial if self.spatial_filter else ''}"
         )
 
     def _reorder(self, order: Array) -> None:
@@ -236,7 +237,8 @@ def _spatial_filters(
         coefs -= linalg.class_means(coefs, y)[y]
         values, vectors = linalg.principal_axes(linalg.row_covariance(coefs))
         # Of all whitenings, the symmetric one stays closest to the sensors.
-        filters, patterns = (vectors * values**p @ vectors.T for p in (-0.5, 0.5))
+        filters = vectors * values**-0.5 @ vectors.T
+        patterns = vectors * values**0.5 @ vectors.T
         has_signal = np.diag(patterns) > 1e-8 * patterns.max()
         filters, patterns = filters[:, has_signal], patterns[:, has_signal]
     return filters.T / scales, patterns**2 / (patterns**2).sum(axis=0)

@@ -74,12 +74,11 @@ class _Runner(Runner):
     def leave_one_out(self, y: Array) -> list[Prediction]:
         scores, selected, is_unstable = self._without_refitting(y)
         trials = np.arange(len(y))
-        answers = trials, scores.argmax(axis=1), to_decision(scores)
+        predicted, decisions = scores.argmax(axis=1), to_decision(scores)
+        folds = zip(trials[:, None], predicted[:, None], decisions[:, None], selected)
         predictions = [
-            Prediction(test, predicted, decision, extra=(chosen, None))
-            for test, predicted, decision, chosen in zip(
-                *(values[:, None] for values in answers), selected
-            )
+            Prediction(test, label, decision, extra=(chosen, None))
+            for test, label, decision, chosen in folds
         ]
         for i in trials[is_unstable]:
             fit = self.fit(y[None], Exemplars(np.delete(trials, i)))
@@ -204,34 +203,25 @@ def decode_wi(
     trials, labels = without_confounds(problem), problem.labels
     info, times, n_trials = trials.info, trials.times, len(trials)
     decomposition = model._decomposition(info["sfreq"], len(times))
-    coefs, types = decomposition(trials.data), channel_types(info)
-    has_fast_leave_one_out = (
-        information == "analytic" and spatial_filter is None and n_coefs != "auto"
-    )
-    tags = replace(model._tags, leave_one_out=has_fast_leave_one_out)
+    coefs = decomposition(trials.data)
+    is_basic = information == "analytic" and spatial_filter is None
+    tags = replace(model._tags, leave_one_out=is_basic and n_coefs != "auto")
     build = partial(_make_runner, model, decomposition, trials.data, coefs)
     fields, predictions, _ = decode_epochs(
         problem, Resampling.of(call), EpochModel(build, tags, trials)
     )
-    final = clone(model)
-    final._remember(trials, labels)
-    final.n_levels_ = decomposition.n_levels
-    final._fit_coefs(coefs, labels.y, types)
-    bits = _sensor_information(final, coefs, labels.y)
+    model._remember(trials, labels)
+    model.n_levels_ = decomposition.n_levels
+    model._fit_coefs(coefs, labels.y, model._types)
+    bits = decomposition.over_time(_sensor_information(model, coefs, labels.y))
     rate = decomposition.over_time(_selection_rate(predictions, coefs.shape[1:]))
     freqs = decomposition.centre_freqs(info["sfreq"])
     return WIDecoding(
         info=info,
-        estimator=name_classes(final, labels),
+        estimator=name_classes(model, labels),
         selection_tfr=to_tfr(rate, info, times, freqs, SELECTION, n_trials, "wavelet"),
         selection_rate=to_evoked(rate.mean(axis=1), info, times, SELECTION, n_trials),
-        information=to_evoked(
-            decomposition.over_time(bits).max(axis=1),
-            info,
-            times,
-            INFORMATION,
-            n_trials,
-        ),
+        information=to_evoked(bits.max(axis=1), info, times, INFORMATION, n_trials),
         evokeds=_class_averages(trials, labels),
         **fields,
     )

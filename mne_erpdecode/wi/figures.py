@@ -28,8 +28,7 @@ def plot_scales(
     names = [f"A{depth}"] + [f"D{level}" for level in range(depth, 0, -1)]
     bands = zip(names, np.r_[0, upper], upper)
     top.set_yticks(range(depth + 1), [f"{n} ({a:.3g}–{b:.3g} Hz)" for n, a, b in bands])
-    top.set_title(plain(selection.ch_names[channel]))
-    top.set(xlim=cell_edges(times)[[0, -1]])
+    top.set(title=plain(selection.ch_names[channel]), xlim=cell_edges(times)[[0, -1]])
     top.grid(False)
     canvas.colorbar(mesh, "Selection rate", [top])
     unit, factor = sensor_unit(selection.info.get_channel_types()[channel])

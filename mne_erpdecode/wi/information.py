@@ -34,34 +34,34 @@ def between_variance(means: Array) -> Array:
     return (means - means[0]).var(axis=0)
 
 
-def _mutual_information(probabilities: Array) -> Array:
-    """Give the information in a (bins, classes, ...) table of P(bin | class)."""
+def _mutual_information(below: Array) -> Array:
+    """Give the bits in an (inner bin edges, classes, ...) table of P(below | class)."""
+    probabilities = np.diff(below, axis=0, prepend=0, append=1).clip(0)
     total = entr(probabilities.mean(axis=1)).sum(axis=0)
     noise = entr(probabilities).sum(axis=0).mean(axis=0)
     return ((total - noise) / np.log(2)).clip(0)
 
 
 def analytic_information(
-    means: Array, variances: Array, n_averages: int, average_size: int, n_bins: int
+    means: Array, variances: Array, n_averages: int, n_trials: int, n_bins: int
 ) -> Array:
     """Give the information that resampling tends to.
 
-    An average of ``size`` trials is near Gaussian. The bins span the range that
+    An average of ``n_trials`` trials is near Gaussian. The bins span the range that
     ``n_averages`` draws of each class are expected to cover.
     """
     means = means - means[0]
-    sd = np.sqrt(variances / average_size)
+    sd = np.sqrt(variances / n_trials)
     half_range = ndtri((n_averages - 0.375) / (n_averages + 0.25)) * sd  # Blom (1958)
     low = (means - half_range).min(axis=0)
     width = (means + half_range).max(axis=0) - low
     sd = np.maximum(sd, 1e-9 * np.where(width > 0, width, 1))
     steps = np.arange(1, n_bins).reshape(-1, *[1] * means.ndim) / n_bins
-    below = ndtr((low - means + steps * width) / sd)
-    return _mutual_information(np.diff(below, axis=0, prepend=0, append=1).clip(0))
+    return _mutual_information(ndtr((low - means + steps * width) / sd))
 
 
 def information_bound(
-    between: Array, variances: Array, min_variances: Array, average_size: int
+    between: Array, variances: Array, min_variances: Array, n_trials: int
 ) -> Array:
     """Bound :func:`analytic_information` from above.
 
@@ -70,18 +70,13 @@ def information_bound(
     the moments, and ``smallest`` a lower bound on the class variances.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        total = np.log2(average_size * between + variances.mean(axis=0))
+        total = np.log2(n_trials * between + variances.mean(axis=0))
         bound = (total - np.log2(min_variances.clip(0)).mean(axis=0)) / 2
     return np.where(np.isnan(bound), 0, bound)
 
 
 def resampled_information(
-    features: Array,
-    y: Array,
-    n_averages: int,
-    average_size: int,
-    n_bins: int,
-    seed: int,
+    features: Array, y: Array, n_averages: int, n_trials: int, n_bins: int, seed: int
 ) -> Array:
     """Estimate the information as the paper does, from random averages."""
     rng = np.random.default_rng(seed)
@@ -89,7 +84,7 @@ def resampled_information(
     for k, counts in enumerate(weights):
         is_member = y == k
         counts[:, is_member] = rng.multinomial(
-            average_size, np.full(is_member.sum(), 1 / is_member.sum()), n_averages
+            n_trials, np.full(is_member.sum(), 1 / is_member.sum()), n_averages
         )
     information = np.empty(features.shape[1])
     for chunk in chunks(len(information), 512):
@@ -97,9 +92,7 @@ def resampled_information(
         low, high = sums.min(axis=(0, 1)), sums.max(axis=(0, 1))
         edges = low + np.arange(1, n_bins)[:, None] / n_bins * (high - low)
         below = np.array([(sums < edge).mean(axis=1) for edge in edges])
-        information[chunk] = _mutual_information(
-            np.diff(below, axis=0, prepend=0, append=1)
-        )
+        information[chunk] = _mutual_information(below)
     return information
 
 

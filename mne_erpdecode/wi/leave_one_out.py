@@ -28,9 +28,7 @@ class LeaveOneOut:
         self.n_coefs = min(int(model.n_coefs), features.shape[1])
         self.centred = features - features[0]
         self.centred -= self.centred.mean(axis=0)
-        self.max_deviation = np.maximum(
-            self.centred.max(axis=0), -self.centred.min(axis=0)
-        )
+        self.max_abs = np.maximum(self.centred.max(axis=0), -self.centred.min(axis=0))
 
     def __call__(self, y: Array) -> tuple[Array, Array, Array]:
         """Give each trial's class scores and selected features.
@@ -43,42 +41,30 @@ class LeaveOneOut:
         promising = np.argpartition(-effect_sizes, n_promising - 1)[:n_promising]
         _, merits, _ = self._select_per_fold(promising, y)
         least_information = (np.floor(merits.min()) - 2) * RESOLUTION
-        selected, _, is_unstable = self._select_per_fold(
-            np.flatnonzero(bounds >= least_information), y
-        )
+        candidates = np.flatnonzero(bounds >= least_information)
+        selected, _, is_unstable = self._select_per_fold(candidates, y)
 
         used, column = np.unique(selected, return_inverse=True)
-        moments = class_moments(self.features[:, used], y)
+        all_means, all_variances = class_moments(self.features[:, used], y)
         values = np.take_along_axis(self.features, selected, axis=1)
         column = column.reshape(selected.shape)
         means, variances, counts = _moments_without_each_trial(
-            values, y, *(m[:, column] for m in moments)
+            values, y, all_means[:, column], all_variances[:, column]
         )
         precision = bayes.precisions(means, variances, counts, self.model.variance)
-        scores = bayes.log_likelihoods(values, means, precision).sum(axis=2).T
-        return scores, selected, is_unstable
-
-    def _information(self, means: Array, variances: Array) -> Array:
-        model = self.model
-        return analytic_information(
-            means, variances, model.n_subaverages, model.subaverage_size, model.n_bins
-        )
+        return bayes.class_scores(values, means, precision), selected, is_unstable
 
     def _screen(self, y: Array) -> tuple[Array, Array]:
         """Give each feature's effect size, and a bound on its information."""
         n = np.bincount(y)[:, None]
         weights = np.eye(len(n))[y].T / n
-        means, squares = (
-            weights @ self.centred,
-            np.zeros((len(n), len(self.max_deviation))),
-        )
-        for rows in chunks(len(y), 2**17 / len(self.max_deviation)):
+        means = weights @ self.centred
+        squares = np.zeros_like(means)
+        for rows in chunks(len(y), 2**17 / len(self.max_abs)):
             squares += weights[:, rows] @ self.centred[rows] ** 2
-        rounding = 1e-10 * self.max_deviation**2
+        rounding = 1e-10 * self.max_abs**2
         variances = squares - means**2
-        step = (self.max_deviation + np.abs(means)) / (
-            n - 1
-        )  # the most that a mean can move
+        step = (self.max_abs + np.abs(means)) / (n - 1)  # the most a mean can move
         deviation = means.std(axis=0)
         between = (deviation + step.max(axis=0) * np.sqrt(len(n) - 1) / len(n)) ** 2
         bounds = []
@@ -102,11 +88,9 @@ class LeaveOneOut:
                 values, y, all_means[:, None], all_variances[:, None]
             )
             is_unstable |= (variances < 1e-6 * all_variances[:, None]).any(axis=(0, 2))
-            chunk_merits = merit(self._information(means, variances), means, variances)
-            merits = np.hstack([merits, chunk_merits])
-            best = np.hstack(
-                [best, np.broadcast_to(columns[chunk], chunk_merits.shape)]
-            )
+            bits = analytic_information(means, variances, *self.model._averaging)
+            merits = np.hstack([merits, merit(bits, means, variances)])
+            best = np.hstack([best, np.broadcast_to(columns[chunk], bits.shape)])
             top = np.argpartition(-merits, self.n_coefs - 1, axis=1)[:, : self.n_coefs]
             best, merits = (np.take_along_axis(a, top, 1) for a in (best, merits))
         return best, merits, is_unstable

@@ -91,12 +91,14 @@ class PeakClassifier(TrialClassifier):
         return {"detrend": False} | fields
 
     def _model_text(self) -> str:
-        steps = ["detrended"] * bool(self.detrend) + ["denoised"] * bool(self.denoise)
+        steps = {"detrended": self.detrend, "denoised": self.denoise}
+        cleaning = ", ".join(name for name, is_used in steps.items() if is_used)
+        trials = f" in {cleaning} trials" if cleaning else ""
+        feature = "amplitude and latency" if self.latency else "amplitude"
         start, stop = self.times_[slice(*self._window)][[0, -1]]
         return (
-            "naive Bayes on each channel's peak amplitude"
-            f"{' and latency' if self.latency else ''} between {start:.3g} and "
-            f"{stop:.3g} s{' in ' + ', '.join(steps) + ' trials' if steps else ''}"
+            f"naive Bayes on each channel's peak {feature} between {start:.3g} and "
+            f"{stop:.3g} s{trials}"
         )
 
     def _detrended(self, data: Array) -> Array:
@@ -121,22 +123,24 @@ class PeakClassifier(TrialClassifier):
         if self.polarity != "auto":
             is_positive[:] = self.polarity == "positive"
         self.polarity_ = np.where(is_positive, 1, -1)
-        counts = np.bincount(y)[:, None]
-        self._keep = []
-        for coefs in self._decompose(data) if self.denoise else []:
+        self._keep = self._clear_coefs(data, y) if self.denoise else []
+        means, variances = class_moments(self._peaks(data), y)
+        self._means, counts = means[:, None], np.bincount(y)[:, None, None]
+        self._precision = bayes.precisions(
+            self._means, variances[:, None], counts, "pooled"
+        )
+
+    def _clear_coefs(self, data: Array, y: Array) -> list[Array]:
+        """Mark, at each scale, the coefficients that stand out in some class's ERP."""
+        masks, counts = [], np.bincount(y)[:, None]
+        for coefs in self._decompose(data):
             means, variances = class_moments(coefs.reshape(len(y), -1), y)
             # Donoho's universal threshold, on the standard error of the average.
             threshold = 2 * np.log(data.shape[2]) * variances / (counts - 1)
-            self._keep.append(
-                (means**2 > threshold).any(axis=0).reshape(coefs.shape[1:])
-            )
-        if self.denoise:  # without any clear wave, a channel keeps its slow trend
-            self._keep[0][~np.hstack(self._keep).any(axis=1)] = True
-        means, variances = class_moments(self._peaks(data), y)
-        self._means = means[:, None]
-        self._precision = bayes.precisions(
-            self._means, variances[:, None], counts[:, None], "pooled"
-        )
+            masks.append((means**2 > threshold).any(axis=0).reshape(coefs.shape[1:]))
+        # A channel without any clear wave keeps its slow trend.
+        masks[0][~np.hstack(masks).any(axis=1)] = True
+        return masks
 
     def _peaks(self, data: Array) -> Array:
         if self.denoise:
@@ -153,4 +157,4 @@ class PeakClassifier(TrialClassifier):
 
     def _score_classes(self, data: Array) -> Array:
         peaks = self._peaks(self._detrended(data))
-        return bayes.log_likelihoods(peaks, self._means, self._precision).sum(axis=2).T
+        return bayes.class_scores(peaks, self._means, self._precision)
