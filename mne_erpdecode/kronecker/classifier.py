@@ -47,7 +47,7 @@ class KroneckerLDA(TrialClassifier):
         Trials are averaged into overlapping bins this many seconds apart. Arrays
         without ``info`` are taken to be sampled at 256 Hz.
     adaptive : bool
-        Whether each trial is also whitened with its own covariance, which tames
+        Whether each trial is also whitened with its own covariance, which reduces
         artefacts and bursts of rhythm. False gives a strictly linear classifier.
     jitter : float | str
         The SD of the response's latency in seconds, over which the likelihood is
@@ -105,14 +105,14 @@ class KroneckerLDA(TrialClassifier):
         width = check_positive("bin_width", self.bin_width) * sfreq
         if width > n_times and self.bin_width > 1:
             raise ValueError(
-                f"bin_width={self.bin_width} exceeds the epoch: give seconds."
+                f"bin_width={self.bin_width} exceeds the epoch. Give it in seconds."
             )
         return blocks.binning(n_times, int(np.clip(round(n_times / width), 1, n_times)))
 
     def _fit(self, data: Array, y: Array) -> None:
         priors = in_class_order(self.priors, self.classes_, "priors")
         self.priors_ = resolve_priors(priors, y)
-        self._order = np.arange(len(self.classes_))  # of the fitted classes
+        self._order = np.arange(len(self.classes_))  # each class's index when fitted
         bins = self._bins(self.info_["sfreq"], len(self.times_))
         whitening = Whitening(blocks.binned(data, bins), self._types, bins)
         self._spatial, self._centre = whitening.spatial, whitening.centre
@@ -140,7 +140,7 @@ class KroneckerLDA(TrialClassifier):
         if isinstance(self.jitter, str):
             check_option("jitter, unless an SD in seconds,", self.jitter, ["auto"])
         elif self.jitter != 0 and check_positive("jitter", self.jitter) > 0.5:
-            raise ValueError(f"jitter={self.jitter} is too long: give seconds.")
+            raise ValueError(f"jitter={self.jitter} is too long. Give it in seconds.")
         seconds = LATENCY_SDS if isinstance(self.jitter, str) else [self.jitter]
         return [sd * self.info_["sfreq"] for sd in seconds]
 
@@ -167,7 +167,10 @@ class KroneckerLDA(TrialClassifier):
 
     @property
     def _tags(self) -> ModelTags:
-        """It is never linear: noisy trials count less, which confounds can exploit."""
+        """The model is never linear, as it gives noisy trials less weight.
+
+        These weights can carry information about a confound.
+        """
         if not self._can_share_folds:
             return ModelTags()
         return ModelTags(removes_confounds_again=True, max_labellings=MAX_LABELLINGS)

@@ -77,8 +77,7 @@ class Discriminant:
             difference = np.einsum("k,pkct->pct", contrast, means)
             weights, leading = _denoise(difference, noise)
             patterns.append(_unit_length(weights))
-            # Where the signal lies, correct for noise that is no product of space and
-            # time.
+            # In the signal's components, allow for any space-time noise covariance.
             residuals = self._residuals(leading, member, means)
             inside = leading.mT @ weights
             solved, mean_variance = linalg.shrunk_solve(
@@ -129,7 +128,7 @@ class Discriminant:
 
 
 def calibration_folds(Y: Array) -> Array:
-    """Deal each class's trials out to the folds of the calibration."""
+    """Assign each class's trials in turn to the folds of the calibration."""
     member = linalg.membership(Y)
     rank = (member * member.cumsum(axis=2)).sum(axis=1) - 1
     smallest_class = member.sum(axis=2).min(axis=1, keepdims=True)

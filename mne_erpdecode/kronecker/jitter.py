@@ -1,9 +1,9 @@
 """KroneckerLDA's likelihood, averaged over the latency of the response.
 
-A filter's output at each shift is a log likelihood ratio. If it is one class alone that
-has the response, the ratio of the averages is the mean of the ratios; if the other, the
-mean of their inverses. Models of either kind, and of each SD, are weighted by how well
-they classify out of fold; that errs less than choosing one.
+A filter's output at each shift is a log likelihood ratio. If only the second class has
+the response, the ratios are averaged over the shifts; if only the first, their inverses
+are. Models of either kind, and of each SD, are weighted by how well they classify out
+of fold, which makes fewer errors than choosing one of them.
 """
 
 from collections.abc import Sequence
@@ -75,7 +75,7 @@ def average_over_shifts(
 
 
 def _evidence(values: Array, is_positive: Array) -> float:
-    """Give about the log likelihood that held-out outputs have for their labels."""
+    """Approximate the log likelihood of the labels, given held-out outputs."""
     a, b = values[is_positive], values[~is_positive]
     square = 2 * max(a.mean() - b.mean(), 0) ** 2 / (a.var() + b.var() or 1)
     return float(square / (2 + square / 2) * len(a) * len(b) / len(values))
@@ -84,7 +84,11 @@ def _evidence(values: Array, is_positive: Array) -> float:
 def fit_jitter(
     discriminant: Discriminant, y: Array, trials: ShiftedTrials, sds: Sequence[float]
 ) -> tuple[tuple[Array, Array, Array], Array, Array, float]:
-    """Give the models for :func:`average_over_shifts`, a calibration and mean SD."""
+    """Weight a model for each SD of the latency, in samples.
+
+    Returns the last three arguments of :func:`average_over_shifts`, the slope and
+    midpoint that calibrate its output, and the weighted mean of the SDs.
+    """
     (fold,), rows = calibration_folds(y[None]), contrasts(y.max() + 1)
     shifts = trials.shifts
     scores = np.empty((len(y), len(rows), len(shifts)))

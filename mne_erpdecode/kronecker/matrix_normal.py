@@ -58,7 +58,7 @@ class Whitening:
         return self.spatial @ blocks.apply(binned, self.temporal) - self.centre
 
     def downweighted(self, adaptive: bool, signal: Array) -> Array:
-        """Give the training trials with their artefacts turned down."""
+        """Give the training trials with their artefacts attenuated."""
         if adaptive:
             return adapt(self.whitened, signal)
         return self.whitened * np.sqrt(self.weights)[:, None, None]
@@ -108,8 +108,8 @@ def _moments(data: Array, weights: Array) -> tuple[Array, Array]:
 def _temporal_whitener(data: Array, weights: Array, stretches: Blocks) -> Blocks:
     """Give the temporal whitener of (channels, trials, bins).
 
-    All stretches share one covariance. One of its own would mute the stretch that
-    holds the signal.
+    All stretches share one covariance. With one covariance each, the stretch that
+    holds the signal would be attenuated.
     """
     sizes = {len(matrix) for _, matrix in stretches}
     size, root = max(sizes), np.sqrt(weights)[:, None]
@@ -137,7 +137,7 @@ def adapt(white: Array, signal: Array) -> Array:
     """Whiten each trial further with its own covariance, as a matrix-t model would.
 
     A direction that is unusually strong in one trial, such as a blink or an alpha
-    burst, is thereby turned down in that trial alone. The ``signal`` space does not
+    burst, is thereby attenuated in that trial alone. The ``signal`` space does not
     count, or a strong response would suppress itself.
     """
     return apply_trial_whiteners(white, trial_whiteners(white, signal))

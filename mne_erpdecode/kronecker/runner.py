@@ -23,7 +23,7 @@ class _Fold:
     whitening: Whitening
     discriminant: Discriminant
     whitened: Array  #: the whitened test trials
-    adapted: Array  #: the same after adaptation
+    adapted: Array  #: the same, each whitened further with its own covariance
     rows: Fold
 
 

@@ -26,7 +26,7 @@ def _amplitudes(epochs: mne.BaseEpochs, name: str, window: Mapping[str, Any]) ->
     """Give each epoch's mean over some channels and times, in the figures' unit."""
     if not isinstance(window, Mapping) or set(window) - {"picks"} != {"tmin", "tmax"}:
         raise ValueError(
-            f"The component {name!r} must be a dict of tmin, tmax and perhaps picks, "
+            f"The component {name!r} must be a dict of tmin, tmax and optional picks, "
             f"or a result of estimate_latencies, got {window!r}."
         )
     trials = extract(epochs, window.get("picks"), window["tmin"], window["tmax"])
@@ -41,7 +41,7 @@ def _amplitudes(epochs: mne.BaseEpochs, name: str, window: Mapping[str, Any]) ->
 
 
 def _are_same_trials(epochs: mne.BaseEpochs, latencies: Latencies, rows: Array) -> bool:
-    """Check by the samples, where that is possible: subjects can share event times."""
+    """Compare the signals where possible, as two subjects can share event times."""
     times, channel = latencies.evoked.times, latencies.channel
     has_trace = np.isfinite(latencies._traces[rows, 0])
     is_shared = (times >= epochs.tmin) & (times <= epochs.tmax)
@@ -66,7 +66,8 @@ def _latency_columns(
         rows = np.arange(len(epochs))
     if (rows < 0).any() or not _are_same_trials(epochs, latencies, rows):
         raise ValueError(
-            f"The latencies {name!r} are of other epochs. Estimate them from these."
+            f"The latencies {name!r} are of other epochs. Call estimate_latencies on "
+            "these epochs."
         )
     table = latencies.to_data_frame().iloc[rows].drop(columns="epoch")
     return {f"{name}_{key}": values.to_numpy() for key, values in table.items()}
@@ -121,7 +122,7 @@ def measure_components(
     labels = read_labels(epochs, y, conditions, min_classes=1)
     data = epochs.get_data(copy=False)
     finite = np.flatnonzero(np.isfinite(data.sum(axis=2)[labels.rows]).all(axis=0))
-    if len(finite):  # a few channels tell copies, and spare a copy of all the data
+    if len(finite):  # 16 channels suffice to find duplicates, and save memory
         warn_of_copies(
             data[np.ix_(labels.rows, finite[:: math.ceil(len(finite) / 16)])]
         )

@@ -74,7 +74,7 @@ def estimate_latencies(
     n_samples = window.stop - window.start
     if len(rows) < 8 or n_samples < 4 or not 1 <= max_delay < len(times) / 2:
         raise ValueError(
-            f"Latencies need at least 8 trials, a window of 4 samples, and a max_shift "
+            "Latencies need at least 8 trials, a window of 4 samples, and a max_shift "
             f"from one sample to half the epoch, in seconds; got {len(rows)} trials, "
             f"{n_samples} samples and max_shift={max_shift:g}."
         )
@@ -92,7 +92,7 @@ def estimate_latencies(
         warn(
             f"The latencies have a reliability of only {fit.reliability:.2f}: either "
             "the component is too weak in single trials, or its latency hardly varies. "
-            "Aligning noise makes a wave of its own, so do not interpret the aligned "
+            "Aligning even pure noise makes a wave, so do not interpret the aligned "
             "average. Try more channels, a lower low-pass, or another window.",
             ValidityWarning,
         )

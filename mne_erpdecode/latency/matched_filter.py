@@ -21,8 +21,8 @@ from ..core.trials import type_scales
 from ..resampling.scores import correlation
 
 _N_ITERATIONS = 8
-_DELAYS_PER_SAMPLE = 8  # delays tried per sample
-#: Frequencies with less than this share of the strongest one's noise are not raised.
+_DELAYS_PER_SAMPLE = 8
+#: This share of the peak noise power is added at every frequency before whitening.
 _NOISE_FLOOR = 0.1
 _N_RELIABILITY_DRAWS = 8
 
@@ -135,9 +135,9 @@ def fit_delays(
         mean, inside = noise.mean(axis=0), noise[:, window]
         sizes = inside @ mean[window] / (mean[window] @ mean[window] or 1)
         noise -= np.outer(sizes, mean)
-        # The filter's output counts by how far its signal exceeds its real noise.
+        # Weight the filter's output by its ratio of signal to measured noise.
         energy = np.vecdot(aligned, waves).mean().clip(1e-30)
-        # That is too low near the fitted delay, where the fit has taken some.
+        # The fit absorbs some noise near the fitted delay, so take a high quantile.
         noise_variance = np.quantile(matcher.outputs(noise, waves).var(axis=0), 0.9)
         scale = energy / max(noise_variance, 1e-12 * energy**2)
         posterior = matcher.posterior(scale * matcher.outputs(courses, waves), delay_sd)
@@ -147,7 +147,7 @@ def fit_delays(
         weights = matcher.coarse(posterior)
     agreement = []
     for _ in range(_N_RELIABILITY_DRAWS):
-        # A trial plus and minus fresh noise of its own size are two independent trials.
+        # Adding and subtracting noise as large as a trial's gives independent copies.
         fresh_noise = _scrambled(noise, rng)
         estimates = []
         for copy in courses + fresh_noise, courses - fresh_noise:
@@ -162,6 +162,6 @@ def fit_delays(
         np.sqrt(variance.clip(0) + 1 / (12 * _DELAYS_PER_SAMPLE**2)),
         gains / (gains.mean() or 1),
         float(delay_sd),
-        2 * r / (1 + r),
+        2 * r / (1 + r),  # Spearman-Brown, as each copy has twice the noise variance
         pattern @ spatial,
     )

@@ -17,15 +17,15 @@ from .random_effect import RandomEffectTest, random_effect_test
 LABEL_OPTIONS = """
 y : None | str | array-like
     Each trial's class, or a metadata column. None finds the classes of Epochs as in
-    training, by events, tags or metadata. Failing that, predicted ones stand in.
+    training, by events, tags or metadata, or else takes the predicted classes.
 exchange : str
-    ``"free"`` shuffles the classes. ``"shift"`` turns them circularly; use it if they
-    come in blocks.
+    ``"free"`` shuffles the labels. ``"shift"`` shifts them circularly; use it if the
+    classes come in blocks.
 """
 
 
 class ModelChecks(TrialClassifier):
-    """The part of :class:`LMMClassifier` that questions the fitted model."""
+    """The part of :class:`LMMClassifier` that checks the model's assumptions."""
 
     n_coefs_: int
     n_filters_: int
@@ -46,7 +46,7 @@ class ModelChecks(TrialClassifier):
         if counts.min() < 2:
             raise ValueError(
                 "This needs at least 2 trials of each class, but there are "
-                f"{dict(zip(self.classes_.tolist(), counts.tolist()))}."
+                f"{dict(zip(self.classes_.tolist(), counts.tolist()))}. Add trials."
             )
         return values, y
 
@@ -193,7 +193,7 @@ class ModelChecks(TrialClassifier):
 def _permuted_labels(
     X: TrialData, y: Array, n: int, exchange: ExchangeName, random_state: Seed
 ) -> Array:
-    """Give (permutations, trials) classes."""
+    """Give (permutations, trials) class indices."""
     n, seed = check_int("n_permutations", n), resolve_seed(random_state)
     check_size(n * (4 + len(y) / 4), "The permutations", "Lower n_permutations.")
     labels = Labels(y.astype(np.int16), list(range(y.max() + 1)), np.arange(len(y)))

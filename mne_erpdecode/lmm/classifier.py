@@ -118,7 +118,7 @@ class LMMClassifier(ModelChecks):
     def _fit(self, data: Array, y: Array) -> None:
         priors = in_class_order(self.priors, self.classes_, "priors")
         self.priors_ = resolve_priors(priors, y)
-        self._positive = len(self.classes_) - 1  # the class that maps set apart
+        self._positive = len(self.classes_) - 1  # maps show this class minus the rest
         self.features_ = self._preprocessing()
         self.features_._share_layout(self)
         self.features_._fit(data, y)
@@ -168,9 +168,10 @@ class LMMClassifier(ModelChecks):
 
     @property
     def _tags(self) -> ModelTags:
-        """Only a given ``gamma`` lets it tell classes apart by their spread alone.
+        """The model counts as linear unless the user gives a ``gamma``.
 
-        Otherwise their covariances differ only as far as their means do.
+        By default, the classes' covariances differ only as far as their means do, so it
+        cannot tell classes apart by their spread alone.
         """
         gamma = self.gamma if np.iterable(self.gamma) else []
         waveforms = gamma.values() if isinstance(gamma, Mapping) else gamma
@@ -237,7 +238,7 @@ class LMMClassifier(ModelChecks):
                 harm = ", which biases this comparison" if for_comparison else ""
                 warn(
                     f"The classes of {is_unknown.sum()} trials are unknown, so "
-                    f"predicted ones stand in{harm}. Pass y, with values from "
+                    f"their predicted classes are used{harm}. Pass y, with values from "
                     f"{self.classes_.tolist()}.",
                     ValidityWarning,
                 )

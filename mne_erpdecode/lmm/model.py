@@ -1,7 +1,7 @@
 """The mixed model y = mu_c + Gamma_c b + e. Equation numbers are the paper's.
 
-Its covariance is rank one plus identity, so only each residual's length and its
-projection on Gamma_c ever matter.
+Its covariance is a multiple of the identity plus a matrix of rank one, so only each
+residual's length and its projection on Gamma_c ever matter.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class SufficientStatistics:
 
     @classmethod
     def of(cls, residuals: Array, y: Array, gamma: Array) -> "SufficientStatistics":
-        """Sum up one data set, from the trials' deviations from their class mean."""
+        """Summarise one data set, from the trials' deviations from their class mean."""
         along = np.bincount(y, np.vecdot(residuals, gamma[y]) ** 2)
         sums = np.bincount(y), np.vecdot(gamma, gamma), along, (residuals**2).sum()
         return cls(*(np.array([value]) for value in (*sums, residuals.shape[1])))
@@ -42,7 +42,7 @@ class SufficientStatistics:
 
     def reml(self) -> tuple[Array, Array, Array]:
         """Give tau2, sigma2, and the likelihood-ratio statistic against tau2 = 0."""
-        # Classes can pull towards different ratios, so scan before refining.
+        # The likelihood can have several maxima, so scan a grid before refining.
         largest = self.norms.max(axis=1, keepdims=True)
         grid = np.linspace(-14, 28, 85) - np.log(np.where(largest > 0, largest, 1))
         best = self._profile(np.exp(grid))[1].argmin(axis=1, keepdims=True)

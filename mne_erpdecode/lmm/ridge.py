@@ -1,14 +1,14 @@
 """How much Fisher's filters are regularised where channels are many and trials few.
 
-A filter with as many weights as there are residuals cancels those of its training
-trials, and with them the very amplitudes that the model is to estimate.
+A filter with as many weights as there are residuals can cancel the residuals of its
+training trials, and with them the amplitudes that the model is meant to estimate.
 """
 
 import numpy as np
 
 from ..core.checks import Array
 
-#: The paper's filters are used as they are with this many residuals for each weight.
+#: With at least this many residuals per weight, the filters are not regularised.
 _RESIDUALS_PER_WEIGHT = 10
 
 

@@ -30,8 +30,8 @@ class _Fold:
     gamma: Array | None
     scatter: Array  #: (scales, channels, channels) sums of squares and products
     variances: Array  #: of each channel before it was divided by its SD
-    margin: float  #: how many times a variance may change, and the rank stay
-    rows: tuple[Array, Array]
+    margin: float  #: the factor by which a variance can change before the rank does
+    rows: tuple[Array, Array]  #: the training and the test trials
 
 
 class LMMFolds(SharedFolds[_Fold]):
@@ -112,9 +112,10 @@ class LMMFolds(SharedFolds[_Fold]):
     def _fisher_filters(
         self, fold: _Fold, means: Array, counts: Array
     ) -> tuple[Array, Array, Array]:
-        """Give the safe labellings' filters and SD per coefficient, and their mask.
+        """Give the filters, the SD per coefficient, and a mask of the labellings.
 
-        Filters that are not kept are zero.
+        The first two cover only the labellings in the mask, for which subtracting the
+        scatters is precise enough. Filters that are not kept are zero.
         """
         n_trials, (n_channels, n_coefs) = len(fold.train), fold.mean.shape
         between = _between_scatter_root(means, counts)
@@ -124,7 +125,7 @@ class LMMFolds(SharedFolds[_Fold]):
         within = total - explained @ self.scale_averaging.T
         least_share = (within / np.where(total > 0, total, 1)).min(axis=1)
         is_precise = least_share * fold.margin > 1
-        # The filters' scale is set last, so this one's constant factor is immaterial.
+        # The filters are rescaled at the end, so a constant factor does no harm here.
         spread = np.sqrt(within[is_precise])[:, self.scale]
         scatter = np.tensordot(1 / within[is_precise], fold.scatter, 1)
         penalty = np.zeros((len(scatter), n_channels))
@@ -163,6 +164,7 @@ class LMMFolds(SharedFolds[_Fold]):
         stacked = np.concatenate([means, np.broadcast_to(gamma, means.shape)], axis=1)
         features = filters.mT[:, None] @ stacked / spread[:, None, None]
         # The filters' outputs have unit within-class variance.
+        # The duals are the features times their inverse within-class covariance.
         duals, total = features, len(fold.train) * n_features.astype(float)
         if self.whiten:
             duals = np.zeros_like(features)
@@ -188,7 +190,7 @@ class LMMFolds(SharedFolds[_Fold]):
         sigma2[sigma2 < 1e-6 * tau2 * norms.max(axis=1)[:, None, None]] = np.nan
         on_mean, on_gamma = np.split(products(weights, fold.test).mT, 2, axis=2)
         return discriminants(
-            square[:, None] - 2 * on_mean,  # a trial's own length suits no class more
+            square[:, None] - 2 * on_mean,  # omits a term that all classes share
             on_gamma - offset[:, None],
             norms[:, None],
             tau2,

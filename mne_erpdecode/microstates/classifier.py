@@ -63,7 +63,7 @@ refit : bool
 
 
 def warn_fallback(where: str) -> None:
-    """Say that the paper's rule gave too few latencies."""
+    """Warn that the paper's rule gave too few latencies."""
     warn(
         f"Fewer than two latencies met the Bayes-factor rule {where}, so the fallback "
         "was used: the most discriminative tenth of the latencies. Pass "
@@ -95,7 +95,7 @@ class MicrostateClassifier(TrialClassifier):
     n_maps_ : tuple
         The number of maps of each class.
     latencies_ : numpy.ndarray
-        For each latency, the share of the deciding models that use it.
+        For each latency, the share of the classifying models (see ``refit``) using it.
     fallback_ : bool
         Whether at least half of them use the most discriminative tenth of the
         latencies rather than the rule's.
@@ -233,7 +233,7 @@ class MicrostateClassifier(TrialClassifier):
         return np.iterable(self.n_maps) and not isinstance(self.n_maps, tuple)
 
     def _warn_unused(self, **search_options: object) -> None:
-        """Warn of the rule's options without the rule, and a search's without one."""
+        """Warn of options that have no effect without the rule, or without a search."""
         if self.latencies == "top":
             rule = {"bayes_factor": self.bayes_factor, "min_share": self.min_share}
             warn_unused(
@@ -262,7 +262,7 @@ class MicrostateClassifier(TrialClassifier):
             self._aucs, best, splits = trainer.search(trials, candidates, folds, n_jobs)
         self.stability_ = np.mean([m.met for m in splits], axis=0) if splits else None
         self.n_maps_ = tuple(candidates[best].tolist())
-        with one_blas_thread:
+        with one_blas_thread:  # _whole is fitted on all trials, and _voters classify
             self._whole = trainer.fit(trials, np.arange(len(y)), candidates[[best]])[0]
         self._voters = splits if self._has_search and not self.refit else [self._whole]
         self._jitter = trainer.jitter
@@ -314,8 +314,8 @@ class MicrostateClassifier(TrialClassifier):
     def predict_proba(self, X: TrialData) -> Array:
         """Compute class probabilities from the mean evidence per latency.
 
-        Neighbouring latencies repeat each other, so their summed evidence would be
-        far too sure. Even so, these probabilities are not calibrated.
+        Neighbouring latencies are highly correlated, so their summed evidence would be
+        far too confident. Even so, these probabilities are not calibrated.
 
         Parameters
         ----------

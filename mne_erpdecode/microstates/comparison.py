@@ -11,9 +11,9 @@ from ..resampling.design import Design
 def compare_scores(single: Array, average: Array, design: Design) -> dict[str, float]:
     """Compare two models' scores on the same folds.
 
-    The folds share training trials, so the paper's plain paired t-test is too sure.
-    Nadeau and Bengio (2003) add ``test_share``, the test set's size over the training
-    set's, to the 1 / n that scales the variance.
+    The folds share training trials, so the paper's paired t-test gives p-values that
+    are too small. Nadeau and Bengio (2003) add the ratio of test to training trials to
+    the 1 / n that scales the variance.
     """
     test_share = np.mean([len(test) / len(train) for train, test in design.folds])
     change, n = average - single, len(single)

@@ -58,7 +58,7 @@ class _Runner(Runner):
     def trained(
         self, y: Array, rows: Array | None = None, n_jobs: int | None = 1
     ) -> MicrostateClassifier:
-        """Fit on some trials, or on all with the splits that the periods need."""
+        """Fit on ``rows``, or else on all trials, with inner splits for the periods."""
         model, training = clone(self.model), slice(None) if rows is None else rows
         trials, y = self.trials[training], y[training]
         groups = None if self.groups is None else self.groups[training]
@@ -194,7 +194,8 @@ def decode_microstates(
     trials, labels = without_confounds(problem), problem.labels
     estimator._warn_unused()
     permuter = exchange_for(labels, exchange)
-    # The runner averages the test trials alone, and the periods are always tested.
+    # The design must ignore n_average, as the runner averages only the test trials.
+    # exchange is never unused, as the test of the periods takes it too.
     call = call.without("n_average")
     if not n_permutations:
         call = call.without("exchange")

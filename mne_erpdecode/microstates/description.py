@@ -1,4 +1,4 @@
-"""What the model that is fitted on all trials says about them."""
+"""The templates, posteriors and periods of the model that is fitted on all trials."""
 
 from typing import TypedDict
 

@@ -1,6 +1,7 @@
 """From mixtures to decisions. Equation numbers are the paper's.
 
-Topographies are (trials, times, channels), and designs (trials, times, terms).
+Topographies are (trials, times, channels). A design is their expansion to (trials,
+times, terms), in which a map's log density is linear; see ``mixture.design``.
 """
 
 import math
@@ -70,8 +71,8 @@ def fit_class(
 def log_likelihoods(expanded: Array, chosen: Array, jitter: int = 0) -> Array:
     """Give (models, trials, times) log densities under each latency's chosen map.
 
-    ``chosen`` holds those maps' coefficients as (times, terms, models). Each value is
-    the mean over ``jitter`` samples either side (the paper's footnote 2).
+    ``chosen`` comes from :func:`chosen_coefficients`. Each value is the mean over
+    ``jitter`` samples either side (the paper's footnote 2).
     """
     by_time, n_times = expanded.transpose(1, 0, 2), expanded.shape[1]
     if jitter:
@@ -91,7 +92,7 @@ def log_posteriors(maps: Array, mixture: Mixture) -> Array:
 
 
 def chosen_coefficients(mixtures: list[Mixture], choices: list[Array]) -> Array:
-    """Give what :func:`log_likelihoods` needs."""
+    """Give the coefficients of each latency's map, as (times, terms, models)."""
     return np.stack([m.coefficients()[c] for m, c in zip(mixtures, choices)], axis=2)
 
 
@@ -125,7 +126,7 @@ class Rule:
         return np.where(follows_rule, met, ranks < math.ceil(shape[1] / 10)), met
 
     def _summarise(self, likelihoods: Array, models: Array, rivals: Array) -> Array:
-        """Sum up the log Bayes factors (Eqs. 7-8) of one class's trials.
+        """Summarise the log Bayes factors (Eqs. 7-8) of one class's trials.
 
         Gives the share above the threshold, the mean and the variance, each as
         (candidates, times).

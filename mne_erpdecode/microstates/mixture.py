@@ -1,7 +1,7 @@
 """Diagonal Gaussian mixtures of several sizes, fitted together.
 
 With the design [x, x^2, 1], the E step and the M step of all mixtures are one
-matrix product each. Each mixture still has its own start and stops by itself, so
+matrix product each. Each mixture is still initialised and stopped separately, so
 it comes out as if fitted alone. While they are fitted, their components are stacked in
 one ``Mixture``, and ``sizes`` says how many belong to each.
 """
@@ -137,7 +137,7 @@ def fit_mixtures(rows: Array, sizes: list[int], seed: int) -> list[Mixture]:
 
 
 def _extrapolate(old: Mixture, new: Mixture, momentum: Array, sizes: Array) -> Mixture:
-    """Carry on in the direction of the last step, since EM creeps along ridges."""
+    """Continue in the direction of the last step, as plain EM converges slowly."""
     per_component = momentum.repeat(sizes)
 
     def grown(before: Array, after: Array, by: Array) -> Array:
@@ -151,7 +151,7 @@ def _extrapolate(old: Mixture, new: Mixture, momentum: Array, sizes: Array) -> M
 
 
 def _fit_until_converged(rows: Array, stack: Mixture, sizes: Array) -> list[Mixture]:
-    """Run EM on all rows, until each mixture has stopped gaining."""
+    """Run EM on all rows, until each mixture's likelihood has stopped rising."""
     active, previous = np.arange(len(sizes)), np.full(len(sizes), -np.inf)
     extrapolated = stack
     converged: dict[int, Mixture] = {}

@@ -1,9 +1,9 @@
 """Confirmation of the latencies at which the classes differ, by held-out trials.
 
-The Bayes-factor rule is met by the trials that its maps were fitted on, so noise meets
-it too. Here each trial, or each whole group, is held out in turn and scored against
+The Bayes-factor rule is tested on the trials that its maps were fitted on, so noise can
+meet it. Here each trial, or each whole group, is held out in turn and scored against
 the classes' mean topographies in all the others. That score is a quadratic form in the
-labels, so permuted labels can go through all of it at little cost.
+labels, so it is cheap to compute again for permuted labels.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..core.parallel import chunks
 from ..resampling.relabelling import Exchange
 from ..stats.clusters import p_from_maxima
 
-#: The family-wise error rate over all latencies, and the permutations that hold it.
+#: The family-wise error rate over all latencies, and the number of permutations.
 ALPHA, N_PERMUTATIONS = 0.05, 999
 _SHRINKAGE = 0.1
 
@@ -21,7 +21,7 @@ _SHRINKAGE = 0.1
 def whitened(maps: Array, groups: Array | None) -> Array:
     """Centre (trials, times, channels) within ``groups``, and decorrelate the channels.
 
-    This uses no labels. Without it, the few strongest sources of noise would decide.
+    This uses no labels. Without it, the strongest sources of noise would dominate.
     """
     centred = maps - maps.mean(axis=0)
     if groups is not None:

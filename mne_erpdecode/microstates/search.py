@@ -23,8 +23,8 @@ class Model:
     """One mixture per class, its map at each latency, and the latencies that count."""
 
     mixtures: list[Mixture]
-    choices: list[Array]
-    used: Array
+    choices: list[Array]  #: for each class, the number of its map at each latency
+    used: Array  #: the latencies that decisions rest on
     met: Array  #: the latencies that meet the Bayes-factor rule
 
     _saved: ClassVar[tuple[str, ...]] = ("mixtures", "choices", "used", "met")
@@ -47,7 +47,7 @@ class Model:
 
 @dataclass
 class Candidates:
-    """The models of all candidates. Each (class, size) serves all that have it."""
+    """A model for each candidate of ``n_maps``, sharing mixtures where they can."""
 
     mixtures: list[Mixture]
     choices: list[Array]
@@ -85,7 +85,7 @@ def _auc(truth: Array, decision: Array) -> Array:
 
 @dataclass
 class Trainer:
-    """Everything between raw trials and decisions, apart from the number of maps."""
+    """Fits and scores models. It holds every option but the number of maps."""
 
     types: Array
     rule: evidence.Rule
@@ -137,15 +137,15 @@ class Trainer:
     ) -> tuple[Array, int, list[Model]]:
         """Give each candidate's mean AUC, the best one, and its model of each split."""
         work = partial(self._score_split, trials, candidates)
-        if n_jobs == 1:  # inside a fold, where a progress bar would be one too many
+        if n_jobs == 1:  # as inside an outer fold, which has a progress bar already
             outputs = list(map(work, folds))
         else:
             outputs = list(run_tasks(work, folds, n_jobs, "Microstates"))
         models, truths, decisions = zip(*outputs)
         if all(len(set(truth)) == candidates.shape[1] for truth in truths):
             aucs = np.mean(list(map(_auc, truths, decisions)), axis=0)
-        else:  # whole groups of one class cannot be scored alone
+        else:  # a test set that lacks a class has no AUC, so pool them
             aucs = _auc(np.concatenate(truths), np.concatenate(decisions, axis=1))
-        # Among equals, take the simplest model.
+        # Among equal AUCs, take the model with the fewest maps.
         best = int(np.lexsort((candidates.sum(axis=1), -aucs.round(12)))[0])
         return aucs, best, [split[best] for split in models]

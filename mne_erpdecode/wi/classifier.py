@@ -38,7 +38,7 @@ n_coefs : int | str
     rank order, up to 100, until their joint information saturates.
 information : str
     ``"resample"`` draws sub-ensemble averages as the paper does. ``"analytic"``
-    is the deterministic limit of that, and far faster.
+    computes what that gives on average, without random draws and far faster.
 variance : str
     ``"pooled"`` for one variance per coefficient, ``"class"`` for one per class.
 spatial_filter : None | str
@@ -141,7 +141,7 @@ class WIClassifier(TrialClassifier):
         return self.n_subaverages, self.subaverage_size, self.n_bins
 
     def _decomposition(self, sfreq: float, n_times: int) -> Decomposition:
-        """Check the options, and lay out the decomposition."""
+        """Check the options, and give the decomposition for epochs of this length."""
         check_option("information", self.information, ("analytic", "resample"))
         check_option("variance", self.variance, bayes.VARIANCES)
         check_option("spatial_filter", self.spatial_filter, (None, "whiten", "fisher"))

@@ -94,7 +94,7 @@ def _make_runner(
     coefs: Array,
     trials: Trials,
 ) -> Runner:
-    """Give a runner, reusing ``coefs`` if the trials are still that ``data``."""
+    """Give a runner, reusing ``coefs`` of ``data`` unless the trials have changed."""
     if not np.may_share_memory(trials.data, data):
         coefs = decomposition(trials.data)
     return _Runner(model, coefs, channel_types(trials.info))
@@ -204,8 +204,8 @@ def decode_wi(
     info, times, n_trials = trials.info, trials.times, len(trials)
     decomposition = model._decomposition(info["sfreq"], len(times))
     coefs = decomposition(trials.data)
-    is_basic = information == "analytic" and spatial_filter is None
-    tags = replace(model._tags, leave_one_out=is_basic and n_coefs != "auto")
+    needs_refit = information != "analytic" or spatial_filter or n_coefs == "auto"
+    tags = replace(model._tags, leave_one_out=not needs_refit)
     build = partial(_make_runner, model, decomposition, trials.data, coefs)
     fields, predictions, _ = decode_epochs(
         problem, Resampling.of(call), EpochModel(build, tags, trials)

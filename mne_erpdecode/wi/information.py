@@ -35,7 +35,7 @@ def between_variance(means: Array) -> Array:
 
 
 def _mutual_information(below: Array) -> Array:
-    """Give the bits in an (inner bin edges, classes, ...) table of P(below | class)."""
+    """Give bits from each class's share below each bin edge: (edges, classes, ...)."""
     probabilities = np.diff(below, axis=0, prepend=0, append=1).clip(0)
     total = entr(probabilities.mean(axis=1)).sum(axis=0)
     noise = entr(probabilities).sum(axis=0).mean(axis=0)
@@ -45,7 +45,7 @@ def _mutual_information(below: Array) -> Array:
 def analytic_information(
     means: Array, variances: Array, n_averages: int, n_trials: int, n_bins: int
 ) -> Array:
-    """Give the information that resampling tends to.
+    """Give the information that resampling approaches with many repetitions.
 
     An average of ``n_trials`` trials is near Gaussian. The bins span the range that
     ``n_averages`` draws of each class are expected to cover.
@@ -67,7 +67,7 @@ def information_bound(
 
     Binning cannot add information, and no distribution has more entropy than the
     Gaussian of its variance. ``between`` and ``variances`` may be upper bounds on
-    the moments, and ``smallest`` a lower bound on the class variances.
+    the moments, and ``min_variances`` a lower bound on the class variances.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         total = np.log2(n_trials * between + variances.mean(axis=0))

@@ -33,8 +33,8 @@ class LeaveOneOut:
     def __call__(self, y: Array) -> tuple[Array, Array, Array]:
         """Give each trial's class scores and selected features.
 
-        The third output marks trials whose removal cancels nearly all of some
-        variance. Rounding then spoils the downdate, and they must be refitted.
+        The third output marks trials that hold nearly all of some variance. Subtracting
+        their share leaves mostly rounding error, so their folds must be refitted.
         """
         effect_sizes, bounds = self._screen(y)
         n_promising = min(2 * self.n_coefs, len(effect_sizes))
