@@ -89,10 +89,9 @@ class _Matcher:
     def windows(self, data: Array) -> Array:
         """Give the window at every whole delay, as (trials, ..., delays, samples)."""
         edges = [(0, 0)] * (data.ndim - 1) + [(self.max_delay, self.max_delay)]
-        span = slice(self.window.start, self.window.stop + 2 * self.max_delay)
-        return sliding_window_view(
-            np.pad(data, edges)[..., span], len(self.taper), axis=-1
-        )
+        stop = self.window.stop + 2 * self.max_delay
+        stretch = np.pad(data, edges)[..., self.window.start : stop]
+        return sliding_window_view(stretch, len(self.taper), axis=-1)
 
     def outputs(self, courses: Array, waves: Array) -> Array:
         return np.einsum("nds,ns->nd", self.windows(courses), waves)

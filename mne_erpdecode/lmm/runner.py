@@ -3,6 +3,9 @@
 Within-class scatter is total scatter, which needs no labels, minus that of the class
 means. Fisher's filters therefore follow from the means alone, and the model needs
 only the trials' products with each class's mean and Gamma, never their features.
+
+In subscripts, p is a labelling, k a class, c a channel, j a filter, s a wavelet scale
+and t a coefficient.
 """
 
 from collections.abc import Callable
@@ -163,8 +166,8 @@ class LMMFolds(SharedFolds[_Fold]):
         gamma = means + fold.mean if fold.gamma is None else fold.gamma
         stacked = np.concatenate([means, np.broadcast_to(gamma, means.shape)], axis=1)
         features = filters.mT[:, None] @ stacked / spread[:, None, None]
-        # The filters' outputs have unit within-class variance.
-        # The duals are the features times their inverse within-class covariance.
+        # The filters' outputs have unit within-class variance. To whiten them too, the
+        # duals hold the features times their inverse within-class covariance.
         duals, total = features, len(fold.train) * n_features.astype(float)
         if self.whiten:
             duals = np.zeros_like(features)
