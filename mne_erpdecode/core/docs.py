@@ -57,6 +57,10 @@ exchange : str
     How the permutation test exchanges labels, within ``groups``. ``"free"`` shuffles
     them. ``"shift"`` turns them circularly, in the order of recording; use it if they
     change slowly, as with learning, fatigue, or blocks inside runs.
+alpha : float
+    The significance level.
+keep_trials : bool
+    Whether the result keeps each trial's out-of-fold ``decision``.
 random_state : None | int | numpy.random.Generator
     Seed of every random choice. One seed gives one result for any ``n_jobs``.
 n_jobs : None | int

@@ -154,15 +154,11 @@ def decode_power(
     %(scoring)s
     generalize : bool
         Whether to test each window's model on every window, for a single band.
-    keep_trials : bool
-        Whether the result keeps each trial's out-of-fold ``decision``.
-    %(n_permutations exchange)s
+    %(keep_trials n_permutations exchange)s
     correction : None | str
         Over bands and windows: ``"max"``, ``"cluster"``, ``"tfce"`` or a method of
         :func:`correct_p_values`.
-    alpha : float
-        The significance level.
-    %(random_state n_jobs verbose)s
+    %(alpha random_state n_jobs verbose)s
 
     Returns
     -------

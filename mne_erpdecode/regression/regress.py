@@ -147,8 +147,7 @@ def regress(
     correction : None | str
         Over each term's points: ``"cluster"``, ``"tfce"``, ``"max"`` or a method of
         :func:`correct_p_values`.
-    alpha : float
-        The significance level.
+    %(alpha)s
     cluster_alpha : float
         Points whose own p-value is below this can form clusters.
     adjacency : None | tuple | scipy.sparse.sparray

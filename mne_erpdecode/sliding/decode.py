@@ -169,9 +169,7 @@ def decode_sliding(
         have one frequency, and temporal mode one channel.
     test_epochs : None | mne.Epochs | mne.time_frequency.EpochsTFR
         Other trials to test on, after training on all of ``epochs``; ``cv`` is unused.
-    %(test_y test_conditions test_groups)s
-    keep_trials : bool
-        Whether the result keeps each trial's out-of-fold ``decision``.
+    %(test_y test_conditions test_groups keep_trials)s
     n_permutations : int
         Number of label permutations, each serving all windows, folds and repeats. They
         are far faster with ``"lda"`` or ``"ridge"``, and ``n_repeats=1`` or
@@ -180,9 +178,7 @@ def decode_sliding(
     correction : None | str
         Correction over windows: ``"max"``, ``"cluster"``, ``"tfce"`` or a method of
         :func:`correct_p_values`.
-    alpha : float
-        The significance level.
-    %(random_state n_jobs verbose)s
+    %(alpha random_state n_jobs verbose)s
 
     Returns
     -------
