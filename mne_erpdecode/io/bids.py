@@ -1,4 +1,4 @@
-"""The layout of BIDS folders: where recordings are, and which sidecars are theirs."""
+"""The layout of BIDS folders: where recordings are, and which sidecars apply."""
 
 import re
 from pathlib import Path
@@ -7,12 +7,12 @@ from .events import in_order
 from .files import is_recording
 from .names import DATATYPES, entities, same_label, stem, words
 
-#: Positions are named by their frame, and need not repeat a recording's labels.
-_OF_POSITIONS = ("electrodes.tsv", "coordsystem.json")
+#: These are named after their coordinate frame, and need not repeat a recording's name.
+_POSITION_SIDECARS = ("electrodes.tsv", "coordsystem.json")
 
 
 def datatype(path: Path) -> str | None:
-    """Give the kind of recording that a BIDS name ends in."""
+    """Give the datatype, such as "eeg", that a BIDS name ends in."""
     start, _, suffix = stem(path).rpartition("_")
     return suffix if start and suffix in DATATYPES else None
 
@@ -24,22 +24,26 @@ def root_above(path: Path) -> Path | None:
     folder = path.parents[1]
     if folder.name.startswith("ses-"):
         folder = folder.parent
-    own = folder.name.startswith("sub-") and path.name.startswith(f"{folder.name}_")
-    return folder.parent if own else None
+    is_same_subject = folder.name.startswith("sub-") and path.name.startswith(
+        f"{folder.name}_"
+    )
+    return folder.parent if is_same_subject else None
 
 
 def root_of(path: Path) -> Path | None:
     """Give the root of the BIDS folder, if ``path`` is named as a recording in one."""
-    named = datatype(path) == path.parent.name and "task" in entities(path)
-    return root_above(path) if named else None
+    is_bids_name = datatype(path) == path.parent.name and "task" in entities(path)
+    return root_above(path) if is_bids_name else None
 
 
-def _agree(a: Path, b: Path) -> bool:
+def _labels_agree(a: Path, b: Path) -> bool:
     """Tell whether no label of one file's name contradicts the other's."""
-    own, other = entities(a), entities(b)
-    shared = own.keys() & other.keys() - {"split"}
+    labels, other_labels = entities(a), entities(b)
+    shared = labels.keys() & other_labels.keys() - {"split"}
     return all(
-        same_label(own[key], other[key]) if key == "run" else own[key] == other[key]
+        same_label(labels[key], other_labels[key])
+        if key == "run"
+        else labels[key] == other_labels[key]
         for key in shared
     )
 
@@ -51,17 +55,17 @@ def recordings_for(path: Path) -> list[Path]:
         return []
     folder = path.parent if is_sidecar else path
     patterns = ("", "*/", "ses-*/*/", "sub-*/*/", "sub-*/ses-*/*/")
-    found = {
+    recordings = {
         str(file)
         for pattern in patterns
         for file in folder.glob(f"{pattern}sub-*")
         if root_of(file) and is_recording(file)
-        if not is_sidecar or _agree(path, file)
+        if not is_sidecar or _labels_agree(path, file)
     }
-    return [Path(name) for name in in_order(found)]
+    return [Path(name) for name in in_order(recordings)]
 
 
-def _levels(path: Path) -> list[Path]:
+def _sidecar_folders(path: Path) -> list[Path]:
     """List the folders whose sidecars a file inherits, from the top down."""
     tops = [root_above(path)] + [
         above
@@ -83,10 +87,10 @@ def candidates(path: Path, ending: str) -> list[Path]:
     """List the sidecars of one kind that do not contradict a recording's name."""
     return [
         file
-        for folder in (_levels(path) if datatype(path) else [path.parent])
+        for folder in (_sidecar_folders(path) if datatype(path) else [path.parent])
         for file in sorted(folder.glob(f"*{ending}"))
         if re.fullmatch(rf"([^.].*_)?{re.escape(ending)}", file.name)
-        if _agree(path, file)
+        if _labels_agree(path, file)
         if all(word[-1] == "-" or word in words(path.name) for word in qualifiers(file))
     ]
 
@@ -94,30 +98,37 @@ def candidates(path: Path, ending: str) -> list[Path]:
 def applicable(path: Path, ending: str) -> list[Path]:
     """List a recording's sidecars of one kind by the inheritance principle.
 
-    The last one counts most. BIDS allows one in a folder; of several, that with more
-    labels is taken to lie lower.
+    Later files override earlier ones. BIDS allows only one in a folder; if there are
+    several, the one with more labels in its name overrides the others.
     """
     if not datatype(path):
         return []
     files = [
         file
         for file in candidates(path, ending)
-        if ending in _OF_POSITIONS or qualifiers(file) <= qualifiers(path)
+        if ending in _POSITION_SIDECARS or qualifiers(file) <= qualifiers(path)
     ]
     return sorted(files, key=lambda file: (len(file.parts), len(qualifiers(file))))
 
 
 def table_of(path: Path, ending: str) -> Path | None:
-    """Give the one table of a kind that counts for a recording."""
+    """Give the one sidecar table of a kind that applies to a recording."""
     if not (files := applicable(path, ending)):
         return None
     *others, last = [file for file in files if file.parent == files[-1].parent]
-    if rivals := [f.name for f in others if not qualifiers(f) < qualifiers(last)]:
+    if rivals := [
+        other.name for other in others if not qualifiers(other) < qualifiers(last)
+    ]:
         raise ValueError(f"both {rivals[0]} and {last.name} apply to it; remove one")
     return last
 
 
 def sidecars(path: Path) -> list[Path]:
-    """List the tables and JSON files that may bear on a recording."""
-    endings = ("events.tsv", "channels.tsv", f"{datatype(path)}.json", *_OF_POSITIONS)
+    """List the tables and JSON files that may apply to a recording."""
+    endings = (
+        "events.tsv",
+        "channels.tsv",
+        f"{datatype(path)}.json",
+        *_POSITION_SIDECARS,
+    )
     return [file for ending in endings for file in applicable(path, ending)]

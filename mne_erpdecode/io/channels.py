@@ -11,8 +11,9 @@ Data: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 #: The channels that record the brain, as arguments of ``mne.pick_types``.
 DATA = dict.fromkeys(("meg", "eeg", "seeg", "ecog", "dbs", "fnirs", "csd"), True)
 
-#: A role, its channel type, and its names in lower case with single spaces for all
-#: punctuation. Short names must match whole, as anatomical labels resemble them.
+#: Each row is a role, its channel type, and a pattern for its channel names, in lower
+#: case and with single spaces for punctuation. Short names must match as a whole,
+#: because anatomical labels resemble them.
 _ROLES = (
     (
         "eye",
@@ -47,8 +48,8 @@ _ROLE_OF_TYPE = {"eog": "eye", "ecg": "heart", "emg": "muscle", "stim": "trigger
 _PADDING = re.compile(r"^(eeg|pol)[ _-]+|[ _-](ref|le|avg?|[am][12])$|\.+$")
 
 
-def bare(name: str) -> str:
-    """Strip what recorders put around an electrode's name."""
+def bare_name(name: str) -> str:
+    """Strip an electrode's name of prefixes and suffixes such as "EEG " and "-REF"."""
     return _PADDING.sub("", name.strip().lower()).strip()
 
 
@@ -69,9 +70,9 @@ def _scalp_names() -> frozenset[str]:
 
 
 def role_by_name(name: str) -> tuple[str, str] | None:
-    """Give the role and type that a name shows; None for any electrode on the head."""
-    if bare(name) not in _scalp_names():
-        words = " ".join(re.findall(r"[^\W_]+", bare(name)))
+    """Give the role and type that a name implies; None for a scalp electrode."""
+    if bare_name(name) not in _scalp_names():
+        words = " ".join(re.findall(r"[^\W_]+", bare_name(name)))
         for role, kind, pattern in _ROLES:
             if re.fullmatch(pattern, words):
                 return role, kind
@@ -80,19 +81,19 @@ def role_by_name(name: str) -> tuple[str, str] | None:
 
 def role(name: str, kind: str) -> str:
     """Say what a channel of some type records."""
-    named = role_by_name(name) if kind == "misc" else None
-    return named[0] if named else _ROLE_OF_TYPE.get(kind, kind)
+    implied = role_by_name(name) if kind == "misc" else None
+    return implied[0] if implied else _ROLE_OF_TYPE.get(kind, kind)
 
 
 def find(wanted: str, names: Iterable[str]) -> str | None:
-    """Find a channel as it is spelt, or else whatever its case and padding."""
+    """Find a channel by its exact name, or else ignoring case, prefix and suffix."""
     names = list(names)
-    alike = [name for name in names if bare(name) == bare(wanted)]
-    return wanted if wanted in names else alike[0] if len(alike) == 1 else None
+    similar = [name for name in names if bare_name(name) == bare_name(wanted)]
+    return wanted if wanted in names else similar[0] if len(similar) == 1 else None
 
 
 def assign_roles(inst: Data, chosen: Mapping[str, str]) -> list[str]:
-    """Retype the channels that a file only calls EEG; ``chosen`` types win."""
+    """Retype channels whose names show that they are not EEG; ``chosen`` overrides."""
     types = dict(zip(inst.ch_names, inst.get_channel_types()))
     given = {own: kind for k, kind in chosen.items() if (own := find(k, types))}
     found = {
@@ -107,7 +108,7 @@ def assign_roles(inst: Data, chosen: Mapping[str, str]) -> list[str]:
     ):
         # Some amplifiers call every input EXG.
         found = {name: own for name, own in found.items() if own[0] != "external"}
-    contacts = [name for name in found if re.fullmatch(r"acc ?\d+", bare(name))]
+    contacts = [name for name in found if re.fullmatch(r"acc ?\d+", bare_name(name))]
     if len(contacts) > 3:  # no accelerometer, but a depth electrode in the cingulate
         found = {name: own for name, own in found.items() if name not in contacts}
     retyped = {name: kind for name, (_, kind) in found.items()} | given

@@ -20,44 +20,48 @@ _ERPLAB = re.compile(r"B(\d+(?:,B?\d+)*)\((.*)\)")
 _BRAINVISION = re.compile(r"Stimulus/S\s*(\d+)")
 
 
-def _plain(word: str) -> str:
-    """Spell alike what differs only in spaces, or as 1 does from 01 and 1.0."""
+def _normalised(word: str) -> str:
+    """Remove spaces, and write numbers in one way, so that 01 and 1.0 become 1."""
     return re.sub(r"^(-?)0*(\d+?)(\.0*)?$", r"\1\2", "".join(word.split()))
 
 
 def _tags(name: str) -> set[str]:
-    return {_plain(tag) for tag in re.findall(r"^n/a(?=/|$)|[^/]+", name) or [""]}
+    return {_normalised(tag) for tag in re.findall(r"^n/a(?=/|$)|[^/]+", name) or [""]}
 
 
-def _known_as(name: str) -> set[str]:
+def _all_tags(name: str) -> set[str]:
     """Give an event's tags, with the bins and the code that its name may hold."""
     tags = _tags(name)
-    if found := _ERPLAB.fullmatch(name.strip()):
-        tags |= {f"B{n}" for n in re.findall(r"\d+", found[1])} | _tags(found[2])
-    if found := _BRAINVISION.fullmatch(name.strip()):
-        tags.add(_plain(found[1]))
+    if match := _ERPLAB.fullmatch(name.strip()):
+        tags |= {f"B{n}" for n in re.findall(r"\d+", match[1])} | _tags(match[2])
+    if match := _BRAINVISION.fullmatch(name.strip()):
+        tags.add(_normalised(match[1]))
     return tags
 
 
 def _selectors(
     conditions: Sequence[str] | Mapping[str, list[str]], names: Iterable[str]
 ) -> dict[str, list[str]]:
-    """Give each class its selectors; an event's own name is never taken apart."""
+    """Give each condition's selectors; the name of an event is never split."""
     if isinstance(conditions, Mapping):
         return dict(conditions)
-    whole = {tag for name in names for tag in (_plain(name), *_tags(name))}
+    known = {tag for name in names for tag in (_normalised(name), *_tags(name))}
     # "load=2" and "load=4" cannot be two classes that are both called "load".
     starts = Counter(text.partition("=")[0] for text in conditions if "=" in text)
     classes = {}
     for text in conditions:
         name, selectors = text, [text]
         pooled = starts[text.partition("=")[0]] == 1 and _POOLED.fullmatch(text)
-        if _plain(text) not in whole and pooled:
+        if _normalised(text) not in known and pooled:
             name, rest = pooled[1].strip(), pooled[2]
-            single = _plain(rest) in whole or re.search(r"['\"\[]", rest)
-            selectors = [rest] if single else [s.strip() for s in rest.split(",")]
-        elif _plain(text) not in whole and whole & set(map(_plain, text.split("+"))):
-            selectors = [part.strip() for part in text.split("+")]
+            is_single = _normalised(rest) in known or re.search(r"['\"\[]", rest)
+            selectors = (
+                [rest] if is_single else [word.strip() for word in rest.split(",")]
+            )
+        elif _normalised(text) not in known and known & set(
+            map(_normalised, text.split("+"))
+        ):
+            selectors = [word.strip() for word in text.split("+")]
         if name in classes:
             raise ValueError(f"--conditions names {name!r} twice.")
         classes[name] = [selector for selector in selectors if selector]
@@ -66,18 +70,20 @@ def _selectors(
 
 def _evaluate(metadata: pd.DataFrame, query: str) -> Array:
     """Run a query, whose columns may have names such as reaction-time."""
-    odd = [str(name) for name in metadata if not str(name).isidentifier()]
-    if odd := sorted((n for n in odd if re.search(r"[^\W\d]", n)), key=len):
-        names = "|".join(map(re.escape, reversed(odd)))
+    awkward = [str(name) for name in metadata if not str(name).isidentifier()]
+    if awkward := sorted(
+        (name for name in awkward if re.search(r"[^\W\d]", name)), key=len
+    ):
+        names = "|".join(map(re.escape, reversed(awkward)))
         quoted = r"`[^`]*`|'[^']*'|\"[^\"]*\""
         query = re.sub(
             rf"{quoted}|(?<![\w.])({names})(?!\w)",
-            lambda found: f"`{found[1]}`" if found[1] else found[0],
+            lambda match: f"`{match[1]}`" if match[1] else match[0],
             query,
         )
     if pooled := _POOLED.fullmatch(query):  # load=2, side=left
         column = metadata[pooled[1].strip("` ")]
-        return column.map(spell).map(_plain).to_numpy() == _plain(pooled[2])
+        return column.map(spell).map(_normalised).to_numpy() == _normalised(pooled[2])
     chosen = metadata.eval(query, engine="python")
     if not pd.api.types.is_bool_dtype(chosen):
         raise TypeError("it is not true or false for each trial")
@@ -85,14 +91,15 @@ def _evaluate(metadata: pd.DataFrame, query: str) -> Array:
 
 
 def _query(metadata: pd.DataFrame, selector: str) -> Array:
+    """Tell which trials a query selects: none, if the selector is not a query."""
     try:
         return _evaluate(metadata, selector)
-    except Exception:  # any of the ways in which a word is no query
+    except Exception:  # pandas fails in many ways on a word that is not a query
         return np.zeros(len(metadata), dtype=bool)
 
 
 def _check_query(metadata: pd.DataFrame, selector: str) -> None:
-    """Raise with its own error, if what is surely a query cannot be run."""
+    """Raise a query's own error, if a selector is clearly a query but cannot run."""
     try:
         if re.search(r"[<>]|[=!]=|\.\w+\(| in [\[(]", selector):
             _evaluate(metadata, selector)
@@ -101,41 +108,43 @@ def _check_query(metadata: pd.DataFrame, selector: str) -> None:
         columns = list(map(str, metadata.columns))
         hint = nearest(unknown[1], columns) if unknown else f"Columns: {columns}."
         raise ValueError(
-            f"{selector!r} is no event, and fails as a query: {error}. {hint}"
+            f"{selector!r} is not an event, and fails as a query: {error}. {hint}"
         ) from None
 
 
-def _by_event(events: Events, classes: dict[str, list[str]]) -> dict[str, Array]:
+def _event_masks(events: Events, classes: dict[str, list[str]]) -> dict[str, Array]:
     """Find each selector's events by its tags, as ``epochs[selector]`` does.
 
-    An event's full name means that event alone where its tags would also take in
-    another condition's events, so that "a" can be compared with "a/b".
+    If a selector's tags would also select another condition's events, a selector that
+    is an event's full name selects only that event. So "a" can be compared with "a/b".
     """
-    known = {name: _known_as(name) for name in set(events.names)}
+    tags_of = {name: _all_tags(name) for name in set(events.names)}
     tagged = {
-        selector: [name for name, tags in known.items() if _tags(selector) <= tags]
+        selector: [name for name, tags in tags_of.items() if _tags(selector) <= tags]
         for selectors in classes.values()
         for selector in selectors
     }
-    claims = Counter(
+    n_conditions = Counter(
         name
         for selectors in classes.values()
         for name in {name for selector in selectors for name in tagged[selector]}
     )
     masks = {}
     for selector, names in tagged.items():
-        if any(claims[name] > 1 for name in names):
-            same = [name for name in names if _plain(name) == _plain(selector)]
-            names = [selector] if selector in known else same or names
-        asked = np.isin(events.names, names if MARK.match(selector) else [])
+        if any(n_conditions[name] > 1 for name in names):
+            same_name = [
+                name for name in names if _normalised(name) == _normalised(selector)
+            ]
+            names = [selector] if selector in tags_of else same_name or names
+        named_marks = np.isin(events.names, names if MARK.match(selector) else [])
         masks[selector] = (
             np.isin(events.names, names) if names else _query(events.metadata, selector)
-        ) & ~(events.marks & ~asked)
+        ) & ~(events.marks & ~named_marks)
     return masks
 
 
 @dataclass
-class Selection:
+class ChosenEvents:
     """The events that the settings choose."""
 
     classes: dict[str, list[str]]  #: each condition's selectors
@@ -145,7 +154,7 @@ class Selection:
 
     @property
     def member(self) -> Array:
-        """Whether each (condition, event) go together; without conditions, one row."""
+        """A (conditions, events) mask; without conditions it has one row."""
         rows = [
             np.any([self.masks[selector] for selector in selectors], axis=0)
             for selectors in self.classes.values()
@@ -159,36 +168,40 @@ class Selection:
         return int((np.array(masks) & self.labelled).any(axis=1).sum())
 
 
-def each_contrast(how: Preparation) -> dict[str, Preparation]:
+def each_contrast(settings: Preparation) -> dict[str, Preparation]:
     """Give the settings that each contrast would have alone."""
-    own = how.contrasts.items()
-    return {name: replace(how, contrasts={}, conditions=pair) for name, pair in own}
+    pairs = settings.contrasts.items()
+    return {
+        name: replace(settings, contrasts={}, conditions=pair) for name, pair in pairs
+    }
 
 
-def select(events: Events, how: Preparation) -> Selection:
+def select(events: Events, settings: Preparation) -> ChosenEvents:
     """Choose events by their names or their metadata, even if some are not there."""
-    if how.contrasts:  # whose conditions may overlap, and are told apart later
-        each = {k: select(events, own) for k, own in each_contrast(how).items()}
+    if settings.contrasts:  # whose conditions may overlap, and are told apart later
+        each = {k: select(events, own) for k, own in each_contrast(settings).items()}
         masks = {f"{k} {s}": m for k, own in each.items() for s, m in own.masks.items()}
         labelled = np.any([own.labelled for own in each.values()], axis=0)
-        return Selection({key: [key] for key in masks}, masks, labelled)
-    classes = _selectors(how.conditions or [], events.names)
+        return ChosenEvents({key: [key] for key in masks}, masks, labelled)
+    classes = _selectors(settings.conditions or [], events.names)
     named = [s for own in classes.values() for s in own if MARK.match(s)]
     labelled = ~events.marks | bool(named)
-    if how.y is None:
-        return Selection(classes, _by_event(events, classes), labelled)
-    values = events.metadata.get(how.y, pd.Series([None] * len(events)))
+    if settings.y is None:
+        return ChosenEvents(classes, _event_masks(events, classes), labelled)
+    values = events.metadata.get(settings.y, pd.Series([None] * len(events)))
     labelled = labelled & values.notna().to_numpy()
-    by_event = Selection(classes, _by_event(events, classes), labelled)
+    by_event = ChosenEvents(classes, _event_masks(events, classes), labelled)
     spelt = np.array([spell(value) for value in values], dtype=object)
-    plain = np.array([_plain(value) for value in spelt], dtype=object)
-    classes = _selectors(how.conditions or [], spelt)
+    plain = np.array([_normalised(value) for value in spelt], dtype=object)
+    classes = _selectors(settings.conditions or [], spelt)
     masks = {
-        selector: spelt == selector if selector in spelt else plain == _plain(selector)
+        selector: spelt == selector
+        if selector in spelt
+        else plain == _normalised(selector)
         for own in classes.values()
         for selector in own
     }
-    by_value = Selection(classes, masks, labelled, by_value=True)
+    by_value = ChosenEvents(classes, masks, labelled, by_value=True)
     if (
         not masks
         or not by_value.n_found
@@ -199,7 +212,7 @@ def select(events: Events, how: Preparation) -> Selection:
 
 
 def check_column(metadata: pd.DataFrame, flag: str, name: str | None) -> None:
-    """Raise unless a flag that is given names a column."""
+    """Raise if a flag was given and does not name a column of the metadata."""
     if name is not None and name not in metadata:
         raise ValueError(
             f"{flag} {name!r} is not a column of the metadata. Available columns: "
@@ -207,19 +220,19 @@ def check_column(metadata: pd.DataFrame, flag: str, name: str | None) -> None:
         )
 
 
-def check(chosen: Selection, events: Events, on_offer: str) -> None:
+def check(chosen: ChosenEvents, events: Events, available_text: str) -> None:
     """Raise unless every condition has events, and no event has two conditions."""
     member = dict(zip(chosen.classes, chosen.member))
     if missing := [name for name, mask in member.items() if not mask.any()]:
         for name in missing:
             for selector in chosen.classes[name]:
                 _check_query(events.metadata, selector)
-        raise ValueError(f"The conditions {missing} were not found. {on_offer}")
+        raise ValueError(f"The conditions {missing} were not found. {available_text}")
     if (shared := chosen.member.sum(axis=0) > 1).any():
         names = [name for name, mask in member.items() if mask[shared].any()]
         raise ValueError(
             f"The conditions {names} overlap in {shared.sum()} trials, such as "
-            f"{events.names[shared][0]!r}. Make them exclusive. {on_offer}"
+            f"{events.names[shared][0]!r}. Make them exclusive. {available_text}"
         )
     if absent := [name for name, mask in chosen.masks.items() if not mask.any()]:
-        warn(f"There are no events {absent}; their conditions have others.")
+        warn(f"There are no events {absent}, but their conditions have other events.")

@@ -15,7 +15,7 @@ from ..results.storage import FileName
 _UNITS = {"uV": 1e-6, "mV": 1e-3, "V": 1.0}
 
 
-def _cells(fname: FileName, variable: str) -> Array | None:
+def _read_cells(fname: FileName, variable: str) -> Array | None:
     """Read a cell array with every dimension intact, or None if it is not there.
 
     A reader that squeezes, such as pymatreader, cannot tell two runs of one
@@ -41,7 +41,7 @@ def _in_one_cell(values: Array) -> Array:
 
 
 def _from_hdf5(stored: h5py.Dataset | h5py.Group) -> Array:
-    """Read cells, or a struct's ``data``, of version 7.3, which transposes all."""
+    """Read cells, or a struct's ``data``, from version 7.3, which transposes them."""
     is_struct = isinstance(stored, h5py.Group)
     cells = (stored["data"] if is_struct else stored)[()].T
     if cells.dtype != object:
@@ -97,7 +97,7 @@ def read_ddtbox(
         are ``label2``, ``label3``, ...
     """
     check_option("unit", unit, _UNITS)
-    cells = _cells(fname, "eeg_sorted_cond")
+    cells = _read_cells(fname, "eeg_sorted_cond")
     if cells is None or cells.dtype != object or cells.ndim != 2:
         raise ValueError(
             f"{fname} holds no cell array eeg_sorted_cond{{run, condition}}. Pass the "
@@ -135,12 +135,14 @@ def read_ddtbox(
         raise ValueError(f"tmin={tmin} is far outside the epoch. Give it in seconds.")
     run, condition = np.repeat(filled, counts, axis=0).T
     metadata = pd.DataFrame({"run": run + 1, "condition": np.array(names)[condition]})
-    labels = _cells(labels_fname or fname, "SVR_labels")
+    labels = _read_cells(labels_fname or fname, "SVR_labels")
     if labels is None:
-        labels = _cells(labels_fname or fname, "SVR_matrix")
+        labels = _read_cells(labels_fname or fname, "SVR_matrix")
     if labels is not None or labels_fname is not None:
-        for i, own in enumerate(_label_sets(labels, cells.shape), 1):
-            metadata["label" if i == 1 else f"label{i}"] = _labels(own, filled, counts)
+        for i, label_set in enumerate(_label_sets(labels, cells.shape), 1):
+            metadata["label" if i == 1 else f"label{i}"] = _label_column(
+                label_set, filled, counts
+            )
     onsets = np.arange(len(data)) * data.shape[2]
     return mne.EpochsArray(
         data.astype(float) * _UNITS[unit],
@@ -166,7 +168,9 @@ def _label_sets(cells: Array | None, shape: tuple[int, ...]) -> list[Array]:
     )
 
 
-def _labels(cells: Array, filled: list[tuple[int, ...]], counts: list[int]) -> Array:
+def _label_column(
+    cells: Array, filled: list[tuple[int, ...]], counts: list[int]
+) -> Array:
     """Line up the regression labels; a cell without any gives missing values."""
     labels = []
     for (run, condition), count in zip(filled, counts):

@@ -13,23 +13,25 @@ import pandas as pd
 from ..core.checks import Array
 from .triggers import find_triggers, whole_codes
 
-#: MNE takes every name that starts so for a mark of bad data, not for an event.
+#: MNE treats an annotation whose name starts like this as bad data, not as an event.
 MARK = re.compile("(?i)bad|edge")
-#: These are no conditions, as "bad" or "badge" may be.
+#: These names certainly mark bad data, whereas "bad" or "badge" may be conditions.
 SURE_MARK = re.compile("BAD|EDGE|(?i:bad[_ ])")
 
 
 @dataclass
 class Events:
-    """One account of a recording's events; in a file of epochs, one per epoch."""
+    """A recording's events as one source gives them; for epochs, one per epoch."""
 
     samples: Array
     names: Array
     metadata: pd.DataFrame
-    marks: Array  #: which mark bad data, and are trials only if chosen by that name
-    listed: bool = True  #: False for other names of events that are listed already
-    notes: list[str] = field(default_factory=list)  #: to be said if these are used
-    caveat: str | None = None  #: a warning, if these are used
+    #: Which events mark bad data. They are trials only if a condition names them.
+    marks: Array
+    #: Whether the user is shown these names. Not so for a second naming of events.
+    is_listed: bool = True
+    notes: list[str] = field(default_factory=list)  #: logged if these events are used
+    caveat: str | None = None  #: a warning, issued if these events are used
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -57,7 +59,7 @@ def make_events(
 
 
 def matching(pattern: re.Pattern[str], names: Iterable[str]) -> Array:
-    """Tell the names that start as a pattern does."""
+    """Tell which names start with the pattern."""
     return np.array([bool(pattern.match(name)) for name in names], dtype=bool)
 
 
@@ -72,7 +74,7 @@ def count_events(sources: Iterable[Events]) -> Counter[str]:
     """Count the listed events of one file; a name in two sources counts once."""
     counts: Counter[str] = Counter()
     for source in sources:
-        if source.listed:
+        if source.is_listed:
             doubtful = matching(MARK, source.names) & ~matching(SURE_MARK, source.names)
             names = source.names[~source.marks | doubtful]
             counts = Counter(dict(Counter(names)) | dict(counts))
@@ -80,7 +82,7 @@ def count_events(sources: Iterable[Events]) -> Counter[str]:
 
 
 def in_order(names: Iterable[str]) -> list[str]:
-    """Sort names as people do, with 2 before 10."""
+    """Sort names in natural order, with 2 before 10."""
     return sorted(names, key=lambda n: re.sub(r"\d+", lambda m: m[0].zfill(12), n))
 
 
@@ -99,19 +101,21 @@ def of_epochs(epochs: mne.BaseEpochs) -> Events:
 
 
 def of_annotations(raw: mne.io.BaseRaw) -> list[Events]:
-    """Give the annotations."""
+    """Give the annotations as a list of one source of events, or of none."""
     if not (names := [str(name) for name in raw.annotations.description]):
         return []
     wanted = dict.fromkeys(names, 1)
     samples = mne.events_from_annotations(raw, wanted, regexp=None)[0][:, 0]
-    extras = pd.DataFrame([dict(own) for own in raw.annotations.extras])
+    extras = pd.DataFrame([dict(extra) for extra in raw.annotations.extras])
     return [replace(make_events(samples, names, extras), marks=matching(MARK, names))]
 
 
-def _line(raw: mne.io.BaseRaw, path: Path, name: str) -> tuple[Array, float]:
+def _read_trigger_line(
+    raw: mne.io.BaseRaw, path: Path, name: str
+) -> tuple[Array, float]:
     """Give a trigger channel's samples and their rate."""
     if path.suffix.lower() == ".edf":
-        # Alone, it is not resampled to the other channels' rate, nor cut to integers.
+        # Read alone, it is neither resampled to the others' rate nor cut to integers.
         with mne.use_log_level("error"):
             alone = mne.io.read_raw_edf(
                 path,
@@ -128,10 +132,10 @@ def _line(raw: mne.io.BaseRaw, path: Path, name: str) -> tuple[Array, float]:
 def of_trigger_lines(
     raw: mne.io.BaseRaw, path: Path, names: Sequence[str], *, required: bool
 ) -> list[Events]:
-    """Give the events of trigger channels that no filter has touched."""
+    """Give the events of trigger channels, which must not have been filtered."""
     sources = []
     for name in names:
-        signal, sfreq = _line(raw, path, name)
+        signal, sfreq = _read_trigger_line(raw, path, name)
         if (codes := whole_codes(signal)) is None:
             if required:
                 raise ValueError(
@@ -141,11 +145,13 @@ def of_trigger_lines(
             continue
         if path.suffix.lower() == ".bdf":
             codes &= 0xFFFF  # BioSemi's status bits lie above
-        found = find_triggers(codes, sfreq)
-        samples = np.round(found.samples * raw.info["sfreq"] / sfreq) + raw.first_samp
-        notes = [f"In {name}, {note}." for note in found.notes]
-        sources.append(replace(make_events(samples, found.codes), notes=notes))
-        if found.stuck:
-            stored = make_events(samples, found.codes | found.stuck)
-            sources.append(replace(stored, listed=False, notes=notes[1:]))
+        triggers = find_triggers(codes, sfreq)
+        samples = (
+            np.round(triggers.samples * raw.info["sfreq"] / sfreq) + raw.first_samp
+        )
+        notes = [f"In {name}, {note}." for note in triggers.notes]
+        sources.append(replace(make_events(samples, triggers.codes), notes=notes))
+        if triggers.stuck:
+            stored = make_events(samples, triggers.codes | triggers.stuck)
+            sources.append(replace(stored, is_listed=False, notes=notes[1:]))
     return [source for source in sources if len(source)]

@@ -9,21 +9,21 @@ import mne
 
 from .matlab import may_hold_trials, read_set
 
-#: What a recording in a folder can end in. A file that is named may be of any format.
-_RECORDINGS = (
+#: The suffixes that a folder is searched for. A file given by name may have any other.
+_COMMON_SUFFIXES = (
     *(".fif", ".fif.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".ahdr", ".set", ".cnt"),
     *(".mat", ".snirf", ".ds", ".mff", ".mefd", ".cdt", ".con", ".sqd", ".nedf"),
 )
-_RARER = (".xdf", ".nxe", ".lay", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6")
-#: How the recordings start whose extension is also that of other files.
-_STARTS = {
+_RARE_SUFFIXES = (".xdf", ".nxe", ".lay", ".ns2", ".ns3", ".ns4", ".ns5", ".ns6")
+#: The first bytes of recordings whose suffix is also used by other kinds of file.
+_SIGNATURES = {
     ".raw": rb"\0\0\0[\2-\7]",
     ".eeg": rb"EEG-[12]|QI-403|DAE-2100",
     ".dat": rb"BCI2000V=|HeaderLen=",
     ".asc": rb"\*\* CONVERTED FROM",
 }
-#: Text files, by what their first lines hold.
-_TEXTS = {
+#: The first bytes of recordings that are text files.
+_TEXT_SIGNATURES = {
     "openbci": rb"%OpenBCI Raw",
     "muse": rb"(?i)\W*timestamps?\W.*TP9\W.*TP10",
     "hitachi": rb"(?s)Header.{0,200}File Version",
@@ -31,11 +31,11 @@ _TEXTS = {
 }
 _USUAL_FIF = re.compile(r"(raw|sss|eeg|meg|epo)(-\d+)?\.fif")
 _OTHER_FIF = re.compile(r"[-_](ave|cov|eve|fwd|ica|inv|proj|trans|annot|src|bem)\.fif")
-_COMPANIONS = {
+_COMPANION_SUFFIXES = {
     *(".fdt", ".eeg", ".vmrk", ".amrk", ".dat", ".dap", ".rs3", ".cef", ".ceo"),
     *(".dpa", ".dpo", ".cdt", ".pnt", ".log", ".21e", ".head"),
 }
-_HEADERS = {
+_HEADER_SUFFIXES = {
     ".eeg": (".vhdr", ".ahdr"),
     ".dat": (".vhdr", ".lay"),
     ".vmrk": (".vhdr",),
@@ -44,7 +44,7 @@ _HEADERS = {
 _LATER_PART = re.compile(r"(?i)(.*)(-\d+)(\.fif(?:\.gz)?)|(.*_split-)(\d+)(.*\.fif)")
 
 
-def _start(path: Path) -> bytes:
+def _first_bytes(path: Path) -> bytes:
     with suppress(OSError), open(path, "rb") as file:
         return file.read(4096)
     return b""
@@ -52,21 +52,30 @@ def _start(path: Path) -> bytes:
 
 def text_format(path: Path) -> str | None:
     """Name the recorder that wrote a text file, if any did."""
-    start = _start(path) if path.suffix.lower() in (".txt", ".csv") else b""
-    return next((name for name, own in _TEXTS.items() if re.match(own, start)), None)
+    start = _first_bytes(path) if path.suffix.lower() in (".txt", ".csv") else b""
+    return next(
+        (
+            kind
+            for kind, pattern in _TEXT_SIGNATURES.items()
+            if re.match(pattern, start)
+        ),
+        None,
+    )
 
 
 def folder_format(path: Path) -> str | None:
     """Name the recorder whose recordings are plain folders, if it wrote this one."""
-    marks = {"nirx": "*.wl1", "neuralynx": "*.ncs", "bti": "*[ce],rf*"}
+    globs = {"nirx": "*.wl1", "neuralynx": "*.ncs", "bti": "*[ce],rf*"}
     with suppress(OSError):
         if path.is_dir():
-            return next((k for k, own in marks.items() if any(path.glob(own))), None)
+            return next(
+                (kind for kind, glob in globs.items() if any(path.glob(glob))), None
+            )
     return None
 
 
 def _fif_has_trials(path: Path) -> bool:
-    """Look into a FIF file of an unusual name; a damaged one is still reported."""
+    """Open a FIF file with an unusual name. A damaged one counts, to be reported."""
     with mne.use_log_level("error"):
         with suppress(Exception):
             mne.io.read_raw_fif(path, allow_maxshield="yes")
@@ -80,7 +89,7 @@ def _fif_has_trials(path: Path) -> bool:
 
 
 def is_recording(path: Path) -> bool:
-    """Tell whether a file or folder is a recording, by its name where that can."""
+    """Tell whether a file or folder is a recording, by its name if possible."""
     name, suffix = path.name.lower(), path.suffix.lower()
     if name.startswith("."):
         return False
@@ -90,28 +99,32 @@ def is_recording(path: Path) -> bool:
         return may_hold_trials(path)
     partner = {".data": ".head", ".dat": ".dap", ".bin": ".txt"}.get(suffix)
     return bool(
-        name.endswith((*_RECORDINGS, *_RARER, "_meg.bin"))
+        name.endswith((*_COMMON_SUFFIXES, *_RARE_SUFFIXES, "_meg.bin"))
         or (partner and path.with_suffix(partner).exists())
-        or (suffix in _STARTS and re.match(_STARTS[suffix], _start(path)))
+        or (suffix in _SIGNATURES and re.match(_SIGNATURES[suffix], _first_bytes(path)))
         or text_format(path)
         or folder_format(path)
     )
 
 
 def is_accessory(path: Path) -> bool:
-    """Tell the formats that hold something else when they lie beside recordings."""
+    """Tell whether a file's format usually holds side data beside recordings."""
     return path.suffix.lower() in (".mat", ".asc")
 
 
 def precedence(path: Path, in_bids: bool) -> tuple[bool, bool, str]:
-    """Rank the formats of one recording: that of an analysis follows a recorder's."""
+    """Rank the formats of one recording; .set and .fif beat the recorder's own."""
     suffix = path.suffix.lower()
-    return not in_bids and suffix in (".set", ".fif"), suffix in _RECORDINGS, suffix
+    return (
+        not in_bids and suffix in (".set", ".fif"),
+        suffix in _COMMON_SUFFIXES,
+        suffix,
+    )
 
 
 def check_present(path: Path) -> None:
-    """Raise unless a file is there, and is more than a promise of its content."""
-    pointer = re.match(rb"/annex/objects/|version https://git-lfs", _start(path))
+    """Raise if a file is missing, or is only a git-annex or Git LFS placeholder."""
+    pointer = re.match(rb"/annex/objects/|version https://git-lfs", _first_bytes(path))
     if pointer or (path.is_symlink() and not path.exists()):
         raise FileNotFoundError(
             f"{path} is a link to content that is not here. Fetch it first, with "
@@ -123,22 +136,22 @@ def check_present(path: Path) -> None:
 
 def _first_part(path: Path) -> Path:
     """Give the FIF file that this one continues, or else itself."""
-    if not (found := _LATER_PART.fullmatch(path.name)):
+    if not (match := _LATER_PART.fullmatch(path.name)):
         return path
-    if found[4]:
-        first = path.with_name(found[4] + "1".zfill(len(found[5])) + found[6])
+    if match[4]:
+        first = path.with_name(match[4] + "1".zfill(len(match[5])) + match[6])
         return first if first.exists() else path
-    first = path.with_name(found[1] + found[3])
+    first = path.with_name(match[1] + match[3])
     if not first.exists():
         return path
     try:  # "pilot-2.fif" may just as well be a recording of its own
-        parts = mne.io.read_raw_fif(first, allow_maxshield="yes", verbose="error")
+        raw = mne.io.read_raw_fif(first, allow_maxshield="yes", verbose="error")
     except Exception:
-        return first if re.search("[-_]epo$", found[1]) else path
-    return first if path.resolve() in [f.resolve() for f in parts.filenames] else path
+        return first if re.search("[-_]epo$", match[1]) else path
+    return first if path.resolve() in [f.resolve() for f in raw.filenames] else path
 
 
-def _named_in(header: Path) -> list[Path]:
+def _files_named_in(header: Path) -> list[Path]:
     """List the files that a header points to, which need not share its name."""
     suffix, names = header.suffix.lower(), []
     if suffix in (".vhdr", ".ahdr", ".lay"):
@@ -154,16 +167,16 @@ def _named_in(header: Path) -> list[Path]:
 
 def main_file(path: Path) -> Path:
     """Give the file by which the recording that ``path`` is part of is opened."""
-    if path.exists() and (suffixes := _HEADERS.get(path.suffix.lower())):
+    if path.exists() and (suffixes := _HEADER_SUFFIXES.get(path.suffix.lower())):
         headers = [f for f in path.parent.iterdir() if f.suffix.lower() in suffixes]
         for header in sorted(headers, key=lambda file: file.stem != path.stem):
-            if header.stem == path.stem or path in _named_in(header):
+            if header.stem == path.stem or path in _files_named_in(header):
                 return header
     return _first_part(path)
 
 
 def files_of(path: Path) -> list[Path]:
-    """List a recording's files: its own, its data and marker files, its splits."""
+    """List a recording's files: the main one, data and marker files, and splits."""
     check_present(path)
     if path.is_dir() or path.suffix.lower() == ".hdr":
         folder = path if path.is_dir() else path.parent
@@ -173,12 +186,13 @@ def files_of(path: Path) -> list[Path]:
         file
         for file in path.parent.iterdir()
         if (
-            file.name.startswith(f"{path.stem}.") and file.suffix.lower() in _COMPANIONS
+            file.name.startswith(f"{path.stem}.")
+            and file.suffix.lower() in _COMPANION_SUFFIXES
         )
         or (file.name.startswith(stem) and _first_part(file) == path)
     }
     for file in others:
-        if file.suffix.lower() in _HEADERS:
+        if file.suffix.lower() in _HEADER_SUFFIXES:
             check_present(file)
     others = set(filter(Path.exists, others))
-    return [path, *sorted((others | set(_named_in(path))) - {path})]
+    return [path, *sorted((others | set(_files_named_in(path))) - {path})]

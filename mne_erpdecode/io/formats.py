@@ -14,10 +14,10 @@ from .files import files_of, folder_format, text_format
 from .opened import Opened
 
 
-def _fif(path: Path, options: dict[str, Any]) -> Opened:
-    named_epochs = any(part in path.name for part in ("-epo", "_epo"))
+def _open_fif(path: Path, options: dict[str, Any]) -> Opened:
+    is_named_as_epochs = any(tag in path.name for tag in ("-epo", "_epo"))
     try:
-        if named_epochs or mne.what(path) == "epochs":
+        if is_named_as_epochs or mne.what(path) == "epochs":
             epochs = mne.read_epochs(path, **{"preload": False} | options)
             return Opened(epochs, [of_epochs(epochs)])
     except ValueError:
@@ -26,16 +26,16 @@ def _fif(path: Path, options: dict[str, Any]) -> Opened:
     return Opened(mne.io.read_raw_fif(path, **options))
 
 
-def _eeglab(path: Path, options: dict[str, Any]) -> Opened:
+def _open_eeglab(path: Path, options: dict[str, Any]) -> Opened:
     try:
         return Opened(mne.io.read_raw_eeglab(path, **options))
-    except TypeError as error:  # how MNE turns down a file of epochs
+    except TypeError as error:  # MNE raises this for a file of epochs
         if "trials" not in str(error):
             raise
     return Opened(*matlab.read_eeglab_epochs(path, options))
 
 
-def _mat(path: Path, options: dict[str, Any]) -> Opened:
+def _open_mat(path: Path, options: dict[str, Any]) -> Opened:
     content = matlab.read_mat(path)
     if "eeg_sorted_cond" in content:
         if "sfreq" not in options:
@@ -57,14 +57,14 @@ def _mat(path: Path, options: dict[str, Any]) -> Opened:
 
 
 def _roughness(raw: mne.io.BaseRaw) -> float:
-    """Give the signal's change in one sample, over that in two.
+    """Give the signal's mean change over one sample, divided by that over two.
 
-    For EEG that is below 1. Read as 16 bits, 32-bit data has different channels in
-    every other sample, and so is above.
+    For EEG this ratio is below 1. If 32-bit data is read as 16-bit, every other sample
+    comes from a different channel, and the ratio is above 1.
     """
     data = raw.get_data(stop=min(raw.n_times, 20000))
-    one, two = (np.abs(data[:, k:] - data[:, :-k]).mean() for k in (1, 2))
-    return float(one / two) if two else 1.0
+    lag_1, lag_2 = (np.abs(data[:, lag:] - data[:, :-lag]).mean() for lag in (1, 2))
+    return float(lag_1 / lag_2) if lag_2 else 1.0
 
 
 def _cnt_sample_format(path: Path) -> str:
@@ -78,13 +78,13 @@ def _cnt_sample_format(path: Path) -> str:
     return "int16" if ratio < 1 else "int32"
 
 
-def _cnt(path: Path, options: dict[str, Any]) -> Opened:
+def _open_cnt(path: Path, options: dict[str, Any]) -> Opened:
     with open(path, "rb") as file:
         if file.read(4) in (b"RIFF", b"RF64"):
             return Opened(mne.io.read_raw_ant(path, **options))
     try:
         raw = mne.io.read_raw_cnt(path, **options)
-        # Older MNE takes 16 bits for granted where newer MNE raises.
+        # Where newer MNE raises an error, older MNE assumes 16 bits.
         if "data_format" in options or _roughness(raw) <= 1.2:
             return Opened(raw)
     except RuntimeError:
@@ -98,47 +98,47 @@ def _cnt(path: Path, options: dict[str, Any]) -> Opened:
     return Opened(mne.io.read_raw_cnt(path, data_format=size, **options), [], [note])
 
 
-def _brainvision(path: Path, options: dict[str, Any]) -> Opened:
+def _open_brainvision(path: Path, options: dict[str, Any]) -> Opened:
     raw = mne.io.read_raw_brainvision(path, **options)
     return segments.of_brainvision(path, raw) or Opened(raw)
 
 
-def _bti(folder: Path, options: dict[str, Any]) -> Opened:
+def _open_bti(folder: Path, options: dict[str, Any]) -> Opened:
     shape = folder / "hs_file" if (folder / "hs_file").exists() else None
     data = min(folder.glob("*[ce],rf*"))
     return Opened(mne.io.read_raw_bti(data, folder / "config", shape, **options))
 
 
-def _any_other(path: Path, options: dict[str, Any]) -> Opened:
+def _open_other(path: Path, options: dict[str, Any]) -> Opened:
     kind = folder_format(path) or text_format(path)
     if kind in _READERS:
         return _READERS[kind](path, options)
     if kind := kind or {".raw": "egi", ".ns": "nsx"}.get(path.suffix.rstrip("123456")):
         return Opened(getattr(mne.io, f"read_raw_{kind}")(path, **options))
     if path.suffix == ".dat" and path.with_suffix(".dap").exists():
-        path = path.with_suffix(".dap")  # so that a missing reader is named
+        path = path.with_suffix(".dap")  # so that MNE names a missing package
     return Opened(mne.io.read_raw(path, **options))
 
 
 _READERS = {
-    ".fif": _fif,
-    ".gz": _fif,
-    ".set": _eeglab,
-    ".mat": _mat,
-    ".cnt": _cnt,
-    ".vhdr": _brainvision,
+    ".fif": _open_fif,
+    ".gz": _open_fif,
+    ".set": _open_eeglab,
+    ".mat": _open_mat,
+    ".cnt": _open_cnt,
+    ".vhdr": _open_brainvision,
     ".xdf": streams.read_xdf,
     "muse": streams.read_muse,
     "openbci": streams.read_openbci,
-    "bti": _bti,
+    "bti": _open_bti,
 }
 
 
 def open_file(path: Path, options: dict[str, Any]) -> Opened:
     """Open Epochs or a Raw; ``options`` go to the format's reader."""
     if path.suffix == path.suffix.lower() or folder_format(path):
-        return _READERS.get(path.suffix, _any_other)(path, options)
-    with tempfile.TemporaryDirectory() as folder:  # several readers mind the case
+        return _READERS.get(path.suffix, _open_other)(path, options)
+    with tempfile.TemporaryDirectory() as folder:  # some readers need lower case
         for file in [path] if path.is_dir() else files_of(path):
             for name in {file.name, file.stem + file.suffix.lower()}:
                 if not (link := Path(folder, name)).exists():

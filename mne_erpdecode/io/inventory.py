@@ -11,7 +11,7 @@ from . import bids
 from .events import in_order
 from .files import is_recording, main_file, precedence
 from .folders import LeftOut, Search
-from .names import NOBODY, Entry, Stage, describe, same_label, words
+from .names import NON_PERSONS, Entry, Stage, describe, same_label, words
 from .subjects import Subject, gather, printable
 
 
@@ -37,7 +37,7 @@ class Choice:
     task: str | None = None
     session: str | None = None
     stage: str | None = None
-    conditions: Sequence[str] = ()  #: which may be the names of files
+    conditions: Sequence[str] = ()  #: these may also occur in the files' names
 
 
 @dataclass
@@ -51,13 +51,15 @@ class Inventory:
 
     def labels(self, key: str) -> list[str]:
         """List the tasks, sessions or the like of the files that are read."""
-        return in_order({e.labels[key] for e in self.entries if key in e.labels})
+        return in_order(
+            {entry.labels[key] for entry in self.entries if key in entry.labels}
+        )
 
     def keep(self, reason: Callable[[Entry], str | None]) -> None:
-        """Leave out the files for which there is a reason to."""
-        why = {entry: reason(entry) for entry in self.entries}
-        self.left_out += [LeftOut(e.path, text) for e, text in why.items() if text]
-        self.entries = [entry for entry, text in why.items() if not text]
+        """Leave out each file for which ``reason`` gives a text; keep the others."""
+        reasons = {entry: reason(entry) for entry in self.entries}
+        self.left_out += [LeftOut(e.path, text) for e, text in reasons.items() if text]
+        self.entries = [entry for entry, text in reasons.items() if not text]
 
     def by_session(self) -> None:
         """Give each session of a subject a row of its own."""
@@ -82,15 +84,15 @@ class Inventory:
         ]
 
     def shown(self, path: Path) -> str:
-        """Give a path from the top folder on."""
+        """Give a path relative to the top folder, for messages."""
         return printable(Path(os.path.relpath(path, self.top)).as_posix())
 
     def reasons(self, *, lost: bool | None = None) -> dict[str, list[str]]:
-        """List what is left out by reason; all, or what is or is not lost."""
+        """List what is left out, by reason; ``lost`` filters by ``is_lost``."""
         names = defaultdict(list)
-        for item in self.left_out:
-            if lost in (None, item.lost):
-                names[item.reason].append(self.shown(item.path))
+        for skipped in self.left_out:
+            if lost in (None, skipped.is_lost):
+                names[skipped.reason].append(self.shown(skipped.path))
         return names
 
     def losses(self) -> list[str]:
@@ -99,7 +101,7 @@ class Inventory:
         return [f"Not read: {', '.join(names)} ({reason})." for reason, names in lost]
 
     def summary(self) -> list[str]:
-        """Say in a line for each reason what is left out without any loss."""
+        """Say what is left out without any loss, in one line for each reason."""
         return [
             f"Not read: {', '.join(names[:3])}"
             + f" and {len(names) - 3} more" * (len(names) > 3)
@@ -110,48 +112,50 @@ class Inventory:
 
 def _search(inputs: Sequence[Path], stage: str | None) -> tuple[Search, Path]:
     search, tops = Search(derivatives=stage is not None), []
-    for given in inputs:
-        path = Path(os.path.abspath(given.expanduser()))
+    for name in inputs:
+        path = Path(os.path.abspath(name.expanduser()))
         if path.is_dir() and not is_recording(path):
-            own = Search(search.derivatives)
-            own.add(path)
-            if not own.found:
+            in_folder = Search(search.derivatives)
+            in_folder.add(path)
+            if not in_folder.recordings:
                 raise ValueError(f"The folder {path} holds no recordings.")
-            search.found |= own.found
-            search.left_out += own.left_out
+            search.recordings |= in_folder.recordings
+            search.left_out += in_folder.left_out
             tops.append(path)
         else:  # a recording, or a sidecar that stands for those that it describes
             files = [] if is_recording(path) else bids.recordings_for(path)
             for file in files or [path]:
-                search.found.setdefault(file, len(files) > 1)
+                search.recordings.setdefault(file, len(files) > 1)
             tops.append(path.parent)
     return search, Path(os.path.commonpath(tops))
 
 
 def _choose_label(inventory: Inventory, key: str, flag: str, wanted: str) -> None:
     labels, chosen = inventory.labels(key), []
-    for one in map(str.strip, wanted.split(",")):
-        alike = [one] if one in labels else [x for x in labels if same_label(x, one)]
-        if not alike:
-            raise ValueError(f"No recording has {flag} {one}. There are: {labels}.")
-        chosen += alike
+    for label in map(str.strip, wanted.split(",")):
+        matches = (
+            [label] if label in labels else [x for x in labels if same_label(x, label)]
+        )
+        if not matches:
+            raise ValueError(f"No recording has {flag} {label}. There are: {labels}.")
+        chosen += matches
     reason = f"not of {flag} {wanted}"
     inventory.keep(lambda entry: None if entry.labels.get(key) in chosen else reason)
 
 
 def _versions(entries: Sequence[Entry]) -> dict[Entry, list[Entry]]:
-    """Give each file all files of its recording, itself included."""
-    alike = defaultdict(list)
+    """Map each file to all versions of its recording, itself included."""
+    groups = defaultdict(list)
     for entry in entries:
-        alike[entry.rest, entry.labels.get("sub")].append(entry)
+        groups[entry.rest, entry.labels.get("sub")].append(entry)
     return {
-        entry: [other for other in own if other.is_version_of(entry)]
-        for own in alike.values()
-        for entry in own
+        entry: [other for other in group if other.is_version_of(entry)]
+        for group in groups.values()
+        for entry in group
     }
 
 
-def _listed(stages: Iterable[Stage]) -> list[str]:
+def _stage_names(stages: Iterable[Stage]) -> list[str]:
     return in_order(set(map(str, stages)))
 
 
@@ -166,14 +170,14 @@ def _named_stages(stages: set[Stage], wanted: str) -> set[Stage]:
     }
     if not named:
         raise ValueError(
-            f"No recording has --stage {wanted}. There are: {_listed(stages)}."
+            f"No recording has --stage {wanted}. There are: {_stage_names(stages)}."
         )
     return named
 
 
 def _stage_words(wanted: str | None) -> tuple[str, ...]:
-    said = words((wanted or "").lower().replace("-", " "))
-    return tuple(word for word in said if word not in ("proc", "desc", "rec"))
+    name_words = words((wanted or "").lower().replace("-", " "))
+    return tuple(word for word in name_words if word not in ("proc", "desc", "rec"))
 
 
 def _choose_stage(inventory: Inventory, wanted: str | None) -> bool:
@@ -188,9 +192,9 @@ def _choose_stage(inventory: Inventory, wanted: str | None) -> bool:
         s for s in stages if all(s.follows(o) or s.steps == o.steps for o in stages)
     ]
     if not last:
-        raise SeveralStages(_listed(stages))
+        raise SeveralStages(_stage_names(stages))
     inventory.entries = [e for e in entries if e.stage.steps == last[0].steps]
-    chosen, name = set(inventory.entries), _listed(last)[0]
+    chosen, name = set(inventory.entries), _stage_names(last)[0]
     for entry in entries:
         if chosen.isdisjoint(versions[entry]):
             lost = entry.labels.get("task") not in ("noise", "rest")
@@ -208,8 +212,8 @@ def _choose_format(inventory: Inventory) -> None:
     for entry in inventory.entries:
         twins[entry.path.with_suffix("")].append(entry)
     best = {
-        max(own, key=lambda entry: precedence(entry.path, entry.in_bids))
-        for own in twins.values()
+        max(formats, key=lambda entry: precedence(entry.path, entry.in_bids))
+        for formats in twins.values()
     }
     inventory.keep(lambda e: None if e in best else "also there in another format")
 
@@ -218,25 +222,27 @@ def _list_files(inputs: Sequence[Path], choice: Choice) -> tuple[Inventory, bool
     """Find and choose the files; tell whether they are one of several stages."""
     search, top = _search(inputs, choice.stage)
     files: dict[Path, bool] = {}
-    for file, in_bids in search.found.items():
+    for file, in_bids in search.recordings.items():
         files.setdefault(main_file(file), in_bids)
-    extra = _stage_words(choice.stage)
-    entries = [describe(file, top, in_bids, extra) for file, in_bids in files.items()]
-    passed = [
-        item
-        for item in search.left_out
-        if not any(item.path in (file, *file.parents) for file in search.found)
+    stage_words = _stage_words(choice.stage)
+    entries = [
+        describe(file, top, in_bids, stage_words) for file, in_bids in files.items()
     ]
-    inventory = Inventory(top, entries, passed)
-    if any(entry.labels.get("sub") not in NOBODY for entry in entries):
-        inventory.keep(lambda entry: NOBODY.get(entry.labels.get("sub", "")))
+    left_out = [
+        skipped
+        for skipped in search.left_out
+        if not any(skipped.path in (file, *file.parents) for file in search.recordings)
+    ]
+    inventory = Inventory(top, entries, left_out)
+    if any(entry.labels.get("sub") not in NON_PERSONS for entry in entries):
+        inventory.keep(lambda entry: NON_PERSONS.get(entry.labels.get("sub", "")))
     if choice.task is not None:
         _choose_label(inventory, "task", "--task", choice.task)
     if choice.session is not None:
         _choose_label(inventory, "ses", "--session", choice.session)
-    staged = _choose_stage(inventory, choice.stage)
+    has_stages = _choose_stage(inventory, choice.stage)
     _choose_format(inventory)
-    return inventory, staged
+    return inventory, has_stages
 
 
 def mixed_tasks(inventory: Inventory) -> list[str]:
@@ -247,20 +253,22 @@ def mixed_tasks(inventory: Inventory) -> list[str]:
         for entry in map(by_path.__getitem__, subject.files):
             if "task" in entry.labels:
                 tasks[entry.in_bids or subject.person].add(entry.labels["task"])
-    return in_order({task for own in tasks.values() if len(own) > 1 for task in own})
+    return in_order(
+        {task for names in tasks.values() if len(names) > 1 for task in names}
+    )
 
 
 def survey(inputs: Sequence[Path], choice: Choice) -> Inventory:
-    """Take the inventory, even if its tasks cannot be analysed together."""
-    inventory, staged = _list_files(inputs, choice)
+    """Find and group the files, even if their tasks cannot be analysed together."""
+    inventory, has_stages = _list_files(inputs, choice)
     kinds = {e.labels.get("datatype") for e in inventory.entries if e.in_bids}
-    if len(named := sorted(filter(None, kinds))) > 1:
+    if len(datatypes := sorted(filter(None, kinds))) > 1:
         raise ValueError(
-            f"There are {named} recordings. Give the folders of one kind, such as "
-            f"ROOT/sub-*/{named[0]}."
+            f"There are {datatypes} recordings. Give the folders of one kind, such as "
+            f"ROOT/sub-*/{datatypes[0]}."
         )
     inventory.subjects = gather(
-        inventory.entries, choice.subject, choice.conditions, staged
+        inventory.entries, choice.subject, choice.conditions, has_stages
     )
     return inventory
 
@@ -268,7 +276,7 @@ def survey(inputs: Sequence[Path], choice: Choice) -> Inventory:
 def take_inventory(
     inputs: Sequence[Path], choice: Choice, *, pooling: bool = False
 ) -> Inventory:
-    """Take the inventory of one analysis, and warn of recordings that it loses.
+    """Find and group the files of one analysis, and warn of lost recordings.
 
     ``pooling`` says that files which are listed one by one are meant to be pooled.
     """
@@ -278,8 +286,8 @@ def take_inventory(
             f"There are several tasks: {tasks}. Choose one with --task, or if they "
             f"belong together give --task {','.join(tasks)}."
         )
-        listed = not any(map(Path.is_dir, inputs)) and len(inputs) > 1
-        if not (listed and (pooling or choice.subject)):
+        is_list_of_files = not any(map(Path.is_dir, inputs)) and len(inputs) > 1
+        if not (is_list_of_files and (pooling or choice.subject)):
             raise ValueError(text)
         warn(text)
     for text in inventory.losses():

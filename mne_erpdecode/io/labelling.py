@@ -23,24 +23,24 @@ class Labelling:
     names: list[str]  #: the conditions, in order
     index: Array  #: each event's condition; -1 for none
     y: str | None  #: the column of the labels, unless the conditions are the labels
-    classes: Array  #: each event's class as text; one for all in a regression
+    classes: Array  #: each event's class as text; a regression has just one class
     continuous: bool  #: whether the labels are a measurement
     #: Each contrast's conditions, with those of ``names`` that make them up.
     contrasts: dict[str, dict[str, list[str]]] = field(default_factory=dict)
 
     @property
     def counts(self) -> dict[str, int]:
-        """The events of each class."""
-        found = Counter(self.classes[self.index >= 0])
+        """The number of events in each class."""
+        counts = Counter(self.classes[self.index >= 0])
         return {
-            name: found[name] for name in (in_order(found) if self.y else self.names)
+            name: counts[name] for name in (in_order(counts) if self.y else self.names)
         }
 
 
-def _on_offer(
+def _describe_available(
     available: Counter[str], is_raw: bool, events: Events, y: str | None
 ) -> str:
-    """Say what could have been asked for."""
+    """List the events and values of ``y`` that conditions can name."""
     text = f"The file has: {listing(available)}."
     if not available:
         text += " If a channel holds the triggers, name it with --stim-channel."
@@ -53,7 +53,9 @@ def _on_offer(
     return text
 
 
-def _every_event(events: Events, runs: Sequence[Run]) -> tuple[list[str], Array]:
+def _condition_per_event_name(
+    events: Events, runs: Sequence[Run]
+) -> tuple[list[str], Array]:
     """Make each kind of event a condition, in the order of the file's own codes."""
     present = set(events.names)
     order = [
@@ -67,33 +69,37 @@ def _every_event(events: Events, runs: Sequence[Run]) -> tuple[list[str], Array]
     return names, np.array([names.index(name) for name in events.names])
 
 
-def label(events: Events, runs: Sequence[Run], how: Preparation) -> Labelling:
+def label(events: Events, runs: Sequence[Run], settings: Preparation) -> Labelling:
     """Give the pooled events their classes, or say why that cannot be done."""
-    if how.contrasts:
-        return _of_contrasts(events, runs, how)
-    conditions.check_column(events.metadata, "--y", how.y)
-    conditions.check_column(events.metadata, "--groups", how.groups)
+    if settings.contrasts:
+        return _label_contrasts(events, runs, settings)
+    conditions.check_column(events.metadata, "--y", settings.y)
+    conditions.check_column(events.metadata, "--groups", settings.groups)
     available = sum((run.available for run in runs), Counter())
-    is_raw, y = any(run.is_raw for run in runs), how.y
-    on_offer = _on_offer(available, is_raw, events, y)
-    if how.conditions:
-        chosen = conditions.select(events, how)
-        if how.lenient and chosen.member.any():
-            found = zip(chosen.classes.items(), map(np.any, chosen.member))
-            chosen.classes = {name: own for (name, own), there in found if there}
-        conditions.check(chosen, events, on_offer)
+    is_raw, y = any(run.is_raw for run in runs), settings.y
+    available_text = _describe_available(available, is_raw, events, y)
+    if settings.conditions:
+        chosen = conditions.select(events, settings)
+        if settings.lenient and chosen.member.any():
+            occurrence = zip(chosen.classes.items(), map(np.any, chosen.member))
+            chosen.classes = {
+                name: selectors for (name, selectors), occurs in occurrence if occurs
+            }
+        conditions.check(chosen, events, available_text)
         names, member = list(chosen.classes), chosen.member
         index = np.where(member.any(axis=0), member.argmax(axis=0), -1)
         y = None if chosen.by_value else y
     elif y is None and (is_raw or len(available) > 2):
-        counted = _on_offer(available, True, events, None)
+        counted = _describe_available(available, True, events, None)
         raise ValueError(f"Choose conditions with --conditions. {counted}")
     elif not len(events):
         raise ValueError(f"No trial has a value in the column {y!r}.")
     else:
-        names, index = _every_event(events, runs)
+        names, index = _condition_per_event_name(events, runs)
     continuous = y is not None and (
-        is_continuous(events.metadata[y]) if how.continuous is None else how.continuous
+        is_continuous(events.metadata[y])
+        if settings.continuous is None
+        else settings.continuous
     )
     if y is None:
         classes = [names[i] for i in index]
@@ -104,10 +110,13 @@ def label(events: Events, runs: Sequence[Run], how: Preparation) -> Labelling:
     return Labelling(names, index, y, np.array(classes, dtype=object), continuous)
 
 
-def _of_contrasts(events: Events, runs: Sequence[Run], how: Preparation) -> Labelling:
+def _label_contrasts(
+    events: Events, runs: Sequence[Run], settings: Preparation
+) -> Labelling:
     """Make a condition of each set of events that all contrasts treat alike."""
     each = {
-        k: label(events, runs, own) for k, own in conditions.each_contrast(how).items()
+        k: label(events, runs, own)
+        for k, own in conditions.each_contrast(settings).items()
     }
     if any(own.y for own in each.values()):
         raise ValueError("With --y, a --contrast must name values of that column.")
@@ -131,7 +140,7 @@ def _of_contrasts(events: Events, runs: Sequence[Run], how: Preparation) -> Labe
 
 
 def warn_of_blocks(runs: Array, classes: Array) -> None:
-    """Warn if the runs alone tell the classes."""
+    """Warn if each run holds only one class."""
     if 1 < len(set(classes)) <= len(set(runs)) == len(set(zip(runs, classes))):
         warn(
             "Each file holds only one condition. Unless they were split from one "

@@ -31,22 +31,22 @@ def read_set(path: Path, variables: list[str] | None = None) -> Struct:
     return content.get("EEG", content)
 
 
-def _table(struct: object) -> pd.DataFrame:
-    """Lay out a struct array's numbers and texts; any other value is missing."""
+def _struct_as_table(struct: object) -> pd.DataFrame:
+    """Tabulate a struct array's numbers and strings; other values become missing."""
     if isinstance(struct, list):
         struct = dict(pd.DataFrame(struct).items())
     if not isinstance(struct, dict):
         return pd.DataFrame()
     columns = {
-        name: [v if np.isscalar(v) else None for v in values]
+        name: [value if np.isscalar(value) else None for value in values]
         for name, values in struct.items()
         if not np.isscalar(values)
     }
-    return pd.DataFrame({name: own for name, own in columns.items() if own})
+    return pd.DataFrame({name: column for name, column in columns.items() if column})
 
 
 def _onsets(recorded: Array | None, n_epochs: int, n_times: int) -> Array:
-    """Give the epochs' samples in the recording if known, or else lay them apart."""
+    """Give the epochs' samples in the recording if known; else lay them end to end."""
     if recorded is not None and len(recorded) == n_epochs:
         samples = np.round(np.asarray(recorded, dtype=float))
         if np.isfinite(samples).all() and samples[0] >= 0 < np.diff(samples).min():
@@ -61,9 +61,9 @@ def _locking_name(types: list[str]) -> str:
 
 
 def eeglab_events(eeg: Struct) -> list[Events]:
-    """Give each epoch the event at time zero, and as other names all its events."""
+    """Name each epoch by its event at 0 s and, as a second source, by all events."""
     n_epochs, n_times = int(eeg["trials"]), int(eeg["pnts"])
-    table = _table(eeg.get("event"))
+    table = _struct_as_table(eeg.get("event"))
     if not {"type", "latency"} <= set(table):
         return [make_events(_onsets(None, n_epochs, n_times), ["unknown"] * n_epochs)]
     table = table.dropna(subset="latency").reset_index(drop=True)
@@ -71,27 +71,31 @@ def eeglab_events(eeg: Struct) -> list[Events]:
     epoch = table["epoch"] - 1 if "epoch" in table else (position + 0.5) // n_times
     lag = (position - epoch * n_times + eeg["xmin"] * eeg["srate"]).abs()
     locking = (lag <= 1.001) & (lag < lag.groupby(epoch).transform("min") + 0.5)
-    unlocked = not locking.any()
-    if unlocked:  # time zero was moved, so that only a lone event can name its epoch
+    is_unlocked = not locking.any()
+    if is_unlocked:  # time zero was moved, so that only a lone event can name its epoch
         locking = epoch.map(epoch.value_counts()) == 1
     types = table["type"].map(spell)
-    inside, at_zero = (t.groupby(epoch).agg(list) for t in (types, types[locking]))
+    inside, at_zero = (
+        subset.groupby(epoch).agg(list) for subset in (types, types[locking])
+    )
     names = [_locking_name(at_zero.get(i, [])) for i in range(n_epochs)]
     metadata = table[locking].groupby(epoch).first().reindex(range(n_epochs))
-    recorded, original = None, _table(eeg.get("urevent"))
+    recorded, original = None, _struct_as_table(eeg.get("urevent"))
     if "urevent" in metadata and "latency" in original:
         recorded = original["latency"].reindex(metadata["urevent"] - 1).to_numpy()
     metadata = metadata.drop(columns=["latency", "epoch", "urevent"], errors="ignore")
-    own = make_events(_onsets(recorded, n_epochs, n_times), names, metadata)
+    at_zero_events = make_events(_onsets(recorded, n_epochs, n_times), names, metadata)
     if n := names.count("none"):
-        own.notes.append(f"{n} epochs have no event at 0 s, and are named 'none'.")
+        at_zero_events.notes.append(
+            f"{n} epochs have no event at 0 s, and are named 'none'."
+        )
     joined = ["/".join(inside.get(i, ["none"])) for i in range(n_epochs)]
     caveat = (
         "The conditions are not the events at 0 s, so each epoch was classed by all "
         "the events inside it."
     )
-    others = make_events(own.samples, joined, metadata)
-    return [own, replace(others, listed=unlocked, caveat=caveat)]
+    all_events = make_events(at_zero_events.samples, joined, metadata)
+    return [at_zero_events, replace(all_events, is_listed=is_unlocked, caveat=caveat)]
 
 
 def read_eeglab_epochs(
@@ -117,7 +121,7 @@ def is_fieldtrip(struct: object) -> bool:
 
 
 def may_hold_trials(path: Path) -> bool:
-    """Tell a MAT file of FieldTrip or DDTBOX; a large or damaged one may be either."""
+    """Tell whether a MAT file is FieldTrip's or DDTBOX's; True if large or damaged."""
     with suppress(Exception), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if path.stat().st_size < 2**22:
@@ -129,11 +133,11 @@ def may_hold_trials(path: Path) -> bool:
 
 
 def _fieldtrip_info(path: Path, name: str, data: Struct, sfreq: float) -> mne.Info:
-    """Take MEG sensors from MNE; it would call EEG without positions misc."""
+    """Make the Info. MNE reads only MEG, as it types EEG without positions as misc."""
     if "grad" not in data:
         return mne.create_info(np.atleast_1d(data["label"]).tolist(), sfreq, "eeg")
-    continuous = isinstance(data["trial"], np.ndarray)
-    read = mne.io.read_raw_fieldtrip if continuous else mne.read_epochs_fieldtrip
+    is_continuous = isinstance(data["trial"], np.ndarray)
+    read = mne.io.read_raw_fieldtrip if is_continuous else mne.read_epochs_fieldtrip
     with mne.use_log_level("error"):
         return read(path, None, name).info
 

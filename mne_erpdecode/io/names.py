@@ -8,13 +8,15 @@ from pathlib import Path
 DATATYPES = ("eeg", "meg", "ieeg", "nirs")
 _KEYS = "sub|ses|task|acq|run|proc|rec|desc|split|space|recording"
 _ENTITY = re.compile(rf"(?<![A-Za-z0-9])({_KEYS})-([A-Za-z0-9+]+)")
-#: As in sub-HC_01, where BIDS would end the label at the group.
-_NUMBERED = re.compile(r"(?<![A-Za-z0-9])sub-([A-Za-z]+[_-][A-Za-z]?\d+)(?![^\W_])")
+#: A label such as sub-HC_01, which BIDS would cut off after the group, "HC".
+_GROUP_AND_NUMBER = re.compile(
+    r"(?<![A-Za-z0-9])sub-([A-Za-z]+[_-][A-Za-z]?\d+)(?![^\W_])"
+)
 #: The labels after "sub-" that name no person.
-NOBODY = {"average": "an average over subjects", "emptyroom": "an empty room"}
+NON_PERSONS = {"average": "an average over subjects", "emptyroom": "an empty room"}
 _STAGE_KEYS = ("proc", "rec", "desc")
 
-#: Words for steps of processing, by the step that each names.
+#: The words that name each processing step. Those under "" name no step at all.
 _STEPS = {
     "": r"raw|rawdata|orig|original|imported|continuous|cont|eeg|meg|ieeg|nirs",
     "epo": r"epo|ep|epochs?|epoched|seg|segmented|segments|be|bins?|binned",
@@ -44,17 +46,19 @@ def stem(path: Path) -> str:
 
 
 def words(text: str) -> list[str]:
-    """Cut a name at its punctuation, leaving out its labels."""
+    """Split a name at its punctuation, leaving out its BIDS labels."""
     return re.findall(r"[^\W_]+", _ENTITY.sub("", text))
 
 
-def _step(word: str) -> str | None:
-    return next((s for s, own in _STEPS.items() if re.fullmatch(own, word)), None)
+def _step_of(word: str) -> str | None:
+    return next(
+        (step for step, pattern in _STEPS.items() if re.fullmatch(pattern, word)), None
+    )
 
 
 @dataclass(frozen=True)
 class Stage:
-    """How far a file has been processed, in the words of its path."""
+    """How far a file has been processed, as the words in its path describe it."""
 
     words: tuple[str, ...]
 
@@ -63,26 +67,28 @@ class Stage:
 
     @property
     def steps(self) -> frozenset[str]:
-        """The words that tell it from the recording as it was made."""
-        named = {word for word in self.words if _step(word) != ""}
-        return frozenset(s if (s := _step(w)) in ("epo", "clean") else w for w in named)
+        """The processing steps that set it apart from the raw recording."""
+        named = {word for word in self.words if _step_of(word) != ""}
+        return frozenset(
+            s if (s := _step_of(w)) in ("epo", "clean") else w for w in named
+        )
 
     def follows(self, other: "Stage") -> bool:
-        """Tell whether this has been through all that the other has, and more."""
+        """Tell whether this stage has all of the other's steps, and more."""
         missing = set(other.steps - self.steps)
-        if "clean" in self.steps - other.steps:  # which sums up the steps before it
-            missing = {word for word in missing if _step(word) in (None, "epo")}
+        if "clean" in self.steps - other.steps:  # "clean" implies the earlier steps
+            missing = {word for word in missing if _step_of(word) in (None, "epo")}
         return self.steps != other.steps and not missing
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A recording's file, and whose, when, what and how processed it is."""
+    """A recording's file, with the subject, session, task and stage that it names."""
 
     path: Path
     labels: dict[str, str]  #: by BIDS key, from the name or else the folders
     stage: Stage
-    rest: tuple[str, ...]  #: the folders and words of the path that say none of that
+    rest: tuple[str, ...]  #: the path's other folders and words
     in_bids: bool  #: whether it was found by searching a BIDS folder
 
     def is_version_of(self, other: "Entry") -> bool:
@@ -97,7 +103,7 @@ def describe(path: Path, top: Path, in_bids: bool, extra: Collection[str]) -> En
     """Read a path from the folder ``top`` on; ``extra`` words also name stages."""
 
     def is_step(word: str) -> bool:
-        return word in extra or _step(word) is not None
+        return word in extra or _step_of(word) is not None
 
     labels: dict[str, str] = {}
     for folder in reversed(path.parents[:3]):
@@ -106,7 +112,7 @@ def describe(path: Path, top: Path, in_bids: bool, extra: Collection[str]) -> En
     name, own = stem(path), entities(path)
     if "_" in labels.get("sub", "") and f"sub-{labels['sub']}" in name:
         own["sub"] = labels["sub"]
-    elif found := _NUMBERED.search(name):
+    elif found := _GROUP_AND_NUMBER.search(name):
         own["sub"] = found[1]
     labels |= own
     labels.pop("split", None)
@@ -125,6 +131,6 @@ def describe(path: Path, top: Path, in_bids: bool, extra: Collection[str]) -> En
     said = words(name.replace(f"sub-{own.get('sub')}", "", 1).lower())
     for i, word in enumerate(said):
         # A name that starts with "AR" or "MC" more likely holds initials.
-        initials = i == 0 and len(word) < 4 and "sub" not in labels and _step(word)
+        initials = i == 0 and len(word) < 4 and "sub" not in labels and _step_of(word)
         (stage if is_step(word) and not initials else rest).append(word)
     return Entry(path, labels, Stage(tuple(dict.fromkeys(stage))), tuple(rest), in_bids)

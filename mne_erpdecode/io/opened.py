@@ -12,6 +12,6 @@ class Opened:
     """A file's data, perhaps not yet in memory."""
 
     inst: mne.io.BaseRaw | mne.BaseEpochs
-    #: The events, unless they are still to be found in annotations and triggers.
+    #: The events by source; empty until annotations and triggers have been read.
     sources: list[Events] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

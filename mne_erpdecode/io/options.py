@@ -27,15 +27,19 @@ def nearest(word: str, known: Iterable[str]) -> str:
 
 
 def convert(
-    given: Mapping[str, object], converters: Mapping[str, Converter]
+    settings: Mapping[str, object], converters: Mapping[str, Converter]
 ) -> dict[str, Any]:
     """Check options by name and value; None means that one was not given."""
-    for name in given:
+    for name in settings:
         if name not in converters:
             raise ValueError(
                 f"There is no setting {name!r}. {nearest(name, converters)}"
             )
-    return {k: converters[k](k, v) for k, v in given.items() if v is not None}
+    return {
+        name: converters[name](name, value)
+        for name, value in settings.items()
+        if value is not None
+    }
 
 
 def text(name: str, value: object) -> str:
@@ -46,7 +50,7 @@ def text(name: str, value: object) -> str:
 
 
 def items(value: object) -> list[object]:
-    """Take a list, or one item in its place."""
+    """Accept a list, or a single value in place of one."""
     if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
         return list(value)
     return [value]
@@ -54,7 +58,7 @@ def items(value: object) -> list[object]:
 
 def texts(name: str, value: object) -> list[str]:
     """Take one or more words."""
-    return [text(name, item) for item in items(value)]
+    return [text(name, word) for word in items(value)]
 
 
 def path(name: str, value: object) -> Path:
@@ -66,7 +70,7 @@ def path(name: str, value: object) -> Path:
 
 def paths(name: str, value: object) -> list[Path]:
     """Take one or more files or folders."""
-    return [path(name, item) for item in items(value)]
+    return [path(name, entry) for entry in items(value)]
 
 
 def flag(name: str, value: object) -> bool:
@@ -104,11 +108,13 @@ def limits(name: str, value: object) -> list[float | None]:
     pair = [] if value is False else items(value)
     if len(pair) not in (0, 2):
         raise refuse(name, "two numbers, of which either may be 'none'", value)
-    return [None if str(x).lower() == "none" else number(name, x) for x in pair]
+    return [
+        None if str(limit).lower() == "none" else number(name, limit) for limit in pair
+    ]
 
 
 def literal(value: str) -> object:
-    """Read a Python literal, or else a bare word."""
+    """Read a Python literal, or else a plain word."""
     try:
         return ast.literal_eval(value)
     except (ValueError, SyntaxError):
@@ -118,21 +124,21 @@ def literal(value: str) -> object:
 def assignments(name: str, value: object) -> dict[str, object]:
     """Take a mapping, or words of the form NAME=VALUE."""
     if isinstance(value, Mapping):
-        return {str(key): item for key, item in value.items()}
-    parts = [item.partition("=") for item in texts(name, value)]
-    if not all(key and equals for key, equals, _ in parts):
+        return {str(key): entry for key, entry in value.items()}
+    triples = [entry.partition("=") for entry in texts(name, value)]
+    if not all(key and equals for key, equals, _ in triples):
         raise refuse(name, "NAME=VALUE", value)
-    return {key.strip(): literal(item.strip()) for key, _, item in parts}
+    return {key.strip(): literal(entry.strip()) for key, _, entry in triples}
 
 
 def lists(name: str, value: object, form: str) -> dict[str, list[str]]:
     """Take a mapping to lists, or words of the form NAME=A,B."""
     if isinstance(value, Mapping):
-        return {str(key): texts(name, item) for key, item in value.items()}
-    found: dict[str, list[str]] = {}
+        return {str(key): texts(name, entry) for key, entry in value.items()}
+    parsed: dict[str, list[str]] = {}
     for word in texts(name, value):
-        key, _, rest = (part.strip() for part in word.partition("="))
-        if not key or not rest or key.casefold() in map(str.casefold, found):
+        key, _, rest = (piece.strip() for piece in word.partition("="))
+        if not key or not rest or key.casefold() in map(str.casefold, parsed):
             raise refuse(name, f"{form}, with each name once", word)
-        found[key] = [part.strip() for part in rest.split(",")]
-    return found
+        parsed[key] = [piece.strip() for piece in rest.split(",")]
+    return parsed

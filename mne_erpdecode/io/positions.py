@@ -8,10 +8,10 @@ import mne
 import numpy as np
 
 from ..core.checks import Array, warn
-from .channels import Data, bare, find, standard_montage
+from .channels import Data, bare_name, find, standard_montage
 
-#: Every way to swap and reverse the axes: none first, then turns about the vertex.
-_TURNS = sorted(
+#: Every way to swap and flip the axes: no change first, then rotations about z.
+_AXIS_CHANGES = sorted(
     (
         np.eye(3)[list(order)] * signs
         for order in itertools.permutations(range(3))
@@ -35,19 +35,21 @@ def _positions(inst: Data) -> dict[str, Array]:
     }
 
 
-def _turn(positions: Mapping[str, Array]) -> Array | None:
-    """Give the change of axes that puts standard names in place, if they can tell."""
+def _best_axis_change(positions: Mapping[str, Array]) -> Array | None:
+    """Find the axes that best match the standard positions; None if unclear."""
     montage = standard_montage("standard_1005")
-    spelling = _renaming(list(positions), montage)
+    spelling = _montage_spelling(list(positions), montage)
     if len(spelling) < max(3, len(positions) / 2):
         return None
-    usual = montage.get_positions()["ch_pos"]
-    own = np.array([positions[name] for name in spelling])
-    expected = np.array([usual[name] for name in spelling.values()])
-    own, expected = own - own.mean(axis=0), expected - expected.mean(axis=0)
-    size = np.linalg.norm(own) * np.linalg.norm(expected) or 1.0
-    fits = np.array([(own @ turn * expected).sum() / size for turn in _TURNS])
-    return _TURNS[np.argmax(fits > fits.max() - 0.1)] if fits.max() > 0.85 else None
+    standard = montage.get_positions()["ch_pos"]
+    actual = np.array([positions[name] for name in spelling])
+    expected = np.array([standard[name] for name in spelling.values()])
+    actual, expected = actual - actual.mean(axis=0), expected - expected.mean(axis=0)
+    size = np.linalg.norm(actual) * np.linalg.norm(expected) or 1.0
+    fits = np.array([(actual @ turn * expected).sum() / size for turn in _AXIS_CHANGES])
+    return (
+        _AXIS_CHANGES[np.argmax(fits > fits.max() - 0.1)] if fits.max() > 0.85 else None
+    )
 
 
 def set_positions(
@@ -56,32 +58,38 @@ def set_positions(
     """Place electrodes from a BIDS table, with the nose in front and in metres."""
     types = dict(zip(inst.ch_names, inst.get_channel_types()))
     placed = {
-        own: spot
-        for name, spot in positions.items()
-        if (own := find(name, types)) and np.isfinite(spot).all()
-        if types[own] in ("eeg", "seeg", "ecog", "dbs")
+        channel: xyz
+        for name, xyz in positions.items()
+        if (channel := find(name, types)) and np.isfinite(xyz).all()
+        if types[channel] in ("eeg", "seeg", "ecog", "dbs")
     }
-    if not any(spot.any() for spot in placed.values()):
+    if not any(xyz.any() for xyz in placed.values()):
         return []
-    spots, notes = np.array(list(placed.values())), []
+    points, notes = np.array(list(placed.values())), []
     if frame in _NOSE_ALONG_X:
-        spots = spots[:, [1, 0, 2]] * [-1, 1, 1]
-    radius, scale = np.median(np.linalg.norm(spots, axis=1)), _METRES.get(unit)
-    on_scalp = any(types[name] == "eeg" for name in placed)
-    if scale is None or (on_scalp and not 0.03 < radius * scale < 0.3):
-        fitting = [s for s in _METRES.values() if 0.03 < radius * s < 0.3]
+        points = points[:, [1, 0, 2]] * [-1, 1, 1]
+    radius, scale = np.median(np.linalg.norm(points, axis=1)), _METRES.get(unit)
+    is_on_scalp = any(types[name] == "eeg" for name in placed)
+    if scale is None or (is_on_scalp and not 0.03 < radius * scale < 0.3):
+        fitting = [
+            factor for factor in _METRES.values() if 0.03 < radius * factor < 0.3
+        ]
         scale = fitting[0] if fitting else 0.095 / radius
         notes.append(f"The positions of {source} were scaled to the size of a head.")
-    turn = _turn(dict(zip(placed, spots))) if on_scalp else _TURNS[0]
-    if turn is not None and turn is not _TURNS[0]:
-        spots = spots @ turn
+    turn = (
+        _best_axis_change(dict(zip(placed, points)))
+        if is_on_scalp
+        else _AXIS_CHANGES[0]
+    )
+    if turn is not None and turn is not _AXIS_CHANGES[0]:
+        points = points @ turn
         notes.append(f"The positions of {source} were turned to suit their names.")
     elif turn is None and not frame.startswith(_NOSE_ALONG_X + _NOSE_ALONG_Y):
         warn(
             f"{source} is in the frame {frame!r}, whose axes are unknown, so topomaps "
             "may be turned. --montage gives other positions."
         )
-    ch_pos = dict(zip(placed, spots * scale))
+    ch_pos = dict(zip(placed, points * scale))
     montage = mne.channels.make_dig_montage(ch_pos, coord_frame="head")
     inst.set_montage(montage, on_missing="ignore", verbose="error")
     return notes
@@ -92,12 +100,16 @@ def _unplaced(inst: Data) -> list[str]:
     return [name for name, kind in types if kind == "eeg" and name not in placed]
 
 
-def _renaming(names: list[str], montage: mne.channels.DigMontage) -> dict[str, str]:
+def _montage_spelling(
+    names: list[str], montage: mne.channels.DigMontage
+) -> dict[str, str]:
     """Give the montage's spelling of the names that it knows."""
     known = {name.lower(): name for name in montage.ch_names}
-    own = {name: known.get(name.lower()) or known.get(bare(name)) for name in names}
-    uses = Counter(own.values())
-    return {old: new for old, new in own.items() if new and uses[new] == 1}
+    spelling = {
+        name: known.get(name.lower()) or known.get(bare_name(name)) for name in names
+    }
+    uses = Counter(spelling.values())
+    return {old: new for old, new in spelling.items() if new and uses[new] == 1}
 
 
 def place(inst: Data, montage_name: str | None) -> list[str]:
@@ -105,18 +117,20 @@ def place(inst: Data, montage_name: str | None) -> list[str]:
     types = zip(inst.ch_names, inst.get_channel_types())
     eeg, notes = [name for name, kind in types if kind == "eeg"], []
     montage = standard_montage(montage_name or "standard_1005")
-    spelling = _renaming(inst.ch_names if montage_name else eeg, montage)
+    spelling = _montage_spelling(inst.ch_names if montage_name else eeg, montage)
     # Caps that count A1, A2, ... C1, C2 share a few names with the 10-20 system.
-    standard = _unplaced(inst) == eeg and len(spelling) > len(eeg) / 2
-    if montage_name or standard:
+    has_standard_names = _unplaced(inst) == eeg and len(spelling) > len(eeg) / 2
+    if montage_name or has_standard_names:
         inst.rename_channels(spelling)
         inst.set_montage(montage.copy(), on_missing="ignore")
-    elif (turn := _turn(_positions(inst))) is not None and turn is not _TURNS[0]:
+    elif (
+        turn := _best_axis_change(_positions(inst))
+    ) is not None and turn is not _AXIS_CHANGES[0]:
         warn(
             "Going by their names, the file's electrodes are in a turned or mirrored "
             "frame, and so are the topomaps. Give --montage standard_1005."
         )
-    if standard and not montage_name:
+    if has_standard_names and not montage_name:
         notes.append(
             "The file has no positions, so electrodes were placed by their 10-05 "
             "names. --montage overrides this."

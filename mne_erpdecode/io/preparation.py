@@ -10,8 +10,8 @@ from . import options
 
 def _conditions(name: str, value: object) -> list[str] | dict[str, list[str]]:
     if isinstance(value, Mapping):
-        return {str(key): options.texts(name, item) for key, item in value.items()}
-    groups = [options.texts(name, item) for item in options.items(value)]
+        return {str(key): options.texts(name, entry) for key, entry in value.items()}
+    groups = [options.texts(name, entry) for entry in options.items(value)]
     if all(len(group) == 1 for group in groups):
         return [group[0] for group in groups]
     return {"+".join(group): group for group in groups}
@@ -19,12 +19,14 @@ def _conditions(name: str, value: object) -> list[str] | dict[str, list[str]]:
 
 def _contrasts(name: str, value: object) -> dict[str, list[str]]:
     """Take {"match": ["a", "b"]} or ["match=a,b"]."""
-    found = options.lists("--contrast", value, "NAME=A,B")
-    for key, own in found.items():
-        if not re.fullmatch(r"[\w-]+", key) or len(set(own)) < max(len(own), 2):
+    contrasts = options.lists("--contrast", value, "NAME=A,B")
+    for key, conditions in contrasts.items():
+        if not re.fullmatch(r"[\w-]+", key) or len(set(conditions)) < max(
+            len(conditions), 2
+        ):
             wanted = "a plain name and different conditions, as match=a,b"
-            raise options.refuse("--contrast", wanted, f"{key}={','.join(own)}")
-    return found
+            raise options.refuse("--contrast", wanted, f"{key}={','.join(conditions)}")
+    return contrasts
 
 
 def _band(name: str, value: object) -> list[float | None]:
@@ -80,7 +82,7 @@ class Preparation:
     stim_channel: str | None = None
     channel_types: dict[str, str] = field(default_factory=dict)
     reader_options: dict[str, object] = field(default_factory=dict)
-    #: Whether ``y`` is a measurement, where a study has settled that for everyone.
+    #: Whether ``y`` is continuous, if a study has decided that for all its subjects.
     continuous: bool | None = None
     #: Whether conditions may be absent, as in a recording that is to be predicted.
     lenient: bool = False
@@ -92,10 +94,10 @@ class Preparation:
     @property
     def named(self) -> list[str]:
         """The conditions, or those of all contrasts."""
-        pooled = (name for own in self.contrasts.values() for name in own)
+        pooled = (name for contrast in self.contrasts.values() for name in contrast)
         return list(dict.fromkeys(self.conditions or pooled))
 
     @classmethod
-    def checked(cls, **given: object) -> Self:
+    def checked(cls, **settings: object) -> Self:
         """Make the settings from a user's options."""
-        return cls(**options.convert(given, CONVERTERS))
+        return cls(**options.convert(settings, CONVERTERS))

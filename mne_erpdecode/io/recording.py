@@ -22,11 +22,11 @@ from .names import same_label
 from .preparation import Preparation
 from .runs import Log, read_run
 
-_PERSONAL = (
+_PERSONAL_FIELDS = (
     *("subject_info", "experimenter", "description", "proj_name", "proj_id"),
     *("meas_date", "meas_id", "file_id", "utc_offset", "device_info", "helium_info"),
 )
-_UNASKED = ("marked bad", "not in every run")
+_REASONS_TO_LOG = ("marked bad", "not in every run")
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Recording:
     epochs: mne.BaseEpochs  #: whose events are the conditions, in order
     eyes: mne.BaseEpochs | None  #: the same trials on the eye channels
     y: str | None  #: the column of the labels, unless the events are the labels
-    classes: Array  #: each trial's class as text; one for all in a regression
+    classes: Array  #: each trial's class as text; a regression has just one class
     found: dict[str, int]  #: trials per class before any was dropped
     left_out: dict[str, str]  #: channels, and why
     steps: list[str]  #: what was done to the data, in order
@@ -44,7 +44,7 @@ class Recording:
     continuous: bool  #: whether the labels are a measurement, for regression
     #: Each contrast's conditions, with the events that make them up.
     contrasts: dict[str, dict[str, list[str]]] = field(default_factory=dict)
-    start: float = 0.0  #: the seconds that the events count at the first file's start
+    start: float = 0.0  #: the time of the first file's first sample, in seconds
     equalized: bool = False  #: whether trials were dropped to match other subjects
 
     @property
@@ -66,23 +66,25 @@ class Recording:
         """Give one contrast's trials, with its conditions as their events."""
         if contrast is None:
             return self
-        parts = self.contrasts[contrast]
+        conditions = self.contrasts[contrast]
         index = np.full(len(self.classes), -1)
-        for i, events in enumerate(parts.values()):
+        for i, events in enumerate(conditions.values()):
             index[np.isin(self.classes, events)] = i
-        own, index = self.among(np.flatnonzero(index >= 0)), index[index >= 0]
-        for epochs in own.epochs, own.eyes:
+        subset, index = self.among(np.flatnonzero(index >= 0)), index[index >= 0]
+        for epochs in subset.epochs, subset.eyes:
             if epochs is not None:
                 epochs.events[:, 2] = index + 1
-                epochs.event_id = {name: i for i, name in enumerate(parts, 1)}
-        return replace(own, classes=np.array(list(parts), dtype=object)[index])
+                epochs.event_id = {name: i for i, name in enumerate(conditions, 1)}
+        return replace(subset, classes=np.array(list(conditions), dtype=object)[index])
 
     def thinned(self, most: Mapping[str, int]) -> "Recording":
         """Keep at most so many trials of each class, evenly spread over time."""
         rows = []
         for name, n in most.items():
-            own = np.flatnonzero(self.classes == name)
-            rows += own[(np.arange(n) * 2 + 1) * len(own) // (2 * n or 1)].tolist()
+            trials = np.flatnonzero(self.classes == name)
+            rows += trials[
+                (np.arange(n) * 2 + 1) * len(trials) // (2 * n or 1)
+            ].tolist()
         return replace(self.among(np.sort(rows)), equalized=True)
 
 
@@ -90,16 +92,20 @@ def _forget_participant(epochs: mne.BaseEpochs) -> None:
     """Remove what could identify anyone, as results carry the Info."""
     info = {key: value for key, value in epochs.info.items() if key != "temp"}
     history = [{**step, "experimenter": ""} for step in info["proc_history"]]
-    epochs.info = mne.Info(info | dict.fromkeys(_PERSONAL) | {"proc_history": history})
+    epochs.info = mne.Info(
+        info | dict.fromkeys(_PERSONAL_FIELDS) | {"proc_history": history}
+    )
     epochs.set_annotations(None)
 
 
-def _analysed(info: mne.Info, picks: list[str] | None) -> list[str]:
+def _picked_names(info: mne.Info, picks: list[str] | None) -> list[str]:
     """Resolve ``--picks``, whose names may be spelt as in the file."""
-    own = [channels.find(pick, info["ch_names"]) or pick for pick in picks or []]
+    resolved = [channels.find(pick, info["ch_names"]) or pick for pick in picks or []]
     if picks and set(picks) <= {*info.get_channel_types(), "meg", "data", "fnirs"}:
-        own = picks
-    indices = pick_indices(info, own[0] if len(own) == 1 else own or None)
+        resolved = picks
+    indices = pick_indices(
+        info, resolved[0] if len(resolved) == 1 else resolved or None
+    )
     return [info["ch_names"][i] for i in indices]
 
 
@@ -118,8 +124,10 @@ def _why_left_out(info: mne.Info, analysed: list[str]) -> dict[str, str]:
     }
 
 
-def _reject(epochs: mne.BaseEpochs, names: list[str], microvolts: float) -> Array:
-    """Tell the epochs in which the analysed EEG spans too much."""
+def _exceeds_limit(
+    epochs: mne.BaseEpochs, names: list[str], microvolts: float
+) -> Array:
+    """Tell which epochs exceed the peak-to-peak limit in the analysed EEG."""
     types = dict(zip(epochs.ch_names, epochs.get_channel_types()))
     eeg = [epochs.ch_names.index(name) for name in names if types[name] == "eeg"]
     if not eeg:
@@ -135,15 +143,17 @@ def _reject(epochs: mne.BaseEpochs, names: list[str], microvolts: float) -> Arra
 
 
 def _choose_channels(
-    epochs: mne.BaseEpochs, how: Preparation, lost: dict[str, str], log: Log
+    epochs: mne.BaseEpochs, settings: Preparation, lost: dict[str, str], log: Log
 ) -> tuple[list[str], dict[str, str]]:
     """Give the channels to analyse, and why the others are not."""
-    if how.average_reference:  # only now, as a channel may be bad in a later run
+    if settings.average_reference:  # only now, as a channel may be bad in a later run
         epochs.set_eeg_reference("average")
         log.steps.append("referenced to the average")
-    analysed = _analysed(epochs.info, how.picks)
+    analysed = _picked_names(epochs.info, settings.picks)
     left_out = _why_left_out(epochs.info, analysed) | lost
-    if named := [f"{n} ({why})" for n, why in left_out.items() if why in _UNASKED]:
+    if named := [
+        f"{n} ({why})" for n, why in left_out.items() if why in _REASONS_TO_LOG
+    ]:
         log.notes.append(f"Left out the channels {', '.join(named)}.")
     return analysed, left_out
 
@@ -153,67 +163,74 @@ def _choose_trials(
     analysed: list[str],
     labels: Labelling,
     rows: Array,
-    how: Preparation,
+    settings: Preparation,
     log: Log,
 ) -> Array:
-    """Tell which epochs, of the events ``rows``, have a class and are clean."""
+    """Tell which epochs have a class and are clean; ``rows`` are their events."""
     keep, counts = labels.index[rows] >= 0, labels.counts
     if n := sum(counts.values()) - keep.sum():
         log.notes.append(f"Left out {n} trials at bad data, an end or another event.")
-    if how.reject:
-        rejected = _reject(epochs, analysed, how.reject) & keep
+    if settings.reject:
+        rejected = _exceeds_limit(epochs, analysed, settings.reject) & keep
         keep &= ~rejected
-        log.steps.append(f"rejected if the EEG spanned more than {how.reject:g} µV")
+        log.steps.append(
+            f"rejected if the EEG spanned more than {settings.reject:g} µV"
+        )
         log.notes += [f"Rejected {rejected.sum()} trials."] * bool(rejected.any())
-    if gone := sorted(set(counts) - set(labels.classes[rows[keep]])):
+    if emptied := sorted(set(counts) - set(labels.classes[rows[keep]])):
         raise ValueError(
-            f"The conditions {gone} have no trials left. Check --reject, which is in "
-            "µV, --tmin and --tmax."
+            f"The conditions {emptied} have no trials left. Check --reject, which is "
+            "in µV, --tmin and --tmax."
         )
     return keep
 
 
 def prepare(
-    files: Sequence[Path], how: Preparation, later_sfreq: float | None = None
+    files: Sequence[Path], settings: Preparation, later_sfreq: float | None = None
 ) -> Recording:
     """Read, pool, label and clean a subject's runs, holding one raw at a time.
 
-    Trials that will be resampled to ``later_sfreq`` are cut to still hold ``tmax``.
+    If the caller will resample to ``later_sfreq``, trials are cut a little longer, so
+    that they still reach ``tmax``.
     """
-    about = zip(files, pooling.run_fields(files), pooling.aliases(files))
+    runs_to_read = zip(files, pooling.run_fields(files), pooling.aliases(files))
     runs = [
-        read_run(file, how, fields, alias, later_sfreq) for file, fields, alias in about
+        read_run(file, settings, fields, alias, later_sfreq)
+        for file, fields, alias in runs_to_read
     ]
-    events, rows = pooling.join_events(runs), pooling.kept_rows(runs)
-    labels, log = label(events, runs, how), pooling.join_logs(files, runs)
+    events, rows = pooling.join_events(runs), pooling.rows_with_epochs(runs)
+    labels, log = label(events, runs, settings), pooling.join_logs(files, runs)
     if not len(rows):
         raise ValueError("No epoch fits inside the recording. Check --tmin and --tmax.")
     epochs, lost = pooling.join_epochs([r.epochs for r in runs if r.epochs is not None])
     brain = mne.pick_types(epochs.info, **channels.DATA)
     if len(runs) > 1 and len(brain):
-        some = brain[:: -(-len(brain) // 16)]
-        pooling.check_distinct(files, runs, epochs.get_data(some))
+        sampled = brain[:: -(-len(brain) // 16)]
+        pooling.check_distinct(files, runs, epochs.get_data(sampled))
     start = runs[0].start
     del runs
 
     _forget_participant(epochs)
-    analysed, left_out = _choose_channels(epochs, how, lost, log)
-    keep = _choose_trials(epochs, analysed, labels, rows, how, log)
+    analysed, left_out = _choose_channels(epochs, settings, lost, log)
+    keep = _choose_trials(epochs, analysed, labels, rows, settings, log)
     epochs.events = np.c_[events.samples, 0 * labels.index, labels.index + 1][rows]
     epochs.event_id = {name: code for code, name in enumerate(labels.names, 1)}
     epochs.metadata = events[rows].metadata
     epochs.drop(~keep, reason="not analysed")
 
-    classes, kinds = labels.classes[rows[keep]], in_order(set(events.names[rows[keep]]))
-    if how.groups is None:
+    classes, event_names = (
+        labels.classes[rows[keep]],
+        in_order(set(events.names[rows[keep]])),
+    )
+    if settings.groups is None:
         warn_of_blocks(epochs.metadata["run"].to_numpy(), classes)
-    if how.y and 1 < len(kinds) < 20:
+    if settings.y and 1 < len(event_names) < 20:
         log.notes.append(
-            f"The trials with a value of {how.y!r} are the events {kinds}."
+            f"The trials with a value of {settings.y!r} are the events {event_names}."
         )
     eye_names = [name for name, why in left_out.items() if why == "eye"]
     eyes = epochs.copy().pick(eye_names) if eye_names else None
-    log.notes += positions.missing_positions(epochs.pick(analysed), how.montage)
+    log.notes += positions.missing_positions(epochs.pick(analysed), settings.montage)
     return Recording(
         epochs,
         eyes,
@@ -229,21 +246,23 @@ def prepare(
     )
 
 
-def _files_of_one(
+def _files_of_subject(
     inputs: list[Path], subject: str | None, choice: Choice
 ) -> list[Path]:
     inventory = take_inventory(inputs, choice, pooling=True)
-    found = inventory.subjects
+    subjects = inventory.subjects
     for line in inventory.summary():
         logging.getLogger("mne").info(line)
-    people = list(dict.fromkeys(own.person for own in found))
+    people = list(dict.fromkeys(row.person for row in subjects))
     if subject is not None:
-        found = [own for own in found if same_label(own.person, str(subject))]
-    labelled = {own.person for own in found if own.person.startswith("sub-")}
-    listed = len(found) <= len(inputs) and len(labelled) < 2
-    if not found or not (listed or len({own.person for own in found}) == 1):
+        subjects = [row for row in subjects if same_label(row.person, str(subject))]
+    labelled = {row.person for row in subjects if row.person.startswith("sub-")}
+    is_list_of_runs = len(subjects) <= len(inputs) and len(labelled) < 2
+    if not subjects or not (
+        is_list_of_runs or len({row.person for row in subjects}) == 1
+    ):
         raise ValueError(f"Choose one of the subjects {people} with subject=.")
-    return [file for own in found for file in own.files]
+    return [file for row in subjects for file in row.files]
 
 
 @fill_doc()
@@ -274,7 +293,8 @@ def read_recording(
 ) -> mne.BaseEpochs:
     """Read one subject's trials, as ``mne-erpdecode run`` would analyse them.
 
-    Whatever is retyped, placed, pooled or left out is logged. See :ref:`reading`.
+    Changed channel types, assigned positions, pooled runs, and anything that is left
+    out are logged. See :ref:`reading`.
 
     Parameters
     ----------
@@ -304,8 +324,8 @@ def read_recording(
     reject : None | float
         The EEG's peak-to-peak limit in µV.
     montage : None | str
-        A built-in montage of MNE. None keeps the file's positions, or if it has none
-        places standard names.
+        A built-in montage of MNE. None keeps the file's positions; if it has none,
+        electrodes with standard names get their standard positions.
     picks, bads : None | str | list of str
         The channels or channel types to analyse, and channels to leave out.
     channel_types : None | dict
@@ -322,11 +342,11 @@ def read_recording(
     -------
     mne.Epochs
         The analysed channels only, with nothing that identifies the participant.
-        ``event_id`` holds the conditions in order; unless they are values of ``y``,
-        pass that on too. The metadata has each trial's ``event`` and ``run``, and
-        the file's own columns.
+        ``event_id`` holds the conditions in order. If you gave ``y`` and the conditions
+        are not its values, pass ``y`` to the analysis too. The metadata has each
+        trial's ``event`` and ``run``, and the file's own columns.
     """
-    how = Preparation.checked(
+    settings = Preparation.checked(
         conditions=conditions,
         y=y,
         groups=groups,
@@ -346,8 +366,8 @@ def read_recording(
     )
     inputs = options.paths("fname", fname)
     with nullcontext() if verbose is None else mne.use_log_level(verbose):
-        choice = Choice(None, task, session, stage, how.named)
-        recording = prepare(_files_of_one(inputs, subject, choice), how)
+        choice = Choice(None, task, session, stage, settings.named)
+        recording = prepare(_files_of_subject(inputs, subject, choice), settings)
         for note in recording.notes:
             logging.getLogger("mne").info(note)
     return recording.epochs

@@ -11,7 +11,7 @@ from ..core.checks import Array
 from .events import make_events, of_annotations
 from .opened import Opened
 
-#: Annotations of where stretches that were not recorded in one go meet.
+#: The annotations that mark a join between separately recorded stretches.
 JOINS = ("boundary", "New Segment/")
 
 
@@ -35,13 +35,13 @@ def of_brainvision(header: Path, raw: mne.io.BaseRaw) -> Opened | None:
         raise ValueError(f"its segments are not all of {length} samples")
     starts = np.arange(0, raw.n_times, length)
     (markers,) = of_annotations(raw) or [make_events(np.empty(0), [])]
-    segment, place = np.divmod(markers.samples - raw.first_samp, length)
+    segment, offset = np.divmod(markers.samples - raw.first_samp, length)
     kinds = np.array([name.partition("/")[0] for name in markers.names], dtype=object)
-    if len(zeros := set(place[kinds == "Time 0"]) or {0}) > 1:
+    if len(zeros := set(offset[kinds == "Time 0"]) or {0}) > 1:
         raise ValueError("its segments have their time zero at different samples")
     zero = int(zeros.pop())
-    events = ~markers.marks & ~np.isin(kinds, ["Time 0", "New Segment"])
-    locking = events & (np.abs(place - zero) <= 1)
+    is_event = ~markers.marks & ~np.isin(kinds, ["Time 0", "New Segment"])
+    locking = is_event & (np.abs(offset - zero) <= 1)
     names = [
         "/".join(dict.fromkeys(markers.names[locking & (segment == i)])) or "none"
         for i in range(len(starts))

@@ -19,7 +19,7 @@ from .opened import Opened
 from .positions import set_positions
 from .tables import numbers_of, read_sidecar, read_text, to_numbers
 
-_NAMING = ("trial_type", "stim_type", "value")
+_NAME_COLUMNS = ("trial_type", "stim_type", "value")
 #: MNE's types for those of BIDS. Sensors that only the data file can type are absent.
 _TYPES = {
     **{name: name for name in ("eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg")},
@@ -31,14 +31,14 @@ _TYPES = {
 }
 
 
-def _json(files: Iterable[Path]) -> dict[str, object]:
+def _merge_json(files: Iterable[Path]) -> dict[str, object]:
     """Merge JSON sidecars, of which the later override. None of them is essential."""
     merged: dict[str, object] = {}
     for file in files:
         try:
             merged |= json.loads(read_text(file))
         except (ValueError, TypeError, OSError) as error:
-            warn(f"{file.name} is no valid JSON, and was not used: {error}.")
+            warn(f"{file.name} is not valid JSON, and was not used: {error}.")
     return merged
 
 
@@ -50,23 +50,25 @@ def _apply_channels(inst: channels.Data, file: Path) -> list[str]:
     absent = []
     for name, kind, status in table.itertuples(index=False):
         row = kind.lower(), status.lower()
-        if (own := channels.find(name, inst.ch_names)) is None:
+        if (channel := channels.find(name, inst.ch_names)) is None:
             absent.append(name)
-        elif rows.setdefault(own, row) != row:
+        elif rows.setdefault(channel, row) != row:
             raise ValueError(f"{file.name} has rows for {name!r} that disagree")
-    if odd := {status for _, status in rows.values()} - {"good", "bad", ""}:
-        raise ValueError(f"{file.name} has the status {min(odd)!r}, not good or bad")
-    said = {
+    if unknown := {status for _, status in rows.values()} - {"good", "bad", ""}:
+        raise ValueError(
+            f"{file.name} has the status {min(unknown)!r}, not good or bad"
+        )
+    stated_types = {
         name: kind
         for name, (kind, _) in rows.items()
         if kind and not kind.startswith(("meg", "nirs", "hlu"))
     }
-    if odd := set(said.values()) - set(_TYPES):
+    if unknown := set(stated_types.values()) - set(_TYPES):
         warn(
-            f"{file.name} has the unknown types {sorted(odd)}, whose channels are left "
-            "out. --channel-types overrides this."
+            f"{file.name} has the unknown types {sorted(unknown)}, whose channels are "
+            "left out. --channel-types overrides this."
         )
-    types = {name: _TYPES.get(kind, "misc") for name, kind in said.items()}
+    types = {name: _TYPES.get(kind, "misc") for name, kind in stated_types.items()}
     inst.set_channel_types(types, on_unit_change="ignore")
     status = dict.fromkeys(inst.info["bads"], "bad")
     status |= {name: row[1] for name, row in rows.items() if row[1]}
@@ -89,38 +91,44 @@ def _apply_positions(inst: channels.Data, path: Path) -> list[str]:
     file = max(lowest, key=lambda file: entities(file).get("space") == "CapTrak")
     frames = bids.applicable(path, "coordsystem.json")
     space = entities(file).get("space")
-    about = _json(f for f in frames if entities(f).get("space") in (None, space))
+    description = _merge_json(
+        sidecar for sidecar in frames if entities(sidecar).get("space") in (None, space)
+    )
     key = "iEEG" if bids.datatype(path) == "ieeg" else "EEG"
-    frame, unit = (about.get(f"{key}Coordinate{what}") for what in ("System", "Units"))
+    frame, unit = (
+        description.get(f"{key}Coordinate{field}") for field in ("System", "Units")
+    )
     try:
         check_present(file)
         table = read_sidecar(file, ["name", "x", "y", "z"], []).dropna(subset="name")
-        spots = np.c_[*(numbers_of(table, axis, file) for axis in "xyz")].astype(float)
+        points = np.c_[*(numbers_of(table, axis, file) for axis in "xyz")].astype(float)
     except (ValueError, OSError) as error:  # only the topomaps depend on it
         warn(f"{error} Its positions were not used; --montage gives others.")
         return []
-    positions = dict(zip(table["name"], spots))
+    positions = dict(zip(table["name"], points))
     frame = str(frame or space or "n/a")
     return set_positions(inst, positions, frame, str(unit), "electrodes.tsv")
 
 
-def _events_table(file: Path) -> pd.DataFrame:
+def _read_events_table(file: Path) -> pd.DataFrame:
     """Read every column of events.tsv, and the rows that have an onset."""
-    table = read_sidecar(file, ["onset"], ["duration", "sample", *_NAMING])
+    table = read_sidecar(file, ["onset"], ["duration", "sample", *_NAME_COLUMNS])
     table["onset"] = numbers_of(table, "onset", file)
     for name in table.select_dtypes(object):
         # Names such as "1,2" and "NA" stay as they are.
         with suppress(ValueError):
             column = table[name].replace({"NaN": None, "nan": None})
-            table[name] = (pd.to_numeric if name in _NAMING else to_numbers)(column)
-    if (n := table["onset"].isna().sum()) and set(_NAMING) & set(table):
+            table[name] = (pd.to_numeric if name in _NAME_COLUMNS else to_numbers)(
+                column
+            )
+    if (n := table["onset"].isna().sum()) and set(_NAME_COLUMNS) & set(table):
         warn(f"Left out {n} rows of {file.name} that have no onset.")
     return table.dropna(subset="onset").sort_values("onset", kind="stable")
 
 
-def _sources(table: pd.DataFrame, samples: Array) -> list[Events]:
+def _event_sources(table: pd.DataFrame, samples: Array) -> list[Events]:
     """Name events by their type, or by their value, or by both as mne-bids does."""
-    columns = [name for name in _NAMING if name in table]
+    columns = [name for name in _NAME_COLUMNS if name in table]
     spelt = [
         table[name].map(spell, na_action="ignore").astype(object) for name in columns
     ]
@@ -133,14 +141,16 @@ def _sources(table: pd.DataFrame, samples: Array) -> list[Events]:
         both = names.astype(str) + "/" + spelt[-1].fillna("na").astype(str)
         values = make_events(samples, spelt[-1].fillna("n/a"), table)
         values.marks = marks | spelt[-1].isna().to_numpy()
-        sources.append(replace(values, listed=both.nunique() > names.nunique()))
-        sources.append(replace(make_events(samples, both, table), listed=False))
+        sources.append(replace(values, is_listed=both.nunique() > names.nunique()))
+        sources.append(replace(make_events(samples, both, table), is_listed=False))
         sources[-1].marks = marks
     return sources
 
 
-def _samples(table: pd.DataFrame, n_times: int, sfreq: float, file: Path) -> Array:
-    """Give the events' samples, unless their onsets cannot be seconds."""
+def _onset_samples(
+    table: pd.DataFrame, n_times: int, sfreq: float, file: Path
+) -> Array:
+    """Give the events' samples; raise if their onsets cannot be in seconds."""
     onsets, length = table["onset"].to_numpy(dtype=float), n_times / sfreq
     late = onsets > length
     shares = np.median(onsets) / length / np.array([sfreq, 1000])
@@ -153,7 +163,7 @@ def _samples(table: pd.DataFrame, n_times: int, sfreq: float, file: Path) -> Arr
         warn(f"{late.sum()} onsets in {file.name} lie after the recording's end.")
     if "sample" in table and table["sample"].dtype.kind in "if":
         gap = table["sample"] / sfreq - onsets
-        # A gap that grows is another sampling rate, as after resampling.
+        # A growing gap only means another sampling rate, as after resampling.
         if gap.abs().median() > 0.02 and gap.std() < 0.002:
             warn(
                 f"In {file.name}, onset and sample are {gap.median():.3f} s "
@@ -162,40 +172,45 @@ def _samples(table: pd.DataFrame, n_times: int, sfreq: float, file: Path) -> Arr
     return np.round(onsets * sfreq).astype(int)
 
 
-def _lengths(table: pd.DataFrame, rows: Array, file: Path) -> Array:
+def _durations(table: pd.DataFrame, rows: Array, file: Path) -> Array:
+    """Give the durations of some rows in seconds, with 0 where there is none."""
     if "duration" not in table or not rows.any():
         return np.zeros(rows.sum())
-    given = table[rows].astype({"duration": str}).fillna({"duration": "n/a"})
-    return numbers_of(given, "duration", file).fillna(0).to_numpy(dtype=float)
+    marked = table[rows].astype({"duration": str}).fillna({"duration": "n/a"})
+    return numbers_of(marked, "duration", file).fillna(0).to_numpy(dtype=float)
 
 
 def _label_raw(opened: Opened, table: pd.DataFrame, file: Path) -> None:
     """Replace a recording's events and its marks of bad data."""
     raw = opened.inst
-    samples = _samples(table, raw.n_times, raw.info["sfreq"], file)
-    opened.sources = _sources(table, samples + raw.first_samp)
-    names, own = opened.sources[0].names, raw.annotations
-    kept = "BAD_ACQ_SKIP", "BAD_gap", *segments.JOINS  # which no table can undo
-    own.delete(np.flatnonzero([name not in kept for name in own.description]))
+    samples = _onset_samples(table, raw.n_times, raw.info["sfreq"], file)
+    opened.sources = _event_sources(table, samples + raw.first_samp)
+    names, annotations = opened.sources[0].names, raw.annotations
+    permanent = "BAD_ACQ_SKIP", "BAD_gap", *segments.JOINS  # no table undoes these
+    annotations.delete(
+        np.flatnonzero([name not in permanent for name in annotations.description])
+    )
     rows = matching(MARK, names) | np.isin(names, segments.JOINS)
     onsets = table["onset"].to_numpy(dtype=float)[rows] + raw.first_time
-    own.append(onsets, _lengths(table, rows, file), names[rows].tolist())
+    annotations.append(onsets, _durations(table, rows, file), names[rows].tolist())
 
 
 def _label_epochs(opened: Opened, table: pd.DataFrame, file: Path) -> None:
-    """Give each epoch its row: that at its time zero, or else that in its place."""
-    epochs, own = opened.inst, opened.sources[0]
-    n, length, sfreq = len(own), len(epochs.times), epochs.info["sfreq"]
-    marks = _sources(table, np.zeros(len(table)))[0].marks
+    """Match each epoch to the row at its time zero, or else to the rows in order."""
+    epochs, file_events = opened.inst, opened.sources[0]
+    n, length, sfreq = len(file_events), len(epochs.times), epochs.info["sfreq"]
+    marks = _event_sources(table, np.zeros(len(table)))[0].marks
     samples = table["onset"].to_numpy(dtype=float) * sfreq
     epoch = ((samples + 0.5) // length).astype(int)
     at_zero = np.abs(samples - epoch * length + epochs.tmin * sfreq) < 1.5
     rows = np.flatnonzero(at_zero)[np.argsort(marks[at_zero], kind="stable")]
-    found, first = np.unique(epoch[rows], return_index=True)
+    covered, first = np.unique(epoch[rows], return_index=True)
     bad = np.zeros(n, dtype=bool)
-    if np.array_equal(found, np.arange(n)) and (at_zero & ~marks).sum() <= n:
+    if np.array_equal(covered, np.arange(n)) and (at_zero & ~marks).sum() <= n:
         rows = rows[first]
-        ends = samples[marks] + np.maximum(_lengths(table, marks, file) * sfreq - 1, 0)
+        ends = samples[marks] + np.maximum(
+            _durations(table, marks, file) * sfreq - 1, 0
+        )
         for start, end in zip(epoch[marks], (ends + 0.5) // length):
             bad[max(start, 0) : int(end) + 1] = True
     elif len(table) == n:
@@ -206,8 +221,8 @@ def _label_epochs(opened: Opened, table: pd.DataFrame, file: Path) -> None:
             "events were used."
         )
         return
-    opened.sources = _sources(table.iloc[rows], own.samples)
-    bad |= opened.sources[0].marks | own.marks
+    opened.sources = _event_sources(table.iloc[rows], file_events.samples)
+    bad |= opened.sources[0].marks | file_events.marks
     for source in opened.sources:
         source.marks = source.marks | bad
     opened.notes += [f"Left out {bad.sum()} epochs marked as bad."] * bool(bad.any())
@@ -231,30 +246,33 @@ def _cut_epoched(opened: Opened, length: object, table: pd.DataFrame | None) -> 
         if (starts % n).any():
             warn("The onsets are not where epochs start, so trials may span two.")
         starts = starts[fits].astype(int)
-        opened.sources = _sources(table[fits], starts)
+        opened.sources = _event_sources(table[fits], starts)
     opened.inst = segments.cut(raw, starts, n, 0)
 
 
-def _was_cut_since(opened: Opened, path: Path, file: Path) -> bool:
-    """Tell a cleaned file that lacks stretches, and inherits its original's onsets."""
+def _has_stale_onsets(opened: Opened, path: Path, file: Path) -> bool:
+    """Tell whether cleaning cut out data, but the onsets are the original's."""
     inherited = bids.qualifiers(path) - bids.qualifiers(file)
     cleaned = inherited - {"sub-", "ses-", "task-", "acq-", "run-"}
     return bool(cleaned) and "boundary" in opened.inst.annotations.description
 
 
 def _apply_events(opened: Opened, path: Path, file: Path | None) -> None:
-    about = _json(bids.applicable(path, f"{bids.datatype(path)}.json"))
-    table = _events_table(file) if file and file.stat().st_size else None
+    description = _merge_json(bids.applicable(path, f"{bids.datatype(path)}.json"))
+    table = _read_events_table(file) if file and file.stat().st_size else None
     table = None if table is None or table.empty else table
     is_raw = isinstance(opened.inst, mne.io.BaseRaw)
-    if is_raw and about.get("RecordingType") == "epoched":
-        _cut_epoched(opened, about.get("EpochLength"), table)
+    if is_raw and description.get("RecordingType") == "epoched":
+        _cut_epoched(opened, description.get("EpochLength"), table)
     elif table is None or file is None:
         return
     elif not is_raw:
         _label_epochs(opened, table, file)
-    elif _was_cut_since(opened, path, file):
-        warn(f"{file.name} is of the uncut recording, so the file's events were used.")
+    elif _has_stale_onsets(opened, path, file):
+        warn(
+            f"{file.name} describes the uncut recording, so the data file's own "
+            "events were used."
+        )
     else:
         _label_raw(opened, table, file)
 

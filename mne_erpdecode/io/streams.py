@@ -13,7 +13,7 @@ from ..core.checks import Array, warn
 from .events import spell
 from .opened import Opened
 
-_MUSE = ("TP9", "AF7", "AF8", "TP10")
+_MUSE_CHANNELS = ("TP9", "AF7", "AF8", "TP10")
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "nv": 1e-9}
 _TYPES = {"eeg": "eeg", "exg": "eeg", "eog": "eog", "ecg": "ecg", "emg": "emg"}
 _TYPES |= dict.fromkeys(("stim", "trig", "trigger", "marker", "markers"), "stim")
@@ -24,29 +24,29 @@ def _check_options(options: Mapping[str, object], *known: str) -> None:
         raise ValueError(f"its reader has no option {unknown[0]!r}, only {list(known)}")
 
 
-def _gaps(stamps: Array, sfreq: float) -> list[tuple[int, int]]:
+def _find_gaps(stamps: Array, sfreq: float) -> list[tuple[int, int]]:
     """Find where samples were lost, as the first and last sample after a loss.
 
-    Samples arrive late and in packets, so a pause counts only if it is not made up for.
+    Samples arrive late and in packets, so a pause counts only if the delay persists.
     """
-    width, least = max(int(sfreq), 2), max(3 / sfreq, 0.02)
+    width, min_gap = max(int(sfreq), 2), max(3 / sfreq, 0.02)
     delay = stamps - np.arange(len(stamps)) / sfreq
     before = minimum_filter1d(delay, width, mode="nearest", origin=(width - 1) // 2)
     after = minimum_filter1d(delay, width, mode="reflect", origin=-(width // 2))
-    lost = (np.diff(delay) > least) & (after[1:] - before[:-1] > least)
-    found = np.flatnonzero(lost[: -width // 4]) + 1
-    close = np.split(found, np.flatnonzero(np.diff(found) > width) + 1)
-    return [(own[0], own[-1]) for own in close if len(own)]
+    lost = (np.diff(delay) > min_gap) & (after[1:] - before[:-1] > min_gap)
+    resumed = np.flatnonzero(lost[: -width // 4]) + 1
+    groups = np.split(resumed, np.flatnonzero(np.diff(resumed) > width) + 1)
+    return [(group[0], group[-1]) for group in groups if len(group)]
 
 
-def _changes(column: pd.Series) -> list[tuple[int, str]]:
+def _column_markers(column: pd.Series) -> list[tuple[int, str]]:
     """Give the row and the name of each marker in a column that is mostly 0."""
     names = column.fillna(0).map(spell).str.strip()
     new = (names != names.shift()) & ~names.isin(["0", ""])
     return [(row, names.iloc[row]) for row in np.flatnonzero(new).tolist()]
 
 
-def _opened(
+def _as_raw(
     data: Array,
     info: mne.Info,
     markers: Iterable[tuple[int, str]],
@@ -64,7 +64,7 @@ def _opened(
     return Opened(raw, [], notes)
 
 
-def _field(node: object, *keys: str) -> object:
+def _header_field(node: object, *keys: str) -> object:
     """Follow the keys of XDF's header, in which every value is a list."""
     for key in keys:
         node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
@@ -75,30 +75,36 @@ def _xdf_channels(
     header: object, data: Array, sfreq: float, notes: list[str]
 ) -> mne.Info:
     """Name and type a stream's channels, and bring ``data`` to volts."""
-    listed = _field(header, "desc", "channels")
+    listed = _header_field(header, "desc", "channels")
     rows = listed.get("channel", []) if isinstance(listed, dict) else []
     rows = rows if len(rows) == len(data) else [{}] * len(data)
-    names = [str(_field(row, "label") or f"Ch{i}") for i, row in enumerate(rows, 1)]
-    kinds = [str(_field(row, "type") or "eeg").lower() for row in rows]
+    names = [
+        str(_header_field(row, "label") or f"Ch{i}") for i, row in enumerate(rows, 1)
+    ]
+    kinds = [str(_header_field(row, "type") or "eeg").lower() for row in rows]
     types = [_TYPES.get(kind, "misc") for kind in kinds]
     signals = np.flatnonzero(np.isin(types, ["eeg", "eog", "ecg", "emg"]))
-    large = len(signals) and np.nanmedian(np.nanstd(data[signals], axis=1)) > 0.01
+    is_microvolts = (
+        len(signals) and np.nanmedian(np.nanstd(data[signals], axis=1)) > 0.01
+    )
     for i in signals:
-        unit = str(_field(rows[i], "unit")).lower().rstrip("s").replace("volt", "v")
+        unit = (
+            str(_header_field(rows[i], "unit")).lower().rstrip("s").replace("volt", "v")
+        )
         unit = unit.replace("micro", "u").replace("milli", "m").replace("nano", "n")
-        data[i] *= _VOLTS.get(unit, 1e-6 if large else 1.0)
-        if unit not in _VOLTS and large:
+        data[i] *= _VOLTS.get(unit, 1e-6 if is_microvolts else 1.0)
+        if unit not in _VOLTS and is_microvolts:
             notes.append("The EEG was taken to be in µV, going by its size.")
     return mne.create_info(names, sfreq, types)
 
 
-def _steady(stamps: Array, gaps: Sequence[tuple[int, int]]) -> Array:
+def _remove_jitter(stamps: Array, gaps: Sequence[tuple[int, int]]) -> Array:
     """Take the jitter out of time stamps, by a line through each unbroken stretch."""
-    parts = np.split(stamps, np.unique(np.array(gaps, dtype=int)))
-    for i, part in enumerate(parts):
-        if len(steps := np.arange(len(part))) > 2:
-            parts[i] = np.polynomial.Polynomial.fit(steps, part, 1)(steps)
-    return np.maximum.accumulate(np.concatenate(parts))
+    stretches = np.split(stamps, np.unique(np.array(gaps, dtype=int)))
+    for i, stretch in enumerate(stretches):
+        if len(steps := np.arange(len(stretch))) > 2:
+            stretches[i] = np.polynomial.Polynomial.fit(steps, stretch, 1)(steps)
+    return np.maximum.accumulate(np.concatenate(stretches))
 
 
 def read_xdf(path: Path, options: Mapping[str, object]) -> Opened:
@@ -111,7 +117,7 @@ def read_xdf(path: Path, options: Mapping[str, object]) -> Opened:
     streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0]
     streams = [stream for stream in streams if len(stream["time_stamps"])]
     names, kinds, rates = (
-        [str(_field(stream["info"], key)) for stream in streams]
+        [str(_header_field(stream["info"], key)) for stream in streams]
         for key in ("name", "type", "nominal_srate")
     )
     marking = [
@@ -132,24 +138,28 @@ def read_xdf(path: Path, options: Mapping[str, object]) -> Opened:
     if len(signals) > 1:
         notes.append(f"Of the signals {[names[i] for i in signals]}, read only ")
         notes[0] += f"{names[chosen[0]]!r}. --reader-option stream=NAME chooses."
-    if abs((measured := _rate(stream["time_stamps"])) / sfreq - 1) > 0.02:
+    if abs((measured := _measure_sfreq(stream["time_stamps"])) / sfreq - 1) > 0.02:
         warn(f"{path.name} declares {sfreq:g} Hz, but was read at its {measured:g} Hz.")
         sfreq = measured
     info = _xdf_channels(stream["info"], data, sfreq, notes)
-    gaps = _gaps(stream["time_stamps"], sfreq)
-    times, markers = _steady(stream["time_stamps"], gaps), []
+    gaps = _find_gaps(stream["time_stamps"], sfreq)
+    times, markers = _remove_jitter(stream["time_stamps"], gaps), []
     for own in (stream for stream, marks in zip(streams, marking) if marks):
         stamps = own["time_stamps"]
         samples = np.interp(stamps, times, np.arange(len(times)), -1, -1).round()
         said = ["/".join(map(spell, row)) for row in own["time_series"]]
-        if float(str(_field(own["info"], "nominal_srate"))):  # a line, at rest at 0
-            markers += [(samples[i], name) for i, name in _changes(pd.Series(said))]
+        if float(
+            str(_header_field(own["info"], "nominal_srate"))
+        ):  # a line, at rest at 0
+            markers += [
+                (samples[i], name) for i, name in _column_markers(pd.Series(said))
+            ]
         else:
             markers += [(at, name) for at, name in zip(samples, said) if name]
-    return _opened(data, info, markers, gaps, notes)
+    return _as_raw(data, info, markers, gaps, notes)
 
 
-def _rate(stamps: Array) -> float:
+def _measure_sfreq(stamps: Array) -> float:
     """Measure a sampling rate in whole Hz, whatever the jitter and the gaps."""
     lag = max(min(1024, len(stamps) // 8), 1)
     return float(round(lag / np.median(stamps[lag:] - stamps[:-lag])))
@@ -160,14 +170,14 @@ def read_muse(path: Path, options: Mapping[str, object]) -> Opened:
     _check_options(options, "sfreq")
     table = pd.read_csv(path, skipinitialspace=True, index_col=False, low_memory=False)
     table = table.rename(columns=lambda name: name.strip().removeprefix("RAW_"))
-    sampled = table[list(_MUSE)].notna().all(axis=1).to_numpy()
+    sampled = table[list(_MUSE_CHANNELS)].notna().all(axis=1).to_numpy()
     sample = np.cumsum(sampled) - sampled  # a marker may have a row of its own
     markers = [
         (sample[row], name)
         for column in table.filter(regex="(?i)^(marker|stim)")
-        for row, name in _changes(table[column])
+        for row, name in _column_markers(table[column])
     ]
-    for row, name in _changes(table.get("Elements", pd.Series(dtype=object))):
+    for row, name in _column_markers(table.get("Elements", pd.Series(dtype=object))):
         markers.append((sample[row], name.removeprefix("/muse/elements").strip("/")))
     clock = table.iloc[sampled, 0]
     if not pd.api.types.is_numeric_dtype(clock):
@@ -175,18 +185,20 @@ def read_muse(path: Path, options: Mapping[str, object]) -> Opened:
         clock = (clock - clock.iloc[0]).dt.total_seconds()
     stamps = clock.to_numpy(dtype=float)
     stamps = stamps / 1000 if stamps[0] > 1e11 else stamps  # in ms since 1970
-    measured = _rate(stamps)
-    usual = [rate for rate in (256, 220, 500) if abs(measured / rate - 1) < 0.07]
-    if not (usual or "sfreq" in options):
+    measured = _measure_sfreq(stamps)
+    muse_rates = [rate for rate in (256, 220, 500) if abs(measured / rate - 1) < 0.07]
+    if not (muse_rates or "sfreq" in options):
         raise ValueError(
-            f"its time stamps show {measured:g} Hz, which is no rate of a Muse; "
+            f"its time stamps show {measured:g} Hz, a rate that no Muse has; "
             "record every sample, or give --reader-option sfreq=256"
         )
-    sfreq = float(str(options["sfreq"])) if "sfreq" in options else usual[0]
+    sfreq = float(str(options["sfreq"])) if "sfreq" in options else muse_rates[0]
     aux = list(table.filter(regex="(?i)aux").dropna(axis=1, how="all"))
-    info = mne.create_info([*_MUSE, *aux], sfreq, ["eeg"] * 4 + ["misc"] * len(aux))
+    info = mne.create_info(
+        [*_MUSE_CHANNELS, *aux], sfreq, ["eeg"] * 4 + ["misc"] * len(aux)
+    )
     data = table.loc[sampled, info["ch_names"]].to_numpy(dtype=float).T * 1e-6
-    return _opened(data, info, markers, _gaps(stamps, sfreq), [])
+    return _as_raw(data, info, markers, _find_gaps(stamps, sfreq), [])
 
 
 def read_openbci(path: Path, options: Mapping[str, object]) -> Opened:
@@ -198,16 +210,18 @@ def read_openbci(path: Path, options: Mapping[str, object]) -> Opened:
             header += line
     if not (rate := re.search(r"Sample Rate\s*=\s*([\d.]+)", header)):
         raise ValueError("its header gives no sample rate")
-    named = "Channel" in line
+    has_column_names = "Channel" in line
     table = pd.read_csv(
         path,
         skiprows=header.count("\n"),
-        header=0 if named else None,
+        header=0 if has_column_names else None,
         skipinitialspace=True,
         index_col=False,
         low_memory=False,
     )
-    if not named:  # the index, the EEG, three auxiliary inputs and perhaps the time
+    if (
+        not has_column_names
+    ):  # the index, the EEG, three auxiliary inputs and perhaps the time
         stated = re.search(r"Number of channels\s*=\s*(\d+)", header)
         fitting = [n for n in (16, 8, 4) if n < table.select_dtypes("number").shape[1]]
         n = int(stated[1]) if stated else max(fitting, default=table.shape[1] - 1)
@@ -225,10 +239,10 @@ def read_openbci(path: Path, options: Mapping[str, object]) -> Opened:
     markers = [
         marker
         for column in table.filter(regex="^(Marker|Annotation)")
-        for marker in _changes(table[column])
+        for marker in _column_markers(table[column])
     ]
     # The index counts packets of one or two samples, and starts again at 200 or 256.
     steps = np.diff(table.iloc[:, 0].to_numpy(dtype=float))
-    usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
-    gaps = [(i + 1, i + 1) for i in np.flatnonzero(steps > usual).tolist()]
-    return _opened(data, info, markers, gaps, [])
+    usual_step = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
+    gaps = [(i + 1, i + 1) for i in np.flatnonzero(steps > usual_step).tolist()]
+    return _as_raw(data, info, markers, gaps, [])

@@ -40,12 +40,12 @@ def _short_names(paths: list[Path]) -> dict[Path, str]:
     return names
 
 
-def _by_pattern(pattern: str, file: Path) -> str:
+def _subject_by_pattern(pattern: str, file: Path) -> str:
     try:
-        found = re.search(pattern, file.name) or re.search(pattern, file.as_posix())
+        match = re.search(pattern, file.name) or re.search(pattern, file.as_posix())
     except re.error as error:
         raise ValueError(f"--subject is no regular expression: {error}.") from None
-    if not found or not (name := found[1 if found.re.groups else 0]):
+    if not match or not (name := match[1 if match.re.groups else 0]):
         raise ValueError(
             f"--subject {pattern!r} finds no subject in {file}. It must match the part "
             "of every path that names the subject, such as 's[0-9]+'."
@@ -53,11 +53,13 @@ def _by_pattern(pattern: str, file: Path) -> str:
     return name
 
 
-def _one_per_condition(files: list[Path], conditions: Sequence[str]) -> bool:
+def _hold_one_condition_each(files: list[Path], conditions: Sequence[str]) -> bool:
     """Tell whether files of epochs each hold a condition that no other does."""
     wanted = {name.casefold() for name in conditions}
     named = [wanted.intersection(words(stem(file).casefold())) for file in files]
-    by_name = all(len(own) == 1 for own in named) and len(set().union(*named)) > 1
+    are_named_by_condition = (
+        all(len(names) == 1 for names in named) and len(set().union(*named)) > 1
+    )
     seen: set[str] = set()
     with suppress(Exception), mne.use_log_level("error"):  # reading will report it
         for file in files:
@@ -65,7 +67,7 @@ def _one_per_condition(files: list[Path], conditions: Sequence[str]) -> bool:
             if isinstance(opened.inst, mne.io.BaseRaw):
                 return False
             kinds = set(opened.sources[0].names)
-            if not by_name and (len(kinds) > 1 or kinds <= seen):
+            if not are_named_by_condition and (len(kinds) > 1 or kinds <= seen):
                 return False
             seen |= kinds
         return True
@@ -76,11 +78,11 @@ def _split_by_condition(
     entries: Sequence[Entry], conditions: Sequence[str]
 ) -> dict[Entry, str]:
     """Name the subject of the files that are one recording, saved by condition."""
-    alike = defaultdict(list)
+    groups = defaultdict(list)
     for entry in entries:
         folder, name = entry.path.parent, stem(entry.path)
         if "sub" in entry.labels:
-            who = f"sub-{entry.labels['sub']}"
+            subject = f"sub-{entry.labels['sub']}"
         else:  # what all its files have in common, such as S01 or exp2_S01
             numbered = [
                 word
@@ -88,31 +90,34 @@ def _split_by_condition(
                 if re.search(r"\d", word) and word not in conditions
                 if not re.match(r"(?i)(cond|condition|bin|code|event|trig)\d", word)
             ]
-            who = "_".join(numbered) or folder.name * any(map(str.isdigit, folder.name))
-        alike[folder / who if who else entry.path].append(entry)
+            subject = "_".join(numbered) or folder.name * any(
+                map(str.isdigit, folder.name)
+            )
+        groups[folder / subject if subject else entry.path].append(entry)
     pooled = [
         key
-        for key, own in alike.items()
-        if len(own) > 1 and _one_per_condition([e.path for e in own], conditions)
+        for key, group in groups.items()
+        if len(group) > 1
+        and _hold_one_condition_each([entry.path for entry in group], conditions)
     ]
     names = _short_names(pooled)
-    return {entry: names[key] for key in pooled for entry in alike[key]}
+    return {entry: names[key] for key in pooled for entry in groups[key]}
 
 
 def gather(
     entries: Sequence[Entry],
     pattern: str | None,
     conditions: Sequence[str],
-    staged: bool,
+    has_stages: bool,
 ) -> list[Subject]:
     """Pool the runs of BIDS folders, or by ``pattern``; most other files stay apart.
 
-    ``staged`` files were chosen among stages; those laid out as in BIDS are pooled.
+    If the files were chosen among stages, those laid out as in BIDS are pooled too.
     """
     roots = {
         entry: root
         for entry in entries
-        if entry.in_bids or staged
+        if entry.in_bids or has_stages
         if (root := bids.root_above(entry.path))
     }
     studies = _short_names(list(dict.fromkeys(roots.values())))
@@ -123,7 +128,7 @@ def gather(
     for entry in entries:
         label = f"sub-{entry.labels['sub']}" if "sub" in entry.labels else None
         if pattern is not None:
-            name = person = _by_pattern(pattern, entry.path)
+            name = person = _subject_by_pattern(pattern, entry.path)
         elif entry in roots:
             name = person = f"{studies[roots[entry]]}/" * (len(studies) > 1) + str(
                 label
@@ -133,10 +138,12 @@ def gather(
             person = label or name
         runs[name, person].append(entry.path)
     subjects, taken = [], set()
-    for (name, person), own in runs.items():
-        shown = printable(name)
-        while shown in taken:  # names that differ only in what cannot be shown
-            shown += "'"
-        taken.add(shown)
-        subjects.append(Subject(shown, tuple(own), shown if name == person else person))
+    for (name, person), files in runs.items():
+        printed = printable(name)
+        while printed in taken:  # names that differ only in what cannot be shown
+            printed += "'"
+        taken.add(printed)
+        subjects.append(
+            Subject(printed, tuple(files), printed if name == person else person)
+        )
     return subjects

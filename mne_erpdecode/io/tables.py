@@ -11,7 +11,7 @@ import pandas as pd
 from ..core.checks import warn
 
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "null"}
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -27,7 +27,7 @@ def read_text(path: Path) -> str:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is a workbook, not text. Save it as CSV or TSV.")
     encoding = next(
-        (name for mark, name in _MARKS if content.startswith(mark)), "utf-8"
+        (name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8"
     )
     if encoding == "utf-8" and b"\0" in content[:2]:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
@@ -48,54 +48,61 @@ def read_text(path: Path) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a\0")
 
 
-def _cell(text: str) -> str:
+def _clean_cell(text: str) -> str:
     """Strip a cell of spaces, and of the marks that keep it text in a spreadsheet."""
     text = unicodedata.normalize("NFKC", text).replace("\u200b", "")
-    return _unmarked(" ".join(text.split()))
+    return _strip_text_formula(" ".join(text.split()))
 
 
-def _unmarked(text: str) -> str:
+def _strip_text_formula(text: str) -> str:
+    """Undo the ="..." by which a spreadsheet keeps a cell as text."""
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
-def _split(text: str, delimiter: str) -> list[list[str]]:
+def _split_cells(text: str, delimiter: str) -> list[list[str]]:
     """Cut text into cells. A quote that is left open is part of its cell.
 
     A stimulus may well be a word that opens a quotation.
     """
-    whole = rf' *"((?:[^"]|"")*)" *(?={delimiter}|\n)'
-    cell = re.compile(rf"(?:{whole}|([^{delimiter}\n]*))({delimiter}|\n)")
-    plain = re.compile(rf"()([^{delimiter}\n]*)({delimiter}|\n)")
+    quoted = rf' *"((?:[^"]|"")*)" *(?={delimiter}|\n)'
+    cell = re.compile(rf"(?:{quoted}|([^{delimiter}\n]*))({delimiter}|\n)")
+    unquoted = re.compile(rf"()([^{delimiter}\n]*)({delimiter}|\n)")
     rows: list[list[str]] = [[]]
     text, start = text + "\n", 0
-    while found := cell.match(text, start):
-        if found[1] and "\n" in found[1] and re.search(delimiter, found[1]):
-            found = plain.match(text, start) or found
-        rows[-1].append(found[1].replace('""', '"') if found[1] else found[2] or "")
-        rows += [[]] * (found[3] == "\n")
-        start = found.end()
+    while match := cell.match(text, start):
+        if match[1] and "\n" in match[1] and re.search(delimiter, match[1]):
+            match = unquoted.match(text, start) or match
+        rows[-1].append(match[1].replace('""', '"') if match[1] else match[2] or "")
+        rows += [[]] * (match[3] == "\n")
+        start = match.end()
     return rows
 
 
 def read_table(
     path: Path, is_header: Callable[[list[str]], bool], *, verbatim: bool = False
 ) -> pd.DataFrame:
-    """Read a table of text, from the first row that passes for its header.
+    """Read a table of text, from the first row that ``is_header`` accepts.
 
     Without such a row, it starts at the first with several cells. ``verbatim`` keeps
-    the spelling of cells, and takes only ``n/a`` for missing: "na" is a syllable too.
+    the spelling of cells, and treats only ``n/a`` as missing, as "na" may be a word.
     """
     text = read_text(path)
-    clean = (lambda cell: _unmarked(cell.strip())) if verbatim else _cell
-    for test in (is_header, lambda row: sum(map(bool, row)) > 1):
+    clean = (
+        (lambda cell: _strip_text_formula(cell.strip())) if verbatim else _clean_cell
+    )
+    for accepts in (is_header, lambda row: sum(map(bool, row)) > 1):
         for delimiter in ("\t", ",", ";", r"\|", None):
             lines = text.splitlines()
-            rows = _split(text, delimiter) if delimiter else [x.split() for x in lines]
+            rows = (
+                _split_cells(text, delimiter)
+                if delimiter
+                else [line.split() for line in lines]
+            )
             for i, row in enumerate(rows[:100]):
-                if test(header := [_cell(cell) for cell in row]):
-                    body = [list(map(clean, own)) for own in rows[i + 1 :]]
+                if accepts(header := [_clean_cell(cell) for cell in row]):
+                    body = [list(map(clean, cells)) for cells in rows[i + 1 :]]
                     missing = {"", "n/a", "#n/a"} if verbatim else _MISSING
-                    return _frame(path, header, body, missing)
+                    return _make_table(path, header, body, missing)
     raise ValueError(f"{path} holds no table with a header and several columns.")
 
 
@@ -104,15 +111,17 @@ def read_sidecar(
 ) -> pd.DataFrame:
     """Read a BIDS table; the columns ``needed`` and ``known`` may be in any case."""
 
-    def usual(name: str) -> str:
-        plain = re.sub(r"[ -]", "_", name.lower().lstrip("# "))
-        return plain if plain in (*needed, *known) else name
+    def standard_name(name: str) -> str:
+        lowered = re.sub(r"[ -]", "_", name.lower().lstrip("# "))
+        return lowered if lowered in (*needed, *known) else name
 
     table = read_table(
-        path, lambda row: set(needed) <= set(map(usual, row)), verbatim=True
+        path, lambda row: set(needed) <= set(map(standard_name, row)), verbatim=True
     )
     names = list(table.columns)
-    table.columns = [name if usual(name) in names else usual(name) for name in names]
+    table.columns = [
+        name if standard_name(name) in names else standard_name(name) for name in names
+    ]
     if absent := [name for name in needed if name not in table]:
         raise ValueError(f"{path.name} needs a column {absent[0]!r}, but has {names}.")
     for name in table.columns[table.columns.duplicated()]:
@@ -123,10 +132,12 @@ def read_sidecar(
 
 def to_numbers(column: pd.Series) -> pd.Series:
     """Read a column of numbers, with a decimal point or comma; raise if it is not."""
-    text = column.map(lambda cell: _cell(cell).replace("−", "-"), na_action="ignore")
+    text = column.map(
+        lambda cell: _clean_cell(cell).replace("−", "-"), na_action="ignore"
+    )
     text = text.mask(text.map(lambda cell: str(cell).lower() in _MISSING))
     cells = text.dropna().tolist()
-    # 1,234 may as well be a thousand, unless another cell shows what the comma is.
+    # The comma in 1,234 may separate thousands, unless another cell shows otherwise.
     if any(re.fullmatch(r"[-+]?(\d+,(\d{1,2}|\d{4,})|0,\d+)", cell) for cell in cells):
         text = text.map(lambda cell: cell.replace(",", "."), na_action="ignore")
     return pd.to_numeric(text)
@@ -144,7 +155,7 @@ def numbers_of(table: pd.DataFrame, name: str, path: Path) -> pd.Series:
         ) from None
 
 
-def _frame(
+def _make_table(
     path: Path, header: list[str], rows: list[list[str]], missing: Container[str]
 ) -> pd.DataFrame:
     rows = [row for row in rows if any(row) and row[: len(header)] != header]

@@ -22,49 +22,55 @@ class Triggers:
 
 def whole_codes(signal: Array) -> Array | None:
     """Give a line's codes, even if it was stored in mV or µV; None if it has none."""
-    levels = np.unique(signal := np.nan_to_num(signal))
-    if len(levels) == 1:
+    values = np.unique(signal := np.nan_to_num(signal))
+    if len(values) == 1:
         return np.zeros(len(signal), dtype=np.int64)
-    distinct = {
-        scale: len(np.unique(np.round(levels * scale)))
+    n_codes_by_scale = {
+        scale: len(np.unique(np.round(values * scale)))
         for scale in (1, 1e3, 1e6)
-        if np.abs(levels * scale - np.round(levels * scale)).max() < 0.25
+        if np.abs(values * scale - np.round(values * scale)).max() < 0.25
     }
-    if max(distinct.values(), default=1) == 1:
+    if max(n_codes_by_scale.values(), default=1) == 1:
         return None
-    codes = np.round(signal * max(distinct, key=distinct.__getitem__)).astype(np.int64)
+    codes = np.round(
+        signal * max(n_codes_by_scale, key=n_codes_by_scale.__getitem__)
+    ).astype(np.int64)
     return np.where(codes < 0, codes % 2**16, codes)  # 16 bits, stored with a sign
 
 
-def _within(bits: Array, others: Array) -> Array:
+def _is_subset(bits: Array, others: Array) -> Array:
+    """Tell whether all bits that are set in ``bits`` are set in ``others`` too."""
     return bits & ~others == 0
 
 
-def _neighbours(levels: Array) -> tuple[Array, Array]:
-    return np.r_[0, levels[:-1]], np.r_[levels[1:], 0]
+def _neighbours(codes: Array) -> tuple[Array, Array]:
+    """Give the code before and the code after each one."""
+    return np.r_[0, codes[:-1]], np.r_[codes[1:], 0]
 
 
-def _settle(starts: Array, levels: Array, end: int, brief: int) -> tuple[Array, Array]:
+def _drop_transients(
+    starts: Array, codes: Array, end: int, glitch_length: int
+) -> tuple[Array, Array]:
     """Drop the codes that show only while bits change one after another.
 
     The code that follows starts with the first bit that moved.
     """
-    before, after = _neighbours(levels)
-    passing = (np.diff(starts, append=end) <= brief) & (levels != 0)
-    passing &= _within(levels ^ before, after ^ before)
-    kept = np.flatnonzero(~passing)
-    return starts[np.r_[0, kept[:-1] + 1]], levels[kept]
+    before, after = _neighbours(codes)
+    passing = (np.diff(starts, append=end) <= glitch_length) & (codes != 0)
+    passing &= _is_subset(codes ^ before, after ^ before)
+    settled = np.flatnonzero(~passing)
+    return starts[np.r_[0, settled[:-1] + 1]], codes[settled]
 
 
-def _releases(starts: Array, levels: Array, end: int, brief: int) -> Array:
+def _pulse_ends(starts: Array, codes: Array, end: int, glitch_length: int) -> Array:
     """Find where one of two overlapping pulses ends, which starts no trial."""
-    before = _neighbours(levels)[0]
+    before = _neighbours(codes)[0]
     earlier = _neighbours(before)[0]
-    overlap = (earlier != 0) & _within(earlier, before)
-    rests = (levels == 0) & (np.diff(starts, append=end) > 2 * brief)
+    overlap = (earlier != 0) & _is_subset(earlier, before)
+    rests = (codes == 0) & (np.diff(starts, append=end) > 2 * glitch_length)
     stretch = np.cumsum(rests)
     pulsed = np.bincount(stretch)[stretch] <= _NEVER_RESET
-    return overlap & pulsed & ((levels == earlier) | (levels == before ^ earlier))
+    return overlap & pulsed & ((codes == earlier) | (codes == before ^ earlier))
 
 
 def find_triggers(codes: Array, sfreq: float) -> Triggers:
@@ -72,17 +78,19 @@ def find_triggers(codes: Array, sfreq: float) -> Triggers:
     stuck = int(np.bitwise_and.reduce(codes)) & ~0xFF
     codes = codes & ~stuck
     changes = np.r_[0, np.flatnonzero(np.diff(codes)) + 1]
-    brief = max(int(sfreq / 1000), 1)
-    starts, levels = _settle(changes, codes[changes], len(codes), brief)
-    before, after = _neighbours(levels)
-    onset = (levels != 0) & (levels != before)
-    onset &= ~_releases(starts, levels, len(codes), brief)
-    onset[0] &= after[0] == 0 and len(levels) > 1  # else just the line's first state
-    found = Triggers(starts[onset], levels[onset], stuck)
+    glitch_length = max(int(sfreq / 1000), 1)
+    starts, settled = _drop_transients(
+        changes, codes[changes], len(codes), glitch_length
+    )
+    before, after = _neighbours(settled)
+    onset = (settled != 0) & (settled != before)
+    onset &= ~_pulse_ends(starts, settled, len(codes), glitch_length)
+    onset[0] &= after[0] == 0 and len(settled) > 1  # else just the line's first state
+    triggers = Triggers(starts[onset], settled[onset], stuck)
     if stuck:
-        found.notes.append(f"bits worth {stuck} never fall, and were ignored")
+        triggers.notes.append(f"bits worth {stuck} never fall, and were ignored")
     if n := len(changes) - len(starts):
-        found.notes.append(f"{n} codes shown only while bits changed were ignored")
-    if n := (onset & (levels < before)).sum():
-        found.notes.append(f"{n} steps down to a lower code count as events")
-    return found
+        triggers.notes.append(f"{n} codes shown only while bits changed were ignored")
+    if n := (onset & (settled < before)).sum():
+        triggers.notes.append(f"{n} steps down to a lower code count as events")
+    return triggers

@@ -27,8 +27,8 @@ class Canvas:
     """The panels of one plot.
 
     ``size`` is that of a new figure, in inches. The panels take the ``cells`` of a grid
-    of that ``shape``, or the first so many, row by row, or by default all. One given
-    Axes is divided among them.
+    of that ``shape``: a number means the first ones, row by row, and None means all.
+    If ``axes`` is a single Axes, its area is divided among the panels.
     """
 
     def __init__(
@@ -42,18 +42,18 @@ class Canvas:
         if cells is None or isinstance(cells, int):
             cells = [divmod(i, shape[1]) for i in range(cells or shape[0] * shape[1])]
         self.is_own = axes is None
-        self._bar: Axes | None = None
+        self._colorbar_axes: Axes | None = None
         if axes is None:
             figure = plt.figure(figsize=size, layout="constrained")
             grid = figure.add_gridspec(*shape, width_ratios=widths)
             self.panels = [figure.add_subplot(grid[cell]) for cell in cells]
         else:
-            given = _checked(axes, len(cells))
-            if len(given) > len(cells):
-                self._bar = given.pop()
-            if len(given) < len(cells):
-                given = _divided(given[0], shape, cells, widths)
-            self.panels = given
+            panels = _check_axes(axes, len(cells))
+            if len(panels) > len(cells):
+                self._colorbar_axes = panels.pop()
+            if len(panels) < len(cells):
+                panels = _divide_axes(panels[0], shape, cells, widths)
+            self.panels = panels
         self.axes = self.panels[0]
         self.figure: Figure = self.axes.figure.figure
 
@@ -62,12 +62,12 @@ class Canvas:
         cls,
         axes: Panels,
         n: int,
-        most: int,
+        max_columns: int,
         panel: tuple[float, float],
         margin: tuple[float, float],
     ) -> "Canvas":
-        """Lay out ``n`` like panels, at ``most`` so many in a row."""
-        rows, columns = -(-n // most), min(n, most)
+        """Lay out ``n`` panels of equal size, with at most ``max_columns`` in a row."""
+        rows, columns = -(-n // max_columns), min(n, max_columns)
         size = panel[0] * columns + margin[0], panel[1] * rows + margin[1]
         return cls(axes, size, (rows, columns), n)
 
@@ -80,9 +80,11 @@ class Canvas:
     ) -> None:
         """Add a colour bar beside some panels, or in the Axes that was given for it."""
         panels = list(self.panels if panels is None else panels)
-        if self._bar is not None:
-            self._bar.figure.colorbar(image, cax=self._bar, label=label)
-            self._bar = None
+        if self._colorbar_axes is not None:
+            self._colorbar_axes.figure.colorbar(
+                image, cax=self._colorbar_axes, label=label
+            )
+            self._colorbar_axes = None
             return
         beside = panels if panels[1:] else panels[0]
         aspect = 20 if shrink == 1 else 12
@@ -96,7 +98,7 @@ class Canvas:
         handles: Sequence[Artist] | None = None,
         title: str | None = None,
     ) -> None:
-        """Explain a panel: beside a figure of our own, and else within the panel."""
+        """Add a legend: beside a new figure, or inside the panel of a caller's."""
         panel = panel or self.axes
         handles = handles or panel.get_legend_handles_labels()[0]
         if not handles:
@@ -116,7 +118,7 @@ class Canvas:
             self.figure.set_figwidth(self.figure.get_figwidth() + 1.4 * (columns - 1))
 
     def title(self, text: str) -> None:
-        """Head the plot, without claiming the whole of a caller's figure."""
+        """Add a title. In a caller's figure, it goes above the first panel only."""
         if self.is_own and len(self.panels) > 1:
             self.figure.suptitle(text)
         else:
@@ -124,34 +126,34 @@ class Canvas:
             self.axes.title.set_text("\n".join(filter(None, lines)))
 
     def finish(self, show: bool) -> Figure:
-        """Give the figure. One of our own is shown if asked, and there is a screen."""
+        """Give the figure. A new one is shown if asked, and if there is a screen."""
         fit_fonts(self.figure)
-        screen = plt.get_backend().lower() not in ("agg", "pdf", "ps", "svg")
-        if show and self.is_own and screen:
+        has_screen = plt.get_backend().lower() not in ("agg", "pdf", "ps", "svg")
+        if show and self.is_own and has_screen:
             plt.show()
         return self.figure
 
 
-def _checked(axes: Panels, n: int) -> list[Axes]:
-    given = list(np.array(axes, dtype=object).flat)
-    if not all(isinstance(own, Axes) for own in given):
+def _check_axes(axes: Panels, n: int) -> list[Axes]:
+    panels = list(np.array(axes, dtype=object).flat)
+    if not all(isinstance(panel, Axes) for panel in panels):
         raise TypeError(f"axes must be matplotlib Axes, got {type(axes).__name__}.")
-    if len(given) not in (1, n, n + 1):
+    if len(panels) not in (1, n, n + 1):
         raise ValueError(
-            f"This plot has {n} panel{'s' * (n > 1)}, but axes holds {len(given)}. "
+            f"This plot has {n} panel{'s' * (n > 1)}, but axes holds {len(panels)}. "
             "Pass one Axes for each, and perhaps one more for a colour bar; or one, "
             "which is divided."
         )
-    return given
+    return panels
 
 
-def _divided(
+def _divide_axes(
     host: Axes,
     shape: tuple[int, int],
     cells: Sequence[Cell],
     widths: Sequence[float] | None,
 ) -> list[Axes]:
-    """Shrink an Axes to the first cell of its place, and add the others."""
+    """Split an Axes' area into a grid, of which it keeps the first cell."""
     grid: GridSpecBase
     if (place := host.get_subplotspec()) is not None:
         grid = place.subgridspec(*shape, width_ratios=widths)

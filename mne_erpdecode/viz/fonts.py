@@ -19,7 +19,7 @@ def _font_with(character: str) -> str | None:
         key=lambda f: (f.style != "normal", "Sans" not in f.name, "Mono" in f.name),
     )
     for font in fonts:
-        if "lastresort" not in font.name.lower().replace(" ", "") and _has(
+        if "lastresort" not in font.name.lower().replace(" ", "") and _has_character(
             font.name, character
         ):
             return font.name
@@ -27,7 +27,7 @@ def _font_with(character: str) -> str | None:
 
 
 @cache
-def _has(family: str, character: str) -> bool:
+def _has_character(family: str, character: str) -> bool:
     try:
         path = font_manager.findfont(font_manager.FontProperties(family=[family]))
         return bool(font_manager.get_font(path).get_char_index(ord(character)))
@@ -46,15 +46,17 @@ def plain(text: object) -> str:
 
 def fit_fonts(figure: Figure) -> None:
     """Let each text fall back on fonts that have the characters which its own lacks."""
-    lost = False
+    has_escapes = False
     for text in figure.findobj(Text):
         words, families = text.get_text(), list(text.get_fontfamily())
-        lost |= _ESCAPE in words
-        for c in [] if words.isascii() else dict.fromkeys(words):
-            if not c.isascii() and not any(_has(name, c) for name in families):
-                families += filter(None, [_font_with(c)])
+        has_escapes |= _ESCAPE in words
+        for character in [] if words.isascii() else dict.fromkeys(words):
+            if not character.isascii() and not any(
+                _has_character(name, character) for name in families
+            ):
+                families += filter(None, [_font_with(character)])
                 text.set_fontfamily(families)
-    if lost:
+    if has_escapes:
         warn(
             "No installed font has the characters of some names, so they are drawn as "
             "their codes. Install one, such as Noto Sans CJK, and clear matplotlib's "

@@ -35,19 +35,19 @@ def draw_image(
 
     With ``training``, the rows are the times at which the models were trained.
     """
-    named = isinstance(rows[0], str)
+    has_row_names = isinstance(rows[0], str)
     x = cell_edges(times, window)
     y = np.arange(len(rows) + 1) - 0.5
-    if not named:
+    if not has_row_names:
         y = x if training else cell_edges(np.asarray(rows), 1.0)
     axes.set_facecolor(MISSING)
     axes.grid(False)
     mesh = axes.pcolormesh(x, y, data, rasterized=True, **scale)
     if mask is not None:
         _outline(axes, mask, x, y)
-    if named:
+    if has_row_names:
         step, known = -(-len(rows) // 24), np.nan_to_num(data)
-        strongest = int(np.abs(known).max(axis=1).argmax())  # is among the named
+        strongest = int(np.abs(known).max(axis=1).argmax())  # always gets a label
         ticks = range(strongest % step, len(rows), step)
         axes.set_yticks(ticks, [plain(rows[i]) for i in ticks], fontsize="x-small")
         axes.invert_yaxis()

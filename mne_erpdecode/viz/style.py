@@ -10,7 +10,7 @@ from matplotlib.typing import ColorType
 from ..core.checks import Array
 from .fonts import plain as plain
 
-#: What stands behind an image, and shows where it has no value.
+#: The background colour of an image, which shows where values are missing.
 MISSING = "0.75"
 
 
@@ -29,9 +29,9 @@ def ink(strength: float = 1.0) -> tuple[float, float, float, float]:
 
 def colours(n: int) -> list[ColorType]:
     """Give ``n`` colours that differ: the style's own, if it has so many."""
-    own = mpl.rcParams["axes.prop_cycle"].by_key().get("color", [])
-    if n <= len(own):
-        return list(own[:n])
+    cycle = mpl.rcParams["axes.prop_cycle"].by_key().get("color", [])
+    if n <= len(cycle):
+        return list(cycle[:n])
     if n <= 20:
         return [mpl.colormaps["tab20"](2 * i % 20 + i // 10) for i in range(n)]
     return [mpl.colormaps["turbo"](x) for x in np.linspace(0, 1, n)]
@@ -47,7 +47,7 @@ def colour_scale(data: Array, centre: float | None) -> Scale:
 
 
 def cell_edges(centres: Array, width: float | None = None) -> Array:
-    """Give the borders of the cells around ``centres``; ``width`` is a lone one's."""
+    """Give the borders of the cells around ``centres``; one alone has ``width``."""
     if len(centres) == 1:
         return centres[0] + np.array([-0.5, 0.5]) * (width or 0.01)
     middle = (centres[1:] + centres[:-1]) / 2
@@ -76,14 +76,14 @@ def shade(
         axes.axvspan(*span, color=colour, alpha=0.3, lw=0, label=name, zorder=0)
 
 
-def level_line(axes: Axes, level: float | None, label: str | None = None) -> None:
-    """Mark chance or no change, if it is known."""
-    if level is not None:
-        axes.axhline(level, color=ink(0.7), lw=0.8, ls="--", label=label)
+def level_line(axes: Axes, value: float | None, label: str | None = None) -> None:
+    """Mark the chance level or the baseline value, if it is known."""
+    if value is not None:
+        axes.axhline(value, color=ink(0.7), lw=0.8, ls="--", label=label)
 
 
 def time_axis(axes: Axes, times: Array, window: float | None = None) -> None:
-    """Label the x axis and mark time zero. A lone time stands for ``window``."""
+    """Label the x axis and mark time zero. A single time is ``window`` wide."""
     edges = cell_edges(times, window)
     if times[0] < 0 < times[-1]:
         axes.axvline(0, color=ink(0.7), lw=0.8, ls=":")

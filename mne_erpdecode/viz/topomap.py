@@ -17,15 +17,15 @@ from .style import Scale, colour_scale
 
 _UNITS = {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13), "csd": ("mV/m²", 1e3)}
 _UNITS |= dict.fromkeys(["eeg", "seeg", "ecog", "dbs"], ("µV", 1e6))
-_NAMES = {
+_TYPE_NAMES = {
     "mag": "Magnetometers",
     "grad": "Gradiometers",
     "ecog": "ECoG",
     "seeg": "sEEG",
 }
 #: No scalp is painted further than this from a sensor, in metres of the drawing.
-_REACH = 0.04
-_HEAD = 0.095  # the radius of one, in metres
+_MAX_DISTANCE = 0.04
+_HEAD_RADIUS = 0.095  # in metres
 
 
 def sensor_unit(ch_type: str) -> tuple[str, float]:
@@ -43,7 +43,7 @@ def of_type(info: mne.Info, ch_type: str | None) -> tuple[str, Array]:
 
 def type_name(ch_type: str) -> str:
     """Name a channel type in a figure."""
-    return _NAMES.get(ch_type, ch_type.upper())
+    return _TYPE_NAMES.get(ch_type, ch_type.upper())
 
 
 def types_in(info: mne.Info) -> list[str]:
@@ -55,7 +55,7 @@ def _positions(info: mne.Info, channels: Array) -> Array:
     return sensor_positions(info)[channels]
 
 
-def _drawable(info: mne.Info, ch_type: str | None) -> list[str]:
+def _drawable_types(info: mne.Info, ch_type: str | None) -> list[str]:
     found = []
     for kind in types_in(info) if ch_type is None else [ch_type]:
         positions = _positions(info, of_type(info, kind)[1])
@@ -67,12 +67,12 @@ def _drawable(info: mne.Info, ch_type: str | None) -> list[str]:
 
 def has_montage(info: mne.Info, ch_type: str | None = None) -> bool:
     """Tell whether there are enough sensor positions for a scalp map."""
-    return bool(_drawable(info, ch_type))
+    return bool(_drawable_types(info, ch_type))
 
 
 def heads(info: mne.Info, ch_type: str | None) -> list["Head"]:
     """Give the sensors of that type, or of each that can be drawn."""
-    kinds = _drawable(info, ch_type)
+    kinds = _drawable_types(info, ch_type)
     if not kinds:
         raise ValueError(
             "A topomap needs a montage with a position for each of at least 3 "
@@ -86,7 +86,7 @@ class Head:
 
     def __init__(self, info: mne.Info, ch_type: str) -> None:
         self.ch_type, self.channels = of_type(info, ch_type)
-        #: What a figure calls them. EEG alone goes without saying.
+        #: The type's name in a figure; empty if there is only EEG.
         self.name = "" if types_in(info) == ["eeg"] else type_name(ch_type)
         # Planar gradiometers come in pairs, and OPMs with two or three axes.
         positions = _positions(info, self.channels)
@@ -101,10 +101,10 @@ class Head:
         self._info = mne.pick_info(info, self.channels[first], verbose=False)
         radius = np.median(np.linalg.norm(positions, axis=1))
         #: None leaves the outline to MNE; positions in other units get a head's.
-        self._sphere = None if 0.01 < radius < 0.5 else _HEAD
+        self._sphere = None if 0.01 < radius < 0.5 else _HEAD_RADIUS
         if self._sphere:
             for channel in self._info["chs"]:
-                channel["loc"][:3] *= _HEAD / radius
+                channel["loc"][:3] *= _HEAD_RADIUS / radius
         if self.ch_type == "grad":
             for channel in self._info["chs"]:
                 channel["unit"] = mne.io.constants.FIFF.FIFF_UNIT_T
@@ -117,11 +117,11 @@ class Head:
         """
         sites = [np.asarray(data[channels], dtype=float) for channels in self._sites]
         if field and self.vectors:
-            return np.sqrt([(own**2).mean(axis=0) for own in sites])
+            return np.sqrt([(site**2).mean(axis=0) for site in sites])
         return np.concatenate(
             [
-                np.take_along_axis(own, np.abs(own - centre).argmax(axis=0)[None], 0)
-                for own in sites
+                np.take_along_axis(site, np.abs(site - centre).argmax(axis=0)[None], 0)
+                for site in sites
             ]
         )
 
@@ -144,7 +144,9 @@ class Head:
         )[0]
         sensors = np.asarray(axes.collections[-1].get_offsets())
         if mask is not None:
-            axes.plot(*sensors[mask].T, "o", mfc="w", mec="k", ms=self._size, zorder=5)
+            axes.plot(
+                *sensors[mask].T, "o", mfc="w", mec="k", ms=self._marker_size, zorder=5
+            )
         pixels = np.ma.filled(image.get_array(), np.nan)
         left, right, bottom, top = image.get_extent()
         x, y = (
@@ -152,14 +154,14 @@ class Head:
         )
         spacing = np.sort(cdist(sensors, sensors))[:, min(4, len(sensors) - 1)]
         distance = cdist(np.dstack(np.meshgrid(x, y)).reshape(-1, 2), sensors[known])
-        near = (distance <= spacing[known].clip(max=_REACH)).any(axis=1)
+        near = (distance <= spacing[known].clip(max=_MAX_DISTANCE)).any(axis=1)
         if known.any():
             pixels = pixels.clip(values[known].min(), values[known].max())
         image.set_data(np.where(near.reshape(pixels.shape), pixels, np.nan))
         return image
 
     @property
-    def _size(self) -> float:
+    def _marker_size(self) -> float:
         """The size of a mark that leaves the map visible."""
         return min(5.0, 28 / len(self._sites) ** 0.5)
 
@@ -179,26 +181,26 @@ def plot_maps(
 ) -> Canvas:
     """Draw the columns of ``maps``, with one colour scale for each channel type.
 
-    ``field`` says that they are fields, and ``unit`` that these are in the sensors' own
-    unit. Other values share one scale between the types.
+    ``field`` says that the maps are potentials or magnetic fields, and ``unit`` that
+    they are in the sensors' physical unit. Other maps share one scale across types.
     """
-    kinds, n = heads(info, ch_type), len(titles)
+    all_heads, n = heads(info, ch_type), len(titles)
     n_rows, n_columns = -(-n // 6), min(n, 6)
-    starts = n_rows * n_columns * np.arange(len(kinds))
+    starts = n_rows * n_columns * np.arange(len(all_heads))
     canvas = Canvas(
         axes,
-        (1.7 * n_columns + 1.5, 1.9 * n_rows * len(kinds) + 0.5),
-        (n_rows * len(kinds), n_columns),
+        (1.7 * n_columns + 1.5, 1.9 * n_rows * len(all_heads) + 0.5),
+        (n_rows * len(all_heads), n_columns),
         [divmod(int(start) + i, n_columns) for start in starts for i in range(n)],
     )
-    for k, head in enumerate(kinds):
+    for k, head in enumerate(all_heads):
         values, text, middle = head.values(maps, field, centre or 0.0), label, centre
         if field and head.vectors:
             text, middle = f"{label}, RMS", None
         if field and unit:
             name, factor = sensor_unit(head.ch_type)
             values, text = values * factor, f"{text} ({name})"
-        drawn = np.concatenate([own.channels for own in kinds])
+        drawn = np.concatenate([other.channels for other in all_heads])
         scale = colour_scale(values if field else maps[drawn], middle)
         marked = None if mask is None else head.values(mask) > 0
         panels = canvas.panels[k * n : (k + 1) * n]
@@ -218,10 +220,10 @@ def time_windows(available: Array, times: Times, strength: Array) -> list[slice]
     None picks the strongest instant in each fifth of the epoch.
     """
     if times is None:
-        parts = np.array_split(np.arange(len(available)), min(5, len(available)))
-        times = [available[part[strength[part].argmax()]] for part in parts]
+        fifths = np.array_split(np.arange(len(available)), min(5, len(available)))
+        times = [available[fifth[strength[fifth].argmax()]] for fifth in fifths]
     asked = times if np.iterable(times) else [times]
-    spans = [np.broadcast_to(own, 2) for own in asked]
+    spans = [np.broadcast_to(time, 2) for time in asked]
     return [time_slice(available, start, stop, "times") for start, stop in spans]
 
 

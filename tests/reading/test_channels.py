@@ -33,7 +33,11 @@ def read(tmp_path, raw, **options):
 @pytest.mark.parametrize("role", ROLES)
 def test_usual_spellings(role):
     roles = {name: role_by_name(name) for name in ROLES[role].split(", ")}
-    assert {name: own for name, own in roles.items() if not own or own[0] != role} == {}
+    assert {
+        name: implied
+        for name, implied in roles.items()
+        if not implied or implied[0] != role
+    } == {}
 
 
 def test_no_electrode_of_any_cap_is_taken():

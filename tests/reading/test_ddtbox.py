@@ -36,9 +36,11 @@ def test_runs_conditions_and_labels(save, counts, tmp_path):
     assert epochs.times[2] == 0
     for (run, condition), n in np.ndenumerate(counts):
         if n:
-            own = epochs[f"condition{condition + 1}"][f"run == {run + 1}"]
-            assert_allclose(own.get_data() * 1e6, np.atleast_3d(data[run, condition]).T)
-            assert_allclose(own.metadata.label, labels[run, condition][:, 0])
+            trials = epochs[f"condition{condition + 1}"][f"run == {run + 1}"]
+            assert_allclose(
+                trials.get_data() * 1e6, np.atleast_3d(data[run, condition]).T
+            )
+            assert_allclose(trials.metadata.label, labels[run, condition][:, 0])
     with pytest.raises(ValueError, match="1 names.*2 channels"):
         erp.read_ddtbox(tmp_path / "s.mat", sfreq=100, ch_names=["Fz"])
 
@@ -59,10 +61,10 @@ def test_other_layouts(tmp_path):
     path, options = tmp_path / "s.mat", {"sfreq": 100, "ch_names": ["Fz", "Cz"]}
     expected = np.concatenate([a.T, b.T]) * 1e-6
 
-    def cells(*items):
-        out = np.empty((1, len(items)), object)
-        for i, item in enumerate(items):
-            out[0, i] = item
+    def cells(*arrays):
+        out = np.empty((1, len(arrays)), object)
+        for i, array in enumerate(arrays):
+            out[0, i] = array
         return out
 
     savemat(path, {"eeg_sorted_cond": np.array([[(a,), (b,)]], [("data", object)])})

@@ -18,7 +18,7 @@ CODES = [1, 3, 3, 1, 1, 3]
 EXPECTED = list(enumerate(map(str, CODES)))
 
 
-def found(line):
+def triggers_in(line):
     triggers = find_triggers(np.array(line), SFREQ)
     return list(zip(triggers.samples, triggers.codes))
 
@@ -41,7 +41,7 @@ def test_bits_may_rise_and_fall_a_sample_apart(events):
     for code, early, late, length, pause in events:
         expected.append((len(line) + (not code & early), code))
         line += [code & early, *[code] * length, code & late, *[0] * pause]
-    assert found(line) == expected
+    assert triggers_in(line) == expected
 
 
 @given(st.lists(st.integers(1, 255), min_size=12, max_size=40))
@@ -49,8 +49,8 @@ def test_a_port_that_is_never_reset(codes):
     changes = [c for c, before in zip(codes, [0, *codes]) if c != before]
     line = np.repeat([0, *changes], 4)
     if len(changes) > 10:
-        assert found(line) == [(4 * i, c) for i, c in enumerate(changes, 1)]
-    assert len(found(line)) <= len(changes)
+        assert triggers_in(line) == [(4 * i, c) for i, c in enumerate(changes, 1)]
+    assert len(triggers_in(line)) <= len(changes)
 
 
 @pytest.mark.parametrize(
@@ -64,11 +64,11 @@ def test_a_port_that_is_never_reset(codes):
     ],
 )
 def test_overlapping_and_stuck_bits(levels, codes):
-    assert [code for _, code in found(np.repeat(levels, 5))] == codes
+    assert [code for _, code in triggers_in(np.repeat(levels, 5))] == codes
 
 
 def test_pulses_of_one_sample_and_signed_codes():
-    assert found([0, 1, 0, 3, 0, 2, 1, 0]) == [(1, 1), (3, 3), (5, 2), (6, 1)]
+    assert triggers_in([0, 1, 0, 3, 0, 2, 1, 0]) == [(1, 1), (3, 3), (5, 2), (6, 1)]
     assert whole_codes(np.array([0.0, -32767.0])).tolist() == [0, 32769]
     assert whole_codes(np.array([0, 1e-3, 2e-5])).tolist() == [0, 1000, 20]
     assert whole_codes(np.random.default_rng(0).normal(size=99) * 1e-5) is None
@@ -173,8 +173,8 @@ def write_set(path, per_epoch):
     data[0] = 1 + np.arange(len(per_epoch))
     events = [
         (kind, SFREQ * (i + 0.2 + time) + 1, i + 1.0, 10.0 * i)
-        for i, own in enumerate(per_epoch)
-        for kind, time in own
+        for i, epoch_events in enumerate(per_epoch)
+        for kind, time in epoch_events
     ]
     fields = [(name, object) for name in ("type", "latency", "epoch", "rt")]
     eeg = {"data": data, "nbchan": 4, "trials": len(per_epoch), "pnts": SFREQ}

@@ -25,10 +25,10 @@ def find_subjects(inputs, *choice):
     return take_inventory(inputs, Choice(*choice)).subjects
 
 
-def cell(items):
-    cells = np.empty(len(items), object)
-    for i, item in enumerate(items):
-        cells[i] = item
+def cell(values):
+    cells = np.empty(len(values), object)
+    for i, value in enumerate(values):
+        cells[i] = value
     return cells
 
 

@@ -86,23 +86,27 @@ def test_sidecars_as_spreadsheets_save_them(tmp_path, respell):
 
 
 def test_the_lowest_sidecar_that_applies_counts(tmp_path):
-    own = sidecar(write_bids(tmp_path, "abbaab"), "events")
-    swapped = own.read_text("utf-8").replace("\ta\t", "\t_\t").replace("\tb\t", "\ta\t")
+    events_file = sidecar(write_bids(tmp_path, "abbaab"), "events")
+    swapped = (
+        events_file.read_text("utf-8")
+        .replace("\ta\t", "\t_\t")
+        .replace("\tb\t", "\ta\t")
+    )
     (tmp_path / "task-odd_events.tsv").write_text(
         swapped.replace("\t_\t", "\tb\t"), "utf-8"
     )
     (tmp_path / "sub-01" / "sub-01_task-other_events.tsv").write_text("onset\n1\n")
     assert trials(erp.read_recording(tmp_path, **AB, **UNTOUCHED)) == EXPECTED
-    own.unlink()
+    events_file.unlink()
     assert trials(erp.read_recording(tmp_path, **AB, **UNTOUCHED)) == list(
         enumerate("baabba")
     )
 
 
 def test_onsets_in_samples_are_refused_by_name(tmp_path):
-    own = sidecar(write_bids(tmp_path, "abbaab"), "events")
-    pd.read_csv(own, sep="\t").assign(onset=onsets(6)).to_csv(
-        own, sep="\t", index=False
+    events_file = sidecar(write_bids(tmp_path, "abbaab"), "events")
+    pd.read_csv(events_file, sep="\t").assign(onset=onsets(6)).to_csv(
+        events_file, sep="\t", index=False
     )
     with pytest.raises(ValueError, match="events.tsv"):
         erp.read_recording(tmp_path, **AB)
@@ -187,11 +191,11 @@ def test_flat_and_noisy_data_are_flagged():
 
 
 def test_doubtful_events_are_named(tmp_path):
-    own = sidecar(write_bids(tmp_path, "abbaab"), "events")
-    table = pd.read_csv(own, sep="\t")
-    table.assign(trial_type=list("Abbaab")).to_csv(own, sep="\t", index=False)
+    events_file = sidecar(write_bids(tmp_path, "abbaab"), "events")
+    table = pd.read_csv(events_file, sep="\t")
+    table.assign(trial_type=list("Abbaab")).to_csv(events_file, sep="\t", index=False)
     with pytest.warns(RuntimeWarning, match="1 events 'A'"):
         erp.read_recording(tmp_path, **AB)
-    table.assign(sample=table["sample"] + 30).to_csv(own, sep="\t", index=False)
+    table.assign(sample=table["sample"] + 30).to_csv(events_file, sep="\t", index=False)
     with pytest.warns(RuntimeWarning, match="0.300 s apart"):
         assert trials(erp.read_recording(tmp_path, **AB, **UNTOUCHED)) == EXPECTED
