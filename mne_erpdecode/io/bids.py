@@ -38,14 +38,12 @@ def root_of(path: Path) -> Path | None:
 
 def _labels_agree(a: Path, b: Path) -> bool:
     """Tell whether no label of one file's name contradicts the other's."""
-    labels, other_labels = entities(a), entities(b)
-    shared = labels.keys() & other_labels.keys() - {"split"}
-    return all(
-        same_label(labels[key], other_labels[key])
-        if key == "run"
-        else labels[key] == other_labels[key]
-        for key in shared
-    )
+    labels, others = entities(a), entities(b)
+    for key in (labels.keys() & others.keys()) - {"split"}:
+        is_same_run = key == "run" and same_label(labels[key], others[key])
+        if labels[key] != others[key] and not is_same_run:
+            return False
+    return True
 
 
 def recordings_for(path: Path) -> list[Path]:
@@ -67,14 +65,12 @@ def recordings_for(path: Path) -> list[Path]:
 
 def _sidecar_folders(path: Path) -> list[Path]:
     """List the folders whose sidecars a file inherits, from the top down."""
-    tops = [root_above(path)] + [
-        above
-        for folder, above in zip(path.parents[:3], path.parents[1:])
-        if folder.name.startswith("sub-")
-        if (above / "dataset_description.json").exists()
-    ]
-    top = next(filter(None, tops), path.parent)
-    return list(reversed(path.parents[: path.parents.index(top) + 1]))
+    top = root_above(path)
+    for folder, parent in zip(path.parents[:3], path.parents[1:]):
+        is_subject = folder.name.startswith("sub-")
+        if not top and is_subject and (parent / "dataset_description.json").exists():
+            top = parent
+    return list(reversed(path.parents[: path.parents.index(top or path.parent) + 1]))
 
 
 def qualifiers(path: Path) -> set[str]:

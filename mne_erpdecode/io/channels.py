@@ -57,8 +57,10 @@ def bare_name(name: str) -> str:
 def standard_montage(name: str) -> mne.channels.DigMontage:
     """Load one of MNE's montages by its old or its new name."""
     if name not in mne.channels.get_builtin_montages():  # renamed in MNE 1.13
-        old, new = ("standard", "colin27")[:: 1 if name.startswith("standard") else -1]
-        name = name.replace(old, new)
+        if name.startswith("standard"):
+            name = name.replace("standard", "colin27")
+        else:
+            name = name.replace("colin27", "standard")
     return mne.channels.make_standard_montage(name)
 
 
@@ -85,39 +87,49 @@ def role(name: str, kind: str) -> str:
     return implied[0] if implied else _ROLE_OF_TYPE.get(kind, kind)
 
 
+def types_by_name(inst: Data) -> dict[str, str]:
+    """Give each channel's type."""
+    return dict(zip(inst.ch_names, inst.get_channel_types()))
+
+
+def names_of_type(inst: Data, ch_type: str) -> list[str]:
+    """List the channels of one type, including the bad ones."""
+    return [name for name, kind in types_by_name(inst).items() if kind == ch_type]
+
+
 def find(wanted: str, names: Iterable[str]) -> str | None:
     """Find a channel by its exact name, or else ignoring case, prefix and suffix."""
     names = list(names)
+    if wanted in names:
+        return wanted
     similar = [name for name in names if bare_name(name) == bare_name(wanted)]
-    return wanted if wanted in names else similar[0] if len(similar) == 1 else None
+    return similar[0] if len(similar) == 1 else None
 
 
 def assign_roles(inst: Data, chosen: Mapping[str, str]) -> list[str]:
     """Retype channels whose names show that they are not EEG; ``chosen`` overrides."""
-    types = dict(zip(inst.ch_names, inst.get_channel_types()))
-    given = {own: kind for k, kind in chosen.items() if (own := find(k, types))}
-    found = {
-        name: named
-        for name, kind in types.items()
-        if kind in ("eeg", "misc") and name not in given
-        if (named := role_by_name(name))
-    }
-    eeg = [name for name, kind in types.items() if kind == "eeg"]
-    if all(name in found for name in eeg) and {"mag", "grad"}.isdisjoint(
-        types.values()
-    ):
-        # Some amplifiers call every input EXG.
-        found = {name: own for name, own in found.items() if own[0] != "external"}
-    contacts = [name for name in found if re.fullmatch(r"acc ?\d+", bare_name(name))]
-    if len(contacts) > 3:  # no accelerometer, but a depth electrode in the cingulate
-        found = {name: own for name, own in found.items() if name not in contacts}
-    retyped = {name: kind for name, (_, kind) in found.items()} | given
+    types, eeg = types_by_name(inst), names_of_type(inst, "eeg")
+    overrides, implied = {}, {}
+    for name, kind in chosen.items():
+        if channel := find(name, types):
+            overrides[channel] = kind
+    for name, kind in types.items():
+        may_be_mistyped = kind in ("eeg", "misc") and name not in overrides
+        if may_be_mistyped and (role_and_type := role_by_name(name)):
+            implied[name] = role_and_type
+    has_meg = not {"mag", "grad"}.isdisjoint(types.values())
+    if implied.keys() >= set(eeg) and not has_meg:  # some amplifiers call all EEG "EXG"
+        implied = {k: pair for k, pair in implied.items() if pair[0] != "external"}
+    contacts = [name for name in implied if re.fullmatch(r"acc ?\d+", bare_name(name))]
+    if len(contacts) > 3:  # not an accelerometer, but a cingulate depth electrode
+        implied = {k: pair for k, pair in implied.items() if k not in contacts}
+    retyped = {name: kind for name, (_, kind) in implied.items()} | overrides
     if retyped:
         inst.set_channel_types(retyped, on_unit_change="ignore")
     notes = []
-    if taken := [f"{name} ({found[name][0]})" for name in eeg if name in found]:
+    if not_eeg := [f"{name} ({implied[name][0]})" for name in eeg if name in implied]:
         notes.append(
-            f"Not taken for EEG, going by their names: {', '.join(taken)}. "
+            f"Not taken for EEG, going by their names: {', '.join(not_eeg)}. "
             "--channel-types NAME=eeg overrides this."
         )
     if absent := [name for name in chosen if find(name, types) is None]:

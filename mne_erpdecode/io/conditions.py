@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -47,21 +48,18 @@ def _selectors(
         return dict(conditions)
     known = {tag for name in names for tag in (_normalised(name), *_tags(name))}
     # "load=2" and "load=4" cannot be two classes that are both called "load".
-    starts = Counter(text.partition("=")[0] for text in conditions if "=" in text)
+    prefixes = Counter(text.partition("=")[0] for text in conditions if "=" in text)
     classes = {}
     for text in conditions:
         name, selectors = text, [text]
-        pooled = starts[text.partition("=")[0]] == 1 and _POOLED.fullmatch(text)
-        if _normalised(text) not in known and pooled:
+        is_event = _normalised(text) in known
+        pooled = prefixes[text.partition("=")[0]] == 1 and _POOLED.fullmatch(text)
+        if not is_event and pooled:  # name=a,b
             name, rest = pooled[1].strip(), pooled[2]
             is_single = _normalised(rest) in known or re.search(r"['\"\[]", rest)
-            selectors = (
-                [rest] if is_single else [word.strip() for word in rest.split(",")]
-            )
-        elif _normalised(text) not in known and known & set(
-            map(_normalised, text.split("+"))
-        ):
-            selectors = [word.strip() for word in text.split("+")]
+            selectors = [rest] if is_single else list(map(str.strip, rest.split(",")))
+        elif not is_event and known & set(map(_normalised, text.split("+"))):  # a+b
+            selectors = list(map(str.strip, text.split("+")))
         if name in classes:
             raise ValueError(f"--conditions names {name!r} twice.")
         classes[name] = [selector for selector in selectors if selector]
@@ -70,11 +68,10 @@ def _selectors(
 
 def _evaluate(metadata: pd.DataFrame, query: str) -> Array:
     """Run a query, whose columns may have names such as reaction-time."""
-    awkward = [str(name) for name in metadata if not str(name).isidentifier()]
-    if awkward := sorted(
-        (name for name in awkward if re.search(r"[^\W\d]", name)), key=len
-    ):
-        names = "|".join(map(re.escape, reversed(awkward)))
+    columns = [str(name) for name in metadata if not str(name).isidentifier()]
+    to_quote = [name for name in columns if re.search(r"[^\W\d]", name)]
+    if to_quote:
+        names = "|".join(map(re.escape, sorted(to_quote, key=len, reverse=True)))
         quoted = r"`[^`]*`|'[^']*'|\"[^\"]*\""
         query = re.sub(
             rf"{quoted}|(?<![\w.])({names})(?!\w)",
@@ -121,25 +118,23 @@ def _event_masks(events: Events, classes: dict[str, list[str]]) -> dict[str, Arr
     tags_of = {name: _all_tags(name) for name in set(events.names)}
     tagged = {
         selector: [name for name, tags in tags_of.items() if _tags(selector) <= tags]
-        for selectors in classes.values()
-        for selector in selectors
+        for selector in chain(*classes.values())
     }
-    n_conditions = Counter(
-        name
-        for selectors in classes.values()
-        for name in {name for selector in selectors for name in tagged[selector]}
-    )
+    n_conditions: Counter[str] = Counter()
+    for selectors in classes.values():
+        n_conditions.update({name for word in selectors for name in tagged[word]})
     masks = {}
     for selector, names in tagged.items():
         if any(n_conditions[name] > 1 for name in names):
-            same_name = [
-                name for name in names if _normalised(name) == _normalised(selector)
-            ]
-            names = [selector] if selector in tags_of else same_name or names
-        named_marks = np.isin(events.names, names if MARK.match(selector) else [])
-        masks[selector] = (
-            np.isin(events.names, names) if names else _query(events.metadata, selector)
-        ) & ~(events.marks & ~named_marks)
+            wanted = _normalised(selector)
+            same = [name for name in names if _normalised(name) == wanted]
+            names = [selector] if selector in tags_of else same or names
+        if names:
+            mask = np.isin(events.names, names)
+        else:
+            mask = _query(events.metadata, selector)
+        names_a_mark = names and MARK.match(selector)
+        masks[selector] = mask if names_a_mark else mask & ~events.marks
     return masks
 
 
@@ -170,45 +165,52 @@ class ChosenEvents:
 
 def each_contrast(settings: Preparation) -> dict[str, Preparation]:
     """Give the settings that each contrast would have alone."""
-    pairs = settings.contrasts.items()
     return {
-        name: replace(settings, contrasts={}, conditions=pair) for name, pair in pairs
+        name: replace(settings, contrasts={}, conditions=conditions)
+        for name, conditions in settings.contrasts.items()
     }
+
+
+def _select_contrasts(events: Events, settings: Preparation) -> ChosenEvents:
+    """Choose the events of all contrasts, whose conditions may overlap."""
+    masks, labelled = {}, np.zeros(len(events), dtype=bool)
+    for contrast, alone in each_contrast(settings).items():
+        chosen = select(events, alone)
+        masks |= {f"{contrast} {word}": mask for word, mask in chosen.masks.items()}
+        labelled |= chosen.labelled
+    return ChosenEvents({key: [key] for key in masks}, masks, labelled)
+
+
+def _select_values(
+    values: pd.Series, settings: Preparation, labelled: Array
+) -> ChosenEvents:
+    """Choose events by reading the conditions as values of ``y``."""
+    spelt = np.array([spell(value) for value in values], dtype=object)
+    normalised = np.array([_normalised(value) for value in spelt], dtype=object)
+    classes = _selectors(settings.conditions or [], spelt)
+    masks = {
+        word: spelt == word if word in spelt else normalised == _normalised(word)
+        for word in chain(*classes.values())
+    }
+    return ChosenEvents(classes, masks, labelled, by_value=True)
 
 
 def select(events: Events, settings: Preparation) -> ChosenEvents:
     """Choose events by their names or their metadata, even if some are not there."""
-    if settings.contrasts:  # whose conditions may overlap, and are told apart later
-        each = {k: select(events, own) for k, own in each_contrast(settings).items()}
-        masks = {f"{k} {s}": m for k, own in each.items() for s, m in own.masks.items()}
-        labelled = np.any([own.labelled for own in each.values()], axis=0)
-        return ChosenEvents({key: [key] for key in masks}, masks, labelled)
+    if settings.contrasts:
+        return _select_contrasts(events, settings)
     classes = _selectors(settings.conditions or [], events.names)
-    named = [s for own in classes.values() for s in own if MARK.match(s)]
-    labelled = ~events.marks | bool(named)
+    names_a_mark = any(map(MARK.match, chain(*classes.values())))
+    labelled = ~events.marks | names_a_mark
     if settings.y is None:
         return ChosenEvents(classes, _event_masks(events, classes), labelled)
     values = events.metadata.get(settings.y, pd.Series([None] * len(events)))
     labelled = labelled & values.notna().to_numpy()
     by_event = ChosenEvents(classes, _event_masks(events, classes), labelled)
-    spelt = np.array([spell(value) for value in values], dtype=object)
-    plain = np.array([_normalised(value) for value in spelt], dtype=object)
-    classes = _selectors(settings.conditions or [], spelt)
-    masks = {
-        selector: spelt == selector
-        if selector in spelt
-        else plain == _normalised(selector)
-        for own in classes.values()
-        for selector in own
-    }
-    by_value = ChosenEvents(classes, masks, labelled, by_value=True)
-    if (
-        not masks
-        or not by_value.n_found
-        or (by_event.n_found and is_continuous(values))
-    ):
+    by_value = _select_values(values, settings, labelled)
+    if not by_value.masks or not by_value.n_found:
         return by_event
-    return by_value
+    return by_event if by_event.n_found and is_continuous(values) else by_value
 
 
 def check_column(metadata: pd.DataFrame, flag: str, name: str | None) -> None:

@@ -10,6 +10,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..core import joining
 from ..core.checks import Array
 from .triggers import find_triggers, whole_codes
 
@@ -88,9 +89,13 @@ def in_order(names: Iterable[str]) -> list[str]:
 
 def listing(counts: Counter[str]) -> str:
     """Name events with their counts."""
-    names = in_order(counts)
-    more = f" and {len(names) - 100} more" * (len(names) > 100)
-    return ", ".join(f"{n!r} ({counts[n]})" for n in names[:100]) + more or "no events"
+    counted = [f"{name!r} ({counts[name]})" for name in in_order(counts)]
+    return joining.listing(counted, 100) or "no events"
+
+
+def event_array(samples: Array) -> Array:
+    """Make MNE's array of events at these samples, all with the code 1."""
+    return np.c_[samples, 0 * samples, 0 * samples + 1]
 
 
 def of_epochs(epochs: mne.BaseEpochs) -> Events:

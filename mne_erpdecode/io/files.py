@@ -31,10 +31,12 @@ _TEXT_SIGNATURES = {
 }
 _USUAL_FIF = re.compile(r"(raw|sss|eeg|meg|epo)(-\d+)?\.fif")
 _OTHER_FIF = re.compile(r"[-_](ave|cov|eve|fwd|ica|inv|proj|trans|annot|src|bem)\.fif")
-_COMPANION_SUFFIXES = {
+#: The suffixes of files that belong to a recording with the same stem.
+_COMPANIONS = {
     *(".fdt", ".eeg", ".vmrk", ".amrk", ".dat", ".dap", ".rs3", ".cef", ".ceo"),
     *(".dpa", ".dpo", ".cdt", ".pnt", ".log", ".21e", ".head"),
 }
+#: The suffixes of the headers by which each kind of data or marker file is opened.
 _HEADER_SUFFIXES = {
     ".eeg": (".vhdr", ".ahdr"),
     ".dat": (".vhdr", ".lay"),
@@ -53,24 +55,20 @@ def _first_bytes(path: Path) -> bytes:
 def text_format(path: Path) -> str | None:
     """Name the recorder that wrote a text file, if any did."""
     start = _first_bytes(path) if path.suffix.lower() in (".txt", ".csv") else b""
-    return next(
-        (
-            kind
-            for kind, pattern in _TEXT_SIGNATURES.items()
-            if re.match(pattern, start)
-        ),
-        None,
-    )
+    for recorder, pattern in _TEXT_SIGNATURES.items():
+        if re.match(pattern, start):
+            return recorder
+    return None
 
 
 def folder_format(path: Path) -> str | None:
     """Name the recorder whose recordings are plain folders, if it wrote this one."""
-    globs = {"nirx": "*.wl1", "neuralynx": "*.ncs", "bti": "*[ce],rf*"}
+    patterns = {"nirx": "*.wl1", "neuralynx": "*.ncs", "bti": "*[ce],rf*"}
     with suppress(OSError):
         if path.is_dir():
-            return next(
-                (kind for kind, glob in globs.items() if any(path.glob(glob))), None
-            )
+            for recorder, pattern in patterns.items():
+                if any(path.glob(pattern)):
+                    return recorder
     return None
 
 
@@ -182,17 +180,13 @@ def files_of(path: Path) -> list[Path]:
         folder = path if path.is_dir() else path.parent
         return sorted(file for file in folder.rglob("*") if file.is_file())
     stem = re.sub(r"(?i)(_split-\d+.*)?\.fif(\.gz)?$", "", path.name)
-    others = {
-        file
-        for file in path.parent.iterdir()
-        if (
-            file.name.startswith(f"{path.stem}.")
-            and file.suffix.lower() in _COMPANION_SUFFIXES
-        )
-        or (file.name.startswith(stem) and _first_part(file) == path)
-    }
-    for file in others:
-        if file.suffix.lower() in _HEADER_SUFFIXES:
-            check_present(file)
-    others = set(filter(Path.exists, others))
+    others = set()
+    for file in path.parent.iterdir():
+        name, suffix = file.name, file.suffix.lower()
+        is_companion = name.startswith(f"{path.stem}.") and suffix in _COMPANIONS
+        if is_companion or (name.startswith(stem) and _first_part(file) == path):
+            if suffix in _HEADER_SUFFIXES:
+                check_present(file)
+            if file.exists():
+                others.add(file)
     return [path, *sorted((others | set(_files_named_in(path))) - {path})]

@@ -69,7 +69,7 @@ class Search:
                     is_lost = not _is_no_person(path)
                     self.left_out.append(LeftOut(path, "holds no recording", is_lost))
             else:
-                others = [path] * (path not in files and is_recording(path))
+                others = [path] if path not in files and is_recording(path) else []
             self.left_out += [
                 LeftOut(file, "not named and placed as a BIDS recording")
                 for file in others
@@ -86,25 +86,22 @@ class Search:
                 files = [file for file in files if file not in accessories]
         self.recordings |= dict.fromkeys(files, False)
         for folder in folders:
-            n_before = len(self.recordings)
             if not files:
-                self.add(folder)
-                if folder.name != "rawdata" and not is_project:
-                    # The parent is not BIDS, so each file is a subject of its own.
-                    self.recordings |= dict.fromkeys(
-                        list(self.recordings)[n_before:], False
-                    )
-            if files and any(_recordings_under(folder)):
+                self._add_subfolder(folder, is_project)
+            elif any(_recordings_under(folder)):
                 reason = "a folder beside recordings is not searched; name it as well"
-                self.left_out.append(
-                    LeftOut(folder, reason, _is_named_like_subject(folder))
-                )
-            elif (
-                not files
-                and len(self.recordings) == n_before
-                and _is_named_like_subject(folder)
-            ):
-                self.left_out.append(LeftOut(folder, "holds no recording", True))
+                is_lost = _is_named_like_subject(folder)
+                self.left_out.append(LeftOut(folder, reason, is_lost))
+
+    def _add_subfolder(self, folder: Path, is_project: bool) -> None:
+        n_before = len(self.recordings)
+        self.add(folder)
+        added = list(self.recordings)[n_before:]
+        if folder.name != "rawdata" and not is_project:
+            # The parent folder is not BIDS, so these files are not pooled as runs.
+            self.recordings |= dict.fromkeys(added, False)
+        if not added and _is_named_like_subject(folder):
+            self.left_out.append(LeftOut(folder, "holds no recording", True))
 
 
 def _is_named_like_subject(folder: Path) -> bool:

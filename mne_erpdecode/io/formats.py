@@ -32,7 +32,7 @@ def _open_eeglab(path: Path, options: dict[str, Any]) -> Opened:
     except TypeError as error:  # MNE raises this for a file of epochs
         if "trials" not in str(error):
             raise
-    return Opened(*matlab.read_eeglab_epochs(path, options))
+    return matlab.read_eeglab_epochs(path, options)
 
 
 def _open_mat(path: Path, options: dict[str, Any]) -> Opened:
@@ -53,7 +53,7 @@ def _open_mat(path: Path, options: dict[str, Any]) -> Opened:
             if names
             else "it holds neither FieldTrip's trials nor DDTBOX's eeg_sorted_cond"
         )
-    return Opened(*matlab.read_fieldtrip(path, name, content[name]))
+    return matlab.read_fieldtrip(path, name, content[name])
 
 
 def _roughness(raw: mne.io.BaseRaw) -> float:
@@ -113,7 +113,8 @@ def _open_other(path: Path, options: dict[str, Any]) -> Opened:
     kind = folder_format(path) or text_format(path)
     if kind in _READERS:
         return _READERS[kind](path, options)
-    if kind := kind or {".raw": "egi", ".ns": "nsx"}.get(path.suffix.rstrip("123456")):
+    kind = kind or {".raw": "egi", ".ns": "nsx"}.get(path.suffix.rstrip("123456"))
+    if kind:
         return Opened(getattr(mne.io, f"read_raw_{kind}")(path, **options))
     if path.suffix == ".dat" and path.with_suffix(".dap").exists():
         path = path.with_suffix(".dap")  # so that MNE names a missing package

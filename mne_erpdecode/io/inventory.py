@@ -4,9 +4,11 @@ import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 
 from ..core.checks import warn
+from ..core.joining import listing
 from . import bids
 from .events import in_order
 from .files import is_recording, main_file, precedence
@@ -64,24 +66,20 @@ class Inventory:
     def by_session(self) -> None:
         """Give each session of a subject a row of its own."""
         sessions = {entry.path: entry.labels.get("ses") for entry in self.entries}
-        if unnamed := [self.shown(path) for path, own in sessions.items() if not own]:
+        if unnamed := [path for path, session in sessions.items() if not session]:
             raise ValueError(
                 f"--within session needs ses-LABEL in every file's path, unlike in "
-                f"{unnamed[0]}. Rename the files, or leave that one out."
+                f"{self.shown(unnamed[0])}. Rename the files, or leave that one out."
             )
         if len(self.labels("ses")) < 2:
             raise ValueError("--within session needs at least two sessions.")
-        self.subjects = [
-            Subject(
-                own.name if f"ses-{ses}" in own.name else f"{own.name}_ses-{ses}",
-                files,
-                own.person,
-                ses,
-            )
-            for own in self.subjects
-            for ses in self.labels("ses")
-            if (files := tuple(file for file in own.files if sessions[file] == ses))
-        ]
+        rows = []
+        for subject, session in product(self.subjects, self.labels("ses")):
+            name, tag = subject.name, f"ses-{session}"
+            if files := tuple(f for f in subject.files if sessions[f] == session):
+                name = name if tag in name else f"{name}_{tag}"
+                rows.append(Subject(name, files, subject.person, session))
+        self.subjects = rows
 
     def shown(self, path: Path) -> str:
         """Give a path relative to the top folder, for messages."""
@@ -102,12 +100,8 @@ class Inventory:
 
     def summary(self) -> list[str]:
         """Say what is left out without any loss, in one line for each reason."""
-        return [
-            f"Not read: {', '.join(names[:3])}"
-            + f" and {len(names) - 3} more" * (len(names) > 3)
-            + f" ({reason})."
-            for reason, names in self.reasons(lost=False).items()
-        ]
+        skipped = self.reasons(lost=False).items()
+        return [f"Not read: {listing(names, 3)} ({why})." for why, names in skipped]
 
 
 def _search(inputs: Sequence[Path], stage: str | None) -> tuple[Search, Path]:
@@ -161,18 +155,18 @@ def _stage_names(stages: Iterable[Stage]) -> list[str]:
 
 def _named_stages(stages: set[Stage], wanted: str) -> set[Stage]:
     """Give the stages that are called so, or else those that have all its words."""
-    said = _stage_words(wanted)
-    named = {s for s in stages if str(s) == wanted.lower()} or {
-        s
-        for s in stages
-        if Stage(said).steps <= s.steps | set(words(" ".join(s.words)))
-        if Stage(said).steps or not s.steps
-    }
-    if not named:
+    steps = Stage(_stage_words(wanted)).steps
+    matches = {stage for stage in stages if str(stage) == wanted.lower()}
+    if not matches:
+        for stage in stages:
+            has_all_words = steps <= stage.steps | set(words(" ".join(stage.words)))
+            if has_all_words and (steps or not stage.steps):  # "raw" has no steps
+                matches.add(stage)
+    if not matches:
         raise ValueError(
             f"No recording has --stage {wanted}. There are: {_stage_names(stages)}."
         )
-    return named
+    return matches
 
 
 def _stage_words(wanted: str | None) -> tuple[str, ...]:
@@ -183,27 +177,31 @@ def _stage_words(wanted: str | None) -> tuple[str, ...]:
 def _choose_stage(inventory: Inventory, wanted: str | None) -> bool:
     """Keep one stage for the whole study; tell whether there was a choice."""
     entries, versions = inventory.entries, _versions(inventory.entries)
-    several = [e for e in entries if len({v.stage.steps for v in versions[e]}) > 1]
-    if wanted is not None:
+    rival_stages = {
+        entry.stage
+        for entry in entries
+        if any(other.stage.steps != entry.stage.steps for other in versions[entry])
+    }
+    if wanted is None:
+        stages = rival_stages
+    else:
         stages = _named_stages({entry.stage for entry in entries}, wanted)
-    elif not (stages := {entry.stage for entry in several}):
+    if not stages:
         return False
-    last = [
-        s for s in stages if all(s.follows(o) or s.steps == o.steps for o in stages)
-    ]
+    last = [stage for stage in stages if all(map(stage.includes, stages))]
     if not last:
         raise SeveralStages(_stage_names(stages))
     inventory.entries = [e for e in entries if e.stage.steps == last[0].steps]
     chosen, name = set(inventory.entries), _stage_names(last)[0]
     for entry in entries:
         if chosen.isdisjoint(versions[entry]):
-            lost = entry.labels.get("task") not in ("noise", "rest")
+            is_lost = entry.labels.get("task") not in ("noise", "rest")
             reason = f"has no version at the stage {name!r}"
-            inventory.left_out.append(LeftOut(entry.path, reason, lost))
+            inventory.left_out.append(LeftOut(entry.path, reason, is_lost))
         elif entry not in chosen:
             reason = f"another stage than {name!r}; --stage chooses"
             inventory.left_out.append(LeftOut(entry.path, reason))
-    return bool(several)
+    return bool(rival_stages)
 
 
 def _choose_format(inventory: Inventory) -> None:
@@ -252,6 +250,7 @@ def mixed_tasks(inventory: Inventory) -> list[str]:
     for subject in inventory.subjects:
         for entry in map(by_path.__getitem__, subject.files):
             if "task" in entry.labels:
+                # All subjects of a BIDS folder share the key True.
                 tasks[entry.in_bids or subject.person].add(entry.labels["task"])
     return in_order(
         {task for names in tasks.values() if len(names) > 1 for task in names}

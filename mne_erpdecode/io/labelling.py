@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain, compress
 
 import numpy as np
 
@@ -32,9 +33,8 @@ class Labelling:
     def counts(self) -> dict[str, int]:
         """The number of events in each class."""
         counts = Counter(self.classes[self.index >= 0])
-        return {
-            name: counts[name] for name in (in_order(counts) if self.y else self.names)
-        }
+        names = in_order(counts) if self.y else self.names
+        return {name: counts[name] for name in names}
 
 
 def _describe_available(
@@ -46,9 +46,8 @@ def _describe_available(
         text += " If a channel holds the triggers, name it with --stim-channel."
     elif not is_raw and len(available) <= 100:
         text = f"Available: {in_order(available)}."
-    if y is not None and len(
-        values := Counter(map(spell, events.metadata[y].dropna()))
-    ):
+    values = Counter([] if y is None else map(spell, events.metadata[y].dropna()))
+    if values:
         text += f" The column {y!r} has: {listing(values)}."
     return text
 
@@ -81,10 +80,8 @@ def label(events: Events, runs: Sequence[Run], settings: Preparation) -> Labelli
     if settings.conditions:
         chosen = conditions.select(events, settings)
         if settings.lenient and chosen.member.any():
-            occurrence = zip(chosen.classes.items(), map(np.any, chosen.member))
-            chosen.classes = {
-                name: selectors for (name, selectors), occurs in occurrence if occurs
-            }
+            occurs = chosen.member.any(axis=1)
+            chosen.classes = dict(compress(chosen.classes.items(), occurs))
         conditions.check(chosen, events, available_text)
         names, member = list(chosen.classes), chosen.member
         index = np.where(member.any(axis=0), member.argmax(axis=0), -1)
@@ -96,11 +93,9 @@ def label(events: Events, runs: Sequence[Run], settings: Preparation) -> Labelli
         raise ValueError(f"No trial has a value in the column {y!r}.")
     else:
         names, index = _condition_per_event_name(events, runs)
-    continuous = y is not None and (
-        is_continuous(events.metadata[y])
-        if settings.continuous is None
-        else settings.continuous
-    )
+    continuous = y is not None and settings.continuous
+    if continuous is None:
+        continuous = is_continuous(events.metadata[y])
     if y is None:
         classes = [names[i] for i in index]
     elif continuous:
@@ -114,28 +109,29 @@ def _label_contrasts(
     events: Events, runs: Sequence[Run], settings: Preparation
 ) -> Labelling:
     """Make a condition of each set of events that all contrasts treat alike."""
-    each = {
-        k: label(events, runs, own)
-        for k, own in conditions.each_contrast(settings).items()
+    labellings = {
+        contrast: label(events, runs, alone)
+        for contrast, alone in conditions.each_contrast(settings).items()
     }
-    if any(own.y for own in each.values()):
+    if any(labelling.y for labelling in labellings.values()):
         raise ValueError("With --y, a --contrast must name values of that column.")
-    table = np.transpose([own.index for own in each.values()])
+    # A cell is a combination of conditions, with one from each contrast, or -1.
+    table = np.transpose([labelling.index for labelling in labellings.values()])
     cells, index = np.unique(table, axis=0, return_inverse=True)
-    names: list[str] = []
     contrasts: dict[str, dict[str, list[str]]] = {
-        key: {name: [] for name in own.names} for key, own in each.items()
+        contrast: {name: [] for name in labelling.names}
+        for contrast, labelling in labellings.items()
     }
+    cell_names = []
     for cell in cells:
-        parts = {k: own.names[i] for (k, own), i in zip(each.items(), cell) if i >= 0}
-        names.append(" & ".join(dict.fromkeys(parts.values())))
-        for key, name in parts.items():
-            contrasts[key][name].append(names[-1])
-    classes = np.array(names, dtype=object)[index.ravel()]
-    order = [
-        name for own in contrasts.values() for part in own.values() for name in part
-    ]
-    names = list(dict.fromkeys(order))
+        pairs = zip(labellings, cell)
+        members = {key: labellings[key].names[i] for key, i in pairs if i >= 0}
+        cell_names.append(" & ".join(dict.fromkeys(members.values())))
+        for contrast, condition in members.items():
+            contrasts[contrast][condition].append(cell_names[-1])
+    classes = np.array(cell_names, dtype=object)[index.ravel()]
+    cells_by_condition = chain(*map(dict.values, contrasts.values()))
+    names = list(dict.fromkeys(chain(*cells_by_condition)))
     return Labelling(names, locate(classes, names), None, classes, False, contrasts)
 
 

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, warn
-from .events import Events, make_events, spell
+from .events import Events, event_array, make_events, spell
+from .opened import Opened
 
 #: A MATLAB struct, as pymatreader gives it.
 Struct: TypeAlias = dict[str, Any]
@@ -49,7 +50,11 @@ def _onsets(recorded: Array | None, n_epochs: int, n_times: int) -> Array:
     """Give the epochs' samples in the recording if known; else lay them end to end."""
     if recorded is not None and len(recorded) == n_epochs:
         samples = np.round(np.asarray(recorded, dtype=float))
-        if np.isfinite(samples).all() and samples[0] >= 0 < np.diff(samples).min():
+        if (
+            np.isfinite(samples).all()
+            and samples[0] >= 0
+            and np.diff(samples).min() > 0
+        ):
             return samples.astype(int)
     return np.arange(n_epochs) * n_times
 
@@ -75,32 +80,27 @@ def eeglab_events(eeg: Struct) -> list[Events]:
     if is_unlocked:  # time zero was moved, so that only a lone event can name its epoch
         locking = epoch.map(epoch.value_counts()) == 1
     types = table["type"].map(spell)
-    inside, at_zero = (
-        subset.groupby(epoch).agg(list) for subset in (types, types[locking])
-    )
+    inside = types.groupby(epoch).agg(list)
+    at_zero = types[locking].groupby(epoch).agg(list)
     names = [_locking_name(at_zero.get(i, [])) for i in range(n_epochs)]
     metadata = table[locking].groupby(epoch).first().reindex(range(n_epochs))
     recorded, original = None, _struct_as_table(eeg.get("urevent"))
     if "urevent" in metadata and "latency" in original:
         recorded = original["latency"].reindex(metadata["urevent"] - 1).to_numpy()
     metadata = metadata.drop(columns=["latency", "epoch", "urevent"], errors="ignore")
-    at_zero_events = make_events(_onsets(recorded, n_epochs, n_times), names, metadata)
+    primary = make_events(_onsets(recorded, n_epochs, n_times), names, metadata)
     if n := names.count("none"):
-        at_zero_events.notes.append(
-            f"{n} epochs have no event at 0 s, and are named 'none'."
-        )
+        primary.notes.append(f"{n} epochs have no event at 0 s, and are named 'none'.")
     joined = ["/".join(inside.get(i, ["none"])) for i in range(n_epochs)]
     caveat = (
         "The conditions are not the events at 0 s, so each epoch was classed by all "
         "the events inside it."
     )
-    all_events = make_events(at_zero_events.samples, joined, metadata)
-    return [at_zero_events, replace(all_events, is_listed=is_unlocked, caveat=caveat)]
+    secondary = make_events(primary.samples, joined, metadata)
+    return [primary, replace(secondary, is_listed=is_unlocked, caveat=caveat)]
 
 
-def read_eeglab_epochs(
-    path: Path, options: dict[str, object]
-) -> tuple[mne.BaseEpochs, list[Events]]:
+def read_eeglab_epochs(path: Path, options: dict[str, object]) -> Opened:
     """Read an EEGLAB file of epochs."""
     eeg = read_set(path)
     sources = eeglab_events(eeg)
@@ -110,9 +110,8 @@ def read_eeglab_epochs(
             "but still in the file, and are analysed. Remove them in EEGLAB."
         )
     del eeg
-    samples = sources[0].samples
-    events = np.c_[samples, 0 * samples, 0 * samples + 1]
-    return mne.read_epochs_eeglab(path, events, {"1": 1}, **options), sources
+    events = event_array(sources[0].samples)
+    return Opened(mne.read_epochs_eeglab(path, events, {"1": 1}, **options), sources)
 
 
 def is_fieldtrip(struct: object) -> bool:
@@ -142,9 +141,7 @@ def _fieldtrip_info(path: Path, name: str, data: Struct, sfreq: float) -> mne.In
         return read(path, None, name).info
 
 
-def read_fieldtrip(
-    path: Path, name: str, data: Struct
-) -> tuple[mne.io.BaseRaw | mne.BaseEpochs, list[Events], list[str]]:
+def read_fieldtrip(path: Path, name: str, data: Struct) -> Opened:
     """Read FieldTrip's trials, or its one long trial; say what had to be assumed."""
     n_channels = np.size(data["label"])
     spans = data["time"] if np.ndim(data["time"][0]) else [data["time"]]
@@ -162,14 +159,12 @@ def read_fieldtrip(
         trials[:, eeg] *= 1e-6
         notes.append("The EEG was taken to be in µV, going by its size.")
     if len(trials) == 1:
-        return mne.io.RawArray(trials[0], info), [], notes
-    starts = (
-        np.reshape(data["sampleinfo"], (-1, 2))[:, 0] if "sampleinfo" in data else None
-    )
+        return Opened(mne.io.RawArray(trials[0], info), [], notes)
+    starts = np.reshape(data.get("sampleinfo", []), (-1, 2))[:, 0]
     samples = _onsets(starts, len(trials), len(times))
     columns = np.reshape(data.get("trialinfo", []), (len(trials), -1)).T
     metadata = {f"trialinfo{i}": column for i, column in enumerate(columns, 1)}
     names = columns[0] if len(columns) else ["unknown"] * len(trials)
-    events = np.c_[samples, 0 * samples, 0 * samples + 1]
     source = make_events(samples, names, pd.DataFrame(metadata, range(len(trials))))
-    return mne.EpochsArray(trials, info, events, times[0]), [source], notes
+    epochs = mne.EpochsArray(trials, info, event_array(samples), times[0])
+    return Opened(epochs, [source], notes)

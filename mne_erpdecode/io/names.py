@@ -68,17 +68,19 @@ class Stage:
     @property
     def steps(self) -> frozenset[str]:
         """The processing steps that set it apart from the raw recording."""
-        named = {word for word in self.words if _step_of(word) != ""}
-        return frozenset(
-            s if (s := _step_of(w)) in ("epo", "clean") else w for w in named
-        )
+        steps = set()
+        for word in self.words:
+            step = _step_of(word)
+            if step != "":  # only "epo" and "clean" have synonyms
+                steps.add(step if step in ("epo", "clean") else word)
+        return frozenset(steps)
 
-    def follows(self, other: "Stage") -> bool:
-        """Tell whether this stage has all of the other's steps, and more."""
+    def includes(self, other: "Stage") -> bool:
+        """Tell whether this stage has been through all of the other's steps."""
         missing = set(other.steps - self.steps)
         if "clean" in self.steps - other.steps:  # "clean" implies the earlier steps
             missing = {word for word in missing if _step_of(word) in (None, "epo")}
-        return self.steps != other.steps and not missing
+        return not missing
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,38 +101,47 @@ class Entry:
         )
 
 
+def _labels_in_path(path: Path) -> tuple[dict[str, str], dict[str, str]]:
+    """Give the BIDS labels of a file's nearest folders, and those of its name."""
+    in_folders, in_name, name = {}, entities(path), stem(path)
+    for folder in reversed(path.parents[:3]):
+        if match := re.fullmatch(r"(sub|ses)-([A-Za-z0-9]+(?:_\d+)?)", folder.name):
+            in_folders[match[1]] = match[2]
+    subject = in_folders.get("sub", "")
+    if "_" in subject and f"sub-{subject}" in name:
+        in_name["sub"] = subject
+    elif match := _GROUP_AND_NUMBER.search(name):
+        in_name["sub"] = match[1]
+    return in_folders, in_name
+
+
 def describe(path: Path, top: Path, in_bids: bool, extra: Collection[str]) -> Entry:
     """Read a path from the folder ``top`` on; ``extra`` words also name stages."""
 
     def is_step(word: str) -> bool:
         return word in extra or _step_of(word) is not None
 
-    labels: dict[str, str] = {}
-    for folder in reversed(path.parents[:3]):
-        if found := re.fullmatch(r"(sub|ses)-([A-Za-z0-9]+(?:_\d+)?)", folder.name):
-            labels[found[1]] = found[2]
-    name, own = stem(path), entities(path)
-    if "_" in labels.get("sub", "") and f"sub-{labels['sub']}" in name:
-        own["sub"] = labels["sub"]
-    elif found := _GROUP_AND_NUMBER.search(name):
-        own["sub"] = found[1]
-    labels |= own
+    in_folders, in_name = _labels_in_path(path)
+    labels = in_folders | in_name
     labels.pop("split", None)
     stage, rest = [], []
     for folder in reversed(path.parents[: len(path.relative_to(top).parts) - 1]):
-        said = [word for word in words(folder.name.lower()) if not word.isdecimal()]
+        terms = [word for word in words(folder.name.lower()) if not word.isdecimal()]
         if folder.parent.name == "derivatives":
             stage.append(folder.name.lower())
         elif folder.name in DATATYPES and "sub" in labels:
             labels["datatype"] = folder.name
-        elif said and all(map(is_step, said)) and not folder.name.startswith("ds"):
-            stage += said
+        elif terms and all(map(is_step, terms)) and not folder.name.startswith("ds"):
+            stage += terms
         elif not re.fullmatch(r"derivatives|(sub|ses)-[A-Za-z0-9_]+", folder.name):
             rest.append(f"{folder.name}/")
     stage += [labels.pop(key).lower() for key in _STAGE_KEYS if key in labels]
-    said = words(name.replace(f"sub-{own.get('sub')}", "", 1).lower())
-    for i, word in enumerate(said):
+    name = stem(path).replace(f"sub-{in_name.get('sub')}", "", 1)
+    for i, word in enumerate(words(name.lower())):
         # A name that starts with "AR" or "MC" more likely holds initials.
         initials = i == 0 and len(word) < 4 and "sub" not in labels and _step_of(word)
-        (stage if is_step(word) and not initials else rest).append(word)
+        if is_step(word) and not initials:
+            stage.append(word)
+        else:
+            rest.append(word)
     return Entry(path, labels, Stage(tuple(dict.fromkeys(stage))), tuple(rest), in_bids)

@@ -10,9 +10,11 @@ import pandas as pd
 from ..core.checks import Array, warn
 from ..core.overlap import find_versions
 from ..exceptions import ValidityWarning
+from .channels import types_by_name
 from .events import Events, make_events
 from .names import entities, stem, words
-from .runs import Log, Run
+from .preprocessing import Log
+from .runs import Run
 from .subjects import printable
 
 
@@ -71,9 +73,8 @@ def join_events(runs: Sequence[Run]) -> Events:
     source = np.repeat(np.arange(len(runs)), [len(table) for table in tables])
     if (pd.Series(source).groupby(metadata["run"]).nunique() > 1).any():
         # The files have their own "run" columns, whose numbers repeat across files.
-        metadata["run"] = (
-            pd.factorize(pd.Series(list(zip(source, metadata["run"]))))[0] + 1
-        )
+        file_and_run = pd.Series(list(zip(source, metadata["run"])))
+        metadata["run"] = pd.factorize(file_and_run)[0] + 1
     names = np.concatenate([run.events.names for run in runs])
     return make_events(np.concatenate(samples), names, metadata)
 
@@ -106,17 +107,14 @@ def _check_poolable(runs: Sequence[mne.BaseEpochs]) -> None:
             )
         half_sample = 0.5 / first.info["sfreq"]
         # Resampling from different rates can leave one sample more.
-        if (
-            abs(other.tmax - first.tmax) > 3 * half_sample
-            or abs(other.tmin - first.tmin) > half_sample
-        ):
+        ends_differ = abs(other.tmax - first.tmax) > 3 * half_sample
+        if ends_differ or abs(other.tmin - first.tmin) > half_sample:
             raise ValueError(
                 f"The runs' epochs span {first.tmin:g} to {first.tmax:g} s and "
                 f"{other.tmin:g} to {other.tmax:g} s. Give --tmin and --tmax."
             )
-    heads = [
-        run.info["dev_head_t"]["trans"][:3, 3] for run in runs if run.info["dev_head_t"]
-    ]
+    transforms = [run.info["dev_head_t"] for run in runs]
+    heads = [transform["trans"][:3, 3] for transform in transforms if transform]
     if heads and (moved := np.linalg.norm(heads - heads[0], axis=1).max()) > 0.005:
         warn(
             f"The head moved by {1000 * moved:.0f} mm between runs. Align them first, "
@@ -136,17 +134,12 @@ def join_epochs(
     if len(runs) == 1:
         return first, {}
     _check_poolable(runs)
-    typed = [list(zip(run.ch_names, run.get_channel_types())) for run in runs]
+    typed = [types_by_name(run).items() for run in runs]
     shared = set(typed[0]).intersection(*typed)
     names = [name for name, kind in typed[0] if (name, kind) in shared]
     if not names:
         raise ValueError("The runs have no channel in common. Check --subject.")
-    lost = {
-        name: "not in every run"
-        for pairs in typed
-        for name, _ in pairs
-        if name not in names
-    }
+    lost = [name for run in runs for name in run.ch_names if name not in names]
     bads = {name for run in runs for name in run.info["bads"]}
     info = mne.pick_info(first.info, [first.ch_names.index(name) for name in names])
     info["bads"] = [name for name in names if name in bads]
@@ -159,4 +152,4 @@ def join_epochs(
         start += len(run)
     epochs = mne.EpochsArray(data, info, tmin=first.tmin, proj=False)
     epochs.baseline = first.baseline
-    return epochs, lost
+    return epochs, dict.fromkeys(lost, "not in every run")

@@ -8,7 +8,9 @@ import mne
 import numpy as np
 
 from ..core.checks import Array, warn
-from .channels import Data, bare_name, find, standard_montage
+from ..core.trials import channel_types, is_placed, sensor_positions
+from . import channels
+from .channels import Data, bare_name, standard_montage
 
 #: Every way to swap and flip the axes: no change first, then rotations about z.
 _AXIS_CHANGES = sorted(
@@ -21,18 +23,15 @@ _AXIS_CHANGES = sorted(
 )
 _NOSE_ALONG_X = ("CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ")
 _NOSE_ALONG_Y = ("CapTrak", "Elekta", "Neuromag", "Chieti", "ACPC", "ScanRAS", "MNI")
+_ELECTRODES = ("eeg", "seeg", "ecog", "dbs")
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 
 
 def _positions(inst: Data) -> dict[str, Array]:
     """Give the positions of the EEG channels that have one."""
-    return {
-        channel["ch_name"]: spot
-        for channel, kind in zip(inst.info["chs"], inst.get_channel_types())
-        if kind == "eeg"
-        and np.isfinite(spot := channel["loc"][:3]).all()
-        and spot.any()
-    }
+    points = sensor_positions(inst.info)
+    placed = (channel_types(inst.info) == "eeg") & is_placed(points)
+    return {inst.ch_names[i]: points[i] for i in np.flatnonzero(placed)}
 
 
 def _best_axis_change(positions: Mapping[str, Array]) -> Array | None:
@@ -56,13 +55,11 @@ def set_positions(
     inst: Data, positions: Mapping[str, Array], frame: str, unit: str, source: str
 ) -> list[str]:
     """Place electrodes from a BIDS table, with the nose in front and in metres."""
-    types = dict(zip(inst.ch_names, inst.get_channel_types()))
-    placed = {
-        channel: xyz
-        for name, xyz in positions.items()
-        if (channel := find(name, types)) and np.isfinite(xyz).all()
-        if types[channel] in ("eeg", "seeg", "ecog", "dbs")
-    }
+    types, placed = channels.types_by_name(inst), {}
+    for name, xyz in positions.items():
+        channel = channels.find(name, types)
+        if channel and types[channel] in _ELECTRODES and np.isfinite(xyz).all():
+            placed[channel] = xyz
     if not any(xyz.any() for xyz in placed.values()):
         return []
     points, notes = np.array(list(placed.values())), []
@@ -96,8 +93,8 @@ def set_positions(
 
 
 def _unplaced(inst: Data) -> list[str]:
-    types, placed = zip(inst.ch_names, inst.get_channel_types()), _positions(inst)
-    return [name for name, kind in types if kind == "eeg" and name not in placed]
+    placed = _positions(inst)
+    return [name for name in channels.names_of_type(inst, "eeg") if name not in placed]
 
 
 def _montage_spelling(
@@ -114,8 +111,7 @@ def _montage_spelling(
 
 def place(inst: Data, montage_name: str | None) -> list[str]:
     """Give positions from a montage, or from standard names if the file has none."""
-    types = zip(inst.ch_names, inst.get_channel_types())
-    eeg, notes = [name for name, kind in types if kind == "eeg"], []
+    eeg, notes = channels.names_of_type(inst, "eeg"), []
     montage = standard_montage(montage_name or "standard_1005")
     spelling = _montage_spelling(inst.ch_names if montage_name else eeg, montage)
     # Caps that count A1, A2, ... C1, C2 share a few names with the 10-20 system.
@@ -147,9 +143,8 @@ def missing_positions(inst: Data, montage_name: str | None) -> list[str]:
             "Leave those channels out with --bads."
         )
     elif unplaced:
-        some = len(unplaced) < len(inst.ch_names) / 2
-        return [
-            f"There are no topomaps, as {unplaced if some else 'the electrodes'} have "
-            f"no positions. Give --montage{', or name them in --bads' * some}."
-        ]
+        which, remedy = "the electrodes", "Give --montage"
+        if len(unplaced) < len(inst.ch_names) / 2:
+            which, remedy = str(unplaced), "Give --montage, or name them in --bads"
+        return [f"There are no topomaps, as {which} have no positions. {remedy}."]
     return []

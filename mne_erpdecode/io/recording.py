@@ -1,6 +1,7 @@
 """A subject's files to the Epochs that are analysed."""
 
 import logging
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
@@ -19,8 +20,9 @@ from .events import in_order
 from .inventory import Choice, take_inventory
 from .labelling import Labelling, label, warn_of_blocks
 from .names import same_label
-from .preparation import Preparation
-from .runs import Log, read_run
+from .preparation import CONVERTERS, Preparation
+from .preprocessing import Log
+from .runs import read_run
 
 _PERSONAL_FIELDS = (
     *("subject_info", "experimenter", "description", "proj_name", "proj_id"),
@@ -110,25 +112,24 @@ def _picked_names(info: mne.Info, picks: list[str] | None) -> list[str]:
 
 
 def _why_left_out(info: mne.Info, analysed: list[str]) -> dict[str, str]:
-    data = {
-        info["ch_names"][i] for i in mne.pick_types(info, **channels.DATA, exclude=())
-    }
-    return {
-        name: "marked bad"
-        if name in info["bads"]
-        else "not in --picks"
-        if name in data
-        else channels.role(name, kind)
-        for name, kind in zip(info["ch_names"], info.get_channel_types())
-        if name not in analysed
-    }
+    brain, reasons = mne.pick_types(info, **channels.DATA, exclude=()), {}
+    for i, (name, kind) in enumerate(zip(info["ch_names"], info.get_channel_types())):
+        if name in analysed:
+            continue
+        if name in info["bads"]:
+            reasons[name] = "marked bad"
+        elif i in brain:
+            reasons[name] = "not in --picks"
+        else:
+            reasons[name] = channels.role(name, kind)
+    return reasons
 
 
 def _exceeds_limit(
     epochs: mne.BaseEpochs, names: list[str], microvolts: float
 ) -> Array:
     """Tell which epochs exceed the peak-to-peak limit in the analysed EEG."""
-    types = dict(zip(epochs.ch_names, epochs.get_channel_types()))
+    types = channels.types_by_name(epochs)
     eeg = [epochs.ch_names.index(name) for name in names if types[name] == "eeg"]
     if not eeg:
         raise ValueError("--reject limits the EEG, but no EEG channel is analysed.")
@@ -176,7 +177,8 @@ def _choose_trials(
         log.steps.append(
             f"rejected if the EEG spanned more than {settings.reject:g} µV"
         )
-        log.notes += [f"Rejected {rejected.sum()} trials."] * bool(rejected.any())
+        if rejected.any():
+            log.notes.append(f"Rejected {rejected.sum()} trials.")
     if emptied := sorted(set(counts) - set(labels.classes[rows[keep]])):
         raise ValueError(
             f"The conditions {emptied} have no trials left. Check --reject, which is "
@@ -193,10 +195,10 @@ def prepare(
     If the caller will resample to ``later_sfreq``, trials are cut a little longer, so
     that they still reach ``tmax``.
     """
-    runs_to_read = zip(files, pooling.run_fields(files), pooling.aliases(files))
+    fields, aliases = pooling.run_fields(files), pooling.aliases(files)
     runs = [
-        read_run(file, settings, fields, alias, later_sfreq)
-        for file, fields, alias in runs_to_read
+        read_run(file, settings, fields[i], aliases[i], later_sfreq)
+        for i, file in enumerate(files)
     ]
     events, rows = pooling.join_events(runs), pooling.rows_with_epochs(runs)
     labels, log = label(events, runs, settings), pooling.join_logs(files, runs)
@@ -205,7 +207,7 @@ def prepare(
     epochs, lost = pooling.join_epochs([r.epochs for r in runs if r.epochs is not None])
     brain = mne.pick_types(epochs.info, **channels.DATA)
     if len(runs) > 1 and len(brain):
-        sampled = brain[:: -(-len(brain) // 16)]
+        sampled = brain[:: math.ceil(len(brain) / 16)]  # at most 16 channels
         pooling.check_distinct(files, runs, epochs.get_data(sampled))
     start = runs[0].start
     del runs
@@ -218,10 +220,8 @@ def prepare(
     epochs.metadata = events[rows].metadata
     epochs.drop(~keep, reason="not analysed")
 
-    classes, event_names = (
-        labels.classes[rows[keep]],
-        in_order(set(events.names[rows[keep]])),
-    )
+    classes = labels.classes[rows[keep]]
+    event_names = in_order(set(events.names[rows[keep]]))
     if settings.groups is None:
         warn_of_blocks(epochs.metadata["run"].to_numpy(), classes)
     if settings.y and 1 < len(event_names) < 20:
@@ -346,24 +346,8 @@ def read_recording(
         are not its values, pass ``y`` to the analysis too. The metadata has each
         trial's ``event`` and ``run``, and the file's own columns.
     """
-    settings = Preparation.checked(
-        conditions=conditions,
-        y=y,
-        groups=groups,
-        stim_channel=stim_channel,
-        band_pass=band_pass,
-        tmin=tmin,
-        tmax=tmax,
-        baseline=baseline,
-        reject=reject,
-        montage=montage,
-        picks=picks,
-        bads=bads,
-        channel_types=channel_types,
-        average_reference=average_reference,
-        resample=resample,
-        reader_options=reader_options,
-    )
+    arguments = dict(locals()).items()
+    settings = Preparation.checked(**{k: v for k, v in arguments if k in CONVERTERS})
     inputs = options.paths("fname", fname)
     with nullcontext() if verbose is None else mne.use_log_level(verbose):
         choice = Choice(None, task, session, stage, settings.named)

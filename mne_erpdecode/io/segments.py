@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from ..core.checks import Array
-from .events import make_events, of_annotations
+from .events import event_array, make_events, of_annotations
 from .opened import Opened
 
 #: The annotations that mark a join between separately recorded stretches.
@@ -18,7 +18,7 @@ JOINS = ("boundary", "New Segment/")
 def cut(raw: mne.io.BaseRaw, starts: Array, length: int, zero: int) -> mne.BaseEpochs:
     """Give the stretches of ``length`` samples, whose sample ``zero`` is at 0 s."""
     data = raw.get_data()[:, starts[:, None] + np.arange(length)].swapaxes(0, 1)
-    events = np.c_[starts + zero, 0 * starts, 0 * starts + 1]
+    events = event_array(starts + zero)
     return mne.EpochsArray(data, raw.info, events, -zero / raw.info["sfreq"])
 
 

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-import mne
 import numpy as np
 import pandas as pd
 
@@ -95,17 +94,16 @@ def _apply_positions(inst: channels.Data, path: Path) -> list[str]:
         sidecar for sidecar in frames if entities(sidecar).get("space") in (None, space)
     )
     key = "iEEG" if bids.datatype(path) == "ieeg" else "EEG"
-    frame, unit = (
-        description.get(f"{key}Coordinate{field}") for field in ("System", "Units")
-    )
+    frame = description.get(f"{key}CoordinateSystem")
+    unit = description.get(f"{key}CoordinateUnits")
     try:
         check_present(file)
         table = read_sidecar(file, ["name", "x", "y", "z"], []).dropna(subset="name")
-        points = np.c_[*(numbers_of(table, axis, file) for axis in "xyz")].astype(float)
+        points = np.column_stack([numbers_of(table, axis, file) for axis in "xyz"])
     except (ValueError, OSError) as error:  # only the topomaps depend on it
         warn(f"{error} Its positions were not used; --montage gives others.")
         return []
-    positions = dict(zip(table["name"], points))
+    positions = dict(zip(table["name"], points.astype(float)))
     frame = str(frame or space or "n/a")
     return set_positions(inst, positions, frame, str(unit), "electrodes.tsv")
 
@@ -142,8 +140,8 @@ def _event_sources(table: pd.DataFrame, samples: Array) -> list[Events]:
         values = make_events(samples, spelt[-1].fillna("n/a"), table)
         values.marks = marks | spelt[-1].isna().to_numpy()
         sources.append(replace(values, is_listed=both.nunique() > names.nunique()))
-        sources.append(replace(make_events(samples, both, table), is_listed=False))
-        sources[-1].marks = marks
+        combined = make_events(samples, both, table)
+        sources.append(replace(combined, marks=marks, is_listed=False))
     return sources
 
 
@@ -187,9 +185,8 @@ def _label_raw(opened: Opened, table: pd.DataFrame, file: Path) -> None:
     opened.sources = _event_sources(table, samples + raw.first_samp)
     names, annotations = opened.sources[0].names, raw.annotations
     permanent = "BAD_ACQ_SKIP", "BAD_gap", *segments.JOINS  # no table undoes these
-    annotations.delete(
-        np.flatnonzero([name not in permanent for name in annotations.description])
-    )
+    is_replaced = [name not in permanent for name in annotations.description]
+    annotations.delete(np.flatnonzero(is_replaced))
     rows = matching(MARK, names) | np.isin(names, segments.JOINS)
     onsets = table["onset"].to_numpy(dtype=float)[rows] + raw.first_time
     annotations.append(onsets, _durations(table, rows, file), names[rows].tolist())
@@ -225,7 +222,8 @@ def _label_epochs(opened: Opened, table: pd.DataFrame, file: Path) -> None:
     bad |= opened.sources[0].marks | file_events.marks
     for source in opened.sources:
         source.marks = source.marks | bad
-    opened.notes += [f"Left out {bad.sum()} epochs marked as bad."] * bool(bad.any())
+    if bad.any():
+        opened.notes.append(f"Left out {bad.sum()} epochs marked as bad.")
 
 
 def _cut_epoched(opened: Opened, length: object, table: pd.DataFrame | None) -> None:
@@ -261,12 +259,11 @@ def _apply_events(opened: Opened, path: Path, file: Path | None) -> None:
     description = _merge_json(bids.applicable(path, f"{bids.datatype(path)}.json"))
     table = _read_events_table(file) if file and file.stat().st_size else None
     table = None if table is None or table.empty else table
-    is_raw = isinstance(opened.inst, mne.io.BaseRaw)
-    if is_raw and description.get("RecordingType") == "epoched":
+    if opened.is_raw and description.get("RecordingType") == "epoched":
         _cut_epoched(opened, description.get("EpochLength"), table)
     elif table is None or file is None:
         return
-    elif not is_raw:
+    elif not opened.is_raw:
         _label_epochs(opened, table, file)
     elif _has_stale_onsets(opened, path, file):
         warn(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TypedDict
 
 import mne
 import numpy as np
@@ -64,6 +65,18 @@ def _as_raw(
     return Opened(raw, [], notes)
 
 
+class _Stream(TypedDict):
+    """One stream of an XDF file, as pyxdf gives it."""
+
+    info: object
+    time_series: Array | list[list[str]]
+    time_stamps: Array
+
+
+def _header_text(stream: _Stream, key: str) -> str:
+    return str(_header_field(stream["info"], key))
+
+
 def _header_field(node: object, *keys: str) -> object:
     """Follow the keys of XDF's header, in which every value is a list."""
     for key in keys:
@@ -107,6 +120,47 @@ def _remove_jitter(stamps: Array, gaps: Sequence[tuple[int, int]]) -> Array:
     return np.maximum.accumulate(np.concatenate(stretches))
 
 
+def _is_marker_stream(stream: _Stream) -> bool:
+    return (
+        isinstance(stream["time_series"], list)
+        or not float(_header_text(stream, "nominal_srate"))
+        or "marker" in _header_text(stream, "type").lower()
+    )
+
+
+def _choose_signal(
+    signals: list[_Stream], options: Mapping[str, object], notes: list[str]
+) -> _Stream:
+    """Give the stream that ``options`` names, or else the only one with EEG."""
+    names = [_header_text(stream, "name") for stream in signals]
+    if "stream" in options:
+        wanted = str(options["stream"])
+        chosen = [stream for stream, name in zip(signals, names) if name == wanted]
+    else:
+        eeg = [s for s in signals if _header_text(s, "type").lower() in ("eeg", "exg")]
+        chosen = eeg or signals
+    if len(chosen) != 1:
+        raise ValueError(
+            f"choose one of its signals {names} with --reader-option stream=NAME"
+        )
+    if len(signals) > 1:
+        notes.append(
+            f"Of the signals {names}, read only {_header_text(chosen[0], 'name')!r}. "
+            "--reader-option stream=NAME chooses."
+        )
+    return chosen[0]
+
+
+def _xdf_markers(stream: _Stream, times: Array) -> list[tuple[int, str]]:
+    """Give each marker's name and its sample, where the samples are at ``times``."""
+    samples = np.interp(stream["time_stamps"], times, np.arange(len(times)), -1, -1)
+    samples = samples.round()
+    names = ["/".join(map(spell, row)) for row in stream["time_series"]]
+    if float(_header_text(stream, "nominal_srate")):  # a trigger line that rests at 0
+        return [(samples[i], name) for i, name in _column_markers(pd.Series(names))]
+    return [(sample, name) for sample, name in zip(samples, names) if name]
+
+
 def read_xdf(path: Path, options: Mapping[str, object]) -> Opened:
     """Read the EEG stream of an XDF file, with the markers of all marker streams."""
     _check_options(options, "stream")
@@ -116,46 +170,19 @@ def read_xdf(path: Path, options: Mapping[str, object]) -> Opened:
         raise ValueError("XDF files need pyxdf: pip install pyxdf") from None
     streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0]
     streams = [stream for stream in streams if len(stream["time_stamps"])]
-    names, kinds, rates = (
-        [str(_header_field(stream["info"], key)) for stream in streams]
-        for key in ("name", "type", "nominal_srate")
-    )
-    marking = [
-        isinstance(stream["time_series"], list) or not float(rate) or "marker" in kind
-        for stream, rate, kind in zip(streams, rates, map(str.lower, kinds))
-    ]
-    signals = [i for i in range(len(streams)) if not marking[i]]
-    chosen = [i for i in signals if kinds[i].lower() in ("eeg", "exg")] or signals
-    if "stream" in options:
-        chosen = [i for i in signals if names[i] == str(options["stream"])]
-    if len(chosen) != 1:
-        raise ValueError(
-            f"choose one of its signals {[names[i] for i in signals]} with "
-            "--reader-option stream=NAME"
-        )
-    stream, sfreq = streams[chosen[0]], float(rates[chosen[0]])
-    data, notes = np.array(stream["time_series"], dtype=float).T, []
-    if len(signals) > 1:
-        notes.append(f"Of the signals {[names[i] for i in signals]}, read only ")
-        notes[0] += f"{names[chosen[0]]!r}. --reader-option stream=NAME chooses."
-    if abs((measured := _measure_sfreq(stream["time_stamps"])) / sfreq - 1) > 0.02:
+    signals = [stream for stream in streams if not _is_marker_stream(stream)]
+    notes: list[str] = []
+    signal = _choose_signal(signals, options, notes)
+    sfreq, stamps = float(_header_text(signal, "nominal_srate")), signal["time_stamps"]
+    data = np.array(signal["time_series"], dtype=float).T
+    if abs((measured := _measure_sfreq(stamps)) / sfreq - 1) > 0.02:
         warn(f"{path.name} declares {sfreq:g} Hz, but was read at its {measured:g} Hz.")
         sfreq = measured
-    info = _xdf_channels(stream["info"], data, sfreq, notes)
-    gaps = _find_gaps(stream["time_stamps"], sfreq)
-    times, markers = _remove_jitter(stream["time_stamps"], gaps), []
-    for own in (stream for stream, marks in zip(streams, marking) if marks):
-        stamps = own["time_stamps"]
-        samples = np.interp(stamps, times, np.arange(len(times)), -1, -1).round()
-        said = ["/".join(map(spell, row)) for row in own["time_series"]]
-        if float(
-            str(_header_field(own["info"], "nominal_srate"))
-        ):  # a line, at rest at 0
-            markers += [
-                (samples[i], name) for i, name in _column_markers(pd.Series(said))
-            ]
-        else:
-            markers += [(at, name) for at, name in zip(samples, said) if name]
+    info = _xdf_channels(signal["info"], data, sfreq, notes)
+    gaps = _find_gaps(stamps, sfreq)
+    times, markers = _remove_jitter(stamps, gaps), []
+    for stream in filter(_is_marker_stream, streams):
+        markers += _xdf_markers(stream, times)
     return _as_raw(data, info, markers, gaps, notes)
 
 

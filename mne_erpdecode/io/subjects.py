@@ -64,7 +64,7 @@ def _hold_one_condition_each(files: list[Path], conditions: Sequence[str]) -> bo
     with suppress(Exception), mne.use_log_level("error"):  # reading will report it
         for file in files:
             opened = open_file(file, {})
-            if isinstance(opened.inst, mne.io.BaseRaw):
+            if opened.is_raw:
                 return False
             kinds = set(opened.sources[0].names)
             if not are_named_by_condition and (len(kinds) > 1 or kinds <= seen):
@@ -90,9 +90,9 @@ def _split_by_condition(
                 if re.search(r"\d", word) and word not in conditions
                 if not re.match(r"(?i)(cond|condition|bin|code|event|trig)\d", word)
             ]
-            subject = "_".join(numbered) or folder.name * any(
-                map(str.isdigit, folder.name)
-            )
+            subject = "_".join(numbered)
+            if not subject and any(map(str.isdigit, folder.name)):
+                subject = folder.name
         groups[folder / subject if subject else entry.path].append(entry)
     pooled = [
         key
@@ -130,9 +130,8 @@ def gather(
         if pattern is not None:
             name = person = _subject_by_pattern(pattern, entry.path)
         elif entry in roots:
-            name = person = f"{studies[roots[entry]]}/" * (len(studies) > 1) + str(
-                label
-            )
+            study = f"{studies[roots[entry]]}/" if len(studies) > 1 else ""
+            name = person = f"{study}{label}"
         else:
             name = split.get(entry, names[entry.path])
             person = label or name
@@ -143,7 +142,6 @@ def gather(
         while printed in taken:  # names that differ only in what cannot be shown
             printed += "'"
         taken.add(printed)
-        subjects.append(
-            Subject(printed, tuple(files), printed if name == person else person)
-        )
+        person = printed if name == person else person
+        subjects.append(Subject(printed, tuple(files), person))
     return subjects

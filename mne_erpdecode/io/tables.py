@@ -73,7 +73,8 @@ def _split_cells(text: str, delimiter: str) -> list[list[str]]:
         if match[1] and "\n" in match[1] and re.search(delimiter, match[1]):
             match = unquoted.match(text, start) or match
         rows[-1].append(match[1].replace('""', '"') if match[1] else match[2] or "")
-        rows += [[]] * (match[3] == "\n")
+        if match[3] == "\n":
+            rows.append([])
         start = match.end()
     return rows
 

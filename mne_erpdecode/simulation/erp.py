@@ -48,9 +48,8 @@ def simulate_erp(
     y = parts.shuffled_labels(n_trials, rng)
 
     def source(channel: str, latency: float, width: float) -> np.ndarray:
-        return np.outer(
-            parts.scalp_blob(info, channel), parts.wave(times, latency, width)
-        )
+        topography = parts.scalp_blob(info, channel)
+        return np.outer(topography, parts.wave(times, latency, width))
 
     gain = effect * y * rng.normal(1, 0.3, len(y))
     data = 10 * parts.background(info, len(y), len(times), rng)

@@ -171,15 +171,11 @@ def simulate_microstates(
     y = parts.shuffled_labels([n_trials] * 2, rng)
     data = rng.standard_normal((len(y), info["nchan"], len(times)))
     for label, side in enumerate(["P8", "P7"]):
-        for name, start, stop in [
-            ("Oz", 0.05, 0.15),
-            (side, 0.15, 0.3),
-            ("Fz", 0.3, 0.45),
-        ]:
+        states = [("Oz", 0.05, 0.15), (side, 0.15, 0.3), ("Fz", 0.3, 0.45)]
+        for name, start, stop in states:
             active = (times >= start) & (times < stop)
-            data[y == label] += amplitude * np.outer(
-                parts.scalp_blob(info, name), active
-            )
+            topography = parts.scalp_blob(info, name)
+            data[y == label] += amplitude * np.outer(topography, active)
     return parts.as_epochs(5 * data, info, y, ["left", "right"])
 
 

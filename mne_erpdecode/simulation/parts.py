@@ -1,12 +1,13 @@
 """Building blocks of the simulations. Amplitudes are in microvolts until wrapped."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import mne
 import numpy as np
 import pandas as pd
 
 from ..core.checks import Array
+from ..core.trials import sensor_positions
 
 
 def cap(layout: str, sfreq: float, names: list[str] | None = None) -> mne.Info:
@@ -16,18 +17,14 @@ def cap(layout: str, sfreq: float, names: list[str] | None = None) -> mne.Info:
     return info.set_montage(montage, verbose=False)
 
 
-def _positions(info: mne.Info) -> Array:
-    return np.array([channel["loc"][:3] for channel in info["chs"]])
-
-
 def scalp_blob(info: mne.Info, name: str) -> Array:
     """Make a smooth topography that peaks, at 1, on the named channel."""
-    positions = _positions(info)
+    positions = sensor_positions(info)
     offsets = positions - positions[info["ch_names"].index(name)]
     return np.exp(-(offsets**2).sum(axis=1) / (2 * 0.05**2))
 
 
-def wave(times: Array, latency: Any, width: float) -> Array:
+def wave(times: Array, latency: float | Array, width: float) -> Array:
     """Make a Gaussian deflection that peaks at 1."""
     return np.exp(-((times - latency) ** 2) / (2 * width**2))
 
@@ -49,7 +46,7 @@ def background(
     return noise / noise.std(axis=(0, 2), keepdims=True)
 
 
-def shuffled_labels(counts: Any, rng: np.random.Generator) -> Array:
+def shuffled_labels(counts: Sequence[int], rng: np.random.Generator) -> Array:
     """Give class indices with those counts, in random order."""
     return rng.permutation(np.repeat(np.arange(len(counts)), counts))
 

@@ -86,7 +86,7 @@ class Canvas:
             )
             self._colorbar_axes = None
             return
-        beside = panels if panels[1:] else panels[0]
+        beside = panels if len(panels) > 1 else panels[0]
         aspect = 20 if shrink == 1 else 12
         panels[0].figure.colorbar(
             image, ax=beside, label=label, shrink=shrink, aspect=aspect
@@ -139,8 +139,9 @@ def _check_axes(axes: Panels, n: int) -> list[Axes]:
     if not all(isinstance(panel, Axes) for panel in panels):
         raise TypeError(f"axes must be matplotlib Axes, got {type(axes).__name__}.")
     if len(panels) not in (1, n, n + 1):
+        noun = "panels" if n > 1 else "panel"
         raise ValueError(
-            f"This plot has {n} panel{'s' * (n > 1)}, but axes holds {len(panels)}. "
+            f"This plot has {n} {noun}, but axes holds {len(panels)}. "
             "Pass one Axes for each, and perhaps one more for a colour bar; or one, "
             "which is divided."
         )

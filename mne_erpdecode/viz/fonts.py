@@ -19,9 +19,8 @@ def _font_with(character: str) -> str | None:
         key=lambda f: (f.style != "normal", "Sans" not in f.name, "Mono" in f.name),
     )
     for font in fonts:
-        if "lastresort" not in font.name.lower().replace(" ", "") and _has_character(
-            font.name, character
-        ):
+        is_placeholder = "lastresort" in font.name.lower().replace(" ", "")
+        if not is_placeholder and _has_character(font.name, character):
             return font.name
     return None
 

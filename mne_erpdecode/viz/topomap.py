@@ -51,18 +51,15 @@ def types_in(info: mne.Info) -> list[str]:
     return list(dict.fromkeys(info.get_channel_types()))
 
 
-def _positions(info: mne.Info, channels: Array) -> Array:
-    return sensor_positions(info)[channels]
-
-
 def _drawable_types(info: mne.Info, ch_type: str | None) -> list[str]:
-    found = []
+    drawable = []
     for kind in types_in(info) if ch_type is None else [ch_type]:
-        positions = _positions(info, of_type(info, kind)[1])
-        on_scalp = kind not in ("eog", "ecg", "emg", "misc", "stim")
-        if on_scalp and is_placed(positions).all():
-            found += [kind] * (len(np.unique(positions, axis=0)) >= 3)
-    return found
+        positions = sensor_positions(info)[of_type(info, kind)[1]]
+        is_on_scalp = kind not in ("eog", "ecg", "emg", "misc", "stim")
+        is_located = is_on_scalp and is_placed(positions).all()
+        if is_located and len(np.unique(positions, axis=0)) >= 3:
+            drawable.append(kind)
+    return drawable
 
 
 def has_montage(info: mne.Info, ch_type: str | None = None) -> bool:
@@ -89,7 +86,7 @@ class Head:
         #: The type's name in a figure; empty if there is only EEG.
         self.name = "" if types_in(info) == ["eeg"] else type_name(ch_type)
         # Planar gradiometers come in pairs, and OPMs with two or three axes.
-        positions = _positions(info, self.channels)
+        positions = sensor_positions(info)[self.channels]
         near = cdist(positions, positions) < (3e-3 if self.ch_type == "mag" else 1e-5)
         site = connected_components(near, directed=False)[1]
         first = np.unique(site, return_index=True)[1]
@@ -118,12 +115,11 @@ class Head:
         sites = [np.asarray(data[channels], dtype=float) for channels in self._sites]
         if field and self.vectors:
             return np.sqrt([(site**2).mean(axis=0) for site in sites])
-        return np.concatenate(
-            [
-                np.take_along_axis(site, np.abs(site - centre).argmax(axis=0)[None], 0)
-                for site in sites
-            ]
-        )
+        extremes = []
+        for site in sites:
+            furthest = np.abs(site - centre).argmax(axis=0, keepdims=True)
+            extremes.append(np.take_along_axis(site, furthest, 0))
+        return np.concatenate(extremes)
 
     def draw(
         self, axes: Axes, values: Array, scale: Scale, mask: Array | None = None
@@ -149,9 +145,8 @@ class Head:
             )
         pixels = np.ma.filled(image.get_array(), np.nan)
         left, right, bottom, top = image.get_extent()
-        x, y = (
-            np.linspace(*ends, len(pixels)) for ends in ((left, right), (bottom, top))
-        )
+        x = np.linspace(left, right, len(pixels))
+        y = np.linspace(bottom, top, len(pixels))
         spacing = np.sort(cdist(sensors, sensors))[:, min(4, len(sensors) - 1)]
         distance = cdist(np.dstack(np.meshgrid(x, y)).reshape(-1, 2), sensors[known])
         near = (distance <= spacing[known].clip(max=_MAX_DISTANCE)).any(axis=1)
@@ -193,6 +188,7 @@ def plot_maps(
         (n_rows * len(all_heads), n_columns),
         [divmod(int(start) + i, n_columns) for start in starts for i in range(n)],
     )
+    drawn = np.concatenate([head.channels for head in all_heads])
     for k, head in enumerate(all_heads):
         values, text, middle = head.values(maps, field, centre or 0.0), label, centre
         if field and head.vectors:
@@ -200,7 +196,6 @@ def plot_maps(
         if field and unit:
             name, factor = sensor_unit(head.ch_type)
             values, text = values * factor, f"{text} ({name})"
-        drawn = np.concatenate([other.channels for other in all_heads])
         scale = colour_scale(values if field else maps[drawn], middle)
         marked = None if mask is None else head.values(mask) > 0
         panels = canvas.panels[k * n : (k + 1) * n]

@@ -1,0 +1,151 @@
+"""Filtering one recording, and cutting it into epochs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from ..core.checks import Array, warn
+from ..core.trials import channel_types
+from ..exceptions import ValidityWarning
+from . import channels, segments
+from .events import Events, event_array
+from .preparation import Preparation
+
+_NIRS_TYPES = {"fnirs_cw_amplitude", "fnirs_od", "hbo", "hbr"}
+
+
+@dataclass
+class Log:
+    """What was done to the data, and what was decided on the way."""
+
+    steps: list[str]
+    notes: list[str]
+
+
+def to_haemoglobin(inst: channels.Data, log: Log) -> channels.Data:
+    """Turn light intensities into the concentrations that fNIRS studies decode."""
+    light = {"fnirs_cw_amplitude", "fnirs_od"} & set(inst.get_channel_types())
+    if not (light and isinstance(inst, mne.io.BaseRaw)):
+        return inst
+    pairs = {name.split()[0] for name in inst.info["bads"]}  # both wavelengths go
+    inst.info["bads"] = [name for name in inst.ch_names if name.split()[0] in pairs]
+    if "fnirs_cw_amplitude" in light:
+        inst = mne.preprocessing.nirs.optical_density(inst)
+    log.steps.append("converted to haemoglobin (partial pathlength factor 6)")
+    return mne.preprocessing.nirs.beer_lambert_law(inst, ppf=6.0)
+
+
+def apply_filter(inst: channels.Data, band: Sequence[float | None], log: Log) -> None:
+    """Filter all channels but the triggers, if the band has an edge."""
+    low, high = band
+    if low or high:
+        signals = np.flatnonzero(channel_types(inst.info) != "stim")
+        inst.filter(low, high, picks=signals, method="iir")
+        span = f"{low or 0:g} to {high or inst.info['sfreq'] / 2:g} Hz"
+        log.steps.append(f"filtered from {span} (zero-phase Butterworth)")
+
+
+def _drop_coinciding(events: Events, member: Array) -> Array:
+    """Keep one of several events at a sample, or none if their conditions differ."""
+    _, first, group = np.unique(events.samples, return_index=True, return_inverse=True)
+    clash = (member != member[:, first[group]]).any(axis=0)
+    rows = first[~np.isin(np.arange(len(first)), group[clash])]
+    if len(rows) < len(events):
+        warn(f"Left out {len(events) - len(rows)} events that coincide with another.")
+    return rows
+
+
+def _cut_epochs(
+    raw: mne.io.BaseRaw, samples: Array, tmin: float, tmax: float
+) -> tuple[mne.BaseEpochs | None, Array]:
+    """Give the epochs that fit and avoid bad data, and the indices of their samples."""
+    if not 0 < tmax - tmin < min(raw.times[-1], 60):
+        raise ValueError(f"Cannot cut epochs from {tmin:g} to {tmax:g}: give seconds.")
+    inside = np.flatnonzero((samples >= raw.first_samp) & (samples <= raw.last_samp))
+    if not len(inside):
+        return None, inside
+    events = event_array(samples[inside])
+    epochs = mne.Epochs(
+        raw, events, None, tmin, tmax, None, preload=True, verbose="error"
+    )
+    return epochs if len(epochs) else None, inside[epochs.selection]
+
+
+def _remove_trial_annotations(raw: mne.io.BaseRaw, trials: Events) -> None:
+    """Remove the trials' annotations, so that MNE keeps a trial called "bad"."""
+    names = {*trials.names, *trials.metadata.get("trial_type", [])}
+    is_trial = [name in names for name in raw.annotations.description]
+    raw.annotations.delete(np.flatnonzero(is_trial))
+
+
+def _skip_dropouts(raw: mne.io.BaseRaw, picks: list[str] | None, log: Log) -> None:
+    """Mark stretches of NaN as bad, so that the filter and the trials skip them."""
+    missing = np.zeros(raw.n_times, dtype=bool)
+    for i in mne.pick_types(raw.info, **channels.DATA):
+        name, kind = raw.ch_names[i], mne.channel_type(raw.info, i)
+        if not picks or channels.find(name, picks) or {kind, "meg", "data"} & {*picks}:
+            is_nan = ~np.isfinite(raw.get_data([i])[0])
+            missing |= is_nan & ~is_nan.all()  # an all-NaN channel needs --bads
+    starts, stops = np.flatnonzero(np.diff(np.r_[0, missing, 0])).reshape(-1, 2).T
+    if len(starts):
+        sfreq = raw.info["sfreq"]
+        onsets, lengths = raw.first_time + starts / sfreq, (stops - starts) / sfreq
+        raw.annotations.append(onsets, lengths, "BAD_ACQ_SKIP")
+        log.notes.append(
+            f"Samples are NaN in {len(starts)} stretches, of {lengths.sum():.1f} s in "
+            "all, which count as bad."
+        )
+
+
+def _warn_of_joins(raw: mne.io.BaseRaw, epochs: mne.BaseEpochs) -> None:
+    is_join = [name in segments.JOINS for name in raw.annotations.description]
+    lags = raw.annotations.onset[is_join] - epochs.events[:, :1] / raw.info["sfreq"]
+    margin = 1 / raw.info["sfreq"]
+    if n := ((lags > epochs.tmin + margin) & (lags < epochs.tmax)).any(axis=1).sum():
+        warn(
+            f"{n} epochs reach over a boundary between segments, and hold samples from "
+            "another time. Shorten them with --tmin and --tmax.",
+            ValidityWarning,
+        )
+
+
+def epoch_raw(
+    raw: mne.io.BaseRaw, events: Events, member: Array, settings: Preparation, log: Log
+) -> tuple[mne.BaseEpochs | None, Array]:
+    """Filter a recording; give its epochs, and the indices of their events.
+
+    ``member`` is the (conditions, events) mask of each event's condition.
+    """
+    types = set(raw.get_channel_types())
+    low, high, tmin, tmax = 0.5, 40.0, -0.5, 1.0
+    if types & _NIRS_TYPES and "eeg" not in types:
+        low, high, tmin, tmax = 0.01, 0.5, -5.0, 15.0
+    band = [low, high if raw.info["sfreq"] > 2.5 * high else None]
+    tmin = tmin if settings.tmin is None else settings.tmin
+    tmax = tmax if settings.tmax is None else settings.tmax
+    _skip_dropouts(raw, settings.picks, log)
+    _remove_trial_annotations(raw, events)
+    apply_filter(raw, settings.band_pass or band, log)
+    distinct = _drop_coinciding(events, member)
+    epochs, fitting = _cut_epochs(raw, events.samples[distinct], tmin, tmax)
+    if epochs is not None:
+        _warn_of_joins(raw, epochs)
+    return epochs, distinct[fitting]
+
+
+def resample_and_baseline(
+    epochs: mne.BaseEpochs, settings: Preparation, is_raw: bool, log: Log
+) -> None:
+    """Resample epochs, and subtract their baseline."""
+    if settings.resample:
+        epochs.resample(settings.resample)
+        log.steps.append(f"resampled to {settings.resample:g} Hz")
+    log.steps.append(f"cut into epochs from {epochs.tmin:.2f} to {epochs.tmax:.2f} s")
+    baseline = settings.baseline
+    if baseline is None and is_raw and epochs.tmin < 0 < epochs.tmax:
+        baseline = [None, 0]
+    if baseline:
+        start, stop = epochs.apply_baseline(tuple(baseline)).baseline
+        log.steps.append(f"baseline-corrected from {start:.2f} to {stop:.2f} s")
