@@ -24,10 +24,9 @@ def root_above(path: Path) -> Path | None:
     folder = path.parents[1]
     if folder.name.startswith("ses-"):
         folder = folder.parent
-    is_same_subject = folder.name.startswith("sub-") and path.name.startswith(
-        f"{folder.name}_"
-    )
-    return folder.parent if is_same_subject else None
+    if folder.name.startswith("sub-") and path.name.startswith(f"{folder.name}_"):
+        return folder.parent
+    return None
 
 
 def root_of(path: Path) -> Path | None:
@@ -112,19 +111,15 @@ def table_of(path: Path, ending: str) -> Path | None:
     if not (files := applicable(path, ending)):
         return None
     *others, last = [file for file in files if file.parent == files[-1].parent]
-    if rivals := [
-        other.name for other in others if not qualifiers(other) < qualifiers(last)
-    ]:
-        raise ValueError(f"both {rivals[0]} and {last.name} apply to it; remove one")
+    for other in others:
+        if not qualifiers(other) < qualifiers(last):
+            names = f"{other.name} and {last.name}"
+            raise ValueError(f"both {names} apply to it; remove one")
     return last
 
 
 def sidecars(path: Path) -> list[Path]:
     """List the tables and JSON files that may apply to a recording."""
-    endings = (
-        "events.tsv",
-        "channels.tsv",
-        f"{datatype(path)}.json",
-        *_POSITION_SIDECARS,
-    )
+    endings = ["events.tsv", "channels.tsv", f"{datatype(path)}.json"]
+    endings += _POSITION_SIDECARS
     return [file for ending in endings for file in applicable(path, ending)]

@@ -173,7 +173,8 @@ def each_contrast(settings: Preparation) -> dict[str, Preparation]:
 
 def _select_contrasts(events: Events, settings: Preparation) -> ChosenEvents:
     """Choose the events of all contrasts, whose conditions may overlap."""
-    masks, labelled = {}, np.zeros(len(events), dtype=bool)
+    masks: dict[str, Array] = {}
+    labelled = np.zeros(len(events), dtype=bool)
     for contrast, alone in each_contrast(settings).items():
         chosen = select(events, alone)
         masks |= {f"{contrast} {word}": mask for word, mask in chosen.masks.items()}

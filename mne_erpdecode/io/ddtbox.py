@@ -140,9 +140,8 @@ def read_ddtbox(
         labels = _read_cells(labels_fname or fname, "SVR_matrix")
     if labels is not None or labels_fname is not None:
         for i, label_set in enumerate(_label_sets(labels, cells.shape), 1):
-            metadata["label" if i == 1 else f"label{i}"] = _label_column(
-                label_set, filled, counts
-            )
+            column = "label" if i == 1 else f"label{i}"
+            metadata[column] = _labels(label_set, filled, counts)
     onsets = np.arange(len(data)) * data.shape[2]
     return mne.EpochsArray(
         data.astype(float) * _UNITS[unit],
@@ -168,9 +167,7 @@ def _label_sets(cells: Array | None, shape: tuple[int, ...]) -> list[Array]:
     )
 
 
-def _label_column(
-    cells: Array, filled: list[tuple[int, ...]], counts: list[int]
-) -> Array:
+def _labels(cells: Array, filled: list[tuple[int, ...]], counts: list[int]) -> Array:
     """Line up the regression labels; a cell without any gives missing values."""
     labels = []
     for (run, condition), count in zip(filled, counts):

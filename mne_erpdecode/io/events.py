@@ -115,9 +115,7 @@ def of_annotations(raw: mne.io.BaseRaw) -> list[Events]:
     return [replace(make_events(samples, names, extras), marks=matching(MARK, names))]
 
 
-def _read_trigger_line(
-    raw: mne.io.BaseRaw, path: Path, name: str
-) -> tuple[Array, float]:
+def _read_channel(raw: mne.io.BaseRaw, path: Path, name: str) -> tuple[Array, float]:
     """Give a trigger channel's samples and their rate."""
     if path.suffix.lower() == ".edf":
         # Read alone, it is neither resampled to the others' rate nor cut to integers.
@@ -140,7 +138,7 @@ def of_trigger_lines(
     """Give the events of trigger channels, which must not have been filtered."""
     sources = []
     for name in names:
-        signal, sfreq = _read_trigger_line(raw, path, name)
+        signal, sfreq = _read_channel(raw, path, name)
         if (codes := whole_codes(signal)) is None:
             if required:
                 raise ValueError(
@@ -151,9 +149,8 @@ def of_trigger_lines(
         if path.suffix.lower() == ".bdf":
             codes &= 0xFFFF  # BioSemi's status bits lie above
         triggers = find_triggers(codes, sfreq)
-        samples = (
-            np.round(triggers.samples * raw.info["sfreq"] / sfreq) + raw.first_samp
-        )
+        samples = np.round(triggers.samples * raw.info["sfreq"] / sfreq)
+        samples += raw.first_samp
         notes = [f"In {name}, {note}." for note in triggers.notes]
         sources.append(replace(make_events(samples, triggers.codes), notes=notes))
         if triggers.stuck:

@@ -113,11 +113,8 @@ def is_accessory(path: Path) -> bool:
 def precedence(path: Path, in_bids: bool) -> tuple[bool, bool, str]:
     """Rank the formats of one recording; .set and .fif beat the recorder's own."""
     suffix = path.suffix.lower()
-    return (
-        not in_bids and suffix in (".set", ".fif"),
-        suffix in _COMMON_SUFFIXES,
-        suffix,
-    )
+    is_converted = not in_bids and suffix in (".set", ".fif")
+    return is_converted, suffix in _COMMON_SUFFIXES, suffix
 
 
 def check_present(path: Path) -> None:

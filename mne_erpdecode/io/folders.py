@@ -40,9 +40,7 @@ class Search:
     def add(self, folder: Path) -> None:
         """Search a BIDS folder, a project's folder or any other."""
         n_before, entries = len(self.recordings), _list_folder(folder)
-        copies = [
-            path for path in entries if path.name in _COPY_FOLDERS and path.is_dir()
-        ]
+        copies = [p for p in entries if p.name in _COPY_FOLDERS and p.is_dir()]
         entries = [path for path in entries if path not in copies]
         if files := bids.recordings_for(folder):
             self._add_bids(folder, files)

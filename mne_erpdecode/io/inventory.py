@@ -53,9 +53,7 @@ class Inventory:
 
     def labels(self, key: str) -> list[str]:
         """List the tasks, sessions or the like of the files that are read."""
-        return in_order(
-            {entry.labels[key] for entry in self.entries if key in entry.labels}
-        )
+        return in_order({e.labels[key] for e in self.entries if key in e.labels})
 
     def keep(self, reason: Callable[[Entry], str | None]) -> None:
         """Leave out each file for which ``reason`` gives a text; keep the others."""
@@ -127,12 +125,10 @@ def _search(inputs: Sequence[Path], stage: str | None) -> tuple[Search, Path]:
 def _choose_label(inventory: Inventory, key: str, flag: str, wanted: str) -> None:
     labels, chosen = inventory.labels(key), []
     for label in map(str.strip, wanted.split(",")):
-        matches = (
-            [label] if label in labels else [x for x in labels if same_label(x, label)]
-        )
+        matches = [other for other in labels if same_label(other, label)]
         if not matches:
             raise ValueError(f"No recording has {flag} {label}. There are: {labels}.")
-        chosen += matches
+        chosen += [label] if label in labels else matches
     reason = f"not of {flag} {wanted}"
     inventory.keep(lambda entry: None if entry.labels.get(key) in chosen else reason)
 
@@ -222,10 +218,8 @@ def _list_files(inputs: Sequence[Path], choice: Choice) -> tuple[Inventory, bool
     files: dict[Path, bool] = {}
     for file, in_bids in search.recordings.items():
         files.setdefault(main_file(file), in_bids)
-    stage_words = _stage_words(choice.stage)
-    entries = [
-        describe(file, top, in_bids, stage_words) for file, in_bids in files.items()
-    ]
+    steps = _stage_words(choice.stage)
+    entries = [describe(file, top, in_bids, steps) for file, in_bids in files.items()]
     left_out = [
         skipped
         for skipped in search.left_out
@@ -252,9 +246,8 @@ def mixed_tasks(inventory: Inventory) -> list[str]:
             if "task" in entry.labels:
                 # All subjects of a BIDS folder share the key True.
                 tasks[entry.in_bids or subject.person].add(entry.labels["task"])
-    return in_order(
-        {task for names in tasks.values() if len(names) > 1 for task in names}
-    )
+    mixed = [names for names in tasks.values() if len(names) > 1]
+    return in_order(set().union(*mixed))
 
 
 def survey(inputs: Sequence[Path], choice: Choice) -> Inventory:

@@ -52,9 +52,7 @@ def _describe_available(
     return text
 
 
-def _condition_per_event_name(
-    events: Events, runs: Sequence[Run]
-) -> tuple[list[str], Array]:
+def _classes_by_name(events: Events, runs: Sequence[Run]) -> tuple[list[str], Array]:
     """Make each kind of event a condition, in the order of the file's own codes."""
     present = set(events.names)
     order = [
@@ -80,7 +78,7 @@ def label(events: Events, runs: Sequence[Run], settings: Preparation) -> Labelli
     if settings.conditions:
         chosen = conditions.select(events, settings)
         if settings.lenient and chosen.member.any():
-            occurs = chosen.member.any(axis=1)
+            occurs = map(np.any, chosen.member)
             chosen.classes = dict(compress(chosen.classes.items(), occurs))
         conditions.check(chosen, events, available_text)
         names, member = list(chosen.classes), chosen.member
@@ -92,7 +90,7 @@ def label(events: Events, runs: Sequence[Run], settings: Preparation) -> Labelli
     elif not len(events):
         raise ValueError(f"No trial has a value in the column {y!r}.")
     else:
-        names, index = _condition_per_event_name(events, runs)
+        names, index = _classes_by_name(events, runs)
     continuous = y is not None and settings.continuous
     if continuous is None:
         continuous = is_continuous(events.metadata[y])

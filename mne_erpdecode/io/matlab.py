@@ -50,11 +50,7 @@ def _onsets(recorded: Array | None, n_epochs: int, n_times: int) -> Array:
     """Give the epochs' samples in the recording if known; else lay them end to end."""
     if recorded is not None and len(recorded) == n_epochs:
         samples = np.round(np.asarray(recorded, dtype=float))
-        if (
-            np.isfinite(samples).all()
-            and samples[0] >= 0
-            and np.diff(samples).min() > 0
-        ):
+        if np.isfinite(samples).all() and samples[0] >= 0 and all(np.diff(samples) > 0):
             return samples.astype(int)
     return np.arange(n_epochs) * n_times
 

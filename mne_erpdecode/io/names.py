@@ -9,9 +9,7 @@ DATATYPES = ("eeg", "meg", "ieeg", "nirs")
 _KEYS = "sub|ses|task|acq|run|proc|rec|desc|split|space|recording"
 _ENTITY = re.compile(rf"(?<![A-Za-z0-9])({_KEYS})-([A-Za-z0-9+]+)")
 #: A label such as sub-HC_01, which BIDS would cut off after the group, "HC".
-_GROUP_AND_NUMBER = re.compile(
-    r"(?<![A-Za-z0-9])sub-([A-Za-z]+[_-][A-Za-z]?\d+)(?![^\W_])"
-)
+_GROUP_LABEL = re.compile(r"(?<![A-Za-z0-9])sub-([A-Za-z]+[_-][A-Za-z]?\d+)(?![^\W_])")
 #: The labels after "sub-" that name no person.
 NON_PERSONS = {"average": "an average over subjects", "emptyroom": "an empty room"}
 _STAGE_KEYS = ("proc", "rec", "desc")
@@ -51,9 +49,8 @@ def words(text: str) -> list[str]:
 
 
 def _step_of(word: str) -> str | None:
-    return next(
-        (step for step, pattern in _STEPS.items() if re.fullmatch(pattern, word)), None
-    )
+    steps = (step for step, pattern in _STEPS.items() if re.fullmatch(pattern, word))
+    return next(steps, None)
 
 
 @dataclass(frozen=True)
@@ -110,7 +107,7 @@ def _labels_in_path(path: Path) -> tuple[dict[str, str], dict[str, str]]:
     subject = in_folders.get("sub", "")
     if "_" in subject and f"sub-{subject}" in name:
         in_name["sub"] = subject
-    elif match := _GROUP_AND_NUMBER.search(name):
+    elif match := _GROUP_LABEL.search(name):
         in_name["sub"] = match[1]
     return in_folders, in_name
 

@@ -35,11 +35,7 @@ def convert(
             raise ValueError(
                 f"There is no setting {name!r}. {nearest(name, converters)}"
             )
-    return {
-        name: converters[name](name, value)
-        for name, value in settings.items()
-        if value is not None
-    }
+    return {k: converters[k](k, v) for k, v in settings.items() if v is not None}
 
 
 def text(name: str, value: object) -> str:
@@ -108,9 +104,7 @@ def limits(name: str, value: object) -> list[float | None]:
     pair = [] if value is False else items(value)
     if len(pair) not in (0, 2):
         raise refuse(name, "two numbers, of which either may be 'none'", value)
-    return [
-        None if str(limit).lower() == "none" else number(name, limit) for limit in pair
-    ]
+    return [None if str(end).lower() == "none" else number(name, end) for end in pair]
 
 
 def literal(value: str) -> object:

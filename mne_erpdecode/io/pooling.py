@@ -32,15 +32,11 @@ def run_fields(files: Sequence[Path]) -> list[dict[str, object]]:
 
 def aliases(files: Sequence[Path]) -> list[str]:
     """Give the words that set each file's name apart from the others', as tags."""
-    words_by_file = [
-        [*words(stem(file)), entities(file).get("task", "")] for file in files
-    ]
-    shared = set(words_by_file[0]).intersection(*words_by_file)
+    names = [[*words(stem(file)), entities(file).get("task", "")] for file in files]
+    shared = set(names[0]).intersection(*names)
     return [
-        "/".join(
-            word for word in name_words if word not in shared and word[:1].isalpha()
-        )
-        for name_words in words_by_file
+        "/".join(word for word in name if word not in shared and word[:1].isalpha())
+        for name in names
     ]
 
 
@@ -60,16 +56,14 @@ def join_events(runs: Sequence[Run]) -> Events:
     samples, start = [], 0
     for run in runs:
         onsets = run.events.samples
-        samples.append(
-            onsets - onsets.min() + start if start and len(onsets) else onsets
-        )
+        if start and len(onsets):
+            onsets = onsets - onsets.min() + start
+        samples.append(onsets)
         if len(onsets):
             pause = 1 if run.epochs is None else 2 * len(run.epochs.times)
-            start = samples[-1].max() + pause
+            start = onsets.max() + pause
     tables = [run.events.metadata for run in runs]
-    metadata = pd.concat(
-        [table for table in tables if len(table)] or tables, ignore_index=True
-    )
+    metadata = pd.concat(list(filter(len, tables)) or tables, ignore_index=True)
     source = np.repeat(np.arange(len(runs)), [len(table) for table in tables])
     if (pd.Series(source).groupby(metadata["run"]).nunique() > 1).any():
         # The files have their own "run" columns, whose numbers repeat across files.

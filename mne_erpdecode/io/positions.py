@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Mapping
+from typing import TypeGuard
 
 import mne
 import numpy as np
@@ -21,6 +22,7 @@ _AXIS_CHANGES = sorted(
     ),
     key=lambda turn: (round(np.linalg.det(turn)) < 0, -turn[2, 2], -np.trace(turn)),
 )
+_UNCHANGED = _AXIS_CHANGES[0]
 _NOSE_ALONG_X = ("CTF", "4DBti", "KitYokogawa", "EEGLAB", "EEGLAB-HJ")
 _NOSE_ALONG_Y = ("CapTrak", "Elekta", "Neuromag", "Chieti", "ACPC", "ScanRAS", "MNI")
 _ELECTRODES = ("eeg", "seeg", "ecog", "dbs")
@@ -37,7 +39,7 @@ def _positions(inst: Data) -> dict[str, Array]:
 def _best_axis_change(positions: Mapping[str, Array]) -> Array | None:
     """Find the axes that best match the standard positions; None if unclear."""
     montage = standard_montage("standard_1005")
-    spelling = _montage_spelling(list(positions), montage)
+    spelling = _spelling_in(list(positions), montage)
     if len(spelling) < max(3, len(positions) / 2):
         return None
     standard = montage.get_positions()["ch_pos"]
@@ -46,9 +48,13 @@ def _best_axis_change(positions: Mapping[str, Array]) -> Array | None:
     actual, expected = actual - actual.mean(axis=0), expected - expected.mean(axis=0)
     size = np.linalg.norm(actual) * np.linalg.norm(expected) or 1.0
     fits = np.array([(actual @ turn * expected).sum() / size for turn in _AXIS_CHANGES])
-    return (
-        _AXIS_CHANGES[np.argmax(fits > fits.max() - 0.1)] if fits.max() > 0.85 else None
-    )
+    if fits.max() > 0.85:
+        return _AXIS_CHANGES[np.argmax(fits > fits.max() - 0.1)]
+    return None
+
+
+def _is_turned(turn: Array | None) -> TypeGuard[Array]:
+    return turn is not None and turn is not _UNCHANGED
 
 
 def set_positions(
@@ -68,17 +74,11 @@ def set_positions(
     radius, scale = np.median(np.linalg.norm(points, axis=1)), _METRES.get(unit)
     is_on_scalp = any(types[name] == "eeg" for name in placed)
     if scale is None or (is_on_scalp and not 0.03 < radius * scale < 0.3):
-        fitting = [
-            factor for factor in _METRES.values() if 0.03 < radius * factor < 0.3
-        ]
+        fitting = [size for size in _METRES.values() if 0.03 < radius * size < 0.3]
         scale = fitting[0] if fitting else 0.095 / radius
         notes.append(f"The positions of {source} were scaled to the size of a head.")
-    turn = (
-        _best_axis_change(dict(zip(placed, points)))
-        if is_on_scalp
-        else _AXIS_CHANGES[0]
-    )
-    if turn is not None and turn is not _AXIS_CHANGES[0]:
+    turn = _best_axis_change(dict(zip(placed, points))) if is_on_scalp else _UNCHANGED
+    if _is_turned(turn):
         points = points @ turn
         notes.append(f"The positions of {source} were turned to suit their names.")
     elif turn is None and not frame.startswith(_NOSE_ALONG_X + _NOSE_ALONG_Y):
@@ -97,31 +97,25 @@ def _unplaced(inst: Data) -> list[str]:
     return [name for name in channels.names_of_type(inst, "eeg") if name not in placed]
 
 
-def _montage_spelling(
-    names: list[str], montage: mne.channels.DigMontage
-) -> dict[str, str]:
+def _spelling_in(names: list[str], montage: mne.channels.DigMontage) -> dict[str, str]:
     """Give the montage's spelling of the names that it knows."""
     known = {name.lower(): name for name in montage.ch_names}
-    spelling = {
-        name: known.get(name.lower()) or known.get(bare_name(name)) for name in names
-    }
-    uses = Counter(spelling.values())
-    return {old: new for old, new in spelling.items() if new and uses[new] == 1}
+    spelt = [known.get(name.lower()) or known.get(bare_name(name)) for name in names]
+    uses = Counter(spelt)
+    return {old: new for old, new in zip(names, spelt) if new and uses[new] == 1}
 
 
 def place(inst: Data, montage_name: str | None) -> list[str]:
     """Give positions from a montage, or from standard names if the file has none."""
     eeg, notes = channels.names_of_type(inst, "eeg"), []
     montage = standard_montage(montage_name or "standard_1005")
-    spelling = _montage_spelling(inst.ch_names if montage_name else eeg, montage)
+    spelling = _spelling_in(inst.ch_names if montage_name else eeg, montage)
     # Caps that count A1, A2, ... C1, C2 share a few names with the 10-20 system.
     has_standard_names = _unplaced(inst) == eeg and len(spelling) > len(eeg) / 2
     if montage_name or has_standard_names:
         inst.rename_channels(spelling)
         inst.set_montage(montage.copy(), on_missing="ignore")
-    elif (
-        turn := _best_axis_change(_positions(inst))
-    ) is not None and turn is not _AXIS_CHANGES[0]:
+    elif _is_turned(_best_axis_change(_positions(inst))):
         warn(
             "Going by their names, the file's electrodes are in a turned or mirrored "
             "frame, and so are the topomaps. Give --montage standard_1005."

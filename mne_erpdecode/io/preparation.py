@@ -21,9 +21,8 @@ def _contrasts(name: str, value: object) -> dict[str, list[str]]:
     """Take {"match": ["a", "b"]} or ["match=a,b"]."""
     contrasts = options.lists("--contrast", value, "NAME=A,B")
     for key, conditions in contrasts.items():
-        if not re.fullmatch(r"[\w-]+", key) or len(set(conditions)) < max(
-            len(conditions), 2
-        ):
+        are_distinct = len(set(conditions)) == len(conditions) >= 2
+        if not (re.fullmatch(r"[\w-]+", key) and are_distinct):
             wanted = "a plain name and different conditions, as match=a,b"
             raise options.refuse("--contrast", wanted, f"{key}={','.join(conditions)}")
     return contrasts

@@ -84,9 +84,8 @@ class Recording:
         rows = []
         for name, n in most.items():
             trials = np.flatnonzero(self.classes == name)
-            rows += trials[
-                (np.arange(n) * 2 + 1) * len(trials) // (2 * n or 1)
-            ].tolist()
+            middles = (np.arange(n) * 2 + 1) * len(trials) // (2 * n or 1)
+            rows += trials[middles].tolist()
         return replace(self.among(np.sort(rows)), equalized=True)
 
 
@@ -94,20 +93,17 @@ def _forget_participant(epochs: mne.BaseEpochs) -> None:
     """Remove what could identify anyone, as results carry the Info."""
     info = {key: value for key, value in epochs.info.items() if key != "temp"}
     history = [{**step, "experimenter": ""} for step in info["proc_history"]]
-    epochs.info = mne.Info(
-        info | dict.fromkeys(_PERSONAL_FIELDS) | {"proc_history": history}
-    )
+    info |= dict.fromkeys(_PERSONAL_FIELDS) | {"proc_history": history}
+    epochs.info = mne.Info(info)
     epochs.set_annotations(None)
 
 
 def _picked_names(info: mne.Info, picks: list[str] | None) -> list[str]:
     """Resolve ``--picks``, whose names may be spelt as in the file."""
-    resolved = [channels.find(pick, info["ch_names"]) or pick for pick in picks or []]
+    names = [channels.find(pick, info["ch_names"]) or pick for pick in picks or []]
     if picks and set(picks) <= {*info.get_channel_types(), "meg", "data", "fnirs"}:
-        resolved = picks
-    indices = pick_indices(
-        info, resolved[0] if len(resolved) == 1 else resolved or None
-    )
+        names = picks
+    indices = pick_indices(info, names[0] if len(names) == 1 else names or None)
     return [info["ch_names"][i] for i in indices]
 
 
@@ -125,9 +121,7 @@ def _why_left_out(info: mne.Info, analysed: list[str]) -> dict[str, str]:
     return reasons
 
 
-def _exceeds_limit(
-    epochs: mne.BaseEpochs, names: list[str], microvolts: float
-) -> Array:
+def _over_limit(epochs: mne.BaseEpochs, names: list[str], microvolts: float) -> Array:
     """Tell which epochs exceed the peak-to-peak limit in the analysed EEG."""
     types = channels.types_by_name(epochs)
     eeg = [epochs.ch_names.index(name) for name in names if types[name] == "eeg"]
@@ -152,9 +146,8 @@ def _choose_channels(
         log.steps.append("referenced to the average")
     analysed = _picked_names(epochs.info, settings.picks)
     left_out = _why_left_out(epochs.info, analysed) | lost
-    if named := [
-        f"{n} ({why})" for n, why in left_out.items() if why in _REASONS_TO_LOG
-    ]:
+    named = [f"{n} ({why})" for n, why in left_out.items() if why in _REASONS_TO_LOG]
+    if named:
         log.notes.append(f"Left out the channels {', '.join(named)}.")
     return analysed, left_out
 
@@ -171,12 +164,10 @@ def _choose_trials(
     keep, counts = labels.index[rows] >= 0, labels.counts
     if n := sum(counts.values()) - keep.sum():
         log.notes.append(f"Left out {n} trials at bad data, an end or another event.")
-    if settings.reject:
-        rejected = _exceeds_limit(epochs, analysed, settings.reject) & keep
+    if limit := settings.reject:
+        rejected = _over_limit(epochs, analysed, limit) & keep
         keep &= ~rejected
-        log.steps.append(
-            f"rejected if the EEG spanned more than {settings.reject:g} µV"
-        )
+        log.steps.append(f"rejected if the EEG spanned more than {limit:g} µV")
         if rejected.any():
             log.notes.append(f"Rejected {rejected.sum()} trials.")
     if emptied := sorted(set(counts) - set(labels.classes[rows[keep]])):
@@ -258,9 +249,8 @@ def _files_of_subject(
         subjects = [row for row in subjects if same_label(row.person, str(subject))]
     labelled = {row.person for row in subjects if row.person.startswith("sub-")}
     is_list_of_runs = len(subjects) <= len(inputs) and len(labelled) < 2
-    if not subjects or not (
-        is_list_of_runs or len({row.person for row in subjects}) == 1
-    ):
+    is_one_person = len({row.person for row in subjects}) == 1
+    if not subjects or not (is_list_of_runs or is_one_person):
         raise ValueError(f"Choose one of the subjects {people} with subject=.")
     return [file for row in subjects for file in row.files]
 

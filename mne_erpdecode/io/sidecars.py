@@ -53,10 +53,8 @@ def _apply_channels(inst: channels.Data, file: Path) -> list[str]:
             absent.append(name)
         elif rows.setdefault(channel, row) != row:
             raise ValueError(f"{file.name} has rows for {name!r} that disagree")
-    if unknown := {status for _, status in rows.values()} - {"good", "bad", ""}:
-        raise ValueError(
-            f"{file.name} has the status {min(unknown)!r}, not good or bad"
-        )
+    if odd := {status for _, status in rows.values()} - {"good", "bad", ""}:
+        raise ValueError(f"{file.name} has the status {min(odd)!r}, not good or bad")
     stated_types = {
         name: kind
         for name, (kind, _) in rows.items()
@@ -90,9 +88,8 @@ def _apply_positions(inst: channels.Data, path: Path) -> list[str]:
     file = max(lowest, key=lambda file: entities(file).get("space") == "CapTrak")
     frames = bids.applicable(path, "coordsystem.json")
     space = entities(file).get("space")
-    description = _merge_json(
-        sidecar for sidecar in frames if entities(sidecar).get("space") in (None, space)
-    )
+    frames = [f for f in frames if entities(f).get("space") in (None, space)]
+    description = _merge_json(frames)
     key = "iEEG" if bids.datatype(path) == "ieeg" else "EEG"
     frame = description.get(f"{key}CoordinateSystem")
     unit = description.get(f"{key}CoordinateUnits")
@@ -116,9 +113,8 @@ def _read_events_table(file: Path) -> pd.DataFrame:
         # Names such as "1,2" and "NA" stay as they are.
         with suppress(ValueError):
             column = table[name].replace({"NaN": None, "nan": None})
-            table[name] = (pd.to_numeric if name in _NAME_COLUMNS else to_numbers)(
-                column
-            )
+            convert = pd.to_numeric if name in _NAME_COLUMNS else to_numbers
+            table[name] = convert(column)
     if (n := table["onset"].isna().sum()) and set(_NAME_COLUMNS) & set(table):
         warn(f"Left out {n} rows of {file.name} that have no onset.")
     return table.dropna(subset="onset").sort_values("onset", kind="stable")
@@ -145,9 +141,7 @@ def _event_sources(table: pd.DataFrame, samples: Array) -> list[Events]:
     return sources
 
 
-def _onset_samples(
-    table: pd.DataFrame, n_times: int, sfreq: float, file: Path
-) -> Array:
+def _to_samples(table: pd.DataFrame, n_times: int, sfreq: float, file: Path) -> Array:
     """Give the events' samples; raise if their onsets cannot be in seconds."""
     onsets, length = table["onset"].to_numpy(dtype=float), n_times / sfreq
     late = onsets > length
@@ -181,7 +175,7 @@ def _durations(table: pd.DataFrame, rows: Array, file: Path) -> Array:
 def _label_raw(opened: Opened, table: pd.DataFrame, file: Path) -> None:
     """Replace a recording's events and its marks of bad data."""
     raw = opened.inst
-    samples = _onset_samples(table, raw.n_times, raw.info["sfreq"], file)
+    samples = _to_samples(table, raw.n_times, raw.info["sfreq"], file)
     opened.sources = _event_sources(table, samples + raw.first_samp)
     names, annotations = opened.sources[0].names, raw.annotations
     permanent = "BAD_ACQ_SKIP", "BAD_gap", *segments.JOINS  # no table undoes these
@@ -205,9 +199,8 @@ def _label_epochs(opened: Opened, table: pd.DataFrame, file: Path) -> None:
     bad = np.zeros(n, dtype=bool)
     if np.array_equal(covered, np.arange(n)) and (at_zero & ~marks).sum() <= n:
         rows = rows[first]
-        ends = samples[marks] + np.maximum(
-            _durations(table, marks, file) * sfreq - 1, 0
-        )
+        lengths = _durations(table, marks, file) * sfreq
+        ends = samples[marks] + np.maximum(lengths - 1, 0)
         for start, end in zip(epoch[marks], (ends + 0.5) // length):
             bad[max(start, 0) : int(end) + 1] = True
     elif len(table) == n:
@@ -266,10 +259,7 @@ def _apply_events(opened: Opened, path: Path, file: Path | None) -> None:
     elif not opened.is_raw:
         _label_epochs(opened, table, file)
     elif _has_stale_onsets(opened, path, file):
-        warn(
-            f"{file.name} describes the uncut recording, so the data file's own "
-            "events were used."
-        )
+        warn(f"{file.name} is for the uncut recording, so the data's events were used.")
     else:
         _label_raw(opened, table, file)
 

@@ -73,11 +73,7 @@ class _Stream(TypedDict):
     time_stamps: Array
 
 
-def _header_text(stream: _Stream, key: str) -> str:
-    return str(_header_field(stream["info"], key))
-
-
-def _header_field(node: object, *keys: str) -> object:
+def _xml_field(node: object, *keys: str) -> object:
     """Follow the keys of XDF's header, in which every value is a list."""
     for key in keys:
         node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
@@ -88,25 +84,19 @@ def _xdf_channels(
     header: object, data: Array, sfreq: float, notes: list[str]
 ) -> mne.Info:
     """Name and type a stream's channels, and bring ``data`` to volts."""
-    listed = _header_field(header, "desc", "channels")
+    listed = _xml_field(header, "desc", "channels")
     rows = listed.get("channel", []) if isinstance(listed, dict) else []
     rows = rows if len(rows) == len(data) else [{}] * len(data)
-    names = [
-        str(_header_field(row, "label") or f"Ch{i}") for i, row in enumerate(rows, 1)
-    ]
-    kinds = [str(_header_field(row, "type") or "eeg").lower() for row in rows]
+    names = [str(_xml_field(row, "label") or f"Ch{i}") for i, row in enumerate(rows, 1)]
+    kinds = [str(_xml_field(row, "type") or "eeg").lower() for row in rows]
     types = [_TYPES.get(kind, "misc") for kind in kinds]
     signals = np.flatnonzero(np.isin(types, ["eeg", "eog", "ecg", "emg"]))
-    is_microvolts = (
-        len(signals) and np.nanmedian(np.nanstd(data[signals], axis=1)) > 0.01
-    )
+    is_large = len(signals) and np.nanmedian(np.nanstd(data[signals], axis=1)) > 0.01
     for i in signals:
-        unit = (
-            str(_header_field(rows[i], "unit")).lower().rstrip("s").replace("volt", "v")
-        )
+        unit = str(_xml_field(rows[i], "unit")).lower().rstrip("s").replace("volt", "v")
         unit = unit.replace("micro", "u").replace("milli", "m").replace("nano", "n")
-        data[i] *= _VOLTS.get(unit, 1e-6 if is_microvolts else 1.0)
-        if unit not in _VOLTS and is_microvolts:
+        data[i] *= _VOLTS.get(unit, 1e-6 if is_large else 1.0)
+        if unit not in _VOLTS and is_large:
             notes.append("The EEG was taken to be in µV, going by its size.")
     return mne.create_info(names, sfreq, types)
 
@@ -118,6 +108,10 @@ def _remove_jitter(stamps: Array, gaps: Sequence[tuple[int, int]]) -> Array:
         if len(steps := np.arange(len(stretch))) > 2:
             stretches[i] = np.polynomial.Polynomial.fit(steps, stretch, 1)(steps)
     return np.maximum.accumulate(np.concatenate(stretches))
+
+
+def _header_text(stream: _Stream, key: str) -> str:
+    return str(_xml_field(stream["info"], key))
 
 
 def _is_marker_stream(stream: _Stream) -> bool:
@@ -221,9 +215,8 @@ def read_muse(path: Path, options: Mapping[str, object]) -> Opened:
         )
     sfreq = float(str(options["sfreq"])) if "sfreq" in options else muse_rates[0]
     aux = list(table.filter(regex="(?i)aux").dropna(axis=1, how="all"))
-    info = mne.create_info(
-        [*_MUSE_CHANNELS, *aux], sfreq, ["eeg"] * 4 + ["misc"] * len(aux)
-    )
+    types = ["eeg"] * len(_MUSE_CHANNELS) + ["misc"] * len(aux)
+    info = mne.create_info([*_MUSE_CHANNELS, *aux], sfreq, types)
     data = table.loc[sampled, info["ch_names"]].to_numpy(dtype=float).T * 1e-6
     return _as_raw(data, info, markers, _find_gaps(stamps, sfreq), [])
 
@@ -246,9 +239,8 @@ def read_openbci(path: Path, options: Mapping[str, object]) -> Opened:
         index_col=False,
         low_memory=False,
     )
-    if (
-        not has_column_names
-    ):  # the index, the EEG, three auxiliary inputs and perhaps the time
+    if not has_column_names:
+        # The columns are the index, the EEG, three aux inputs and perhaps the time.
         stated = re.search(r"Number of channels\s*=\s*(\d+)", header)
         fitting = [n for n in (16, 8, 4) if n < table.select_dtypes("number").shape[1]]
         n = int(stated[1]) if stated else max(fitting, default=table.shape[1] - 1)

@@ -56,10 +56,8 @@ def _subject_by_pattern(pattern: str, file: Path) -> str:
 def _hold_one_condition_each(files: list[Path], conditions: Sequence[str]) -> bool:
     """Tell whether files of epochs each hold a condition that no other does."""
     wanted = {name.casefold() for name in conditions}
-    named = [wanted.intersection(words(stem(file).casefold())) for file in files]
-    are_named_by_condition = (
-        all(len(names) == 1 for names in named) and len(set().union(*named)) > 1
-    )
+    tags = [wanted.intersection(words(stem(file).casefold())) for file in files]
+    are_tagged = set(map(len, tags)) == {1} and len(set().union(*tags)) > 1
     seen: set[str] = set()
     with suppress(Exception), mne.use_log_level("error"):  # reading will report it
         for file in files:
@@ -67,7 +65,7 @@ def _hold_one_condition_each(files: list[Path], conditions: Sequence[str]) -> bo
             if opened.is_raw:
                 return False
             kinds = set(opened.sources[0].names)
-            if not are_named_by_condition and (len(kinds) > 1 or kinds <= seen):
+            if not are_tagged and (len(kinds) > 1 or kinds <= seen):
                 return False
             seen |= kinds
         return True

@@ -49,13 +49,14 @@ def read_text(path: Path) -> str:
 
 
 def _clean_cell(text: str) -> str:
-    """Strip a cell of spaces, and of the marks that keep it text in a spreadsheet."""
+    """Unwrap a cell, and normalise its characters and inner spaces."""
     text = unicodedata.normalize("NFKC", text).replace("\u200b", "")
-    return _strip_text_formula(" ".join(text.split()))
+    return _unwrap_cell(" ".join(text.split()))
 
 
-def _strip_text_formula(text: str) -> str:
-    """Undo the ="..." by which a spreadsheet keeps a cell as text."""
+def _unwrap_cell(text: str) -> str:
+    """Strip spaces, and the ="..." by which a spreadsheet keeps a cell as text."""
+    text = text.strip()
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
@@ -88,21 +89,17 @@ def read_table(
     the spelling of cells, and treats only ``n/a`` as missing, as "na" may be a word.
     """
     text = read_text(path)
-    clean = (
-        (lambda cell: _strip_text_formula(cell.strip())) if verbatim else _clean_cell
-    )
+    clean = _unwrap_cell if verbatim else _clean_cell
+    missing = {"", "n/a", "#n/a"} if verbatim else _MISSING
     for accepts in (is_header, lambda row: sum(map(bool, row)) > 1):
         for delimiter in ("\t", ",", ";", r"\|", None):
-            lines = text.splitlines()
-            rows = (
-                _split_cells(text, delimiter)
-                if delimiter
-                else [line.split() for line in lines]
-            )
+            if delimiter:
+                rows = _split_cells(text, delimiter)
+            else:
+                rows = [line.split() for line in text.splitlines()]
             for i, row in enumerate(rows[:100]):
                 if accepts(header := [_clean_cell(cell) for cell in row]):
                     body = [list(map(clean, cells)) for cells in rows[i + 1 :]]
-                    missing = {"", "n/a", "#n/a"} if verbatim else _MISSING
                     return _make_table(path, header, body, missing)
     raise ValueError(f"{path} holds no table with a header and several columns.")
 
@@ -112,17 +109,15 @@ def read_sidecar(
 ) -> pd.DataFrame:
     """Read a BIDS table; the columns ``needed`` and ``known`` may be in any case."""
 
-    def standard_name(name: str) -> str:
+    def standard(name: str) -> str:
         lowered = re.sub(r"[ -]", "_", name.lower().lstrip("# "))
         return lowered if lowered in (*needed, *known) else name
 
     table = read_table(
-        path, lambda row: set(needed) <= set(map(standard_name, row)), verbatim=True
+        path, lambda row: set(needed) <= set(map(standard, row)), verbatim=True
     )
     names = list(table.columns)
-    table.columns = [
-        name if standard_name(name) in names else standard_name(name) for name in names
-    ]
+    table.columns = [n if standard(n) in names else standard(n) for n in names]
     if absent := [name for name in needed if name not in table]:
         raise ValueError(f"{path.name} needs a column {absent[0]!r}, but has {names}.")
     for name in table.columns[table.columns.duplicated()]:

@@ -42,7 +42,7 @@ class Canvas:
         if cells is None or isinstance(cells, int):
             cells = [divmod(i, shape[1]) for i in range(cells or shape[0] * shape[1])]
         self.is_own = axes is None
-        self._colorbar_axes: Axes | None = None
+        self._bar_axes: Axes | None = None
         if axes is None:
             figure = plt.figure(figsize=size, layout="constrained")
             grid = figure.add_gridspec(*shape, width_ratios=widths)
@@ -50,7 +50,7 @@ class Canvas:
         else:
             panels = _check_axes(axes, len(cells))
             if len(panels) > len(cells):
-                self._colorbar_axes = panels.pop()
+                self._bar_axes = panels.pop()
             if len(panels) < len(cells):
                 panels = _divide_axes(panels[0], shape, cells, widths)
             self.panels = panels
@@ -80,11 +80,9 @@ class Canvas:
     ) -> None:
         """Add a colour bar beside some panels, or in the Axes that was given for it."""
         panels = list(self.panels if panels is None else panels)
-        if self._colorbar_axes is not None:
-            self._colorbar_axes.figure.colorbar(
-                image, cax=self._colorbar_axes, label=label
-            )
-            self._colorbar_axes = None
+        if self._bar_axes is not None:
+            self._bar_axes.figure.colorbar(image, cax=self._bar_axes, label=label)
+            self._bar_axes = None
             return
         beside = panels if len(panels) > 1 else panels[0]
         aspect = 20 if shrink == 1 else 12

@@ -49,10 +49,8 @@ def fit_fonts(figure: Figure) -> None:
     for text in figure.findobj(Text):
         words, families = text.get_text(), list(text.get_fontfamily())
         has_escapes |= _ESCAPE in words
-        for character in [] if words.isascii() else dict.fromkeys(words):
-            if not character.isascii() and not any(
-                _has_character(name, character) for name in families
-            ):
+        for character in dict.fromkeys(c for c in words if not c.isascii()):
+            if not any(_has_character(name, character) for name in families):
                 families += filter(None, [_font_with(character)])
                 text.set_fontfamily(families)
     if has_escapes:

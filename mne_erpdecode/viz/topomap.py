@@ -140,9 +140,8 @@ class Head:
         )[0]
         sensors = np.asarray(axes.collections[-1].get_offsets())
         if mask is not None:
-            axes.plot(
-                *sensors[mask].T, "o", mfc="w", mec="k", ms=self._marker_size, zorder=5
-            )
+            size = min(5.0, 28 / len(self._sites) ** 0.5)  # leaves the map visible
+            axes.plot(*sensors[mask].T, "o", mfc="w", mec="k", ms=size, zorder=5)
         pixels = np.ma.filled(image.get_array(), np.nan)
         left, right, bottom, top = image.get_extent()
         x = np.linspace(left, right, len(pixels))
@@ -154,11 +153,6 @@ class Head:
             pixels = pixels.clip(values[known].min(), values[known].max())
         image.set_data(np.where(near.reshape(pixels.shape), pixels, np.nan))
         return image
-
-    @property
-    def _marker_size(self) -> float:
-        """The size of a mark that leaves the map visible."""
-        return min(5.0, 28 / len(self._sites) ** 0.5)
 
 
 def plot_maps(
