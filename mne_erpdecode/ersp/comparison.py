@@ -8,11 +8,17 @@ from ..core.checks import Array
 from ..core.parallel import chunks
 from ..resampling.relabelling import Exchange
 from ..results.design_text import exchange_text
+from ..stats.corrections import Corrector
 from ..stats.permutation import p_value
-from .inference import Inference, Outcome, standardise
+from .inference import (
+    Outcome,
+    Uncorrected,
+    check_surrogate_size,
+    standardise,
+    strength_and_maxima,
+)
 from .measure import Measure, divide, masked_mean
 from .plan import Layout, Plan
-from .result import ERSPStatistics
 
 
 def _differences(
@@ -46,10 +52,10 @@ def _equalise(trials: Array, y: Array, baseline: Array) -> None:
 
 
 def _channels(
-    labelings: Array, inference: Inference, layout: Layout, parts: list[Array]
+    labelings: Array, corrector: Corrector, layout: Layout, parts: list[Array]
 ) -> list[Outcome]:
     outcomes, shape = [], layout.tested.shape
-    maps = np.empty((len(labelings) * inference.by_maps, *shape), dtype=np.float32)
+    maps = np.empty((len(labelings) * corrector.permutes, *shape), dtype=np.float32)
     for trials in layout.trials(parts):
         (ersp, p, spread), offset = np.empty((3, *shape)), np.empty(shape[0])
         if layout.measure.single_trial is None:
@@ -63,33 +69,32 @@ def _channels(
             maps[:, f] = both[: len(maps)]
         distance = np.abs(ersp) / np.where(spread > 0, spread, np.inf)
         outcome = Outcome(ersp, offset, p, distance)
-        if inference.by_maps:
+        if corrector.permutes:
             standardise(maps, layout.tested, centre=False)
-            strength, maxima = inference.strengths([maps])
+            strength, maxima = strength_and_maxima([maps], corrector)
             outcome = outcome._replace(strength=strength, maxima=maxima[1:])
         outcomes.append(outcome)
     return outcomes
 
 
 def comparison_test(
-    plan: Plan, exchange: Exchange, inference: Inference, n_jobs: int | None
-) -> ERSPStatistics:
+    plan: Plan, exchange: Exchange, corrector: Corrector, n_jobs: int | None
+) -> Uncorrected:
     """Run the test."""
-    layout, n = plan.layout, inference.n_permutations
-    kept = layout.tested.size / 2 * inference.by_maps
-    inference.check_size(2 * plan.n_trials + 3 * layout.clean.shape[1] + kept, plan)
-    exchange.warn_of_limits(inference.alpha)
-    labels, shuffled = exchange.labels, exchange.labellings(n, inference.seed)
+    layout, n = plan.layout, corrector.n_permutations
+    kept = layout.tested.size / 2 * corrector.permutes
+    check_surrogate_size(
+        2 * plan.n_trials + 3 * layout.clean.shape[1] + kept, plan, corrector
+    )
+    exchange.warn_of_limits(corrector.alpha)
+    labels, shuffled = exchange.labels, exchange.labellings(n, corrector.seed)
     labelings = np.vstack([labels.y, shuffled], dtype=np.int8, casting="unsafe")
-    outcome = Outcome(*plan.run(partial(_channels, labelings, inference), n_jobs))
+    outcome = Outcome(*plan.run(partial(_channels, labelings, corrector), n_jobs))
     # The true labeling and its opposite tie with the data whenever they are drawn.
     n_ties = int((np.ptp(labelings ^ labelings[0], axis=1) == 0).sum())
     scarce = ("groups" if exchange.blocks else "trials") if n_ties > 2 else None
     floor = n_ties / (1 + n)
-    result = inference.conclude(
-        plan, outcome, layout.tested, floor, classes=labels.classes, scarce=scarce
-    )
     record = exchange.record()
-    result.settings |= {"test_record": record, "smallest_p": floor}
-    result.settings["exchanged"] = exchange_text(record)
-    return result
+    settings = {"test_record": record, "smallest_p": floor}
+    settings["exchanged"] = exchange_text(record)
+    return Uncorrected(outcome, layout.tested, floor, scarce, settings)

@@ -1,27 +1,19 @@
 """From each channel's test to corrected p-values and a result."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..core.checks import (
-    Array,
-    check_fraction,
-    check_int,
-    check_option,
-    check_size,
-    warn,
-)
+from ..core.checks import Array, Seed, check_int, check_size, resolve_seed, warn
 from ..core.types import Label
 from ..exceptions import ValidityWarning
-from ..stats.clusters import Grid, p_from_maxima
-from ..stats.corrections import P_VALUE_METHODS, correct_p_values
+from ..stats.clusters import Grid
+from ..stats.corrections import Corrector, SubjectCorrection
 from .plan import Plan
 from .result import ERSPStatistics
-from .settings import BY_MAPS, Correction
 
 #: Points more than this many null SDs from zero can form a cluster.
 Z_THRESHOLD = 1.96
@@ -41,124 +33,117 @@ class Outcome(NamedTuple):
     maxima: Array = _NOTHING  #: the largest strength in each surrogate map
 
 
-@dataclass(frozen=True)
-class Inference:
-    """How p-values are obtained and corrected."""
+@dataclass
+class Uncorrected:
+    """A test of all channels, before the correction."""
 
-    n_permutations: int
-    correction: Correction
-    alpha: float
-    per_channel: bool
-    seed: int
-    parametric: bool = False  #: whether the p-values of points need no surrogates
+    outcome: Outcome
+    tested: Array  #: the (freqs, times) points that were tested
+    smallest_p: float  #: the smallest p-value that the test can give
+    #: What the data have too few of, if more surrogates would not lower that p-value.
+    scarce: str | None = None
+    settings: dict[str, object] = field(default_factory=dict)  #: for the result
 
-    def __post_init__(self) -> None:
-        check_option("correction", self.correction, (*P_VALUE_METHODS, *BY_MAPS))
-        check_fraction("alpha", self.alpha)
-        fewest = int(self.by_maps or not self.parametric)
-        check_int("n_permutations", self.n_permutations, fewest)
 
-    @property
-    def by_maps(self) -> bool:
-        """Whether the correction needs whole surrogate maps."""
-        return self.correction in BY_MAPS
+def make_corrector(
+    correction: SubjectCorrection,
+    alpha: float,
+    n_permutations: int,
+    random_state: Seed,
+    *,
+    is_parametric: bool = False,
+) -> Corrector:
+    """Check a test's options. A parametric one needs surrogates only to correct."""
+    seed = resolve_seed(random_state)
+    corrector = Corrector(
+        correction=correction, alpha=alpha, seed=seed, allow_korn=False
+    )
+    if corrector.permutes or not is_parametric:
+        return replace(corrector, n_permutations=n_permutations)
+    check_int("n_permutations", n_permutations, 0)
+    return corrector
 
-    def check_size(self, n_values: float, plan: Plan) -> None:
-        """Refuse too many surrogates, if each takes the room of ``n_values`` floats."""
-        if self.by_maps:  # every channel's maxima, as a list and stacked
-            n_values += 2 * plan.info["nchan"]
-        remedy = "Lower n_permutations, or raise decim."
-        check_size(self.n_permutations * n_values, "The surrogates", remedy)
 
-    def strengths(
-        self, stacks: Iterable[Array], threshold: float = Z_THRESHOLD
-    ) -> tuple[Array, Array]:
-        """Give the strength at each point of the first map, and every map's largest.
+def check_surrogate_size(n_values: float, plan: Plan, corrector: Corrector) -> None:
+    """Refuse too many surrogates, if each takes the room of ``n_values`` floats."""
+    if corrector.permutes:  # every channel's maxima, as a list and stacked
+        n_values += 2 * plan.info["nchan"]
+    remedy = "Lower n_permutations, or raise decim."
+    check_size(corrector.n_permutations * n_values, "The surrogates", remedy)
 
-        ``stacks`` yields one channel's (maps, freqs, times) statistic in pieces, with
-        0 at points that are not tested.
-        """
-        height = None if self.correction == "tfce" else threshold
-        grid, strength, maxima = None, _NOTHING, []
-        for maps in stacks:
-            if grid is None:
-                grid, strength = Grid(maps.shape[1:]), np.abs(maps[0]).astype(float)
-                if self.correction != "max":
-                    strength = grid.values(maps[:1], height, two_sided=True)[0]
-            if self.correction == "max":
-                maxima.append(np.maximum(maps.max((1, 2)), -maps.min((1, 2))))
-            else:
-                maxima.append(grid.maxima(maps, height, two_sided=True))
-        return strength, np.concatenate(maxima, dtype=float)
 
-    def _adjusted(self, p: Array, tested: Array) -> Array:
-        values = np.where(tested, p, np.nan)
-        adjusted = [
-            correct_p_values(family, self.correction, alpha=self.alpha)
-            for family in (values if self.per_channel else [values])
-        ]
-        return np.nan_to_num(np.reshape(adjusted, p.shape), nan=1.0)
+def strength_and_maxima(
+    pieces: Iterable[Array], corrector: Corrector, threshold: float = Z_THRESHOLD
+) -> tuple[Array, Array]:
+    """Give the strength at each point of the first map, and every map's largest.
 
-    def corrected(self, outcome: Outcome, tested: Array) -> Array:
-        """Give the corrected p-values of all channels."""
-        if not self.by_maps:
-            return self._adjusted(outcome.p, tested)
-        maxima = outcome.maxima
-        if not self.per_channel:
-            maxima = np.broadcast_to(maxima.max(axis=0), maxima.shape)
-        return np.array([p_from_maxima(*own) for own in zip(outcome.strength, maxima)])
+    ``pieces`` yields one channel's (maps, freqs, times) statistic, a few maps at a
+    time, with 0 at points that are not tested.
+    """
+    grid, strength, maxima = None, _NOTHING, []
+    for maps in pieces:
+        if grid is None:
+            grid = Grid(maps.shape[1:])
+            strength = corrector.strengths(maps[:1], grid, threshold, tail=0)[0]
+        maxima.append(corrector.maxima(maps, grid, threshold, tail=0))
+    return strength.astype(float), np.concatenate(maxima, dtype=float)
 
-    def _is_held_back(self, outcome: Outcome, tested: Array, floor: float) -> bool:
-        """Tell whether the smallest possible p-value is why nothing is significant."""
-        if floor > self.alpha:
-            return True
-        if self.by_maps or not outcome.distance.size:
+
+def correct_channels(
+    outcome: Outcome, tested: Array, corrector: Corrector, per_channel: bool
+) -> Array:
+    """Give the corrected p-values of all channels, with 1 at untested points."""
+    p = np.where(tested, outcome.p, np.nan)
+    strength, maxima = outcome.strength, outcome.maxima
+    if per_channel:
+        corrected = np.array(list(map(corrector.p_corrected, p, strength, maxima)))
+    else:
+        corrected = corrector.p_corrected(p, strength, maxima.max(axis=0))
+    return np.nan_to_num(corrected, nan=1.0)
+
+
+def conclude(
+    test: Uncorrected,
+    plan: Plan,
+    corrector: Corrector,
+    per_channel: bool,
+    classes: list[Label] | None = None,
+) -> ERSPStatistics:
+    """Correct the p-values of the tested points, and build the result."""
+    outcome, tested, smallest_p = test.outcome, test.tested, test.smallest_p
+    p, alpha = outcome.p, corrector.alpha
+    p_corrected = correct_channels(outcome, tested, corrector, per_channel)
+    mask = (p_corrected <= alpha) & tested
+
+    def would_pass_with_smaller_p() -> bool:
+        """Give the points beyond every surrogate the p-value of a Gaussian tail."""
+        if corrector.permutes or not outcome.distance.size:
             return False
-        # Would the points beyond every surrogate survive with a Gaussian tail's p?
-        p = outcome.p
-        at_floor = p <= floor * (1 + 1e-9)
-        finer = np.where(at_floor, np.minimum(2 * ndtr(-outcome.distance), p), p)
-        return bool(self._adjusted(finer, tested).min() <= self.alpha)
+        gaussian = np.minimum(2 * ndtr(-outcome.distance), p)
+        finer = outcome._replace(p=np.where(p <= smallest_p * (1 + 1e-9), gaussian, p))
+        return correct_channels(finer, tested, corrector, per_channel).min() <= alpha
 
-    def conclude(
-        self,
-        plan: Plan,
-        outcome: Outcome,
-        tested: Array,
-        floor: float,
-        *,
-        classes: list[Label] | None = None,
-        scarce: str | None = None,
-    ) -> ERSPStatistics:
-        """Correct the p-values of the tested points, and build the result.
-
-        ``floor`` is the smallest p-value that the test can give. ``scarce`` names what
-        the data have too few of, if more surrogates would not lower it.
-        """
-        p_corrected = self.corrected(outcome, tested)
-        mask = (p_corrected <= self.alpha) & tested
-        if not mask.any() and self._is_held_back(outcome, tested, floor):
-            cause = (
-                f"so few {scarce}" if scarce else f"{self.n_permutations} surrogates"
-            )
-            remedy = f"Add {scarce}" if scarce else "Raise n_permutations"
-            warn(
-                f"Nothing is significant, but {cause} give no p-value below "
-                f"{floor:.2g}, which is too large to survive "
-                f"correction={self.correction!r} here. {remedy}, or test fewer "
-                "channels, frequencies or times.",
-                ValidityWarning,
-            )
-        return ERSPStatistics(
-            info=plan.info,
-            ersp=plan.to_tfr(outcome.ersp, outcome.offset, difference=bool(classes)),
-            p_values=np.where(tested, outcome.p, 1.0),
-            p_corrected=p_corrected,
-            mask=mask,
-            tested=tested,
-            classes=classes or [],
-            settings=dict(plan.resolved),
+    if not mask.any() and (smallest_p > alpha or would_pass_with_smaller_p()):
+        cause, remedy = f"{corrector.n_permutations} surrogates", "Raise n_permutations"
+        if test.scarce:
+            cause, remedy = f"so few {test.scarce}", f"Add {test.scarce}"
+        warn(
+            f"Nothing is significant, but {cause} give no p-value below "
+            f"{smallest_p:.2g}, which is too large to survive "
+            f"correction={corrector.correction!r} here. {remedy}, or test fewer "
+            "channels, frequencies or times.",
+            ValidityWarning,
         )
+    return ERSPStatistics(
+        info=plan.info,
+        ersp=plan.to_tfr(outcome.ersp, outcome.offset, difference=bool(classes)),
+        p_values=np.where(tested, p, 1.0),
+        p_corrected=p_corrected,
+        mask=mask,
+        tested=tested,
+        classes=classes or [],
+        settings=plan.resolved | test.settings,
+    )
 
 
 def standardise(maps: Array, tested: Array, centre: bool) -> None:

@@ -7,10 +7,10 @@ from scipy.special import stdtr, stdtrit
 
 from ..core.checks import Array
 from ..core.parallel import chunks
-from .inference import Inference, Outcome
+from ..stats.corrections import Corrector
+from .inference import Outcome, Uncorrected, check_surrogate_size, strength_and_maxima
 from .measure import divide, masked_mean
 from .plan import Layout, Plan
-from .result import ERSPStatistics
 
 
 def _changes(power: Array, layout: Layout) -> tuple[Array, Array]:
@@ -46,11 +46,11 @@ def _flipped(changes: Array, weights: Array, signs: Array) -> Iterator[Array]:
 
 
 class _Paired:
-    def __init__(self, inference: Inference, n_trials: int) -> None:
-        self.inference = inference
-        if inference.by_maps:
-            rng = np.random.default_rng(inference.seed)
-            shape = 1 + inference.n_permutations, n_trials
+    def __init__(self, corrector: Corrector, n_trials: int) -> None:
+        self.corrector = corrector
+        if corrector.permutes:
+            rng = np.random.default_rng(corrector.seed)
+            shape = 1 + corrector.n_permutations, n_trials
             flips = rng.integers(2, size=shape, dtype=np.int8)
             flips[0] = 0
             # Equal and opposite patterns share one map, so that they tie exactly. The
@@ -73,25 +73,25 @@ class _Paired:
         t = _t(changes.sum(axis=1) * weights, n)
         ersp = layout.ersp(layout.measure.normalise(power, layout.baseline))
         outcome = Outcome(*ersp, 2 * stdtr(n - 1, -np.abs(t)))
-        if not self.inference.by_maps:
+        if not self.corrector.permutes:
             return outcome
-        strength, maxima = self.inference.strengths(
-            _flipped(changes, weights, self.signs), stdtrit(n - 1, 0.975)
+        strength, maxima = strength_and_maxima(
+            _flipped(changes, weights, self.signs),
+            self.corrector,
+            stdtrit(n - 1, 0.975),
         )
         maxima = maxima[self.pattern.ravel()[1:]]
         return outcome._replace(strength=strength, maxima=maxima)
 
 
-def paired_test(plan: Plan, inference: Inference, n_jobs: int | None) -> ERSPStatistics:
+def paired_test(plan: Plan, corrector: Corrector, n_jobs: int | None) -> Uncorrected:
     """Run the t-test, flipping whole trials' signs for a correction by maps."""
     n, floor, scarce = plan.n_trials, 0.0, None
-    inference.check_size(n / 2 + 4, plan)
-    if inference.by_maps:
-        floor = 1 / (1 + inference.n_permutations)
+    check_surrogate_size(n / 2 + 4, plan, corrector)
+    if corrector.permutes:
+        floor = 1 / (1 + corrector.n_permutations)
         if 2.0 ** (1 - n) > floor:
             floor, scarce = 2.0 ** (1 - n), "trials"
-    outcome = Outcome(*plan.run(_Paired(inference, n), n_jobs))
-    result = inference.conclude(plan, outcome, plan.layout.tested, floor, scarce=scarce)
-    if not inference.by_maps:
-        result.settings["n_permutations"] = 0  # none were drawn
-    return result
+    outcome = Outcome(*plan.run(_Paired(corrector, n), n_jobs))
+    settings: dict[str, object] = {} if corrector.permutes else {"n_permutations": 0}
+    return Uncorrected(outcome, plan.layout.tested, floor, scarce, settings)

@@ -16,7 +16,6 @@ from ..core.checks import (
     check_int,
     check_option,
     check_size,
-    resolve_seed,
     warn,
     warn_unused,
 )
@@ -35,11 +34,12 @@ from ..results.mapped import TESTS, p_facts, peak_text
 from ..results.measure import map_measure
 from ..results.sensors import SensorTest
 from ..results.text import level_text
-from .inference import Inference, Outcome
+from ..stats.corrections import Corrector, SubjectCorrection
+from .inference import Outcome, correct_channels, make_corrector, strength_and_maxima
 from .plan import whole_epochs
 from .power import Source, computed_power, frequencies
 from .result import spectrum_text
-from .settings import BY_MAPS, Correction, Decim, Edges, Method, Spectrum
+from .settings import BY_MAPS, Decim, Edges, Method, Spectrum
 from .significance import TEST_OPTIONS
 from .transform import Transform
 
@@ -136,7 +136,7 @@ def _rayleigh(length: Array, n: int) -> Array:
 
 
 def _channel(
-    source: Source, times: slice, inference: Inference, signals: Array
+    source: Source, times: slice, corrector: Corrector, signals: Array
 ) -> Outcome:
     """Test one channel. Its ``ersp`` is the coherence, and its ``offset`` the PPC."""
     assert isinstance(source.power, Transform)
@@ -148,11 +148,11 @@ def _channel(
     itc = lengths.mean(axis=0) / n
     # With several tapers, their mean length varies less than any one's.
     outcome = Outcome(itc, ppc, _rayleigh(itc, n).clip(max=1))
-    if not inference.by_maps:
+    if not corrector.permutes:
         return outcome
     # Every channel gets the same inversions, as its maxima are compared with theirs.
-    signs = np.random.default_rng(inference.seed).choice(
-        np.array([-1, 1], np.float32), (1 + inference.n_permutations, n)
+    signs = np.random.default_rng(corrector.seed).choice(
+        np.array([-1, 1], np.float32), (1 + corrector.n_permutations, n)
     )
     signs[0] = 1
     flat = (phases * tested).astype(np.complex64).reshape(n, -1).view(np.float32)
@@ -163,7 +163,8 @@ def _channel(
 
     # On this scale, the square is chi-squared with 2 degrees of freedom.
     parts = chunks(len(signs), 2**21 / flat.shape[1])
-    strength, maxima = inference.strengths(map(maps, parts), np.sqrt(-2 * np.log(0.05)))
+    threshold = np.sqrt(-2 * np.log(0.05))
+    strength, maxima = strength_and_maxima(map(maps, parts), corrector, threshold)
     return outcome._replace(strength=strength, maxima=maxima[1:])
 
 
@@ -174,7 +175,7 @@ def itc_significance(
     freqs: ArrayLike | None = None,
     *,
     n_permutations: int = 2000,
-    correction: Correction = "fdr",
+    correction: SubjectCorrection = "fdr",
     alpha: float = 0.05,
     per_channel: bool = False,
     method: Method = "morlet",
@@ -220,8 +221,9 @@ def itc_significance(
     True
     """
     call = Call(itc_significance, locals())
-    seed = resolve_seed(random_state)
-    inference = Inference(n_permutations, correction, alpha, per_channel, seed, True)
+    corrector = make_corrector(
+        correction, alpha, n_permutations, random_state, is_parametric=True
+    )
     spectrum = Spectrum(method, freqs, n_cycles, window, time_bandwidth, decim, edges)
     trials = Problem.read(epochs, whole_epochs(call), None, purpose="test").trials
     n = len(trials)
@@ -230,7 +232,7 @@ def itc_significance(
     if method != "multitaper":
         when = "unless method='multitaper'"
         warn_unused(itc_significance, when, time_bandwidth=time_bandwidth)
-    if not inference.by_maps:
+    if not corrector.permutes:
         when = f"with correction={correction!r}"
         warn_unused(itc_significance, when, n_permutations=n_permutations)
     elif (floor := max(2.0 ** (1 - n), 1 / (1 + n_permutations))) > alpha:
@@ -251,7 +253,7 @@ def itc_significance(
     if not tested.any():
         raise ValueError("All of these times lie at the epoch's edges. Choose others.")
     work, signals = (
-        partial(_channel, source, times, inference),
+        partial(_channel, source, times, corrector),
         trials.data.swapaxes(0, 1),
     )
     channels = run_tasks(work, list(signals), n_jobs, "Phase", prefer_threads=True)
@@ -266,7 +268,7 @@ def itc_significance(
         itc=wrap(outcome.ersp, COHERENCE),
         ppc=wrap(outcome.offset, CONSISTENCY),
         p_uncorrected=np.where(tested, outcome.p, 1.0),
-        p_corrected=np.where(tested, inference.corrected(outcome, tested), 1.0),
+        p_corrected=correct_channels(outcome, tested, corrector, per_channel),
         tested=tested,
         settings={"decim": step, "freqs": used, "window": window}
         | ({} if window else {"n_cycles": cycles}),

@@ -6,10 +6,18 @@ from functools import lru_cache, partial
 import numpy as np
 
 from ..core.checks import Array
-from .inference import Inference, Outcome, distance_from, standardise, two_tails
+from ..stats.corrections import Corrector
+from .inference import (
+    Outcome,
+    Uncorrected,
+    check_surrogate_size,
+    distance_from,
+    standardise,
+    strength_and_maxima,
+    two_tails,
+)
 from .measure import single_precision
 from .plan import Layout, Plan
-from .result import ERSPStatistics
 from .rotations import Rotations
 
 #: Measures this close count as equal. They have no unit, and are in single precision.
@@ -33,28 +41,28 @@ def _one_frequency(
     return two_tails(n_above, n_below, n - 1), distance
 
 
-def _spans(layout: Layout, inference: Inference) -> Array:
+def _spans(layout: Layout, corrector: Corrector) -> Array:
     """Mark the times over which each frequency is rotated.
 
     Clusters and maxima need all frequencies to move as one, over the same times.
     """
     clean = layout.clean
-    return np.tile(clean.all(axis=0), (len(clean), 1)) if inference.by_maps else clean
+    return np.tile(clean.all(axis=0), (len(clean), 1)) if corrector.permutes else clean
 
 
 def _channels(
-    inference: Inference, layout: Layout, parts: list[Array]
+    corrector: Corrector, layout: Layout, parts: list[Array]
 ) -> list[Outcome]:
-    measure, n, n_trials = layout.measure, inference.n_permutations, len(parts[0])
-    if measure.mode == "db" and not inference.by_maps:  # the logarithm changes no rank
+    measure, n, n_trials = layout.measure, corrector.n_permutations, len(parts[0])
+    if measure.mode == "db" and not corrector.permutes:  # the logarithm changes no rank
         measure = replace(measure, mode="ratio")
 
     @lru_cache(max(2**23 // (n * n_trials), 1))
     def rotations(size: int) -> Rotations:
-        return Rotations(measure, (n_trials, size), n, inference.seed)
+        return Rotations(measure, (n_trials, size), n, corrector.seed)
 
-    spans, outcomes = _spans(layout, inference), []
-    shape = (1 + n) * inference.by_maps, len(spans), spans[0].sum()
+    spans, outcomes = _spans(layout, corrector), []
+    shape = (1 + n) * corrector.permutes, len(spans), spans[0].sum()
     maps = np.empty(shape, dtype=np.float32)
     for trials in layout.trials(parts):
         p, (distance, strength) = np.ones(spans.shape), np.zeros((2, *spans.shape))
@@ -64,22 +72,22 @@ def _channels(
                 rotations(len(baseline)), own, baseline, maps[:, f]
             )
         maxima = np.zeros(1)
-        if inference.by_maps:
+        if corrector.permutes:
             reported = np.zeros_like(spans[0])
             reported[layout.output] = True
             standardise(maps, reported[spans[0]], centre=True)
-            strength[:, spans[0]], maxima = inference.strengths([maps])
+            strength[:, spans[0]], maxima = strength_and_maxima([maps], corrector)
         points = (x[:, layout.output] for x in (p, distance, strength))
         outcomes.append(Outcome._make([*layout.ersp(trials), *points, maxima[1:]]))
     return outcomes
 
 
-def shift_test(plan: Plan, inference: Inference, n_jobs: int | None) -> ERSPStatistics:
+def shift_test(plan: Plan, corrector: Corrector, n_jobs: int | None) -> Uncorrected:
     """Run the test."""
     layout = plan.layout
-    kept = layout.clean.size / 2 * inference.by_maps
-    inference.check_size(2.5 * plan.n_trials + 20 + kept, plan)
-    outcome = Outcome(*plan.run(partial(_channels, inference), n_jobs))
-    tested = _spans(layout, inference)[:, layout.output]
-    floor = (1 if inference.by_maps else 2) / (1 + inference.n_permutations)
-    return inference.conclude(plan, outcome, tested, floor)
+    kept = layout.clean.size / 2 * corrector.permutes
+    check_surrogate_size(2.5 * plan.n_trials + 20 + kept, plan, corrector)
+    outcome = Outcome(*plan.run(partial(_channels, corrector), n_jobs))
+    tested = _spans(layout, corrector)[:, layout.output]
+    floor = (1 if corrector.permutes else 2) / (1 + corrector.n_permutations)
+    return Uncorrected(outcome, tested, floor)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arguments import Call
-from ..core.checks import Seed, check_option, resolve_seed, warn, warn_unused
+from ..core.checks import Seed, check_option, warn, warn_unused
 from ..core.docs import fill_doc
 from ..core.problem import Problem
 from ..core.types import (
@@ -18,9 +18,10 @@ from ..core.types import (
 from ..exceptions import ValidityWarning
 from ..resampling.relabelling import exchange_for
 from ..results.base import entry_point
+from ..stats.corrections import SubjectCorrection
 from .comparison import comparison_test
 from .compute import OPTIONS
-from .inference import Inference
+from .inference import conclude, make_corrector
 from .measure import Measure
 from .paired import paired_test
 from .plan import make_plan, whole_epochs
@@ -28,7 +29,6 @@ from .result import ERSPStatistics
 from .settings import (
     Average,
     BaselineSD,
-    Correction,
     Decim,
     Edges,
     Interval,
@@ -67,7 +67,7 @@ def ersp_significance(
     *,
     test: Test = "paired",
     n_permutations: int = 2000,
-    correction: Correction = "fdr",
+    correction: SubjectCorrection = "fdr",
     alpha: float = 0.05,
     per_channel: bool = False,
     baseline: Interval = (None, 0),
@@ -124,13 +124,12 @@ def ersp_significance(
     """
     selection = whole_epochs(Call(ersp_significance, locals()))
     check_option("test", test, ("paired", "shift", *PAPER_TESTS))
-    seed = resolve_seed(random_state)
-    inference = Inference(
-        n_permutations, correction, alpha, per_channel, seed, test == "paired"
+    corrector = make_corrector(
+        correction, alpha, n_permutations, random_state, is_parametric=test == "paired"
     )
     if correction is None:
         warn_unused(ersp_significance, "without a correction", per_channel=per_channel)
-    if test in PAPER_TESTS and inference.by_maps:
+    if test in PAPER_TESTS and corrector.permutes:
         raise ValueError(
             f"correction={correction!r} needs valid surrogates of the whole map, which "
             f"test={test!r} does not give. Use test='paired' or test='shift'."
@@ -143,20 +142,23 @@ def ersp_significance(
     )
     if plan.n_trials < 2:
         raise ValueError("A test needs at least 2 trials, but there is 1.")
-    if test == "paired" and not inference.by_maps and n_permutations:
+    if test == "paired" and not corrector.permutes and n_permutations:
         when = f"by the paired test with correction={correction!r}"
         warn_unused(ersp_significance, when, n_permutations=n_permutations)
     if test == "paired":
-        return paired_test(plan, inference, n_jobs)
-    if test == "shift":
-        return shift_test(plan, inference, n_jobs)
-    result = paper_test(test, plan, inference, n_jobs)
-    warn(
-        f"test={test!r} is the paper's, and has too high an error rate: on noise it "
-        "rejects about twice as often as it should at 0.05, and several times as "
-        "often at 0.001. For valid p-values use test='paired' or test='shift'.",
-        ValidityWarning,
-    )
+        uncorrected = paired_test(plan, corrector, n_jobs)
+    elif test == "shift":
+        uncorrected = shift_test(plan, corrector, n_jobs)
+    else:
+        uncorrected = paper_test(test, plan, corrector, n_jobs)
+    result = conclude(uncorrected, plan, corrector, per_channel)
+    if test in PAPER_TESTS:
+        warn(
+            f"test={test!r} is the paper's, and has too high an error rate: on noise "
+            "it rejects about twice as often as it should at 0.05, and several times "
+            "as often at 0.001. For valid p-values use test='paired' or test='shift'.",
+            ValidityWarning,
+        )
     return result
 
 
@@ -171,7 +173,7 @@ def compare_ersp(
     groups: PerEpoch = None,
     n_permutations: int = 2000,
     exchange: ExchangeName = "free",
-    correction: Correction = "fdr",
+    correction: SubjectCorrection = "fdr",
     alpha: float = 0.05,
     per_channel: bool = False,
     baseline: Interval = (None, 0),
@@ -209,8 +211,7 @@ def compare_ersp(
         The second condition's ERSP minus the first's, each with its own baseline.
     """
     selection = whole_epochs(Call(compare_ersp, locals()))
-    seed = resolve_seed(random_state)
-    inference = Inference(n_permutations, correction, alpha, per_channel, seed)
+    corrector = make_corrector(correction, alpha, n_permutations, random_state)
     if correction is None:
         warn_unused(compare_ersp, "without a correction", per_channel=per_channel)
     problem = Problem.read(inst, selection, purpose="test", allow_tfr=True)
@@ -226,4 +227,5 @@ def compare_ersp(
         Spectrum(method, freqs, n_cycles, window, time_bandwidth, decim, edges),
         Scope(tmin, tmax, baseline, baseline_epochs),
     )
-    return comparison_test(plan, exchange_for(labels, exchange), inference, n_jobs)
+    test = comparison_test(plan, exchange_for(labels, exchange), corrector, n_jobs)
+    return conclude(test, plan, corrector, per_channel, labels.classes)

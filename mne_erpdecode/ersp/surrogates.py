@@ -10,10 +10,16 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.parallel import chunks
-from .inference import Inference, Outcome, distance_from, two_tails
+from ..stats.corrections import Corrector
+from .inference import (
+    Outcome,
+    Uncorrected,
+    check_surrogate_size,
+    distance_from,
+    two_tails,
+)
 from .measure import single_precision
 from .plan import Layout, Plan
-from .result import ERSPStatistics
 
 
 class _Test:
@@ -109,10 +115,10 @@ PAPER_TESTS: dict[str, type[_Test]] = {
 
 
 def _channels(
-    name: str, inference: Inference, layout: Layout, parts: list[Array]
+    name: str, corrector: Corrector, layout: Layout, parts: list[Array]
 ) -> list[Outcome]:
-    n_trials, n = len(parts[0]), inference.n_permutations
-    test = PAPER_TESTS[name](layout, n_trials, n, inference.seed)
+    n_trials, n = len(parts[0]), corrector.n_permutations
+    test = PAPER_TESTS[name](layout, n_trials, n, corrector.seed)
     return [
         Outcome(*layout.ersp(trials), *(x[:, layout.output] for x in test(trials)))
         for trials in layout.trials(parts)
@@ -120,10 +126,10 @@ def _channels(
 
 
 def paper_test(
-    name: str, plan: Plan, inference: Inference, n_jobs: int | None
-) -> ERSPStatistics:
+    name: str, plan: Plan, corrector: Corrector, n_jobs: int | None
+) -> Uncorrected:
     """Run one of the two."""
-    inference.check_size(2 * plan.n_trials + 4 * len(plan.freqs), plan)
-    outcome = Outcome(*plan.run(partial(_channels, name, inference), n_jobs))
-    floor = PAPER_TESTS[name].tails / (1 + inference.n_permutations)
-    return inference.conclude(plan, outcome, plan.layout.tested, floor)
+    check_surrogate_size(2 * plan.n_trials + 4 * len(plan.freqs), plan, corrector)
+    outcome = Outcome(*plan.run(partial(_channels, name, corrector), n_jobs))
+    floor = PAPER_TESTS[name].tails / (1 + corrector.n_permutations)
+    return Uncorrected(outcome, plan.layout.tested, floor)
