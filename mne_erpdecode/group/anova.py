@@ -12,7 +12,7 @@ from ..core.types import Picks, Verbose
 from ..results.base import entry_point
 from ..results.terms import Terms
 from ..stats.adjacency import GivenAdjacency
-from ..stats.second_level import Correction, SecondLevel
+from ..stats.corrections import Correction, Corrector
 from . import text
 from .factors import Covariates, Names, read_design
 from .inference import OPTIONS, grid_of, warn_of_groups, warn_of_unused
@@ -82,7 +82,7 @@ def anova_group(
     >>> list(erp.anova_group(cells, n_permutations=99, random_state=0))
     ['group', 'kind', 'group:kind']
     """
-    level = SecondLevel(
+    level = Corrector(
         correction=correction,
         alpha=alpha,
         cluster_alpha=cluster_alpha,

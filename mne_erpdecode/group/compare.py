@@ -22,9 +22,9 @@ from ..stats.contrasts import (
     two_sample_contrast,
     without_rounding,
 )
+from ..stats.corrections import Correction, Corrector
 from ..stats.intervals import interval, squared_error
 from ..stats.one_sample import studentised
-from ..stats.second_level import Correction, SecondLevel
 from ..stats.two_sample import difference
 from ..viz.canvas import Canvas, Panels
 from . import text
@@ -265,7 +265,7 @@ def compare_groups(
     parts = measure if isinstance(measure, tuple | list) else (measure, measure)
     if len(parts) != 2:
         raise ValueError(f"measure must be one name or two, got {measure!r}.")
-    level = SecondLevel(
+    level = Corrector(
         correction=correction,
         alpha=alpha,
         cluster_alpha=cluster_alpha,

@@ -19,7 +19,7 @@ from ..results.join import keyed
 from ..results.labelled import LabelledMap
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import correlation_contrast, correlation_t, unit_scores
-from ..stats.second_level import Correction, SecondLevel
+from ..stats.corrections import Correction, Corrector
 from ..viz.canvas import Canvas, Panels
 from .figures import plot_slopes
 from .inference import OPTIONS, check_tail, grid_of, infer, warn_of_unused
@@ -213,7 +213,7 @@ def correlate_group(
         The correlation at every point as ``statistic``, with its p-values.
     """
     check_option("method", method, _NAMES)
-    level = SecondLevel(
+    level = Corrector(
         correction=correction,
         alpha=alpha,
         cluster_alpha=cluster_alpha,

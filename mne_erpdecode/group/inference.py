@@ -13,7 +13,7 @@ from ..results.mapped import rows_apart
 from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 from ..stats.clusters import Grid
 from ..stats.contrasts import Contrast
-from ..stats.second_level import SecondLevel
+from ..stats.corrections import Corrector
 from ..stats.two_sample import skewed_and_unequal
 from .subjects import Group, Selection
 
@@ -94,7 +94,7 @@ def grid_of(group: Group, adjacency: GivenAdjacency | None) -> Grid:
 def findings(
     like: LabelledMap,
     grid: Grid,
-    level: SecondLevel,
+    level: Corrector,
     statistic: Array,
     p_values: Array,
     p_corrected: Array,
@@ -134,7 +134,7 @@ def warn_of_unused(
     ran: Mapping[str, object],
     axes: Axes,
     mask: Array,
-    level: SecondLevel,
+    level: Corrector,
     selection: Selection,
 ) -> None:
     """Name the arguments that the test which ran had no use for."""
@@ -156,7 +156,7 @@ def infer(
     contrast: Contrast,
     like: LabelledMap,
     grid: Grid,
-    level: SecondLevel,
+    level: Corrector,
     n_subjects: int,
 ) -> Findings:
     """Correct a contrast, and record in the settings what really ran."""
@@ -188,7 +188,7 @@ def infer(
 
 
 def warn_of_groups(
-    samples: Sequence[Array], level: SecondLevel, equal_var: bool = False
+    samples: Sequence[Array], level: Corrector, equal_var: bool = False
 ) -> None:
     """Say so if independent (subjects, points) samples make a test invalid or weak."""
     if skewed_and_unequal(samples):

@@ -21,9 +21,9 @@ from ..results.base import entry_point
 from ..results.join import keyed
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import TESTS, TestName, one_sample_contrast, without_rounding
+from ..stats.corrections import Correction, Corrector
 from ..stats.one_sample import SKEW
 from ..stats.prevalence import prevalence_test
-from ..stats.second_level import Correction, SecondLevel
 from .inference import (
     OPTIONS,
     Findings,
@@ -113,7 +113,7 @@ def _skew(group: Group) -> float:
 
 
 def _prevalence(
-    group: Group, level: SecondLevel, adjacency: GivenAdjacency | None
+    group: Group, level: Corrector, adjacency: GivenAdjacency | None
 ) -> tuple[Findings, dict[str, Array]]:
     allowed = ("cluster", "tfce", "max", None)
     correction = level.correction if group.first.values.size > 1 else None
@@ -203,7 +203,7 @@ def group_statistics(
     .. footbibliography::
     """
     check_option("test", test, (*TESTS, "prevalence"))
-    level = SecondLevel(
+    level = Corrector(
         correction=correction,
         alpha=alpha,
         cluster_alpha=cluster_alpha,

@@ -21,8 +21,8 @@ from ..results.figures import in_unit, place_of
 from ..results.labelled import LabelledMap
 from ..results.terms import Term, Terms
 from ..stats.clusters import Grid
+from ..stats.corrections import Corrector
 from ..stats.factorial import FactorialTest, factor_rows
-from ..stats.second_level import SecondLevel
 from ..viz.canvas import Canvas, Panels
 from .factors import Factors
 from .figures import plot_courses, plot_means, plot_slopes
@@ -40,7 +40,7 @@ class Experiment:
     values: Array  #: (subjects, *within levels, *axes)
     like: LabelledMap
     grid: Grid
-    level: SecondLevel
+    level: Corrector
 
     def _flat(self) -> Array:
         """Give (subjects, within cells, tested points)."""
@@ -356,7 +356,7 @@ class AnovaTerm(GroupStatistics, Term):
         check_option("factor", name, self.factors)
         others = {key: levels[key] for key in self.factors if key != name}
         n_pairs = comb(len(levels[name]), 2) * prod(map(len, others.values()))
-        level = SecondLevel(
+        level = Corrector(
             correction=s["asked_correction"],
             seed=s["random_state"],
             **{

@@ -33,7 +33,7 @@ from ..resampling.options import Resampling
 from ..results.base import entry_point
 from ..sliding.maps import combine_outputs, z_by_type
 from ..sliding.windows import Sliding, sliding_fields
-from ..stats.single_subject import Correction
+from ..stats.corrections import SubjectCorrection
 from .model import PowerModel
 from .result import PowerDecoding
 
@@ -124,7 +124,7 @@ def decode_power(
     keep_trials: bool = False,
     n_permutations: int = 0,
     exchange: ExchangeName = "free",
-    correction: Correction = "max",
+    correction: SubjectCorrection = "max",
     alpha: float = 0.05,
     random_state: Seed = None,
     n_jobs: int | None = None,

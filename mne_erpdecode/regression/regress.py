@@ -10,7 +10,6 @@ from ..core.checks import (
     Array,
     Seed,
     check_int,
-    check_option,
     resolve_seed,
     warn,
 )
@@ -36,8 +35,7 @@ from ..results.base import entry_point
 from ..results.terms import Terms
 from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 from ..stats.clusters import Grid
-from ..stats.second_level import SecondLevel
-from ..stats.single_subject import CORRECTIONS, Correction
+from ..stats.corrections import Corrector, SubjectCorrection
 from .formula import Predictors, read_formula, residuals
 from .result import RegressionTerm, regression_text
 from .score_test import ScoreTest, unit_columns
@@ -116,7 +114,7 @@ def regress(
     groups: PerEpoch = None,
     n_permutations: int = 0,
     exchange: ExchangeName = "free",
-    correction: Correction = "cluster",
+    correction: SubjectCorrection = "cluster",
     alpha: float = 0.05,
     cluster_alpha: float = 0.05,
     adjacency: GivenAdjacency | None = None,
@@ -167,14 +165,13 @@ def regress(
     ['Intercept', 'condition']
     """
     call = Call(regress, locals())
-    check_option("correction", correction, CORRECTIONS)
-    level = SecondLevel(
+    level = Corrector(
         correction=correction,
         alpha=alpha,
         cluster_alpha=cluster_alpha,
-        n_false=0,
         n_permutations=check_int("n_permutations", n_permutations, 0) or 1,
         seed=resolve_seed(random_state),
+        allow_korn=False,
     )
     predictors: Predictors
 
@@ -262,7 +259,7 @@ def regress(
 
 
 def _warn_of_limits(
-    name: str, test: ScoreTest, way: Exchange | None, level: SecondLevel
+    name: str, test: ScoreTest, way: Exchange | None, level: Corrector
 ) -> None:
     if way is not None:
         way.warn_of_limits(level.alpha, what=f"values of {name!r}")

@@ -7,9 +7,7 @@ import numpy as np
 from ..core.arguments import ArgumentGroup
 from ..core.checks import (
     Seed,
-    check_fraction,
     check_int,
-    check_option,
     check_size,
     resolve_seed,
     warn,
@@ -17,8 +15,7 @@ from ..core.checks import (
 from ..core.problem import Problem
 from ..core.types import CV, ExchangeName, Scoring
 from ..exceptions import ValidityWarning
-from ..stats.corrections import P_VALUE_METHODS, correct_p_values
-from ..stats.single_subject import CORRECTIONS, Correction
+from ..stats.corrections import Corrector, SubjectCorrection, correct_p_values
 from .averaging import AverageSize
 from .design import Design
 from .permutations import Permutations
@@ -37,17 +34,20 @@ class Resampling(ArgumentGroup):
 
     n_permutations: int = 0
     exchange: ExchangeName = "free"
-    correction: Correction = None
+    correction: SubjectCorrection = None
     alpha: float = 0.05
 
     random_state: Seed = None
     n_jobs: int | None = None
 
     def __post_init__(self) -> None:
-        check_option("correction", self.correction, CORRECTIONS)
-        check_fraction("alpha", self.alpha)
+        self.corrector()  # which checks its options
         check_int("n_permutations", self.n_permutations, 0)
         check_size(8 * self.n_permutations, "The permutations", "Lower n_permutations.")
+
+    def corrector(self) -> Corrector:
+        """Give the correction for multiple comparisons."""
+        return Corrector(correction=self.correction, alpha=self.alpha, allow_korn=False)
 
     def plan(
         self, problem: Problem, ignores_class_priors: bool = False
@@ -82,7 +82,7 @@ class Resampling(ArgumentGroup):
     def warn_if_too_strict(self, permutations: Permutations, n_tests: int) -> None:
         """Warn if it is the correction that keeps every p-value from reaching alpha."""
         smallest, correction = permutations.smallest_p, self.correction
-        if smallest > self.alpha or correction not in P_VALUE_METHODS:
+        if smallest > self.alpha or self.corrector().permutes:
             return
         best = np.full(min(n_tests, 10**6), smallest)
         if correct_p_values(best, correction, alpha=self.alpha).min() > self.alpha:

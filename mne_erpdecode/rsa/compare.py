@@ -10,7 +10,6 @@ from scipy.stats import binom
 
 from ..core.checks import (
     Array,
-    check_fraction,
     check_int,
     check_option,
     check_size,
@@ -20,7 +19,7 @@ from ..core.parallel import progress
 from ..core.types import Label
 from ..exceptions import ValidityWarning
 from ..results.labelled import Axes
-from ..stats.single_subject import CORRECTIONS, Correction, permutation_p_values
+from ..stats.corrections import Corrector, SubjectCorrection
 from .comparison import RDMComparison
 from .models import Models, read_models, upper_triangle
 from .orders import ClassOrders, missing_sets
@@ -49,17 +48,20 @@ class CompareSettings:
     method: Method
     partial: bool
     n_permutations: int
-    correction: Correction
+    correction: SubjectCorrection
     alpha: float
     random_state: int
 
     def __post_init__(self) -> None:
         check_option("method", self.method, METHODS)
-        check_option("correction", self.correction, CORRECTIONS)
+        self.corrector()  # which checks its options
         if self.partial and self.method == "rho_a":
             raise ValueError("rho_a has no partial form. Use method='spearman'.")
-        check_fraction("alpha", self.alpha)
         check_int("n_permutations", self.n_permutations, 0)
+
+    def corrector(self) -> Corrector:
+        """Give the correction for multiple comparisons."""
+        return Corrector(correction=self.correction, alpha=self.alpha, allow_korn=False)
 
 
 class _ObservedPairs:
@@ -158,9 +160,7 @@ def _p_values(
     """Give uncorrected and corrected p-values: the largest that any statistic gives."""
     if not s.n_permutations:
         return None, None
-    each = [
-        permutation_p_values(own, s.correction, s.alpha, links) for own in statistics
-    ]
+    each = [s.corrector().correct_scores(scores, links) for scores in statistics]
     uncorrected, corrected = np.max(np.array(each), axis=0)
     return uncorrected, corrected
 

@@ -18,7 +18,7 @@ from ..results.codec import storable
 from ..results.figures import place_of, plot_map
 from ..results.labelled import NAMED, LabelledMap, long_frame
 from ..results.text import span_text
-from ..stats.single_subject import Correction
+from ..stats.corrections import SubjectCorrection
 from ..viz.canvas import Panels
 from . import figures
 from .compare import CompareSettings, compare
@@ -163,7 +163,7 @@ class RDM(Placed):
         method: Method = "spearman",
         partial: bool = False,
         n_permutations: int = 0,
-        correction: Correction = "max",
+        correction: SubjectCorrection = "max",
         alpha: float = 0.05,
         random_state: Seed = None,
     ) -> dict[str, RDMComparison]:

@@ -29,8 +29,8 @@ from ..core.types import (
 from ..resampling.averaging import AverageSize
 from ..resampling.options import Resampling
 from ..results.base import entry_point
+from ..stats.corrections import SubjectCorrection
 from ..stats.searchlight import Neighbours, searchlights
-from ..stats.single_subject import Correction
 from .choice import Choice
 from .maps import sensor_maps
 from .models import BuiltIn, Scaling
@@ -98,7 +98,7 @@ def decode_sliding(
     keep_trials: bool = False,
     n_permutations: int = 0,
     exchange: ExchangeName = "free",
-    correction: Correction = "max",
+    correction: SubjectCorrection = "max",
     alpha: float = 0.05,
     random_state: Seed = None,
     n_jobs: int | None = None,

@@ -13,7 +13,6 @@ from ..decoding.driver import Outcome, run
 from ..resampling.options import Resampling
 from ..resampling.permutations import Permutations
 from ..results.design_text import design_settings
-from ..stats.single_subject import permutation_p_values
 from .models import WindowModel
 from .trials import KeptTrials
 
@@ -105,9 +104,7 @@ def sliding_fields(
     ``links`` says which channels, regions or bands a cluster can join.
     """
     design, kept = permutations.design, None
-    p_uncorrected, p_values = permutation_p_values(
-        scores, resampling.correction, resampling.alpha, links
-    )
+    p_uncorrected, p_values = resampling.corrector().correct_scores(scores, links)
     if decisions is not None:
         tested = (problem.test_set or problem).epochs
         kept = KeptTrials.collect(decisions, scores.shape[1:], design, tested)
