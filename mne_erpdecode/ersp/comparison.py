@@ -55,7 +55,8 @@ def _channels(
     labelings: Array, corrector: Corrector, layout: Layout, parts: list[Array]
 ) -> list[Outcome]:
     outcomes, shape = [], layout.tested.shape
-    maps = np.empty((len(labelings) * corrector.permutes, *shape), dtype=np.float32)
+    n_maps = len(labelings) if corrector.permutes else 0
+    maps = np.empty((n_maps, *shape), dtype=np.float32)
     for trials in layout.trials(parts):
         (ersp, p, spread), offset = np.empty((3, *shape)), np.empty(shape[0])
         if layout.measure.single_trial is None:
@@ -66,9 +67,8 @@ def _channels(
             both = both[:, layout.output]
             ersp[f], p[f] = both[0], p_value(np.abs(both[0]), np.abs(both[1:]))
             spread[f] = np.sqrt(np.einsum("pt,pt->t", both, both) / len(both))
-            maps[:, f] = both[: len(maps)]
-        distance = np.abs(ersp) / np.where(spread > 0, spread, np.inf)
-        outcome = Outcome(ersp, offset, p, distance)
+            maps[:, f] = both[:n_maps]
+        outcome = Outcome(ersp, offset, p, distance=divide(np.abs(ersp), spread))
         if corrector.permutes:
             standardise(maps, layout.tested, centre=False)
             strength, maxima = strength_and_maxima([maps], corrector)
@@ -82,17 +82,17 @@ def comparison_test(
 ) -> Uncorrected:
     """Run the test."""
     layout, n = plan.layout, corrector.n_permutations
-    kept = layout.tested.size / 2 * corrector.permutes
-    check_surrogate_size(
-        2 * plan.n_trials + 3 * layout.clean.shape[1] + kept, plan, corrector
-    )
+    kept = layout.tested.size / 2 if corrector.permutes else 0
+    n_values = 2 * plan.n_trials + 3 * layout.clean.shape[1] + kept
+    check_surrogate_size(n_values, plan, corrector)
     exchange.warn_of_limits(corrector.alpha)
     labels, shuffled = exchange.labels, exchange.labellings(n, corrector.seed)
     labelings = np.vstack([labels.y, shuffled], dtype=np.int8, casting="unsafe")
     outcome = Outcome(*plan.run(partial(_channels, labelings, corrector), n_jobs))
     # The true labeling and its opposite tie with the data whenever they are drawn.
     n_ties = int((np.ptp(labelings ^ labelings[0], axis=1) == 0).sum())
-    scarce = ("groups" if exchange.blocks else "trials") if n_ties > 2 else None
+    units = "groups" if exchange.blocks else "trials"
+    scarce = units if n_ties > 2 else None
     floor = n_ties / (1 + n)
     record = exchange.record()
     settings = {"test_record": record, "smallest_p": floor}

@@ -12,6 +12,7 @@ from ..core.types import Label
 from ..exceptions import ValidityWarning
 from ..stats.clusters import Grid
 from ..stats.corrections import Corrector, SubjectCorrection
+from .measure import divide
 from .plan import Plan
 from .result import ERSPStatistics
 
@@ -165,5 +166,4 @@ def two_tails(n_above: Array, n_below: Array, n: int) -> Array:
 
 def distance_from(observed: Array, null: Array) -> Array:
     """Give the distance from the mean of ``null`` along axis 0, in its SDs."""
-    spread = null.std(axis=0)
-    return np.abs(observed - null.mean(axis=0)) / np.where(spread > 0, spread, np.inf)
+    return divide(np.abs(observed - null.mean(axis=0)), null.std(axis=0))

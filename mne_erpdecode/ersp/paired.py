@@ -1,6 +1,7 @@
 """The t-test over trials of each point against the same trial's baseline."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -45,26 +46,30 @@ def _flipped(changes: Array, weights: Array, signs: Array) -> Iterator[Array]:
         yield _t(sums, n).reshape(-1, n_freqs, n_times)
 
 
-class _Paired:
-    def __init__(self, corrector: Corrector, n_trials: int) -> None:
-        self.corrector = corrector
-        if corrector.permutes:
-            rng = np.random.default_rng(corrector.seed)
-            shape = 1 + corrector.n_permutations, n_trials
-            flips = rng.integers(2, size=shape, dtype=np.int8)
-            flips[0] = 0
-            # Equal and opposite patterns share one map, so that they tie exactly. The
-            # true pattern sorts first.
-            packed = np.packbits(flips ^ flips[:, :1], axis=1)
-            packed, self.pattern = np.unique(packed, axis=0, return_inverse=True)
-            flips = np.unpackbits(packed, axis=1, count=n_trials).view(np.int8)
-            self.signs = 1 - 2 * flips
+def _draw_signs(corrector: Corrector, n_trials: int) -> tuple[Array, Array]:
+    """Give the distinct patterns of signs, and which of them each surrogate has.
 
-    def __call__(self, layout: Layout, parts: list[Array]) -> list[Outcome]:
-        return [self._channel(power, layout) for power in layout.power(parts)]
+    Equal and opposite patterns share one map, so that they tie exactly. The observed
+    pattern comes first.
+    """
+    rng = np.random.default_rng(corrector.seed)
+    shape = 1 + corrector.n_permutations, n_trials
+    flips = rng.integers(2, size=shape, dtype=np.int8)
+    flips[0] = 0
+    packed = np.packbits(flips ^ flips[:, :1], axis=1)
+    packed, patterns = np.unique(packed, axis=0, return_inverse=True)
+    flips = np.unpackbits(packed, axis=1, count=n_trials).view(np.int8)
+    return 1 - 2 * flips, patterns.ravel()[1:]
 
-    def _channel(self, power: Array, layout: Layout) -> Outcome:
-        n = power.shape[1]
+
+def _test_channels(
+    corrector: Corrector,
+    drawn: tuple[Array, Array] | None,
+    layout: Layout,
+    parts: list[Array],
+) -> list[Outcome]:
+    n, outcomes = len(parts[0]), []
+    for power in layout.power(parts):
         changes, size = _changes(power, layout)
         norm = np.sqrt(np.einsum("fkt,fkt->ft", changes, changes))
         # Constant power, or a baseline's only sample, changes by rounding alone.
@@ -73,25 +78,25 @@ class _Paired:
         t = _t(changes.sum(axis=1) * weights, n)
         ersp = layout.ersp(layout.measure.normalise(power, layout.baseline))
         outcome = Outcome(*ersp, 2 * stdtr(n - 1, -np.abs(t)))
-        if not self.corrector.permutes:
-            return outcome
-        strength, maxima = strength_and_maxima(
-            _flipped(changes, weights, self.signs),
-            self.corrector,
-            stdtrit(n - 1, 0.975),
-        )
-        maxima = maxima[self.pattern.ravel()[1:]]
-        return outcome._replace(strength=strength, maxima=maxima)
+        if drawn is not None:
+            signs, patterns = drawn
+            maps, threshold = _flipped(changes, weights, signs), stdtrit(n - 1, 0.975)
+            strength, maxima = strength_and_maxima(maps, corrector, threshold)
+            outcome = outcome._replace(strength=strength, maxima=maxima[patterns])
+        outcomes.append(outcome)
+        del changes  # to free its memory before the next channel
+    return outcomes
 
 
 def paired_test(plan: Plan, corrector: Corrector, n_jobs: int | None) -> Uncorrected:
     """Run the t-test, flipping whole trials' signs for a correction by maps."""
-    n, floor, scarce = plan.n_trials, 0.0, None
+    n, layout = plan.n_trials, plan.layout
     check_surrogate_size(n / 2 + 4, plan, corrector)
-    if corrector.permutes:
-        floor = 1 / (1 + corrector.n_permutations)
-        if 2.0 ** (1 - n) > floor:
-            floor, scarce = 2.0 ** (1 - n), "trials"
-    outcome = Outcome(*plan.run(_Paired(corrector, n), n_jobs))
-    settings: dict[str, object] = {} if corrector.permutes else {"n_permutations": 0}
-    return Uncorrected(outcome, plan.layout.tested, floor, scarce, settings)
+    drawn = _draw_signs(corrector, n) if corrector.permutes else None
+    outcome = Outcome(*plan.run(partial(_test_channels, corrector, drawn), n_jobs))
+    if drawn is None:
+        return Uncorrected(outcome, layout.tested, 0.0, settings={"n_permutations": 0})
+    floor = 1 / (1 + corrector.n_permutations)
+    if 2.0 ** (1 - n) > floor:
+        return Uncorrected(outcome, layout.tested, 2.0 ** (1 - n), scarce="trials")
+    return Uncorrected(outcome, layout.tested, floor)

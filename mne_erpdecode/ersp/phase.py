@@ -13,7 +13,6 @@ from ..core.arguments import Call
 from ..core.checks import (
     Array,
     Seed,
-    check_int,
     check_option,
     check_size,
     warn,
@@ -37,7 +36,7 @@ from ..results.text import level_text
 from ..stats.corrections import Corrector, SubjectCorrection
 from .inference import Outcome, correct_channels, make_corrector, strength_and_maxima
 from .plan import whole_epochs
-from .power import Source, computed_power, frequencies
+from .power import Source, computed_power, decimation, frequencies
 from .result import spectrum_text
 from .settings import BY_MAPS, Decim, Edges, Method, Spectrum
 from .significance import TEST_OPTIONS
@@ -142,7 +141,8 @@ def _channel(
     assert isinstance(source.power, Transform)
     tested, n = source.clean[:, times], len(signals)
     phases = source.power.coefficients(signals)[..., times]
-    phases /= np.where((size := np.abs(phases)) > 0, size, 1)
+    size = np.abs(phases)
+    phases /= np.where(size > 0, size, 1)
     lengths, counts = np.abs(phases.sum(axis=0)), (size > 0).sum(axis=0)
     ppc = ((lengths**2 - counts) / (counts * (counts - 1)).clip(1)).mean(axis=0)
     itc = lengths.mean(axis=0) / n
@@ -241,8 +241,7 @@ def itc_significance(
             ValidityWarning,
         )
     info, limits = trials.info, (trials.times[0], trials.times[-1])
-    step = max(int(info["sfreq"] // 50), 1) if decim == "auto" else decim
-    step = check_int("decim, unless 'auto',", step)
+    step = decimation(trials, decim)
     used, cycles, window = frequencies(trials, limits, spectrum)
     source = computed_power(trials, used, cycles, step, spectrum)
     times = time_slice(source.times, tmin, tmax)
@@ -252,11 +251,9 @@ def itc_significance(
     )
     if not tested.any():
         raise ValueError("All of these times lie at the epoch's edges. Choose others.")
-    work, signals = (
-        partial(_channel, source, times, corrector),
-        trials.data.swapaxes(0, 1),
-    )
-    channels = run_tasks(work, list(signals), n_jobs, "Phase", prefer_threads=True)
+    work = partial(_channel, source, times, corrector)
+    signals = list(trials.data.swapaxes(0, 1))
+    channels = run_tasks(work, signals, n_jobs, "Phase", prefer_threads=True)
     outcome = Outcome(*map(np.array, zip(*channels)))
 
     def wrap(data: Array, meaning: Meaning) -> mne.time_frequency.AverageTFR:

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from ..core.arguments import Call
-from ..core.checks import Array, check_int, check_size, warn, warn_unused
+from ..core.checks import Array, check_size, warn, warn_unused
 from ..core.maps import to_tfr
 from ..core.meaning import Meaning, declare
 from ..core.parallel import batches, run_tasks
@@ -19,7 +19,14 @@ from ..core.trials import Trials, extract, is_tfr, load, time_slice
 from ..core.types import SingleTrials
 from ..exceptions import UnusedArgumentWarning
 from .measure import UNITS, Measure, divide, masked_mean
-from .power import Source, computed_power, frequencies, given_power, warn_of_edges
+from .power import (
+    Source,
+    computed_power,
+    decimation,
+    frequencies,
+    given_power,
+    warn_of_edges,
+)
 from .settings import Interval, Scope, Spectrum
 
 
@@ -117,9 +124,11 @@ class Plan:
     ) -> mne.time_frequency.AverageTFR:
         """Wrap what :meth:`Layout.ersp` gave for all channels, with its meaning."""
         layout, mode = self.layout, self.layout.measure.mode
-        label = f"{'Difference in ' * difference}ERSP ({UNITS[mode]})"
+        label = f"ERSP ({UNITS[mode]})"
+        if difference:
+            label = f"Difference in {label}"
         axes = self.info, self.times, self.freqs
-        level = float(mode == "ratio" and not difference)
+        level = 1.0 if mode == "ratio" and not difference else 0.0
         biased = layout.measure.single_trial == "baseline" and not difference
         return declare(
             to_tfr(data, *axes, label, self.n_trials, self.method),
@@ -147,10 +156,7 @@ def make_plan(
     if scope.baseline_epochs is not None:
         parts.append(_read_baseline(scope.baseline_epochs, inst, parts[0], rows))
     interval = _interval(scope.baseline, parts[-1].times)
-    info, decim = parts[0].info, spectrum.decim
-    if decim == "auto":
-        decim = 1 if is_tfr(inst) else max(int(info["sfreq"] // 50), 1)
-    decim = check_int("decim, unless 'auto',", decim)
+    info, decim = parts[0].info, decimation(parts[0], spectrum.decim)
     method = inst.method if is_tfr(inst) else spectrum.method
     resolved: dict[str, object] = {"decim": decim, "method": method}
     if is_tfr(inst):
@@ -167,11 +173,9 @@ def make_plan(
     clean = np.hstack([source.clean for source in sources])
     baseline = np.zeros_like(clean)
     baseline[:, -usable.shape[1] :] = usable
-    for n_maps, what in (
-        (info["nchan"], "The ERSP"),
-        (2 * len(parts[0]), "One channel"),
-    ):
-        check_size(n_maps * clean.size, what, "Raise decim, or use fewer freqs.")
+    remedy = "Raise decim, or use fewer freqs."
+    check_size(info["nchan"] * clean.size, "The ERSP", remedy)
+    check_size(2 * len(parts[0]) * clean.size, "One channel", remedy)
     output = time_slice(sources[0].times, scope.tmin, scope.tmax)
     steady = clean
     if measure.single_trial == "full":

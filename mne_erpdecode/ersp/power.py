@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ..core.checks import Array, check_positive, warn
+from ..core.checks import Array, check_int, check_positive, warn
 from ..core.trials import Trials
 from ..exceptions import ValidityWarning
-from .settings import Spectrum
+from .settings import Decim, Spectrum
 from .transform import MORLET_REACH, Transform, kernel
 
 
@@ -22,6 +22,13 @@ class Source(NamedTuple):
     times: Array
     clean: Array  #: (freqs, times) points untouched by the epoch's edges
     reach: Array  #: (freqs, 1) seconds that a window extends either way
+
+
+def decimation(trials: Trials, decim: Decim) -> int:
+    """Give the step between time points. ``"auto"`` thins Epochs to about 50 Hz."""
+    if decim != "auto":
+        return check_int("decim, unless 'auto',", decim)
+    return max(int(trials.info["sfreq"] // 50), 1) if trials.freqs is None else 1
 
 
 def frequencies(

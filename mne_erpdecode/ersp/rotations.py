@@ -97,7 +97,8 @@ class Rotations:
     def __call__(self, trials: Array, baseline: Array) -> Iterator[Array]:
         """Yield the (surrogates, times) measure of float32 trials, in pieces."""
         measure, done = self.measure, 0
-        pooled = np.zeros((len(self.shifts) * measure.pools_baseline, 2), np.float32)
+        n_pooled = len(self.shifts) if measure.pools_baseline else 0
+        pooled = np.zeros((n_pooled, 2), np.float32)
         if measure.pools_baseline:
             # For a mean over trials, the first moment comes cheaper from its result.
             for power in (2,) if measure.average == "mean" else (1, 2):
@@ -105,7 +106,8 @@ class Rotations:
                 pooled[:, power - 1] = self._over_trials @ each.ravel()
         source = self._means(trials) if self._shared else self._any(trials, baseline)
         for averages in source:
-            moments, done = pooled[done : done + len(averages)], done + len(averages)
+            moments = pooled[done : done + len(averages)]
+            done += len(averages)
             if measure.pools_baseline and measure.average == "mean":
                 moments[:, :1] = masked_mean(averages, baseline)
             yield measure.correct(averages, moments, len(trials), baseline)

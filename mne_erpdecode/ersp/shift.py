@@ -62,8 +62,8 @@ def _channels(
         return Rotations(measure, (n_trials, size), n, corrector.seed)
 
     spans, outcomes = _spans(layout, corrector), []
-    shape = (1 + n) * corrector.permutes, len(spans), spans[0].sum()
-    maps = np.empty(shape, dtype=np.float32)
+    n_maps = 1 + n if corrector.permutes else 0
+    maps = np.empty((n_maps, len(spans), spans[0].sum()), dtype=np.float32)
     for trials in layout.trials(parts):
         p, (distance, strength) = np.ones(spans.shape), np.zeros((2, *spans.shape))
         for f, span in enumerate(spans):
@@ -85,7 +85,7 @@ def _channels(
 def shift_test(plan: Plan, corrector: Corrector, n_jobs: int | None) -> Uncorrected:
     """Run the test."""
     layout = plan.layout
-    kept = layout.clean.size / 2 * corrector.permutes
+    kept = layout.clean.size / 2 if corrector.permutes else 0
     check_surrogate_size(2.5 * plan.n_trials + 20 + kept, plan, corrector)
     outcome = Outcome(*plan.run(partial(_channels, corrector), n_jobs))
     tested = _spans(layout, corrector)[:, layout.output]

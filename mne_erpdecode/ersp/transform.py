@@ -22,9 +22,8 @@ def kernel(
     Morlet and multitaper kernels are scaled as in ``Epochs.compute_tfr``.
     """
     if method == "morlet":
-        return mne.time_frequency.morlet(sfreq, [freq], n_cycles, zero_mean=True)[0][
-            None
-        ]
+        wavelets = mne.time_frequency.morlet(sfreq, [freq], n_cycles, zero_mean=True)
+        return np.array(wavelets)
     duration = n_cycles / freq
     if method == "stft":
         taper = hann(2 * round(duration * sfreq / 2) + 1)

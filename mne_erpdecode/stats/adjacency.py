@@ -109,11 +109,8 @@ def _rows_of_bare(dense: Array, info: mne.Info, whole: mne.Info) -> list[str]:
     if dense.shape == (len(names),) * 2:
         # A template that fits only by its size gives a trigger channel neighbours.
         strays = dense[np.ix_(~is_placed(sensor_positions(whole)) & ~alike, alike)]
-        if (
-            strays.all()
-            or not strays.any()
-            or not is_placed(sensor_positions(info)).all()
-        ):
+        is_uniform = strays.all() or not strays.any()
+        if is_uniform or not is_placed(sensor_positions(info)).all():
             return names.tolist()
     return info["ch_names"]
 

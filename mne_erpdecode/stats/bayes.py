@@ -35,20 +35,14 @@ def _log_one_sided(t: Array, dof: float, scale: float, start: float) -> Array:
     dof + 1 degrees of freedom. So the prior is integrated once, and not for each t.
     """
     root, largest = np.sqrt(dof + 1), max(np.abs(t).max(), 1)
-    log_r = np.arange(
-        np.log(root / largest) - 12 / root - 20 / root**2,
-        np.log(root + 9 + start),
-        step := 0.25 / (root + start + 2),
-    )
+    lowest = np.log(root / largest) - 12 / root - 20 / root**2
+    step = 0.25 / (root + start + 2)
+    log_r = np.arange(lowest, np.log(root + 9 + start), step)
     log_weights = stats.chi.logpdf(np.exp(log_r), dof + 1) + log_r + np.log(step)
     reach = np.arcsinh(largest * np.exp(log_r[-1]) / np.sqrt(dof) + start)
     knots = np.linspace(0, reach, 800)
-    above, below = (
-        CubicSpline(
-            knots, _log_blurred_prior(start + way * np.sinh(knots), scale, start)
-        )
-        for way in (1, -1)
-    )
+    above = CubicSpline(knots, _log_blurred_prior(start + np.sinh(knots), scale, start))
+    below = CubicSpline(knots, _log_blurred_prior(start - np.sinh(knots), scale, start))
     logs = np.empty(len(t))
     for part in chunks(len(t), 2**19 / len(log_r)):
         x = t[part, None] * np.exp(log_r) / np.sqrt(dof) - start

@@ -40,10 +40,7 @@ def box_m(features: Array, y: Array, labellings: Array) -> BoxM:
     statistic = _statistic(residuals, y)
     null = [_statistic(residuals, exchanged) for exchanged in labellings]
     k = len(dof)
-    bias = (
-        ((1 / dof).sum() - 1 / dof.sum())
-        * (2 * d**2 + 3 * d - 1)
-        / (6 * (d + 1) * (k - 1))
-    )
+    inverse_dofs = (1 / dof).sum() - 1 / dof.sum()
+    bias = inverse_dofs * (2 * d**2 + 3 * d - 1) / (6 * (d + 1) * (k - 1))
     p_chi2 = chi2.sf(statistic * (1 - bias), (k - 1) * d * (d + 1) / 2)
     return BoxM(statistic, float(p_value(statistic, np.array(null))), float(p_chi2))

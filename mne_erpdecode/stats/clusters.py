@@ -124,11 +124,10 @@ class Grid:
         """
         values = np.zeros((len(maps), prod(self.shape)))
         for part, piece in self._pieces(maps):
-            points, found = (
-                self._enhanced(piece, two_sided)
-                if threshold is None
-                else self._masses(piece, threshold, two_sided)
-            )
+            if threshold is None:
+                points, found = self._enhanced(piece, two_sided)
+            else:
+                points, found = self._masses(piece, threshold, two_sided)
             values[part].ravel()[points] = found
         return values.reshape(maps.shape)
 

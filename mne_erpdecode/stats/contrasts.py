@@ -45,10 +45,9 @@ class Contrast:
     def threshold(self, alpha: float) -> float:
         """Give the ``observed`` whose own p-value is about ``alpha``."""
         if self.n_contrasts > 1:
-            return float(
-                stats.f.isf(alpha, self.n_contrasts, min(self.dof, 1e9)) ** 0.5
-            )
-        return float(stats.t.isf(alpha / (1 + (not self.tail)), self.dof))
+            f = stats.f.isf(alpha, self.n_contrasts, min(self.dof, 1e9))
+            return float(f**0.5)
+        return float(stats.t.isf(alpha if self.tail else alpha / 2, self.dof))
 
     @property
     def smallest_p(self) -> float:
@@ -58,9 +57,8 @@ class Contrast:
     def bounded(self, n: int, tied_p: float = 0.0) -> "Contrast":
         """Keep p-values from going below what ties or ``n`` subjects can show."""
         tied = directed(self.observed, self.tail) > 0.99 * TIED
-        floor = np.where(
-            tied, max(tied_p, self.smallest_p), (n <= FEW) * self.smallest_p
-        )
+        untied_p = self.smallest_p if n <= FEW else 0.0
+        floor = np.where(tied, max(tied_p, self.smallest_p), untied_p)
         return replace(self, p_values=np.maximum(self.p_values, floor).clip(max=1))
 
 
@@ -166,10 +164,9 @@ def one_sample_contrast(
         contrast = Contrast(t, p, tail, t, dof, [null], doubtful)
         contrast = contrast.bounded(n, 0.5 ** (dof + abs(tail)))
     if skew:
-        contrast.observed = one_sample.allow_for_skew(
-            t, n, contrast.dof, test != "t", skew
-        )
-        contrast.allowed = one_sample.t_p_values(contrast.observed, contrast.dof, tail)
+        shrunk = one_sample.allow_for_skew(t, n, contrast.dof, test != "t", skew)
+        contrast.observed = shrunk
+        contrast.allowed = one_sample.t_p_values(shrunk, contrast.dof, tail)
     return contrast
 
 
@@ -186,27 +183,25 @@ def two_sample_contrast(
     n_a, n_b = len(a), len(b)
     trim = min(checked_trim(test, trim, n) for n in (n_a, n_b))
     both = np.concatenate([a, b])
-    centre = (
-        np.median(both, 0) if test == "sign" else two_sample.common_mean(a, b, trim)
-    )
+    if test == "sign":
+        centre = np.median(both, axis=0)
+    else:
+        centre = two_sample.common_mean(a, b, trim)
     data = without_rounding(both - centre, both)
     squares = data**2
 
     def of_groups(data: Array) -> Array:
         if test == "sign":
             return two_sample.median_statistic(data[:n_a], data[n_a:])
-        return studentised(
-            *two_sample.difference(data[:n_a], data[n_a:], trim, equal_var)
-        )
+        effect, error = two_sample.difference(data[:n_a], data[n_a:], trim, equal_var)
+        return studentised(effect, error)
 
     def of_sums(
         total_a: Array, square_a: Array, total_b: Array, square_b: Array
     ) -> Array:
         mean_a, var_a = _mean_from_sums(total_a, square_a, n_a)
         mean_b, var_b = _mean_from_sums(total_b, square_b, n_b)
-        variance = (
-            two_sample.pooled(var_a, var_b, n_a, n_b) if equal_var else var_a + var_b
-        )
+        variance = two_sample.summed_error(var_a, var_b, n_a, n_b, equal_var)
         return studentised(mean_b - mean_a, variance)
 
     def turn(turns: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.checks import Array, check_int
+from ..core.joining import listing
 from ..core.trials import channel_types, is_placed, sensor_positions
 from .adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 
@@ -44,8 +45,8 @@ def _distances(info: mne.Info) -> Array:
         names = np.array(info["ch_names"])[~placed].tolist()
         raise ValueError(
             f"The searchlight needs sensor positions, but {len(names)} channels have "
-            f"none ({', '.join(names[:5])}{', ...' * (len(names) > 5)}). Set a montage "
-            "with epochs.set_montage(...), or pass an adjacency matrix as neighbours=."
+            f"none ({listing(names, 5)}). Set a montage with epochs.set_montage(...), "
+            "or pass an adjacency matrix as neighbours=."
         )
     # Rounding keeps their last bits from deciding between equals.
     return np.linalg.norm(positions[:, None] - positions, axis=2).round(7)

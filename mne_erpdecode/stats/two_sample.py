@@ -9,17 +9,21 @@ from ..core.checks import Array
 from .one_sample import degrees_of_freedom, of_tail, studentised, trimmed
 
 
-def pooled(error_a: Array, error_b: Array, n_a: int, n_b: int) -> Array:
-    """Give a difference's squared error from those of two means of one variance."""
-    squares = error_a * (n_a * (n_a - 1)) + error_b * (n_b * (n_b - 1))
+def summed_error(
+    var_a: Array, var_b: Array, n_a: int, n_b: int, equal_var: bool
+) -> Array:
+    """Give the squared standard error of a difference from those of its two means."""
+    if not equal_var:
+        return var_a + var_b
+    squares = var_a * (n_a * (n_a - 1)) + var_b * (n_b * (n_b - 1))
     return squares * ((1 / n_a + 1 / n_b) / (n_a + n_b - 2))
 
 
 def difference(a: Array, b: Array, trim: float, equal_var: bool) -> tuple[Array, Array]:
     """Give the difference of the trimmed means, and its squared standard error."""
     (mean_a, var_a), (mean_b, var_b) = trimmed(a, trim), trimmed(b, trim)
-    kept = (degrees_of_freedom(len(own), trim) + 1 for own in (a, b))
-    return mean_b - mean_a, pooled(var_a, var_b, *kept) if equal_var else var_a + var_b
+    n_a, n_b = (degrees_of_freedom(len(sample), trim) + 1 for sample in (a, b))
+    return mean_b - mean_a, summed_error(var_a, var_b, n_a, n_b, equal_var)
 
 
 def welch_dof(a: Array, b: Array, trim: float) -> Array:
@@ -76,7 +80,8 @@ def skewed_and_unequal(samples: Sequence[Array]) -> bool:
     """
     samples = [own[:, :: -(-own.shape[1] // 5000)] for own in samples]
     spreads = np.array([own.std(axis=0, ddof=1) for own in samples])
-    if not (live := spreads.min(axis=0) > 0).any():
+    live = spreads.min(axis=0) > 0
+    if not live.any():
         return False
     z = np.concatenate([stats.zscore(own[:, live]) for own in samples])
     n, gram = len(z), z @ z.T / live.sum()
