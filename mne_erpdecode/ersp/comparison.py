@@ -22,52 +22,54 @@ from .plan import Layout, Plan
 
 
 def _differences(
-    trials: Array, labelings: Array, measure: Measure, baseline: Array
+    trials: Array, labellings: Array, measure: Measure, baseline: Array
 ) -> Array:
-    """Give class 1's measure minus class 0's at one frequency, for each labeling."""
+    """Give class 1's measure minus class 0's at one frequency, for each labelling."""
     moments = measure.moments(trials, baseline)
-    differences = np.zeros((len(labelings), trials.shape[1]))
-    for part in chunks(len(labelings), 2**19 / max(trials.shape)):
+    differences = np.zeros((len(labellings), trials.shape[1]))
+    for chunk in chunks(len(labellings), 2**19 / max(trials.shape)):
         for label, sign in enumerate((-1, 1)):
-            member = labelings[part] == label
-            count = member.sum(axis=1, keepdims=True)
-            weights = member / count
+            in_class = labellings[chunk] == label
+            count = in_class.sum(axis=1, keepdims=True)
+            weights = in_class / count
             if measure.average == "mean":
                 average = weights @ trials
             else:
-                average = np.vstack([measure.combine(trials[own]) for own in member])
-            own = measure.correct(average, weights @ moments, count, baseline)
-            differences[part] += sign * own
+                average = np.vstack([measure.combine(trials[i]) for i in in_class])
+            ersp = measure.correct(average, weights @ moments, count, baseline)
+            differences[chunk] += sign * ersp
     return differences
 
 
-def _equalise(trials: Array, y: Array, baseline: Array) -> None:
-    """Give both classes one steady power, without which they are not exchangeable.
+def _equalise_baselines(trials: Array, y: Array, baseline: Array) -> None:
+    """Scale both classes to one baseline power, which makes trials exchangeable.
 
     No measure of a class depends on its scale, so the true difference stays as it is.
     """
-    levels = masked_mean(trials, baseline)
-    for own in y == 0, y == 1:
-        trials[:, own] = divide(trials[:, own], levels[:, own].mean(1, keepdims=True))
+    baseline_power = masked_mean(trials, baseline)
+    for rows in y == 0, y == 1:
+        mean = baseline_power[:, rows].mean(axis=1, keepdims=True)
+        trials[:, rows] = divide(trials[:, rows], mean)
 
 
-def _channels(
-    labelings: Array, corrector: Corrector, layout: Layout, parts: list[Array]
+def _test_channels(
+    labellings: Array, corrector: Corrector, layout: Layout, parts: list[Array]
 ) -> list[Outcome]:
     outcomes, shape = [], layout.tested.shape
-    n_maps = len(labelings) if corrector.permutes else 0
+    n_maps = len(labellings) if corrector.permutes else 0
     maps = np.empty((n_maps, *shape), dtype=np.float32)
     for trials in layout.trials(parts):
         (ersp, p, spread), offset = np.empty((3, *shape)), np.empty(shape[0])
         if layout.measure.single_trial is None:
-            _equalise(trials, labelings[0], layout.baseline)
+            _equalise_baselines(trials, labellings[0], layout.baseline)
         for f, baseline in enumerate(layout.baseline):
-            both = _differences(trials[f], labelings, layout.measure, baseline)
-            offset[f] = masked_mean(both[0], baseline)[0]
-            both = both[:, layout.output]
-            ersp[f], p[f] = both[0], p_value(np.abs(both[0]), np.abs(both[1:]))
-            spread[f] = np.sqrt(np.einsum("pt,pt->t", both, both) / len(both))
-            maps[:, f] = both[:n_maps]
+            differences = _differences(trials[f], labellings, layout.measure, baseline)
+            offset[f] = masked_mean(differences[0], baseline)[0]
+            reported = differences[:, layout.output]
+            ersp[f], maps[:, f] = reported[0], reported[:n_maps]
+            p[f] = p_value(np.abs(reported[0]), np.abs(reported[1:]))
+            squares = np.einsum("pt,pt->t", reported, reported)
+            spread[f] = np.sqrt(squares / len(reported))
         outcome = Outcome(ersp, offset, p, distance=divide(np.abs(ersp), spread))
         if corrector.permutes:
             standardise(maps, layout.tested, centre=False)
@@ -80,21 +82,21 @@ def _channels(
 def comparison_test(
     plan: Plan, exchange: Exchange, corrector: Corrector, n_jobs: int | None
 ) -> Uncorrected:
-    """Run the test."""
+    """Test the difference between the conditions in every channel."""
     layout, n = plan.layout, corrector.n_permutations
-    kept = layout.tested.size / 2 if corrector.permutes else 0
-    n_values = 2 * plan.n_trials + 3 * layout.clean.shape[1] + kept
+    map_size = layout.tested.size / 2 if corrector.permutes else 0
+    n_values = 2 * plan.n_trials + 3 * layout.clean.shape[1] + map_size
     check_surrogate_size(n_values, plan, corrector)
     exchange.warn_of_limits(corrector.alpha)
     labels, shuffled = exchange.labels, exchange.labellings(n, corrector.seed)
-    labelings = np.vstack([labels.y, shuffled], dtype=np.int8, casting="unsafe")
-    outcome = Outcome(*plan.run(partial(_channels, labelings, corrector), n_jobs))
-    # The true labeling and its opposite tie with the data whenever they are drawn.
-    n_ties = int((np.ptp(labelings ^ labelings[0], axis=1) == 0).sum())
+    labellings = np.vstack([labels.y, shuffled], dtype=np.int8, casting="unsafe")
+    outcome = Outcome(*plan.run(partial(_test_channels, labellings, corrector), n_jobs))
+    # The true labelling and its opposite tie with the data whenever they are drawn.
+    n_ties = int((np.ptp(labellings ^ labellings[0], axis=1) == 0).sum())
     units = "groups" if exchange.blocks else "trials"
     scarce = units if n_ties > 2 else None
-    floor = n_ties / (1 + n)
+    smallest_p = n_ties / (1 + n)
     record = exchange.record()
-    settings = {"test_record": record, "smallest_p": floor}
+    settings = {"test_record": record, "smallest_p": smallest_p}
     settings["exchanged"] = exchange_text(record)
-    return Uncorrected(outcome, layout.tested, floor, scarce, settings)
+    return Uncorrected(outcome, layout.tested, smallest_p, scarce, settings)

@@ -7,13 +7,14 @@ from ..core.checks import Array
 from ..viz.canvas import Canvas, Cell, Panels
 from ..viz.style import cell_edges, ink, plain, runs, time_axis
 
-# What each method takes from white: they show as orange and blue, and together dark.
-_INKS = np.array([[0.05, 0.45, 0.9], [0.85, 0.45, 0.1]])
-_N_MARKED = 3
+# Each method's colour is white minus this: orange, blue, and dark where they overlap.
+_ABSORBED_RGB = np.array([[0.05, 0.45, 0.9], [0.85, 0.45, 0.1]])
+_N_NAMED_TRACES = 3
 
 
-def _mixed(first: Array, second: Array) -> Array:
-    colours = (1 - first[..., None] * _INKS[0]) * (1 - second[..., None] * _INKS[1])
+def _mix_colours(first: Array, second: Array) -> Array:
+    colours = 1 - first[..., None] * _ABSORBED_RGB[0]
+    colours *= 1 - second[..., None] * _ABSORBED_RGB[1]
     return np.nan_to_num(colours, nan=1.0)
 
 
@@ -36,18 +37,19 @@ def plot_two_densities(
     canvas = Canvas(axes, size, (n_rows, len(widths)), [*cells, (0, n_columns)], widths)
     x, y = cell_edges(times), cell_edges(freqs, 1.0)
     for i, (panel, name) in enumerate(zip(canvas.panels, channels)):
-        panel.pcolormesh(x, y, _mixed(*shares[:, i]), rasterized=True)
+        panel.pcolormesh(x, y, _mix_colours(*shares[:, i]), rasterized=True)
         for row, untested in enumerate(np.isnan(shares[0, i])):
             spans = [(x[a], x[b + 1] - x[a]) for a, b in runs(untested)]
             band = y[row], y[row + 1] - y[row]
             panel.broken_barh(spans, band, fc="w", ec="0.6", hatch="///", lw=0)
         panel.set(title=plain(name), ylabel="Frequency (Hz)", ylim=y[[0, -1]])
         time_axis(panel, times)
-    key, steps = canvas.panels[-1], np.linspace(0, 1, 21)
-    key.imshow(_mixed(*np.meshgrid(steps, steps)), origin="lower", extent=(0, 1, 0, 1))
-    key.set(xlabel=plain(names[0]), ylabel=plain(names[1]))
-    key.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
-    key.set_title("Share of subjects\nsignificant", fontsize="medium")
+    legend, steps = canvas.panels[-1], np.linspace(0, 1, 21)
+    mixtures = _mix_colours(*np.meshgrid(steps, steps))
+    legend.imshow(mixtures, origin="lower", extent=(0, 1, 0, 1))
+    legend.set(xlabel=plain(names[0]), ylabel=plain(names[1]))
+    legend.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+    legend.set_title("Share of subjects\nsignificant", fontsize="medium")
     return canvas
 
 
@@ -56,7 +58,7 @@ def draw_traces(axes: Axes, traces: Array, times: Array) -> None:
     mean = traces.mean(axis=0)
     axes.plot(times, traces.T, color=ink(0.25), lw=0.5)
     squares = ((traces - mean) ** 2).sum(axis=1)
-    for i in np.argsort(-squares, kind="stable")[:_N_MARKED]:
+    for i in np.argsort(-squares, kind="stable")[:_N_NAMED_TRACES]:
         share = squares[i] / (squares.sum() or 1)
         axes.plot(times, traces[i], lw=1, label=f"Epoch {i}: {share:.0%}")
     axes.plot(times, mean, color=ink(), lw=2.5, label="Mean")

@@ -19,7 +19,7 @@ from .result import ERSPStatistics
 #: Points more than this many null SDs from zero can form a cluster.
 Z_THRESHOLD = 1.96
 
-_NOTHING = np.zeros(0)
+_EMPTY = np.zeros(0)
 
 
 class Outcome(NamedTuple):
@@ -28,10 +28,10 @@ class Outcome(NamedTuple):
     ersp: Array
     offset: Array  #: each frequency's mean ERSP over the baseline
     p: Array
-    #: In null SDs, to judge how far beyond all surrogates a point lies.
-    distance: Array = _NOTHING
-    strength: Array = _NOTHING  #: each point's |statistic|, cluster mass or TFCE
-    maxima: Array = _NOTHING  #: the largest strength in each surrogate map
+    #: From the null's mean in its SDs, which tells apart points beyond all surrogates.
+    distance: Array = _EMPTY
+    strength: Array = _EMPTY  #: each point's |statistic|, cluster mass or TFCE
+    maxima: Array = _EMPTY  #: the largest strength in each surrogate map
 
 
 @dataclass
@@ -81,7 +81,7 @@ def strength_and_maxima(
     ``pieces`` yields one channel's (maps, freqs, times) statistic, a few maps at a
     time, with 0 at points that are not tested.
     """
-    grid, strength, maxima = None, _NOTHING, []
+    grid, strength, maxima = None, _EMPTY, []
     for maps in pieces:
         if grid is None:
             grid = Grid(maps.shape[1:])
@@ -150,7 +150,7 @@ def conclude(
 def standardise(maps: Array, tested: Array, centre: bool) -> None:
     """Scale each point of (maps, freqs, times) in place by its SD over the maps.
 
-    The true map counts like any other, so a test of the outcome stays exact.
+    The observed map counts like any other, which keeps the test exact.
     """
     if centre:
         maps -= maps.mean(axis=0, dtype=float).astype(maps.dtype)
@@ -159,11 +159,11 @@ def standardise(maps: Array, tested: Array, centre: bool) -> None:
     maps /= np.where(tested & (spread > 1e-6), spread, np.inf)
 
 
-def two_tails(n_above: Array, n_below: Array, n: int) -> Array:
-    """Double the smaller tail, since the null of power is skewed."""
+def two_sided_p(n_above: Array, n_below: Array, n: int) -> Array:
+    """Give twice the smaller tail, as the null distribution of power is skewed."""
     return np.minimum(2 * (1 + np.minimum(n_above, n_below)) / (1 + n), 1)
 
 
-def distance_from(observed: Array, null: Array) -> Array:
+def distance_in_sds(observed: Array, null: Array) -> Array:
     """Give the distance from the mean of ``null`` along axis 0, in its SDs."""
     return divide(np.abs(observed - null.mean(axis=0)), null.std(axis=0))

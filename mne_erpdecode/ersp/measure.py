@@ -48,7 +48,7 @@ def row_means(picks: Array, n_rows: int, dtype: DTypeLike) -> sparse.csr_array:
 
 @dataclass(frozen=True)
 class Measure:
-    """One way from single-trial power to an ERSP.
+    """A way of turning single-trial power into an ERSP.
 
     Power is (..., trials, times), and ``baseline`` a (..., times) mask; a leading
     axis, if any, is frequency.
@@ -68,20 +68,20 @@ class Measure:
     @property
     def min_baseline(self) -> int:
         """The fewest baseline samples for which this measure is defined."""
-        over_time = self.single_trial == "baseline" or self.baseline_sd == "average"
-        return 2 if self.mode == "zscore" and over_time else 1
+        sd_over_time = self.single_trial == "baseline" or self.baseline_sd == "average"
+        return 2 if self.mode == "zscore" and sd_over_time else 1
 
     @property
     def pools_baseline(self) -> bool:
         """Whether :meth:`correct` reads its ``moments``."""
-        pooled = self.baseline_sd == "pooled" and self.single_trial != "baseline"
-        return self.mode == "zscore" and pooled
+        is_pooled = self.baseline_sd == "pooled" and self.single_trial != "baseline"
+        return self.mode == "zscore" and is_pooled
 
     @property
     def is_ratio_of_means(self) -> bool:
         """Whether one mean over trials is divided by another."""
-        plain = self.average == "mean" and self.single_trial != "baseline"
-        return self.mode == "ratio" and plain
+        is_one_mean = self.average == "mean" and self.single_trial != "baseline"
+        return self.mode == "ratio" and is_one_mean
 
     def normalise(self, power: Array, baseline: Array) -> Array:
         """Normalise each trial in place (Eqs. 7 and 9-11)."""
@@ -107,13 +107,13 @@ class Measure:
         """Average the rows of ``table`` that each row of ``picks`` lists."""
         if self.average == "mean":
             return row_means(picks, len(table), table.dtype) @ table
-        parts = chunks(len(picks), 2**21 / (picks.shape[1] * table.shape[1]))
-        return np.concatenate([self.combine(table[picks[i]])[:, 0] for i in parts])
+        slices = chunks(len(picks), 2**21 / (picks.shape[1] * table.shape[1]))
+        return np.concatenate([self.combine(table[picks[i]])[:, 0] for i in slices])
 
     def moments(self, trials: Array, baseline: Array) -> Array:
         """Give each trial's baseline mean and mean square, as (..., trials, 2)."""
-        both = masked_mean(trials, baseline), _mean_square(trials, baseline)
-        return np.concatenate(both, axis=-1)
+        columns = masked_mean(trials, baseline), _mean_square(trials, baseline)
+        return np.concatenate(columns, axis=-1)
 
     def correct(
         self, average: Array, moments: Array, n: Array | int, baseline: Array
@@ -123,10 +123,10 @@ class Measure:
         ``average`` is (..., averages, times), and ``moments`` holds the matching
         means over trials of :meth:`moments`.
         """
-        level = masked_mean(average, baseline)
-        change = average - level
+        baseline_mean = masked_mean(average, baseline)
+        change = average - baseline_mean
         if self.mode != "zscore":
-            ratio = 1 + divide(change, level)
+            ratio = 1 + divide(change, baseline_mean)
             return ratio if self.mode == "ratio" else 10 * np.log10(ratio.clip(1e-30))
         return divide(change, self.spread(change, moments, n, baseline))
 
@@ -156,9 +156,9 @@ class Measure:
         Their mean is then the z-score or the ratio.
         """
         mean = self.combine(trials)
-        level = masked_mean(mean, baseline)
+        baseline_mean = masked_mean(mean, baseline)
         if self.mode != "zscore":
-            return 1 + divide(trials - level, level)
+            return 1 + divide(trials - baseline_mean, baseline_mean)
         moments = self.moments(trials, baseline).mean(axis=-2, keepdims=True)
-        spread = self.spread(mean - level, moments, trials.shape[-2], baseline)
-        return divide(trials - level, spread)
+        spread = self.spread(mean - baseline_mean, moments, trials.shape[-2], baseline)
+        return divide(trials - baseline_mean, spread)

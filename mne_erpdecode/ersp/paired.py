@@ -14,36 +14,36 @@ from .measure import divide, masked_mean
 from .plan import Layout, Plan
 
 
-def _changes(power: Array, layout: Layout) -> tuple[Array, Array]:
+def _changes_from_baseline(power: Array, layout: Layout) -> tuple[Array, Array]:
     """Give the cube root of normalised power less each trial's baseline mean.
 
     Power is exponentially distributed, and its cube root nearly normal. Also gives
-    the (freqs, 1) size of the roots.
+    the (freqs, 1) mean of the roots in the baseline.
     """
     roots = np.cbrt(power)
     # Dividing by a trial's own baseline would bias the change upward, so the whole
     # epoch serves for single_trial="baseline" too.
     if layout.measure.single_trial is not None:
         roots *= divide(np.ones(()), np.cbrt(power.mean(axis=-1, keepdims=True)))
-    level = masked_mean(roots, layout.baseline)
+    baseline_mean = masked_mean(roots, layout.baseline)
     changes = roots[..., layout.output]
-    changes -= level
-    return changes, level.mean(axis=1)
+    changes -= baseline_mean
+    return changes, baseline_mean.mean(axis=1)
 
 
-def _t(sums: Array, n: int) -> Array:
+def _t_from_sums(sums: Array, n: int) -> Array:
     """Give Student's t from the sum of ``n`` values whose squares sum to 1."""
     least = 16 * n * np.finfo(sums.dtype).eps
     return sums * np.sqrt((n - 1) / np.maximum(n - sums**2, least))
 
 
-def _flipped(changes: Array, weights: Array, signs: Array) -> Iterator[Array]:
+def _flipped_t_maps(changes: Array, weights: Array, signs: Array) -> Iterator[Array]:
     """Yield the t maps of the trials with each row of ``signs``, in pieces."""
     n_freqs, n, n_times = changes.shape
     table = (changes * weights[:, None]).transpose(1, 0, 2).astype(np.float32, "C")
-    for part in chunks(len(signs), 2**21 / max(weights.size, n)):
-        sums = signs[part].astype(np.float32) @ table.reshape(n, -1)
-        yield _t(sums, n).reshape(-1, n_freqs, n_times)
+    for chunk in chunks(len(signs), 2**21 / max(weights.size, n)):
+        sums = signs[chunk].astype(np.float32) @ table.reshape(n, -1)
+        yield _t_from_sums(sums, n).reshape(-1, n_freqs, n_times)
 
 
 def _draw_signs(corrector: Corrector, n_trials: int) -> tuple[Array, Array]:
@@ -70,17 +70,18 @@ def _test_channels(
 ) -> list[Outcome]:
     n, outcomes = len(parts[0]), []
     for power in layout.power(parts):
-        changes, size = _changes(power, layout)
+        changes, size = _changes_from_baseline(power, layout)
         norm = np.sqrt(np.einsum("fkt,fkt->ft", changes, changes))
         # Constant power, or a baseline's only sample, changes by rounding alone.
         varies = norm > 1e-10 * size * np.sqrt(n)
         weights = divide(varies & layout.tested, norm)
-        t = _t(changes.sum(axis=1) * weights, n)
+        t = _t_from_sums(changes.sum(axis=1) * weights, n)
         ersp = layout.ersp(layout.measure.normalise(power, layout.baseline))
         outcome = Outcome(*ersp, 2 * stdtr(n - 1, -np.abs(t)))
         if drawn is not None:
             signs, patterns = drawn
-            maps, threshold = _flipped(changes, weights, signs), stdtrit(n - 1, 0.975)
+            maps = _flipped_t_maps(changes, weights, signs)
+            threshold = stdtrit(n - 1, 0.975)
             strength, maxima = strength_and_maxima(maps, corrector, threshold)
             outcome = outcome._replace(strength=strength, maxima=maxima[patterns])
         outcomes.append(outcome)
@@ -89,14 +90,14 @@ def _test_channels(
 
 
 def paired_test(plan: Plan, corrector: Corrector, n_jobs: int | None) -> Uncorrected:
-    """Run the t-test, flipping whole trials' signs for a correction by maps."""
+    """Run the t-test. A correction that permutes flips the signs of whole trials."""
     n, layout = plan.n_trials, plan.layout
     check_surrogate_size(n / 2 + 4, plan, corrector)
     drawn = _draw_signs(corrector, n) if corrector.permutes else None
     outcome = Outcome(*plan.run(partial(_test_channels, corrector, drawn), n_jobs))
     if drawn is None:
         return Uncorrected(outcome, layout.tested, 0.0, settings={"n_permutations": 0})
-    floor = 1 / (1 + corrector.n_permutations)
-    if 2.0 ** (1 - n) > floor:
+    smallest_p = 1 / (1 + corrector.n_permutations)
+    if 2.0 ** (1 - n) > smallest_p:
         return Uncorrected(outcome, layout.tested, 2.0 ** (1 - n), scarce="trials")
-    return Uncorrected(outcome, layout.tested, floor)
+    return Uncorrected(outcome, layout.tested, smallest_p)

@@ -129,12 +129,12 @@ class ITCStatistics(SensorTest):
         )
 
 
-def _rayleigh(length: Array, n: int) -> Array:
+def _rayleigh_p(length: Array, n: int) -> Array:
     """Give Zar's approximation to the p-value of a mean resultant length."""
     return np.exp(np.sqrt(1 + 4 * n + 4 * n**2 * (1 - length**2).clip(0)) - 1 - 2 * n)
 
 
-def _channel(
+def _test_channel(
     source: Source, times: slice, corrector: Corrector, signals: Array
 ) -> Outcome:
     """Test one channel. Its ``ersp`` is the coherence, and its ``offset`` the PPC."""
@@ -146,25 +146,25 @@ def _channel(
     lengths, counts = np.abs(phases.sum(axis=0)), (size > 0).sum(axis=0)
     ppc = ((lengths**2 - counts) / (counts * (counts - 1)).clip(1)).mean(axis=0)
     itc = lengths.mean(axis=0) / n
-    # With several tapers, their mean length varies less than any one's.
-    outcome = Outcome(itc, ppc, _rayleigh(itc, n).clip(max=1))
+    # The mean over several tapers varies less than one taper, so this is conservative.
+    outcome = Outcome(itc, ppc, _rayleigh_p(itc, n).clip(max=1))
     if not corrector.permutes:
         return outcome
-    # Every channel gets the same inversions, as its maxima are compared with theirs.
+    # All channels get the same inversions, as the maximum is taken over channels.
     signs = np.random.default_rng(corrector.seed).choice(
         np.array([-1, 1], np.float32), (1 + corrector.n_permutations, n)
     )
     signs[0] = 1
     flat = (phases * tested).astype(np.complex64).reshape(n, -1).view(np.float32)
 
-    def maps(part: slice) -> Array:
-        sums = (signs[part] @ flat).view(np.complex64).reshape(-1, *phases.shape[1:])
+    def maps(chunk: slice) -> Array:
+        sums = (signs[chunk] @ flat).view(np.complex64).reshape(-1, *phases.shape[1:])
         return np.abs(sums).mean(axis=1) * (2 / n) ** 0.5
 
     # On this scale, the square is chi-squared with 2 degrees of freedom.
-    parts = chunks(len(signs), 2**21 / flat.shape[1])
+    slices = chunks(len(signs), 2**21 / flat.shape[1])
     threshold = np.sqrt(-2 * np.log(0.05))
-    strength, maxima = strength_and_maxima(map(maps, parts), corrector, threshold)
+    strength, maxima = strength_and_maxima(map(maps, slices), corrector, threshold)
     return outcome._replace(strength=strength, maxima=maxima[1:])
 
 
@@ -235,15 +235,15 @@ def itc_significance(
     if not corrector.permutes:
         when = f"with correction={correction!r}"
         warn_unused(itc_significance, when, n_permutations=n_permutations)
-    elif (floor := max(2.0 ** (1 - n), 1 / (1 + n_permutations))) > alpha:
+    elif (smallest_p := max(2.0 ** (1 - n), 1 / (1 + n_permutations))) > alpha:
         warn(
-            f"No p-value can be below {floor:.2g}. Add trials or permutations.",
+            f"No p-value can be below {smallest_p:.2g}. Add trials or permutations.",
             ValidityWarning,
         )
     info, limits = trials.info, (trials.times[0], trials.times[-1])
     step = decimation(trials, decim)
-    used, cycles, window = frequencies(trials, limits, spectrum)
-    source = computed_power(trials, used, cycles, step, spectrum)
+    used_freqs, cycles, window = frequencies(trials, limits, spectrum)
+    source = computed_power(trials, used_freqs, cycles, step, spectrum)
     times = time_slice(source.times, tmin, tmax)
     tested = source.clean[:, times]
     check_size(
@@ -251,22 +251,22 @@ def itc_significance(
     )
     if not tested.any():
         raise ValueError("All of these times lie at the epoch's edges. Choose others.")
-    work = partial(_channel, source, times, corrector)
+    work = partial(_test_channel, source, times, corrector)
     signals = list(trials.data.swapaxes(0, 1))
     channels = run_tasks(work, signals, n_jobs, "Phase", prefer_threads=True)
     outcome = Outcome(*map(np.array, zip(*channels)))
 
-    def wrap(data: Array, meaning: Meaning) -> mne.time_frequency.AverageTFR:
-        tfr = to_tfr(data, info, source.times[times], used, meaning, n, method)
+    def as_tfr(data: Array, meaning: Meaning) -> mne.time_frequency.AverageTFR:
+        tfr = to_tfr(data, info, source.times[times], used_freqs, meaning, n, method)
         return declare(tfr, meaning, clean=tested)
 
     return ITCStatistics(
         info=info,
-        itc=wrap(outcome.ersp, COHERENCE),
-        ppc=wrap(outcome.offset, CONSISTENCY),
+        itc=as_tfr(outcome.ersp, COHERENCE),
+        ppc=as_tfr(outcome.offset, CONSISTENCY),
         p_uncorrected=np.where(tested, outcome.p, 1.0),
         p_corrected=correct_channels(outcome, tested, corrector, per_channel),
         tested=tested,
-        settings={"decim": step, "freqs": used, "window": window}
+        settings={"decim": step, "freqs": used_freqs, "window": window}
         | ({} if window else {"n_cycles": cycles}),
     )

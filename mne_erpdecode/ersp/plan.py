@@ -32,7 +32,7 @@ from .settings import Interval, Scope, Spectrum
 
 @dataclass
 class Layout:
-    """All that the maths needs besides the data.
+    """The measure, its transforms and its masks: all that is needed besides data.
 
     With separate baseline epochs, their time points follow those of the main
     epochs on one joined axis.
@@ -47,35 +47,35 @@ class Layout:
 
     @property
     def reference(self) -> Array:
-        """The points of the baseline that show that value."""
-        both = self.baseline & self.steady
-        return np.where(both.any(axis=1, keepdims=True), both, self.baseline)
+        """The baseline's ``steady`` points, or all its points if it has none."""
+        steady = self.baseline & self.steady
+        return np.where(steady.any(axis=1, keepdims=True), steady, self.baseline)
 
     @property
     def tested(self) -> Array:
-        """The reported points that are clean."""
+        """The reported points that the epoch's edges leave untouched."""
         return self.clean[:, self.output]
 
     def power(self, parts: list[Array]) -> Iterator[Array]:
-        """Yield each channel's (freqs, trials, times) power, in an array of its own."""
+        """Yield each channel's (freqs, trials, times) power, as a new array."""
         for channel in range(parts[0].shape[1]):
-            power = [f(part[:, channel]) for f, part in zip(self.transforms, parts)]
+            power = [f(data[:, channel]) for f, data in zip(self.transforms, parts)]
             yield power[0] if len(power) == 1 else np.concatenate(power, axis=2)
 
     def trials(self, parts: list[Array]) -> Iterator[Array]:
-        """Yield the same after single-trial normalisation."""
+        """Yield each channel's power after single-trial normalisation."""
         for power in self.power(parts):
             yield self.measure.normalise(power, self.baseline)
 
     def ersp(self, trials: Array) -> tuple[Array, Array]:
-        """Give the reported measure of normalised trials, and its level on noise."""
+        """Give the reported measure of normalised trials, and its value on noise."""
         ersp = self.measure.ersp(trials, self.baseline)
-        level = ersp.mean(axis=1, where=self.reference)
+        offset = ersp.mean(axis=1, where=self.reference)
         if self.measure.is_ratio_of_means:
-            level = level + self._excess(trials)
-        return ersp[:, self.output], level
+            offset = offset + self._ratio_bias(trials)
+        return ersp[:, self.output], offset
 
-    def _excess(self, trials: Array) -> Array:
+    def _ratio_bias(self, trials: Array) -> Array:
         """Estimate by how much dividing by a noisy baseline raises later ratios."""
         later = self.steady & ~self.baseline
         later = np.where(later.any(axis=1, keepdims=True), later, self.baseline)
@@ -90,7 +90,7 @@ class Plan:
     """A checked request, ready to run channel by channel."""
 
     layout: Layout
-    parts: list[Array]
+    parts: list[Array]  #: the data, followed by those of any baseline epochs
     info: mne.Info
     times: Array
     freqs: Array
@@ -110,7 +110,7 @@ class Plan:
         """Apply ``work`` to batches of channels, and stack each of its outputs."""
         n_batches = max(4, 2 * joblib.effective_n_jobs(n_jobs))
         tasks = [
-            [part[:, rows[0] : rows[-1] + 1] for part in self.parts]
+            [data[:, rows[0] : rows[-1] + 1] for data in self.parts]
             for rows in batches(self.info["nchan"], n_batches)
         ]
         outputs = run_tasks(
@@ -128,11 +128,11 @@ class Plan:
         if difference:
             label = f"Difference in {label}"
         axes = self.info, self.times, self.freqs
-        level = 1.0 if mode == "ratio" and not difference else 0.0
-        biased = layout.measure.single_trial == "baseline" and not difference
+        no_change = 1.0 if mode == "ratio" and not difference else 0.0
+        is_biased = layout.measure.single_trial == "baseline" and not difference
         return declare(
             to_tfr(data, *axes, label, self.n_trials, self.method),
-            Meaning(label, None if biased else level),
+            Meaning(label, None if is_biased else no_change),
             baseline=layout.reference[:, layout.output],
             clean=layout.steady[:, layout.output],
             offset=offset,
@@ -151,11 +151,11 @@ def make_plan(
     """Check the options of an ERSP function against the trials."""
     inst, rows = problem.epochs, problem.labels.rows
     assert inst is not None
-    parts = [_raw_power(inst, problem.trials)]
+    parts = [_check_raw_power(inst, problem.trials)]
     _warn_unused(measure, spectrum, is_tfr(inst))
     if scope.baseline_epochs is not None:
         parts.append(_read_baseline(scope.baseline_epochs, inst, parts[0], rows))
-    interval = _interval(scope.baseline, parts[-1].times)
+    interval = _baseline_interval(scope.baseline, parts[-1].times)
     info, decim = parts[0].info, decimation(parts[0], spectrum.decim)
     method = inst.method if is_tfr(inst) else spectrum.method
     resolved: dict[str, object] = {"decim": decim, "method": method}
@@ -179,20 +179,21 @@ def make_plan(
     output = time_slice(sources[0].times, scope.tmin, scope.tmax)
     steady = clean
     if measure.single_trial == "full":
-        steady = clean & np.hstack([_inner(source) for source in sources])
+        steady = clean & np.hstack([_is_far_from_edges(source) for source in sources])
     transforms = [source.power for source in sources]
     layout = Layout(measure, transforms, baseline, clean, output, steady)
-    data, times = [part.data for part in parts], sources[0].times[output]
+    data, times = [trials.data for trials in parts], sources[0].times[output]
     return Plan(layout, data, info, times, freqs, method, resolved)
 
 
-def _warn_unused(measure: Measure, spectrum: Spectrum, given: bool) -> None:
-    own = {"time_bandwidth": spectrum.time_bandwidth}
-    if given:
-        others = {k: getattr(spectrum, k) for k in ("method", "n_cycles", "window")}
-        warn_unused(Spectrum, "with an EpochsTFR", **others, **own)
+def _warn_unused(measure: Measure, spectrum: Spectrum, is_power_given: bool) -> None:
+    if is_power_given:
+        names = "method", "n_cycles", "window", "time_bandwidth"
+        options = {name: getattr(spectrum, name) for name in names}
+        warn_unused(Spectrum, "with an EpochsTFR", **options)
     elif spectrum.method != "multitaper":
-        warn_unused(Spectrum, "unless method='multitaper'", **own)
+        when = "unless method='multitaper'"
+        warn_unused(Spectrum, when, time_bandwidth=spectrum.time_bandwidth)
     if measure.baseline_sd != "pooled" and (
         measure.mode != "zscore" or measure.single_trial == "baseline"
     ):
@@ -202,7 +203,7 @@ def _warn_unused(measure: Measure, spectrum: Spectrum, given: bool) -> None:
         )
 
 
-def _inner(source: Source) -> Array:
+def _is_far_from_edges(source: Source) -> Array:
     """Mark the points that have their overlapping windows on both sides.
 
     The others weigh less in their trial's mean, so dividing by it leaves them higher.
@@ -212,14 +213,14 @@ def _inner(source: Source) -> Array:
 
 
 def _usable_baseline(
-    source: Source, interval: tuple[float, float], freqs: Array, fewest: int
+    source: Source, interval: tuple[float, float], freqs: Array, min_samples: int
 ) -> Array:
     """Mark the (freqs, times) points that may form the baseline."""
     (start, stop), times = interval, source.times
     usable = source.clean & (times >= start - 1e-9) & (times <= stop + 1e-9)
     if stop <= 1e-9:
         usable &= times + source.reach <= 1e-9
-    short = usable.sum(axis=1) < fewest
+    short = usable.sum(axis=1) < min_samples
     if short.any():
         raise ValueError(
             f"The baseline from {start:g} to {stop:g} s has too few clean samples at "
@@ -231,7 +232,7 @@ def _usable_baseline(
     return usable
 
 
-def _raw_power(inst: SingleTrials, trials: Trials) -> Trials:
+def _check_raw_power(inst: SingleTrials, trials: Trials) -> Trials:
     """Refuse an EpochsTFR that holds anything but power as it was computed."""
     if is_tfr(inst) and (inst.baseline is not None or trials.data.min() < 0):
         raise ValueError(
@@ -243,29 +244,31 @@ def _raw_power(inst: SingleTrials, trials: Trials) -> Trials:
 
 
 def _read_baseline(
-    other: SingleTrials, inst: SingleTrials, main: Trials, rows: Array
+    baseline_epochs: SingleTrials, inst: SingleTrials, main: Trials, rows: Array
 ) -> Trials:
-    other = load(other, allow_tfr=True)
-    if len(other) != len(inst):
+    baseline_epochs = load(baseline_epochs, allow_tfr=True)
+    if len(baseline_epochs) != len(inst):
         raise ValueError(
-            f"baseline_epochs has {len(other)} epochs but the data have {len(inst)}. "
-            "They must be the same trials in the same order: drop the same from both."
+            f"baseline_epochs has {len(baseline_epochs)} epochs but the data have "
+            f"{len(inst)}. They must be the same trials in the same order: drop the "
+            "same from both."
         )
-    if is_tfr(other) != is_tfr(inst) or not _same_grid(other, inst):
+    if is_tfr(baseline_epochs) != is_tfr(inst) or not _same_grid(baseline_epochs, inst):
         raise ValueError(
             "baseline_epochs must be of the same kind as the data (Epochs or "
             "EpochsTFR), with the same sampling rate and frequencies."
         )
-    return _raw_power(other, extract(other, main.info["ch_names"], rows=rows))
+    trials = extract(baseline_epochs, main.info["ch_names"], rows=rows)
+    return _check_raw_power(baseline_epochs, trials)
 
 
-def _same_grid(one: SingleTrials, other: SingleTrials) -> bool:
+def _same_grid(inst: SingleTrials, other: SingleTrials) -> bool:
     """Compare rates and frequencies up to the float32 rounding of a FIF file."""
-    a, b = (np.r_[x.info["sfreq"], x.freqs if is_tfr(x) else []] for x in (one, other))
+    a, b = (np.r_[x.info["sfreq"], x.freqs if is_tfr(x) else []] for x in (inst, other))
     return a.shape == b.shape and np.allclose(a, b, rtol=1e-6, atol=0)
 
 
-def _interval(baseline: Interval, times: Array) -> tuple[float, float]:
+def _baseline_interval(baseline: Interval, times: Array) -> tuple[float, float]:
     if np.array(baseline, dtype=object).shape != (2,):
         raise ValueError(
             f"baseline must be a (start, stop) pair in seconds, got {baseline!r}."
@@ -276,5 +279,8 @@ def _interval(baseline: Interval, times: Array) -> tuple[float, float]:
             "from earlier on, or pass another baseline= or baseline_epochs=."
         )
     time_slice(times, baseline[0], baseline[1], "baseline")
-    start, stop = (e if b is None else b for b, e in zip(baseline, times[[0, -1]]))
-    return max(start, times[0]), min(stop, times[-1])
+    start, stop = baseline
+    return (
+        times[0] if start is None else max(start, times[0]),
+        times[-1] if stop is None else min(stop, times[-1]),
+    )

@@ -34,15 +34,15 @@ def decimation(trials: Trials, decim: Decim) -> int:
 def frequencies(
     trials: Trials, interval: tuple[float, float], spectrum: Spectrum
 ) -> tuple[Array, Array, float | None]:
-    """Give the frequencies, the cycles at each, and the fixed window if it is one."""
+    """Give the frequencies, the cycles at each, and the window if it is fixed."""
     method, freqs = spectrum.method, spectrum.freqs
     window, cycles = spectrum.window, spectrum.n_cycles
-    sfreq, room = trials.info["sfreq"], interval[1] - interval[0]
+    sfreq, baseline_length = trials.info["sfreq"], interval[1] - interval[0]
     if window is not None and (method != "stft" or cycles is not None):
         raise ValueError("window= is for method='stft' without n_cycles. Drop one.")
     if method == "stft" and cycles is None:
         if window is None:
-            window = min(0.5, room / 2, np.ptp(trials.times) / 3)
+            window = min(0.5, baseline_length / 2, np.ptp(trials.times) / 3)
         if check_positive("window, which needs a baseline,", window) * sfreq < 4:
             raise ValueError(
                 f"A window of {window:g} s holds fewer than 4 samples. Use a longer "
@@ -53,13 +53,15 @@ def frequencies(
         if cycles.ndim:
             raise ValueError("n_cycles is given per frequency, so pass freqs too.")
         step = max(np.floor(0.5 / window), 1) if window else 1.0
-        lowest = np.ceil(max(3, 1.5 / window if window else 1.5 * float(cycles) / room))
+        resolved = 1.5 / window if window else 1.5 * float(cycles) / baseline_length
+        lowest = np.ceil(max(3, resolved))
         highest = min(45, trials.info["lowpass"], 0.45 * sfreq)
         freqs = np.arange(lowest, highest + 1e-9, step)
         if not len(freqs):
             raise ValueError(
-                f"A baseline of {room:g} s resolves nothing below {lowest:g} Hz, and "
-                f"the data end at {highest:g} Hz. Use a longer baseline, or pass freqs."
+                f"A baseline of {baseline_length:g} s resolves nothing below "
+                f"{lowest:g} Hz, and the data end at {highest:g} Hz. Use a longer "
+                "baseline, or pass freqs."
             )
     freqs = np.array(freqs, dtype=float, ndmin=1)
     if freqs.ndim != 1 or not len(freqs) or not (np.diff(np.r_[0, freqs]) > 0).all():
@@ -107,7 +109,7 @@ def computed_power(
     return Source(transform, trials.times[samples], clean, reach / sfreq)
 
 
-def _select(rows: Array, decim: int, power: Array) -> Array:
+def _select_power(rows: Array, decim: int, power: Array) -> Array:
     return power[:, rows, ::decim].transpose(1, 0, 2).copy()
 
 
@@ -125,7 +127,7 @@ def given_power(
                 "as freqs, or None."
             )
         rows = rows[match.any(axis=0)]
-    select, reach = partial(_select, rows, decim), np.zeros((len(rows), 1))
+    select, reach = partial(_select_power, rows, decim), np.zeros((len(rows), 1))
     times = [source.times[::decim] for source in sources]
     return freqs[rows], [
         Source(select, t, np.ones((len(rows), len(t)), dtype=bool), reach)
@@ -145,7 +147,7 @@ def warn_of_edges(power: Array) -> None:
     if len(steps) > 1 and abs(steps.mean()) > max(0.2, 4 * stats.sem(steps)):
         warn(
             "The EpochsTFR seems to hold its edges, where power is biased: it begins "
-            f"at {np.exp(steps.mean()):.2g} times the level that follows. Crop half "
+            f"at {np.exp(steps.mean()):.2g} times the power that follows. Crop half "
             "the longest wavelet from both ends, or pass the Epochs.",
             ValidityWarning,
         )

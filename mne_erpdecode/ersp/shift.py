@@ -11,46 +11,46 @@ from .inference import (
     Outcome,
     Uncorrected,
     check_surrogate_size,
-    distance_from,
+    distance_in_sds,
     standardise,
     strength_and_maxima,
-    two_tails,
+    two_sided_p,
 )
 from .measure import single_precision
 from .plan import Layout, Plan
 from .rotations import Rotations
 
 #: Measures this close count as equal. They have no unit, and are in single precision.
-_TIE = 1e-6
+_TOLERANCE = 1e-6
 
 
-def _one_frequency(
-    rotations: Rotations, trials: Array, baseline: Array, keep: Array
+def _test_frequency(
+    rotations: Rotations, trials: Array, baseline: Array, out: Array
 ) -> tuple[Array, Array]:
-    """Give p-values and distances, and fill as many rows as ``keep`` has."""
+    """Give p-values and distances, and store the measures in ``out`` if it has rows."""
     n, (n_above, n_below) = 0, np.full((2, len(baseline)), -1)
     for measures in rotations(single_precision(trials), baseline):
         if n == 0:
             observed = measures[0]
-            distance = distance_from(observed, measures[:256])
-        n_above += (measures >= observed - _TIE).sum(axis=0, dtype=np.int32)
-        n_below += (measures <= observed + _TIE).sum(axis=0, dtype=np.int32)
-        if len(keep):
-            keep[n : n + len(measures)] = measures
+            distance = distance_in_sds(observed, measures[:256])
+        n_above += (measures >= observed - _TOLERANCE).sum(axis=0, dtype=np.int32)
+        n_below += (measures <= observed + _TOLERANCE).sum(axis=0, dtype=np.int32)
+        if len(out):
+            out[n : n + len(measures)] = measures
         n += len(measures)
-    return two_tails(n_above, n_below, n - 1), distance
+    return two_sided_p(n_above, n_below, n - 1), distance
 
 
-def _spans(layout: Layout, corrector: Corrector) -> Array:
+def _rotated_spans(layout: Layout, corrector: Corrector) -> Array:
     """Mark the times over which each frequency is rotated.
 
-    Clusters and maxima need all frequencies to move as one, over the same times.
+    A correction that permutes needs all frequencies rotated over the same times.
     """
     clean = layout.clean
     return np.tile(clean.all(axis=0), (len(clean), 1)) if corrector.permutes else clean
 
 
-def _channels(
+def _test_channels(
     corrector: Corrector, layout: Layout, parts: list[Array]
 ) -> list[Outcome]:
     measure, n, n_trials = layout.measure, corrector.n_permutations, len(parts[0])
@@ -61,15 +61,15 @@ def _channels(
     def rotations(size: int) -> Rotations:
         return Rotations(measure, (n_trials, size), n, corrector.seed)
 
-    spans, outcomes = _spans(layout, corrector), []
+    spans, outcomes = _rotated_spans(layout, corrector), []
     n_maps = 1 + n if corrector.permutes else 0
     maps = np.empty((n_maps, len(spans), spans[0].sum()), dtype=np.float32)
     for trials in layout.trials(parts):
         p, (distance, strength) = np.ones(spans.shape), np.zeros((2, *spans.shape))
         for f, span in enumerate(spans):
-            own, baseline = trials[f].compress(span, axis=1), layout.baseline[f, span]
-            p[f, span], distance[f, span] = _one_frequency(
-                rotations(len(baseline)), own, baseline, maps[:, f]
+            power, baseline = trials[f].compress(span, axis=1), layout.baseline[f, span]
+            p[f, span], distance[f, span] = _test_frequency(
+                rotations(len(baseline)), power, baseline, maps[:, f]
             )
         maxima = np.zeros(1)
         if corrector.permutes:
@@ -83,11 +83,11 @@ def _channels(
 
 
 def shift_test(plan: Plan, corrector: Corrector, n_jobs: int | None) -> Uncorrected:
-    """Run the test."""
+    """Test every channel against surrogates of rotated trials."""
     layout = plan.layout
-    kept = layout.clean.size / 2 if corrector.permutes else 0
-    check_surrogate_size(2.5 * plan.n_trials + 20 + kept, plan, corrector)
-    outcome = Outcome(*plan.run(partial(_channels, corrector), n_jobs))
-    tested = _spans(layout, corrector)[:, layout.output]
-    floor = (1 if corrector.permutes else 2) / (1 + corrector.n_permutations)
-    return Uncorrected(outcome, tested, floor)
+    map_size = layout.clean.size / 2 if corrector.permutes else 0
+    check_surrogate_size(2.5 * plan.n_trials + 20 + map_size, plan, corrector)
+    outcome = Outcome(*plan.run(partial(_test_channels, corrector), n_jobs))
+    tested = _rotated_spans(layout, corrector)[:, layout.output]
+    smallest_p = (1 if corrector.permutes else 2) / (1 + corrector.n_permutations)
+    return Uncorrected(outcome, tested, smallest_p)

@@ -54,7 +54,7 @@ correction : None | str
 alpha : float
     The significance level.
 per_channel : bool
-    Whether each channel is a family of its own, instead of all picked points.
+    Whether to correct within each channel, instead of over all picked channels.
 """
 )
 

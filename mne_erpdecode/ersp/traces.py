@@ -15,7 +15,7 @@ from .figures import draw_traces
 from .measure import UNITS
 from .settings import Interval, Method, SingleTrial
 
-_PANELS: dict[SingleTrial, str] = {
+_PANEL_TITLES: dict[SingleTrial, str] = {
     None: "Classical correction",
     "baseline": "Each trial by its own baseline",
     "full": "Each trial by its whole epoch",
@@ -61,7 +61,7 @@ def plot_ersp_trials(
     inst = load(inst, allow_tfr=True)
     check_option("channel", channel, [None, *inst.ch_names])
     channel = channel or inst.ch_names[pick_indices(inst.info, None)[0]]
-    panels = [
+    ersps = [
         compute_ersp(
             inst,
             [check_positive("freq", freq)],
@@ -74,10 +74,10 @@ def plot_ersp_trials(
             window=window,
             average=False,
         )
-        for single_trial in _PANELS
+        for single_trial in _PANEL_TITLES
     ]
     canvas = Canvas(axes, (8, 7.5), (3, 1))
-    for panel, title, trials in zip(canvas.panels, _PANELS.values(), panels):
+    for panel, title, trials in zip(canvas.panels, _PANEL_TITLES.values(), ersps):
         draw_traces(panel, trials.data[:, 0, 0], trials.times)
         panel.set(title=title, ylabel=f"Power ({UNITS[mode]})")
     canvas.title(f"{plain(channel)}, {freq:g} Hz")

@@ -47,23 +47,23 @@ def kernel(
     return waves * np.sqrt(concentration)[:, None]
 
 
-def without_offset(signals: Array) -> Array:
-    """Centre each trial, as the step from an offset to the padding has power."""
+def _without_offset(signals: Array) -> Array:
+    """Centre each trial, as a step from its offset to the padding would add power."""
     signals = signals - signals[:, :1]  # which leaves a flat trial exactly zero
     return signals - signals.mean(axis=1, keepdims=True)
 
 
-def _fold(values: Array) -> tuple[Array, Array]:
+def _even_and_odd(values: Array) -> tuple[Array, Array]:
     """Give the first half of twice the even, and of twice the odd part."""
     n = (values.shape[-1] + 1) // 2
     first, second = values[..., :n], values[..., ::-1][..., :n]
     return first + second, first - second
 
 
-def _is_mirrored(own: Array) -> bool:
+def _is_mirrored(waves: Array) -> bool:
     """Tell whether reversing a kernel about its middle sample conjugates it."""
-    error = np.abs(own - own[:, ::-1].conj()).max()
-    return bool(own.shape[1] % 2 and error < 1e-12 * np.abs(own).max())
+    error = np.abs(waves - waves[:, ::-1].conj()).max()
+    return bool(waves.shape[1] % 2 and error < 1e-12 * np.abs(waves).max())
 
 
 class _Band:
@@ -74,36 +74,37 @@ class _Band:
     """
 
     def __init__(self, kernels: list[Array], step: int) -> None:
-        self.half = half = max(own.shape[1] for own in kernels) // 2
+        self.half = half = max(waves.shape[1] for waves in kernels) // 2
         self.n_points = max(n for n in (2, 4, 8) if n == 2 or 3 * n * step <= half)
         self.span = 2 * half + 1 + (self.n_points - 1) * step
-        self.mirrored = all(map(_is_mirrored, kernels))
-        n_direct = self.n_points // 2 if self.mirrored else self.n_points
+        self.is_mirrored = all(map(_is_mirrored, kernels))
+        n_direct = self.n_points // 2 if self.is_mirrored else self.n_points
         shape = n_direct, max(map(len, kernels)), len(kernels), self.span
         matrix = np.zeros(shape, dtype=complex)
-        for (j, own), point in product(enumerate(kernels), range(n_direct)):
-            start = half - own.shape[1] // 2 + point * step
-            matrix[point, : len(own), j, start : start + own.shape[1]] = own[:, ::-1]
-        parts = np.concatenate([matrix.real, matrix.imag], axis=1)
-        self.shape = parts.shape[:3]
-        self.matrices = [parts.reshape(-1, self.span)]
-        if self.mirrored:
-            self.matrices = [part / 2 for part in _fold(self.matrices[0])]
+        for (j, waves), point in product(enumerate(kernels), range(n_direct)):
+            start = half - waves.shape[1] // 2 + point * step
+            stop = start + waves.shape[1]
+            matrix[point, : len(waves), j, start:stop] = waves[:, ::-1]
+        real_imag = np.concatenate([matrix.real, matrix.imag], axis=1)
+        self.shape = real_imag.shape[:3]
+        self.matrices = [real_imag.reshape(-1, self.span)]
+        if self.is_mirrored:
+            self.matrices = [m / 2 for m in _even_and_odd(self.matrices[0])]
             self.matrices[0][:, -1] /= 1 + self.span % 2  # the middle is its own mirror
 
     def __call__(self, stretches: Array, out: Array) -> None:
         """Turn (trials, blocks, span) into (freqs, trials x blocks, points) power."""
-        inputs = _fold(stretches) if self.mirrored else [stretches]
+        inputs = _even_and_odd(stretches) if self.is_mirrored else [stretches]
         outputs = [
-            (matrix @ part.reshape(-1, part.shape[2]).T).reshape(*self.shape, -1)
-            for matrix, part in zip(self.matrices, inputs)
+            (matrix @ data.reshape(-1, data.shape[2]).T).reshape(*self.shape, -1)
+            for matrix, data in zip(self.matrices, inputs)
         ]
-        for point, parts in enumerate(outputs[0]):
-            if self.mirrored:
-                late = parts - outputs[1][point]
+        for point, real_imag in enumerate(outputs[0]):
+            if self.is_mirrored:
+                late = real_imag - outputs[1][point]
                 out[..., -1 - point] = np.einsum("pfb,pfb->fb", late, late)
-                parts += outputs[1][point]
-            out[..., point] = np.einsum("pfb,pfb->fb", parts, parts)
+                real_imag += outputs[1][point]
+            out[..., point] = np.einsum("pfb,pfb->fb", real_imag, real_imag)
 
 
 class Transform:
@@ -111,12 +112,12 @@ class Transform:
 
     def __init__(self, kernels: list[Array], centres: range) -> None:
         self.centres, self.n_freqs, self.kernels = centres, len(kernels), kernels
-        lengths = np.array([own.shape[1] for own in kernels])
+        lengths = np.array([waves.shape[1] for waves in kernels])
         self._padding = lengths.max() // 2
         self._bands, start = [], 0
         for stop in range(1, len(kernels) + 1):
-            grown = lengths[start : stop + 1]
-            if stop == len(kernels) or grown.max() > 1.6 * grown.min():
+            in_band = lengths[start : stop + 1]
+            if stop == len(kernels) or in_band.max() > 1.6 * in_band.min():
                 band = _Band(kernels[start:stop], centres.step)
                 self._bands.append((slice(start, stop), band))
                 start = stop
@@ -125,7 +126,7 @@ class Transform:
         """Turn one channel's (trials, samples) into (freqs, trials, times) power."""
         centres = self.centres
         margins = self._padding, self._padding + 8 * centres.step
-        padded = np.pad(without_offset(signals), [(0, 0), margins])
+        padded = np.pad(_without_offset(signals), [(0, 0), margins])
         power = np.empty((self.n_freqs, len(signals), 8 * -(-len(centres) // 8)))
         for rows, band in self._bands:
             n_blocks = power.shape[2] // band.n_points
@@ -134,20 +135,20 @@ class Transform:
             windows = windows[:, :: band.n_points * centres.step][:, :n_blocks]
             out = power.reshape(self.n_freqs, -1, band.n_points)[rows]
             size = n_blocks * max(band.matrices[0].shape)
-            for part in chunks(len(signals), 2**17 / size):
-                blocks = slice(part.start * n_blocks, part.stop * n_blocks)
-                band(windows[part], out[:, blocks])
+            for chunk in chunks(len(signals), 2**17 / size):
+                blocks = slice(chunk.start * n_blocks, chunk.stop * n_blocks)
+                band(windows[chunk], out[:, blocks])
         return power[..., : len(centres)]
 
     def coefficients(self, signals: Array) -> Array:
         """Give complex (trials, tapers, freqs, times) values, which have the phase."""
-        padded = np.pad(without_offset(signals), [(0, 0), (self._padding,) * 2])
+        padded = np.pad(_without_offset(signals), [(0, 0), (self._padding,) * 2])
         shape = len(signals), len(self.kernels[0]), self.n_freqs, len(self.centres)
         out = np.empty(shape, dtype=complex)
-        for f, own in enumerate(self.kernels):
-            start = self._padding - own.shape[1] // 2 + self.centres.start
-            windows = sliding_window_view(padded[:, start:], own.shape[1], axis=1)
+        for f, waves in enumerate(self.kernels):
+            start = self._padding - waves.shape[1] // 2 + self.centres.start
+            windows = sliding_window_view(padded[:, start:], waves.shape[1], axis=1)
             windows = windows[:, :: self.centres.step][:, : len(self.centres)]
-            parts = np.ascontiguousarray(own[:, ::-1].T).view(float)
-            out[:, :, f] = (np.ascontiguousarray(windows) @ parts).view(complex).mT
+            real_imag = np.ascontiguousarray(waves[:, ::-1].T).view(float)
+            out[:, :, f] = (np.ascontiguousarray(windows) @ real_imag).view(complex).mT
         return out

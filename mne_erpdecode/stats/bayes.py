@@ -9,8 +9,8 @@ from ..core.checks import Array
 from ..core.parallel import chunks
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(200)
-#: From this many distinct statistics on, they are interpolated between as many.
-_MOST = 1500
+#: With more distinct t values, Bayes factors are interpolated from this many.
+_MAX_NODES = 1500
 
 
 def _log_blurred_prior(x: Array, scale: float, start: float) -> Array:
@@ -44,11 +44,11 @@ def _log_one_sided(t: Array, dof: float, scale: float, start: float) -> Array:
     above = CubicSpline(knots, _log_blurred_prior(start + np.sinh(knots), scale, start))
     below = CubicSpline(knots, _log_blurred_prior(start - np.sinh(knots), scale, start))
     logs = np.empty(len(t))
-    for part in chunks(len(t), 2**19 / len(log_r)):
-        x = t[part, None] * np.exp(log_r) / np.sqrt(dof) - start
-        where = np.arcsinh(np.abs(x))
-        blurred = np.where(x >= 0, above(where), below(where) - x**2 / 2)
-        logs[part] = logsumexp(blurred + log_weights, axis=1)
+    for chunk in chunks(len(t), 2**19 / len(log_r)):
+        x = t[chunk, None] * np.exp(log_r) / np.sqrt(dof) - start
+        position = np.arcsinh(np.abs(x))
+        blurred = np.where(x >= 0, above(position), below(position) - x**2 / 2)
+        logs[chunk] = logsumexp(blurred + log_weights, axis=1)
     return logs + (dof + 1) / 2 * np.log1p(t**2 / dof)
 
 
@@ -62,14 +62,15 @@ def bayes_factors(
     """
     values, inverse = np.unique(t, return_inverse=True)
     nodes = values
-    if len(values) > _MOST:
-        nodes = np.sinh(np.linspace(np.arcsinh(t.min()), np.arcsinh(t.max()), _MOST))
+    if len(values) > _MAX_NODES:
+        ends = np.arcsinh(t.min()), np.arcsinh(t.max())
+        nodes = np.sinh(np.linspace(*ends, _MAX_NODES))
     root = np.sqrt(weight)
     sides = [
-        _log_one_sided(way * nodes, dof, scale * root, smallest * root)
-        for way in ([tail] if tail else [1, -1])
+        _log_one_sided(sign * nodes, dof, scale * root, smallest * root)
+        for sign in ([tail] if tail else [1, -1])
     ]
     logs = logsumexp(sides, axis=0) - np.log(len(sides))
-    if len(values) > _MOST:
+    if len(values) > _MAX_NODES:
         logs = CubicSpline(np.arcsinh(nodes), logs)(np.arcsinh(values))
     return np.exp(logs.clip(max=700))[inverse].reshape(np.shape(t))

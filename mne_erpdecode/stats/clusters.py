@@ -22,7 +22,7 @@ Adjacency: TypeAlias = Array | sparse.sparray | sparse.spmatrix
 #: The distance between TFCE's thresholds, for a statistic on the scale of z or t.
 TFCE_STEP = 0.2
 #: Higher points count as this many steps, which bounds the work.
-_MOST_STEPS = 2**15 - 1
+_MAX_TFCE_STEPS = 2**15 - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +56,18 @@ class Grid:
 
     def _pieces(self, maps: Array) -> Iterator[tuple[slice, Array]]:
         flat = maps.reshape(len(maps), prod(self.shape))
-        for part in chunks(len(flat), 2**19 / (self._ahead.nnz + flat.shape[1])):
-            yield part, flat[part]
+        for chunk in chunks(len(flat), 2**19 / (self._ahead.nnz + flat.shape[1])):
+            yield chunk, flat[chunk]
 
     def _graph(self, maps: Array, active: Array) -> tuple[Array, Array, Array]:
         """Give the active points, and the ends of the links among those of one sign."""
         points = np.flatnonzero(active)
-        within = points % maps.shape[1]
-        ahead = self._ahead[within]
+        in_map = points % maps.shape[1]
+        links = self._ahead[in_map]
         node = np.full(maps.size, -1, dtype=np.int32)
         node[points] = np.arange(len(points))
-        a = np.repeat(np.arange(len(points), dtype=np.int32), np.diff(ahead.indptr))
-        b = node[(points - within)[a] + ahead.indices]
+        a = np.repeat(np.arange(len(points), dtype=np.int32), np.diff(links.indptr))
+        b = node[(points - in_map)[a] + links.indices]
         sign = np.append(np.sign(maps.ravel()[points]).astype(np.int8), np.int8(2))
         linked = np.flatnonzero(sign[a] == sign[b])
         return points, a[linked], b[linked]
@@ -90,15 +90,15 @@ class Grid:
     def _enhanced(self, maps: Array, two_sided: bool) -> tuple[Array, Array]:
         steps = (np.abs(maps) if two_sided else maps) / TFCE_STEP
         points, a, b = self._graph(maps, steps >= 1)
-        steps = steps.ravel()[points].clip(max=_MOST_STEPS).astype(np.int16)
+        steps = steps.ravel()[points].clip(max=_MAX_TFCE_STEPS).astype(np.int16)
         return points, _tfce(steps, a, b)
 
-    def labels(self, one: Array, threshold: float, *, two_sided: bool = False) -> Array:
-        """Label the clusters of one map from 1; other points get 0."""
-        points, found = self._clusters(one.reshape(1, -1), threshold, two_sided)
-        labels = np.zeros(one.size, dtype=int)
-        labels[points] = found + 1
-        return labels.reshape(one.shape)
+    def labels(self, t: Array, threshold: float, *, two_sided: bool = False) -> Array:
+        """Label the clusters of the map ``t`` from 1; other points get 0."""
+        points, clusters = self._clusters(t.reshape(1, -1), threshold, two_sided)
+        labels = np.zeros(t.size, dtype=int)
+        labels[points] = clusters + 1
+        return labels.reshape(t.shape)
 
     def regions(self, mask: Array, direction: Array | float) -> Array:
         """Label the connected points of ``mask`` that have one sign."""
@@ -107,11 +107,11 @@ class Grid:
         signs = mask * np.where(direction < 0, -1.0, 1.0)
         return self.labels(signs, 0.5, two_sided=True)
 
-    def among(self, kept: Array) -> "Grid":
-        """Give the grid of those points, in one row, where a flat mask holds."""
-        if kept.all():
+    def among(self, mask: Array) -> "Grid":
+        """Give a one-dimensional grid of just the points in a flat mask."""
+        if mask.all():
             return self
-        return Grid((int(kept.sum()),), self._ahead[kept][:, kept])
+        return Grid((int(mask.sum()),), self._ahead[mask][:, mask])
 
     def values(
         self, maps: Array, threshold: float | None, *, two_sided: bool = False
@@ -123,12 +123,12 @@ class Grid:
         reaches.
         """
         values = np.zeros((len(maps), prod(self.shape)))
-        for part, piece in self._pieces(maps):
+        for chunk, piece in self._pieces(maps):
             if threshold is None:
-                points, found = self._enhanced(piece, two_sided)
+                points, strengths = self._enhanced(piece, two_sided)
             else:
-                points, found = self._masses(piece, threshold, two_sided)
-            values[part].ravel()[points] = found
+                points, strengths = self._masses(piece, threshold, two_sided)
+            values[chunk].ravel()[points] = strengths
         return values.reshape(maps.shape)
 
     def maxima(
@@ -136,8 +136,8 @@ class Grid:
     ) -> Array:
         """Give the largest of each map's :meth:`values`, in bounded memory."""
         maxima = np.zeros(len(maps))
-        for part, piece in self._pieces(maps):
-            maxima[part] = self.values(piece, threshold, two_sided=two_sided).max(1)
+        for chunk, piece in self._pieces(maps):
+            maxima[chunk] = self.values(piece, threshold, two_sided=two_sided).max(1)
         return maxima
 
 
@@ -192,7 +192,7 @@ def _tfce(steps: Array, a: Array, b: Array) -> Array:
 
 
 def p_from_maxima(observed: Array, maxima: Array) -> Array:
-    """Compare every observed value with each permutation's largest."""
+    """Give the p-values of observed values among the permutations' maxima."""
     # Equal statistics can differ in the last bits through the order of summation.
     floor = observed - 1e-9 * np.abs(observed) - 1e-14
     below = np.searchsorted(np.sort(maxima), floor)

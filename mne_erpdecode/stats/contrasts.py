@@ -1,4 +1,4 @@
-"""Tests over subjects, each with the nulls that can correct it.
+"""Tests over subjects, each with the null distributions for correcting it.
 
 Data are (subjects, points).
 """
@@ -18,8 +18,8 @@ from .one_sample import TIED, degrees_of_freedom, directed, studentised
 TestName: TypeAlias = Literal["t", "yuen", "sign"]
 TESTS = ("t", "yuen", "sign")
 
-#: With no more subjects than this, nothing supports the tails of the t distribution.
-FEW = 3
+#: With this many subjects or fewer, the tails of the t distribution are not trusted.
+_FEW_SUBJECTS = 3
 
 
 @dataclass
@@ -31,7 +31,7 @@ class Contrast:
     tail: int
     observed: Array  #: the statistic on the scale of the nulls, which is t or z
     dof: float  #: infinite for z
-    #: Each gives a p-value, and the largest counts.
+    #: Each null distribution gives a p-value, and the largest of those is used.
     nulls: list[Null]
     #: Whether small ``p_values`` can be too small, and need checking against the null.
     doubtful: bool = False
@@ -43,7 +43,7 @@ class Contrast:
     n_contrasts: int = 1
 
     def threshold(self, alpha: float) -> float:
-        """Give the ``observed`` whose own p-value is about ``alpha``."""
+        """Give the ``observed`` whose uncorrected p-value is about ``alpha``."""
         if self.n_contrasts > 1:
             f = stats.f.isf(alpha, self.n_contrasts, min(self.dof, 1e9))
             return float(f**0.5)
@@ -55,14 +55,14 @@ class Contrast:
         return max(null.smallest_p(self.tail) for null in self.nulls)
 
     def bounded(self, n: int, tied_p: float = 0.0) -> "Contrast":
-        """Keep p-values from going below what ties or ``n`` subjects can show."""
-        tied = directed(self.observed, self.tail) > 0.99 * TIED
-        untied_p = self.smallest_p if n <= FEW else 0.0
-        floor = np.where(tied, max(tied_p, self.smallest_p), untied_p)
+        """Raise p-values that identical values or too few subjects cannot support."""
+        is_tied = directed(self.observed, self.tail) > 0.99 * TIED
+        untied_p = self.smallest_p if n <= _FEW_SUBJECTS else 0.0
+        floor = np.where(is_tied, max(tied_p, self.smallest_p), untied_p)
         return replace(self, p_values=np.maximum(self.p_values, floor).clip(max=1))
 
 
-def checked_trim(test: str, trim: float, n: int) -> float:
+def _checked_trim(test: str, trim: float, n: int) -> float:
     """Give the share that a test trims from each end of ``n`` subjects."""
     if not 0 <= trim < 0.5 or (test == "yuen" and degrees_of_freedom(n, trim) < 1):
         raise ValueError(f"trim={trim} must be below 0.5 and leave 2 subjects.")
@@ -70,7 +70,7 @@ def checked_trim(test: str, trim: float, n: int) -> float:
 
 
 def without_rounding(differences: Array, values: Array) -> Array:
-    """Zero, in place, the differences that only rounding put there."""
+    """Set differences that are only rounding errors to zero, in place."""
     differences[np.abs(differences) <= 1e-12 * np.abs(values)] = 0
     return differences
 
@@ -109,25 +109,25 @@ def _flips(differences: Array, test: TestName, trim: float) -> Flips:
 def _exchanges(
     differences: Array, permuted: Sequence[Array], test: TestName, trim: float
 ) -> Exchanges:
-    """Let any of a subject's true and permuted scores take the true one's role.
+    """Draw one score per subject, from the observed score and its permutations.
 
-    Each gives its distance from the mean of the others. Cross-validated scores are
-    skewed under the null, so flipping their sign would reject too often.
+    The mean of the subject's other scores is subtracted from it. Cross-validated scores
+    are skewed under the null, so flipping their sign would reject too often.
     """
     centres = [
-        null.mean(axis=0, dtype=float).ravel() + own / (len(null) + 1)
-        for own, null in zip(differences, permuted)
+        null.mean(axis=0, dtype=float).ravel() + difference / (len(null) + 1)
+        for difference, null in zip(differences, permuted)
     ]
 
     def statistic(chosen: Array) -> Array:
-        taken = np.empty((len(permuted), len(chosen), differences.shape[1]))
+        drawn = np.empty((len(permuted), len(chosen), differences.shape[1]))
         for i, (null, rows) in enumerate(zip(permuted, chosen.T)):
-            taken[i] = null[rows - 1].reshape(len(rows), -1)
-            taken[i] -= centres[i]
-            without_rounding(taken[i], centres[i])
-            taken[i] *= (len(null) + 1) / len(null)
-            taken[i, rows == 0] = differences[i]
-        return _one_sample_statistic(taken, test, trim)
+            drawn[i] = null[rows - 1].reshape(len(rows), -1)
+            drawn[i] -= centres[i]
+            without_rounding(drawn[i], centres[i])
+            drawn[i] *= (len(null) + 1) / len(null)
+            drawn[i, rows == 0] = differences[i]
+        return _one_sample_statistic(drawn, test, trim)
 
     return Exchanges(statistic, differences.size, [len(null) + 1 for null in permuted])
 
@@ -147,7 +147,7 @@ def one_sample_contrast(
     from their mean. Without those, the test allows for a known ``skew``.
     """
     n = len(differences)
-    trim = checked_trim(test, trim, n)
+    trim = _checked_trim(test, trim, n)
     t = _one_sample_statistic(differences, test, trim)
     null = (
         _flips(differences, test, trim)
@@ -181,7 +181,7 @@ def two_sample_contrast(
     An effect has to pass both, unless ``equal_var`` says that the groups are alike.
     """
     n_a, n_b = len(a), len(b)
-    trim = min(checked_trim(test, trim, n) for n in (n_a, n_b))
+    trim = min(_checked_trim(test, trim, n) for n in (n_a, n_b))
     both = np.concatenate([a, b])
     if test == "sign":
         centre = np.median(both, axis=0)
@@ -190,13 +190,13 @@ def two_sample_contrast(
     data = without_rounding(both - centre, both)
     squares = data**2
 
-    def of_groups(data: Array) -> Array:
+    def t_of_groups(data: Array) -> Array:
         if test == "sign":
             return two_sample.median_statistic(data[:n_a], data[n_a:])
         effect, error = two_sample.difference(data[:n_a], data[n_a:], trim, equal_var)
         return studentised(effect, error)
 
-    def of_sums(
+    def t_of_sums(
         total_a: Array, square_a: Array, total_b: Array, square_b: Array
     ) -> Array:
         mean_a, var_a = _mean_from_sums(total_a, square_a, n_a)
@@ -206,17 +206,17 @@ def two_sample_contrast(
 
     def turn(turns: Array) -> Array:
         if test != "t":
-            return of_groups((turns @ data).swapaxes(0, 1))
-        return weigh(turns.sum(axis=1))
+            return t_of_groups((turns @ data).swapaxes(0, 1))
+        return t_of_signs(turns.sum(axis=1))
 
     def flip(flipped: Array) -> Array:
         signs = 1.0 - 2 * flipped
         if test != "t":
-            return of_groups(signs.T[..., None] * data[:, None])
-        return weigh(signs)
+            return t_of_groups(signs.T[..., None] * data[:, None])
+        return t_of_signs(signs)
 
-    def weigh(signs: Array) -> Array:
-        return of_sums(
+    def t_of_signs(signs: Array) -> Array:
+        return t_of_sums(
             signs[:, :n_a] @ data[:n_a],
             squares[:n_a].sum(axis=0),
             signs[:, n_a:] @ data[n_a:],
@@ -225,10 +225,10 @@ def two_sample_contrast(
 
     def regroup(in_b: Array) -> Array:
         if test != "t":
-            return of_groups(data[np.argsort(in_b, axis=1).T])
+            return t_of_groups(data[np.argsort(in_b, axis=1).T])
         weights = in_b.astype(float)
         total, square = weights @ data, weights @ squares
-        return of_sums(data.sum(0) - total, squares.sum(0) - square, total, square)
+        return t_of_sums(data.sum(0) - total, squares.sum(0) - square, total, square)
 
     cost = (8 * data.shape[1] if test == "t" else data.size) + len(data)
     nulls: list[Null] = [Regroupings(regroup, cost, n_a, n_b)]
@@ -237,13 +237,13 @@ def two_sample_contrast(
         nulls.insert(0, Turns(turn, cost + len(data) ** 2, cells))
     elif not equal_var:
         nulls.insert(0, Flips(flip, cost, [2] * len(data)))
-    t = of_groups(data)
+    t = t_of_groups(data)
     if test == "sign":
         p = two_sample.median_p_values(data[:n_a], data[n_a:], tail)
         return Contrast(t, p, tail, t, np.inf, nulls, counted=True)
     dof = degrees_of_freedom(n_a, trim) + degrees_of_freedom(n_b, trim)
-    own_dof = dof if equal_var else two_sample.welch_dof(a, b, trim)
-    p = one_sample.t_p_values(t, own_dof, tail)
+    p_value_dof = dof if equal_var else two_sample.welch_dof(a, b, trim)
+    p = one_sample.t_p_values(t, p_value_dof, tail)
     return Contrast(t, p, tail, t, dof, nulls, doubtful=True).bounded(min(n_a, n_b))
 
 

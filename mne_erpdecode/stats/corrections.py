@@ -59,7 +59,7 @@ def correct_p_values(
         (Benjamini-Yekutieli) or ``"fdr_bky"`` (the two-stage procedure of Benjamini,
         Krieger and Yekutieli). None changes nothing.
     alpha : float
-        The level to be tested at. Only ``"fdr_bky"`` depends on it.
+        The significance level. Only ``"fdr_bky"`` depends on it.
 
     Returns
     -------
@@ -245,10 +245,10 @@ class Corrector:
 
     def _correct_by_maxima(self, contrast: Contrast, grid: Grid) -> Corrected:
         """Give each point the largest p-value that any of the nulls gives it."""
-        t, tail, labels = contrast.observed, contrast.tail, None
-        if self.correction == "korn" and self.n_false >= len(t):
+        observed, tail, labels = contrast.observed, contrast.tail, None
+        if self.correction == "korn" and self.n_false >= len(observed):
             raise ValueError(
-                f"n_false={self.n_false} allows all {len(t)} tests to be false. "
+                f"n_false={self.n_false} allows all {len(observed)} tests to be false. "
                 "Lower it."
             )
         threshold = contrast.threshold(self.cluster_alpha)
@@ -257,13 +257,14 @@ class Corrector:
                 raise ValueError(
                     "For a one-sided test, cluster_alpha must be below 0.5."
                 )
-            labels = grid.labels((tail or 1) * t, threshold, two_sided=not tail)
-        strength = self.strengths(t[None], grid, threshold, tail)[0]
+            labels = grid.labels((tail or 1) * observed, threshold, two_sided=not tail)
+        strength = self.strengths(observed[None], grid, threshold, tail)[0]
         if self.forms_clusters and not strength.any():
-            return Corrected(contrast.p_values, np.ones(len(t)), True, labels)
-        p = np.full(len(t), 0.0 if self.correction == "korn" else contrast.smallest_p)
+            return Corrected(contrast.p_values, np.ones(len(observed)), True, labels)
+        smallest_p = 0.0 if self.correction == "korn" else contrast.smallest_p
+        p = np.full(len(observed), smallest_p)
         for null in contrast.nulls:
-            maxima = [self.maxima(m, grid, threshold, tail) for m in self._draw(null)]
+            maxima = [self.maxima(t, grid, threshold, tail) for t in self._draw(null)]
             p = np.maximum(p, p_from_maxima(strength, np.concatenate(maxima)))
         return Corrected(contrast.p_values, p, True, labels)
 

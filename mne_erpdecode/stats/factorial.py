@@ -43,8 +43,8 @@ class FactorialTest:
         self, data: Array, cells: Array, covariates: Array, hypothesis: Array
     ) -> None:
         self.cells, (n, self.n_within, _) = cells, data.shape
-        member = np.eye(cells.max() + 1)[cells]
-        X = np.c_[member, covariates - covariates.mean(axis=0)]
+        in_cell = np.eye(cells.max() + 1)[cells]
+        X = np.c_[in_cell, covariates - covariates.mean(axis=0)]
         estimators = hypothesis @ np.linalg.pinv(X)
         self.rows = orth(estimators.T).T
         if len(self.rows) == 1:
@@ -52,12 +52,13 @@ class FactorialTest:
         #: (hypotheses, contrasts, points) estimates, in the unit of the data.
         self.estimates = np.tensordot(estimators, data, 1)
         self.dof = n - X.shape[1]
-        maker = np.eye(n) - X @ np.linalg.pinv(X)
-        self._cell_dofs = maker.diagonal() @ member
-        self.weights = ((self.rows**2).sum(axis=0) @ member / self._cell_dofs)[cells]
-        residuals = without_rounding(np.tensordot(maker, data, 1), data)
+        residual_maker = np.eye(n) - X @ np.linalg.pinv(X)
+        self._cell_dofs = residual_maker.diagonal() @ in_cell
+        self._leverages = (self.rows**2).sum(axis=0) @ in_cell
+        self.weights = (self._leverages / self._cell_dofs)[cells]
+        residuals = without_rounding(np.tensordot(residual_maker, data, 1), data)
         self._residuals, errors = residuals, _squares(residuals)
-        self._variances = member.T @ errors / self._cell_dofs[:, None]
+        self._variances = in_cell.T @ errors / self._cell_dofs[:, None]
 
         projected = np.tensordot(self.rows, data, 1)
         squares = _squares(projected).sum(axis=0)
@@ -67,13 +68,13 @@ class FactorialTest:
         self.root = studentised(size, self.weights @ errors)
         self.eta_squared = size**2 / (size**2 + errors.sum(axis=0)).clip(1e-300)
 
-        # The weighted residual sum of squares of any data is their own, less a few
-        # squared projections. That spares each permutation its residuals.
-        values, vectors = np.linalg.eigh(
-            np.diag(self.weights) - maker * self.weights @ maker
-        )
-        live = np.abs(values) > 1e-9 * self.weights.max()
-        self._less, self._all_rows = values[live], np.r_[self.rows, vectors.T[live]]
+        # The weighted residual sum of squares of any data is their total, less a few
+        # squared projections. So no permutation needs to compute its residuals.
+        weighted = residual_maker * self.weights @ residual_maker
+        values, vectors = np.linalg.eigh(np.diag(self.weights) - weighted)
+        is_nonzero = np.abs(values) > 1e-9 * self.weights.max()
+        self._projection_weights = values[is_nonzero]
+        self._all_rows = np.r_[self.rows, vectors.T[is_nonzero]]
         self._noise = self._without_effect(data, X @ null_space(hypothesis))
 
     @property
@@ -91,8 +92,8 @@ class FactorialTest:
             shares = (self._variances / np.where(total > 0, total, 1)).mean(axis=1)
             root = shares.clip(1e-3)[self.cells] ** -0.5
             hat = reduced @ np.linalg.pinv(reduced * root[:, None]) * root
-            room = np.sqrt((1 - hat.diagonal()).clip(1e-6))[:, None]
-            data = np.tensordot((np.eye(len(hat)) - hat) / room, data, 1)
+            scale = np.sqrt((1 - hat.diagonal()).clip(1e-6))[:, None]
+            data = np.tensordot((np.eye(len(hat)) - hat) / scale, data, 1)
         size = np.sqrt(_squares(data).mean(axis=0))
         return data / np.where(size > 0, size, 1)
 
@@ -102,31 +103,32 @@ class FactorialTest:
         unit = self._residuals / np.where(scale > 0, scale, 1)
         spread = (np.einsum("nqp,nrp->qrp", unit, unit) ** 2).sum(axis=(0, 1))
         within = 1 / np.where(spread > 0, spread, 1)
-        member = np.eye(len(self._cell_dofs))[self.cells]
+        in_cell = np.eye(len(self._cell_dofs))[self.cells]
         variances = np.where(scale > 0, self._variances, 1)
         variances = variances / variances.sum(axis=0)
-        parts = ((self.rows**2).sum(axis=0) @ member)[:, None] * variances
-        total = parts.sum(axis=0).clip(1e-100) ** 2
-        overlap = member.T @ (self.rows.T @ self.rows) ** 2 @ member
+        cell_shares = self._leverages[:, None] * variances
+        total = cell_shares.sum(axis=0).clip(1e-100) ** 2
+        overlap = in_cell.T @ (self.rows.T @ self.rows) ** 2 @ in_cell
         between = total / (variances * (overlap @ variances)).sum(axis=0).clip(1e-200)
-        error = total / ((1 / self._cell_dofs) @ parts**2).clip(1e-200)
+        error = total / ((1 / self._cell_dofs) @ cell_shares**2).clip(1e-200)
         return stats.f.sf(self.root**2, between * within, error * within)
 
     def _rearranged(self, rows: Array, total: Array) -> Array:
         """Give the roots of F from (arrangements, rows, subjects) projections."""
         n, d = len(self._noise), len(self.rows)
-        parts = rows.reshape(-1, n) @ self._noise.reshape(n, -1)
-        parts = parts.reshape(*rows.shape[:2], self.n_within, -1)
-        signed = parts[:, 0, 0].copy()
-        parts = np.square(parts, out=parts)
-        squares = parts[:, :, 0] if self.n_within == 1 else parts.sum(axis=2)
+        sums = rows.reshape(-1, n) @ self._noise.reshape(n, -1)
+        sums = sums.reshape(*rows.shape[:2], self.n_within, -1)
+        signed = sums[:, 0, 0].copy()
+        sums = np.square(sums, out=sums)
+        squares = sums[:, :, 0] if self.n_within == 1 else sums.sum(axis=2)
         size = signed if self.n_contrasts == 1 else np.sqrt(squares[:, :d].sum(axis=1))
-        return studentised(size, total - self._less @ squares[:, d:])
+        return studentised(size, total - self._projection_weights @ squares[:, d:])
 
     def contrast(self, between: bool) -> Contrast:
         """Give the test with its nulls; ``between`` says that subjects are compared.
 
-        Flips keep each cell's variance but need symmetry, and shuffles the reverse.
+        Sign flips allow each cell its own variance, but need symmetric noise. Shuffles
+        allow noise of any shape, but need equal variances.
         """
         rows, n, sizes = self._all_rows, len(self.cells), np.bincount(self.cells)
         squares = _squares(self._noise)
@@ -146,10 +148,12 @@ class FactorialTest:
         if between and sizes.min() < FLIPPABLE and np.ptp(sizes):
             nulls = [Turns(turn, cost, self.cells)]
         if between:
-            kinds = np.unique(self.rows.T.round(9), axis=0, return_counts=True)[1]
-            mirrors = prod(map(factorial, np.bincount(kinds[kinds > 1]).tolist()))
-            alike = mirrors * prod(map(factorial, kinds.tolist()))
-            nulls.append(Shuffles(shuffle, cost, n, alike))
+            # Count as ties the shuffles within sets of equally weighted subjects, and
+            # the swaps of equally large sets.
+            counts = np.unique(self.rows.T.round(9), axis=0, return_counts=True)[1]
+            n_swaps = prod(map(factorial, np.bincount(counts[counts > 1]).tolist()))
+            n_ties = n_swaps * prod(map(factorial, counts.tolist()))
+            nulls.append(Shuffles(shuffle, cost, n, n_ties))
         dof = self.dof * self.n_within
         test = Contrast(self.root**2, self.p_values(), 0, self.root, dof, nulls, True)
         return replace(test, n_contrasts=self.n_contrasts).bounded(n)

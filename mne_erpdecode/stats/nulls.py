@@ -12,7 +12,7 @@ import numpy as np
 from ..core.checks import Array
 from ..core.parallel import progress
 
-#: So many subjects have enough patterns of signs for a p-value below 0.01.
+#: The fewest subjects whose sign flips can give a p-value below 0.01.
 FLIPPABLE = 8
 
 
@@ -33,7 +33,7 @@ class Null(ABC):
         """The number of arrangements, the observed one included."""
 
     @property
-    def mirrored(self) -> bool:
+    def is_mirrored(self) -> bool:
         """Whether each arrangement has another that negates the statistic."""
         return False
 
@@ -47,15 +47,15 @@ class Null(ABC):
 
     def smallest_p(self, tail: int) -> float:
         """Give the smallest p-value that any number of permutations could give."""
-        return (2 if self.mirrored and not tail else 1) / self.count
+        return (2 if self.is_mirrored and not tail else 1) / self.count
 
     def draw(self, n_permutations: int, seed: int) -> Iterator[Array]:
         """Yield the statistics of all other arrangements, or of a sample, in pieces."""
         size = min(max(2**20 // self.cost, 1), 2**12)
         if self.count - 1 <= n_permutations:
-            others = islice(self._every(), 1, None)
+            arrangements = islice(self._every(), 1, None)
             for _ in progress(range(0, self.count - 1, size), "Permutations"):
-                yield self.statistic(np.array(list(islice(others, size))))
+                yield self.statistic(np.array(list(islice(arrangements, size))))
         else:
             rng = np.random.default_rng(seed)
             for done in progress(range(0, n_permutations, size), "Permutations"):
@@ -65,7 +65,7 @@ class Null(ABC):
 
 @dataclass
 class Exchanges(Null):
-    """Each subject contributes one of its versions; number 0 is the observed one."""
+    """Each subject contributes its observed score (0) or one of its permuted ones."""
 
     sizes: list[int]
 
@@ -90,7 +90,7 @@ class Flips(Exchanges):
     name = "flips"
 
     @property
-    def mirrored(self) -> bool:
+    def is_mirrored(self) -> bool:
         """Whether each arrangement has another that negates the statistic."""
         return True
 
@@ -108,7 +108,7 @@ class Turns(Null):
 
     @property
     def count(self) -> int:
-        """The number of arrangements, which has no end."""
+        """The number of arrangements: infinite, so they are always sampled."""
         return 2**62
 
     def _every(self) -> Iterable[Iterable[int]]:
@@ -118,15 +118,17 @@ class Turns(Null):
         size = len(self.cells)
         turns = np.eye(size) * (1.0 - 2 * rng.integers(2, size=(n, 1, size)))
         for cell in np.flatnonzero(np.bincount(self.cells) < FLIPPABLE):
-            own = np.flatnonzero(self.cells == cell)
-            q, r = np.linalg.qr(rng.standard_normal((n, len(own), len(own))))
-            turns[:, own[:, None], own] = q * np.sign(r.diagonal(0, 1, 2))[:, None]
+            members = np.flatnonzero(self.cells == cell)
+            q, r = np.linalg.qr(rng.standard_normal((n, len(members), len(members))))
+            turns[:, members[:, None], members] = (
+                q * np.sign(r.diagonal(0, 1, 2))[:, None]
+            )
         return turns
 
 
 @dataclass
 class Regroupings(Null):
-    """The subjects are dealt anew into group a (0) and group b (1)."""
+    """The subjects are reassigned to group a (0) and group b (1)."""
 
     n_a: int
     n_b: int
@@ -139,7 +141,7 @@ class Regroupings(Null):
         return comb(self.n_a + self.n_b, self.n_a)
 
     @property
-    def mirrored(self) -> bool:
+    def is_mirrored(self) -> bool:
         """Whether each arrangement has another that negates the statistic."""
         return self.n_a == self.n_b
 
@@ -158,7 +160,7 @@ class Shuffles(Null):
     """Each subject takes the covariate of the subject whose number it has."""
 
     n: int
-    alike: int = 1  #: how many arrangements tie with the observed one
+    n_ties: int = 1  #: how many arrangements tie with the observed one
 
     name = "shuffles"
 
@@ -169,7 +171,7 @@ class Shuffles(Null):
 
     def smallest_p(self, tail: int) -> float:
         """Give the smallest p-value that any number of permutations could give."""
-        return self.alike / self.count
+        return self.n_ties / self.count
 
     def _every(self) -> Iterable[Iterable[int]]:
         return permutations(range(self.n))

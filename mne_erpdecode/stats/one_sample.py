@@ -11,24 +11,24 @@ from ..core.checks import Array
 
 #: The t of identical values, such as perfect scores.
 TIED = 1e6
-#: The skewness allowed for in cross-validated scores, whose own is near -0.2.
+#: The skewness allowed for in cross-validated scores. Theirs is typically near -0.2.
 SKEW = -0.3
 
 
 def degrees_of_freedom(n: int, trim: float) -> int:
-    """Give those of the t statistic after trimming."""
+    """Give the degrees of freedom of the t statistic after trimming."""
     return n - 2 * int(trim * n) - 1
 
 
 def trimmed(values: Array, trim: float) -> tuple[Array, Array]:
     """Give the trimmed mean and its squared standard error."""
     n, cut = len(values), int(trim * len(values))
-    kept = n - 2 * cut
+    n_kept = n - 2 * cut
     middle = winsorised = values
     if cut:
         middle = np.sort(values, axis=0)[cut:-cut]
         winsorised = np.clip(values, middle[0], middle[-1])
-    return middle.mean(axis=0), winsorised.var(axis=0) * n / (kept * (kept - 1))
+    return middle.mean(axis=0), winsorised.var(axis=0) * n / (n_kept * (n_kept - 1))
 
 
 def studentised(effect: Array, variance: Array) -> Array:
@@ -78,7 +78,7 @@ def sign_p_values(differences: Array, tail: int) -> Array:
 def allow_for_skew(
     t: Array, n: int, dof: float, robust: bool, skew: float = SKEW
 ) -> Array:
-    """Shrink the statistics that a ``skew`` inflates to what they are worth.
+    """Shrink the statistics by as much as a ``skew`` inflates them.
 
     A long lower tail makes high means come with small variances, which Hall's cubic
     transformation undoes. It also puts the median and the trimmed mean above the mean,

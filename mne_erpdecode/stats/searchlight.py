@@ -15,24 +15,24 @@ Neighbours: TypeAlias = int | GivenAdjacency
 
 
 def searchlights(
-    neighbours: Neighbours, info: mne.Info, whole: mne.Info
+    neighbours: Neighbours, info: mne.Info, full_info: mne.Info
 ) -> tuple[list[Array], sparse.csr_array]:
     """Give each channel's neighbourhood, itself first, and the links of clusters.
 
-    ``info`` has the analysed channels, and ``whole`` those of the epochs.
+    ``info`` has the analysed channels, and ``full_info`` those of the epochs.
     """
     types = channel_types(info)
-    alike = types[:, None] == types
+    same_type = types[:, None] == types
     if isinstance(neighbours, int | float | str | np.generic | None):
         size = check_int("neighbours, unless an adjacency matrix,", neighbours)
-        distance = np.where(alike, _distances(info), np.inf)
+        distance = np.where(same_type, _distances(info), np.inf)
         np.fill_diagonal(distance, -1)
-        # Names, not the channels' order, decide between equally near ones.
-        by_name = np.broadcast_to(np.argsort(np.argsort(info["ch_names"])), alike.shape)
-        order = np.lexsort((by_name, distance))
-        members = [row[: min(size, n)] for row, n in zip(order, alike.sum(axis=1))]
+        # Ties in distance are broken by name, so the channels' order does not matter.
+        ranks = np.argsort(np.argsort(info["ch_names"]))
+        order = np.lexsort((np.broadcast_to(ranks, distance.shape), distance))
+        members = [row[: min(size, n)] for row, n in zip(order, same_type.sum(axis=1))]
         return members, sensor_adjacency(info)
-    linked = given_adjacency(neighbours, info, whole, "neighbours") & alike
+    linked = given_adjacency(neighbours, info, full_info, "neighbours") & same_type
     np.fill_diagonal(linked, False)
     members = [np.r_[i, np.flatnonzero(row)] for i, row in enumerate(linked)]
     return members, sparse.csr_array(linked | linked.T)
@@ -48,5 +48,5 @@ def _distances(info: mne.Info) -> Array:
             f"none ({listing(names, 5)}). Set a montage with epochs.set_montage(...), "
             "or pass an adjacency matrix as neighbours=."
         )
-    # Rounding keeps their last bits from deciding between equals.
+    # Without rounding, floating-point error would decide between equal distances.
     return np.linalg.norm(positions[:, None] - positions, axis=2).round(7)

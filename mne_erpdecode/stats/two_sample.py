@@ -31,7 +31,7 @@ def welch_dof(a: Array, b: Array, trim: float) -> Array:
     var_a, var_b = trimmed(a, trim)[1], trimmed(b, trim)[1]
     total = var_a + var_b
     share = np.divide(var_a, total, out=np.full(total.shape, 0.5), where=total > 0)
-    dof_a, dof_b = (degrees_of_freedom(len(own), trim) for own in (a, b))
+    dof_a, dof_b = (degrees_of_freedom(len(sample), trim) for sample in (a, b))
     return 1 / (share**2 / dof_a + (1 - share) ** 2 / dof_b)
 
 
@@ -42,7 +42,7 @@ def common_mean(a: Array, b: Array, trim: float) -> Array:
     plain pooled mean follows a small, noisy group, and so hides part of its noise.
     """
     (mean_a, var_a), (mean_b, var_b) = trimmed(a, trim), trimmed(b, trim)
-    dof_a, dof_b = (degrees_of_freedom(len(own), trim) for own in (a, b))
+    dof_a, dof_b = (degrees_of_freedom(len(sample), trim) for sample in (a, b))
     gap, share = mean_b - mean_a, np.full(mean_a.shape, len(b) / (len(a) + len(b)))
     for _ in range(5):
         error_a = (dof_a * var_a + (share * gap) ** 2) / (dof_a + 1)
@@ -60,35 +60,35 @@ def _above_median(a: Array, b: Array) -> tuple[Array, Array]:
 
 def median_statistic(a: Array, b: Array) -> Array:
     """Give the z-score of Mood's median test, the sign test of two samples."""
-    own, total = _above_median(a, b)
+    n_above_in_b, n_above = _above_median(a, b)
     n, share = len(a) + len(b), len(b) / (len(a) + len(b))
-    variance = share * (1 - share) * total * (n - total) / (n - 1)
-    return studentised(own - share * total, variance)
+    variance = share * (1 - share) * n_above * (n - n_above) / (n - 1)
+    return studentised(n_above_in_b - share * n_above, variance)
 
 
 def median_p_values(a: Array, b: Array, tail: int) -> Array:
     """Give the exact p-values of the median test."""
     cases, inverse = np.unique(_above_median(a, b), axis=1, return_inverse=True)
-    law = stats.hypergeom(len(a) + len(b), len(b), cases[1])
-    return of_tail(law.sf(cases[0] - 1), law.cdf(cases[0]), tail)[inverse.ravel()]
+    null = stats.hypergeom(len(a) + len(b), len(b), cases[1])
+    return of_tail(null.sf(cases[0] - 1), null.cdf(cases[0]), tail)[inverse.ravel()]
 
 
 def skewed_and_unequal(samples: Sequence[Array]) -> bool:
-    """Tell (subjects, points) samples that neither regrouping nor flipping suits.
+    """Tell whether (subjects, points) samples are skewed and differ in variance.
 
-    That is so if they differ in variance and are skewed, as a rule over the points.
+    This is judged over all points. If so, neither regrouping nor flipping is valid.
     """
-    samples = [own[:, :: -(-own.shape[1] // 5000)] for own in samples]
-    spreads = np.array([own.std(axis=0, ddof=1) for own in samples])
-    live = spreads.min(axis=0) > 0
-    if not live.any():
+    samples = [sample[:, :: -(-sample.shape[1] // 5000)] for sample in samples]
+    spreads = np.array([sample.std(axis=0, ddof=1) for sample in samples])
+    varies = spreads.min(axis=0) > 0
+    if not varies.any():
         return False
-    z = np.concatenate([stats.zscore(own[:, live]) for own in samples])
-    n, gram = len(z), z @ z.T / live.sum()
-    # Subjects resemble each other by chance the less, the more independent points.
+    z = np.concatenate([stats.zscore(sample[:, varies]) for sample in samples])
+    n, gram = len(z), z @ z.T / varies.sum()
+    # With more independent points, subjects resemble each other less by chance.
     excess = (gram**2).sum() / n**2 - 1 / (n - len(samples))
-    n_points = np.clip(1 / max(excess, 1e-9), 1, live.sum())
-    skewed = abs(np.mean(z**3)) > max(0.3, 2.6 * np.sqrt(6 / n / n_points))
-    ratio = np.ptp(np.log(spreads[:, live]).mean(axis=1))
+    n_points = np.clip(1 / max(excess, 1e-9), 1, varies.sum())
+    is_skewed = abs(np.mean(z**3)) > max(0.3, 2.6 * np.sqrt(6 / n / n_points))
+    ratio = np.ptp(np.log(spreads[:, varies]).mean(axis=1))
     noise = np.sqrt(1 / min(map(len, samples)) / n_points)
-    return bool(skewed and ratio > max(np.log(1.3), 2 * noise))
+    return bool(is_skewed and ratio > max(np.log(1.3), 2 * noise))

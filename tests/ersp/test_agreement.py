@@ -16,10 +16,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:The subjects .* have the same va
 def methods():
     """Two methods' results for three subjects, with masks drawn at random."""
     rng, epochs = np.random.default_rng(0), make_epochs(n_times=192, tmin=-0.75)
-    one = erp.ersp_significance(epochs, [15, 20], picks=[0, 1, 2], method="morlet")
+    result = erp.ersp_significance(epochs, [15, 20], picks=[0, 1, 2], method="morlet")
     return [
         {
-            name: replace(one, mask=(rng.random(one.mask.shape) < share) & one.tested)
+            name: replace(
+                result, mask=(rng.random(result.mask.shape) < share) & result.tested
+            )
             for name in "xyz"
         }
         for share in (0.3, 0.6)

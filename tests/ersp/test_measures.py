@@ -22,8 +22,11 @@ def centred(epochs):
 def plainly(power, base, mode, single_trial, baseline_sd="pooled", average=np.mean):
     """The paper's equations, on (trials, channels, freqs, times) power."""
     if single_trial:
-        own = power[..., base] if single_trial == "baseline" else power
-        mu, sd = own.mean(-1, keepdims=True), own.std(-1, ddof=1, keepdims=True)
+        reference = power[..., base] if single_trial == "baseline" else power
+        mu, sd = (
+            reference.mean(-1, keepdims=True),
+            reference.std(-1, ddof=1, keepdims=True),
+        )
         power = (power - mu) / sd if mode == "zscore" else power / mu
     ers = average(power, axis=0)
     if single_trial != "baseline":
@@ -127,12 +130,12 @@ def test_a_baseline_without_clean_samples(epochs):
 
 def test_per_trial_baselines_are_biased_upward():
     epochs = make_epochs((200,), n_times=256, tmin=-1)
-    full, own = (
+    full, by_baseline = (
         erp.compute_ersp(epochs, mode="db", single_trial=s, tmin=0.3).data.mean()
         for s in ("full", "baseline")
     )
     assert abs(full) < 0.1
-    assert own > 1
+    assert by_baseline > 1
 
 
 @pytest.mark.parametrize("single_trial", [None, "baseline", "full"])

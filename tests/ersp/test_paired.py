@@ -74,7 +74,7 @@ def test_corrections_equal_all_sign_flips_written_out(power, correction):
     signs = 1 - 2 * (np.arange(2 ** (n - 1))[:, None] >> np.arange(n) & 1)
     flipped = signs[..., None, None, None] * changes(power[:n])
     t = stats.ttest_1samp(flipped, 0, axis=1).statistic
-    null = np.array([[strength(channel) for channel in own] for own in t])
+    null = np.array([[strength(channel) for channel in maps] for maps in t])
     for per_channel, axes in ((False, (1, 2, 3)), (True, (2, 3))):
         expected = (null.max(axes, keepdims=True) >= null[0] - 1e-9).mean(axis=0)
         result = erp.ersp_significance(
@@ -114,7 +114,7 @@ def test_flat_channels_edges_and_jobs(test, correction):
     data[:, 0] = 0
     burst = np.abs(epochs.times - 0.25) < 0.15
     data[:, 1] += 2e-6 * np.sin(40 * np.pi * epochs.times) * burst
-    one, two = (
+    serial, parallel = (
         erp.ersp_significance(
             with_data(epochs, data),
             [18, 20, 40],
@@ -129,11 +129,11 @@ def test_flat_channels_edges_and_jobs(test, correction):
         )
         for n_jobs in (1, 2)
     )
-    assert_array_equal(one.p_corrected, two.p_corrected)
-    assert (one.p_corrected[0] == 1).all()
-    assert not one.tested.all()
-    assert (one.p_corrected[:, ~one.tested] == 1).all()
-    assert one.mask[1, 1, np.abs(one.ersp.times - 0.25) < 0.08].all()
+    assert_array_equal(serial.p_corrected, parallel.p_corrected)
+    assert (serial.p_corrected[0] == 1).all()
+    assert not serial.tested.all()
+    assert (serial.p_corrected[:, ~serial.tested] == 1).all()
+    assert serial.mask[1, 1, np.abs(serial.ersp.times - 0.25) < 0.08].all()
 
 
 def test_a_baseline_of_one_sample_is_not_tested_against_itself(power):

@@ -29,8 +29,8 @@ def test_p_values_equal_plain_surrogates(test, single_trial, average):
     combine = getattr(np, average)
 
     def normalised(x):
-        own = x[..., base] if single_trial == "baseline" else x
-        return x / own.mean(-1, keepdims=True) if single_trial else x
+        reference = x[..., base] if single_trial == "baseline" else x
+        return x / reference.mean(-1, keepdims=True) if single_trial else x
 
     trials = normalised(power)
     observed = combine(trials, axis=0)
@@ -243,11 +243,11 @@ def test_rates_and_frequencies_may_differ_by_float32_rounding(tmp_path):
     )
     assert_allclose(rounded, exact, atol=1e-5)
     freqs = np.array([10.1, 20.3])
-    one, other = (
+    first, second = (
         x.compute_tfr("morlet", f, n_cycles=3)
         for x, f in ((epochs, freqs), (stored, freqs.astype(np.float32)))
     )
-    assert np.isfinite(erp.compute_ersp(one, baseline_epochs=other).data).all()
+    assert np.isfinite(erp.compute_ersp(first, baseline_epochs=second).data).all()
     with pytest.raises(ValueError, match="same sampling rate"):
         erp.compute_ersp(epochs, [10], baseline_epochs=stored.resample(100.2))
 

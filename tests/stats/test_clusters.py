@@ -26,14 +26,14 @@ def clusters_of(active, adjacency):
         yield tuple(np.transpose(cluster))
 
 
-def defined(one, threshold, adjacency):
-    values = np.zeros(one.shape)
+def defined(t, threshold, adjacency):
+    values = np.zeros(t.shape)
     if threshold is not None:
-        for cluster in clusters_of(one > threshold, adjacency):
-            values[cluster] = one[cluster].sum()
+        for cluster in clusters_of(t > threshold, adjacency):
+            values[cluster] = t[cluster].sum()
         return values
     for h in TFCE_STEP * np.arange(1, 40):
-        for cluster in clusters_of(one >= h, adjacency):
+        for cluster in clusters_of(t >= h, adjacency):
             values[cluster] += len(cluster[0]) ** 0.5 * h**2 * TFCE_STEP
     return values
 
@@ -52,9 +52,9 @@ def test_values_equal_the_definition(shape, threshold, sensors, two_sided, seed)
     maps[rng.random(maps.shape) < 0.05] = np.nan
     links = rng.random((shape[0],) * 2) < 0.3
     adjacency = links | links.T if sensors else None
-    expected = np.array([defined(one, threshold, adjacency) for one in maps])
+    expected = np.array([defined(t, threshold, adjacency) for t in maps])
     if two_sided:
-        expected += [defined(-one, threshold, adjacency) for one in maps]
+        expected += [defined(-t, threshold, adjacency) for t in maps]
     grid = Grid(tuple(shape), adjacency)
     assert_allclose(grid.values(maps, threshold, two_sided=two_sided), expected)
     maxima = grid.maxima(maps, threshold, two_sided=two_sided)
