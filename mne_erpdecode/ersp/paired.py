@@ -1,7 +1,6 @@
 """The t-test over trials of each point against the same trial's baseline."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
@@ -62,14 +61,19 @@ def _draw_signs(corrector: Corrector, n_trials: int) -> tuple[Array, Array]:
     return 1 - 2 * flips, patterns.ravel()[1:]
 
 
-def _test_channels(
-    corrector: Corrector,
-    drawn: tuple[Array, Array] | None,
-    layout: Layout,
-    parts: list[Array],
-) -> list[Outcome]:
-    n, outcomes = len(parts[0]), []
-    for power in layout.power(parts):
+class _PairedTest:
+    """Tests a batch of channels. All channels get the same sign flips."""
+
+    def __init__(self, corrector: Corrector, n_trials: int) -> None:
+        self.corrector = corrector
+        if corrector.permutes:
+            self.signs, self.patterns = _draw_signs(corrector, n_trials)
+
+    def __call__(self, layout: Layout, parts: list[Array]) -> list[Outcome]:
+        return [self._test_channel(power, layout) for power in layout.power(parts)]
+
+    def _test_channel(self, power: Array, layout: Layout) -> Outcome:
+        n = power.shape[1]
         changes, size = _changes_from_baseline(power, layout)
         norm = np.sqrt(np.einsum("fkt,fkt->ft", changes, changes))
         # Constant power, or a baseline's only sample, changes by rounding alone.
@@ -78,24 +82,20 @@ def _test_channels(
         t = _t_from_sums(changes.sum(axis=1) * weights, n)
         ersp = layout.ersp(layout.measure.normalise(power, layout.baseline))
         outcome = Outcome(*ersp, 2 * stdtr(n - 1, -np.abs(t)))
-        if drawn is not None:
-            signs, patterns = drawn
-            maps = _flipped_t_maps(changes, weights, signs)
-            threshold = stdtrit(n - 1, 0.975)
-            strength, maxima = strength_and_maxima(maps, corrector, threshold)
-            outcome = outcome._replace(strength=strength, maxima=maxima[patterns])
-        outcomes.append(outcome)
-        del changes  # to free its memory before the next channel
-    return outcomes
+        if not self.corrector.permutes:
+            return outcome
+        maps = _flipped_t_maps(changes, weights, self.signs)
+        threshold = stdtrit(n - 1, 0.975)
+        strength, maxima = strength_and_maxima(maps, self.corrector, threshold)
+        return outcome._replace(strength=strength, maxima=maxima[self.patterns])
 
 
 def paired_test(plan: Plan, corrector: Corrector, n_jobs: int | None) -> Uncorrected:
     """Run the t-test. A correction that permutes flips the signs of whole trials."""
     n, layout = plan.n_trials, plan.layout
     check_surrogate_size(n / 2 + 4, plan, corrector)
-    drawn = _draw_signs(corrector, n) if corrector.permutes else None
-    outcome = Outcome(*plan.run(partial(_test_channels, corrector, drawn), n_jobs))
-    if drawn is None:
+    outcome = Outcome(*plan.run(_PairedTest(corrector, n), n_jobs))
+    if not corrector.permutes:
         return Uncorrected(outcome, layout.tested, 0.0, settings={"n_permutations": 0})
     smallest_p = 1 / (1 + corrector.n_permutations)
     if 2.0 ** (1 - n) > smallest_p:
