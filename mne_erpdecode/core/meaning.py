@@ -6,13 +6,15 @@ make it untrue, so ``results.measure`` checks it against the data.
 """
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import mne
 import numpy as np
 
 from .checks import Array
+from .fingerprint import Verdict, compare_fingerprint, take_fingerprint
 from .types import Map
 
 M = TypeVar("M", mne.Evoked, mne.time_frequency.AverageTFR)
@@ -45,23 +47,37 @@ class Record:
     strays: bool = False  #: whether it has such an offset, even one that is now lost
     logarithmic: bool = False
     untouched: bool = False  #: whether the values are known to be the declared ones
+    uncertain: bool = False  #: whether nothing tells if they are
 
 
-def _sealed(data: Array) -> Array:
-    """Set each value's last byte from its first: a change below 1 part in 10**13.
+def _read_mark(data: Array, has_baseline: bool) -> Verdict:
+    """Check a map without a fingerprint, from a release that marked its values instead.
 
-    Selecting and saving values keep this mark, and arithmetic destroys it. Nothing else
-    tells a cropped map from a cropped difference of two, whose level is another.
+    The last byte of every value, other than a whole number, was set from its sign and
+    exponent. Arithmetic destroys this mark, and so does rounding.
     """
-    bits = np.ascontiguousarray(data, dtype=float).view(np.uint64)
-    last = ((bits >> 56) ^ (bits >> 52) ^ 0xA5) & 0xFF
-    marked = (bits >> 8 << 8 | last).view(float)
-    return np.where(np.isfinite(data) & (data != np.round(data)), marked, data)
+    values = data.real[np.isfinite(data) & (data != np.round(data))].astype(float)
+    if not values.size:
+        return "changed"
+    bits = values.view(np.uint64)
+    if (((bits >> 56) ^ (bits >> 52) ^ bits) & 0xFF == 0xA5).all():
+        return "unchanged"
+    is_single_precision = not (bits & (2**29 - 1)).any()
+    return "uncertain" if is_single_precision and not has_baseline else "changed"
 
 
 def _spans(times: Array, mask: Array) -> list[list[float] | None]:
     rows = np.atleast_2d(mask)
     return [times[row][[0, -1]].tolist() if row.any() else None for row in rows]
+
+
+def _write_line(info: mne.Info, record: Mapping[str, object]) -> None:
+    lines = [without_record(info)["description"], _TAG + json.dumps(record)]
+    info["description"] = "\n".join(filter(None, lines))
+
+
+def _read_line(info: mne.Info) -> dict[str, Any]:
+    return json.loads((info["description"] or "").partition(_TAG)[2].partition("\n")[0])
 
 
 def declare(
@@ -92,11 +108,17 @@ def declare(
             rows = np.asarray(offset, dtype=float).round(4).tolist()
             record["offset"] = dict(zip(inst.ch_names, rows))
             record["logarithmic"] = logarithmic
-        if offset is not None or (meaning.level and not meaning.score):
-            inst.data = _sealed(inst.data)
-    lines = [without_record(inst.info)["description"], _TAG + json.dumps(record)]
-    inst.info["description"] = "\n".join(filter(None, lines))
+            # The offset holds for these values, and not for a difference of two maps.
+            record["fingerprint"] = take_fingerprint(inst)
+    _write_line(inst.info, record)
     return inst
+
+
+def drop_fingerprint(tfr: mne.time_frequency.AverageTFR) -> None:
+    """Let a declared map's bias be taken from its baseline, and not from its offset."""
+    record = _read_line(tfr.info)
+    record.pop("fingerprint", None)
+    _write_line(tfr.info, record)
 
 
 def without_record(info: mne.Info) -> mne.Info:
@@ -107,9 +129,8 @@ def without_record(info: mne.Info) -> mne.Info:
 
 def read_record(inst: Map) -> Record | None:
     """Give what was declared about a map, or None for one that is not ours."""
-    text = (inst.info["description"] or "").partition(_TAG)[2].partition("\n")[0]
     try:
-        record = json.loads(text)
+        record = _read_line(inst.info)
         meaning = Meaning(**{name: record[name] for name in asdict(Meaning(""))})
     except (ValueError, KeyError, TypeError):
         return None
@@ -128,14 +149,21 @@ def read_record(inst: Map) -> Record | None:
     offsets, offset = record.get("offset", {}), None
     if all(name in offsets for name in inst.ch_names):
         offset = np.array([offsets[name] for name in inst.ch_names])[:, rows]
-    data = np.nan_to_num(inst.data.real)
-    untouched = bool((data % 1).any()) and np.array_equal(_sealed(data), data)
+    baseline = mask("baseline")
+    verdict: Verdict = "changed"
+    if "fingerprint" in record:
+        n_freqs = len(record["freqs"])
+        verdict = compare_fingerprint(inst, record["fingerprint"], rows, n_freqs)
+    elif offsets:
+        has_baseline = baseline is not None and baseline.any(axis=1).all()
+        verdict = _read_mark(inst.data, bool(has_baseline))
     return Record(
         meaning,
-        baseline=mask("baseline"),
+        baseline=baseline,
         clean=mask("clean"),
         offset=offset,
         strays=bool(offsets),
         logarithmic=record.get("logarithmic", False),
-        untouched=untouched,
+        untouched=verdict == "unchanged",
+        uncertain=verdict == "uncertain",
     )

@@ -72,6 +72,13 @@ def map_measure(inst: Map) -> LabelledMap:
         return measure
     if inst.baseline is not None:
         measure = _after_apply_baseline(measure, inst, record, good)
+    elif record.uncertain and meaning.level is not None:
+        measure = _unknown(
+            replace(measure, biased=True, n_trials=None),
+            "the values are too few, or too coarsely rounded, to tell an ERSP from a "
+            "difference of two",
+            "Pass whole maps, and select with picks, fmin, fmax, tmin and tmax",
+        )
     else:
         if not record.untouched or meaning.level is None:
             measure = _checked(measure, record, inst.data[good])

@@ -1,0 +1,231 @@
+"""An ERSP keeps its known bias through selecting and rounding, but not arithmetic."""
+
+import json
+import pickle
+from functools import cache
+from pathlib import Path
+
+import mne
+import numpy as np
+import pytest
+from helpers import assert_holds_level
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import mne_erpdecode as erp
+from mne_erpdecode.core.maps import to_tfr
+from mne_erpdecode.core.meaning import Meaning, declare, drop_fingerprint, read_record
+from mne_erpdecode.results.measure import map_measure
+
+#: Shapes whose values get 16, 4 and 1 bits, and how many values prove a match.
+SMALL, MEDIUM, LARGE = (4, 5, 50), (32, 40, 200), (64, 50, 200)
+ENOUGH = {SMALL: 1, MEDIUM: 4, LARGE: 16}
+ROUNDINGS = [
+    lambda data: data,
+    lambda data: np.nextafter(data, np.inf),
+    lambda data: data.astype(np.float32),
+    lambda data: data * 1.0000001,
+    lambda data: data.round(6),
+]
+
+
+def declared(data, offset):
+    n_channels, n_freqs, n_times = data.shape
+    info = mne.create_info(n_channels, 100.0, "eeg")
+    tfr = to_tfr(data, info, np.arange(n_times) / 100, np.arange(n_freqs) + 4, "")
+    return declare(tfr, Meaning("ERSP (dB)"), offset=offset)
+
+
+def offsets(shape):
+    return np.random.default_rng(0).uniform(-1, 0, shape[:2]).round(4)
+
+
+@cache
+def _random_map(shape, seed):
+    return declared(np.random.default_rng(seed).normal(size=shape), offsets(shape))
+
+
+def random_map(shape=SMALL, seed=1):
+    return _random_map(shape, seed).copy()
+
+
+def test_declaring_leaves_the_values_alone():
+    data = np.random.default_rng(0).normal(size=SMALL)
+    assert_array_equal(declared(data, offsets(SMALL)).data, data)
+
+
+@settings(max_examples=100)
+@given(st.data(), st.sampled_from(list(ENOUGH)), st.sampled_from(ROUNDINGS))
+def test_any_selection_keeps_its_bias_and_no_difference_gets_one(data, shape, rounded):
+    def span(n):
+        first = data.draw(st.integers(0, n - 1))
+        return first, min(first + data.draw(st.just(0) | st.integers(0, n)), n - 1)
+
+    rows = st.lists(st.integers(0, shape[0] - 1), min_size=1, max_size=4, unique=True)
+    channels, (low, high), (start, stop) = data.draw(rows), *map(span, shape[1:])
+    decim = data.draw(st.integers(1, min(3, stop - start + 1)))
+
+    def select(tfr):
+        tfr.pick(channels).crop(start / 100, stop / 100, low + 4, high + 4)
+        tfr.decimate(decim, verbose="error")
+        tfr.data = rounded(tfr.data)
+        return tfr
+
+    part, other = select(random_map(shape)), select(random_map(shape, 2))
+    measure = map_measure(part)
+    if part.data.size >= ENOUGH[shape]:
+        expected = offsets(shape)[channels, low : high + 1, None]
+        assert_array_equal(measure.bias, np.broadcast_to(expected, part.data.shape))
+    else:
+        assert measure.reference is None
+    assert map_measure(part - other).reference is None
+
+
+def one_channel_replaced(a, b):
+    a.data[-1] = b.data[-1]
+    return a
+
+
+def plus(constant):
+    def change(a, b):
+        a.data += constant
+        return a
+
+    return change
+
+
+@pytest.mark.parametrize("shape", [SMALL, LARGE])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda a, b: a - b,
+        lambda a, b: a - a,
+        lambda a, b: a - b * 1e-4,
+        lambda a, b: mne.grand_average([a, b]),
+        lambda a, b: a * -1,
+        lambda a, b: a * 2,
+        lambda a, b: a * 1.001,
+        lambda a, b: a * 1e-9,
+        one_channel_replaced,
+        plus(1),
+        plus(0.01),
+    ],
+)
+def test_changed_values_are_noticed(change, shape):
+    a, b = (random_map(shape, seed).pick([0, 1]).crop(0.2) for seed in (1, 2))
+    record = read_record(change(a, b))
+    assert not (record.untouched or record.uncertain)
+
+
+def test_no_constant_is_taken_for_the_original():
+    tfr = random_map(LARGE).pick([0]).crop(0, 0.1)
+    for constant in np.linspace(0.1, 5, 50):
+        tfr.data[:] = constant
+        assert not read_record(tfr).untouched
+
+
+def test_a_single_value_of_a_difference_is_not_taken_for_the_original():
+    tfr = random_map().pick([0]).crop(0.2, 0.2, 5, 5)
+    original, records = tfr.data, []
+    for other in np.random.default_rng(0).normal(size=1000):
+        tfr.data = original - other
+        records.append(read_record(tfr))
+    assert not any(record.untouched for record in records)
+    assert sum(record.uncertain for record in records) < 10
+
+
+@pytest.mark.parametrize("shape", [SMALL, LARGE])
+def test_saving_relabelling_and_rounding_keep_the_match(shape, tmp_path):
+    part = random_map(shape).pick([3, 1]).crop(0.2, 0.4)
+    part.save(tmp_path / "map-tfr.h5")
+    renamed, missing, blank = part.copy(), part.copy(), part.copy()
+    mne.rename_channels(renamed.info, {"3": "Cz", "1": "Pz"})
+    rounded = random_map(shape)
+    rounded.data = rounded.data.astype(np.float32)
+    missing.data[0, 0], blank.data[0] = np.nan, 0
+    for tfr in (
+        mne.time_frequency.read_tfrs(tmp_path / "map-tfr.h5"),
+        pickle.loads(pickle.dumps(part)),
+        part.copy().shift_time(0.05),
+        part.copy().shift_time(-0.333),
+        renamed,
+        missing,
+        blank,
+        rounded,
+    ):
+        assert read_record(tfr).untouched
+
+
+def test_the_record_is_small_beside_the_values():
+    tfr = random_map(LARGE)
+    assert len(tfr.info["description"]) < 0.03 * tfr.data.nbytes
+
+
+def test_too_few_values_are_asked_about():
+    maps = [random_map(LARGE, seed).pick([0]).crop(0, 0, 4, 6) for seed in (1, 2, 3)]
+    options = {"correction": None, "average": True, "picks": ["0"], "fmax": 6}
+    with pytest.raises(ValueError, match="too few.*Pass whole maps.*against="):
+        erp.group_statistics(maps, **options)
+    values = np.array([tfr.data.mean() for tfr in maps])
+    told = erp.group_statistics(maps, against=0, **options)
+    assert_allclose(told.statistic, stats.ttest_1samp(values, 0).statistic)
+    whole = [random_map(LARGE, seed) for seed in (1, 2, 3)]
+    advised = erp.group_statistics(whole, tmax=0, **options)
+    bias = offsets(LARGE)[0, :3].mean()
+    assert_allclose(advised.statistic, stats.ttest_1samp(values, bias).statistic)
+
+
+def noise_ersp(seed, mode, n_trials=4, n_channels=2):
+    data = np.random.default_rng(seed).normal(size=(n_trials, n_channels, 192))
+    epochs = mne.EpochsArray(data, mne.create_info(n_channels, 64.0, "eeg"), tmin=-1)
+    return erp.compute_ersp(epochs, [10, 20], mode=mode, decim=8)
+
+
+@pytest.mark.filterwarnings("ignore:These values are skewed")
+@pytest.mark.parametrize("mode", ["zscore", "ratio", "db"])
+def test_rounding_changes_no_group_test(mode):
+    maps = [noise_ersp(seed, mode, 12).crop(0.3, 1) for seed in range(6)]
+    exact, groups = [tfr.data for tfr in maps], []
+    for rounded in ROUNDINGS[:4]:
+        for tfr, data in zip(maps, exact):
+            tfr.data = rounded(data)
+        groups.append(erp.group_statistics(maps, correction=None, random_state=0))
+        assert_allclose(groups[-1].statistic, groups[0].statistic, atol=1e-5)
+        assert_allclose(groups[-1].p_values, groups[0].p_values, atol=1e-5)
+
+
+def test_cropped_and_rounded_db_holds_its_level():
+    """Each channel and frequency stands for a study of 12 subjects."""
+    maps = [noise_ersp(seed, "db", 3, 200).crop(0.3, 1.5) for seed in range(12)]
+    for tfr in maps:
+        tfr.data = tfr.data.astype(np.float32)
+    unbiased = [map_measure(tfr).unbiased().values.mean(axis=2) for tfr in maps]
+    assert_holds_level(stats.ttest_1samp(unbiased, 0).pvalue.ravel(), 0.1)
+    biased = [tfr.data.mean(axis=2) for tfr in maps]
+    assert (stats.ttest_1samp(biased, 0).pvalue < 0.1).mean() > 0.15
+
+
+@pytest.mark.parametrize("name", ["format2", "format3"])
+def test_maps_with_the_mark_of_earlier_releases(name):
+    whole = erp.read_result(Path(__file__).parents[1] / "data" / name / "ersp.h5").ersp
+    stated = json.loads(whole.info["description"].partition("map: ")[2])
+    assert "fingerprint" not in stated
+    part = whole.copy().crop(0.2).pick([2, 0])
+    expected = [stated["offset"][channel] for channel in part.ch_names]
+    assert_array_equal(map_measure(part).bias[..., 0], expected)
+    difference = map_measure(part - part * 0.3)
+    assert (difference.reference, difference.bias) == (0, None)
+    for tfr in whole, part:
+        tfr.data = tfr.data.astype(np.float32)
+    assert map_measure(whole).bias is not None
+    assert map_measure(part).reference is None
+
+
+def test_without_a_fingerprint_the_bias_comes_from_the_baseline():
+    tfr = noise_ersp(0, "db")
+    baseline = read_record(tfr).baseline
+    drop_fingerprint(tfr)
+    expected = tfr.data.mean(axis=2, where=baseline)
+    assert_allclose(map_measure(tfr).bias[..., 0], expected, rtol=1e-12)
