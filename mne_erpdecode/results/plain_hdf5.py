@@ -1,10 +1,13 @@
 """A reader of plain HDF5 datasets that a damaged file cannot hang or crash.
 
-Files of format 1 have no checksum that could be verified before HDF5 parses them,
-and one flipped bit can make the library loop for ever or exhaust the memory. They use
-little of the HDF5 File Format Specification, whose sections are cited here: the
-oldest groups, and numeric datasets that are contiguous or deflated. Every read is
-checked against the file's size, and no structure is visited twice.
+Files of format 1 have no checksum that could be verified before HDF5 parses them, so
+h5py cannot replace this reader. One flipped bit in the header of a compressed dataset
+can end Python with a segmentation fault, both in h5py 3.11 (HDF5 1.14.2) and in h5py
+3.16 (HDF5 2.0.0). In h5py 3.11, one in a dataset's size can take hundreds of megabytes.
+
+These files use little of the HDF5 File Format Specification, whose sections are cited
+here: the oldest groups, and numeric datasets that are contiguous or deflated. Every
+read is checked against the file's size, and no structure is visited twice.
 """
 
 import functools
