@@ -1,4 +1,4 @@
-"""Arrays to MNE objects."""
+"""Turn arrays into MNE's Evoked and AverageTFR objects."""
 
 from collections.abc import Sequence
 
@@ -24,18 +24,19 @@ def map_info(
 ) -> mne.Info:
     """Give ``info`` without projectors, which would alter the values of a map.
 
-    A ``field`` keeps them for an inverse operator, marked as applied so that reading
-    it from a file changes nothing. Without ``channels`` the copy is shallow.
+    A ``field``, a map in the sensors' unit, keeps them for an inverse operator. They
+    are marked as applied, so that reading it from a file changes nothing. Without
+    ``channels`` the copy is shallow.
     """
-    projectors = [
-        mne.Projection(**{**p, "active": True}) for p in info["projs"] if field
-    ]
+    projectors = []
+    if field:
+        projectors = [mne.Projection(**{**p, "active": True}) for p in info["projs"]]
     if channels is not None:
         info = mne.pick_info(map_info(info), channels, verbose=False)
     return mne.Info({**info, "projs": projectors, "bads": [], "comps": []})
 
 
-def _at_rate_of(info: mne.Info, times: Array, field: bool = False) -> mne.Info:
+def _info_for_times(info: mne.Info, times: Array, field: bool = False) -> mne.Info:
     """Copy ``info`` with the sampling rate that ``times`` has."""
     info = map_info(info, field=field)
     if len(times) < 2:
@@ -52,7 +53,7 @@ def to_evoked(
     """Wrap a (channels, times) map, keeping its times exact."""
     evoked = mne.EvokedArray(
         np.array(data, dtype=float),
-        _at_rate_of(info, times, isinstance(comment, str) or comment.field),
+        _info_for_times(info, times, isinstance(comment, str) or comment.field),
         comment=comment if isinstance(comment, str) else comment.label,
         nave=int(nave),
         verbose=False,
@@ -73,7 +74,7 @@ def to_tfr(
 ) -> mne.time_frequency.AverageTFR:
     """Wrap a (channels, freqs, times) map."""
     tfr = mne.time_frequency.AverageTFRArray(
-        _at_rate_of(info, times).copy(),
+        _info_for_times(info, times).copy(),
         np.array(data, dtype=float),
         np.array(times),
         np.array(freqs, dtype=float),

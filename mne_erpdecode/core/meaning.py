@@ -17,7 +17,7 @@ from .checks import Array
 from .fingerprint import Verdict, compare_fingerprint, take_fingerprint
 from .types import Map
 
-M = TypeVar("M", mne.Evoked, mne.time_frequency.AverageTFR)
+MapT = TypeVar("MapT", mne.Evoked, mne.time_frequency.AverageTFR)
 
 _TAG = "mne-erpdecode map: "
 
@@ -44,10 +44,10 @@ class Record:
     clean: Array | None = None
     #: The (channels, freqs) values that the map takes without any effect.
     offset: Array | None = None
-    strays: bool = False  #: whether it has such an offset, even one that is now lost
-    logarithmic: bool = False
+    strays: bool = False  #: whether it was declared with an offset, even if now lost
+    logarithmic: bool = False  #: whether the values are in dB
     untouched: bool = False  #: whether the values are known to be the declared ones
-    uncertain: bool = False  #: whether nothing tells if they are
+    uncertain: bool = False  #: whether they may as well be a difference of two maps
 
 
 def _read_mark(data: Array, has_baseline: bool) -> Verdict:
@@ -66,9 +66,9 @@ def _read_mark(data: Array, has_baseline: bool) -> Verdict:
     return "uncertain" if is_single_precision and not has_baseline else "changed"
 
 
-def _spans(times: Array, mask: Array) -> list[list[float] | None]:
-    rows = np.atleast_2d(mask)
-    return [times[row][[0, -1]].tolist() if row.any() else None for row in rows]
+def _time_spans(times: Array, mask: Array) -> list[list[float] | None]:
+    """Give the first and last time of each row of a (freqs, times) mask."""
+    return [times[row][[0, -1]].tolist() if row.any() else None for row in mask]
 
 
 def _write_line(info: mne.Info, record: Mapping[str, object]) -> None:
@@ -81,21 +81,21 @@ def _read_line(info: mne.Info) -> dict[str, Any]:
 
 
 def declare(
-    inst: M,
+    inst: MapT,
     meaning: Meaning,
     *,
     baseline: Array | None = None,
     clean: Array | None = None,
     offset: Array | None = None,
     logarithmic: bool = True,
-) -> M:
+) -> MapT:
     """Record in place what a map means.
 
     The other arguments are for an ERSP. ``baseline`` and ``clean`` are (freqs, times)
-    masks on the map's own axes: the points that show its level without an effect, if
-    any, and those clear of the epoch's edges. ``offset`` is the (channels, freqs) mean
-    over all of that baseline, for a map that strays from ``meaning.level`` on noise. If
-    the cause is that it is ``logarithmic``, it cannot be tested without either.
+    masks on the map's own axes: the baseline's points, if any, and those clear of the
+    epoch's edges. ``offset`` is the (channels, freqs) mean over the whole baseline, for
+    a map whose mean on noise differs from ``meaning.level``. If that is because it is
+    ``logarithmic``, it can only be tested with its baseline or its offset.
     """
     record: dict[str, object] = asdict(meaning) | {"ndim": inst.data.ndim}
     if not isinstance(inst, mne.Evoked):
@@ -103,7 +103,7 @@ def declare(
         for name, mask in (("baseline", baseline), ("clean", clean)):
             if mask is not None:
                 mask = np.broadcast_to(mask, inst.data.shape[1:])
-                record[name] = _spans(inst.times, mask)
+                record[name] = _time_spans(inst.times, mask)
         if offset is not None:
             rows = np.asarray(offset, dtype=float).round(4).tolist()
             record["offset"] = dict(zip(inst.ch_names, rows))
@@ -140,7 +140,7 @@ def read_record(inst: Map) -> Record | None:
         return Record(meaning)
     rows = np.abs(inst.freqs[:, None] - record["freqs"]).argmin(axis=1)
 
-    def mask(name: str) -> Array | None:
+    def read_mask(name: str) -> Array | None:
         if name not in record:
             return None
         spans = np.array([span or [np.nan] * 2 for span in record[name]])[rows]
@@ -149,7 +149,7 @@ def read_record(inst: Map) -> Record | None:
     offsets, offset = record.get("offset", {}), None
     if all(name in offsets for name in inst.ch_names):
         offset = np.array([offsets[name] for name in inst.ch_names])[:, rows]
-    baseline = mask("baseline")
+    baseline = read_mask("baseline")
     verdict: Verdict = "changed"
     if "fingerprint" in record:
         n_freqs = len(record["freqs"])
@@ -160,7 +160,7 @@ def read_record(inst: Map) -> Record | None:
     return Record(
         meaning,
         baseline=baseline,
-        clean=mask("clean"),
+        clean=read_mask("clean"),
         offset=offset,
         strays=bool(offsets),
         logarithmic=record.get("logarithmic", False),

@@ -75,18 +75,18 @@ edges : str
 """
 
 
-def _channels(layout: Layout, parts: list[Array]) -> list[tuple[Array, Array]]:
+def _ersp_by_channel(layout: Layout, parts: list[Array]) -> list[tuple[Array, Array]]:
     return [layout.ersp(trials) for trials in layout.trials(parts)]
 
 
-def _each_trial(layout: Layout, parts: list[Array]) -> list[tuple[Array]]:
+def _single_trials_by_channel(layout: Layout, parts: list[Array]) -> list[tuple[Array]]:
     return [
         (layout.measure.each_trial(trials, layout.baseline)[..., layout.output],)
         for trials in layout.trials(parts)
     ]
 
 
-def _single_trials(
+def _to_epochs_tfr(
     plan: Plan, inst: SingleTrials, n_jobs: int | None
 ) -> mne.time_frequency.EpochsTFR:
     mode = plan.layout.measure.mode
@@ -97,7 +97,7 @@ def _single_trials(
         )
     size = 2 * plan.n_trials * plan.info["nchan"] * plan.layout.clean.size
     check_size(size, "The single trials", "Raise decim, or use fewer picks or freqs.")
-    data = plan.run(_each_trial, n_jobs)[0].transpose(2, 0, 1, 3)
+    data = plan.run(_single_trials_by_channel, n_jobs)[0].transpose(2, 0, 1, 3)
     return mne.time_frequency.EpochsTFRArray(
         to_tfr(data[0], plan.info, plan.times, plan.freqs, "").info,
         data,
@@ -177,5 +177,5 @@ def compute_ersp(
         Scope(tmin, tmax, baseline, baseline_epochs),
     )
     if average is False:
-        return _single_trials(plan, problem.epochs, n_jobs)
-    return plan.to_tfr(*plan.run(_channels, n_jobs))
+        return _to_epochs_tfr(plan, problem.epochs, n_jobs)
+    return plan.to_tfr(*plan.run(_ersp_by_channel, n_jobs))

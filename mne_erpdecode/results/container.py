@@ -1,4 +1,4 @@
-"""A file since format 2: HDF5 behind a seal that vouches for all of its bytes.
+"""Files since format 2: HDF5 after a header, the seal, that holds its checksum.
 
 HDF5 trusts its own structures, and can hang or crash if they are damaged. The seal
 lies in the user block, which HDF5 skips, and is verified before HDF5 sees the file.
@@ -20,12 +20,12 @@ GROUP = "mne_erpdecode"
 VERSION = "key_format_version"
 SEAL_SIZE = 512
 
-_START = b"mne_erpdecode result\n"
+_SEAL_START = b"mne_erpdecode result\n"
 
 
 def _seal(version: int, digest: str) -> bytes:
     text = f"format {version}\nsha256 {digest}\n"
-    return (_START + text.encode()).ljust(SEAL_SIZE, b"\0")
+    return (_SEAL_START + text.encode()).ljust(SEAL_SIZE, b"\0")
 
 
 def pack(version: int, tree: str, arrays: Mapping[str, Array]) -> memoryview:
@@ -51,19 +51,19 @@ def pack(version: int, tree: str, arrays: Mapping[str, Array]) -> memoryview:
 def is_sealed(file: BinaryIO) -> bool:
     """Tell whether a file starts with a seal, intact or not."""
     file.seek(0)
-    return file.read(len(_START)) == _START
+    return file.read(len(_SEAL_START)) == _SEAL_START
 
 
 def intact_version(file: io.BufferedReader, versions: range) -> int:
-    """Give which of these formats a file is sealed as; 0 if none, or a byte changed."""
+    """Give a file's format version; 0 if it is not one of these, or is damaged."""
     file.seek(0)
     seal = file.read(SEAL_SIZE)
     digest = hashlib.file_digest(file, "sha256").hexdigest()
     version = next((v for v in versions if seal == _seal(v, digest)), 0)
-    if version:  # the seal's own bytes are not in the digest
-        with h5py.File(file, "r") as content:
-            return version if content[GROUP][VERSION][0] == version else 0
-    return 0
+    if not version:
+        return 0
+    with h5py.File(file, "r") as content:  # the checksum omits the seal's own version
+        return version if content[GROUP][VERSION][0] == version else 0
 
 
 def unpack(file: BinaryIO) -> tuple[bytes, dict[str, Array]]:

@@ -16,16 +16,16 @@ def _column(data: pd.Series | pd.Index) -> Column:
     return data.array if isinstance(data.dtype, ExtensionDtype) else data.to_numpy()
 
 
-def _dtype(name: str) -> ExtensionDtype | None:
-    """Look up a dtype, which this pandas may lack, or lack a library for."""
+def _extension_dtype(name: str) -> ExtensionDtype | None:
+    """Look up a dtype; None if this pandas lacks it, or a library that it needs."""
     with suppress(TypeError, ImportError, NotImplementedError):
         if isinstance(dtype := pd.api.types.pandas_dtype(name), ExtensionDtype):
             return dtype
     return None
 
 
-def _extension(name: str, items: list[Any]) -> Column:
-    dtype, values = _dtype(name), object_array(items)
+def _extension_array(name: str, items: list[Any]) -> Column:
+    dtype, values = _extension_dtype(name), object_array(items)
     return values if dtype is None else pd.array(values, dtype=dtype)
 
 
@@ -58,7 +58,7 @@ def _timestamp(utc: Any, zone: str | None) -> pd.Timestamp:
     return pd.Timestamp(utc).tz_localize("UTC").tz_convert(zone)
 
 
-#: By their permanent names. The first that a value is an instance of applies.
+#: The keys are written to files. A value takes the first kind whose types match it.
 KINDS: dict[str, Kind] = {
     "frame": Kind(pd.DataFrame, _frame_parts, _frame),
     "series": Kind(pd.Series, lambda s: [_column(s), s.index, s.name], _series),
@@ -82,7 +82,9 @@ KINDS: dict[str, Kind] = {
         lambda data: [data.codes, data.categories, data.ordered],
         pd.Categorical.from_codes,
     ),
-    "extension": Kind(ExtensionArray, lambda a: [str(a.dtype), list(a)], _extension),
+    "extension": Kind(
+        ExtensionArray, lambda a: [str(a.dtype), list(a)], _extension_array
+    ),
     "na": Kind(type(pd.NA), lambda _: [], lambda: pd.NA),
     "nat": Kind(type(pd.NaT), lambda _: [], lambda: pd.NaT),
     "timestamp": Kind(pd.Timestamp, _timestamp_parts, _timestamp),

@@ -25,9 +25,10 @@ from ..core.checks import Array
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # The types of header messages (IV.A.2).
-_SPACE, _TYPE, _LAYOUT, _FILTERS, _MORE, _SYMBOLS = 0x01, 0x03, 0x08, 0x0B, 0x10, 0x11
+_DATASPACE, _DATATYPE, _LAYOUT, _FILTERS = 0x01, 0x03, 0x08, 0x0B
+_CONTINUATION, _SYMBOL_TABLE = 0x10, 0x11
 #: Deflate cannot compress more than this.
-_MAX_RATIO = 1032
+_MAX_COMPRESSION = 1032
 
 
 def _require(condition: object, what: str) -> None:
@@ -36,7 +37,7 @@ def _require(condition: object, what: str) -> None:
 
 
 @functools.cache
-def _dtypes() -> dict[bytes, np.dtype]:
+def _dtypes_by_message() -> dict[bytes, np.dtype]:
     """Give NumPy's real types by their datatype messages, padded as in a file."""
     dtypes = {np.dtype(order + code) for order in "<>" for code in "?bBhHiIqQefd"}
     messages = {h5py.h5t.py_create(d, logical=True).encode()[2:]: d for d in dtypes}
@@ -81,21 +82,24 @@ class PlainFile:
             while head := block.read(8):
                 kind, length = struct.unpack("<HH4x", head)
                 messages[kind] = block.read(length)
-                if kind == _MORE:
+                if kind == _CONTINUATION:
                     blocks.append(struct.unpack("<QQ", messages[kind]))
         return messages
 
-    def _leaves(self, address: int, key: str) -> Iterator[tuple]:
+    def _leaves(self, address: int, key_layout: str) -> Iterator[tuple]:
         """Walk a B-tree, giving each leaf's key and then its address (III.A.1)."""
-        signature, level, count = self._unpack("<4sxBH", self._visit(address))
+        signature, height, count = self._unpack("<4sxBH", self._visit(address))
         _require(signature == b"TREE", "B-tree")
-        entry = struct.Struct(f"<{key}Q")
-        for item in entry.iter_unpack(self._read(address + 24, count * entry.size)):
-            yield from self._leaves(item[-1], key) if level else [item]
+        layout = struct.Struct(f"<{key_layout}Q")
+        for entry in layout.iter_unpack(self._read(address + 24, count * layout.size)):
+            if height:
+                yield from self._leaves(entry[-1], key_layout)
+            else:
+                yield entry
 
     def members(self, address: int) -> dict[str, int]:
         """List a group (III.B to III.D)."""
-        tree, heap = struct.unpack("<QQ", self._messages(address)[_SYMBOLS])
+        tree, heap = struct.unpack("<QQ", self._messages(address)[_SYMBOL_TABLE])
         signature, size, start = self._unpack("<4s4xQ8xQ", heap)
         _require(signature == b"HEAP", "heap")
         names, members = self._read(start, size), {}
@@ -110,8 +114,8 @@ class PlainFile:
     def dataset(self, address: int) -> Array:
         """Read a dataset whose type is exactly one of NumPy's."""
         messages = self._messages(address)
-        space, layout = messages[_SPACE], messages[_LAYOUT]
-        dtype, rank = _dtypes()[messages[_TYPE]], space[1]
+        space, layout = messages[_DATASPACE], messages[_LAYOUT]
+        dtype, rank = _dtypes_by_message()[messages[_DATATYPE]], space[1]
         sizes = struct.unpack(f"<8x{2 * rank}Q", space)
         shape = sizes[:rank]
         _require(shape == sizes[rank:], "shape")  # it is stated again, as the maximum
@@ -120,18 +124,18 @@ class PlainFile:
             data = self._read(struct.unpack_from("<2xQ", layout)[0], n_bytes)
         else:
             _require(layout[:3] == b"\3\2\2" and rank == 1, "layout")
-            _require(n_bytes <= _MAX_RATIO * self._size, "size")
-            data = self._chunks(layout, n_bytes, deflated=_FILTERS in messages)
+            _require(n_bytes <= _MAX_COMPRESSION * self._size, "size")
+            data = self._chunks(layout, n_bytes, is_deflated=_FILTERS in messages)
         return np.frombuffer(data, dtype).reshape(shape).copy()
 
-    def _chunks(self, layout: bytes, n_bytes: int, deflated: bool) -> bytes:
+    def _chunks(self, layout: bytes, n_bytes: int, is_deflated: bool) -> bytes:
         """Join the chunks of a vector (IV.A.2.i)."""
         tree, length, item_size = struct.unpack_from("<3xQII", layout)
         data = bytearray()
-        for size, skipped, start, address in self._leaves(tree, "IIQ8x"):
+        for size, skips_filter, start, address in self._leaves(tree, "IIQ8x"):
             _require(len(data) == start * item_size < n_bytes, "chunk")
             chunk = self._read(address, size)
-            if deflated and not skipped:
+            if is_deflated and not skips_filter:
                 chunk = zlib.decompressobj().decompress(chunk, length * item_size)
             data += chunk
         return bytes(data[:n_bytes])

@@ -40,7 +40,7 @@ def object_array(items: Sequence[Any]) -> Array:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
-def _listed_parts(array: Array) -> list[Any]:
+def _array_parts(array: Array) -> list[Any]:
     flat, dtype = np.asarray(array).ravel(), array.dtype
     if dtype.kind in "mM":
         return [dtype.str, list(array.shape), flat.astype(np.int64)]
@@ -52,21 +52,23 @@ def _listed_parts(array: Array) -> list[Any]:
     return [dtype.str, list(array.shape), flat.tolist()]
 
 
-def _listed(dtype: Any, shape: list[int], flat: Any, *missing: object) -> Array:
+def _array_from_list(
+    dtype: Any, shape: list[int], flat: Any, *missing: object
+) -> Array:
     if missing:
         dtype = np.dtypes.StringDType(na_object=missing[0])
     array = object_array(flat) if dtype == "|O" else np.array(flat, dtype=dtype)
     return array.reshape(shape)
 
 
-def _known(name: str, names: Mapping[str, type]) -> str:
+def _require_supported(name: str, names: Mapping[str, type]) -> str:
     if name not in names:
         raise TypeError(f"{name} is not supported")
     return name
 
 
-def _state(state: dict[str, Any]) -> list[Any]:
-    return [_known(state["bit_generator"], _BIT_GENERATORS), state]
+def _state_parts(state: dict[str, Any]) -> list[Any]:
+    return [_require_supported(state["bit_generator"], _BIT_GENERATORS), state]
 
 
 def _generator(name: str, state: dict[str, Any]) -> np.random.Generator:
@@ -82,11 +84,11 @@ def _random_state(name: str, state: dict[str, Any]) -> np.random.RandomState:
 
 
 def _sparse_parts(matrix: Any) -> list[Any]:
-    cells, name = matrix.tocoo(), _known(type(matrix).__name__, _SPARSE)
+    cells, name = matrix.tocoo(), _require_supported(type(matrix).__name__, _SPARSE)
     return [name, cells.shape, cells.data, cells.coords]
 
 
-def _columns(rows: list[dict[str, Any]], position: str) -> object:
+def _rows_to_columns(rows: list[dict[str, Any]], position: str) -> object:
     """Turn an Info's channels or head points into columns, which are far quicker."""
     if not rows or any(row.keys() != rows[0].keys() for row in rows):
         return rows
@@ -97,7 +99,7 @@ def _columns(rows: list[dict[str, Any]], position: str) -> object:
 def _info_parts(info: mne.Info) -> list[Any]:
     fields = {key: value for key, value in info.items() if key != "temp"}
     for key, position in ("chs", "loc"), ("dig", "r"):
-        fields[key] = _columns(info.get(key), position)
+        fields[key] = _rows_to_columns(info.get(key), position)
     return [fields]
 
 
@@ -116,18 +118,18 @@ def _info(fields: dict[str, Any]) -> mne.Info:
     return mne.Info({k: copy(v) for k, v in blank.items() if k not in fields} | fields)
 
 
-def _iso(cls: Any) -> Kind:
+def _iso_format_kind(cls: Any) -> Kind:
     return Kind(cls, lambda value: [value.isoformat()], cls.fromisoformat)
 
 
-#: By their permanent names. The first that a value is an instance of applies.
+#: The keys are written to files. A value takes the first kind whose types match it.
 KINDS: dict[str, Kind] = {
     "masked": Kind(np.ma.MaskedArray, lambda a: [a.data, a.mask], np.ma.MaskedArray),
-    "listed": Kind(np.ndarray, _listed_parts, _listed),
+    "listed": Kind(np.ndarray, _array_parts, _array_from_list),
     "scalar": Kind(np.generic, lambda x: [np.array([x])], lambda array: array[0]),
     "info": Kind(mne.Info, _info_parts, _info),
     "dict": Kind(
-        Mapping, lambda d: [list(d), list(d.values())], lambda *p: dict(zip(*p))
+        Mapping, lambda d: [list(d), list(d.values())], lambda *lists: dict(zip(*lists))
     ),
     "tuple": Kind(tuple, list, lambda *items: items),
     "set": Kind(set, list, lambda *items: set(items)),
@@ -137,20 +139,22 @@ KINDS: dict[str, Kind] = {
     "complex": Kind(complex, lambda z: [z.real, z.imag], complex),
     "bytes": Kind(bytes, lambda data: [data.hex()], bytes.fromhex),
     "path": Kind(PurePath, lambda path: [os.fspath(path)], Path),
-    "datetime": _iso(datetime.datetime),
-    "date": _iso(datetime.date),
-    "time": _iso(datetime.time),
+    "datetime": _iso_format_kind(datetime.datetime),
+    "date": _iso_format_kind(datetime.date),
+    "time": _iso_format_kind(datetime.time),
     "timedelta": Kind(
         datetime.timedelta,
         lambda span: [span.days, span.seconds, span.microseconds],
         datetime.timedelta,
     ),
     "generator": Kind(
-        np.random.Generator, lambda rng: _state(rng.bit_generator.state), _generator
+        np.random.Generator,
+        lambda rng: _state_parts(rng.bit_generator.state),
+        _generator,
     ),
     "random_state": Kind(
         np.random.RandomState,
-        lambda rng: _state(rng.get_state(legacy=False)),
+        lambda rng: _state_parts(rng.get_state(legacy=False)),
         _random_state,
     ),
     "sparse": Kind(
