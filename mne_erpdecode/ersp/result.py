@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, check_option
-from ..core.meaning import Meaning, declare
+from ..core.meaning import Meaning, declare, drop_fingerprint
 from ..core.types import Label
 from ..results.base import Layout
 from ..results.codec import storable
@@ -101,7 +101,7 @@ class ERSPStatistics(SensorTest):
         if offset is not None or s["mode"] != "db":
             meaning = Meaning(ersp.comment, level)
             declare(ersp, meaning, baseline=baseline, clean=tested, offset=offset)
-            ersp.data = data  # as saved, to the last bit
+            drop_fingerprint(ersp)  # its baseline is exact, and its offset rounded
         return fields
 
     @property
