@@ -7,39 +7,76 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-Kind = Literal["classifier", "time_course", "power", "terms"]
+Kind = Literal["time_course", "classifier", "time_frequency", "terms"]
 
 
 @dataclass(frozen=True)
 class Method:
-    """An entry point, and how a study runs it.
+    """All that a study needs to know of an analysis.
 
-    Its ``kind`` says what it gives:
+    A study calls ``function`` with a recording's epochs as the first argument. Every
+    other argument is optional, and is passed only if the function has one of that name:
+    ``y``, ``conditions``, ``groups``, ``picks``, ``cv`` (fewer folds, if there are too
+    few trials), ``confounds``, ``exchange``, ``n_permutations``, ``random_state`` and
+    ``n_jobs``. The user sets any further ones with ``--option``.
 
-    - ``"classifier"``: a ``Decoding`` of the time after the event.
-    - ``"time_course"``: scores over the whole epoch, perhaps one course per channel.
-      The result has ``_measure``, ``classes`` and, if it is tested, ``p_values``.
-    - ``"power"``: a tested time-frequency map, with ``mask``, ``tested`` and
-      ``p_corrected``. ``--n-permutations`` leaves it alone, as its many points need
-      far more permutations than a score does.
-    - ``"terms"``: a mapping of tested maps, each of which gets its own row.
+    The result is a ``Result`` that can be saved, and that gives its methods text, its
+    summary, its figures and its main map, ``_measure(None)``. If it has ``classes``,
+    the table and the report name them. The rest depends on ``kind``:
+
+    - ``"time_course"``: the map's last axis is time, and the table gives its peak.
+      Nothing else is needed, not even a test. A tested result also has corrected
+      ``p_values``, a ``mask``, and the name of its ``correction`` in ``settings``.
+    - ``"classifier"``: the result is a ``Decoding``. A function that takes ``tmin`` is
+      given 0, so that it decodes the time after the event.
+    - ``"time_frequency"``: the result is a tested map, with ``mask`` and
+      ``p_corrected``, and the table gives the share of significant points.
+      ``--n-permutations`` does not apply, because so many points need far more
+      permutations than a score does.
+    - ``"terms"``: the function takes a ``formula``, and the result is a ``Terms``.
+      Each term has ``betas``, ``statistic``, ``mask`` and ``p_corrected``, and gets a
+      row in the table.
     """
 
-    title: str
-    function: str  #: the entry point's public name
-    kind: Kind
-    #: Where a study's arguments differ from the entry point's defaults.
+    title: str  #: The heading in the report.
+    function: str  #: The public name of the entry point.
+    kind: Kind = "time_course"
+    #: The arguments for which a study differs from the entry point's defaults. Any
+    #: ``bands``, as ``{name: [low, high]}``, are cut to the frequencies in the data.
     defaults: Mapping[str, object] = field(default_factory=dict)
     #: The public name of a classifier to pass as ``estimator``.
     estimator: str | None = None
-    #: The defaults that change for a continuous target; None if it needs classes.
+    #: The defaults that change for a continuous target. None means that the method
+    #: needs classes, and an empty mapping that it runs as it is.
     regression: Mapping[str, object] | None = None
-    #: Whether it gives one score or one course that the eye channels can give too.
-    eye_control: bool = True
-    #: Whether it takes all subjects at once, and so runs after their own jobs.
+    #: What a significant result shows, to follow "Evidence that". It may contain
+    #: ``{conditions}`` and ``{term}``. None says that the classes can be told apart,
+    #: that the target can be predicted or, without either, that there is an effect.
+    claim: str | None = None
+    #: The name of its test in the table, unless the result's settings have a ``test``.
+    test: str = "label permutation"
+    #: Whether a study repeats it on the eye channels alone, as a control.
+    eye_control: bool = False
+    #: For ``"terms"``: the one term to report, which compares the conditions. The study
+    #: then adds ``--confounds`` to the formula. None reports all of ``--formula``.
+    term: str | None = None
+    #: For ``"classifier"``: whether it takes ``{name: epochs}`` of all subjects at
+    #: once. Its result then holds each subject's ``Decoding`` in ``results``. If it has
+    #: a method ``align``, new epochs pass through that before they are predicted.
     joint: bool = False
 
+    @property
+    def needs_formula(self) -> bool:
+        """Whether the user has to give ``--formula``."""
+        return self.kind == "terms" and self.term is None
 
+    @property
+    def follows_n_permutations(self) -> bool:
+        """Whether ``--n-permutations`` applies."""
+        return self.kind != "time_frequency"
+
+
+_PERMUTED = {"n_permutations": 100}
 _WINDOWS = {"window": 0.04, "step": 0.02}
 _SLIDING = {**_WINDOWS, "estimator": "lda", "n_repeats": 1, "n_permutations": 1000}
 _RIDGE = {"estimator": "ridge"}
@@ -50,29 +87,44 @@ METHODS = {
         "decode_wi",
         "classifier",
         {"scoring": "balanced_accuracy", "n_permutations": 100},
+        eye_control=True,
     ),
     "ersp": Method(
         "ERSP",
         "ersp_significance",
-        "power",
+        "time_frequency",
         {"test": "shift", "n_permutations": 5000},
         regression={},
-        eye_control=False,
+        claim="power changes",
     ),
     "ersp_difference": Method(
         "ERSP difference",
         "compare_ersp",
-        "power",
+        "time_frequency",
         {"correction": "cluster", "n_permutations": 1000},
-        eye_control=False,
+        claim="power differs between {conditions}",
     ),
-    "lmm": Method("Wavelet LMM", "decode_lmm", "classifier", {"n_permutations": 100}),
+    "lmm": Method(
+        "Wavelet LMM", "decode_lmm", "classifier", _PERMUTED, eye_control=True
+    ),
     "kronecker": Method(
-        "Kronecker LDA", "decode", "classifier", {"n_permutations": 100}, "KroneckerLDA"
+        "Kronecker LDA",
+        "decode",
+        "classifier",
+        _PERMUTED,
+        estimator="KroneckerLDA",
+        eye_control=True,
     ),
-    "microstates": Method("Microstates", "decode_microstates", "classifier"),
+    "microstates": Method(
+        "Microstates", "decode_microstates", "classifier", eye_control=True
+    ),
     "sliding": Method(
-        "Sliding window", "decode_sliding", "time_course", _SLIDING, regression=_RIDGE
+        "Sliding window",
+        "decode_sliding",
+        "time_course",
+        _SLIDING,
+        regression=_RIDGE,
+        eye_control=True,
     ),
     "searchlight": Method(
         "Searchlight",
@@ -80,17 +132,16 @@ METHODS = {
         "time_course",
         {**_SLIDING, "mode": "searchlight", "n_permutations": 200},
         regression=_RIDGE,
-        eye_control=False,
     ),
-    "rdm": Method(
-        "Dissimilarity", "compute_rdm", "time_course", _WINDOWS, eye_control=False
-    ),
+    "rdm": Method("Dissimilarity", "compute_rdm", "time_course", _WINDOWS),
     "erp": Method(
         "ERP",
         "regress",
         "terms",
         {"formula": "condition", "n_permutations": 500},
-        eye_control=False,
+        claim="the ERPs of {conditions} differ",
+        test="score",
+        term="condition",
     ),
     "regress": Method(
         "Regression",
@@ -98,15 +149,16 @@ METHODS = {
         "terms",
         {"n_permutations": 500},
         regression={},
-        eye_control=False,
+        claim="the signal depends on {term}",
+        test="score",
     ),
     "across": Method(
         "Across subjects",
         "decode_across",
         "classifier",
-        {"n_permutations": 100},
-        "KroneckerLDA",
-        eye_control=False,
+        _PERMUTED,
+        estimator="KroneckerLDA",
+        claim="{conditions} can be told apart in an unseen recording",
         joint=True,
     ),
     "power": Method(
@@ -120,15 +172,35 @@ METHODS = {
             "n_permutations": 200,
         },
         regression={"regression": True},
+        eye_control=True,
     ),
     "itc": Method(
         "Phase consistency",
         "itc_significance",
-        "power",
+        "time_frequency",
         {"method": "stft"},
         regression={},
-        eye_control=False,
+        claim="the phase is consistent over trials",
+        test="Rayleigh",
     ),
 }
 
 DEFAULT_METHODS = ("kronecker", "sliding")
+#: The method that ``--formula`` runs if none is named.
+FORMULA_METHOD = "regress"
+#: The method that ``inspect`` suggests for a recording with a single kind of event.
+ONE_CONDITION_METHOD = "ersp"
+#: The demo's methods. Their options are chosen for speed, and suit no real study.
+DEMO_OPTIONS: dict[str, dict[str, object]] = {
+    "wi": {"n_permutations": 39},
+    "ersp": {
+        "freqs": [6, 10, 14, 18, 22, 26],
+        "decim": 4,
+        "n_permutations": 1000,
+        "per_channel": True,
+    },
+    "lmm": {"n_permutations": 0},
+    "kronecker": {"n_permutations": 0},
+    "microstates": {"n_maps": 4, "latencies": "top", "n_splits": 2},
+    "sliding": {"n_permutations": 99},
+}

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from ._methods import DEFAULT_METHODS, METHODS
+from ._methods import DEFAULT_METHODS, FORMULA_METHOD, METHODS
 from ._version import __version__
 
 # The analyses are imported only once the arguments are accepted, to keep --help fast.
@@ -176,7 +176,11 @@ def _add_analysis(run: argparse.ArgumentParser) -> None:
         default=None,
         help="give every recording as many trials as the one with fewest",
     )
-    add("--formula", metavar="TEXT", help="for the method regress, as 'condition + rt'")
+    add(
+        "--formula",
+        metavar="TEXT",
+        help=f"for the method {FORMULA_METHOD}, as 'condition + rt'",
+    )
     add("--confounds", nargs="+", metavar="COLUMN", help="metadata to control for")
     add(
         "--regression",
@@ -191,11 +195,12 @@ def _add_analysis(run: argparse.ArgumentParser) -> None:
         help="write every trial's mean amplitude to components.csv; repeatable",
     )
     add("--participants", type=Path, metavar="FILE", help="another such table")
+    exempt = [name for name in METHODS if not METHODS[name].follows_n_permutations]
     add(
         "--n-permutations",
         type=_count,
         metavar="N",
-        help="for every method but the ERSPs",
+        help=f"for every method but {', '.join(exempt)}",
     )
     add(
         "--exchange",
@@ -207,7 +212,7 @@ def _add_analysis(run: argparse.ArgumentParser) -> None:
         "--option",
         action="append",
         metavar="METHOD.NAME=VALUE",
-        help="any argument of a method, such as wi.spatial_filter=whiten; repeatable",
+        help=f"a method's argument, such as {DEFAULT_METHODS[0]}.cv=10; repeatable",
     )
     add(
         "--max-sections",

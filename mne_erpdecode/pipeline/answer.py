@@ -10,7 +10,7 @@ from scipy.stats import combine_pvalues
 from .._methods import METHODS
 from ..core.checks import Array
 from ..core.trials import channel_types
-from ..decoding.across import AcrossDecoding
+from ..decoding.result import Decoding
 from ..group.compare import GroupComparison
 from ..group.result import GroupStatistics
 from ..group.term import AnovaTerm
@@ -23,6 +23,7 @@ from ..viz.topomap import has_montage
 from .figures import Sketch
 from .groups import LEVEL, Finding
 from .keys import Key
+from .methods import held_out, parameters
 from .table import correction_text, eyes_explain
 
 
@@ -91,20 +92,13 @@ def _claim(finding: Finding, y: str | None) -> str:
     classes = finding.outcomes[0].classes
     names = " and ".join([", ".join(classes[:-1]), *classes[-1:]])
     names = f"the {len(classes)} conditions" if len(classes) > 4 else names
-    key = finding.key
-    if key.method == "itc":
-        return "the phase is consistent over trials"
-    if METHODS[key.method].kind == "terms":
-        return (
-            f"the signal depends on {key.term}"
-            if key.term
-            else f"the ERPs of {names} differ"
-        )
-    if key.method == "across":
-        return f"{names} can be told apart in an unseen recording"
-    if METHODS[key.method].kind == "power":
-        return f"power differs between {names}" if classes else "power changes"
-    return f"{names} can be told apart" if classes else f"{y} can be predicted"
+    if claim := METHODS[finding.key.method].claim:
+        return claim.format(conditions=names, term=finding.key.term)
+    if classes:
+        return f"{names} can be told apart"
+    if y and "y" in parameters(finding.key.method):
+        return f"{y} can be predicted"
+    return "there is an effect"
 
 
 def _verdict(claim: str, significant: bool) -> str:
@@ -212,9 +206,9 @@ def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
     )
 
 
-def _of_joint(result: AcrossDecoding, claim: str) -> Answer:
+def _of_joint(result: Decoding, claim: str) -> Answer:
     like, p = result._measure(None), result.p_value
-    scores = np.array([own.score for own in result.results.values()])
+    scores = np.array([decoding.score for decoding in held_out(result).values()])
     details = f"{like.label} is {result.score:.2f}{_chance(like)}"
     details += f" over {len(scores)} recordings"
     floor = max(result.settings.get("smallest_p", 0), 1 / (1 + len(result.null_scores)))

@@ -2,24 +2,10 @@
 
 from pathlib import Path
 
+from .._methods import DEMO_OPTIONS
 from ..results.storage import atomic
 from ..simulation import simulate_erp
 from .settings import Settings
-
-# Light settings: the point is to be quick, not to be a template for a real study.
-_METHODS: dict[str, dict[str, object]] = {
-    "wi": {"n_permutations": 39},
-    "ersp": {
-        "freqs": [6, 10, 14, 18, 22, 26],
-        "decim": 4,
-        "n_permutations": 1000,
-        "per_channel": True,
-    },
-    "lmm": {"n_permutations": 0},
-    "kronecker": {"n_permutations": 0},
-    "microstates": {"n_maps": 4, "latencies": "top", "n_splits": 2},
-    "sliding": {"n_permutations": 99},
-}
 
 
 def simulated_study(out: Path, n_subjects: int = 6) -> Settings:
@@ -36,7 +22,7 @@ def simulated_study(out: Path, n_subjects: int = 6) -> Settings:
         inputs=paths,
         out=out,
         conditions=["standard", "target"],
-        methods=list(_METHODS),
-        options=_METHODS,
+        methods=list(DEMO_OPTIONS),
+        options=DEMO_OPTIONS,
         max_sections=1,
     )

@@ -13,7 +13,7 @@ import pandas as pd
 from ..core.checks import warn
 from ..core.joining import listing
 from ..core.parallel import progress
-from ..decoding.across import AcrossDecoding
+from ..decoding.result import Decoding
 from ..group.anova import anova_group
 from ..group.compare import compare_groups
 from ..group.result import GroupStatistics
@@ -47,7 +47,7 @@ class Finding:
     between: Tested | None = None
     #: The same two tests of a decoder's patterns, which tell where its answer lies.
     where: dict[str, Tested] = field(default_factory=dict)
-    joint: AcrossDecoding | None = None
+    joint: Decoding | None = None
     warnings: list[str] = field(default_factory=list)
     refusal: str | None = None  #: why the rows must not be tested together
 
@@ -212,7 +212,7 @@ def _repeats(results: Sequence[Done]) -> tuple[list[str], bool]:
 
 def find(
     results: Sequence[Done],
-    joint: Mapping[Key, AcrossDecoding | None],
+    joint: Mapping[Key, Decoding | None],
     groups: Groups | None,
     out: Path,
     seed: int,

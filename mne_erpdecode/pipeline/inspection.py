@@ -8,6 +8,7 @@ from pathlib import Path
 
 import mne
 
+from .._methods import ONE_CONDITION_METHOD
 from ..io import channels, conditions, positions
 from ..io.events import count_events, in_order, listing
 from ..io.inventory import Choice, Inventory, SeveralStages, mixed_tasks, survey
@@ -151,7 +152,7 @@ def inspect(
         if not (how.named or how.y):
             likely = _likely_conditions(counts)
             words += ["--conditions", *likely] if likely else ["--stim-channel", "NAME"]
-            words += ["--methods", "ersp"] * (len(likely) == 1)
+            words += ["--methods", ONE_CONDITION_METHOD] * (len(likely) == 1)
         if readable:
             say("\nTo analyse it, with the conditions of your choice:")
             say(f"  {shlex.join([*words, '--out', 'results'])}\n")

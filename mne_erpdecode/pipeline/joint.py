@@ -6,12 +6,14 @@ from pathlib import Path
 
 import mne
 
-from ..decoding.across import AcrossDecoding, decode_across
+from .._methods import METHODS
+from .._public import public
+from ..decoding.result import Decoding
 from ..io.recording import Recording, prepare
 from . import outputs, resume
 from .keys import Key
 from .messages import collecting_warnings, one_line
-from .methods import arguments_of
+from .methods import arguments_of, held_out
 from .paragraphs import Paragraph
 from .prediction import recipe
 from .worker import Done, Job, outcomes_of
@@ -71,10 +73,10 @@ def _compute(
     job: Job,
     options: Mapping[str, object],
     n_jobs: int | None,
-) -> AcrossDecoding:
+) -> Decoding:
     if len(recordings) < 2:
         raise ValueError(
-            "across needs two subjects, or two sessions with --within session."
+            f"{key.method} needs two subjects, or two sessions with --within session."
         )
     with collecting_warnings() as notes:
         first = recordings.first()
@@ -82,12 +84,17 @@ def _compute(
         arguments = arguments_of(
             key.method, first, first.epochs, groups, options, n_jobs
         )
-        arguments |= {"picks": options.get("picks"), "y": first.y}
-        if arguments["conditions"] is not None:
-            arguments["conditions"] = {k: [k] for k in first.epochs.event_id}
+        # These must suit every recording, and not only the first.
+        classes = {name: [name] for name in first.epochs.event_id}
+        shared = {
+            "picks": options.get("picks"),
+            "y": first.y,
+            "conditions": None if first.y else classes,
+        }
+        arguments |= {name: shared[name] for name in shared.keys() & arguments.keys()}
         ran = {"recipe": recipe(job.preparation, key.contrast, first.epochs)}
         del first
-        result = decode_across(recordings, **arguments)
+        result = public(METHODS[key.method].function)(recordings, **arguments)
     result.settings["pipeline"] = ran | {"warnings": notes}
     return result
 
@@ -98,7 +105,7 @@ def run_joint(
     results: Sequence[Done],
     out: Path,
     n_jobs: int | None,
-) -> AcrossDecoding | None:
+) -> Decoding | None:
     """Decode across the recordings, and give each its outcome."""
     units, job, file = _units(results), results[0].job, outputs.group_file(out, key)
     bases = [d.quality.fingerprint for d in results if d.quality is not None]
@@ -107,7 +114,7 @@ def run_joint(
     )
     try:
         result = resume.saved(file, wanted)
-        if not isinstance(result, AcrossDecoding):
+        if not isinstance(result, Decoding):
             result = _compute(key, _Unread(units, key.contrast), job, options, n_jobs)
         reused = "fingerprint" in result.settings["pipeline"]
         result.settings["pipeline"]["fingerprint"] = wanted
@@ -118,7 +125,7 @@ def run_joint(
             done.fail(key, one_line(error))
         return None
     for name, (done, *others) in units.items():
-        own = result.results[name]
+        own = held_out(result)[name]
         ran = {"fingerprint": wanted, "warnings": [], "n_trials": len(own.y_true)}
         own.settings["pipeline"] = ran
         own.save(done.job.file(key), overwrite=True)

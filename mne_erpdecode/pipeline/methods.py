@@ -12,19 +12,11 @@ from .._methods import METHODS
 from .._public import public
 from ..core.checks import Array
 from ..core.labels import is_continuous
+from ..decoding.result import Decoding
 from ..io.recording import Recording
 from ..results.base import Result
 
-_FROM_FLAGS = {
-    "epochs",
-    "inst",
-    "recordings",
-    "y",
-    "conditions",
-    "groups",
-    "n_jobs",
-    "verbose",
-}
+_FROM_FLAGS = {"y", "conditions", "groups", "n_jobs", "verbose"}
 
 
 def parameters(name: str) -> Mapping[str, inspect.Parameter]:
@@ -39,10 +31,16 @@ def _estimator_parameters(name: str) -> set[str]:
 
 def option_names(name: str) -> list[str]:
     """List what ``--option`` can set for a method."""
-    names = set(parameters(name)) - _FROM_FLAGS
+    _, *after_the_data = parameters(name)
+    names = set(after_the_data) - _FROM_FLAGS
     if METHODS[name].estimator:
         names = (names | _estimator_parameters(name)) - {"estimator", "info"}
     return sorted(names)
+
+
+def held_out(result: Decoding) -> Mapping[str, Decoding]:
+    """Give each subject's part of a joint method's result."""
+    return result.results  # type: ignore[attr-defined]
 
 
 def _most_folds(recording: Recording, groups: str | None, regression: bool) -> int:
@@ -80,13 +78,13 @@ def arguments_of(
         y = recording.classes
     elif overruled and "regression" in accepted and "period" not in options:
         arguments["regression"] = True
-    if name == "power":  # of the usual bands, those that the data hold
+    if "bands" in arguments:  # of the usual bands, those that the data hold
         top = min(epochs.info["lowpass"], 0.45 * epochs.info["sfreq"])
         bands = arguments["bands"].items()
         arguments["bands"] = {k: [a, min(b, top)] for k, (a, b) in bands if a + 2 < top}
-    if name == "erp" and recording.y:
+    if method.term and recording.y:
         raise ValueError(
-            f"erp compares conditions. Name the values of {y} with --conditions."
+            f"{name} compares conditions. Name the values of {y} with --conditions."
         )
     shared = {
         "y": y,
@@ -96,7 +94,11 @@ def arguments_of(
         "n_jobs": n_jobs,
     }
     arguments |= {key: value for key, value in shared.items() if key in accepted}
-    if method.kind == "classifier" and epochs.tmin < 0 < epochs.tmax:
+    if (
+        method.kind == "classifier"
+        and "tmin" in accepted
+        and epochs.tmin < 0 < epochs.tmax
+    ):
         arguments["tmin"] = 0.0
     if "cv" in accepted and isinstance(usual := accepted["cv"].default, int):
         regression = recording.continuous or options.get("estimator") == "svr"

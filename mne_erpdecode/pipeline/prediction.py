@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from .._methods import METHODS
 from ..core.checks import Array, warn
 from ..core.estimator import TrialClassifier
 from ..core.joining import listing, locate
 from ..core.linalg import to_decision
-from ..decoding.across import AcrossDecoding
 from ..decoding.result import Decoding
 from ..exceptions import ValidityWarning
 from ..io import options as kinds
@@ -103,7 +103,7 @@ def _like_training(
 
 
 def _predictions(result: Decoding, epochs: mne.BaseEpochs) -> dict[str, Array]:
-    if isinstance(result, AcrossDecoding):
+    if hasattr(result, "align"):
         epochs = result.align(epochs)
     model = result.estimator
     scores = model._log_scores(epochs)[:, locate(result.classes, model.classes_)]
@@ -126,9 +126,14 @@ def predict(
     """Write each trial's onset, decision and probability. ``flags`` take precedence."""
     result = read_result(file)
     if not isinstance(getattr(result, "estimator", None), TrialClassifier):
+        files = [
+            f"{'group' if method.joint else 'recordings/NAME'}/{name}.h5"
+            for name, method in METHODS.items()
+            if method.kind == "classifier"
+        ]
         raise ValueError(
-            f"{file} holds no model. Take kronecker.h5, wi.h5, lmm.h5 or "
-            "microstates.h5 from a recording's folder, or group/across.h5."
+            f"{file} holds no model. Take one of these from a study's folder: "
+            f"{', '.join(files)}."
         )
     if out.is_dir() or not out.parent.is_dir():
         raise ValueError(f"--out must be a file in a folder that exists, got {out}.")

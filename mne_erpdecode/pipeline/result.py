@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..decoding.across import AcrossDecoding
+from ..decoding.result import Decoding
 from ..group.result import GroupStatistics
 from ..group.term import AnovaTerm
 from ..io import options
@@ -84,7 +84,7 @@ class Study:
 
     table: pd.DataFrame
     results: dict[str, Mapping[str, Result]]
-    group: dict[str, GroupStatistics | AcrossDecoding]
+    group: dict[str, GroupStatistics | Decoding]
     between: dict[str, GroupStatistics]
     anova: dict[str, Terms[AnovaTerm]] = field(default_factory=dict)
     components: pd.DataFrame | None = None

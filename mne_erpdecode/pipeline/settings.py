@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
-from .._methods import DEFAULT_METHODS, METHODS
+from .._methods import DEFAULT_METHODS, FORMULA_METHOD, METHODS
 from ..core.checks import is_int
 from ..io import options as kinds
 from ..io import preparation
@@ -38,7 +38,7 @@ def _methods(name: str, value: object) -> list[str]:
 
 
 def _options(name: str, value: object) -> dict[str, dict[str, object]]:
-    """Take {"wi": {"n_coefs": 5}}, {"wi.n_coefs": 5} or ["wi.n_coefs=5"]."""
+    """Take {METHOD: {NAME: 5}}, {"METHOD.NAME": 5} or ["METHOD.NAME=5"]."""
     options: dict[str, dict[str, object]] = {}
     for target, item in kinds.assignments("--option", value).items():
         method, dot, key = target.partition(".")
@@ -196,7 +196,7 @@ class Settings:
         if values.get("regression"):
             how["continuous"] = True
         if values.get("formula") and "methods" not in values:
-            values["methods"] = ["regress"]
+            values["methods"] = [FORMULA_METHOD]
         return cls(**values, preparation=Preparation(**how))
 
     def __post_init__(self) -> None:
@@ -207,9 +207,7 @@ class Settings:
                 "--participants needs --between, the column of the groups."
             )
         names = self.methods or list(DEFAULT_METHODS)
-        asked = self.formula or "formula" in self.options.get("regress", {})
-        if ("regress" in names) != bool(asked):
-            raise ValueError("The method regress and --formula need each other.")
+        self._check_formula(names)
         if self.regression and not self.preparation.y:
             raise ValueError("--regression needs --y, the column to predict.")
         for name, own in self.options.items():
@@ -222,6 +220,17 @@ class Settings:
                 if key not in option_names(name):
                     hint = kinds.nearest(key, option_names(name))
                     raise ValueError(f"{name} has no option {key!r}. {hint}")
+
+    def _check_formula(self, names: list[str]) -> None:
+        """Refuse a formula that no method takes, and a method that lacks one."""
+        takers = [name for name in names if METHODS[name].needs_formula]
+        has_one = {name for name in self.options if "formula" in self.options[name]}
+        if self.formula:
+            unpaired = [] if takers else [FORMULA_METHOD]
+        else:
+            unpaired = [name for name in takers if name not in has_one]
+        if unpaired:
+            raise ValueError(f"The method {unpaired[0]} and --formula need each other.")
 
     @property
     def choice(self) -> Choice:
@@ -237,18 +246,19 @@ class Settings:
         """Give each method's arguments, apart from the table's defaults."""
         chosen = {}
         for name in self.methods or DEFAULT_METHODS:
+            method = METHODS[name]
             shared: dict[str, object] = {"random_state": self.seed}
-            if self.n_permutations is not None and METHODS[name].kind != "power":
+            if self.n_permutations is not None and method.follows_n_permutations:
                 shared["n_permutations"] = self.n_permutations
             if self.exchange is not None:
                 shared["exchange"] = self.exchange
             if self.confounds:
                 shared["confounds"] = self.confounds
-            if name == "regress":
+            if method.needs_formula:
                 shared["formula"] = self.formula
-            if name == "erp" and self.confounds:
+            if method.term and self.confounds:
                 quoted = (f"`{column}`" for column in self.confounds)
-                shared["formula"] = " + ".join(["condition", *quoted])
+                shared["formula"] = " + ".join([method.term, *quoted])
             own = {key: v for key, v in shared.items() if key in parameters(name)}
             chosen[name] = own | self.options.get(name, {})
         return chosen

@@ -62,7 +62,9 @@ def _plan(settings: Settings) -> tuple[Inventory, Groups | None]:
         groups = read_groups(s.between, s.participants, subjects) if s.between else None
     for flag, given in ("exchange", s.exchange == "shift"), ("confounds", s.confounds):
         deaf = [m for m in s.method_options() if flag not in parameters(m)]
-        if given and (deaf := [m for m in deaf if m != "erp"]):
+        if flag == "confounds":  # a formula that the study writes includes them
+            deaf = [name for name in deaf if not METHODS[name].term]
+        if given and deaf:
             notes.append(f"--{flag} is not used by {', '.join(deaf)}.")
     if s.equalize_trials and len(subjects) < 2:
         notes.append("--equalize-trials is not used with one recording.")
@@ -320,7 +322,8 @@ def run_study(
     options : None | dict
         Arguments by method, such as ``{"wi": {"n_coefs": 10}}``.
     n_permutations : None | int
-        For every method but the ERSPs. None leaves each its own default.
+        For every method but those that test time-frequency maps. None leaves each
+        method its default.
     exchange : None | "free" | "shift"
         How the decoders permute labels, as in :func:`decode`.
     subject : None | str

@@ -128,7 +128,7 @@ def headline(kind: Kind, result: Any) -> dict[str, Any]:
         return {"score": float(result.score), "p_value": result.p_value}
     if kind == "terms" and result.mask is None:
         return {"score": float(np.abs(result.statistic).max()), "p_value": None}
-    if kind in ("power", "terms"):
+    if kind in ("time_frequency", "terms"):
         share = float(result.mask[result._judged().tested].mean())
         return {"score": share, "p_value": float(result.p_corrected.min())}
     measure, p = result._measure(None), getattr(result, "p_values", None)
@@ -152,9 +152,9 @@ def smallest_p(result: Result, measure: LabelledMap) -> float:
 
 def classes_of(method: str, result: Result) -> list[str]:
     """Name the classes that a result compares, if any."""
-    if method == "erp":
+    if METHODS[method].term:
         return list(result.settings["conditions"])
-    return list(map(str, getattr(result, "classes", [])))
+    return list(map(str, getattr(result, "classes", None) or []))
 
 
 def summarise(row: Row, result: Any, measure: LabelledMap, n_trials: int) -> Row:
@@ -164,7 +164,7 @@ def summarise(row: Row, result: Any, measure: LabelledMap, n_trials: int) -> Row
     row.classes = " | ".join(classes_of(row.method, result))
     row.confound_score = ran.get("confound_score")
     row.n_folds, row.n_permutations = ran.get("n_folds"), ran.get("n_permutations")
-    if kind in ("power", "terms"):
+    if kind in ("time_frequency", "terms"):
         row.scoring = "Largest statistic" if row.p_value is None else _SHARE
     else:
         row.scoring = getattr(result, "scoring", measure.label)
@@ -172,10 +172,9 @@ def summarise(row: Row, result: Any, measure: LabelledMap, n_trials: int) -> Row
     if kind == "classifier":
         row.auc, row.n_trials = common_auc(result), len(result.y_true)
     if row.p_value is not None:
-        own = {"itc": "Rayleigh", "erp": "score", "regress": "score"}.get(row.method)
-        row.test = ran.get("test") or own or "label permutation"
+        row.test = ran.get("test") or METHODS[row.method].test
         if measure.values.size > 1:
-            row.correction = ran["correction"] or "none"
+            row.correction = ran.get("correction") or "none"
     if eyes := ran["pipeline"].get("eyes"):
         row.eye_score, row.eye_p_value = eyes["score"], eyes["p_value"]
         row.eyes_explain = eyes_explain(

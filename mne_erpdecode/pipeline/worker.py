@@ -178,8 +178,9 @@ def outcomes_of(job: Job, key: Key, result: Any) -> dict[Key, Outcome]:
         return {key: _outcome(job, key, result)}
     names = [name for name in result if name != "Intercept"] or list(result)
     found = {}
-    for name in ["condition"] if key.method == "erp" else names:
-        own = key if key.method == "erp" else key._replace(term=name)
+    only_term = METHODS[key.method].term
+    for name in [only_term] if only_term else names:
+        own = key if only_term else key._replace(term=name)
         result[name].settings["pipeline"] = result.settings["pipeline"]
         found[own] = _outcome(job, own, result[name])
     return found
@@ -189,7 +190,7 @@ def _outcome(job: Job, key: Key, result: Any) -> Outcome:
     ran = result.settings["pipeline"]
     levels = [result._measure(name) for name in getattr(result, "betas", [])]
     measure = result._judged() if levels[1:] else result._measure(None)
-    if key.method == "erp":  # the same whatever the conditions are called
+    if METHODS[key.method].term:  # the same whatever the conditions are called
         levels = [replace(own, label="Difference") for own in levels]
         measure = measure if levels[1:] else levels[0]
     row = summarise(job.row(key), result, measure, ran["n_trials"])
@@ -210,7 +211,8 @@ def _outcome(job: Job, key: Key, result: Any) -> Outcome:
     if "channel" not in measure.axes:
         with suppress(ValueError):
             pattern = result._measure("patterns")
-            outcome.pattern = pattern if pattern.reference is not None else None
+            if "channel" in pattern.axes and pattern.reference is not None:
+                outcome.pattern = pattern
     if job.drawn:
         try:
             with collecting_warnings():

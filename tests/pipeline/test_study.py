@@ -61,7 +61,7 @@ def test_the_methods_that_the_demo_lacks(tmp_path, method):
     files = [tmp_path / f"s{seed}-epo.fif" for seed in range(2)]
     for seed, file in enumerate(files):
         make_epochs((10, 10), seed=seed).save(file)
-    options = {"n_permutations": 39} if METHODS[method].kind == "power" else {}
+    options = {"n_permutations": 39} if METHODS[method].kind == "time_frequency" else {}
     study = erp.run_study(
         files,
         tmp_path / "out",
