@@ -1,7 +1,6 @@
 """Results as sections of an mne.Report."""
 
 import base64
-import html
 import io
 
 import matplotlib.pyplot as plt
@@ -9,7 +8,8 @@ import mne
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from .results.base import Result, html_table
+from .results.base import Result
+from .results.html import render
 
 
 def add_to_report(
@@ -41,25 +41,21 @@ def add_to_report(
     report.add_html(result_html(result), title, section=section, tags=("erpdecode",))
 
 
-def warning_html(text: str) -> str:
-    """Set a warning apart."""
-    return f'<p class="alert alert-warning py-1">{html.escape(text)}</p>'
-
-
 def result_html(result: Result) -> str:
     """Lay out a result as one block: its facts, methods, warnings and figures."""
-    parts = [
-        html_table(result._summary()),
-        f"<p>{html.escape(result.methods_text())}</p>",
-        *map(warning_html, result.settings.get("pipeline", {}).get("warnings", [])),
-    ]
     with plt.ioff():
-        parts += [figure_html(figure, caption) for caption, figure in result._figures()]
-    return "".join(parts)
+        figures = [(title, encoded_png(figure)) for title, figure in result._figures()]
+    return render(
+        "result.html",
+        facts=result._summary(),
+        methods_text=result.methods_text(),
+        warnings=result.settings.get("pipeline", {}).get("warnings", []),
+        figures=figures,
+    )
 
 
-def figure_html(figure: Figure, caption: str, *, titled: bool = True) -> str:
-    """Embed and close a figure; without ``titled``, the caption is only spoken."""
+def encoded_png(figure: Figure) -> str:
+    """Close a figure, and give its image in base64 for a page to embed."""
     image = io.BytesIO()
     try:
         # savefig would draw twice, the first time only for the layout.
@@ -68,9 +64,4 @@ def figure_html(figure: Figure, caption: str, *, titled: bool = True) -> str:
         canvas.print_png(image)
     finally:
         plt.close(figure)
-    data, caption = base64.b64encode(image.getvalue()).decode(), html.escape(caption)
-    title = f'<figcaption class="fw-bold mt-4">{caption}</figcaption>' * titled
-    return (
-        f'<figure class="text-center">{title}<img class="img-fluid" alt="{caption}" '
-        f'src="data:image/png;base64,{data}"></figure>'
-    )
+    return base64.b64encode(image.getvalue()).decode()

@@ -127,6 +127,15 @@ def scalp_times(own: LabelledMap) -> list[float]:
     return [float(times[part[course[part].argmax()]]) for part in parts if len(part)]
 
 
+def scalp_table(scalp: LabelledMap, times: list[float]) -> pd.DataFrame:
+    """Give the numbers that the scalp maps at those times show."""
+    unit, factor = scalp.units()
+    table = long_frame(
+        scalp.axes, value=scalp.values * factor, unit=unit, significant=scalp.mask
+    )
+    return table[table["time"].isin(times)]
+
+
 def plot_classifiers(scores: Mapping[str, Mapping[str, float]]) -> Figure:
     """Draw each classifier's ROC AUC, joining the points of a subject."""
     figure = _figure(max(5.8, 1.5 * len(scores)), 2.9)

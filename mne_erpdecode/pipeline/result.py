@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from ..group.term import AnovaTerm
 from ..io import options
 from ..reader import read_result
 from ..results.base import Result
+from ..results.html import render
 from ..results.storage import FileName
 from ..results.terms import Terms
 from . import outputs, table
@@ -105,29 +105,14 @@ class Study:
         )
 
     def _repr_html_(self) -> str:
-        answers = "".join(
-            f"<li><b>{escape(Key.parse(method).title)}</b>: {escape(text)}</li>"
-            for method, text in self.answers.items()
+        labels = ["recording", "method", "contrast", "term", "n_trials", "scoring"]
+        shown = self.table[[*labels, "score", "time", "p_value", "correction", "error"]]
+        shown = shown.dropna(axis=1, how="all").fillna(float("nan"))
+        rows = shown.to_html(
+            index=False, na_rep="", float_format="{:.3g}".format, max_rows=20
         )
-        columns = [
-            "recording",
-            "method",
-            "contrast",
-            "term",
-            "n_trials",
-            "scoring",
-            "score",
-            "time",
-        ]
-        shown = self.table[[*columns, "p_value", "correction", "error"]]
-        rows = shown.dropna(axis=1, how="all").fillna(float("nan"))
-        return (
-            f"<p><b>Study</b> of {len(self.results)} recordings; the report is "
-            f"<code>{escape(str(self.report))}</code></p><ul>{answers}</ul>"
-            + rows.to_html(
-                index=False, na_rep="", float_format="{:.3g}".format, max_rows=20
-            )
-        )
+        answers = [(Key.parse(key).title, text) for key, text in self.answers.items()]
+        return render("study.html", study=self, answers=answers, table=rows)
 
 
 def read_study(folder: FileName) -> Study:

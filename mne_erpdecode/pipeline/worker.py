@@ -16,7 +16,7 @@ from ..core.checks import Array, warn
 from ..io.preparation import Preparation
 from ..io.recording import Recording, prepare
 from ..io.subjects import Subject
-from ..report import figure_html, result_html
+from ..report import encoded_png, result_html
 from ..results.base import Result
 from ..results.labelled import LabelledMap
 from ..results.storage import atomic
@@ -128,8 +128,23 @@ class Done:
     job: Job
     outcomes: dict[Key, Outcome] = field(default_factory=dict)
     quality: Quality | None = None
-    html: str = ""  #: the figure of the averages
+    averages_png: str = ""  #: The encoded figure of the averages, if it was drawn.
     components: pd.DataFrame | None = None
+
+    @property
+    def name(self) -> str:
+        """The recording's name."""
+        return self.job.subject.name
+
+    @property
+    def errors(self) -> list[str]:
+        """The errors of the methods that failed."""
+        return [o.row.error for o in self.outcomes.values() if o.row.error]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings of all methods."""
+        return [text for o in self.outcomes.values() for text in o.warnings]
 
     def fail(self, key: Key, error: str) -> None:
         """Record an error, and see that no older result passes for this one."""
@@ -270,8 +285,7 @@ def _analyse(job: Job, done: Done) -> None:
             done.fail(key, one_line(error))
     if job.drawn:
         with collecting_warnings():
-            figure = figures.plot_averages(quality.averages)
-            done.html = figure_html(figure, "Averages", titled=False)
+            done.averages_png = encoded_png(figures.plot_averages(quality.averages))
 
 
 def analyse(job: Job) -> Done:

@@ -1,6 +1,5 @@
 """The laws for add_to_report, judged by the text and the pixels of the page."""
 
-import html
 import re
 from functools import cache
 
@@ -16,6 +15,7 @@ from laws.comparing import (
     with_offsets,
 )
 from laws.register import covers, parameters
+from markupsafe import escape
 
 import mne_erpdecode as erp
 
@@ -70,14 +70,14 @@ def test_every_argument_counts_and_nothing_is_said(capsys):
 @covers("told", "add_to_report")
 def test_the_page_holds_the_methods_text():
     result = ceiling(method="pearson")
-    assert html.escape(result.methods_text()) in page(result)
-    assert html.escape(result.methods_text()) not in usual()
+    assert escape(result.methods_text()) in page(result)
+    assert escape(result.methods_text()) not in usual()
 
 
 @pytest.mark.slow
 def test_the_page_names_the_conditions_and_channels_that_were_chosen():
     result = call("decode", y="hand", picks=["Fz", "Cz", "Oz"], n_permutations=0)
-    assert html.escape(result.methods_text()) in page(result)
+    assert escape(result.methods_text()) in page(result)
 
 
 @covers("missing", "add_to_report")

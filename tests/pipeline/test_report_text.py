@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import make_epochs
+from markupsafe import escape
 
 import mne_erpdecode as erp
 from mne_erpdecode._methods import METHODS
@@ -71,6 +72,17 @@ def test_names_are_not_taken_for_parts_of_a_sentence(tmp_path):
     (row,) = overview(study)
     assert "that go | left and p = 0.5 can be told apart" in row["Answer"]
     assert row["p"] == f"{study.table.p_value[0]:.3g}"
+
+
+def test_names_are_not_taken_for_html(tmp_path):
+    epochs = trials()
+    epochs.event_id = dict(zip(["<blink>", 'R&D "x"'], epochs.event_id.values()))
+    asked = {"n_permutations": 19, "max_sections": 1}
+    study = erp.run_study(save(tmp_path, [epochs]), tmp_path / "out", **QUICK | asked)
+    for page in study.report.read_text("utf-8"), study._repr_html_():
+        assert "<blink>" not in page and "&lt;blink&gt;" in page
+        assert "&amp;lt;blink" not in page
+    assert 'R&D "x"' in overview(study)[0]["Answer"]
 
 
 def test_the_levels_of_a_term_and_a_column_named_level(tmp_path):
@@ -160,7 +172,7 @@ def test_a_lone_paragraph_is_the_results_methods_text(tmp_path, method):
     result = result["condition"] if METHODS[method].kind == "terms" else result
     before = result.methods_text()
     assert merge({"a": Paragraph.of(result)}) == [before] == [result.methods_text()]
-    assert paragraphs(study, html.escape(before))
+    assert paragraphs(study, escape(before))
 
 
 @pytest.mark.parametrize(
@@ -177,4 +189,4 @@ def test_test_conditions_are_named(given, said):
     result.settings["test_conditions"] = given
     assert f"The test conditions were {said}." in result.methods_text()
     erp.add_to_report(report := mne.Report(), result)
-    assert html.escape(result.methods_text()) in report.html[-1]
+    assert escape(result.methods_text()) in report.html[-1]
