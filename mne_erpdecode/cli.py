@@ -21,7 +21,8 @@ def _shielded(argv: Sequence[str]) -> Iterator[str]:
     for word in argv:
         if word.startswith("--") or word == "-h":
             flag = word
-        yield _SHIELD * (flag == "--conditions" and word != flag) + word
+        is_condition = flag == "--conditions" and word != flag
+        yield _SHIELD + word if is_condition else word
 
 
 class _Parser(argparse.ArgumentParser):
@@ -293,16 +294,14 @@ def _inspect(args: argparse.Namespace, typed: Sequence[str]) -> bool:
 def _predict(args: argparse.Namespace) -> bool:
     from .io.inventory import Choice
     from .io.preparation import CONVERTERS
-    from .pipeline.messages import collecting_warnings, say
+    from .pipeline.messages import printing_warnings, say
     from .pipeline.prediction import predict
 
     flags = {key: value for key, value in vars(args).items() if key in CONVERTERS}
     flags["reader_options"] = args.reader_option
     choice = Choice(args.subject, args.task, args.session, args.stage)
-    with collecting_warnings() as notes:
+    with printing_warnings():
         table = predict(args.result, args.files, args.out, flags, choice)
-    for note in notes:
-        say(f"warning: {note}", error=True)
     say(f"Wrote {len(table)} trials to {args.out}.")
     return True
 
@@ -332,8 +331,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if args.command == "inspect":
             ok = _inspect(args, argv[1:])
+        elif args.command == "predict":
+            ok = _predict(args)
         else:
-            ok = _predict(args) if args.command == "predict" else _run(args)
+            ok = _run(args)
     except KeyboardInterrupt:
         print("Interrupted. Run the same command again to resume.", file=sys.stderr)
         return 130

@@ -150,6 +150,11 @@ def _sketch(
     )
 
 
+def _strength(values: Array, like: LabelledMap) -> Array:
+    """Give the values or, if effects can go either way, their distance from none."""
+    return np.abs(values - (like.reference or 0)) if like.signed else values
+
+
 def _means(sketch: Sketch) -> list[str]:
     at = () if sketch.times is None else (sketch.peak,)
     means = [values.mean(axis=0)[at] for values in sketch.sets.values()]
@@ -159,9 +164,8 @@ def _means(sketch: Sketch) -> list[str]:
 def _place(sketch: Sketch) -> str:
     if sketch.times is None:
         return ""
-    return f" at {sketch.times[sketch.peak]:.2f} s" + f" ({sketch.where})" * bool(
-        sketch.where
-    )
+    time = f" at {sketch.times[sketch.peak]:.2f} s"
+    return f"{time} ({sketch.where})" if sketch.where else time
 
 
 def _significance(test: GroupStatistics) -> Significance:
@@ -189,15 +193,15 @@ def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
     # Only a factor within subjects is ours to name; any other is the user's column.
     spoken = {LEVEL: "condition"} if LEVEL in term.settings["within"] else {}
     names = [spoken.get(name, name) for name in term.factors]
-    if claim is None and names[1:]:
+    if claim is None and len(names) > 1:
         claim = f"{', '.join(names[:-1])} and {names[-1]} interact"
     like, peak = term._map(term.mean), np.nanargmax(term.statistic)
     sketch = _sketch(term._samples(), term.axes, term.statistic, term.mask, like)
     f, size = (np.ravel(v)[peak] for v in (term.statistic, term.effect_size))
-    significance = _significance(term)
+    significance, at_most = _significance(term), "at most " if term.axes else ""
     return Answer(
         _group_verdict(claim or f"the result depends on {names[0]}", term),
-        f"{'at most ' * bool(term.axes)}F{term.dof} = {f:.1f}, partial eta squared "
+        f"{at_most}F{term.dof} = {f:.1f}, partial eta squared "
         f"{size:.2f}, {significance}",
         sketch,
         significance=significance,
@@ -229,10 +233,9 @@ def _of_group(finding: Finding, test: GroupStatistics, claim: str) -> Answer:
     if isinstance(test, AnovaTerm):
         return answer_term(test, claim)
     like, n = test._map(test.mean), len(test.subjects)
-    strength = np.abs(test.mean - (like.reference or 0)) if like.signed else test.mean
-    sketch = _sketch(
-        {f"{n} subjects": test.values}, test.axes, strength, test.mask, like
-    )
+    strength = _strength(test.mean, like)
+    sets = {f"{n} subjects": test.values}
+    sketch = _sketch(sets, test.axes, strength, test.mask, like)
     verb = "is strongest with" if like.signed else "peaks with"
     mean = f"a mean of {_means(sketch)[0]}{_chance(like)}{_place(sketch)}"
     details = f"{sketch.label} in {n} subjects {verb if test.axes else 'has'} {mean}"
@@ -251,18 +254,14 @@ def _of_one(finding: Finding, claim: str) -> Answer:
     """Describe a single subject, whose recordings may be several."""
     like, outcomes = _first_measure(finding), finding.outcomes
     rows = [outcome.row for outcome in outcomes]
-    details = "; ".join(
-        f"{row.recording} has " * (len(rows) > 1)
-        + f"{row.measure} {row.value}{_chance(like)}"
-        + (row.p_text and f", p = {row.p_text}")
-        for row in rows
-    )
-    strength = (
-        np.abs(like.values - (like.reference or 0)) if like.signed else like.values
-    )
+    texts = []
+    for row in rows:
+        text = f"{row.measure} {row.value}{_chance(like)}{row.p_clause}"
+        texts.append(f"{row.recording} has {text}" if len(rows) > 1 else text)
+    outcome, strength = outcomes[0], _strength(like.values, like)
     sets = {rows[0].recording: like.values[None]}
-    sketch = _sketch(sets, like.axes, strength, outcomes[0].mask, like)
-    answer, outcome = Answer("One subject", details, sketch), outcomes[0]
+    sketch = _sketch(sets, like.axes, strength, outcome.mask, like)
+    answer = Answer("One subject", "; ".join(texts), sketch)
     p, correction = outcome.row.p_value, outcome.row.correction
     if len(rows) > 1 or p is None:
         return answer
@@ -286,18 +285,19 @@ def _add_eye_control(answer: Answer, finding: Finding) -> None:
         return
     score, eyes = np.array([(row.score, row.eye_score) for row in rows]).mean(axis=0)
     flagged = [row.recording for row in rows if row.eyes_explain]
-    text = (
-        f"the eye channels alone give {rows[0].measure} {eyes:.2f}, against {score:.2f}"
-        + f", on average over {len(rows)} recordings" * (len(rows) > 1)
-    )
+    measure = rows[0].measure
+    text = f"the eye channels alone give {measure} {eyes:.2f}, against {score:.2f}"
+    if len(rows) > 1:
+        text += f", on average over {len(rows)} recordings"
     # An effect too weak to show in one subject's eyes may still be the group's.
     p_values = [row.eye_p_value for row in rows if row.eye_p_value is not None]
     p = float(combine_pvalues(p_values).pvalue) if p_values else None
     if eyes_explain(score, eyes, rows[0].chance, p, peak=rows[0].time is not None):
         answer.warnings.append(f"Eye movements may explain this result: {text}.")
     else:
-        only = f" They may explain the result of {', '.join(flagged)}." * bool(flagged)
-        answer.control = f"Control: {text}.{only}"
+        answer.control = f"Control: {text}."
+        if flagged:
+            answer.control += f" They may explain the result of {', '.join(flagged)}."
 
 
 def answer_overall(finding: Finding, y: str | None) -> Answer:
@@ -328,7 +328,7 @@ def answer_between(finding: Finding) -> Answer:
     (a, b), first, second = test.names, test.values_a, test.values_b
     sketch = _sketch({a: first, b: second}, test.axes, abs(test.mean), test.mask, like)
     means = _means(sketch)
-    largest = f"where they differ most,{_place(sketch)}, " * bool(test.axes)
+    largest = f"where they differ most,{_place(sketch)}, " if test.axes else ""
     significance = _significance(test)
     return Answer(
         _group_verdict(f"the {a} and {b} groups differ", test),
@@ -341,6 +341,12 @@ def answer_between(finding: Finding) -> Answer:
     )
 
 
+#: The sections of a report that hold answers, in their order.
+SECTION_TITLES = {
+    "between": "Difference between groups",
+    "group": "Result",
+    "anova": "Factorial tests",
+}
 #: The answers of a report: for each section, by what they are about.
 Sections: TypeAlias = dict[str, dict[tuple[Key, str], Answer]]
 
@@ -363,11 +369,9 @@ def answer_all(
         given = {note for term in terms.values() for note in term.settings["warnings"]}
         shared = [n for n in terms.settings["pipeline"]["warnings"] if n not in given]
         factorial[key, next(iter(terms))].warnings[:0] = shared
-    items = findings.items()
-    return {
-        "group": {(key, ""): answer_overall(own, y) for key, own in items},
-        "between": {
-            (key, ""): answer_between(own) for key, own in items if own.between
-        },
-        "anova": factorial,
-    }
+    sections: Sections = {"group": {}, "between": {}, "anova": factorial}
+    for key, finding in findings.items():
+        sections["group"][key, ""] = answer_overall(finding, y)
+        if finding.between:
+            sections["between"][key, ""] = answer_between(finding)
+    return sections

@@ -88,10 +88,7 @@ def plot_answer(sketch: Sketch) -> Figure:
     course.set_title(plain(sketch.where), loc="right", fontsize="medium")
     if course.get_legend_handles_labels()[0]:
         figure.legend(
-            loc="outside upper left",
-            ncols=3,
-            frameon=False,
-            fontsize="small",
+            loc="outside upper left", ncols=3, frameon=False, fontsize="small"
         )
     at_peak = {name: values[:, sketch.peak] for name, values in sketch.sets.items()}
     _draw_points(points, at_peak, sketch.level)
@@ -109,9 +106,9 @@ def sketch_table(sketch: Sketch) -> pd.DataFrame:
     for name, values in sketch.sets.items():
         columns = {"mean": values.mean(axis=0), "sem": _sem(values)}
         columns |= {f"subject_{i}": own for i, own in enumerate(values, 1)}
-        axes = {"set": [name]} | (
-            {} if sketch.times is None else {"time": sketch.times}
-        )
+        axes: dict[str, object] = {"set": [name]}
+        if sketch.times is not None:
+            axes["time"] = sketch.times
         tables.append(long_frame(axes, significant=sketch.mask, **columns))
     return pd.concat(tables).assign(measure=sketch.label, where=sketch.where)
 
@@ -171,12 +168,9 @@ def plot_averages(averages: Averages) -> Figure:
     right.plot(times, contrast[channel], color="k")
     largest, title = "response", "Every channel"
     if len(names) > 1:
-        largest = "difference"
-        title = f"{names[-1]} − {names[0]}, every channel"
-    for axes, text in (
-        (left, f"{name}, which has the largest {largest}"),
-        (right, title),
-    ):
+        largest, title = "difference", f"{names[-1]} − {names[0]}, every channel"
+    titles = f"{name}, which has the largest {largest}", title
+    for axes, text in zip((left, right), titles):
         _level(axes, 0)
         time_axis(axes, times)
         axes.locator_params(nbins=6)

@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from ..core.checks import Array
+from ..core.joining import listing
 
 #: Below this share of the usual SD, a channel is flat.
 FLAT = 0.02
@@ -57,6 +58,11 @@ class Flags:
             },
         )
 
+    @property
+    def has_flat_data(self) -> bool:
+        """Whether any channel is flat, in all trials or in some."""
+        return bool(self.flat_channels or self.flat_trials)
+
     def cells(self) -> dict[str, str]:
         """Give the report's text for each kind of flag."""
         lists = {
@@ -67,7 +73,4 @@ class Flags:
             ],
             "Noisy trials": [f"{k} ({v}×)" for k, v in self.noisy_trials.items()],
         }
-        return {
-            title: ", ".join(own[:8]) + f" and {len(own) - 8} more" * (len(own) > 8)
-            for title, own in lists.items()
-        }
+        return {title: listing(entries) for title, entries in lists.items()}

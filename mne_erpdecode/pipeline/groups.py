@@ -99,13 +99,14 @@ def _cells(
     for outcome in (own for finding in findings for own in finding.outcomes):
         row = outcome.row
         cell: dict[str, object] = {"subject": row.subject, "contrast": row.contrast}
-        cell |= {"session": row.session} if sessions else {}
-        cell |= {groups.column: row.group} if groups else {}
-        levels = [
-            {factor: i, "result": [_Level(outcome, i)]}
-            for i in range(len(outcome.levels))
-        ]
-        rows += [cell | own for own in levels or [{"result": [outcome]}]]
+        if sessions:
+            cell["session"] = row.session
+        if groups:
+            cell[groups.column] = row.group
+        for i in range(len(outcome.levels)):
+            rows.append(cell | {factor: i, "result": [_Level(outcome, i)]})
+        if not outcome.levels:
+            rows.append(cell | {"result": [outcome]})
     table = pd.DataFrame(rows)
     if groups:
         table = table.dropna(subset=groups.column)
@@ -161,19 +162,18 @@ def _test(finding: Finding, groups: Groups | None, out: Path, seed: int) -> None
             *sides, paired=False, measure=measure, names=(a, b), **_options(like, seed)
         )
 
-    tests = {"": overall} | (
-        {"between": between} if groups and len(groups.members) == 2 else {}
-    )
+    tests = {"": overall}
+    if groups and len(groups.members) == 2:
+        tests["between"] = between
     found = {
-        k: _saved(partial(f, None, first.measure), group_file(out, key, k))
-        for k, f in tests.items()
+        kind: _saved(partial(test, None, first.measure), group_file(out, key, kind))
+        for kind, test in tests.items()
     }
     finding.overall, finding.between = found[""], found.get("between")
-    if all(
-        o.pattern is not None and has_montage(o.pattern.info) for o in finding.outcomes
-    ):
+    patterns = [outcome.pattern for outcome in finding.outcomes]
+    if all(pattern is not None and has_montage(pattern.info) for pattern in patterns):
         for kind, test in tests.items():
-            file = group_file(out, key, f"{kind}{kind and '_'}patterns")
+            file = group_file(out, key, kind, "patterns")
             finding.where[kind] = _saved(partial(test, "patterns", first.pattern), file)
 
 
@@ -198,7 +198,7 @@ def factorial(
 
 def _repeats(results: Sequence[Done]) -> tuple[list[str], bool]:
     """Say which rows hold the same trials; tell whether they may be one person's."""
-    read = {d.job.subject.name: d for d in results if d.quality is not None}
+    read = {d.name: d for d in results if d.quality is not None}
     pairs = find_repeats({n: d.quality.excerpt for n, d in read.items() if d.quality})
 
     def number(name: str) -> list[str]:
@@ -229,9 +229,9 @@ def find(
         for key in sorted(people, key=lambda key: order.index(key.whole))
     }
     repeats, of_one = _repeats(results)
-    listed = "; ".join(repeats[:3]) + f"; so do {len(repeats) - 3} more" * (
-        len(repeats) > 3
-    )
+    listed = "; ".join(repeats[:3])
+    if len(repeats) > 3:
+        listed += f"; so do {len(repeats) - 3} more"
     for finding in progress(findings.values(), "Group tests"):
         if of_one:
             finding.overall = finding.between = finding.refusal = (

@@ -23,16 +23,14 @@ from .messages import collecting_warnings, one_line, say
 _NO_TRIALS = ("boundary", "new segment", "comment", "sync", "n/a", "none", "unknown")
 
 
-def _channel_lines(info: mne.Info) -> list[str]:
+def _channel_lines(info: mne.Info) -> Iterator[str]:
     roles = defaultdict(list)
     for name, kind in zip(info["ch_names"], info.get_channel_types()):
-        roles[
-            "marked bad" if name in info["bads"] else channels.role(name, kind)
-        ].append(name)
-    return [
-        f"{role} ({len(names)}): {', '.join(names[:12])}{', ...' * (len(names) > 12)}"
-        for role, names in roles.items()
-    ]
+        role = "marked bad" if name in info["bads"] else channels.role(name, kind)
+        roles[role].append(name)
+    for role, names in roles.items():
+        shown = names if len(names) <= 12 else [*names[:12], "..."]
+        yield f"{role} ({len(names)}): {', '.join(shown)}"
 
 
 def _describe(opened: Opened) -> str:
@@ -51,9 +49,11 @@ def _labels(entry: Entry) -> str:
 
 def _heading(name: str, person: str, entries: Sequence[Entry]) -> str:
     n_sessions = len({entry.labels.get("ses") for entry in entries})
-    parts = [name + f" (of {person})" * (person != name)]
-    parts += [f"{n_sessions} sessions"] * (n_sessions > 1)
-    parts += [f"{len(entries)} runs"] * (len(entries) > n_sessions)
+    parts = [name if name == person else f"{name} (of {person})"]
+    if n_sessions > 1:
+        parts.append(f"{n_sessions} sessions")
+    if len(entries) > n_sessions:
+        parts.append(f"{len(entries)} runs")
     return ", ".join(parts)
 
 
@@ -61,7 +61,8 @@ def _subject_lines(
     entries: Sequence[Entry], how: Preparation, counts: Counter[str]
 ) -> Iterator[str]:
     """Describe a subject's runs, and count their events into ``counts``."""
-    roles, notes = [], []
+    roles: list[str] = []
+    notes: list[str] = []
     columns: list[str] = []
     events: Counter[str] = Counter()
     chosen: Counter[str] = Counter()
@@ -124,15 +125,15 @@ def _analyses(
             raise
         say(f"{error}\n")
         for stage in error.stages:
-            own = [*flags, "--stage", stage]
-            yield from _analyses(inputs, replace(choice, stage=stage), own)
+            narrowed = replace(choice, stage=stage)
+            yield from _analyses(inputs, narrowed, [*flags, "--stage", stage])
         return
     if choice.task is not None or not (tasks := mixed_tasks(inventory)):
         yield inventory, flags
         return
     for task in tasks:
-        own = [*flags, "--task", task]
-        yield from _analyses(inputs, replace(choice, task=task), own)
+        narrowed = replace(choice, task=task)
+        yield from _analyses(inputs, narrowed, [*flags, "--task", task])
 
 
 def inspect(
@@ -152,7 +153,8 @@ def inspect(
         if not (how.named or how.y):
             likely = _likely_conditions(counts)
             words += ["--conditions", *likely] if likely else ["--stim-channel", "NAME"]
-            words += ["--methods", ONE_CONDITION_METHOD] * (len(likely) == 1)
+            if len(likely) == 1:
+                words += ["--methods", ONE_CONDITION_METHOD]
         if readable:
             say("\nTo analyse it, with the conditions of your choice:")
             say(f"  {shlex.join([*words, '--out', 'results'])}\n")

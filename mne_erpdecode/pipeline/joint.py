@@ -61,9 +61,7 @@ def _units(results: Sequence[Done]) -> dict[str, list[Done]]:
     several = len({done.job.subject.person for done in read}) > 1
     units = defaultdict(list)
     for done in read:
-        units[done.job.subject.person if several else done.job.subject.name].append(
-            done
-        )
+        units[done.job.subject.person if several else done.name].append(done)
     return units
 
 
@@ -130,11 +128,8 @@ def run_joint(
         own.settings["pipeline"] = ran
         own.save(done.job.file(key), overwrite=True)
         done.outcomes |= outcomes_of(done.job, key, own)
+        outcome = done.outcomes[key]
+        outcome.reused, outcome.methods = reused, Paragraph.of(result)
         if others:  # a person's sessions were left out together
-            done.outcomes[key].row.recording, done.outcomes[key].row.session = (
-                name,
-                None,
-            )
-        done.outcomes[key].reused = reused
-        done.outcomes[key].methods = Paragraph.of(result)
+            outcome.row.recording, outcome.row.session = name, None
     return result

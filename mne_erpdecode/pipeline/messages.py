@@ -23,6 +23,11 @@ def say(text: str, *, error: bool = False) -> None:
     print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
 
 
+def say_warning(text: str) -> None:
+    """Print a warning."""
+    say(f"warning: {text}", error=True)
+
+
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
     """Run quietly; the list holds the distinct warnings afterwards."""
@@ -34,6 +39,15 @@ def collecting_warnings() -> Iterator[list[str]]:
     notes += dict.fromkeys(
         one_line(w.message) for w in caught if isinstance(w.message, Warning)
     )
+
+
+@contextmanager
+def printing_warnings() -> Iterator[None]:
+    """Run quietly, and then print each distinct warning on one line."""
+    with collecting_warnings() as notes:
+        yield
+    for note in notes:
+        say_warning(note)
 
 
 def said_of(texts: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:

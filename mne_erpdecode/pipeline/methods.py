@@ -14,7 +14,6 @@ from ..core.checks import Array
 from ..core.labels import is_continuous
 from ..decoding.result import Decoding
 from ..io.recording import Recording
-from ..results.base import Result
 
 _FROM_FLAGS = {"y", "conditions", "groups", "n_jobs", "verbose"}
 
@@ -105,21 +104,7 @@ def arguments_of(
         arguments["cv"] = max(min(usual, _most_folds(recording, groups, regression)), 2)
     arguments |= options
     if method.estimator:
-        own = {
-            k: arguments.pop(k) for k in _estimator_parameters(name) & set(arguments)
-        }
-        arguments["estimator"] = public(method.estimator)(**own)
+        names = _estimator_parameters(name) & set(arguments)
+        settings = {key: arguments.pop(key) for key in names}
+        arguments["estimator"] = public(method.estimator)(**settings)
     return arguments
-
-
-def run_method(
-    name: str,
-    recording: Recording,
-    epochs: mne.BaseEpochs,
-    groups: str | None,
-    options: Mapping[str, object],
-    n_jobs: int | None,
-) -> Result:
-    """Run a method on a recording's ``epochs``, or on those of its eye channels."""
-    arguments = arguments_of(name, recording, epochs, groups, options, n_jobs)
-    return public(METHODS[name].function)(epochs, **arguments)

@@ -12,6 +12,7 @@ from contextlib import suppress
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from .._methods import METHODS
 from .._version import __version__
@@ -40,9 +41,10 @@ def folders_of(out: Path, subjects: list[Subject]) -> list[Path]:
     return folders
 
 
-def group_file(out: Path, key: Key, kind: str = "") -> Path:
-    """Give the file of a group test, or of one such as "between" or "anova"."""
-    return out / "group" / f"{key.stem}{kind and '_'}{kind}.h5"
+def group_file(out: Path, key: Key, *kinds: str) -> Path:
+    """Give the file of a group test, whose kind may be "between" or "anova", say."""
+    stem = "_".join(filter(None, [key.stem, *kinds]))
+    return out / "group" / f"{stem}.h5"
 
 
 def earlier(file: Path) -> Path:
@@ -103,26 +105,34 @@ def _check_writable(out: Path, folders: Collection[Path]) -> None:
                 )
 
 
+def _remove_summaries(out: Path) -> None:
+    for name in REPORT, TABLE:
+        (out / name).unlink(missing_ok=True)
+    with suppress(OSError, ValueError):
+        for name in read_record(out).get("summaries", []):
+            if name == COMPONENTS or Path(name).parent == Path(FIGURES):
+                (out / name).unlink(missing_ok=True)
+
+
+def _results_in(folder: Path, but: Collection[str] = ()) -> list[Path]:
+    """List the results that a study has saved in a folder, but for some file names."""
+    files = [f for f in folder.glob("*.h5") if f.name.startswith(tuple(METHODS))]
+    return [file for file in files if file.name not in but and _is_our_result(file)]
+
+
 def clear(out: Path, folders: Collection[Path], keys: Collection[Key]) -> None:
     """Make sure that the folder can be written, and holds nothing out of date.
 
-    Summaries are quickly redone, and go. The results of other recordings and methods
-    may have taken hours, and are set aside for a run that asks for them again.
+    Summaries and group tests are quick to redo, and are removed. The results of other
+    recordings and methods may have taken hours, so they are set aside for a run that
+    asks for them again.
     """
     _check_writable(out, folders)
-    for name in (REPORT, TABLE):
-        (out / name).unlink(missing_ok=True)
-    with suppress(OSError, ValueError):
-        for name in json.loads((out / RECORD).read_text("utf-8")).get("summaries", []):
-            if name == COMPONENTS or Path(name).parent == Path(FIGURES):
-                (out / name).unlink(missing_ok=True)
+    _remove_summaries(out)
     wanted = {f"{key.stem}.h5" for key in keys}
-
-    def ours(folder: Path) -> list[Path]:
-        return [f for f in folder.glob("*.h5") if f.name.startswith(tuple(METHODS))]
-
-    for file in filter(_is_our_result, ours(out / "group")):
-        if not any(file.name.startswith(k) for k, m in METHODS.items() if m.joint):
+    joint_methods = tuple(name for name, method in METHODS.items() if method.joint)
+    for file in _results_in(out / "group"):
+        if not file.name.startswith(joint_methods):
             file.unlink()
         elif file.name not in wanted:
             move(file, earlier(file))
@@ -130,13 +140,11 @@ def clear(out: Path, folders: Collection[Path], keys: Collection[Key]) -> None:
         with suppress(OSError):
             (out / name).rmdir()
     for folder in list(out.glob("recordings/*")):
-        current = folder in folders
-        stale = [file for file in ours(folder) if not (current and file.name in wanted)]
-        stale = list(filter(_is_our_result, stale))
-        if not current and _says(folder / QUALITY, '"fingerprint"'):
+        is_current = folder in folders
+        if not is_current and _says(folder / QUALITY, '"fingerprint"'):
             (folder / QUALITY).unlink()
             (folder / "components.json").unlink(missing_ok=True)
-        for file in stale:
+        for file in _results_in(folder, but=wanted if is_current else ()):
             move(file, earlier(file))
 
 
@@ -158,10 +166,14 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def read_record(out: Path) -> dict[str, Any]:
+    """Read the record of the last run into a folder."""
+    return json.loads((out / RECORD).read_text(encoding="utf-8"))
+
+
 def extend_record(out: Path, **facts: object) -> None:
     """Add to the record of a run."""
-    record = json.loads((out / RECORD).read_text(encoding="utf-8"))
-    write_text(out / RECORD, json.dumps(record | facts, indent=2) + "\n")
+    write_text(out / RECORD, json.dumps(read_record(out) | facts, indent=2) + "\n")
 
 
 def write_settings(

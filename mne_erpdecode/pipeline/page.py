@@ -29,7 +29,7 @@ from ..results.html import render
 from ..results.storage import atomic
 from ..results.terms import Terms
 from . import figures, outputs
-from .answer import Answer, Sections
+from .answer import SECTION_TITLES, Answer, Sections
 from .averages import grand_average
 from .flags import FLAT, NOISY
 from .groups import Finding
@@ -42,12 +42,6 @@ from .worker import Done
 
 #: A row of a table in the report, as the text of its cells by their headings.
 Cells: TypeAlias = dict[str, str]
-
-_SECTION_TITLES = {
-    "between": "Difference between groups",
-    "group": "Result",
-    "anova": "Factorial tests",
-}
 
 
 class _Card(NamedTuple):
@@ -99,7 +93,7 @@ def _overview(sections: Sections, results: Sequence[Done], inventory: Inventory)
     """Lay out every question with its answer, and what failed."""
     questions = {"group": "effect", "between": "difference between groups"}
     rows = []
-    for section in _SECTION_TITLES:
+    for section in SECTION_TITLES:
         for (key, term), answer in sections[section].items():
             significance = answer.significance
             see_warning = " (see its warning)" if answer.warnings else ""
@@ -311,7 +305,7 @@ def write_report(
         report.add_html(content, title, section=section, tags=(tag,))
 
     add(_overview(sections, results, inventory), "Overview")
-    for section, title in _SECTION_TITLES.items():
+    for section, title in SECTION_TITLES.items():
         classifiers = _classifiers(findings, gallery) if section == "group" else None
         cards = [
             gallery.card(section, key, term, answer)

@@ -36,13 +36,15 @@ def _default_file(subjects: Sequence[Subject]) -> Path:
     folder = Path(os.path.commonpath([bids.root_above(f) or f.parent for f in files]))
     places = [folder]
     for above in folder.parents:  # derivatives go by the table of their raw data
-        places += [above.parent, above.parent / "rawdata"] * (
-            above.name == "derivatives"
-        )
+        if above.name == "derivatives":
+            places += [above.parent, above.parent / "rawdata"]
     tables = [place / "participants.tsv" for place in places]
-    if not (file := next(filter(Path.exists, tables), tables[0])).exists():
-        raise ValueError(f"--between needs {file}, or a table given by --participants.")
-    return file
+    for file in tables:
+        if file.exists():
+            return file
+    raise ValueError(
+        f"--between needs {tables[0]}, or a table given by --participants."
+    )
 
 
 def _names(person: str, label: str) -> bool:
@@ -108,10 +110,9 @@ def read_groups(between: str, file: Path | None, subjects: Sequence[Subject]) ->
             f"--between compares two or more groups, and {column!r} has "
             f"{in_order(levels.values())}. Choose some as --between {column}=A,B."
         )
+    folded = {person: value.casefold() for person, value in values.items() if value}
     members = {
-        levels[key]: [
-            p for p, value in values.items() if (value or "").casefold() == key
-        ]
+        levels[key]: [person for person in folded if folded[person] == key]
         for key in keys
     }
     if small := [name for name, own in members.items() if len(own) < 2]:

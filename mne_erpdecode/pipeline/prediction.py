@@ -1,6 +1,5 @@
 """A study's saved model, applied to a new recording."""
 
-import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -27,6 +26,7 @@ from ..io.preparation import Preparation
 from ..io.recording import prepare
 from ..reader import read_result
 from .messages import say
+from .outputs import read_record
 from .table import write_frame
 
 
@@ -54,8 +54,7 @@ def _recipe_of(result: Decoding, file: Path) -> dict[str, Any]:
         return own
     for folder in file.parents[1:3] if "pipeline" in result.settings else ():
         with suppress(OSError, ValueError, KeyError):  # of an earlier release
-            record = json.loads((folder / "settings.json").read_text(encoding="utf-8"))
-            return {"preparation": record["preparation"]}
+            return {"preparation": read_record(folder)["preparation"]}
     warn(
         f"{file.name} does not say how its trials were prepared; the defaults are used."
     )
@@ -144,16 +143,16 @@ def predict(
     if span := known.get("span"):
         how = replace(how, tmin=span[0], tmax=span[1])
     given = kinds.convert(flags, preparation.CONVERTERS)
-    how = replace(replace(how, y=None) if "conditions" in given else how, **given)
+    if "conditions" in given:
+        how = replace(how, y=None)
+    how = replace(how, **given)
     if result.settings.get("confounds") is not None:
         warn(
             "The model was trained without the confounds; these trials keep theirs.",
             ValidityWarning,
         )
-    inventory, tables = (
-        take_inventory(inputs, replace(choice, conditions=how.named)),
-        [],
-    )
+    inventory = take_inventory(inputs, replace(choice, conditions=how.named))
+    tables = []
     for path in (own for subject in inventory.subjects for own in subject.files):
         recording = prepare([path], how, result.info["sfreq"])
         epochs = recording.epochs
@@ -167,5 +166,6 @@ def predict(
         tables.append(pd.DataFrame(first | _predictions(result, epochs)))
         for note in recording.notes:
             say(f"note: {path.name}: {note}")
-    write_frame(table := pd.concat(tables, ignore_index=True), out)
+    table = pd.concat(tables, ignore_index=True)
+    write_frame(table, out)
     return table

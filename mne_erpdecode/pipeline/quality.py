@@ -55,11 +55,8 @@ class Quality:
     def save(self, file: Path) -> None:
         """Write the record as JSON."""
         file.parent.mkdir(parents=True, exist_ok=True)
-        facts = vars(self) | {
-            "averages": self.averages.to_json(),
-            "flags": vars(self.flags),
-        }
-        write_text(file, json.dumps(facts) + "\n")
+        packed = {"averages": self.averages.to_json(), "flags": vars(self.flags)}
+        write_text(file, json.dumps(vars(self) | packed) + "\n")
 
     @classmethod
     def read(cls, file: Path, fingerprint: str) -> Self | None:

@@ -1,6 +1,5 @@
 """What a study leaves behind."""
 
-import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -29,10 +28,8 @@ class _OnDisk(Mapping[str, Result]):
         self._folder, self._fingerprints = folder, fingerprints
 
     def __getitem__(self, method: str) -> Result:
-        wanted, file = (
-            self._fingerprints[method],
-            self._folder / f"{Key.parse(method).stem}.h5",
-        )
+        wanted = self._fingerprints[method]
+        file = self._folder / f"{Key.parse(method).stem}.h5"
         for candidate in (file, outputs.earlier(file)):
             with suppress(FileNotFoundError):
                 result = read_result(candidate)
@@ -98,11 +95,10 @@ class Study:
         return bool(self.table["error"].isna().all())
 
     def __repr__(self) -> str:
-        failed = self.table["error"].notna().sum()
-        return (
-            f"<Study | {len(self.results)} recordings | {', '.join(self.answers)}"
-            f"{f' | {failed} failed' * bool(failed)} | {self.report}>"
-        )
+        facts = [f"{len(self.results)} recordings", ", ".join(self.answers)]
+        if n_failed := self.table["error"].notna().sum():
+            facts.append(f"{n_failed} failed")
+        return f"<Study | {' | '.join(facts)} | {self.report}>"
 
     def _repr_html_(self) -> str:
         labels = ["recording", "method", "contrast", "term", "n_trials", "scoring"]
@@ -135,7 +131,7 @@ def read_study(folder: FileName) -> Study:
         raise FileNotFoundError(f"{out} is no study's folder: it has no settings.json.")
     if not (out / outputs.TABLE).exists():
         raise ValueError(f"The study in {out} did not finish. Run it again to resume.")
-    record = json.loads((out / outputs.RECORD).read_text(encoding="utf-8"))
+    record = outputs.read_record(out)
     rows = table.read_csv(out / outputs.TABLE)
     prints: dict[str, dict[str, str | None]] = {n: {} for n in record["recordings"]}
     # A row of several sessions names the person, whose first one holds the result.

@@ -49,12 +49,9 @@ def saved(file: Path, wanted: str) -> Result | None:
             if result.settings["pipeline"]["fingerprint"] == wanted:
                 if candidate == aside:  # the two change places
                     spare = aside.with_suffix(".swap")
-                    for source, target in (
-                        (file, spare),
-                        (aside, file),
-                        (spare, aside),
-                    ):
-                        outputs.move(source, target)
+                    outputs.move(file, spare)
+                    outputs.move(aside, file)
+                    outputs.move(spare, aside)
                 return result
     outputs.move(file, aside)
     return None

@@ -1,5 +1,6 @@
 """Everything that a study can be told, checked in one place."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -174,10 +175,9 @@ class Settings:
         """Make the settings from a user's, which win over those ``saved`` in a file."""
         old = kinds.convert(saved or {}, CONVERTERS)
         new = kinds.convert(normal_keys(given), CONVERTERS)
-        if new.keys() & {"jobs", "scheduler"}:
-            old = {k: v for k, v in old.items() if k not in ("jobs", "scheduler")}
-        if new.keys() & {"conditions", "contrasts"}:
-            old = {k: v for k, v in old.items() if k not in ("conditions", "contrasts")}
+        for alternatives in {"jobs", "scheduler"}, {"conditions", "contrasts"}:
+            if new.keys() & alternatives:
+                old = {name: old[name] for name in old if name not in alternatives}
         values = old | new
         options = {  # those of a method that the flags leave out are of no interest
             method: own
@@ -241,6 +241,17 @@ class Settings:
     def analyses(self) -> list[Key]:
         """List what each subject is analysed for."""
         return keys_of(self.method_options(), self.preparation.contrasts)
+
+    def unused_flags(self) -> dict[str, list[str]]:
+        """List the methods that ignore ``--exchange`` and ``--confounds``, if given."""
+        unused = defaultdict(list)
+        for name in self.method_options():
+            if self.exchange == "shift" and "exchange" not in parameters(name):
+                unused["exchange"].append(name)
+            takes_confounds = "confounds" in parameters(name) or METHODS[name].term
+            if self.confounds and not takes_confounds:
+                unused["confounds"].append(name)
+        return unused
 
     def method_options(self) -> dict[str, dict[str, object]]:
         """Give each method's arguments, apart from the table's defaults."""

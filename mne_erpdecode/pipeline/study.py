@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -20,14 +20,13 @@ from ..io.inventory import Inventory, take_inventory
 from ..io.subjects import Subject, printable
 from ..results.storage import FileName
 from . import outputs, page, table
-from .answer import answer_all
+from .answer import SECTION_TITLES, answer_all
 from .config import read_config
+from .console import Console
 from .dispatch import cluster, run_jobs, run_on_cluster
 from .groups import factorial, find
 from .joint import run_joint
-from .keys import Key
-from .messages import collecting_warnings, said_of, say, whom
-from .methods import parameters
+from .messages import collecting_warnings, printing_warnings, say_warning
 from .participants import Groups, read_groups
 from .result import Study, read_study
 from .settings import Settings
@@ -38,103 +37,41 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-def _warn(text: str) -> None:
-    say(f"warning: {text}", error=True)
-
-
 def read_settings(config: FileName | None, given: Mapping[str, object]) -> Settings:
     """Check a user's settings, which win over those of a settings file."""
-    with collecting_warnings() as notes:
+    with printing_warnings():
         saved = None if config is None else read_config(kinds.path("config", config))
-    for note in notes:
-        _warn(note)
     return Settings.checked(saved, **given)
 
 
 def _plan(settings: Settings) -> tuple[Inventory, Groups | None]:
     """Find the subjects and their groups, before any work is done."""
-    s = settings
-    with collecting_warnings() as notes:
-        inventory = take_inventory(s.inputs, s.choice)
-        if s.within:
+    with printing_warnings():
+        inventory, groups = take_inventory(settings.inputs, settings.choice), None
+        if settings.within:
             inventory.by_session()
         subjects = inventory.subjects
-        groups = read_groups(s.between, s.participants, subjects) if s.between else None
-    for flag, given in ("exchange", s.exchange == "shift"), ("confounds", s.confounds):
-        deaf = [m for m in s.method_options() if flag not in parameters(m)]
-        if flag == "confounds":  # a formula that the study writes includes them
-            deaf = [name for name in deaf if not METHODS[name].term]
-        if given and deaf:
-            notes.append(f"--{flag} is not used by {', '.join(deaf)}.")
-    if s.equalize_trials and len(subjects) < 2:
-        notes.append("--equalize-trials is not used with one recording.")
-    for note in notes:
-        _warn(note)
+        if settings.between:
+            groups = read_groups(settings.between, settings.participants, subjects)
+    for flag, methods in settings.unused_flags().items():
+        say_warning(f"--{flag} is not used by {', '.join(methods)}.")
+    if settings.equalize_trials and len(subjects) < 2:
+        say_warning("--equalize-trials is not used with one recording.")
     return inventory, groups
-
-
-def _tell(
-    done: Done, tell: Callable[[str], None], said: set[str], only: Key | None = None
-) -> None:
-    """Print how one subject went, and each error and warning once."""
-    name, notes = done.job.subject.name, []
-    outcomes = [own for key, own in done.outcomes.items() if only in (None, key)]
-    for outcome in outcomes:
-        row = outcome.row
-        if row.error is not None:
-            everywhere = all(other.row.error == row.error for other in outcomes)
-            where = name if everywhere else f"{name} ({row.key})"
-            notes.append(f"error: {where}: {row.error}")
-            continue
-        tell(row.line() + " (reused)" * outcome.reused)
-        for note in outcome.warnings:
-            short = f"{note[:50].rpartition(' ')[0]} ... (as above)"
-            notes.append(f"warning: {name}: {short if note in said else note}")
-        if row.eyes_explain:
-            notes.append(
-                f"warning: {name}: The eye channels alone give {row.eye_score:.3f} "
-                f"with {row.method}, so eye movements may explain any result."
-            )
-    for note in dict.fromkeys(notes):
-        say(note, error=True)
-    said |= {note for own in outcomes for note in own.warnings if len(note) > 120}
-
-
-def _tell_notes(results: Sequence[Done], tell: Callable[[str], None]) -> None:
-    """Print what the reader decided, once for all recordings that it holds for."""
-    notes = {d.job.subject.name: d.quality.notes for d in results if d.quality}
-    for text, names in said_of(notes).items():
-        tell(f"note: {whom(names, len(results))}: {text}")
-    flagged = [
-        d.job.subject.name
-        for d in results
-        if d.quality and (d.quality.flags.flat_channels or d.quality.flags.flat_trials)
-    ]
-    if flagged:
-        tell(
-            f"note: {whom(flagged, len(results))}: Some data are flat; see the report."
-        )
-    subjects = [done.job.subject for done in results]
-    people = {own.name: [own.person] for own in subjects if own.session is None}
-    for person, names in said_of(people).items():
-        if len(names) > 1:
-            tell(f"note: {', '.join(names)} count once in group tests, as {person}.")
 
 
 def _analyse(
     settings: Settings,
     folders: Mapping[Subject, Path],
     client: "Client | None",
-    tell: Callable[[str], None],
+    console: Console,
 ) -> list[Done]:
     """Give each subject a worker, or a lone subject all of them."""
     alone = len(folders) == 1 and not settings.scheduler
-    methods = {
-        k: v for k, v in settings.method_options().items() if not METHODS[k].joint
-    }
+    options = settings.method_options()
+    methods = {name: options[name] for name in options if not METHODS[name].joint}
     n_drawn = len(folders) if settings.max_sections is None else settings.max_sections
-    joint = any(METHODS[name].joint for name in settings.method_options())
-    used_again = joint or settings.equalize_trials
+    used_again = len(methods) < len(options) or settings.equalize_trials
     jobs = [
         Job(
             subject,
@@ -160,32 +97,37 @@ def _analyse(
         counts = [done.quality.kept for done in run(bare) if done.quality]
         names = dict.fromkeys(name for own in counts for name in own)
         most = {name: min(own.get(name, 0) for own in counts) for name in names}
-        tell(f"note: Each recording keeps so many trials: {most}.")
+        console.tell(f"note: Each recording keeps so many trials: {most}.")
         jobs = [replace(job, most_trials=most) for job in jobs]
-    finished, said = {}, set[str]()
+    results = {}
     for done in run(jobs):
-        _tell(done, tell, said)
-        finished[done.job.subject] = done
-    results = [finished[subject] for subject in folders]
-    _tell_notes(results, tell)
-    return results
+        console.tell_outcomes(done)
+        results[done.job.subject] = done
+    return [results[subject] for subject in folders]
 
 
 def _write_components(
     results: Sequence[Done], groups: Groups | None, out: Path
 ) -> list[str]:
-    """Join the recordings' tables; give the file's name if there is one."""
+    """Join the recordings' tables of components, and list the file if there is one."""
     tables = []
-    for done in (done for done in results if done.components is not None):
-        who, own = done.job.subject, pd.DataFrame(done.components)
-        first = {"recording": who.name, "subject": who.person, "session": who.session}
-        first["group"] = groups.of(who.person) if groups else None
-        first = {name: value for name, value in first.items() if value is not None}
-        own = own.rename(columns={name: f"{name}_" for name in first})
-        tables.append(pd.concat([pd.DataFrame(first, own.index), own], axis=1))
-    if tables:
-        table.write_frame(pd.concat(tables), out / outputs.COMPONENTS)
-    return [outputs.COMPONENTS] * bool(tables)
+    for done in results:
+        if done.components is None:
+            continue
+        subject = done.job.subject
+        labels = {
+            "recording": subject.name,
+            "subject": subject.person,
+            "session": subject.session,
+            "group": groups.of(subject.person) if groups else None,
+        }
+        labels = {name: value for name, value in labels.items() if value is not None}
+        trials = done.components.rename(columns={name: f"{name}_" for name in labels})
+        tables.append(pd.concat([pd.DataFrame(labels, trials.index), trials], axis=1))
+    if not tables:
+        return []
+    table.write_frame(pd.concat(tables), out / outputs.COMPONENTS)
+    return [outputs.COMPONENTS]
 
 
 def _conclude(
@@ -194,7 +136,7 @@ def _conclude(
     results: Sequence[Done],
     groups: Groups | None,
     config: Path,
-    tell: Callable[[str], None],
+    console: Console,
 ) -> Study:
     """Test over subjects, and write the table and the report."""
     out, report = settings.out, settings.out / outputs.REPORT
@@ -203,8 +145,9 @@ def _conclude(
         if METHODS[key.method].joint:
             options = settings.method_options()[key.method]
             joint[key] = run_joint(key, options, results, out, settings.jobs)
-            for done in results[: 1 if joint[key] is None else None]:
-                _tell(done, tell, set(), key)
+            # A failure is the same for all recordings, so it is printed once.
+            for done in results[:1] if joint[key] is None else results:
+                console.tell_outcomes(done, only=key)
     rows = [outcome.row for done in results for outcome in done.outcomes.values()]
     for row in rows:
         row.group = groups.of(str(row.subject)) if groups else None
@@ -212,32 +155,25 @@ def _conclude(
     summaries = _write_components(results, groups, out)
     findings = find(results, joint, groups, out, settings.seed)
     anovas = factorial(findings, groups, out, settings.seed)
-    sections, answers = (
-        answer_all(findings, anovas, settings.preparation.y),
-        defaultdict(list),
-    )
-    for level in "between", "group", "anova":
-        for (key, _), answer in sections[level].items():
+    sections = answer_all(findings, anovas, settings.preparation.y)
+    console.tell_answers(sections, findings)
+    answers = defaultdict(list)
+    for section in SECTION_TITLES:
+        for (key, _), answer in sections[section].items():
             answers[str(key)].append(answer.sentence)
-    for level, section in sections.items():
-        for (key, term), answer in section.items():
-            if level != "group" or findings[key].overall or findings[key].joint:
-                tell(f"{level}  {key}{term and ', '}{term}: {answer.sentence}")
-                for note in answer.warnings:
-                    _warn(f"{key}{term and ', '}{term}: {note}")
     if findings:
         with collecting_warnings():  # such as a glyph that the font lacks
             summaries += page.write_report(
                 report, inventory, results, findings, anovas, sections, settings.seed
             )
-        tell(f"Report: {printable(str(report))}")
+        console.tell(f"Report: {printable(str(report))}")
     outputs.extend_record(
         out,
         config=config.name,
         summaries=summaries,
         answers={key: " ".join(own) for key, own in answers.items()},
         fingerprints={
-            d.job.subject.name: {str(k): o.fingerprint for k, o in d.outcomes.items()}
+            d.name: {str(k): o.fingerprint for k, o in d.outcomes.items()}
             for d in results
         },
     )
@@ -246,11 +182,12 @@ def _conclude(
     return read_study(out)
 
 
-def conduct(settings: Settings, tell: Callable[[str], None] = say) -> Study:
+def conduct(settings: Settings, is_quiet: bool = False) -> Study:
     """Run a study, even if every recording fails."""
     inventory, groups = _plan(settings)
+    console = Console(is_quiet)
     for line in inventory.summary():
-        tell(f"note: {line}")
+        console.tell(f"note: {line}")
     subjects = inventory.subjects
     settings = replace(
         settings, preparation=settle_target(subjects, settings.preparation)
@@ -261,8 +198,9 @@ def conduct(settings: Settings, tell: Callable[[str], None] = say) -> Study:
         config = outputs.write_settings(settings, inventory, folders)
         outputs.remove_leftovers(settings.out)
         try:
-            results = _analyse(settings, folders, client, tell)
-            return _conclude(settings, inventory, results, groups, config, tell)
+            results = _analyse(settings, folders, client, console)
+            console.tell_notes(results)
+            return _conclude(settings, inventory, results, groups, config, console)
         finally:
             outputs.remove_leftovers(settings.out)
 
@@ -361,34 +299,12 @@ def run_study(
         The table, the results and the report's path. A recording that fails has its
         error in the table; only if all fail is that raised.
     """
-    given = {
-        "inputs": inputs,
-        "out": out,
-        "conditions": conditions,
-        "contrasts": contrasts,
-        "methods": methods,
-        "formula": formula,
-        "confounds": confounds,
-        "components": components,
-        "within": within,
-        "equalize_trials": equalize_trials,
-        "options": options,
-        "n_permutations": n_permutations,
-        "subject": subject,
-        "task": task,
-        "session": session,
-        "stage": stage,
-        "exchange": exchange,
-        "between": between,
-        "participants": participants,
-        "max_sections": max_sections,
-        "random_state": random_state,
-        "n_jobs": n_jobs,
-    }
+    arguments = dict(locals())
+    for name in "config", "verbose", "flags":
+        del arguments[name]
     with nullcontext() if verbose is None else mne.use_log_level(verbose):
-        talks = logging.getLogger("mne").isEnabledFor(logging.INFO)
-    settings = read_settings(config, given | flags)
-    study = conduct(settings, say if talks else lambda _: None)
+        is_quiet = not logging.getLogger("mne").isEnabledFor(logging.INFO)
+    study = conduct(read_settings(config, arguments | flags), is_quiet)
     if not study.answers:
         first = study.table.iloc[0]
         raise ValueError(f"Nothing could be analysed. {first.recording}: {first.error}")

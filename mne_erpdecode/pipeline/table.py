@@ -1,7 +1,6 @@
 """The summary table: one row for each recording and method."""
 
 import csv
-from collections.abc import Callable
 from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
@@ -20,20 +19,22 @@ from ..results.storage import atomic
 from .keys import Key
 
 _SHARE = "significant_share"
+#: The corrections whose names are not abbreviations.
+_CORRECTION_NAMES = {
+    "max": "maximum",
+    "cluster": "cluster",
+    "holm": "Holm",
+    "bonferroni": "Bonferroni",
+    "korn": "Korn",
+}
 
 
 def correction_text(correction: str | None) -> str:
     """Say which p-values a correction gives."""
     if correction in (None, "none"):
         return "uncorrected"
-    names = {
-        "max": "maximum",
-        "holm": "Holm",
-        "bonferroni": "Bonferroni",
-        "korn": "Korn",
-    }
     name = str(correction).partition("_")[0]
-    return f"{names.get(name, name if name == 'cluster' else name.upper())}-corrected"
+    return f"{_CORRECTION_NAMES.get(name, name.upper())}-corrected"
 
 
 @dataclass
@@ -89,15 +90,21 @@ class Row:
     @property
     def p_text(self) -> str:
         """The p-value, and if it is the smallest of many, how it is corrected."""
-        mark = f" (smallest, {correction_text(self.correction)})" * bool(
-            self.correction
-        )
-        return "" if self.p_value is None else f"{self.p_value:.3g}{mark}"
+        if self.p_value is None:
+            return ""
+        if not self.correction:
+            return f"{self.p_value:.3g}"
+        return f"{self.p_value:.3g} (smallest, {correction_text(self.correction)})"
+
+    @property
+    def p_clause(self) -> str:
+        """The p-value as it follows a score in a sentence; empty without a test."""
+        return "" if self.p_value is None else f", p = {self.p_text}"
 
     def line(self) -> str:
         """Put the row on one line of a terminal."""
-        p = self.p_text and f", p = {self.p_text}"
-        return f"{self.recording}  {self.key}: {self.measure} {self.value}{p}"
+        score = f"{self.measure} {self.value}{self.p_clause}"
+        return f"{self.recording}  {self.key}: {score}"
 
 
 def _auc(positive: Array, decision: Array) -> float:
@@ -217,18 +224,14 @@ def read_csv(path: Path) -> list[Row]:
     """Undo :func:`write_csv`."""
     kinds = {name: (get_args(t) or [t])[0] for name, t in get_type_hints(Row).items()}
 
-    make: Callable[..., Row] = Row
-
-    def value(name: str, cell: str) -> object:
+    def value(name: str, cell: str) -> Any:
         if kinds[name] is str:
             return cell[1:] if _not_a_formula(cell[1:]) == cell else cell
         return cell == "True" if kinds[name] is bool else kinds[name](cell)
 
     with open(path, encoding="utf-8-sig", newline="") as file:
         return [
-            make(
-                **{k: value(k, cell) for k, cell in row.items() if cell and k in kinds}
-            )
+            Row(**{k: value(k, cell) for k, cell in row.items() if cell and k in kinds})
             for row in csv.DictReader(file)
         ]
 

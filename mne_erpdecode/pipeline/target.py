@@ -30,7 +30,8 @@ def settle_target(subjects: Sequence[Subject], how: Preparation) -> Preparation:
                 values += values_of_y(file, how, fields)
         if not values:
             continue
-        if not pd.api.types.is_numeric_dtype(column := pd.Series(values)):
+        column = pd.Series(values)
+        if not pd.api.types.is_numeric_dtype(column):
             return how
         kinds.append(is_continuous(column))
         if kinds[-1] and (column % 1 != 0).any():

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import mne
 import pandas as pd
 
 from .._methods import METHODS
+from .._public import public
 from ..core.checks import Array, warn
 from ..io.preparation import Preparation
 from ..io.recording import Recording, prepare
@@ -25,7 +27,7 @@ from . import figures, outputs, resume
 from .components import COMPONENTS, Components
 from .keys import Key, keys_of
 from .messages import collecting_warnings, one_line
-from .methods import run_method
+from .methods import arguments_of
 from .paragraphs import Paragraph
 from .prediction import recipe
 from .quality import Quality
@@ -61,11 +63,22 @@ class Job:
         """Give the path of a result."""
         return self.folder / f"{key.whole.stem}.h5"
 
-    def row(self, key: Key) -> Row:
+    def row(self, key: Key, error: str | None = None) -> Row:
         """Begin a result's row."""
-        who = self.subject
-        row = Row(who.name, key.method, subject=who.person, session=who.session)
+        row = Row(self.subject.name, key.method, error=error)
+        row.subject, row.session = self.subject.person, self.subject.session
         return replace(row, contrast=key.contrast, term=key.term)
+
+    def run(
+        self, name: str, recording: Recording, eyes: mne.BaseEpochs | None = None
+    ) -> Result:
+        """Run a method on a recording or, if they are given, on its eye channels."""
+        epochs, options = recording.epochs, self.methods[name]
+        if eyes is not None:
+            epochs, options = eyes, options | {"picks": eyes.ch_names}
+        groups = self.preparation.groups
+        arguments = arguments_of(name, recording, epochs, groups, options, self.n_jobs)
+        return public(METHODS[name].function)(epochs, **arguments)
 
     def read(self, basis: str) -> Recording:
         """Give all of the subject's trials, and the warnings of preparing them.
@@ -149,19 +162,18 @@ class Done:
     def fail(self, key: Key, error: str) -> None:
         """Record an error, and see that no older result passes for this one."""
         file = self.job.file(key)
-        self.outcomes[key] = Outcome(replace(self.job.row(key), error=error))
+        self.outcomes[key] = Outcome(self.job.row(key, error))
         with suppress(OSError):
             outputs.move(file, outputs.earlier(file))
 
 
 def _eye_control(job: Job, method: str, recording: Recording) -> dict[str, Any]:
     """Run the same method on the eye channels alone, if it can run on so few."""
-    eyes, groups = recording.eyes, job.preparation.groups
+    eyes = recording.eyes
     if eyes is None or not METHODS[method].eye_control:
         return {}
-    options = job.methods[method] | {"picks": eyes.ch_names}
     with suppress(ValueError), collecting_warnings():
-        result = run_method(method, recording, eyes, groups, options, job.n_jobs)
+        result = job.run(method, recording, eyes)
         return headline(METHODS[method].kind, result) | {"channels": eyes.ch_names}
     return {}
 
@@ -169,10 +181,9 @@ def _eye_control(job: Job, method: str, recording: Recording) -> dict[str, Any]:
 def _compute(
     job: Job, key: Key, recording: Recording, fingerprint: str, warnings: list[str]
 ) -> Result:
-    groups, options = job.preparation.groups, job.methods[key.method]
     with collecting_warnings() as notes:
         own = recording.of(key.contrast)
-        result = run_method(key.method, own, own.epochs, groups, options, job.n_jobs)
+        result = job.run(key.method, own)
     # Inside the file, the fingerprint cannot get out of step with it.
     result.settings["pipeline"] = {
         "fingerprint": fingerprint,
@@ -191,36 +202,38 @@ def outcomes_of(job: Job, key: Key, result: Any) -> dict[Key, Outcome]:
     """Summarise and draw a result, or each term of a regression."""
     if not isinstance(result, Terms):
         return {key: _outcome(job, key, result)}
-    names = [name for name in result if name != "Intercept"] or list(result)
-    found = {}
-    only_term = METHODS[key.method].term
-    for name in [only_term] if only_term else names:
-        own = key if only_term else key._replace(term=name)
-        result[name].settings["pipeline"] = result.settings["pipeline"]
-        found[own] = _outcome(job, own, result[name])
-    return found
+    terms = [term for term in result if term != "Intercept"] or list(result)
+    keys = {term: key._replace(term=term) for term in terms}
+    if only_term := METHODS[key.method].term:
+        keys = {only_term: key}
+    outcomes = {}
+    for term, term_key in keys.items():
+        result[term].settings["pipeline"] = result.settings["pipeline"]
+        outcomes[term_key] = _outcome(job, term_key, result[term])
+    return outcomes
 
 
 def _outcome(job: Job, key: Key, result: Any) -> Outcome:
     ran = result.settings["pipeline"]
     levels = [result._measure(name) for name in getattr(result, "betas", [])]
-    measure = result._judged() if levels[1:] else result._measure(None)
+    measure = result._judged() if len(levels) > 1 else result._measure(None)
     if METHODS[key.method].term:  # the same whatever the conditions are called
         levels = [replace(own, label="Difference") for own in levels]
-        measure = measure if levels[1:] else levels[0]
-    row = summarise(job.row(key), result, measure, ran["n_trials"])
-    warnings = list(ran["warnings"])
-    outcome = Outcome(row, False, measure, Paragraph.of(result), warnings)
-    outcome.mask, outcome.fingerprint = (
-        getattr(result, "mask", None),
-        ran["fingerprint"],
+        measure = measure if len(levels) > 1 else levels[0]
+    outcome = Outcome(
+        summarise(job.row(key), result, measure, ran["n_trials"]),
+        measure=measure,
+        methods=Paragraph.of(result),
+        warnings=list(ran["warnings"]),
+        mask=getattr(result, "mask", None),
+        fingerprint=ran["fingerprint"],
+        classes=classes_of(key.method, result),
+        alpha=result.settings.get("alpha") or Outcome.alpha,
+        smallest_p=smallest_p(result, measure),
     )
-    outcome.classes = classes_of(key.method, result)
     if result.settings.get("per_channel"):
         outcome.per_channel = result.info["nchan"] > 1
-    outcome.alpha = result.settings.get("alpha") or outcome.alpha
-    outcome.smallest_p = smallest_p(result, measure)
-    if levels[1:]:
+    if len(levels) > 1:
         zero = replace(levels[0], values=0 * levels[0].values)
         outcome.levels = [replace(own, label="Effect") for own in (zero, *levels)]
     if "channel" not in measure.axes:
@@ -233,7 +246,7 @@ def _outcome(job: Job, key: Key, result: Any) -> Outcome:
             with collecting_warnings():
                 outcome.html = result_html(result)
         except Exception as error:  # the numbers stand without their figures
-            warnings.append(f"The figures of {key} failed: {one_line(error)}")
+            outcome.warnings.append(f"The figures of {key} failed: {one_line(error)}")
     return outcome
 
 
@@ -270,14 +283,13 @@ def _analyse(job: Job, done: Done) -> None:
         quality.warnings += more
         quality.save(record)
         if problem:
-            done.outcomes[COMPONENTS] = Outcome(
-                replace(job.row(COMPONENTS), error=problem)
-            )
+            done.outcomes[COMPONENTS] = Outcome(job.row(COMPONENTS, problem))
     done.quality, done.components = quality, table.read()
     for key in wanted(quality.continuous):
         try:
             result = saved.pop(key)
-            if not (reused := result is not None) and recording is not None:
+            reused = result is not None
+            if result is None and recording is not None:
                 result = _compute(job, key, recording, prints[key], quality.warnings)
             for name, outcome in outcomes_of(job, key, result).items():
                 done.outcomes[name], outcome.reused = outcome, reused
@@ -298,6 +310,7 @@ def analyse(job: Job) -> Done:
             _analyse(job, done)
         except Exception as error:  # one bad recording must not stop the others
             finished = {own.whole for own in done.outcomes}
-            for key in (key for key in job.keys if key not in finished):
-                done.fail(key, one_line(error))
+            for key in job.keys:
+                if key not in finished:
+                    done.fail(key, one_line(error))
     return done
