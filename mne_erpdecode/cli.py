@@ -12,17 +12,18 @@ from ._version import __version__
 # The analyses are imported only once the arguments are accepted, to keep --help fast.
 # Every flag defaults to None, so that a settings file can tell which were given.
 
-_SHIELD = "\0"  # which no argument of a command can hold
+#: A prefix that no real argument can contain.
+_ESCAPE = "\0"
 
 
-def _shielded(argv: Sequence[str]) -> Iterator[str]:
+def _escape_conditions(argv: Sequence[str]) -> Iterator[str]:
     """Keep argparse from taking a condition such as -45deg for a flag."""
     flag = ""
     for word in argv:
         if word.startswith("--") or word == "-h":
             flag = word
         is_condition = flag == "--conditions" and word != flag
-        yield _SHIELD + word if is_condition else word
+        yield _ESCAPE + word if is_condition else word
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,7 +31,7 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"error: {message}; see '{self.prog} --help'\n")
 
 
-class _Once(argparse.Action):
+class _WarnIfRepeated(argparse.Action):
     def __call__(
         self,
         parser: argparse.ArgumentParser,
@@ -81,9 +82,9 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("trials").add_argument
     add(
         "--conditions",
-        action=_Once,
+        action=_WarnIfRepeated,
         nargs="+",
-        type=lambda name: name.removeprefix(_SHIELD),
+        type=lambda name: name.removeprefix(_ESCAPE),
         metavar="NAME",
         help="the classes, the positive one last; a=11,12 pools events",
     )
@@ -221,14 +222,14 @@ def _add_analysis(run: argparse.ArgumentParser) -> None:
         metavar="N",
         help="draw only the first N recordings",
     )
-    where = run.add_mutually_exclusive_group().add_argument
-    where(
+    add_exclusive = run.add_mutually_exclusive_group().add_argument
+    add_exclusive(
         "--jobs",
         type=int,
         metavar="N",
         help="local workers; -1 for all cores",
     )
-    where("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add_exclusive("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -285,10 +286,10 @@ def _inspect(args: argparse.Namespace, typed: Sequence[str]) -> bool:
     from .pipeline.inspection import inspect
 
     flags = {key: value for key, value in vars(args).items() if key in CONVERTERS}
-    how = Preparation.checked(**flags, reader_options=args.reader_option)
-    conditions = list(how.conditions or [])
+    preparation = Preparation.checked(**flags, reader_options=args.reader_option)
+    conditions = list(preparation.conditions or [])
     choice = Choice(args.subject, args.task, args.session, args.stage, conditions)
-    return inspect(args.files, how, choice, typed)
+    return inspect(args.files, preparation, choice, typed)
 
 
 def _predict(args: argparse.Namespace) -> bool:
@@ -325,7 +326,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and give its exit status."""
     argv = sys.argv[1:] if argv is None else argv
     parser = _parser()
-    args = parser.parse_args(list(_shielded(argv)))
+    args = parser.parse_args(list(_escape_conditions(argv)))
     if args.command == "run" and not (args.config or (args.files and args.out)):
         parser.error("run needs a PATH and --out, or --config")
     try:

@@ -31,7 +31,8 @@ class Significance(NamedTuple):
     """The p-value that an answer rests on."""
 
     p_value: float
-    #: None for a single test. Else the p-value is the smallest, and "none" uncorrected.
+    #: None for a single test. Otherwise the p-value is the smallest of many, and this
+    #: names their correction, or is "none".
     correction: str | None = None
     spans: Sequence[tuple[float, float]] = ()  #: of significant clusters, in seconds
     per_channel: bool = False  #: whether each channel was corrected on its own
@@ -66,7 +67,7 @@ class Significance(NamedTuple):
 
 @dataclass
 class Answer:
-    """A verdict with its numbers, and what to beware of."""
+    """A verdict with its numbers, its figures and its warnings."""
 
     verdict: str
     details: str = ""
@@ -75,7 +76,7 @@ class Answer:
     control: str = ""  #: the score of the eye channels, if it gives no cause to warn
     significance: Significance | None = None
     factors: list[str] = field(default_factory=list)  #: of a term of an ANOVA
-    scalp: LabelledMap | None = None  #: where, with any significant sensors
+    scalp: LabelledMap | None = None  #: the scalp map, with its significant sensors
 
     @property
     def sentence(self) -> str:
@@ -101,15 +102,17 @@ def _claim(finding: Finding, y: str | None) -> str:
     return "there is an effect"
 
 
-def _verdict(claim: str, significant: bool) -> str:
-    return f"Evidence that {claim}" if significant else f"No evidence that {claim}"
+def _verdict(claim: str, is_significant: bool) -> str:
+    return f"Evidence that {claim}" if is_significant else f"No evidence that {claim}"
 
 
 def _group_verdict(claim: str, test: GroupStatistics) -> str:
     if test.settings.get("smallest_p", 0) > test.settings["alpha"]:
-        drawn = any(name != Flips.name for name in test.settings.get("nulls", {}))
-        few = "subjects or permutations" if drawn else "subjects"
-        return f"Too few {few} to tell whether {claim}"
+        uses_permutations = any(
+            name != Flips.name for name in test.settings.get("nulls", {})
+        )
+        lacking = "subjects or permutations" if uses_permutations else "subjects"
+        return f"Too few {lacking} to tell whether {claim}"
     return _verdict(claim, bool(test.mask.any()))
 
 
@@ -118,58 +121,58 @@ def _sketch(
     axes: Mapping[str, Any],
     strength: Array,
     mask: Array | None,
-    like: LabelledMap,
+    measure: LabelledMap,
 ) -> Sketch:
-    """Cut the course in time through the strongest point, a significant one if any."""
+    """Take the time course through the strongest point, a significant one if any."""
     if not axes:
-        return Sketch(sets, like.label, like.reference)
-    label, factor = like.label, 1.0
-    if like.field:  # among the channels of the first type, as units differ
-        label, factor = in_unit(like)
-        types = channel_types(like.info)
+        return Sketch(sets, measure.label, measure.reference)
+    label, factor = measure.label, 1.0
+    if measure.field:  # among the channels of the first type, as units differ
+        label, factor = in_unit(measure)
+        types = channel_types(measure.info)
         strength = np.where((types == types[0])[:, None], strength, np.nan)
     strength = np.nan_to_num(strength, nan=-np.inf)
     if mask is not None and (mask & np.isfinite(strength)).any():
         strength = np.where(mask, strength, -np.inf)
     *row, peak = map(int, np.unravel_index(strength.argmax(), strength.shape))
-    names = {
+    formats = {
         "channel": "{}",
         "label": "{}",
         "freq": "{:.3g} Hz",
         "train_time": "trained at {:.2f} s",
     }
-    where = ", ".join(names[k].format(axes[k][i]) for k, i in zip(axes, row))
+    location = ", ".join(formats[k].format(axes[k][i]) for k, i in zip(axes, row))
     return Sketch(
         {k: factor * np.moveaxis(values, 0, -2)[*row] for k, values in sets.items()},
         label,
-        like.reference,
+        measure.reference,
         axes["time"],
         None if mask is None else mask[*row],
         peak,
-        where,
+        location,
     )
 
 
-def _strength(values: Array, like: LabelledMap) -> Array:
-    """Give the values or, if effects can go either way, their distance from none."""
-    return np.abs(values - (like.reference or 0)) if like.signed else values
+def _strength(values: Array, measure: LabelledMap) -> Array:
+    """Give the values or, if they are signed, their distance from no effect."""
+    return np.abs(values - (measure.reference or 0)) if measure.signed else values
 
 
-def _means(sketch: Sketch) -> list[str]:
+def _means_at_peak(sketch: Sketch) -> list[str]:
     at = () if sketch.times is None else (sketch.peak,)
     means = [values.mean(axis=0)[at] for values in sketch.sets.values()]
     return [f"{mean:.2f}" if abs(mean) >= 0.1 else f"{mean:.2g}" for mean in means]
 
 
-def _place(sketch: Sketch) -> str:
+def _peak_text(sketch: Sketch) -> str:
     if sketch.times is None:
         return ""
     time = f" at {sketch.times[sketch.peak]:.2f} s"
-    return f"{time} ({sketch.where})" if sketch.where else time
+    return f"{time} ({sketch.location})" if sketch.location else time
 
 
 def _significance(test: GroupStatistics) -> Significance:
-    """Give the p-value, and how far the significant points reach."""
+    """Give the smallest p-value, and the time spans of the significant points."""
     p = float(np.nanmin(test.p_corrected))
     if np.size(test.p_corrected) == 1:
         return Significance(p)
@@ -179,65 +182,74 @@ def _significance(test: GroupStatistics) -> Significance:
     return Significance(p, test.settings["correction"] or "none", spans)
 
 
-def _chance(like: LabelledMap) -> str:
-    return f" (chance {like.reference:.2g})" if like.score and like.reference else ""
+def _chance_text(measure: LabelledMap) -> str:
+    return (
+        f" (chance {measure.reference:.2g})"
+        if measure.score and measure.reference
+        else ""
+    )
 
 
-def _scalp(test: GroupStatistics, patterns: object = None) -> LabelledMap | None:
-    own = patterns if isinstance(patterns, GroupStatistics) else test
-    return own._shown() if "channel" in own.axes and has_montage(own.info) else None
+def _scalp_map(test: GroupStatistics, patterns: object = None) -> LabelledMap | None:
+    shown = patterns if isinstance(patterns, GroupStatistics) else test
+    return (
+        shown._shown() if "channel" in shown.axes and has_montage(shown.info) else None
+    )
 
 
 def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
     """Say whether a term of an ANOVA is significant."""
-    # Only a factor within subjects is ours to name; any other is the user's column.
-    spoken = {LEVEL: "condition"} if LEVEL in term.settings["within"] else {}
-    names = [spoken.get(name, name) for name in term.factors]
+    # The study names only the within-subject factor. Others are the user's columns.
+    renamed = {LEVEL: "condition"} if LEVEL in term.settings["within"] else {}
+    names = [renamed.get(name, name) for name in term.factors]
     if claim is None and len(names) > 1:
         claim = f"{', '.join(names[:-1])} and {names[-1]} interact"
-    like, peak = term._map(term.mean), np.nanargmax(term.statistic)
-    sketch = _sketch(term._samples(), term.axes, term.statistic, term.mask, like)
-    f, size = (np.ravel(v)[peak] for v in (term.statistic, term.effect_size))
+    measure, peak = term._map(term.mean), np.nanargmax(term.statistic)
+    sketch = _sketch(term._samples(), term.axes, term.statistic, term.mask, measure)
+    f, effect_size = (np.ravel(v)[peak] for v in (term.statistic, term.effect_size))
     significance, at_most = _significance(term), "at most " if term.axes else ""
     return Answer(
         _group_verdict(claim or f"the result depends on {names[0]}", term),
         f"{at_most}F{term.dof} = {f:.1f}, partial eta squared "
-        f"{size:.2f}, {significance}",
+        f"{effect_size:.2f}, {significance}",
         sketch,
         significance=significance,
         factors=term.factors,
-        scalp=_scalp(term),
+        scalp=_scalp_map(term),
     )
 
 
-def _of_joint(result: Decoding, claim: str) -> Answer:
-    like, p = result._measure(None), result.p_value
+def _answer_joint(result: Decoding, claim: str) -> Answer:
+    measure, p = result._measure(None), result.p_value
     scores = np.array([decoding.score for decoding in held_out(result).values()])
-    details = f"{like.label} is {result.score:.2f}{_chance(like)}"
+    details = f"{measure.label} is {result.score:.2f}{_chance_text(measure)}"
     details += f" over {len(scores)} recordings"
-    floor = max(result.settings.get("smallest_p", 0), 1 / (1 + len(result.null_scores)))
+    lowest_p = max(
+        result.settings.get("smallest_p", 0), 1 / (1 + len(result.null_scores))
+    )
     verdict = f"Too few permutations to tell whether {claim}"
-    if floor <= 0.05:
+    if lowest_p <= 0.05:
         verdict = _verdict(claim, bool(result.mask))
     significance = None if p is None else Significance(p)
     return Answer(
         verdict,
         details if significance is None else f"{details}, {significance}",
-        Sketch({f"{len(scores)} held out": scores}, like.label, like.reference),
+        Sketch({f"{len(scores)} held out": scores}, measure.label, measure.reference),
         list(result.settings["pipeline"]["warnings"]),
         significance=significance,
     )
 
 
-def _of_group(finding: Finding, test: GroupStatistics, claim: str) -> Answer:
+def _answer_group(finding: Finding, test: GroupStatistics, claim: str) -> Answer:
     if isinstance(test, AnovaTerm):
         return answer_term(test, claim)
-    like, n = test._map(test.mean), len(test.subjects)
-    strength = _strength(test.mean, like)
+    measure, n = test._map(test.mean), len(test.subjects)
+    strength = _strength(test.mean, measure)
     sets = {f"{n} subjects": test.values}
-    sketch = _sketch(sets, test.axes, strength, test.mask, like)
-    verb = "is strongest with" if like.signed else "peaks with"
-    mean = f"a mean of {_means(sketch)[0]}{_chance(like)}{_place(sketch)}"
+    sketch = _sketch(sets, test.axes, strength, test.mask, measure)
+    verb = "is strongest with" if measure.signed else "peaks with"
+    mean = f"a mean of {_means_at_peak(sketch)[0]}"
+    mean += _chance_text(measure) + _peak_text(sketch)
     details = f"{sketch.label} in {n} subjects {verb if test.axes else 'has'} {mean}"
     significance = _significance(test)
     return Answer(
@@ -246,21 +258,21 @@ def _of_group(finding: Finding, test: GroupStatistics, claim: str) -> Answer:
         sketch,
         list(test.settings["pipeline"]["warnings"]),
         significance=significance,
-        scalp=_scalp(test, finding.where.get("")),
+        scalp=_scalp_map(test, finding.pattern_tests.get("")),
     )
 
 
-def _of_one(finding: Finding, claim: str) -> Answer:
+def _answer_one_subject(finding: Finding, claim: str) -> Answer:
     """Describe a single subject, whose recordings may be several."""
-    like, outcomes = _first_measure(finding), finding.outcomes
+    measure, outcomes = _first_measure(finding), finding.outcomes
     rows = [outcome.row for outcome in outcomes]
     texts = []
     for row in rows:
-        text = f"{row.measure} {row.value}{_chance(like)}{row.p_clause}"
+        text = f"{row.measure} {row.value}{_chance_text(measure)}{row.p_clause}"
         texts.append(f"{row.recording} has {text}" if len(rows) > 1 else text)
-    outcome, strength = outcomes[0], _strength(like.values, like)
-    sets = {rows[0].recording: like.values[None]}
-    sketch = _sketch(sets, like.axes, strength, outcome.mask, like)
+    outcome, strength = outcomes[0], _strength(measure.values, measure)
+    sets = {rows[0].recording: measure.values[None]}
+    sketch = _sketch(sets, measure.axes, strength, outcome.mask, measure)
     answer = Answer("One subject", "; ".join(texts), sketch)
     p, correction = outcome.row.p_value, outcome.row.correction
     if len(rows) > 1 or p is None:
@@ -271,9 +283,11 @@ def _of_one(finding: Finding, claim: str) -> Answer:
     if outcome.per_channel:
         answer.details += "; the correction holds within each channel only"
     claim = f"{claim} in this subject"
-    significant = p <= outcome.alpha if outcome.mask is None else np.any(outcome.mask)
-    answer.verdict = _verdict(claim, bool(significant))
-    if not significant and outcome.smallest_p > outcome.alpha:
+    is_significant = (
+        p <= outcome.alpha if outcome.mask is None else np.any(outcome.mask)
+    )
+    answer.verdict = _verdict(claim, bool(is_significant))
+    if not is_significant and outcome.smallest_p > outcome.alpha:
         answer.verdict = f"Too few permutations to tell whether {claim}"
         answer.details += f"; this test gives no p below {outcome.smallest_p:.2g}"
     return answer
@@ -304,16 +318,16 @@ def answer_overall(finding: Finding, y: str | None) -> Answer:
     """Say whether a method found an effect."""
     claim = _claim(finding, y)
     if finding.joint is not None:
-        answer = _of_joint(finding.joint, claim)
+        answer = _answer_joint(finding.joint, claim)
     elif finding.overall is None:
-        answer, own = _of_one(finding, claim), finding.outcomes[0]
-        scalp = own.pattern or _first_measure(finding).layered(mask=own.mask)
+        answer, outcome = _answer_one_subject(finding, claim), finding.outcomes[0]
+        scalp = outcome.pattern or _first_measure(finding).layered(mask=outcome.mask)
         if "channel" in scalp.axes and has_montage(scalp.info):
             answer.scalp = scalp
     elif isinstance(finding.overall, str):
         answer = Answer(finding.overall)
     else:
-        answer = _of_group(finding, finding.overall, claim)
+        answer = _answer_group(finding, finding.overall, claim)
     answer.warnings += finding.warnings
     _add_eye_control(answer, finding)
     return answer
@@ -324,11 +338,13 @@ def answer_between(finding: Finding) -> Answer:
     test = finding.between
     if not isinstance(test, GroupComparison):
         return Answer(str(test or "No group test: too few results."))
-    like = test._map(test.mean)
+    measure = test._map(test.mean)
     (a, b), first, second = test.names, test.values_a, test.values_b
-    sketch = _sketch({a: first, b: second}, test.axes, abs(test.mean), test.mask, like)
-    means = _means(sketch)
-    largest = f"where they differ most,{_place(sketch)}, " if test.axes else ""
+    sketch = _sketch(
+        {a: first, b: second}, test.axes, abs(test.mean), test.mask, measure
+    )
+    means = _means_at_peak(sketch)
+    largest = f"where they differ most,{_peak_text(sketch)}, " if test.axes else ""
     significance = _significance(test)
     return Answer(
         _group_verdict(f"the {a} and {b} groups differ", test),
@@ -337,7 +353,7 @@ def answer_between(finding: Finding) -> Answer:
         sketch,
         list(test.settings["pipeline"]["warnings"]),
         significance=significance,
-        scalp=_scalp(test, finding.where.get("between")),
+        scalp=_scalp_map(test, finding.pattern_tests.get("between")),
     )
 
 
@@ -357,19 +373,23 @@ def answer_all(
     y: str | None,
 ) -> Sections:
     """Answer every question of a study."""
-    factorial = {}
+    anova_answers = {}
     for key, terms in anovas.items():
         if isinstance(terms, str):
-            factorial[key, "ANOVA"] = Answer(terms)
+            anova_answers[key, "ANOVA"] = Answer(terms)
             continue
         for name, term in terms.items():
-            factorial[key, name] = answer_term(term)
-            factorial[key, name].warnings += term.settings["warnings"]
+            anova_answers[key, name] = answer_term(term)
+            anova_answers[key, name].warnings += term.settings["warnings"]
         # The warnings that no single term has recorded are given with the first.
-        given = {note for term in terms.values() for note in term.settings["warnings"]}
-        shared = [n for n in terms.settings["pipeline"]["warnings"] if n not in given]
-        factorial[key, next(iter(terms))].warnings[:0] = shared
-    sections: Sections = {"group": {}, "between": {}, "anova": factorial}
+        recorded = {
+            note for term in terms.values() for note in term.settings["warnings"]
+        }
+        shared = [
+            n for n in terms.settings["pipeline"]["warnings"] if n not in recorded
+        ]
+        anova_answers[key, next(iter(terms))].warnings[:0] = shared
+    sections: Sections = {"group": {}, "between": {}, "anova": anova_answers}
     for key, finding in findings.items():
         sections["group"][key, ""] = answer_overall(finding, y)
         if finding.between:

@@ -34,7 +34,7 @@ class Averages:
             trials = {"all trials": np.ones(len(epochs), dtype=bool)}
         ch_type, rows = of_type(epochs.info, None)
         data = epochs.get_data(copy=False)
-        means = [data.mean(axis=0, where=own[:, None, None]) for own in trials.values()]
+        means = [data.mean(0, where=mask[:, None, None]) for mask in trials.values()]
         channels = [epochs.ch_names[row] for row in rows]
         values = np.array(means, dtype="<f4")[:, rows]
         return cls(list(trials), channels, ch_type, epochs.times.tolist(), values)
@@ -44,25 +44,35 @@ class Averages:
         return vars(self) | {"data": base64.b64encode(self.data.tobytes()).decode()}
 
     @classmethod
-    def from_json(cls, plain: dict[str, Any]) -> Self:
+    def from_json(cls, fields: dict[str, Any]) -> Self:
         """Undo :meth:`to_json`."""
-        shape = [len(plain[axis]) for axis in ("conditions", "channels", "times")]
-        data = np.frombuffer(base64.b64decode(plain["data"]), "<f4").reshape(shape)
-        return replace(cls(**plain), data=data)
+        shape = [len(fields[axis]) for axis in ("conditions", "channels", "times")]
+        data = np.frombuffer(base64.b64decode(fields["data"]), "<f4").reshape(shape)
+        return replace(cls(**fields), data=data)
 
 
 def grand_average(averages: Sequence[Averages]) -> tuple[Averages, int]:
-    """Average those that are like the first, on the channels that all have."""
+    """Average over recordings on their shared channels, and count the recordings.
+
+    Only those are used that have the first one's conditions and times, and more than
+    half of its channels.
+    """
     first = averages[0]
-    alike = [
-        own
-        for own in averages
-        if (own.conditions, len(own.times)) == (first.conditions, len(first.times))
-        and np.allclose(own.times, first.times, atol=1e-4)
-        and 2 * len(set(own.channels) & set(first.channels)) > len(first.channels)
+    matching = [
+        average
+        for average in averages
+        if (average.conditions, len(average.times))
+        == (first.conditions, len(first.times))
+        and np.allclose(average.times, first.times, atol=1e-4)
+        and 2 * len(set(average.channels) & set(first.channels)) > len(first.channels)
     ]
-    names = [n for n in first.channels if all(n in own.channels for own in alike)]
+    names = [
+        n for n in first.channels if all(n in average.channels for average in matching)
+    ]
     if not names:
         return first, 1
-    data = [own.data[:, [own.channels.index(name) for name in names]] for own in alike]
-    return replace(first, channels=names, data=np.mean(data, axis=0)), len(alike)
+    data = [
+        average.data[:, [average.channels.index(name) for name in names]]
+        for average in matching
+    ]
+    return replace(first, channels=names, data=np.mean(data, axis=0)), len(matching)

@@ -1,4 +1,4 @@
-"""The components of a study's trials, kept for a resumed run."""
+"""Each trial's ERP component amplitudes, saved so that a run can be resumed."""
 
 import json
 from collections.abc import Mapping
@@ -15,23 +15,26 @@ from .keys import Key
 from .messages import one_line
 from .outputs import write_text
 
-#: What a failure to measure them is reported under.
+#: The key under which a failure to measure the components is reported.
 COMPONENTS = Key("components")
 
 
 class Components:
-    """One recording's table."""
+    """One recording's table of component amplitudes."""
 
     def __init__(
-        self, folder: Path, wanted: Mapping[str, list[str]], basis: object
+        self,
+        folder: Path,
+        components: Mapping[str, list[str]],
+        data_fingerprint: object,
     ) -> None:
-        self.file, self.wanted = folder / "components.json", wanted
-        self.fingerprint = resume.fingerprint(basis, dict(wanted))
+        self.file, self.components = folder / "components.json", components
+        self.fingerprint = resume.fingerprint(data_fingerprint, dict(components))
 
     @property
-    def due(self) -> bool:
-        """Whether it has yet to be measured."""
-        return bool(self.wanted) and self.read() is None
+    def is_due(self) -> bool:
+        """Whether the table has yet to be measured."""
+        return bool(self.components) and self.read() is None
 
     def read(self) -> pd.DataFrame | None:
         """Give the table, if it is of these files and settings."""
@@ -42,30 +45,34 @@ class Components:
         return None
 
     def measure(self, recording: Recording) -> str | None:
-        """Measure and save it, or say why that cannot be done."""
-        if not self.wanted:
+        """Measure and save the table, or say why that cannot be done."""
+        if not self.components:
             return None
         names = recording.epochs.ch_names
         windows = {
             name: {
                 "tmin": float(tmin),
                 "tmax": float(tmax),
-                "picks": [channels.find(own, names) or own for own in picks] or None,
+                "picks": [channels.find(ch, names) or ch for ch in picks] or None,
             }
-            for name, (tmin, tmax, *picks) in self.wanted.items()
+            for name, (tmin, tmax, *picks) in self.components.items()
         }
         try:
             table = measure_components(recording.epochs, windows)
         except ValueError as error:
             return f"--component: {one_line(error)}"
-        for contrast, parts in recording.contrasts.items():
-            level = {event: name for name, own in parts.items() for event in own}
-            table[f"contrast_{contrast}"] = list(map(level.get, recording.classes))
-        plain = json.loads(
+        for contrast, conditions in recording.contrasts.items():
+            condition_of = {
+                event: name for name in conditions for event in conditions[name]
+            }
+            table[f"contrast_{contrast}"] = list(
+                map(condition_of.get, recording.classes)
+            )
+        as_json = json.loads(
             table.to_json(orient="split", double_precision=15, default_handler=str)
         )
         self.file.parent.mkdir(parents=True, exist_ok=True)
         write_text(
-            self.file, json.dumps({"fingerprint": self.fingerprint, "table": plain})
+            self.file, json.dumps({"fingerprint": self.fingerprint, "table": as_json})
         )
         return None

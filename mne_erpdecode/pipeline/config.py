@@ -11,7 +11,7 @@ from urllib.parse import quote, unquote_to_bytes
 
 import numpy as np
 
-from ..io import options as kinds
+from ..io import options as converters
 from ..io.events import in_order
 from ..io.tables import read_text
 from .settings import CONVERTERS, Settings, normal_keys
@@ -22,10 +22,10 @@ _URL = "file:"
 
 def _paths(name: str, value: object, folder: Path) -> list[Path]:
     """Find paths from the settings file's folder, expanding wildcards."""
-    found = []
-    for text in kinds.texts(name, value):
+    paths = []
+    for text in converters.texts(name, value):
         if not text:
-            raise kinds.refuse(name, "a path", text)
+            raise converters.refuse(name, "a path", text)
         if text.startswith(_URL):
             text = os.fsdecode(unquote_to_bytes(text.removeprefix(_URL)))
         elif re.search(r"[\b\t\n\f\r]", text):
@@ -35,10 +35,10 @@ def _paths(name: str, value: object, folder: Path) -> list[Path]:
         elif not (folder / text).exists():
             text = text.replace("\\", "/")  # as written on Windows
         path = folder / os.path.expanduser(text)
-        wild = name == "inputs" and not path.exists()
-        matches = glob.glob(text, root_dir=folder, recursive=True) if wild else []
-        found += [folder / match for match in in_order(matches)] or [path]
-    return found
+        is_pattern = name == "inputs" and not path.exists()
+        matches = glob.glob(text, root_dir=folder, recursive=True) if is_pattern else []
+        paths += [folder / match for match in in_order(matches)] or [path]
+    return paths
 
 
 def read_config(path: Path) -> dict[str, object]:
@@ -48,17 +48,17 @@ def read_config(path: Path) -> dict[str, object]:
         r"(?m)^[^\"'\n]*", lambda m: m[0].replace("\xa0", " "), read_text(path)
     )
     try:
-        given = normal_keys(tomllib.loads(text))
-        for name in given.keys() & {"inputs", "out", "participants"}:
-            found = _paths(name, given[name], path.parent)
-            given[name] = found if name == "inputs" or len(found) != 1 else found[0]
-        kinds.convert(given, CONVERTERS)
+        settings = normal_keys(tomllib.loads(text))
+        for name in settings.keys() & {"inputs", "out", "participants"}:
+            paths = _paths(name, settings[name], path.parent)
+            settings[name] = paths if name == "inputs" or len(paths) != 1 else paths[0]
+        converters.convert(settings, CONVERTERS)
     except tomllib.TOMLDecodeError as error:
         hint = "Text needs quotes, and a path with backslashes 'single quotes'."
         raise ValueError(f"{path} is not valid TOML: {error}. {hint}") from None
     except ValueError as error:
         raise ValueError(f"In {path}: {error}") from None
-    return given
+    return settings
 
 
 def _toml(value: object) -> str:
@@ -69,14 +69,14 @@ def _toml(value: object) -> str:
         pairs = ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items())
         return f"{{ {pairs} }}"
     if isinstance(value, list):
-        parts = [_toml(item) for item in value]
-        if sum(map(len, parts)) > 64:
-            return "[\n" + "".join(f"  {part},\n" for part in parts) + "]"
-        return f"[{', '.join(parts)}]"
+        texts = [_toml(element) for element in value]
+        if sum(map(len, texts)) > 64:
+            return "[\n" + "".join(f"  {element},\n" for element in texts) + "]"
+        return f"[{', '.join(texts)}]"
     return json.dumps("none" if value is None else value, ensure_ascii=False)
 
 
-def _assigned(target: str, value: object) -> str:
+def _assignment(target: str, value: object) -> str:
     """Spell an argument as its flag does, which unlike TOML can say None."""
     if isinstance(value, np.ndarray | np.generic | range):
         value = np.asarray(value).tolist()
@@ -89,15 +89,17 @@ def config_text(settings: Settings) -> str:
     """Give the file that repeats a study."""
     values = vars(settings) | vars(settings.preparation)
     values["options"] = [
-        _assigned(f"{method}.{key}", value)
-        for method, own in settings.options.items()
-        for key, value in own.items()
+        _assignment(f"{method}.{key}", value)
+        for method, options in settings.options.items()
+        for key, value in options.items()
     ]
-    values["reader_options"] = [_assigned(*x) for x in values["reader_options"].items()]
+    values["reader_options"] = [
+        _assignment(*x) for x in values["reader_options"].items()
+    ]
     lines = [HEADER]
     for name in CONVERTERS:
         value = values[name]
-        unset = value is None or value is False or value in ([], {})
-        if not unset or (name == "baseline" and value == []):
+        is_unset = value is None or value is False or value in ([], {})
+        if not is_unset or (name == "baseline" and value == []):
             lines.append(f"{name} = {_toml(value)}")
     return "\n".join(lines) + "\n"

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from .answer import Sections
 from .groups import Finding
 from .keys import Key
-from .messages import said_of, say, say_warning, whom
-from .worker import Done
+from .messages import name_recordings, recordings_by_text, say, say_warning
+from .worker import FinishedJob
 
 
 @dataclass
@@ -23,10 +23,12 @@ class Console:
         if not self.is_quiet:
             say(text)
 
-    def tell_outcomes(self, done: Done, only: Key | None = None) -> None:
+    def tell_outcomes(self, finished: FinishedJob, only: Key | None = None) -> None:
         """Print a recording's scores, and each of its errors and warnings once."""
-        name, problems = done.name, []
-        outcomes = [done.outcomes[key] for key in done.outcomes if only in (None, key)]
+        name, problems = finished.name, []
+        outcomes = [
+            finished.outcomes[key] for key in finished.outcomes if only in (None, key)
+        ]
         for outcome in outcomes:
             row = outcome.row
             if row.error is not None:
@@ -34,7 +36,7 @@ class Console:
                 where = name if is_shared else f"{name} ({row.key})"
                 problems.append(f"error: {where}: {row.error}")
                 continue
-            self.tell(f"{row.line()} (reused)" if outcome.reused else row.line())
+            self.tell(f"{row.line()} (reused)" if outcome.is_reused else row.line())
             for text in outcome.warnings:
                 if text in self._long_warnings:
                     text = f"{text[:50].rpartition(' ')[0]} ... (as above)"
@@ -46,20 +48,24 @@ class Console:
                 )
         for problem in dict.fromkeys(problems):
             say(problem, error=True)
-        self._long_warnings |= {text for text in done.warnings if len(text) > 120}
+        self._long_warnings |= {text for text in finished.warnings if len(text) > 120}
 
-    def tell_notes(self, results: Sequence[Done]) -> None:
+    def tell_notes(self, finished_jobs: Sequence[FinishedJob]) -> None:
         """Print what was decided in reading the data, once for all recordings."""
-        qualities = {done.name: done.quality for done in results if done.quality}
+        qualities = {
+            finished.name: finished.quality
+            for finished in finished_jobs
+            if finished.quality
+        }
         notes = {name: quality.notes for name, quality in qualities.items()}
-        for text, names in said_of(notes).items():
-            self.tell(f"note: {whom(names, len(results))}: {text}")
+        for text, names in recordings_by_text(notes).items():
+            self.tell(f"note: {name_recordings(names, len(finished_jobs))}: {text}")
         if flat := [name for name in qualities if qualities[name].flags.has_flat_data]:
-            who = whom(flat, len(results))
+            who = name_recordings(flat, len(finished_jobs))
             self.tell(f"note: {who}: Some data are flat; see the report.")
-        subjects = [done.job.subject for done in results]
+        subjects = [finished.job.subject for finished in finished_jobs]
         people = {s.name: [s.person] for s in subjects if s.session is None}
-        for person, names in said_of(people).items():
+        for person, names in recordings_by_text(people).items():
             if len(names) > 1:
                 who = ", ".join(names)
                 self.tell(f"note: {who} count once in group tests, as {person}.")

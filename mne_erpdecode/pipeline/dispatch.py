@@ -11,7 +11,7 @@ import joblib
 
 from ..core.parallel import run_tasks
 from .messages import one_line, say
-from .worker import Done, Job, analyse
+from .worker import FinishedJob, Job, analyse
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -20,18 +20,19 @@ _KILLED = (
     "The worker was killed, most likely for lack of memory. Try --resample, --picks or "
     "shorter epochs."
 )
-_PATIENCE = 2.0  # seconds without any worker before that is said
+#: The seconds between checks of whether the cluster has any worker.
+_PATIENCE = 2.0
 
 
-def _failed(job: Job, error: str) -> Done:
-    done = Done(job)
+def _failed(job: Job, error: str) -> FinishedJob:
+    finished = FinishedJob(job)
     for key in job.keys:
-        done.fail(key, error)
-    return done
+        finished.fail(key, error)
+    return finished
 
 
-def _alone(job: Job, n_jobs: int | None) -> Done:
-    """Run a job in a worker while no other runs, so that its death is its own."""
+def _run_alone(job: Job, n_jobs: int | None) -> FinishedJob:
+    """Run a job by itself, so that it is the cause if its worker is killed."""
     try:
         return joblib.Parallel(n_jobs)([joblib.delayed(analyse)(job)])[0]
     except BrokenExecutor:
@@ -62,17 +63,17 @@ def cluster(address: str | None) -> Iterator["Client | None"]:
 
 def _wait(client: "Client", future: "Future") -> None:
     """Wait for as long as it takes, as workers may sit in a queue for hours."""
-    looked, said = time.monotonic(), False
+    last_check, was_idle = time.monotonic(), False
     while not future.done():
         time.sleep(0.05)
-        if time.monotonic() > looked + _PATIENCE:
-            looked, idle = time.monotonic(), not client.nthreads()
-            if idle and not said:
+        if time.monotonic() > last_check + _PATIENCE:
+            last_check, is_idle = time.monotonic(), not client.nthreads()
+            if is_idle and not was_idle:
                 say("Waiting for the cluster's workers; Ctrl-C stops.", error=True)
-            said = idle
+            was_idle = is_idle
 
 
-def run_on_cluster(jobs: Sequence[Job], client: "Client") -> Iterator[Done]:
+def run_on_cluster(jobs: Sequence[Job], client: "Client") -> Iterator[FinishedJob]:
     """Yield each job's outcome; those whose worker kept dying come last."""
     from distributed import KilledWorker
 
@@ -98,14 +99,14 @@ def run_on_cluster(jobs: Sequence[Job], client: "Client") -> Iterator[Done]:
             yield from run_on_cluster([job], client)
 
 
-def run_jobs(jobs: Sequence[Job], n_jobs: int | None) -> Iterator[Done]:
+def run_jobs(jobs: Sequence[Job], n_jobs: int | None) -> Iterator[FinishedJob]:
     """Yield each job's outcome in order; a killed worker costs only its own."""
-    todo = list(jobs)
-    while todo:
+    remaining = list(jobs)
+    while remaining:
         try:
-            for done in run_tasks(analyse, list(todo), n_jobs, "Recordings"):
-                todo.pop(0)
-                yield done
+            for finished in run_tasks(analyse, list(remaining), n_jobs, "Recordings"):
+                remaining.pop(0)
+                yield finished
         except BrokenExecutor:  # all local workers die with one, and none says why
-            for _ in todo[: joblib.effective_n_jobs(n_jobs)]:
-                yield _alone(todo.pop(0), n_jobs)
+            for _ in remaining[: joblib.effective_n_jobs(n_jobs)]:
+                yield _run_alone(remaining.pop(0), n_jobs)

@@ -22,11 +22,11 @@ class Sketch:
 
     sets: Mapping[str, Array]  #: of each group, (subjects,) or (subjects, times)
     label: str
-    level: float | None  #: the value without any effect
+    reference: float | None  #: the value without any effect
     times: Array | None = None
     mask: Array | None = None
     peak: int = 0  #: the index of the strongest time
-    where: str = ""  #: the channel or frequency that was chosen
+    location: str = ""  #: the channel or frequency that was chosen
 
 
 def _figure(width: float, height: float) -> Figure:
@@ -39,23 +39,25 @@ def _sem(values: Array) -> Array:
     return spread / np.sqrt(len(values))
 
 
-def _level(axes: Axes, level: float | None) -> None:
+def _draw_reference(axes: Axes, reference: float | None) -> None:
     axes.spines[["top", "right"]].set_visible(False)
-    if level is not None:
-        axes.axhline(level, color="0.3", lw=0.8, ls="--", zorder=1)
+    if reference is not None:
+        axes.axhline(reference, color="0.3", lw=0.8, ls="--", zorder=1)
 
 
-def _draw_points(axes: Axes, sets: Mapping[str, Array], level: float | None) -> None:
+def _draw_points(
+    axes: Axes, sets: Mapping[str, Array], reference: float | None
+) -> None:
     for i, values in enumerate(sets.values()):
-        spread = ((np.arange(len(values)) * 0.618 + 0.5) % 1 - 0.5) * 0.36
-        axes.plot(i - 0.1 + spread, values, "o", color=f"C{i}", ms=5, alpha=0.7, mew=0)
+        jitter = ((np.arange(len(values)) * 0.618 + 0.5) % 1 - 0.5) * 0.36
+        axes.plot(i - 0.1 + jitter, values, "o", color=f"C{i}", ms=5, alpha=0.7, mew=0)
         axes.errorbar(
             i + 0.25, values.mean(), _sem(values), color="k", marker="s", ms=5
         )
     names = [plain(name if len(name) < 22 else f"{name[:20]}…") for name in sets]
     axes.set_xticks(range(len(sets)), names)
     axes.set_xlim(-0.6, len(sets) - 0.4)
-    _level(axes, level)
+    _draw_reference(axes, reference)
 
 
 def plot_answer(sketch: Sketch) -> Figure:
@@ -64,7 +66,7 @@ def plot_answer(sketch: Sketch) -> Figure:
     if sketch.times is None:
         figure.set_figwidth(min(2.2 + 1.2 * len(sketch.sets), 7))
         axes = figure.subplots()
-        _draw_points(axes, sketch.sets, sketch.level)
+        _draw_points(axes, sketch.sets, sketch.reference)
         axes.set_ylabel(plain(sketch.label))
         if len(sketch.sets) > 3:
             plt.setp(axes.get_xticklabels(), rotation=25, ha="right")
@@ -81,17 +83,17 @@ def plot_answer(sketch: Sketch) -> Figure:
         )
     if sketch.mask is not None:
         shade(course, sketch.times, sketch.mask, "significant", "gold")
-    _level(course, sketch.level)
+    _draw_reference(course, sketch.reference)
     time_axis(course, sketch.times)
     course.locator_params(axis="x", nbins=6)
     course.set_ylabel(plain(sketch.label))
-    course.set_title(plain(sketch.where), loc="right", fontsize="medium")
+    course.set_title(plain(sketch.location), loc="right", fontsize="medium")
     if course.get_legend_handles_labels()[0]:
         figure.legend(
             loc="outside upper left", ncols=3, frameon=False, fontsize="small"
         )
     at_peak = {name: values[:, sketch.peak] for name, values in sketch.sets.items()}
-    _draw_points(points, at_peak, sketch.level)
+    _draw_points(points, at_peak, sketch.reference)
     if len(at_peak) > 2:  # the legend names them
         points.set_xticks([])
     elif len(at_peak) > 1 and max(map(len, at_peak)) > 7:
@@ -105,23 +107,31 @@ def sketch_table(sketch: Sketch) -> pd.DataFrame:
     tables = []
     for name, values in sketch.sets.items():
         columns = {"mean": values.mean(axis=0), "sem": _sem(values)}
-        columns |= {f"subject_{i}": own for i, own in enumerate(values, 1)}
+        columns |= {f"subject_{i}": subject for i, subject in enumerate(values, 1)}
         axes: dict[str, object] = {"set": [name]}
         if sketch.times is not None:
             axes["time"] = sketch.times
         tables.append(long_frame(axes, significant=sketch.mask, **columns))
-    return pd.concat(tables).assign(measure=sketch.label, where=sketch.where)
+    return pd.concat(tables).assign(measure=sketch.label, where=sketch.location)
 
 
-def scalp_times(own: LabelledMap) -> list[float]:
+def scalp_times(scalp: LabelledMap) -> list[float]:
     """Choose up to three times: the strongest of each third of the significant ones."""
-    times = own.axes["time"]
-    size = np.nan_to_num(np.abs(own.values - (own.reference or 0)))
-    marked = own.mask.any()
-    course = (size * own.mask if marked else size).reshape(-1, len(times)).sum(axis=0)
-    useful = np.flatnonzero(course > 0 if marked else (times >= 0) & (course > 0))
-    parts = np.array_split(useful if len(useful) else np.arange(len(times)), 3)
-    return [float(times[part[course[part].argmax()]]) for part in parts if len(part)]
+    times = scalp.axes["time"]
+    size = np.nan_to_num(np.abs(scalp.values - (scalp.reference or 0)))
+    has_significant = scalp.mask.any()
+    course = (
+        (size * scalp.mask if has_significant else size)
+        .reshape(-1, len(times))
+        .sum(axis=0)
+    )
+    candidates = np.flatnonzero(
+        course > 0 if has_significant else (times >= 0) & (course > 0)
+    )
+    thirds = np.array_split(candidates if len(candidates) else np.arange(len(times)), 3)
+    return [
+        float(times[third[course[third].argmax()]]) for third in thirds if len(third)
+    ]
 
 
 def scalp_table(scalp: LabelledMap, times: list[float]) -> pd.DataFrame:
@@ -137,14 +147,14 @@ def plot_classifiers(scores: Mapping[str, Mapping[str, float]]) -> Figure:
     """Draw each classifier's ROC AUC, joining the points of a subject."""
     figure = _figure(max(5.8, 1.5 * len(scores)), 2.9)
     axes = figure.subplots()
-    for person in dict.fromkeys(person for own in scores.values() for person in own):
-        own = [values.get(person, np.nan) for values in scores.values()]
-        axes.plot(own, "o-", color="C0", ms=4, lw=0.6, alpha=0.5, mew=0)
-    means = [np.mean(list(own.values())) for own in scores.values()]
+    for person in dict.fromkeys(name for aucs in scores.values() for name in aucs):
+        line = [aucs.get(person, np.nan) for aucs in scores.values()]
+        axes.plot(line, "o-", color="C0", ms=4, lw=0.6, alpha=0.5, mew=0)
+    means = [np.mean(list(aucs.values())) for aucs in scores.values()]
     axes.plot(means, "ks", ms=6)
     axes.set_xticks(range(len(scores)), list(scores))
     axes.set(xlim=(-0.5, len(scores) - 0.5), ylabel="ROC AUC")
-    _level(axes, 0.5)
+    _draw_reference(axes, 0.5)
     return figure
 
 
@@ -171,7 +181,7 @@ def plot_averages(averages: Averages) -> Figure:
         largest, title = "difference", f"{names[-1]} − {names[0]}, every channel"
     titles = f"{name}, which has the largest {largest}", title
     for axes, text in zip((left, right), titles):
-        _level(axes, 0)
+        _draw_reference(axes, 0)
         time_axis(axes, times)
         axes.locator_params(nbins=6)
         axes.set_title(text, fontsize="medium", y=1)

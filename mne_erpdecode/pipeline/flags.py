@@ -1,4 +1,4 @@
-"""Channels and trials that deserve a look. Nothing is dropped for them."""
+"""Flat or noisy channels and trials. They are reported, and not dropped."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,14 +9,14 @@ import numpy as np
 from ..core.checks import Array
 from ..core.joining import listing
 
-#: Below this share of the usual SD, a channel is flat.
+#: Below this share of the median SD, a channel is flat.
 FLAT = 0.02
-#: A channel is noisy at so many times the usual SD, or at half that if it stands apart.
+#: A channel is noisy at so many times the median SD, or half that if it is an outlier.
 NOISY = 3.0
 
 
-def _standing_apart(ratios: Array) -> Array:
-    """Tell the ratios to a median that are large, or are outliers among the rest."""
+def _is_noisy(ratios: Array) -> Array:
+    """Mark the SDs, as ratios to their median, that are large or are outliers."""
     logs = np.log(np.maximum(ratios, FLAT))
     spread = 1.48 * np.median(np.abs(logs))
     return (ratios > NOISY) | ((ratios > NOISY / 2) & (logs > 3 * spread))
@@ -36,21 +36,21 @@ class Flags:
         """Compare each channel with those of its type, and each trial with the rest."""
         sd = np.array([trial.std(axis=-1) for trial in epochs.get_data(copy=False)])
         sd, types = np.nan_to_num(sd), np.array(epochs.get_channel_types())
-        usual, ratio = np.median(sd, axis=0), np.zeros(len(types))
-        noisy = np.zeros(len(types), dtype=bool)
-        for kind in set(types):
-            if (own := (types == kind) & (usual > 0)).any():
-                ratio[own] = usual[own] / np.median(usual[own])
-                noisy[own] = _standing_apart(ratio[own])
-        live = ratio > FLAT
-        relative = sd[:, live] / usual[live]
+        median_sd, ratio = np.median(sd, axis=0), np.zeros(len(types))
+        is_noisy = np.zeros(len(types), dtype=bool)
+        for ch_type in set(types):
+            if (of_type := (types == ch_type) & (median_sd > 0)).any():
+                ratio[of_type] = median_sd[of_type] / np.median(median_sd[of_type])
+                is_noisy[of_type] = _is_noisy(ratio[of_type])
+        is_live = ratio > FLAT
+        relative = sd[:, is_live] / median_sd[is_live]
         n_flat = (relative < FLAT).sum(axis=1)
         size = np.sqrt(np.square(relative).sum(axis=1))
         size /= np.median(size) or 1.0
         names = np.array(epochs.ch_names, dtype=object)
         return cls(
-            list(names[~live]),
-            {names[i]: round(float(ratio[i]), 1) for i in np.flatnonzero(noisy)},
+            list(names[~is_live]),
+            {names[i]: round(float(ratio[i]), 1) for i in np.flatnonzero(is_noisy)},
             {str(i + 1): int(n_flat[i]) for i in np.flatnonzero(n_flat)},
             {
                 str(i + 1): round(float(size[i]), 1)

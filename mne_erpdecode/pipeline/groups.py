@@ -28,10 +28,10 @@ from .messages import collecting_warnings, one_line
 from .outputs import group_file
 from .participants import Groups
 from .repeats import find_repeats
-from .worker import Done, Outcome
+from .worker import FinishedJob, Outcome
 
 #: A test, or why it was not possible.
-Tested = GroupStatistics | str
+TestOrReason = GroupStatistics | str
 
 #: The factor of an ANOVA that holds the levels of a term with several.
 LEVEL = "level"
@@ -43,10 +43,10 @@ class Finding:
 
     key: Key
     people: dict[str, list[Outcome]]  #: each subject's results
-    overall: Tested | None = None  #: None with a single subject
-    between: Tested | None = None
-    #: The same two tests of a decoder's patterns, which tell where its answer lies.
-    where: dict[str, Tested] = field(default_factory=dict)
+    overall: TestOrReason | None = None  #: None with a single subject
+    between: TestOrReason | None = None
+    #: The same two tests of a decoder's patterns, which locate the effect.
+    pattern_tests: dict[str, TestOrReason] = field(default_factory=dict)
     joint: Decoding | None = None
     warnings: list[str] = field(default_factory=list)
     refusal: str | None = None  #: why the rows must not be tested together
@@ -54,17 +54,18 @@ class Finding:
     @property
     def outcomes(self) -> list[Outcome]:
         """The results of all recordings."""
-        return [outcome for own in self.people.values() for outcome in own]
+        return [outcome for outcomes in self.people.values() for outcome in outcomes]
 
 
 T = TypeVar("T", bound=Result)
 
 
-def _saved(test: Callable[[], T], file: Path) -> T | str:
+def _run_and_save(test: Callable[[], T], file: Path) -> T | str:
+    """Run a group test and save it, or say why it is not possible."""
     try:
         with collecting_warnings() as notes:
             result = test()
-    except Exception as error:  # the subjects' results still deserve their report
+    except Exception as error:  # the subjects' results are still reported
         return f"No group test: {one_line(error)}"
     result.settings["pipeline"] = {"warnings": notes}
     file.parent.mkdir(exist_ok=True)
@@ -72,10 +73,10 @@ def _saved(test: Callable[[], T], file: Path) -> T | str:
     return result
 
 
-def _options(like: LabelledMap | None, seed: int) -> dict[str, Any]:
-    """Choose the permutations; one of a map costs as much as hundreds of a course."""
-    large = like is not None and like.values.size > 2000
-    return {"n_permutations": 1000 if large else 5000, "random_state": seed}
+def _test_options(measure: LabelledMap | None, seed: int) -> dict[str, Any]:
+    """Choose fewer permutations for a large map, where each costs far more."""
+    is_large = measure is not None and measure.values.size > 2000
+    return {"n_permutations": 1000 if is_large else 5000, "random_state": seed}
 
 
 class _Level(NamedTuple):
@@ -89,17 +90,17 @@ class _Level(NamedTuple):
 
 
 def _cells(
-    findings: Sequence[Finding], groups: Groups | None, sessions: bool, factor: str
+    findings: Sequence[Finding], groups: Groups | None, has_sessions: bool, factor: str
 ) -> pd.DataFrame:
     """Tabulate the subjects that have every cell, with the factors that vary.
 
     ``factor`` names the column for the levels of a term that has several.
     """
     rows = []
-    for outcome in (own for finding in findings for own in finding.outcomes):
+    for outcome in (o for finding in findings for o in finding.outcomes):
         row = outcome.row
         cell: dict[str, object] = {"subject": row.subject, "contrast": row.contrast}
-        if sessions:
+        if has_sessions:
             cell["session"] = row.session
         if groups:
             cell[groups.column] = row.group
@@ -127,91 +128,110 @@ def _cells(
 
 
 def _anova(
-    findings: Sequence[Finding], groups: Groups | None, sessions: bool, seed: int
+    findings: Sequence[Finding], groups: Groups | None, has_sessions: bool, seed: int
 ) -> Terms[AnovaTerm]:
     factor = "condition" if groups and groups.column == LEVEL else LEVEL
-    first, cells = findings[0].outcomes[0], _cells(findings, groups, sessions, factor)
-    terms = anova_group(cells, **_options(first.measure, seed))
-    if first.levels:  # their mean is no effect: each was measured from the first
-        terms._terms = {k: own for k, own in terms.items() if factor in own.factors}
+    first = findings[0].outcomes[0]
+    cells = _cells(findings, groups, has_sessions, factor)
+    terms = anova_group(cells, **_test_options(first.measure, seed))
+    if first.levels:  # levels are relative to the first, so their mean is no effect
+        terms._terms = {k: term for k, term in terms.items() if factor in term.factors}
     return terms
 
 
-def _test(finding: Finding, groups: Groups | None, out: Path, seed: int) -> None:
+def _test_over_subjects(
+    finding: Finding, groups: Groups | None, out: Path, seed: int
+) -> None:
     """Test by permutation, which is valid for any number of subjects."""
     key, people, first = finding.key, finding.people, finding.outcomes[0]
     if first.levels:
-        finding.overall = _saved(
+        finding.overall = _run_and_save(
             lambda: _anova([finding], None, False, seed)[LEVEL], group_file(out, key)
         )
         return
     nulls = [o.measure.null for o in finding.outcomes if o.measure is not None]
-    permuted = all(null is not None and len(null) for null in nulls)
+    has_nulls = all(null is not None and len(null) for null in nulls)
 
-    def overall(measure: str | None, like: LabelledMap | None) -> GroupStatistics:
-        against: Any = "permutations" if permuted else "chance"
+    def overall(measure: str | None, example: LabelledMap | None) -> GroupStatistics:
+        against: Any = "permutations" if has_nulls else "chance"
         return group_statistics(
-            people, measure=measure, against=against, **_options(like, seed)
+            people, measure=measure, against=against, **_test_options(example, seed)
         )
 
-    def between(measure: str | None, like: LabelledMap | None) -> GroupStatistics:
+    def between(measure: str | None, example: LabelledMap | None) -> GroupStatistics:
         assert groups is not None
         (a, in_a), (b, in_b) = groups.members.items()
-        sides = ({k: people[k] for k in people if k in own} for own in (in_a, in_b))
+        sides = (
+            {k: people[k] for k in people if k in members} for members in (in_a, in_b)
+        )
         return compare_groups(
-            *sides, paired=False, measure=measure, names=(a, b), **_options(like, seed)
+            *sides,
+            paired=False,
+            measure=measure,
+            names=(a, b),
+            **_test_options(example, seed),
         )
 
     tests = {"": overall}
     if groups and len(groups.members) == 2:
         tests["between"] = between
-    found = {
-        kind: _saved(partial(test, None, first.measure), group_file(out, key, kind))
+    results = {
+        kind: _run_and_save(
+            partial(test, None, first.measure), group_file(out, key, kind)
+        )
         for kind, test in tests.items()
     }
-    finding.overall, finding.between = found[""], found.get("between")
+    finding.overall, finding.between = results[""], results.get("between")
     patterns = [outcome.pattern for outcome in finding.outcomes]
     if all(pattern is not None and has_montage(pattern.info) for pattern in patterns):
         for kind, test in tests.items():
             file = group_file(out, key, kind, "patterns")
-            finding.where[kind] = _saved(partial(test, "patterns", first.pattern), file)
+            finding.pattern_tests[kind] = _run_and_save(
+                partial(test, "patterns", first.pattern), file
+            )
 
 
-def factorial(
+def run_anovas(
     findings: Mapping[Key, Finding], groups: Groups | None, out: Path, seed: int
 ) -> dict[Key, Terms[AnovaTerm] | str]:
     """Compare contrasts, sessions and more than two groups, method by method."""
-    alike: dict[Key, list[Finding]] = defaultdict(list)
+    by_method: dict[Key, list[Finding]] = defaultdict(list)
     for key, finding in findings.items():
         if len(finding.people) > 1 and not (finding.refusal or finding.joint):
-            own = key if finding.outcomes[0].levels else key._replace(contrast=None)
-            alike[own].append(finding)
-    found = {}
-    for key, parts in alike.items():
-        sessions = len({o.row.session for own in parts for o in own.outcomes}) > 1
-        grouped = groups is not None and parts[0].between is None
-        if sessions or grouped or len(parts) > 1:
-            test = partial(_anova, parts, groups, sessions, seed)
-            found[key] = _saved(test, group_file(out, key, "anova"))
-    return found
+            shared_key = (
+                key if finding.outcomes[0].levels else key._replace(contrast=None)
+            )
+            by_method[shared_key].append(finding)
+    anovas = {}
+    for key, contrasts in by_method.items():
+        has_sessions = len({o.row.session for f in contrasts for o in f.outcomes}) > 1
+        has_untested_groups = groups is not None and contrasts[0].between is None
+        if has_sessions or has_untested_groups or len(contrasts) > 1:
+            test = partial(_anova, contrasts, groups, has_sessions, seed)
+            anovas[key] = _run_and_save(test, group_file(out, key, "anova"))
+    return anovas
 
 
-def _repeats(results: Sequence[Done]) -> tuple[list[str], bool]:
+def _repeated_trials(results: Sequence[FinishedJob]) -> tuple[list[str], bool]:
     """Say which rows hold the same trials; tell whether they may be one person's."""
-    read = {d.name: d for d in results if d.quality is not None}
-    pairs = find_repeats({n: d.quality.excerpt for n, d in read.items() if d.quality})
+    by_name = {d.name: d for d in results if d.quality is not None}
+    pairs = find_repeats(
+        {n: d.quality.excerpt for n, d in by_name.items() if d.quality}
+    )
 
     def number(name: str) -> list[str]:
-        return re.findall(r"\d+", read[name].job.subject.person)
+        return re.findall(r"\d+", by_name[name].job.subject.person)
 
     texts = [f"{a} and {b} hold the same trials" for a, b in pairs]
-    # Different numbers are the user's word that these are two people.
-    unclear = (all(x == y for x, y in zip(number(a), number(b))) for a, b in pairs)
-    return texts, any(unclear)
+    # If the numbers in the names differ, we trust that these are two people.
+    is_same_number = (
+        all(x == y for x, y in zip(number(a), number(b))) for a, b in pairs
+    )
+    return texts, any(is_same_number)
 
 
-def find(
-    results: Sequence[Done],
+def run_group_tests(
+    finished_jobs: Sequence[FinishedJob],
     joint: Mapping[Key, Decoding | None],
     groups: Groups | None,
     out: Path,
@@ -219,21 +239,21 @@ def find(
 ) -> Mapping[Key, Finding]:
     """Test each method over subjects, of whom each counts once."""
     people: dict[Key, dict[str, list[Outcome]]] = defaultdict(lambda: defaultdict(list))
-    for done in results:
-        for key, outcome in done.outcomes.items():
+    for finished in finished_jobs:
+        for key, outcome in finished.outcomes.items():
             if outcome.row.error is None:
-                people[key][done.job.subject.person].append(outcome)
-    order = [*results[0].job.keys, *joint]
+                people[key][finished.job.subject.person].append(outcome)
+    order = [*finished_jobs[0].job.keys, *joint]
     findings = {
         key: Finding(key, dict(people[key]), joint=joint.get(key))
         for key in sorted(people, key=lambda key: order.index(key.whole))
     }
-    repeats, of_one = _repeats(results)
+    repeats, may_be_one_person = _repeated_trials(finished_jobs)
     listed = "; ".join(repeats[:3])
     if len(repeats) > 3:
         listed += f"; so do {len(repeats) - 3} more"
     for finding in progress(findings.values(), "Group tests"):
-        if of_one:
+        if may_be_one_person:
             finding.overall = finding.between = finding.refusal = (
                 f"No group test: {listed}. Choose one version with --stage, or list "
                 "the files of one."
@@ -242,5 +262,5 @@ def find(
         if repeats:
             finding.warnings.append(f"{listed}, and yet count as two subjects.")
         if len(finding.people) > 1 and finding.joint is None:
-            _test(finding, groups, out, seed)
+            _test_over_subjects(finding, groups, out, seed)
     return findings

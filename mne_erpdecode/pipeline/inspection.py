@@ -1,4 +1,4 @@
-"""What a run would use, told before it starts."""
+"""The ``inspect`` command, which shows what a run would use."""
 
 import shlex
 from collections import Counter, defaultdict
@@ -20,7 +20,15 @@ from ..io.subjects import printable
 from .messages import collecting_warnings, one_line, say
 
 #: Markers that recorders and editors add by themselves.
-_NO_TRIALS = ("boundary", "new segment", "comment", "sync", "n/a", "none", "unknown")
+_NON_TRIAL_MARKERS = (
+    "boundary",
+    "new segment",
+    "comment",
+    "sync",
+    "n/a",
+    "none",
+    "unknown",
+)
 
 
 def _channel_lines(info: mne.Info) -> Iterator[str]:
@@ -43,8 +51,8 @@ def _describe(opened: Opened) -> str:
 
 def _labels(entry: Entry) -> str:
     titles = {"ses": "session", "task": "task", "run": "run"}
-    said = [f"{titles[k]} {entry.labels[k]}" for k in titles if k in entry.labels]
-    return ", ".join([*said, f"stage {entry.stage}"])
+    labels = [f"{titles[k]} {entry.labels[k]}" for k in titles if k in entry.labels]
+    return ", ".join([*labels, f"stage {entry.stage}"])
 
 
 def _heading(name: str, person: str, entries: Sequence[Entry]) -> str:
@@ -58,60 +66,66 @@ def _heading(name: str, person: str, entries: Sequence[Entry]) -> str:
 
 
 def _subject_lines(
-    entries: Sequence[Entry], how: Preparation, counts: Counter[str]
+    entries: Sequence[Entry], preparation: Preparation, counts: Counter[str]
 ) -> Iterator[str]:
     """Describe a subject's runs, and count their events into ``counts``."""
     roles: list[str] = []
     notes: list[str] = []
     columns: list[str] = []
     events: Counter[str] = Counter()
-    chosen: Counter[str] = Counter()
+    class_counts: Counter[str] = Counter()
     for entry in entries:
         with collecting_warnings() as warnings:
-            opened = open_run(entry.path, how)
+            opened = open_run(entry.path, preparation)
             notes += opened.notes + positions.missing_positions(opened.inst, None)
         yield f"{printable(entry.path.name)} ({_labels(entry)}): {_describe(opened)}"
         roles += _channel_lines(opened.inst.info)
         notes += warnings
         events += count_events(opened.sources)
         if opened.sources:
-            source = best_source(opened.sources, how)
-            selection = conditions.select(source, how)
-            chosen.update(dict(zip(selection.classes, selection.member.sum(axis=1))))
+            source = best_source(opened.sources, preparation)
+            selection = conditions.select(source, preparation)
+            class_counts.update(
+                dict(zip(selection.classes, selection.member.sum(axis=1)))
+            )
             counts += count_events([source])
             notes += source.notes
             columns += map(str, source.metadata.columns)
     yield from dict.fromkeys(roles)
     yield f"events: {listing(events)}"
-    if chosen:
-        yield f"conditions: {listing(chosen)}"
+    if class_counts:
+        yield f"conditions: {listing(class_counts)}"
     yield f"metadata: {', '.join(dict.fromkeys([*columns, 'event', 'run']))}"
     yield from (f"note: {note}" for note in dict.fromkeys(notes))
 
 
 def _likely_conditions(counts: Counter[str]) -> list[str]:
     """Give the two commonest events, the rarer last as the positive class."""
-    names = [n for n in in_order(counts) if not n.lower().startswith(_NO_TRIALS)]
+    names = [
+        n for n in in_order(counts) if not n.lower().startswith(_NON_TRIAL_MARKERS)
+    ]
     return sorted(names, key=lambda name: -counts[name])[:2]
 
 
-def _show(inventory: Inventory, how: Preparation, counts: Counter[str]) -> bool:
+def _print_inventory(
+    inventory: Inventory, preparation: Preparation, counts: Counter[str]
+) -> bool:
     """Print each subject and what is left out; tell whether all could be read."""
-    entries, readable = {entry.path: entry for entry in inventory.entries}, True
+    entries, is_readable = {entry.path: entry for entry in inventory.entries}, True
     n_people = len({subject.person for subject in inventory.subjects})
     say(f"Subjects: {n_people}; recordings: {len(entries)}")
     for subject in inventory.subjects:
-        own = [entries[file] for file in subject.files]
-        say(f"\n{_heading(subject.name, subject.person, own)}")
+        subject_entries = [entries[file] for file in subject.files]
+        say(f"\n{_heading(subject.name, subject.person, subject_entries)}")
         try:
-            for line in _subject_lines(own, how, counts):
+            for line in _subject_lines(subject_entries, preparation, counts):
                 say(f"  {line}")
         except Exception as error:  # one bad recording must not hide the others
             say(f"error: {subject.name}: {one_line(error)}", error=True)
-            readable = False
+            is_readable = False
     for reason, names in inventory.reasons().items():
         say(f"\nNot read ({reason}):\n  " + "\n  ".join(names))
-    return readable
+    return is_readable
 
 
 def _analyses(
@@ -137,7 +151,10 @@ def _analyses(
 
 
 def inspect(
-    inputs: Sequence[Path], how: Preparation, choice: Choice, typed: Sequence[str]
+    inputs: Sequence[Path],
+    preparation: Preparation,
+    choice: Choice,
+    typed: Sequence[str],
 ) -> bool:
     """Print the inventory and a command; tell whether all could be read.
 
@@ -148,15 +165,15 @@ def inspect(
         if flags:
             say(f"With {' '.join(flags)}:")
         counts: Counter[str] = Counter()
-        readable = _show(inventory, how, counts)
+        is_readable = _print_inventory(inventory, preparation, counts)
         words = ["mne-erpdecode", "run", *typed, *flags]
-        if not (how.named or how.y):
+        if not (preparation.named or preparation.y):
             likely = _likely_conditions(counts)
             words += ["--conditions", *likely] if likely else ["--stim-channel", "NAME"]
             if len(likely) == 1:
                 words += ["--methods", ONE_CONDITION_METHOD]
-        if readable:
+        if is_readable:
             say("\nTo analyse it, with the conditions of your choice:")
             say(f"  {shlex.join([*words, '--out', 'results'])}\n")
-        all_readable &= readable
+        all_readable &= is_readable
     return all_readable

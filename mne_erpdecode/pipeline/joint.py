@@ -16,20 +16,24 @@ from .messages import collecting_warnings, one_line
 from .methods import arguments_of, held_out
 from .paragraphs import Paragraph
 from .prediction import recipe
-from .worker import Done, Job, outcomes_of
+from .worker import FinishedJob, Job, outcomes_of
 
 
-class _Unread(Mapping[str, mne.BaseEpochs]):
+class _LazyRecordings(Mapping[str, mne.BaseEpochs]):
     """Subjects' trials, which are read only when asked for."""
 
-    def __init__(self, units: Mapping[str, list[Done]], contrast: str | None) -> None:
+    def __init__(
+        self, units: Mapping[str, list[FinishedJob]], contrast: str | None
+    ) -> None:
         self.units, self.contrast = units, contrast
-        self._ahead: dict[str, Recording] = {}
+        self._read_ahead: dict[str, Recording] = {}
 
     def _read(self, name: str) -> Recording:
-        job, *others = (done.job for done in self.units[name])
+        job, *others = (finished.job for finished in self.units[name])
         if others:  # a person's sessions, which are labelled and cleaned as one
-            files = [file for part in (job, *others) for file in part.subject.files]
+            files = [
+                file for session in (job, *others) for file in session.subject.files
+            ]
             recording = prepare(files, job.preparation)
         else:
             quality = self.units[name][0].quality
@@ -42,11 +46,11 @@ class _Unread(Mapping[str, mne.BaseEpochs]):
     def first(self) -> Recording:
         """Read the first recording, and hold it until its trials are asked for."""
         name = next(iter(self))
-        self._ahead[name] = self._read(name)
-        return self._ahead[name]
+        self._read_ahead[name] = self._read(name)
+        return self._read_ahead[name]
 
     def __getitem__(self, name: str) -> mne.BaseEpochs:
-        return (self._ahead.pop(name, None) or self._read(name)).epochs
+        return (self._read_ahead.pop(name, None) or self._read(name)).epochs
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.units)
@@ -55,19 +59,23 @@ class _Unread(Mapping[str, mne.BaseEpochs]):
         return len(self.units)
 
 
-def _units(results: Sequence[Done]) -> dict[str, list[Done]]:
-    """Leave out a person at a time or, of a single person, a recording."""
-    read = [done for done in results if done.quality is not None]
-    several = len({done.job.subject.person for done in read}) > 1
+def _held_out_units(
+    finished_jobs: Sequence[FinishedJob],
+) -> dict[str, list[FinishedJob]]:
+    """Group the recordings by person or, if there is only one person, not at all."""
+    readable = [finished for finished in finished_jobs if finished.quality is not None]
+    has_several_people = len({finished.job.subject.person for finished in readable}) > 1
     units = defaultdict(list)
-    for done in read:
-        units[done.job.subject.person if several else done.name].append(done)
+    for finished in readable:
+        units[
+            finished.job.subject.person if has_several_people else finished.name
+        ].append(finished)
     return units
 
 
 def _compute(
     key: Key,
-    recordings: _Unread,
+    recordings: _LazyRecordings,
     job: Job,
     options: Mapping[str, object],
     n_jobs: int | None,
@@ -90,46 +98,58 @@ def _compute(
             "conditions": None if first.y else classes,
         }
         arguments |= {name: shared[name] for name in shared.keys() & arguments.keys()}
-        ran = {"recipe": recipe(job.preparation, key.contrast, first.epochs)}
+        record = {"recipe": recipe(job.preparation, key.contrast, first.epochs)}
         del first
         result = public(METHODS[key.method].function)(recordings, **arguments)
-    result.settings["pipeline"] = ran | {"warnings": notes}
+    result.settings["pipeline"] = record | {"warnings": notes}
     return result
 
 
 def run_joint(
     key: Key,
     options: Mapping[str, object],
-    results: Sequence[Done],
+    finished_jobs: Sequence[FinishedJob],
     out: Path,
     n_jobs: int | None,
 ) -> Decoding | None:
     """Decode across the recordings, and give each its outcome."""
-    units, job, file = _units(results), results[0].job, outputs.group_file(out, key)
-    bases = [d.quality.fingerprint for d in results if d.quality is not None]
-    wanted = resume.fingerprint(
-        bases, list(units), key, sorted(options.items()), job.most_trials
+    units, job, file = (
+        _held_out_units(finished_jobs),
+        finished_jobs[0].job,
+        outputs.group_file(out, key),
+    )
+    data_fingerprints = [
+        d.quality.fingerprint for d in finished_jobs if d.quality is not None
+    ]
+    fingerprint = resume.fingerprint(
+        data_fingerprints, list(units), key, sorted(options.items()), job.most_trials
     )
     try:
-        result = resume.saved(file, wanted)
+        result = resume.saved(file, fingerprint)
         if not isinstance(result, Decoding):
-            result = _compute(key, _Unread(units, key.contrast), job, options, n_jobs)
-        reused = "fingerprint" in result.settings["pipeline"]
-        result.settings["pipeline"]["fingerprint"] = wanted
+            result = _compute(
+                key, _LazyRecordings(units, key.contrast), job, options, n_jobs
+            )
+        is_reused = "fingerprint" in result.settings["pipeline"]
+        result.settings["pipeline"]["fingerprint"] = fingerprint
         file.parent.mkdir(exist_ok=True)
         result.save(file, overwrite=True)
-    except Exception as error:  # the other methods still deserve their report
-        for done in results:
-            done.fail(key, one_line(error))
+    except Exception as error:  # the other methods are still reported
+        for finished in finished_jobs:
+            finished.fail(key, one_line(error))
         return None
-    for name, (done, *others) in units.items():
-        own = held_out(result)[name]
-        ran = {"fingerprint": wanted, "warnings": [], "n_trials": len(own.y_true)}
-        own.settings["pipeline"] = ran
-        own.save(done.job.file(key), overwrite=True)
-        done.outcomes |= outcomes_of(done.job, key, own)
-        outcome = done.outcomes[key]
-        outcome.reused, outcome.methods = reused, Paragraph.of(result)
+    for name, (finished, *others) in units.items():
+        decoding = held_out(result)[name]
+        record = {
+            "fingerprint": fingerprint,
+            "warnings": [],
+            "n_trials": len(decoding.y_true),
+        }
+        decoding.settings["pipeline"] = record
+        decoding.save(finished.job.file(key), overwrite=True)
+        finished.outcomes |= outcomes_of(finished.job, key, decoding)
+        outcome = finished.outcomes[key]
+        outcome.is_reused, outcome.methods = is_reused, Paragraph.of(result)
         if others:  # a person's sessions were left out together
             outcome.row.recording, outcome.row.session = name, None
     return result

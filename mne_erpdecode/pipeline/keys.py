@@ -9,7 +9,7 @@ from .._methods import METHODS
 
 
 class Key(NamedTuple):
-    """One thing that a study finds out."""
+    """The name of one analysis in a study: a method, perhaps a contrast and a term."""
 
     method: str
     contrast: str | None = None
@@ -35,7 +35,7 @@ class Key(NamedTuple):
     @property
     def stem(self) -> str:
         """Its name among files."""
-        return "-".join(slug(part) for part in self if part)
+        return "-".join(slug(name) for name in self if name)
 
     @property
     def whole(self) -> "Key":
@@ -45,12 +45,12 @@ class Key(NamedTuple):
 
 def keys_of(methods: Iterable[str], contrasts: Iterable[str]) -> list[Key]:
     """Pair each method with each contrast, if there are any."""
-    each: list[str | None] = [*contrasts] or [None]
-    return [Key(method, contrast) for method in methods for contrast in each]
+    names: list[str | None] = [*contrasts] or [None]
+    return [Key(method, contrast) for method in methods for contrast in names]
 
 
 def slug(text: str) -> str:
     """Make text safe in a file's name, keeping different texts different."""
-    plain = re.sub(r"[^\w-]+", "_", text.replace(":", "_by_")).strip("_")
-    simple = re.fullmatch(r"[\w:-]+", text)
-    return plain if simple else f"{plain[:40]}_{zlib.crc32(ascii(text).encode()):08x}"
+    safe = re.sub(r"[^\w-]+", "_", text.replace(":", "_by_")).strip("_")
+    is_simple = re.fullmatch(r"[\w:-]+", text)
+    return safe if is_simple else f"{safe[:40]}_{zlib.crc32(ascii(text).encode()):08x}"

@@ -50,15 +50,15 @@ def printing_warnings() -> Iterator[None]:
         say_warning(note)
 
 
-def said_of(texts: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
+def recordings_by_text(texts: Mapping[str, Iterable[str]]) -> dict[str, list[str]]:
     """Give each distinct text, and the recordings that it holds for."""
-    names = defaultdict(list)
-    for name, own in texts.items():
-        for text in dict.fromkeys(own):
-            names[text].append(name)
-    return names
+    recordings = defaultdict(list)
+    for name, recording_texts in texts.items():
+        for text in dict.fromkeys(recording_texts):
+            recordings[text].append(name)
+    return recordings
 
 
-def whom(names: list[str], n_all: int) -> str:
+def name_recordings(names: list[str], n_all: int) -> str:
     """Name the recordings that something holds for."""
     return "all recordings" if len(names) == n_all > 1 else ", ".join(names)

@@ -71,13 +71,13 @@ def arguments_of(
         arguments |= method.regression
     classes = {label: [code] for label, code in epochs.event_id.items()}
     y: str | Array | None = recording.y
-    # A study has settled the kind of y; this subject's values may suggest another.
-    overruled = y and recording.continuous != is_continuous(epochs.metadata[y])
-    if overruled and not recording.continuous:
+    # The study has decided whether y is continuous. This subject's values may disagree.
+    is_overruled = y and recording.continuous != is_continuous(epochs.metadata[y])
+    if is_overruled and not recording.continuous:
         y = recording.classes
-    elif overruled and "regression" in accepted and "period" not in options:
+    elif is_overruled and "regression" in accepted and "period" not in options:
         arguments["regression"] = True
-    if "bands" in arguments:  # of the usual bands, those that the data hold
+    if "bands" in arguments:  # cut the default bands to the data's frequencies
         top = min(epochs.info["lowpass"], 0.45 * epochs.info["sfreq"])
         bands = arguments["bands"].items()
         arguments["bands"] = {k: [a, min(b, top)] for k, (a, b) in bands if a + 2 < top}
@@ -99,9 +99,11 @@ def arguments_of(
         and epochs.tmin < 0 < epochs.tmax
     ):
         arguments["tmin"] = 0.0
-    if "cv" in accepted and isinstance(usual := accepted["cv"].default, int):
+    if "cv" in accepted and isinstance(default_cv := accepted["cv"].default, int):
         regression = recording.continuous or options.get("estimator") == "svr"
-        arguments["cv"] = max(min(usual, _most_folds(recording, groups, regression)), 2)
+        arguments["cv"] = max(
+            min(default_cv, _most_folds(recording, groups, regression)), 2
+        )
     arguments |= options
     if method.estimator:
         names = _estimator_parameters(name) & set(arguments)

@@ -62,8 +62,8 @@ def move(source: Path, target: Path) -> None:
             source.parent.rmdir()
 
 
-def _says(file: Path, text: str) -> bool:
-    """Tell whether a file holds a text that only this package writes."""
+def _contains(file: Path, text: str) -> bool:
+    """Tell whether a file holds a text, such as one that only this package writes."""
     with suppress(OSError):
         return text.encode() in file.read_bytes()
     return False
@@ -96,9 +96,9 @@ def _check_writable(out: Path, folders: Collection[Path]) -> None:
         TABLE: "recording,method,",
         REPORT: "erpdecode",
     }
-    if not _says(out / RECORD, marks[RECORD]):
+    if not _contains(out / RECORD, marks[RECORD]):
         for name, mark in marks.items():
-            if (out / name).exists() and not _says(out / name, mark):
+            if (out / name).exists() and not _contains(out / name, mark):
                 raise ValueError(
                     f"{out / name} is not a study's, and would be replaced. Choose "
                     "another folder with --out."
@@ -114,10 +114,12 @@ def _remove_summaries(out: Path) -> None:
                 (out / name).unlink(missing_ok=True)
 
 
-def _results_in(folder: Path, but: Collection[str] = ()) -> list[Path]:
-    """List the results that a study has saved in a folder, but for some file names."""
+def _results_in(folder: Path, excluded: Collection[str] = ()) -> list[Path]:
+    """List the results that a study has saved in a folder, except some by name."""
     files = [f for f in folder.glob("*.h5") if f.name.startswith(tuple(METHODS))]
-    return [file for file in files if file.name not in but and _is_our_result(file)]
+    return [
+        file for file in files if file.name not in excluded and _is_our_result(file)
+    ]
 
 
 def clear(out: Path, folders: Collection[Path], keys: Collection[Key]) -> None:
@@ -141,10 +143,10 @@ def clear(out: Path, folders: Collection[Path], keys: Collection[Key]) -> None:
             (out / name).rmdir()
     for folder in list(out.glob("recordings/*")):
         is_current = folder in folders
-        if not is_current and _says(folder / QUALITY, '"fingerprint"'):
+        if not is_current and _contains(folder / QUALITY, '"fingerprint"'):
             (folder / QUALITY).unlink()
             (folder / "components.json").unlink(missing_ok=True)
-        for file in _results_in(folder, but=wanted if is_current else ()):
+        for file in _results_in(folder, excluded=wanted if is_current else ()):
             move(file, earlier(file))
 
 
@@ -190,7 +192,7 @@ def write_settings(
             }
             for subject, folder in folders.items()
         },
-        "left_out": {str(item.path): item.reason for item in inventory.left_out},
+        "left_out": {str(entry.path): entry.reason for entry in inventory.left_out},
         "preparation": asdict(settings.preparation),
         "methods": {
             name: {**METHODS[name].defaults, **options}
@@ -203,7 +205,7 @@ def write_settings(
     text = json.dumps(record, indent=2, default=repr) + "\n"
     write_text(settings.out / RECORD, text)
     config = settings.out / "study.toml"
-    while config.exists() and not _says(config, HEADER):  # the user's own
+    while config.exists() and not _contains(config, HEADER):  # the user's own
         config = config.with_suffix(".run.toml")
     write_text(config, config_text(settings))
     return config

@@ -34,11 +34,11 @@ from .averages import grand_average
 from .flags import FLAT, NOISY
 from .groups import Finding
 from .keys import Key, slug
-from .messages import said_of, whom
+from .messages import name_recordings, recordings_by_text
 from .paragraphs import Paragraph, merge
 from .quality import Quality
 from .table import Row, write_frame
-from .worker import Done
+from .worker import FinishedJob
 
 #: A row of a table in the report, as the text of its cells by their headings.
 Cells: TypeAlias = dict[str, str]
@@ -89,7 +89,9 @@ class _Gallery:
         return _Card(title, answer, images)
 
 
-def _overview(sections: Sections, results: Sequence[Done], inventory: Inventory) -> str:
+def _overview(
+    sections: Sections, finished_jobs: Sequence[FinishedJob], inventory: Inventory
+) -> str:
     """Lay out every question with its answer, and what failed."""
     questions = {"group": "effect", "between": "difference between groups"}
     rows = []
@@ -108,7 +110,9 @@ def _overview(sections: Sections, results: Sequence[Done], inventory: Inventory)
                     "Clusters within": significance.spans_text if significance else "",
                 }
             )
-    failures = said_of({done.name: done.errors for done in results})
+    failures = recordings_by_text(
+        {finished.name: finished.errors for finished in finished_jobs}
+    )
     return render(
         "report/overview.html", rows=rows, failures=failures, losses=inventory.losses()
     )
@@ -163,13 +167,17 @@ def _counts(qualities: Mapping[str, Quality]) -> Iterator[Cells]:
         yield row
 
 
-def _data_quality(results: Sequence[Done]) -> str:
-    qualities = {done.name: done.quality for done in results if done.quality}
+def _data_quality(finished_jobs: Sequence[FinishedJob]) -> str:
+    qualities = {
+        finished.name: finished.quality
+        for finished in finished_jobs
+        if finished.quality
+    }
 
     def attributed(texts: Mapping[str, Iterable[str]]) -> list[str]:
         return [
-            f"{whom(recordings, len(qualities))}: {text}"
-            for text, recordings in said_of(texts).items()
+            f"{name_recordings(recordings, len(qualities))}: {text}"
+            for text, recordings in recordings_by_text(texts).items()
         ]
 
     flags = {name: quality.flags.cells() for name, quality in qualities.items()}
@@ -177,7 +185,9 @@ def _data_quality(results: Sequence[Done]) -> str:
     mean, n_averaged = grand_average([q.averages for q in qualities.values()])
     return render(
         "report/quality.html",
-        warnings=attributed({done.name: done.warnings for done in results}),
+        warnings=attributed(
+            {finished.name: finished.warnings for finished in finished_jobs}
+        ),
         averages=encoded_png(figures.plot_averages(mean)),
         n_averaged=n_averaged,
         counts=list(_counts(qualities)),
@@ -222,12 +232,14 @@ def _group_tests(
 
 
 def _methods_paragraphs(
-    results: Sequence[Done],
+    finished_jobs: Sequence[FinishedJob],
     findings: Mapping[Key, Finding],
     anovas: Mapping[Key, Terms[AnovaTerm] | str],
     seed: int,
 ) -> Iterator[str]:
-    yield from merge({d.name: Paragraph(d.quality.text) for d in results if d.quality})
+    yield from merge(
+        {d.name: Paragraph(d.quality.text) for d in finished_jobs if d.quality}
+    )
     for key, finding in findings.items():
         for text in merge({o.row.recording: o.methods for o in finding.outcomes}):
             yield f"{key.title}: {text}"
@@ -238,12 +250,12 @@ def _methods_paragraphs(
     for title, test in _group_tests(findings):
         yield f"{title}: {test.methods_text()}"
     for key, finding in findings.items():
-        if isinstance(patterns := finding.where.get(""), GroupStatistics):
+        if isinstance(patterns := finding.pattern_tests.get(""), GroupStatistics):
             yield f"{key.title}, patterns: {patterns.methods_text()}"
     for key, terms in anovas.items():
         if isinstance(terms, Terms):
             yield f"{key.title}: {terms.methods_text()}"
-    if most_trials := results[0].job.most_trials:
+    if most_trials := finished_jobs[0].job.most_trials:
         counts = ", ".join(f"{n} of {name}" for name, n in most_trials.items())
         yield f"Each recording kept equally many trials, evenly spread: {counts}."
     yield (
@@ -290,7 +302,7 @@ def _score_table(finding: Finding) -> tuple[str, list[Cells], str]:
 def write_report(
     path: Path,
     inventory: Inventory,
-    results: Sequence[Done],
+    finished_jobs: Sequence[FinishedJob],
     findings: Mapping[Key, Finding],
     anovas: Mapping[Key, Terms[AnovaTerm] | str],
     sections: Sections,
@@ -304,7 +316,7 @@ def write_report(
         tag = "erpdecode" if section else "summary"
         report.add_html(content, title, section=section, tags=(tag,))
 
-    add(_overview(sections, results, inventory), "Overview")
+    add(_overview(sections, finished_jobs, inventory), "Overview")
     for section, title in SECTION_TITLES.items():
         classifiers = _classifiers(findings, gallery) if section == "group" else None
         cards = [
@@ -314,20 +326,20 @@ def write_report(
         if cards:
             html = render("report/answers.html", cards=cards, classifiers=classifiers)
             add(html, title)
-    add(_data_quality(results), "Data quality")
-    paragraphs = _methods_paragraphs(results, findings, anovas, seed)
+    add(_data_quality(finished_jobs), "Data quality")
+    paragraphs = _methods_paragraphs(finished_jobs, findings, anovas, seed)
     add(render("report/methods.html", paragraphs=paragraphs), "Methods")
     for title, test in _group_tests(findings):
         add(result_html(test), title, "Group tests in full")
     tables = [_score_table(finding) for finding in findings.values()]
     add(render("report/scores.html", tables=tables), "Scores of each recording")
     add(_files(inventory), "Files")
-    for done in results:
-        if png := done.averages_png:
-            add(render("report/averages.html", png=png), "Averages", done.name)
-        for key, outcome in done.outcomes.items():
+    for finished in finished_jobs:
+        if png := finished.averages_png:
+            add(render("report/averages.html", png=png), "Averages", finished.name)
+        for key, outcome in finished.outcomes.items():
             if outcome.html:
-                add(outcome.html, key.title, done.name)
+                add(outcome.html, key.title, finished.name)
     with tempfile.TemporaryDirectory() as folder:  # MNE insists on the extension.
         draft = Path(folder, "report.html")
         report.save(draft, open_browser=False)

@@ -53,18 +53,20 @@ class Paragraph:
 
 def merge(paragraphs: Mapping[str, Paragraph]) -> list[str]:
     """Write the recordings' paragraphs; counts that differ become a range."""
-    alike = defaultdict(list)
+    by_template = defaultdict(list)
     for recording, paragraph in paragraphs.items():
-        alike[paragraph.template].append(recording)
+        by_template[paragraph.template].append(recording)
     texts = []
-    for template, recordings in alike.items():
-        seen = defaultdict(set)
+    for template, recordings in by_template.items():
+        counts = defaultdict(set)
         for recording in recordings:
             for name, count in paragraphs[recording].counts.items():
-                seen[name].add(count)
+                counts[name].add(count)
         ranges = {
-            k: f"{min(n)}–{max(n)}" if len(n) > 1 else min(n) for k, n in seen.items()
+            k: f"{min(n)}–{max(n)}" if len(n) > 1 else min(n) for k, n in counts.items()
         }
         text = _Template(template).safe_substitute(ranges)
-        texts.append(f"For {', '.join(recordings)}: {text}" if len(alike) > 1 else text)
+        texts.append(
+            f"For {', '.join(recordings)}: {text}" if len(by_template) > 1 else text
+        )
     return texts

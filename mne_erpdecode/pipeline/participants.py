@@ -16,7 +16,7 @@ from ..io.options import nearest
 from ..io.subjects import Subject
 from ..io.tables import read_table
 
-_ID = re.compile(r"(?i)(participant|subject|subj|sub)([ _-]?id)?|id")
+_ID_COLUMN = re.compile(r"(?i)(participant|subject|subj|sub)([ _-]?id)?|id")
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Groups:
 
     def of(self, person: str) -> str | None:
         """Name a subject's group."""
-        return next((k for k, own in self.members.items() if person in own), None)
+        return next((k for k in self.members if person in self.members[k]), None)
 
 
 def _default_file(subjects: Sequence[Subject]) -> Path:
@@ -47,19 +47,19 @@ def _default_file(subjects: Sequence[Subject]) -> Path:
     )
 
 
-def _names(person: str, label: str) -> bool:
+def _stands_for(person: str, label: str) -> bool:
     """Tell whether a table's label stands for a subject, who may be named by a file."""
     name = person.rpartition("/")[2]
     starts = (name[: end.start()] for end in re.finditer(r"[-_. ]", name))
     folders = person.split("/")[:-1]
-    return any(same_label(label, part) for part in (name, *starts, *folders))
+    return any(same_label(label, candidate) for candidate in (name, *starts, *folders))
 
 
-def _value(table: pd.Series, person: str, file: Path) -> str | None:
+def _group_of(table: pd.Series, person: str, file: Path) -> str | None:
     """Give a subject's entry, which may be missing; the table is indexed by label."""
     rows = table[[same_label(person, label) for label in table.index]]
     if rows.empty:
-        rows = table[[_names(person, label) for label in table.index]]
+        rows = table[[_stands_for(person, label) for label in table.index]]
     if rows.empty:
         raise KeyError(person)
     if rows.str.casefold().nunique(dropna=False) > 1:
@@ -67,32 +67,34 @@ def _value(table: pd.Series, person: str, file: Path) -> str | None:
     return None if pd.isna(rows.iloc[0]) else rows.iloc[0]
 
 
-def _column(file: Path, column: str) -> pd.Series:
+def _read_column(file: Path, column: str) -> pd.Series:
     def is_header(row: list[str]) -> bool:
-        named = (_ID.fullmatch(c) or c.casefold() == column.casefold() for c in row)
+        named = (
+            _ID_COLUMN.fullmatch(c) or c.casefold() == column.casefold() for c in row
+        )
         return sum(map(bool, row)) > 1 and any(named)
 
     table = read_table(file, is_header)
     names = list(table.columns)
-    found = [i for i, name in enumerate(names) if name == column] or [
+    matches = [i for i, name in enumerate(names) if name == column] or [
         i for i, name in enumerate(names) if name.casefold() == column.casefold()
     ]
-    if len(found) != 1:
-        problem = "several columns" if found else "no column"
+    if len(matches) != 1:
+        problem = "several columns" if matches else "no column"
         raise ValueError(f"{file} has {problem} {column!r}. {nearest(column, names)}")
-    ids = [i for i, name in enumerate(names) if _ID.fullmatch(name)] or [0]
+    ids = [i for i, name in enumerate(names) if _ID_COLUMN.fullmatch(name)] or [0]
     labels = table.iloc[:, min(ids, key=lambda i: names[i].lower() == "id")]
-    return table.iloc[:, found[0]].set_axis(labels)[labels.notna().to_numpy()]
+    return table.iloc[:, matches[0]].set_axis(labels)[labels.notna().to_numpy()]
 
 
 def read_groups(between: str, file: Path | None, subjects: Sequence[Subject]) -> Groups:
     """Divide the subjects by ``COLUMN``, or by ``COLUMN=FIRST,SECOND``."""
     column, _, chosen = (part.strip() for part in between.partition("="))
     file = file or _default_file(subjects)
-    table, values, absent = _column(file, column), {}, []
+    table, values, absent = _read_column(file, column), {}, []
     for person in dict.fromkeys(subject.person for subject in subjects):
         try:
-            values[person] = _value(table, person, file)
+            values[person] = _group_of(table, person, file)
         except KeyError:
             absent.append(person)
     if absent:
@@ -102,19 +104,24 @@ def read_groups(between: str, file: Path | None, subjects: Sequence[Subject]) ->
         )
     if missing := [person for person, value in values.items() if value is None]:
         warn(f"{missing} have no {column}, and are left out of the comparison.")
-    levels = {value.casefold(): value for value in reversed(values.values()) if value}
-    names = [x.strip() for x in chosen.split(",")] if chosen else in_order(levels)
+    spellings = {
+        value.casefold(): value for value in reversed(values.values()) if value
+    }
+    names = [x.strip() for x in chosen.split(",")] if chosen else in_order(spellings)
     keys = list(dict.fromkeys(name.casefold() for name in names))
-    if len(keys) < 2 or not set(keys) <= set(levels):
+    if len(keys) < 2 or not set(keys) <= set(spellings):
         raise ValueError(
             f"--between compares two or more groups, and {column!r} has "
-            f"{in_order(levels.values())}. Choose some as --between {column}=A,B."
+            f"{in_order(spellings.values())}. Choose some as --between {column}=A,B."
         )
     folded = {person: value.casefold() for person, value in values.items() if value}
     members = {
-        levels[key]: [person for person in folded if folded[person] == key]
+        spellings[key]: [person for person in folded if folded[person] == key]
         for key in keys
     }
-    if small := [name for name, own in members.items() if len(own) < 2]:
-        raise ValueError(f"--between needs two subjects in each group, unlike {small}.")
+    if small := [name for name, people in members.items() if len(people) < 2]:
+        raise ValueError(
+            f"--between needs two subjects in each group, but {small} have fewer. "
+            f"Choose other groups as --between {column}=A,B."
+        )
     return Groups(column, members)

@@ -18,11 +18,10 @@ from ..core.joining import listing, locate
 from ..core.linalg import to_decision
 from ..decoding.result import Decoding
 from ..exceptions import ValidityWarning
-from ..io import options as kinds
-from ..io import preparation
+from ..io import options as converters
 from ..io.conditions import each_contrast
 from ..io.inventory import Choice, take_inventory
-from ..io.preparation import Preparation
+from ..io.preparation import CONVERTERS, Preparation
 from ..io.recording import prepare
 from ..reader import read_result
 from .messages import say
@@ -37,12 +36,14 @@ def _is_average_referenced(epochs: mne.BaseEpochs) -> bool:
 
 
 def recipe(
-    how: Preparation, contrast: str | None, epochs: mne.BaseEpochs
+    preparation: Preparation, contrast: str | None, epochs: mne.BaseEpochs
 ) -> dict[str, object]:
     """Record how a model's trials were made."""
-    how = how if contrast is None else each_contrast(how)[contrast]
+    preparation = (
+        preparation if contrast is None else each_contrast(preparation)[contrast]
+    )
     return {
-        "preparation": asdict(how),
+        "preparation": asdict(preparation),
         "span": [float(epochs.tmin), float(epochs.tmax)],
         "baseline": epochs.baseline and list(map(float, epochs.baseline)),
         "average": _is_average_referenced(epochs),
@@ -50,10 +51,10 @@ def recipe(
 
 
 def _recipe_of(result: Decoding, file: Path) -> dict[str, Any]:
-    if own := result.settings.get("pipeline", {}).get("recipe"):
-        return own
+    if saved := result.settings.get("pipeline", {}).get("recipe"):
+        return saved
     for folder in file.parents[1:3] if "pipeline" in result.settings else ():
-        with suppress(OSError, ValueError, KeyError):  # of an earlier release
+        with suppress(OSError, ValueError, KeyError):  # files of an earlier release
             return {"preparation": read_record(folder)["preparation"]}
     warn(
         f"{file.name} does not say how its trials were prepared; the defaults are used."
@@ -61,42 +62,46 @@ def _recipe_of(result: Decoding, file: Path) -> dict[str, Any]:
     return {"preparation": {"conditions": list(map(str, result.classes))}}
 
 
-def _like_training(
-    epochs: mne.BaseEpochs, result: Decoding, known: Mapping[str, Any]
+def _match_training(
+    epochs: mne.BaseEpochs, result: Decoding, training: Mapping[str, Any]
 ) -> None:
-    """Convert, in place, what can be converted, and name what cannot."""
-    theirs = result.info
-    if not np.isclose(epochs.info["sfreq"], theirs["sfreq"], rtol=1e-6):
+    """Change epochs to match the training trials, and warn of each difference."""
+    model_info = result.info
+    if not np.isclose(epochs.info["sfreq"], model_info["sfreq"], rtol=1e-6):
         warn(
             f"Resampled from {epochs.info['sfreq']:g} to the model's "
-            f"{theirs['sfreq']:g} Hz."
+            f"{model_info['sfreq']:g} Hz."
         )
-        epochs.resample(theirs["sfreq"])
+        epochs.resample(model_info["sfreq"])
     # Trials that were cut at another rate start up to half a sample elsewhere.
-    step, first = 1 / theirs["sfreq"], result.estimator.times_[0]
+    step, first = 1 / model_info["sfreq"], result.estimator.times_[0]
     epochs.shift_time((first - epochs.tmin + step / 2) % step - step / 2)
-    ours, trained = ((i["highpass"], i["lowpass"]) for i in (epochs.info, theirs))
-    if not np.allclose(ours, trained, rtol=0.1, atol=0.01):
+    band, model_band = (
+        (i["highpass"], i["lowpass"]) for i in (epochs.info, model_info)
+    )
+    if not np.allclose(band, model_band, rtol=0.1, atol=0.01):
         warn(
             "The model was trained on data of {:g} to {:g} Hz, and these hold {:g} to "
-            "{:g} Hz. Give --band-pass to match.".format(*trained, *ours),
+            "{:g} Hz. Give --band-pass to match.".format(*model_band, *band),
             ValidityWarning,
         )
-    if extra := [name for name in epochs.ch_names if name not in theirs["ch_names"]]:
+    if extra := [
+        name for name in epochs.ch_names if name not in model_info["ch_names"]
+    ]:
         warn(f"The model does not use the channels {listing(extra)}.")
         if len(extra) < len(epochs.ch_names):
             epochs.drop_channels(extra)
-    if known.get("average") and not _is_average_referenced(epochs):
+    if training.get("average") and not _is_average_referenced(epochs):
         warn("Referenced to the average, as the training trials were.")
         epochs.set_eeg_reference("average")
-    elif known.get("average") is False and _is_average_referenced(epochs):
+    elif training.get("average") is False and _is_average_referenced(epochs):
         warn(
             "These data are referenced to the average, and the training trials were "
             "not. Give the recording in its first reference, or train with "
             "--average-reference.",
             ValidityWarning,
         )
-    if (baseline := known.get("baseline")) and epochs.baseline is None:
+    if (baseline := training.get("baseline")) and epochs.baseline is None:
         warn("Subtracted the baseline, as from the training trials.")
         epochs.apply_baseline((max(baseline[0], epochs.tmin), baseline[1]))
 
@@ -111,7 +116,9 @@ def _predictions(result: Decoding, epochs: mne.BaseEpochs) -> dict[str, Array]:
     if decision.ndim == 1:
         return columns | {"decision": decision, "probability": probability[:, 1]}
     for name, values in ("decision", decision), ("probability", probability):
-        columns |= {f"{name}_{k}": own for k, own in zip(result.classes, values.T)}
+        columns |= {
+            f"{name}_{k}": column for k, column in zip(result.classes, values.T)
+        }
     return columns
 
 
@@ -138,32 +145,34 @@ def predict(
         raise ValueError(f"--out must be a file in a folder that exists, got {out}.")
     if out.exists() and not out.read_bytes().startswith(b"file,onset,"):
         raise ValueError(f"{out} holds something else. Choose another file with --out.")
-    known = _recipe_of(result, file.absolute())
-    how = Preparation(**known["preparation"] | {"groups": None, "lenient": True})
-    if span := known.get("span"):
-        how = replace(how, tmin=span[0], tmax=span[1])
-    given = kinds.convert(flags, preparation.CONVERTERS)
-    if "conditions" in given:
-        how = replace(how, y=None)
-    how = replace(how, **given)
+    training = _recipe_of(result, file.absolute())
+    preparation = Preparation(
+        **training["preparation"] | {"groups": None, "lenient": True}
+    )
+    if span := training.get("span"):
+        preparation = replace(preparation, tmin=span[0], tmax=span[1])
+    overrides = converters.convert(flags, CONVERTERS)
+    if "conditions" in overrides:
+        preparation = replace(preparation, y=None)
+    preparation = replace(preparation, **overrides)
     if result.settings.get("confounds") is not None:
         warn(
             "The model was trained without the confounds; these trials keep theirs.",
             ValidityWarning,
         )
-    inventory = take_inventory(inputs, replace(choice, conditions=how.named))
+    inventory = take_inventory(inputs, replace(choice, conditions=preparation.named))
     tables = []
-    for path in (own for subject in inventory.subjects for own in subject.files):
-        recording = prepare([path], how, result.info["sfreq"])
+    for path in (path for subject in inventory.subjects for path in subject.files):
+        recording = prepare([path], preparation, result.info["sfreq"])
         epochs = recording.epochs
         onsets = epochs.events[:, 0] / epochs.info["sfreq"] - recording.start
-        _like_training(epochs, result, known)
-        first = {
+        _match_training(epochs, result, training)
+        labels = {
             "file": inventory.shown(path),
             "onset": onsets,
             "condition": recording.classes,
         }
-        tables.append(pd.DataFrame(first | _predictions(result, epochs)))
+        tables.append(pd.DataFrame(labels | _predictions(result, epochs)))
         for note in recording.notes:
             say(f"note: {path.name}: {note}")
     table = pd.concat(tables, ignore_index=True)

@@ -20,11 +20,11 @@ class Quality:
     fingerprint: str
     n_runs: int
     n_channels: int
-    found: dict[str, int]
-    kept: dict[str, int]
-    left_out: dict[str, str]
-    continuous: bool
-    text: str
+    found: dict[str, int]  #: the trials of each class, before any was dropped
+    kept: dict[str, int]  #: the trials of each class that were analysed
+    left_out: dict[str, str]  #: channels, with the reason
+    continuous: bool  #: whether the target is a measurement, for regression
+    text: str  #: the methods paragraph on the preparation
     notes: list[str]
     warnings: list[str]
     averages: Averages

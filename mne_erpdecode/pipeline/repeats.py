@@ -20,7 +20,7 @@ _EDGES = np.linspace(0, 0.5, 33)  # seconds
 
 
 def excerpt(epochs: mne.BaseEpochs) -> Excerpt:
-    """Take enough of the trials to know them again, whatever their rate and span."""
+    """Take enough of the trials to recognise them, whatever their rate and span."""
     times = epochs.times
     if len(times) < 8 or times[0] > 0.25 or times[-1] < 0.25:
         return {}
@@ -30,16 +30,16 @@ def excerpt(epochs: mne.BaseEpochs) -> Excerpt:
     for name in names[:_N_CHANNELS]:
         trials = epochs.get_data(copy=False)[:_N_TRIALS, epochs.ch_names.index(name)]
         sums = np.cumsum(trials - trials.mean(axis=1, keepdims=True), axis=1)
-        bins = np.diff([np.interp(_EDGES, times, own) for own in sums])
+        bins = np.diff([np.interp(_EDGES, times, trial) for trial in sums])
         bins = np.nan_to_num(bins / (bins.std() or 1.0)).astype("<f2")
         packed[name.lower()] = base64.b64encode(bins.tobytes()).decode()
     return packed
 
 
-def _unpacked(own: Excerpt, names: list[str]) -> Array:
+def _unpacked(packed: Excerpt, names: list[str]) -> Array:
     channels = {
         name: np.frombuffer(base64.b64decode(text), "<f2").reshape(-1, len(_EDGES) - 1)
-        for name, text in own.items()
+        for name, text in packed.items()
     }
     blank = np.zeros(next(iter(channels.values())).shape)
     return np.stack([channels.get(name, blank) for name in names], axis=1).astype(float)
@@ -47,12 +47,12 @@ def _unpacked(own: Excerpt, names: list[str]) -> Array:
 
 def find_repeats(excerpts: Mapping[str, Excerpt]) -> list[tuple[str, str]]:
     """Pair the recordings that share trials."""
-    rows = [row for row, own in excerpts.items() if own]
+    rows = [row for row, packed in excerpts.items() if packed]
     if len(rows) < 2:
         return []
-    uses = Counter(name for own in excerpts.values() for name in own)
+    uses = Counter(name for packed in excerpts.values() for name in packed)
     names = [name for name, _ in uses.most_common(_N_CHANNELS)]
-    parts = [_unpacked(excerpts[row], names) for row in rows]
-    sources = np.repeat(np.arange(len(rows)), list(map(len, parts)))
-    pairs = sources[find_versions(np.concatenate(parts), sources)]
+    trials = [_unpacked(excerpts[row], names) for row in rows]
+    sources = np.repeat(np.arange(len(rows)), list(map(len, trials)))
+    pairs = sources[find_versions(np.concatenate(trials), sources)]
     return [(rows[a], rows[b]) for a, b in np.unique(pairs, axis=0)]

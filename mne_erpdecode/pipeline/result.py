@@ -133,37 +133,45 @@ def read_study(folder: FileName) -> Study:
         raise ValueError(f"The study in {out} did not finish. Run it again to resume.")
     record = outputs.read_record(out)
     rows = table.read_csv(out / outputs.TABLE)
-    prints: dict[str, dict[str, str | None]] = {n: {} for n in record["recordings"]}
+    fingerprints: dict[str, dict[str, str | None]] = {
+        n: {} for n in record["recordings"]
+    }
     # A row of several sessions names the person, whose first one holds the result.
-    first_of = {v.get("subject"): k for k, v in reversed(record["recordings"].items())}
+    first_recording = {
+        v.get("subject"): k for k, v in reversed(record["recordings"].items())
+    }
     for row in rows:
         if row.error is None:
-            name = row.recording if row.recording in prints else first_of[row.recording]
-            known = record.get("fingerprints", {}).get(name, {})
-            prints[name][str(row.key.whole)] = known.get(str(row.key))
+            name = (
+                row.recording
+                if row.recording in fingerprints
+                else first_recording[row.recording]
+            )
+            recorded = record.get("fingerprints", {}).get(name, {})
+            fingerprints[name][str(row.key.whole)] = recorded.get(str(row.key))
 
     keys = list(dict.fromkeys(row.key for row in rows))
 
     def tests(kind: str, keys: Iterable[Key] = keys) -> dict[str, Any]:
-        found = {}
+        by_key = {}
         for key in keys:
             with suppress(OSError, ValueError):  # none, or a file of the user's
                 test = read_result(outputs.group_file(out, key, kind))
                 if "pipeline" in test.settings:
-                    found[str(key)] = test
-        return found
+                    by_key[str(key)] = test
+        return by_key
 
-    measured = outputs.COMPONENTS in record.get("summaries", [])
+    has_components = outputs.COMPONENTS in record.get("summaries", [])
     return Study(
         table=pd.DataFrame(rows),
         results={
-            name: _OnDisk(out / "recordings" / own["results"], prints[name])
-            for name, own in record["recordings"].items()
+            name: _OnDisk(out / "recordings" / entry["results"], fingerprints[name])
+            for name, entry in record["recordings"].items()
         },
         group=tests(""),
         between=tests("between"),
         anova=tests("anova", [*keys, *(key._replace(contrast=None) for key in keys)]),
-        components=pd.read_csv(out / outputs.COMPONENTS) if measured else None,
+        components=pd.read_csv(out / outputs.COMPONENTS) if has_components else None,
         answers=record.get("answers", {}),
         report=out / outputs.REPORT,
         config=out / record.get("config", "study.toml"),

@@ -15,7 +15,7 @@ from ..results.base import Result
 from . import outputs
 
 
-def content(subject: Subject) -> list[tuple[str, str]]:
+def file_hashes(subject: Subject) -> list[tuple[str, str]]:
     """Give a hash of every file that bears on a subject's epochs."""
     digests = []
     for path in subject.files:
@@ -31,17 +31,17 @@ def fingerprint(*parts: object) -> str:
 
     def plain(value: object) -> object:
         if isinstance(value, dict):
-            return [(key, plain(item)) for key, item in value.items()]
+            return [(key, plain(element)) for key, element in value.items()]
         if isinstance(value, list | tuple):
-            return [plain(item) for item in value]
-        simple = isinstance(value, str | int | float | None)
-        return value if simple else joblib.hash(value)
+            return [plain(element) for element in value]
+        is_simple = isinstance(value, str | int | float | None)
+        return value if is_simple else joblib.hash(value)
 
     return hashlib.sha256(ascii(plain([__version__, *parts])).encode()).hexdigest()
 
 
 def saved(file: Path, wanted: str) -> Result | None:
-    """Give the result of these inputs, from any earlier run; set another aside."""
+    """Find an earlier run's result with this fingerprint; set any other aside."""
     aside = outputs.earlier(file)
     for candidate in (file, aside):
         with suppress(OSError, ValueError, KeyError):

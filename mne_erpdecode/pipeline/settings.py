@@ -1,4 +1,4 @@
-"""Everything that a study can be told, checked in one place."""
+"""All the settings of a study, checked in one place."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from typing import Self
 
 from .._methods import DEFAULT_METHODS, FORMULA_METHOD, METHODS
 from ..core.checks import is_int
-from ..io import options as kinds
+from ..io import options as converters
 from ..io import preparation
 from ..io.inventory import Choice
 from ..io.preparation import Preparation
@@ -16,7 +16,7 @@ from ..regression.formula import needed_columns
 from .keys import Key, keys_of
 from .methods import option_names, parameters
 
-#: The flags' and the library's names of settings that have another here.
+#: Other names of settings, as the flags and the library's functions spell them.
 _SYNONYMS = {
     "files": "inputs",
     "option": "options",
@@ -29,11 +29,11 @@ _SYNONYMS = {
 
 
 def _methods(name: str, value: object) -> list[str]:
-    names = list(dict.fromkeys(kinds.texts(name, value)))
+    names = list(dict.fromkeys(converters.texts(name, value)))
     for method in names or [""]:
         if method not in METHODS:
             raise ValueError(
-                f"There is no method {method!r}. {kinds.nearest(method, METHODS)}"
+                f"There is no method {method!r}. {converters.nearest(method, METHODS)}"
             )
     return names
 
@@ -41,52 +41,58 @@ def _methods(name: str, value: object) -> list[str]:
 def _options(name: str, value: object) -> dict[str, dict[str, object]]:
     """Take {METHOD: {NAME: 5}}, {"METHOD.NAME": 5} or ["METHOD.NAME=5"]."""
     options: dict[str, dict[str, object]] = {}
-    for target, item in kinds.assignments("--option", value).items():
+    for target, assigned in converters.assignments("--option", value).items():
         method, dot, key = target.partition(".")
-        own = {key: item} if dot else item
-        if not isinstance(own, Mapping):
-            raise kinds.refuse("--option", "METHOD.NAME=VALUE", f"{target}={item}")
-        options.setdefault(method, {}).update(own)
+        arguments = {key: assigned} if dot else assigned
+        if not isinstance(arguments, Mapping):
+            raise converters.refuse(
+                "--option", "METHOD.NAME=VALUE", f"{target}={assigned}"
+            )
+        options.setdefault(method, {}).update(arguments)
     return options
 
 
 def _exchange(name: str, value: object) -> str:
     if value not in ("free", "shift"):
-        raise kinds.refuse(name, "'free' or 'shift'", value)
+        raise converters.refuse(name, "'free' or 'shift'", value)
     return str(value)
 
 
 def _within(name: str, value: object) -> str:
     if value != "session":
-        raise kinds.refuse("--within", "'session'", value)
+        raise converters.refuse("--within", "'session'", value)
     return "session"
 
 
 def _formula(name: str, value: object) -> str:
-    needed_columns(kinds.text(name, value))
+    needed_columns(converters.text(name, value))
     return str(value)
 
 
-def _names(name: str, value: object) -> list[str]:
-    return [own for word in kinds.texts(name, value) for own in word.split(",")]
+def _column_names(name: str, value: object) -> list[str]:
+    return [
+        column for word in converters.texts(name, value) for column in word.split(",")
+    ]
+
+
+def _window_as_list(window: object) -> object:
+    if not isinstance(window, Mapping):
+        return window
+    picks = converters.items(window.get("picks", []))
+    return [window.get("tmin"), window.get("tmax"), *picks]
 
 
 def _components(name: str, value: object) -> dict[str, list[str]]:
     """Take what measure_components does, or NAME=TMIN,TMAX,CHANNEL,..."""
     form = "NAME=TMIN,TMAX,CHANNEL,..."
     if isinstance(value, Mapping):
-        value = {
-            key: [own.get("tmin"), own.get("tmax"), *kinds.items(own.get("picks", []))]
-            if isinstance(own, Mapping)
-            else own
-            for key, own in value.items()
-        }
-    found = kinds.lists("--component", value, form)
-    for key, own in found.items():
-        limits = list(map(kinds.literal, own[:2]))
+        value = {key: _window_as_list(window) for key, window in value.items()}
+    windows = converters.lists("--component", value, form)
+    for key, window in windows.items():
+        limits = list(map(converters.literal, window[:2]))
         if len(limits) < 2 or not all(isinstance(t, int | float) for t in limits):
-            raise kinds.refuse("--component", form, f"{key}={','.join(own)}")
-    return found
+            raise converters.refuse("--component", form, f"{key}={','.join(window)}")
+    return windows
 
 
 def _jobs(name: str, value: object) -> int:
@@ -95,45 +101,45 @@ def _jobs(name: str, value: object) -> int:
     return int(value)
 
 
-CONVERTERS: dict[str, kinds.Converter] = {
-    "inputs": kinds.paths,
-    "out": kinds.path,
-    "subject": kinds.text,
-    "task": kinds.text,
-    "session": kinds.text,
-    "stage": kinds.text,
-    "participants": kinds.path,
-    "between": kinds.text,
+CONVERTERS: dict[str, converters.Converter] = {
+    "inputs": converters.paths,
+    "out": converters.path,
+    "subject": converters.text,
+    "task": converters.text,
+    "session": converters.text,
+    "stage": converters.text,
+    "participants": converters.path,
+    "between": converters.text,
     "within": _within,
-    "equalize_trials": kinds.flag,
+    "equalize_trials": converters.flag,
     **preparation.CONVERTERS,
     "methods": _methods,
     "options": _options,
     "formula": _formula,
-    "confounds": _names,
-    "regression": kinds.flag,
+    "confounds": _column_names,
+    "regression": converters.flag,
     "components": _components,
-    "n_permutations": kinds.count,
+    "n_permutations": converters.count,
     "exchange": _exchange,
-    "seed": kinds.count,
-    "max_sections": kinds.count,
+    "seed": converters.count,
+    "max_sections": converters.count,
     "jobs": _jobs,
-    "scheduler": kinds.text,
+    "scheduler": converters.text,
 }
 
 
-def normal_keys(given: Mapping[str, object]) -> dict[str, object]:
+def normal_keys(settings: Mapping[str, object]) -> dict[str, object]:
     """Name settings as they are named here, leaving out those that are None."""
     named: dict[str, object] = {}
-    for spelt, value in given.items():
+    for spelt, value in settings.items():
         key = spelt.lstrip("-").replace("-", "_")
         key = _SYNONYMS.get(key, key)
         if key == "no_baseline":
-            key, value = "baseline", [] if kinds.flag(spelt, value) else None
+            key, value = "baseline", [] if converters.flag(spelt, value) else None
         if key not in CONVERTERS:
             known = [*CONVERTERS, *_SYNONYMS, "no_baseline"]
             raise ValueError(
-                f"There is no setting {spelt!r}. {kinds.nearest(key, known)}"
+                f"There is no setting {spelt!r}. {converters.nearest(key, known)}"
             )
         if value is not None and named.setdefault(key, value) is not value:
             raise ValueError(f"The setting {key!r} is given twice.")
@@ -170,34 +176,38 @@ class Settings:
 
     @classmethod
     def checked(
-        cls, saved: Mapping[str, object] | None = None, /, **given: object
+        cls, saved: Mapping[str, object] | None = None, /, **settings: object
     ) -> Self:
         """Make the settings from a user's, which win over those ``saved`` in a file."""
-        old = kinds.convert(saved or {}, CONVERTERS)
-        new = kinds.convert(normal_keys(given), CONVERTERS)
+        from_file = converters.convert(saved or {}, CONVERTERS)
+        from_user = converters.convert(normal_keys(settings), CONVERTERS)
         for alternatives in {"jobs", "scheduler"}, {"conditions", "contrasts"}:
-            if new.keys() & alternatives:
-                old = {name: old[name] for name in old if name not in alternatives}
-        values = old | new
-        options = {  # those of a method that the flags leave out are of no interest
-            method: own
-            for method, own in old.get("options", {}).items()
-            if method in new.get("methods", [method])
+            if from_user.keys() & alternatives:
+                from_file = {
+                    name: from_file[name]
+                    for name in from_file
+                    if name not in alternatives
+                }
+        values = from_file | from_user
+        options = {  # drop the file's options for methods that the flags leave out
+            method: arguments
+            for method, arguments in from_file.get("options", {}).items()
+            if method in from_user.get("methods", [method])
         }
-        for method, own in new.get("options", {}).items():
-            options[method] = options.get(method, {}) | own
+        for method, arguments in from_user.get("options", {}).items():
+            options[method] = options.get(method, {}) | arguments
         if not values.get("inputs") or "out" not in values:
             raise ValueError(
                 "Give the files or folder to analyse, and a folder for the results "
                 "with --out; or give --config with both."
             )
-        how = {k: values.pop(k) for k in preparation.CONVERTERS if k in values}
+        preparing = {k: values.pop(k) for k in preparation.CONVERTERS if k in values}
         values["options"] = options
         if values.get("regression"):
-            how["continuous"] = True
+            preparing["continuous"] = True
         if values.get("formula") and "methods" not in values:
             values["methods"] = [FORMULA_METHOD]
-        return cls(**values, preparation=Preparation(**how))
+        return cls(**values, preparation=Preparation(**preparing))
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.scheduler:
@@ -210,15 +220,15 @@ class Settings:
         self._check_formula(names)
         if self.regression and not self.preparation.y:
             raise ValueError("--regression needs --y, the column to predict.")
-        for name, own in self.options.items():
+        for name, arguments in self.options.items():
             if name not in names:
                 raise ValueError(
                     f"--option takes METHOD.NAME=VALUE for one of {names}, got "
                     f"{name!r}."
                 )
-            for key in own:
+            for key in arguments:
                 if key not in option_names(name):
-                    hint = kinds.nearest(key, option_names(name))
+                    hint = converters.nearest(key, option_names(name))
                     raise ValueError(f"{name} has no option {key!r}. {hint}")
 
     def _check_formula(self, names: list[str]) -> None:
@@ -255,7 +265,7 @@ class Settings:
 
     def method_options(self) -> dict[str, dict[str, object]]:
         """Give each method's arguments, apart from the table's defaults."""
-        chosen = {}
+        options = {}
         for name in self.methods or DEFAULT_METHODS:
             method = METHODS[name]
             shared: dict[str, object] = {"random_state": self.seed}
@@ -270,6 +280,6 @@ class Settings:
             if method.term and self.confounds:
                 quoted = (f"`{column}`" for column in self.confounds)
                 shared["formula"] = " + ".join([method.term, *quoted])
-            own = {key: v for key, v in shared.items() if key in parameters(name)}
-            chosen[name] = own | self.options.get(name, {})
-        return chosen
+            accepted = {key: v for key, v in shared.items() if key in parameters(name)}
+            options[name] = accepted | self.options.get(name, {})
+        return options

@@ -15,7 +15,7 @@ from .._methods import METHODS
 from ..core.docs import fill_doc
 from ..core.parallel import progress
 from ..core.types import Conditions, Verbose
-from ..io import options as kinds
+from ..io import options as converters
 from ..io.inventory import Inventory, take_inventory
 from ..io.subjects import Subject, printable
 from ..results.storage import FileName
@@ -24,24 +24,26 @@ from .answer import SECTION_TITLES, answer_all
 from .config import read_config
 from .console import Console
 from .dispatch import cluster, run_jobs, run_on_cluster
-from .groups import factorial, find
+from .groups import run_anovas, run_group_tests
 from .joint import run_joint
 from .messages import collecting_warnings, printing_warnings, say_warning
 from .participants import Groups, read_groups
 from .result import Study, read_study
 from .settings import Settings
 from .target import settle_target
-from .worker import Done, Job
+from .worker import FinishedJob, Job
 
 if TYPE_CHECKING:
     from distributed import Client
 
 
-def read_settings(config: FileName | None, given: Mapping[str, object]) -> Settings:
+def read_settings(config: FileName | None, arguments: Mapping[str, object]) -> Settings:
     """Check a user's settings, which win over those of a settings file."""
     with printing_warnings():
-        saved = None if config is None else read_config(kinds.path("config", config))
-    return Settings.checked(saved, **given)
+        saved = (
+            None if config is None else read_config(converters.path("config", config))
+        )
+    return Settings.checked(saved, **arguments)
 
 
 def _plan(settings: Settings) -> tuple[Inventory, Groups | None]:
@@ -65,56 +67,62 @@ def _analyse(
     folders: Mapping[Subject, Path],
     client: "Client | None",
     console: Console,
-) -> list[Done]:
-    """Give each subject a worker, or a lone subject all of them."""
-    alone = len(folders) == 1 and not settings.scheduler
+) -> list[FinishedJob]:
+    """Analyse the subjects in parallel. A single subject gets all the workers."""
+    is_alone = len(folders) == 1 and not settings.scheduler
     options = settings.method_options()
     methods = {name: options[name] for name in options if not METHODS[name].joint}
     n_drawn = len(folders) if settings.max_sections is None else settings.max_sections
-    used_again = len(methods) < len(options) or settings.equalize_trials
+    is_read_again = len(methods) < len(options) or settings.equalize_trials
     jobs = [
         Job(
             subject,
             folder,
             settings.preparation,
             methods,
-            chosen=settings.methods is not None,
-            drawn=i < n_drawn,
-            n_jobs=settings.jobs if alone else 1,
+            are_methods_chosen=settings.methods is not None,
+            is_drawn=i < n_drawn,
+            n_jobs=settings.jobs if is_alone else 1,
             components=settings.components,
-            scratch=outputs.scratch_file(folder) if used_again else None,
+            scratch=outputs.scratch_file(folder) if is_read_again else None,
         )
         for i, (subject, folder) in enumerate(folders.items())
     ]
 
-    def run(jobs: list[Job]) -> Iterator[Done]:
-        if client is None or alone or settings.jobs == 1:
-            return run_jobs(jobs, 1 if alone else settings.jobs)
+    def run(jobs: list[Job]) -> Iterator[FinishedJob]:
+        if client is None or is_alone or settings.jobs == 1:
+            return run_jobs(jobs, 1 if is_alone else settings.jobs)
         return progress(run_on_cluster(jobs, client), "Recordings", total=len(jobs))
 
     if settings.equalize_trials:
-        bare = [replace(job, methods={}, components={}, drawn=False) for job in jobs]
-        counts = [done.quality.kept for done in run(bare) if done.quality]
-        names = dict.fromkeys(name for own in counts for name in own)
-        most = {name: min(own.get(name, 0) for own in counts) for name in names}
-        console.tell(f"note: Each recording keeps so many trials: {most}.")
-        jobs = [replace(job, most_trials=most) for job in jobs]
-    results = {}
-    for done in run(jobs):
-        console.tell_outcomes(done)
-        results[done.job.subject] = done
-    return [results[subject] for subject in folders]
+        counting_jobs = [
+            replace(job, methods={}, components={}, is_drawn=False) for job in jobs
+        ]
+        counts = [
+            finished.quality.kept for finished in run(counting_jobs) if finished.quality
+        ]
+        names = dict.fromkeys(name for kept in counts for name in kept)
+        most_trials = {
+            name: min(kept.get(name, 0) for kept in counts) for name in names
+        }
+        console.tell(f"note: Trials kept in each recording: {most_trials}.")
+        jobs = [replace(job, most_trials=most_trials) for job in jobs]
+    finished_jobs = {}
+    for finished in run(jobs):
+        console.tell_outcomes(finished)
+        finished_jobs[finished.job.subject] = finished
+    return [finished_jobs[subject] for subject in folders]
 
 
 def _write_components(
-    results: Sequence[Done], groups: Groups | None, out: Path
+    finished_jobs: Sequence[FinishedJob], groups: Groups | None, out: Path
 ) -> list[str]:
     """Join the recordings' tables of components, and list the file if there is one."""
     tables = []
-    for done in results:
-        if done.components is None:
+    for finished in finished_jobs:
+        if finished.components is None:
             continue
-        subject = done.job.subject
+        subject = finished.job.subject
         labels = {
             "recording": subject.name,
             "subject": subject.person,
@@ -122,7 +130,9 @@ def _write_components(
             "group": groups.of(subject.person) if groups else None,
         }
         labels = {name: value for name, value in labels.items() if value is not None}
-        trials = done.components.rename(columns={name: f"{name}_" for name in labels})
+        trials = finished.components.rename(
+            columns={name: f"{name}_" for name in labels}
+        )
         tables.append(pd.concat([pd.DataFrame(labels, trials.index), trials], axis=1))
     if not tables:
         return []
@@ -133,7 +143,7 @@ def _write_components(
 def _conclude(
     settings: Settings,
     inventory: Inventory,
-    results: Sequence[Done],
+    finished_jobs: Sequence[FinishedJob],
     groups: Groups | None,
     config: Path,
     console: Console,
@@ -144,17 +154,21 @@ def _conclude(
     for key in settings.analyses():
         if METHODS[key.method].joint:
             options = settings.method_options()[key.method]
-            joint[key] = run_joint(key, options, results, out, settings.jobs)
+            joint[key] = run_joint(key, options, finished_jobs, out, settings.jobs)
             # A failure is the same for all recordings, so it is printed once.
-            for done in results[:1] if joint[key] is None else results:
-                console.tell_outcomes(done, only=key)
-    rows = [outcome.row for done in results for outcome in done.outcomes.values()]
+            for finished in finished_jobs[:1] if joint[key] is None else finished_jobs:
+                console.tell_outcomes(finished, only=key)
+    rows = [
+        outcome.row
+        for finished in finished_jobs
+        for outcome in finished.outcomes.values()
+    ]
     for row in rows:
         row.group = groups.of(str(row.subject)) if groups else None
     table.write_csv(rows, out / outputs.TABLE)
-    summaries = _write_components(results, groups, out)
-    findings = find(results, joint, groups, out, settings.seed)
-    anovas = factorial(findings, groups, out, settings.seed)
+    summaries = _write_components(finished_jobs, groups, out)
+    findings = run_group_tests(finished_jobs, joint, groups, out, settings.seed)
+    anovas = run_anovas(findings, groups, out, settings.seed)
     sections = answer_all(findings, anovas, settings.preparation.y)
     console.tell_answers(sections, findings)
     answers = defaultdict(list)
@@ -164,17 +178,23 @@ def _conclude(
     if findings:
         with collecting_warnings():  # such as a glyph that the font lacks
             summaries += page.write_report(
-                report, inventory, results, findings, anovas, sections, settings.seed
+                report,
+                inventory,
+                finished_jobs,
+                findings,
+                anovas,
+                sections,
+                settings.seed,
             )
         console.tell(f"Report: {printable(str(report))}")
     outputs.extend_record(
         out,
         config=config.name,
         summaries=summaries,
-        answers={key: " ".join(own) for key, own in answers.items()},
+        answers={key: " ".join(sentences) for key, sentences in answers.items()},
         fingerprints={
             d.name: {str(k): o.fingerprint for k, o in d.outcomes.items()}
-            for d in results
+            for d in finished_jobs
         },
     )
     if refusal := next((f.refusal for f in findings.values() if f.refusal), None):
@@ -198,9 +218,11 @@ def conduct(settings: Settings, is_quiet: bool = False) -> Study:
         config = outputs.write_settings(settings, inventory, folders)
         outputs.remove_leftovers(settings.out)
         try:
-            results = _analyse(settings, folders, client, console)
-            console.tell_notes(results)
-            return _conclude(settings, inventory, results, groups, config, console)
+            finished_jobs = _analyse(settings, folders, client, console)
+            console.tell_notes(finished_jobs)
+            return _conclude(
+                settings, inventory, finished_jobs, groups, config, console
+            )
         finally:
             outputs.remove_leftovers(settings.out)
 

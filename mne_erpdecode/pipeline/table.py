@@ -18,7 +18,7 @@ from ..results.labelled import LabelledMap
 from ..results.storage import atomic
 from .keys import Key
 
-_SHARE = "significant_share"
+_SIGNIFICANT_SHARE = "significant_share"
 #: The corrections whose names are not abbreviations.
 _CORRECTION_NAMES = {
     "max": "maximum",
@@ -74,7 +74,7 @@ class Row:
     @property
     def measure(self) -> str:
         """What the score is, in words."""
-        if self.scoring == _SHARE:
+        if self.scoring == _SIGNIFICANT_SHARE:
             return "Significant points"
         name = SCORE_NAMES.get(str(self.scoring), str(self.scoring))
         return name if self.time is None else f"{name} (peak)"
@@ -82,7 +82,7 @@ class Row:
     @property
     def value(self) -> str:
         """The score, with its time if it is a peak."""
-        if self.scoring == _SHARE:
+        if self.scoring == _SIGNIFICANT_SHARE:
             return f"{self.score:.1%}"
         when = "" if self.time is None else f" at {self.time:.3f} s"
         return f"{self.score:.3f}{when}"
@@ -128,8 +128,8 @@ def common_auc(result: Decoding) -> float:
 def headline(kind: Kind, result: Any) -> dict[str, Any]:
     """Give a result's score and p-value.
 
-    A time course gives its peak, and a power map its share of significant points, each
-    with the smallest corrected p-value.
+    A time course gives its peak, and a map its share of significant points, each with
+    the smallest corrected p-value.
     """
     if kind == "classifier":
         return {"score": float(result.score), "p_value": result.p_value}
@@ -149,12 +149,12 @@ def headline(kind: Kind, result: Any) -> dict[str, Any]:
 
 def smallest_p(result: Result, measure: LabelledMap) -> float:
     """Give the corrected p-value that even the strongest effect would have got."""
-    ran, n = result.settings, result.settings.get("n_permutations")
-    floor = max(ran.get("smallest_p", 0.0), 1 / (n + 1) if n else 0.0)
+    settings, n = result.settings, result.settings.get("n_permutations")
+    floor = max(settings.get("smallest_p", 0.0), 1 / (n + 1) if n else 0.0)
     n_tests = int(np.isfinite(measure.values).sum())
     factors = {"bonferroni": n_tests, "holm": n_tests}
     factors["fdr_by"] = (1 / np.arange(1, n_tests + 1)).sum()
-    return min(floor * factors.get(ran.get("correction", ""), 1), 1.0)
+    return min(floor * factors.get(settings.get("correction", ""), 1), 1.0)
 
 
 def classes_of(method: str, result: Result) -> list[str]:
@@ -166,23 +166,28 @@ def classes_of(method: str, result: Result) -> list[str]:
 
 def summarise(row: Row, result: Any, measure: LabelledMap, n_trials: int) -> Row:
     """Fill in a result's row, with the folds, test and correction that it records."""
-    kind, ran = METHODS[row.method].kind, result.settings
-    row = replace(row, **headline(kind, result), n_trials=ran.get("n_trials", n_trials))
+    kind, settings = METHODS[row.method].kind, result.settings
+    row = replace(
+        row, **headline(kind, result), n_trials=settings.get("n_trials", n_trials)
+    )
     row.classes = " | ".join(classes_of(row.method, result))
-    row.confound_score = ran.get("confound_score")
-    row.n_folds, row.n_permutations = ran.get("n_folds"), ran.get("n_permutations")
+    row.confound_score = settings.get("confound_score")
+    row.n_folds, row.n_permutations = (
+        settings.get("n_folds"),
+        settings.get("n_permutations"),
+    )
     if kind in ("time_frequency", "terms"):
-        row.scoring = "Largest statistic" if row.p_value is None else _SHARE
+        row.scoring = "Largest statistic" if row.p_value is None else _SIGNIFICANT_SHARE
     else:
         row.scoring = getattr(result, "scoring", measure.label)
         row.chance = measure.reference
     if kind == "classifier":
         row.auc, row.n_trials = common_auc(result), len(result.y_true)
     if row.p_value is not None:
-        row.test = ran.get("test") or METHODS[row.method].test
+        row.test = settings.get("test") or METHODS[row.method].test
         if measure.values.size > 1:
-            row.correction = ran.get("correction") or "none"
-    if eyes := ran["pipeline"].get("eyes"):
+            row.correction = settings.get("correction") or "none"
+    if eyes := settings["pipeline"].get("eyes"):
         row.eye_score, row.eye_p_value = eyes["score"], eyes["p_value"]
         row.eyes_explain = eyes_explain(
             row.score,
@@ -211,27 +216,30 @@ def eyes_explain(
         return None
     if chance is None:
         return eye_score >= score and (p is None or p <= 0.05)
-    real = eye_score - chance >= 0.1 if p is None else p <= 0.05
-    return bool(real and eye_score - chance >= 0.75 * (score - chance))
+    is_real = eye_score - chance >= 0.1 if p is None else p <= 0.05
+    return bool(is_real and eye_score - chance >= 0.75 * (score - chance))
 
 
-def _not_a_formula(value: object) -> object:
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
-    return f"'{value}" if risky else value
+def _spreadsheet_safe(value: object) -> object:
+    """Keep a spreadsheet from running text as a formula."""
+    is_risky = isinstance(value, str) and value.lstrip(" ").startswith(
+        tuple("=+-@\t\r\n")
+    )
+    return f"'{value}" if is_risky else value
 
 
 def read_csv(path: Path) -> list[Row]:
     """Undo :func:`write_csv`."""
-    kinds = {name: (get_args(t) or [t])[0] for name, t in get_type_hints(Row).items()}
+    types = {name: (get_args(t) or [t])[0] for name, t in get_type_hints(Row).items()}
 
     def value(name: str, cell: str) -> Any:
-        if kinds[name] is str:
-            return cell[1:] if _not_a_formula(cell[1:]) == cell else cell
-        return cell == "True" if kinds[name] is bool else kinds[name](cell)
+        if types[name] is str:
+            return cell[1:] if _spreadsheet_safe(cell[1:]) == cell else cell
+        return cell == "True" if types[name] is bool else types[name](cell)
 
     with open(path, encoding="utf-8-sig", newline="") as file:
         return [
-            Row(**{k: value(k, cell) for k, cell in row.items() if cell and k in kinds})
+            Row(**{k: value(k, cell) for k, cell in row.items() if cell and k in types})
             for row in csv.DictReader(file)
         ]
 
@@ -244,13 +252,13 @@ def write_csv(rows: list[Row], path: Path) -> None:
     ):
         writer = csv.writer(file)
         writer.writerow(field.name for field in fields(Row))
-        writer.writerows(map(_not_a_formula, astuple(row)) for row in rows)
+        writer.writerows(map(_spreadsheet_safe, astuple(row)) for row in rows)
 
 
 def write_frame(table: pd.DataFrame, path: Path) -> None:
     """Write any table, likewise safe to open in a spreadsheet."""
     table = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].astype(object).map(_not_a_formula)
+        table[name] = table[name].astype(object).map(_spreadsheet_safe)
     with atomic(path) as scratch:
         table.to_csv(scratch, index=False, errors="replace")

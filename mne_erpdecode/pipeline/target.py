@@ -15,27 +15,33 @@ from ..io.subjects import Subject
 from .messages import collecting_warnings
 
 
-def settle_target(subjects: Sequence[Subject], how: Preparation) -> Preparation:
-    """Give all subjects one kind of analysis, if their own values suggest both.
+def settle_target(subjects: Sequence[Subject], preparation: Preparation) -> Preparation:
+    """Choose classification or regression for all subjects, if their values disagree.
 
-    Fractions make it a regression, and so do the values of at least half of them.
+    It is a regression if any subject has fractional values, or if the values of at
+    least half of the subjects look continuous.
     """
-    if how.y is None or how.continuous or len(subjects) < 2:
-        return how
-    kinds = []
-    for subject in progress(subjects, f"Values of {how.y}"):
+    if preparation.y is None or preparation.continuous or len(subjects) < 2:
+        return preparation
+    is_continuous_in = []
+    for subject in progress(subjects, f"Values of {preparation.y}"):
         values = []
-        with suppress(ValueError, OSError), collecting_warnings():  # its job will say
+        with (
+            suppress(ValueError, OSError),
+            collecting_warnings(),
+        ):  # reported by its job
             for file, fields in zip(subject.files, run_fields(subject.files)):
-                values += values_of_y(file, how, fields)
+                values += values_of_y(file, preparation, fields)
         if not values:
             continue
         column = pd.Series(values)
         if not pd.api.types.is_numeric_dtype(column):
-            return how
-        kinds.append(is_continuous(column))
-        if kinds[-1] and (column % 1 != 0).any():
-            return replace(how, continuous=True)
-    if len(set(kinds)) < 2:
-        return how
-    return replace(how, continuous=2 * sum(kinds) >= len(kinds))
+            return preparation
+        is_continuous_in.append(is_continuous(column))
+        if is_continuous_in[-1] and (column % 1 != 0).any():
+            return replace(preparation, continuous=True)
+    if len(set(is_continuous_in)) < 2:
+        return preparation
+    return replace(
+        preparation, continuous=2 * sum(is_continuous_in) >= len(is_continuous_in)
+    )

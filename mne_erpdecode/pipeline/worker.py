@@ -46,8 +46,8 @@ class Job:
     folder: Path
     preparation: Preparation
     methods: dict[str, dict[str, object]]  #: each method's options
-    chosen: bool  #: whether the user chose the methods, so that none may be skipped
-    drawn: bool  #: whether the report has a section on this subject
+    are_methods_chosen: bool  #: by the user, so that none may be skipped
+    is_drawn: bool  #: whether the report has a section on this subject
     n_jobs: int | None = 1
     components: dict[str, list[str]] = field(default_factory=dict)
     most_trials: dict[str, int] | None = None  #: of each class
@@ -56,7 +56,7 @@ class Job:
 
     @property
     def keys(self) -> list[Key]:
-        """What is to be found out."""
+        """The analyses to run."""
         return keys_of(self.methods, self.preparation.contrasts)
 
     def file(self, key: Key) -> Path:
@@ -80,21 +80,21 @@ class Job:
         arguments = arguments_of(name, recording, epochs, groups, options, self.n_jobs)
         return public(METHODS[name].function)(epochs, **arguments)
 
-    def read(self, basis: str) -> Recording:
+    def read(self, data_fingerprint: str) -> Recording:
         """Give all of the subject's trials, and the warnings of preparing them.
 
-        ``basis`` is the fingerprint of the files, which can change during a run.
+        The fingerprint is needed because the files can change during a run.
         """
-        kept_for = None
+        saved_for = None
         if self.scratch is not None and self.scratch.exists():
             with open(self.scratch, "rb") as stream:
-                kept_for, recording, notes = pickle.load(stream)
-        if kept_for != basis:
+                saved_for, recording, notes = pickle.load(stream)
+        if saved_for != data_fingerprint:
             with collecting_warnings() as notes:
                 recording = prepare(self.subject.files, self.preparation)
             if self.scratch is not None:
                 with suppress(OSError):  # on a full disk, they are prepared again
-                    _keep_privately(self.scratch, (basis, recording, notes))
+                    _keep_privately(self.scratch, (data_fingerprint, recording, notes))
         for note in notes:
             warn(note)
         return recording
@@ -114,7 +114,7 @@ class Outcome:
     """As much of one method's result as the study needs."""
 
     row: Row
-    reused: bool = False
+    is_reused: bool = False
     measure: LabelledMap | None = None
     methods: Paragraph = field(default_factory=Paragraph)
     warnings: list[str] = field(default_factory=list)
@@ -125,7 +125,7 @@ class Outcome:
     alpha: float = 0.05
     per_channel: bool = False  #: whether each channel was corrected on its own
     smallest_p: float = 0.0  #: that its test could have given, after correction
-    pattern: LabelledMap | None = None  #: where on the scalp a decoder finds it
+    pattern: LabelledMap | None = None  #: a decoder's activation pattern
     #: Of a term with several columns, each level against the first.
     levels: list[LabelledMap] = field(default_factory=list)
 
@@ -135,8 +135,8 @@ class Outcome:
 
 
 @dataclass
-class Done:
-    """How one subject went."""
+class FinishedJob:
+    """A job with its outcomes, and the quality of its recording."""
 
     job: Job
     outcomes: dict[Key, Outcome] = field(default_factory=dict)
@@ -160,7 +160,7 @@ class Done:
         return [text for o in self.outcomes.values() for text in o.warnings]
 
     def fail(self, key: Key, error: str) -> None:
-        """Record an error, and see that no older result passes for this one."""
+        """Record an error, and set aside any older result so that it is not used."""
         file = self.job.file(key)
         self.outcomes[key] = Outcome(self.job.row(key, error))
         with suppress(OSError):
@@ -182,16 +182,16 @@ def _compute(
     job: Job, key: Key, recording: Recording, fingerprint: str, warnings: list[str]
 ) -> Result:
     with collecting_warnings() as notes:
-        own = recording.of(key.contrast)
-        result = job.run(key.method, own)
+        of_contrast = recording.of(key.contrast)
+        result = job.run(key.method, of_contrast)
     # Inside the file, the fingerprint cannot get out of step with it.
     result.settings["pipeline"] = {
         "fingerprint": fingerprint,
         "preparation": recording.text,
         "warnings": warnings + notes,
-        "eyes": _eye_control(job, key.method, own),
-        "recipe": recipe(job.preparation, key.contrast, own.epochs),
-        "n_trials": len(own.epochs),
+        "eyes": _eye_control(job, key.method, of_contrast),
+        "recipe": recipe(job.preparation, key.contrast, of_contrast.epochs),
+        "n_trials": len(of_contrast.epochs),
     }
     job.folder.mkdir(parents=True, exist_ok=True)
     result.save(job.file(key), overwrite=True)
@@ -214,19 +214,19 @@ def outcomes_of(job: Job, key: Key, result: Any) -> dict[Key, Outcome]:
 
 
 def _outcome(job: Job, key: Key, result: Any) -> Outcome:
-    ran = result.settings["pipeline"]
+    record = result.settings["pipeline"]
     levels = [result._measure(name) for name in getattr(result, "betas", [])]
     measure = result._judged() if len(levels) > 1 else result._measure(None)
     if METHODS[key.method].term:  # the same whatever the conditions are called
-        levels = [replace(own, label="Difference") for own in levels]
+        levels = [replace(level, label="Difference") for level in levels]
         measure = measure if len(levels) > 1 else levels[0]
     outcome = Outcome(
-        summarise(job.row(key), result, measure, ran["n_trials"]),
+        summarise(job.row(key), result, measure, record["n_trials"]),
         measure=measure,
         methods=Paragraph.of(result),
-        warnings=list(ran["warnings"]),
+        warnings=list(record["warnings"]),
         mask=getattr(result, "mask", None),
-        fingerprint=ran["fingerprint"],
+        fingerprint=record["fingerprint"],
         classes=classes_of(key.method, result),
         alpha=result.settings.get("alpha") or Outcome.alpha,
         smallest_p=smallest_p(result, measure),
@@ -235,82 +235,95 @@ def _outcome(job: Job, key: Key, result: Any) -> Outcome:
         outcome.per_channel = result.info["nchan"] > 1
     if len(levels) > 1:
         zero = replace(levels[0], values=0 * levels[0].values)
-        outcome.levels = [replace(own, label="Effect") for own in (zero, *levels)]
+        outcome.levels = [replace(level, label="Effect") for level in (zero, *levels)]
     if "channel" not in measure.axes:
         with suppress(ValueError):
             pattern = result._measure("patterns")
             if "channel" in pattern.axes and pattern.reference is not None:
                 outcome.pattern = pattern
-    if job.drawn:
+    if job.is_drawn:
         try:
             with collecting_warnings():
                 outcome.html = result_html(result)
-        except Exception as error:  # the numbers stand without their figures
+        except Exception as error:  # the numbers are still valid without the figures
             outcome.warnings.append(f"The figures of {key} failed: {one_line(error)}")
     return outcome
 
 
-def _analyse(job: Job, done: Done) -> None:
-    basis = resume.fingerprint(resume.content(job.subject), asdict(job.preparation))
-    prints = {
+def _analyse(job: Job, finished: FinishedJob) -> None:
+    data_fingerprint = resume.fingerprint(
+        resume.file_hashes(job.subject), asdict(job.preparation)
+    )
+    fingerprints = {
         key: resume.fingerprint(
-            basis, key, sorted(job.methods[key.method].items()), job.most_trials
+            data_fingerprint,
+            key,
+            sorted(job.methods[key.method].items()),
+            job.most_trials,
         )
         for key in job.keys
     }
-    saved = {key: resume.saved(job.file(key), prints[key]) for key in job.keys}
-    table = Components(job.folder, job.components, (basis, job.most_trials))
+    saved = {key: resume.saved(job.file(key), fingerprints[key]) for key in job.keys}
+    components = Components(
+        job.folder, job.components, (data_fingerprint, job.most_trials)
+    )
 
-    def wanted(continuous: bool) -> list[Key]:
-        able = [key for key in job.keys if METHODS[key.method].regression is not None]
-        return able if continuous and not job.chosen else job.keys
+    def keys_to_run(continuous: bool) -> list[Key]:
+        for_regression = [
+            key for key in job.keys if METHODS[key.method].regression is not None
+        ]
+        return for_regression if continuous and not job.are_methods_chosen else job.keys
 
-    record = job.folder / outputs.QUALITY
-    quality, recording = Quality.read(record, basis), None
+    quality_file = job.folder / outputs.QUALITY
+    quality, recording = Quality.read(quality_file, data_fingerprint), None
     if (
         quality is None
-        or table.due
-        or any(saved[k] is None for k in wanted(quality.continuous))
+        or components.is_due
+        or any(saved[k] is None for k in keys_to_run(quality.continuous))
     ):
-        record.unlink(missing_ok=True)
+        quality_file.unlink(missing_ok=True)
         with collecting_warnings() as warnings:
-            recording = job.read(basis)
-        quality = Quality.of(recording, len(job.subject.files), basis, warnings)
-        with collecting_warnings() as more:
+            recording = job.read(data_fingerprint)
+        quality = Quality.of(
+            recording, len(job.subject.files), data_fingerprint, warnings
+        )
+        with collecting_warnings() as more_warnings:
             if job.most_trials is not None:
                 recording = recording.thinned(job.most_trials)
-            problem = table.measure(recording)
-        quality.warnings += more
-        quality.save(record)
+            problem = components.measure(recording)
+        quality.warnings += more_warnings
+        quality.save(quality_file)
         if problem:
-            done.outcomes[COMPONENTS] = Outcome(job.row(COMPONENTS, problem))
-    done.quality, done.components = quality, table.read()
-    for key in wanted(quality.continuous):
+            finished.outcomes[COMPONENTS] = Outcome(job.row(COMPONENTS, problem))
+    finished.quality, finished.components = quality, components.read()
+    for key in keys_to_run(quality.continuous):
         try:
             result = saved.pop(key)
-            reused = result is not None
+            is_reused = result is not None
             if result is None and recording is not None:
-                result = _compute(job, key, recording, prints[key], quality.warnings)
+                result = _compute(
+                    job, key, recording, fingerprints[key], quality.warnings
+                )
             for name, outcome in outcomes_of(job, key, result).items():
-                done.outcomes[name], outcome.reused = outcome, reused
+                finished.outcomes[name], outcome.is_reused = outcome, is_reused
         except Exception as error:  # one method must not stop the others
-            done.fail(key, one_line(error))
-    if job.drawn:
+            finished.fail(key, one_line(error))
+    if job.is_drawn:
         with collecting_warnings():
-            done.averages_png = encoded_png(figures.plot_averages(quality.averages))
+            finished.averages_png = encoded_png(figures.plot_averages(quality.averages))
 
 
-def analyse(job: Job) -> Done:
+def analyse(job: Job) -> FinishedJob:
     """Run the methods whose saved result is missing or out of date, and draw all."""
     if multiprocessing.parent_process() or threading.current_thread().daemon:
         matplotlib.use("agg")  # a worker has no screen
-    done = Done(job)
+    finished = FinishedJob(job)
     with _ONE_AT_A_TIME:
         try:
-            _analyse(job, done)
+            _analyse(job, finished)
         except Exception as error:  # one bad recording must not stop the others
-            finished = {own.whole for own in done.outcomes}
+            analysed = {key.whole for key in finished.outcomes}
             for key in job.keys:
-                if key not in finished:
-                    done.fail(key, one_line(error))
-    return done
+                if key not in analysed:
+                    finished.fail(key, one_line(error))
+    return finished

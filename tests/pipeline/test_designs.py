@@ -97,16 +97,16 @@ def test_erp_and_regress_equal_the_library(tmp_path):
     )
     assert study.ok
     waves = [
-        own["b"].average().data - own["a"].average().data
-        for own in map(subject, range(7))
+        epochs["b"].average().data - epochs["a"].average().data
+        for epochs in map(subject, range(7))
     ]
     (ours,) = (test for key, test in study.group.items() if key.startswith("erp"))
     assert_allclose(
         ours.statistic, stats.ttest_1samp(waves, 0).statistic, rtol=1e-3, atol=1e-4
     )
     assert ours.mask[0].any()
-    own = erp.regress(subject(3)[["a", "b"]], "condition + rt")["rt"]
-    assert_allclose(study.group["regress:rt"].values[3], own.beta.data, atol=1e-10)
+    term = erp.regress(subject(3)[["a", "b"]], "condition + rt")["rt"]
+    assert_allclose(study.group["regress:rt"].values[3], term.beta.data, atol=1e-10)
 
 
 def test_trial_counts_are_equalised(tmp_path):

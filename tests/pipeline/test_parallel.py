@@ -131,11 +131,11 @@ def test_queued_workers_are_awaited_and_a_fatal_subject_fails_alone(
         LocalCluster(
             n_workers=0, scheduler_kwargs={"allowed_failures": 0}, **options
         ) as cluster,
-        Client(cluster, set_as_default=False) as own,
+        Client(cluster, set_as_default=False) as other_client,
     ):
         threading.Timer(1, cluster.scale, [1]).start()
-        outcomes = list(dispatch.run_on_cluster([False, True, False], own))
-    *pids, error = sorted(outcomes, key=lambda own: isinstance(own, str))
+        outcomes = list(dispatch.run_on_cluster([False, True, False], other_client))
+    *pids, error = sorted(outcomes, key=lambda outcome: isinstance(outcome, str))
     assert "Waiting for" in capsys.readouterr().err
     assert "was killed" in error
     assert len(pids) == 2 and all(isinstance(pid, int) for pid in pids)
