@@ -51,24 +51,22 @@ class Averages:
         return replace(cls(**fields), data=data)
 
 
-def grand_average(averages: Sequence[Averages]) -> tuple[Averages, int]:
-    """Average over recordings on their shared channels, and count the recordings.
-
-    Only those are used that have the first one's conditions and times, and more than
-    half of its channels.
-    """
-    first = averages[0]
-    matching = [
-        average
-        for average in averages
-        if (average.conditions, len(average.times))
-        == (first.conditions, len(first.times))
+def _matches(average: Averages, first: Averages) -> bool:
+    """Tell whether both share their conditions and times, and most channels."""
+    return (
+        average.conditions == first.conditions
+        and len(average.times) == len(first.times)
         and np.allclose(average.times, first.times, atol=1e-4)
         and 2 * len(set(average.channels) & set(first.channels)) > len(first.channels)
-    ]
-    names = [
-        n for n in first.channels if all(n in average.channels for average in matching)
-    ]
+    )
+
+
+def grand_average(averages: Sequence[Averages]) -> tuple[Averages, int]:
+    """Average the recordings that match the first on shared channels; count them."""
+    first = averages[0]
+    matching = [average for average in averages if _matches(average, first)]
+    shared = set.intersection(*(set(average.channels) for average in matching))
+    names = [name for name in first.channels if name in shared]
     if not names:
         return first, 1
     data = [

@@ -7,7 +7,7 @@ from .answer import Sections
 from .groups import Finding
 from .keys import Key
 from .messages import name_recordings, recordings_by_text, say, say_warning
-from .worker import FinishedJob
+from .worker import FinishedJob, qualities_of
 
 
 @dataclass
@@ -52,11 +52,7 @@ class Console:
 
     def tell_notes(self, finished_jobs: Sequence[FinishedJob]) -> None:
         """Print what was decided in reading the data, once for all recordings."""
-        qualities = {
-            finished.name: finished.quality
-            for finished in finished_jobs
-            if finished.quality
-        }
+        qualities = qualities_of(finished_jobs)
         notes = {name: quality.notes for name, quality in qualities.items()}
         for text, names in recordings_by_text(notes).items():
             self.tell(f"note: {name_recordings(names, len(finished_jobs))}: {text}")

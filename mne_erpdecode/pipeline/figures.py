@@ -119,15 +119,12 @@ def scalp_times(scalp: LabelledMap) -> list[float]:
     """Choose up to three times: the strongest of each third of the significant ones."""
     times = scalp.axes["time"]
     size = np.nan_to_num(np.abs(scalp.values - (scalp.reference or 0)))
-    has_significant = scalp.mask.any()
-    course = (
-        (size * scalp.mask if has_significant else size)
-        .reshape(-1, len(times))
-        .sum(axis=0)
-    )
-    candidates = np.flatnonzero(
-        course > 0 if has_significant else (times >= 0) & (course > 0)
-    )
+    if scalp.mask.any():
+        course = (size * scalp.mask).reshape(-1, len(times)).sum(axis=0)
+        candidates = np.flatnonzero(course > 0)
+    else:
+        course = size.reshape(-1, len(times)).sum(axis=0)
+        candidates = np.flatnonzero((times >= 0) & (course > 0))
     thirds = np.array_split(candidates if len(candidates) else np.arange(len(times)), 3)
     return [
         float(times[third[course[third].argmax()]]) for third in thirds if len(third)

@@ -28,7 +28,7 @@ from .messages import collecting_warnings, one_line
 from .outputs import group_file
 from .participants import Groups
 from .repeats import find_repeats
-from .worker import FinishedJob, Outcome
+from .worker import FinishedJob, Outcome, qualities_of
 
 #: A test, or why it was not possible.
 TestOrReason = GroupStatistics | str
@@ -198,10 +198,8 @@ def run_anovas(
     by_method: dict[Key, list[Finding]] = defaultdict(list)
     for key, finding in findings.items():
         if len(finding.people) > 1 and not (finding.refusal or finding.joint):
-            shared_key = (
-                key if finding.outcomes[0].levels else key._replace(contrast=None)
-            )
-            by_method[shared_key].append(finding)
+            contrast = key.contrast if finding.outcomes[0].levels else None
+            by_method[key._replace(contrast=contrast)].append(finding)
     anovas = {}
     for key, contrasts in by_method.items():
         has_sessions = len({o.row.session for f in contrasts for o in f.outcomes}) > 1
@@ -212,22 +210,18 @@ def run_anovas(
     return anovas
 
 
-def _repeated_trials(results: Sequence[FinishedJob]) -> tuple[list[str], bool]:
+def _repeated_trials(finished_jobs: Sequence[FinishedJob]) -> tuple[list[str], bool]:
     """Say which rows hold the same trials; tell whether they may be one person's."""
-    by_name = {d.name: d for d in results if d.quality is not None}
-    pairs = find_repeats(
-        {n: d.quality.excerpt for n, d in by_name.items() if d.quality}
-    )
-
-    def number(name: str) -> list[str]:
-        return re.findall(r"\d+", by_name[name].job.subject.person)
-
+    qualities = qualities_of(finished_jobs)
+    pairs = find_repeats({name: quality.excerpt for name, quality in qualities.items()})
+    numbers = {
+        finished.name: re.findall(r"\d+", finished.job.subject.person)
+        for finished in finished_jobs
+    }
     texts = [f"{a} and {b} hold the same trials" for a, b in pairs]
     # If the numbers in the names differ, we trust that these are two people.
-    is_same_number = (
-        all(x == y for x, y in zip(number(a), number(b))) for a, b in pairs
-    )
-    return texts, any(is_same_number)
+    matches = (all(x == y for x, y in zip(numbers[a], numbers[b])) for a, b in pairs)
+    return texts, any(matches)
 
 
 def run_group_tests(

@@ -16,7 +16,7 @@ from .messages import collecting_warnings, one_line
 from .methods import arguments_of, held_out
 from .paragraphs import Paragraph
 from .prediction import recipe
-from .worker import FinishedJob, Job, outcomes_of
+from .worker import FinishedJob, Job, outcomes_of, qualities_of
 
 
 class _LazyRecordings(Mapping[str, mne.BaseEpochs]):
@@ -118,9 +118,7 @@ def run_joint(
         finished_jobs[0].job,
         outputs.group_file(out, key),
     )
-    data_fingerprints = [
-        d.quality.fingerprint for d in finished_jobs if d.quality is not None
-    ]
+    data_fingerprints = [q.fingerprint for q in qualities_of(finished_jobs).values()]
     fingerprint = resume.fingerprint(
         data_fingerprints, list(units), key, sorted(options.items()), job.most_trials
     )

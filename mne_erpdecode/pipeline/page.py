@@ -38,7 +38,7 @@ from .messages import name_recordings, recordings_by_text
 from .paragraphs import Paragraph, merge
 from .quality import Quality
 from .table import Row, write_frame
-from .worker import FinishedJob
+from .worker import FinishedJob, qualities_of
 
 #: A row of a table in the report, as the text of its cells by their headings.
 Cells: TypeAlias = dict[str, str]
@@ -168,11 +168,7 @@ def _counts(qualities: Mapping[str, Quality]) -> Iterator[Cells]:
 
 
 def _data_quality(finished_jobs: Sequence[FinishedJob]) -> str:
-    qualities = {
-        finished.name: finished.quality
-        for finished in finished_jobs
-        if finished.quality
-    }
+    qualities = qualities_of(finished_jobs)
 
     def attributed(texts: Mapping[str, Iterable[str]]) -> list[str]:
         return [
@@ -237,9 +233,8 @@ def _methods_paragraphs(
     anovas: Mapping[Key, Terms[AnovaTerm] | str],
     seed: int,
 ) -> Iterator[str]:
-    yield from merge(
-        {d.name: Paragraph(d.quality.text) for d in finished_jobs if d.quality}
-    )
+    qualities = qualities_of(finished_jobs)
+    yield from merge({name: Paragraph(q.text) for name, q in qualities.items()})
     for key, finding in findings.items():
         for text in merge({o.row.recording: o.methods for o in finding.outcomes}):
             yield f"{key.title}: {text}"

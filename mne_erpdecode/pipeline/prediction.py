@@ -76,9 +76,8 @@ def _match_training(
     # Trials that were cut at another rate start up to half a sample elsewhere.
     step, first = 1 / model_info["sfreq"], result.estimator.times_[0]
     epochs.shift_time((first - epochs.tmin + step / 2) % step - step / 2)
-    band, model_band = (
-        (i["highpass"], i["lowpass"]) for i in (epochs.info, model_info)
-    )
+    band = epochs.info["highpass"], epochs.info["lowpass"]
+    model_band = model_info["highpass"], model_info["lowpass"]
     if not np.allclose(band, model_band, rtol=0.1, atol=0.01):
         warn(
             "The model was trained on data of {:g} to {:g} Hz, and these hold {:g} to "

@@ -31,7 +31,7 @@ from .participants import Groups, read_groups
 from .result import Study, read_study
 from .settings import Settings
 from .target import settle_target
-from .worker import FinishedJob, Job
+from .worker import FinishedJob, Job, qualities_of
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -39,10 +39,10 @@ if TYPE_CHECKING:
 
 def read_settings(config: FileName | None, arguments: Mapping[str, object]) -> Settings:
     """Check a user's settings, which win over those of a settings file."""
-    with printing_warnings():
-        saved = (
-            None if config is None else read_config(converters.path("config", config))
-        )
+    saved = None
+    if config is not None:
+        with printing_warnings():
+            saved = read_config(converters.path("config", config))
     return Settings.checked(saved, **arguments)
 
 
@@ -98,9 +98,7 @@ def _analyse(
         counting_jobs = [
             replace(job, methods={}, components={}, is_drawn=False) for job in jobs
         ]
-        counts = [
-            finished.quality.kept for finished in run(counting_jobs) if finished.quality
-        ]
+        counts = [quality.kept for quality in qualities_of(run(counting_jobs)).values()]
         names = dict.fromkeys(name for kept in counts for name in kept)
         most_trials = {
             name: min(kept.get(name, 0) for kept in counts) for name in names

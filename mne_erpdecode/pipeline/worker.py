@@ -3,6 +3,7 @@
 import multiprocessing
 import pickle
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -58,6 +59,17 @@ class Job:
     def keys(self) -> list[Key]:
         """The analyses to run."""
         return keys_of(self.methods, self.preparation.contrasts)
+
+    def keys_for(self, quality: Quality) -> list[Key]:
+        """Skip the default methods that need classes, if the target is continuous."""
+        if self.are_methods_chosen or not quality.continuous:
+            return self.keys
+        return [key for key in self.keys if METHODS[key.method].regression is not None]
+
+    def fingerprint(self, data_fingerprint: str, key: Key) -> str:
+        """Hash everything that one result depends on."""
+        options = sorted(self.methods[key.method].items())
+        return resume.fingerprint(data_fingerprint, key, options, self.most_trials)
 
     def file(self, key: Key) -> Path:
         """Give the path of a result."""
@@ -167,6 +179,11 @@ class FinishedJob:
             outputs.move(file, outputs.earlier(file))
 
 
+def qualities_of(finished_jobs: Iterable[FinishedJob]) -> dict[str, Quality]:
+    """Give the quality of each recording that could be read, by its name."""
+    return {job.name: job.quality for job in finished_jobs if job.quality is not None}
+
+
 def _eye_control(job: Job, method: str, recording: Recording) -> dict[str, Any]:
     """Run the same method on the eye channels alone, if it can run on so few."""
     eyes = recording.eyes
@@ -250,53 +267,43 @@ def _outcome(job: Job, key: Key, result: Any) -> Outcome:
     return outcome
 
 
+def _read_and_describe(
+    job: Job, data_fingerprint: str, components: Components
+) -> tuple[Recording, Quality, str | None]:
+    """Read a recording, and save its quality and components.
+
+    The last value is the error from measuring the components, if there was one.
+    """
+    (job.folder / outputs.QUALITY).unlink(missing_ok=True)
+    with collecting_warnings() as warnings:
+        recording = job.read(data_fingerprint)
+    quality = Quality.of(recording, len(job.subject.files), data_fingerprint, warnings)
+    with collecting_warnings() as more_warnings:
+        if job.most_trials is not None:
+            recording = recording.thinned(job.most_trials)
+        error = components.measure(recording)
+    quality.warnings += more_warnings
+    quality.save(job.folder / outputs.QUALITY)
+    return recording, quality, error
+
+
 def _analyse(job: Job, finished: FinishedJob) -> None:
-    data_fingerprint = resume.fingerprint(
-        resume.file_hashes(job.subject), asdict(job.preparation)
-    )
-    fingerprints = {
-        key: resume.fingerprint(
-            data_fingerprint,
-            key,
-            sorted(job.methods[key.method].items()),
-            job.most_trials,
-        )
-        for key in job.keys
-    }
+    file_hashes = resume.file_hashes(job.subject)
+    data_hash = resume.fingerprint(file_hashes, asdict(job.preparation))
+    fingerprints = {key: job.fingerprint(data_hash, key) for key in job.keys}
     saved = {key: resume.saved(job.file(key), fingerprints[key]) for key in job.keys}
-    components = Components(
-        job.folder, job.components, (data_fingerprint, job.most_trials)
-    )
-
-    def keys_to_run(continuous: bool) -> list[Key]:
-        for_regression = [
-            key for key in job.keys if METHODS[key.method].regression is not None
-        ]
-        return for_regression if continuous and not job.are_methods_chosen else job.keys
-
-    quality_file = job.folder / outputs.QUALITY
-    quality, recording = Quality.read(quality_file, data_fingerprint), None
+    components = Components(job.folder, job.components, (data_hash, job.most_trials))
+    quality, recording = Quality.read(job.folder / outputs.QUALITY, data_hash), None
     if (
         quality is None
         or components.is_due
-        or any(saved[k] is None for k in keys_to_run(quality.continuous))
+        or any(saved[key] is None for key in job.keys_for(quality))
     ):
-        quality_file.unlink(missing_ok=True)
-        with collecting_warnings() as warnings:
-            recording = job.read(data_fingerprint)
-        quality = Quality.of(
-            recording, len(job.subject.files), data_fingerprint, warnings
-        )
-        with collecting_warnings() as more_warnings:
-            if job.most_trials is not None:
-                recording = recording.thinned(job.most_trials)
-            problem = components.measure(recording)
-        quality.warnings += more_warnings
-        quality.save(quality_file)
+        recording, quality, problem = _read_and_describe(job, data_hash, components)
         if problem:
             finished.outcomes[COMPONENTS] = Outcome(job.row(COMPONENTS, problem))
     finished.quality, finished.components = quality, components.read()
-    for key in keys_to_run(quality.continuous):
+    for key in job.keys_for(quality):
         try:
             result = saved.pop(key)
             is_reused = result is not None
