@@ -20,9 +20,8 @@ class Method:
     few trials), ``confounds``, ``exchange``, ``n_permutations``, ``random_state`` and
     ``n_jobs``. The user sets any further ones with ``--option``.
 
-    The result is a ``Result`` that can be saved, and that gives its methods text, its
-    summary, its figures and its main map, ``_measure(None)``. If it has ``classes``,
-    the table and the report name them. The rest depends on ``kind``:
+    The result is a storable ``MapResult``, or a ``Terms`` of such. If it has
+    ``classes``, the table and the report name them. The rest depends on ``kind``:
 
     - ``"time_course"``: the map's last axis is time, and the table gives its peak.
       Nothing else is needed, not even a test. A tested result also has corrected

@@ -9,7 +9,7 @@ from helpers import make_epochs
 from scipy.ndimage import gaussian_filter1d
 
 import mne_erpdecode as erp
-from mne_erpdecode.results.labelled import LabelledMap
+from mne_erpdecode.results.maps import Quantity, new_map
 
 INFO = make_epochs().info
 
@@ -34,12 +34,11 @@ class Plain:
 
     def __init__(self, values, null=None, score=False):
         axes = {"time": np.arange(len(values)) / 100} if np.ndim(values) else {}
-        self.measure = LabelledMap(
-            np.asarray(values), axes, INFO, "Value", 0.5 * score, null, score, not score
-        )
+        quantity = Quantity("Value", INFO, 0.5 * score, score, is_signed=not score)
+        self.map = new_map(values, axes, quantity, null=null)
 
-    def _measure(self, name):
-        return self.measure
+    def _get_map(self, measure):
+        return self.map
 
 
 def plain(values, **options):

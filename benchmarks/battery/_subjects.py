@@ -1,15 +1,16 @@
 """Simulated subjects for the rows of the group tests."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import mne
 import numpy as np
+import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
 import mne_erpdecode as erp
-from mne_erpdecode.results.labelled import LabelledMap
-from mne_erpdecode.results.measure import map_measure
+from mne_erpdecode.results.maps import new_map, quantity_of, values_of, with_arrays
+from mne_erpdecode.results.measure import map_from_mne
 
 INFO = mne.create_info(["Fz", "Cz", "Pz", "C3", "C4"], 100.0, "eeg")
 INFO.set_montage("biosemi32")
@@ -20,10 +21,10 @@ N_TIMES = 10
 class Subject:
     """A result cut down to what a group test reads, which is quicker to make."""
 
-    measure: LabelledMap
+    map: xr.Dataset
 
-    def _measure(self, name):
-        return self.measure
+    def _get_map(self, measure):
+        return self.map
 
 
 @cache
@@ -33,7 +34,7 @@ def _decoded(seed):
     epochs = mne.EpochsArray(noise, mne.create_info(4, 100.0, "eeg"))
     options = {"estimator": "lda", "cv": 4, "n_repeats": 1, "n_permutations": 19}
     y = np.arange(48) % 3 // 2
-    return erp.decode_sliding(epochs, y, random_state=seed, **options)._measure(None)
+    return erp.decode_sliding(epochs, y, random_state=seed, **options)._get_map()
 
 
 def scores(rng, n, gain, n_times=N_TIMES):
@@ -41,12 +42,12 @@ def scores(rng, n, gain, n_times=N_TIMES):
     subjects = []
     for seed in rng.choice(100, n, replace=False):
         whole = _decoded(int(seed))
-        windows = rng.choice(whole.values.size, n_times, replace=False)
-        part = replace(
-            whole,
-            values=whole.values[windows] + gain * (np.arange(n_times) < 4),
-            null=whole.null[:, windows],
-            axes={"time": whole.axes["time"][:n_times]},
+        windows = rng.choice(whole.sizes["time"], n_times, replace=False)
+        part = new_map(
+            values_of(whole)[windows] + gain * (np.arange(n_times) < 4),
+            {"time": values_of(whole, "time")[:n_times]},
+            quantity_of(whole),
+            null=values_of(whole, "null")[:, windows],
         )
         subjects.append(Subject(part))
     return subjects
@@ -54,7 +55,7 @@ def scores(rng, n, gain, n_times=N_TIMES):
 
 @cache
 def _evoked():
-    return map_measure(mne.EvokedArray(np.zeros((INFO["nchan"], N_TIMES)), INFO))
+    return map_from_mne(mne.EvokedArray(np.zeros((INFO["nchan"], N_TIMES)), INFO))
 
 
 def maps(rng, n, gain=0.0, sd=1.0, skewed=False):
@@ -65,7 +66,7 @@ def maps(rng, n, gain=0.0, sd=1.0, skewed=False):
         noise = (np.exp(0.314 * noise) - 1.0505) / 0.338
     noise *= np.reshape(sd, (-1, 1, 1))
     noise[:, :2, :4] += np.reshape(gain, (-1, 1, 1))
-    return [Subject(replace(_evoked(), values=own)) for own in noise]
+    return [Subject(with_arrays(_evoked(), value=values)) for values in noise]
 
 
 @cache
@@ -75,7 +76,7 @@ def _ersp(mode, n_trials, effect, seed):
     data[..., 96:160] *= 1 + 0.15 * effect
     epochs = mne.EpochsArray(data, mne.create_info(1, 64.0, "eeg"), tmin=-1)
     ersp = erp.compute_ersp(epochs, [8, 14, 20, 26], mode=mode, decim=8, n_jobs=1)
-    return Subject(map_measure(ersp))
+    return Subject(map_from_mne(ersp))
 
 
 def ersps(rng, n, mode, n_trials, effect):

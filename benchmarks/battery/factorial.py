@@ -1,6 +1,5 @@
 """The terms of a 3 x 2 mixed ANOVA."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 import mne_erpdecode as erp
+from mne_erpdecode.results.maps import values_of, with_arrays
 
 from ._subjects import Subject, maps
 from .rows import Outcome, Row
@@ -37,8 +37,8 @@ def _classical(values, group, term):
 def run(design, term, correction, rng, effect):
     sizes, sd, spreads, large = DESIGNS[design]
     group = np.repeat([0, 1], sizes)
-    n, like = len(group), maps(rng, 1)[0].measure
-    noise = np.array([s.measure.values for s in maps(rng, 4 * n)]).reshape(n, 4, 5, -1)
+    n, like = len(group), maps(rng, 1)[0].map
+    noise = np.array([values_of(s.map) for s in maps(rng, 4 * n)]).reshape(n, 4, 5, -1)
     values = noise[:, :3] * np.reshape(spreads, (3, 1, 1)) + noise[:, 3:]
     values *= np.where(group, sd, 1)[:, None, None, None]
     g, load = group[:, None] - 0.5, np.arange(3) - 1.0
@@ -55,7 +55,7 @@ def run(design, term, correction, rng, effect):
             "subject": i,
             "group": group[i],
             "load": j,
-            "result": Subject(replace(like, values=values[i, j])),
+            "result": Subject(with_arrays(like, value=values[i, j])),
         }
         for i in range(n)
         for j in range(3)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 import mne_erpdecode as erp
+from mne_erpdecode.results.maps import tested_points, values_of
 
 from . import _standard
 from ._subjects import ersps, maps, scores
@@ -19,7 +20,7 @@ def _p(call, rng, *data, **options):
 
 
 def _values(subjects):
-    return np.nan_to_num([subject.measure.values for subject in subjects])
+    return np.nan_to_num([values_of(subject.map) for subject in subjects])
 
 
 def _one_sample(rng, subjects, values, tails=2, **options):
@@ -49,7 +50,7 @@ def of_maps(rng, effect, **options):
 
 def of_ersps(rng, effect, mode, n_trials=15):
     subjects = ersps(rng, 20, mode, n_trials, effect)
-    values = (_values(subjects) - (mode == "ratio")) * subjects[0].measure.tested
+    values = (_values(subjects) - (mode == "ratio")) * tested_points(subjects[0].map)
     return _one_sample(rng, subjects, values)
 
 

@@ -2,9 +2,8 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import ClassVar
 
 import mne
 import numpy as np
@@ -27,8 +26,9 @@ from ..resampling.design import Design
 from ..resampling.estimators import fitted, seeded_clone
 from ..resampling.options import Resampling
 from ..resampling.permutations import Permutations
-from ..results.base import entry_point
 from ..results.codec import storable
+from ..results.entry_point import entry_point
+from ..results.fields import result_class
 from .epoch_model import EpochModel
 from .fields import decoding_fields
 from .recordings import aligner, read_recordings
@@ -37,9 +37,11 @@ from .whole_epoch import decode_epochs, name_classes, without_confounds
 
 
 @storable("AcrossDecoding")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class AcrossDecoding(Decoding):
     """A :class:`Decoding` whose folds each leave one recording out.
+
+    Its table names each trial's ``recording``.
 
     Attributes
     ----------
@@ -56,36 +58,27 @@ class AcrossDecoding(Decoding):
 
     results: dict[str, Decoding]
 
-    _saved: ClassVar[tuple[str, ...]] = ("results",)
-
-    def _recorded(self) -> None:
-        for own in self.results.values():
-            own.settings = self.settings | own.settings
+    def _finish(self) -> None:
+        for result in self.results.values():
+            result.settings = self.settings | result.settings
 
     def _methods_text(self) -> str:
-        aligned = (
-            " Each recording was first centred, scaled and partly whitened, without "
-            "its labels."
-        )
-        return (
-            f"Each of {len(self.results)} recordings was decoded by a model of the "
-            f"others.{aligned * self.settings['align']} {super()._methods_text()}"
-        )
+        n = len(self.results)
+        text = f"Each of {n} recordings was decoded by a model of the others."
+        if self.settings["align"]:
+            text += (
+                " Each recording was first centred, scaled and partly whitened, "
+                "without its labels."
+            )
+        return f"{text} {super()._methods_text()}"
 
     def _summary(self) -> dict[str, str]:
-        scores = [own.score for own in self.results.values()]
-        each = f"{len(scores)}, scoring {min(scores):.3f} to {max(scores):.3f}"
-        return super()._summary() | {"recordings": each}
+        scores = [result.score for result in self.results.values()]
+        text = f"{len(scores)}, scoring {min(scores):.3f} to {max(scores):.3f}"
+        return super()._summary() | {"recordings": text}
 
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the predictions.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per trial, with its ``recording``.
-        """
-        table = super().to_data_frame()
+    def _table(self) -> pd.DataFrame:
+        table = super()._table()
         table.insert(0, "recording", np.array(list(self.results))[self.fold])
         return table
 
@@ -102,7 +95,7 @@ class AcrossDecoding(Decoding):
         mne.Epochs
             A copy on the model's channels, for ``estimator.predict``.
         """
-        names, s = self.info["ch_names"], self.settings
+        names, settings = self.info["ch_names"], self.settings
         epochs = load(epochs)
         good = [name for name in epochs.ch_names if name not in epochs.info["bads"]]
         positions(
@@ -112,14 +105,14 @@ class AcrossDecoding(Decoding):
             "Interpolate those channels.",
         )
         epochs = epochs.copy().pick(names).reorder_channels(names)
-        if not s["align"]:
+        if not settings["align"]:
             return epochs
         if len(epochs) < 10:
             raise ValueError(
                 f"Aligning takes a recording's own statistics, which {len(epochs)} "
                 "trials do not give. Pass at least 10, or train with align=False."
             )
-        trials = extract(epochs, names, s["tmin"], s["tmax"])
+        trials = extract(epochs, names, settings["tmin"], settings["tmax"])
         matrix = aligner(_reduced(self.estimator, trials), channel_types(trials.info))
         return epochs.apply_function(
             lambda data: matrix @ (data - data.mean(axis=0)), "all", channel_wise=False

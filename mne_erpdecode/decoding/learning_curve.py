@@ -1,7 +1,6 @@
 """The paper's comparison of classifiers over growing, unbalanced training sets."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
@@ -30,9 +29,12 @@ from ..resampling.estimators import predict_with, seeded_clone
 from ..resampling.leaks import warn_about_leaks
 from ..resampling.refit import Refit
 from ..resampling.scores import Prediction
-from ..results.base import Layout, Result, entry_point
+from ..results.base import Result
 from ..results.codec import storable
-from ..results.labelled import long_frame
+from ..results.entry_point import entry_point
+from ..results.fields import MAP, derived, labels, result_class, variable
+from ..results.maps import Axes
+from ..results.tables import long_frame
 from ..results.text import span_text
 from ..stats.corrections import correct_p_values
 from ..viz.canvas import Panels
@@ -41,9 +43,11 @@ from .rivals import RIVALS, SUBSAMPLED, predict_rivals
 
 
 @storable("LearningCurve")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class LearningCurve(Result):
     """Classifiers compared on repeated draws of a training set.
+
+    Its table has one row per size, classifier and draw.
 
     Attributes
     ----------
@@ -69,21 +73,14 @@ class LearningCurve(Result):
         The arguments of the call.
     """
 
-    sizes: Array
+    sizes: Array = variable("size", "class")
     names: list[str]
-    classes: list[Label]
-    rates: Array
-    variances: Array | None = None
-    auc: Array | None = None
+    classes: list[Label] = labels("class")
+    rates: Array = variable(MAP, "draw", "class")
+    variances: Array | None = variable("size", "draw", "*_components", default=None)
+    auc: Array | None = variable(MAP, "draw", default=None)
 
-    _saved: ClassVar[tuple[str, ...]] = (
-        "sizes",
-        "names",
-        "classes",
-        "rates",
-        "variances",
-        "auc",
-    )
+    _components: ClassVar[Axes] = {"component": ["tau2", "sigma2"]}
 
     def _from_format1(self, fields: dict[str, Any]) -> dict[str, Any]:
         return {"variances": None} | fields
@@ -92,11 +89,13 @@ class LearningCurve(Result):
         return {"auc": None} | fields
 
     @property
+    @derived(MAP, "draw")
     def scores(self) -> Array:
         """Peirce's score, shaped (sizes, classifiers, draws)."""
         return self.rates.sum(axis=-1) - 1
 
     @property
+    @derived(MAP)
     def p_uncorrected(self) -> Array:
         """Wilcoxon's test of each classifier against the LMM, as (sizes, classifiers).
 
@@ -117,6 +116,7 @@ class LearningCurve(Result):
         return self.p_uncorrected
 
     @property
+    @derived(MAP)
     def p_corrected(self) -> Array:
         """Those p-values after Holm's correction over all sizes and classifiers."""
         p = self.p_uncorrected
@@ -125,36 +125,34 @@ class LearningCurve(Result):
         return p
 
     @property
+    @derived(MAP)
     def mask(self) -> Array:
         """Where ``p_corrected`` is at most 0.05."""
         return self.p_corrected <= 0.05
 
-    def _layout(self) -> Layout:
-        axes = {"size": self._size_names(), "classifier": self.names}
-        dims = dict.fromkeys(["p_uncorrected", "p_corrected", "mask"], tuple(axes))
-        dims |= dict.fromkeys(["scores", "auc"], (*axes, "draw"))
-        dims |= {"rates": (*axes, "draw", "class"), "sizes": ("size", "class")}
-        dims |= {"variances": ("size", "draw", "component")}
-        return axes | {"class": self.classes, "component": ["tau2", "sigma2"]}, dims
+    @property
+    def _axes(self) -> Axes:
+        return {"size": self._size_names(), "classifier": self.names}
 
     def _size_names(self) -> list[str]:
         return [f"{rare}/{common}" for rare, common in self.sizes]
 
     def _methods_text(self) -> str:
-        sizes, others = (
-            ", ".join(self._size_names()),
-            "; ".join(map(str, self.names[1:])),
-        )
-        own = f", as {lmm}," if (lmm := self.settings.get("lmm")) else ""
-        grouped = self.settings.get("groups") is not None
-        rest = "the remaining groups" if grouped else "all other trials"
         text = (
             "A wavelet-domain linear mixed model (Spinnato et al., 2015, J Neural Eng "
-            f"12:036013){own} was {f'compared with {others}' if others else 'run'}, "
-            f"{span_text(self.settings)}. For "
-            f"each training size ({sizes} trials of {self.classes[0]}/{self.classes[1]}"
-            f"), {self.rates.shape[2]} training sets were drawn at random, and "
-            f"Peirce's score was computed on {rest}."
+            "12:036013)"
+        )
+        if self.settings.get("lmm"):
+            text += f", as {self.settings['lmm']},"
+        others = "; ".join(map(str, self.names[1:]))
+        text += f" was compared with {others}" if others else " was run"
+        has_groups = self.settings.get("groups") is not None
+        rest = "the remaining groups" if has_groups else "all other trials"
+        text += (
+            f", {span_text(self.settings)}. For each training size "
+            f"({', '.join(self._size_names())} trials of {self.classes[0]}/"
+            f"{self.classes[1]}), {self.rates.shape[2]} training sets were drawn at "
+            f"random, and Peirce's score was computed on {rest}."
         )
         if set(SUBSAMPLED) <= set(self.names):
             text += (
@@ -176,20 +174,9 @@ class LearningCurve(Result):
         if self.variances is not None:
             yield "Variance components", self.plot_variances(show=False)
 
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the result.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per size, classifier and draw.
-        """
+    def _table(self) -> pd.DataFrame:
         return long_frame(
-            {
-                "size": self._size_names(),
-                "classifier": self.names,
-                "draw": range(self.rates.shape[2]),
-            },
+            self._axes | {"draw": range(self.rates.shape[2])},
             rare_rate=self.rates[..., 0],
             common_rate=self.rates[..., 1],
             peirce=self.scores,

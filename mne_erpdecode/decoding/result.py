@@ -1,36 +1,59 @@
 """The result of whole-epoch decoding, which methods extend."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import mne
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
 from ..core.trials import channel_types
-from ..core.types import Label, Map, Times
+from ..core.types import Label, Map
 from ..resampling.scores import SCORE_NAMES
-from ..results.base import Layout
 from ..results.codec import storable
-from ..results.figures import plot_topomaps
-from ..results.labelled import LabelledMap
-from ..results.mapped import TESTS, Controlled, Tested, p_facts
-from ..results.measure import map_measure
+from ..results.fields import derived, labels, result_class, variable
+from ..results.maps import Quantity, with_quantity
+from ..results.tested import ResultWithTest
 from ..results.text import span_text, trials_text, validation_text
 from ..viz.canvas import Canvas, Panels
 from ..viz.style import plain
-from ..viz.topomap import has_montage
 from . import figures as performance
 
 
+@result_class
+class DecoderResult(ResultWithTest):
+    """What the results of all decoders share."""
+
+    scoring: str
+    chance: float | None
+    classes: list[Label] = labels("class")
+
+    @property
+    def confound_score(self) -> float | None:
+        """The score of a linear model of the ``confounds`` alone; None without any."""
+        return self.settings.get("confound_score")
+
+    def _quantity(self) -> Quantity:
+        label = SCORE_NAMES.get(self.scoring, self.scoring)
+        return Quantity(label, self.info, self.chance, is_score=True)
+
+    def _summary(self) -> dict[str, str]:
+        facts = super()._summary()
+        if self.confound_score is not None:
+            facts["confounds alone"] = f"{self.confound_score:.3f}"
+        return facts
+
+
 @storable("Decoding")
-@dataclass(kw_only=True, repr=False, eq=False)
-class Decoding(Tested, Controlled):
+@result_class
+class Decoding(DecoderResult):
     """Cross-validated decoding of whole epochs.
+
+    Its table has one row per tested trial, with the out-of-fold prediction.
 
     Attributes
     ----------
@@ -69,55 +92,34 @@ class Decoding(Tested, Controlled):
         The arguments of the call.
     """
 
-    score: float
-    fold_scores: Array
-    scoring: str
-    chance: float | None
-    classes: list[Label]
-    y_true: Array
-    y_pred: Array
-    decision: Array
-    epoch_index: Array
-    fold: Array
-    null_scores: Array
+    score: float = variable()
+    fold_scores: Array = variable("split")
+    y_true: Array = variable("epoch")
+    y_pred: Array = variable("epoch")
+    decision: Array = variable("epoch", "class")
+    epoch_index: Array = labels("epoch")
+    fold: Array = variable("epoch")
+    null_scores: Array = variable("permutation")
     p_value: float | None
     estimator: Any = None
-    pattern: mne.Evoked | None = None
+    pattern: mne.Evoked | None = variable(default=None)
 
-    _saved: ClassVar[tuple[str, ...]] = (
-        "score",
-        "fold_scores",
-        "scoring",
-        "chance",
-        "classes",
-        "y_true",
-        "y_pred",
-        "decision",
-        "epoch_index",
-        "fold",
-        "null_scores",
-        "p_value",
-        "estimator",
-        "pattern",
-    )
+    _main_field: ClassVar[str] = "score"
 
     def _from_format1(self, fields: dict[str, Any]) -> dict[str, Any]:
         return {"pattern": None} | fields
 
     @property
+    @derived()
     def p_uncorrected(self) -> float | None:
         """The same as ``p_value``."""
         return self.p_value
 
     @property
+    @derived()
     def p_corrected(self) -> float | None:
         """The same as ``p_value``, since one score needs no correction."""
         return self.p_value
-
-    @property
-    def mask(self) -> np.bool_ | None:
-        """Whether ``p_value`` is at most 0.05; None without permutations."""
-        return None if self.p_value is None else np.bool_(self.p_value <= 0.05)
 
     @property
     def confusion_matrix(self) -> Array:
@@ -136,81 +138,73 @@ class Decoding(Tested, Controlled):
         return str(self.settings["estimator"])
 
     def _methods_text(self) -> str:
-        s = self.settings
-        unscaled = " Channel types were not scaled." * (s.get("scale") is False)
-        return (
-            f"Trials were decoded, {span_text(s)}, with {self._model_text()}."
-            f"{unscaled} {validation_text(self)}"
-        )
+        text = f"Trials were decoded, {span_text(self.settings)}, with "
+        text += f"{self._model_text()}."
+        if self.settings.get("scale") is False:
+            text += " Channel types were not scaled."
+        return f"{text} {validation_text(self)}"
 
     def _summary(self) -> dict[str, str]:
         counts = self.confusion_matrix.sum(axis=1).tolist() or [len(self.y_true)]
-        facts = {SCORE_NAMES.get(self.scoring, self.scoring): f"{self.score:.3f}"}
-        facts |= p_facts(self._judged(), self.settings, len(self.null_scores))
-        facts |= self._confound_facts()
-        ran = {} if self.settings.get("test_epochs") else self.settings
-        facts["trials"] = trials_text(self.classes, counts, ran)
+        has_test_set = self.settings.get("test_epochs")  # which is never balanced
+        facts = super()._summary()
+        facts["trials"] = trials_text(
+            self.classes, counts, {} if has_test_set else self.settings
+        )
         facts["channels"] = str(self.info["nchan"])
         return facts | {"seed": str(self.seed)}
 
-    def _maps(self) -> dict[str, Map]:
-        """Give the maps that a group test can take, by name."""
-        if not hasattr(self.estimator, "_contrast"):
-            return {} if self.pattern is None else {"patterns": self.pattern}
-        return {"patterns": self.estimator._contrast()}
+    def _mne_maps(self) -> Mapping[str, Map]:
+        if hasattr(self.estimator, "_contrast"):
+            return {"patterns": self.estimator._contrast()}
+        return {} if self.pattern is None else {"patterns": self.pattern}
 
-    def _measure(self, name: str | None) -> LabelledMap:
-        check_option("measure", name, (None, "scores", *self._maps()))
-        if name in self._maps():
-            return replace(map_measure(self._maps()[str(name)]), classes=self.classes)
-        label = SCORE_NAMES.get(self.scoring, self.scoring)
-        values, null = np.array(self.score), self.null_scores
-        return LabelledMap(values, {}, self.info, label, self.chance, null, score=True)
-
-    def _layout(self) -> Layout:
-        axes = {"epoch": self.epoch_index, "class": self.classes}
-        dims: dict[str, tuple[str, ...]] = dict.fromkeys(["score", *TESTS], ())
-        dims |= dict.fromkeys(["y_true", "y_pred", "fold"], ("epoch",))
-        dims |= {"decision": ("epoch", "class")[: self.decision.ndim]}
-        dims |= {"fold_scores": ("split",), "null_scores": ("permutation",)}
-        for name in self._maps():
-            own = self._measure(name).axes
-            attribute = "pattern" if name == "patterns" else name
-            axes, dims = axes | own, dims | {attribute: tuple(own)}
-        return axes, dims
+    def _scalp_map(self, measure: str | None = None) -> xr.Dataset:
+        """Give what sets the last class apart, according to the fitted model."""
+        if not self._mne_maps():
+            raise ValueError(
+                "This estimator gives no map. Use a linear one, KroneckerLDA, or a "
+                "method's own function such as decode_wi."
+            )
+        check_option("measure", measure, (None, *self._mne_maps()))
+        data = self._get_map(measure or next(iter(self._mne_maps())))
+        if "patterns" not in self._mne_maps():
+            return data
+        label = "Signal per SD of the prediction"
+        if self.classes:
+            others = self.classes[0] if len(self.classes) == 2 else "rest"
+            label = f"{self.classes[-1]} − {others}"
+        if self.settings.get("align"):  # each recording was rescaled
+            return with_quantity(data, label=f"{label} (a.u.)", in_sensor_units=False)
+        return with_quantity(data, label=label, in_sensor_units=True)
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield "Performance", self.plot_performance(show=False)
-        if "patterns" in self._maps() and has_montage(self.info):
-            yield "Pattern", self.plot_topomap(show=False)
+        if maps := self._mne_maps():
+            yield from self._topomap_figure("Pattern" if "patterns" in maps else None)
 
-    def _channel(self, name: str | None, strength: Array, field: bool = False) -> int:
-        """Find a channel by name, or else the strongest; of a field, for its type."""
+    def _channel_index(
+        self, name: str | None, strength: Array, per_type: bool = False
+    ) -> int:
+        """Find a channel by name, or else the strongest, perhaps for its type."""
         names, types = self.info["ch_names"], channel_types(self.info)
         check_option("channel", name, [None, *names])
         if name is not None:
             return names.index(name)
         total = strength.sum(axis=1)
-        for kind in np.unique(types) if field else []:
-            total[types == kind] /= np.median(strength[types == kind]) or 1
+        if per_type:
+            for ch_type in np.unique(types):
+                total[types == ch_type] /= np.median(strength[types == ch_type]) or 1
         return int(total.argmax())
 
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the out-of-fold predictions.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per tested trial.
-        """
+    def _table(self) -> pd.DataFrame:
         columns = {"epoch": self.epoch_index, "fold": self.fold}
         columns |= {"y_true": self.y_true, "y_pred": self.y_pred}
         if self.decision.ndim == 1:
             columns["decision"] = self.decision
         else:
-            columns |= {
-                f"decision_{k}": d for k, d in zip(self.classes, self.decision.T)
-            }
+            for name, evidence in zip(self.classes, self.decision.T):
+                columns[f"decision_{name}"] = evidence
         return pd.DataFrame(columns)
 
     @fill_doc()
@@ -230,7 +224,7 @@ class Decoding(Tested, Controlled):
         side = 3.3 + 0.1 * min(max(len(self.classes) - 8, 0), 16)
         canvas = Canvas(axes, (side * n_panels + 0.5, side + 0.2), (1, n_panels))
         panels = iter(canvas.panels)
-        label = plain(SCORE_NAMES.get(self.scoring, self.scoring))
+        label = plain(self._quantity().label)
         if self.classes:
             performance.draw_confusion(
                 next(panels), self.confusion_matrix, self.classes
@@ -248,7 +242,7 @@ class Decoding(Tested, Controlled):
         return canvas.finish(show)
 
     @fill_doc()
-    def plot(self, *, axes: Panels = None, show: bool = True) -> Figure:
+    def plot(self, *, axes: Panels = None, show: bool = True) -> Figure:  # type: ignore[override]
         """Plot the main figure, which here is :meth:`plot_performance`.
 
         Parameters
@@ -261,40 +255,3 @@ class Decoding(Tested, Controlled):
             The figure.
         """
         return self.plot_performance(axes=axes, show=show)
-
-    @fill_doc()
-    def plot_topomap(
-        self,
-        times: Times = None,
-        *,
-        ch_type: str | None = None,
-        axes: Panels = None,
-        show: bool = True,
-    ) -> Figure:
-        """Plot what sets the last class apart, according to the fitted model.
-
-        Parameters
-        ----------
-        %(times ch_type axes show)s
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure.
-        """
-        if "patterns" not in self._maps():
-            raise ValueError(
-                "This estimator gives no map. Use a linear one, KroneckerLDA, or a "
-                "method's own function such as decode_wi."
-            )
-        label = "Signal per SD of the prediction"
-        if self.classes:
-            others = self.classes[0] if len(self.classes) == 2 else "rest"
-            label = f"{self.classes[-1]} − {others}"
-        aligned = bool(self.settings.get("align"))  # each recording was rescaled
-        own = replace(
-            self._measure("patterns"),
-            label=label + " (a.u.)" * aligned,
-            field=not aligned,
-        )
-        return plot_topomaps(own, times, (None, None), ch_type, axes).finish(show)

@@ -33,7 +33,7 @@ from ..resampling.confounds import Removal
 from ..resampling.design import Design
 from ..resampling.estimators import fitted, seeded_clone
 from ..resampling.options import Resampling
-from ..results.base import entry_point
+from ..results.entry_point import entry_point
 from .driver import run
 from .epoch_model import EpochModel
 from .fields import decoding_fields

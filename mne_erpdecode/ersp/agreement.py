@@ -16,7 +16,7 @@ from ..core.overlap import warn_of_repeated_subjects
 from ..core.trials import pick_indices
 from ..core.types import Label, Picks
 from ..results.figures import plot_map
-from ..results.labelled import LabelledMap
+from ..results.maps import Quantity, new_map
 from ..viz.canvas import Panels
 from .figures import plot_two_densities
 from .result import ERSPStatistics
@@ -70,10 +70,10 @@ def _stack(methods: list[Subjects], picks: Picks) -> _Masks:
             f"The subjects {sorted(unmatched, key=str)} have a result by one method "
             "only. Pass the same subjects for both."
         )
-    every = [(key, own[key]) for own in named for key in named[0]]
-    warn_of_repeated_subjects((key, result.ersp.data) for key, result in every)
-    first = every[0][1].ersp
-    for key, result in every:
+    all_results = [(key, results[key]) for results in named for key in named[0]]
+    warn_of_repeated_subjects((key, result.ersp.data) for key, result in all_results)
+    first = all_results[0][1].ersp
+    for key, result in all_results:
         for a, b in (
             (result.ersp.times, first.times),
             (result.ersp.freqs, first.freqs),
@@ -87,17 +87,17 @@ def _stack(methods: list[Subjects], picks: Picks) -> _Masks:
         first.ch_names[i]
         for i in pick_indices(first.info, "all" if picks is None else picks)
     ]
-    names = [n for n in wanted if all(n in r.ersp.ch_names for _, r in every)]
+    names = [n for n in wanted if all(n in r.ersp.ch_names for _, r in all_results)]
     if not names:
         raise ValueError("The results share no picked channel. Rename them alike.")
     if missing := [name for name in wanted if name not in names]:
         warn(f"Left out the channels {missing}, which some results lack.")
-    tested = np.logical_and.reduce([result.tested for _, result in every])
+    tested = np.logical_and.reduce([result.tested for _, result in all_results])
     masks = np.array(
-        [r.mask[list(map(r.ersp.ch_names.index, names))] for _, r in every]
+        [r.mask[list(map(r.ersp.ch_names.index, names))] for _, r in all_results]
     )
     masks = masks.reshape(len(named), -1, *masks.shape[1:]) & tested
-    info = map_info(every[0][1].info, list(map(first.ch_names.index, names)))
+    info = map_info(all_results[0][1].info, list(map(first.ch_names.index, names)))
     return _Masks(masks, tested, list(named[0]), info, first.freqs, first.times)
 
 
@@ -119,9 +119,9 @@ def ersp_density(
         Shares from 0 to 1, and 0 where not every subject was tested. Its ``nave`` is
         the number of subjects.
     """
-    own = _stack([results], picks)
-    share, n = own.masks[0].mean(axis=0), len(own.subjects)
-    return to_tfr(share, own.info, own.times, own.freqs, _DENSITY, n)
+    stack = _stack([results], picks)
+    share, n = stack.masks[0].mean(axis=0), len(stack.subjects)
+    return to_tfr(share, stack.info, stack.times, stack.freqs, _DENSITY, n)
 
 
 @fill_doc(_OPTIONS)
@@ -158,18 +158,18 @@ def ersp_overlap(
     [1.0]
     """
     check_option("by", by, (None, "channel", "freq", "time"))
-    own = _stack([results, others], picks)
-    axes = {"channel": own.info["ch_names"], "freq": own.freqs, "time": own.times}
+    stack = _stack([results, others], picks)
+    axes = {"channel": stack.info["ch_names"], "freq": stack.freqs, "time": stack.times}
     pooled = tuple(i for i, name in enumerate(axes, 1) if name != by)
-    a, b = own.masks
+    a, b = stack.masks
 
     def ratio(part: Array, whole: Array) -> Array:
         total = np.broadcast_to(whole, part.shape).sum(axis=pooled)
         return (part.sum(axis=pooled) / np.where(total, total, np.nan)).ravel()
 
-    rows = {"subject": own.subjects} | ({by: axes[by]} if by else {})
+    rows = {"subject": stack.subjects} | ({by: axes[by]} if by else {})
     columns = {"overlap": ratio(a & b, a | b)}
-    columns |= {"share": ratio(a, own.tested), "share_others": ratio(b, own.tested)}
+    columns |= {"share": ratio(a, stack.tested), "share_others": ratio(b, stack.tested)}
     index = pd.MultiIndex.from_product(list(rows.values()), names=list(rows))
     return pd.DataFrame(columns, index).reset_index()
 
@@ -202,16 +202,16 @@ def plot_ersp_density(
     matplotlib.figure.Figure
         The figure.
     """
-    own = _stack([results] if others is None else [results, others], picks)
-    shares, info = np.where(own.tested, own.masks.mean(axis=1), np.nan), own.info
+    stack = _stack([results] if others is None else [results, others], picks)
+    shares, info = np.where(stack.tested, stack.masks.mean(axis=1), np.nan), stack.info
     if picks is None:
         best = int(np.nansum(shares, axis=(0, 2, 3)).argmax())
         shares, info = shares[:, [best]], map_info(info, [best])
     if others is not None:
-        grid = own.freqs, own.times
+        grid = stack.freqs, stack.times
         return plot_two_densities(info.ch_names, shares, grid, names, axes).finish(show)
     warn_unused(plot_ersp_density, "without others", names=names)
-    label = f"Share of {len(own.subjects)} subjects significant"
-    labels = {"channel": info.ch_names, "freq": own.freqs, "time": own.times}
-    shown = LabelledMap(shares[0], labels, info, label, None)
+    label = f"Share of {len(stack.subjects)} subjects significant"
+    labels = {"channel": info.ch_names, "freq": stack.freqs, "time": stack.times}
+    shown = new_map(shares[0], labels, Quantity(label, info, None))
     return plot_map(shown, axes, "all").finish(show)

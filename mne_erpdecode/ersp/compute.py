@@ -11,7 +11,7 @@ from ..core.docs import fill_doc
 from ..core.maps import to_tfr
 from ..core.problem import Problem
 from ..core.types import Picks, SingleTrials, Verbose
-from ..results.base import entry_point
+from ..results.entry_point import entry_point
 from .measure import UNITS, Measure
 from .plan import Layout, Plan, make_plan, whole_epochs
 from .settings import (

@@ -1,19 +1,15 @@
 """How consistent the phase is over trials."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
 
 import mne
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.arguments import Call
 from ..core.checks import (
     Array,
     Seed,
-    check_option,
     check_size,
     warn,
     warn_unused,
@@ -26,107 +22,15 @@ from ..core.problem import Problem
 from ..core.trials import time_slice
 from ..core.types import Picks, Verbose
 from ..exceptions import ValidityWarning
-from ..results.base import Layout, entry_point
-from ..results.codec import storable
-from ..results.labelled import LabelledMap, long_frame
-from ..results.mapped import TESTS, p_facts, peak_text
-from ..results.measure import map_measure
-from ..results.sensors import SensorTest
-from ..results.text import level_text
+from ..results.entry_point import entry_point
 from ..stats.corrections import Corrector, SubjectCorrection
 from .inference import Outcome, correct_channels, make_corrector, strength_and_maxima
 from .plan import whole_epochs
 from .power import Source, computed_power, decimation, frequencies
-from .result import spectrum_text
-from .settings import BY_MAPS, Decim, Edges, Method, Spectrum
+from .result import ITCStatistics
+from .settings import Decim, Edges, Method, Spectrum
 from .significance import TEST_OPTIONS
 from .transform import Transform
-
-
-@storable("ITCStatistics")
-@dataclass(kw_only=True, repr=False, eq=False)
-class ITCStatistics(SensorTest):
-    """Phase consistency over trials, and where it exceeds chance.
-
-    Attributes
-    ----------
-    itc : mne.time_frequency.AverageTFR
-        The inter-trial coherence, as MNE defines it. Fewer trials give more of it.
-    ppc : mne.time_frequency.AverageTFR
-        The pairwise phase consistency: its square without that bias, so 0 on noise for
-        any number of trials. The group functions take this.
-    p_uncorrected, p_corrected : numpy.ndarray
-        One-sided p-values; 1 where untested.
-    tested : numpy.ndarray
-        The (freqs, times) points that are clear of the epoch's edges.
-    info : mne.Info
-        The channels used.
-    settings : dict
-        The arguments of the call.
-    """
-
-    itc: mne.time_frequency.AverageTFR
-    ppc: mne.time_frequency.AverageTFR
-    p_uncorrected: Array
-    p_corrected: Array
-    tested: Array
-
-    _saved: ClassVar[tuple[str, ...]] = (
-        "itc",
-        "ppc",
-        "p_uncorrected",
-        "p_corrected",
-        "tested",
-    )
-
-    @property
-    def mask(self) -> Array:
-        """Where ``p_corrected`` is at most alpha."""
-        return (self.p_corrected <= self.settings["alpha"]) & self.tested
-
-    def _measure(self, name: str | None) -> LabelledMap:
-        check_option("measure", name, (None, "ppc", "itc"))
-        return map_measure(self.itc if name == "itc" else self.ppc)
-
-    def _layout(self) -> Layout:
-        axes = self._measure(None).axes
-        dims = dict.fromkeys(["itc", "ppc", *TESTS], tuple(axes))
-        return axes, dims | {"tested": ("freq", "time")}
-
-    def _methods_text(self) -> str:
-        s = self.settings
-        test = "Rayleigh's test"
-        if s["correction"] in BY_MAPS:
-            test += f" and {s['n_permutations']} random inversions of whole trials"
-        return (
-            f"The phase of {self.itc.nave} trials {spectrum_text(s, self.itc)} Its "
-            "consistency was expressed as inter-trial coherence and as pairwise phase "
-            "consistency (Vinck et al., 2010, NeuroImage 51:112), and tested by "
-            f"{test}, {level_text(s)}{' within each channel' * s['per_channel']}."
-        )
-
-    def _summary(self) -> dict[str, str]:
-        own = self._judged()
-        facts = {f"{own.label} (peak)": peak_text(own)} | p_facts(own, self.settings)
-        return facts | {"trials": str(self.itc.nave), "seed": str(self.seed)}
-
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the result.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per channel, frequency and time.
-        """
-        return long_frame(
-            self._measure(None).axes,
-            itc=self.itc.data,
-            ppc=self.ppc.data,
-            p_uncorrected=self.p_uncorrected,
-            p_corrected=self.p_corrected,
-            significant=self.mask,
-            tested=np.broadcast_to(self.tested, self.mask.shape),
-        )
 
 
 def _rayleigh_p(length: Array, n: int) -> Array:

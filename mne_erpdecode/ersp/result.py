@@ -1,25 +1,22 @@
-"""An ERSP with its statistics."""
+"""An ERSP, or the phase consistency, with its statistics."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import mne
 import numpy as np
-import pandas as pd
+import xarray as xr
 
-from ..core.checks import Array, check_option
+from ..core.checks import Array
 from ..core.meaning import Meaning, declare, drop_fingerprint
 from ..core.types import Label
-from ..results.base import Layout
 from ..results.codec import storable
-from ..results.labelled import LabelledMap, long_frame
-from ..results.mapped import TESTS, p_facts
-from ..results.measure import map_measure
-from ..results.sensors import SensorTest
+from ..results.fields import MAP, derived, result_class, variable
+from ..results.maps import restrict_to, with_quantity
+from ..results.tested import SensorTest
 from ..results.text import level_text
+from ..stats.corrections import PERMUTING
 from .measure import UNITS
-from .settings import BY_MAPS
 
 _SURROGATES = {
     "baseline": "permutations of the baseline",
@@ -28,27 +25,36 @@ _SURROGATES = {
 }
 
 
-def spectrum_text(s: Mapping[str, Any], tfr: mne.time_frequency.AverageTFR) -> str:
+def _spectrum_text(
+    settings: Mapping[str, Any], tfr: mne.time_frequency.AverageTFR
+) -> str:
     """Say where and how a map was estimated, to follow the name of its quantity."""
-    transform = f"{s['method']}"
-    if s["window"]:
-        transform = f"a sliding Hann window of {1000 * s['window']:.0f} ms"
-    elif np.ndim(s["n_cycles"]):
-        cycles = dict.fromkeys(f"{n:g}" for n in s["n_cycles"][[0, -1]])
+    transform = settings["method"]
+    if settings["window"]:
+        transform = f"a sliding Hann window of {1000 * settings['window']:.0f} ms"
+    elif np.ndim(settings["n_cycles"]):
+        cycles = dict.fromkeys(f"{n:g}" for n in settings["n_cycles"][[0, -1]])
         transform += f" with {' to '.join(cycles)} cycles"
-        if s["method"] == "multitaper":
-            transform += f" and a time-bandwidth product of {s['time_bandwidth']:g}"
+        if settings["method"] == "multitaper":
+            product = settings["time_bandwidth"]
+            transform += f" and a time-bandwidth product of {product:g}"
+    if settings["edges"] == "keep":
+        transform += ", edges included"
     freqs, times = tfr.freqs, tfr.times
     return (
         f"on {tfr.info['nchan']} channels, at {len(freqs)} frequencies from "
         f"{freqs[0]:g} to {freqs[-1]:g} Hz and {len(times)} times from {times[0]:.3f} "
-        f"to {times[-1]:.3f} s, was estimated by {transform}"
-        f"{', edges included' * (s['edges'] == 'keep')}."
+        f"to {times[-1]:.3f} s, was estimated by {transform}."
     )
 
 
+def _correction_text(settings: Mapping[str, Any]) -> str:
+    scope = " within each channel" if settings["per_channel"] else ""
+    return level_text(settings) + scope
+
+
 @storable("ERSPStatistics")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class ERSPStatistics(SensorTest):
     """An ERSP, or a difference of two, and where it is significant.
 
@@ -71,125 +77,162 @@ class ERSPStatistics(SensorTest):
         The arguments of the call, with automatic ones filled in.
     """
 
-    ersp: mne.time_frequency.AverageTFR
-    p_values: Array
-    p_corrected: Array
-    mask: Array
-    tested: Array
+    ersp: mne.time_frequency.AverageTFR = variable()
+    p_values: Array = variable(MAP, exported=False)
+    p_corrected: Array = variable(MAP)
+    mask: Array = variable(MAP)
+    tested: Array = variable("freq", "time")
     classes: list[Label]
 
-    _saved: ClassVar[tuple[str, ...]] = (
+    _main_field: ClassVar[str] = "ersp"
+    _mne_fields: ClassVar[tuple[str, ...]] = ("ersp",)
+    _columns: ClassVar[tuple[str, ...]] = (
         "ersp",
-        "p_values",
+        "p_value",
         "p_corrected",
-        "mask",
+        "significant",
+        "p_uncorrected",
         "tested",
-        "classes",
     )
 
     def _from_format1(self, fields: dict[str, Any]) -> dict[str, Any]:
         """Declare what the map means. Its baseline is known from the settings alone."""
-        ersp, s, tested = fields["ersp"], fields["settings"], fields["tested"]
-        start, stop = s["baseline"]
-        baseline = tested & (s["baseline_epochs"] is None)
+        ersp, settings, tested = fields["ersp"], fields["settings"], fields["tested"]
+        start, stop = settings["baseline"]
+        baseline = tested & (settings["baseline_epochs"] is None)
         baseline &= ersp.times >= (-np.inf if start is None else start)
         baseline &= ersp.times <= (np.inf if stop is None else stop)
-        level = float(s["mode"] == "ratio" and not fields["classes"])
+        null_value = float(settings["mode"] == "ratio" and not fields["classes"])
         offset, data = None, ersp.data
-        if s["mode"] == "db" and baseline.any(axis=1).all():
+        if settings["mode"] == "db" and baseline.any(axis=1).all():
             offset = data.mean(axis=2, where=baseline)
-        if offset is not None or s["mode"] != "db":
-            meaning = Meaning(ersp.comment, level)
+        if offset is not None or settings["mode"] != "db":
+            meaning = Meaning(ersp.comment, null_value)
             declare(ersp, meaning, baseline=baseline, clean=tested, offset=offset)
             drop_fingerprint(ersp)  # its baseline is exact, and its offset rounded
         return fields
 
     @property
+    @derived(MAP)
     def p_uncorrected(self) -> Array:
         """Each point's own two-sided p-value."""
         return self.p_values
 
-    def _judged(self, name: str | None = None) -> LabelledMap:
-        own, mode = super()._judged(), self.settings["mode"]
-        what = " − ".join(map(str, self.classes[::-1])) or "ERSP"
-        level = float(mode == "ratio" and not self.classes)
-        own = replace(own, label=f"{what} ({UNITS[mode]})", reference=level)
-        return own.only(self.tested)
-
-    def _layout(self) -> Layout:
-        axes = self._measure(None).axes
-        dims = dict.fromkeys(["ersp", *TESTS], tuple(axes))
-        return axes, dims | {"tested": ("freq", "time")}
-
-    def _measure(self, name: str | None) -> LabelledMap:
-        check_option("measure", name, (None, "ersp"))
-        return replace(map_measure(self.ersp), classes=self.classes)
+    def _map_with_test(self, measure: str | None = None) -> xr.Dataset:
+        mode = self.settings["mode"]
+        name = " − ".join(map(str, self.classes[::-1])) or "ERSP"
+        data = with_quantity(
+            super()._map_with_test(measure),
+            label=f"{name} ({UNITS[mode]})",
+            null_value=float(mode == "ratio" and not self.classes),
+        )
+        return restrict_to(data, self.tested)
 
     def _methods_text(self) -> str:
-        s = self.settings
+        settings = self.settings
         start, stop = (
             f"the epoch's {name}" if time is None else f"{time:g} s"
-            for name, time in zip(("start", "end"), s["baseline"])
+            for name, time in zip(("start", "end"), settings["baseline"])
         )
-        pooled = s["baseline_sd"] == "pooled"
-        scale = f", with the {'pooled' if pooled else 'averaged'} baseline's SD"
-        elsewhere = " in other epochs of the same trials" * bool(s["baseline_epochs"])
+        baseline, mode = f"from {start} to {stop}", settings["mode"]
+        if settings["baseline_epochs"]:
+            baseline += " in other epochs of the same trials"
+        if mode == "zscore":
+            source = "pooled" if settings["baseline_sd"] == "pooled" else "averaged"
+            mode += f", with the {source} baseline's SD"
         normalised = {
             None: "",
             "full": " Each trial was normalised over the whole epoch.",
             "baseline": " Each trial was normalised by its own baseline.",
-        }
+        }[settings["single_trial"]]
         return (
-            f"Power {spectrum_text(s, self.ersp)}{normalised[s['single_trial']]} The "
-            f"{s['average']} over trials was expressed "
-            f"({s['mode']}{scale * (s['mode'] == 'zscore')}) against a baseline from "
-            f"{start} to {stop}{elsewhere} (Grandchamp and Delorme, 2011, Front "
-            "Psychol 2:236), and tested "
-            f"two-sided {self._test_text()}, {level_text(s)}"
-            f"{' within each channel' if s['per_channel'] else ''}."
+            f"Power {_spectrum_text(settings, self.ersp)}{normalised} The "
+            f"{settings['average']} over trials was expressed ({mode}) against a "
+            f"baseline {baseline} (Grandchamp and Delorme, 2011, Front Psychol 2:236), "
+            f"and tested two-sided {self._test_text()}, {_correction_text(settings)}."
         )
 
     def _test_text(self) -> str:
-        s = self.settings
-        n = s["n_permutations"]
+        settings, n = self.settings, self.settings["n_permutations"]
         if self.classes:
-            where = s.get("exchanged", "")  # a file of format 1 does not say
-            kind = "circular shifts" if s.get("exchange") == "shift" else "permutations"
+            where = settings.get("exchanged", "")  # a file of format 1 does not say
+            is_shifted = settings.get("exchange") == "shift"
+            kind = "circular shifts" if is_shifted else "permutations"
             return f"with {n} {kind} of the two conditions {where}".rstrip()
-        if s["test"] != "paired":
-            return f"with {n} {_SURROGATES[s['test']]}"
-        power = "power" if s["single_trial"] is None else "epoch-normalised power"
-        flips = f" and {n} sign flips of whole trials" * (s["correction"] in BY_MAPS)
-        return (
+        if settings["test"] != "paired":
+            return f"with {n} {_SURROGATES[settings['test']]}"
+        power = "epoch-normalised power" if settings["single_trial"] else "power"
+        text = (
             f"with a paired t-test over trials (the cube root of {power} against its "
-            f"mean over the same trial's baseline){flips}"
+            "mean over the same trial's baseline)"
         )
+        if settings["correction"] in PERMUTING:
+            text += f" and {n} sign flips of whole trials"
+        return text
 
     def _summary(self) -> dict[str, str]:
         settings, freqs = self.settings, self.ersp.freqs
         return {
             "test": " vs ".join(map(str, self.classes[::-1])) or settings["test"],
-            **p_facts(self._judged(), settings),
+            **self._p_value_facts(),
             "frequencies": f"{freqs[0]:g} to {freqs[-1]:g} Hz",
             "trials": str(self.ersp.nave),
             "channels": str(self.info["nchan"]),
             "seed": str(self.seed),
         }
 
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the result.
 
-        Returns
-        -------
-        pandas.DataFrame
-            One row per channel, frequency and time.
-        """
-        return long_frame(
-            self._measure(None).axes,
-            ersp=self.ersp.data,
-            p_value=self.p_values,
-            p_corrected=self.p_corrected,
-            significant=self.mask,
-            p_uncorrected=self.p_uncorrected,
-            tested=np.broadcast_to(self.tested, self.mask.shape),
+@storable("ITCStatistics")
+@result_class
+class ITCStatistics(SensorTest):
+    """Phase consistency over trials, and where it exceeds chance.
+
+    Attributes
+    ----------
+    itc : mne.time_frequency.AverageTFR
+        The inter-trial coherence, as MNE defines it. Fewer trials give more of it.
+    ppc : mne.time_frequency.AverageTFR
+        The pairwise phase consistency: its square without that bias, so 0 on noise for
+        any number of trials. The group functions take this.
+    p_uncorrected, p_corrected : numpy.ndarray
+        One-sided p-values; 1 where untested.
+    tested : numpy.ndarray
+        The (freqs, times) points that are clear of the epoch's edges.
+    info : mne.Info
+        The channels used.
+    settings : dict
+        The arguments of the call.
+    """
+
+    itc: mne.time_frequency.AverageTFR = variable()
+    ppc: mne.time_frequency.AverageTFR = variable()
+    p_uncorrected: Array = variable(MAP)
+    p_corrected: Array = variable(MAP)
+    tested: Array = variable("freq", "time")
+
+    _main_field: ClassVar[str] = "ppc"
+    _mne_fields: ClassVar[tuple[str, ...]] = ("ppc", "itc")
+    _columns: ClassVar[tuple[str, ...]] = (
+        "itc",
+        "ppc",
+        "p_uncorrected",
+        "p_corrected",
+        "significant",
+        "tested",
+    )
+
+    def _methods_text(self) -> str:
+        settings, test = self.settings, "Rayleigh's test"
+        if settings["correction"] in PERMUTING:
+            n = settings["n_permutations"]
+            test += f" and {n} random inversions of whole trials"
+        return (
+            f"The phase of {self.itc.nave} trials {_spectrum_text(settings, self.itc)} "
+            "Its consistency was expressed as inter-trial coherence and as pairwise "
+            "phase consistency (Vinck et al., 2010, NeuroImage 51:112), and tested by "
+            f"{test}, {_correction_text(settings)}."
         )
+
+    def _summary(self) -> dict[str, str]:
+        facts = {"trials": str(self.itc.nave), "seed": str(self.seed)}
+        return super()._summary() | facts

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from ..core.checks import check_option
 from ..core.types import SingleTrials
-from ..stats.corrections import PERMUTING
 
 Interval: TypeAlias = tuple[float | None, float | None]
 Mode: TypeAlias = Literal["zscore", "ratio", "db"]
@@ -18,9 +17,6 @@ Method: TypeAlias = Literal["stft", "morlet", "multitaper"]
 Decim: TypeAlias = int | Literal["auto"]
 Edges: TypeAlias = Literal["exclude", "keep"]
 Test: TypeAlias = Literal["paired", "shift", "baseline", "polarity"]
-
-#: The corrections that compare a map with whole surrogate maps.
-BY_MAPS = PERMUTING
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from ..core.types import (
 )
 from ..exceptions import ValidityWarning
 from ..resampling.relabelling import exchange_for
-from ..results.base import entry_point
+from ..results.entry_point import entry_point
 from ..stats.corrections import SubjectCorrection
 from .comparison import comparison_test
 from .compute import OPTIONS

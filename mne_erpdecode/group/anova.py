@@ -1,22 +1,23 @@
 """Factorial tests over subjects."""
 
-from dataclasses import asdict
-
 import numpy as np
 import pandas as pd
 
-from ..core.checks import Seed, resolve_seed
+from ..core.arguments import Call
+from ..core.checks import Seed
 from ..core.docs import fill_doc
 from ..core.parallel import progress
 from ..core.types import Picks, Verbose
-from ..results.base import entry_point
+from ..results.entry_point import entry_point
+from ..results.maps import tested_points, values_of
 from ..results.terms import Terms
 from ..stats.adjacency import GivenAdjacency
-from ..stats.corrections import Correction, Corrector
+from ..stats.corrections import Correction
 from . import text
+from .collect import MapSelection, collect
 from .factors import Covariates, Names, read_design
-from .inference import OPTIONS, grid_of, warn_of_groups, warn_of_unused
-from .subjects import Selection, collect, common_level, warn_of_bias
+from .inference import OPTIONS, corrector_of, grid_of, warn_of_groups, warn_of_unused
+from .subjects import common_null_value, warn_of_bias
 from .term import AnovaTerm, Experiment
 
 
@@ -82,33 +83,31 @@ def anova_group(
     >>> list(erp.anova_group(cells, n_permutations=99, random_state=0))
     ['group', 'kind', 'group:kind']
     """
-    level = Corrector(
-        correction=correction,
-        alpha=alpha,
-        cluster_alpha=cluster_alpha,
-        n_false=n_false,
-        n_permutations=n_permutations,
-        seed=resolve_seed(random_state),
-    )
-    selection = Selection(picks, (fmin, fmax), (tmin, tmax), average)
-    factors, sides = read_design(cells, within, between, covariates)
-    groups = collect({side: (own, measure) for side, own in sides.items()}, selection)
-    first, order = groups[0], groups[0].order
+    call = Call(anova_group, locals())
+    corrector, selection = corrector_of(call.arguments), MapSelection.of(call)
+    factors, samples = read_design(cells, within, between, covariates)
+    groups = collect({name: (samples[name], measure) for name in samples}, selection)
+    template, order = groups[0].first, groups[0].order
     warn_of_bias(groups, np.concatenate([group.n_trials() for group in groups]))
-    common_level(groups, list(sides))
+    common_null_value(groups, list(samples))
     factors.subjects = factors.subjects.iloc[order]
-    shape = *map(len, factors.within.values()), *np.shape(first.first.values)
     values = np.stack([group.values[order] for group in groups], axis=1)
     if factors.between:
         means = values.mean(axis=1).reshape(len(order), -1)
-        means = means[:, first.first.tested.ravel()]
-        warn_of_groups([means[factors.cells == k] for k in set(factors.cells)], level)
-    values = values.reshape(len(order), *shape)
-    study = Experiment(factors, values, first.first, grid_of(first, adjacency), level)
-    terms = {":".join(t): study.term(t) for t in progress(factors.terms(), "Terms")}
-    one = next(iter(terms.values()))
-    warn_of_unused(anova_group, one.settings, one.axes, one.mask, level, selection)
-    ran = {
+        means = means[:, tested_points(template).ravel()]
+        by_group = [means[factors.cells == cell] for cell in set(factors.cells)]
+        warn_of_groups(by_group, corrector)
+    n_levels = map(len, factors.within.values())
+    values = values.reshape(len(order), *n_levels, *values_of(template).shape)
+    grid = grid_of(groups[0], adjacency)
+    experiment = Experiment(factors, values, template, grid, corrector)
+    terms = {
+        ":".join(names): experiment.test_term(names)
+        for names in progress(factors.terms(), "Terms")
+    }
+    first = next(iter(terms.values()))
+    warn_of_unused(call, first)
+    settings = {
         "asked_correction": correction,
         "within": list(factors.within),
         "within_levels": factors.within,
@@ -116,12 +115,9 @@ def anova_group(
         "covariates": factors.covariates,
         "n_results": sum(group.n_results for group in groups) / len(groups),
     }
-    region: dict[str, object] = {"picks": picks, "fmin": fmin, "fmax": fmax}
-    region |= {"tmin": tmin, "tmax": tmax, "average": average, "adjacency": adjacency}
-    nulls = {k: n for own in terms.values() for k, n in own.settings["nulls"].items()}
-    s = asdict(level) | region | one.settings | ran | {"nulls": nulls}
-    described = (
-        f"{text.anova_text(ran, one.label, factors.subjects, factors.between)} Each "
-        f"term was tested {text.details(s, np.asarray(one.tested), len(order))}"
-    )
-    return Terms(info=one.info, settings=ran, _terms=terms, _text=described)
+    nulls = {k: n for term in terms.values() for k, n in term.settings["nulls"].items()}
+    all_settings = call.arguments | first.settings | settings | {"nulls": nulls}
+    design = text.anova_text(settings, first.label, factors.subjects, factors.between)
+    test = text.details(all_settings, np.asarray(first.tested), len(order))
+    methods = f"{design} Each term was tested {test}"
+    return Terms(info=first.info, settings=settings, _terms=terms, _text=methods)

@@ -1,19 +1,20 @@
 """Comparisons of two conditions, methods or groups."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 
-from ..core.checks import Array, Seed, check_option, resolve_seed, warn_unused
+from ..core.arguments import Call
+from ..core.checks import Array, Seed, check_option
 from ..core.docs import fill_doc
 from ..core.types import Picks, Verbose
-from ..results.base import Layout, entry_point
 from ..results.codec import storable
-from ..results.join import keyed
-from ..results.labelled import LabelledMap
+from ..results.entry_point import entry_point
+from ..results.fields import MAP, result_class, variable
+from ..results.join import by_subject
+from ..results.maps import Axes, with_quantity
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import (
     TESTS,
@@ -22,34 +23,29 @@ from ..stats.contrasts import (
     two_sample_contrast,
     without_rounding,
 )
-from ..stats.corrections import Correction, Corrector
+from ..stats.corrections import Correction
 from ..stats.intervals import interval, squared_error
 from ..stats.one_sample import studentised
 from ..stats.two_sample import difference
 from ..viz.canvas import Canvas, Panels
 from . import text
+from .collect import MapSelection, Results, Subject, collect
+from .effects import Effect, check_tail
 from .figures import plot_points
 from .inference import (
     OPTIONS,
-    check_tail,
+    corrector_of,
     grid_of,
-    infer,
+    run_test,
     warn_of_groups,
     warn_of_unused,
 )
-from .result import Effect, GroupStatistics, traits
-from .subjects import (
-    Results,
-    Selection,
-    Subject,
-    collect,
-    common_level,
-    warn_of_bias,
-)
+from .result import GroupStatistics, quantity_fields
+from .subjects import common_null_value, warn_of_bias
 
 
 @storable("GroupComparison")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class GroupComparison(GroupStatistics):
     """A test of b minus a over subjects: a :class:`GroupStatistics` of the difference.
 
@@ -70,46 +66,52 @@ class GroupComparison(GroupStatistics):
     """
 
     names: list[str]
-    values_a: Array
-    values_b: Array
+    values_a: Array = variable("*_subjects_a", MAP)
+    values_b: Array = variable("*_subjects_b", MAP)
 
-    _saved: ClassVar[tuple[str, ...]] = ("names", "values_a", "values_b")
+    @property
+    def _subjects_a(self) -> Axes:
+        if self.settings["paired"]:
+            return {"subject": self.subjects}
+        return {"subject_a": self.subjects[: len(self.values_a)]}
 
-    def _shown(self) -> LabelledMap:
+    @property
+    def _subjects_b(self) -> Axes:
+        if self.settings["paired"]:
+            return {"subject": self.subjects}
+        return {"subject_b": self.subjects[len(self.values_a) :]}
+
+    def _map_with_test(self) -> xr.Dataset:
         label = f"{self.label}, {self.names[1]} − {self.names[0]}"
-        return replace(super()._shown(), label=label, reference=0.0, signed=True)
+        data = super()._map_with_test()
+        return with_quantity(data, label=label, null_value=0.0, is_signed=True)
 
     def _samples(self) -> dict[str, Array]:
         return dict(zip(self.names, (self.values_a, self.values_b)))
 
-    def _units(self) -> Array:
+    def _subject_effects(self) -> Array:
         return self.values
 
     def _effect(self, values: Array) -> Effect:
         if self.settings["paired"]:
             return super()._effect(values)
         a, b = np.split(values, [len(self.values_a)])
-        dof, weight = len(values) - 2, len(a) * len(b) / len(values)
+        dof, effective_n = len(values) - 2, len(a) * len(b) / len(values)
         change = b.mean(axis=0) - a.mean(axis=0)
         size = studentised(change, (len(a) * a.var(0) + len(b) * b.var(0)) / dof)
-        return Effect(change, size, size * np.sqrt(weight), dof, weight)
+        return Effect(change, size, size * np.sqrt(effective_n), dof, effective_n)
 
-    def _dof(self) -> Array | int:
+    def _error_dof(self) -> Array | int:
         if self.settings["paired"]:
-            return super()._dof()
+            return super()._error_dof()
         if self.settings.get("equal_var"):
             return len(self.values) - 2
-        sides = self._samples().values()  # Welch's
-        spread = sum(squared_error(own) ** 2 / (len(own) - 1) for own in sides)
+        # Welch's approximation
+        samples = self._samples().values()
+        spread = sum(
+            squared_error(sample) ** 2 / (len(sample) - 1) for sample in samples
+        )
         return np.where(spread > 0, self.sem**4 / np.where(spread > 0, spread, 1), 1)
-
-    def _layout(self) -> Layout:
-        axes, dims = super()._layout()
-        n = len(self.values_a)
-        for side, keys in ("a", self.subjects[:n]), ("b", self.subjects[n:]):
-            dim = "subject" if self.settings["paired"] else f"subject_{side}"
-            axes, dims[f"values_{side}"] = {dim: keys} | axes, (dim, *self.axes)
-        return axes, dims
 
     def _methods_text(self) -> str:
         (a, b), n = self.names, len(self.values_a)
@@ -119,9 +121,11 @@ class GroupComparison(GroupStatistics):
             else f"{b} ({len(self.values_b)} subjects) and {a} ({n} subjects)"
         )
         test = text.name_of_test(self.settings)
-        return f"{self.label} was compared between {who} by {test}, {self._details()}"
+        return (
+            f"{self.label} was compared between {who} by {test}, {self._test_details()}"
+        )
 
-    def _described(self) -> dict[str, str]:
+    def _design_facts(self) -> dict[str, str]:
         (a, b), n = self.names, len(self.values_a)
         counts = f"{len(self.values_b)} and {n}"
         facts = {"comparison": f"{b} − {a}"}
@@ -133,22 +137,22 @@ class GroupComparison(GroupStatistics):
             facts["difference"] = f"{self.mean:.3f} ± {self.sem:.3f} (SEM)"
         return facts | {"test": self.settings["test"]}
 
-    def _columns(self) -> dict[str, Array]:
+    def _estimate_columns(self) -> dict[str, Array]:
         means = {"mean_a": self.values_a.mean(0), "mean_b": self.values_b.mean(0)}
-        return means | super()._columns()
+        return means | super()._estimate_columns()
 
-    def _drawn(self) -> dict[str, Array]:
-        columns = super()._drawn()
-        for side, own in zip("ab", self._samples().values()):
+    def _figure_columns(self) -> dict[str, Array]:
+        columns = super()._figure_columns()
+        for side, sample in zip("ab", self._samples().values()):
             names = f"value_{side}", f"ci_low_{side}", f"ci_high_{side}"
-            columns |= dict(zip(names, interval(own)))
+            columns |= dict(zip(names, interval(sample)))
         return columns
 
     def _plot(self, axes: Panels) -> Canvas:
         if np.size(self.mean) == 1:
             title = f"p = {np.min(self.p_corrected):.2g}"
-            paired, own = self.settings["paired"], self._map(self.mean)
-            return plot_points(own, self._samples(), paired, title, axes)
+            paired = self.settings["paired"]
+            return plot_points(self._mean_map(), self._samples(), paired, title, axes)
         if list(self.axes) == ["time"]:
             return self._plot_courses(None, axes)
         return super()._plot(axes)
@@ -156,28 +160,23 @@ class GroupComparison(GroupStatistics):
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()
         if len(self.axes) > 1 and len(self.axes["time"]) > 1:
-            where = (
-                "largest difference" if "train_time" not in self.axes else "diagonal"
-            )
-            yield (
-                f"Both means at the {where}",
-                self._plot_courses(None, None).finish(False),
-            )
+            where = "diagonal" if "train_time" in self.axes else "largest difference"
+            figure = self._plot_courses(None, None).finish(False)
+            yield f"Both means at the {where}", figure
 
 
-def _matched(
+def _match_subjects(
     a: dict[str, Subject], b: dict[str, Subject], names: list[str]
 ) -> dict[str, Subject]:
     """Put b in the order of a."""
-    lone = [
-        f"only {name} has {', '.join(only)}"
-        for name, own, other in zip(names, (a, b), (b, a))
-        if (only := [key for key in own if key not in other])
-    ]
-    if lone:
+    unmatched = []
+    for name, subjects, others in zip(names, (a, b), (b, a)):
+        if keys := [key for key in subjects if key not in others]:
+            unmatched.append(f"only {name} has {', '.join(keys)}")
+    if unmatched:
         raise ValueError(
             f"Paired subjects are matched by key, or in lists by position, but "
-            f"{' and '.join(lone)}. Leave those out, or use paired=False for "
+            f"{' and '.join(unmatched)}. Leave those out, or use paired=False for "
             "different subjects."
         )
     return {key: b[key] for key in a}
@@ -256,57 +255,45 @@ def compare_groups(
     >>> len(result.values_a), len(result.values_b)
     (5, 4)
     """
+    call = Call(compare_groups, locals())
     check_option("test", test, TESTS)
     if not isinstance(paired, bool | np.bool_):
         raise TypeError(f"paired must be True or False, got {paired!r}.")
     sides = [str(name) for name in names]
     if isinstance(names, str) or len(sides) != 2 or sides[0] == sides[1]:
         raise ValueError(f"names must be two different names, got {names!r}.")
-    parts = measure if isinstance(measure, tuple | list) else (measure, measure)
-    if len(parts) != 2:
+    measures = measure if isinstance(measure, tuple | list) else (measure, measure)
+    if len(measures) != 2:
         raise ValueError(f"measure must be one name or two, got {measure!r}.")
-    level = Corrector(
-        correction=correction,
-        alpha=alpha,
-        cluster_alpha=cluster_alpha,
-        n_false=n_false,
-        n_permutations=n_permutations,
-        seed=resolve_seed(random_state),
-    )
-    selection = Selection(picks, (fmin, fmax), (tmin, tmax), average)
-    in_a, in_b = keyed(a, "a"), keyed(b, "b")
-    given = in_a, _matched(in_a, in_b, sides) if paired else in_b
+    corrector, selection = corrector_of(call.arguments), MapSelection.of(call)
+    in_a, in_b = by_subject(a, "a"), by_subject(b, "b")
+    subjects_by_side = in_a, _match_subjects(in_a, in_b, sides) if paired else in_b
     if test != "yuen":
-        warn_unused(compare_groups, "unless test='yuen'", trim=trim)
-    groups = collect(dict(zip(sides, zip(given, parts))), selection)
+        call.warn_unused("unless test='yuen'", "trim")
+    groups = collect(dict(zip(sides, zip(subjects_by_side, measures))), selection)
     warn_of_bias(groups, [group.n_trials().mean() for group in groups])
-    reference, first = common_level(groups, sides), groups[0].first
+    null_value, first = common_null_value(groups, sides), groups[0].first
     x, y, tail = groups[0].values, groups[1].values, check_tail(tail, 0)
     if paired:
         values, subjects = without_rounding(y - x, x), list(in_a)
-        contrast = one_sample_contrast(groups[0].flat(values), test, trim, tail)
+        contrast = one_sample_contrast(groups[0].for_testing(values), test, trim, tail)
         variance = squared_error(values)
-        warn_unused(compare_groups, "with paired=True", equal_var=equal_var)
+        call.warn_unused("with paired=True", "equal_var")
     else:
         values, subjects = np.concatenate([x, y]), [*in_a, *in_b]
-        samples = groups[0].flat(x), groups[1].flat(y)
+        samples = groups[0].for_testing(x), groups[1].for_testing(y)
         contrast = two_sample_contrast(*samples, test, trim, tail, equal_var)
         variance = difference(x, y, 0, equal_var)[1]
         if test != "sign":
-            warn_of_groups(samples, level, equal_var)
-    found = infer(contrast, first, grid_of(groups[0], adjacency), level, len(values))
-    warn_of_unused(
-        compare_groups,
-        found["settings"],
-        found["axes"],
-        found["mask"],
-        level,
-        selection,
-    )
-    found["settings"] |= dict(zip("ab", sides))
-    found["settings"]["n_results"] = sum(group.n_results for group in groups)
-    levels = [np.broadcast_to(group.levels(), group.values.shape) for group in groups]
-    return GroupComparison(
+            warn_of_groups(samples, corrector, equal_var)
+    grid = grid_of(groups[0], adjacency)
+    findings = run_test(contrast, first, grid, corrector, len(values))
+    findings["settings"] |= dict(zip("ab", sides))
+    findings["settings"]["n_results"] = sum(group.n_results for group in groups)
+    null_values = [
+        np.broadcast_to(group.null_values(), group.values.shape) for group in groups
+    ]
+    result = GroupComparison(
         names=sides,
         subjects=subjects,
         values=values,
@@ -315,7 +302,9 @@ def compare_groups(
         mean=y.mean(axis=0) - x.mean(axis=0),
         sem=np.sqrt(variance),
         null_mean=None,
-        _levels=np.concatenate(levels),
-        _traits=traits(first, reference),
-        **found,
+        _null_values=np.concatenate(null_values),
+        _quantity_fields=quantity_fields(first, null_value),
+        **findings,
     )
+    warn_of_unused(call, result)
+    return result

@@ -1,31 +1,35 @@
 """The relation of a score, time course or map to one value per subject."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..core.checks import Array, Seed, check_option, resolve_seed, warn
+from ..core.arguments import Call
+from ..core.checks import Array, Seed, check_option, warn
 from ..core.docs import fill_doc
 from ..core.joining import listing, locate
 from ..core.types import Picks, Verbose
-from ..results.base import Layout, entry_point
 from ..results.codec import storable
-from ..results.figures import in_unit, place_of, plot_map
-from ..results.join import keyed
-from ..results.labelled import LabelledMap
+from ..results.entry_point import entry_point
+from ..results.fields import result_class, variable
+from ..results.figures import label_and_factor, location_text, plot_map
+from ..results.join import by_subject
+from ..results.maps import Quantity, axes_of, quantity_of, time_course
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import correlation_contrast, correlation_t, unit_scores
-from ..stats.corrections import Correction, Corrector
+from ..stats.corrections import Correction
 from ..viz.canvas import Canvas, Panels
+from .collect import MapSelection, Results, collect
+from .effects import Effect, check_tail
 from .figures import plot_slopes
-from .inference import OPTIONS, check_tail, grid_of, infer, warn_of_unused
-from .latencies import course_of
-from .result import Effect, GroupStatistics, traits
-from .subjects import Results, Selection, collect, warn_of_bias
+from .inference import OPTIONS, corrector_of, grid_of, run_test, warn_of_unused
+from .latencies import select_course
+from .result import GroupStatistics, quantity_fields
+from .subjects import warn_of_bias
 
 Covariate: TypeAlias = Mapping[str, float] | Mapping[int, float] | pd.Series | ArrayLike
 
@@ -33,7 +37,7 @@ _NAMES = {"spearman": "Spearman's ρ", "pearson": "Pearson's r"}
 
 
 @storable("GroupCorrelation")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class GroupCorrelation(GroupStatistics):
     """A correlation over subjects, with the attributes of a :class:`GroupStatistics`.
 
@@ -45,27 +49,21 @@ class GroupCorrelation(GroupStatistics):
         Its correlation with their ``values``.
     """
 
-    covariate: Array
-
-    _saved: ClassVar[tuple[str, ...]] = ("covariate",)
+    covariate: Array = variable("subject")
 
     @property
     def _coefficient(self) -> str:
         return _NAMES[self.settings["method"]]
 
-    def _shown(self) -> LabelledMap:
+    def _map_with_test(self) -> xr.Dataset:
         label = f"{self._coefficient} with {self.settings['name']}"
-        own = LabelledMap(self.statistic, self.axes, self.info, label, 0.0, signed=True)
-        return self._with_test(own)
+        quantity = Quantity(label, self.info, null_value=0.0, is_signed=True)
+        return self._tested_map(self.statistic, quantity)
 
-    def _drawn(self) -> dict[str, Array]:
+    def _figure_columns(self) -> dict[str, Array]:
         return {"value": self.statistic}
 
-    def _layout(self) -> Layout:
-        axes, dims = super()._layout()
-        return axes, dims | {"covariate": ("subject",)}
-
-    def _units(self) -> Array:
+    def _subject_effects(self) -> Array:
         return self.values
 
     def _effect(self, values: Array) -> Effect:
@@ -78,27 +76,28 @@ class GroupCorrelation(GroupStatistics):
     def _methods_text(self) -> str:
         return (
             f"{self.label} in {len(self.subjects)} subjects was correlated with "
-            f"{self.settings['name']} by {self._coefficient}, {self._details()}"
+            f"{self.settings['name']} by {self._coefficient}, {self._test_details()}"
         )
 
-    def _described(self) -> dict[str, str]:
+    def _design_facts(self) -> dict[str, str]:
         strongest = np.ravel(self.statistic)[np.nanargmax(np.abs(self.statistic))]
+        name = f"strongest {self._coefficient}" if self.axes else self._coefficient
         return {
             "covariate": self.settings["name"],
             "subjects": str(len(self.subjects)),
-            f"{'strongest ' * bool(self.axes)}{self._coefficient}": f"{strongest:.2f}",
+            name: f"{strongest:.2f}",
         }
 
     def _plot_courses(self, picks: Picks, axes: Panels) -> Canvas:
-        part = course_of(self._shown(), np.abs(self.statistic), picks)
-        canvas = plot_map(part.over_time(), axes)
-        canvas.title(place_of(part))
+        data = select_course(self._map_with_test(), np.abs(self.statistic), picks)
+        canvas = plot_map(time_course(data), axes)
+        canvas.title(location_text(axes_of(data)))
         return canvas
 
     def _plot(self, axes: Panels) -> Canvas:
         if np.size(self.statistic) > 1:
             return super()._plot(axes)
-        label, factor = in_unit(self._map(self.mean))
+        label, factor = label_and_factor(self._mean_map())
         r, p = np.min(self.statistic), np.min(self.p_corrected)
         return plot_slopes(
             self.covariate,
@@ -109,7 +108,7 @@ class GroupCorrelation(GroupStatistics):
         )
 
 
-def _is_numbered(covariate: pd.Series, keys: list[str]) -> bool:
+def _has_default_index(covariate: pd.Series, keys: list[str]) -> bool:
     """Tell pandas' default index, unless the subjects are numbered from 0 as well."""
     index = covariate.index
     default = index.name is None and index.equals(pd.RangeIndex(len(index)))
@@ -118,7 +117,11 @@ def _is_numbered(covariate: pd.Series, keys: list[str]) -> bool:
 
 def per_subject(covariate: Covariate, keys: list[str], named: bool) -> pd.Series:
     """Give the subjects' values by key, without the missing ones."""
-    if isinstance(covariate, pd.Series) and named and _is_numbered(covariate, keys):
+    if (
+        isinstance(covariate, pd.Series)
+        and named
+        and _has_default_index(covariate, keys)
+    ):
         if len(covariate) != len(keys):
             raise ValueError(
                 f"The covariate has {len(covariate)} rows numbered from 0, for the "
@@ -130,14 +133,14 @@ def per_subject(covariate: Covariate, keys: list[str], named: bool) -> pd.Series
             f"the order {listing(keys)}. Index it by subject, to be sure."
         )
     elif isinstance(covariate, Mapping) or (named and isinstance(covariate, pd.Series)):
-        labels, given = zip(*covariate.items()) if len(covariate) else ((), ())
+        labels, numbers = zip(*covariate.items()) if len(covariate) else ((), ())
         rows = locate(keys, labels)
         if unclear := [key for key, row in zip(keys, rows) if row < 0]:
             raise ValueError(
                 f"The covariate must have one value for each subject, but has none or "
                 f"several for {', '.join(unclear)}. Key it like the results."
             )
-        covariate = [given[row] for row in rows]
+        covariate = [numbers[row] for row in rows]
     if np.shape(covariate) != (len(keys),):
         raise ValueError(
             f"The covariate must have one value for each of the {len(keys)} subjects, "
@@ -199,7 +202,7 @@ def correlate_group(
         ``"spearman"`` or ``"pearson"``.
     %(correction measure)s
     name : None | str
-        What figures and text call the covariate. None takes a Series' own name.
+        What figures and text call the covariate. None takes the name of a Series.
     %(alpha)s
     tail : int
         1 tests for a positive correlation, -1 for a negative one and 0 for either.
@@ -212,47 +215,36 @@ def correlate_group(
     GroupCorrelation
         The correlation at every point as ``statistic``, with its p-values.
     """
+    call = Call(correlate_group, locals())
     check_option("method", method, _NAMES)
-    level = Corrector(
-        correction=correction,
-        alpha=alpha,
-        cluster_alpha=cluster_alpha,
-        n_false=n_false,
-        n_permutations=n_permutations,
-        seed=resolve_seed(random_state),
-    )
-    selection = Selection(picks, (fmin, fmax), (tmin, tmax), average)
-    subjects = keyed(results)
+    corrector, selection = corrector_of(call.arguments), MapSelection.of(call)
+    subjects = by_subject(results)
     x = per_subject(covariate, list(subjects), isinstance(results, Mapping))
-    kept = {key: subjects[key] for key in x.index}
-    (group,) = collect({"": (kept, measure)}, selection)
+    included = {key: subjects[key] for key in x.index}
+    (group,) = collect({"": (included, measure)}, selection)
     warn_of_bias([group], group.n_trials())
     values, ranks = group.values, method == "spearman"
     contrast = correlation_contrast(
-        group.flat(values), x.to_numpy()[group.order], ranks, check_tail(tail, 0)
+        group.for_testing(values), x.to_numpy()[group.order], ranks, check_tail(tail, 0)
     )
-    found = infer(contrast, group.first, grid_of(group, adjacency), level, len(values))
-    warn_of_unused(
-        correlate_group,
-        found["settings"],
-        found["axes"],
-        found["mask"],
-        level,
-        selection,
-    )
-    found["settings"] |= {
+    grid = grid_of(group, adjacency)
+    findings = run_test(contrast, group.first, grid, corrector, len(values))
+    findings["settings"] |= {
         "name": str(name or getattr(covariate, "name", None) or "the covariate"),
         "covariate": x.to_numpy(),
         "n_results": group.n_results,
     }
-    return GroupCorrelation(
-        subjects=list(kept),
+    null_value = quantity_of(group.first).null_value
+    result = GroupCorrelation(
+        subjects=list(included),
         covariate=x.to_numpy(copy=True),
         values=values,
         mean=values.mean(axis=0),
         sem=values.std(axis=0, ddof=1) / np.sqrt(len(values)),
         null_mean=None,
-        _levels=group.levels(),
-        _traits=traits(group.first, group.first.reference),
-        **found,
+        _null_values=group.null_values(),
+        _quantity_fields=quantity_fields(group.first, null_value),
+        **findings,
     )
+    warn_of_unused(call, result)
+    return result

@@ -12,8 +12,8 @@ from ..core.checks import Array
 from ..core.joining import as_key, listing, locate
 from ..core.types import Map
 from ..results.mapped import MapResult
+from .collect import Subject
 from .correlate import Covariate, per_subject
-from .subjects import Subject
 
 Names: TypeAlias = str | Sequence[str] | None
 Covariates: TypeAlias = Names | pd.DataFrame | pd.Series | Mapping[str, Covariate]

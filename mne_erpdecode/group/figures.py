@@ -3,50 +3,53 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import xarray as xr
 
 from ..core.checks import Array
-from ..results.figures import INTERVAL, draw_level, in_unit, place_of
-from ..results.labelled import LabelledMap
+from ..results.figures import INTERVAL, draw_null_value, label_and_factor, location_text
+from ..results.maps import axes_of, mask_of, time_course, values_of
 from ..stats.intervals import interval
 from ..viz.canvas import Canvas, Panels
 from ..viz.style import colours, ink, plain, shade, time_axis
 
 
-def plot_courses(part: LabelledMap, names: list[str], axes: Panels) -> Canvas:
-    """Draw the named samples, which are the layers "0" and "1", over time."""
-    canvas, own = Canvas(axes, (7.6, 3.6)), part.over_time()
-    panel, times, (label, factor) = canvas.axes, own.axes["time"], in_unit(own)
+def plot_courses(data: xr.Dataset, names: list[str], axes: Panels) -> Canvas:
+    """Draw the named samples over time. They are the variables "0", "1" and so on."""
+    canvas, course = Canvas(axes, (7.6, 3.6)), time_course(data)
+    panel, times = canvas.axes, values_of(course, "time")
+    label, factor = label_and_factor(course)
     for i, (name, colour) in enumerate(zip(names, colours(len(names)))):
-        mean, low, high = interval(curves := factor * own.layers[str(i)])
+        curves = factor * values_of(course, str(i))
+        mean, low, high = interval(curves)
         panel.plot(times, mean, c=colour, label=f"{plain(name)} (n = {len(curves)})")
         panel.fill_between(times, low, high, color=colour, alpha=0.2, lw=0)
-    draw_level(panel, own)
-    shade(panel, times, own.mask, "significant", "gold")
+    draw_null_value(panel, course)
+    shade(panel, times, mask_of(course), "significant", "gold")
     time_axis(panel, times)
-    panel.set(ylabel=label, title=place_of(part))
+    panel.set(ylabel=label, title=location_text(axes_of(data)))
     canvas.legend(title=INTERVAL)
     return canvas
 
 
 def plot_points(
-    own: LabelledMap,
+    data: xr.Dataset,
     samples: Mapping[str, Array],
     paired: bool,
     title: str,
     axes: Panels,
 ) -> Canvas:
     """Draw one value per subject for two samples, joining those of a pair."""
-    canvas, (label, factor) = Canvas(axes, (5, 3.6)), in_unit(own)
-    panel, places = canvas.axes, []
+    canvas, (label, factor) = Canvas(axes, (5, 3.6)), label_and_factor(data)
+    panel, positions = canvas.axes, []
     points = [factor * values.ravel() for values in samples.values()]
     for i, values in enumerate(points):
-        places.append(i + np.linspace(-0.12, 0.12, len(values)))
-        panel.plot(places[-1], values, "o", color=f"C{i}", ms=5, alpha=0.8)
+        positions.append(i + np.linspace(-0.12, 0.12, len(values)))
+        panel.plot(positions[-1], values, "o", color=f"C{i}", ms=5, alpha=0.8)
         (mean, low, _), name = interval(values), None if i else INTERVAL
         panel.errorbar(1.56 * i - 0.28, mean, mean - low, fmt="s", c=ink(), label=name)
     if paired:
-        panel.plot(places, points, color=ink(0.25), lw=0.7, zorder=0)
-    draw_level(panel, own)
+        panel.plot(positions, points, color=ink(0.25), lw=0.7, zorder=0)
+    draw_null_value(panel, data)
     names = [f"{plain(name)}\n(n = {len(v)})" for name, v in samples.items()]
     panel.set_xticks([0, 1], names)
     panel.set(xlim=(-0.6, 1.6), ylabel=label, title=title)
@@ -67,12 +70,12 @@ def plot_means(
     lines = list(dict.fromkeys(cell[:-1] for cell in cells))
     for i, (line, colour) in enumerate(zip(lines, colours(len(lines)))):
         x = np.arange(len(levels)) + 0.4 * ((i + 0.5) / len(lines) - 0.5)
-        own = [cells[*line, level] for level in levels]
-        mean, low, _ = np.transpose([interval(values) for values in own])
+        samples = [cells[*line, level] for level in levels]
+        mean, low, _ = np.transpose([interval(values) for values in samples])
         name = plain(", ".join(line) or "subjects")
         panel.errorbar(x, mean, mean - low, marker="s", color=colour, label=name)
-        for place, values in zip(x + 0.05, own):
-            panel.plot([place] * len(values), values, ".", color=colour, alpha=0.35)
+        for position, values in zip(x + 0.05, samples):
+            panel.plot([position] * len(values), values, ".", color=colour, alpha=0.35)
     panel.set_xticks(range(len(levels)), map(plain, levels))
     panel.set(xlabel=plain(names[-1]), ylabel=label, title=title)
     panel.set_xlim(-0.5, len(levels) - 0.5)

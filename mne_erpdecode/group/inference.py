@@ -1,21 +1,24 @@
 """The step that all group tests share: from a contrast to the fields of a result."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
 import mne
 import numpy as np
+import xarray as xr
 
-from ..core.checks import Array, warn, warn_unused
+from ..core.arguments import Call
+from ..core.checks import Array, resolve_seed, warn
 from ..exceptions import UnusedArgumentWarning, ValidityWarning
-from ..results.labelled import Axes, LabelledMap
-from ..results.mapped import rows_apart
+from ..results.maps import Axes, axes_of, quantity_of, tested_points, values_of
+from ..results.tested import unconnected_regions
 from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 from ..stats.clusters import Grid
 from ..stats.contrasts import Contrast
 from ..stats.corrections import Corrector
 from ..stats.two_sample import skewed_and_unequal
-from .subjects import Group, Selection
+from .result import GroupStatistics
+from .subjects import Group
 
 OPTIONS = """
 measure : None | str
@@ -40,7 +43,7 @@ average : bool
 trim : float
     The share that Yuen's test trims from each end.
 cluster_alpha : float
-    Points whose own p-value is below this can form clusters.
+    Points whose uncorrected p-value is below this can form clusters.
 adjacency : None | tuple | scipy.sparse.sparray
     Which channels are neighbours: the (matrix, names) of
     ``mne.channels.find_ch_adjacency``, or a matrix in the order of the first subject's
@@ -63,132 +66,127 @@ class Findings(TypedDict):
     p_corrected: Array
     mask: Array
     tested: Array
-    _labels: Array
+    _cluster_numbers: Array
     settings: dict[str, Any]
 
 
-def check_tail(tail: int | None, default: int) -> int:
-    """Give the direction of a test."""
-    if tail not in (None, -1, 0, 1):
-        raise ValueError(f"tail must be None, 1, -1 or 0, got {tail!r}.")
-    return default if tail is None else int(tail)
+def corrector_of(arguments: Mapping[str, Any]) -> Corrector:
+    """Set up the correction from the arguments of a group function."""
+    names = "correction", "alpha", "cluster_alpha", "n_false", "n_permutations"
+    options = {name: arguments[name] for name in names}
+    return Corrector(**options, seed=resolve_seed(arguments["random_state"]))
 
 
 def grid_of(group: Group, adjacency: GivenAdjacency | None) -> Grid:
     """Say which tested points are neighbours in time, in frequency or on the scalp."""
-    like, links = group.first, rows_apart(group.first)
-    if adjacency is not None and "channel" not in like.axes:
-        raise ValueError(f"{like.label} has no channels. Leave out adjacency.")
-    if adjacency is not None and len(like.axes["channel"]) == 1:
+    data, quantity = group.first, quantity_of(group.first)
+    if adjacency is not None and "channel" not in data.dims:
+        raise ValueError(f"{quantity.label} has no channels. Leave out adjacency.")
+    matrix = unconnected_regions(data)
+    if adjacency is not None and data.sizes["channel"] == 1:
         warn(
             "adjacency is not used for one channel, or the mean of several.",
             UnusedArgumentWarning,
         )
     elif adjacency is not None:
-        links = given_adjacency(adjacency, like.info, group.whole, "adjacency")
-    elif "channel" in like.axes:
-        links = sensor_adjacency(like.info)
-    return Grid(np.shape(like.values) or (1,), links).among(like.tested.ravel())
+        matrix = given_adjacency(adjacency, quantity.info, group.full_info, "adjacency")
+    elif "channel" in data.dims:
+        matrix = sensor_adjacency(quantity.info)
+    grid = Grid(values_of(data).shape or (1,), matrix)
+    return grid.among(tested_points(data).ravel())
 
 
-def findings(
-    like: LabelledMap,
+def on_map(values: Array, template: xr.Dataset, untested: float = np.nan) -> Array:
+    """Put the values of the tested points in their places on a map."""
+    tested = tested_points(template)
+    filled = np.full(tested.shape, untested)
+    filled[tested] = values
+    return filled[()]
+
+
+def findings_of(
+    template: xr.Dataset,
     grid: Grid,
-    level: Corrector,
+    corrector: Corrector,
     statistic: Array,
     p_values: Array,
     p_corrected: Array,
-    labels: Array | None = None,
+    cluster_numbers: Array | None = None,
 ) -> Findings:
-    """Give the outcome of a test the shape of one subject's measure."""
-    mask, tested = p_corrected <= level.alpha, np.array(like.tested)
-    if labels is None:
-        labels = grid.regions(mask, statistic)
-
-    def shaped(values: Array, untested: float) -> Array:
-        whole = np.full(tested.shape, untested)
-        whole[tested] = values
-        return whole[()]
-
+    """Give the outcome of a test the shape of ``template``, one subject's map."""
+    mask, quantity = p_corrected <= corrector.alpha, quantity_of(template)
+    if cluster_numbers is None:
+        cluster_numbers = grid.regions(mask, statistic)
     settings: dict[str, Any] = {
-        "correction": level.correction if mask.size > 1 else None
+        "correction": corrector.correction if mask.size > 1 else None
     }
-    if like.signed and like.classes:
-        settings["classes"] = like.classes
+    if quantity.is_signed and quantity.classes:
+        settings["classes"] = quantity.classes
     return Findings(
-        info=like.info,
-        axes=like.axes,
-        label=like.label,
-        statistic=shaped(statistic, np.nan),
-        p_values=shaped(p_values, 1.0),
-        p_corrected=shaped(p_corrected, 1.0),
-        mask=shaped(mask, False),
-        tested=tested[()],
-        _labels=shaped(labels, 0),
+        info=quantity.info,
+        axes=axes_of(template),
+        label=quantity.label,
+        statistic=on_map(statistic, template),
+        p_values=on_map(p_values, template, 1.0),
+        p_corrected=on_map(p_corrected, template, 1.0),
+        mask=on_map(mask, template, False),
+        tested=np.array(tested_points(template))[()],
+        _cluster_numbers=on_map(cluster_numbers, template, 0),
         settings=settings,
     )
 
 
-def warn_of_unused(
-    function: Callable[..., object],
-    ran: Mapping[str, object],
-    axes: Axes,
-    mask: Array,
-    level: Corrector,
-    selection: Selection,
-) -> None:
+def warn_of_unused(call: Call, result: GroupStatistics) -> None:
     """Name the arguments that the test which ran had no use for."""
-    if ran["correction"] != "cluster":
-        when = "unless correction='cluster' is applied to several points"
-        warn_unused(function, when, cluster_alpha=level.cluster_alpha)
-    if ran["correction"] != "korn":
-        when = "unless correction='korn' is applied to several points"
-        warn_unused(function, when, n_false=level.n_false)
-    if ran.get("nulls") == {} and np.size(mask) > 1:
-        when = f"with correction={level.correction!r}, as nothing was permuted"
-        warn_unused(function, when, n_permutations=level.n_permutations)
-    if not axes:
-        (tmin, tmax), when = selection.span, "for scores of whole epochs"
-        warn_unused(function, when, tmin=tmin, tmax=tmax, average=selection.average)
+    for correction, name in ("cluster", "cluster_alpha"), ("korn", "n_false"):
+        if result.settings["correction"] != correction:
+            when = f"unless correction={correction!r} is applied to several points"
+            call.warn_unused(when, name)
+    if result.settings.get("nulls") == {} and np.size(result.mask) > 1:
+        asked = call.arguments["correction"]
+        when = f"with correction={asked!r}, as nothing was permuted"
+        call.warn_unused(when, "n_permutations")
+    if not result.axes:
+        call.warn_unused("for scores of whole epochs", "tmin", "tmax", "average")
 
 
-def infer(
+def run_test(
     contrast: Contrast,
-    like: LabelledMap,
+    template: xr.Dataset,
     grid: Grid,
-    level: Corrector,
+    corrector: Corrector,
     n_subjects: int,
 ) -> Findings:
     """Correct a contrast, and record in the settings what really ran."""
-    p, corrected, permuted, labels = level.correct(contrast, grid)
-    found = findings(like, grid, level, contrast.statistic, p, corrected, labels)
-    if level.permutes and p.size > 1 and contrast.smallest_p > level.alpha:
-        note = (
-            f"With {n_subjects} subjects, correction={level.correction!r} gives no "
+    p, corrected, was_permuted, clusters = corrector.correct(contrast, grid)
+    findings = findings_of(
+        template, grid, corrector, contrast.statistic, p, corrected, clusters
+    )
+    if corrector.permutes and p.size > 1 and contrast.smallest_p > corrector.alpha:
+        message = (
+            f"With {n_subjects} subjects, correction={corrector.correction!r} gives no "
             f"p-value below {contrast.smallest_p:.2g}, so nothing can be significant. "
             "Add subjects."
         )
-        warn(note, ValidityWarning)
-        found["settings"]["warnings"] = [note]  # of an ANOVA, for this term only
-    nulls = contrast.nulls if permuted else []
-    if nulls and level.permutes:
-        level.warn_if_too_few()
-    found["settings"] |= {
+        warn(message, ValidityWarning)
+        findings["settings"]["warnings"] = [message]  # of an ANOVA, for this term only
+    nulls, n_asked = contrast.nulls if was_permuted else [], corrector.n_permutations
+    if nulls and corrector.permutes:
+        corrector.warn_if_too_few()
+    findings["settings"] |= {
         "tail": contrast.tail,
-        "nulls": {
-            null.name: min(null.count - 1, level.n_permutations) for null in nulls
-        },
-        "exhaustive": all(null.count - 1 <= level.n_permutations for null in nulls),
+        "nulls": {null.name: min(null.count - 1, n_asked) for null in nulls},
+        "exhaustive": all(null.count - 1 <= n_asked for null in nulls),
         "smallest_p": contrast.smallest_p,
         "skew_allowed": contrast.allowed is not None
-        and level.correction is not None
+        and corrector.correction is not None
         and not (contrast.counted and p.size == 1),
     }
-    return found
+    return findings
 
 
 def warn_of_groups(
-    samples: Sequence[Array], level: Corrector, equal_var: bool = False
+    samples: Sequence[Array], corrector: Corrector, equal_var: bool = False
 ) -> None:
     """Say so if independent (subjects, points) samples make a test invalid or weak."""
     if skewed_and_unequal(samples):
@@ -199,12 +197,14 @@ def warn_of_groups(
             ValidityWarning,
         )
     fewest, most = min(map(len, samples)), max(map(len, samples))
-    pointwise = level.correction not in ("cluster", None) and samples[0].shape[1] > 1
-    if fewest < 5 < most and pointwise and not equal_var:
+    is_pointwise = (
+        corrector.correction not in ("cluster", None) and samples[0].shape[1] > 1
+    )
+    if fewest < 5 < most and is_pointwise and not equal_var:
         warn(
             f"{fewest} subjects tell little about their own variance, so even a huge "
-            f"effect can fail correction={level.correction!r}. Use 'cluster', or, if "
-            "the groups can be taken to vary alike, compare_groups with "
+            f"effect can fail correction={corrector.correction!r}. Use 'cluster', or, "
+            "if the groups can be taken to vary alike, compare_groups with "
             "equal_var=True.",
             ValidityWarning,
         )

@@ -1,33 +1,42 @@
 """The result of a test over subjects."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 from scipy import stats
 
 from ..core.checks import Array, Seed, check_positive, resolve_seed
 from ..core.docs import fill_doc
-from ..core.maps import SELECTION
 from ..core.types import Picks, Times
-from ..results.base import Layout, Result
+from ..results.base import Result
 from ..results.codec import storable
+from ..results.fields import MAP, derived, labels, result_class, variable
 from ..results.figures import plot_map, plot_topomaps
-from ..results.labelled import Axes, LabelledMap, long_frame
-from ..results.mapped import TESTS, cluster_table, p_facts
-from ..stats.adjacency import sensor_adjacency
+from ..results.headline import p_value_facts
+from ..results.maps import (
+    Axes,
+    Quantity,
+    mask_of,
+    new_map,
+    quantity_of,
+    restrict_to,
+    select,
+    units_of,
+    values_of,
+    with_arrays,
+)
+from ..results.tables import cluster_table, long_frame
+from ..results.tested import TEST_FIELDS
 from ..stats.bayes import bayes_factors
-from ..stats.clusters import Grid
 from ..stats.one_sample import studentised
 from ..viz.canvas import Canvas, Panels
-from ..viz.topomap import has_montage
-from . import text
+from . import migrations, text
+from .effects import Effect, check_tail, smallest_effect
 from .figures import plot_courses
-from .inference import check_tail
-from .latencies import course_of, date_effect, latency_table
+from .latencies import effect_courses, latency_table, select_course
 
 PICKS = """
 picks : None | str | array-like
@@ -36,28 +45,20 @@ picks : None | str | array-like
 """
 
 
-class Effect(NamedTuple):
-    """An effect over subjects, with what its t-test needs."""
-
-    value: Array  #: in the unit of the data
-    size: Array  #: standardised
-    t: Array
-    dof: int
-    weight: float  #: the squared noncentrality of ``t`` per squared standardised effect
-
-
-def traits(measure: LabelledMap, reference: float | None) -> dict[str, Any]:
-    """Give what a result keeps of its measure in order to draw it."""
-    kept = {
-        name: getattr(measure, name) for name in ("signed", "field", "score", "window")
-    }
-    return kept | {"reference": reference}
+def quantity_fields(data: xr.Dataset, null_value: float | None) -> dict[str, Any]:
+    """Give what a group result keeps of a subject's Quantity, in order to draw it."""
+    names = "is_signed", "in_sensor_units", "is_score", "window"
+    fields = {name: getattr(quantity_of(data), name) for name in names}
+    return fields | {"null_value": null_value}
 
 
 @storable("GroupStatistics")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class GroupStatistics(Result):
     """A test over subjects. All arrays are shaped like one subject's measure.
+
+    In its table, ``value`` and its 95 % confidence interval are as in the figures, in
+    ``unit``; ``mean`` and ``sem`` are in volts or teslas.
 
     Attributes
     ----------
@@ -95,77 +96,39 @@ class GroupStatistics(Result):
     """
 
     axes: Axes
-    subjects: list[str]
-    values: Array
-    mean: Array
-    sem: Array
-    null_mean: Array | None
-    statistic: Array
-    p_values: Array
-    p_corrected: Array
-    mask: Array
-    tested: Array
-    prevalence: Array | None = None
-    p_majority: Array | None = None
+    subjects: list[str] = labels("subject")
+    values: Array = variable("subject", MAP)
+    mean: Array = variable(MAP)
+    sem: Array = variable(MAP)
+    null_mean: Array | None = variable(MAP)
+    statistic: Array = variable(MAP)
+    p_values: Array = variable(MAP, exported=False)
+    p_corrected: Array = variable(MAP)
+    mask: Array = variable(MAP)
+    tested: Array = variable(MAP)
+    prevalence: Array | None = variable(MAP, default=None)
+    p_majority: Array | None = variable(MAP, default=None)
     label: str
-    _traits: dict[str, Any]
-    #: Each subject's level without an effect, shaped to broadcast; NaN if unknown.
-    _levels: Array
+    _quantity_fields: dict[str, Any]
+    #: Each subject's value without an effect, shaped to broadcast; NaN if unknown.
+    _null_values: Array = variable(exported=False)
     #: Each point's cluster, counted from 1.
-    _labels: Array
+    _cluster_numbers: Array = variable(exported=False)
 
-    _saved: ClassVar[tuple[str, ...]] = (
-        "axes",
-        "subjects",
-        "values",
-        "mean",
-        "sem",
-        "null_mean",
-        "statistic",
-        "p_values",
-        "p_corrected",
-        "mask",
-        "tested",
-        "prevalence",
-        "p_majority",
-        "label",
-        "_traits",
-        "_levels",
-        "_labels",
-    )
+    _from_format1 = staticmethod(migrations.from_format1)
+    _from_format2 = staticmethod(migrations.from_format2)
 
-    def _from_format1(self, fields: dict[str, Any]) -> dict[str, Any]:
-        if "_levels" in fields:
-            return fields
-        s, level = fields["settings"], fields["null_mean"]
-        null, kind = "exchanges", "permutations"
-        if level is None:
-            level, null, kind = fields["_traits"]["reference"], "flips", "number"
-        permutes = s["correction"] in ("cluster", "max", "korn")
-        if fields["label"] == SELECTION.label and isinstance(s["against"], str):
-            kind = "other channel" if permutes else "own mean"
-        nulls = {null: 0} if permutes and s["test"] != "prevalence" else {}
-        links = (
-            sensor_adjacency(fields["info"]) if "channel" in fields["axes"] else None
-        )
-        grid = Grid(np.shape(fields["mask"]) or (1,), links)
-        labels = grid.regions(np.asarray(fields["mask"]), fields["mean"] - level)
-        return fields | {
-            "settings": s | {"nulls": nulls, "reference": kind},
-            "_levels": np.asarray(level)[None],
-            "_labels": labels,
-        }
-
-    def _from_format2(self, fields: dict[str, Any]) -> dict[str, Any]:
-        """Find an ERSP's edges, where every subject was given the no-change level."""
-        values, kind = fields["values"], fields["_traits"]
-        flat = (values == 0).all(axis=0) | (values == kind["reference"]).all(axis=0)
-        edges = flat & ("freq" in fields["axes"] and kind["signed"])
-        return {"tested": ~edges} | fields
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(migrations.with_quantity_fields(state))
 
     @property
+    def _axes(self) -> Axes:
+        return self.axes
+
+    @property
+    @derived(MAP)
     def p_uncorrected(self) -> Array:
-        """Each point's own p-value."""
+        """Each point's p-value before the correction."""
         return self.p_values
 
     @property
@@ -173,52 +136,40 @@ class GroupStatistics(Result):
         """The times in seconds; None for whole-epoch scores."""
         return self.axes.get("time")
 
-    def _with_test(self, own: LabelledMap) -> LabelledMap:
-        tests = {name: getattr(self, name) for name in TESTS}
-        return own.only(np.asarray(self.tested)).layered(**tests)
+    def _tested_map(self, values: Array, quantity: Quantity) -> xr.Dataset:
+        """Give these values as a map, with the p-values."""
+        test = {name: getattr(self, name) for name in TEST_FIELDS}
+        data = new_map(values, self.axes, quantity, **test)
+        return restrict_to(data, np.asarray(self.tested))
 
-    def _map(self, values: Array) -> LabelledMap:
-        """Describe values as the subjects' were, with the test."""
-        own = LabelledMap(values, self.axes, self.info, self.label, **self._traits)
-        return self._with_test(own)
+    def _mean_map(self) -> xr.Dataset:
+        """Give ``mean`` as a map of the quantity that was measured in each subject."""
+        quantity = Quantity(self.label, self.info, **self._quantity_fields)
+        return self._tested_map(self.mean, quantity)
 
-    def _shown(self) -> LabelledMap:
-        """Give the map that the figures draw."""
-        null = None if self.null_mean is None else self.null_mean[None]
-        _, low, high = GroupStatistics._drawn(self).values()
-        own = replace(self._map(self.mean), null=null)
-        return own.layered(low=low, high=high, subjects=self.values)
+    def _map_with_test(self) -> xr.Dataset:
+        low, high = self._interval()
+        null = None if self.null_mean is None else np.asarray(self.null_mean)[None]
+        return with_arrays(
+            self._mean_map(), null=null, low=low, high=high, subjects=self.values
+        )
 
-    def _dof(self) -> Array | int:
+    def _error_dof(self) -> Array | int:
+        """Give the degrees of freedom of ``sem``."""
         return len(self.values) - 1
 
-    def _drawn(self) -> dict[str, Array]:
-        """Give the columns that the figures draw."""
-        reach = self.sem * stats.t.isf(0.025, self._dof())
-        low, high = self.mean - reach, self.mean + reach
-        return {"value": self.mean, "ci_low": low, "ci_high": high}
-
-    def _layout(self) -> Layout:
-        names = [
-            "mean",
-            "sem",
-            "null_mean",
-            "statistic",
-            "tested",
-            "prevalence",
-            "p_majority",
-        ]
-        dims = dict.fromkeys([*names, *TESTS], tuple(self.axes))
-        dims["values"] = ("subject", *self.axes)
-        return {"subject": self.subjects} | self.axes, dims
+    def _interval(self) -> tuple[Array, Array]:
+        """Give the 95 % confidence interval of ``mean``."""
+        half_width = self.sem * stats.t.isf(0.025, self._error_dof())
+        return self.mean - half_width, self.mean + half_width
 
     def _samples(self) -> dict[str, Array]:
-        """Give the subjects' values, by the name of their group."""
+        """Give the subjects' values, by the name of their group or condition."""
         return {"": self.values}
 
-    def _units(self) -> Array:
+    def _subject_effects(self) -> Array:
         """Give the (subjects, ...) values that :meth:`_effect` takes."""
-        return self.values - self._levels
+        return self.values - self._null_values
 
     def _effect(self, values: Array) -> Effect:
         n, mean = len(values), values.mean(axis=0)
@@ -227,8 +178,8 @@ class GroupStatistics(Result):
 
     def _cluster_effect(self, points: Array) -> tuple[float, float]:
         """Give the mean effect at some flat points, and its standardised size."""
-        units = self._units().reshape(len(self.values), -1)
-        effect = self._effect(units[:, points].mean(axis=1))
+        effects = self._subject_effects().reshape(len(self.values), -1)
+        effect = self._effect(effects[:, points].mean(axis=1))
         return float(effect.value), float(effect.size)
 
     @property
@@ -240,27 +191,20 @@ class GroupStatistics(Result):
         gives the extent, the peak, the summed statistic (``mass``), the mean ``effect``
         and its ``effect_size``: Cohen's d, the correlation or partial eta squared.
         ``value`` is the effect in the figures' ``unit``. As a cluster is chosen for
-        being large, its effect is overestimated, and its edges date nothing.
+        being large, its effect is overestimated. Its boundaries do not estimate when
+        the effect starts or ends.
         """
-        statistic, own = np.ravel(self.statistic), self._map(self.mean)
-        units, factors = map(np.ravel, own.units())
+        statistic = np.ravel(self.statistic)
+        columns = ["peak_statistic", "mass", "effect", "effect_size"]
 
-        def describe(points: Array, peak: int) -> list[float | str]:
-            value, size = self._cluster_effect(points)
+        def describe(points: Array, peak: int) -> dict[str, float]:
             mass = statistic[points].sum()
-            return [
-                statistic[peak],
-                mass,
-                value,
-                size,
-                value * factors[peak],
-                units[peak],
-            ]
+            values = statistic[peak], mass, *self._cluster_effect(points)
+            return dict(zip(columns, values))
 
-        columns = ["peak_statistic", "mass", "effect", "effect_size", "value", "unit"]
         return cluster_table(
-            own,
-            self._labels,
+            self._mean_map(),
+            self._cluster_numbers,
             np.abs(statistic),
             columns,
             describe,
@@ -281,11 +225,11 @@ class GroupStatistics(Result):
         n_bootstraps: int = 2000,
         random_state: Seed = None,
     ) -> pd.DataFrame:
-        """Date the group's mean effect, with bootstrap intervals over subjects.
+        """Estimate when the mean effect occurs, with bootstrap intervals.
 
         The onset is where the mean first reaches a fraction of its peak, so it does not
         move with the effect's size or the number of subjects, as a cluster's edge does.
-        A generalisation matrix is dated along its diagonal. Latencies mean something
+        A generalisation matrix is taken along its diagonal. Latencies mean something
         only where there is an effect.
 
         Parameters
@@ -302,7 +246,7 @@ class GroupStatistics(Result):
         tmax : None | float
             End of the searched window in seconds.
         sign : None | int
-            1 dates a positive effect and -1 a negative one. None is 1 for scores, and
+            1 takes a positive effect and -1 a negative one. None is 1 for scores, and
             for a signed map the sign of the largest effect.
         fraction : float
             The share of the peak that marks the onset.
@@ -311,7 +255,7 @@ class GroupStatistics(Result):
         n_bootstraps : int
             Number of resamples of the subjects.
         random_state : None | int | numpy.random.Generator
-            Seed of the resamples. None takes the result's own.
+            Seed of the resamples. None takes the result's seed.
 
         Returns
         -------
@@ -321,12 +265,12 @@ class GroupStatistics(Result):
             ``group`` and for the difference. ``attrs`` names the channels, frequencies
             and sign.
         """
-        self._units()  # which an ANOVA's term lacks
+        self._subject_effects()  # which raises for a term of an ANOVA
         samples = self._samples()
-        effects = np.concatenate(list(samples.values())) - self._levels
-        own = self._map(self.mean).layered(effects=effects).select(span=(tmin, tmax))
-        times, curves, where = date_effect(own, picks, (fmin, fmax), sign)
-        starts = np.cumsum([len(own) for own in samples.values()])[:-1]
+        effects = np.concatenate(list(samples.values())) - self._null_values
+        data = select(with_arrays(self._mean_map(), effects=effects), span=(tmin, tmax))
+        times, curves, where = effect_courses(data, picks, (fmin, fmax), sign)
+        starts = np.cumsum([len(values) for values in samples.values()])[:-1]
         table = latency_table(
             dict(zip(samples, np.split(curves, starts))),
             bool(self.settings.get("paired")),
@@ -374,44 +318,36 @@ class GroupStatistics(Result):
         ----------
         .. footbibliography::
         """
-        ends = np.ravel(0.0 if null_interval is None else null_interval)
-        smallest = float(np.abs(ends).max())
-        lopsided = len(ends) == 2 and ends.all() and ends.sum() != 0
-        if len(ends) > 2 or lopsided or not np.isfinite(smallest):
-            raise ValueError(
-                "null_interval holds the effects that are too small to count, such as "
-                f"(0, 0.5) or (-0.5, 0.5), got {null_interval!r}."
-            )
-        effect = self._effect(self._units()[..., self.tested])
+        smallest = smallest_effect(null_interval)
+        effect = self._effect(self._subject_effects()[..., self.tested])
         factors = np.full(np.shape(self.tested), np.nan)
         factors[self.tested] = bayes_factors(
             np.asarray(effect.t),
             effect.dof,
-            effect.weight,
+            effect.effective_n,
             check_positive("scale", scale),
             check_tail(tail, self.settings["tail"]),
             smallest,
         )
         return factors[()]
 
-    def _details(self) -> str:
-        return text.details(self.settings, np.asarray(self.tested), self._n_given())
-
-    def _n_given(self) -> int:
-        return sum(map(len, self._samples().values()))
+    def _test_details(self) -> str:
+        n_subjects = sum(map(len, self._samples().values()))
+        return text.details(self.settings, np.asarray(self.tested), n_subjects)
 
     def _methods_text(self) -> str:
         against = {
             "permutations": "the scores of permuted labels",
             "own mean": "its mean in the same subject's map",
             "other channel": "the rate elsewhere in the same subject's map",
-        }.get(self.settings["reference"]) or f"{self._traits['reference']:.3g}"
+        }.get(self.settings["reference"])
+        against = against or f"{self._quantity_fields['null_value']:.3g}"
         return (
             f"{self.label} in {len(self.subjects)} subjects was compared with "
-            f"{against} by {text.name_of_test(self.settings)}, {self._details()}"
+            f"{against} by {text.name_of_test(self.settings)}, {self._test_details()}"
         )
 
-    def _described(self) -> dict[str, str]:
+    def _design_facts(self) -> dict[str, str]:
         """Give the facts that tell one kind of group result from another."""
         facts = {"subjects": str(len(self.subjects))}
         if not self.axes:
@@ -419,30 +355,23 @@ class GroupStatistics(Result):
         return facts | {"test": self.settings["test"]}
 
     def _summary(self) -> dict[str, str]:
-        tests = p_facts(self._map(self.mean), self.settings)
-        return {"measure": self.label} | self._described() | tests
+        test = p_value_facts(self._mean_map(), self.settings)
+        return {"measure": self.label} | self._design_facts() | test
 
-    def _figures(self) -> Iterator[tuple[str, Figure]]:
-        yield self.label, self.plot(show=False)
-        if "channel" in self.axes and has_montage(self.info):
-            yield "Topography", self.plot_topomap(show=False)
-
-    def _columns(self) -> dict[str, Array]:
+    def _estimate_columns(self) -> dict[str, Array]:
+        """Give the table's first columns, which are in the unit of the data."""
         return {"mean": self.mean, "sem": self.sem}
 
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the test.
+    def _figure_columns(self) -> dict[str, Array]:
+        """Give the table's last columns, which hold what the figures draw."""
+        low, high = self._interval()
+        return {"value": self.mean, "ci_low": low, "ci_high": high}
 
-        Returns
-        -------
-        pandas.DataFrame
-            One row per point. ``value`` and its 95 % confidence interval are as in the
-            figures, in ``unit``; ``mean`` and ``sem`` are in volts or teslas.
-        """
-        unit, factor = self._shown().units()
+    def _table(self) -> pd.DataFrame:
+        units, factors = units_of(self._map_with_test())
         return long_frame(
             self.axes,
-            **self._columns(),
+            **self._estimate_columns(),
             statistic=self.statistic,
             p_value=self.p_values,
             p_corrected=self.p_corrected,
@@ -450,19 +379,26 @@ class GroupStatistics(Result):
             prevalence=self.prevalence,
             p_majority=self.p_majority,
             p_uncorrected=self.p_uncorrected,
-            **{name: factor * own for name, own in self._drawn().items()},
-            unit=unit,
+            **{
+                name: factors * values
+                for name, values in self._figure_columns().items()
+            },
+            unit=units,
         )
 
+    def _map_with_samples(self) -> xr.Dataset:
+        """Give the mean's map, with the samples as its variables "0", "1" and so on."""
+        samples = {str(i): values for i, values in enumerate(self._samples().values())}
+        return with_arrays(self._mean_map(), **samples)
+
     def _plot_courses(self, picks: Picks, axes: Panels) -> Canvas:
-        samples = self._samples()
-        layers = {str(i): own for i, own in enumerate(samples.values())}
-        own = self._map(self.mean).layered(**layers)
-        part = course_of(own, np.abs(self.statistic), picks)
-        return plot_courses(part, [name or "subjects" for name in samples], axes)
+        data = select_course(self._map_with_samples(), np.abs(self.statistic), picks)
+        return plot_courses(
+            data, [name or "subjects" for name in self._samples()], axes
+        )
 
     def _plot(self, axes: Panels) -> Canvas:
-        return plot_map(self._shown(), axes)
+        return plot_map(self._map_with_test(), axes)
 
     @fill_doc(PICKS)
     def plot(
@@ -508,9 +444,9 @@ class GroupStatistics(Result):
         matplotlib.figure.Figure
             The figure.
         """
-        own = self._shown()
+        data = self._map_with_test()
         if threshold:
-            own = replace(
-                own, values=np.where(own.mask, own.values, own.reference or 0)
-            )
-        return plot_topomaps(own, times, (fmin, fmax), ch_type, axes).finish(show)
+            blank = quantity_of(data).null_value or 0
+            values = np.where(mask_of(data), values_of(data), blank)
+            data = with_arrays(data, value=values)
+        return plot_topomaps(data, times, (fmin, fmax), ch_type, axes).finish(show)

@@ -1,138 +1,83 @@
 """Tests of a score, time course or map over subjects."""
 
-import numbers
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
+from ..core.arguments import Call
 from ..core.checks import (
     Array,
     Seed,
     check_option,
     check_size,
-    resolve_seed,
-    warn,
-    warn_unused,
 )
 from ..core.docs import fill_doc
 from ..core.types import Picks, Verbose
-from ..exceptions import ValidityWarning
-from ..results.base import entry_point
-from ..results.join import keyed
+from ..results.entry_point import entry_point
+from ..results.join import by_subject
+from ..results.maps import quantity_of, tested_points, values_of
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import TESTS, TestName, one_sample_contrast, without_rounding
 from ..stats.corrections import Correction, Corrector
 from ..stats.one_sample import SKEW
 from ..stats.prevalence import prevalence_test
+from .collect import MapSelection, Results, collect, is_held_out
+from .effects import check_tail
 from .inference import (
     OPTIONS,
     Findings,
-    check_tail,
-    findings,
+    corrector_of,
+    findings_of,
     grid_of,
-    infer,
+    run_test,
     warn_of_unused,
 )
-from .result import GroupStatistics, traits
-from .subjects import Group, Results, Selection, collect, is_held_out, swap_channels
+from .reference import choose_reference, permutation_reference
+from .result import GroupStatistics, quantity_fields
+from .subjects import Group
 
 
-class _Reference(NamedTuple):
-    """What the subjects' values are compared with."""
-
-    levels: Array  #: each subject's, shaped to broadcast with the values
-    level: float | None  #: the one number that stands for them
-    kind: Literal["number", "permutations", "own mean", "other channel"]
-
-
-def _no_change(group: Group) -> list[float]:
-    """Give each subject's chance or no-change level."""
-    levels = []
-    for key, m in group.measures.items():
-        if m.reference is None and m.score and not m.doubt:
-            raise ValueError(
-                f"The chance level of {m.label} is unknown for subject {key}, as for "
-                "plain accuracy on unequal classes. Use a balanced score, "
-                "against='permutations', or a number."
-            )
-        if m.reference is None:
-            remedy = f" {m.remedy}." if m.remedy else ""
-            raise ValueError(
-                f"The no-change level of {m.label} is unknown for subject {key}"
-                f"{m.doubt and ': '}{m.doubt}.{remedy} If you know the level, pass "
-                "it as against=."
-            )
-        levels.append(m.reference)
-        if m.signed != group.first.signed or (m.signed and m.reference != levels[0]):
-            raise ValueError(
-                f"Subject {key} has the no-change level {m.reference:g}, and the first "
-                f"subject {levels[0]:g}. Pass maps of one kind, or give against=."
-            )
-    return levels
-
-
-def _reference(group: Group, against: str | float, swap: bool, seed: int) -> _Reference:
-    first = group.first
-    if isinstance(against, numbers.Real):
-        if not np.isfinite(float(against)):
-            raise ValueError(f"against must be a finite number, got {against}.")
-        levels = group.per_subject([float(against)] * len(group.measures))
-        return _Reference(levels, float(against), "number")
-    check_option("against, unless a number,", against, ("permutations", "chance"))
-    can_permute = first.score and (first.null is not None or not first.bare)
-    if against == "permutations" and can_permute:
-        group.permuted("use against='chance'")
-        return _Reference(group.levels(), first.reference, "permutations")
-    levels = group.per_subject(_no_change(group))
-    level = float(levels.mean())
-    if level == 1 and not first.score and len(levels) > np.median(group.n_trials()) > 1:
-        warn(
-            "Dividing by a noisy baseline raises ratios a little, and with more "
-            "subjects than trials a test can take that for an effect. Use mode='db'.",
-            ValidityWarning,
-        )
-    if first.relative and swap:
-        return _Reference(swap_channels(group, seed), level, "other channel")
-    return _Reference(levels, level, "own mean" if first.relative else "number")
-
-
-def _skew(group: Group) -> float:
+def _null_skewness(group: Group) -> float:
     """Give the skewness that such values have without an effect.
 
     Scores that count trials are told by their repeated values. A ratio of powers is
     nearly log-normal, and so skewed by three times its relative SD.
     """
-    values, first = group.values, group.first
-    if first.score:
-        return SKEW * (len(np.unique(values.round(12))) < values.size)
-    if first.reference != 1:
+    values, quantity = group.values, quantity_of(group.first)
+    if quantity.is_score:
+        has_repeats = len(np.unique(values.round(12))) < values.size
+        return SKEW if has_repeats else 0.0
+    if quantity.null_value != 1:
         return 0.0
-    own = values[:, first.tested]
-    spread = own.std(axis=0) / np.abs(own.mean(axis=0)).clip(1e-12)
-    return round(min(3 * float(np.median(spread)), 1.0), 2)
+    ratios = values[:, tested_points(group.first)]
+    relative_sd = ratios.std(axis=0) / np.abs(ratios.mean(axis=0)).clip(1e-12)
+    return round(min(3 * float(np.median(relative_sd)), 1.0), 2)
 
 
-def _prevalence(
-    group: Group, level: Corrector, adjacency: GivenAdjacency | None
+def _test_prevalence(
+    group: Group, corrector: Corrector, adjacency: GivenAdjacency | None
 ) -> tuple[Findings, dict[str, Array]]:
+    """Give the test of the global null, and the fields that only this test has."""
+    n_points = values_of(group.first).size
+    correction = corrector.correction if n_points > 1 else None
     allowed = ("cluster", "tfce", "max", None)
-    correction = level.correction if group.first.values.size > 1 else None
     check_option("For prevalence, correction", correction, allowed)
-    nulls = group.permuted("use test='t'")
-    check_size(
-        sum(n.size for n in nulls), "The permuted scores", "Crop with tmin, tmax."
-    )
-    scores = [np.concatenate([[own], null]) for own, null in zip(group.values, nulls)]
-    scores = [scores[i] for i in group.order]
+    nulls = group.permuted_scores("use test='t'")
+    size = sum(null.size for null in nulls)
+    check_size(size, "The permuted scores", "Crop with tmin, tmax.")
     test = prevalence_test(
-        scores, level.alpha, bool(correction), level.n_permutations, level.seed
+        [np.concatenate([[group.values[i]], nulls[i]]) for i in group.order],
+        corrector.alpha,
+        bool(correction),
+        corrector.n_permutations,
+        corrector.seed,
     )
     grid = grid_of(group, adjacency)
-    p = (np.ravel(test[name]) for name in ("p_values", "p_corrected"))
-    found = findings(group.first, grid, level, np.ones(group.first.values.size), *p)
-    found["statistic"] = np.asarray(test["statistic"])[()]
-    found["settings"] = {"tail": 1, "correction": correction and "max"}
-    return found, {k: np.asarray(test[k])[()] for k in ("prevalence", "p_majority")}
+    p = np.ravel(test["p_values"]), np.ravel(test["p_corrected"])
+    findings = findings_of(group.first, grid, corrector, np.ones(n_points), *p)
+    findings["statistic"] = np.asarray(test["statistic"])[()]
+    findings["settings"] = {"tail": 1, "correction": "max" if correction else None}
+    return findings, {k: np.asarray(test[k])[()] for k in ("prevalence", "p_majority")}
 
 
 @entry_point
@@ -202,70 +147,56 @@ def group_statistics(
     ----------
     .. footbibliography::
     """
+    call = Call(group_statistics, locals())
     check_option("test", test, (*TESTS, "prevalence"))
-    level = Corrector(
-        correction=correction,
-        alpha=alpha,
-        cluster_alpha=cluster_alpha,
-        n_false=n_false,
-        n_permutations=n_permutations,
-        seed=resolve_seed(random_state),
-    )
-    selection = Selection(picks, (fmin, fmax), (tmin, tmax), average)
+    corrector, selection = corrector_of(call.arguments), MapSelection.of(call)
     if test != "yuen":
-        warn_unused(group_statistics, "unless test='yuen'", trim=trim)
-    if any(map(is_held_out, keyed(results).values())):
+        call.warn_unused("unless test='yuen'", "trim")
+    if any(map(is_held_out, by_subject(results).values())):
         raise ValueError(
             "Scores of decode_across share their training data, so a test over "
             "subjects does not apply. Use its own p_value, with n_permutations."
         )
-    (group,) = collect({"": (keyed(results), measure)}, selection)
-    values, tail = group.values, check_tail(tail, int(not group.first.signed))
+    (group,) = collect({"": (by_subject(results), measure)}, selection)
+    values, is_signed = group.values, quantity_of(group.first).is_signed
+    tail = check_tail(tail, default=0 if is_signed else 1)
     if test == "prevalence":
         if tail != 1 or against != "permutations":
             raise ValueError(
                 "The prevalence test asks whether decoding scores exceed their "
                 "permutations. For anything else use test='t' or 'yuen'."
             )
-        found, bounds = _prevalence(group, level, adjacency)
-        reference = _Reference(group.levels(), group.first.reference, "permutations")
+        findings, bounds = _test_prevalence(group, corrector, adjacency)
+        reference = permutation_reference(group)
     else:
-        reference = _reference(
-            group, against, level.permutes or test != "t", level.seed
-        )
-        permuted = reference.kind == "permutations"
-        skew = 0.0 if permuted else _skew(group)
+        needs_symmetry = corrector.permutes or test != "t"
+        reference = choose_reference(group, against, needs_symmetry, corrector.seed)
+        if reference.kind == "permutations":
+            nulls = group.permuted_scores()
+            permuted, skew = [nulls[i] for i in group.order], 0.0
+        else:
+            permuted, skew = None, _null_skewness(group)
+        effects = group.for_testing(without_rounding(values - reference.values, values))
         contrast = one_sample_contrast(
-            group.flat(without_rounding(values - reference.levels, values)),
-            test,
-            trim,
-            tail,
-            permuted=[group.permuted("")[i] for i in group.order] if permuted else None,
-            skew=skew,
+            effects, test, trim, tail, permuted=permuted, skew=skew
         )
-        grid = grid_of(group, adjacency)
-        found, bounds = infer(contrast, group.first, grid, level, len(values)), {}
-        found["settings"] |= {"skew": skew} if skew > 0 else {}
-    found["settings"] |= {"reference": reference.kind, "n_results": group.n_results}
-    warn_of_unused(
-        group_statistics,
-        found["settings"],
-        found["axes"],
-        found["mask"],
-        level,
-        selection,
-    )
-    return GroupStatistics(
-        subjects=list(group.measures),
+        grid, bounds = grid_of(group, adjacency), {}
+        findings = run_test(contrast, group.first, grid, corrector, len(values))
+        if skew > 0:
+            findings["settings"]["skew"] = skew
+    findings["settings"] |= {"reference": reference.kind, "n_results": group.n_results}
+    is_permuted = reference.kind == "permutations"
+    result = GroupStatistics(
+        subjects=list(group.maps),
         values=values,
         mean=values.mean(axis=0),
         sem=values.std(axis=0, ddof=1) / np.sqrt(len(values)),
-        null_mean=reference.levels.mean(0)
-        if reference.kind == "permutations"
-        else None,
+        null_mean=reference.values.mean(axis=0) if is_permuted else None,
         prevalence=bounds.get("prevalence"),
         p_majority=bounds.get("p_majority"),
-        _levels=reference.levels,
-        _traits=traits(group.first, reference.level),
-        **found,
+        _null_values=reference.values,
+        _quantity_fields=quantity_fields(group.first, reference.typical),
+        **findings,
     )
+    warn_of_unused(call, result)
+    return result

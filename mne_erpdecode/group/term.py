@@ -1,13 +1,13 @@
 """One term of an ANOVA over subjects."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations, product
 from math import comb, prod
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 from scipy import sparse
 
@@ -15,21 +15,35 @@ from ..core.checks import Array, check_option, warn
 from ..core.docs import fill_doc
 from ..core.types import Picks
 from ..exceptions import ValidityWarning
-from ..results.base import Layout
 from ..results.codec import storable
-from ..results.figures import in_unit, place_of
-from ..results.labelled import LabelledMap
-from ..results.terms import Term, Terms
+from ..results.fields import MAP, result_class, variable
+from ..results.figures import label_and_factor, location_text
+from ..results.maps import (
+    SPATIAL_DIMS,
+    UNLIMITED,
+    Axes,
+    Quantity,
+    Range,
+    axes_of,
+    mean_over,
+    quantity_of,
+    select,
+    take_point,
+    tested_points,
+    values_of,
+    with_arrays,
+    with_quantity,
+)
+from ..results.terms import Terms
 from ..stats.clusters import Grid
 from ..stats.corrections import Corrector
 from ..stats.factorial import FactorialTest, factor_rows
 from ..viz.canvas import Canvas, Panels
 from .factors import Factors
-from .figures import plot_courses, plot_means, plot_slopes
-from .inference import infer
-from .latencies import course_of
-from .result import GroupStatistics, traits
-from .text import anova_text
+from .figures import plot_means, plot_slopes
+from .inference import corrector_of, on_map, run_test
+from .result import GroupStatistics, quantity_fields
+from .text import anova_text, details
 
 
 @dataclass
@@ -38,106 +52,100 @@ class Experiment:
 
     factors: Factors
     values: Array  #: (subjects, *within levels, *axes)
-    like: LabelledMap
+    template: xr.Dataset  #: one subject's map in one cell
     grid: Grid
-    level: Corrector
+    corrector: Corrector
 
-    def _flat(self) -> Array:
-        """Give (subjects, within cells, tested points)."""
-        points = self.like.tested.ravel()
-        values = self.values.reshape(len(self.values), -1, len(points))
-        return values if points.all() else values[..., points]
-
-    def term(self, names: tuple[str, ...]) -> "AnovaTerm":
+    def test_term(self, names: tuple[str, ...]) -> "AnovaTerm":
         """Test a main effect or an interaction."""
-        f, rows = self.factors, []
-        for factors in f.within, f.between:
-            sizes = list(map(len, factors.values()))
-            rows.append(factor_rows(sizes, [name in names for name in factors]))
-        return self.test(":".join(names), names, rows[0], rows[1])
+        within, between = (
+            factor_rows(list(map(len, factors.values())), [k in names for k in factors])
+            for factors in (self.factors.within, self.factors.between)
+        )
+        return self._test(":".join(names), names, within, between, {})
 
-    def pair(
+    def test_pair(
         self, name: str, first: str, second: str, at: Mapping[str, str]
     ) -> "AnovaTerm":
-        """Test one level minus another, with other factors ``at`` one level."""
+        """Test one level of a factor minus another, with others ``at`` one level."""
         rows = []
         for factors in self.factors.within, self.factors.between:
             row = np.ones(1)
-            for key, levels in factors.items():
-                own = np.array(levels)
-                weights = own == at[key] if key in at else np.ones(len(own))
-                if key == name:
-                    weights = 1.0 * (own == second) - (own == first)
+            for factor in factors:
+                levels = np.array(factors[factor])
+                weights = levels == at[factor] if factor in at else np.ones(len(levels))
+                if factor == name:
+                    weights = 1.0 * (levels == second) - (levels == first)
                 row = np.kron(row, weights)
             rows.append(row[None] / np.linalg.norm(row))
-        where = ", ".join(f"{key}={level}" for key, level in at.items())
-        title = f"{second} - {first}{where and ' at '}{where}"
-        return self.test(title, (name,), rows[0], rows[1], at)
+        title = f"{second} - {first}"
+        if at:
+            title += " at " + ", ".join(f"{key}={level}" for key, level in at.items())
+        return self._test(title, (name,), rows[0], rows[1], at)
 
-    def test(
+    def _test(
         self,
         title: str,
         names: tuple[str, ...],
         within: Array,
         between: Array,
-        at: Mapping[str, str] | None = None,
+        at: Mapping[str, str],
     ) -> "AnovaTerm":
-        """Test orthonormal rows over the within cells times some over the groups."""
-        f, like = self.factors, self.like
-        covariates = f.subjects[f.covariates].to_numpy(float)
-        slope = np.isin(f.covariates, names)
-        spread = covariates.std(axis=0)
-        hypothesis = np.c_[between, np.zeros((len(between), len(slope)))]
-        if slope.any():
-            hypothesis = np.r_[np.zeros(between.shape[1]), slope][None]
-        data = within @ self._flat()
-        test = FactorialTest(data, f.cells, covariates / spread, hypothesis)
-        compared = bool(set(names) - set(f.within))
-        found = infer(test.contrast(compared), like, self.grid, self.level, len(data))
-        # A single contrast is a difference of means, of differences, or a slope.
-        n_steps = sum(name in f.within or name in f.between for name in names)
-        size = np.abs(within[0]).sum()
-        size *= spread[slope][0] if slope.any() else np.abs(between[0]).sum()
-        effect = test.estimates[0, 0] * 2**n_steps / size
-        error = np.abs(effect / np.where(test.root != 0, test.root, np.nan))
-        if test.n_contrasts > 1:
-            n_cells = within.shape[1] * (1 if slope.any() else between.shape[1])
+        """Test orthonormal contrasts of the within cells, times those of the groups."""
+        factors, template = self.factors, self.template
+        covariates = factors.subjects[factors.covariates].to_numpy(float)
+        covariate_sd = covariates.std(axis=0)
+        is_slope = np.isin(factors.covariates, names)
+        hypothesis = np.c_[between, np.zeros((len(between), len(is_slope)))]
+        if is_slope.any():
+            hypothesis = np.r_[np.zeros(between.shape[1]), is_slope][None]
+        tested = tested_points(template).ravel()
+        values = self.values.reshape(len(self.values), -1, len(tested))
+        data = within @ (values if tested.all() else values[..., tested])
+        test = FactorialTest(data, factors.cells, covariates / covariate_sd, hypothesis)
+        compares_subjects = bool(set(names) - set(factors.within))
+        contrast = test.contrast(compares_subjects)
+        findings = run_test(contrast, template, self.grid, self.corrector, len(data))
+        findings["settings"].setdefault("warnings", [])  # or a pair inherits its term's
+        findings["settings"] |= {"term": title, "at": dict(at)}
+        if test.n_contrasts == 1:  # a difference of means, of differences, or a slope
+            n_factors = sum(name not in factors.covariates for name in names)
+            scale = np.abs(between[0]).sum()
+            if is_slope.any():
+                scale = covariate_sd[is_slope][0]
+            scale *= np.abs(within[0]).sum()
+            effect = test.estimates[0, 0] * 2**n_factors / scale
+            error = np.abs(effect / np.where(test.root != 0, test.root, np.nan))
+        else:
+            n_cells = within.shape[1] * (1 if is_slope.any() else between.shape[1])
             effect = np.sqrt((test.estimates**2).sum(axis=(0, 1)) / n_cells)
             error = np.nan * effect
-
-        def shaped(values: Array) -> Array:
-            whole = np.full(like.tested.shape, np.nan)
-            whole[like.tested] = values
-            return whole[()]
-
-        kept = {k: v for k, v in f.within.items() if k in names or k in (at or {})}
-        others = tuple(1 + i for i, key in enumerate(f.within) if key not in kept)
-        cells = self.values.mean(axis=others) if others else self.values
-        pairs = sparse.coo_array(self.grid._ahead).coords
-        found["settings"].setdefault("warnings", [])  # or a pair inherits its term's
-        found["settings"] |= {"term": title, "at": dict(at or {})}
+        shown = {k: v for k, v in factors.within.items() if k in names or k in at}
+        averaged = tuple(1 + i for i, k in enumerate(factors.within) if k not in shown)
         return AnovaTerm(
             factors=list(names),
-            subjects=list(f.subjects.index),
-            values=cells,
-            mean=shaped(effect),
-            sem=shaped(error),
+            subjects=list(factors.subjects.index),
+            values=self.values.mean(axis=averaged) if averaged else self.values,
+            mean=on_map(effect, template),
+            sem=on_map(error, template),
             null_mean=None,
-            effect_size=shaped(test.eta_squared),
+            effect_size=on_map(test.eta_squared, template),
             dof=(test.n_contrasts, test.dof * test.n_within),
-            _within=kept,
-            _between=f.between,
-            _table=f.subjects,
-            _pairs=np.array(pairs, dtype=np.int32),
-            _levels=np.zeros(1),
-            _traits=traits(like, like.reference),
-            **found,
+            _within=shown,
+            _between=factors.between,
+            _subject_table=factors.subjects,
+            _pairs=np.array(sparse.coo_array(self.grid._ahead).coords, dtype=np.int32),
+            _null_values=np.zeros(1),
+            _quantity_fields=quantity_fields(
+                template, quantity_of(template).null_value
+            ),
+            **findings,
         )
 
 
 @storable("AnovaTerm")
-@dataclass(kw_only=True, repr=False, eq=False)
-class AnovaTerm(GroupStatistics, Term):
+@result_class
+class AnovaTerm(GroupStatistics):
     """A term of :func:`anova_group`, with the attributes of a :class:`GroupStatistics`.
 
     Attributes
@@ -161,103 +169,94 @@ class AnovaTerm(GroupStatistics, Term):
     """
 
     factors: list[str]
-    effect_size: Array
+    values: Array = variable("subject", "*_level_axes", MAP)
+    effect_size: Array = variable(MAP)
     dof: tuple[int, int]
+    #: The levels of the factors that ``values`` has, and of those between subjects.
     _within: dict[str, list[str]]
     _between: dict[str, list[str]]
-    _table: pd.DataFrame
+    _subject_table: pd.DataFrame  #: each subject's groups and covariates
     #: The pairs of tested points that clusters spread between.
-    _pairs: Array
+    _pairs: Array = variable(exported=False)
 
-    _saved: ClassVar[tuple[str, ...]] = (
-        "factors",
-        "effect_size",
-        "dof",
-        "_within",
-        "_between",
-        "_table",
-        "_pairs",
-    )
+    @property
+    def _level_axes(self) -> Axes:
+        return {f"{name}_level": levels for name, levels in self._within.items()}
 
-    def _shown(self) -> LabelledMap:
+    def _map_with_test(self) -> xr.Dataset:
         if self.dof[0] > 1:
-            label = f"F({self.dof[0]}, {self.dof[1]})"
-            own = LabelledMap(self.statistic, self.axes, self.info, label, None)
-            return self._with_test(own)
-        _, low, high = self._drawn().values()
-        own = self._map(self.mean).layered(low=low, high=high)
-        label = f"Effect on {self.label}"
-        return replace(own, label=label, reference=0.0, signed=True, score=False)
+            quantity = Quantity(f"F({self.dof[0]}, {self.dof[1]})", self.info, None)
+            return self._tested_map(self.statistic, quantity)
+        low, high = self._interval()
+        return with_quantity(
+            with_arrays(self._mean_map(), low=low, high=high),
+            label=f"Effect on {self.label}",
+            null_value=0.0,
+            is_signed=True,
+            is_score=False,
+        )
 
-    def _n_given(self) -> int:
-        return len(self.subjects)
-
-    def _dof(self) -> int:
+    def _error_dof(self) -> int:
         return self.dof[1]
 
-    def _drawn(self) -> dict[str, Array]:
-        return super()._drawn() if self.dof[0] == 1 else {"value": self.statistic}
+    def _figure_columns(self) -> dict[str, Array]:
+        return (
+            {"value": self.statistic} if self.dof[0] > 1 else super()._figure_columns()
+        )
 
-    def _columns(self) -> dict[str, Array]:
-        return super()._columns() | {"effect_size": self.effect_size}
-
-    def _layout(self) -> Layout:
-        axes, dims = super()._layout()
-        levels = {f"{name}_level": own for name, own in self._within.items()}
-        dims["values"] = ("subject", *levels, *self.axes)
-        return axes | levels, dims | {"effect_size": tuple(self.axes)}
+    def _estimate_columns(self) -> dict[str, Array]:
+        return super()._estimate_columns() | {"effect_size": self.effect_size}
 
     def _cluster_effect(self, points: Array) -> tuple[float, float]:
-        effect, size = (np.ravel(v)[points] for v in (self.mean, self.effect_size))
-        return float(effect.mean()), float(size.mean())
+        effect, size = np.ravel(self.mean), np.ravel(self.effect_size)
+        return float(effect[points].mean()), float(size[points].mean())
 
-    def _units(self) -> Array:
+    def _subject_effects(self) -> Array:
         raise ValueError(
             "Latencies and Bayes factors are for one or two samples. Take them from "
             "group_statistics or compare_groups of the cells that matter."
         )
 
     def _methods_text(self) -> str:
-        s = self.settings
-        family = s.get("n_pairs", 1)
-        return (
-            f"{anova_text(s, self.label, self._table, self._between)} The term "
-            f"{s['term']} was tested {self._details()}"
-            + f" P-values were multiplied by the {family} comparisons."
-            * (family > 1)
-        )
+        settings = self.settings
+        design = anova_text(settings, self.label, self._subject_table, self._between)
+        test = details(settings, np.asarray(self.tested), len(self.subjects))
+        text = f"{design} The term {settings['term']} was tested {test}"
+        if (n_pairs := settings.get("n_pairs", 1)) > 1:
+            text += f" P-values were multiplied by the {n_pairs} comparisons."
+        return text
 
-    def _described(self) -> dict[str, str]:
-        peak, largest = np.nanargmax(self.statistic), "largest " * bool(self.axes)
+    def _design_facts(self) -> dict[str, str]:
+        peak = np.nanargmax(self.statistic)
+        name = f"largest F{self.dof}" if self.axes else f"F{self.dof}"
         return {
             "term": self.settings["term"],
             "subjects": str(len(self.subjects)),
-            f"{largest}F{self.dof}": f"{np.ravel(self.statistic)[peak]:.2f}",
+            name: f"{np.ravel(self.statistic)[peak]:.2f}",
             "partial eta squared": f"{np.ravel(self.effect_size)[peak]:.2f}",
         }
 
-    def _plot_courses(self, picks: Picks, axes: Panels) -> Canvas:
-        samples = self._samples()
-        layers = {str(i): own for i, own in enumerate(samples.values())}
-        part = course_of(self._map(self.mean).layered(**layers), self.statistic, picks)
-        return plot_courses(part, list(samples), axes)
+    def _cell_factors(self) -> list[str]:
+        """Name the factors that make up the term's cells."""
+        names = *self._between, *self._within
+        return [k for k in names if k in self.factors or k in self.settings["at"]]
 
     def _cells(self) -> dict[tuple[str, ...], Array]:
         """Give the subjects' values in each combination of the term's factors."""
-        at, cells = self.settings["at"], {}
         levels = self._between | self._within
-        names = [name for name in levels if name in self.factors or name in at]
-        for cell in product(*([at[n]] if n in at else levels[n] for n in names)):
-            own = dict(zip(names, cell))
+        levels |= {name: [level] for name, level in self.settings["at"].items()}
+        names, cells = self._cell_factors(), {}
+        for cell in product(*(levels[name] for name in names)):
+            level_of = dict(zip(names, cell))
             rows = np.ones(len(self.values), dtype=bool)
-            for name in own.keys() & self._between.keys():
-                rows &= (self._table[name] == own[name]).to_numpy()
-            index = [v.index(own[name]) for name, v in self._within.items()]
+            for name in level_of.keys() & self._between.keys():
+                rows &= (self._subject_table[name] == level_of[name]).to_numpy()
+            index = [self._within[name].index(level_of[name]) for name in self._within]
             cells[cell] = self.values[rows, *index]
         return cells
 
     def _samples(self) -> dict[str, Array]:
-        return {", ".join(k) or "all": own for k, own in self._cells().items()}
+        return {", ".join(cell) or "all": v for cell, v in self._cells().items()}
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         if np.size(self.statistic) > 1:
@@ -267,37 +266,40 @@ class AnovaTerm(GroupStatistics, Term):
     def _plot(self, axes: Panels) -> Canvas:
         if np.size(self.statistic) > 1:
             return super()._plot(axes)
-        return self._plot_means(None, (None, None), (None, None), axes)
+        return self._plot_means(None, UNLIMITED, UNLIMITED, axes)
 
     def _plot_means(
-        self,
-        picks: Picks,
-        band: tuple[float | None, float | None],
-        span: tuple[float | None, float | None],
-        axes: Panels,
+        self, picks: Picks, band: Range, span: Range, axes: Panels
     ) -> Canvas:
-        cells = self._cells()
-        layers = {str(i): own for i, own in enumerate(cells.values())}
-        own = self._map(self.mean).layered(f=self.statistic, **layers)
-        own = own.select(picks, band, span)
-        given = {"channel": picks, "label": picks, "freq": band != (None, None) or None}
-        given |= dict.fromkeys(["time", "train_time"], span != (None, None) or None)
-        own = own.mean_over(*(name for name, v in given.items() if v is not None))
-        peak = np.unravel_index(np.nanargmax(own.layers["f"]), np.shape(own.values))
-        point = own.at(peak)
-        label, factor = in_unit(point)
-        values = {k: factor * point.layers[str(i)].ravel() for i, k in enumerate(cells)}
-        where = place_of(point)
-        if "time" in own.axes:
-            time, half = point.axes["time"][0], (own.window or 0) / 2
-            wide = f"{time - half:.2f} to {time + half:.2f} s"
-            where += f"{where and ', '}{wide if given['time'] else f'{time:.3f} s'}"
-        if slopes := [n for n in self.factors if n in self._table.select_dtypes(float)]:
-            x = self._table[slopes[0]].to_numpy()
-            return plot_slopes(x, values, (slopes[0], label), where, axes)
-        names = [*self._between, *self._within]
-        names = [n for n in names if n in self.factors or n in self.settings["at"]]
-        return plot_means(values, names, label, where, axes)
+        data = with_arrays(self._map_with_samples(), f=self.statistic)
+        averaged = [] if picks is None else list(SPATIAL_DIMS)
+        if band != UNLIMITED:
+            averaged.append("freq")
+        if span != UNLIMITED:
+            averaged += ["time", "train_time"]
+        data = mean_over(select(data, picks, band, span), *averaged)
+        f_values = values_of(data, "f")
+        peak = take_point(
+            data, np.unravel_index(np.nanargmax(f_values), f_values.shape)
+        )
+        label, factor = label_and_factor(peak)
+        cells = {
+            cell: factor * values_of(peak, str(i)).ravel()
+            for i, cell in enumerate(self._cells())
+        }
+        title = location_text(axes_of(peak))
+        if "time" in peak.dims:
+            time, half = values_of(peak, "time")[0], (quantity_of(peak).window or 0) / 2
+            when = f"{time:.3f} s"
+            if span != UNLIMITED:
+                when = f"{time - half:.2f} to {time + half:.2f} s"
+            title = f"{title}, {when}" if title else when
+        covariates = self._subject_table.select_dtypes(float)
+        for name in self.factors:
+            if name in covariates:
+                x = covariates[name].to_numpy()
+                return plot_slopes(x, cells, (name, label), title, axes)
+        return plot_means(cells, self._cell_factors(), label, title, axes)
 
     @fill_doc()
     def plot_interaction(
@@ -349,40 +351,38 @@ class AnovaTerm(GroupStatistics, Term):
         Terms
             Results named as ``"high - low"`` or ``"high - low at group=patient"``.
         """
-        levels, s = self._between | self._within, self.settings
-        if not set(self.factors) <= set(levels) or s.get("n_pairs"):
-            raise ValueError(f"{s['term']!r} has no levels to compare.")
+        levels, settings = self._between | self._within, self.settings
+        if not set(self.factors) <= set(levels) or settings.get("n_pairs"):
+            raise ValueError(f"{settings['term']!r} has no levels to compare.")
         name = self.factors[-1] if factor is None else factor
         check_option("factor", name, self.factors)
         others = {key: levels[key] for key in self.factors if key != name}
         n_pairs = comb(len(levels[name]), 2) * prod(map(len, others.values()))
-        level = Corrector(
-            correction=s["asked_correction"],
-            seed=s["random_state"],
-            **{
-                k: s[k] for k in ("alpha", "cluster_alpha", "n_false", "n_permutations")
-            },
+        corrector = corrector_of(
+            settings | {"correction": settings["asked_correction"]}
         )
         size, pairs = int(np.sum(self.tested)), tuple(self._pairs)
-        links = sparse.coo_array((np.ones(len(pairs[0])), pairs), (size, size))
-        study = Experiment(
-            Factors(self._within, self._between, self._table),
+        adjacency = sparse.coo_array((np.ones(len(pairs[0])), pairs), (size, size))
+        experiment = Experiment(
+            Factors(self._within, self._between, self._subject_table),
             self.values,
-            self._map(self.mean),
-            Grid((size,), links),
-            level,
+            self._mean_map(),
+            Grid((size,), adjacency),
+            corrector,
         )
-        found = {}
+        terms = {}
         for cell in product(*others.values()):
             for first, second in combinations(levels[name], 2):
-                own = study.pair(name, first, second, dict(zip(others, cell)))
-                own.p_corrected = np.minimum(own.p_corrected * n_pairs, 1)
-                own.mask = own.p_corrected <= level.alpha
-                if level.correction != "cluster":
-                    own._labels = _only(own._labels, own.mask)
-                own.settings = s | own.settings | {"n_pairs": n_pairs}
-                found[own.settings["term"]] = own
-        if (floor := n_pairs / (level.n_permutations + 1)) > level.alpha:
+                term = experiment.test_pair(
+                    name, first, second, dict(zip(others, cell))
+                )
+                term.p_corrected = np.minimum(term.p_corrected * n_pairs, 1)
+                term.mask = term.p_corrected <= corrector.alpha
+                if corrector.correction != "cluster":
+                    term._cluster_numbers = _renumber(term._cluster_numbers * term.mask)
+                term.settings = settings | term.settings | {"n_pairs": n_pairs}
+                terms[term.settings["term"]] = term
+        if (floor := n_pairs / (corrector.n_permutations + 1)) > corrector.alpha:
             warn(
                 f"With {n_pairs} comparisons, no p-value is below {min(floor, 1):.2g}. "
                 "Raise n_permutations.",
@@ -392,10 +392,10 @@ class AnovaTerm(GroupStatistics, Term):
             f"{self._methods_text()} The levels of {name} were then compared in "
             f"{n_pairs} pairs in the same way, with Bonferroni's correction."
         )
-        return Terms(info=self.info, settings=dict(s), _terms=found, _text=text)
+        return Terms(info=self.info, settings=dict(settings), _terms=terms, _text=text)
 
 
-def _only(labels: Array, mask: Array) -> Array:
-    """Keep clusters only where ``mask`` holds, and count them from 1 again."""
-    kept = np.r_[0, np.ravel(labels * mask)]
-    return np.unique(kept, return_inverse=True)[1][1:].reshape(np.shape(labels))
+def _renumber(clusters: Array) -> Array:
+    """Count the clusters from 1 without gaps; 0 stays for points in none."""
+    ranks = np.unique(np.append(0, clusters), return_inverse=True)[1]
+    return ranks[1:].reshape(np.shape(clusters))

@@ -22,38 +22,38 @@ _NULLS = {
 _SIDES = {0: "two-sided", 1: "one-sided", -1: "one-sided for smaller values"}
 
 
-def name_of_test(s: Mapping[str, Any]) -> str:
+def name_of_test(settings: Mapping[str, Any]) -> str:
     """Name a one-sample, paired or two-sample test."""
-    trimming = f"({s['trim']:.0%} trimming)"
-    if s["test"] == "prevalence":
+    trimming = f"({settings['trim']:.0%} trimming)"
+    if settings["test"] == "prevalence":
         return "prevalence inference (Allefeld et al., 2016)"
-    if not s.get("paired", True):
-        t_test = "Student's t-test" if s.get("equal_var") else "Welch's t-test"
+    if not settings.get("paired", True):
+        t_test = "Student's t-test" if settings.get("equal_var") else "Welch's t-test"
         names = {"t": t_test, "sign": "Mood's median test"}
-        name = names.get(s["test"], f"Yuen's test {trimming}")
-        if not s.get("equal_var"):
+        name = names.get(settings["test"], f"Yuen's test {trimming}")
+        if not settings.get("equal_var"):
             return name
         return f"{name}, taking the groups to vary alike"
-    if s["test"] == "yuen":
+    if settings["test"] == "yuen":
         return f"Yuen's test on the differences {trimming}"
-    kind = "t-test" if s["test"] == "t" else "sign test"
-    return f"a paired {kind}" if s.get("paired") else f"a {kind}"
+    kind = "t-test" if settings["test"] == "t" else "sign test"
+    return f"a paired {kind}" if settings.get("paired") else f"a {kind}"
 
 
-def _null_text(s: Mapping[str, Any]) -> str:
+def _null_text(settings: Mapping[str, Any]) -> str:
     names = dict(_NULLS)
-    if "within" in s:
+    if "within" in settings:
         names["flips"] = "sign flips of the subjects' residuals without the term"
         names["shuffles"] = "permutations of the residuals, where subjects are compared"
-    elif len(s["nulls"]) > 1:
+    elif len(settings["nulls"]) > 1:
         names["flips"] = "sign flips of each subject's deviation from the common mean"
-    every = "all " if s.get("exhaustive") else ""
-    sources = " and from ".join(
-        f"{every}{n + bool(every)} {names[name]}" if n else names[name]
-        for name, n in s["nulls"].items()
-    )
-    larger = ", and the larger was kept" if len(s["nulls"]) > 1 else ""
-    if s["correction"] in (None, "cluster", "tfce", "max", "korn"):
+    counted = []
+    for name, n in settings["nulls"].items():
+        count = f"all {n + 1}" if settings.get("exhaustive") else n
+        counted.append(f"{count} {names[name]}" if n else names[name])
+    sources = " and from ".join(counted)
+    larger = ", and the larger was kept" if len(settings["nulls"]) > 1 else ""
+    if settings["correction"] in (None, "cluster", "tfce", "max", "korn"):
         return f"P-values came from {sources}{larger}."
     return (
         "Before the correction, each p-value was raised to that from "
@@ -61,72 +61,88 @@ def _null_text(s: Mapping[str, Any]) -> str:
     )
 
 
-def _region_text(s: Mapping[str, Any]) -> list[str]:
-    verb, sentences = "averaged" if s["average"] else "tested", []
-    if s.get("picks") is not None:
-        names = listing(np.ravel(s["picks"]).tolist(), 16)
+def _region_text(settings: Mapping[str, Any]) -> list[str]:
+    verb, sentences = "averaged" if settings["average"] else "tested", []
+    if settings.get("picks") is not None:
+        names = listing(np.ravel(settings["picks"]).tolist(), 16)
         sentences.append(f"The channels {names} were {verb}.")
-    if s.get("fmin") is not None or s.get("fmax") is not None:
+    if settings.get("fmin") is not None or settings.get("fmax") is not None:
         low, high = (
-            f"the {name}" if s[key] is None else f"{s[key]:g} Hz"
+            f"the {name}" if settings[key] is None else f"{settings[key]:g} Hz"
             for key, name in (("fmin", "lowest"), ("fmax", "highest"))
         )
         sentences.append(f"Frequencies were {verb} from {low} to {high}.")
     return sentences
 
 
-def details(s: Mapping[str, Any], tested: Array, n_subjects: int) -> str:
+def details(settings: Mapping[str, Any], tested: Array, n_subjects: int) -> str:
     """Finish the sentence that names the test, and say how it was corrected."""
+    sides = _SIDES[settings["tail"]]
     sentences = [
-        f"{_SIDES[s['tail']]}{', ' + level_text(s) if tested.sum() > 1 else ''}."
+        f"{sides}, {level_text(settings)}." if tested.sum() > 1 else f"{sides}."
     ]
-    if s["tmin"] is not None or s["tmax"] is not None or s["average"]:
+    if (
+        settings["tmin"] is not None
+        or settings["tmax"] is not None
+        or settings["average"]
+    ):
         start, stop = (
-            f"the {name}" if s[key] is None else f"{s[key]:g} s"
+            f"the {name}" if settings[key] is None else f"{settings[key]:g} s"
             for key, name in (("tmin", "start"), ("tmax", "end"))
         )
-        verb = "averaged" if s["average"] else "tested"
+        verb = "averaged" if settings["average"] else "tested"
         sentences.append(f"Values were {verb} from {start} to {stop}.")
-    sentences += _region_text(s)
+    sentences += _region_text(settings)
     if not tested.all():
         sentences.append("Points at the epoch's edges were left out.")
-    if classes := s.get("classes"):
+    if classes := settings.get("classes"):
         others = classes[0] if len(classes) == 2 else "the rest"
         sentences.append(f"Each subject's map was of {classes[-1]} against {others}.")
-    if s.get("n_results", 0) > n_subjects:
+    if settings.get("n_results", 0) > n_subjects:
         sentences.append("Several results of one subject were averaged first.")
-    if s["correction"] in ("cluster", "tfce") and s["adjacency"] is not None:
-        sentences.append("Which channels are neighbours was given.")
-    if s["correction"] == "cluster":
-        sentences.append(f"Clusters were formed at p < {s['cluster_alpha']:g}.")
-    elif s["correction"] == "tfce":
-        sentences.append(f"TFCE used E = 0.5, H = 2 and steps of {TFCE_STEP:g}.")
-    elif s["correction"] == "korn":
-        sentences.append(f"Up to {s['n_false']} false discoveries were allowed.")
-    if s.get("nulls"):
-        sentences.append(_null_text(s))
-    if s.get("skew_allowed"):
-        skew, what = (s["skew"], "ratios") if "skew" in s else (SKEW, "scores")
-        sentences.append(f"The test allowed for a skewness of {skew:g} in the {what}.")
-    if s.get("smallest_p", 0) > s["alpha"] and (s["nulls"] or n_subjects <= 3):
+    if (
+        settings["correction"] in ("cluster", "tfce")
+        and settings["adjacency"] is not None
+    ):
         sentences.append(
-            f"So few subjects allow no p-value below {s['smallest_p']:.2g}."
+            "Neighbouring channels were defined by a given adjacency matrix."
+        )
+    if settings["correction"] == "cluster":
+        sentences.append(f"Clusters were formed at p < {settings['cluster_alpha']:g}.")
+    elif settings["correction"] == "tfce":
+        sentences.append(f"TFCE used E = 0.5, H = 2 and steps of {TFCE_STEP:g}.")
+    elif settings["correction"] == "korn":
+        sentences.append(f"Up to {settings['n_false']} false discoveries were allowed.")
+    if settings.get("nulls"):
+        sentences.append(_null_text(settings))
+    if settings.get("skew_allowed"):
+        skew, what = (
+            (settings["skew"], "ratios") if "skew" in settings else (SKEW, "scores")
+        )
+        sentences.append(f"The test allowed for a skewness of {skew:g} in the {what}.")
+    if settings.get("smallest_p", 0) > settings["alpha"] and (
+        settings["nulls"] or n_subjects <= 3
+    ):
+        sentences.append(
+            f"So few subjects allow no p-value below {settings['smallest_p']:.2g}."
         )
     return " ".join(sentences)
 
 
 def anova_text(
-    s: Mapping[str, Any],
+    settings: Mapping[str, Any],
     label: str,
     subjects: pd.DataFrame,
     between: Mapping[str, list[str]],
 ) -> str:
     """Describe the design of an ANOVA."""
-    parts = [f"{k} within ({', '.join(v)})" for k, v in s["within_levels"].items()]
+    parts = [
+        f"{k} within ({', '.join(v)})" for k, v in settings["within_levels"].items()
+    ]
     for name, levels in between.items():
         sizes = (f"{(subjects[name] == level).sum()} {level}" for level in levels)
         parts.append(f"{name} between subjects ({', '.join(sizes)})")
-    parts += [f"the covariate {name}" for name in s["covariates"]]
+    parts += [f"the covariate {name}" for name in settings["covariates"]]
     return (
         f"{label} in {len(subjects)} subjects entered an ANOVA with "
         f"{' and '.join(parts)}, whose F allowed each group its own variance (Brunner "

@@ -12,7 +12,7 @@ from ..core.selection import Selection
 from ..core.trials import channel_types, time_slice
 from ..core.types import Conditions, Picks, Verbose
 from ..exceptions import ValidityWarning
-from ..results.base import entry_point
+from ..results.entry_point import entry_point
 from .matched_filter import fit_delays, shifted, window_taper
 from .result import Latencies
 

@@ -1,7 +1,6 @@
 """Each trial's latency."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import ClassVar
 
 import mne
@@ -10,30 +9,30 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy.ndimage import uniform_filter1d
 
-from ..core.checks import Array, check_int, check_option
+from ..core.checks import Array, check_int
 from ..core.docs import fill_doc
 from ..core.labels import per_epoch
 from ..core.types import PerEpoch, Times
-from ..results.base import Layout
 from ..results.codec import storable
-from ..results.figures import plot_topomaps
-from ..results.labelled import LabelledMap, long_frame
+from ..results.fields import result_class, variable
 from ..results.mapped import MapResult
-from ..results.measure import map_measure
+from ..results.maps import Axes
+from ..results.tables import long_frame
 from ..viz.canvas import Canvas, Panels
 from ..viz.fonts import plain
 from ..viz.images import draw_image
 from ..viz.style import colour_scale
-from ..viz.topomap import has_montage, sensor_unit
+from ..viz.topomap import sensor_unit
 
 
 @storable("Latencies")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class Latencies(MapResult):
     """The latency and amplitude of a component in each trial.
 
     The arrays have one value per epoch, in order, and NaN where ``conditions`` left one
-    out. The group functions take ``evoked``.
+    out. The group functions take ``evoked``. The table has a row per epoch, with the
+    amplitude in µV or fT.
 
     Attributes
     ----------
@@ -58,43 +57,37 @@ class Latencies(MapResult):
         The arguments of the call.
     """
 
-    latencies: Array
-    uncertainties: Array
-    amplitudes: Array
-    evoked: mne.Evoked
+    latencies: Array = variable("*_epoch_axis")
+    uncertainties: Array = variable("*_epoch_axis")
+    amplitudes: Array = variable("*_epoch_axis")
+    evoked: mne.Evoked = variable()
     reliability: float
     jitter: float
     channel: str
-    _courses: Array  #: the spatial filter's output, on the scale of ``channel``
-    _events: Array
-    _traces: Array  #: each epoch at ``channel``, by which it is known again
+    #: The spatial filter's output for each epoch, on the scale of ``channel``.
+    _courses: Array = variable("epoch", exported=False)
+    _events: Array = variable("epoch", exported=False)
+    #: Each epoch at ``channel``, by which ``measure_components`` recognises it.
+    _traces: Array = variable("epoch", exported=False)
     _metadata: pd.DataFrame | None
 
-    _saved: ClassVar[tuple[str, ...]] = (
-        *("latencies", "uncertainties", "amplitudes", "evoked", "reliability"),
-        *("jitter", "channel", "_courses", "_events", "_traces", "_metadata"),
-    )
+    _main_field: ClassVar[str] = "evoked"
+    _mne_fields: ClassVar[tuple[str, ...]] = ("evoked",)
+
+    @property
+    def _epoch_axis(self) -> Axes:
+        return {"epoch": np.arange(len(self.latencies))}
 
     @property
     def _unit(self) -> tuple[str, float]:
         return sensor_unit(self.info.get_channel_types([self.channel])[0])
 
-    def _measure(self, name: str | None) -> LabelledMap:
-        check_option("measure", name, (None, "evoked"))
-        return map_measure(self.evoked)
-
-    def _layout(self) -> Layout:
-        axes = self._measure(None).axes
-        dims: dict[str, tuple[str, ...]] = {"evoked": tuple(axes)}
-        dims |= dict.fromkeys(["latencies", "uncertainties", "amplitudes"], ("epoch",))
-        return axes | {"epoch": np.arange(len(self.latencies))}, dims
-
     def _methods_text(self) -> str:
-        s = self.settings
+        tmin, tmax, shift = (self.settings[k] for k in ("tmin", "tmax", "max_shift"))
         return (
-            f"The latency of the component between {s['tmin']:g} and {s['tmax']:g} s "
+            f"The latency of the component between {tmin:g} and {tmax:g} s "
             f"was estimated in each of {self.evoked.nave} trials, within "
-            f"{1000 * s['max_shift']:g} ms of the average's, by a matched filter on "
+            f"{1000 * shift:g} ms of the average's, by a matched filter on "
             f"{self.info['nchan']} channels that were whitened in space and time. The "
             "filter was the other trials' aligned average, and the estimate the "
             "posterior mean under a fitted Gaussian prior. The estimates' reliability "
@@ -111,19 +104,11 @@ class Latencies(MapResult):
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield "Trials by latency", self.plot(show=False)
-        if has_montage(self.info):
-            yield "Aligned average", self.plot_topomap(show=False)
+        yield from self._topomap_figure("Aligned average")
 
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the estimates.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per epoch, with the amplitude in µV or fT.
-        """
+    def _table(self) -> pd.DataFrame:
         return long_frame(
-            {"epoch": np.arange(len(self.latencies))},
+            self._epoch_axis,
             latency=self.latencies,
             uncertainty=self.uncertainties,
             amplitude=self.amplitudes * self._unit[1],
@@ -169,15 +154,15 @@ class Latencies(MapResult):
         label = f"Trials, sorted by {plain(name)}"
         mesh = draw_image(canvas.axes, image, times, rows, label, scale)
         canvas.axes.plot(self.latencies[order], rows, "k.", ms=3, label="latency")
-        numbers = sort_by is not None and key.dtype.kind == "f"
-        if numbers and times[0] < key.median() < times[-1]:
+        is_numeric = sort_by is not None and key.dtype.kind == "f"
+        if is_numeric and times[0] < key.median() < times[-1]:
             canvas.axes.plot(key[order], rows, color="k", lw=1, label=plain(name))
         canvas.colorbar(mesh, f"Component at {plain(self.channel)} ({unit})")
         canvas.axes.legend(loc="upper left", fontsize="small")
         return canvas.finish(show)
 
     @fill_doc()
-    def plot_topomap(
+    def plot_topomap(  # type: ignore[override]
         self,
         times: Times = None,
         *,
@@ -199,5 +184,4 @@ class Latencies(MapResult):
             The figure.
         """
         times = float(np.nanmean(self.latencies)) if times is None else times
-        own = self._measure(None)
-        return plot_topomaps(own, times, (None, None), ch_type, axes).finish(show)
+        return super().plot_topomap(times, ch_type=ch_type, axes=axes, show=show)

@@ -1,8 +1,6 @@
 """The result of decoding with the linear mixed model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import ClassVar
 
 import mne
 import numpy as np
@@ -13,18 +11,19 @@ from ..core.checks import Array
 from ..core.docs import fill_doc
 from ..core.types import Label
 from ..decoding.result import Decoding
-from ..results.base import Layout
 from ..results.codec import storable
+from ..results.fields import labels, result_class, variable
 from ..viz.canvas import Panels
 from .figures import plot_adjusted
 
 
 @storable("LMMDecoding")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class LMMDecoding(Decoding):
     """The :class:`Decoding` that :func:`decode_lmm` returns.
 
-    These attributes describe ``estimator``, which is fitted on all trials.
+    These attributes describe ``estimator``, which is fitted on all trials. The table
+    also has each tested trial's ``amplitude``.
 
     Attributes
     ----------
@@ -36,32 +35,18 @@ class LMMDecoding(Decoding):
         Those trials' positions in the epochs.
     """
 
-    patterns: dict[Label, mne.Evoked]
-    amplitudes: Array
-    amplitude_index: Array
-
-    _saved: ClassVar[tuple[str, ...]] = ("patterns", "amplitudes", "amplitude_index")
-
-    def _layout(self) -> Layout:
-        axes, dims = super()._layout()
-        dims |= {"patterns": ("class", "channel", "time"), "amplitudes": ("trial",)}
-        return axes | {"trial": self.amplitude_index}, dims
+    patterns: dict[Label, mne.Evoked] = variable("class")
+    amplitudes: Array = variable("trial")
+    amplitude_index: Array = labels("trial")
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()
         yield "Adjusted single trials", self.plot(show=False)
         yield "Spatial filters", self.estimator.features_.plot(show=False)
 
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the out-of-fold predictions and the amplitudes.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per tested trial.
-        """
+    def _table(self) -> pd.DataFrame:
         rows = np.searchsorted(self.amplitude_index, self.epoch_index)
-        return super().to_data_frame().assign(amplitude=self.amplitudes[rows])
+        return super()._table().assign(amplitude=self.amplitudes[rows])
 
     @fill_doc()
     def plot(
@@ -81,12 +66,11 @@ class LMMDecoding(Decoding):
             The figure.
         """
         model, frame = self.estimator, self.to_data_frame()
-        index = self._channel(channel, model._contrast().data ** 2, field=True)
+        index = self._channel_index(channel, model._contrast().data ** 2, per_type=True)
         rows = [model.classes_.tolist().index(name) for name in self.classes]
         varying = model.features_.inverse_transform(model.gamma_[rows])[:, index]
         amplitudes = [
             frame.amplitude[self.y_true == k].to_numpy() for k in self.classes
         ]
-        return plot_adjusted(self.patterns, varying, amplitudes, index, axes).finish(
-            show
-        )
+        canvas = plot_adjusted(self.patterns, varying, amplitudes, index, axes)
+        return canvas.finish(show)

@@ -35,7 +35,7 @@ from ..resampling.folds import averaging_sets
 from ..resampling.options import Resampling
 from ..resampling.permutations import Permutations
 from ..resampling.relabelling import exchange_for
-from ..results.base import entry_point
+from ..results.entry_point import entry_point
 from .classifier import OPTIONS, FittedOn, MicrostateClassifier, NMaps, warn_fallback
 from .comparison import compare_scores
 from .description import describe

@@ -1,22 +1,22 @@
 """The result of microstate decoding."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import mne
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 
 from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
 from ..core.types import Label, Times
 from ..decoding.result import Decoding
-from ..results.base import Layout
 from ..results.codec import storable
+from ..results.fields import result_class, variable
 from ..results.figures import plot_topomaps
-from ..results.labelled import LabelledMap
-from ..results.measure import map_measure
+from ..results.maps import UNLIMITED, new_map, values_of, with_arrays, with_quantity
+from ..results.measure import map_from_mne
 from ..viz.canvas import Panels
 from ..viz.style import plain
 from ..viz.topomap import plot_maps
@@ -27,7 +27,7 @@ Periods = list[tuple[float, float]]
 
 
 @storable("MicrostateDecoding")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class MicrostateDecoding(Decoding):
     """The :class:`Decoding` that :func:`decode_microstates` returns.
 
@@ -76,35 +76,18 @@ class MicrostateDecoding(Decoding):
 
     templates: dict[Label, mne.Evoked]
     posteriors: dict[Label, Array]
-    reconstructed: dict[Label, mne.Evoked]
-    spatial_correlation: dict[Label, Array]
-    gev: dict[Label, float]
+    reconstructed: dict[Label, mne.Evoked] = variable("class")
+    spatial_correlation: dict[Label, Array] = variable("class", "time")
+    gev: dict[Label, float] = variable("class")
     periods: Periods
     fallback: bool
-    fallback_folds: Array
+    fallback_folds: Array = variable(exported=False)
     uncorrected_periods: Periods
     trial_posteriors: dict[Label, Array] | None
     log_posteriors: dict[Label, Array] | None
     periods_confirmed: bool = True
     comparison: dict[str, float] | None = None
-    average_fold_scores: Array | None = None
-
-    _saved: ClassVar[tuple[str, ...]] = (
-        "templates",
-        "posteriors",
-        "reconstructed",
-        "spatial_correlation",
-        "gev",
-        "periods",
-        "fallback",
-        "fallback_folds",
-        "uncorrected_periods",
-        "trial_posteriors",
-        "log_posteriors",
-        "periods_confirmed",
-        "comparison",
-        "average_fold_scores",
-    )
+    average_fold_scores: Array | None = variable(default=None, exported=False)
 
     def _from_format1(self, fields: dict[str, Any]) -> dict[str, Any]:
         lacking = "trial_posteriors log_posteriors comparison average_fold_scores"
@@ -153,58 +136,53 @@ class MicrostateDecoding(Decoding):
             facts["average model"] = text.format(**self.comparison)
         return super()._summary() | facts
 
-    def _measure(self, name: str | None) -> LabelledMap:
-        if name != "average_scores":
-            return super()._measure(name)
+    def _get_map(self, measure: str | None = None) -> xr.Dataset:
+        if measure != "average_scores":
+            return super()._get_map(measure)
         if self.comparison is None:
             raise ValueError(
                 "measure='average_scores' needs decode_microstates(..., "
                 "compare_average=True)."
             )
-        score = np.array(self.comparison["average"])
-        return replace(super()._measure("scores"), values=score, null=None)
-
-    def _layout(self) -> Layout:
-        axes, dims = super()._layout()
-        axes |= {"channel": self.info["ch_names"], "time": self.estimator.times_}
-        dims |= {"reconstructed": ("class", "channel", "time"), "gev": ("class",)}
-        return axes, dims | {"spatial_correlation": ("class", "time")}
+        return new_map(self.comparison["average"], {}, self._quantity())
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield "Performance", self.plot_performance(show=False)
         yield "Template maps over time", self.plot(show=False)
 
-    def _within(self, periods: Periods) -> Array:
+    def _times_within(self, periods: Periods) -> Array:
         times, (starts, stops) = self.estimator.times_, np.reshape(periods, (-1, 2)).T
         return ((times[:, None] >= starts) & (times[:, None] <= stops)).any(axis=1)
 
-    def _marks(self) -> list[tuple[Array, str]]:
+    def _shaded_times(self) -> list[tuple[Array, str]]:
         """Give the stretches to shade, with their names: certain, then uncertain."""
-        nothing = self._within([]), ""
+        nothing = self._times_within([]), ""
         if self.fallback:
             used = self.estimator.latencies_ >= 0.5
             return [nothing, (used, "latencies used (not by the Bayes-factor rule)")]
-        confirmed = self._within(self.periods) & self.periods_confirmed
-        others = self._within(self.uncorrected_periods) & ~confirmed
+        confirmed = self._times_within(self.periods) & self.periods_confirmed
+        others = self._times_within(self.uncorrected_periods) & ~confirmed
         return [(confirmed, "period of difference"), (others, "not confirmed")]
 
     def _maps_in_use(self) -> dict[Label, Array]:
         """List each class's maps that decisions rest on."""
-        model, (certain, uncertain) = self.estimator._whole, self._marks()
+        model, (certain, uncertain) = self.estimator._whole, self._shaded_times()
         shown = model.used | certain[0] | uncertain[0]
         choices = dict(zip(self.estimator.classes_.tolist(), model.choices))
         return {name: np.unique(choices[name][shown]) for name in self.classes}
 
-    def _single_trials(self, kept: dict[Label, Array] | None) -> dict[Label, Array]:
-        if kept is None:
+    def _require_posteriors(
+        self, posteriors: dict[Label, Array] | None
+    ) -> dict[Label, Array]:
+        if posteriors is None:
             raise ValueError(
                 "This result was saved without single-trial posteriors. Use "
                 "result.estimator.get_posteriors(epochs), or decode again."
             )
-        return kept
+        return posteriors
 
     @fill_doc()
-    def plot(
+    def plot(  # type: ignore[override]
         self,
         *,
         kind: Literal["mean", "log"] = "mean",
@@ -233,9 +211,9 @@ class MicrostateDecoding(Decoding):
             label = "Mean log posterior (scaled)"
             curves = {
                 k: (x - x[used[k]].min()) / (np.ptp(x[used[k]]) or 1)
-                for k, x in self._single_trials(self.log_posteriors).items()
+                for k, x in self._require_posteriors(self.log_posteriors).items()
             }
-        times, marks = self.estimator.times_, self._marks()
+        times, marks = self.estimator.times_, self._shaded_times()
         return plot_posteriors(
             curves, label, self.templates, used, times, marks, ch_type, axes
         ).finish(show)
@@ -256,14 +234,13 @@ class MicrostateDecoding(Decoding):
         matplotlib.figure.Figure
             The figure.
         """
-        posteriors = self._single_trials(self.trial_posteriors)
+        posteriors = self._require_posteriors(self.trial_posteriors)
         times = self.estimator.times_
-        return plot_trial_maps(posteriors, self._maps_in_use(), times, axes).finish(
-            show
-        )
+        canvas = plot_trial_maps(posteriors, self._maps_in_use(), times, axes)
+        return canvas.finish(show)
 
     @fill_doc()
-    def plot_topomap(
+    def plot_topomap(  # type: ignore[override]
         self,
         times: Times = None,
         *,
@@ -287,20 +264,21 @@ class MicrostateDecoding(Decoding):
         """
         if times is not None:
             first, last = self.classes[0], self.classes[-1]
-            own = map_measure(self.reconstructed[last])
-            own = replace(
-                own,
-                values=own.values - self.reconstructed[first].data,
+            data = map_from_mne(self.reconstructed[last])
+            data = with_quantity(
+                with_arrays(
+                    data, value=values_of(data) - self.reconstructed[first].data
+                ),
                 label=f"{last} − {first} (GFP units)",
-                reference=0.0,
-                signed=True,
-                field=True,
+                null_value=0.0,
+                is_signed=True,
+                in_sensor_units=True,
             )
-            canvas = plot_topomaps(own, times, (None, None), ch_type, axes, unit=False)
+            canvas = plot_topomaps(data, times, UNLIMITED, ch_type, axes, unit=False)
             return canvas.finish(show)
         used = self._maps_in_use().items()
-        maps = np.hstack([self.templates[name].data[:, own] for name, own in used])
-        titles = [f"{plain(name)} {i}" for name, own in used for i in own]
+        maps = np.hstack([self.templates[name].data[:, rows] for name, rows in used])
+        titles = [f"{plain(name)} {row}" for name, rows in used for row in rows]
         return plot_maps(
             self.info,
             maps,

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import xarray as xr
 from scipy.stats import combine_pvalues
 
 from .._methods import METHODS
@@ -14,8 +15,8 @@ from ..decoding.result import Decoding
 from ..group.compare import GroupComparison
 from ..group.result import GroupStatistics
 from ..group.term import AnovaTerm
-from ..results.figures import in_unit
-from ..results.labelled import LabelledMap
+from ..results.figures import label_and_factor
+from ..results.maps import Quantity, axes_of, quantity_of, values_of, with_arrays
 from ..results.terms import Terms
 from ..stats.nulls import Flips
 from ..viz.style import runs
@@ -76,7 +77,7 @@ class Answer:
     control: str = ""  #: the score of the eye channels, if it gives no cause to warn
     significance: Significance | None = None
     factors: list[str] = field(default_factory=list)  #: of a term of an ANOVA
-    scalp: LabelledMap | None = None  #: the scalp map, with its significant sensors
+    scalp: xr.Dataset | None = None  #: the scalp map, with its significant sensors
 
     @property
     def sentence(self) -> str:
@@ -84,7 +85,7 @@ class Answer:
         return f"{self.verdict}: {self.details}." if self.details else self.verdict
 
 
-def _first_measure(finding: Finding) -> LabelledMap:
+def _first_map(finding: Finding) -> xr.Dataset:
     return next(o.measure for o in finding.outcomes if o.measure is not None)
 
 
@@ -118,18 +119,20 @@ def _group_verdict(claim: str, test: GroupStatistics) -> str:
 
 def _sketch(
     sets: Mapping[str, Array],
-    axes: Mapping[str, Any],
     strength: Array,
     mask: Array | None,
-    measure: LabelledMap,
+    data: xr.Dataset,
 ) -> Sketch:
     """Take the time course through the strongest point, a significant one if any."""
+    axes, quantity = axes_of(data), quantity_of(data)
     if not axes:
-        return Sketch(sets, measure.label, measure.reference)
-    label, factor = measure.label, 1.0
-    if measure.field:  # among the channels of the first type, as units differ
-        label, factor = in_unit(measure)
-        types = channel_types(measure.info)
+        return Sketch(sets, quantity.label, quantity.null_value)
+    label, factor = quantity.label, 1.0
+    if (
+        quantity.in_sensor_units
+    ):  # among the channels of the first type, as units differ
+        label, factor = label_and_factor(data)
+        types = channel_types(quantity.info)
         strength = np.where((types == types[0])[:, None], strength, np.nan)
     strength = np.nan_to_num(strength, nan=-np.inf)
     if mask is not None and (mask & np.isfinite(strength)).any():
@@ -145,7 +148,7 @@ def _sketch(
     return Sketch(
         {k: factor * np.moveaxis(values, 0, -2)[*row] for k, values in sets.items()},
         label,
-        measure.reference,
+        quantity.null_value,
         axes["time"],
         None if mask is None else mask[*row],
         peak,
@@ -153,9 +156,9 @@ def _sketch(
     )
 
 
-def _strength(values: Array, measure: LabelledMap) -> Array:
+def _strength(values: Array, quantity: Quantity) -> Array:
     """Give the values or, if they are signed, their distance from no effect."""
-    return np.abs(values - (measure.reference or 0)) if measure.signed else values
+    return np.abs(values - (quantity.null_value or 0)) if quantity.is_signed else values
 
 
 def _means_at_peak(sketch: Sketch) -> list[str]:
@@ -182,19 +185,15 @@ def _significance(test: GroupStatistics) -> Significance:
     return Significance(p, test.settings["correction"] or "none", spans)
 
 
-def _chance_text(measure: LabelledMap) -> str:
-    return (
-        f" (chance {measure.reference:.2g})"
-        if measure.score and measure.reference
-        else ""
-    )
+def _chance_text(quantity: Quantity) -> str:
+    has_chance = quantity.is_score and quantity.null_value
+    return f" (chance {quantity.null_value:.2g})" if has_chance else ""
 
 
-def _scalp_map(test: GroupStatistics, patterns: object = None) -> LabelledMap | None:
+def _scalp_map(test: GroupStatistics, patterns: object = None) -> xr.Dataset | None:
     shown = patterns if isinstance(patterns, GroupStatistics) else test
-    return (
-        shown._shown() if "channel" in shown.axes and has_montage(shown.info) else None
-    )
+    is_drawable = "channel" in shown.axes and has_montage(shown.info)
+    return shown._map_with_test() if is_drawable else None
 
 
 def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
@@ -204,8 +203,8 @@ def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
     names = [renamed.get(name, name) for name in term.factors]
     if claim is None and len(names) > 1:
         claim = f"{', '.join(names[:-1])} and {names[-1]} interact"
-    measure, peak = term._map(term.mean), np.nanargmax(term.statistic)
-    sketch = _sketch(term._samples(), term.axes, term.statistic, term.mask, measure)
+    peak = np.nanargmax(term.statistic)
+    sketch = _sketch(term._samples(), term.statistic, term.mask, term._mean_map())
     f, effect_size = (np.ravel(v)[peak] for v in (term.statistic, term.effect_size))
     significance, at_most = _significance(term), "at most " if term.axes else ""
     return Answer(
@@ -220,9 +219,9 @@ def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
 
 
 def _answer_joint(result: Decoding, claim: str) -> Answer:
-    measure, p = result._measure(None), result.p_value
+    quantity, p = result._quantity(), result.p_value
     scores = np.array([decoding.score for decoding in held_out(result).values()])
-    details = f"{measure.label} is {result.score:.2f}{_chance_text(measure)}"
+    details = f"{quantity.label} is {result.score:.2f}{_chance_text(quantity)}"
     details += f" over {len(scores)} recordings"
     lowest_p = max(
         result.settings.get("smallest_p", 0), 1 / (1 + len(result.null_scores))
@@ -234,7 +233,9 @@ def _answer_joint(result: Decoding, claim: str) -> Answer:
     return Answer(
         verdict,
         details if significance is None else f"{details}, {significance}",
-        Sketch({f"{len(scores)} held out": scores}, measure.label, measure.reference),
+        Sketch(
+            {f"{len(scores)} held out": scores}, quantity.label, quantity.null_value
+        ),
         list(result.settings["pipeline"]["warnings"]),
         significance=significance,
     )
@@ -243,13 +244,14 @@ def _answer_joint(result: Decoding, claim: str) -> Answer:
 def _answer_group(finding: Finding, test: GroupStatistics, claim: str) -> Answer:
     if isinstance(test, AnovaTerm):
         return answer_term(test, claim)
-    measure, n = test._map(test.mean), len(test.subjects)
-    strength = _strength(test.mean, measure)
+    data, n = test._mean_map(), len(test.subjects)
+    quantity = quantity_of(data)
+    strength = _strength(test.mean, quantity)
     sets = {f"{n} subjects": test.values}
-    sketch = _sketch(sets, test.axes, strength, test.mask, measure)
-    verb = "is strongest with" if measure.signed else "peaks with"
+    sketch = _sketch(sets, strength, test.mask, data)
+    verb = "is strongest with" if quantity.is_signed else "peaks with"
     mean = f"a mean of {_means_at_peak(sketch)[0]}"
-    mean += _chance_text(measure) + _peak_text(sketch)
+    mean += _chance_text(quantity) + _peak_text(sketch)
     details = f"{sketch.label} in {n} subjects {verb if test.axes else 'has'} {mean}"
     significance = _significance(test)
     return Answer(
@@ -264,15 +266,16 @@ def _answer_group(finding: Finding, test: GroupStatistics, claim: str) -> Answer
 
 def _answer_one_subject(finding: Finding, claim: str) -> Answer:
     """Describe a single subject, whose recordings may be several."""
-    measure, outcomes = _first_measure(finding), finding.outcomes
+    data, outcomes = _first_map(finding), finding.outcomes
+    quantity = quantity_of(data)
     rows = [outcome.row for outcome in outcomes]
     texts = []
     for row in rows:
-        text = f"{row.measure} {row.value}{_chance_text(measure)}{row.p_clause}"
+        text = f"{row.measure} {row.value}{_chance_text(quantity)}{row.p_clause}"
         texts.append(f"{row.recording} has {text}" if len(rows) > 1 else text)
-    outcome, strength = outcomes[0], _strength(measure.values, measure)
-    sets = {rows[0].recording: measure.values[None]}
-    sketch = _sketch(sets, measure.axes, strength, outcome.mask, measure)
+    outcome, strength = outcomes[0], _strength(values_of(data), quantity)
+    sets = {rows[0].recording: values_of(data)[None]}
+    sketch = _sketch(sets, strength, outcome.mask, data)
     answer = Answer("One subject", "; ".join(texts), sketch)
     p, correction = outcome.row.p_value, outcome.row.correction
     if len(rows) > 1 or p is None:
@@ -321,8 +324,10 @@ def answer_overall(finding: Finding, y: str | None) -> Answer:
         answer = _answer_joint(finding.joint, claim)
     elif finding.overall is None:
         answer, outcome = _answer_one_subject(finding, claim), finding.outcomes[0]
-        scalp = outcome.pattern or _first_measure(finding).layered(mask=outcome.mask)
-        if "channel" in scalp.axes and has_montage(scalp.info):
+        scalp = outcome.pattern
+        if scalp is None:
+            scalp = with_arrays(_first_map(finding), mask=outcome.mask)
+        if "channel" in scalp.dims and has_montage(quantity_of(scalp).info):
             answer.scalp = scalp
     elif isinstance(finding.overall, str):
         answer = Answer(finding.overall)
@@ -338,11 +343,8 @@ def answer_between(finding: Finding) -> Answer:
     test = finding.between
     if not isinstance(test, GroupComparison):
         return Answer(str(test or "No group test: too few results."))
-    measure = test._map(test.mean)
     (a, b), first, second = test.names, test.values_a, test.values_b
-    sketch = _sketch(
-        {a: first, b: second}, test.axes, abs(test.mean), test.mask, measure
-    )
+    sketch = _sketch({a: first, b: second}, abs(test.mean), test.mask, test._mean_map())
     means = _means_at_peak(sketch)
     largest = f"where they differ most,{_peak_text(sketch)}, " if test.axes else ""
     significance = _significance(test)

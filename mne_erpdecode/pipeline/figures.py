@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.checks import Array
-from ..results.labelled import LabelledMap, long_frame
+from ..results.maps import axes_of, mask_of, quantity_of, units_of, values_of
+from ..results.tables import long_frame
 from ..viz.style import plain, shade, time_axis
 from ..viz.topomap import sensor_unit
 from .averages import Averages
@@ -115,12 +117,14 @@ def sketch_table(sketch: Sketch) -> pd.DataFrame:
     return pd.concat(tables).assign(measure=sketch.label, where=sketch.location)
 
 
-def scalp_times(scalp: LabelledMap) -> list[float]:
+def scalp_times(scalp: xr.Dataset) -> list[float]:
     """Choose up to three times: the strongest of each third of the significant ones."""
-    times = scalp.axes["time"]
-    size = np.nan_to_num(np.abs(scalp.values - (scalp.reference or 0)))
-    if scalp.mask.any():
-        course = (size * scalp.mask).reshape(-1, len(times)).sum(axis=0)
+    times = values_of(scalp, "time")
+    size = np.nan_to_num(
+        np.abs(values_of(scalp) - (quantity_of(scalp).null_value or 0))
+    )
+    if mask_of(scalp).any():
+        course = (size * mask_of(scalp)).reshape(-1, len(times)).sum(axis=0)
         candidates = np.flatnonzero(course > 0)
     else:
         course = size.reshape(-1, len(times)).sum(axis=0)
@@ -131,11 +135,14 @@ def scalp_times(scalp: LabelledMap) -> list[float]:
     ]
 
 
-def scalp_table(scalp: LabelledMap, times: list[float]) -> pd.DataFrame:
+def scalp_table(scalp: xr.Dataset, times: list[float]) -> pd.DataFrame:
     """Give the numbers that the scalp maps at those times show."""
-    unit, factor = scalp.units()
+    unit, factor = units_of(scalp)
     table = long_frame(
-        scalp.axes, value=scalp.values * factor, unit=unit, significant=scalp.mask
+        axes_of(scalp),
+        value=values_of(scalp) * factor,
+        unit=unit,
+        significant=mask_of(scalp),
     )
     return table[table["time"].isin(times)]
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
+import xarray as xr
 
 from ..core.checks import warn
 from ..core.joining import listing
@@ -20,7 +21,7 @@ from ..group.result import GroupStatistics
 from ..group.statistics import group_statistics
 from ..group.term import AnovaTerm
 from ..results.base import Result
-from ..results.labelled import LabelledMap
+from ..results.maps import quantity_of, values_of
 from ..results.terms import Terms
 from ..viz.topomap import has_montage
 from .keys import Key
@@ -73,9 +74,9 @@ def _run_and_save(test: Callable[[], T], file: Path) -> T | str:
     return result
 
 
-def _test_options(measure: LabelledMap | None, seed: int) -> dict[str, Any]:
+def _test_options(measure: xr.Dataset | None, seed: int) -> dict[str, Any]:
     """Choose fewer permutations for a large map, where each costs far more."""
-    is_large = measure is not None and measure.values.size > 2000
+    is_large = measure is not None and values_of(measure).size > 2000
     return {"n_permutations": 1000 if is_large else 5000, "random_state": seed}
 
 
@@ -85,7 +86,7 @@ class _Level(NamedTuple):
     outcome: Outcome
     number: int
 
-    def _measure(self, name: str | None) -> LabelledMap:
+    def _get_map(self, measure: str | None) -> xr.Dataset:
         return self.outcome.levels[self.number]
 
 
@@ -149,16 +150,16 @@ def _test_over_subjects(
             lambda: _anova([finding], None, False, seed)[LEVEL], group_file(out, key)
         )
         return
-    nulls = [o.measure.null for o in finding.outcomes if o.measure is not None]
-    has_nulls = all(null is not None and len(null) for null in nulls)
+    maps = [o.measure for o in finding.outcomes if o.measure is not None]
+    has_nulls = all(len(data.get("null", ())) for data in maps)
 
-    def overall(measure: str | None, example: LabelledMap | None) -> GroupStatistics:
+    def overall(measure: str | None, example: xr.Dataset | None) -> GroupStatistics:
         against: Any = "permutations" if has_nulls else "chance"
         return group_statistics(
             people, measure=measure, against=against, **_test_options(example, seed)
         )
 
-    def between(measure: str | None, example: LabelledMap | None) -> GroupStatistics:
+    def between(measure: str | None, example: xr.Dataset | None) -> GroupStatistics:
         assert groups is not None
         (a, in_a), (b, in_b) = groups.members.items()
         sides = (
@@ -183,7 +184,10 @@ def _test_over_subjects(
     }
     finding.overall, finding.between = results[""], results.get("between")
     patterns = [outcome.pattern for outcome in finding.outcomes]
-    if all(pattern is not None and has_montage(pattern.info) for pattern in patterns):
+    if all(
+        pattern is not None and has_montage(quantity_of(pattern).info)
+        for pattern in patterns
+    ):
         for kind, test in tests.items():
             file = group_file(out, key, kind, "patterns")
             finding.pattern_tests[kind] = _run_and_save(

@@ -7,6 +7,7 @@ from typing import Any, get_args, get_type_hints
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy.stats import rankdata
 
 from .._methods import METHODS, Kind
@@ -14,7 +15,7 @@ from ..core.checks import Array
 from ..decoding.result import Decoding
 from ..resampling.scores import SCORE_NAMES
 from ..results.base import Result
-from ..results.labelled import LabelledMap
+from ..results.maps import quantity_of, tested_points, values_of
 from ..results.storage import atomic
 from .keys import Key
 
@@ -136,22 +137,22 @@ def headline(kind: Kind, result: Any) -> dict[str, Any]:
     if kind == "terms" and result.mask is None:
         return {"score": float(np.abs(result.statistic).max()), "p_value": None}
     if kind in ("time_frequency", "terms"):
-        share = float(result.mask[result._judged().tested].mean())
+        share = float(result.mask[tested_points(result._map_with_test())].mean())
         return {"score": share, "p_value": float(result.p_corrected.min())}
-    measure, p = result._measure(None), getattr(result, "p_values", None)
-    peak = np.unravel_index(np.nanargmax(measure.values), measure.values.shape)
+    measure, p = result._get_map(), getattr(result, "p_values", None)
+    peak = np.unravel_index(np.nanargmax(values_of(measure)), values_of(measure).shape)
     return {
-        "score": float(measure.values[peak]),
-        "time": float(measure.axes["time"][peak[-1]]),
+        "score": float(values_of(measure)[peak]),
+        "time": float(values_of(measure, "time")[peak[-1]]),
         "p_value": None if p is None else float(np.nanmin(p)),
     }
 
 
-def smallest_p(result: Result, measure: LabelledMap) -> float:
+def smallest_p(result: Result, measure: xr.Dataset) -> float:
     """Give the corrected p-value that even the strongest effect would have got."""
     settings, n = result.settings, result.settings.get("n_permutations")
     floor = max(settings.get("smallest_p", 0.0), 1 / (n + 1) if n else 0.0)
-    n_tests = int(np.isfinite(measure.values).sum())
+    n_tests = int(np.isfinite(values_of(measure)).sum())
     factors = {"bonferroni": n_tests, "holm": n_tests}
     factors["fdr_by"] = (1 / np.arange(1, n_tests + 1)).sum()
     return min(floor * factors.get(settings.get("correction", ""), 1), 1.0)
@@ -164,7 +165,7 @@ def classes_of(method: str, result: Result) -> list[str]:
     return list(map(str, getattr(result, "classes", None) or []))
 
 
-def summarise(row: Row, result: Any, measure: LabelledMap, n_trials: int) -> Row:
+def summarise(row: Row, result: Any, measure: xr.Dataset, n_trials: int) -> Row:
     """Fill in a result's row, with the folds, test and correction that it records."""
     kind, settings = METHODS[row.method].kind, result.settings
     row = replace(
@@ -179,13 +180,13 @@ def summarise(row: Row, result: Any, measure: LabelledMap, n_trials: int) -> Row
     if kind in ("time_frequency", "terms"):
         row.scoring = "Largest statistic" if row.p_value is None else _SIGNIFICANT_SHARE
     else:
-        row.scoring = getattr(result, "scoring", measure.label)
-        row.chance = measure.reference
+        row.scoring = getattr(result, "scoring", quantity_of(measure).label)
+        row.chance = quantity_of(measure).null_value
     if kind == "classifier":
         row.auc, row.n_trials = common_auc(result), len(result.y_true)
     if row.p_value is not None:
         row.test = settings.get("test") or METHODS[row.method].test
-        if measure.values.size > 1:
+        if values_of(measure).size > 1:
             row.correction = settings.get("correction") or "none"
     if eyes := settings["pipeline"].get("eyes"):
         row.eye_score, row.eye_p_value = eyes["score"], eyes["p_value"]

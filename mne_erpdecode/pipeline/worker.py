@@ -12,6 +12,7 @@ from typing import Any
 import matplotlib
 import mne
 import pandas as pd
+import xarray as xr
 
 from .._methods import METHODS
 from .._public import public
@@ -21,7 +22,7 @@ from ..io.recording import Recording, prepare
 from ..io.subjects import Subject
 from ..report import encoded_png, result_html
 from ..results.base import Result
-from ..results.labelled import LabelledMap
+from ..results.maps import quantity_of, values_of, with_arrays, with_quantity
 from ..results.storage import atomic
 from ..results.terms import Terms
 from . import figures, outputs, resume
@@ -127,7 +128,7 @@ class Outcome:
 
     row: Row
     is_reused: bool = False
-    measure: LabelledMap | None = None
+    measure: xr.Dataset | None = None
     methods: Paragraph = field(default_factory=Paragraph)
     warnings: list[str] = field(default_factory=list)
     html: str = ""
@@ -137,13 +138,13 @@ class Outcome:
     alpha: float = 0.05
     per_channel: bool = False  #: whether each channel was corrected on its own
     smallest_p: float = 0.0  #: that its test could have given, after correction
-    pattern: LabelledMap | None = None  #: a decoder's activation pattern
+    pattern: xr.Dataset | None = None  #: a decoder's activation pattern
     #: Of a term with several columns, each level against the first.
-    levels: list[LabelledMap] = field(default_factory=list)
+    levels: list[xr.Dataset] = field(default_factory=list)
 
-    def _measure(self, name: str | None) -> LabelledMap | None:
+    def _get_map(self, measure: str | None) -> xr.Dataset | None:
         """Stand in for the result in a group test."""
-        return self.pattern if name == "patterns" else self.measure
+        return self.pattern if measure == "patterns" else self.measure
 
 
 @dataclass
@@ -232,10 +233,10 @@ def outcomes_of(job: Job, key: Key, result: Any) -> dict[Key, Outcome]:
 
 def _outcome(job: Job, key: Key, result: Any) -> Outcome:
     record = result.settings["pipeline"]
-    levels = [result._measure(name) for name in getattr(result, "betas", [])]
-    measure = result._judged() if len(levels) > 1 else result._measure(None)
+    levels = [result._get_map(name) for name in getattr(result, "betas", [])]
+    measure = result._map_with_test() if len(levels) > 1 else result._get_map()
     if METHODS[key.method].term:  # the same whatever the conditions are called
-        levels = [replace(level, label="Difference") for level in levels]
+        levels = [with_quantity(level, label="Difference") for level in levels]
         measure = measure if len(levels) > 1 else levels[0]
     outcome = Outcome(
         summarise(job.row(key), result, measure, record["n_trials"]),
@@ -251,12 +252,17 @@ def _outcome(job: Job, key: Key, result: Any) -> Outcome:
     if result.settings.get("per_channel"):
         outcome.per_channel = result.info["nchan"] > 1
     if len(levels) > 1:
-        zero = replace(levels[0], values=0 * levels[0].values)
-        outcome.levels = [replace(level, label="Effect") for level in (zero, *levels)]
-    if "channel" not in measure.axes:
+        zero = with_arrays(levels[0], value=0 * values_of(levels[0]))
+        outcome.levels = [
+            with_quantity(level, label="Effect") for level in (zero, *levels)
+        ]
+    if "channel" not in measure.dims:
         with suppress(ValueError):
-            pattern = result._measure("patterns")
-            if "channel" in pattern.axes and pattern.reference is not None:
+            pattern = result._get_map("patterns")
+            if (
+                "channel" in pattern.dims
+                and quantity_of(pattern).null_value is not None
+            ):
                 outcome.pattern = pattern
     if job.is_drawn:
         try:

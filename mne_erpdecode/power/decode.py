@@ -30,7 +30,7 @@ from ..core.types import (
 )
 from ..exceptions import ValidityWarning
 from ..resampling.options import Resampling
-from ..results.base import entry_point
+from ..results.entry_point import entry_point
 from ..sliding.maps import combine_outputs, z_by_type
 from ..sliding.windows import Sliding, sliding_fields
 from ..stats.corrections import SubjectCorrection

@@ -1,8 +1,6 @@
 """The result of decoding rhythms."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,18 +10,22 @@ from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
 from ..core.types import Times
 from ..results.codec import storable
+from ..results.fields import result_class, variable
 from ..results.figures import plot_rows, plot_topomaps
+from ..results.maps import UNLIMITED, with_quantity
 from ..results.text import validation_text
-from ..sliding.result import MeasureName, SlidingDecoding
+from ..sliding.result import SlidingDecoding
 from ..viz.canvas import Panels
 from ..viz.fonts import plain
 from ..viz.topomap import has_montage
 
 
 @storable("PowerDecoding")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class PowerDecoding(SlidingDecoding):
     """A :class:`SlidingDecoding` of band power, with ``scores`` as (bands, times).
+
+    Its table names each score's ``band``.
 
     Attributes
     ----------
@@ -43,51 +45,47 @@ class PowerDecoding(SlidingDecoding):
     """
 
     bands: dict[str, tuple[float, float]]
-    smear: Array
+    smear: Array = variable("freq", exported=False)
 
-    _saved: ClassVar[tuple[str, ...]] = ("bands", "smear")
-
-    def _names(self) -> list[str]:
-        limits = (f"{low:g}-{high:g} Hz" for low, high in self.bands.values())
-        return [k if k == own else f"{k} ({own})" for k, own in zip(self.bands, limits)]
+    def _band_titles(self) -> list[str]:
+        titles = []
+        for name, (low, high) in self.bands.items():
+            limits = f"{low:g}-{high:g} Hz"
+            titles.append(name if name == limits else f"{name} ({limits})")
+        return titles
 
     def _methods_text(self) -> str:
-        s = self.settings
-        evoked = " The training trials' average was subtracted first."
-        return (
+        settings = self.settings
+        filters = "CSP" if self.classes else "SPoC"
+        model = "shrinkage LDA" if self.classes else "least squares"
+        text = (
             f"{self.info['nchan']} channels were filtered to "
-            f"{', '.join(self._names())} (zero-phase Butterworth of order 3 each way), "
-            f"which spreads an effect by up to {self.smear.max():.2f} s from a "
-            f"window's centre. In windows of {s['window']:.3g} s, moved in steps of "
-            f"{s['step']:.3g} s from {self.times[0]:.3g} to {self.times[-1]:.3g} s, "
-            f"the log power of "
-            f"{s['n_components']} {'CSP' if self.classes else 'SPoC'} filters was "
-            f"decoded with {'shrinkage LDA' if self.classes else 'least squares'}."
-            f"{evoked * s['subtract_evoked']}"
-            f"{' Every model was tested on every window.' * s['generalize']} "
-            f"{validation_text(self)}"
+            f"{', '.join(self._band_titles())} (zero-phase Butterworth of order 3 each "
+            f"way), which spreads an effect by up to {self.smear.max():.2f} s from a "
+            f"window's centre. In windows of {settings['window']:.3g} s, moved in "
+            f"steps of {settings['step']:.3g} s from {self.times[0]:.3g} to "
+            f"{self.times[-1]:.3g} s, the log power of {settings['n_components']} "
+            f"{filters} filters was decoded with {model}."
         )
+        if settings["subtract_evoked"]:
+            text += " The training trials' average was subtracted first."
+        if settings["generalize"]:
+            text += " Every model was tested on every window."
+        return f"{text} {validation_text(self)}"
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
-        yield "Score over time", self.plot(show=False)
+        yield f"{self._quantity().label} over time", self.plot(show=False)
         for name in self.bands if has_montage(self.info) else ():
             yield f"Pattern of {name}", self.plot_topomap(band=name, show=False)
 
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the scores.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per score, with its ``band``.
-        """
-        table = super().to_data_frame()
+    def _table(self) -> pd.DataFrame:
+        table = super()._table()
         table.insert(0, "band", np.repeat(list(self.bands), self.scores[0].size))
         return table
 
     @fill_doc()
     def plot(
-        self, measure: MeasureName = "scores", *, axes: Panels = None, show: bool = True
+        self, measure: str | None = "scores", *, axes: Panels = None, show: bool = True
     ) -> Figure:
         """Plot each band's time course, with significant windows marked.
 
@@ -104,7 +102,7 @@ class PowerDecoding(SlidingDecoding):
         """
         if measure != "scores" or self.settings["generalize"]:
             return super().plot(measure, axes=axes, show=show)
-        return plot_rows(self._judged(), self._names(), axes).finish(show)
+        return plot_rows(self._map_with_test(), self._band_titles(), axes).finish(show)
 
     @fill_doc()
     def plot_topomap(  # type: ignore[override]
@@ -133,8 +131,8 @@ class PowerDecoding(SlidingDecoding):
         check_option("band", band, (None, *self.bands))
         best = self.scores.reshape(len(self.bands), -1).max(axis=1).argmax()
         row = int(best) if band is None else list(self.bands).index(band)
-        own = self._measure("patterns")
-        own = replace(own._of(own.data.isel(freq=row)), field=True)
-        canvas = plot_topomaps(own, times, (None, None), ch_type, axes)
-        canvas.title(plain(self._names()[row]))
+        data = self._get_map("patterns").isel(freq=row, drop=True)
+        data = with_quantity(data, in_sensor_units=True)
+        canvas = plot_topomaps(data, times, UNLIMITED, ch_type, axes)
+        canvas.title(plain(self._band_titles()[row]))
         return canvas.finish(show)

@@ -31,7 +31,7 @@ from ..core.types import (
 )
 from ..exceptions import ValidityWarning
 from ..resampling.relabelling import Exchange, exchange_for
-from ..results.base import entry_point
+from ..results.entry_point import entry_point
 from ..results.terms import Terms
 from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 from ..stats.clusters import Grid

@@ -1,29 +1,31 @@
 """One term of a regression over trials."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from ..core.checks import Array, check_option
 from ..core.types import Map
-from ..results.base import Layout
 from ..results.codec import storable
-from ..results.labelled import LabelledMap, long_frame
-from ..results.mapped import TESTS, p_facts, peak_text
-from ..results.measure import map_measure
-from ..results.sensors import SensorTest
-from ..results.terms import Term
+from ..results.fields import MAP, derived, mne_axes, result_class, variable
+from ..results.maps import Axes, Quantity, new_map, units_of, values_of
+from ..results.measure import map_from_mne
+from ..results.tables import long_frame
+from ..results.tested import SensorTest
 from ..results.text import level_text
 from ..stats.adjacency import linked
 from ..stats.clusters import Adjacency
 
 
 @storable("RegressionTerm")
-@dataclass(kw_only=True, repr=False, eq=False)
-class RegressionTerm(SensorTest, Term):
+@result_class
+class RegressionTerm(SensorTest):
     """A term of :func:`regress`, at every channel and time.
+
+    Its table has one row per column of the term and point. There, ``value`` is ``beta``
+    in the figures' ``unit``.
 
     Attributes
     ----------
@@ -42,113 +44,100 @@ class RegressionTerm(SensorTest, Term):
         The arguments of the call.
     """
 
-    betas: dict[str, Map]
-    statistic: Array
-    p_uncorrected: Array | None
-    p_corrected: Array | None
-    _pairs: Array  #: the channels that clusters spread between
-
-    _saved: ClassVar[tuple[str, ...]] = (
-        "betas",
-        "statistic",
-        "p_uncorrected",
-        "p_corrected",
-        "_pairs",
-    )
+    betas: dict[str, Map] = variable("class")
+    statistic: Array = variable(MAP)
+    p_uncorrected: Array | None = variable(MAP)
+    p_corrected: Array | None = variable(MAP)
+    #: The pairs of channels that clusters spread between.
+    _pairs: Array = variable(exported=False)
 
     @property
+    @derived()
     def beta(self) -> Map | dict[str, Map]:
         """The coefficients of a term of one column; for several, ``betas``."""
         return self.betas if len(self.betas) > 1 else next(iter(self.betas.values()))
 
     @property
-    def mask(self) -> Array | None:
-        """Where ``p_corrected`` is at most alpha; None without permutations."""
-        p = self.p_corrected
-        return None if p is None else p <= self.settings["alpha"]
+    def _axes(self) -> Axes:
+        return mne_axes(next(iter(self.betas.values())))
 
-    def _measure(self, name: str | None) -> LabelledMap:
-        if name is None and len(self.betas) > 1:
+    def _get_map(self, measure: str | None = None) -> xr.Dataset:
+        if measure is None and len(self.betas) > 1:
             raise ValueError(
                 f"This term has the columns {list(self.betas)}. Choose one with "
                 "measure=, or pass its betas to anova_group as the levels of a factor."
             )
-        check_option("measure", name, (None, *self.betas))
-        return map_measure(self.betas[name or next(iter(self.betas))])
+        check_option("measure", measure, (None, *self.betas))
+        return map_from_mne(self.betas[measure or next(iter(self.betas))])
 
-    def _judged(self, name: str | None = None) -> LabelledMap:
-        own = self._measure(next(iter(self.betas)))
-        if len(self.betas) > 1:
-            own = LabelledMap(self.statistic, own.axes, self.info, "Score F", None)
-        return own.layered(**{key: getattr(self, key) for key in TESTS})
+    def _map_with_test(self, measure: str | None = None) -> xr.Dataset:
+        if len(self.betas) == 1:
+            return self._with_test(self._get_map(measure))
+        if measure is not None:  # the test is of all columns together
+            return self._get_map(measure)
+        quantity = Quantity("Score F", self.info, null_value=None)
+        return self._with_test(new_map(self.statistic, self._axes, quantity))
 
-    _shown = _judged
-
-    def _links(self) -> Adjacency:
+    def _channel_adjacency(self) -> Adjacency:
         return linked(self._pairs, self.info["nchan"])
 
-    def _layout(self) -> Layout:
-        axes = self._judged().axes
-        dims = dict.fromkeys(["statistic", *TESTS], tuple(axes))
-        if len(self.betas) == 1:
-            return axes, dims | {"beta": tuple(axes)}
-        return axes | {"class": list(self.betas)}, dims | {"betas": ("class", *axes)}
+    def _exported(self) -> list[str]:
+        other = "beta" if len(self.betas) > 1 else "betas"
+        return [name for name in super()._exported() if name != other]
 
     def _methods_text(self) -> str:
         return regression_text(self.settings, f"The term {self.settings['term']}")
 
+    def _n_permutations(self) -> int:
+        return self.settings["n_permutations"]
+
     def _summary(self) -> dict[str, str]:
-        own, s = self._judged(), self.settings
-        facts = {"term": s["term"], f"{own.label} (peak)": peak_text(own)}
-        facts |= p_facts(own, s, s["n_permutations"])
-        return facts | {"trials": str(s["n_trials"]), "seed": str(self.seed)}
+        facts = {"term": self.settings["term"]} | super()._summary()
+        facts["trials"] = str(self.settings["n_trials"])
+        return facts | {"seed": str(self.seed)}
 
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the term.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per column and point. ``value`` is ``beta`` in the figures'
-            ``unit``.
-        """
+    def _table(self) -> pd.DataFrame:
         tables = []
         for name in self.betas:
-            own = self._measure(name)
-            unit, factor = own.units()
-            tests = dict(zip(("p_uncorrected", "p_corrected", "significant"), TESTS))
+            data = self._get_map(name)
+            units, factors = units_of(data)
             table = long_frame(
-                {"column": [name]} | own.axes,
-                beta=own.values,
+                {"column": [name]} | self._axes,
+                beta=values_of(data),
                 statistic=self.statistic,
-                **{column: getattr(self, key) for column, key in tests.items()},
-                value=own.values * factor,
-                unit=unit,
+                p_uncorrected=self.p_uncorrected,
+                p_corrected=self.p_corrected,
+                significant=self.mask,
+                value=values_of(data) * factors,
+                unit=units,
             )
             tables.append(table)
         return pd.concat(tables, ignore_index=True)
 
 
-def regression_text(s: Mapping[str, Any], what: str) -> str:
-    """Describe a regression and, if there was one, the test of ``what``."""
-    start, stop = s["times"]
+def regression_text(settings: Mapping[str, Any], tested: str) -> str:
+    """Describe a regression, and any test of the ``tested`` terms."""
+    start, stop = settings["times"]
     text = (
-        f"{s['n_trials']} trials were regressed on {s['formula']} by least squares, at "
-        f"each of {s['n_channels']} channels and each time from {start:.3f} to "
-        f"{stop:.3f} s{' and frequency' * s['has_freqs']}."
+        f"{settings['n_trials']} trials were regressed on {settings['formula']} by "
+        f"least squares, at each of {settings['n_channels']} channels and each time "
+        f"from {start:.3f} to {stop:.3f} s"
     )
-    if s["groups"] is not None:
-        text += " Each group of trials had its own level, and a term that is constant"
-        text += " within groups was tested on the groups' means."
-    if not s["n_permutations"]:
+    text += " and frequency." if settings["has_freqs"] else "."
+    if settings["groups"] is not None:
+        text += " Each group of trials had its own intercept, and a term that is"
+        text += " constant within groups was tested on the groups' means."
+    if not settings["n_permutations"]:
         return text
-    how = "circular shifts" if s["exchange"] == "shift" else "permutations"
+    how = "circular shifts" if settings["exchange"] == "shift" else "permutations"
     text += (
-        f" {what} was tested beyond the others by a two-sided score test, against "
-        f"{s['n_permutations']} sign flips of the scores and as many {how} of the "
-        f"predictor, of which the larger p-value was kept, {level_text(s)}."
+        f" {tested} was tested beyond the others by a two-sided score test, against "
+        f"{settings['n_permutations']} sign flips of the scores and as many {how} of "
+        f"the predictor, of which the larger p-value was kept, {level_text(settings)}."
     )
-    if s["correction"] == "cluster":
-        text += f" Clusters were formed at p < {s['cluster_alpha']:g}."
-    given = s["correction"] in ("cluster", "tfce") and s["adjacency"] is not None
-    return text + " Which channels are neighbours was given." * given
+    if settings["correction"] == "cluster":
+        text += f" Clusters were formed at p < {settings['cluster_alpha']:g}."
+    has_clusters = settings["correction"] in ("cluster", "tfce")
+    if has_clusters and settings["adjacency"] is not None:
+        text += " Neighbouring channels were defined by a given adjacency matrix."
+    return text

@@ -6,6 +6,7 @@ Only the kinds of value listed in ``values`` and ``frames`` and the classes mark
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import is_dataclass
 from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
@@ -182,7 +183,10 @@ class Decoder:
             for base in reversed(cls.__mro__):
                 if step := vars(base).get(name):
                     fields = step.__get__(instance, cls)(fields)
-        vars(instance).update(fields)
+        if is_dataclass(cls) and hasattr(instance, "__setstate__"):
+            instance.__setstate__(fields)  # a result, which fills its Dataset
+        else:
+            vars(instance).update(fields)
         return instance
 
     def _build(self, name: str, parts: list[Any]) -> Any:

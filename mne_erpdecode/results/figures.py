@@ -1,17 +1,17 @@
-"""The standard figures of a labelled map, for one subject or a group.
+"""The standard figures of a map, for one subject or a group.
 
-They draw its layers too: ``mask``, an interval from ``low`` to ``high``, and the values
-of the ``subjects``.
+They also draw these variables of a map, if it has them: ``"mask"``, ``"null"``, an
+interval from ``"low"`` to ``"high"``, and the values of the ``"subjects"``.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
-from matplotlib.axes import Axes
+import xarray as xr
+from matplotlib.axes import Axes as Panel
 
 from ..core.checks import Array, warn
-from ..core.trials import band_rows, channel_types, pick_indices
+from ..core.trials import channel_types, pick_indices
 from ..core.types import Picks, Times
 from ..exceptions import UnusedArgumentWarning
 from ..viz.canvas import Canvas, Panels
@@ -26,221 +26,274 @@ from ..viz.topomap import (
     types_in,
     window_title,
 )
-from .labelled import NAMED, LabelledMap
+from .maps import (
+    SPATIAL_DIMS,
+    UNLIMITED,
+    Axes,
+    Range,
+    average_out,
+    axes_of,
+    mask_of,
+    mean_over,
+    quantity_of,
+    select,
+    tested_points,
+    time_course,
+    values_of,
+)
 
 INTERVAL = "mean, 95 % CI"
-_ROWS = {"freq": "Frequency (Hz)", "train_time": "Training time (s)", "label": "Region"}
+_ROW_TITLES = {
+    "freq": "Frequency (Hz)",
+    "train_time": "Training time (s)",
+    "label": "Region",
+}
 
 
-def in_unit(own: LabelledMap, ch_type: str | None = None) -> tuple[str, float]:
-    """Give the label of an axis of values, and the factor to its unit."""
-    if not own.field:
-        return plain(own.label), 1.0
-    unit, factor = sensor_unit(of_type(own.info, ch_type)[0])
-    return f"{plain(own.label)} ({unit})", factor
+def label_and_factor(data: xr.Dataset, ch_type: str | None = None) -> tuple[str, float]:
+    """Give the label of an axis of values, and the factor that leads to its unit."""
+    quantity = quantity_of(data)
+    if not quantity.in_sensor_units:
+        return plain(quantity.label), 1.0
+    unit, factor = sensor_unit(of_type(quantity.info, ch_type)[0])
+    return f"{plain(quantity.label)} ({unit})", factor
 
 
-def draw_level(axes: Axes, own: LabelledMap) -> None:
-    """Mark the level without an effect."""
-    level_line(axes, own.reference, "chance" if own.score else "no effect")
+def draw_null_value(panel: Panel, data: xr.Dataset) -> None:
+    """Mark the value without an effect."""
+    quantity = quantity_of(data)
+    name = "chance" if quantity.is_score else "no effect"
+    level_line(panel, quantity.null_value, name)
 
 
-def place_of(own: LabelledMap) -> str:
-    """Name the channels and frequencies of a map that is drawn as one course."""
-    names = [*own.axes.get("channel", []), *own.axes.get("label", [])]
-    names = names if len(names) < 9 else [f"{len(names)} channels"]
-    ends = dict.fromkeys(f"{f:.3g}" for f in own.axes.get("freq", np.empty(0))[:1])
-    ends |= dict.fromkeys(f"{f:.3g}" for f in own.axes.get("freq", np.empty(0))[-1:])
-    return plain(", ".join([*names, *[f"{' to '.join(ends)} Hz"] * bool(ends)]))
+def location_text(axes: Axes) -> str:
+    """Name the channels and frequencies of a map that is drawn as one time course."""
+    names = [*axes.get("channel", []), *axes.get("label", [])]
+    if len(names) > 8:
+        names = [f"{len(names)} channels"]
+    if "freq" in axes:
+        low, high = f"{axes['freq'][0]:.3g}", f"{axes['freq'][-1]:.3g}"
+        names.append(f"{low} Hz" if low == high else f"{low} to {high} Hz")
+    return plain(", ".join(names))
 
 
-def _centre(own: LabelledMap) -> float | None:
-    if not own.score and not own.signed and np.nanmin(own.values) >= 0:
+def _colour_centre(data: xr.Dataset) -> float | None:
+    """Give the middle of a diverging colour scale, or None for a one-sided scale."""
+    quantity, values = quantity_of(data), values_of(data)
+    if not quantity.is_score and not quantity.is_signed and np.nanmin(values) >= 0:
         return None
-    return float(np.nanmedian(own.values)) if own.reference is None else own.reference
+    if quantity.null_value is None:
+        return float(np.nanmedian(values))
+    return quantity.null_value
 
 
-def _most_marked(own: LabelledMap, axis: int) -> int:
+def _most_significant(data: xr.Dataset, axis: int) -> int:
     """Find the index with most significant points, or else the largest change."""
     others = tuple(i for i in range(3) if i != axis)
-    change = np.nansum(np.abs(own.values - (_centre(own) or 0)), axis=others)
-    return int(np.lexsort((change, own.mask.sum(axis=others)))[-1])
+    change = np.abs(values_of(data) - (_colour_centre(data) or 0))
+    n_significant = mask_of(data).sum(axis=others)
+    return int(np.lexsort((np.nansum(change, axis=others), n_significant))[-1])
 
 
-def plot_map(own: LabelledMap, axes: Panels, picks: Picks = None) -> Canvas:
-    """Draw a map in the way that suits its axes.
+def plot_map(data: xr.Dataset, axes: Panels, picks: Picks = None) -> Canvas:
+    """Draw a map in the way that suits its dimensions.
 
     ``picks`` chooses channels: a panel for each if there are frequencies too, and
-    else their mean course.
+    else their mean time course.
     """
-    if picks is not None and np.ndim(own.values) < 3:
-        own = own.select(picks).mean_over(*NAMED)
-    if (np.diff(own.axes.get("freq", [])) < 0).any():
-        own = own._of(own.data.sortby("freq"))
-    names, shape = list(own.axes), np.shape(own.values)
-    if np.size(own.values) == 1:
-        return _plot_value(own, axes)
-    if len(names) > 2 and "train_time" in names:  # of one band or channel
-        canvas = plot_map(own.without(*names[:-2]), axes)
-        canvas.title(place_of(own))
+    if picks is not None and values_of(data).ndim < 3:
+        data = mean_over(select(data, picks), *SPATIAL_DIMS)
+    if "freq" in data.dims and (np.diff(values_of(data, "freq")) < 0).any():
+        data = data.isel(freq=np.argsort(values_of(data, "freq"), kind="stable"))
+    dims, values = list(axes_of(data)), values_of(data)
+    if values.size == 1:
+        return _plot_single_value(data, axes)
+    if len(dims) > 2 and "train_time" in dims:  # of one band or channel
+        canvas = plot_map(average_out(data, *dims[:-2]), axes)
+        canvas.title(location_text(axes_of(data)))
         return canvas
-    if len(names) == 3:
-        return _plot_channels(own, axes, picks)
-    if names == ["time"] or shape[0] == 1:
+    if len(dims) == 3:
+        return _plot_channel_images(data, axes, picks)
+    if dims == ["time"] or len(values) == 1:
         canvas = Canvas(axes, (7.6, 3.6))
-        _draw_course(canvas.axes, own if len(names) == 1 else own.over_time())
-        canvas.axes.set(ylabel=in_unit(own)[0], title=place_of(own))
+        _draw_time_course(canvas.axes, time_course(data))
+        title = location_text(axes_of(data))
+        canvas.axes.set(ylabel=label_and_factor(data)[0], title=title)
         canvas.legend()
         return canvas
-    kinds = types_in(own.info) if names[0] == "channel" else [None]
-    canvas = Canvas(axes, (7, 2.4 + 2.4 * len(kinds)), (len(kinds), 1))
-    for panel, kind in zip(canvas.panels, kinds):
-        rows = np.arange(shape[0]) if kind is None else of_type(own.info, kind)[1]
-        label, factor = in_unit(own, kind)
-        values = own.values * factor
-        title = type_name(kind) if kind and kinds != ["eeg"] else "Channel"
+    return _plot_image(data, axes)
+
+
+def _plot_image(data: xr.Dataset, axes: Panels) -> Canvas:
+    """Draw a (rows, times) map, with a panel for each type of channel."""
+    quantity, (row_dim, row_labels) = (
+        quantity_of(data),
+        next(iter(axes_of(data).items())),
+    )
+    ch_types = types_in(quantity.info) if row_dim == "channel" else [None]
+    canvas = Canvas(axes, (7, 2.4 + 2.4 * len(ch_types)), (len(ch_types), 1))
+    for panel, ch_type in zip(canvas.panels, ch_types):
+        rows, row_title = np.arange(len(row_labels)), _ROW_TITLES.get(row_dim, "")
+        if ch_type is not None:
+            rows = of_type(quantity.info, ch_type)[1]
+            row_title = "Channel" if ch_types == ["eeg"] else type_name(ch_type)
+        label, factor = label_and_factor(data, ch_type)
+        values = values_of(data) * factor
+        in_scale = values[rows] if quantity.in_sensor_units else values
         mesh = draw_image(
             panel,
             values[rows],
-            own.axes["time"],
-            np.asarray(own.axes[names[0]])[rows],
-            _ROWS.get(names[0], title),
-            colour_scale(values[rows] if own.field else values, _centre(own)),
-            own.mask[rows],
-            own.window,
-            training=names[0] == "train_time",
+            values_of(data, "time"),
+            np.asarray(row_labels)[rows],
+            row_title,
+            colour_scale(in_scale, _colour_centre(data)),
+            mask_of(data)[rows],
+            quantity.window,
+            training=row_dim == "train_time",
         )
         canvas.colorbar(mesh, label, [panel])
     return canvas
 
 
-def _plot_channels(own: LabelledMap, axes: Panels, picks: Picks) -> Canvas:
+def _plot_channel_images(data: xr.Dataset, axes: Panels, picks: Picks) -> Canvas:
     """Draw one time-frequency image per picked channel, on one colour scale."""
-    channels = (
-        [_most_marked(own, 0)] if picks is None else pick_indices(own.info, picks)
-    )
-    canvas = Canvas.wrapped(axes, len(channels), 3, (3.2, 2.8), (3, 0.8))
-    scale = colour_scale(own.values[channels], _centre(own))
-    for panel, c in zip(canvas.panels, channels):
-        grid = own.axes["time"], own.axes["freq"], _ROWS["freq"]
-        mesh = draw_image(panel, own.values[c], *grid, scale, own.mask[c], own.window)
-        panel.set_title(plain(own.axes["channel"][c]))
-    canvas.colorbar(mesh, plain(own.label))
+    quantity, values, mask = quantity_of(data), values_of(data), mask_of(data)
+    names, freqs, times = axes_of(data).values()
+    if picks is None:
+        rows = np.array([_most_significant(data, 0)])
+    else:
+        rows = pick_indices(quantity.info, picks)
+    canvas = Canvas.wrapped(axes, len(rows), 3, (3.2, 2.8), (3, 0.8))
+    scale = colour_scale(values[rows], _colour_centre(data))
+    grid = times, freqs, _ROW_TITLES["freq"]
+    for panel, row in zip(canvas.panels, rows):
+        mesh = draw_image(panel, values[row], *grid, scale, mask[row], quantity.window)
+        panel.set_title(plain(names[row]))
+    canvas.colorbar(mesh, plain(quantity.label))
     return canvas
 
 
-def plot_rows(own: LabelledMap, names: Sequence[str], axes: Panels) -> Canvas:
+def plot_rows(data: xr.Dataset, names: Sequence[str], axes: Panels) -> Canvas:
     """Draw each row of a (rows, times) map as a line, with dots where significant."""
-    canvas, times = Canvas(axes, (7.6, 3.6)), own.axes["time"]
-    panel, lone = canvas.axes, "o" if len(times) == 1 else None
+    canvas, times = Canvas(axes, (7.6, 3.6)), values_of(data, "time")
+    panel, marker = canvas.axes, "o" if len(times) == 1 else None
     for name, values, mask, colour in zip(
-        names, own.values, own.mask, colours(len(names))
+        names, values_of(data), mask_of(data), colours(len(names))
     ):
         panel.plot(
-            times, values, color=colour, label=plain(name), marker=lone, mfc="none"
+            times, values, color=colour, label=plain(name), marker=marker, mfc="none"
         )
         panel.plot(times[mask], values[mask], "o", color=colour)
-    if own.mask.any():
+    if mask_of(data).any():
         panel.plot([], [], "o", color=ink(), label="significant")
-    draw_level(panel, own)
-    time_axis(panel, times, own.window)
-    panel.set_ylabel(plain(own.label))
+    draw_null_value(panel, data)
+    time_axis(panel, times, quantity_of(data).window)
+    panel.set_ylabel(plain(quantity_of(data).label))
     canvas.legend()
     return canvas
 
 
-def _plot_value(own: LabelledMap, axes: Panels) -> Canvas:
-    canvas, (label, factor) = Canvas(axes, (4.6, 3.6)), in_unit(own)
-    panel, value = canvas.axes, factor * np.ravel(own.values)
-    if "subjects" in own.layers:
-        points = factor * own.layers["subjects"].ravel()
+def _plot_single_value(data: xr.Dataset, axes: Panels) -> Canvas:
+    canvas, (label, factor) = Canvas(axes, (4.6, 3.6)), label_and_factor(data)
+    panel, value = canvas.axes, factor * values_of(data).ravel()
+    if "subjects" in data:
+        points = factor * values_of(data, "subjects").ravel()
         panel.plot(np.linspace(-0.2, 0.2, len(points)), points, "o", label="subjects")
-        reach = factor * own.layers["high"].ravel() - value
-        panel.errorbar([0.5], value, reach, fmt="s", color=ink(), label=INTERVAL)
+        error = factor * values_of(data, "high").ravel() - value
+        panel.errorbar([0.5], value, error, fmt="s", color=ink(), label=INTERVAL)
     else:
         panel.plot([0.25], value, "o", label="observed")
-    if own.null is not None and len(own.null):
-        panel.axhline(own.null.mean(), color=ink(0.5), lw=1, label="permuted labels")
-    draw_level(panel, own)
-    panel.set(xticks=[], xlim=(-0.5, 1), ylabel=label, title=place_of(own))
+    if len(data.get("null", ())):
+        null_mean = values_of(data, "null").mean()
+        panel.axhline(null_mean, color=ink(0.5), lw=1, label="permuted labels")
+    draw_null_value(panel, data)
+    title = location_text(axes_of(data))
+    panel.set(xticks=[], xlim=(-0.5, 1), ylabel=label, title=title)
     canvas.legend()
     return canvas
 
 
-def _draw_course(axes: Axes, own: LabelledMap) -> None:
-    times, null, factor = own.axes["time"], own.null, in_unit(own)[1]
+def _draw_time_course(panel: Panel, data: xr.Dataset) -> None:
+    times, factor = values_of(data, "time"), label_and_factor(data)[1]
     marker = "o" if len(times) < 15 else None
-    name = INTERVAL if "low" in own.layers else "observed"
-    (line,) = axes.plot(times, factor * own.values, marker=marker, label=name)
-    if "low" in own.layers:
-        band = factor * own.layers["low"], factor * own.layers["high"]
-        axes.fill_between(times, *band, color=line.get_color(), alpha=0.25, lw=0)
-    if null is not None and len(null):
-        axes.plot(times, null.mean(0), color=ink(0.5), lw=1, label="permuted labels")
+    name = INTERVAL if "low" in data else "observed"
+    (line,) = panel.plot(times, factor * values_of(data), marker=marker, label=name)
+    if "low" in data:
+        band = factor * values_of(data, "low"), factor * values_of(data, "high")
+        panel.fill_between(times, *band, color=line.get_color(), alpha=0.25, lw=0)
+    if len(data.get("null", ())):
+        null = values_of(data, "null")
+        panel.plot(times, null.mean(0), color=ink(0.5), lw=1, label="permuted labels")
         if len(null) >= 19:
             low, high = np.quantile(null, [0.025, 0.975], axis=0)
             name = "their central 95 %"
-            axes.fill_between(times, low, high, color=ink(0.12), lw=0, label=name)
-    shade(axes, times, own.mask, "significant", "gold", own.window)
-    draw_level(axes, own)
-    time_axis(axes, times, own.window)
+            panel.fill_between(times, low, high, color=ink(0.12), lw=0, label=name)
+    window = quantity_of(data).window
+    shade(panel, times, mask_of(data), "significant", "gold", window)
+    draw_null_value(panel, data)
+    time_axis(panel, times, window)
 
 
-def _strength(own: LabelledMap, ch_type: str | None) -> Array:
-    """Give the size of a (channels, times) map at each time, with types alike."""
-    change, types = np.abs(own.values - (_centre(own) or 0)), channel_types(own.info)
-    kinds = [of_type(own.info, ch_type)[0]] if ch_type else np.unique(types)
-    courses = np.nan_to_num([change[types == kind].mean(axis=0) for kind in kinds])
-    if own.field:
+def _strength_over_time(data: xr.Dataset, ch_type: str | None) -> Array:
+    """Give the size of a (channels, times) map at each time, weighing types alike."""
+    quantity = quantity_of(data)
+    change = np.abs(values_of(data) - (_colour_centre(data) or 0))
+    types = channel_types(quantity.info)
+    shown = [of_type(quantity.info, ch_type)[0]] if ch_type else np.unique(types)
+    courses = np.nan_to_num([change[types == name].mean(axis=0) for name in shown])
+    if quantity.in_sensor_units:
         courses /= courses.max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
     return courses.sum(axis=0)
 
 
+def _band_mean(data: xr.Dataset, band: Range) -> tuple[xr.Dataset, str]:
+    """Average a band at the times where all of it has values, and name the band."""
+    if band == UNLIMITED:
+        peak = values_of(data, "freq")[_most_significant(data, 1)]
+        band = peak - 2, peak + 2
+    data = select(data, band=band)
+    name = location_text({"freq": values_of(data, "freq")})
+    is_complete = tested_points(data).all(axis=(0, 1))
+    if not is_complete.any():
+        raise ValueError(f"No time is clear of the epoch's edges for {name}.")
+    drawn = data.drop_vars("null", errors="ignore").isel(time=is_complete)
+    return average_out(drawn, "freq"), name
+
+
 def plot_topomaps(
-    own: LabelledMap,
+    data: xr.Dataset,
     times: Times,
-    band: tuple[float | None, float | None],
+    band: Range,
     ch_type: str | None,
     axes: Panels,
     unit: bool = True,
 ) -> Canvas:
     """Draw topomaps. A channel is marked if any of its points in one is significant."""
-    if "channel" not in own.axes:
+    if "channel" not in data.dims:
         raise ValueError(
             "These values have no channels. Use a map instead, such as "
             "measure='weights'."
         )
-    heading, centre = "", _centre(own)
-    if "freq" in own.axes:
-        if band == (None, None):
-            peak = own.axes["freq"][_most_marked(own, 1)]
-            band = peak - 2, peak + 2
-        rows = band_rows(own.axes["freq"], *band)
-        heading = place_of(replace(own, axes={"freq": own.axes["freq"][rows]}))
-        known = own.tested[:, rows].all(axis=(0, 1))
-        if not known.any():
-            raise ValueError(f"No time is clear of the epoch's edges for {heading}.")
-        own = replace(
-            own,
-            values=own.values[:, rows].mean(axis=1)[:, known],
-            axes={"channel": own.axes["channel"], "time": own.axes["time"][known]},
-            layers={"mask": own.mask[:, rows][..., known].max(axis=1)},
-        )
-    elif band != (None, None):
+    heading, centre = "", _colour_centre(data)
+    if "freq" in data.dims:
+        data, heading = _band_mean(data, band)
+    elif band != UNLIMITED:
         warn(
             "fmin and fmax are not used, as these values have no frequencies.",
             UnusedArgumentWarning,
         )
-    windows = time_windows(own.axes["time"], times, _strength(own, ch_type))
+    quantity, values, mask = quantity_of(data), values_of(data), mask_of(data)
+    map_times = values_of(data, "time")
+    windows = time_windows(map_times, times, _strength_over_time(data, ch_type))
     canvas = plot_maps(
-        own.info,
-        np.stack([own.values[:, part].mean(axis=1) for part in windows], axis=1),
-        [window_title(own.axes["time"], part) for part in windows],
-        label=plain(own.label),
+        quantity.info,
+        np.stack([values[:, window].mean(axis=1) for window in windows], axis=1),
+        [window_title(map_times, window) for window in windows],
+        label=plain(quantity.label),
         centre=centre,
-        field=own.field,
+        field=quantity.in_sensor_units,
         unit=unit,
-        mask=np.stack([own.mask[:, part].any(axis=1) for part in windows], axis=1),
+        mask=np.stack([mask[:, window].any(axis=1) for window in windows], axis=1),
         ch_type=ch_type,
         axes=axes,
     )

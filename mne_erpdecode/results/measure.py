@@ -1,18 +1,27 @@
-"""An Evoked or AverageTFR as a labelled map, with the level that it really has."""
+"""An Evoked or AverageTFR as a map, with the value that it has without an effect."""
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import mne
 import numpy as np
+import xarray as xr
 from scipy import stats
 
 from ..core import maps
 from ..core.checks import Array
 from ..core.meaning import Meaning, Record, read_record, without_record
 from ..core.types import Map
-from .labelled import LabelledMap
+from .fields import mne_axes
+from .maps import (
+    Quantity,
+    new_map,
+    quantity_of,
+    restrict_to,
+    values_of,
+    with_arrays,
+    with_quantity,
+)
 
 _OF_COMMENT = {
     meaning.label: meaning
@@ -44,166 +53,164 @@ def _undeclared(inst: Map) -> Record:
     return Record(Meaning("Power", None))
 
 
-def map_measure(inst: Map) -> LabelledMap:
-    """Describe an Evoked or AverageTFR, checking what it declares against its data."""
-    record = read_record(inst) or _undeclared(inst)
-    axes: dict[str, Any] = {"channel": list(inst.ch_names)}
-    if not isinstance(inst, mne.Evoked):
-        axes["freq"] = np.array(inst.freqs)
-    axes["time"] = np.array(inst.times)
+def map_from_mne(inst: Map) -> xr.Dataset:
+    """Convert an Evoked or AverageTFR, checking what it declares against its data."""
+    record, axes = read_record(inst) or _undeclared(inst), mne_axes(inst)
     if np.iscomplexobj(inst.data) or inst.data.ndim != len(axes):
         raise ValueError("A map must hold real values, without tapers. Pass its power.")
     meaning = record.meaning
-    measure = LabelledMap(
-        inst.data,
-        axes,
-        without_record(inst.info),
+    quantity = Quantity(
         meaning.label,
+        without_record(inst.info),
         meaning.level,
-        score=meaning.score,
-        signed=meaning.signed,
-        field=meaning.field and isinstance(inst, mne.Evoked),
+        is_score=meaning.score,
+        is_signed=meaning.signed,
+        in_sensor_units=meaning.field and isinstance(inst, mne.Evoked),
         n_trials=inst.nave,
-        bare=True,
+        from_mne=True,
     )
     good = np.isin(inst.ch_names, inst.info["bads"], invert=True)
     good &= np.isfinite(inst.data).reshape(len(good), -1).all(axis=1)
     if not good.any():
-        return measure
+        return new_map(inst.data, axes, quantity)
+    bias = None
     if inst.baseline is not None:
-        measure = _after_apply_baseline(measure, inst, record, good)
+        quantity, bias = _after_apply_baseline(quantity, inst, record, good)
     elif record.uncertain and meaning.level is not None:
-        measure = _unknown(
-            replace(measure, biased=True, n_trials=None),
+        quantity = _with_unknown_null(
+            replace(quantity, depends_on_n_trials=True, n_trials=None),
             "the values are too few, or too coarsely rounded, to tell an ERSP from a "
             "difference of two",
             "Pass whole maps, and select with picks, fmin, fmax, tmin and tmax",
         )
     else:
         if not record.untouched or meaning.level is None:
-            measure = _checked(measure, record, inst.data[good])
+            quantity = _checked_against_data(quantity, record, inst.data[good])
         if record.strays or record.logarithmic:
-            measure = _with_bias(measure, record)
+            quantity, bias = _ersp_bias(quantity, record, inst.data)
+    data = new_map(inst.data, axes, quantity, bias=bias)
     # Points at the epoch's edges are biased alike in every subject.
-    return measure if record.clean is None else measure.only(record.clean)
+    return data if record.clean is None else restrict_to(data, record.clean)
 
 
-def _difference(measure: LabelledMap) -> LabelledMap:
-    return replace(measure, reference=0.0, signed=True, score=False)
+def _as_difference(quantity: Quantity, null_value: float = 0.0) -> Quantity:
+    return replace(quantity, null_value=null_value, is_signed=True, is_score=False)
 
 
-def _unknown(measure: LabelledMap, doubt: str, remedy: str) -> LabelledMap:
-    return replace(measure, reference=None, doubt=doubt, remedy=remedy)
+def _with_unknown_null(quantity: Quantity, reason: str, remedy: str) -> Quantity:
+    return replace(quantity, null_value=None, why_null_unknown=reason, remedy=remedy)
 
 
-def _mean_over(values: Array, mask: Array) -> Array:
+def _mean_in(values: Array, mask: Array) -> Array:
     """Give the mean over the masked times at every time."""
     mean = values.mean(axis=-1, where=mask, keepdims=True)
     return np.broadcast_to(mean, values.shape)
 
 
-def _with_bias(measure: LabelledMap, record: Record) -> LabelledMap:
+def _ersp_bias(
+    quantity: Quantity, record: Record, values: Array
+) -> tuple[Quantity, Array | None]:
     """Find the bias of an ERSP: without an effect, it stays as in the baseline."""
-    values, level = measure.values, measure.reference
-    if level is None:
-        return measure
+    null_value = quantity.null_value
+    if null_value is None:
+        return quantity, None
     if record.untouched and record.offset is not None:
         expected = np.broadcast_to(record.offset[..., None], values.shape)
-        if level and record.baseline is not None:  # a ratio is exact in its baseline
-            expected = np.where(record.baseline, level, expected)
-        return replace(measure, bias=expected - level)
+        if null_value and record.baseline is not None:
+            # A ratio has no bias within its baseline.
+            expected = np.where(record.baseline, null_value, expected)
+        return quantity, expected - null_value
     if record.baseline is not None and record.baseline.any(axis=-1).all():
-        return replace(measure, bias=_mean_over(values, record.baseline) - level)
-    if not record.logarithmic:
-        return measure
-    return _unknown(
-        replace(measure, biased=True, n_trials=None),
-        "dB values lie below 0 without any effect, and after arithmetic only their "
-        "baseline tells how far",
-        _CROPPED,
-    )
+        return quantity, _mean_in(values, record.baseline) - null_value
+    if record.logarithmic:
+        quantity = _with_unknown_null(
+            replace(quantity, depends_on_n_trials=True, n_trials=None),
+            "dB values lie below 0 without any effect, and after arithmetic only their "
+            "baseline tells how far",
+            _CROPPED,
+        )
+    return quantity, None
 
 
 def _after_apply_baseline(
-    measure: LabelledMap, inst: Map, record: Record, good: Array
-) -> LabelledMap:
-    """Find the level that MNE's correction left. MNE does not record its mode."""
+    quantity: Quantity, inst: Map, record: Record, good: Array
+) -> tuple[Quantity, Array | None]:
+    """Find the null value and the bias after MNE's correction, of unknown mode."""
     if isinstance(inst, mne.Evoked):
-        return _difference(measure)
+        return _as_difference(quantity), None
     start, stop = inst.baseline
-    within, data = (inst.times >= start) & (inst.times <= stop), inst.data[good]
+    in_baseline, values = (inst.times >= start) & (inst.times <= stop), inst.data[good]
     if record.clean is not None:
-        within = within & record.clean
-    if within.any(axis=-1).all() and within.sum(axis=-1).min() > 1:
-        mean = _mean_over(inst.data, within)
-        level = float(data.min() >= 0 and abs(np.median(mean[good]) - 1) < 0.25)
-        return replace(_difference(measure), reference=level, bias=mean - level)
-    if data.min() > 0 and 0.5 < np.median(data) < 1.5:
-        return replace(_difference(measure), reference=1.0)
+        in_baseline = in_baseline & record.clean
+    if in_baseline.any(axis=-1).all() and in_baseline.sum(axis=-1).min() > 1:
+        mean = _mean_in(inst.data, in_baseline)
+        is_ratio = values.min() >= 0 and abs(np.median(mean[good]) - 1) < 0.25
+        return _as_difference(quantity, float(is_ratio)), mean - float(is_ratio)
+    if values.min() > 0 and 0.5 < np.median(values) < 1.5:
+        return _as_difference(quantity, 1.0), None
     # Power is skewed upward. Its logarithm, which is biased, is skewed downward, and
     # has no unit that could make it tiny.
-    tiny = np.abs(data).max() < 1e-4
-    if data.min() < 0 and (tiny or stats.skew(data, axis=None) > 0):
-        return _difference(measure)
-    return _unknown(
-        replace(measure, biased=True),
-        "MNE does not record the mode of apply_baseline",
-        _CROPPED,
-    )
+    is_tiny = np.abs(values).max() < 1e-4
+    if values.min() < 0 and (is_tiny or stats.skew(values, axis=None) > 0):
+        return _as_difference(quantity), None
+    reason = "MNE does not record the mode of apply_baseline"
+    quantity = replace(quantity, depends_on_n_trials=True)
+    return _with_unknown_null(quantity, reason, _CROPPED), None
 
 
-def _checked(measure: LabelledMap, record: Record, data: Array) -> LabelledMap:
-    """Tell a map, or an average of such, from a difference, which has the level 0."""
-    meaning, level = record.meaning, record.meaning.level
-    if level == 0:
-        return measure
-    if level is None:
+def _checked_against_data(
+    quantity: Quantity, record: Record, values: Array
+) -> Quantity:
+    """Tell a map, or an average of maps, from a difference, whose null value is 0."""
+    meaning, null_value = record.meaning, record.meaning.level
+    if null_value == 0:
+        return quantity
+    if null_value is None:
         if meaning.score:
-            return measure
+            return quantity
         if record.strays:
-            return _unknown(
-                measure,
+            return _with_unknown_null(
+                quantity,
                 "correcting each trial by its own baseline raises the rest of the "
                 "epoch on noise alone",
                 "Use single_trial='full'",
             )
         # An estimate of information can fall below 0; the other quantities cannot.
-        if data.min() < 0 and meaning != maps.INFORMATION:
-            return _difference(measure)
+        if values.min() < 0 and meaning != maps.INFORMATION:
+            return _as_difference(quantity)
         if meaning.relative:
-            return replace(measure, reference=float(data.mean()), relative=True)
+            return replace(quantity, null_value=float(values.mean()), null_is_mean=True)
         kind = "are not corrected for a baseline" if meaning.signed else "have no sign"
-        return _unknown(
-            replace(measure, biased=not meaning.signed),
+        return _with_unknown_null(
+            replace(quantity, depends_on_n_trials=not meaning.signed),
             f"these values {kind}, so noise alone puts them above 0",
             "Compare two conditions or groups with compare_groups",
         )
-    in_baseline = record.baseline is not None and record.baseline.any()
-    typical = np.median(data[:, record.baseline] if in_baseline else data) / level
-    reach = 0.25 if in_baseline else 0.5
-    if data.min() >= 0 and 1 - reach < typical < (
-        np.inf if meaning.score else 1 + reach
-    ):
-        return measure
-    if (data.min() < 0 and abs(typical) < reach) or not data.any():
-        return _difference(measure)
-    return _unknown(
-        measure,
-        f"the values lie neither around {level:.3g}, as they did when they were made, "
-        "nor around 0, as a difference does",
+    has_baseline = record.baseline is not None and record.baseline.any()
+    median = np.median(values[:, record.baseline] if has_baseline else values)
+    share, tolerance = median / null_value, 0.25 if has_baseline else 0.5
+    highest = np.inf if meaning.score else 1 + tolerance
+    if values.min() >= 0 and 1 - tolerance < share < highest:
+        return quantity
+    if (values.min() < 0 and abs(share) < tolerance) or not values.any():
+        return _as_difference(quantity)
+    return _with_unknown_null(
+        quantity,
+        f"the values lie neither around {null_value:.3g}, as they did when they were "
+        "made, nor around 0, as a difference does",
         "Pass the maps as they were made",
     )
 
 
-def to_consistency(coherence: LabelledMap) -> LabelledMap:
+def to_consistency(coherence: xr.Dataset) -> xr.Dataset:
     """Turn coherence into the pairwise phase consistency (Vinck et al., 2010)."""
-    n = coherence.n_trials or 1
-    return replace(
-        coherence,
-        values=(n * coherence.values**2 - 1) / max(n - 1, 1),
+    n = quantity_of(coherence).n_trials or 1
+    values = (n * values_of(coherence) ** 2 - 1) / max(n - 1, 1)
+    return with_quantity(
+        with_arrays(coherence, value=values),
         label=maps.CONSISTENCY.label,
-        reference=0.0,
-        biased=False,
-        doubt="",
+        null_value=0.0,
+        depends_on_n_trials=False,
+        why_null_unknown="",
         remedy="",
     )

@@ -17,6 +17,13 @@ from ..core.checks import Array
 from .codec import Decoder
 from .plain_hdf5 import PlainFile
 
+#: The private fields of results that format 4 renamed. Pickles have the old names too.
+RENAMED_FIELDS = {
+    "_labels": "_cluster_numbers",
+    "_levels": "_null_values",
+    "_table": "_subject_table",
+    "_traits": "_quantity_fields",
+}
 #: The types that format 2 has too, and those of them whose value was not a list.
 _KEPT = {"tuple", "range", "evoked", "tfr"}
 _UNLISTED = {"array", "datetime", "date", "info"}
@@ -68,16 +75,22 @@ def unpack_format1(
     return tree, arrays
 
 
+class Format3Decoder(Decoder):
+    """Rebuilds the objects of format 3."""
+
+    _steps = ("_from_format3",)
+
+
 class Format2Decoder(Decoder):
     """Rebuilds the objects of format 2."""
 
-    _steps = ("_from_format2",)
+    _steps = ("_from_format2", "_from_format3")
 
 
 class Format1Decoder(Decoder):
     """Rebuilds the objects of format 1."""
 
-    _steps = ("_from_format1", "_from_format2")
+    _steps = ("_from_format1", "_from_format2", "_from_format3")
 
     def _node(self, node: dict[str, Any]) -> Any:
         name = node["type"]

@@ -14,12 +14,17 @@ from . import container, migrations
 from .codec import Decoder, Encoder, NewerFileError
 from .plain_hdf5 import PlainFile
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 FileName = str | os.PathLike[str]
 #: How the names of files that are still being written start.
 PARTIAL = ".partial-"
 
-_DECODERS = {1: migrations.Format1Decoder, 2: migrations.Format2Decoder, 3: Decoder}
+_DECODERS = {
+    1: migrations.Format1Decoder,
+    2: migrations.Format2Decoder,
+    3: migrations.Format3Decoder,
+    4: Decoder,
+}
 
 
 @contextmanager

@@ -1,10 +1,10 @@
 """The results of a model's terms, by name."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from ..core.docs import fill_doc
@@ -12,31 +12,15 @@ from ..viz.canvas import Canvas, Panels
 from ..viz.fonts import plain
 from .base import Result
 from .codec import storable
+from .fields import result_class
 from .figures import plot_map
-from .labelled import LabelledMap
-from .mapped import p_facts
+from .headline import p_value_facts
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-
-class Term(Result):
-    """What a :class:`Terms` asks of each of its results."""
-
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the term."""
-        raise NotImplementedError
-
-    def _shown(self) -> LabelledMap:
-        """Give the map that the figures draw, with its test."""
-        raise NotImplementedError
-
-
-T = TypeVar("T", bound=Term)
+T = TypeVar("T", bound=Result)
 
 
 @storable("Terms")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class Terms(Result, Mapping[str, T], Generic[T]):
     """A mapping from each term of a model to its result.
 
@@ -54,8 +38,6 @@ class Terms(Result, Mapping[str, T], Generic[T]):
     _terms: dict[str, T]
     _text: str
 
-    _saved: ClassVar[tuple[str, ...]] = ("_terms", "_text")
-
     def __getitem__(self, name: str) -> T:
         if name in self._terms:
             return self._terms[name]
@@ -70,7 +52,7 @@ class Terms(Result, Mapping[str, T], Generic[T]):
     def __len__(self) -> int:
         return len(self._terms)
 
-    def _recorded(self) -> None:
+    def _finish(self) -> None:
         for term in self.values():
             term.settings = self.settings | term.settings
 
@@ -78,18 +60,19 @@ class Terms(Result, Mapping[str, T], Generic[T]):
         return self._text
 
     def _summary(self) -> dict[str, str]:
-        facts = {k: p_facts(own._shown(), own.settings) for k, own in self.items()}
-        return {
-            name: ", ".join(f"{key} {text}" for key, text in own.items()) or "untested"
-            for name, own in facts.items()
-        }
+        summary = {}
+        for name, term in self.items():
+            facts = p_value_facts(term._map_with_test(), term.settings)
+            texts = [f"{key} {text}" for key, text in facts.items()]
+            summary[name] = ", ".join(texts) or "untested"
+        return summary
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         for name, term in self.items():
             for title, figure in term._figures():
                 yield f"{name}: {title}", figure
 
-    def to_xarray(self) -> "xr.Dataset":
+    def to_xarray(self) -> xr.Dataset:
         """Give the arrays that all terms have over their maps' axes.
 
         Returns
@@ -97,16 +80,15 @@ class Terms(Result, Mapping[str, T], Generic[T]):
         xarray.Dataset
             With a first dimension ``term``.
         """
-        import xarray as xr
-
-        parts = [term.to_xarray() for term in self.values()]
-        dims = tuple(next(iter(self.values()))._shown().axes)
+        datasets = [term.to_xarray() for term in self.values()]
+        dims = tuple(next(iter(self.values()))._axes)
         names = [
             name
-            for name in parts[0]
-            if all(name in own and own[name].dims == dims for own in parts)
+            for name in datasets[0]
+            if all(name in data and data[name].dims == dims for data in datasets)
         ]
-        joined = xr.concat([own[names] for own in parts], pd.Index(self, name="term"))
+        terms = pd.Index(self, name="term")
+        joined = xr.concat([data[names] for data in datasets], terms)
         return joined.assign_attrs(methods=self.methods_text())
 
     def to_data_frame(self) -> pd.DataFrame:
@@ -135,5 +117,5 @@ class Terms(Result, Mapping[str, T], Generic[T]):
         """
         canvas = Canvas.wrapped(axes, len(self), 3, (4.8, 3.8), (0.2, 0.2))
         for panel, (name, term) in zip(canvas.panels, self.items()):
-            plot_map(term._shown(), panel).title(plain(name))
+            plot_map(term._map_with_test(), panel).title(plain(name))
         return canvas.finish(show)

@@ -18,7 +18,7 @@ from ..core.checks import (
 from ..core.parallel import progress
 from ..core.types import Label
 from ..exceptions import ValidityWarning
-from ..results.labelled import Axes
+from ..results.maps import Axes
 from ..stats.corrections import Corrector, SubjectCorrection
 from .comparison import RDMComparison
 from .models import Models, read_models, upper_triangle
@@ -38,7 +38,7 @@ class Dissimilarities(Protocol):
     places: Axes
     _pairs: Array | None
 
-    def _links(self) -> Array | None: ...
+    def _channel_adjacency(self) -> Array | None: ...
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,9 @@ def compare(
         statistics = statistics.reshape(*statistics.shape[:2], *rdm.data.shape[:-2])
         if settings.method == "rho_a":  # a model with ties is shorter than 1
             statistics *= np.linalg.norm(vectors[0])
-        p_uncorrected, p_values = _p_values(statistics, settings, rdm._links())
+        p_uncorrected, p_values = _p_values(
+            statistics, settings, rdm._channel_adjacency()
+        )
         details = {
             "others": [names[j] for j in others],
             "n_missing": int(upper_triangle(~present).sum()),

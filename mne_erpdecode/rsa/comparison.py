@@ -1,32 +1,29 @@
 """How well a model explains dissimilarities over time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import ClassVar
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..core.checks import Array, check_option
+from ..core.checks import Array
 from ..core.docs import fill_doc
-from ..core.types import Label
-from ..results.base import Layout
 from ..results.codec import storable
+from ..results.fields import result_class, variable
 from ..results.figures import plot_map
-from ..results.labelled import LabelledMap, long_frame
-from ..results.mapped import PermutedScores
+from ..results.maps import Quantity
+from ..results.tested import ScoresOverTime
 from ..results.text import level_text
 from ..viz.canvas import Panels
 from ..viz.style import plain
 from . import figures
 from .metrics import rdm_text
-from .places import Placed
+from .places import RSAResult
 from .similarity import METHODS
 
 
 @storable("RDMComparison")
-@dataclass(kw_only=True, repr=False, eq=False)
-class RDMComparison(Placed, PermutedScores):
+@result_class
+class RDMComparison(RSAResult, ScoresOverTime):
     """A model's correlation with the dissimilarities, over time.
 
     Attributes
@@ -53,49 +50,38 @@ class RDMComparison(Placed, PermutedScores):
     """
 
     name: str
-    model: Array
-    classes: list[Label]
+    model: Array = variable("class_a", "class_b")
 
-    _saved: ClassVar[tuple[str, ...]] = ("name", "model", "classes")
-
-    @property
-    def _label(self) -> str:
-        partial = "Partial " if self.settings["others"] else ""
-        return f"{partial}{METHODS[self.settings['method']]} correlation"
-
-    def _measure(self, name: str | None) -> LabelledMap:
-        check_option("measure", name, (None, "scores"))
-        axes, null = self.places | {"time": self.times}, self.null_scores
+    def _quantity(self) -> Quantity:
+        label = f"{METHODS[self.settings['method']]} correlation"
+        if self.settings["others"]:
+            label = f"Partial {label}"
         # Permutations within strata keep part of an effect, so are no chance level.
-        within = self.settings["others"] or self.settings.get("within_sets")
-        free = len(null) > 0 and not within
-        return LabelledMap(
-            self.scores, axes, self.info, self._label, 0.0, null, score=free
-        )
+        in_strata = self.settings["others"] or self.settings.get("within_sets")
+        has_chance_scores = len(self.null_scores) > 0 and not in_strata
+        return Quantity(label, self.info, 0.0, is_score=has_chance_scores)
 
     def _methods_text(self) -> str:
-        s = self.settings
-        others = ", ".join(map(repr, s["others"]))
+        settings = self.settings
+        others = ", ".join(map(repr, settings["others"]))
         text = (
-            f"{rdm_text(s['rdm'], len(self.classes))} They were related to the model "
-            f"{self.name!r} by {METHODS[s['method']]} correlation"
-            f"{f', with {others} partialled out' if others else ''}."
+            f"{rdm_text(settings['rdm'], len(self.classes))} They were related to the "
+            f"model {self.name!r} by {METHODS[settings['method']]} correlation"
         )
-        if s.get("n_missing"):
-            text += f" {s['n_missing']} pairs without a model value were left out."
-        if self.p_values is not None:
-            which = "the classes" + " that those models make alike" * bool(others)
-            which += " that keep those pairs left out" * s.get("within_sets", False)
-            text += (
-                f" That was tested, one-sided, against {len(self.null_scores)} "
-                f"permutations of {which}, {level_text(s)}."
-            )
-        return text
-
-    def _layout(self) -> Layout:
-        axes, dims = super()._layout()
-        pairs = dict.fromkeys(["class_a", "class_b"], self.classes)
-        return axes | pairs, dims | {"model": tuple(pairs)}
+        text += f", with {others} partialled out." if others else "."
+        if n_missing := settings.get("n_missing"):
+            text += f" {n_missing} pairs without a model value were left out."
+        if self.p_values is None:
+            return text
+        permuted = "the classes"
+        if others:
+            permuted += " that those models make alike"
+        if settings.get("within_sets"):
+            permuted += " that keep those pairs left out"
+        return (
+            f"{text} That was tested, one-sided, against {len(self.null_scores)} "
+            f"permutations of {permuted}, {level_text(settings)}."
+        )
 
     def _summary(self) -> dict[str, str]:
         facts = {"model": str(self.name)} | super()._summary()
@@ -105,22 +91,13 @@ class RDMComparison(Placed, PermutedScores):
         yield "Correlation over time", self.plot(show=False)
         yield "Model", self.plot_model(show=False)
 
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the correlations.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per window.
-        """
-        return long_frame(
-            {"model": [self.name]} | self._measure(None).axes,
-            score=self.scores,
-            **self._test_columns(),
-        )
+    def _table(self) -> pd.DataFrame:
+        table = super()._table()
+        table.insert(0, "model", [self.name] * len(table))
+        return table
 
     @fill_doc()
-    def plot(self, *, axes: Panels = None, show: bool = True) -> Figure:
+    def plot(self, *, axes: Panels = None, show: bool = True) -> Figure:  # type: ignore[override]
         """Plot the time course, with significant parts marked.
 
         Parameters
@@ -132,7 +109,7 @@ class RDMComparison(Placed, PermutedScores):
         matplotlib.figure.Figure
             The figure. :func:`plot_rdm_comparisons` draws several models in one.
         """
-        canvas = plot_map(self._judged(), axes)
+        canvas = plot_map(self._map_with_test(), axes)
         canvas.title(plain(self.name))
         return canvas.finish(show)
 
@@ -150,6 +127,5 @@ class RDMComparison(Placed, PermutedScores):
             The figure.
         """
         panels = [(str(self.name), self.model)]
-        return figures.matrices(panels, self.classes, "Dissimilarity", axes).finish(
-            show
-        )
+        canvas = figures.matrices(panels, self.classes, "Dissimilarity", axes)
+        return canvas.finish(show)

@@ -30,9 +30,9 @@ from ..core.types import (
 )
 from ..resampling.confounds import Removal
 from ..resampling.partitions import check_pairs_meet, distance_folds
-from ..results.base import entry_point
 from ..results.design_text import confounds_text
-from ..results.labelled import Axes
+from ..results.entry_point import entry_point
+from ..results.maps import Axes
 from ..stats.searchlight import Neighbours, searchlights
 from . import distances, noise
 from .engine import WindowPatterns

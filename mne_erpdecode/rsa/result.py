@@ -1,22 +1,22 @@
 """Dissimilarity matrices over time."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..core.checks import Array, Seed, check_option, resolve_seed, warn_unused
+from ..core.checks import Array, Seed, resolve_seed, warn_unused
 from ..core.docs import fill_doc
 from ..core.joining import locate, positions
 from ..core.trials import time_slice
 from ..core.types import Label, Times
-from ..results.base import Layout
 from ..results.codec import storable
-from ..results.figures import place_of, plot_map
-from ..results.labelled import NAMED, LabelledMap, long_frame
+from ..results.fields import MAP, derived, labels, result_class, variable
+from ..results.figures import location_text, plot_map
+from ..results.maps import SPATIAL_DIMS, Quantity, axes_of, take_point
+from ..results.tables import long_frame
 from ..results.text import span_text
 from ..stats.corrections import SubjectCorrection
 from ..viz.canvas import Panels
@@ -26,7 +26,7 @@ from .comparison import RDMComparison
 from .distances import classical_scaling
 from .metrics import METRICS, Metric, rdm_text
 from .models import Models
-from .places import Placed
+from .places import RSAResult
 from .similarity import Method
 
 _TIMES = """
@@ -37,9 +37,11 @@ times : None | float | list
 
 
 @storable("RDM")
-@dataclass(kw_only=True, repr=False, eq=False)
-class RDM(Placed):
+@result_class
+class RDM(RSAResult):
     """Dissimilarities between classes, over time.
+
+    Its table has one row per window and pair of classes.
 
     Attributes
     ----------
@@ -60,23 +62,13 @@ class RDM(Placed):
         The arguments of the call, with the window, step and folds actually used.
     """
 
-    data: Array
-    classes: list[Label]
+    data: Array = variable(MAP, "class_a", "class_b")
     n_trials: list[int]
-    times: Array
-    epoch_index: Array
-    fold: Array
-
-    _saved: ClassVar[tuple[str, ...]] = (
-        "data",
-        "classes",
-        "n_trials",
-        "times",
-        "epoch_index",
-        "fold",
-    )
+    epoch_index: Array = labels("epoch")
+    fold: Array = variable("epoch", exported=False)
 
     @property
+    @derived(MAP)
     def scores(self) -> Array:
         """The mean dissimilarity over all pairs of classes, as ([places,] times)."""
         size = len(self.classes)
@@ -86,29 +78,21 @@ class RDM(Placed):
     def _metric(self) -> Metric:
         return METRICS[self.settings["metric"]]
 
-    def _measure(self, name: str | None) -> LabelledMap:
-        check_option("measure", name, (None, "scores"))
-        label, level, _ = self._metric
-        doubt = "noise alone puts correlation distances above 0"
-        return LabelledMap(
-            self.scores,
-            self.places | {"time": self.times},
-            self.info,
+    def _quantity(self) -> Quantity:
+        label, null_value, _ = self._metric
+        reason = "noise alone puts correlation distances above 0"
+        return Quantity(
             label,
-            level,
-            doubt=doubt if level is None else "",
+            self.info,
+            null_value,
+            why_null_unknown=reason if null_value is None else "",
             remedy="Use metric='crossnobis', or test the results of RDM.compare",
             window=self.settings["window"],
         )
 
-    def _layout(self) -> Layout:
-        over = self._measure(None).axes
-        axes = over | {"class_a": self.classes, "class_b": self.classes}
-        return axes, {"data": tuple(axes), "scores": tuple(over)}
-
     def _methods_text(self) -> str:
-        s = self.settings
-        return f"{rdm_text(s, len(self.classes))} Windows ran {span_text(s)}."
+        text = rdm_text(self.settings, len(self.classes))
+        return f"{text} Windows ran {span_text(self.settings)}."
 
     def _summary(self) -> dict[str, str]:
         scores, fewest, most = self.scores, min(self.n_trials), max(self.n_trials)
@@ -128,13 +112,15 @@ class RDM(Placed):
             yield "Dissimilarities at the peak", self.plot(show=False)
             yield "Embedding at the peak", self.plot_embedding(show=False)
 
-    def _at(self, times: Times) -> list[tuple[str, Array]]:
+    def _matrices_at(self, times: Times) -> list[tuple[str, Array]]:
         """Give the strongest place's titled matrices of instants or periods."""
         if self.places:
             *place, _ = np.unravel_index(self.scores.argmax(), self.scores.shape)
-            where = place_of(self._measure(None).at([*place, 0]))
-            own = replace(self, data=self.data[*place], places={})._at(times)
-            return [(f"{where}, {title}", matrix) for title, matrix in own]
+            where = location_text(axes_of(take_point(self._get_map(), [*place, 0])))
+            panels = replace(self, data=self.data[*place], places={})._matrices_at(
+                times
+            )
+            return [(f"{where}, {title}", matrix) for title, matrix in panels]
         if times is None:
             times = self.times[self.scores.argmax()]
         spans = [times] if isinstance(times, float | int | np.number) else list(times)
@@ -147,12 +133,12 @@ class RDM(Placed):
             inside = limits.clip(self.times[0], self.times[-1])
             # The first and the last window reach beyond their centres.
             start, stop = np.where(np.abs(limits - inside) <= half, inside, limits)
-            part = time_slice(self.times, start, stop, "times")
-            first, last = self.times[part][[0, -1]]
+            windows = time_slice(self.times, start, stop, "times")
+            first, last = self.times[windows][[0, -1]]
             title = (
                 f"{first:.3f} s" if first == last else f"{first:.3f} to {last:.3f} s"
             )
-            panels.append((title, self.data[part].mean(axis=0)))
+            panels.append((title, self.data[windows].mean(axis=0)))
         return panels
 
     @fill_doc()
@@ -211,17 +197,10 @@ class RDM(Placed):
             warn_unused(RDM.compare, "with a single model", partial=partial)
         return fits
 
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the dissimilarities.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per window and pair of classes.
-        """
+    def _table(self) -> pd.DataFrame:
         names = pd.Index(self.classes)
         first, second = np.triu_indices(len(names), 1)
-        table = long_frame(self._measure(None).axes | {"pair": range(len(first))})
+        table = long_frame(self._axes | {"pair": range(len(first))})
         pair = table.pop("pair").to_numpy()
         return table.assign(
             class_a=names[first[pair]],
@@ -245,7 +224,7 @@ class RDM(Placed):
             Without those axes.
         """
         index: dict[str, int] = {}
-        for name in self.places.keys() & NAMED if picks is not None else ():
+        for name in self.places.keys() & SPATIAL_DIMS if picks is not None else ():
             index[name] = positions([picks], self.places[name], "The RDM", "")[0]
         if freq is not None and "freq" in self.places:
             index["freq"] = int(np.abs(self.places["freq"] - freq).argmin())
@@ -260,7 +239,7 @@ class RDM(Placed):
         )
 
     @fill_doc(_TIMES)
-    def plot(
+    def plot(  # type: ignore[override]
         self, times: Times = None, *, axes: Panels = None, show: bool = True
     ) -> Figure:
         """Plot the matrix at chosen times, on one colour scale.
@@ -274,8 +253,10 @@ class RDM(Placed):
         matplotlib.figure.Figure
             The figure.
         """
-        label, level, _ = self._metric
-        canvas = figures.matrices(self._at(times), self.classes, label, axes, level)
+        label, null_value, _ = self._metric
+        canvas = figures.matrices(
+            self._matrices_at(times), self.classes, label, axes, null_value
+        )
         return canvas.finish(show)
 
     @fill_doc(_TIMES)
@@ -312,7 +293,7 @@ class RDM(Placed):
                 "classes. Give one value for each."
             )
         panels = []
-        for title, matrix in self._at(times):
+        for title, matrix in self._matrices_at(times):
             # The other two metrics are squared distances already.
             if self.settings["metric"] == "accuracy":
                 matrix = (matrix - 0.5).clip(0) ** 2
@@ -332,4 +313,4 @@ class RDM(Placed):
         matplotlib.figure.Figure
             The figure.
         """
-        return plot_map(self._measure(None), axes).finish(show)
+        return plot_map(self._get_map(), axes).finish(show)

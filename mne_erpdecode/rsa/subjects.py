@@ -1,11 +1,9 @@
 """Dissimilarities of several subjects: their noise ceiling, and models beneath it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from ..core.checks import Array, check_option, warn
@@ -14,10 +12,12 @@ from ..core.joining import as_key, locate
 from ..core.overlap import warn_of_repeated_subjects
 from ..core.parallel import chunks
 from ..core.types import Label
-from ..results.base import Layout, Result, entry_point
+from ..results.base import Result
 from ..results.codec import storable
-from ..results.join import check_alike, keyed
-from ..results.labelled import LabelledMap, long_frame
+from ..results.entry_point import entry_point
+from ..results.fields import labels, result_class, variable
+from ..results.join import by_subject, check_same_axes
+from ..results.maps import Axes, Quantity, new_map
 from ..stats.intervals import interval
 from ..viz.canvas import Panels
 from . import figures
@@ -29,7 +29,7 @@ Comparisons: TypeAlias = Mapping[str, RDMComparison]
 
 
 @storable("NoiseCeiling")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class NoiseCeiling(Result):
     """The mean correlation that the true model would reach, between two bounds.
 
@@ -48,29 +48,21 @@ class NoiseCeiling(Result):
         The arguments of the call.
     """
 
-    lower: Array
-    upper: Array
-    times: Array
+    lower: Array = variable("time")
+    upper: Array = variable("time")
+    times: Array = labels("time")
     subjects: list[str]
     classes: list[Label]
 
-    _saved: ClassVar[tuple[str, ...]] = (
-        "lower",
-        "upper",
-        "times",
-        "subjects",
-        "classes",
-    )
+    _columns: ClassVar[tuple[str, ...]] = ("lower", "upper")
+
+    @property
+    def _axes(self) -> Axes:
+        return {"time": self.times}
 
     @property
     def _label(self) -> str:
         return f"{METHODS[self.settings['method']]} correlation"
-
-    def _map(self) -> LabelledMap:
-        return LabelledMap(self.lower, {"time": self.times}, self.info, self._label, 0)
-
-    def _layout(self) -> Layout:
-        return {"time": self.times}, {"lower": ("time",), "upper": ("time",)}
 
     def _methods_text(self) -> str:
         return (
@@ -91,16 +83,6 @@ class NoiseCeiling(Result):
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield "Noise ceiling", self.plot(show=False)
-
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the bounds.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per window.
-        """
-        return long_frame({"time": self.times}, lower=self.lower, upper=self.upper)
 
     @fill_doc()
     def plot(self, *, axes: Panels = None, show: bool = True) -> Figure:
@@ -123,8 +105,8 @@ def _runs_of_subjects(
     results: Mapping[str, RDM | Sequence[RDM]] | Sequence[RDM],
 ) -> dict[str, list[RDM]]:
     subjects: dict[str, list[Any]] = {
-        key: list(own) if isinstance(own, list | tuple) and own else [own]
-        for key, own in keyed(results).items()
+        key: list(runs) if isinstance(runs, list | tuple) and runs else [runs]
+        for key, runs in by_subject(results).items()
     }
     first = next(iter(subjects.values()))[0]
     for key, runs in subjects.items():
@@ -136,8 +118,8 @@ def _runs_of_subjects(
                 )
             if rdm.places:
                 raise ValueError("A ceiling is of one place: choose it with RDM.at.")
-            own = f"subject {key}", rdm._measure(None)
-            check_alike(own, ("the first", first._measure(None)))
+            maps = {"the first": first._get_map(), f"subject {key}": rdm._get_map()}
+            check_same_axes(maps)
     warn_of_repeated_subjects(
         (key, rdm.data) for key, runs in subjects.items() for rdm in runs
     )
@@ -154,8 +136,8 @@ def _common_classes(rdms: list[RDM]) -> list[Label]:
             f"share only {classes}. Name the classes alike."
         )
     every = {as_key(name) for rdm in rdms for name in rdm.classes}
-    if lost := sorted(every - set(map(as_key, classes))):
-        warn(f"Left out the classes {lost}, which not every subject has.")
+    if left_out := sorted(every - set(map(as_key, classes))):
+        warn(f"Left out the classes {left_out}, which not every subject has.")
     return classes
 
 
@@ -197,13 +179,13 @@ def noise_ceiling(
     rdms = [rdm for runs in subjects.values() for rdm in runs]
     classes, times = _common_classes(rdms), rdms[0].times
     bounds = np.empty((2, len(times)))
-    for part in chunks(len(times), 2**20 / (len(subjects) * len(classes) ** 2)):
+    for windows in chunks(len(times), 2**20 / (len(subjects) * len(classes) ** 2)):
         means = (
-            np.mean([_matrices(rdm, classes, part) for rdm in runs], axis=0)
+            np.mean([_matrices(rdm, classes, windows) for rdm in runs], axis=0)
             for runs in subjects.values()
         )
-        vectors = np.array([standardised(own, method) for own in means])
-        bounds[:, part] = np.mean(ceiling_bounds(vectors, method), axis=1)
+        vectors = np.array([standardised(matrix, method) for matrix in means])
+        bounds[:, windows] = np.mean(ceiling_bounds(vectors, method), axis=1)
     return NoiseCeiling(
         info=rdms[0].info,
         lower=bounds[0],
@@ -244,19 +226,23 @@ def plot_rdm_comparisons(
     first = next(iter(models.values()))
     if first.places:
         raise ValueError("These are time courses of one place: choose it with RDM.at.")
-    wanted = "the first", first._measure(None)
-    for key, own in subjects.items():
-        if own.keys() != models.keys():
+    maps = {"the first": first._get_map()}
+    for key, results in subjects.items():
+        if results.keys() != models.keys():
             raise ValueError(
-                f"Subject {key} has the models {list(own)}, not {list(models)}."
+                f"Subject {key} has the models {list(results)}, not {list(models)}."
             )
-        for name, result in own.items():
-            what = f"The model {name!r} of subject {key}"
-            check_alike((what, result._measure(None)), wanted)
+        for name, result in results.items():
+            maps[f"The model {name!r} of subject {key}"] = result._get_map()
     if ceiling is not None:
-        check_alike(("The ceiling", ceiling._map()), wanted)
-    lines = [_course(name, [own[name] for own in subjects.values()]) for name in models]
-    label = first._label + (" (mean, 95 % CI)" if len(subjects) > 1 else "")
+        quantity = Quantity(ceiling._label, ceiling.info, 0.0)
+        maps["The ceiling"] = new_map(ceiling.lower, ceiling._axes, quantity)
+    check_same_axes(maps)
+    lines = [
+        _course(name, [results[name] for results in subjects.values()])
+        for name in models
+    ]
+    label = first._quantity().label + (" (mean, 95 % CI)" if len(subjects) > 1 else "")
     band = None if ceiling is None else (ceiling.lower, ceiling.upper)
     return figures.courses(first.times, lines, label, band, axes).finish(show)
 
@@ -266,10 +252,12 @@ def _is_comparisons(value: object) -> bool:
     return bool(results) and all(isinstance(r, RDMComparison) for r in results)
 
 
-def _comparisons_of_subjects(given: Any) -> dict[str, Comparisons]:
-    given = [given] if _is_comparisons(given) else given
+def _comparisons_of_subjects(comparisons: Any) -> dict[str, Comparisons]:
+    comparisons = [comparisons] if _is_comparisons(comparisons) else comparisons
     subjects = (
-        keyed(given, least=0) if isinstance(given, Mapping | list | tuple) else {}
+        by_subject(comparisons, minimum=0)
+        if isinstance(comparisons, Mapping | list | tuple)
+        else {}
     )
     if not subjects or not all(map(_is_comparisons, subjects.values())):
         raise TypeError(

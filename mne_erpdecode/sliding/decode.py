@@ -28,7 +28,7 @@ from ..core.types import (
 )
 from ..resampling.averaging import AverageSize
 from ..resampling.options import Resampling
-from ..results.base import entry_point
+from ..results.entry_point import entry_point
 from ..stats.corrections import SubjectCorrection
 from ..stats.searchlight import Neighbours, searchlights
 from .choice import Choice

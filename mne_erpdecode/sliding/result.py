@@ -1,41 +1,37 @@
 """The result of sliding-window decoding."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
-from ..core.checks import Array, check_option
+from ..core.checks import Array
 from ..core.docs import fill_doc
 from ..core.maps import to_evoked, to_tfr
 from ..core.meaning import Meaning
 from ..core.neighbourhoods import SEARCHLIGHTS
-from ..core.types import Label, Map, SingleTrials, Times
-from ..resampling.scores import SCORE_NAMES
-from ..results.base import Layout
+from ..core.types import Map, SingleTrials
+from ..decoding.result import DecoderResult
 from ..results.codec import storable
-from ..results.figures import plot_map, plot_topomaps
-from ..results.labelled import LabelledMap, long_frame
-from ..results.mapped import Controlled, PermutedScores
-from ..results.measure import map_measure
+from ..results.fields import MAP, derived, labels, result_class, variable
+from ..results.figures import plot_map
+from ..results.maps import Axes, Quantity
+from ..results.tested import ScoresOverTime
 from ..results.text import trials_text, validation_text
 from ..stats.adjacency import linked, sensor_adjacency
 from ..stats.clusters import Adjacency
 from ..viz.canvas import Panels
-from ..viz.topomap import has_montage
 from .text import model_text
 from .trials import KeptTrials
 
-_MEASURES = ("scores", "patterns", "weights")
-MeasureName = Literal["scores", "patterns", "weights"]
-
 
 @storable("SlidingDecoding")
-@dataclass(kw_only=True, repr=False, eq=False)
-class SlidingDecoding(PermutedScores, Controlled):
+@result_class
+class SlidingDecoding(ScoresOverTime, DecoderResult):
     """Decoding over time.
 
     Attributes
@@ -80,30 +76,16 @@ class SlidingDecoding(PermutedScores, Controlled):
     .. footbibliography::
     """
 
-    freqs: Array | None
-    patterns: Map
-    weights: Map
-    coef: Array | None
-    scoring: str
-    chance: float | None
-    classes: list[Label]
+    freqs: Array | None = labels("freq")
+    patterns: Map = variable()
+    weights: Map = variable()
+    coef: Array | None = variable(exported=False)
     n_trials: list[int]
     _trials: KeptTrials | None = None
     #: The pairs of channels that a searchlight's clusters spread between, if known.
-    _pairs: Array | None = None
+    _pairs: Array | None = variable(default=None, exported=False)
 
-    _saved: ClassVar[tuple[str, ...]] = (
-        "freqs",
-        "patterns",
-        "weights",
-        "coef",
-        "scoring",
-        "chance",
-        "classes",
-        "n_trials",
-        "_trials",
-        "_pairs",
-    )
+    _mne_fields: ClassVar[tuple[str, ...]] = ("patterns", "weights")
 
     def _from_format1(self, fields: dict[str, Any]) -> dict[str, Any]:
         return {"_trials": None} | fields
@@ -126,19 +108,24 @@ class SlidingDecoding(PermutedScores, Controlled):
                 "score_map needs a score per channel: use mode='searchlight' or "
                 "'temporal'."
             )
-        name = SCORE_NAMES.get(self.scoring, self.scoring)
-        meaning = Meaning(name, self.chance, signed=False, score=True)
+        label = self._quantity().label
+        meaning = Meaning(label, self.chance, signed=False, score=True)
         shared = (self.scores, self.info, self.times)
         if self.freqs is None:
             return to_evoked(*shared, meaning, sum(self.n_trials))
         return to_tfr(*shared, self.freqs, meaning, sum(self.n_trials))
 
-    def _kept(self) -> KeptTrials:
+    def _kept_trials(self) -> KeptTrials:
         if self._trials is None:
             raise AttributeError("No trials were kept. Decode with keep_trials=True.")
         return self._trials
 
     @property
+    def _epoch_axis(self) -> Axes:
+        return {"epoch": self.epoch_index}
+
+    @property
+    @derived("*_epoch_axis", MAP, "class")
     def decision(self) -> Array:
         """Each tested trial's out-of-fold evidence, with ``keep_trials``.
 
@@ -146,19 +133,19 @@ class SlidingDecoding(PermutedScores, Controlled):
         or more classes those. It is the mean over repeats of the evidence for the last
         class, or of the predicted target.
         """
-        return self._kept().decision
+        return self._kept_trials().decision
 
     @property
     def epoch_index(self) -> Array:
         """The position in the tested epochs of each trial of ``decision``."""
-        return self._kept().epoch_index
+        return self._kept_trials().epoch_index
 
     @property
     def confusion(self) -> Array:
         """Trial counts by ``decision``, as (times, true class, predicted class)."""
         if not self.classes:
             raise AttributeError("A regression has no confusion matrix: use decision.")
-        return self._kept().confusion(len(self.classes))
+        return self._kept_trials().confusion(len(self.classes))
 
     def to_epochs(self) -> SingleTrials:
         """Give ``decision`` as Epochs, with the trials' events and metadata.
@@ -174,10 +161,10 @@ class SlidingDecoding(PermutedScores, Controlled):
             raise ValueError("No trials were kept. Decode with keep_trials=True.")
         data, names = self._trials.decision, self.info["ch_names"]
         if self.settings["generalize"]:
-            at = self.scores.ndim - 1
-            data = np.moveaxis(np.diagonal(data, 0, at, at + 1), -1, at)
-        if labels := getattr(self, "labels", None):
-            names = labels
+            axis = self.scores.ndim - 1
+            data = np.moveaxis(np.diagonal(data, 0, axis, axis + 1), -1, axis)
+        if "label" in self._axes:
+            names = self._axes["label"]
         elif not self._has_channels:
             data, names = data[:, None], ["decision"]
         if len(self.classes) > 2:
@@ -186,81 +173,55 @@ class SlidingDecoding(PermutedScores, Controlled):
         sfreq = 1 / self.settings["step"]
         return self._trials.as_epochs(data, names, sfreq, self.times, self.freqs)
 
-    def _links(self) -> Adjacency | None:
+    def _channel_adjacency(self) -> Adjacency | None:
         if self.settings["mode"] not in SEARCHLIGHTS:
-            return super()._links()
+            return super()._channel_adjacency()
         if self._pairs is None:
             return sensor_adjacency(self.info)
         return linked(self._pairs, self.info["nchan"])
 
-    def _measure(self, name: str | None) -> LabelledMap:
-        check_option("measure", name, (None, *_MEASURES))
-        if name not in (None, "scores"):
-            own = map_measure(getattr(self, str(name)))
-            return replace(own, classes=self.classes, window=self.settings["window"])
-        candidates = {
+    @property
+    def _axes(self) -> Axes:
+        axes = {
             "channel": self.info["ch_names"] if self._has_channels else None,
             "label": getattr(self, "labels", None),
             "freq": self.freqs,
             "train_time": self.times if self.settings["generalize"] else None,
             "time": self.times,
         }
-        axes = {key: axis for key, axis in candidates.items() if axis is not None}
-        label = SCORE_NAMES.get(self.scoring, self.scoring)
-        return LabelledMap(
-            self.scores,
-            axes,
-            self.info,
-            label,
-            self.chance,
-            self.null_scores,
-            score=True,
-            window=self.settings["window"],
-        )
+        return {dim: values for dim, values in axes.items() if values is not None}
 
-    def _layout(self) -> Layout:
-        axes, dims = super()._layout()
-        maps = {} if self.patterns is None else self._measure("patterns").axes
-        dims |= dict.fromkeys(["patterns", "weights"], tuple(maps))
-        if self._trials is not None:
-            axes |= {"epoch": self.epoch_index, "class": self.classes}
-            dims["decision"] = ("epoch", *dims["scores"], "class")[: self.decision.ndim]
-        return maps | axes, dims
+    def _quantity(self) -> Quantity:
+        return replace(super()._quantity(), window=self.settings["window"])
+
+    def _scalp_map(self, measure: str | None = None) -> xr.Dataset:
+        default = "scores" if self._has_channels else "patterns"
+        return self._map_with_test(measure or default)
 
     def _methods_text(self) -> str:
         model = model_text(self.settings, self.info["nchan"], bool(self.classes))
         return f"{model} {validation_text(self)}"
 
     def _summary(self) -> dict[str, str]:
-        facts = super()._summary() | self._confound_facts()
+        facts = super()._summary()
         facts["trials"] = trials_text(self.classes, self.n_trials, self.settings)
         return facts | {"windows": str(len(self.times)), "seed": str(self.seed)}
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
-        yield "Score over time", self.plot(show=False)
+        yield from super()._figures()
         if self.settings["mode"] not in SEARCHLIGHTS:
             yield "Weights", self.plot("weights", show=False)
-        if has_montage(self.info):
-            yield "Topography", self.plot_topomap(show=False)
 
-    def to_data_frame(self) -> pd.DataFrame:
-        """Tabulate the scores.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One row per score.
-        """
-        return long_frame(
-            self._measure(None).axes,
-            score=self.scores,
-            null_mean=self.null_scores.mean(axis=0) if len(self.null_scores) else None,
-            **self._test_columns(),
-        )
+    def _table(self) -> pd.DataFrame:
+        table = super()._table()
+        if len(self.null_scores):
+            null_mean = self.null_scores.mean(axis=0).ravel()
+            table.insert(len(self._axes) + 1, "null_mean", null_mean)
+        return table
 
     @fill_doc()
     def plot(
-        self, measure: MeasureName = "scores", *, axes: Panels = None, show: bool = True
+        self, measure: str | None = "scores", *, axes: Panels = None, show: bool = True
     ) -> Figure:
         """Plot a time course or a matrix, with significant parts marked.
 
@@ -275,35 +236,4 @@ class SlidingDecoding(PermutedScores, Controlled):
         matplotlib.figure.Figure
             The figure.
         """
-        return plot_map(self._judged(measure), axes).finish(show)
-
-    @fill_doc()
-    def plot_topomap(
-        self,
-        times: Times = None,
-        *,
-        measure: MeasureName | None = None,
-        fmin: float | None = None,
-        fmax: float | None = None,
-        ch_type: str | None = None,
-        axes: Panels = None,
-        show: bool = True,
-    ) -> Figure:
-        """Plot patterns, weights or each channel's score over the scalp.
-
-        Parameters
-        ----------
-        %(times)s
-        measure : None | str
-            ``"patterns"``, ``"weights"`` or, for the searchlight and temporal mode,
-            ``"scores"``, with significant sensors marked. None is those scores, and
-            otherwise the patterns.
-        %(fmin fmax ch_type axes show)s
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure.
-        """
-        own = self._judged(measure or ("scores" if self._has_channels else "patterns"))
-        return plot_topomaps(own, times, (fmin, fmax), ch_type, axes).finish(show)
+        return plot_map(self._map_with_test(measure), axes).finish(show)

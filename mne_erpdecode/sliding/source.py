@@ -1,18 +1,18 @@
 """Decoding scores of brain regions."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import ClassVar
 
 import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..core.checks import Array, check_option
+from ..core.checks import Array
 from ..core.docs import fill_doc
 from ..core.types import Times
 from ..results.codec import storable
-from ..results.labelled import LabelledMap
+from ..results.fields import result_class, variable
+from ..results.maps import diagonal, values_of
 from ..viz.canvas import Canvas, Panels
 from ..viz.fonts import plain
 from ..viz.style import MISSING, colour_scale
@@ -21,7 +21,7 @@ from .result import SlidingDecoding
 
 
 @storable("SourceDecoding")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class SourceDecoding(SlidingDecoding):
     """A :class:`SlidingDecoding` of brain regions, with ``scores`` as (labels, times).
 
@@ -37,33 +37,24 @@ class SourceDecoding(SlidingDecoding):
     """
 
     labels: list[str]
-    _vertices: list[Array]
-    _members: list[Array]
-    _places: Array
+    _vertices: list[Array]  #: the sources' numbers, for each window of the source space
+    _members: list[Array]  #: each region's rows among all the sources
+    #: The (sources, 3) positions.
+    _places: Array = variable(exported=False)
 
-    _saved: ClassVar[tuple[str, ...]] = ("labels", "_vertices", "_members", "_places")
-
-    def _measure(self, name: str | None) -> LabelledMap:
-        check_option("For regions, measure", name, (None, "scores"))
-        return super()._measure(name)
+    _mne_fields: ClassVar[tuple[str, ...]] = ()
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
-        yield "Score over time", self.plot(show=False)
+        yield f"{self._quantity().label} over time", self.plot(show=False)
         yield "Regions", self.plot_topomap(show=False)
 
     def _at_sources(self, values: Array) -> Array:
         """Give each source the mean of its regions' rows; NaN if it is in none."""
         member = np.zeros((len(self._places), len(self.labels)))
-        for i, own in enumerate(self._members):
-            member[own, i] = 1
+        for region, sources in enumerate(self._members):
+            member[sources, region] = 1
         count = member.sum(axis=1, keepdims=True)
         return member @ values / np.where(count > 0, count, np.nan)
-
-    def _courses(self) -> LabelledMap:
-        own = self._judged()
-        if "train_time" not in own.axes:
-            return own
-        return own._of(own.data.sel(train_time=own.data["time"]))
 
     def to_stc(self) -> mne.SourceEstimate | mne.VolSourceEstimate:
         """Give each source its region's scores, for MNE's own figures and morphing.
@@ -73,13 +64,15 @@ class SourceDecoding(SlidingDecoding):
         mne.SourceEstimate | mne.VolSourceEstimate
             On the sources that lie in a region.
         """
-        data, s = self._at_sources(self._courses().values), self.settings
-        known = ~np.isnan(data[:, 0])
-        starts = np.cumsum([len(own) for own in self._vertices])[:-1]
-        vertices = [v[own] for v, own in zip(self._vertices, np.split(known, starts))]
-        kinds = {"surface": mne.SourceEstimate, "mixed": mne.MixedSourceEstimate}
-        kind = kinds.get(s["source_space"], mne.VolSourceEstimate)
-        return kind(data[known], vertices, self.times[0], s["step"], s["subject"])
+        data = self._at_sources(values_of(diagonal(self._get_map())))
+        in_region = ~np.isnan(data[:, 0])
+        starts = np.cumsum([len(numbers) for numbers in self._vertices])[:-1]
+        parts = zip(self._vertices, np.split(in_region, starts))
+        vertices = [numbers[is_kept] for numbers, is_kept in parts]
+        classes = {"surface": mne.SourceEstimate, "mixed": mne.MixedSourceEstimate}
+        cls = classes.get(self.settings["source_space"], mne.VolSourceEstimate)
+        step, subject = self.settings["step"], self.settings["subject"]
+        return cls(data[in_region], vertices, self.times[0], step, subject)
 
     @fill_doc()
     def plot_topomap(  # type: ignore[override]
@@ -98,14 +91,14 @@ class SourceDecoding(SlidingDecoding):
         matplotlib.figure.Figure
             The figure. Sources further from chance are drawn over the others.
         """
-        own = self._courses()
-        strength = own.values.max(axis=0)
+        scores = values_of(diagonal(self._get_map()))
+        strength = scores.max(axis=0)
         times = self.times[strength.argmax()] if times is None else times
         windows = time_windows(self.times, times, strength)
-        maps = np.stack([own.values[:, part].mean(axis=1) for part in windows], axis=1)
-        level = float(np.median(own.values)) if self.chance is None else self.chance
+        maps = np.stack([scores[:, window].mean(axis=1) for window in windows], axis=1)
+        chance = float(np.median(scores)) if self.chance is None else self.chance
         canvas = Canvas(axes, (9, 2.8 * len(windows) + 0.2), (len(windows), 3))
-        scale, panels = colour_scale(maps, level), iter(canvas.panels)
+        scale, panels = colour_scale(maps, chance), iter(canvas.panels)
         x, y, z = self._places.T
         left = x < np.median(x)
         views = {
@@ -114,18 +107,18 @@ class SourceDecoding(SlidingDecoding):
             "right": (y, z, ~left),
         }
         size = 6e4 / max(len(x), 600)
-        for part, values in zip(windows, self._at_sources(maps).T):
-            order = np.argsort(np.nan_to_num(np.abs(values - level), nan=-1))
-            for (name, (across, up, seen)), panel in zip(views.items(), panels):
-                rows = order[seen[order]]
+        for window, values in zip(windows, self._at_sources(maps).T):
+            order = np.argsort(np.nan_to_num(np.abs(values - chance), nan=-1))
+            for (name, (across, up, is_visible)), panel in zip(views.items(), panels):
+                rows = order[is_visible[order]]
                 panel.scatter(across[rows], up[rows], 1.6 * size, MISSING, lw=0)
                 dots = panel.scatter(
                     across[rows], up[rows], size, values[rows], lw=0, **scale
                 )
                 panel.set(
                     aspect="equal",
-                    title=f"{window_title(self.times, part)}, from {name}",
+                    title=f"{window_title(self.times, window)}, from {name}",
                 )
                 panel.set_axis_off()
-        canvas.colorbar(dots, plain(own.label), shrink=0.8)
+        canvas.colorbar(dots, plain(self._quantity().label), shrink=0.8)
         return canvas.finish(show)

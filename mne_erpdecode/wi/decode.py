@@ -31,7 +31,7 @@ from ..core.types import (
 from ..decoding.epoch_model import EpochModel
 from ..decoding.whole_epoch import decode_epochs, name_classes, without_confounds
 from ..resampling.options import Resampling
-from ..results.base import entry_point
+from ..results.entry_point import entry_point
 from .classifier import (
     OPTIONS,
     Count,

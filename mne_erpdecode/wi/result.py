@@ -1,29 +1,21 @@
 """The result of Wavelet-Information decoding."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Iterator, Mapping
 
 import mne
 from matplotlib.figure import Figure
 
 from ..core.docs import fill_doc
-from ..core.types import (
-    Label,
-    Map,
-    Times,
-)
+from ..core.types import Label, Map
 from ..decoding.result import Decoding
-from ..results.base import Layout
 from ..results.codec import storable
-from ..results.figures import plot_topomaps
+from ..results.fields import result_class, variable
 from ..viz.canvas import Panels
-from ..viz.topomap import has_montage
 from .figures import plot_scales
 
 
 @storable("WIDecoding")
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class WIDecoding(Decoding):
     """The :class:`Decoding` that :func:`decode_wi` returns.
 
@@ -42,34 +34,20 @@ class WIDecoding(Decoding):
         Each class's average, as an Evoked.
     """
 
-    selection_tfr: mne.time_frequency.AverageTFR
-    selection_rate: mne.Evoked
-    information: mne.Evoked
-    evokeds: dict[Label, mne.Evoked]
+    selection_tfr: mne.time_frequency.AverageTFR = variable()
+    selection_rate: mne.Evoked = variable()
+    information: mne.Evoked = variable()
+    evokeds: dict[Label, mne.Evoked] = variable("class")
 
-    _saved: ClassVar[tuple[str, ...]] = (
-        "selection_tfr",
-        "selection_rate",
-        "information",
-        "evokeds",
-    )
-
-    def _maps(self) -> dict[str, Map]:
+    def _mne_maps(self) -> Mapping[str, Map]:
         return {
             "selection_rate": self.selection_rate,
             "selection_tfr": self.selection_tfr,
         }
 
-    def _layout(self) -> Layout:
-        axes, dims = super()._layout()
-        over = dims["selection_rate"]
-        return axes, dims | {"information": over, "evokeds": ("class", *over)}
-
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()
         yield "Selected scales", self.plot(show=False)
-        if has_montage(self.info):
-            yield "Selection rate", self.plot_topomap(show=False)
 
     @fill_doc()
     def plot(
@@ -88,28 +66,5 @@ class WIDecoding(Decoding):
         matplotlib.figure.Figure
             The figure.
         """
-        index = self._channel(channel, self.selection_rate.data)
+        index = self._channel_index(channel, self.selection_rate.data)
         return plot_scales(self.selection_tfr, self.evokeds, index, axes).finish(show)
-
-    @fill_doc()
-    def plot_topomap(
-        self,
-        times: Times = None,
-        *,
-        ch_type: str | None = None,
-        axes: Panels = None,
-        show: bool = True,
-    ) -> Figure:
-        """Plot the selection rate over the scalp.
-
-        Parameters
-        ----------
-        %(times ch_type axes show)s
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure.
-        """
-        own = self._measure("selection_rate")
-        return plot_topomaps(own, times, (None, None), ch_type, axes).finish(show)

@@ -226,7 +226,7 @@ def test_h5py_opens_a_file_and_readers_of_format_1_see_its_version(path):
         fields = json.loads(file["tree"][()])["fields"]
         decision = file["arrays"][fields["decision"]["value"][0]]
         assert_array_equal(decision, example("peaks").decision)
-    assert h5io.read_hdf5(path, title="mne_erpdecode") == {"format_version": 3}
+    assert h5io.read_hdf5(path, title="mne_erpdecode") == {"format_version": 4}
 
 
 def test_a_rich_info_comes_back(path):
@@ -349,8 +349,8 @@ def test_foreign_files(path):
     [
         (1, "mne_erpdecode/key_arrays/key_array0", "checksum"),
         (2, "arrays/0", "checksum"),
-        (1, "mne_erpdecode/key_format_version", "version 4, newer.*Upgrade"),
-        (2, "mne_erpdecode/key_format_version", "version 6, newer.*Upgrade"),
+        (1, "mne_erpdecode/key_format_version", "version 5, newer.*Upgrade"),
+        (2, "mne_erpdecode/key_format_version", "version 8, newer.*Upgrade"),
     ],
 )
 def test_edited_and_newer_files(version, key, message, path):
@@ -358,7 +358,7 @@ def test_edited_and_newer_files(version, key, message, path):
     if version == 2:
         saved(erp.read_result(path), path)
     with h5py.File(path, "r+") as file:
-        file[key][0] += 3
+        file[key][0] += 4
     with pytest.raises(ValueError, match=message):
         erp.read_result(path)
 

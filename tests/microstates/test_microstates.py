@@ -214,7 +214,7 @@ def test_comparison_with_the_average_model():
             "p_value": 2 * student.sf(abs(t), 4),
         }
     )
-    assert result._measure("average_scores").values == average.score
+    assert result._get_map("average_scores")["value"] == average.score
     holdout = StratifiedShuffleSplit(1, test_size=20)
     with pytest.warns(RuntimeWarning, match="cannot be tested"):
         result = erp.decode_microstates(

@@ -2,9 +2,7 @@
 
 import ast
 import re
-from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,8 +13,9 @@ from numpy.testing import assert_allclose
 import mne_erpdecode as erp
 from mne_erpdecode._methods import METHODS, Method
 from mne_erpdecode.results import codec
-from mne_erpdecode.results.labelled import LabelledMap
+from mne_erpdecode.results.fields import labels, result_class, variable
 from mne_erpdecode.results.mapped import MapResult
+from mne_erpdecode.results.maps import Quantity
 
 PACKAGE = Path(erp.__file__).parent
 #: Keys that are also everyday words, and so may stand within a sentence.
@@ -103,26 +102,18 @@ def test_a_copy_under_another_key_answers_alike(
         assert answer == study.answers[key.replace("copy", method)]
 
 
-@dataclass(kw_only=True, repr=False, eq=False)
+@result_class
 class MeanAmplitude(MapResult):
     """The least that a study asks of a result: it has no classes and no test."""
 
-    times: np.ndarray
-    scores: np.ndarray
+    times: np.ndarray = labels("time")
+    scores: np.ndarray = variable("time")
 
-    _saved: ClassVar = ("times", "scores")
-
-    def _measure(self, name):
-        return LabelledMap(self.scores, {"time": self.times}, self.info, "Mean", 0.0)
+    def _quantity(self):
+        return Quantity("Mean", self.info, 0.0)
 
     def _methods_text(self):
         return "Trials and channels were averaged."
-
-    def _summary(self):
-        return {"peak": f"{self.scores.max():.2f}"}
-
-    def _figures(self):
-        yield from ()
 
 
 def mean_amplitude(trials):

@@ -1,6 +1,5 @@
 """Comparisons and correlations over subjects."""
 
-from dataclasses import replace
 from itertools import combinations, permutations
 
 import matplotlib.pyplot as plt
@@ -16,6 +15,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mne_erpdecode as erp
+from mne_erpdecode.results.maps import new_map, quantity_of
 
 SIDES = [(0, "two-sided"), (1, "greater"), (-1, "less")]
 
@@ -201,7 +201,7 @@ def of_kind(kind, values):
         for result, own in zip(results, values):
             matrix = np.diag(own[0, 0]) + 0.1 * own[1:7, 1]
             axes = {"train_time": times, "time": times}
-            result.measure = replace(result.measure, values=matrix, axes=axes)
+            result.map = new_map(matrix, axes, quantity_of(result.map))
     return results
 
 

@@ -17,7 +17,8 @@ from scipy import stats
 import mne_erpdecode as erp
 from mne_erpdecode.core.maps import to_tfr
 from mne_erpdecode.core.meaning import Meaning, declare, drop_fingerprint, read_record
-from mne_erpdecode.results.measure import map_measure
+from mne_erpdecode.results.maps import quantity_of, values_of, without_bias
+from mne_erpdecode.results.measure import map_from_mne
 
 #: Shapes whose values get 16, 4 and 1 bits, and how many values prove a match.
 SMALL, MEDIUM, LARGE = (4, 5, 50), (32, 40, 200), (64, 50, 200)
@@ -74,13 +75,15 @@ def test_any_selection_keeps_its_bias_and_no_difference_gets_one(data, shape, ro
         return tfr
 
     part, other = select(random_map(shape)), select(random_map(shape, 2))
-    measure = map_measure(part)
+    measure = map_from_mne(part)
     if part.data.size >= ENOUGH[shape]:
         expected = offsets(shape)[channels, low : high + 1, None]
-        assert_array_equal(measure.bias, np.broadcast_to(expected, part.data.shape))
+        assert_array_equal(
+            values_of(measure, "bias"), np.broadcast_to(expected, part.data.shape)
+        )
     else:
-        assert measure.reference is None
-    assert map_measure(part - other).reference is None
+        assert quantity_of(measure).null_value is None
+    assert quantity_of(map_from_mne(part - other)).null_value is None
 
 
 def one_channel_replaced(a, b):
@@ -201,7 +204,7 @@ def test_cropped_and_rounded_db_holds_its_level():
     maps = [noise_ersp(seed, "db", 3, 200).crop(0.3, 1.5) for seed in range(12)]
     for tfr in maps:
         tfr.data = tfr.data.astype(np.float32)
-    unbiased = [map_measure(tfr).unbiased().values.mean(axis=2) for tfr in maps]
+    unbiased = [values_of(without_bias(map_from_mne(tfr))).mean(axis=2) for tfr in maps]
     assert_holds_level(stats.ttest_1samp(unbiased, 0).pvalue.ravel(), 0.1)
     biased = [tfr.data.mean(axis=2) for tfr in maps]
     assert (stats.ttest_1samp(biased, 0).pvalue < 0.1).mean() > 0.15
@@ -214,13 +217,13 @@ def test_maps_with_the_mark_of_earlier_releases(name):
     assert "fingerprint" not in stated
     part = whole.copy().crop(0.2).pick([2, 0])
     expected = [stated["offset"][channel] for channel in part.ch_names]
-    assert_array_equal(map_measure(part).bias[..., 0], expected)
-    difference = map_measure(part - part * 0.3)
-    assert (difference.reference, difference.bias) == (0, None)
+    assert_array_equal(values_of(map_from_mne(part), "bias")[..., 0], expected)
+    difference = map_from_mne(part - part * 0.3)
+    assert quantity_of(difference).null_value == 0 and "bias" not in difference
     for tfr in whole, part:
         tfr.data = tfr.data.astype(np.float32)
-    assert map_measure(whole).bias is not None
-    assert map_measure(part).reference is None
+    assert "bias" in map_from_mne(whole)
+    assert quantity_of(map_from_mne(part)).null_value is None
 
 
 def test_without_a_fingerprint_the_bias_comes_from_the_baseline():
@@ -228,4 +231,4 @@ def test_without_a_fingerprint_the_bias_comes_from_the_baseline():
     baseline = read_record(tfr).baseline
     drop_fingerprint(tfr)
     expected = tfr.data.mean(axis=2, where=baseline)
-    assert_allclose(map_measure(tfr).bias[..., 0], expected, rtol=1e-12)
+    assert_allclose(values_of(map_from_mne(tfr), "bias")[..., 0], expected, rtol=1e-12)

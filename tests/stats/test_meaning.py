@@ -1,6 +1,5 @@
 """Maps are tested against their true no-change level, whatever MNE did to them."""
 
-from dataclasses import replace
 from functools import cache
 from itertools import product
 
@@ -14,7 +13,8 @@ from numpy.testing import assert_allclose
 import mne_erpdecode as erp
 from mne_erpdecode.core.maps import PATTERN_RMS, SELECTION, to_evoked
 from mne_erpdecode.core.meaning import Meaning
-from mne_erpdecode.results.measure import map_measure
+from mne_erpdecode.results.maps import axes_of, quantity_of, values_of
+from mne_erpdecode.results.measure import map_from_mne
 
 
 def noise(seed, n_trials=10, n_channels=2):
@@ -54,8 +54,8 @@ def reopened(tfr, folder):
 )
 def test_levels_of_ratios(change, level, tmin, tmp_path):
     tfr = change(ersp("ratio"), ersp("ratio", 1)).crop(tmin)
-    assert map_measure(tfr).reference == level
-    assert map_measure(reopened(tfr, tmp_path)).reference == level
+    assert quantity_of(map_from_mne(tfr)).null_value == level
+    assert quantity_of(map_from_mne(reopened(tfr, tmp_path))).null_value == level
 
 
 def test_an_unknown_level_is_asked_for():
@@ -76,14 +76,16 @@ def power(seed, n_channels=2):
 
 @pytest.mark.parametrize("mode", ["mean", "ratio", "logratio", "percent", "zscore"])
 def test_levels_after_apply_baseline(mode):
-    measure = map_measure(power(0).apply_baseline((None, -0.1), mode))
-    assert measure.reference == (mode == "ratio")
-    before = measure.axes["time"] <= -0.1
-    centred = (measure.values - measure.bias)[..., before].mean(axis=-1)
-    assert_allclose(centred, measure.reference, atol=1e-9)
+    measure = map_from_mne(power(0).apply_baseline((None, -0.1), mode))
+    assert quantity_of(measure).null_value == (mode == "ratio")
+    before = axes_of(measure)["time"] <= -0.1
+    centred = (values_of(measure) - values_of(measure, "bias"))[..., before].mean(
+        axis=-1
+    )
+    assert_allclose(centred, quantity_of(measure).null_value, atol=1e-9)
     cropped = power(0, 20).apply_baseline((None, -0.1), mode).crop(0)
-    assert map_measure(cropped).reference == (
-        None if mode == "logratio" else measure.reference
+    assert quantity_of(map_from_mne(cropped)).null_value == (
+        None if mode == "logratio" else quantity_of(measure).null_value
     )
 
 
@@ -91,12 +93,17 @@ def test_raw_power_has_no_level():
     with pytest.raises(ValueError, match="not corrected for a baseline"):
         erp.group_statistics([power(0), power(1)])
     differences = [power(s) - power(s + 9) for s in range(2)]
-    assert erp.group_statistics(differences, correction=None)._traits["reference"] == 0
+    assert (
+        erp.group_statistics(differences, correction=None)._quantity_fields[
+            "null_value"
+        ]
+        == 0
+    )
 
 
 def unbiased(tfr):
-    measure = map_measure(tfr)
-    return measure.values - measure.bias
+    measure = map_from_mne(tfr)
+    return values_of(measure) - values_of(measure, "bias")
 
 
 @pytest.mark.filterwarnings("ignore:The subjects .* have the same values")
@@ -110,8 +117,8 @@ def test_the_bias_in_db_is_known_after_selecting_and_arithmetic(tmp_path):
     assert_allclose(unbiased(whole - other), expected - unbiased(other), atol=2e-4)
     mean = mne.grand_average([whole, other])
     assert_allclose(unbiased(mean), (expected + unbiased(other)) / 2, atol=2e-4)
-    tested = erp.ersp_significance(noise(0), [10, 20], mode="db")._measure(None)
-    assert_allclose(tested.values - tested.bias, expected, atol=1e-4)
+    tested = erp.ersp_significance(noise(0), [10, 20], mode="db")._get_map()
+    assert_allclose(values_of(tested) - values_of(tested, "bias"), expected, atol=1e-4)
     cropped = [(whole - other).crop(0.5)] * 2
     with pytest.raises(ValueError, match="still hold their baseline"):
         erp.group_statistics(cropped)
@@ -130,15 +137,12 @@ def test_db_holds_its_level_with_few_and_unequal_trials():
 
     class Row:
         def __init__(self, measure, channel, freq):
-            values, bias = measure.values[channel, freq], measure.bias[channel, freq]
-            axes = {"time": measure.axes["time"]}
-            own = replace(measure, values=values, bias=bias, axes=axes)
-            self.measure = own.layered(tested=measure.tested[channel, freq])
+            self.map = measure.isel(channel=channel, freq=freq, drop=True)
 
-        def _measure(self, name):
-            return self.measure
+        def _get_map(self, measure):
+            return self.map
 
-    measures, p = (map_measure(few), map_measure(many)), []
+    measures, p = (map_from_mne(few), map_from_mne(many)), []
     options = {"average": True, "n_permutations": 99, "random_state": 0}
     for start, freq in product(range(0, 600, 24), range(4)):
         a, b = ([Row(m, start + i, freq) for i in range(24)] for m in measures)
@@ -155,9 +159,12 @@ def test_db_holds_its_level_with_few_and_unequal_trials():
 def test_the_ends_of_a_normalised_epoch_are_no_effect(mode):
     """They are raised whatever the number of trials, so many trials show it best."""
     tfr = erp.compute_ersp(noise(0, 300, 40), [6, 12, 18, 24], mode=mode)
-    measure = map_measure(tfr)
-    for values, biased in (tfr.data, True), (measure.values - measure.bias, False):
-        means = values.mean(axis=(0, 1)) - measure.reference
+    measure = map_from_mne(tfr)
+    for values, biased in (
+        (tfr.data, True),
+        (values_of(measure) - values_of(measure, "bias"), False),
+    ):
+        means = values.mean(axis=(0, 1)) - quantity_of(measure).null_value
         assert (np.abs(means).max() > 0.3 * tfr.data.std()) == biased
 
 
@@ -191,21 +198,30 @@ def test_levels_of_evokeds(meaning, level, tmp_path):
     a, b = (to_evoked(own, info, np.arange(20) / 128, meaning) for own in values)
     assert info["description"] == "my notes"
     mne.grand_average([a, b]).save(tmp_path / "map-ave.fif")
-    measure = map_measure(mne.read_evokeds(tmp_path / "map-ave.fif", 0))
-    assert (measure.label, measure.reference) == (meaning.label, level)
-    assert (measure.signed, measure.info["description"]) == (False, "my notes")
+    measure = map_from_mne(mne.read_evokeds(tmp_path / "map-ave.fif", 0))
+    assert (quantity_of(measure).label, quantity_of(measure).null_value) == (
+        meaning.label,
+        level,
+    )
+    assert (
+        quantity_of(measure).is_signed,
+        quantity_of(measure).info["description"],
+    ) == (False, "my notes")
     for changed in mne.combine_evoked([a, b], [1, -1]), a.apply_baseline((0, 0.05)):
-        measure = map_measure(changed)
-        assert (measure.reference, measure.signed) == (0, True)
+        measure = map_from_mne(changed)
+        assert (quantity_of(measure).null_value, quantity_of(measure).is_signed) == (
+            0,
+            True,
+        )
 
 
 def test_a_comment_decides_nothing():
     evoked = evokeds(np.ones((1, 8, 3)))[0]
     evoked.comment = "ERSP (ratio to baseline)"
-    assert map_measure(evoked).reference == 0
+    assert quantity_of(map_from_mne(evoked)).null_value == 0
     tfr = ersp("ratio")
     tfr.comment = "condition A"
-    assert map_measure(tfr).reference == 1
+    assert quantity_of(map_from_mne(tfr)).null_value == 1
 
 
 def test_unsigned_patterns_are_refused_but_can_be_compared():

@@ -1,0 +1,220 @@
+"""Taking one map from each subject's results, on the axes that all share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import mne
+import numpy as np
+import xarray as xr
+
+from ..core.arguments import ArgumentGroup
+from ..core.checks import warn
+from ..core.maps import COHERENCE
+from ..core.overlap import warn_of_repeated_subjects
+from ..core.types import Map, Picks
+from ..exceptions import UnusedArgumentWarning, ValidityWarning
+from ..results.join import class_keys, join
+from ..results.mapped import MapResult
+from ..results.maps import (
+    SPATIAL_DIMS,
+    UNLIMITED,
+    mean_over,
+    quantity_of,
+    select,
+    tested_points,
+    values_of,
+    with_arrays,
+    with_quantity,
+    without_bias,
+)
+from ..results.measure import map_from_mne, to_consistency
+from ..results.terms import Terms
+from .subjects import Group
+
+#: One result, or several of one subject.
+Subject: TypeAlias = MapResult | Map | Sequence[MapResult | Map]
+Results: TypeAlias = Sequence[Subject] | Mapping[str, Subject] | Mapping[int, Subject]
+#: The maps of one group or condition, under the names that messages call them by.
+_NamedMaps: TypeAlias = dict[str, xr.Dataset]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapSelection(ArgumentGroup):
+    """The part of each subject's map that is tested."""
+
+    picks: Picks
+    fmin: float | None
+    fmax: float | None
+    tmin: float | None
+    tmax: float | None
+    average: bool
+
+    @property
+    def averaged_dims(self) -> list[str]:
+        """The dimensions to average over."""
+        if not self.average:
+            return []
+        dims = ["train_time", "time"]
+        if self.picks is not None:
+            dims += SPATIAL_DIMS
+        if (self.fmin, self.fmax) != UNLIMITED:
+            dims.append("freq")
+        return dims
+
+
+def collect(
+    samples: Mapping[str, tuple[Mapping[str, Subject], str | None]],
+    selection: MapSelection,
+) -> list[Group]:
+    """Line up the named samples, each of which is some subjects and their measure."""
+    band, span = (selection.fmin, selection.fmax), (selection.tmin, selection.tmax)
+    sample_maps, subject_keys, infos, subject_values = [], [], [], []
+    for sample, (subjects, measure) in samples.items():
+        maps, keys = {}, []
+        for key, subject in subjects.items():
+            results = subject if isinstance(subject, list | tuple) else [subject]
+            if not results:
+                raise ValueError(f"Subject {key} has no result. Leave it out.")
+            name = f"subject {key} of {sample}" if sample else f"subject {key}"
+            for i, result in enumerate(results):
+                data = without_bias(_map_of(result, measure))
+                values = values_of(data)
+                # Two people can have one score, but not one decision on every trial.
+                if values.ndim == 0:
+                    values = getattr(result, "decision", values)
+                subject_values.append((key, values))
+                full_name = f"{name} (result {i})" if len(results) > 1 else name
+                maps[full_name] = select(data, None, band, span)
+                keys.append(key)
+        _check_classes(maps)
+        sample_maps.append(dict(zip(maps, join(maps, selection.picks))))
+        subject_keys.append(keys)
+        infos.append(quantity_of(next(iter(maps.values()))).info)
+    warn_of_repeated_subjects(subject_values)
+    sample_maps = _average_and_join(_without_coherence_bias(sample_maps), selection)
+    groups = []
+    for maps, keys, info in zip(sample_maps, subject_keys, infos):
+        runs: dict[str, list[xr.Dataset]] = {}
+        for key, data in zip(keys, maps.values()):
+            runs.setdefault(key, []).append(data)
+        means = {key: _mean_of_runs(key, runs[key]) for key in runs}
+        groups.append(Group(means, len(keys), info))
+    return groups
+
+
+def _map_of(result: object, measure: str | None) -> xr.Dataset:
+    if isinstance(result, mne.Evoked | mne.time_frequency.AverageTFR):
+        if measure is not None:
+            warn(
+                "measure is not used for an Evoked or AverageTFR.",
+                UnusedArgumentWarning,
+            )
+        return map_from_mne(result)
+    if isinstance(result, Terms):
+        raise TypeError(f"Pass one term of each subject's result: {list(result)}.")
+    if not hasattr(result, "_get_map"):
+        raise TypeError(
+            "Each subject must be a decoding, ERSP or model result, an Evoked or an "
+            f"AverageTFR, got {type(result).__name__}. Open files with read_result."
+        )
+    if is_held_out(result):
+        warn(
+            "Scores of decode_across share their training data, so they are not "
+            "independent, and this test's p-values are too small.",
+            ValidityWarning,
+        )
+    return result._get_map(measure)
+
+
+def is_held_out(result: object) -> bool:
+    """Tell a result whose model was trained on the other subjects."""
+    return "held_out" in getattr(result, "settings", {})
+
+
+def _check_classes(maps: _NamedMaps) -> None:
+    first_name, first = next(iter(maps.items()))
+    expected = quantity_of(first)
+    for name, data in maps.items():
+        quantity = quantity_of(data)
+        has_same_classes = set(class_keys(data)) == set(class_keys(first))
+        if quantity.label == expected.label and not has_same_classes:
+            raise ValueError(
+                f"S{name[1:]} has the classes {quantity.classes}, but {first_name} has "
+                f"{expected.classes}. Analyse all subjects alike."
+            )
+
+
+def _without_coherence_bias(samples: list[_NamedMaps]) -> list[_NamedMaps]:
+    """Replace coherence, which falls with the number of trials, if that differs."""
+    quantities = [quantity_of(data) for maps in samples for data in maps.values()]
+    counts = {quantity.n_trials or 1 for quantity in quantities}
+    is_coherence = all(
+        quantity.label == COHERENCE.label and not quantity.is_signed
+        for quantity in quantities
+    )
+    if len(counts) == 1 or not is_coherence:
+        return samples
+    warn(
+        f"These maps are of {min(counts):g} to {max(counts):g} trials, and fewer "
+        "have more coherence. Its unbiased form, the pairwise phase consistency, is "
+        "tested instead; itc_significance gives that as ppc.",
+        ValidityWarning,
+    )
+    return [{name: to_consistency(maps[name]) for name in maps} for maps in samples]
+
+
+def _average_and_join(
+    samples: list[_NamedMaps], selection: MapSelection
+) -> list[_NamedMaps]:
+    """Average over the selected points, which must be the same ones in all samples."""
+    # Means over time alone can be compared even if their sampling rates differ.
+    dims = selection.averaged_dims
+    if "tested" in next(iter(samples[0].values())) or "channel" in dims:
+        samples = _join_samples(samples)
+    samples = _join_samples(
+        [{name: mean_over(maps[name], *dims) for name in maps} for maps in samples]
+    )
+    if not tested_points(next(iter(samples[0].values()))).any():
+        raise ValueError(
+            "All of these points lie at the epoch's edges, where power is biased. "
+            "Choose times further from them, or cut longer epochs."
+        )
+    return samples
+
+
+def _join_samples(samples: list[_NamedMaps]) -> list[_NamedMaps]:
+    if len(samples) == 1:
+        return samples
+    joined = iter(join({name: maps[name] for maps in samples for name in maps}))
+    return [{name: next(joined) for name in maps} for maps in samples]
+
+
+def _mean_of_runs(key: str, runs: list[xr.Dataset]) -> xr.Dataset:
+    """Average a subject's results, and their permutations one by one."""
+    if len(runs) == 1:
+        return runs[0]
+    quantities = [quantity_of(data) for data in runs]
+    first = quantities[0]
+    null_values = [q.null_value for q in quantities if q.null_value is not None]
+    may_differ = first.is_score or first.null_is_mean
+    if any(q.is_signed != first.is_signed for q in quantities) or (
+        len(set(null_values)) > 1 and not may_differ
+    ):
+        raise ValueError(
+            f"The results of subject {key} have different no-change levels, as a map "
+            "and a difference of maps do. Pass results of one kind."
+        )
+    null = None
+    if n := min(len(data.get("null", ())) for data in runs):
+        null = sum(values_of(data, "null")[:n] for data in runs) / len(runs)
+    mean = np.mean([values_of(data) for data in runs], axis=0)
+    unknown = next((q for q in quantities if q.why_null_unknown), first)
+    is_known = len(null_values) == len(runs)
+    return with_quantity(
+        with_arrays(runs[0], value=mean, null=null),
+        null_value=float(np.mean(null_values)) if is_known else None,
+        why_null_unknown=unknown.why_null_unknown,
+        remedy=unknown.remedy,
+        depends_on_n_trials=any(q.depends_on_n_trials for q in quantities),
+    )

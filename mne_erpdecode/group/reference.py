@@ -1,0 +1,101 @@
+"""What the subjects' values are compared with in a one-sample test."""
+
+import numbers
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..core.checks import Array, check_option, warn
+from ..exceptions import ValidityWarning
+from ..results.maps import axes_of, quantity_of
+from .subjects import Group
+
+
+class Reference(NamedTuple):
+    """The values that the subjects would have without an effect."""
+
+    values: Array  #: each subject's, shaped to broadcast with the group's values
+    typical: float | None  #: the one number that figures and text show for them
+    kind: Literal["number", "permutations", "own mean", "other channel"]
+
+
+def permutation_reference(group: Group) -> Reference:
+    """Compare each subject's scores with the mean of its permuted scores."""
+    chance = quantity_of(group.first).null_value
+    return Reference(group.null_values(), chance, "permutations")
+
+
+def choose_reference(
+    group: Group, against: str | float, needs_symmetry: bool, seed: int
+) -> Reference:
+    """Find what ``against`` stands for with this kind of map."""
+    first = quantity_of(group.first)
+    if isinstance(against, numbers.Real):
+        if not np.isfinite(float(against)):
+            raise ValueError(f"against must be a finite number, got {against}.")
+        values = group.broadcastable([float(against)] * len(group.maps))
+        return Reference(values, float(against), "number")
+    check_option("against, unless a number,", against, ("permutations", "chance"))
+    if against == "permutations" and first.is_score and not first.from_mne:
+        group.permuted_scores("use against='chance'")
+        return permutation_reference(group)
+    _check_null_values(group)
+    values = group.broadcastable([q.null_value for q in group.quantities])
+    typical = float(values.mean())
+    is_ratio = typical == 1 and not first.is_score
+    if is_ratio and len(values) > np.median(group.n_trials()) > 1:
+        warn(
+            "Dividing by a noisy baseline raises ratios a little, and with more "
+            "subjects than trials a test can take that for an effect. Use mode='db'.",
+            ValidityWarning,
+        )
+    if first.null_is_mean and needs_symmetry:
+        return Reference(_swap_channels(group, seed), typical, "other channel")
+    return Reference(values, typical, "own mean" if first.null_is_mean else "number")
+
+
+def _check_null_values(group: Group) -> None:
+    """Raise unless every subject's chance level or no-change value is known."""
+    first = quantity_of(group.first)
+    for key, quantity in zip(group.maps, group.quantities):
+        null_value, reason = quantity.null_value, quantity.why_null_unknown
+        if null_value is None and quantity.is_score and not reason:
+            raise ValueError(
+                f"The chance level of {quantity.label} is unknown for subject {key}, "
+                "as for plain accuracy on unequal classes. Use a balanced score, "
+                "against='permutations', or a number."
+            )
+        if null_value is None:
+            text = (
+                f"The no-change level of {quantity.label} is unknown for subject {key}"
+            )
+            text += f": {reason}." if reason else "."
+            if quantity.remedy:
+                text += f" {quantity.remedy}."
+            raise ValueError(f"{text} If you know the level, pass it as against=.")
+        if quantity.is_signed != first.is_signed or (
+            quantity.is_signed and null_value != first.null_value
+        ):
+            raise ValueError(
+                f"Subject {key} has the no-change level {null_value:g}, and the first "
+                f"subject {first.null_value:g}. Pass maps of one kind, or give "
+                "against=."
+            )
+
+
+def _swap_channels(group: Group, seed: int) -> Array:
+    """Swap random pairs of channels in each subject, or reverse a lone one in time.
+
+    Selection rates are mostly zero, so their distance from the mean is far from
+    symmetric. Their distance from these swapped rates is symmetric if no channel is
+    preferred, as flipping signs requires.
+    """
+    values = group.values
+    if values.shape[1] == 1:
+        return values[..., ::-1]
+    rng, swapped = np.random.default_rng(seed), np.empty_like(values)
+    by_name = np.argsort(axes_of(group.first)["channel"])
+    for subject in group.order:
+        order = rng.permutation(by_name)
+        swapped[subject, order] = values[subject, order[::-1]]
+    return swapped

@@ -1,0 +1,51 @@
+"""The sentences of a methods text that name the conditions and the channels."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import mne
+
+#: Longer lists of conditions or channels are not written out.
+_MOST_NAMES = 12
+
+
+def scope_text(
+    settings: Mapping[str, Any], info: mne.Info, classes: Sequence[object]
+) -> str:
+    """Name the classes and the picked channels of an analysis of trials."""
+    if "conditions" not in settings:
+        return ""
+    text, names = "", list(map(str, classes))
+    if isinstance(settings["conditions"], str) or not names:
+        names = _condition_names(settings["conditions"])
+    column = settings["y"] if isinstance(settings.get("y"), str) else None
+    if 0 < len(names) <= _MOST_NAMES:
+        source = "" if column is None else f", of the column {column}"
+        text += f" The conditions were {', '.join(names)}{source}."
+    elif column is not None:
+        text += f" The target was the column {column}."
+    if isinstance(settings.get("test_y"), str):
+        text += f" The test trials' labels were the column {settings['test_y']}."
+    test_conditions = settings.get("test_conditions")
+    names = _condition_names(test_conditions)
+    if isinstance(test_conditions, Mapping):
+        events = _condition_names(test_conditions.values())
+        names = [f"{event} (as {name})" for event, name in zip(events, test_conditions)]
+    if names:
+        text += f" The test conditions were {', '.join(names)}."
+    if settings.get("picks") is None:
+        return text
+    if len(info["ch_names"]) > _MOST_NAMES:
+        return f"{text} {info['nchan']} channels were analysed."
+    return f"{text} The channels were {', '.join(info['ch_names'])}."
+
+
+def _as_list(value: object) -> list[object]:
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [] if value is None else [value]
+
+
+def _condition_names(conditions: object) -> list[str]:
+    """Name each condition; one that pools several events joins them with "+"."""
+    return ["+".join(map(str, _as_list(events))) for events in _as_list(conditions)]
