@@ -1,10 +1,13 @@
 """Groups of the arguments that several public functions share."""
 
+import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
+from typing import Self, TypeVar
 
 from .checks import warn_unused
+
+T = TypeVar("T")
 
 
 class Call:
@@ -19,6 +22,11 @@ class Call:
         """Hide arguments to which this function gives another meaning than usual."""
         visible = {k: value for k, value in self.arguments.items() if k not in names}
         return Call(self.function, visible)
+
+    def build(self, cls: Callable[..., T], **overrides: object) -> T:
+        """Call ``cls`` with the arguments that it shares with this call."""
+        names = inspect.signature(cls).parameters.keys() & self.arguments.keys()
+        return cls(**{name: self.arguments[name] for name in names} | overrides)
 
     def warn_unused(self, when: str, *names: str) -> None:
         """Warn of those ``names`` that the function has, and that the user changed."""
@@ -38,6 +46,4 @@ class ArgumentGroup:
     @classmethod
     def of(cls, call: Call, **overrides: object) -> Self:
         """Take the fields from a call's arguments, except for the ``overrides``."""
-        names = {field.name for field in fields(cls)}
-        values = {name: call.arguments[name] for name in names & set(call.arguments)}
-        return cls(call=call, **values | overrides)
+        return call.build(cls, call=call, **overrides)

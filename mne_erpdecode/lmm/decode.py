@@ -82,11 +82,8 @@ def decode_lmm(
     call = Call(decode_lmm, locals())
     problem = Problem.read(epochs, Selection.of(call))
     trials, labels = without_confounds(problem), problem.labels
-    model = LMMClassifier(
-        wavelet=wavelet,
-        fmax=fmax,
-        filter_share=filter_share,
-        whiten=whiten,
+    model = call.build(
+        LMMClassifier,
         priors=in_class_order(priors, labels.classes, "priors"),
         gamma=in_class_order(gamma, labels.classes, "gamma"),
     )

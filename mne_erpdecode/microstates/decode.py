@@ -178,18 +178,8 @@ def decode_microstates(
             "one. Leave model at 'single_trial'."
         )
     seed = resolve_seed(random_state)
-    estimator = MicrostateClassifier(
-        n_maps=n_maps,
-        latencies=latencies,
-        bayes_factor=bayes_factor,
-        min_share=min_share,
-        jitter=jitter,
-        model=model,
-        n_splits=n_splits,
-        refit=refit,
-        n_average=check_int("n_average", n_average),
-        random_state=seed,
-    )
+    n_average = check_int("n_average", n_average)
+    estimator = call.build(MicrostateClassifier, n_average=n_average)
     problem = Problem.read(epochs, Selection.of(call))
     trials, labels = without_confounds(problem), problem.labels
     estimator._warn_unused()

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import clone
 
 from ..core.arguments import Call
-from ..core.checks import Array, Seed, resolve_seed
+from ..core.checks import Array, Seed
 from ..core.docs import fill_doc
 from ..core.labels import Labels
 from ..core.linalg import class_means, to_decision
@@ -187,18 +187,7 @@ def decode_wi(
     0.05
     """
     call = Call(decode_wi, locals())
-    model = WIClassifier(
-        wavelet=wavelet,
-        n_levels=n_levels,
-        n_coefs=n_coefs,
-        information=information,
-        variance=variance,
-        spatial_filter=spatial_filter,
-        n_subaverages=n_subaverages,
-        subaverage_size=subaverage_size,
-        n_bins=n_bins,
-        random_state=resolve_seed(random_state),
-    )
+    model = call.build(WIClassifier)
     problem = Problem.read(epochs, Selection.of(call))
     trials, labels = without_confounds(problem), problem.labels
     info, times, n_trials = trials.info, trials.times, len(trials)
