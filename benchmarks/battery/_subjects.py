@@ -9,8 +9,8 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
 import mne_erpdecode as erp
+from mne_erpdecode.results.from_mne import map_from_mne
 from mne_erpdecode.results.maps import new_map, quantity_of, values_of, with_arrays
-from mne_erpdecode.results.measure import map_from_mne
 
 INFO = mne.create_info(["Fz", "Cz", "Pz", "C3", "C4"], 100.0, "eeg")
 INFO.set_montage("biosemi32")

@@ -91,7 +91,7 @@ class TrialEstimator(BaseEstimator):
     #: The rate assumed for arrays without ``info``: that of the method's paper.
     _default_sfreq = 256.0
     #: Whether the unit of new trials matters.
-    _heeds_gain = True
+    _depends_on_unit = True
 
     _saved: ClassVar[tuple[str, ...]] = ("info", *_LAYOUT)
 
@@ -204,7 +204,7 @@ class TrialEstimator(BaseEstimator):
                 "trials as in training."
             )
         check_finite(data, self.info_["ch_names"])
-        if self._heeds_gain:
+        if self._depends_on_unit:
             warn_if_rescaled(self._sizes, typical_sizes(data, self._types), "X")
         return data
 

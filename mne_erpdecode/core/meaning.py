@@ -2,7 +2,7 @@
 
 The record is a line of ``info["description"]``, which MNE keeps through copying,
 cropping, picking, averaging and saving. MNE also keeps it through arithmetic, which can
-make it untrue, so ``results.measure`` checks it against the data.
+make it untrue, so ``results.from_mne`` checks it against the data.
 """
 
 import json
@@ -44,10 +44,12 @@ class Record:
     clean: Array | None = None
     #: The (channels, freqs) values that the map takes without any effect.
     offset: Array | None = None
-    strays: bool = False  #: whether it was declared with an offset, even if now lost
+    has_baseline_bias: bool = (
+        False  #: whether it was declared with an offset, even if now lost
+    )
     logarithmic: bool = False  #: whether the values are in dB
-    untouched: bool = False  #: whether the values are known to be the declared ones
-    uncertain: bool = False  #: whether they may as well be a difference of two maps
+    is_unchanged: bool = False  #: whether the values are known to be the declared ones
+    is_uncertain: bool = False  #: whether they may as well be a difference of two maps
 
 
 def _read_mark(data: Array, has_baseline: bool) -> Verdict:
@@ -162,8 +164,8 @@ def read_record(inst: Map) -> Record | None:
         baseline=baseline,
         clean=read_mask("clean"),
         offset=offset,
-        strays=bool(offsets),
+        has_baseline_bias=bool(offsets),
         logarithmic=record.get("logarithmic", False),
-        untouched=verdict == "unchanged",
-        uncertain=verdict == "uncertain",
+        is_unchanged=verdict == "unchanged",
+        is_uncertain=verdict == "uncertain",
     )

@@ -177,7 +177,7 @@ class Neighbourhoods:
         return result
 
 
-def columns_of(X: Array, members: Array | None) -> Array:
+def neighbourhood_features(X: Array, members: Array | None) -> Array:
     """Spread (sheets, rows, columns) into (neighbourhoods, rows, features)."""
     if members is None:
         return X

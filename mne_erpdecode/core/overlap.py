@@ -37,7 +37,7 @@ def find_shared(inst: SingleTrials, trials: Trials, rows: Array) -> SharedSample
 
 
 def _all_copies(data: Array) -> Array:
-    return np.concatenate([_exact_copies(data), find_versions(data)])
+    return np.concatenate([_exact_copies(data), find_reprocessed_copies(data)])
 
 
 def warn_of_copies(data: Array) -> None:
@@ -74,7 +74,7 @@ def count_versions(known: Array, new: Array) -> int:
     """Count the new trials that are versions of a known trial."""
     both = np.concatenate([downsample(known), downsample(new)])
     sources = np.repeat([0, 1], [len(known), len(new)])
-    return _count_across(find_versions(both, sources), len(known))
+    return _count_across(find_reprocessed_copies(both, sources), len(known))
 
 
 def _count_across(pairs: Array, n_known: int) -> int:
@@ -165,7 +165,7 @@ def _versions_of(rows: Array, signatures: Array) -> Array:
     return np.c_[rows[first], second]
 
 
-def find_versions(data: Array, sources: Array | None = None) -> Array:
+def find_reprocessed_copies(data: Array, sources: Array | None = None) -> Array:
     """Pair the trials that differ only in reference, filter, ICA, baseline or unit.
 
     Event times are no guide: pooling shifts them, and recordings often share them.

@@ -27,7 +27,7 @@ class ModelTags:
     #: Whether it removes the confounds from its features itself, as a model of power
     #: must. It is then given the data with the confounds still in them.
     removes_confounds: bool = False
-    #: Whether it removes the confounds once more; see ``Runner.remove_again``.
+    #: Whether it removes confounds once more; see ``Runner.remove_confounds_again``.
     removes_confounds_again: bool = False
     #: How many labellings one fit can take; 1 if they have no work in common.
     max_labellings: float = 1
@@ -116,7 +116,9 @@ class Runner:
     #: Removes a fold's confounds from its (training, test) features. A model that
     #: down-weights its noisiest trials needs this. Their noise enters the confounds'
     #: slopes, so the first removal adds a trace of the confounds to every other trial.
-    remove_again: Callable[[Fold, Array, Array], tuple[Array, Array]] | None = None
+    remove_confounds_again: (
+        Callable[[Fold, Array, Array], tuple[Array, Array]] | None
+    ) = None
 
     def fit(self, Y: Array, train: Exemplars, ranks_suffice: bool = False) -> Fit:
         """Fit for each row of the (labellings, trials) labels ``Y``.

@@ -60,7 +60,7 @@ class EpochModel:
             if has_test_set:
                 basis = np.r_[removal.basis, removal.test_basis]
                 removal = replace(removal, basis=basis)
-            runner.remove_again = removal.from_both
+            runner.remove_confounds_again = removal.from_both
         return _WithTestSet(runner, n_train) if has_test_set else runner
 
 

@@ -7,7 +7,7 @@ from sklearn.metrics import roc_curve
 from ..core.checks import Array
 from ..core.types import Label
 from ..viz.canvas import Canvas, Panels
-from ..viz.style import colours, ink, level_line, plain
+from ..viz.style import colours, escape_label, ink, reference_line
 
 
 def draw_confusion(axes: Axes, counts: Array, classes: list[Label]) -> None:
@@ -19,7 +19,7 @@ def draw_confusion(axes: Axes, counts: Array, classes: list[Label]) -> None:
             colour = "w" if share[row, column] > 0.6 else "k"
             axes.text(column, row, str(count), ha="center", va="center", color=colour)
     ticks = range(0, len(classes), -(-len(classes) // 24))
-    names = [plain(classes[i]) for i in ticks]
+    names = [escape_label(classes[i]) for i in ticks]
     size = "small" if len(ticks) > 12 else None
     axes.set_xticks(ticks, names, fontsize=size)
     axes.set_yticks(ticks, names, fontsize=size)
@@ -75,8 +75,10 @@ def plot_learning_curve(
         for i, (name, colour) in enumerate(zip(names, colours(len(names)))):
             x = np.arange(len(sizes)) + 0.4 * (i - (len(names) - 1) / 2) / len(names)
             mean, spread = values[:, i].mean(axis=1), values[:, i].std(axis=1)
-            panel.errorbar(x, mean, spread, fmt="o-", ms=4, c=colour, label=plain(name))
-        _size_axis(panel, sizes, plain(label))
+            panel.errorbar(
+                x, mean, spread, fmt="o-", ms=4, c=colour, label=escape_label(name)
+            )
+        _size_axis(panel, sizes, escape_label(label))
     canvas.legend(title="mean, SD over draws")
     return canvas
 
@@ -88,7 +90,7 @@ def plot_variances(sizes: Array, variances: Array, axes: Panels) -> Canvas:
     for panel, label, values in zip(canvas.panels, labels, variances.T):
         panel.boxplot(values, positions=range(len(sizes)))
         _size_axis(panel, sizes, label)
-    level_line(canvas.axes, 0)
+    reference_line(canvas.axes, 0)
     return canvas
 
 

@@ -12,7 +12,7 @@ from ..core.checks import Array, warn
 from ..core.joining import as_key, locate
 from ..core.labels import Labels
 from ..core.maps import map_info
-from ..core.overlap import downsample, find_versions
+from ..core.overlap import downsample, find_reprocessed_copies
 from ..core.parallel import progress
 from ..core.problem import Problem
 from ..core.selection import Selection, Target
@@ -122,7 +122,7 @@ def _joined_trials(sets: Mapping[str, Trials], labels: Labels, align: bool) -> T
     """Join the trials, unless two recordings hold the same ones."""
     first, recordings = next(iter(sets.values())), np.asarray(labels.recordings)
     downsampled = np.concatenate([downsample(trials.data) for trials in sets.values()])
-    if len(pairs := find_versions(downsampled, recordings)):
+    if len(pairs := find_reprocessed_copies(downsampled, recordings)):
         a, b = (list(sets)[i] for i in recordings[pairs[0]])
         raise ValueError(f"{a} and {b} hold the same trials. Leave one out.")
     types = channel_types(first.info)

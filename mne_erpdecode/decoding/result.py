@@ -20,7 +20,7 @@ from ..results.maps import Quantity, with_quantity
 from ..results.tested import ResultWithTest
 from ..results.text import span_text, trials_text, validation_text
 from ..viz.canvas import Canvas, Panels
-from ..viz.style import plain
+from ..viz.style import escape_label
 from . import figures as performance
 
 
@@ -155,8 +155,8 @@ class Decoding(DecoderResult):
         return facts | {"seed": str(self.seed)}
 
     def _mne_maps(self) -> Mapping[str, Map]:
-        if hasattr(self.estimator, "_contrast"):
-            return {"patterns": self.estimator._contrast()}
+        if hasattr(self.estimator, "_contrast_map"):
+            return {"patterns": self.estimator._contrast_map()}
         return {} if self.pattern is None else {"patterns": self.pattern}
 
     def _scalp_map(self, measure: str | None = None) -> xr.Dataset:
@@ -224,7 +224,7 @@ class Decoding(DecoderResult):
         side = 3.3 + 0.1 * min(max(len(self.classes) - 8, 0), 16)
         canvas = Canvas(axes, (side * n_panels + 0.5, side + 0.2), (1, n_panels))
         panels = iter(canvas.panels)
-        label = plain(self._quantity().label)
+        label = escape_label(self._quantity().label)
         if self.classes:
             performance.draw_confusion(
                 next(panels), self.confusion_matrix, self.classes

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from ..core.checks import Array
 from ..viz.canvas import Canvas, Cell, Panels
-from ..viz.style import cell_edges, ink, plain, runs, time_axis
+from ..viz.style import cell_edges, escape_label, ink, runs, time_axis
 
 # Each method's colour is white minus this: orange, blue, and dark where they overlap.
 _ABSORBED_RGB = np.array([[0.05, 0.45, 0.9], [0.85, 0.45, 0.1]])
@@ -42,12 +42,12 @@ def plot_two_densities(
             spans = [(x[a], x[b + 1] - x[a]) for a, b in runs(untested)]
             band = y[row], y[row + 1] - y[row]
             panel.broken_barh(spans, band, fc="w", ec="0.6", hatch="///", lw=0)
-        panel.set(title=plain(name), ylabel="Frequency (Hz)", ylim=y[[0, -1]])
+        panel.set(title=escape_label(name), ylabel="Frequency (Hz)", ylim=y[[0, -1]])
         time_axis(panel, times)
     legend, steps = canvas.panels[-1], np.linspace(0, 1, 21)
     mixtures = _mix_colours(*np.meshgrid(steps, steps))
     legend.imshow(mixtures, origin="lower", extent=(0, 1, 0, 1))
-    legend.set(xlabel=plain(names[0]), ylabel=plain(names[1]))
+    legend.set(xlabel=escape_label(names[0]), ylabel=escape_label(names[1]))
     legend.set(xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
     legend.set_title("Share of subjects\nsignificant", fontsize="medium")
     return canvas

@@ -14,7 +14,7 @@ from ..results.codec import storable
 from ..results.fields import MAP, derived, result_class, variable
 from ..results.maps import restrict_to, with_quantity
 from ..results.tested import SensorTest
-from ..results.text import level_text
+from ..results.text import significance_text
 from ..stats.corrections import PERMUTING
 from .measure import UNITS
 
@@ -50,7 +50,7 @@ def _spectrum_text(
 
 def _correction_text(settings: Mapping[str, Any]) -> str:
     scope = " within each channel" if settings["per_channel"] else ""
-    return level_text(settings) + scope
+    return significance_text(settings) + scope
 
 
 @storable("ERSPStatistics")

@@ -9,7 +9,7 @@ from ..core.docs import fill_doc
 from ..core.trials import load, pick_indices
 from ..core.types import SingleTrials
 from ..viz.canvas import Canvas, Panels
-from ..viz.style import plain
+from ..viz.style import escape_label
 from .compute import OPTIONS, compute_ersp
 from .figures import draw_traces
 from .measure import UNITS
@@ -80,5 +80,5 @@ def plot_ersp_trials(
     for panel, title, trials in zip(canvas.panels, _PANEL_TITLES.values(), ersps):
         draw_traces(panel, trials.data[:, 0, 0], trials.times)
         panel.set(title=title, ylabel=f"Power ({UNITS[mode]})")
-    canvas.title(f"{plain(channel)}, {freq:g} Hz")
+    canvas.title(f"{escape_label(channel)}, {freq:g} Hz")
     return canvas.finish(show)

@@ -14,6 +14,7 @@ from ..core.maps import COHERENCE
 from ..core.overlap import warn_of_repeated_subjects
 from ..core.types import Map, Picks
 from ..exceptions import UnusedArgumentWarning, ValidityWarning
+from ..results.from_mne import map_from_mne, to_consistency
 from ..results.join import class_keys, join
 from ..results.mapped import MapResult
 from ..results.maps import (
@@ -28,7 +29,6 @@ from ..results.maps import (
     with_quantity,
     without_bias,
 )
-from ..results.measure import map_from_mne, to_consistency
 from ..results.terms import Terms
 from .subjects import Group
 

@@ -20,7 +20,7 @@ from ..results.figures import label_and_factor, location_text, plot_map
 from ..results.join import by_subject
 from ..results.maps import Quantity, axes_of, quantity_of, time_course
 from ..stats.adjacency import GivenAdjacency
-from ..stats.contrasts import correlation_contrast, correlation_t, unit_scores
+from ..stats.contrasts import correlation_contrast, correlation_t, unit_length_scores
 from ..stats.corrections import Correction
 from ..viz.canvas import Canvas, Panels
 from .collect import MapSelection, Results, collect
@@ -68,7 +68,10 @@ class GroupCorrelation(GroupStatistics):
 
     def _effect(self, values: Array) -> Effect:
         n, ranks = len(values), self.settings["method"] == "spearman"
-        x, y = unit_scores(self.covariate, ranks), unit_scores(values, ranks)
+        x, y = (
+            unit_length_scores(self.covariate, ranks),
+            unit_length_scores(values, ranks),
+        )
         r, centred = np.tensordot(x, y, 1), self.covariate - self.covariate.mean()
         slope = np.tensordot(centred, values, 1) / (centred @ centred)
         return Effect(slope, r, correlation_t(r, n), n - 2, n)

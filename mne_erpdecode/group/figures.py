@@ -10,7 +10,7 @@ from ..results.figures import INTERVAL, draw_null_value, label_and_factor, locat
 from ..results.maps import axes_of, mask_of, time_course, values_of
 from ..stats.intervals import interval
 from ..viz.canvas import Canvas, Panels
-from ..viz.style import colours, ink, plain, shade, time_axis
+from ..viz.style import colours, escape_label, ink, shade, time_axis
 
 
 def plot_courses(data: xr.Dataset, names: list[str], axes: Panels) -> Canvas:
@@ -21,7 +21,9 @@ def plot_courses(data: xr.Dataset, names: list[str], axes: Panels) -> Canvas:
     for i, (name, colour) in enumerate(zip(names, colours(len(names)))):
         curves = factor * values_of(course, str(i))
         mean, low, high = interval(curves)
-        panel.plot(times, mean, c=colour, label=f"{plain(name)} (n = {len(curves)})")
+        panel.plot(
+            times, mean, c=colour, label=f"{escape_label(name)} (n = {len(curves)})"
+        )
         panel.fill_between(times, low, high, color=colour, alpha=0.2, lw=0)
     draw_null_value(panel, course)
     shade(panel, times, mask_of(course), "significant", "gold")
@@ -50,7 +52,7 @@ def plot_points(
     if paired:
         panel.plot(positions, points, color=ink(0.25), lw=0.7, zorder=0)
     draw_null_value(panel, data)
-    names = [f"{plain(name)}\n(n = {len(v)})" for name, v in samples.items()]
+    names = [f"{escape_label(name)}\n(n = {len(v)})" for name, v in samples.items()]
     panel.set_xticks([0, 1], names)
     panel.set(xlim=(-0.6, 1.6), ylabel=label, title=title)
     canvas.legend()
@@ -72,12 +74,12 @@ def plot_means(
         x = np.arange(len(levels)) + 0.4 * ((i + 0.5) / len(lines) - 0.5)
         samples = [cells[*line, level] for level in levels]
         mean, low, _ = np.transpose([interval(values) for values in samples])
-        name = plain(", ".join(line) or "subjects")
+        name = escape_label(", ".join(line) or "subjects")
         panel.errorbar(x, mean, mean - low, marker="s", color=colour, label=name)
         for position, values in zip(x + 0.05, samples):
             panel.plot([position] * len(values), values, ".", color=colour, alpha=0.35)
-    panel.set_xticks(range(len(levels)), map(plain, levels))
-    panel.set(xlabel=plain(names[-1]), ylabel=label, title=title)
+    panel.set_xticks(range(len(levels)), map(escape_label, levels))
+    panel.set(xlabel=escape_label(names[-1]), ylabel=label, title=title)
     panel.set_xlim(-0.5, len(levels) - 0.5)
     canvas.legend(title=INTERVAL)
     return canvas
@@ -93,9 +95,11 @@ def plot_slopes(
     """Draw each cell's values against a covariate, with their least-squares line."""
     canvas = Canvas(axes, (4.6 + 1.2 * (len(cells) > 1), 3.6))
     for (cell, values), colour in zip(cells.items(), colours(len(cells))):
-        canvas.axes.plot(covariate, values, "o", c=colour, label=plain(", ".join(cell)))
+        canvas.axes.plot(
+            covariate, values, "o", c=colour, label=escape_label(", ".join(cell))
+        )
         line = np.polynomial.Polynomial.fit(covariate, values, 1)
         canvas.axes.plot(*line.linspace(2), color=colour, lw=1)
-    canvas.axes.set(xlabel=plain(labels[0]), ylabel=labels[1], title=title)
+    canvas.axes.set(xlabel=escape_label(labels[0]), ylabel=labels[1], title=title)
     canvas.legend()
     return canvas

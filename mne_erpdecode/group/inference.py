@@ -16,7 +16,7 @@ from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 from ..stats.clusters import Grid
 from ..stats.contrasts import Contrast
 from ..stats.corrections import Corrector
-from ..stats.two_sample import skewed_and_unequal
+from ..stats.two_sample import is_skewed_and_unequal
 from .result import GroupStatistics
 from .subjects import Group
 
@@ -172,15 +172,15 @@ def run_test(
         findings["settings"]["warnings"] = [message]  # of an ANOVA, for this term only
     nulls, n_asked = contrast.nulls if was_permuted else [], corrector.n_permutations
     if nulls and corrector.permutes:
-        corrector.warn_if_too_few()
+        corrector.warn_if_too_few_permutations()
     findings["settings"] |= {
         "tail": contrast.tail,
         "nulls": {null.name: min(null.count - 1, n_asked) for null in nulls},
         "exhaustive": all(null.count - 1 <= n_asked for null in nulls),
         "smallest_p": contrast.smallest_p,
-        "skew_allowed": contrast.allowed is not None
+        "skew_allowed": contrast.skew_adjusted_p is not None
         and corrector.correction is not None
-        and not (contrast.counted and p.size == 1),
+        and not (contrast.is_counted and p.size == 1),
     }
     return findings
 
@@ -189,7 +189,7 @@ def warn_of_groups(
     samples: Sequence[Array], corrector: Corrector, equal_var: bool = False
 ) -> None:
     """Say so if independent (subjects, points) samples make a test invalid or weak."""
-    if skewed_and_unequal(samples):
+    if is_skewed_and_unequal(samples):
         warn(
             "These values are skewed, and vary more in one group, so that p-values can "
             "be two to five times too small. Test them on a scale that evens out the "

@@ -134,7 +134,9 @@ class Experiment:
             _within=shown,
             _between=factors.between,
             _subject_table=factors.subjects,
-            _pairs=np.array(sparse.coo_array(self.grid._ahead).coords, dtype=np.int32),
+            _adjacent_pairs=np.array(
+                sparse.coo_array(self.grid._links).coords, dtype=np.int32
+            ),
             _null_values=np.zeros(1),
             _quantity_fields=quantity_fields(
                 template, quantity_of(template).null_value
@@ -177,7 +179,7 @@ class AnovaTerm(GroupStatistics):
     _between: dict[str, list[str]]
     _subject_table: pd.DataFrame  #: each subject's groups and covariates
     #: The pairs of tested points that clusters spread between.
-    _pairs: Array = variable(exported=False)
+    _adjacent_pairs: Array = variable(exported=False)
 
     @property
     def _level_axes(self) -> Axes:
@@ -361,7 +363,7 @@ class AnovaTerm(GroupStatistics):
         corrector = corrector_of(
             settings | {"correction": settings["asked_correction"]}
         )
-        size, pairs = int(np.sum(self.tested)), tuple(self._pairs)
+        size, pairs = int(np.sum(self.tested)), tuple(self._adjacent_pairs)
         adjacency = sparse.coo_array((np.ones(len(pairs[0])), pairs), (size, size))
         experiment = Experiment(
             Factors(self._within, self._between, self._subject_table),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.checks import Array
 from ..core.joining import listing
-from ..results.text import level_text
+from ..results.text import significance_text
 from ..stats.clusters import TFCE_STEP
 from ..stats.one_sample import SKEW
 
@@ -79,7 +79,7 @@ def details(settings: Mapping[str, Any], tested: Array, n_subjects: int) -> str:
     """Finish the sentence that names the test, and say how it was corrected."""
     sides = _SIDES[settings["tail"]]
     sentences = [
-        f"{sides}, {level_text(settings)}." if tested.sum() > 1 else f"{sides}."
+        f"{sides}, {significance_text(settings)}." if tested.sum() > 1 else f"{sides}."
     ]
     if (
         settings["tmin"] is not None

@@ -163,7 +163,7 @@ class ChosenEvents:
         return int((np.array(masks) & self.labelled).any(axis=1).sum())
 
 
-def each_contrast(settings: Preparation) -> dict[str, Preparation]:
+def settings_by_contrast(settings: Preparation) -> dict[str, Preparation]:
     """Give the settings that each contrast would have alone."""
     return {
         name: replace(settings, contrasts={}, conditions=conditions)
@@ -175,7 +175,7 @@ def _select_contrasts(events: Events, settings: Preparation) -> ChosenEvents:
     """Choose the events of all contrasts, whose conditions may overlap."""
     masks: dict[str, Array] = {}
     labelled = np.zeros(len(events), dtype=bool)
-    for contrast, alone in each_contrast(settings).items():
+    for contrast, alone in settings_by_contrast(settings).items():
         chosen = select(events, alone)
         masks |= {f"{contrast} {word}": mask for word, mask in chosen.masks.items()}
         labelled |= chosen.labelled

@@ -67,7 +67,8 @@ class Inventory:
         if unnamed := [path for path, session in sessions.items() if not session]:
             raise ValueError(
                 f"--within session needs ses-LABEL in every file's path, unlike in "
-                f"{self.shown(unnamed[0])}. Rename the files, or leave that one out."
+                f"{self.relative_name(unnamed[0])}. Rename the files, or leave that "
+                "one out."
             )
         if len(self.labels("ses")) < 2:
             raise ValueError("--within session needs at least two sessions.")
@@ -79,7 +80,7 @@ class Inventory:
                 rows.append(Subject(name, files, subject.person, session))
         self.subjects = rows
 
-    def shown(self, path: Path) -> str:
+    def relative_name(self, path: Path) -> str:
         """Give a path relative to the top folder, for messages."""
         return printable(Path(os.path.relpath(path, self.top)).as_posix())
 
@@ -88,7 +89,7 @@ class Inventory:
         names = defaultdict(list)
         for skipped in self.left_out:
             if lost in (None, skipped.is_lost):
-                names[skipped.reason].append(self.shown(skipped.path))
+                names[skipped.reason].append(self.relative_name(skipped.path))
         return names
 
     def losses(self) -> list[str]:

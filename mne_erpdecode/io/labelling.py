@@ -109,7 +109,7 @@ def _label_contrasts(
     """Make a condition of each set of events that all contrasts treat alike."""
     labellings = {
         contrast: label(events, runs, alone)
-        for contrast, alone in conditions.each_contrast(settings).items()
+        for contrast, alone in conditions.settings_by_contrast(settings).items()
     }
     if any(labelling.y for labelling in labellings.values()):
         raise ValueError("With --y, a --contrast must name values of that column.")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, warn
-from ..core.overlap import find_versions
+from ..core.overlap import find_reprocessed_copies
 from ..exceptions import ValidityWarning
 from .channels import types_by_name
 from .events import Events, make_events
@@ -43,7 +43,7 @@ def aliases(files: Sequence[Path]) -> list[str]:
 def check_distinct(files: Sequence[Path], runs: Sequence[Run], data: Array) -> None:
     """Raise if two of the runs, whose pooled trials are ``data``, share trials."""
     sources = np.repeat(np.arange(len(runs)), [len(run.epoch_rows) for run in runs])
-    if len(runs) > 1 and len(pairs := find_versions(data, sources)):
+    if len(runs) > 1 and len(pairs := find_reprocessed_copies(data, sources)):
         a, b = (printable(files[i].name) for i in sources[pairs[0]])
         raise ValueError(
             f"{a} and {b} hold the same trials, which pooled as runs would make noise "

@@ -39,7 +39,8 @@ class Recording:
     eyes: mne.BaseEpochs | None  #: the same trials on the eye channels
     y: str | None  #: the column of the labels, unless the events are the labels
     classes: Array  #: each trial's class as text; a regression has just one class
-    found: dict[str, int]  #: trials per class before any was dropped
+    #: The number of trials in each class before any was dropped.
+    n_before_dropping: dict[str, int]
     left_out: dict[str, str]  #: channels, and why
     steps: list[str]  #: what was done to the data, in order
     notes: list[str]
@@ -64,7 +65,7 @@ class Recording:
             self, epochs=self.epochs[rows], eyes=eyes, classes=self.classes[rows]
         )
 
-    def of(self, contrast: str | None) -> "Recording":
+    def for_contrast(self, contrast: str | None) -> "Recording":
         """Give one contrast's trials, with its conditions as their events."""
         if contrast is None:
             return self
@@ -79,7 +80,7 @@ class Recording:
                 epochs.event_id = {name: i for i, name in enumerate(conditions, 1)}
         return replace(subset, classes=np.array(list(conditions), dtype=object)[index])
 
-    def thinned(self, most: Mapping[str, int]) -> "Recording":
+    def limit_trials(self, most: Mapping[str, int]) -> "Recording":
         """Keep at most so many trials of each class, evenly spread over time."""
         rows = []
         for name, n in most.items():

@@ -216,7 +216,7 @@ class KroneckerLDA(TrialClassifier):
             f"with {priors_text(self.priors, self.classes_, self.priors_)}"
         )
 
-    def _contrast(self) -> mne.Evoked:
+    def _contrast_map(self) -> mne.Evoked:
         return self._evoked(self._patterns[-1], PATTERN)
 
     @property
@@ -236,7 +236,7 @@ class KroneckerLDA(TrialClassifier):
                 "info=."
             )
         if len(self.classes_) == 2:
-            return self._contrast()
+            return self._contrast_map()
         return self._per_class(self._patterns[self._order])
 
 

@@ -52,8 +52,8 @@ class KroneckerFolds(SharedFolds[_Fold]):
     ) -> _Fold:
         training = whitening.downweighted(self.adaptive, signal)
         adapted = adapt(whitened, signal) if self.adaptive else whitened
-        if self.remove_again is not None:
-            training, adapted = self.remove_again(rows, training, adapted)
+        if self.remove_confounds_again is not None:
+            training, adapted = self.remove_confounds_again(rows, training, adapted)
         return _Fold(whitening, Discriminant(training), whitened, adapted, rows)
 
     def _log_scores(self, fold: _Fold, Y: Array, calibrate: bool) -> Array:

@@ -43,13 +43,13 @@ def _amplitudes(epochs: mne.BaseEpochs, name: str, window: Mapping[str, Any]) ->
 def _are_same_trials(epochs: mne.BaseEpochs, latencies: Latencies, rows: Array) -> bool:
     """Compare the signals where possible, as two subjects can share event times."""
     times, channel = latencies.evoked.times, latencies.channel
-    has_trace = np.isfinite(latencies._traces[rows, 0])
+    has_trace = np.isfinite(latencies._channel_trials[rows, 0])
     is_shared = (times >= epochs.tmin) & (times <= epochs.tmax)
     if channel not in epochs.ch_names or is_shared.sum() < 8 or has_trace.sum() < 8:
         return True
     traces = epochs.get_data([channel])[has_trace, 0]
     current = np.array([np.interp(times[is_shared], epochs.times, x) for x in traces])
-    saved = latencies._traces[rows][has_trace][:, is_shared].astype(float)
+    saved = latencies._channel_trials[rows][has_trace][:, is_shared].astype(float)
     for values in current, saved:
         values -= values.mean(axis=0)
         values -= values.mean(axis=1, keepdims=True)

@@ -120,8 +120,8 @@ def estimate_latencies(
         reliability=fit.reliability,
         jitter=fit.delay_sd / sfreq,
         channel=trials.info["ch_names"][channel],
-        _courses=per_epoch(courses * height / (course[peak] or 1)),
-        _traces=per_epoch(trials.data[:, channel]).astype(np.float32),
+        _filtered_trials=per_epoch(courses * height / (course[peak] or 1)),
+        _channel_trials=per_epoch(trials.data[:, channel]).astype(np.float32),
         _events=epochs.events[:, 0].copy(),
         _metadata=None if epochs.metadata is None else epochs.metadata.copy(),
     )

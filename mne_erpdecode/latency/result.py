@@ -19,7 +19,7 @@ from ..results.mapped import MapResult
 from ..results.maps import Axes
 from ..results.tables import long_frame
 from ..viz.canvas import Canvas, Panels
-from ..viz.fonts import plain
+from ..viz.fonts import escape_label
 from ..viz.images import draw_image
 from ..viz.style import colour_scale
 from ..viz.topomap import sensor_unit
@@ -65,10 +65,10 @@ class Latencies(MapResult):
     jitter: float
     channel: str
     #: The spatial filter's output for each epoch, on the scale of ``channel``.
-    _courses: Array = variable("epoch", exported=False)
+    _filtered_trials: Array = variable("epoch", exported=False)
     _events: Array = variable("epoch", exported=False)
     #: Each epoch at ``channel``, by which ``measure_components`` recognises it.
-    _traces: Array = variable("epoch", exported=False)
+    _channel_trials: Array = variable("epoch", exported=False)
     _metadata: pd.DataFrame | None
 
     _main_field: ClassVar[str] = "evoked"
@@ -147,17 +147,19 @@ class Latencies(MapResult):
             key = per_epoch(trials, sort_by, "sort_by")
         order = key[~np.isnan(self.latencies)].dropna().sort_values(kind="stable").index
         (unit, factor), times = self._unit, self.evoked.times
-        image = self._courses[order] * factor
+        image = self._filtered_trials[order] * factor
         image = uniform_filter1d(image, check_int("smooth", smooth), axis=0)
         canvas, rows = Canvas(axes, (7.6, 4.2)), np.arange(1, len(order) + 1)
         scale = colour_scale(np.quantile(image, [0.01, 0.99]), 0.0)
-        label = f"Trials, sorted by {plain(name)}"
+        label = f"Trials, sorted by {escape_label(name)}"
         mesh = draw_image(canvas.axes, image, times, rows, label, scale)
         canvas.axes.plot(self.latencies[order], rows, "k.", ms=3, label="latency")
         is_numeric = sort_by is not None and key.dtype.kind == "f"
         if is_numeric and times[0] < key.median() < times[-1]:
-            canvas.axes.plot(key[order], rows, color="k", lw=1, label=plain(name))
-        canvas.colorbar(mesh, f"Component at {plain(self.channel)} ({unit})")
+            canvas.axes.plot(
+                key[order], rows, color="k", lw=1, label=escape_label(name)
+            )
+        canvas.colorbar(mesh, f"Component at {escape_label(self.channel)} ({unit})")
         canvas.axes.legend(loc="upper left", fontsize="small")
         return canvas.finish(show)
 

@@ -321,7 +321,7 @@ class LMMClassifier(ModelChecks):
         coefs = self.features_._sensor_coefs(self.means_)
         return self._per_class(coefs, np.arange(self.n_coefs_))
 
-    def _contrast(self) -> mne.Evoked:
+    def _contrast_map(self) -> mne.Evoked:
         waves = self.features_.inverse_transform(self.means_)
         rest = np.delete(waves, self._positive, axis=0).mean(axis=0)
         return self._evoked(waves[self._positive] - rest, PATTERN)

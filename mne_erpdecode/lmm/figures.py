@@ -6,7 +6,7 @@ import numpy as np
 from ..core.checks import Array
 from ..core.types import Label
 from ..viz.canvas import Canvas, Cell, Panels
-from ..viz.style import colour_scale, colours, ink, plain, time_axis
+from ..viz.style import colour_scale, colours, escape_label, ink, time_axis
 from ..viz.topomap import has_montage, heads, sensor_unit
 
 
@@ -62,11 +62,14 @@ def plot_adjusted(
         mean, colour = evoked.data[channel] * factor, colours(len(patterns))[i]
         trials = mean + np.outer(amplitudes[i][:n_shown], gamma_waves[i] * factor)
         left.plot(evoked.times, trials.T, color=colour, lw=0.5, alpha=0.25)
-        left.plot(evoked.times, mean, color=colour, lw=2, label=plain(name), zorder=3)
+        left.plot(
+            evoked.times, mean, color=colour, lw=2, label=escape_label(name), zorder=3
+        )
         right.hist(
             amplitudes[i], list(edges), density=True, histtype="step", color=colour
         )
-    title = f"{plain(evoked.ch_names[channel])}: up to {n_shown} adjusted trials each"
+    name = escape_label(evoked.ch_names[channel])
+    title = f"{name}: up to {n_shown} adjusted trials each"
     left.set(ylabel=f"Amplitude ({unit})", title=title)
     canvas.legend()
     time_axis(left, evoked.times)
@@ -88,7 +91,7 @@ def plot_covariances(
         for border in np.arange(n_coefs, len(covariance), n_coefs) - 0.5:
             panel.axhline(border, color="0.3", lw=0.6)
             panel.axvline(border, color="0.3", lw=0.6)
-        panel.set(title=f"{plain(name)} ({n_trials} trials)", xlabel="Feature")
+        panel.set(title=f"{escape_label(name)} ({n_trials} trials)", xlabel="Feature")
         panel.grid(False)
     canvas.axes.set_ylabel("Feature")
     canvas.colorbar(image, "Covariance (standardised)", shrink=0.8)
@@ -106,7 +109,8 @@ def plot_variability(
         panel.plot(model_sd, "--", color=ink(0.7), lw=1, label="SD in the model")
         panel.locator_params(axis="x", integer=True)
         panel.set(
-            title=plain(name), xlabel=f"Wavelet coefficient of filter {component}"
+            title=escape_label(name),
+            xlabel=f"Wavelet coefficient of filter {component}",
         )
     top = max(panel.get_ylim()[1] for panel in canvas.panels)
     for panel in canvas.panels:

@@ -66,7 +66,9 @@ class LMMDecoding(Decoding):
             The figure.
         """
         model, frame = self.estimator, self.to_data_frame()
-        index = self._channel_index(channel, model._contrast().data ** 2, per_type=True)
+        index = self._channel_index(
+            channel, model._contrast_map().data ** 2, per_type=True
+        )
         rows = [model.classes_.tolist().index(name) for name in self.classes]
         varying = model.features_.inverse_transform(model.gamma_[rows])[:, index]
         amplitudes = [

@@ -108,7 +108,7 @@ class MicrostateClassifier(TrialClassifier):
     """
 
     _default_sfreq = 512.0
-    _heeds_gain = False
+    _depends_on_unit = False
 
     _saved: ClassVar[tuple[str, ...]] = (
         "n_maps",

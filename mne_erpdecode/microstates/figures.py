@@ -10,7 +10,7 @@ from matplotlib.patches import Patch, Rectangle
 from ..core.checks import Array
 from ..core.types import Label
 from ..viz.canvas import Canvas, Cell, Panels
-from ..viz.style import cell_edges, colour_scale, plain, shade, time_axis
+from ..viz.style import cell_edges, colour_scale, escape_label, shade, time_axis
 from ..viz.topomap import has_montage, heads
 
 # Without the two greys, which stand for the maps that are not in use.
@@ -57,7 +57,9 @@ def plot_posteriors(
             shade(panel, times, *mark, tint)
         for i, colour in zip(in_use, colours[name]):
             panel.plot(times, posteriors[name][i], color=colour)
-        title = f"{plain(name)} ({len(in_use)} of {len(posteriors[name])} maps used)"
+        title = (
+            f"{escape_label(name)} ({len(in_use)} of {len(posteriors[name])} maps used)"
+        )
         panel.set(ylabel=label, ylim=(0, 1.15), title=title)
         time_axis(panel, times)
     if any(mask.any() for mask, _ in marks):
@@ -103,6 +105,6 @@ def plot_trial_maps(
         panel.legend(
             handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small"
         )
-        panel.set(title=plain(name), ylabel="Trial")
+        panel.set(title=escape_label(name), ylabel="Trial")
         time_axis(panel, times)
     return canvas

@@ -15,10 +15,10 @@ from ..decoding.result import Decoding
 from ..results.codec import storable
 from ..results.fields import result_class, variable
 from ..results.figures import plot_topomaps
+from ..results.from_mne import map_from_mne
 from ..results.maps import UNLIMITED, new_map, values_of, with_arrays, with_quantity
-from ..results.measure import map_from_mne
 from ..viz.canvas import Panels
-from ..viz.style import plain
+from ..viz.style import escape_label
 from ..viz.topomap import plot_maps
 from .figures import plot_posteriors, plot_trial_maps
 from .periods import ALPHA, N_PERMUTATIONS
@@ -278,7 +278,7 @@ class MicrostateDecoding(Decoding):
             return canvas.finish(show)
         used = self._maps_in_use().items()
         maps = np.hstack([self.templates[name].data[:, rows] for name, rows in used])
-        titles = [f"{plain(name)} {row}" for name, rows in used for row in rows]
+        titles = [f"{escape_label(name)} {row}" for name, rows in used for row in rows]
         return plot_maps(
             self.info,
             maps,

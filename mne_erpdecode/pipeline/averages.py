@@ -29,7 +29,9 @@ class Averages:
     def of(cls, recording: Recording) -> Self:
         """Average a recording's trials on its first type of channel."""
         epochs = recording.epochs
-        trials = {name: recording.classes == name for name in recording.found}
+        trials = {
+            name: recording.classes == name for name in recording.n_before_dropping
+        }
         if len(trials) > _MOST_CONDITIONS:
             trials = {"all trials": np.ones(len(epochs), dtype=bool)}
         ch_type, rows = of_type(epochs.info, None)

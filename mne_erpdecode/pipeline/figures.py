@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from ..core.checks import Array
 from ..results.maps import axes_of, mask_of, quantity_of, units_of, values_of
 from ..results.tables import long_frame
-from ..viz.style import plain, shade, time_axis
+from ..viz.style import escape_label, shade, time_axis
 from ..viz.topomap import sensor_unit
 from .averages import Averages
 
@@ -56,7 +56,7 @@ def _draw_points(
         axes.errorbar(
             i + 0.25, values.mean(), _sem(values), color="k", marker="s", ms=5
         )
-    names = [plain(name if len(name) < 22 else f"{name[:20]}…") for name in sets]
+    names = [escape_label(name if len(name) < 22 else f"{name[:20]}…") for name in sets]
     axes.set_xticks(range(len(sets)), names)
     axes.set_xlim(-0.6, len(sets) - 0.4)
     _draw_reference(axes, reference)
@@ -69,7 +69,7 @@ def plot_answer(sketch: Sketch) -> Figure:
         figure.set_figwidth(min(2.2 + 1.2 * len(sketch.sets), 7))
         axes = figure.subplots()
         _draw_points(axes, sketch.sets, sketch.reference)
-        axes.set_ylabel(plain(sketch.label))
+        axes.set_ylabel(escape_label(sketch.label))
         if len(sketch.sets) > 3:
             plt.setp(axes.get_xticklabels(), rotation=25, ha="right")
         return figure
@@ -78,7 +78,7 @@ def plot_answer(sketch: Sketch) -> Figure:
     )
     for i, (name, values) in enumerate(sketch.sets.items()):
         mean, sem = values.mean(axis=0), _sem(values)
-        label = plain(name) if len(sketch.sets) > 1 else None
+        label = escape_label(name) if len(sketch.sets) > 1 else None
         course.plot(sketch.times, mean, color=f"C{i}", label=label)
         course.fill_between(
             sketch.times, mean - sem, mean + sem, color=f"C{i}", alpha=0.25, lw=0
@@ -88,8 +88,8 @@ def plot_answer(sketch: Sketch) -> Figure:
     _draw_reference(course, sketch.reference)
     time_axis(course, sketch.times)
     course.locator_params(axis="x", nbins=6)
-    course.set_ylabel(plain(sketch.label))
-    course.set_title(plain(sketch.location), loc="right", fontsize="medium")
+    course.set_ylabel(escape_label(sketch.label))
+    course.set_title(escape_label(sketch.location), loc="right", fontsize="medium")
     if course.get_legend_handles_labels()[0]:
         figure.legend(
             loc="outside upper left", ncols=3, frameon=False, fontsize="small"
@@ -166,10 +166,10 @@ def plot_averages(averages: Averages) -> Figure:
     """Draw the conditions' averages, and the last minus the first on every channel."""
     unit, factor = sensor_unit(averages.ch_type)
     data, times = averages.data.astype(float) * factor, np.array(averages.times)
-    names = [plain(name) for name in averages.conditions]
+    names = [escape_label(name) for name in averages.conditions]
     contrast = data[-1] - data[0] if len(names) > 1 else data[0]
     channel = np.nan_to_num(contrast**2).mean(axis=1).argmax()
-    name = plain(averages.channels[channel])
+    name = escape_label(averages.channels[channel])
     # Margins are fixed, as a layout engine would take longer than the drawing.
     figure = Figure(figsize=(9, 3))
     margins = {"left": 0.08, "right": 0.98, "bottom": 0.16, "top": 0.89, "wspace": 0.22}

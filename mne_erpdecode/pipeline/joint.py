@@ -40,8 +40,8 @@ class _LazyRecordings(Mapping[str, mne.BaseEpochs]):
             assert quality is not None  # only recordings that were read take part
             recording = job.read(quality.fingerprint)
         if job.most_trials is not None:
-            recording = recording.thinned(job.most_trials)
-        return recording.of(self.contrast)
+            recording = recording.limit_trials(job.most_trials)
+        return recording.for_contrast(self.contrast)
 
     def first(self) -> Recording:
         """Read the first recording, and hold it until its trials are asked for."""

@@ -199,7 +199,7 @@ def _files(inventory: Inventory) -> str:
     entries = {entry.path: entry for entry in inventory.entries}
     read = [
         {
-            "File": inventory.shown(file),
+            "File": inventory.relative_name(file),
             "Person": subject.person,
             "Session": entries[file].labels.get("ses", ""),
             "Task": entries[file].labels.get("task", ""),

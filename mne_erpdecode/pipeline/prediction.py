@@ -19,7 +19,7 @@ from ..core.linalg import to_decision
 from ..decoding.result import Decoding
 from ..exceptions import ValidityWarning
 from ..io import options as converters
-from ..io.conditions import each_contrast
+from ..io.conditions import settings_by_contrast
 from ..io.inventory import Choice, take_inventory
 from ..io.preparation import CONVERTERS, Preparation
 from ..io.recording import prepare
@@ -40,7 +40,7 @@ def recipe(
 ) -> dict[str, object]:
     """Record how a model's trials were made."""
     preparation = (
-        preparation if contrast is None else each_contrast(preparation)[contrast]
+        preparation if contrast is None else settings_by_contrast(preparation)[contrast]
     )
     return {
         "preparation": asdict(preparation),
@@ -167,7 +167,7 @@ def predict(
         onsets = epochs.events[:, 0] / epochs.info["sfreq"] - recording.start
         _match_training(epochs, result, training)
         labels = {
-            "file": inventory.shown(path),
+            "file": inventory.relative_name(path),
             "onset": onsets,
             "condition": recording.classes,
         }

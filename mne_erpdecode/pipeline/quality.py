@@ -40,8 +40,11 @@ class Quality:
             fingerprint,
             n_runs,
             len(recording.epochs.ch_names),
-            recording.found,
-            {name: int((recording.classes == name).sum()) for name in recording.found},
+            recording.n_before_dropping,
+            {
+                name: int((recording.classes == name).sum())
+                for name in recording.n_before_dropping
+            },
             recording.left_out,
             recording.continuous,
             recording.text,

@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from ..core.checks import Array
-from ..core.overlap import find_versions
+from ..core.overlap import find_reprocessed_copies
 
 #: A recording's first trials on a grid that all share, packed as text, by channel.
 Excerpt: TypeAlias = dict[str, str]
@@ -54,5 +54,5 @@ def find_repeats(excerpts: Mapping[str, Excerpt]) -> list[tuple[str, str]]:
     names = [name for name, _ in uses.most_common(_N_CHANNELS)]
     trials = [_unpacked(excerpts[row], names) for row in rows]
     sources = np.repeat(np.arange(len(rows)), list(map(len, trials)))
-    pairs = sources[find_versions(np.concatenate(trials), sources)]
+    pairs = sources[find_reprocessed_copies(np.concatenate(trials), sources)]
     return [(rows[a], rows[b]) for a, b in np.unique(pairs, axis=0)]

@@ -200,7 +200,7 @@ def _compute(
     job: Job, key: Key, recording: Recording, fingerprint: str, warnings: list[str]
 ) -> Result:
     with collecting_warnings() as notes:
-        of_contrast = recording.of(key.contrast)
+        of_contrast = recording.for_contrast(key.contrast)
         result = job.run(key.method, of_contrast)
     # Inside the file, the fingerprint cannot get out of step with it.
     result.settings["pipeline"] = {
@@ -286,7 +286,7 @@ def _read_and_describe(
     quality = Quality.of(recording, len(job.subject.files), data_fingerprint, warnings)
     with collecting_warnings() as more_warnings:
         if job.most_trials is not None:
-            recording = recording.thinned(job.most_trials)
+            recording = recording.limit_trials(job.most_trials)
         error = components.measure(recording)
     quality.warnings += more_warnings
     quality.save(job.folder / outputs.QUALITY)

@@ -16,7 +16,7 @@ from ..results.maps import UNLIMITED, with_quantity
 from ..results.text import validation_text
 from ..sliding.result import SlidingDecoding
 from ..viz.canvas import Panels
-from ..viz.fonts import plain
+from ..viz.fonts import escape_label
 from ..viz.topomap import has_montage
 
 
@@ -134,5 +134,5 @@ class PowerDecoding(SlidingDecoding):
         data = self._get_map("patterns").isel(freq=row, drop=True)
         data = with_quantity(data, in_sensor_units=True)
         canvas = plot_topomaps(data, times, UNLIMITED, ch_type, axes)
-        canvas.title(plain(self._band_titles()[row]))
+        canvas.title(escape_label(self._band_titles()[row]))
         return canvas.finish(show)

@@ -165,7 +165,7 @@ def regress(
     ['Intercept', 'condition']
     """
     call = Call(regress, locals())
-    level = Corrector(
+    corrector = Corrector(
         correction=correction,
         alpha=alpha,
         cluster_alpha=cluster_alpha,
@@ -222,11 +222,11 @@ def regress(
         units = labels if relabelling is None else relabelling.labels
         recorded = units.rows if units.sequence is None else units.sequence
         recording_order = np.argsort(recorded) if exchange == "shift" else None
-        contrast = test.contrast(relabelling, recording_order, level.seed)
+        contrast = test.contrast(relabelling, recording_order, corrector.seed)
         if n_permutations:
-            _warn_of_limits(name, test, relabelling, level)
-            corrected = level.correct(contrast, grid).p_corrected
-            p = test.counted_p(contrast, n_permutations, level.seed).reshape(shape)
+            _warn_of_limits(name, test, relabelling, corrector)
+            corrected = corrector.correct(contrast, grid).p_corrected
+            p = test.counted_p(contrast, n_permutations, corrector.seed).reshape(shape)
             corrected = p if correction is None else corrected.reshape(shape)
         column_names = [predictors.columns[i] for i in columns]
         betas = zip(column_names, _coefficients(data, term, others))
@@ -236,7 +236,7 @@ def regress(
             statistic=contrast.statistic.reshape(shape),
             p_uncorrected=p,
             p_corrected=corrected,
-            _pairs=np.array(links.nonzero()),
+            _adjacent_pairs=np.array(links.nonzero()),
             settings={
                 "term": name,
                 "smallest_p": max(contrast.smallest_p, 1 / (1 + n_permutations)),
@@ -254,20 +254,20 @@ def regress(
     }
     arguments = {"formula": formula, "groups": groups, "exchange": exchange}
     arguments |= {"adjacency": adjacency, "n_permutations": n_permutations}
-    text = regression_text(asdict(level) | arguments | extent, "Each term")
+    text = regression_text(asdict(corrector) | arguments | extent, "Each term")
     return Terms(info=info, settings=extent, _terms=terms, _text=text)
 
 
 def _warn_of_limits(
-    name: str, test: ScoreTest, way: Exchange | None, level: Corrector
+    name: str, test: ScoreTest, relabelling: Exchange | None, corrector: Corrector
 ) -> None:
-    if way is not None:
-        way.warn_of_limits(level.alpha, what=f"values of {name!r}")
-    is_pointwise = level.correction not in ("cluster", "tfce", None)
+    if relabelling is not None:
+        relabelling.warn_of_limits(corrector.alpha, what=f"values of {name!r}")
+    is_pointwise = corrector.correction not in ("cluster", "tfce", None)
     if is_pointwise and test.n_effective < _MIN_TRIALS and test.observed.size > 1:
         warn(
             f"The test of {name!r} rests on about {test.n_effective:.0f} trials, so "
-            f"even a huge effect can fail correction={level.correction!r}. Use "
+            f"even a huge effect can fail correction={corrector.correction!r}. Use "
             "'cluster', or add trials.",
             ValidityWarning,
         )

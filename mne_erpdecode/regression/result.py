@@ -10,11 +10,11 @@ from ..core.checks import Array, check_option
 from ..core.types import Map
 from ..results.codec import storable
 from ..results.fields import MAP, derived, mne_axes, result_class, variable
+from ..results.from_mne import map_from_mne
 from ..results.maps import Axes, Quantity, new_map, units_of, values_of
-from ..results.measure import map_from_mne
 from ..results.tables import long_frame
 from ..results.tested import SensorTest
-from ..results.text import level_text
+from ..results.text import significance_text
 from ..stats.adjacency import linked
 from ..stats.clusters import Adjacency
 
@@ -49,7 +49,7 @@ class RegressionTerm(SensorTest):
     p_uncorrected: Array | None = variable(MAP)
     p_corrected: Array | None = variable(MAP)
     #: The pairs of channels that clusters spread between.
-    _pairs: Array = variable(exported=False)
+    _adjacent_pairs: Array = variable(exported=False)
 
     @property
     @derived()
@@ -79,7 +79,7 @@ class RegressionTerm(SensorTest):
         return self._with_test(new_map(self.statistic, self._axes, quantity))
 
     def _channel_adjacency(self) -> Adjacency:
-        return linked(self._pairs, self.info["nchan"])
+        return linked(self._adjacent_pairs, self.info["nchan"])
 
     def _exported(self) -> list[str]:
         other = "beta" if len(self.betas) > 1 else "betas"
@@ -133,7 +133,8 @@ def regression_text(settings: Mapping[str, Any], tested: str) -> str:
     text += (
         f" {tested} was tested beyond the others by a two-sided score test, against "
         f"{settings['n_permutations']} sign flips of the scores and as many {how} of "
-        f"the predictor, of which the larger p-value was kept, {level_text(settings)}."
+        "the predictor, of which the larger p-value was kept, "
+        f"{significance_text(settings)}."
     )
     if settings["correction"] == "cluster":
         text += f" Clusters were formed at p < {settings['cluster_alpha']:g}."

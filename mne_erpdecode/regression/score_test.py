@@ -43,7 +43,7 @@ class Relabellings(Null):
         """Give the smallest p-value that any number of permutations could give."""
         return self.exchange.smallest_p()
 
-    def _every(self) -> Iterable[Iterable[int]]:
+    def _list_all(self) -> Iterable[Iterable[int]]:
         raise NotImplementedError
 
     def _sample(self, rng: np.random.Generator, n: int) -> Array:

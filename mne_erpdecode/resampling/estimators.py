@@ -100,7 +100,7 @@ def last_step(model: BaseEstimator) -> BaseEstimator:
     return model
 
 
-def needs_trials(
+def needs_3d_input(
     estimator: BaseEstimator, sample: Array, y: Array, groups: Array | None
 ) -> bool:
     """Tell whether an estimator needs (trials, channels, times) rather than features.

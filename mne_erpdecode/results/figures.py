@@ -16,7 +16,15 @@ from ..core.types import Picks, Times
 from ..exceptions import UnusedArgumentWarning
 from ..viz.canvas import Canvas, Panels
 from ..viz.images import draw_image
-from ..viz.style import colour_scale, colours, ink, level_line, plain, shade, time_axis
+from ..viz.style import (
+    colour_scale,
+    colours,
+    escape_label,
+    ink,
+    reference_line,
+    shade,
+    time_axis,
+)
 from ..viz.topomap import (
     of_type,
     plot_maps,
@@ -54,16 +62,16 @@ def label_and_factor(data: xr.Dataset, ch_type: str | None = None) -> tuple[str,
     """Give the label of an axis of values, and the factor that leads to its unit."""
     quantity = quantity_of(data)
     if not quantity.in_sensor_units:
-        return plain(quantity.label), 1.0
+        return escape_label(quantity.label), 1.0
     unit, factor = sensor_unit(of_type(quantity.info, ch_type)[0])
-    return f"{plain(quantity.label)} ({unit})", factor
+    return f"{escape_label(quantity.label)} ({unit})", factor
 
 
 def draw_null_value(panel: Panel, data: xr.Dataset) -> None:
     """Mark the value without an effect."""
     quantity = quantity_of(data)
     name = "chance" if quantity.is_score else "no effect"
-    level_line(panel, quantity.null_value, name)
+    reference_line(panel, quantity.null_value, name)
 
 
 def location_text(axes: Axes) -> str:
@@ -74,7 +82,7 @@ def location_text(axes: Axes) -> str:
     if "freq" in axes:
         low, high = f"{axes['freq'][0]:.3g}", f"{axes['freq'][-1]:.3g}"
         names.append(f"{low} Hz" if low == high else f"{low} to {high} Hz")
-    return plain(", ".join(names))
+    return escape_label(", ".join(names))
 
 
 def _colour_centre(data: xr.Dataset) -> float | None:
@@ -168,8 +176,8 @@ def _plot_channel_images(data: xr.Dataset, axes: Panels, picks: Picks) -> Canvas
     grid = times, freqs, _ROW_TITLES["freq"]
     for panel, row in zip(canvas.panels, rows):
         mesh = draw_image(panel, values[row], *grid, scale, mask[row], quantity.window)
-        panel.set_title(plain(names[row]))
-    canvas.colorbar(mesh, plain(quantity.label))
+        panel.set_title(escape_label(names[row]))
+    canvas.colorbar(mesh, escape_label(quantity.label))
     return canvas
 
 
@@ -181,14 +189,19 @@ def plot_rows(data: xr.Dataset, names: Sequence[str], axes: Panels) -> Canvas:
         names, values_of(data), mask_of(data), colours(len(names))
     ):
         panel.plot(
-            times, values, color=colour, label=plain(name), marker=marker, mfc="none"
+            times,
+            values,
+            color=colour,
+            label=escape_label(name),
+            marker=marker,
+            mfc="none",
         )
         panel.plot(times[mask], values[mask], "o", color=colour)
     if mask_of(data).any():
         panel.plot([], [], "o", color=ink(), label="significant")
     draw_null_value(panel, data)
     time_axis(panel, times, quantity_of(data).window)
-    panel.set_ylabel(plain(quantity_of(data).label))
+    panel.set_ylabel(escape_label(quantity_of(data).label))
     canvas.legend()
     return canvas
 
@@ -289,7 +302,7 @@ def plot_topomaps(
         quantity.info,
         np.stack([values[:, window].mean(axis=1) for window in windows], axis=1),
         [window_title(map_times, window) for window in windows],
-        label=plain(quantity.label),
+        label=escape_label(quantity.label),
         centre=centre,
         field=quantity.in_sensor_units,
         unit=unit,

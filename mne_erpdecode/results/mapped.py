@@ -23,6 +23,7 @@ from .fields import (
     result_class,
 )
 from .figures import plot_map, plot_topomaps
+from .from_mne import map_from_mne
 from .headline import peak_text
 from .join import join
 from .maps import (
@@ -35,7 +36,6 @@ from .maps import (
     with_quantity,
     without_bias,
 )
-from .measure import map_from_mne
 
 
 class MapResult(Result):

@@ -1,7 +1,8 @@
 """Files of earlier formats, brought up to today's classes.
 
 A class whose fields changed after format N says how in ``_from_formatN``, which takes
-and gives the fields by name. Those of its base classes are applied first.
+and gives the fields under their names of that time. Those of its base classes are
+applied first, and ``RENAMED_FIELDS`` last.
 
 Format 1 is a dict that h5io wrote. It holds whatever attributes an object had, and
 its checksum covers the tree and the arrays' bytes, but not their types.
@@ -19,9 +20,14 @@ from .plain_hdf5 import PlainFile
 
 #: The private fields of results that format 4 renamed. Pickles have the old names too.
 RENAMED_FIELDS = {
+    "_courses": "_filtered_trials",
     "_labels": "_cluster_numbers",
     "_levels": "_null_values",
+    "_members": "_region_sources",
+    "_pairs": "_adjacent_pairs",
+    "_places": "_positions",
     "_table": "_subject_table",
+    "_traces": "_channel_trials",
     "_traits": "_quantity_fields",
 }
 #: The types that format 2 has too, and those of them whose value was not a list.

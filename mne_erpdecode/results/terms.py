@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ..core.docs import fill_doc
 from ..viz.canvas import Canvas, Panels
-from ..viz.fonts import plain
+from ..viz.fonts import escape_label
 from .base import Result
 from .codec import storable
 from .fields import result_class
@@ -117,5 +117,5 @@ class Terms(Result, Mapping[str, T], Generic[T]):
         """
         canvas = Canvas.wrapped(axes, len(self), 3, (4.8, 3.8), (0.2, 0.2))
         for panel, (name, term) in zip(canvas.panels, self.items()):
-            plot_map(term._map_with_test(), panel).title(plain(name))
+            plot_map(term._map_with_test(), panel).title(escape_label(name))
         return canvas.finish(show)

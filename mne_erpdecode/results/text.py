@@ -27,7 +27,7 @@ class Validated(Protocol):
     settings: dict[str, Any]
 
 
-def level_text(settings: Mapping[str, Any]) -> str:
+def significance_text(settings: Mapping[str, Any]) -> str:
     """Name the correction and alpha in a result's settings."""
     return f"{_CORRECTIONS[settings['correction']]}, at alpha = {settings['alpha']:g}"
 
@@ -73,7 +73,9 @@ def validation_text(result: Validated) -> str:
         saved = settings.get("design")
         text = saved or f"{score} was estimated {_asked_scheme(settings)}."
     if settings["n_permutations"]:
-        correction = f", {level_text(settings)}" if "correction" in settings else ""
+        correction = (
+            f", {significance_text(settings)}" if "correction" in settings else ""
+        )
         n = settings["n_permutations"]
         text += f" The score was tested against {n} label permutations{correction}."
     return text

@@ -36,7 +36,7 @@ class Dissimilarities(Protocol):
     info: mne.Info
     settings: dict[str, object]
     places: Axes
-    _pairs: Array | None
+    _adjacent_pairs: Array | None
 
     def _channel_adjacency(self) -> Array | None: ...
 
@@ -146,7 +146,7 @@ def compare(
             classes=list(rdm.classes),
             times=rdm.times,
             places=rdm.places,
-            _pairs=rdm._pairs,
+            _adjacent_pairs=rdm._adjacent_pairs,
             scores=statistics[0, 0],
             null_scores=statistics[0, 1:],
             p_values=p_values,
@@ -157,13 +157,15 @@ def compare(
 
 
 def _p_values(
-    statistics: Array, s: CompareSettings, links: Array | None
+    statistics: Array, settings: CompareSettings, links: Array | None
 ) -> tuple[Array, Array] | tuple[None, None]:
     """Give uncorrected and corrected p-values: the largest that any statistic gives."""
-    if not s.n_permutations:
+    if not settings.n_permutations:
         return None, None
-    each = [s.corrector().correct_scores(scores, links) for scores in statistics]
-    uncorrected, corrected = np.max(np.array(each), axis=0)
+    p_values = [
+        settings.corrector().correct_scores(scores, links) for scores in statistics
+    ]
+    uncorrected, corrected = np.max(np.array(p_values), axis=0)
     return uncorrected, corrected
 
 

@@ -12,12 +12,12 @@ from ..results.fields import result_class, variable
 from ..results.figures import plot_map
 from ..results.maps import Quantity
 from ..results.tested import ScoresOverTime
-from ..results.text import level_text
+from ..results.text import significance_text
 from ..viz.canvas import Panels
-from ..viz.style import plain
+from ..viz.style import escape_label
 from . import figures
+from .base import RSAResult
 from .metrics import rdm_text
-from .places import RSAResult
 from .similarity import METHODS
 
 
@@ -80,7 +80,7 @@ class RDMComparison(RSAResult, ScoresOverTime):
             permuted += " that keep those pairs left out"
         return (
             f"{text} That was tested, one-sided, against {len(self.null_scores)} "
-            f"permutations of {permuted}, {level_text(settings)}."
+            f"permutations of {permuted}, {significance_text(settings)}."
         )
 
     def _summary(self) -> dict[str, str]:
@@ -110,7 +110,7 @@ class RDMComparison(RSAResult, ScoresOverTime):
             The figure. :func:`plot_rdm_comparisons` draws several models in one.
         """
         canvas = plot_map(self._map_with_test(), axes)
-        canvas.title(plain(self.name))
+        canvas.title(escape_label(self.name))
         return canvas.finish(show)
 
     @fill_doc()

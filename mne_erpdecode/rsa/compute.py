@@ -197,7 +197,7 @@ def compute_rdm(
         epoch_index=classes.rows,
         fold=first_test_fold,
         places=place_axes,
-        _pairs=None if links is None else np.array(links.nonzero()),
+        _adjacent_pairs=None if links is None else np.array(links.nonzero()),
         settings=settings,
     )
 

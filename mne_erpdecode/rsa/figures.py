@@ -17,9 +17,9 @@ from ..viz.style import (
     cell_edges,
     colour_scale,
     colours,
+    escape_label,
     ink,
-    level_line,
-    plain,
+    reference_line,
     runs,
     time_axis,
 )
@@ -50,7 +50,7 @@ def _panels(axes: Panels, n: int, margin: float) -> Canvas:
 
 def _short(name: Label) -> str:
     text = str(name)
-    return plain(text if len(text) <= 24 else f"{text[:11]}…{text[-12:]}")
+    return escape_label(text if len(text) <= 24 else f"{text[:11]}…{text[-12:]}")
 
 
 def matrices(
@@ -72,12 +72,12 @@ def matrices(
     size = "small" if len(ticks) <= 12 else "x-small"
     for i, (panel, matrix) in enumerate(zip(canvas.panels, values)):
         image = panel.imshow(matrix, interpolation="nearest", **scale)
-        panel.set(title=plain(panels[i][0]), facecolor=MISSING)
+        panel.set(title=escape_label(panels[i][0]), facecolor=MISSING)
         panel.grid(False)
         panel.set_xticks(ticks, names, rotation=90, fontsize=size)
         panel.set_yticks(ticks, names, fontsize=size)
         panel.tick_params(labelleft=i % _MAX_COLUMNS == 0)
-    if canvas.is_own:
+    if canvas.is_new_figure:
         canvas.figure.set_layout_engine("compressed")
     canvas.colorbar(image, label)
     return canvas
@@ -142,7 +142,7 @@ def courses(
         panel.plot(times, values, color=colour, marker=marker, label=_short(name))
         if band is not None:
             panel.fill_between(times, band[0], band[1], color=colour, alpha=0.25, lw=0)
-    level_line(panel, 0)
+    reference_line(panel, 0)
     low, high = panel.get_ylim()
     tested = [(m.mask, c) for m, c in zip(models, line_colours) if m.mask is not None]
     for i, (mask, colour) in enumerate(tested):

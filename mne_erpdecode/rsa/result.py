@@ -21,12 +21,12 @@ from ..results.text import span_text
 from ..stats.corrections import SubjectCorrection
 from ..viz.canvas import Panels
 from . import figures
+from .base import RSAResult
 from .compare import CompareSettings, compare
 from .comparison import RDMComparison
 from .distances import classical_scaling
 from .metrics import METRICS, Metric, rdm_text
 from .models import Models
-from .places import RSAResult
 from .similarity import Method
 
 _TIMES = """
@@ -235,7 +235,7 @@ class RDM(RSAResult):
             self,
             data=self.data[tuple(where)],
             places={k: v for k, v in self.places.items() if k not in index},
-            _pairs=None if "channel" in index else self._pairs,
+            _adjacent_pairs=None if "channel" in index else self._adjacent_pairs,
         )
 
     @fill_doc(_TIMES)
@@ -284,9 +284,9 @@ class RDM(RSAResult):
             The figure. Its axes tell their share of the variance.
         """
         if isinstance(categories, Mapping | pd.Series):
-            given = dict(categories.items())
-            values = list(given.values())
-            categories = [values[i] for i in locate(self.classes, given) if i >= 0]
+            by_class = dict(categories.items())
+            values = list(by_class.values())
+            categories = [values[i] for i in locate(self.classes, by_class) if i >= 0]
         if categories is not None and len(categories) != len(self.classes):
             raise ValueError(
                 f"categories covers {len(categories)} of the {len(self.classes)} "

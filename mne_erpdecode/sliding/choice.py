@@ -15,7 +15,7 @@ from ..core.problem import Problem
 from ..core.selection import Target
 from ..core.types import Estimator, Scoring
 from ..resampling.design import Design
-from ..resampling.estimators import needs_trials, seeded_clone
+from ..resampling.estimators import needs_3d_input, seeded_clone
 from ..resampling.linearity import is_linear
 from .models import BuiltIn, Scaling, WindowModel
 
@@ -94,7 +94,7 @@ class Choice(ArgumentGroup):
         sample = sample if trials.freqs is None else sample[:, :, 0]
         groups = None if labels.groups is None else labels.groups[train]
         estimator = seeded_clone(self.estimator, design.seed)
-        if not needs_trials(estimator, sample, labels.y[train], groups):
+        if not needs_3d_input(estimator, sample, labels.y[train], groups):
             return None
         _check_whole_windows(mode, windows)
         if problem.regions is not None:

@@ -224,7 +224,7 @@ def decode_sliding(
         problem, resampling, permutations, windows, scores, outcome.decisions, links
     )
     fields["freqs"] = problem.trials.freqs
-    fields["_pairs"] = None if links is None else np.array(links.nonzero())
+    fields["_adjacent_pairs"] = None if links is None else np.array(links.nonzero())
     fields["settings"] |= {
         "mode": mode,
         "scaled": "type" if trial_shape and scaling else scaling,
@@ -249,7 +249,7 @@ def decode_sliding(
         coef=None,
         labels=regions.names,
         _vertices=regions.vertices,
-        _members=regions.members,
-        _places=regions.places,
+        _region_sources=regions.members,
+        _positions=regions.places,
         **fields,
     )

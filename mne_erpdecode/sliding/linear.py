@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 
 from ..core.checks import Array
 from ..core.linalg import ledoit_wolf
-from ..core.neighbourhoods import columns_of
+from ..core.neighbourhoods import neighbourhood_features
 from ..resampling.balancing import class_weights
 
 #: From this many features on, a loop over the problems costs less than it saves.
@@ -96,7 +96,7 @@ class CentredFeatures:
 
     def moments(self, targets: Array) -> Array:
         """Give t'X for each row t of ``targets``."""
-        return columns_of(targets @ self.X, self.members)
+        return neighbourhood_features(targets @ self.X, self.members)
 
     def solve(self, penalty: Array, targets: Array) -> tuple[Array, Array]:
         """Give t'X (X'X + penalty)^-1 and t'X for each row t of ``targets``."""

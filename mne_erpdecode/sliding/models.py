@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 
 from ..core.checks import Array
 from ..core.labels import Labels
-from ..core.neighbourhoods import columns_of
+from ..core.neighbourhoods import neighbourhood_features
 from ..core.parallel import chunks
 from ..core.runner import Exemplars, Fit, ModelTags, Prediction, Runner
 from ..decoding.model import Features
@@ -94,7 +94,7 @@ class WindowModel:
         """
         types = self.types
         if not self.fits_whole_sheets(members, X.shape[1]):
-            X, members = np.ascontiguousarray(columns_of(X, members)), None
+            X, members = np.ascontiguousarray(neighbourhood_features(X, members)), None
             types = np.zeros(X.shape[2], dtype=int)
         mean = (np.full(X.shape[1], 1 / X.shape[1]) @ X)[:, None]
         X -= mean
@@ -108,7 +108,10 @@ class WindowModel:
             products *= 1 / scale.mT
         features = linear.CentredFeatures(X, members, products)
         weights, bias = self._solve(features, Y)
-        mean, scale = columns_of(mean, members), columns_of(scale, members)
+        mean, scale = (
+            neighbourhood_features(mean, members),
+            neighbourhood_features(scale, members),
+        )
         weights /= scale[:, None]
         bias = bias - np.vecdot(weights, mean[:, None])
         return LinearFit(self, features, scale, weights, bias)
@@ -190,7 +193,7 @@ class _WindowRunner(Runner):
         fit = model.fit(X, features.members, Y, rows, products)
 
         def predict(test: Exemplars) -> Prediction:
-            X_test = columns_of(features.tested(test), features.members)
+            X_test = neighbourhood_features(features.tested(test), features.members)
             return fit.predict(X_test, test.rows, features.all_windows)
 
         return Fit(predict, fit.maps)

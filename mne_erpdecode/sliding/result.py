@@ -83,7 +83,7 @@ class SlidingDecoding(ScoresOverTime, DecoderResult):
     n_trials: list[int]
     _trials: KeptTrials | None = None
     #: The pairs of channels that a searchlight's clusters spread between, if known.
-    _pairs: Array | None = variable(default=None, exported=False)
+    _adjacent_pairs: Array | None = variable(default=None, exported=False)
 
     _mne_fields: ClassVar[tuple[str, ...]] = ("patterns", "weights")
 
@@ -176,9 +176,9 @@ class SlidingDecoding(ScoresOverTime, DecoderResult):
     def _channel_adjacency(self) -> Adjacency | None:
         if self.settings["mode"] not in SEARCHLIGHTS:
             return super()._channel_adjacency()
-        if self._pairs is None:
+        if self._adjacent_pairs is None:
             return sensor_adjacency(self.info)
-        return linked(self._pairs, self.info["nchan"])
+        return linked(self._adjacent_pairs, self.info["nchan"])
 
     @property
     def _axes(self) -> Axes:

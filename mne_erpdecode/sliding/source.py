@@ -14,7 +14,7 @@ from ..results.codec import storable
 from ..results.fields import result_class, variable
 from ..results.maps import diagonal, values_of
 from ..viz.canvas import Canvas, Panels
-from ..viz.fonts import plain
+from ..viz.fonts import escape_label
 from ..viz.style import MISSING, colour_scale
 from ..viz.topomap import time_windows, window_title
 from .result import SlidingDecoding
@@ -38,9 +38,9 @@ class SourceDecoding(SlidingDecoding):
 
     labels: list[str]
     _vertices: list[Array]  #: the sources' numbers, for each window of the source space
-    _members: list[Array]  #: each region's rows among all the sources
+    _region_sources: list[Array]  #: each region's rows among all the sources
     #: The (sources, 3) positions.
-    _places: Array = variable(exported=False)
+    _positions: Array = variable(exported=False)
 
     _mne_fields: ClassVar[tuple[str, ...]] = ()
 
@@ -50,8 +50,8 @@ class SourceDecoding(SlidingDecoding):
 
     def _at_sources(self, values: Array) -> Array:
         """Give each source the mean of its regions' rows; NaN if it is in none."""
-        member = np.zeros((len(self._places), len(self.labels)))
-        for region, sources in enumerate(self._members):
+        member = np.zeros((len(self._positions), len(self.labels)))
+        for region, sources in enumerate(self._region_sources):
             member[sources, region] = 1
         count = member.sum(axis=1, keepdims=True)
         return member @ values / np.where(count > 0, count, np.nan)
@@ -99,7 +99,7 @@ class SourceDecoding(SlidingDecoding):
         chance = float(np.median(scores)) if self.chance is None else self.chance
         canvas = Canvas(axes, (9, 2.8 * len(windows) + 0.2), (len(windows), 3))
         scale, panels = colour_scale(maps, chance), iter(canvas.panels)
-        x, y, z = self._places.T
+        x, y, z = self._positions.T
         left = x < np.median(x)
         views = {
             "left": (-y, z, left),
@@ -120,5 +120,5 @@ class SourceDecoding(SlidingDecoding):
                     title=f"{window_title(self.times, window)}, from {name}",
                 )
                 panel.set_axis_off()
-        canvas.colorbar(dots, plain(self._quantity().label), shrink=0.8)
+        canvas.colorbar(dots, escape_label(self._quantity().label), shrink=0.8)
         return canvas.finish(show)

@@ -103,11 +103,11 @@ def sliding_fields(
 
     ``links`` says which channels, regions or bands a cluster can join.
     """
-    design, kept = permutations.design, None
+    design, kept_trials = permutations.design, None
     p_uncorrected, p_values = resampling.corrector().correct_scores(scores, links)
     if decisions is not None:
         tested = (problem.test_set or problem).epochs
-        kept = KeptTrials.collect(decisions, scores.shape[1:], design, tested)
+        kept_trials = KeptTrials.collect(decisions, scores.shape[1:], design, tested)
     return {
         "info": problem.trials.info,
         "times": windows.times,
@@ -119,7 +119,7 @@ def sliding_fields(
         "n_trials": problem.labels.counts(),
         "p_uncorrected": p_uncorrected,
         "p_values": p_values,
-        "_trials": kept,
+        "_trials": kept_trials,
         "settings": design_settings(permutations)
         | {
             "window": windows.length * windows.period,

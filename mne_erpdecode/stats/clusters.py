@@ -40,7 +40,7 @@ class Grid:
     adjacency: Adjacency | None = None
 
     @cached_property
-    def _ahead(self) -> sparse.csr_array:
+    def _links(self) -> sparse.csr_array:
         """The (points, points) links, each listed once."""
         size, starts, stops = prod(self.shape), [], []
         points = np.arange(size).reshape(self.shape)
@@ -56,14 +56,14 @@ class Grid:
 
     def _pieces(self, maps: Array) -> Iterator[tuple[slice, Array]]:
         flat = maps.reshape(len(maps), prod(self.shape))
-        for chunk in chunks(len(flat), 2**19 / (self._ahead.nnz + flat.shape[1])):
+        for chunk in chunks(len(flat), 2**19 / (self._links.nnz + flat.shape[1])):
             yield chunk, flat[chunk]
 
     def _graph(self, maps: Array, active: Array) -> tuple[Array, Array, Array]:
         """Give the active points, and the ends of the links among those of one sign."""
         points = np.flatnonzero(active)
         in_map = points % maps.shape[1]
-        links = self._ahead[in_map]
+        links = self._links[in_map]
         node = np.full(maps.size, -1, dtype=np.int32)
         node[points] = np.arange(len(points))
         a = np.repeat(np.arange(len(points), dtype=np.int32), np.diff(links.indptr))
@@ -111,7 +111,7 @@ class Grid:
         """Give a one-dimensional grid of just the points in a flat mask."""
         if mask.all():
             return self
-        return Grid((int(mask.sum()),), self._ahead[mask][:, mask])
+        return Grid((int(mask.sum()),), self._links[mask][:, mask])
 
     def values(
         self, maps: Array, threshold: float | None, *, two_sided: bool = False

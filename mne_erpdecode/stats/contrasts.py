@@ -34,11 +34,11 @@ class Contrast:
     #: Each null distribution gives a p-value, and the largest of those is used.
     nulls: list[Null]
     #: Whether small ``p_values`` can be too small, and need checking against the null.
-    doubtful: bool = False
+    needs_null_check: bool = False
     #: Whether ``p_values`` come from counting and so need no distribution.
-    counted: bool = False
+    is_counted: bool = False
     #: Larger p-values that hold for skewed data, for the corrections to start from.
-    allowed: Array | None = None
+    skew_adjusted_p: Array | None = None
     #: Above 1, ``observed`` is the root of an F with so many degrees of freedom.
     n_contrasts: int = 1
 
@@ -154,19 +154,21 @@ def one_sample_contrast(
         if permuted is None
         else _exchanges(differences, permuted, test, trim)
     )
-    doubtful = test == "yuen" or permuted is not None
+    needs_null_check = test == "yuen" or permuted is not None
     if test == "sign":
         p = one_sample.sign_p_values(differences, tail)
-        contrast = Contrast(t, p, tail, t, np.inf, [null], doubtful, counted=True)
+        contrast = Contrast(
+            t, p, tail, t, np.inf, [null], needs_null_check, is_counted=True
+        )
     else:
         dof = degrees_of_freedom(n, trim)
         p = one_sample.t_p_values(t, dof, tail)
-        contrast = Contrast(t, p, tail, t, dof, [null], doubtful)
+        contrast = Contrast(t, p, tail, t, dof, [null], needs_null_check)
         contrast = contrast.bounded(n, 0.5 ** (dof + abs(tail)))
     if skew:
         shrunk = one_sample.allow_for_skew(t, n, contrast.dof, test != "t", skew)
         contrast.observed = shrunk
-        contrast.allowed = one_sample.t_p_values(shrunk, contrast.dof, tail)
+        contrast.skew_adjusted_p = one_sample.t_p_values(shrunk, contrast.dof, tail)
     return contrast
 
 
@@ -240,14 +242,16 @@ def two_sample_contrast(
     t = t_of_groups(data)
     if test == "sign":
         p = two_sample.median_p_values(data[:n_a], data[n_a:], tail)
-        return Contrast(t, p, tail, t, np.inf, nulls, counted=True)
+        return Contrast(t, p, tail, t, np.inf, nulls, is_counted=True)
     dof = degrees_of_freedom(n_a, trim) + degrees_of_freedom(n_b, trim)
     p_value_dof = dof if equal_var else two_sample.welch_dof(a, b, trim)
     p = one_sample.t_p_values(t, p_value_dof, tail)
-    return Contrast(t, p, tail, t, dof, nulls, doubtful=True).bounded(min(n_a, n_b))
+    return Contrast(t, p, tail, t, dof, nulls, needs_null_check=True).bounded(
+        min(n_a, n_b)
+    )
 
 
-def unit_scores(values: Array, ranks: bool) -> Array:
+def unit_length_scores(values: Array, ranks: bool) -> Array:
     """Centre the values or their ranks, and scale them to unit length."""
     if ranks:
         # Equal scores can differ in the last bits through the order of summation.
@@ -269,10 +273,10 @@ def correlation_contrast(
 ) -> Contrast:
     """Test Pearson's or, with ``ranks``, Spearman's correlation."""
     n, points = values.shape
-    x, y = unit_scores(covariate, ranks), unit_scores(values, ranks)
+    x, y = unit_length_scores(covariate, ranks), unit_length_scores(values, ranks)
     r = (x @ y).clip(-1, 1)
     t = correlation_t(r, n)
     null = Shuffles(lambda order: correlation_t(x[order] @ y, n), 4 * points + n, n)
     p = one_sample.t_p_values(t, n - 2, tail)
-    contrast = Contrast(r, p, tail, t, n - 2, [null], doubtful=True)
+    contrast = Contrast(r, p, tail, t, n - 2, [null], needs_null_check=True)
     return contrast.bounded(n, null.smallest_p(tail) * (1 if tail else 2))

@@ -150,7 +150,7 @@ class Corrector:
         """Whether a point's strength depends on its neighbours."""
         return self.correction in ("cluster", "tfce")
 
-    def warn_if_too_few(self) -> None:
+    def warn_if_too_few_permutations(self) -> None:
         """Warn if the number of permutations alone rules out a significant result."""
         if (smallest_p := 1 / (1 + self.n_permutations)) > self.alpha * (1 + 1e-9):
             warn(
@@ -231,15 +231,15 @@ class Corrector:
     def _test_single_point(self, contrast: Contrast, grid: Grid) -> Corrected:
         """Test one value, which needs no correction but may need its null drawn."""
         p, has_exchanges = contrast.p_values, contrast.nulls[0].name == "exchanges"
-        if not has_exchanges and (contrast.counted or self.correction is None):
+        if not has_exchanges and (contrast.is_counted or self.correction is None):
             return Corrected(p, p, False)
-        if not (self.permutes or contrast.doubtful):
+        if not (self.permutes or contrast.needs_null_check):
             return self._correct_by_p_values(contrast)
         by_maximum = replace(
             self, correction="korn" if self.correction == "korn" else "max", n_false=0
         )
         drawn = by_maximum._correct_by_maxima(contrast, grid).p_corrected
-        if contrast.counted:
+        if contrast.is_counted:
             return Corrected(p, np.maximum(p, drawn), True)
         return Corrected(p if self.correction is None else drawn, drawn, True)
 
@@ -271,15 +271,15 @@ class Corrector:
     def _correct_by_p_values(self, contrast: Contrast) -> Corrected:
         """Adjust the p-values, after raising those that may be too small."""
         p = contrast.p_values
-        if contrast.allowed is not None:
-            p = np.maximum(p, contrast.allowed)
-        if contrast.doubtful:
+        if contrast.skew_adjusted_p is not None:
+            p = np.maximum(p, contrast.skew_adjusted_p)
+        if contrast.needs_null_check:
             for null in contrast.nulls:
                 p = np.maximum(p, _pooled_p_values(contrast, self._draw(null)))
         corrected = correct_p_values(p, self.correction, alpha=self.alpha)
-        if contrast.doubtful:
+        if contrast.needs_null_check:
             corrected = np.maximum(corrected, contrast.smallest_p)
-        return Corrected(contrast.p_values, corrected, contrast.doubtful)
+        return Corrected(contrast.p_values, corrected, contrast.needs_null_check)
 
 
 def _pooled_p_values(contrast: Contrast, null_maps: Iterable[Array]) -> Array:

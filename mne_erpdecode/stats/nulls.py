@@ -38,7 +38,7 @@ class Null(ABC):
         return False
 
     @abstractmethod
-    def _every(self) -> Iterable[Iterable[int]]:
+    def _list_all(self) -> Iterable[Iterable[int]]:
         """List the arrangements, the observed one first."""
 
     @abstractmethod
@@ -53,7 +53,7 @@ class Null(ABC):
         """Yield the statistics of all other arrangements, or of a sample, in pieces."""
         size = min(max(2**20 // self.cost, 1), 2**12)
         if self.count - 1 <= n_permutations:
-            arrangements = islice(self._every(), 1, None)
+            arrangements = islice(self._list_all(), 1, None)
             for _ in progress(range(0, self.count - 1, size), "Permutations"):
                 yield self.statistic(np.array(list(islice(arrangements, size))))
         else:
@@ -76,7 +76,7 @@ class Exchanges(Null):
         """The number of arrangements, the observed one included."""
         return prod(self.sizes)
 
-    def _every(self) -> Iterable[Iterable[int]]:
+    def _list_all(self) -> Iterable[Iterable[int]]:
         return product(*map(range, self.sizes))
 
     def _sample(self, rng: np.random.Generator, n: int) -> Array:
@@ -111,7 +111,7 @@ class Turns(Null):
         """The number of arrangements: infinite, so they are always sampled."""
         return 2**62
 
-    def _every(self) -> Iterable[Iterable[int]]:
+    def _list_all(self) -> Iterable[Iterable[int]]:
         raise NotImplementedError
 
     def _sample(self, rng: np.random.Generator, n: int) -> Array:
@@ -145,7 +145,7 @@ class Regroupings(Null):
         """Whether each arrangement has another that negates the statistic."""
         return self.n_a == self.n_b
 
-    def _every(self) -> Iterable[Iterable[int]]:
+    def _list_all(self) -> Iterable[Iterable[int]]:
         everyone = range(self.n_a + self.n_b)
         for a in combinations(everyone, self.n_a):
             yield [int(i not in a) for i in everyone]
@@ -173,7 +173,7 @@ class Shuffles(Null):
         """Give the smallest p-value that any number of permutations could give."""
         return self.n_ties / self.count
 
-    def _every(self) -> Iterable[Iterable[int]]:
+    def _list_all(self) -> Iterable[Iterable[int]]:
         return permutations(range(self.n))
 
     def _sample(self, rng: np.random.Generator, n: int) -> Array:

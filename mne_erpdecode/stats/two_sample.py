@@ -73,7 +73,7 @@ def median_p_values(a: Array, b: Array, tail: int) -> Array:
     return of_tail(null.sf(cases[0] - 1), null.cdf(cases[0]), tail)[inverse.ravel()]
 
 
-def skewed_and_unequal(samples: Sequence[Array]) -> bool:
+def is_skewed_and_unequal(samples: Sequence[Array]) -> bool:
     """Tell whether (subjects, points) samples are skewed and differ in variance.
 
     This is judged over all points. If so, neither regrouping nor flipping is valid.

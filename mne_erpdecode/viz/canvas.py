@@ -41,7 +41,7 @@ class Canvas:
     ) -> None:
         if cells is None or isinstance(cells, int):
             cells = [divmod(i, shape[1]) for i in range(cells or shape[0] * shape[1])]
-        self.is_own = axes is None
+        self.is_new_figure = axes is None
         self._bar_axes: Axes | None = None
         if axes is None:
             figure = plt.figure(figsize=size, layout="constrained")
@@ -102,22 +102,22 @@ class Canvas:
         if not handles:
             return
         columns = -(-len(handles) // _LEGEND_ROWS)
-        legend = self.figure.legend if self.is_own else panel.legend
+        legend = self.figure.legend if self.is_new_figure else panel.legend
         legend(
             handles=handles,
-            loc="outside right center" if self.is_own else "best",
+            loc="outside right center" if self.is_new_figure else "best",
             ncols=columns,
             title=title,
             fontsize="small",
             title_fontsize="small",
-            frameon=False if self.is_own else None,
+            frameon=False if self.is_new_figure else None,
         )
-        if self.is_own:
+        if self.is_new_figure:
             self.figure.set_figwidth(self.figure.get_figwidth() + 1.4 * (columns - 1))
 
     def title(self, text: str) -> None:
         """Add a title. In a caller's figure, it goes above the first panel only."""
-        if self.is_own and len(self.panels) > 1:
+        if self.is_new_figure and len(self.panels) > 1:
             self.figure.suptitle(text)
         else:
             lines = [textwrap.fill(text, 60), self.axes.get_title()]
@@ -127,7 +127,7 @@ class Canvas:
         """Give the figure. A new one is shown if asked, and if there is a screen."""
         fit_fonts(self.figure)
         has_screen = plt.get_backend().lower() not in ("agg", "pdf", "ps", "svg")
-        if show and self.is_own and has_screen:
+        if show and self.is_new_figure and has_screen:
             plt.show()
         return self.figure
 

@@ -34,7 +34,7 @@ def _has_character(family: str, character: str) -> bool:
         return False
 
 
-def plain(text: object) -> str:
+def escape_label(text: object) -> str:
     """Keep a user's name from being parsed as maths, hidden in a legend, or lost."""
     text = "".join(
         c if c.isascii() or _font_with(c) else f"{_ESCAPE}{ord(c):04X}>"

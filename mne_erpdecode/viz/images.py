@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, QuadMesh
 
 from ..core.checks import Array
-from .style import MISSING, Scale, cell_edges, plain, time_axis
+from .style import MISSING, Scale, cell_edges, escape_label, time_axis
 
 
 def _outline(axes: Axes, mask: Array, x: Array, y: Array) -> None:
@@ -49,7 +49,9 @@ def draw_image(
         step, known = -(-len(rows) // 24), np.nan_to_num(data)
         strongest = int(np.abs(known).max(axis=1).argmax())  # always gets a label
         ticks = range(strongest % step, len(rows), step)
-        axes.set_yticks(ticks, [plain(rows[i]) for i in ticks], fontsize="x-small")
+        axes.set_yticks(
+            ticks, [escape_label(rows[i]) for i in ticks], fontsize="x-small"
+        )
         axes.invert_yaxis()
     elif len(rows) == 1:
         axes.set_yticks(np.asarray(rows))

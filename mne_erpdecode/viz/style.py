@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
 from ..core.checks import Array
-from .fonts import plain as plain
+from .fonts import escape_label as escape_label
 
 #: The background colour of an image, which shows where values are missing.
 MISSING = "0.75"
@@ -76,7 +76,7 @@ def shade(
         axes.axvspan(*span, color=colour, alpha=0.3, lw=0, label=name, zorder=0)
 
 
-def level_line(axes: Axes, value: float | None, label: str | None = None) -> None:
+def reference_line(axes: Axes, value: float | None, label: str | None = None) -> None:
     """Mark the chance level or the baseline value, if it is known."""
     if value is not None:
         axes.axhline(value, color=ink(0.7), lw=0.8, ls="--", label=label)

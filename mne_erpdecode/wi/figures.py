@@ -5,7 +5,7 @@ import numpy as np
 
 from ..core.types import Label
 from ..viz.canvas import Canvas, Panels
-from ..viz.style import cell_edges, colours, plain, time_axis
+from ..viz.style import cell_edges, colours, escape_label, time_axis
 from ..viz.topomap import sensor_unit
 
 
@@ -28,12 +28,14 @@ def plot_scales(
     names = [f"A{depth}"] + [f"D{level}" for level in range(depth, 0, -1)]
     bands = zip(names, np.r_[0, upper], upper)
     top.set_yticks(range(depth + 1), [f"{n} ({a:.3g}–{b:.3g} Hz)" for n, a, b in bands])
-    top.set(title=plain(selection.ch_names[channel]), xlim=cell_edges(times)[[0, -1]])
+    top.set(
+        title=escape_label(selection.ch_names[channel]), xlim=cell_edges(times)[[0, -1]]
+    )
     top.grid(False)
     canvas.colorbar(mesh, "Selection rate", [top])
     unit, factor = sensor_unit(selection.info.get_channel_types()[channel])
     for (name, evoked), colour in zip(evokeds.items(), colours(len(evokeds))):
-        label = f"{plain(name)} ({evoked.nave} trials)"
+        label = f"{escape_label(name)} ({evoked.nave} trials)"
         bottom.plot(times, evoked.data[channel] * factor, color=colour, label=label)
     bottom.set_ylabel(f"Average ({unit})")
     canvas.legend(bottom)

@@ -49,10 +49,10 @@ def test_maps_are_the_last_condition_minus_the_rest(model):
         channel, _, value = evoked.get_peak(return_amplitude=True)
         return channel, np.sign(value)
 
-    assert peak(fitted("a", "b")._contrast()) == ("Fz", 1)
-    assert peak(fitted("b", "a")._contrast()) == ("Fz", -1)
+    assert peak(fitted("a", "b")._contrast_map()) == ("Fz", 1)
+    assert peak(fitted("b", "a")._contrast_map()) == ("Fz", -1)
     three = fitted("c", "a", "b")
-    assert peak(three._contrast()) == ("Fz", 1)
+    assert peak(three._contrast_map()) == ("Fz", 1)
     maps = three.patterns_ if hasattr(three, "patterns_") else three.get_patterns()
     assert [peak(maps[k]) for k in "bc"] == [("Fz", 1), ("Cz", 1)]
 

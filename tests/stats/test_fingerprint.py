@@ -17,8 +17,8 @@ from scipy import stats
 import mne_erpdecode as erp
 from mne_erpdecode.core.maps import to_tfr
 from mne_erpdecode.core.meaning import Meaning, declare, drop_fingerprint, read_record
+from mne_erpdecode.results.from_mne import map_from_mne
 from mne_erpdecode.results.maps import quantity_of, values_of, without_bias
-from mne_erpdecode.results.measure import map_from_mne
 
 #: Shapes whose values get 16, 4 and 1 bits, and how many values prove a match.
 SMALL, MEDIUM, LARGE = (4, 5, 50), (32, 40, 200), (64, 50, 200)
@@ -119,14 +119,14 @@ def plus(constant):
 def test_changed_values_are_noticed(change, shape):
     a, b = (random_map(shape, seed).pick([0, 1]).crop(0.2) for seed in (1, 2))
     record = read_record(change(a, b))
-    assert not (record.untouched or record.uncertain)
+    assert not (record.is_unchanged or record.is_uncertain)
 
 
 def test_no_constant_is_taken_for_the_original():
     tfr = random_map(LARGE).pick([0]).crop(0, 0.1)
     for constant in np.linspace(0.1, 5, 50):
         tfr.data[:] = constant
-        assert not read_record(tfr).untouched
+        assert not read_record(tfr).is_unchanged
 
 
 def test_a_single_value_of_a_difference_is_not_taken_for_the_original():
@@ -135,8 +135,8 @@ def test_a_single_value_of_a_difference_is_not_taken_for_the_original():
     for other in np.random.default_rng(0).normal(size=1000):
         tfr.data = original - other
         records.append(read_record(tfr))
-    assert not any(record.untouched for record in records)
-    assert sum(record.uncertain for record in records) < 10
+    assert not any(record.is_unchanged for record in records)
+    assert sum(record.is_uncertain for record in records) < 10
 
 
 @pytest.mark.parametrize("shape", [SMALL, LARGE])
@@ -158,7 +158,7 @@ def test_saving_relabelling_and_rounding_keep_the_match(shape, tmp_path):
         blank,
         rounded,
     ):
-        assert read_record(tfr).untouched
+        assert read_record(tfr).is_unchanged
 
 
 def test_the_record_is_small_beside_the_values():

@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose
 import mne_erpdecode as erp
 from mne_erpdecode.core.maps import PATTERN_RMS, SELECTION, to_evoked
 from mne_erpdecode.core.meaning import Meaning
+from mne_erpdecode.results.from_mne import map_from_mne
 from mne_erpdecode.results.maps import axes_of, quantity_of, values_of
-from mne_erpdecode.results.measure import map_from_mne
 
 
 def noise(seed, n_trials=10, n_channels=2):

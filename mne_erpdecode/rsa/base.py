@@ -21,7 +21,7 @@ class RSAResult(MapResult):
     classes: list[Label] = labels("class_a", "class_b")
     places: Axes = field(default_factory=dict)
     #: The pairs of channels that clusters spread between.
-    _pairs: Array | None = variable(default=None, exported=False)
+    _adjacent_pairs: Array | None = variable(default=None, exported=False)
 
     def _from_format2(self, fields: dict[str, object]) -> dict[str, object]:
         return {"places": {}, "_pairs": None} | fields
@@ -32,8 +32,8 @@ class RSAResult(MapResult):
 
     def _channel_adjacency(self) -> Array | None:
         """Say which places a cluster can join; None joins each with the next."""
-        if self._pairs is not None:
-            return linked(self._pairs, len(self.places["channel"]))
+        if self._adjacent_pairs is not None:
+            return linked(self._adjacent_pairs, len(self.places["channel"]))
         return np.eye(len(self.places["label"])) if "label" in self.places else None
 
     def _scalp_map(self, measure: str | None = None) -> xr.Dataset:

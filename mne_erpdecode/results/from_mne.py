@@ -76,7 +76,7 @@ def map_from_mne(inst: Map) -> xr.Dataset:
     bias = None
     if inst.baseline is not None:
         quantity, bias = _after_apply_baseline(quantity, inst, record, good)
-    elif record.uncertain and meaning.level is not None:
+    elif record.is_uncertain and meaning.level is not None:
         quantity = _with_unknown_null(
             replace(quantity, depends_on_n_trials=True, n_trials=None),
             "the values are too few, or too coarsely rounded, to tell an ERSP from a "
@@ -84,9 +84,9 @@ def map_from_mne(inst: Map) -> xr.Dataset:
             "Pass whole maps, and select with picks, fmin, fmax, tmin and tmax",
         )
     else:
-        if not record.untouched or meaning.level is None:
+        if not record.is_unchanged or meaning.level is None:
             quantity = _checked_against_data(quantity, record, inst.data[good])
-        if record.strays or record.logarithmic:
+        if record.has_baseline_bias or record.logarithmic:
             quantity, bias = _ersp_bias(quantity, record, inst.data)
     data = new_map(inst.data, axes, quantity, bias=bias)
     # Points at the epoch's edges are biased alike in every subject.
@@ -114,7 +114,7 @@ def _ersp_bias(
     null_value = quantity.null_value
     if null_value is None:
         return quantity, None
-    if record.untouched and record.offset is not None:
+    if record.is_unchanged and record.offset is not None:
         expected = np.broadcast_to(record.offset[..., None], values.shape)
         if null_value and record.baseline is not None:
             # A ratio has no bias within its baseline.
@@ -168,7 +168,7 @@ def _checked_against_data(
     if null_value is None:
         if meaning.score:
             return quantity
-        if record.strays:
+        if record.has_baseline_bias:
             return _with_unknown_null(
                 quantity,
                 "correcting each trial by its own baseline raises the rest of the "
