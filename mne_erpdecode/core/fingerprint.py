@@ -11,6 +11,7 @@ single value is enough.
 """
 
 from base64 import b64decode, b64encode
+from collections.abc import Sequence
 from itertools import compress
 from typing import Literal, TypeAlias, TypedDict
 
@@ -105,9 +106,10 @@ def _n_distinct(data: Array) -> int:
 
 def compare_fingerprint(
     tfr: AverageTFR, fingerprint: Fingerprint, freq_rows: Array, n_freqs: int
-) -> Verdict:
+) -> float | None:
     """Check a map that has kept the rows ``freq_rows`` of its original ``n_freqs``.
 
+    Give None if it does not match, and else the chance that other values would too.
     Missing values, and channels that were set to 0, are left out.
     """
     by_name = {name: row for row, name in enumerate(fingerprint["names"])}
@@ -118,7 +120,7 @@ def compare_fingerprint(
         for channel in compress(tfr.info["chs"], has_values)
     ]
     if not rows or -1 in rows:
-        return "changed"
+        return None
     data = tfr.data.real if has_values.all() else tfr.data.real[has_values]
     codes = _read_codes(fingerprint, rows, n_freqs)[:, freq_rows]
     n_bits, all_times = fingerprint["n_bits"], np.array(fingerprint["times"])
@@ -136,6 +138,14 @@ def compare_fingerprint(
         misfits = _contradicts(data[:8, :8, :1], codes[:8, :8], n_bits)
         starts = all_times[~misfits.any(axis=(0, 1))]
         if not any(matches_at(tfr.times - tfr.times[0] + start) for start in starts):
-            return "changed"
+            return None
         chance *= len(all_times)
-    return "unchanged" if chance < _MAX_CHANCE else "uncertain"
+    return chance
+
+
+def verdict_of(chances: Sequence[float | None]) -> Verdict:
+    """Judge maps that were treated alike, from the chance of each one's match."""
+    matches = [chance for chance in chances if chance is not None]
+    if len(matches) < len(chances):
+        return "changed"
+    return "unchanged" if np.prod(matches) < _MAX_CHANCE else "uncertain"

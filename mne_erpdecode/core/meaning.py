@@ -14,7 +14,7 @@ import mne
 import numpy as np
 
 from .checks import Array
-from .fingerprint import Verdict, compare_fingerprint, take_fingerprint
+from .fingerprint import compare_fingerprint, take_fingerprint
 from .types import Map
 
 MapT = TypeVar("MapT", mne.Evoked, mne.time_frequency.AverageTFR)
@@ -44,28 +44,28 @@ class Record:
     clean: Array | None = None
     #: The (channels, freqs) values that the map takes without any effect.
     offset: Array | None = None
-    has_baseline_bias: bool = (
-        False  #: whether it was declared with an offset, even if now lost
-    )
+    #: Whether it was declared with an offset, even one that is now lost.
+    has_baseline_bias: bool = False
     logarithmic: bool = False  #: whether the values are in dB
-    is_unchanged: bool = False  #: whether the values are known to be the declared ones
-    is_uncertain: bool = False  #: whether they may as well be a difference of two maps
+    #: If the values seem to be the declared ones, the chance that others would too.
+    false_match_chance: float | None = None
 
 
-def _read_mark(data: Array, has_baseline: bool) -> Verdict:
+def _read_mark(data: Array, has_baseline: bool) -> float | None:
     """Check a map without a fingerprint, from a release that marked its values instead.
 
     The last byte of every value, other than a whole number, was set from its sign and
-    exponent. Arithmetic destroys this mark, and so does rounding.
+    exponent. Arithmetic destroys this mark, and so does rounding. The result is a
+    ``Record.false_match_chance``, which is 1 if the rounding leaves nothing to check.
     """
     values = data.real[np.isfinite(data) & (data != np.round(data))].astype(float)
     if not values.size:
-        return "changed"
+        return None
     bits = values.view(np.uint64)
     if (((bits >> 56) ^ (bits >> 52) ^ bits) & 0xFF == 0xA5).all():
-        return "unchanged"
+        return 0.0
     is_single_precision = not (bits & (2**29 - 1)).any()
-    return "uncertain" if is_single_precision and not has_baseline else "changed"
+    return 1.0 if is_single_precision and not has_baseline else None
 
 
 def _time_spans(times: Array, mask: Array) -> list[list[float] | None]:
@@ -152,13 +152,13 @@ def read_record(inst: Map) -> Record | None:
     if all(name in offsets for name in inst.ch_names):
         offset = np.array([offsets[name] for name in inst.ch_names])[:, rows]
     baseline = read_mask("baseline")
-    verdict: Verdict = "changed"
+    chance = None
     if "fingerprint" in record:
         n_freqs = len(record["freqs"])
-        verdict = compare_fingerprint(inst, record["fingerprint"], rows, n_freqs)
+        chance = compare_fingerprint(inst, record["fingerprint"], rows, n_freqs)
     elif offsets:
         has_baseline = baseline is not None and baseline.any(axis=1).all()
-        verdict = _read_mark(inst.data, bool(has_baseline))
+        chance = _read_mark(inst.data, bool(has_baseline))
     return Record(
         meaning,
         baseline=baseline,
@@ -166,6 +166,5 @@ def read_record(inst: Map) -> Record | None:
         offset=offset,
         has_baseline_bias=bool(offsets),
         logarithmic=record.get("logarithmic", False),
-        is_unchanged=verdict == "unchanged",
-        is_uncertain=verdict == "uncertain",
+        false_match_chance=chance,
     )

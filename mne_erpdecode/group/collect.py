@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import TypeAlias
 
 import mne
@@ -10,11 +11,12 @@ import xarray as xr
 
 from ..core.arguments import ArgumentGroup
 from ..core.checks import warn
+from ..core.fingerprint import Verdict
 from ..core.maps import COHERENCE
 from ..core.overlap import warn_of_repeated_subjects
 from ..core.types import Map, Picks
 from ..exceptions import UnusedArgumentWarning, ValidityWarning
-from ..results.from_mne import map_from_mne, to_consistency
+from ..results.from_mne import group_verdict, map_from_mne, to_consistency
 from ..results.join import class_keys, join
 from ..results.mapped import MapResult
 from ..results.maps import (
@@ -72,13 +74,17 @@ def collect(
     sample_maps, subject_keys, infos, subject_values = [], [], [], []
     for sample, (subjects, measure) in samples.items():
         maps, keys = {}, []
-        for key, subject in subjects.items():
-            results = subject if isinstance(subject, list | tuple) else [subject]
+        results_of = {
+            key: subject if isinstance(subject, list | tuple) else [subject]
+            for key, subject in subjects.items()
+        }
+        verdict = group_verdict(chain.from_iterable(results_of.values()))
+        for key, results in results_of.items():
             if not results:
                 raise ValueError(f"Subject {key} has no result. Leave it out.")
             name = f"subject {key} of {sample}" if sample else f"subject {key}"
             for i, result in enumerate(results):
-                data = without_bias(_map_of(result, measure))
+                data = without_bias(_map_of(result, measure, verdict))
                 values = values_of(data)
                 # Two people can have one score, but not one decision on every trial.
                 if values.ndim == 0:
@@ -103,14 +109,14 @@ def collect(
     return groups
 
 
-def _map_of(result: object, measure: str | None) -> xr.Dataset:
+def _map_of(result: object, measure: str | None, verdict: Verdict) -> xr.Dataset:
     if isinstance(result, mne.Evoked | mne.time_frequency.AverageTFR):
         if measure is not None:
             warn(
                 "measure is not used for an Evoked or AverageTFR.",
                 UnusedArgumentWarning,
             )
-        return map_from_mne(result)
+        return map_from_mne(result, verdict)
     if isinstance(result, Terms):
         raise TypeError(f"Pass one term of each subject's result: {list(result)}.")
     if not hasattr(result, "_get_map"):

@@ -1,6 +1,7 @@
 """An Evoked or AverageTFR as a map, with the value that it has without an effect."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import mne
@@ -10,6 +11,7 @@ from scipy import stats
 
 from ..core import maps
 from ..core.checks import Array
+from ..core.fingerprint import Verdict, verdict_of
 from ..core.meaning import Meaning, Record, read_record, without_record
 from ..core.types import Map
 from .fields import mne_axes
@@ -53,8 +55,24 @@ def _undeclared(inst: Map) -> Record:
     return Record(Meaning("Power", None))
 
 
-def map_from_mne(inst: Map) -> xr.Dataset:
-    """Convert an Evoked or AverageTFR, checking what it declares against its data."""
+def group_verdict(results: Iterable[object]) -> Verdict:
+    """Check the fingerprints of ERSPs that were cropped to a few values, together.
+
+    One subject's few values can match by chance, but those of all subjects will not.
+    """
+    records = [
+        read_record(result)
+        for result in results
+        if isinstance(result, mne.time_frequency.AverageTFR) and result.data.size < 64
+    ]
+    return verdict_of([r.false_match_chance for r in records if r is not None])
+
+
+def map_from_mne(inst: Map, if_uncertain: Verdict = "uncertain") -> xr.Dataset:
+    """Convert an Evoked or AverageTFR, checking what it declares against its data.
+
+    ``if_uncertain`` decides for an ERSP whose values are too few to be checked alone.
+    """
     record, axes = read_record(inst) or _undeclared(inst), mne_axes(inst)
     if np.iscomplexobj(inst.data) or inst.data.ndim != len(axes):
         raise ValueError("A map must hold real values, without tapers. Pass its power.")
@@ -73,10 +91,12 @@ def map_from_mne(inst: Map) -> xr.Dataset:
     good &= np.isfinite(inst.data).reshape(len(good), -1).all(axis=1)
     if not good.any():
         return new_map(inst.data, axes, quantity)
-    bias = None
+    bias, verdict = None, verdict_of([record.false_match_chance])
+    if verdict == "uncertain" and record.false_match_chance != 1:
+        verdict = if_uncertain
     if inst.baseline is not None:
         quantity, bias = _after_apply_baseline(quantity, inst, record, good)
-    elif record.is_uncertain and meaning.level is not None:
+    elif verdict == "uncertain" and meaning.level is not None:
         quantity = _with_unknown_null(
             replace(quantity, depends_on_n_trials=True, n_trials=None),
             "the values are too few, or too coarsely rounded, to tell an ERSP from a "
@@ -84,10 +104,10 @@ def map_from_mne(inst: Map) -> xr.Dataset:
             "Pass whole maps, and select with picks, fmin, fmax, tmin and tmax",
         )
     else:
-        if not record.is_unchanged or meaning.level is None:
+        if verdict != "unchanged" or meaning.level is None:
             quantity = _checked_against_data(quantity, record, inst.data[good])
         if record.has_baseline_bias or record.logarithmic:
-            quantity, bias = _ersp_bias(quantity, record, inst.data)
+            quantity, bias = _ersp_bias(quantity, record, inst.data, verdict)
     data = new_map(inst.data, axes, quantity, bias=bias)
     # Points at the epoch's edges are biased alike in every subject.
     return data if record.clean is None else restrict_to(data, record.clean)
@@ -108,13 +128,13 @@ def _mean_in(values: Array, mask: Array) -> Array:
 
 
 def _ersp_bias(
-    quantity: Quantity, record: Record, values: Array
+    quantity: Quantity, record: Record, values: Array, verdict: Verdict
 ) -> tuple[Quantity, Array | None]:
     """Find the bias of an ERSP: without an effect, it stays as in the baseline."""
     null_value = quantity.null_value
     if null_value is None:
         return quantity, None
-    if record.is_unchanged and record.offset is not None:
+    if verdict == "unchanged" and record.offset is not None:
         expected = np.broadcast_to(record.offset[..., None], values.shape)
         if null_value and record.baseline is not None:
             # A ratio has no bias within its baseline.

@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mne_erpdecode as erp
+from mne_erpdecode.core.fingerprint import verdict_of
 from mne_erpdecode.core.maps import to_tfr
 from mne_erpdecode.core.meaning import Meaning, declare, drop_fingerprint, read_record
 from mne_erpdecode.results.from_mne import map_from_mne
@@ -37,6 +38,10 @@ def declared(data, offset):
     info = mne.create_info(n_channels, 100.0, "eeg")
     tfr = to_tfr(data, info, np.arange(n_times) / 100, np.arange(n_freqs) + 4, "")
     return declare(tfr, Meaning("ERSP (dB)"), offset=offset)
+
+
+def verdict(record):
+    return verdict_of([record.false_match_chance])
 
 
 def offsets(shape):
@@ -86,6 +91,20 @@ def test_any_selection_keeps_its_bias_and_no_difference_gets_one(data, shape, ro
     assert quantity_of(map_from_mne(part - other)).null_value is None
 
 
+def test_subjects_cropped_to_one_value_are_checked_together():
+    shape, rng = (1, 1000, 600), np.random.default_rng(0)  # one bit for each value
+    maps = [
+        declared(rng.normal(size=shape), offsets(shape)).crop(0.5, 0.5, 10, 10)
+        for _ in range(17)
+    ]
+    expected = [tfr.data.item() for tfr in maps] - offsets(shape)[0, 6]
+    assert_allclose(erp.group_statistics(maps).values.ravel(), expected)
+    with pytest.raises(ValueError, match="too few"):
+        erp.group_statistics(maps[:8])
+    with pytest.raises(ValueError, match="no-change level .* is unknown"):
+        erp.group_statistics([a - b for a, b in zip(maps, maps[1:] + maps[:1])])
+
+
 def one_channel_replaced(a, b):
     a.data[-1] = b.data[-1]
     return a
@@ -119,14 +138,14 @@ def plus(constant):
 def test_changed_values_are_noticed(change, shape):
     a, b = (random_map(shape, seed).pick([0, 1]).crop(0.2) for seed in (1, 2))
     record = read_record(change(a, b))
-    assert not (record.is_unchanged or record.is_uncertain)
+    assert verdict(record) == "changed"
 
 
 def test_no_constant_is_taken_for_the_original():
     tfr = random_map(LARGE).pick([0]).crop(0, 0.1)
     for constant in np.linspace(0.1, 5, 50):
         tfr.data[:] = constant
-        assert not read_record(tfr).is_unchanged
+        assert verdict(read_record(tfr)) != "unchanged"
 
 
 def test_a_single_value_of_a_difference_is_not_taken_for_the_original():
@@ -135,8 +154,8 @@ def test_a_single_value_of_a_difference_is_not_taken_for_the_original():
     for other in np.random.default_rng(0).normal(size=1000):
         tfr.data = original - other
         records.append(read_record(tfr))
-    assert not any(record.is_unchanged for record in records)
-    assert sum(record.is_uncertain for record in records) < 10
+    assert not any(verdict(record) == "unchanged" for record in records)
+    assert sum(verdict(record) == "uncertain" for record in records) < 10
 
 
 @pytest.mark.parametrize("shape", [SMALL, LARGE])
@@ -158,7 +177,7 @@ def test_saving_relabelling_and_rounding_keep_the_match(shape, tmp_path):
         blank,
         rounded,
     ):
-        assert read_record(tfr).is_unchanged
+        assert verdict(read_record(tfr)) == "unchanged"
 
 
 def test_the_record_is_small_beside_the_values():
