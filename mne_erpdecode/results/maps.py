@@ -130,9 +130,10 @@ def with_arrays(data: xr.Dataset, /, **arrays: ArrayLike | None) -> xr.Dataset:
 
 def restrict_to(data: xr.Dataset, tested: Array) -> xr.Dataset:
     """Make the values missing where ``tested`` is False."""
-    if tested.all():
+    had_values = tested_points(data)
+    tested = tested & had_values
+    if np.array_equal(tested, had_values):
         return data
-    tested = tested & tested_points(data)
     values = np.where(tested, values_of(data), np.nan)
     return with_arrays(data, value=values, tested=tested)
 
