@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .checks import Array
-from .meaning import Meaning, declare
+from .meaning import Meaning, attach_meaning
 
 SELECTION = Meaning("Selection rate", None, signed=False, relative=True)
 INFORMATION = Meaning("Information (bits)", None, signed=False)
@@ -60,7 +60,7 @@ def to_evoked(
     )
     # EvokedArray rounds tmin to a whole sample; window centres can lie between two.
     evoked.shift_time(float(times[0]), relative=False)
-    return evoked if isinstance(comment, str) else declare(evoked, comment)
+    return evoked if isinstance(comment, str) else attach_meaning(evoked, comment)
 
 
 def to_tfr(
@@ -82,4 +82,4 @@ def to_tfr(
         comment=comment if isinstance(comment, str) else comment.label,
         method=method,
     )
-    return tfr if isinstance(comment, str) else declare(tfr, comment)
+    return tfr if isinstance(comment, str) else attach_meaning(tfr, comment)

@@ -41,7 +41,7 @@ class Record:
     meaning: Meaning
     #: (freqs, times) masks of the baseline, and of the points clear of the edges.
     baseline: Array | None = None
-    clean: Array | None = None
+    is_interior: Array | None = None
     #: The (channels, freqs) values that the map takes without any effect.
     offset: Array | None = None
     #: Whether it was declared with an offset, even one that is now lost.
@@ -82,18 +82,19 @@ def _read_line(info: mne.Info) -> dict[str, Any]:
     return json.loads((info["description"] or "").partition(_TAG)[2].partition("\n")[0])
 
 
-def declare(
+def attach_meaning(
     inst: MapT,
     meaning: Meaning,
     *,
     baseline: Array | None = None,
-    clean: Array | None = None,
+    is_interior: Array | None = None,
     offset: Array | None = None,
     logarithmic: bool = True,
 ) -> MapT:
     """Record in place what a map means.
 
-    The other arguments are for an ERSP. ``baseline`` and ``clean`` are (freqs, times)
+    The other arguments are for an ERSP.
+    ``baseline`` and ``is_interior`` are (freqs, times)
     masks on the map's own axes: the baseline's points, if any, and those clear of the
     epoch's edges. ``offset`` is the (channels, freqs) mean over the whole baseline, for
     a map whose mean on noise differs from ``meaning.level``. If that is because it is
@@ -102,7 +103,7 @@ def declare(
     record: dict[str, object] = asdict(meaning) | {"ndim": inst.data.ndim}
     if not isinstance(inst, mne.Evoked):
         record["freqs"] = inst.freqs.tolist()
-        for name, mask in (("baseline", baseline), ("clean", clean)):
+        for name, mask in (("baseline", baseline), ("clean", is_interior)):
             if mask is not None:
                 mask = np.broadcast_to(mask, inst.data.shape[1:])
                 record[name] = _time_spans(inst.times, mask)
@@ -162,7 +163,7 @@ def read_record(inst: Map) -> Record | None:
     return Record(
         meaning,
         baseline=baseline,
-        clean=read_mask("clean"),
+        is_interior=read_mask("clean"),
         offset=offset,
         has_baseline_bias=bool(offsets),
         logarithmic=record.get("logarithmic", False),

@@ -85,7 +85,7 @@ def comparison_test(
     """Test the difference between the conditions in every channel."""
     layout, n = plan.layout, corrector.n_permutations
     map_size = layout.tested.size / 2 if corrector.permutes else 0
-    n_values = 2 * plan.n_trials + 3 * layout.clean.shape[1] + map_size
+    n_values = 2 * plan.n_trials + 3 * layout.is_interior.shape[1] + map_size
     check_surrogate_size(n_values, plan, corrector)
     exchange.warn_of_limits(corrector.alpha)
     labels, shuffled = exchange.labels, exchange.labellings(n, corrector.seed)

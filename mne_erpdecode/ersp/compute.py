@@ -13,7 +13,7 @@ from ..core.problem import Problem
 from ..core.types import Picks, SingleTrials, Verbose
 from ..results.entry_point import entry_point
 from .measure import UNITS, Measure
-from .plan import Layout, Plan, make_plan, whole_epochs
+from .plan import Layout, Plan, make_plan, uncropped_selection
 from .settings import (
     Average,
     BaselineSD,
@@ -95,7 +95,7 @@ def _to_epochs_tfr(
             "mode='db' takes the logarithm after averaging, so it has no single "
             "trials. Use mode='ratio' with average=False."
         )
-    size = 2 * plan.n_trials * plan.info["nchan"] * plan.layout.clean.size
+    size = 2 * plan.n_trials * plan.info["nchan"] * plan.layout.is_interior.size
     check_size(size, "The single trials", "Raise decim, or use fewer picks or freqs.")
     data = plan.run(_single_trials_by_channel, n_jobs)[0].transpose(2, 0, 1, 3)
     return mne.time_frequency.EpochsTFRArray(
@@ -166,7 +166,7 @@ def compute_ersp(
     >>> erp.compute_ersp(epochs, [10, 23], mode="db").comment
     'ERSP (dB)'
     """
-    selection = whole_epochs(Call(compute_ersp, locals()))
+    selection = uncropped_selection(Call(compute_ersp, locals()))
     problem = Problem.read(inst, selection, None, purpose="description", allow_tfr=True)
     plan = make_plan(
         problem,

@@ -25,8 +25,9 @@ _EMPTY = np.zeros(0)
 class Outcome(NamedTuple):
     """One channel's test at the reported points, or all channels' stacked."""
 
-    ersp: Array
-    offset: Array  #: each frequency's mean ERSP over the baseline
+    values: Array  #: the ERSP, or the ITC
+    #: Each frequency's mean ERSP over the baseline. A test of phase puts the PPC here.
+    offset: Array
     p: Array
     #: From the null's mean in its SDs, which tells apart points beyond all surrogates.
     distance: Array = _EMPTY
@@ -137,7 +138,7 @@ def conclude(
         )
     return ERSPStatistics(
         info=plan.info,
-        ersp=plan.to_tfr(outcome.ersp, outcome.offset, difference=bool(classes)),
+        ersp=plan.to_tfr(outcome.values, outcome.offset, difference=bool(classes)),
         p_values=np.where(tested, p, 1.0),
         p_corrected=p_corrected,
         mask=mask,

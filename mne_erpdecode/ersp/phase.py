@@ -16,7 +16,7 @@ from ..core.checks import (
 )
 from ..core.docs import fill_doc
 from ..core.maps import COHERENCE, CONSISTENCY, to_tfr
-from ..core.meaning import Meaning, declare
+from ..core.meaning import Meaning, attach_meaning
 from ..core.parallel import chunks, run_tasks
 from ..core.problem import Problem
 from ..core.trials import time_slice
@@ -25,8 +25,8 @@ from ..exceptions import ValidityWarning
 from ..results.entry_point import entry_point
 from ..stats.corrections import Corrector, SubjectCorrection
 from .inference import Outcome, correct_channels, make_corrector, strength_and_maxima
-from .plan import whole_epochs
-from .power import Source, computed_power, decimation, frequencies
+from .plan import uncropped_selection
+from .power import PowerSource, computed_power, decimation, frequencies
 from .result import ITCStatistics
 from .settings import Decim, Edges, Method, Spectrum
 from .significance import TEST_OPTIONS
@@ -34,17 +34,17 @@ from .transform import Transform
 
 
 def _rayleigh_p(length: Array, n: int) -> Array:
-    """Give Zar's approximation to the p-value of a mean resultant length."""
+    """Give the p-value of Rayleigh's test of an ITC, in Zar's approximation."""
     return np.exp(np.sqrt(1 + 4 * n + 4 * n**2 * (1 - length**2).clip(0)) - 1 - 2 * n)
 
 
 def _test_channel(
-    source: Source, times: slice, corrector: Corrector, signals: Array
+    source: PowerSource, times: slice, corrector: Corrector, signals: Array
 ) -> Outcome:
-    """Test one channel. Its ``ersp`` is the coherence, and its ``offset`` the PPC."""
-    assert isinstance(source.power, Transform)
-    tested, n = source.clean[:, times], len(signals)
-    phases = source.power.coefficients(signals)[..., times]
+    """Test one channel. The ``values`` are the ITC, and the ``offset`` the PPC."""
+    assert isinstance(source.transform, Transform)
+    tested, n = source.is_interior[:, times], len(signals)
+    phases = source.transform.coefficients(signals)[..., times]
     size = np.abs(phases)
     phases /= np.where(size > 0, size, 1)
     lengths, counts = np.abs(phases.sum(axis=0)), (size > 0).sum(axis=0)
@@ -54,7 +54,7 @@ def _test_channel(
     outcome = Outcome(itc, ppc, _rayleigh_p(itc, n).clip(max=1))
     if not corrector.permutes:
         return outcome
-    # All channels get the same inversions, as the maximum is taken over channels.
+    # All channels get the same sign flips, as the maximum is taken over channels.
     signs = np.random.default_rng(corrector.seed).choice(
         np.array([-1, 1], np.float32), (1 + corrector.n_permutations, n)
     )
@@ -66,7 +66,7 @@ def _test_channel(
         return np.abs(sums).mean(axis=1) * (2 / n) ** 0.5
 
     # On this scale, the square is chi-squared with 2 degrees of freedom.
-    slices = chunks(len(signs), 2**21 / flat.shape[1])
+    slices = chunks(len(signs), 2**21 / flat.shape[1])  # 8 MB of sums at a time
     threshold = np.sqrt(-2 * np.log(0.05))
     strength, maxima = strength_and_maxima(map(maps, slices), corrector, threshold)
     return outcome._replace(strength=strength, maxima=maxima[1:])
@@ -105,7 +105,7 @@ def itc_significance(
     %(epochs freqs)s
     n_permutations : int
         For ``"max"``, ``"cluster"`` and ``"tfce"``, the number of surrogates in which
-        random trials are inverted.
+        the signs of random trials are flipped.
     %(correction alpha per_channel)s
     method : str
         ``"morlet"``, ``"multitaper"`` or ``"stft"``, as in :func:`compute_ersp`.
@@ -129,7 +129,9 @@ def itc_significance(
         correction, alpha, n_permutations, random_state, is_parametric=True
     )
     spectrum = Spectrum(method, freqs, n_cycles, window, time_bandwidth, decim, edges)
-    trials = Problem.read(epochs, whole_epochs(call), None, purpose="test").trials
+    trials = Problem.read(
+        epochs, uncropped_selection(call), None, purpose="test"
+    ).trials
     n = len(trials)
     if n < 5:
         raise ValueError(f"Phase consistency needs at least 5 trials, got {n}.")
@@ -149,9 +151,11 @@ def itc_significance(
     used_freqs, cycles, window = frequencies(trials, limits, spectrum)
     source = computed_power(trials, used_freqs, cycles, step, spectrum)
     times = time_slice(source.times, tmin, tmax)
-    tested = source.clean[:, times]
+    tested = source.is_interior[:, times]
     check_size(
-        4 * max(n, info["nchan"]) * source.clean.size, "The phases", "Raise decim."
+        4 * max(n, info["nchan"]) * source.is_interior.size,
+        "The phases",
+        "Raise decim.",
     )
     if not tested.any():
         raise ValueError("All of these times lie at the epoch's edges. Choose others.")
@@ -162,11 +166,11 @@ def itc_significance(
 
     def as_tfr(data: Array, meaning: Meaning) -> mne.time_frequency.AverageTFR:
         tfr = to_tfr(data, info, source.times[times], used_freqs, meaning, n, method)
-        return declare(tfr, meaning, clean=tested)
+        return attach_meaning(tfr, meaning, is_interior=tested)
 
     return ITCStatistics(
         info=info,
-        itc=as_tfr(outcome.ersp, COHERENCE),
+        itc=as_tfr(outcome.values, COHERENCE),
         ppc=as_tfr(outcome.offset, CONSISTENCY),
         p_uncorrected=np.where(tested, outcome.p, 1.0),
         p_corrected=correct_channels(outcome, tested, corrector, per_channel),

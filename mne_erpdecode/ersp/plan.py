@@ -11,7 +11,7 @@ import numpy as np
 from ..core.arguments import Call
 from ..core.checks import Array, check_size, warn, warn_unused
 from ..core.maps import to_tfr
-from ..core.meaning import Meaning, declare
+from ..core.meaning import Meaning, attach_meaning
 from ..core.parallel import batches, run_tasks
 from ..core.problem import Problem
 from ..core.selection import Selection
@@ -20,7 +20,7 @@ from ..core.types import SingleTrials
 from ..exceptions import UnusedArgumentWarning
 from .measure import UNITS, Measure, divide, masked_mean
 from .power import (
-    Source,
+    PowerSource,
     computed_power,
     decimation,
     frequencies,
@@ -41,7 +41,7 @@ class Layout:
     measure: Measure
     transforms: list[Callable[[Array], Array]]
     baseline: Array  #: (freqs, times) points that form the baseline
-    clean: Array  #: (freqs, times) points untouched by the epoch's edges
+    is_interior: Array  #: (freqs, times) points untouched by the epoch's edges
     output: slice  #: the times that are reported
     steady: Array  #: clean points that share one expected value on noise
 
@@ -54,7 +54,7 @@ class Layout:
     @property
     def tested(self) -> Array:
         """The reported points that the epoch's edges leave untouched."""
-        return self.clean[:, self.output]
+        return self.is_interior[:, self.output]
 
     def power(self, parts: list[Array]) -> Iterator[Array]:
         """Yield each channel's (freqs, trials, times) power, as a new array."""
@@ -130,17 +130,17 @@ class Plan:
         axes = self.info, self.times, self.freqs
         no_change = 1.0 if mode == "ratio" and not difference else 0.0
         is_biased = layout.measure.single_trial == "baseline" and not difference
-        return declare(
+        return attach_meaning(
             to_tfr(data, *axes, label, self.n_trials, self.method),
             Meaning(label, None if is_biased else no_change),
             baseline=layout.reference[:, layout.output],
-            clean=layout.steady[:, layout.output],
+            is_interior=layout.steady[:, layout.output],
             offset=offset,
             logarithmic=mode == "db",
         )
 
 
-def whole_epochs(call: Call) -> Selection:
+def uncropped_selection(call: Call) -> Selection:
     """Select trials and channels. ``tmin`` and ``tmax`` crop the result instead."""
     return Selection.of(call.without("tmin", "tmax"))
 
@@ -170,18 +170,20 @@ def make_plan(
     resolved |= {"freqs": freqs, "baseline_epochs": len(parts) > 1 or None}
 
     usable = _usable_baseline(sources[-1], interval, freqs, measure.min_baseline)
-    clean = np.hstack([source.clean for source in sources])
-    baseline = np.zeros_like(clean)
+    is_interior = np.hstack([source.is_interior for source in sources])
+    baseline = np.zeros_like(is_interior)
     baseline[:, -usable.shape[1] :] = usable
     remedy = "Raise decim, or use fewer freqs."
-    check_size(info["nchan"] * clean.size, "The ERSP", remedy)
-    check_size(2 * len(parts[0]) * clean.size, "One channel", remedy)
+    check_size(info["nchan"] * is_interior.size, "The ERSP", remedy)
+    check_size(2 * len(parts[0]) * is_interior.size, "One channel", remedy)
     output = time_slice(sources[0].times, scope.tmin, scope.tmax)
-    steady = clean
+    steady = is_interior
     if measure.single_trial == "full":
-        steady = clean & np.hstack([_is_far_from_edges(source) for source in sources])
-    transforms = [source.power for source in sources]
-    layout = Layout(measure, transforms, baseline, clean, output, steady)
+        steady = is_interior & np.hstack(
+            [_is_far_from_edges(source) for source in sources]
+        )
+    transforms = [source.transform for source in sources]
+    layout = Layout(measure, transforms, baseline, is_interior, output, steady)
     data, times = [trials.data for trials in parts], sources[0].times[output]
     return Plan(layout, data, info, times, freqs, method, resolved)
 
@@ -203,7 +205,7 @@ def _warn_unused(measure: Measure, spectrum: Spectrum, is_power_given: bool) -> 
         )
 
 
-def _is_far_from_edges(source: Source) -> Array:
+def _is_far_from_edges(source: PowerSource) -> Array:
     """Mark the points that have their overlapping windows on both sides.
 
     The others weigh less in their trial's mean, so dividing by it leaves them higher.
@@ -213,11 +215,11 @@ def _is_far_from_edges(source: Source) -> Array:
 
 
 def _usable_baseline(
-    source: Source, interval: tuple[float, float], freqs: Array, min_samples: int
+    source: PowerSource, interval: tuple[float, float], freqs: Array, min_samples: int
 ) -> Array:
     """Mark the (freqs, times) points that may form the baseline."""
     (start, stop), times = interval, source.times
-    usable = source.clean & (times >= start - 1e-9) & (times <= stop + 1e-9)
+    usable = source.is_interior & (times >= start - 1e-9) & (times <= stop + 1e-9)
     if stop <= 1e-9:
         usable &= times + source.reach <= 1e-9
     short = usable.sum(axis=1) < min_samples

@@ -15,12 +15,12 @@ from .settings import Decim, Spectrum
 from .transform import MORLET_REACH, Transform, kernel
 
 
-class Source(NamedTuple):
+class PowerSource(NamedTuple):
     """How one set of epochs gives power, and at which times."""
 
-    power: Callable[[Array], Array]  #: one channel's data to (freqs, trials, times)
+    transform: Callable[[Array], Array]  #: one channel's data to (freqs, trials, times)
     times: Array
-    clean: Array  #: (freqs, times) points untouched by the epoch's edges
+    is_interior: Array  #: (freqs, times) points untouched by the epoch's edges
     reach: Array  #: (freqs, 1) seconds that a window extends either way
 
 
@@ -79,7 +79,7 @@ def frequencies(
 
 def computed_power(
     trials: Trials, freqs: Array, cycles: Array, decim: int, spectrum: Spectrum
-) -> Source:
+) -> PowerSource:
     """Set up the transform of Epochs."""
     sfreq, n_samples, method = trials.info["sfreq"], len(trials.times), spectrum.method
     if check_positive("time_bandwidth", spectrum.time_bandwidth) < 2:
@@ -104,9 +104,9 @@ def computed_power(
     if spectrum.edges == "keep":
         reach = np.zeros_like(reach)
     samples = np.array(centres)
-    clean = (samples >= reach) & (samples < n_samples - reach)
+    is_interior = (samples >= reach) & (samples < n_samples - reach)
     transform = Transform(kernels, centres)
-    return Source(transform, trials.times[samples], clean, reach / sfreq)
+    return PowerSource(transform, trials.times[samples], is_interior, reach / sfreq)
 
 
 def _select_power(rows: Array, decim: int, power: Array) -> Array:
@@ -115,7 +115,7 @@ def _select_power(rows: Array, decim: int, power: Array) -> Array:
 
 def given_power(
     sources: list[Trials], wanted: ArrayLike | None, decim: int
-) -> tuple[Array, list[Source]]:
+) -> tuple[Array, list[PowerSource]]:
     """Give the frequencies of EpochsTFR that are wanted, and their power."""
     freqs = np.asarray(sources[0].freqs)
     rows = np.arange(len(freqs))
@@ -130,7 +130,7 @@ def given_power(
     select, reach = partial(_select_power, rows, decim), np.zeros((len(rows), 1))
     times = [source.times[::decim] for source in sources]
     return freqs[rows], [
-        Source(select, t, np.ones((len(rows), len(t)), dtype=bool), reach)
+        PowerSource(select, t, np.ones((len(rows), len(t)), dtype=bool), reach)
         for t in times
     ]
 

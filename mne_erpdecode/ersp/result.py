@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.checks import Array
-from ..core.meaning import Meaning, declare, drop_fingerprint
+from ..core.meaning import Meaning, attach_meaning, drop_fingerprint
 from ..core.types import Label
 from ..results.codec import storable
 from ..results.fields import MAP, derived, result_class, variable
@@ -108,7 +108,9 @@ class ERSPStatistics(SensorTest):
             offset = data.mean(axis=2, where=baseline)
         if offset is not None or settings["mode"] != "db":
             meaning = Meaning(ersp.comment, null_value)
-            declare(ersp, meaning, baseline=baseline, clean=tested, offset=offset)
+            attach_meaning(
+                ersp, meaning, baseline=baseline, is_interior=tested, offset=offset
+            )
             drop_fingerprint(ersp)  # its baseline is exact, and its offset rounded
         return fields
 

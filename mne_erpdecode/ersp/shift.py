@@ -46,8 +46,12 @@ def _rotated_spans(layout: Layout, corrector: Corrector) -> Array:
 
     A correction that permutes needs all frequencies rotated over the same times.
     """
-    clean = layout.clean
-    return np.tile(clean.all(axis=0), (len(clean), 1)) if corrector.permutes else clean
+    is_interior = layout.is_interior
+    return (
+        np.tile(is_interior.all(axis=0), (len(is_interior), 1))
+        if corrector.permutes
+        else is_interior
+    )
 
 
 def _test_channels(
@@ -85,7 +89,7 @@ def _test_channels(
 def shift_test(plan: Plan, corrector: Corrector, n_jobs: int | None) -> Uncorrected:
     """Test every channel against surrogates of rotated trials."""
     layout = plan.layout
-    map_size = layout.clean.size / 2 if corrector.permutes else 0
+    map_size = layout.is_interior.size / 2 if corrector.permutes else 0
     check_surrogate_size(2.5 * plan.n_trials + 20 + map_size, plan, corrector)
     outcome = Outcome(*plan.run(partial(_test_channels, corrector), n_jobs))
     tested = _rotated_spans(layout, corrector)[:, layout.output]

@@ -24,7 +24,7 @@ from .compute import OPTIONS
 from .inference import conclude, make_corrector
 from .measure import Measure
 from .paired import paired_test
-from .plan import make_plan, whole_epochs
+from .plan import make_plan, uncropped_selection
 from .result import ERSPStatistics
 from .settings import (
     Average,
@@ -122,7 +122,7 @@ def ersp_significance(
     >>> result.mask.all(axis=2)
     array([[False,  True]])
     """
-    selection = whole_epochs(Call(ersp_significance, locals()))
+    selection = uncropped_selection(Call(ersp_significance, locals()))
     check_option("test", test, ("paired", "shift", *PAPER_TESTS))
     corrector = make_corrector(
         correction, alpha, n_permutations, random_state, is_parametric=test == "paired"
@@ -210,7 +210,7 @@ def compare_ersp(
     ERSPStatistics
         The second condition's ERSP minus the first's, each with its own baseline.
     """
-    selection = whole_epochs(Call(compare_ersp, locals()))
+    selection = uncropped_selection(Call(compare_ersp, locals()))
     corrector = make_corrector(correction, alpha, n_permutations, random_state)
     if correction is None:
         warn_unused(compare_ersp, "without a correction", per_channel=per_channel)

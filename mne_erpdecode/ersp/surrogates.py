@@ -86,10 +86,12 @@ class _PolarityTest(_SurrogateTest):
 
     def __call__(self, trials: Array) -> tuple[Array, Array]:
         p, distance = np.ones_like(trials[:, 0]), np.zeros_like(trials[:, 0])
-        for f, clean in enumerate(self.layout.clean):
-            baseline = self.layout.baseline[f, clean]
-            power = trials[f][:, clean]
-            p[f, clean], distance[f, clean] = self._test_frequency(power, baseline)
+        for f, is_interior in enumerate(self.layout.is_interior):
+            baseline = self.layout.baseline[f, is_interior]
+            power = trials[f][:, is_interior]
+            p[f, is_interior], distance[f, is_interior] = self._test_frequency(
+                power, baseline
+            )
         return p, distance
 
     def _test_frequency(self, trials: Array, baseline: Array) -> tuple[Array, Array]:

@@ -11,12 +11,12 @@ import pandas as pd
 
 from ..core.checks import Array, warn
 from ..core.labels import is_continuous
-from .events import MARK, Events, spell
-from .options import nearest
+from .events import BAD_OR_EDGE, Events, as_text
+from .options import did_you_mean
 from .preparation import Preparation
 
 # Queries such as "rt>=1" and "kind=='a'" have an equals sign too.
-_POOLED = re.compile(r"([^=<>!()'\"]+)=(?!=)(.+)")
+_NAME_EQUALS_VALUE = re.compile(r"([^=<>!()'\"]+)=(?!=)(.+)")
 _ERPLAB = re.compile(r"B(\d+(?:,B?\d+)*)\((.*)\)")
 _BRAINVISION = re.compile(r"Stimulus/S\s*(\d+)")
 
@@ -53,7 +53,9 @@ def _selectors(
     for text in conditions:
         name, selectors = text, [text]
         is_event = _normalised(text) in known
-        pooled = prefixes[text.partition("=")[0]] == 1 and _POOLED.fullmatch(text)
+        pooled = prefixes[text.partition("=")[0]] == 1 and _NAME_EQUALS_VALUE.fullmatch(
+            text
+        )
         if not is_event and pooled:  # name=a,b
             name, rest = pooled[1].strip(), pooled[2]
             is_single = _normalised(rest) in known or re.search(r"['\"\[]", rest)
@@ -78,9 +80,9 @@ def _evaluate(metadata: pd.DataFrame, query: str) -> Array:
             lambda match: f"`{match[1]}`" if match[1] else match[0],
             query,
         )
-    if pooled := _POOLED.fullmatch(query):  # load=2, side=left
+    if pooled := _NAME_EQUALS_VALUE.fullmatch(query):  # load=2, side=left
         column = metadata[pooled[1].strip("` ")]
-        return column.map(spell).map(_normalised).to_numpy() == _normalised(pooled[2])
+        return column.map(as_text).map(_normalised).to_numpy() == _normalised(pooled[2])
     chosen = metadata.eval(query, engine="python")
     if not pd.api.types.is_bool_dtype(chosen):
         raise TypeError("it is not true or false for each trial")
@@ -103,7 +105,7 @@ def _check_query(metadata: pd.DataFrame, selector: str) -> None:
     except Exception as error:
         unknown = re.search(r"name '(.+)' is not defined", str(error))
         columns = list(map(str, metadata.columns))
-        hint = nearest(unknown[1], columns) if unknown else f"Columns: {columns}."
+        hint = did_you_mean(unknown[1], columns) if unknown else f"Columns: {columns}."
         raise ValueError(
             f"{selector!r} is not an event, and fails as a query: {error}. {hint}"
         ) from None
@@ -133,8 +135,8 @@ def _event_masks(events: Events, classes: dict[str, list[str]]) -> dict[str, Arr
             mask = np.isin(events.names, names)
         else:
             mask = _query(events.metadata, selector)
-        names_a_mark = names and MARK.match(selector)
-        masks[selector] = mask if names_a_mark else mask & ~events.marks
+        selects_bad = names and BAD_OR_EDGE.match(selector)
+        masks[selector] = mask if selects_bad else mask & ~events.is_bad
     return masks
 
 
@@ -186,7 +188,7 @@ def _select_values(
     values: pd.Series, settings: Preparation, labelled: Array
 ) -> ChosenEvents:
     """Choose events by reading the conditions as values of ``y``."""
-    spelt = np.array([spell(value) for value in values], dtype=object)
+    spelt = np.array([as_text(value) for value in values], dtype=object)
     normalised = np.array([_normalised(value) for value in spelt], dtype=object)
     classes = _selectors(settings.conditions or [], spelt)
     masks = {
@@ -201,8 +203,8 @@ def select(events: Events, settings: Preparation) -> ChosenEvents:
     if settings.contrasts:
         return _select_contrasts(events, settings)
     classes = _selectors(settings.conditions or [], events.names)
-    names_a_mark = any(map(MARK.match, chain(*classes.values())))
-    labelled = ~events.marks | names_a_mark
+    selects_bad = any(map(BAD_OR_EDGE.match, chain(*classes.values())))
+    labelled = ~events.is_bad | selects_bad
     if settings.y is None:
         return ChosenEvents(classes, _event_masks(events, classes), labelled)
     values = events.metadata.get(settings.y, pd.Series([None] * len(events)))

@@ -15,9 +15,9 @@ from ..core.checks import Array
 from .triggers import find_triggers, whole_codes
 
 #: MNE treats an annotation whose name starts like this as bad data, not as an event.
-MARK = re.compile("(?i)bad|edge")
+BAD_OR_EDGE = re.compile("(?i)bad|edge")
 #: These names certainly mark bad data, whereas "bad" or "badge" may be conditions.
-SURE_MARK = re.compile("BAD|EDGE|(?i:bad[_ ])")
+SURELY_BAD_OR_EDGE = re.compile("BAD|EDGE|(?i:bad[_ ])")
 
 
 @dataclass
@@ -28,7 +28,7 @@ class Events:
     names: Array
     metadata: pd.DataFrame
     #: Which events mark bad data. They are trials only if a condition names them.
-    marks: Array
+    is_bad: Array
     #: Whether the user is shown these names. Not so for a second naming of events.
     is_listed: bool = True
     notes: list[str] = field(default_factory=list)  #: logged if these events are used
@@ -44,7 +44,7 @@ class Events:
             samples=self.samples[rows],
             names=self.names[rows],
             metadata=metadata,
-            marks=self.marks[rows],
+            is_bad=self.is_bad[rows],
         )
 
 
@@ -54,9 +54,9 @@ def make_events(
     """Gather events, whose names may be numbers."""
     if metadata is None:
         metadata = pd.DataFrame(index=range(len(samples)))
-    spelt = np.array([spell(name) for name in names], dtype=object)
-    metadata, marks = metadata.reset_index(drop=True), np.zeros(len(spelt), dtype=bool)
-    return Events(np.asarray(samples, int), spelt, metadata, marks)
+    spelt = np.array([as_text(name) for name in names], dtype=object)
+    metadata, is_bad = metadata.reset_index(drop=True), np.zeros(len(spelt), dtype=bool)
+    return Events(np.asarray(samples, int), spelt, metadata, is_bad)
 
 
 def matching(pattern: re.Pattern[str], names: Iterable[str]) -> Array:
@@ -64,7 +64,7 @@ def matching(pattern: re.Pattern[str], names: Iterable[str]) -> Array:
     return np.array([bool(pattern.match(name)) for name in names], dtype=bool)
 
 
-def spell(value: object) -> str:
+def as_text(value: object) -> str:
     """Give a code or a label as text, with whole numbers free of decimals."""
     if isinstance(value, float | np.floating) and value % 1 == 0:
         value = int(value)
@@ -76,8 +76,10 @@ def count_events(sources: Iterable[Events]) -> Counter[str]:
     counts: Counter[str] = Counter()
     for source in sources:
         if source.is_listed:
-            doubtful = matching(MARK, source.names) & ~matching(SURE_MARK, source.names)
-            names = source.names[~source.marks | doubtful]
+            doubtful = matching(BAD_OR_EDGE, source.names) & ~matching(
+                SURELY_BAD_OR_EDGE, source.names
+            )
+            names = source.names[~source.is_bad | doubtful]
             counts = Counter(dict(Counter(names)) | dict(counts))
     return counts
 
@@ -112,7 +114,11 @@ def of_annotations(raw: mne.io.BaseRaw) -> list[Events]:
     wanted = dict.fromkeys(names, 1)
     samples = mne.events_from_annotations(raw, wanted, regexp=None)[0][:, 0]
     extras = pd.DataFrame([dict(extra) for extra in raw.annotations.extras])
-    return [replace(make_events(samples, names, extras), marks=matching(MARK, names))]
+    return [
+        replace(
+            make_events(samples, names, extras), is_bad=matching(BAD_OR_EDGE, names)
+        )
+    ]
 
 
 def _read_channel(raw: mne.io.BaseRaw, path: Path, name: str) -> tuple[Array, float]:

@@ -12,7 +12,7 @@ from ..core.joining import locate
 from ..core.labels import is_continuous
 from ..exceptions import ValidityWarning
 from . import conditions
-from .events import Events, in_order, listing, spell
+from .events import Events, as_text, in_order, listing
 from .preparation import Preparation
 from .runs import Run
 
@@ -46,7 +46,7 @@ def _describe_available(
         text += " If a channel holds the triggers, name it with --stim-channel."
     elif not is_raw and len(available) <= 100:
         text = f"Available: {in_order(available)}."
-    values = Counter([] if y is None else map(spell, events.metadata[y].dropna()))
+    values = Counter([] if y is None else map(as_text, events.metadata[y].dropna()))
     if values:
         text += f" The column {y!r} has: {listing(values)}."
     return text
@@ -99,7 +99,7 @@ def label(events: Events, runs: Sequence[Run], settings: Preparation) -> Labelli
     elif continuous:
         classes = ["all trials"] * len(events)
     else:
-        classes = [spell(value) for value in events.metadata[y]]
+        classes = [as_text(value) for value in events.metadata[y]]
     return Labelling(names, index, y, np.array(classes, dtype=object), continuous)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, warn
-from .events import Events, event_array, make_events, spell
+from .events import Events, as_text, event_array, make_events
 from .opened import Opened
 
 #: A MATLAB struct, as pymatreader gives it.
@@ -75,7 +75,7 @@ def eeglab_events(eeg: Struct) -> list[Events]:
     is_unlocked = not locking.any()
     if is_unlocked:  # time zero was moved, so that only a lone event can name its epoch
         locking = epoch.map(epoch.value_counts()) == 1
-    types = table["type"].map(spell)
+    types = table["type"].map(as_text)
     inside = types.groupby(epoch).agg(list)
     at_zero = types[locking].groupby(epoch).agg(list)
     names = [_locking_name(at_zero.get(i, [])) for i in range(n_epochs)]

@@ -18,7 +18,7 @@ def refuse(name: str, wanted: str, value: object) -> ValueError:
     return ValueError(f"{name} takes {wanted}, got {value!r}.")
 
 
-def nearest(word: str, known: Iterable[str]) -> str:
+def did_you_mean(word: str, known: Iterable[str]) -> str:
     """Suggest the known word that was probably meant, or else list them all."""
     known = list(known)
     lower = {name.lower(): name for name in known}
@@ -33,7 +33,7 @@ def convert(
     for name in settings:
         if name not in converters:
             raise ValueError(
-                f"There is no setting {name!r}. {nearest(name, converters)}"
+                f"There is no setting {name!r}. {did_you_mean(name, converters)}"
             )
     return {k: converters[k](k, v) for k, v in settings.items() if v is not None}
 

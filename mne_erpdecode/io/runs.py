@@ -134,7 +134,7 @@ def _choose_events(
     if opened.is_raw and not (settings.named or settings.y):
         rows = rows[:0]
     has_chosen_name = np.isin(events.names, list(set(events.names[rows])))
-    if n := (has_chosen_name & ~chosen.labelled & ~events.marks).sum():
+    if n := (has_chosen_name & ~chosen.labelled & ~events.is_bad).sum():
         warn(f"Left out {n} trials of {path.name} whose {settings.y!r} is missing.")
     if not settings.y:
         _warn_of_misspellings(events.names[rows], events.names[~has_chosen_name], path)

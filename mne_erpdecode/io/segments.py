@@ -40,15 +40,15 @@ def of_brainvision(header: Path, raw: mne.io.BaseRaw) -> Opened | None:
     if len(zeros := set(offset[kinds == "Time 0"]) or {0}) > 1:
         raise ValueError("its segments have their time zero at different samples")
     zero = int(zeros.pop())
-    is_event = ~markers.marks & ~np.isin(kinds, ["Time 0", "New Segment"])
+    is_event = ~markers.is_bad & ~np.isin(kinds, ["Time 0", "New Segment"])
     locking = is_event & (np.abs(offset - zero) <= 1)
     names = [
         "/".join(dict.fromkeys(markers.names[locking & (segment == i)])) or "none"
         for i in range(len(starts))
     ]
-    marks = np.isin(np.arange(len(starts)), segment[markers.marks])
+    is_bad = np.isin(np.arange(len(starts)), segment[markers.is_bad])
     notes = [f"The file holds {len(starts)} segments, which were read as epochs."]
-    if marks.any():
-        notes.append(f"Left out {marks.sum()} segments with a bad interval.")
-    source = replace(make_events(starts + zero, names), marks=marks)
+    if is_bad.any():
+        notes.append(f"Left out {is_bad.sum()} segments with a bad interval.")
+    source = replace(make_events(starts + zero, names), is_bad=is_bad)
     return Opened(cut(raw, starts, length, zero), [source], notes)

@@ -11,7 +11,14 @@ import pandas as pd
 
 from ..core.checks import Array, warn
 from . import bids, channels, segments
-from .events import MARK, SURE_MARK, Events, make_events, matching, spell
+from .events import (
+    BAD_OR_EDGE,
+    SURELY_BAD_OR_EDGE,
+    Events,
+    as_text,
+    make_events,
+    matching,
+)
 from .files import check_present
 from .names import entities
 from .opened import Opened
@@ -124,20 +131,20 @@ def _event_sources(table: pd.DataFrame, samples: Array) -> list[Events]:
     """Name events by their type, or by their value, or by both as mne-bids does."""
     columns = [name for name in _NAME_COLUMNS if name in table]
     spelt = [
-        table[name].map(spell, na_action="ignore").astype(object) for name in columns
+        table[name].map(as_text, na_action="ignore").astype(object) for name in columns
     ]
     if not spelt:
         return [make_events(samples, ["n/a"] * len(table), table)]
     names = spelt[0].where(spelt[0].notna(), spelt[-1]).fillna("n/a")
-    marks = matching(SURE_MARK, names)
-    sources = [replace(make_events(samples, names, table), marks=marks)]
+    is_bad = matching(SURELY_BAD_OR_EDGE, names)
+    sources = [replace(make_events(samples, names, table), is_bad=is_bad)]
     if len(spelt) > 1:
         both = names.astype(str) + "/" + spelt[-1].fillna("na").astype(str)
         values = make_events(samples, spelt[-1].fillna("n/a"), table)
-        values.marks = marks | spelt[-1].isna().to_numpy()
+        values.is_bad = is_bad | spelt[-1].isna().to_numpy()
         sources.append(replace(values, is_listed=both.nunique() > names.nunique()))
         combined = make_events(samples, both, table)
-        sources.append(replace(combined, marks=marks, is_listed=False))
+        sources.append(replace(combined, is_bad=is_bad, is_listed=False))
     return sources
 
 
@@ -181,7 +188,7 @@ def _label_raw(opened: Opened, table: pd.DataFrame, file: Path) -> None:
     permanent = "BAD_ACQ_SKIP", "BAD_gap", *segments.JOINS  # no table undoes these
     is_replaced = [name not in permanent for name in annotations.description]
     annotations.delete(np.flatnonzero(is_replaced))
-    rows = matching(MARK, names) | np.isin(names, segments.JOINS)
+    rows = matching(BAD_OR_EDGE, names) | np.isin(names, segments.JOINS)
     onsets = table["onset"].to_numpy(dtype=float)[rows] + raw.first_time
     annotations.append(onsets, _durations(table, rows, file), names[rows].tolist())
 
@@ -190,18 +197,18 @@ def _label_epochs(opened: Opened, table: pd.DataFrame, file: Path) -> None:
     """Match each epoch to the row at its time zero, or else to the rows in order."""
     epochs, file_events = opened.inst, opened.sources[0]
     n, length, sfreq = len(file_events), len(epochs.times), epochs.info["sfreq"]
-    marks = _event_sources(table, np.zeros(len(table)))[0].marks
+    is_bad = _event_sources(table, np.zeros(len(table)))[0].is_bad
     samples = table["onset"].to_numpy(dtype=float) * sfreq
     epoch = ((samples + 0.5) // length).astype(int)
     at_zero = np.abs(samples - epoch * length + epochs.tmin * sfreq) < 1.5
-    rows = np.flatnonzero(at_zero)[np.argsort(marks[at_zero], kind="stable")]
+    rows = np.flatnonzero(at_zero)[np.argsort(is_bad[at_zero], kind="stable")]
     covered, first = np.unique(epoch[rows], return_index=True)
     bad = np.zeros(n, dtype=bool)
-    if np.array_equal(covered, np.arange(n)) and (at_zero & ~marks).sum() <= n:
+    if np.array_equal(covered, np.arange(n)) and (at_zero & ~is_bad).sum() <= n:
         rows = rows[first]
-        lengths = _durations(table, marks, file) * sfreq
-        ends = samples[marks] + np.maximum(lengths - 1, 0)
-        for start, end in zip(epoch[marks], (ends + 0.5) // length):
+        lengths = _durations(table, is_bad, file) * sfreq
+        ends = samples[is_bad] + np.maximum(lengths - 1, 0)
+        for start, end in zip(epoch[is_bad], (ends + 0.5) // length):
             bad[max(start, 0) : int(end) + 1] = True
     elif len(table) == n:
         rows = np.arange(n)
@@ -212,9 +219,9 @@ def _label_epochs(opened: Opened, table: pd.DataFrame, file: Path) -> None:
         )
         return
     opened.sources = _event_sources(table.iloc[rows], file_events.samples)
-    bad |= opened.sources[0].marks | file_events.marks
+    bad |= opened.sources[0].is_bad | file_events.is_bad
     for source in opened.sources:
-        source.marks = source.marks | bad
+        source.is_bad = source.is_bad | bad
     if bad.any():
         opened.notes.append(f"Left out {bad.sum()} epochs marked as bad.")
 

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.ndimage import minimum_filter1d
 
 from ..core.checks import Array, warn
-from .events import spell
+from .events import as_text
 from .opened import Opened
 
 _MUSE_CHANNELS = ("TP9", "AF7", "AF8", "TP10")
@@ -42,7 +42,7 @@ def _find_gaps(stamps: Array, sfreq: float) -> list[tuple[int, int]]:
 
 def _column_markers(column: pd.Series) -> list[tuple[int, str]]:
     """Give the row and the name of each marker in a column that is mostly 0."""
-    names = column.fillna(0).map(spell).str.strip()
+    names = column.fillna(0).map(as_text).str.strip()
     new = (names != names.shift()) & ~names.isin(["0", ""])
     return [(row, names.iloc[row]) for row in np.flatnonzero(new).tolist()]
 
@@ -149,7 +149,7 @@ def _xdf_markers(stream: _Stream, times: Array) -> list[tuple[int, str]]:
     """Give each marker's name and its sample, where the samples are at ``times``."""
     samples = np.interp(stream["time_stamps"], times, np.arange(len(times)), -1, -1)
     samples = samples.round()
-    names = ["/".join(map(spell, row)) for row in stream["time_series"]]
+    names = ["/".join(map(as_text, row)) for row in stream["time_series"]]
     if float(_header_text(stream, "nominal_srate")):  # a trigger line that rests at 0
         return [(samples[i], name) for i, name in _column_markers(pd.Series(names))]
     return [(sample, name) for sample, name in zip(samples, names) if name]

@@ -37,10 +37,10 @@ class Latencies(MapResult):
     Attributes
     ----------
     latencies : numpy.ndarray
-        The time of the peak in seconds, as the mean of its posterior. A trial that
-        shows little is drawn toward the average, so their SD is less than ``jitter``.
+        The time of the peak in seconds. Estimates from noisy trials are pulled toward
+        the mean latency (each is a posterior mean), so their SD is below ``jitter``.
     uncertainties : numpy.ndarray
-        The SD of each one's posterior, in seconds.
+        The uncertainty of each latency (its posterior SD), in seconds.
     amplitudes : numpy.ndarray
         The component's height at ``channel``, in the input's unit.
     evoked : mne.Evoked
@@ -50,7 +50,7 @@ class Latencies(MapResult):
     jitter : float
         The estimated SD of the true latencies, in seconds.
     channel : str
-        Where the component is largest, among the channels of the first type.
+        Where the component is largest, among channels of the first channel's type.
     info : mne.Info
         The channels used.
     settings : dict
@@ -129,7 +129,8 @@ class Latencies(MapResult):
         ----------
         sort_by : None | str | array-like
             A metadata column, or one value per epoch. None sorts by latency, which
-            makes a ridge even of noise. Values that fit the time axis are drawn too.
+            shows a diagonal band even in pure noise. Values such as reaction times are
+            drawn as a line if their median lies within the epoch.
         smooth : int
             The number of neighbouring trials to average.
         %(axes show)s

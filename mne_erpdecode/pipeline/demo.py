@@ -16,7 +16,7 @@ def simulated_study(out: Path, n_subjects: int = 6) -> Settings:
     for seed, path in enumerate(paths):
         if not path.exists():
             epochs = simulate_erp((40, 40), effect=2.0, random_state=seed)
-            with atomic(path, named="-epo.fif") as scratch:
+            with atomic(path, suffix="-epo.fif") as scratch:
                 epochs.save(scratch, verbose=False)
     return Settings.checked(
         inputs=paths,

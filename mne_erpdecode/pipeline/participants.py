@@ -12,7 +12,7 @@ from ..core.checks import warn
 from ..io import bids
 from ..io.events import in_order
 from ..io.names import same_label
-from ..io.options import nearest
+from ..io.options import did_you_mean
 from ..io.subjects import Subject
 from ..io.tables import read_table
 
@@ -81,7 +81,9 @@ def _read_column(file: Path, column: str) -> pd.Series:
     ]
     if len(matches) != 1:
         problem = "several columns" if matches else "no column"
-        raise ValueError(f"{file} has {problem} {column!r}. {nearest(column, names)}")
+        raise ValueError(
+            f"{file} has {problem} {column!r}. {did_you_mean(column, names)}"
+        )
     ids = [i for i, name in enumerate(names) if _ID_COLUMN.fullmatch(name)] or [0]
     labels = table.iloc[:, min(ids, key=lambda i: names[i].lower() == "id")]
     return table.iloc[:, matches[0]].set_axis(labels)[labels.notna().to_numpy()]

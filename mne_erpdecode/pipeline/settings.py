@@ -33,7 +33,8 @@ def _methods(name: str, value: object) -> list[str]:
     for method in names or [""]:
         if method not in METHODS:
             raise ValueError(
-                f"There is no method {method!r}. {converters.nearest(method, METHODS)}"
+                f"There is no method {method!r}. "
+                f"{converters.did_you_mean(method, METHODS)}"
             )
     return names
 
@@ -139,7 +140,7 @@ def normal_keys(settings: Mapping[str, object]) -> dict[str, object]:
         if key not in CONVERTERS:
             known = [*CONVERTERS, *_SYNONYMS, "no_baseline"]
             raise ValueError(
-                f"There is no setting {spelt!r}. {converters.nearest(key, known)}"
+                f"There is no setting {spelt!r}. {converters.did_you_mean(key, known)}"
             )
         if value is not None and named.setdefault(key, value) is not value:
             raise ValueError(f"The setting {key!r} is given twice.")
@@ -228,7 +229,7 @@ class Settings:
                 )
             for key in arguments:
                 if key not in option_names(name):
-                    hint = converters.nearest(key, option_names(name))
+                    hint = converters.did_you_mean(key, option_names(name))
                     raise ValueError(f"{name} has no option {key!r}. {hint}")
 
     def _check_formula(self, names: list[str]) -> None:

@@ -142,7 +142,7 @@ class Balancing:
         """Give the folds of the trials that stay, with training sets trimmed."""
         folds = drawn
         if not keep.all():
-            folds = drawn.only(keep)
+            folds = drawn.restricted_to(keep)
             if not folds.trainable(y, self.n_classes):  # a class must not vanish
                 folds = folds.trained_on(train for train, _ in drawn)
         if not self.trims_training:

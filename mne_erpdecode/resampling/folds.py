@@ -87,7 +87,7 @@ class Folds(Sequence[Fold]):
             and len(np.unique(self.tests)) == len(self) == len(self._usable)
         )
 
-    def only(self, keep: Array) -> "Folds":
+    def restricted_to(self, keep: Array) -> "Folds":
         """Leave out the trials where ``keep`` is False; a test set may end up empty."""
         trains = [None if t is None else t[keep[t]] for t in self._trains]
         return Folds([t[keep[t]] for t in self.tests], trains, self._usable & keep)
@@ -96,7 +96,7 @@ class Folds(Sequence[Fold]):
         """Give the same test sets with other training sets."""
         return Folds(self.tests, list(trains), self._usable)
 
-    def carried(self, source: Array) -> "Folds":
+    def permuted(self, source: Array) -> "Folds":
         """Give trial i the role that trial ``source[i]`` has in every fold."""
 
         def move(rows: Array) -> Array:
@@ -115,7 +115,7 @@ class Folds(Sequence[Fold]):
         roles = np.zeros(len(self._usable), dtype=int)
         used = np.zeros(len(roles), dtype=bool)
         for train, test in self:
-            roles *= 3
+            roles *= 3  # each fold adds a digit: 0 for unused, 1 to train, 2 to test
             roles[train] += 1
             roles[test] += 2
             used[train] = used[test] = True

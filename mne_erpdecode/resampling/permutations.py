@@ -98,7 +98,7 @@ class Permutations:
         for source in islice(sources, 200):
             y, drawn = design.test_labels.y[source], design.drawn_folds
             if self.moves_folds:
-                drawn = [folds.carried(source) for folds in drawn]
+                drawn = [folds.permuted(source) for folds in drawn]
             if self._surely_trainable(y) or all(
                 folds.trainable(y, design.n_classes) for folds in drawn
             ):

@@ -110,7 +110,7 @@ def map_from_mne(inst: Map, if_uncertain: Verdict = "uncertain") -> xr.Dataset:
             quantity, bias = _ersp_bias(quantity, record, inst.data, verdict)
     data = new_map(inst.data, axes, quantity, bias=bias)
     # Points at the epoch's edges are biased alike in every subject.
-    return data if record.clean is None else restrict_to(data, record.clean)
+    return data if record.is_interior is None else restrict_to(data, record.is_interior)
 
 
 def _as_difference(quantity: Quantity, null_value: float = 0.0) -> Quantity:
@@ -160,8 +160,8 @@ def _after_apply_baseline(
         return _as_difference(quantity), None
     start, stop = inst.baseline
     in_baseline, values = (inst.times >= start) & (inst.times <= stop), inst.data[good]
-    if record.clean is not None:
-        in_baseline = in_baseline & record.clean
+    if record.is_interior is not None:
+        in_baseline = in_baseline & record.is_interior
     if in_baseline.any(axis=-1).all() and in_baseline.sum(axis=-1).min() > 1:
         mean = _mean_in(inst.data, in_baseline)
         is_ratio = values.min() >= 0 and abs(np.median(mean[good]) - 1) < 0.25

@@ -1,4 +1,4 @@
-"""Result files: written whole or not at all, and read truly or not at all."""
+"""Result files. A failed write leaves no file, and reading verifies a checksum."""
 
 import io
 import json
@@ -28,9 +28,9 @@ _DECODERS = {
 
 
 @contextmanager
-def atomic(path: Path, named: str = ".tmp") -> Iterator[Path]:
+def atomic(path: Path, suffix: str = ".tmp") -> Iterator[Path]:
     """Give a scratch path that replaces ``path`` only once it is written whole."""
-    scratch = path.with_name(f"{PARTIAL}{uuid.uuid4().hex}{named}")
+    scratch = path.with_name(f"{PARTIAL}{uuid.uuid4().hex}{suffix}")
     try:
         yield scratch
         with open(scratch, "rb+") as written:
@@ -87,28 +87,28 @@ def _refuse_newer(path: Path, version: int) -> None:
         )
 
 
-def _stated_version(plain: PlainFile) -> tuple[int, dict[str, int]]:
+def _version_in_content(plain: PlainFile) -> tuple[int, dict[str, int]]:
     """Find the version that HDF5 content states, and the other members of its group."""
     members = plain.members(plain.members(plain.root)[container.GROUP])
     return int(plain.dataset(members[container.VERSION]).item()), members
 
 
-def _unpack_sealed(
+def _unpack_with_header(
     path: Path, file: io.BufferedReader
 ) -> tuple[int, bytes, dict[str, Array]]:
     if version := container.intact_version(file, range(2, FORMAT_VERSION + 1)):
         return version, *container.unpack(file)
     with suppress(Exception):  # of a later format, or else damaged
-        version, _ = _stated_version(PlainFile(file, container.SEAL_SIZE))
+        version, _ = _version_in_content(PlainFile(file, container.SEAL_SIZE))
     _refuse_newer(path, version)
     raise _damaged(path)
 
 
-def _unpack_unsealed(
+def _unpack_without_header(
     path: Path, file: io.BufferedReader
 ) -> tuple[int, bytes, dict[str, Array]]:
     try:
-        version, members = _stated_version(plain := PlainFile(file))
+        version, members = _version_in_content(plain := PlainFile(file))
     except OSError:
         raise
     except Exception as error:  # wrong bytes fail in many ways
@@ -131,7 +131,9 @@ def read(fname: FileName, load: Callable[[str], object]) -> Any:
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
     with open(path, "rb") as file:
-        unpack = _unpack_sealed if container.is_sealed(file) else _unpack_unsealed
+        unpack = (
+            _unpack_with_header if container.is_sealed(file) else _unpack_without_header
+        )
         version, tree, arrays = unpack(path, file)
     try:
         return _DECODERS[version](arrays, load).decode(json.loads(tree))

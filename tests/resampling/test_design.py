@@ -159,7 +159,7 @@ def test_carried_folds_give_each_trial_its_sources_role(source):
     folds = Folds.of(
         ms.ShuffleSplit(3, train_size=6, test_size=3, random_state=0).split(source), 12
     )
-    for old, new in zip(folds, folds.carried(np.array(source))):
+    for old, new in zip(folds, folds.permuted(np.array(source))):
         for before, after in zip(old, new):
             assert sorted(np.array(source)[after]) == sorted(before)
 

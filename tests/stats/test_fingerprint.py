@@ -17,7 +17,12 @@ from scipy import stats
 import mne_erpdecode as erp
 from mne_erpdecode.core.fingerprint import verdict_of
 from mne_erpdecode.core.maps import to_tfr
-from mne_erpdecode.core.meaning import Meaning, declare, drop_fingerprint, read_record
+from mne_erpdecode.core.meaning import (
+    Meaning,
+    attach_meaning,
+    drop_fingerprint,
+    read_record,
+)
 from mne_erpdecode.results.from_mne import map_from_mne
 from mne_erpdecode.results.maps import quantity_of, values_of, without_bias
 
@@ -37,7 +42,7 @@ def declared(data, offset):
     n_channels, n_freqs, n_times = data.shape
     info = mne.create_info(n_channels, 100.0, "eeg")
     tfr = to_tfr(data, info, np.arange(n_times) / 100, np.arange(n_freqs) + 4, "")
-    return declare(tfr, Meaning("ERSP (dB)"), offset=offset)
+    return attach_meaning(tfr, Meaning("ERSP (dB)"), offset=offset)
 
 
 def verdict(record):
