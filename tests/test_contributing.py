@@ -49,6 +49,11 @@ def test_three_files_add_an_analysis(tmp_path):
 
     assert_allclose(pd.read_csv(tmp_path / "first.csv")["score"], expected[0])
     assert_allclose(pd.read_csv(tmp_path / "group.csv")["mean"], np.mean(expected, 0))
+    first = pd.read_csv(tmp_path / "first.csv")
+    by_size = first.iloc[np.argsort(-np.abs(expected[0]))]
+    assert by_size["p_corrected"].is_monotonic_increasing  # whatever the sign
+    assert (first["p_corrected"] >= first["p_uncorrected"]).all()
+    assert first["p_uncorrected"].min() < 0.05
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "the GFP of a and b differs" in page
     assert "GFP difference (d) over time" in page

@@ -93,11 +93,10 @@ def attach_meaning(
 ) -> MapT:
     """Record in place what a map means.
 
-    The other arguments are for an ERSP.
-    ``baseline`` and ``is_interior`` are (freqs, times)
-    masks on the map's own axes: the baseline's points, if any, and those clear of the
-    epoch's edges. ``offset`` is the (channels, freqs) mean over the whole baseline, for
-    a map whose mean on noise differs from ``meaning.level``. If that is because it is
+    The other arguments are for an ERSP. ``baseline`` and ``is_interior`` are (freqs,
+    times) masks of the baseline's points, if any, and of those clear of the epoch's
+    edges. ``offset`` is the (channels, freqs) mean over the whole baseline, for a map
+    whose mean on noise differs from ``meaning.level``. If that is because it is
     ``logarithmic``, it can only be tested with its baseline or its offset.
     """
     record: dict[str, object] = asdict(meaning) | {"ndim": inst.data.ndim}

@@ -15,6 +15,7 @@ from ..core.checks import Array
 from ..decoding.result import Decoding
 from ..resampling.scores import SCORE_NAMES
 from ..results.base import Result
+from ..results.headline import find_peak
 from ..results.maps import quantity_of, tested_points, values_of
 from ..results.storage import atomic
 from .keys import Key
@@ -139,11 +140,11 @@ def headline(kind: Kind, result: Any) -> dict[str, Any]:
     if kind in ("time_frequency", "terms"):
         share = float(result.mask[tested_points(result._map_with_test())].mean())
         return {"score": share, "p_value": float(result.p_corrected.min())}
-    measure, p = result._get_map(), getattr(result, "p_values", None)
-    peak = np.unravel_index(np.nanargmax(values_of(measure)), values_of(measure).shape)
+    score, _, time = find_peak(result._get_map())
+    p = getattr(result, "p_values", None)
     return {
-        "score": float(values_of(measure)[peak]),
-        "time": float(values_of(measure, "time")[peak[-1]]),
+        "score": score,
+        "time": time,
         "p_value": None if p is None else float(np.nanmin(p)),
     }
 
@@ -181,6 +182,8 @@ def summarise(row: Row, result: Any, measure: xr.Dataset, n_trials: int) -> Row:
         row.scoring = "Largest statistic" if row.p_value is None else _SIGNIFICANT_SHARE
     else:
         row.scoring = getattr(result, "scoring", quantity_of(measure).label)
+        if unit := find_peak(measure)[1]:
+            row.scoring = f"{row.scoring} in {unit}"
         row.chance = quantity_of(measure).null_value
     if kind == "classifier":
         row.auc, row.n_trials = common_auc(result), len(result.y_true)

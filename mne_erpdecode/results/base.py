@@ -65,7 +65,7 @@ class Result(ArrayHolder):
 
     def _methods_text(self) -> str:
         """Describe how this result was obtained, for a methods section."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} needs a _methods_text.")
 
     def _summary(self) -> dict[str, str]:
         """Give the few facts that describe this result."""

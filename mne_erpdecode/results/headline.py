@@ -25,16 +25,22 @@ def figure_title(data: xr.Dataset) -> str:
     return f"{label} over {names}" if names else label
 
 
-def peak_text(data: xr.Dataset) -> str:
-    """Give a map's highest value, or if signed its furthest from 0, and its time."""
+def find_peak(data: xr.Dataset) -> tuple[float, str, float | None]:
+    """Give the highest value (if signed, the furthest from 0), its unit and time."""
     values = values_of(data)
     peak = np.nanargmax(np.abs(values) if quantity_of(data).is_signed else values)
     units, factors = units_of(data)
-    text = f"{values.flat[peak] * factors.flat[peak]:.3f} {units.flat[peak]}".strip()
-    if "time" not in data.dims:
-        return text
-    times = values_of(data, "time")
-    return f"{text} at {times[peak % len(times)]:.3f} s"
+    time = None
+    if "time" in data.dims:
+        time = float(values_of(data, "time")[peak % data.sizes["time"]])
+    return float(values.flat[peak] * factors.flat[peak]), str(units.flat[peak]), time
+
+
+def peak_text(data: xr.Dataset) -> str:
+    """Put a map's peak in words."""
+    value, unit, time = find_peak(data)
+    text = f"{value:.3f} {unit}".strip()
+    return text if time is None else f"{text} at {time:.3f} s"
 
 
 def p_value_facts(

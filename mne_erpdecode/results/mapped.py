@@ -57,7 +57,7 @@ class MapResult(Result):
 
     def _quantity(self) -> Quantity:
         """Say what the scores are. An Evoked or AverageTFR says so itself."""
-        raise NotImplementedError
+        raise NotImplementedError(f"{type(self).__name__} needs a _quantity.")
 
     def _mne_maps(self) -> Mapping[str, Map]:
         """Give the Evoked and AverageTFR objects that ``measure`` can name."""

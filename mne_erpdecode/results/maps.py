@@ -256,6 +256,8 @@ def units_of(data: xr.Dataset) -> tuple[Array, Array]:
     if not quantity.in_sensor_units:
         return np.broadcast_to("", shape), np.broadcast_to(1.0, shape)
     units, factors = zip(*map(sensor_unit, channel_types(quantity.info)))
+    if "channel" not in data.dims:  # a mean over channels of one type
+        return np.broadcast_to(units[0], shape), np.broadcast_to(factors[0], shape)
     by_channel = (-1,) + (1,) * (len(shape) - 1)
     return (
         np.broadcast_to(np.reshape(units, by_channel), shape),

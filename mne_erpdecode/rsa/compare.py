@@ -163,7 +163,8 @@ def _p_values(
     if not settings.n_permutations:
         return None, None
     p_values = [
-        settings.corrector().correct_scores(scores, links) for scores in statistics
+        settings.corrector().correct_scores(scores, links, two_sided=False)
+        for scores in statistics
     ]
     uncorrected, corrected = np.max(np.array(p_values), axis=0)
     return uncorrected, corrected

@@ -104,7 +104,9 @@ def sliding_fields(
     ``links`` says which channels, regions or bands a cluster can join.
     """
     design, kept_trials = permutations.design, None
-    p_uncorrected, p_values = resampling.corrector().correct_scores(scores, links)
+    p_uncorrected, p_values = resampling.corrector().correct_scores(
+        scores, links, two_sided=False
+    )
     if decisions is not None:
         tested = (problem.test_set or problem).epochs
         kept_trials = KeptTrials.collect(decisions, scores.shape[1:], design, tested)

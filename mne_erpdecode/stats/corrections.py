@@ -193,15 +193,18 @@ class Corrector:
         return correct_p_values(p, self.correction, alpha=self.alpha)
 
     def correct_scores(
-        self, scores: Array, adjacency: Adjacency | None
+        self, scores: Array, adjacency: Adjacency | None, *, two_sided: bool
     ) -> tuple[Array, Array] | tuple[None, None]:
         """Give the uncorrected and corrected p-values of one subject's scores.
 
         ``scores[0]`` is the observed map, and the others come from permuted labels.
-        ``adjacency`` says how clusters spread along the first axis of a map.
+        ``adjacency`` says how clusters spread along the first axis of a map. Unless
+        ``two_sided``, the test finds only scores that are above the permuted ones.
         """
         if len(scores) == 1:
             return None, None
+        if two_sided:
+            scores = np.abs(scores)
         p = p_value(scores[0], scores[1:])
         if not self.permutes:
             return p, correct_p_values(p, self.correction, alpha=self.alpha)

@@ -81,7 +81,7 @@ def _fault(name, mode, argument, base, heard):
     ) not in EXEMPT and base.methods_text() == heard.result.methods_text()
     if differ(maps(base), maps(heard.result)):
         is_untold = same_text and argument not in NOT_IN_THE_TEXT
-        return "is not in the text" if is_untold else None
+        return "is not in _methods_text()" if is_untold else None
     unused = [m[1] for w in heard.warnings if (m := UNUSED.match(str(w.message)))]
     if (
         names_argument(" ".join(unused), argument)

@@ -17,6 +17,7 @@ from laws.comparing import (
     Repeated,
     Shifted,
     assert_alike,
+    differ,
     hearing,
     in_other_order,
     in_other_unit,
@@ -135,7 +136,9 @@ def test_another_unit(name):
     found = maps(call(name, Data(in_other_unit)))
     for key, power in UNIT_POWERS.get(name, {}).items():
         found[key] = found[key] / FACTOR**power
-    assert_alike(maps(usual(name)), found)
+    changed = differ(maps(usual(name)).variables, found.variables)
+    assert not changed, f"{changed} depend on the unit. See UNIT_POWERS."
+    assert len(found) > 0
 
 
 def _called_later(name, delay):

@@ -138,3 +138,21 @@ def test_a_function_of_epochs_alone_is_enough(tmp_path, monkeypatch, n_subjects)
     page = study.report.read_text("utf-8")
     assert "Trials and channels were averaged." in page
     assert "The figures of" not in page
+
+
+def test_a_signed_peak_in_volts_is_reported_in_microvolts(tmp_path, monkeypatch):
+    def quantity(self):
+        return Quantity("Mean", self.info, 0.0, is_signed=True, in_sensor_units=True)
+
+    def dip(trials):
+        scores = np.where(np.arange(len(trials.times)) == 30, -2e-6, 1e-6)
+        return MeanAmplitude(info=trials.info, times=trials.times, scores=scores)
+
+    monkeypatch.setattr(MeanAmplitude, "_quantity", quantity)
+    monkeypatch.setitem(codec._CLASSES, "MeanAmplitude", MeanAmplitude)
+    monkeypatch.setitem(codec._NAMES, MeanAmplitude, "MeanAmplitude")
+    monkeypatch.setattr(erp, "dip", dip, raising=False)
+    monkeypatch.setitem(METHODS, "dip", Method("Dip", "dip"))
+    study = erp.run_study(save_subjects(tmp_path, 1), tmp_path / "out", methods="dip")
+    assert study.table.score[0] == pytest.approx(-2)
+    assert study.table.scoring[0] == "Mean in µV"
