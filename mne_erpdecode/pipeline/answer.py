@@ -128,10 +128,10 @@ def _sketch(
     if not axes:
         return Sketch(sets, quantity.label, quantity.null_value)
     label, factor = quantity.label, 1.0
-    if (
-        quantity.in_sensor_units
-    ):  # among the channels of the first type, as units differ
+    if quantity.in_sensor_units:
         label, factor = label_and_factor(data)
+    if quantity.in_sensor_units and "channel" in axes:
+        # Units differ between types of channels, so only the first type is searched.
         types = channel_types(quantity.info)
         strength = np.where((types == types[0])[:, None], strength, np.nan)
     strength = np.nan_to_num(strength, nan=-np.inf)
