@@ -67,3 +67,15 @@ def test_opposite_values_at_one_position_do_not_cancel(field, gap):
     values[:2, 0] = 500e-15, -500e-15
     figure = plot_maps(info, values, ["map"], label="Field", field=field).figure
     assert colour_bar(figure)[1][1] == pytest.approx(500 if field else 500e-15, 1e-6, 0)
+
+
+@pytest.mark.parametrize("names", ["Fz Cz Pz Oz", "Fz C3 C4 Pz"])
+def test_sensors_exactly_on_a_line_or_circle_get_a_topomap(names):
+    places = {"Fz": (0, 61, 59), "Cz": (0, 0, 85), "Pz": (0, -61, 59)}
+    places |= {"Oz": (0, -85, -3), "C3": (-61, 0, 59), "C4": (61, 0, 59)}
+    info = mne.create_info(names.split(), 100.0, "eeg")
+    for channel in info["chs"]:
+        channel["loc"][:3] = np.array(places[channel["ch_name"]]) / 1000
+    canvas = plot_maps(info, np.arange(4.0)[:, None], [""], label="")
+    pixels = np.ma.filled(canvas.panels[0].images[0].get_array(), np.nan)
+    assert (np.nanmin(pixels), np.nanmax(pixels)) == pytest.approx((0, 3), abs=0.2)

@@ -1,12 +1,14 @@
 """Scalp maps with the right units."""
 
 import textwrap
+from functools import partial
 
 import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import QhullError
 from scipy.spatial.distance import cdist
 
 from ..core.checks import Array, check_option
@@ -126,7 +128,8 @@ class Head:
     ) -> AxesImage:
         """Draw one map, only near sensors and only within the range of their values."""
         known = np.isfinite(values)
-        image = mne.viz.plot_topomap(
+        paint = partial(
+            mne.viz.plot_topomap,
             np.where(known, values, values[known].mean() if known.any() else 0),
             self._info,
             axes=axes,
@@ -137,7 +140,16 @@ class Head:
             image_interp="cubic",
             res=96,
             show=False,
-        )[0]
+        )
+        try:
+            image = paint()[0]
+        except QhullError:
+            # MNE cannot triangulate sensors that lie exactly on a line or a circle,
+            # such as the midline. Moving each by about 0.1 mm does not show.
+            rng = np.random.default_rng(0)
+            for channel in self._info["chs"]:
+                channel["loc"][:3] += rng.normal(0, 1e-4, 3)
+            image = paint()[0]
         sensors = np.asarray(axes.collections[-1].get_offsets())
         if mask is not None:
             size = min(5.0, 28 / len(self._sites) ** 0.5)  # leaves the map visible
