@@ -104,6 +104,16 @@ def _n_distinct(data: Array) -> int:
     return len(np.unique(finite[:: finite.size // 1000 + 1]))
 
 
+def original_rows(tfr: AverageTFR, fingerprint: Fingerprint) -> list[int]:
+    """Find each channel, even if renamed, among the original ones; -1 if it is new."""
+    by_name = {name: row for row, name in enumerate(fingerprint["names"])}
+    by_number = {number: row for row, number in enumerate(fingerprint["numbers"])}
+    return [
+        by_name.get(channel["ch_name"], by_number.get(channel["scanno"], -1))
+        for channel in tfr.info["chs"]
+    ]
+
+
 def compare_fingerprint(
     tfr: AverageTFR, fingerprint: Fingerprint, freq_rows: Array, n_freqs: int
 ) -> float | None:
@@ -112,13 +122,8 @@ def compare_fingerprint(
     Give None if it does not match, and else the chance that other values would too.
     Missing values, and channels that were set to 0, are left out.
     """
-    by_name = {name: row for row, name in enumerate(fingerprint["names"])}
-    by_number = {number: row for row, number in enumerate(fingerprint["numbers"])}
     has_values = tfr.data.any(axis=(1, 2))
-    rows = [
-        by_name.get(channel["ch_name"], by_number.get(channel["scanno"], -1))
-        for channel in compress(tfr.info["chs"], has_values)
-    ]
+    rows = list(compress(original_rows(tfr, fingerprint), has_values))
     if not rows or -1 in rows:
         return None
     data = tfr.data.real if has_values.all() else tfr.data.real[has_values]

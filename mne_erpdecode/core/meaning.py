@@ -14,7 +14,7 @@ import mne
 import numpy as np
 
 from .checks import Array
-from .fingerprint import compare_fingerprint, take_fingerprint
+from .fingerprint import compare_fingerprint, original_rows, take_fingerprint
 from .types import Map
 
 MapT = TypeVar("MapT", mne.Evoked, mne.time_frequency.AverageTFR)
@@ -149,13 +149,17 @@ def read_record(inst: Map) -> Record | None:
         return (inst.times > spans[:, :1] - 1e-7) & (inst.times < spans[:, 1:] + 1e-7)
 
     offsets, offset = record.get("offset", {}), None
-    if all(name in offsets for name in inst.ch_names):
-        offset = np.array([offsets[name] for name in inst.ch_names])[:, rows]
+    names = inst.ch_names
+    if fingerprint := record.get("fingerprint"):
+        original = original_rows(inst, fingerprint)
+        names = [fingerprint["names"][row] if row >= 0 else None for row in original]
+    if all(name in offsets for name in names):
+        offset = np.array([offsets[name] for name in names])[:, rows]
     baseline = read_mask("baseline")
     chance = None
-    if "fingerprint" in record:
+    if fingerprint:
         n_freqs = len(record["freqs"])
-        chance = compare_fingerprint(inst, record["fingerprint"], rows, n_freqs)
+        chance = compare_fingerprint(inst, fingerprint, rows, n_freqs)
     elif offsets:
         has_baseline = baseline is not None and baseline.any(axis=1).all()
         chance = _read_mark(inst.data, bool(has_baseline))

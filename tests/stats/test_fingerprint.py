@@ -110,6 +110,13 @@ def test_subjects_cropped_to_one_value_are_checked_together():
         erp.group_statistics([a - b for a, b in zip(maps, maps[1:] + maps[:1])])
 
 
+def test_a_renamed_channel_keeps_its_bias():
+    tfr = random_map().pick([2, 0])
+    mne.rename_channels(tfr.info, {"2": "Cz"})
+    bias = values_of(map_from_mne(tfr), "bias")
+    assert_array_equal(bias[..., 0], offsets(SMALL)[[2, 0]])
+
+
 def one_channel_replaced(a, b):
     a.data[-1] = b.data[-1]
     return a
