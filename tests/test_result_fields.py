@@ -203,3 +203,57 @@ def test_a_change_to_a_term_shows_in_the_table_of_all_terms(name):
     assert (terms.to_xarray()["statistic"].sel(term=key) == 0.125).all()
     table = terms.to_data_frame()
     assert_array_equal(table["statistic"] == 0.125, table["term"] == key)
+
+
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "difference"])
+def test_the_arrays_live_in_one_dataset(name):
+    """This fails if the dimensions that a class declares do not fit its arrays."""
+    result = EXAMPLES[name]()
+    for part in result.values() if isinstance(result, erp.Terms) else [result]:
+        stored = [variable.data for variable in part._dataset.variables.values()]
+        values = [getattr(part, field.name) for field in dataclasses.fields(part)]
+        arrays = [value for value in values if isinstance(value, np.ndarray)]
+        assert arrays
+        assert all(any(array is data for data in stored) for array in arrays)
+
+
+def test_a_result_is_an_ordinary_object():
+    result = copy.deepcopy(results_of("sliding")[0])
+    attributes, twin = vars(result), object.__new__(type(result))
+    result.to_xarray()
+    assert attributes["scores"] is result.scores
+    twin.__dict__ = attributes
+    assert content(twin) == content(result)
+    result = copy.deepcopy(result)
+    del result.null_scores
+    assert not hasattr(result, "null_scores")
+
+
+def test_masked_scores_are_missing_in_the_table():
+    (result,) = results_of("sliding")
+    hidden = np.arange(len(result.scores)) < 2
+    changed = assigned(result, scores=np.ma.masked_where(hidden, result.scores))
+    assert_array_equal(changed.to_data_frame()["score"].isna(), hidden)
+
+
+def test_a_partly_cropped_result_still_prints():
+    (result,) = results_of("sliding")
+    names = "times", "scores", "p_values", "p_uncorrected"
+    cropped = assigned(result, **{name: getattr(result, name)[:3] for name in names})
+    assert f"{result.scores[:3].max():.3f}" in repr(cropped)
+    assert cropped.clusters is not None
+    with pytest.raises(ValueError, match="no permuted scores"):
+        erp.group_statistics(
+            [assigned(result, null_scores=None, scores=result.scores / 2), result]
+        )
+    ersp = copy.deepcopy(results_of("ersp")[0])
+    ersp.ersp.crop(0.1)
+    assert "no longer have the same shape" in repr(ersp)
+
+
+def test_a_pickle_without_the_later_fields_gets_their_defaults():
+    (result,) = results_of("rdm")
+    state, old = result.__getstate__(), object.__new__(erp.RDM)
+    del state["places"], state["_adjacent_pairs"]
+    old.__setstate__(state)
+    assert content(old) == content(result)

@@ -96,8 +96,16 @@ class Result(ArrayHolder):
             columns[column] = None if value is None else numbers_of(value)
         return long_frame(self._axes, **columns)
 
+    def _printed_facts(self) -> dict[str, str]:
+        try:
+            return self._summary()
+        except ValueError:  # as after result.ersp.crop(), which leaves the p-values
+            return {"changed": "its arrays no longer have the same shape"}
+
     def __repr__(self) -> str:
-        facts = " | ".join(f"{key}: {text}" for key, text in self._summary().items())
+        facts = " | ".join(
+            f"{key}: {text}" for key, text in self._printed_facts().items()
+        )
         return f"<{type(self).__name__} | {facts}>"
 
     def _repr_html_(self) -> str:
@@ -105,7 +113,7 @@ class Result(ArrayHolder):
             f"{key}={'(array)' if isinstance(value, np.ndarray) else repr(value)}"
             for key, value in self.settings.items()
         )
-        return html_table(self._summary() | {"settings": settings})
+        return html_table(self._printed_facts() | {"settings": settings})
 
     def methods_text(self) -> str:
         """Describe what ran, for the methods section of a paper.
@@ -138,7 +146,6 @@ class Result(ArrayHolder):
             Copies, named as the attributes are and in their units. Those that are None
             are left out. ``attrs["methods"]`` is the methods paragraph.
         """
-        self._store_arrays()
         values = {name: getattr(self, name, None) for name in self._exported()}
         values = {name: value for name, value in values.items() if value is not None}
         data = as_dataset(self, values)

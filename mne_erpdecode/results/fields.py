@@ -35,8 +35,7 @@ class Field:
     """The declaration of a field, which also reads its array from the Dataset.
 
     Python looks among the result's plain attributes first. Those hold what is no array
-    (None, a number, a list or an MNE object), and an array from its assignment until
-    ``_store_arrays`` next runs.
+    (None, a number, a list or an MNE object), and any array that a user assigns.
     """
 
     dims: tuple[str, ...]
@@ -173,15 +172,32 @@ class ArrayHolder(_Slots):
         self._store_arrays()
 
     @property
-    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+    def __dict__(self) -> dict[str, Any]:
         """All attributes, so that ``vars(result)`` shows the arrays too."""
         super().__dict__.update(self._arrays())
+        self._dataset = xr.Dataset()  # from now on, the caller may change them there
         return super().__dict__
 
+    @__dict__.setter
+    def __dict__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        vars(self).clear()
+        vars(self).update(state)
+
+    def __delattr__(self, name: str) -> None:
+        if vars(self).pop(name, _REQUIRED) is _REQUIRED:
+            raise AttributeError(f"This result has no {name}.")
+
     def __getstate__(self) -> dict[str, Any]:
-        return dict(vars(self))
+        return super().__dict__ | self._arrays()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+            # A pickle of an earlier release lacks the fields that were added since.
+            if field.default is not dataclasses.MISSING:
+                setattr(self, field.name, field.default)
+            elif field.default_factory is not dataclasses.MISSING:
+                setattr(self, field.name, field.default_factory())
         for name, value in state.items():
             super().__dict__[RENAMED_FIELDS.get(name, name)] = value
         self._store_arrays()

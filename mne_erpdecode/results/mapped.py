@@ -71,11 +71,10 @@ class MapResult(Result):
         check_option("measure", measure, names)
         if has_scores and measure in (None, "scores"):
             scores = getattr(self, self._main_field)
-            null = getattr(self, "null_scores", ())
-            quantity = self._quantity()
-            if not len(null):  # no rows, whatever shape they would have had
-                null = np.empty((0, *np.shape(scores)))
-            return new_map(scores, self._axes, quantity, null=null)
+            null = getattr(self, "null_scores", None)
+            if null is not None and np.shape(null)[1:] != np.shape(scores):
+                null = None  # a user has cropped the scores alone
+            return new_map(scores, self._axes, self._quantity(), null=null)
         return with_quantity(
             map_from_mne(maps[measure or self._main_field]),
             classes=getattr(self, "classes", None),

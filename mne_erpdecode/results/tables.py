@@ -1,5 +1,6 @@
 """Maps as tables: a row for each point, or for each cluster."""
 
+import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -19,11 +20,13 @@ _LIMIT_COLUMNS = {
 def long_frame(axes: Axes, **columns: Array | None) -> pd.DataFrame:
     """Lay out arrays with one row per point; columns that are None are left out."""
     shape = tuple(len(labels) for labels in axes.values())
-    values = {
-        name: np.broadcast_to(column, shape).ravel()
-        for name, column in columns.items()
-        if column is not None
-    }
+    values = {}
+    for name, column in columns.items():
+        if column is not None:
+            is_whole = np.size(column) == math.prod(shape)  # broadcasting drops masks
+            values[name] = np.ravel(
+                column if is_whole else np.broadcast_to(column, shape)
+            )
     if not axes:
         return pd.DataFrame(values)
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))

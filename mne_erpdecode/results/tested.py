@@ -54,7 +54,8 @@ class ResultWithTest(MapResult):
 
     def _n_permutations(self) -> int:
         """Give the number of permutations that the summary names, or 0."""
-        return len(getattr(self, "null_scores", ()))
+        null_scores = getattr(self, "null_scores", None)
+        return 0 if null_scores is None else len(null_scores)
 
     def _p_value_facts(self) -> dict[str, str]:
         data = self._map_with_test()
