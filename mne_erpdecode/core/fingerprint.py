@@ -6,7 +6,7 @@ a step of a position with that code. After arithmetic, a value lies there only b
 chance: with ``n_bits`` bits, 1.1 times in ``2**n_bits``. All values must match, so
 these chances multiply.
 
-A crop can keep any value, so each needs at least one bit. Small maps get more, until a
+A crop can keep any value, so each gets at least two bits. Small maps get more, until a
 single value is enough.
 """
 
@@ -23,7 +23,7 @@ from .checks import Array
 #: The grid's spacing and the rounding error that is allowed, both in log(1 + |value|).
 #: On this scale, adding a constant or scaling moves each value by another amount.
 _STEP, _TOLERANCE = 2e-5, 1e-6
-#: A map's values share this many bits, but each gets from 1 to 16.
+#: A map's values share this many bits, but each gets from 2 to 16.
 _TOTAL_BITS = 2**20
 #: A match counts only if other values would match by chance less often than this.
 _MAX_CHANCE = 1e-4
@@ -57,7 +57,7 @@ def _in_steps(data: Array) -> Array:
 
 def take_fingerprint(tfr: AverageTFR) -> Fingerprint:
     """Compute the codes of all values of a map."""
-    n_bits = min(max(_TOTAL_BITS // tfr.data.size, 1), 16)
+    n_bits = min(max(_TOTAL_BITS // tfr.data.size, 2), 16)
     codes = np.empty((len(tfr.data), tfr.data[0].size), np.uint16)
     with np.errstate(invalid="ignore"):  # the code of a missing value is never read
         for row, values in enumerate(tfr.data):  # faster, as a channel fits the cache
@@ -120,13 +120,15 @@ def compare_fingerprint(
     """Check a map that has kept the rows ``freq_rows`` of its original ``n_freqs``.
 
     Give None if it does not match, and else the chance that other values would too.
-    Missing values, and channels that were set to 0, are left out.
+    Missing values are left out, and so are whole numbers, such as the zeros with which
+    a user blanks a channel or the epoch's edges.
     """
-    has_values = tfr.data.any(axis=(1, 2))
+    data = np.where(tfr.data == np.rint(tfr.data), np.nan, tfr.data.real)
+    has_values = np.array([np.isfinite(channel).any() for channel in data])
     rows = list(compress(original_rows(tfr, fingerprint), has_values))
     if not rows or -1 in rows:
         return None
-    data = tfr.data.real if has_values.all() else tfr.data.real[has_values]
+    data = data if has_values.all() else data[has_values]
     codes = _read_codes(fingerprint, rows, n_freqs)[:, freq_rows]
     n_bits, all_times = fingerprint["n_bits"], np.array(fingerprint["times"])
 

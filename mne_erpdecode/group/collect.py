@@ -72,13 +72,17 @@ def collect(
     """Line up the named samples, each of which is some subjects and their measure."""
     band, span = (selection.fmin, selection.fmax), (selection.tmin, selection.tmax)
     sample_maps, subject_keys, infos, subject_values = [], [], [], []
-    for sample, (subjects, measure) in samples.items():
-        maps, keys = {}, []
-        results_of = {
-            key: subject if isinstance(subject, list | tuple) else [subject]
-            for key, subject in subjects.items()
-        }
-        verdict = group_verdict(chain.from_iterable(results_of.values()))
+    results_by_sample = {
+        sample: {key: _as_list(subject) for key, subject in subjects.items()}
+        for sample, (subjects, _) in samples.items()
+    }
+    verdict = group_verdict(
+        result
+        for results_of in results_by_sample.values()
+        for result in chain.from_iterable(results_of.values())
+    )
+    for sample, results_of in results_by_sample.items():
+        maps, keys, measure = {}, [], samples[sample][1]
         for key, results in results_of.items():
             if not results:
                 raise ValueError(f"Subject {key} has no result. Leave it out.")
@@ -107,6 +111,10 @@ def collect(
         means = {key: _mean_of_runs(key, runs[key]) for key in runs}
         groups.append(Group(means, len(keys), info))
     return groups
+
+
+def _as_list(subject: Subject) -> Sequence[object]:
+    return subject if isinstance(subject, list | tuple) else [subject]
 
 
 def _map_of(result: object, measure: str | None, verdict: Verdict) -> xr.Dataset:

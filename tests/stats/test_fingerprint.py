@@ -26,9 +26,9 @@ from mne_erpdecode.core.meaning import (
 from mne_erpdecode.results.from_mne import map_from_mne
 from mne_erpdecode.results.maps import quantity_of, values_of, without_bias
 
-#: Shapes whose values get 16, 4 and 1 bits, and how many values prove a match.
+#: Shapes whose values get 16, 4 and 2 bits, and how many values prove a match.
 SMALL, MEDIUM, LARGE = (4, 5, 50), (32, 40, 200), (64, 50, 200)
-ENOUGH = {SMALL: 1, MEDIUM: 4, LARGE: 16}
+ENOUGH = {SMALL: 1, MEDIUM: 4, LARGE: 8}
 ROUNDINGS = [
     lambda data: data,
     lambda data: np.nextafter(data, np.inf),
@@ -97,15 +97,17 @@ def test_any_selection_keeps_its_bias_and_no_difference_gets_one(data, shape, ro
 
 
 def test_subjects_cropped_to_one_value_are_checked_together():
-    shape, rng = (1, 1000, 600), np.random.default_rng(0)  # one bit for each value
+    shape, rng = (1, 1000, 600), np.random.default_rng(0)  # two bits for each value
     maps = [
         declared(rng.normal(size=shape), offsets(shape)).crop(0.5, 0.5, 10, 10)
-        for _ in range(17)
+        for _ in range(8)
     ]
     expected = [tfr.data.item() for tfr in maps] - offsets(shape)[0, 6]
     assert_allclose(erp.group_statistics(maps).values.ravel(), expected)
     with pytest.raises(ValueError, match="too few"):
-        erp.group_statistics(maps[:8])
+        erp.group_statistics(maps[:4])
+    halves = erp.compare_groups(maps[:4], maps[4:], paired=False)
+    assert_allclose(halves.values.ravel(), expected)
     with pytest.raises(ValueError, match="no-change level .* is unknown"):
         erp.group_statistics([a - b for a, b in zip(maps, maps[1:] + maps[:1])])
 
@@ -115,6 +117,13 @@ def test_a_renamed_channel_keeps_its_bias():
     mne.rename_channels(tfr.info, {"2": "Cz"})
     bias = values_of(map_from_mne(tfr), "bias")
     assert_array_equal(bias[..., 0], offsets(SMALL)[[2, 0]])
+
+
+@pytest.mark.parametrize("blank", [0, 1])
+def test_blanked_points_leave_the_others_their_bias(blank):
+    tfr = random_map()
+    tfr.data[:, :2, :10] = blank
+    assert_array_equal(values_of(map_from_mne(tfr), "bias")[..., -1], offsets(SMALL))
 
 
 def one_channel_replaced(a, b):
@@ -194,12 +203,12 @@ def test_saving_relabelling_and_rounding_keep_the_match(shape, tmp_path):
 
 def test_the_record_is_small_beside_the_values():
     tfr = random_map(LARGE)
-    assert len(tfr.info["description"]) < 0.03 * tfr.data.nbytes
+    assert len(tfr.info["description"]) < 0.06 * tfr.data.nbytes
 
 
 def test_too_few_values_are_asked_about():
-    maps = [random_map(LARGE, seed).pick([0]).crop(0, 0, 4, 6) for seed in (1, 2, 3)]
-    options = {"correction": None, "average": True, "picks": ["0"], "fmax": 6}
+    maps = [random_map(LARGE, seed).pick([0]).crop(0, 0, 4, 5) for seed in (1, 2, 3)]
+    options = {"correction": None, "average": True, "picks": ["0"], "fmax": 5}
     with pytest.raises(ValueError, match="too few.*Pass whole maps.*against="):
         erp.group_statistics(maps, **options)
     values = np.array([tfr.data.mean() for tfr in maps])
