@@ -162,10 +162,14 @@ def run_test(
     findings = findings_of(
         template, grid, corrector, contrast.statistic, p, corrected, clusters
     )
-    if corrector.permutes and p.size > 1 and contrast.smallest_p > corrector.alpha:
+    smallest_p = contrast.smallest_p
+    if corrector.correction == "korn" and corrector.n_false and p.size > 1:
+        # The largest null statistics are skipped, so none need tie with the observed.
+        smallest_p = max(1 / null.count for null in contrast.nulls)
+    if corrector.permutes and p.size > 1 and smallest_p > corrector.alpha:
         message = (
             f"With {n_subjects} subjects, correction={corrector.correction!r} gives no "
-            f"p-value below {contrast.smallest_p:.2g}, so nothing can be significant. "
+            f"p-value below {smallest_p:.2g}, so nothing can be significant. "
             "Add subjects."
         )
         warn(message, ValidityWarning)
@@ -177,7 +181,7 @@ def run_test(
         "tail": contrast.tail,
         "nulls": {null.name: min(null.count - 1, n_asked) for null in nulls},
         "exhaustive": all(null.count - 1 <= n_asked for null in nulls),
-        "smallest_p": contrast.smallest_p,
+        "smallest_p": smallest_p,
         "skew_allowed": contrast.skew_adjusted_p is not None
         and corrector.correction is not None
         and not (contrast.is_counted and p.size == 1),

@@ -190,9 +190,9 @@ class GroupStatistics(Result):
         connected significant points, with their smallest corrected p-value. Each row
         gives the extent, the peak, the summed statistic (``mass``), the mean ``effect``
         and its ``effect_size``: Cohen's d, the correlation or partial eta squared.
-        ``value`` is the effect in the figures' ``unit``. As a cluster is chosen for
-        being large, its effect is overestimated. Its boundaries do not estimate when
-        the effect starts or ends.
+        ``value`` is ``effect`` in ``unit``, such as µV; for a correlation, both are the
+        slope on the covariate. As a cluster is chosen for being large, its effect is
+        overestimated. Its boundaries do not estimate when the effect starts or ends.
         """
         statistic = np.ravel(self.statistic)
         columns = ["peak_statistic", "mass", "effect", "effect_size"]

@@ -60,6 +60,10 @@ def cluster_table(
         row = {**_extent(axes, points, peak), **effects}
         row["value"] = effects["effect"] * factors.flat[peak]
         row["unit"] = units.flat[peak]
+        if (
+            units.flat[points] != row["unit"]
+        ).any():  # an adjacency joined sensor types
+            row["value"], row["unit"] = np.nan, "mixed"
         row["p_value"] = p_values[points].min()
         rows.append(row)
     dims = list(axes)[::-1]

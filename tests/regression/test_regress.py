@@ -153,3 +153,13 @@ def test_hard_designs_hold_their_level(name):
         )
         p.append(terms["x"].p_corrected.min())
     assert_holds_level(p, 0.2)
+
+
+def test_clusters_give_their_effect_in_microvolts():
+    epochs = erp.simulation.simulate_erp(effect=2, random_state=0)
+    term = erp.regress(epochs, "condition", n_permutations=99, random_state=0)
+    clusters = term["condition"].clusters
+    assert set(clusters["unit"]) == {"µV"}
+    total = (clusters["value"] * clusters["n_points"]).sum()
+    betas = term["condition"].beta.data[term["condition"].mask]
+    assert total == pytest.approx(1e6 * betas.sum())

@@ -1,5 +1,6 @@
 """Cluster tables, latencies and Bayes factors."""
 
+import mne
 import numpy as np
 import pytest
 from group_subjects import evokeds, plain
@@ -137,3 +138,21 @@ def test_bayes_factors_of_results():
     assert_allclose(
         between.bayes_factors()[0], integrated(t, 15, 70 / 17, 0.707, 0), 1e-4
     )
+
+
+def test_a_cluster_across_sensor_types_has_no_single_unit():
+    info = mne.create_info(2, 100.0, ["eeg", "mag"])
+    noise = np.random.default_rng(0).normal(5, 1, (8, 2, 4)) * [[1e-6], [1e-15]]
+    maps = [mne.EvokedArray(values, info) for values in noise]
+    apart = erp.group_statistics(maps, adjacency=np.eye(2)).clusters
+    expected = {"µV": noise[:, 0].mean() * 1e6, "fT": noise[:, 1].mean() * 1e15}
+    assert dict(zip(apart["unit"], apart["value"])) == pytest.approx(expected)
+    joined = erp.group_statistics(maps, adjacency=np.ones((2, 2))).clusters
+    assert joined["unit"].tolist() == ["mixed"] and joined["value"].isna().all()
+
+
+def test_korns_correction_states_the_smallest_p_that_it_gives():
+    values = np.random.default_rng(0).normal(size=(5, 8, 4))
+    values[:, 0, 0] += 100
+    result = erp.group_statistics(evokeds(values), correction="korn", n_false=1)
+    assert result.p_corrected.min() == result.settings["smallest_p"] == 1 / 2**5
