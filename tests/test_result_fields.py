@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from examples import EXAMPLES, content
 from numpy.testing import assert_array_equal
 
 import mne_erpdecode as erp
+from mne_erpdecode.results.maps import dataset
 
 #: The public fields of each class at the release. None may become a mere property.
 RELEASED_FIELDS = Path(__file__).parent / "data" / "fields.txt"
@@ -257,3 +259,14 @@ def test_a_pickle_without_the_later_fields_gets_their_defaults():
     del state["places"], state["_adjacent_pairs"]
     old.__setstate__(state)
     assert content(old) == content(result)
+
+
+def test_a_map_is_the_dataset_that_xarrays_constructor_gives():
+    values, labels = np.ones((2, 3)), {"channel": ["a", "b"], "time": [0.0, 0.1, 0.2]}
+    variables = {"value": xr.Variable(list(labels), values)}
+    coords = xr.Coordinates({k: (k, v) for k, v in labels.items()}, indexes={})
+    xr.testing.assert_identical(
+        dataset(variables, labels), xr.Dataset(variables, coords)
+    )
+    with pytest.raises(ValueError, match="conflicting sizes"):
+        dataset(variables, labels | {"time": [0.0]})

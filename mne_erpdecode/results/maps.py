@@ -67,6 +67,9 @@ def variable_of(dims: Sequence[str], values: ArrayLike) -> xr.Variable:
 def dataset(variables: Mapping[str, xr.Variable], labels: Axes) -> xr.Dataset:
     """Label some variables. Indexes are left out, as they take most of the time."""
     coords = {dim: variable_of([dim], values) for dim, values in labels.items()}
+    # This shortcut of xarray's is ten times faster, which counts with many subjects.
+    if construct := getattr(xr.Dataset, "_construct_direct", None):
+        return construct({**variables, **coords}, set(coords), indexes={})
     return xr.Dataset(variables, xr.Coordinates(coords, indexes={}))
 
 

@@ -216,7 +216,7 @@ def test_too_few_values_are_asked_about():
     assert_allclose(told.statistic, stats.ttest_1samp(values, 0).statistic)
     whole = [random_map(LARGE, seed) for seed in (1, 2, 3)]
     advised = erp.group_statistics(whole, tmax=0, **options)
-    bias = offsets(LARGE)[0, :3].mean()
+    bias = offsets(LARGE)[0, :2].mean()
     assert_allclose(advised.statistic, stats.ttest_1samp(values, bias).statistic)
 
 
