@@ -327,8 +327,10 @@ def test_times_in_milliseconds(run, window):
 )
 @pytest.mark.filterwarnings("ignore:n_permutations is not used")
 def test_a_request_too_big_for_memory(run):
+    # The ERSP's default test draws no permutations.
+    options = {"test": "shift"} if run is ANALYSES["ersp_significance"] else {}
     with pytest.raises(MemoryError, match="GB.*n_permutations"):
-        run(make_epochs(), n_permutations=10**10)
+        run(make_epochs(), n_permutations=10**10, **options)
 
 
 @each(ANALYSES)

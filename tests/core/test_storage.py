@@ -126,7 +126,14 @@ def test_only_declared_fields_are_saved(path):
     assert not hasattr(back, "_cache") and not hasattr(back.estimator, "_cache")
 
 
-@pytest.mark.parametrize("sample", SAMPLES, ids=lambda p: f"{p.parent.name}-{p.stem}")
+@pytest.mark.parametrize(
+    "sample",
+    [
+        p if p.parent == FORMAT1 else pytest.param(p, marks=pytest.mark.slow)
+        for p in SAMPLES
+    ],
+    ids=lambda p: f"{p.parent.name}-{p.stem}",
+)
 def test_released_files_open_whole(sample, path):
     """These files are never rewritten: every release must read, draw and use them."""
     old, new = erp.read_result(sample), example(sample.stem)

@@ -68,6 +68,7 @@ def save_subjects(folder, n_subjects, **options):
     return data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "settings"),
     [
