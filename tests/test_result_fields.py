@@ -5,6 +5,7 @@ import dataclasses
 from functools import cache
 from pathlib import Path
 
+import mne
 import numpy as np
 import pytest
 import xarray as xr
@@ -270,3 +271,11 @@ def test_a_map_is_the_dataset_that_xarrays_constructor_gives():
     )
     with pytest.raises(ValueError, match="conflicting sizes"):
         dataset(variables, labels | {"time": [0.0]})
+
+
+def test_a_score_that_is_not_a_number_prints_and_goes_into_a_report():
+    result = assigned(results_of("peaks")[0], score=np.nan)
+    assert ": nan |" in repr(result)
+    report = mne.Report()
+    erp.add_to_report(report, result)
+    assert ">nan<" in "".join(report.html)

@@ -28,7 +28,8 @@ def figure_title(data: xr.Dataset) -> str:
 def find_peak(data: xr.Dataset) -> tuple[float, str, float | None]:
     """Give the highest value (if signed, the furthest from 0), its unit and time."""
     values = values_of(data)
-    peak = np.nanargmax(np.abs(values) if quantity_of(data).is_signed else values)
+    sizes = np.abs(values) if quantity_of(data).is_signed else values
+    peak = np.where(np.isnan(sizes), -np.inf, sizes).argmax()  # all may be NaN
     units, factors = units_of(data)
     time = None
     if "time" in data.dims:
