@@ -15,7 +15,7 @@ from ..results.tested import unconnected_regions
 from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 from ..stats.clusters import Grid
 from ..stats.contrasts import Contrast
-from ..stats.corrections import Corrector
+from ..stats.corrections import Corrector, warn_if_too_few_permutations
 from ..stats.two_sample import is_skewed_and_unequal
 from .result import GroupStatistics
 from .subjects import Group
@@ -176,7 +176,7 @@ def run_test(
         findings["settings"]["warnings"] = [message]  # of an ANOVA, for this term only
     nulls, n_asked = contrast.nulls if was_permuted else [], corrector.n_permutations
     if nulls and corrector.permutes:
-        corrector.warn_if_too_few_permutations()
+        warn_if_too_few_permutations(n_asked, corrector.alpha)
     findings["settings"] |= {
         "tail": contrast.tail,
         "nulls": {null.name: min(null.count - 1, n_asked) for null in nulls},

@@ -35,7 +35,11 @@ from ..results.entry_point import entry_point
 from ..results.terms import Terms
 from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 from ..stats.clusters import Grid
-from ..stats.corrections import Corrector, SubjectCorrection
+from ..stats.corrections import (
+    Corrector,
+    SubjectCorrection,
+    warn_if_too_few_permutations,
+)
 from .formula import Predictors, read_formula, residuals
 from .result import RegressionTerm, regression_text
 from .score_test import ScoreTest, unit_columns
@@ -199,6 +203,8 @@ def regress(
         call.warn_unused("without a cluster test", "cluster_alpha")
     if not n_permutations or correction not in ("cluster", "tfce"):
         call.warn_unused("without a cluster or TFCE test", "adjacency")
+    if corrector.permutes or correction is None:  # the others pool their null maps
+        warn_if_too_few_permutations(n_permutations, alpha)
     grid, flat = Grid(shape, links), trials.data.reshape(len(trials), -1)
 
     def to_map(column: str, values: Array) -> Map:

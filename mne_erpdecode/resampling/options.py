@@ -15,7 +15,12 @@ from ..core.checks import (
 from ..core.problem import Problem
 from ..core.types import CV, ExchangeName, Scoring
 from ..exceptions import ValidityWarning
-from ..stats.corrections import Corrector, SubjectCorrection, correct_p_values
+from ..stats.corrections import (
+    Corrector,
+    SubjectCorrection,
+    correct_p_values,
+    warn_if_too_few_permutations,
+)
 from .averaging import AverageSize
 from .design import Design
 from .permutations import Permutations
@@ -77,6 +82,7 @@ class Resampling(ArgumentGroup):
             unused("where nothing is drawn at random", "n_repeats")
         if not self.n_permutations:
             unused("without n_permutations", "exchange", "correction", "alpha")
+        warn_if_too_few_permutations(self.n_permutations, self.alpha)
         return Permutations.of(design, self.n_permutations, self.alpha)
 
     def warn_if_too_strict(self, permutations: Permutations, n_tests: int) -> None:

@@ -19,7 +19,11 @@ from ..core.parallel import progress
 from ..core.types import Label
 from ..exceptions import ValidityWarning
 from ..results.maps import Axes
-from ..stats.corrections import Corrector, SubjectCorrection
+from ..stats.corrections import (
+    Corrector,
+    SubjectCorrection,
+    warn_if_too_few_permutations,
+)
 from .comparison import RDMComparison
 from .models import Models, read_models, upper_triangle
 from .orders import ClassOrders, missing_sets
@@ -102,6 +106,7 @@ def compare(
     """Correlate each model with the dissimilarities, and test that."""
     matrices, names = read_models(models, rdm.classes), list(models)
     missing = np.isnan(matrices) | np.eye(len(rdm.classes), dtype=bool)
+    warn_if_too_few_permutations(settings.n_permutations, settings.alpha)
     results, observed = {}, None
     for i, name in enumerate(names):
         others = [j for j in range(len(names)) if settings.partial and j != i]

@@ -7,6 +7,7 @@ each map of the null distribution. How those maps are drawn is up to the analysi
 ``tail`` is 1 for "above zero", -1 for "below" and 0 for either.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import InitVar, dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
@@ -104,6 +105,18 @@ def _adjust(p: Array, method: str, alpha: float) -> Array:
     return adjusted
 
 
+def warn_if_too_few_permutations(n_permutations: int, alpha: float) -> None:
+    """Warn if the number of permutations alone rules out a significant result."""
+    n_needed = math.ceil(1 / alpha - 1e-6) - 1
+    if 0 < n_permutations < n_needed:
+        warn(
+            f"{n_permutations} permutations give no p-value below "
+            f"{1 / (1 + n_permutations):.2g}, so this test cannot be significant at "
+            f"alpha = {alpha:g}. Raise n_permutations to at least {n_needed}.",
+            ValidityWarning,
+        )
+
+
 class Corrected(NamedTuple):
     """The p-values of a contrast at each point, before and after correction."""
 
@@ -149,15 +162,6 @@ class Corrector:
     def forms_clusters(self) -> bool:
         """Whether a point's strength depends on its neighbours."""
         return self.correction in ("cluster", "tfce")
-
-    def warn_if_too_few_permutations(self) -> None:
-        """Warn if the number of permutations alone rules out a significant result."""
-        if (smallest_p := 1 / (1 + self.n_permutations)) > self.alpha * (1 + 1e-9):
-            warn(
-                f"{self.n_permutations} permutations give no p-value below "
-                f"{smallest_p:.2g}. Raise n_permutations.",
-                ValidityWarning,
-            )
 
     def strengths(self, maps: Array, grid: Grid, threshold: float, tail: int) -> Array:
         """Give each point of (maps, ...) its statistic, cluster mass or TFCE.

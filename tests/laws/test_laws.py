@@ -324,12 +324,29 @@ def test_a_huge_effect_is_found(name):
     assert (p <= 0.05).any()
 
 
-@pytest.mark.parametrize("name", [*SCORED, *GROUP, "regress", "compare_ersp"])
-def test_too_few_permutations_are_said(name):
-    heard = hearing(call, name, n_permutations=5)
-    result = heard.result
-    last = list(result.values())[-1] if isinstance(result, Mapping) else result
-    assert "below" in f"{heard.said(ValidityWarning)} {last!r}"
+@pytest.mark.parametrize(
+    "name", [name for name in ENTRIES if "n_permutations" in parameters(name)]
+)
+def test_too_few_permutations_get_a_warning(name):
+    permutes_only_so = name in ("ersp_significance", "itc_significance")
+    options = {"correction": "max"} if permutes_only_so else {}
+    heard = hearing(call, name, n_permutations=5, **options)
+    assert "below" in heard.said(ValidityWarning)
+
+
+@pytest.mark.parametrize(("alpha", "n_needed"), [(0.05, 19), (0.03, 33), (0.1, 9)])
+def test_the_permutations_that_the_warning_asks_for_are_enough(alpha, n_needed):
+    few, enough = (
+        hearing(call, "decode_sliding", Data(effect=5), n_permutations=n, alpha=alpha)
+        for n in (n_needed - 1, n_needed)
+    )
+    assert f"at least {n_needed}." in few.said() and not few.result.mask.any()
+    assert not enough.said() and enough.result.mask.any()
+
+
+def test_too_few_permutations_of_a_model_rdm_get_a_warning():
+    rdm, model = usual("compute_rdm"), np.abs(np.subtract.outer(*[[0, 1, 3, 7]] * 2))
+    assert "at least 19" in hearing(rdm.compare, {"a": model}, n_permutations=5).said()
 
 
 # 6. A trial counts once.
