@@ -13,8 +13,9 @@ from ..core.neighbourhoods import Neighbourhoods, Piece, WholeEpoch
 from ..core.parallel import QUICKER, chunks, one_blas_thread, run_tasks
 from ..core.problem import Problem
 from ..core.runner import ModelTags, Prediction, Runner
-from ..resampling.confounds import Removal, warn_if_nonlinear
+from ..resampling.confounds import Removal
 from ..resampling.permutations import Permutations
+from ..resampling.spread import warn_of_spread
 from .fold_loop import FoldLoop, Totals
 from .model import Deconfounded, Features, Model
 
@@ -71,8 +72,7 @@ def run(
     """
     design, tags, n = permutations.design, model.tags, len(neighbourhoods)
     is_whole_epoch = isinstance(neighbourhoods, WholeEpoch)
-    if design.removal is not None:
-        warn_if_nonlinear(tags)
+    warn_of_spread(problem.trials.data, design, tags)
     removal = None if tags.removes_confounds else design.removal
     leave_one_out = (
         tags.leave_one_out

@@ -10,7 +10,7 @@ from sklearn.linear_model import Ridge
 
 from ..core.checks import Array, warn
 from ..core.labels import Labels
-from ..core.runner import Fold, ModelTags, Prediction
+from ..core.runner import Fold, Prediction
 from ..exceptions import ValidityWarning
 from .estimators import predict_with
 from .repeat import Repeat
@@ -123,15 +123,3 @@ class Removal:
                 centred = repeat.relative
                 predictions.append(Prediction(test.rows, point, point, centred=centred))
         return float(repeat.fold_scores(scorer, predictions).mean())
-
-
-def warn_if_nonlinear(tags: ModelTags) -> None:
-    """Warn if a model could use effects of the confounds that regression leaves."""
-    if not (tags.linear or tags.removes_confounds or tags.removes_confounds_again):
-        warn(
-            "Confounds are removed from the mean of the data only, and a nonlinear "
-            "estimator can find them in the spread, or in what the removal leaves. "
-            "Its score can then exceed chance without an effect: compare it with "
-            "null_scores, or use a linear estimator.",
-            ValidityWarning,
-        )

@@ -8,7 +8,10 @@ from numbers import Real
 import numpy as np
 from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, clone, is_regressor
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.model_selection import ParameterGrid
+from sklearn.multiclass import OneVsOneClassifier
+from sklearn.svm import LinearSVC
 
 from ..core.checks import Array
 from ..core.estimator import TrialClassifier
@@ -68,28 +71,45 @@ def _seems_linear(
 
 
 def _candidates(estimator: BaseEstimator) -> Iterator[BaseEstimator]:
-    """Yield the models that any searches in an estimator could make of it.
-
-    Of a range of numbers, such as a polynomial's degrees, the two ends are enough.
-    """
-    if (grids := _grids(estimator)) is not None:
-        ends = [{name: _extremes(v) for name, v in grid.items()} for grid in grids]
-        for chosen in ParameterGrid(ends):
-            settings = clone(chosen, safe=False)
-            yield from _candidates(clone(estimator.estimator).set_params(**settings))
+    """Yield the estimator with each search or wrapper replaced by its inner models."""
+    if inner_models := _inner_models(estimator):
+        for inner in inner_models:
+            yield from _candidates(inner)
         return
     for name, component in estimator.get_params().items():
-        if _grids(component) is not None:
-            for inner in _candidates(component):
+        if inner_models := _inner_models(component):
+            for inner in inner_models:
                 yield from _candidates(clone(estimator).set_params(**{name: inner}))
             return
     yield estimator
 
 
-def _grids(search: object) -> list[Mapping[str, object]] | None:
-    """Give the values that a search chooses from; None for anything but a search."""
-    grids = getattr(search, "param_grid", getattr(search, "param_distributions", None))
-    return [grids] if isinstance(grids, Mapping) else grids
+def _inner_models(model: object) -> list[BaseEstimator]:
+    """List the models that a search chooses from, or whose outputs a wrapper combines.
+
+    Votes and sigmoids find nothing that the models did not. Isotonic calibration can:
+    averaged over folds, its steps can tell the tails of the data from the middle.
+    """
+    from sklearn.ensemble import VotingClassifier  # slow to import
+
+    if isinstance(model, CalibratedClassifierCV) and model.method != "isotonic":
+        return [LinearSVC() if model.estimator is None else model.estimator]
+    if isinstance(model, OneVsOneClassifier):
+        return [model.estimator]
+    if isinstance(model, VotingClassifier) and model.voting == "soft":
+        return [inner for _, inner in model.estimators if inner != "drop"]
+    grids = getattr(model, "param_grid", getattr(model, "param_distributions", None))
+    if grids is None or not hasattr(model, "estimator"):
+        return []
+    # Of a range of numbers, such as a polynomial's degrees, the two ends are enough.
+    ends = [
+        {name: _extremes(values) for name, values in grid.items()}
+        for grid in ([grids] if isinstance(grids, Mapping) else grids)
+    ]
+    return [
+        clone(model.estimator).set_params(**clone(chosen, safe=False))
+        for chosen in ParameterGrid(ends)
+    ]
 
 
 def _extremes(values: object) -> list[object]:

@@ -7,11 +7,14 @@ import pytest
 from helpers import flatten, make_epochs
 from mne.decoding import LinearModel, Scaler, Vectorizer
 from scipy.stats import uniform
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.decomposition import PCA, KernelPCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.ensemble import VotingClassifier
 from sklearn.feature_selection import SelectKBest
 from sklearn.linear_model import Lasso, LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
+from sklearn.multiclass import OneVsOneClassifier
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, Normalizer, StandardScaler
@@ -38,6 +41,9 @@ LINEAR = {
     "search": [GridSearchCV(SVC(kernel="linear"), {"C": [0.1, 1]}, cv=2)],
     "invalid candidate": [GridSearchCV(Plain(), {"C": [-1.0, 1.0]}, cv=2)],
     "distribution": [RandomizedSearchCV(Plain(), {"C": uniform(1)}, n_iter=2, cv=2)],
+    "calibrated": [CalibratedClassifierCV(cv=2)],
+    "in pairs": [OneVsOneClassifier(Plain())],
+    "voting": [VotingClassifier([("a", Plain()), ("b", "drop")], voting="soft")],
     "regression": [Ridge()],
     "constant": [Lasso(1e6)],
 }
@@ -49,6 +55,10 @@ NONLINEAR = {
     "naive Bayes": [GaussianNB()],
     "search": [GridSearchCV(SVC(kernel="linear"), {"kernel": ["linear", "rbf"]}, cv=2)],
     "degree": [GridSearchCV(SVC(kernel="poly"), {"degree": [1, 2]}, cv=2)],
+    "calibrated": [CalibratedClassifierCV(SVC(), cv=2)],
+    "isotonic": [CalibratedClassifierCV(Plain(), method="isotonic", cv=2)],
+    "in pairs": [OneVsOneClassifier(SVC())],
+    "voting": [VotingClassifier([("a", Plain()), ("b", GaussianNB())], voting="soft")],
     "regression": [SVR()],
 }
 

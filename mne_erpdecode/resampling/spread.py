@@ -1,0 +1,87 @@
+"""Warning when a model can still find the confounds, in the spread of the data.
+
+Regression removes their effect on the mean alone. A nonlinear model can use the spread
+that is left. So can a linear one, once its output is cut into classes: trials with
+little spread stay in the middle, and the class that is predicted there gains from them.
+Only the AUC of two classes, and a linear regression, are safe from that.
+"""
+
+import numpy as np
+from scipy import linalg, stats
+
+from ..core.checks import Array, warn
+from ..core.runner import ModelTags
+from ..exceptions import ValidityWarning
+from .design import Design
+
+#: Classes whose SDs differ by a smaller factor score less than about 0.01 above chance.
+_MAX_SD_RATIO = 1.5
+#: The confounds' effect on the spread counts if its corrected p-value is below this.
+_ALPHA = 0.001
+
+
+def warn_of_spread(data: Array, design: Design, tags: ModelTags) -> None:
+    """Warn if a model could score above chance on what removing confounds leaves."""
+    if design.removal is None:
+        return
+    if not (tags.linear or tags.removes_confounds or tags.removes_confounds_again):
+        warn(
+            "Confounds are removed from the mean of the data only, and a nonlinear "
+            "estimator can find them in the spread, or in what the removal leaves. "
+            "Its score can then exceed chance without an effect: compare it with "
+            "null_scores, or use a linear estimator.",
+            ValidityWarning,
+        )
+        return
+    n_classes = design.n_classes
+    is_safe = not n_classes or (n_classes == 2 and design.scorer.name == "roc_auc")
+    if is_safe or tags.removes_confounds:  # it removes them from the power
+        return
+    ratio = _sd_ratio(data, design.removal.basis, np.eye(n_classes)[design.labels.y])
+    if ratio > _MAX_SD_RATIO:
+        warn(
+            f"The confounds {design.removal.names} also change the spread of the data, "
+            f"whose SD differs by a factor of up to {ratio:.1f} between the classes. "
+            "Only their effect on the mean is removed, so the score can exceed chance "
+            "without an effect. Compare it with null_scores, or decode two classes at "
+            "a time with scoring='roc_auc'.",
+            ValidityWarning,
+        )
+
+
+def _sd_ratio(data: Array, confounds: Array, in_class: Array) -> float:
+    """Give the largest ratio between two classes' SDs that the confounds predict.
+
+    ``in_class`` is (trials, classes), with a 1 for each trial's class.
+    """
+    log_sds = _log_sds(data, linalg.orth(np.c_[confounds, in_class]))
+    log_sds -= log_sds.mean(axis=0)
+    basis = linalg.orth(confounds - confounds.mean(axis=0))
+    predicted = basis @ (basis.T @ log_sds)
+    n_trials, n_columns = basis.shape
+    critical_r_squared = stats.beta.isf(
+        _ALPHA / max(log_sds.shape[1], 1), n_columns / 2, (n_trials - n_columns - 1) / 2
+    )
+    explained, total = (predicted**2).sum(axis=0), (log_sds**2).sum(axis=0)
+    predicted = predicted[:, explained > critical_r_squared * total]
+    class_means = (in_class / in_class.sum(axis=0)).T @ predicted
+    return float(np.exp(np.ptp(class_means, axis=0).max(initial=0)))
+
+
+def _log_sds(data: Array, basis: Array) -> Array:
+    """Give the log SD of each trial's residuals, in each channel and at each time."""
+    n_trials = len(data)
+    leverage = (basis**2).sum(axis=1, keepdims=True)
+    by_channel, by_time = [], np.zeros((n_trials, data[0, 0].size))
+    for channel in np.moveaxis(data, 1, 0):
+        values = (channel - channel[0]).reshape(n_trials, -1)  # a constant becomes 0
+        squares = (values - basis @ (basis.T @ values)) ** 2
+        by_channel.append(squares.mean(axis=1))
+        by_time += squares / (squares.mean() or 1)  # channels can differ in unit
+    variances = np.c_[np.transpose(by_channel), by_time]
+    variances = variances[:, variances.any(axis=0)]
+    # A trial that the regression fits exactly says nothing of the spread.
+    is_fitted = leverage > 1 - 1e-6
+    variances /= np.where(is_fitted, 1, 1 - leverage)
+    typical = variances.mean(axis=0)
+    return np.log(np.where(is_fitted, typical, variances).clip(1e-6 * typical)) / 2
