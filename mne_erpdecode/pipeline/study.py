@@ -30,6 +30,7 @@ from .messages import collecting_warnings, printing_warnings, say_warning
 from .participants import Groups, read_groups
 from .result import Study, read_study
 from .settings import Settings
+from .signals import exiting_on_signals
 from .target import settle_target
 from .worker import FinishedJob, Job, qualities_of
 
@@ -211,7 +212,11 @@ def conduct(settings: Settings, is_quiet: bool = False) -> Study:
         settings, preparation=settle_target(subjects, settings.preparation)
     )
     folders = dict(zip(subjects, outputs.folders_of(settings.out, subjects)))
-    with mne.use_log_level("warning"), cluster(settings.scheduler) as client:
+    with (
+        exiting_on_signals(),
+        mne.use_log_level("warning"),
+        cluster(settings.scheduler) as client,
+    ):
         outputs.clear(settings.out, folders.values(), settings.analyses())
         config = outputs.write_settings(settings, inventory, folders)
         outputs.remove_leftovers(settings.out)

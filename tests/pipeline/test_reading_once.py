@@ -1,6 +1,10 @@
 """Each recording is prepared once, however many steps need its trials."""
 
 import os
+import signal
+import subprocess
+import sys
+import time
 from collections import Counter
 
 import pandas as pd
@@ -11,7 +15,7 @@ from labfiles import SCALP, make_raw
 import mne_erpdecode as erp
 from mne_erpdecode.cli import main
 from mne_erpdecode.io import runs
-from mne_erpdecode.pipeline import worker
+from mne_erpdecode.pipeline import resume, worker
 
 QUICK = {"conditions": ["a", "b"], "n_permutations": 0, "max_sections": 0}
 
@@ -95,3 +99,45 @@ def test_across_people_with_several_sessions(tmp_path):
     assert list(study.table.recording) == ["sub-0", "sub-1"]
     held = [found["across"] for found in study.results.values() if "across" in found]
     assert [len(result.y_true) for result in held] == [80, 80]
+
+
+def test_results_of_the_last_release_are_computed_anew(tmp_path, reads, monkeypatch):
+    make_epochs().save(file := tmp_path / "s0-epo.fif")
+    with monkeypatch.context() as released:
+        released.setattr(resume, "__version__", "0.3.0")
+        erp.run_study(file, tmp_path / "out", methods="kronecker", **QUICK)
+    erp.run_study(file, tmp_path / "out", methods="kronecker", **QUICK)
+    assert reads[file.name] == 2 and list(tmp_path.glob("out/earlier/*/kronecker.*"))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="Windows ends a process without a signal.")
+@pytest.mark.parametrize(("name", "n_jobs"), [("SIGTERM", 2), ("SIGHUP", 1)])
+def test_a_run_that_is_told_to_end_leaves_no_trials_behind(tmp_path, name, n_jobs):
+    for i in range(4):
+        make_epochs(seed=i).save(tmp_path / f"sub-{i}_epo.fif")
+    flags = f"--methods microstates --n-permutations 5000 --jobs {n_jobs}"
+    command = ["-m", "mne_erpdecode", "run", ".", "--out", "out", "--equalize-trials"]
+    number = getattr(signal, name)
+    with subprocess.Popen(
+        [sys.executable, *command, *flags.split()],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),  # as without nohup
+    ) as run:
+        try:
+            while len(list(tmp_path.rglob(".*.trials"))) < 2 and run.poll() is None:
+                time.sleep(0.05)
+            run.send_signal(number)
+            run.communicate(timeout=60)  # which waits for the workers too
+        finally:
+            run.kill()
+    assert run.returncode == 128 + number and not list(tmp_path.rglob(".*"))
+
+
+def test_a_study_leaves_the_programs_signal_handlers_as_they_were(tmp_path):
+    make_epochs().save(file := tmp_path / "s0-epo.fif")
+    for handler in signal.SIG_DFL, signal.SIG_IGN, print:
+        before = signal.signal(signal.SIGTERM, handler)
+        erp.run_study(file, tmp_path / "out", methods="kronecker", **QUICK)
+        assert signal.signal(signal.SIGTERM, before) == handler
