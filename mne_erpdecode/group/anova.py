@@ -1,5 +1,7 @@
 """Factorial tests over subjects."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -115,9 +117,15 @@ def anova_group(
         "covariates": factors.covariates,
         "n_results": sum(group.n_results for group in groups) / len(groups),
     }
-    nulls = {k: n for term in terms.values() for k, n in term.settings["nulls"].items()}
-    all_settings = call.arguments | first.settings | settings | {"nulls": nulls}
-    design = text.anova_text(settings, first.label, factors.subjects, factors.between)
-    test = text.details(all_settings, np.asarray(first.tested), len(order))
-    methods = f"{design} Each term was tested {test}"
+    methods = describe_terms(list(terms.values()), call.arguments | settings)
     return Terms(info=first.info, settings=settings, _terms=terms, _text=methods)
+
+
+def describe_terms(terms: Sequence[AnovaTerm], settings: Mapping[str, object]) -> str:
+    """Write one methods paragraph for all terms of an ANOVA."""
+    first = terms[0]
+    nulls = {k: n for term in terms for k, n in term.settings["nulls"].items()}
+    ran = {**settings, **first.settings, "nulls": nulls}
+    design = text.anova_text(ran, first.label, first._subject_table, first._between)
+    test = text.details(ran, np.asarray(first.tested), len(first.subjects))
+    return f"{design} Each term was tested {test}"

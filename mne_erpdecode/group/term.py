@@ -43,7 +43,7 @@ from .factors import Factors
 from .figures import plot_means, plot_slopes
 from .inference import corrector_of, on_map, run_test
 from .result import GroupStatistics, quantity_fields
-from .text import anova_text, details
+from .text import anova_text, details, shown_factor, shown_level
 
 
 @dataclass
@@ -223,7 +223,7 @@ class AnovaTerm(GroupStatistics):
         settings = self.settings
         design = anova_text(settings, self.label, self._subject_table, self._between)
         test = details(settings, np.asarray(self.tested), len(self.subjects))
-        text = f"{design} The term {settings['term']} was tested {test}"
+        text = f"{design} The term {self._shown_term()} was tested {test}"
         if (n_pairs := settings.get("n_pairs", 1)) > 1:
             text += f" P-values were multiplied by the {n_pairs} comparisons."
         return text
@@ -232,19 +232,29 @@ class AnovaTerm(GroupStatistics):
         peak = np.nanargmax(self.statistic)
         name = f"largest F{self.dof}" if self.axes else f"F{self.dof}"
         return {
-            "term": self.settings["term"],
+            "term": self._shown_term(),
             "subjects": str(len(self.subjects)),
             name: f"{np.ravel(self.statistic)[peak]:.2f}",
             "partial eta squared": f"{np.ravel(self.effect_size)[peak]:.2f}",
         }
+
+    def _shown_factors(self) -> list[str]:
+        return [shown_factor(self.settings, name) for name in self.factors]
+
+    def _shown_term(self) -> str:
+        is_pair = "n_pairs" in self.settings
+        return self.settings["term"] if is_pair else ":".join(self._shown_factors())
 
     def _cell_factors(self) -> list[str]:
         """Name the factors that make up the term's cells."""
         names = *self._between, *self._within
         return [k for k in names if k in self.factors or k in self.settings["at"]]
 
-    def _cells(self) -> dict[tuple[str, ...], Array]:
-        """Give the subjects' values in each combination of the term's factors."""
+    def _cells(self, is_shown: bool = True) -> dict[tuple[str, ...], Array]:
+        """Give the subjects' values in each combination of the term's factors.
+
+        The keys are the levels' names for display if ``is_shown``, or else the levels.
+        """
         levels = self._between | self._within
         levels |= {name: [level] for name, level in self.settings["at"].items()}
         names, cells = self._cell_factors(), {}
@@ -254,7 +264,10 @@ class AnovaTerm(GroupStatistics):
             for name in level_of.keys() & self._between.keys():
                 rows &= (self._subject_table[name] == level_of[name]).to_numpy()
             index = [self._within[name].index(level_of[name]) for name in self._within]
-            cells[cell] = self.values[rows, *index]
+            shown = tuple(
+                shown_level(self.settings, *pair) for pair in level_of.items()
+            )
+            cells[shown if is_shown else cell] = self.values[rows, *index]
         return cells
 
     def _samples(self) -> dict[str, Array]:
@@ -301,7 +314,8 @@ class AnovaTerm(GroupStatistics):
             if name in covariates:
                 x = covariates[name].to_numpy()
                 return plot_slopes(x, cells, (name, label), title, axes)
-        return plot_means(cells, self._cell_factors(), label, title, axes)
+        names = [shown_factor(self.settings, name) for name in self._cell_factors()]
+        return plot_means(cells, names, label, title, axes)
 
     @fill_doc()
     def plot_interaction(

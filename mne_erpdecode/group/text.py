@@ -129,6 +129,20 @@ def details(settings: Mapping[str, Any], tested: Array, n_subjects: int) -> str:
     return " ".join(sentences)
 
 
+def shown_factor(settings: Mapping[str, Any], factor: str) -> str:
+    """Give a factor's name for text and figures.
+
+    A study numbers the conditions, as the levels of a factor of its own. It records
+    what they stand for in ``factor_names`` and ``level_names``.
+    """
+    return settings.get("factor_names", {}).get(factor, factor)
+
+
+def shown_level(settings: Mapping[str, Any], factor: str, level: str) -> str:
+    """Give the name of a factor's level for text and figures."""
+    return settings.get("level_names", {}).get(factor, {}).get(level, level)
+
+
 def anova_text(
     settings: Mapping[str, Any],
     label: str,
@@ -136,9 +150,10 @@ def anova_text(
     between: Mapping[str, list[str]],
 ) -> str:
     """Describe the design of an ANOVA."""
-    parts = [
-        f"{k} within ({', '.join(v)})" for k, v in settings["within_levels"].items()
-    ]
+    parts = []
+    for name, levels in settings["within_levels"].items():
+        shown = ", ".join(shown_level(settings, name, level) for level in levels)
+        parts.append(f"{shown_factor(settings, name)} within ({shown})")
     for name, levels in between.items():
         sizes = (f"{(subjects[name] == level).sum()} {level}" for level in levels)
         parts.append(f"{name} between subjects ({', '.join(sizes)})")

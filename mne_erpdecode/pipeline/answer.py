@@ -22,7 +22,7 @@ from ..stats.nulls import Flips
 from ..viz.style import runs
 from ..viz.topomap import has_montage
 from .figures import Sketch
-from .groups import LEVEL, Finding
+from .groups import Finding
 from .keys import Key
 from .methods import held_out, parameters
 from .table import correction_text, eyes_explain
@@ -83,6 +83,10 @@ class Answer:
     def sentence(self) -> str:
         """The answer as plain text."""
         return f"{self.verdict}: {self.details}." if self.details else self.verdict
+
+    def topic(self, term: str) -> str:
+        """Give the name to show for the term of an ANOVA that this answers, if any."""
+        return term and (" × ".join(self.factors) or term)
 
 
 def _first_map(finding: Finding) -> xr.Dataset:
@@ -198,13 +202,12 @@ def _scalp_map(test: GroupStatistics, patterns: object = None) -> xr.Dataset | N
 
 def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
     """Say whether a term of an ANOVA is significant."""
-    # The study names only the within-subject factor. Others are the user's columns.
-    renamed = {LEVEL: "condition"} if LEVEL in term.settings["within"] else {}
-    names = [renamed.get(name, name) for name in term.factors]
+    names = term._shown_factors()
     if claim is None and len(names) > 1:
         claim = f"{', '.join(names[:-1])} and {names[-1]} interact"
     peak = np.nanargmax(term.statistic)
     sketch = _sketch(term._samples(), term.statistic, term.mask, term._mean_map())
+    sketch.codes = [", ".join(cell) or "all" for cell in term._cells(is_shown=False)]
     f, effect_size = (np.ravel(v)[peak] for v in (term.statistic, term.effect_size))
     significance, at_most = _significance(term), "at most " if term.axes else ""
     return Answer(
@@ -213,7 +216,7 @@ def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
         f"{effect_size:.2f}, {significance}",
         sketch,
         significance=significance,
-        factors=term.factors,
+        factors=names,
         scalp=_scalp_map(term),
     )
 

@@ -1,6 +1,6 @@
 """The report's own figures: the answer, the classifiers side by side, the averages."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import matplotlib.pyplot as plt
@@ -29,6 +29,7 @@ class Sketch:
     mask: Array | None = None
     peak: int = 0  #: the index of the strongest time
     location: str = ""  #: the channel or frequency that was chosen
+    codes: Sequence[str] = ()  #: the sets' levels in an ANOVA, which may be numbers
 
 
 def _figure(width: float, height: float) -> Figure:
@@ -107,10 +108,10 @@ def plot_answer(sketch: Sketch) -> Figure:
 def sketch_table(sketch: Sketch) -> pd.DataFrame:
     """Give the numbers that :func:`plot_answer` draws."""
     tables = []
-    for name, values in sketch.sets.items():
+    for code, values in zip(sketch.codes or sketch.sets, sketch.sets.values()):
         columns = {"mean": values.mean(axis=0), "sem": _sem(values)}
         columns |= {f"subject_{i}": subject for i, subject in enumerate(values, 1)}
-        axes: dict[str, object] = {"set": [name]}
+        axes: dict[str, object] = {"set": [code]}
         if sketch.times is not None:
             axes["time"] = sketch.times
         tables.append(long_frame(axes, significant=sketch.mask, **columns))

@@ -15,7 +15,7 @@ from ..core.checks import warn
 from ..core.joining import listing
 from ..core.parallel import progress
 from ..decoding.result import Decoding
-from ..group.anova import anova_group
+from ..group.anova import anova_group, describe_terms
 from ..group.compare import compare_groups
 from ..group.result import GroupStatistics
 from ..group.statistics import group_statistics
@@ -97,24 +97,20 @@ def _cells(
 
     ``factor`` names the column for the levels of a term that has several.
     """
-    rows = []
+    rows, group_of = [], {}
     for outcome in (o for finding in findings for o in finding.outcomes):
         row = outcome.row
         cell: dict[str, object] = {"subject": row.subject, "contrast": row.contrast}
         if has_sessions:
             cell["session"] = row.session
-        if groups:
-            cell[groups.column] = row.group
+        group_of[row.subject] = row.group
         for i in range(len(outcome.levels)):
             rows.append(cell | {factor: i, "result": [_Level(outcome, i)]})
         if not outcome.levels:
             rows.append(cell | {"result": [outcome]})
     table = pd.DataFrame(rows)
     if groups:
-        table = table.dropna(subset=groups.column)
-        table[groups.column] = pd.Categorical(
-            table[groups.column], list(groups.members)
-        )
+        table = table[table["subject"].map(group_of).notna()].copy()
     if len(findings) > 1:
         table["contrast"] = pd.Categorical(
             table["contrast"], [f.key.contrast for f in findings]
@@ -122,6 +118,11 @@ def _cells(
     within = [name for name in ("contrast", "session", factor) if name in table]
     table = table.drop(columns=[n for n in within if table[n].nunique() < 2])
     within = [name for name in within if name in table]
+    if groups:
+        column = f"{groups.column} group" if groups.column in table else groups.column
+        table[column] = pd.Categorical(
+            table["subject"].map(group_of), list(groups.members)
+        )
     n_cells = table.drop_duplicates(["subject", *within]).groupby("subject").size()
     if lacking := list(n_cells.index[n_cells < n_cells.max()]):
         warn(f"Left out {listing(lacking)}, for lack of a session or a contrast.")
@@ -135,8 +136,20 @@ def _anova(
     first = findings[0].outcomes[0]
     cells = _cells(findings, groups, has_sessions, factor)
     terms = anova_group(cells, **_test_options(first.measure, seed))
-    if first.levels:  # levels are relative to the first, so their mean is no effect
-        terms._terms = {k: term for k, term in terms.items() if factor in term.factors}
+    if not first.levels:
+        return terms
+    # Levels are relative to the first, so their mean is no effect.
+    terms._terms = {k: term for k, term in terms.items() if factor in term.factors}
+    name = findings[0].key.term or "condition"
+    if name != factor and name in cells:
+        name = f"trial {name}"
+    names = {
+        "factor_names": {factor: name},
+        "level_names": {factor: {str(i): k for i, k in enumerate(first.level_names)}},
+    }
+    for result in terms, *terms.values():
+        result.settings |= names
+    terms._text = describe_terms(list(terms.values()), terms.settings)
     return terms
 
 

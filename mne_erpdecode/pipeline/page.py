@@ -72,7 +72,7 @@ class _Gallery:
         """Draw when an effect occurs, and where on the scalp."""
         title, stem = key.title, f"{key.stem}_{section}"
         if term:
-            title, stem = f"{title}: {term}", f"{stem}_{slug(term)}"
+            title, stem = f"{title}: {answer.topic(term)}", f"{stem}_{slug(term)}"
         images = {}
         if (sketch := answer.sketch) is not None:
             figure = figures.plot_answer(sketch)
@@ -103,7 +103,7 @@ def _overview(
                 {
                     "Method": key._replace(contrast=None).title,
                     "Contrast": key.contrast or "",
-                    "Term": questions.get(section, " × ".join(answer.factors) or term),
+                    "Term": questions.get(section, answer.topic(term)),
                     "Answer": answer.verdict + see_warning,
                     "p": significance.p_text if significance else "",
                     "Kind of p": significance.kind if significance else "",

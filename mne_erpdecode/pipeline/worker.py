@@ -141,6 +141,7 @@ class Outcome:
     pattern: xr.Dataset | None = None  #: a decoder's activation pattern
     #: Of a term with several columns, each level against the first.
     levels: list[xr.Dataset] = field(default_factory=list)
+    level_names: list[str] = field(default_factory=list)
 
     def _get_map(self, measure: str | None) -> xr.Dataset | None:
         """Stand in for the result in a group test."""
@@ -256,6 +257,9 @@ def _outcome(job: Job, key: Key, result: Any) -> Outcome:
         outcome.levels = [
             with_quantity(level, label="Effect") for level in (zero, *levels)
         ]
+        outcome.level_names = ["reference", *result.betas]
+        if METHODS[key.method].term:
+            outcome.level_names = outcome.classes
     if "channel" not in measure.dims:
         with suppress(ValueError):
             pattern = result._get_map("patterns")

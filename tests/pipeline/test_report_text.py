@@ -86,14 +86,53 @@ def test_names_are_not_taken_for_html(tmp_path):
 
 
 def test_the_levels_of_a_term_and_a_column_named_level(tmp_path):
-    data = save(tmp_path, [trials(i, (6, 6, 6), 16, 0) for i in range(4)])
-    rows = "".join(f"sub-{i}\t{'xy'[i % 2]}\n" for i in range(4))
-    (data / "participants.tsv").write_text(f"participant_id\tlevel\n{rows}")
+    data = with_column(tmp_path, "level", (6, 6, 6))
     asked = {"methods": "erp", "conditions": list("abc"), "between": "level"}
     study = erp.run_study(data, tmp_path / "out", **QUICK | asked)
     assert list(study.anova["erp"]) == ["condition", "level:condition"]
     assert "level and condition interact" in study.answers["erp"]
     assert overview(study)[-1]["Term"] == "level × condition"
+
+
+def with_column(folder, column, counts):
+    data = save(folder, [trials(i, counts, 16, 0) for i in range(4)])
+    rows = "".join(f"sub-{i}\t{'xy'[i % 2]}\n" for i in range(4))
+    (data / "participants.tsv").write_text(f"participant_id\t{column}\n{rows}")
+    return data
+
+
+def test_conditions_are_named_and_not_numbered(tmp_path):
+    data = with_column(tmp_path, "condition", (6, 6, 6))
+    asked = {"methods": "erp", "conditions": list("cab"), "between": "condition"}
+    study = erp.run_study(data, tmp_path / "out", **QUICK | asked)
+    assert "condition and trial condition interact" in study.answers["erp"]
+    assert overview(study)[-1]["Term"] == "condition × trial condition"
+    overall, factorial = paragraphs(study, "entered an ANOVA")[:2]
+    assert "with condition within (c, a, b)," in overall
+    assert "The term condition was" in overall
+    assert "trial condition within (c, a, b) and condition between" in factorial
+    term = study.anova["erp"]["level"]  # the released name
+    axes = term.plot_interaction(show=False).axes[0]
+    assert [label.get_text() for label in axes.get_xticklabels()] == list("cab")
+    epochs = trials(0, (6, 6, 6), 16, 0)
+    expected = epochs["b"].average().data - epochs["c"].average().data
+    np.testing.assert_allclose(term.values[0, 2], expected, atol=1e-10)
+    with pytest.warns(RuntimeWarning, match="With 4 subjects"):
+        assert "2 - 0" in term.pairwise()
+
+
+@pytest.mark.parametrize("column", ["contrast", "result", "subject"])
+def test_a_column_of_groups_with_a_name_that_the_anova_uses(tmp_path, column):
+    contrasts = {"one": ["a", "b"], "two": ["a", "c"]}
+    found = []
+    for i, name in enumerate([column, "clinic"]):
+        (folder := tmp_path / str(i)).mkdir()
+        data = with_column(folder, name, (6, 6, 6))
+        asked = {"methods": "erp", "contrasts": contrasts, "between": name}
+        found.append(erp.run_study(data, folder / "out", **QUICK | asked).anova["erp"])
+    assert list(found[0])[:2] == [f"{column} group", "contrast"]
+    for term, expected in zip(*(terms.values() for terms in found), strict=True):
+        np.testing.assert_array_equal(term.statistic, expected.statistic)
 
 
 def test_each_term_records_its_own_warning():
