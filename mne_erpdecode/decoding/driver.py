@@ -72,7 +72,7 @@ def run(
     """
     design, tags, n = permutations.design, model.tags, len(neighbourhoods)
     is_whole_epoch = isinstance(neighbourhoods, WholeEpoch)
-    warn_of_spread(problem.trials.data, design, tags)
+    warn_of_spread(problem, design, tags)
     removal = None if tags.removes_confounds else design.removal
     leave_one_out = (
         tags.leave_one_out

@@ -87,17 +87,15 @@ def _candidates(estimator: BaseEstimator) -> Iterator[BaseEstimator]:
 def _inner_models(model: object) -> list[BaseEstimator]:
     """List the models that a search chooses from, or whose outputs a wrapper combines.
 
-    Votes and sigmoids find nothing that the models did not. Isotonic calibration can:
-    averaged over folds, its steps can tell the tails of the data from the middle.
+    One sigmoid keeps the order of a model's outputs. The mean of several does not, as
+    in calibration over folds or soft voting: it can grow with the spread of the data.
     """
-    from sklearn.ensemble import VotingClassifier  # slow to import
-
-    if isinstance(model, CalibratedClassifierCV) and model.method != "isotonic":
+    if isinstance(model, CalibratedClassifierCV):
+        if model.ensemble or model.method == "isotonic":
+            return []
         return [LinearSVC() if model.estimator is None else model.estimator]
     if isinstance(model, OneVsOneClassifier):
         return [model.estimator]
-    if isinstance(model, VotingClassifier) and model.voting == "soft":
-        return [inner for _, inner in model.estimators if inner != "drop"]
     grids = getattr(model, "param_grid", getattr(model, "param_distributions", None))
     if grids is None or not hasattr(model, "estimator"):
         return []

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg, stats
 
 from ..core.checks import Array, warn
+from ..core.problem import Problem
 from ..core.runner import ModelTags
 from ..exceptions import ValidityWarning
 from .design import Design
@@ -20,7 +21,7 @@ _MAX_SD_RATIO = 1.5
 _ALPHA = 0.001
 
 
-def warn_of_spread(data: Array, design: Design, tags: ModelTags) -> None:
+def warn_of_spread(problem: Problem, design: Design, tags: ModelTags) -> None:
     """Warn if a model could score above chance on what removing confounds leaves."""
     if design.removal is None:
         return
@@ -37,11 +38,14 @@ def warn_of_spread(data: Array, design: Design, tags: ModelTags) -> None:
     is_safe = not n_classes or (n_classes == 2 and design.scorer.name == "roc_auc")
     if is_safe or tags.removes_confounds:  # it removes them from the power
         return
-    ratio = _sd_ratio(data, design.removal.basis, np.eye(n_classes)[design.labels.y])
+    in_class, removal = np.eye(n_classes), design.removal
+    ratio = _sd_ratio(problem.trials.data, removal.basis, in_class[design.labels.y])
+    if (test := problem.test_set) is not None and ratio > _MAX_SD_RATIO:
+        ratio = _sd_ratio(test.data, removal.test_basis, in_class[test.labels.y])
     if ratio > _MAX_SD_RATIO:
         warn(
-            f"The confounds {design.removal.names} also change the spread of the data, "
-            f"whose SD differs by a factor of up to {ratio:.1f} between the classes. "
+            f"The confounds {removal.names} also change the spread of the data, "
+            f"whose SD differs between the classes by a factor of {ratio:.1f} or more. "
             "Only their effect on the mean is removed, so the score can exceed chance "
             "without an effect. Compare it with null_scores, or decode two classes at "
             "a time with scoring='roc_auc'.",
@@ -54,16 +58,24 @@ def _sd_ratio(data: Array, confounds: Array, in_class: Array) -> float:
 
     ``in_class`` is (trials, classes), with a 1 for each trial's class.
     """
-    log_sds = _log_sds(data, linalg.orth(np.c_[confounds, in_class]))
+    in_class = in_class[:, in_class.any(axis=0)]
+    regressors = linalg.orth(np.c_[confounds, in_class])
+    if regressors.shape[1] >= len(data):  # a small test set leaves no residuals
+        return 1.0
+    log_sds = _log_sds(data, regressors)
     log_sds -= log_sds.mean(axis=0)
     basis = linalg.orth(confounds - confounds.mean(axis=0))
     predicted = basis @ (basis.T @ log_sds)
     n_trials, n_columns = basis.shape
+    if not n_columns:
+        return 1.0
     critical_r_squared = stats.beta.isf(
         _ALPHA / max(log_sds.shape[1], 1), n_columns / 2, (n_trials - n_columns - 1) / 2
     )
     explained, total = (predicted**2).sum(axis=0), (log_sds**2).sum(axis=0)
-    predicted = predicted[:, explained > critical_r_squared * total]
+    # Keep only what chance cannot explain, as the largest of many ratios is taken.
+    excess = (explained - critical_r_squared * total).clip(0)
+    predicted *= np.sqrt(excess / np.where(excess > 0, explained, 1))
     class_means = (in_class / in_class.sum(axis=0)).T @ predicted
     return float(np.exp(np.ptp(class_means, axis=0).max(initial=0)))
 

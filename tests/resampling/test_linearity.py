@@ -41,9 +41,8 @@ LINEAR = {
     "search": [GridSearchCV(SVC(kernel="linear"), {"C": [0.1, 1]}, cv=2)],
     "invalid candidate": [GridSearchCV(Plain(), {"C": [-1.0, 1.0]}, cv=2)],
     "distribution": [RandomizedSearchCV(Plain(), {"C": uniform(1)}, n_iter=2, cv=2)],
-    "calibrated": [CalibratedClassifierCV(cv=2)],
+    "calibrated": [CalibratedClassifierCV(cv=2, ensemble=False)],
     "in pairs": [OneVsOneClassifier(Plain())],
-    "voting": [VotingClassifier([("a", Plain()), ("b", "drop")], voting="soft")],
     "regression": [Ridge()],
     "constant": [Lasso(1e6)],
 }
@@ -55,10 +54,13 @@ NONLINEAR = {
     "naive Bayes": [GaussianNB()],
     "search": [GridSearchCV(SVC(kernel="linear"), {"kernel": ["linear", "rbf"]}, cv=2)],
     "degree": [GridSearchCV(SVC(kernel="poly"), {"degree": [1, 2]}, cv=2)],
-    "calibrated": [CalibratedClassifierCV(SVC(), cv=2)],
-    "isotonic": [CalibratedClassifierCV(Plain(), method="isotonic", cv=2)],
+    "calibrated": [CalibratedClassifierCV(SVC(), cv=2, ensemble=False)],
+    "calibrated over folds": [CalibratedClassifierCV(Plain(), cv=2)],
+    "isotonic": [
+        CalibratedClassifierCV(Plain(), method="isotonic", cv=2, ensemble=False)
+    ],
     "in pairs": [OneVsOneClassifier(SVC())],
-    "voting": [VotingClassifier([("a", Plain()), ("b", GaussianNB())], voting="soft")],
+    "voting": [VotingClassifier([("a", Plain()), ("b", Plain(C=0.01))], voting="soft")],
     "regression": [SVR()],
 }
 

@@ -2,9 +2,11 @@
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from laws.comparing import hearing
 
 import mne_erpdecode as erp
 from mne_erpdecode.exceptions import ValidityWarning
@@ -65,3 +67,16 @@ def test_effects_on_the_mean_and_an_artefact_are_no_spread(seed, exponent, effec
     data += 1e-6 * effect * (rt + (y == 2))[:, None, None]
     data[:, 0], data[..., 0] = 0.25, 0  # a flat channel, and a baseline of one sample
     assert _sd_ratio(data * 10**exponent, rt[:, None], np.eye(3)[y]) < 1.5
+
+
+@pytest.mark.parametrize(("gain", "is_warned"), [(0.5, True), (0, False)])
+def test_a_test_set_must_have_the_spread_too(gain, is_warned):
+    def recording(gain, seed):
+        data, y, rt = simulate(3, gain, seed)
+        epochs = as_epochs(data)
+        epochs.metadata = pd.DataFrame({"y": y, "rt": rt})
+        return epochs
+
+    options = QUICK | {"test_epochs": recording(gain, 1), "confounds": "rt"}
+    heard = hearing(erp.decode_sliding, recording(0.5, 0), "y", **options)
+    assert heard.refusal is None and ("spread" in heard.said()) == is_warned
