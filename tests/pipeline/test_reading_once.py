@@ -128,11 +128,14 @@ def test_a_run_that_is_told_to_end_leaves_no_trials_behind(tmp_path, name, n_job
         try:
             while len(list(tmp_path.rglob(".*.trials"))) < 2 and run.poll() is None:
                 time.sleep(0.05)
-            run.send_signal(number)
+            for _ in range(3):  # a terminal or the command timeout sends more than one
+                run.send_signal(number)
+                time.sleep(0.001)
             run.communicate(timeout=60)  # which waits for the workers too
         finally:
             run.kill()
-    assert run.returncode == 128 + number and not list(tmp_path.rglob(".*"))
+    assert run.returncode in (128 + number, -number)
+    assert not list(tmp_path.rglob(".*"))
 
 
 def test_a_study_leaves_the_programs_signal_handlers_as_they_were(tmp_path):
