@@ -231,7 +231,7 @@ def test_imbalance_with_plain_accuracy(name):
         result = run(
             make_epochs((90, 9), 0), scoring="accuracy", n_permutations=3, **options
         )
-    assert len(caught) == 1
+    assert len(caught) == 2 and "3 permutations" in str(caught[1].message)
     assert result.chance is None
     if run is DECODERS["sklearn"]:  # it always votes for the common class
         assert_allclose(result.null_scores, 90 / 99)

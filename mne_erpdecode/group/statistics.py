@@ -18,7 +18,7 @@ from ..results.join import by_subject
 from ..results.maps import quantity_of, tested_points, values_of
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import TESTS, TestName, one_sample_contrast, without_rounding
-from ..stats.corrections import Correction, Corrector
+from ..stats.corrections import Correction, Corrector, warn_if_too_few_permutations
 from ..stats.one_sample import SKEW
 from ..stats.prevalence import prevalence_test
 from .collect import MapSelection, Results, collect, is_held_out
@@ -65,6 +65,8 @@ def _test_prevalence(
     nulls = group.permuted_scores("use test='t'")
     size = sum(null.size for null in nulls)
     check_size(size, "The permuted scores", "Crop with tmin, tmax.")
+    if correction:
+        warn_if_too_few_permutations(corrector.n_permutations, corrector.alpha)
     test = prevalence_test(
         [np.concatenate([[group.values[i]], nulls[i]]) for i in group.order],
         corrector.alpha,

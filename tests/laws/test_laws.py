@@ -344,6 +344,12 @@ def test_the_permutations_that_the_warning_asks_for_are_enough(alpha, n_needed):
     assert not enough.said() and enough.result.mask.any()
 
 
+def test_too_few_permutations_of_a_prevalence_test_get_a_warning():
+    options = {"test": "prevalence", "n_permutations": 5}
+    heard = hearing(erp.group_statistics, Data().scores(range(3)), **options)
+    assert "at least 19" in heard.said(ValidityWarning)
+
+
 def test_too_few_permutations_of_a_model_rdm_get_a_warning():
     rdm, model = usual("compute_rdm"), np.abs(np.subtract.outer(*[[0, 1, 3, 7]] * 2))
     assert "at least 19" in hearing(rdm.compare, {"a": model}, n_permutations=5).said()

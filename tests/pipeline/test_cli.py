@@ -112,7 +112,7 @@ def test_a_killed_run_resumes(files, tmp_path, capsys):
 
 def test_one_unreadable_recording(files, tmp_path, capsys):
     files[0].write_bytes(b"junk")
-    assert run(*files, "--out", tmp_path / "out", *QUICK) == 1
+    assert run(*files, "--out", tmp_path / "out", *QUICK, "--n-permutations", 19) == 1
     assert capsys.readouterr().err.count("\n") == 1
     table = pd.read_csv(tmp_path / "out" / "scores.csv")
     assert "could not be read" in table.error[0]
