@@ -126,6 +126,7 @@ def describe_terms(terms: Sequence[AnovaTerm], settings: Mapping[str, object]) -
     first = terms[0]
     nulls = {k: n for term in terms for k, n in term.settings["nulls"].items()}
     ran = {**settings, **first.settings, "nulls": nulls}
+    ran["exhaustive"] = all(term.settings["exhaustive"] for term in terms)
     design = text.anova_text(ran, first.label, first._subject_table, first._between)
     test = text.details(ran, np.asarray(first.tested), len(first.subjects))
     return f"{design} Each term was tested {test}"

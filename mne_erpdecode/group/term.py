@@ -43,7 +43,7 @@ from .factors import Factors
 from .figures import plot_means, plot_slopes
 from .inference import corrector_of, on_map, run_test
 from .result import GroupStatistics, quantity_fields
-from .text import anova_text, details, shown_factor, shown_level
+from .text import anova_text, details, pair_title, shown_factor, shown_level
 
 
 @dataclass
@@ -78,10 +78,7 @@ class Experiment:
                     weights = 1.0 * (levels == second) - (levels == first)
                 row = np.kron(row, weights)
             rows.append(row[None] / np.linalg.norm(row))
-        title = f"{second} - {first}"
-        if at:
-            title += " at " + ", ".join(f"{key}={level}" for key, level in at.items())
-        return self._test(title, (name,), rows[0], rows[1], at)
+        return self._test(pair_title(first, second, at), (name,), rows[0], rows[1], at)
 
     def _test(
         self,
@@ -242,8 +239,19 @@ class AnovaTerm(GroupStatistics):
         return [shown_factor(self.settings, name) for name in self.factors]
 
     def _shown_term(self) -> str:
-        is_pair = "n_pairs" in self.settings
-        return self.settings["term"] if is_pair else ":".join(self._shown_factors())
+        settings = self.settings
+        if "n_pairs" not in settings:
+            return ":".join(self._shown_factors())
+        if "pair" not in settings:  # it was saved by an earlier release
+            return settings["term"]
+        first, second = (
+            shown_level(settings, self.factors[0], k) for k in settings["pair"]
+        )
+        at = {
+            shown_factor(settings, name): shown_level(settings, name, level)
+            for name, level in settings["at"].items()
+        }
+        return pair_title(first, second, at)
 
     def _cell_factors(self) -> list[str]:
         """Name the factors that make up the term's cells."""
@@ -396,7 +404,8 @@ class AnovaTerm(GroupStatistics):
                 term.mask = term.p_corrected <= corrector.alpha
                 if corrector.correction != "cluster":
                     term._cluster_numbers = _renumber(term._cluster_numbers * term.mask)
-                term.settings = settings | term.settings | {"n_pairs": n_pairs}
+                term.settings = settings | term.settings
+                term.settings |= {"n_pairs": n_pairs, "pair": [first, second]}
                 terms[term.settings["term"]] = term
         if (floor := n_pairs / (corrector.n_permutations + 1)) > corrector.alpha:
             warn(
@@ -405,8 +414,9 @@ class AnovaTerm(GroupStatistics):
                 ValidityWarning,
             )
         text = (
-            f"{self._methods_text()} The levels of {name} were then compared in "
-            f"{n_pairs} pairs in the same way, with Bonferroni's correction."
+            f"{self._methods_text()} The levels of {shown_factor(settings, name)} were "
+            f"then compared in {n_pairs} pairs in the same way, with Bonferroni's "
+            "correction."
         )
         return Terms(info=self.info, settings=dict(settings), _terms=terms, _text=text)
 

@@ -143,6 +143,14 @@ def shown_level(settings: Mapping[str, Any], factor: str, level: str) -> str:
     return settings.get("level_names", {}).get(factor, {}).get(level, level)
 
 
+def pair_title(first: str, second: str, at: Mapping[str, str]) -> str:
+    """Name the comparison of two levels, with other factors ``at`` one level each."""
+    title = f"{second} - {first}"
+    if at:
+        title += " at " + ", ".join(f"{name}={level}" for name, level in at.items())
+    return title
+
+
 def anova_text(
     settings: Mapping[str, Any],
     label: str,

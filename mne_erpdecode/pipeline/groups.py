@@ -1,7 +1,7 @@
 """A study's tests over subjects."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -57,6 +57,11 @@ class Finding:
         """The results of all recordings."""
         return [outcome for outcomes in self.people.values() for outcome in outcomes]
 
+    @property
+    def has_levels(self) -> bool:
+        """Whether most results are of a term with more than two levels."""
+        return 2 * sum(bool(o.levels) for o in self.outcomes) >= len(self.outcomes)
+
 
 T = TypeVar("T", bound=Result)
 
@@ -90,15 +95,29 @@ class _Level(NamedTuple):
         return self.outcome.levels[self.number]
 
 
+def _with_same_levels(findings: Sequence[Finding]) -> list[Outcome]:
+    """List the outcomes, without subjects whose term has other levels than most."""
+    outcomes = [outcome for finding in findings for outcome in finding.outcomes]
+    counts = Counter(tuple(outcome.level_names) for outcome in outcomes)
+    usual = list(max(counts, key=lambda names: (counts[names], len(names))))
+    others = {str(o.row.subject) for o in outcomes if o.level_names != usual}
+    if others:
+        warn(
+            f"Left out {listing(sorted(others))}, whose levels are not {usual} in this "
+            "order. To include them, analyse only the levels that all subjects have."
+        )
+    return [outcome for outcome in outcomes if outcome.row.subject not in others]
+
+
 def _cells(
-    findings: Sequence[Finding], groups: Groups | None, has_sessions: bool, factor: str
+    outcomes: Sequence[Outcome], groups: Groups | None, has_sessions: bool, factor: str
 ) -> pd.DataFrame:
     """Tabulate the subjects that have every cell, with the factors that vary.
 
     ``factor`` names the column for the levels of a term that has several.
     """
     rows, group_of = [], {}
-    for outcome in (o for finding in findings for o in finding.outcomes):
+    for outcome in outcomes:
         row = outcome.row
         cell: dict[str, object] = {"subject": row.subject, "contrast": row.contrast}
         if has_sessions:
@@ -111,9 +130,9 @@ def _cells(
     table = pd.DataFrame(rows)
     if groups:
         table = table[table["subject"].map(group_of).notna()].copy()
-    if len(findings) > 1:
+    if table["contrast"].nunique() > 1:
         table["contrast"] = pd.Categorical(
-            table["contrast"], [f.key.contrast for f in findings]
+            table["contrast"], table["contrast"].unique()
         )
     within = [name for name in ("contrast", "session", factor) if name in table]
     table = table.drop(columns=[n for n in within if table[n].nunique() < 2])
@@ -133,8 +152,9 @@ def _anova(
     findings: Sequence[Finding], groups: Groups | None, has_sessions: bool, seed: int
 ) -> Terms[AnovaTerm]:
     factor = "condition" if groups and groups.column == LEVEL else LEVEL
-    first = findings[0].outcomes[0]
-    cells = _cells(findings, groups, has_sessions, factor)
+    outcomes = _with_same_levels(findings)
+    first = outcomes[0]
+    cells = _cells(outcomes, groups, has_sessions, factor)
     terms = anova_group(cells, **_test_options(first.measure, seed))
     if not first.levels:
         return terms
@@ -158,7 +178,7 @@ def _test_over_subjects(
 ) -> None:
     """Test by permutation, which is valid for any number of subjects."""
     key, people, first = finding.key, finding.people, finding.outcomes[0]
-    if first.levels:
+    if finding.has_levels:
         finding.overall = _run_and_save(
             lambda: _anova([finding], None, False, seed)[LEVEL], group_file(out, key)
         )
@@ -215,7 +235,7 @@ def run_anovas(
     by_method: dict[Key, list[Finding]] = defaultdict(list)
     for key, finding in findings.items():
         if len(finding.people) > 1 and not (finding.refusal or finding.joint):
-            contrast = key.contrast if finding.outcomes[0].levels else None
+            contrast = key.contrast if finding.has_levels else None
             by_method[key._replace(contrast=contrast)].append(finding)
     anovas = {}
     for key, contrasts in by_method.items():

@@ -257,9 +257,8 @@ def _outcome(job: Job, key: Key, result: Any) -> Outcome:
         outcome.levels = [
             with_quantity(level, label="Effect") for level in (zero, *levels)
         ]
-        outcome.level_names = ["reference", *result.betas]
-        if METHODS[key.method].term:
-            outcome.level_names = outcome.classes
+        # With any other coding, the test is of whether all coefficients are zero.
+        outcome.level_names = result.settings.get("levels", ["zero", *result.betas])
     if "channel" not in measure.dims:
         with suppress(ValueError):
             pattern = result._get_map("patterns")

@@ -38,6 +38,9 @@ class Predictors:
     columns: list[str]
     terms: dict[str, list[int]]  #: each term's columns
     rows: Array  #: the positions of those trials in the table
+    #: Of each term whose several columns compare a factor's levels with a reference
+    #: level, those levels. The reference comes first.
+    levels: dict[str, list[str]]
 
 
 def residuals(values: Array, predictors: Array, rcond: float | None = None) -> Array:
@@ -133,9 +136,25 @@ def read_formula(formula: str, table: pd.DataFrame) -> Predictors:
         if columns:
             name = str(term).replace("`", "")
             terms["Intercept" if name == "1" else name] = list(columns)
-    predictors = Predictors(built.to_numpy(float), list(built.columns), terms, rows)
+    matrix = built.to_numpy(float)
+    levels = {name: _levels_of(matrix[:, terms[name]], table) for name in terms}
+    levels = {name: names for name, names in levels.items() if names}
+    predictors = Predictors(matrix, list(built.columns), terms, rows, levels)
     _check_estimable(predictors)
     return predictors
+
+
+def _levels_of(columns: Array, table: pd.DataFrame) -> list[str]:
+    """Name the level that has 0 in all columns, and then the level of each column."""
+    n = columns.shape[1]
+    if n < 2 or not np.isin(columns, (0, 1)).all() or columns.sum(axis=1).max() > 1:
+        return []
+    codes = columns @ np.arange(1, n + 1)
+    for _, values in table.items():
+        by_code = values.astype(str).groupby(codes)
+        if values.nunique() == len(by_code) == by_code.nunique().sum() == n + 1:
+            return list(by_code.first())
+    return []
 
 
 def _check_estimable(predictors: Predictors) -> None:

@@ -236,6 +236,9 @@ def regress(
             corrected = p if correction is None else corrected.reshape(shape)
         column_names = [predictors.columns[i] for i in columns]
         betas = zip(column_names, _coefficients(data, term, others))
+        levels = (
+            {"levels": predictors.levels[name]} if name in predictors.levels else {}
+        )
         return RegressionTerm(
             info=info,
             betas={column: to_map(column, beta) for column, beta in betas},
@@ -246,6 +249,7 @@ def regress(
             settings={
                 "term": name,
                 "smallest_p": max(contrast.smallest_p, 1 / (1 + n_permutations)),
+                **levels,
             },
         )
 

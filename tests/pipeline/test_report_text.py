@@ -118,7 +118,31 @@ def test_conditions_are_named_and_not_numbered(tmp_path):
     expected = epochs["b"].average().data - epochs["c"].average().data
     np.testing.assert_allclose(term.values[0, 2], expected, atol=1e-10)
     with pytest.warns(RuntimeWarning, match="With 4 subjects"):
-        assert "2 - 0" in term.pairwise()
+        pairs = term.pairwise()
+    assert "The levels of trial condition were" in pairs.methods_text()
+    assert "The term b - c was" in pairs["2 - 0"].methods_text()
+
+
+@pytest.mark.parametrize(
+    ("formula", "odd", "said"),
+    [
+        ("kind", "bcd", "(a, c, d)"),  # the same columns, against another reference
+        ("kind", "acb", "(a, c, d)"),
+        ("kind", "acc", "(a, c, d)"),
+        ("kind", "abcd", "(a, c, d)"),
+        ("0 + kind", "acb", "(zero, kind[a], kind[c], kind[d])"),
+    ],
+)
+def test_a_subject_with_other_levels_is_left_out(tmp_path, formula, odd, said):
+    recordings = [trials(i, (12, 12), 16, 0) for i in range(4)]
+    for epochs, kinds in zip(recordings, [odd, "acd", "dca", "acd"]):
+        epochs.metadata = pd.DataFrame({"kind": np.resize(list(kinds), 24)})
+    asked = {"methods": "regress", "formula": formula}
+    study = erp.run_study(save(tmp_path, recordings), tmp_path / "out", **QUICK | asked)
+    (test,) = study.group.values()
+    assert test.subjects == ["sub-1", "sub-2", "sub-3"]
+    assert f"kind within {said}" in test.methods_text()
+    assert "Left out sub-0, whose levels are not" in study.report.read_text("utf-8")
 
 
 @pytest.mark.parametrize("column", ["contrast", "result", "subject"])
@@ -145,6 +169,8 @@ def test_each_term_records_its_own_warning():
         terms = erp.anova_group(cells, n_permutations=99, random_state=0)
     assert terms["group"].settings["warnings"]
     assert not terms["kind"].settings["warnings"]
+    assert "all 64 sign flips" in terms["kind"].methods_text()
+    assert "all 100" not in terms.methods_text()
 
 
 def test_each_contrast_has_its_paragraph(tmp_path):
