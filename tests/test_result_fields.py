@@ -279,3 +279,18 @@ def test_a_score_that_is_not_a_number_prints_and_goes_into_a_report():
     report = mne.Report()
     erp.add_to_report(report, result)
     assert ">nan<" in "".join(report.html)
+
+
+@pytest.mark.parametrize("name", ["lmm", "microstates", "wi", "searchlight", "ersp"])
+def test_a_channel_renamed_in_one_part_only_is_noticed(name):
+    result = copy.deepcopy(results_of(name)[0])
+    mapping = {result.info["ch_names"][0]: "new"}
+    mne.rename_channels(result.info, mapping)
+    with pytest.warns(RuntimeWarning, match="Parts of this result.*'new'"):
+        channels = result.to_xarray()["channel"]
+    assert ("new" in channels) == (name not in ("wi", "ersp"))  # as released
+    for value in vars(result).values():
+        for part in value.values() if isinstance(value, dict) else [value]:
+            if isinstance(part, mne.Evoked | mne.time_frequency.AverageTFR):
+                mne.rename_channels(part.info, mapping)
+    assert "new" in result.to_xarray()["channel"]

@@ -35,7 +35,7 @@ class LMMDecoding(Decoding):
         Those trials' positions in the epochs.
     """
 
-    patterns: dict[Label, mne.Evoked] = variable("class")
+    patterns: dict[Label, mne.Evoked] = variable("class", "channel")
     amplitudes: Array = variable("trial")
     amplitude_index: Array = labels("trial")
 

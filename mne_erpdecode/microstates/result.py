@@ -76,7 +76,7 @@ class MicrostateDecoding(Decoding):
 
     templates: dict[Label, mne.Evoked]
     posteriors: dict[Label, Array]
-    reconstructed: dict[Label, mne.Evoked] = variable("class")
+    reconstructed: dict[Label, mne.Evoked] = variable("class", "channel")
     spatial_correlation: dict[Label, Array] = variable("class", "time")
     gev: dict[Label, float] = variable("class")
     periods: Periods

@@ -10,9 +10,17 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ..core.checks import warn
 from ..viz.topomap import has_montage
 from . import storage
-from .fields import ArrayHolder, as_dataset, declared_fields, numbers_of, result_class
+from .fields import (
+    ArrayHolder,
+    as_dataset,
+    channel_names,
+    declared_fields,
+    numbers_of,
+    result_class,
+)
 from .headline import figure_title
 from .html import html_table
 from .maps import Axes, quantity_of
@@ -152,7 +160,19 @@ class Result(ArrayHolder):
         variables = {name: data.variables[name].copy() for name in values}
         dims = {dim for variable in variables.values() for dim in variable.dims}
         coords = {dim: np.array(data[dim]) for dim in data.coords if dim in dims}
+        if "channel" in coords:
+            self._warn_if_renamed(set(coords["channel"]))
         return xr.Dataset(variables, coords, {"methods": self.methods_text()})
+
+    def _warn_if_renamed(self, used: set[str]) -> None:
+        """Warn if channels were renamed in only some parts of the result."""
+        for names in channel_names(self):
+            if len(names) == len(used) and names != used:
+                warn(
+                    f"Parts of this result have the channels {sorted(names - used)}, "
+                    f"where the Dataset has {sorted(used - names)}. Rename channels in "
+                    "result.info and in each of its maps, or before the analysis."
+                )
 
     def save(self, fname: storage.FileName, overwrite: bool = False) -> None:
         """Save to an HDF5 file that :func:`read_result` opens.

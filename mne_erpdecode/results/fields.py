@@ -63,7 +63,7 @@ def variable(*dims: str, default: object = _REQUIRED, exported: bool = True) -> 
     """Declare a field of numbers on these dimensions, of which it may lack the last.
 
     It may also be a dict by class, with "class" as its first dimension, or an Evoked or
-    AverageTFR, which adds its dimensions to these. Those stay the objects they are.
+    AverageTFR, which adds its other dimensions to these and stays the object it is.
     """
     return Field(dims, default, exported)
 
@@ -136,19 +136,30 @@ def as_dataset(result: Any, values: Mapping[str, Any]) -> xr.Dataset:
             expanded = getattr(result, dim[1:]) if dim.startswith("*") else None
             dims += [dim] if expanded is None else expanded
             axes |= expanded or {}
+        if "channel" in dims:
+            axes.setdefault("channel", result.info["ch_names"])
         if isinstance(value, Mapping):
             parts = [value[key] for key in axes.setdefault("class", list(value))]
             example, array = parts[0], np.array([numbers_of(part) for part in parts])
         else:
             example, array = value, numbers_of(value)
         if isinstance(example, mne.Evoked | mne.time_frequency.AverageTFR):
-            dims += mne_axes(example)
+            dims += [dim for dim in mne_axes(example) if dim not in dims]
             axes = mne_axes(example) | axes
         dims += [f"{name}_{i}" for i in range(len(dims), array.ndim)]
         variables[name] = variable_of(dims[: array.ndim], array)
-    if any("channel" in variable.dims for variable in variables.values()):
-        axes.setdefault("channel", result.info["ch_names"])
     return dataset(variables, axes)
+
+
+def channel_names(result: Any) -> set[frozenset[str]]:
+    """Give the different sets of names that a result's info and maps have."""
+    names = {frozenset(result.info["ch_names"])}
+    for field in dataclasses.fields(result):
+        value = getattr(result, field.name, None)
+        for part in value.values() if isinstance(value, Mapping) else [value]:
+            if isinstance(part, mne.Evoked | mne.time_frequency.AverageTFR):
+                names.add(frozenset(part.ch_names))
+    return names
 
 
 def numbers_of(value: Any) -> np.ndarray:
