@@ -294,3 +294,14 @@ def test_a_channel_renamed_in_one_part_only_is_noticed(name):
             if isinstance(part, mne.Evoked | mne.time_frequency.AverageTFR):
                 mne.rename_channels(part.info, mapping)
     assert "new" in result.to_xarray()["channel"]
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_printing_hides_no_other_error(name, monkeypatch):
+    def fail(self):
+        raise ValueError("another cause")
+
+    for result in results_of(name):
+        monkeypatch.setattr(type(result), "_summary", fail)
+        with pytest.raises(ValueError, match="another cause"):
+            repr(result)

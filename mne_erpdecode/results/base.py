@@ -107,7 +107,10 @@ class Result(ArrayHolder):
     def _printed_facts(self) -> dict[str, str]:
         try:
             return self._summary()
-        except ValueError:  # as after result.ersp.crop(), which leaves the p-values
+        except ValueError:
+            if self._shapes_agree():
+                raise
+            # This happens after result.ersp.crop(), which leaves the p-values whole.
             return {"changed": "its arrays no longer have the same shape"}
 
     def __repr__(self) -> str:

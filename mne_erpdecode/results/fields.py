@@ -213,11 +213,26 @@ class ArrayHolder(_Slots):
             super().__dict__[RENAMED_FIELDS.get(name, name)] = value
         self._store_arrays()
 
-    def _arrays(self) -> dict[str, np.ndarray]:
-        """Give the declared fields that hold arrays now, by name."""
+    def _values(self) -> dict[str, object]:
+        """Give the declared fields that are not None, by name."""
         names = declared_fields(self).keys() & self.__dataclass_fields__  # type: ignore[attr-defined]
         values = {name: getattr(self, name, None) for name in sorted(names)}
-        return {name: v for name, v in values.items() if isinstance(v, np.ndarray)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """Give those of them that hold arrays now."""
+        return {k: v for k, v in self._values().items() if isinstance(v, np.ndarray)}
+
+    def _shapes_agree(self) -> bool:
+        """Tell whether all fields still have one size along each dimension."""
+        fields, values = declared_fields(self), self._values()
+        try:
+            as_dataset(
+                self, {k: v for k, v in values.items() if not fields[k].is_labels}
+            )
+        except ValueError:
+            return False
+        return True
 
     def _store_arrays(self) -> None:
         """Move all arrays into the Dataset, if their sizes agree."""
