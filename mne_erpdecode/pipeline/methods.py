@@ -63,7 +63,7 @@ def arguments_of(
     arguments: dict[str, Any] = dict(method.defaults)
     if recording.continuous:
         if method.regression is None:
-            able = [k for k, m in METHODS.items() if m.regression]
+            able = [k for k, m in METHODS.items() if m.regression is not None]
             raise ValueError(
                 f"{recording.y!r} is continuous, but {name} needs classes. For "
                 f"regression choose --methods from {able}."

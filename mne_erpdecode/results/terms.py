@@ -87,7 +87,7 @@ class Terms(Result, Mapping[str, T], Generic[T]):
             for name in datasets[0]
             if all(name in data and data[name].dims == dims for data in datasets)
         ]
-        terms = pd.Index(self, name="term")
+        terms = pd.Index(self, name="term", dtype=object)  # older xarray needs object
         joined = xr.concat([data[names] for data in datasets], terms)
         return joined.assign_attrs(methods=self.methods_text())
 
