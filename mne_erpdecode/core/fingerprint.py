@@ -13,7 +13,7 @@ single value is enough.
 from base64 import b64decode, b64encode
 from collections.abc import Sequence
 from itertools import compress
-from typing import Literal, TypeAlias, TypedDict
+from typing import Literal, NamedTuple, TypeAlias, TypedDict
 
 import numpy as np
 from mne.time_frequency import AverageTFR
@@ -25,12 +25,14 @@ from .checks import Array
 _STEP, _TOLERANCE = 2e-5, 1e-6
 #: A map's values share this many bits, but each gets from 2 to 16.
 _TOTAL_BITS = 2**20
-#: A match counts only if other values would match by chance less often than this.
+#: A match is certain only if other values would match by chance less often than this.
 _MAX_CHANCE = 1e-4
+#: Values are not looked for at other times if others would be found more often.
+_MAX_SEARCH_CHANCE = 0.01
 #: The furthest, in steps, that an unchanged value lies from its position on the grid.
 _REACH = 0.5 + _TOLERANCE / _STEP
 
-#: The values are "uncertain" if nothing tells them from values that were changed.
+#: The values are "uncertain" if they match, but are so few that this may be chance.
 Verdict: TypeAlias = Literal["unchanged", "changed", "uncertain"]
 
 
@@ -42,6 +44,13 @@ class Fingerprint(TypedDict):
     names: list[str]  #: of the channels
     numbers: list[int]  #: MNE's scan numbers, which identify a renamed channel
     codes: list[str]  #: for each channel, the (bits, freqs, times) array in base 64
+
+
+class Match(NamedTuple):
+    """Where a map's values were found among the original ones."""
+
+    chance: float  #: that other values would have been found too
+    times: Array  #: the map's times as they were before any ``shift_time``
 
 
 def _in_steps(data: Array) -> Array:
@@ -92,7 +101,7 @@ def _contradicts(data: Array, codes: Array, n_bits: int) -> Array:
     return np.abs(cycles, out=cycles) > _REACH / 2**n_bits
 
 
-def _columns(times: Array, all_times: Array) -> Array | None:
+def time_columns(times: Array, all_times: Array) -> Array | None:
     """Locate times among those that the map started with; None if any is not there."""
     columns = np.searchsorted(all_times, times - 1e-7).clip(max=len(all_times) - 1)
     return columns if np.abs(all_times[columns] - times).max() < 1e-7 else None
@@ -116,12 +125,11 @@ def original_rows(tfr: AverageTFR, fingerprint: Fingerprint) -> list[int]:
 
 def compare_fingerprint(
     tfr: AverageTFR, fingerprint: Fingerprint, freq_rows: Array, n_freqs: int
-) -> float | None:
+) -> Match | None:
     """Check a map that has kept the rows ``freq_rows`` of its original ``n_freqs``.
 
-    Give None if it does not match, and else the chance that other values would too.
-    Missing values are left out, and so are whole numbers, such as the zeros with which
-    a user blanks a channel or the epoch's edges.
+    Give None if it does not match. Missing values are left out, and so are whole
+    numbers, such as the zeros with which a user blanks a channel or the epoch's edges.
     """
     data = np.where(tfr.data == np.rint(tfr.data), np.nan, tfr.data.real)
     has_values = np.array([np.isfinite(channel).any() for channel in data])
@@ -133,21 +141,24 @@ def compare_fingerprint(
     n_bits, all_times = fingerprint["n_bits"], np.array(fingerprint["times"])
 
     def matches_at(times: Array) -> bool:
-        columns = _columns(times, all_times)
+        columns = time_columns(times, all_times)
         if columns is None:
             return False
         return not _contradicts(data, codes.take(columns, axis=2), n_bits).any()
 
     chance = (2 * _REACH / 2**n_bits) ** _n_distinct(data)
-    if not matches_at(tfr.times):
-        # shift_time leaves no trace, so the map may start at any of its original times.
-        # A few of its values rule out most of them.
-        misfits = _contradicts(data[:8, :8, :1], codes[:8, :8], n_bits)
-        starts = all_times[~misfits.any(axis=(0, 1))]
-        if not any(matches_at(tfr.times - tfr.times[0] + start) for start in starts):
-            return None
-        chance *= len(all_times)
-    return chance
+    if matches_at(tfr.times):
+        return Match(chance, tfr.times)
+    chance *= len(all_times)
+    if chance > _MAX_SEARCH_CHANCE:
+        return None
+    # shift_time leaves no trace, so the map may start at any of its original times.
+    # A few of its values rule out most of them.
+    misfits = _contradicts(data[:8, :8, :1], codes[:8, :8], n_bits)
+    for start in all_times[~misfits.any(axis=(0, 1))]:
+        if matches_at(times := tfr.times - tfr.times[0] + start):
+            return Match(chance, times)
+    return None
 
 
 def verdict_of(chances: Sequence[float | None]) -> Verdict:

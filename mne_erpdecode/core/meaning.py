@@ -14,7 +14,12 @@ import mne
 import numpy as np
 
 from .checks import Array
-from .fingerprint import compare_fingerprint, original_rows, take_fingerprint
+from .fingerprint import (
+    compare_fingerprint,
+    original_rows,
+    take_fingerprint,
+    time_columns,
+)
 from .types import Map
 
 MapT = TypeVar("MapT", mne.Evoked, mne.time_frequency.AverageTFR)
@@ -49,23 +54,32 @@ class Record:
     logarithmic: bool = False  #: whether the values are in dB
     #: If the values seem to be the declared ones, the chance that others would too.
     false_match_chance: float | None = None
+    #: Whether its times were shifted by an unknown amount, which misplaces the masks.
+    has_unknown_shift: bool = False
 
 
-def _read_mark(data: Array, has_baseline: bool) -> float | None:
+def _has_mark(data: Array) -> bool:
     """Check a map without a fingerprint, from a release that marked its values instead.
 
     The last byte of every value, other than a whole number, was set from its sign and
-    exponent. Arithmetic destroys this mark, and so does rounding. The result is a
-    ``Record.false_match_chance``, which is 1 if the rounding leaves nothing to check.
+    exponent. Arithmetic destroys this mark, and so does rounding.
     """
     values = data.real[np.isfinite(data) & (data != np.round(data))].astype(float)
-    if not values.size:
-        return None
     bits = values.view(np.uint64)
-    if (((bits >> 56) ^ (bits >> 52) ^ bits) & 0xFF == 0xA5).all():
-        return 0.0
-    is_single_precision = not (bits & (2**29 - 1)).any()
-    return 1.0 if is_single_precision and not has_baseline else None
+    is_marked = ((bits >> 56) ^ (bits >> 52) ^ bits) & 0xFF == 0xA5
+    return bool(values.size and is_marked.all())
+
+
+def _times_before_shift(times: Array, original: Array) -> Array | None:
+    """Undo any ``shift_time`` from the times alone; None if they cannot tell how.
+
+    A map that still has its whole length starts where it did. A part of it is taken
+    to be where it was, if its times are among the original ones.
+    """
+    moved_back = times - times[0] + original[0]
+    if len(times) == len(original) and time_columns(moved_back, original) is not None:
+        return moved_back
+    return None if time_columns(times, original) is None else times
 
 
 def _time_spans(times: Array, mask: Array) -> list[list[float] | None]:
@@ -110,7 +124,9 @@ def attach_meaning(
             rows = np.asarray(offset, dtype=float).round(4).tolist()
             record["offset"] = dict(zip(inst.ch_names, rows))
             record["logarithmic"] = logarithmic
+        if offset is not None or is_interior is not None:
             # The offset holds for these values, and not for a difference of two maps.
+            # The masks must stay with these values if their times are shifted.
             record["fingerprint"] = take_fingerprint(inst)
     _write_line(inst.info, record)
     return inst
@@ -119,7 +135,8 @@ def attach_meaning(
 def drop_fingerprint(tfr: mne.time_frequency.AverageTFR) -> None:
     """Let a declared map's bias be taken from its baseline, and not from its offset."""
     record = _read_line(tfr.info)
-    record.pop("fingerprint", None)
+    if fingerprint := record.pop("fingerprint", None):
+        record["times"] = fingerprint["times"]
     _write_line(tfr.info, record)
 
 
@@ -141,34 +158,37 @@ def read_record(inst: Map) -> Record | None:
     if isinstance(inst, mne.Evoked):
         return Record(meaning)
     rows = np.abs(inst.freqs[:, None] - record["freqs"]).argmin(axis=1)
+    fingerprint, match = record.get("fingerprint"), None
+    if fingerprint:
+        match = compare_fingerprint(inst, fingerprint, rows, len(record["freqs"]))
+    known_times = match.times if match else inst.times
+    if not match and (original := (fingerprint or record).get("times")):
+        known_times = _times_before_shift(inst.times, np.array(original))
+    times = inst.times if known_times is None else known_times
 
     def read_mask(name: str) -> Array | None:
         if name not in record:
             return None
         spans = np.array([span or [np.nan] * 2 for span in record[name]])[rows]
-        return (inst.times > spans[:, :1] - 1e-7) & (inst.times < spans[:, 1:] + 1e-7)
+        return (times > spans[:, :1] - 1e-7) & (times < spans[:, 1:] + 1e-7)
 
     offsets, offset = record.get("offset", {}), None
     names = inst.ch_names
-    if fingerprint := record.get("fingerprint"):
-        original = original_rows(inst, fingerprint)
-        names = [fingerprint["names"][row] if row >= 0 else None for row in original]
+    if fingerprint:
+        channels = original_rows(inst, fingerprint)
+        names = [fingerprint["names"][row] if row >= 0 else None for row in channels]
     if all(name in offsets for name in names):
         offset = np.array([offsets[name] for name in names])[:, rows]
-    baseline = read_mask("baseline")
-    chance = None
-    if fingerprint:
-        n_freqs = len(record["freqs"])
-        chance = compare_fingerprint(inst, fingerprint, rows, n_freqs)
-    elif offsets:
-        has_baseline = baseline is not None and baseline.any(axis=1).all()
-        chance = _read_mark(inst.data, bool(has_baseline))
+    chance = match.chance if match else None
+    if offsets and not fingerprint and _has_mark(inst.data):
+        chance = 0.0
     return Record(
         meaning,
-        baseline=baseline,
+        baseline=read_mask("baseline"),
         is_interior=read_mask("clean"),
         offset=offset,
         has_baseline_bias=bool(offsets),
         logarithmic=record.get("logarithmic", False),
         false_match_chance=chance,
+        has_unknown_shift=known_times is None,
     )

@@ -102,6 +102,9 @@ def collect(
         subject_keys.append(keys)
         infos.append(quantity_of(next(iter(maps.values()))).info)
     warn_of_repeated_subjects(subject_values)
+    quantities = (quantity_of(data) for maps in sample_maps for data in maps.values())
+    for doubt in dict.fromkeys(text for q in quantities for text in q.doubts):
+        warn(doubt, ValidityWarning)
     sample_maps = _average_and_join(_without_coherence_bias(sample_maps), selection)
     groups = []
     for maps, keys, info in zip(sample_maps, subject_keys, infos):

@@ -32,6 +32,23 @@ _OF_COMMENT = {
 _CROPPED = (
     "Pass maps that still hold their baseline, and choose times with tmin and tmax"
 )
+_WHOLE = "Pass uncropped maps, and select with picks, fmin, fmax, tmin and tmax"
+_UNKNOWN_SHIFT = (
+    "These maps were cropped, changed and moved in time, so nothing tells any more "
+    "where their baseline and the epoch's edges lie, and the test may be biased. "
+    f"{_WHOLE}."
+)
+_TOO_FEW_VALUES = (
+    "These maps hold too few values to tell for sure an ERSP from a difference of two. "
+    f"They were taken for ERSPs, whose bias is removed. {_WHOLE}."
+)
+_BIAS_REMAINS = (
+    "An ERSP is biased even without an effect. These maps were averaged, subtracted or "
+    "otherwise changed, and have no baseline left to tell their bias, so it stays in "
+    f"the test. {_CROPPED}."
+)
+#: A bias of z-scores or ratios below this gets no warning.
+_NEGLIGIBLE_BIAS = 1e-3
 
 
 def _undeclared(inst: Map) -> Record:
@@ -92,19 +109,14 @@ def map_from_mne(inst: Map, if_uncertain: Verdict = "uncertain") -> xr.Dataset:
     if not good.any():
         return new_map(inst.data, axes, quantity)
     bias, verdict = None, verdict_of([record.false_match_chance])
-    if verdict == "uncertain" and record.false_match_chance != 1:
+    if verdict == "uncertain":
         verdict = if_uncertain
+    if record.has_unknown_shift:
+        quantity = _with_doubt(quantity, _UNKNOWN_SHIFT)
     if inst.baseline is not None:
         quantity, bias = _after_apply_baseline(quantity, inst, record, good)
-    elif verdict == "uncertain" and meaning.level is not None:
-        quantity = _with_unknown_null(
-            replace(quantity, depends_on_n_trials=True, n_trials=None),
-            "the values are too few, or too coarsely rounded, to tell an ERSP from a "
-            "difference of two",
-            "Pass whole maps, and select with picks, fmin, fmax, tmin and tmax",
-        )
     else:
-        if verdict != "unchanged" or meaning.level is None:
+        if verdict == "changed" or meaning.level is None:
             quantity = _checked_against_data(quantity, record, inst.data[good])
         if record.has_baseline_bias or record.logarithmic:
             quantity, bias = _ersp_bias(quantity, record, inst.data, verdict)
@@ -121,6 +133,10 @@ def _with_unknown_null(quantity: Quantity, reason: str, remedy: str) -> Quantity
     return replace(quantity, null_value=None, why_null_unknown=reason, remedy=remedy)
 
 
+def _with_doubt(quantity: Quantity, warning: str) -> Quantity:
+    return replace(quantity, doubts=(*quantity.doubts, warning))
+
+
 def _mean_in(values: Array, mask: Array) -> Array:
     """Give the mean over the masked times at every time."""
     mean = values.mean(axis=-1, where=mask, keepdims=True)
@@ -134,7 +150,9 @@ def _ersp_bias(
     null_value = quantity.null_value
     if null_value is None:
         return quantity, None
-    if verdict == "unchanged" and record.offset is not None:
+    if verdict != "changed" and record.offset is not None:
+        if verdict == "uncertain":
+            quantity = _with_doubt(quantity, _TOO_FEW_VALUES)
         expected = np.broadcast_to(record.offset[..., None], values.shape)
         if null_value and record.baseline is not None:
             # A ratio has no bias within its baseline.
@@ -149,6 +167,10 @@ def _ersp_bias(
             "baseline tells how far",
             _CROPPED,
         )
+    elif record.offset is None or not np.allclose(
+        record.offset, record.meaning.level or 0, rtol=0, atol=_NEGLIGIBLE_BIAS
+    ):
+        quantity = _with_doubt(quantity, _BIAS_REMAINS)
     return quantity, None
 
 

@@ -52,6 +52,8 @@ class Quantity:
     null_is_mean: bool = False  #: whether ``null_value`` is the mean of this very map
     why_null_unknown: str = ""  #: the reason, for a message, if ``null_value`` is None
     remedy: str = ""  #: what the user can do about that
+    #: Why the values may be biased, as warnings for a test over subjects to give.
+    doubts: tuple[str, ...] = ()
     #: Whether the value without an effect changes with the number of trials.
     depends_on_n_trials: bool = False
     n_trials: float | None = None

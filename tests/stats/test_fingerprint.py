@@ -23,6 +23,7 @@ from mne_erpdecode.core.meaning import (
     drop_fingerprint,
     read_record,
 )
+from mne_erpdecode.exceptions import ValidityWarning
 from mne_erpdecode.results.from_mne import map_from_mne
 from mne_erpdecode.results.maps import quantity_of, values_of, without_bias
 
@@ -86,14 +87,13 @@ def test_any_selection_keeps_its_bias_and_no_difference_gets_one(data, shape, ro
 
     part, other = select(random_map(shape)), select(random_map(shape, 2))
     measure = map_from_mne(part)
-    if part.data.size >= ENOUGH[shape]:
-        expected = offsets(shape)[channels, low : high + 1, None]
-        assert_array_equal(
-            values_of(measure, "bias"), np.broadcast_to(expected, part.data.shape)
-        )
-    else:
-        assert quantity_of(measure).null_value is None
-    assert quantity_of(map_from_mne(part - other)).null_value is None
+    expected = offsets(shape)[channels, low : high + 1, None]
+    assert_array_equal(
+        values_of(measure, "bias"), np.broadcast_to(expected, part.data.shape)
+    )
+    assert bool(quantity_of(measure).doubts) == (part.data.size < ENOUGH[shape])
+    difference = quantity_of(map_from_mne(part - other))
+    assert difference.null_value is None or difference.doubts
 
 
 def test_subjects_cropped_to_one_value_are_checked_together():
@@ -104,8 +104,9 @@ def test_subjects_cropped_to_one_value_are_checked_together():
     ]
     expected = [tfr.data.item() for tfr in maps] - offsets(shape)[0, 6]
     assert_allclose(erp.group_statistics(maps).values.ravel(), expected)
-    with pytest.raises(ValueError, match="too few"):
-        erp.group_statistics(maps[:4])
+    with pytest.warns(ValidityWarning, match="too few"):
+        pair = erp.compare_groups(maps[:2], maps[2:4], paired=False)
+    assert_allclose(pair.values.ravel(), expected[:4])
     halves = erp.compare_groups(maps[:4], maps[4:], paired=False)
     assert_allclose(halves.values.ravel(), expected)
     with pytest.raises(ValueError, match="no-change level .* is unknown"):
@@ -206,18 +207,17 @@ def test_the_record_is_small_beside_the_values():
     assert len(tfr.info["description"]) < 0.06 * tfr.data.nbytes
 
 
-def test_too_few_values_are_asked_about():
+def test_too_few_values_get_a_warning():
     maps = [random_map(LARGE, seed).pick([0]).crop(0, 0, 4, 5) for seed in (1, 2, 3)]
     options = {"correction": None, "average": True, "picks": ["0"], "fmax": 5}
-    with pytest.raises(ValueError, match="too few.*Pass whole maps.*against="):
-        erp.group_statistics(maps, **options)
+    with pytest.warns(ValidityWarning, match="too few.*Pass uncropped maps"):
+        warned = erp.group_statistics(maps, **options)
     values = np.array([tfr.data.mean() for tfr in maps])
-    told = erp.group_statistics(maps, against=0, **options)
-    assert_allclose(told.statistic, stats.ttest_1samp(values, 0).statistic)
     whole = [random_map(LARGE, seed) for seed in (1, 2, 3)]
     advised = erp.group_statistics(whole, tmax=0, **options)
     bias = offsets(LARGE)[0, :2].mean()
     assert_allclose(advised.statistic, stats.ttest_1samp(values, bias).statistic)
+    assert_allclose(warned.statistic, advised.statistic)
 
 
 def noise_ersp(seed, mode, n_trials=4, n_channels=2):
@@ -263,7 +263,8 @@ def test_maps_with_the_mark_of_earlier_releases(name):
     for tfr in whole, part:
         tfr.data = tfr.data.astype(np.float32)
     assert "bias" in map_from_mne(whole)
-    assert quantity_of(map_from_mne(part)).null_value is None
+    rounded = quantity_of(map_from_mne(part))
+    assert rounded.null_value == 0 and "stays in the test" in rounded.doubts[0]
 
 
 def test_without_a_fingerprint_the_bias_comes_from_the_baseline():
@@ -272,3 +273,57 @@ def test_without_a_fingerprint_the_bias_comes_from_the_baseline():
     drop_fingerprint(tfr)
     expected = tfr.data.mean(axis=2, where=baseline)
     assert_allclose(values_of(map_from_mne(tfr), "bias")[..., 0], expected, rtol=1e-12)
+
+
+@cache
+def _subjects(kind):
+    if kind != "ppc":
+        return [noise_ersp(seed, kind, 12) for seed in range(8)]
+    info, rng = mne.create_info(2, 64.0, "eeg"), np.random.default_rng(0)
+    epochs = [
+        mne.EpochsArray(x, info, tmin=-1) for x in rng.normal(size=(8, 12, 2, 192))
+    ]
+    return [erp.itc_significance(one, [10, 20], decim=8).ppc for one in epochs]
+
+
+CHANGES = {
+    "none": lambda tfr, other: tfr,
+    "cropped": lambda tfr, other: tfr.crop(-0.5),
+    "no baseline": lambda tfr, other: tfr.crop(0.3),
+    "averaged": lambda tfr, other: mne.grand_average([tfr, other]),
+}
+
+
+@pytest.mark.filterwarnings("ignore:These values are skewed", "ignore:Dividing by a")
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("kind", ["db", "zscore", "ratio", "ppc"])
+@settings(max_examples=4, derandomize=True, deadline=None)
+@given(shift=st.sampled_from([-1.5, 0.125]) | st.floats(-3, 3))
+def test_shifting_the_times_changes_no_group_test(kind, change, shift):
+    subjects = _subjects(kind)
+    maps = [CHANGES[change](tfr.copy(), subjects[-1]) for tfr in subjects[:6]]
+    before = erp.group_statistics(maps, correction=None)
+    after = erp.group_statistics([m.shift_time(shift) for m in maps], correction=None)
+    assert not before.tested.all()
+    assert_array_equal(after.tested, before.tested)
+    assert_allclose(after.values, before.values)
+
+
+def test_a_shift_that_cannot_be_undone_gets_a_warning():
+    a, b = _subjects("db")[:4], _subjects("db")[4:]
+    maps = [(x - y).crop(-0.5).shift_time(0.01) for x, y in zip(a, b)]
+    with pytest.warns(ValidityWarning, match="moved in time.*uncropped"):
+        erp.group_statistics(maps, correction=None)
+
+
+@pytest.mark.filterwarnings("ignore:These values are skewed", "ignore:Dividing by a")
+@pytest.mark.parametrize("mode", ["zscore", "ratio"])
+def test_a_bias_that_cannot_be_removed_gets_a_warning(mode):
+    subjects = _subjects(mode)
+    means = [mne.grand_average(subjects[i : i + 2]) for i in range(0, 8, 2)]
+    cropped = [tfr.copy().crop(0.3) for tfr in means]
+    with pytest.warns(ValidityWarning, match="stays in the test"):
+        erp.group_statistics(cropped, correction=None)
+    with pytest.warns(ValidityWarning, match="stays in the test"):
+        erp.compare_groups(cropped[:2], cropped[2:], paired=False, correction=None)
+    erp.group_statistics(means, tmin=0.3, correction=None)  # the advice is quiet
