@@ -219,7 +219,8 @@ class Corrector:
         grid = Grid(p.shape, adjacency)
         strength = self.strengths(scores[:1], grid, _SCORE_THRESHOLD, tail=1)[0]
         maxima = self.maxima(scores[1:], grid, _SCORE_THRESHOLD, tail=1)
-        return p, p_from_maxima(strength, maxima)
+        is_missing = np.isnan(strength) | np.isnan(maxima).any()
+        return p, np.where(is_missing, 1.0, p_from_maxima(strength, maxima))
 
     def correct(self, contrast: Contrast, grid: Grid) -> Corrected:
         """Correct a contrast, drawing its nulls if that is needed."""

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
 
 from mne_erpdecode import correct_p_values
+from mne_erpdecode.stats.corrections import Corrector
 
 PEERS = {
     "bonferroni": "bonferroni",
@@ -39,3 +40,12 @@ def test_shape_untested_points_and_mistakes():
         correct_p_values([0.1], "cluster")
     with pytest.raises(ValueError, match="between 0 and 1"):
         correct_p_values([5])
+
+
+@pytest.mark.parametrize("correction", [None, "fdr", "max", "cluster", "tfce"])
+def test_a_score_that_is_not_a_number_is_not_significant(correction):
+    scores = np.random.default_rng(0).normal(size=(100, 6))
+    scores[0, 2] = np.nan
+    corrector = Corrector(correction=correction, alpha=0.05)
+    p, corrected = corrector.correct_scores(scores, None, two_sided=False)
+    assert p[2] == corrected[2] == 1
