@@ -305,3 +305,18 @@ def test_printing_hides_no_other_error(name, monkeypatch):
         monkeypatch.setattr(type(result), "_summary", fail)
         with pytest.raises(ValueError, match="another cause"):
             repr(result)
+
+
+def test_channels_reordered_in_one_map_are_noticed():
+    result = copy.deepcopy(results_of("itc")[0])
+    result.ppc.reorder_channels(result.ppc.ch_names[::-1])
+    with pytest.warns(RuntimeWarning, match="labels may be wrong"):
+        result.to_xarray()
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_a_result_prints_with_any_one_array_cropped(name):
+    result = results_of(name)[-1]
+    for field in public_fields(result):
+        if isinstance(old := getattr(result, field), np.ndarray) and old.ndim:
+            assert repr(dataclasses.replace(result, **{field: old[..., :1]}))

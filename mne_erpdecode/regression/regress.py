@@ -236,9 +236,10 @@ def regress(
             corrected = p if correction is None else corrected.reshape(shape)
         column_names = [predictors.columns[i] for i in columns]
         betas = zip(column_names, _coefficients(data, term, others))
-        levels = (
-            {"levels": predictors.levels[name]} if name in predictors.levels else {}
-        )
+        smallest_p = max(contrast.smallest_p, 1 / (1 + n_permutations))
+        settings: dict[str, object] = {"term": name, "smallest_p": smallest_p}
+        if name in predictors.levels:
+            settings["levels"] = predictors.levels[name]
         return RegressionTerm(
             info=info,
             betas={column: to_map(column, beta) for column, beta in betas},
@@ -246,11 +247,7 @@ def regress(
             p_uncorrected=p,
             p_corrected=corrected,
             _adjacent_pairs=np.array(links.nonzero()),
-            settings={
-                "term": name,
-                "smallest_p": max(contrast.smallest_p, 1 / (1 + n_permutations)),
-                **levels,
-            },
+            settings=settings,
         )
 
     names = list(predictors.terms)

@@ -107,7 +107,7 @@ class Result(ArrayHolder):
     def _printed_facts(self) -> dict[str, str]:
         try:
             return self._summary()
-        except ValueError:
+        except (IndexError, ValueError):
             if self._shapes_agree():
                 raise
             # This happens after result.ersp.crop(), which leaves the p-values whole.
@@ -164,17 +164,18 @@ class Result(ArrayHolder):
         dims = {dim for variable in variables.values() for dim in variable.dims}
         coords = {dim: np.array(data[dim]) for dim in data.coords if dim in dims}
         if "channel" in coords:
-            self._warn_if_renamed(set(coords["channel"]))
+            self._warn_if_renamed(tuple(coords["channel"].tolist()))
         return xr.Dataset(variables, coords, {"methods": self.methods_text()})
 
-    def _warn_if_renamed(self, used: set[str]) -> None:
-        """Warn if channels were renamed in only some parts of the result."""
+    def _warn_if_renamed(self, used: tuple[str, ...]) -> None:
+        """Warn if only some parts of the result had channels renamed or reordered."""
         for names in channel_names(self):
             if len(names) == len(used) and names != used:
+                other, given = next((a, b) for a, b in zip(names, used) if a != b)
                 warn(
-                    f"Parts of this result have the channels {sorted(names - used)}, "
-                    f"where the Dataset has {sorted(used - names)}. Rename channels in "
-                    "result.info and in each of its maps, or before the analysis."
+                    f"Parts of this result have the channel {other!r} where the "
+                    f"Dataset has {given!r}, so its labels may be wrong. Rename or "
+                    "reorder channels before the analysis, or in a copy of the map."
                 )
 
     def save(self, fname: storage.FileName, overwrite: bool = False) -> None:

@@ -151,14 +151,14 @@ def as_dataset(result: Any, values: Mapping[str, Any]) -> xr.Dataset:
     return dataset(variables, axes)
 
 
-def channel_names(result: Any) -> set[frozenset[str]]:
-    """Give the different sets of names that a result's info and maps have."""
-    names = {frozenset(result.info["ch_names"])}
+def channel_names(result: Any) -> set[tuple[str, ...]]:
+    """Give the different lists of channels that a result's info and maps have."""
+    names = {tuple(result.info["ch_names"])}
     for field in dataclasses.fields(result):
         value = getattr(result, field.name, None)
         for part in value.values() if isinstance(value, Mapping) else [value]:
             if isinstance(part, mne.Evoked | mne.time_frequency.AverageTFR):
-                names.add(frozenset(part.ch_names))
+                names.add(tuple(part.ch_names))
     return names
 
 
@@ -225,11 +225,10 @@ class ArrayHolder(_Slots):
 
     def _shapes_agree(self) -> bool:
         """Tell whether all fields still have one size along each dimension."""
-        fields, values = declared_fields(self), self._values()
+        fields = declared_fields(self)
+        variables = {k: v for k, v in self._values().items() if not fields[k].is_labels}
         try:
-            as_dataset(
-                self, {k: v for k, v in values.items() if not fields[k].is_labels}
-            )
+            as_dataset(self, variables)
         except ValueError:
             return False
         return True
