@@ -28,7 +28,7 @@ _TOTAL_BITS = 2**20
 #: A match is certain only if other values would match by chance less often than this.
 _MAX_CHANCE = 1e-4
 #: Values are not looked for at other times if others would be found more often.
-_MAX_SEARCH_CHANCE = 0.01
+_MAX_SEARCH_CHANCE = 0.25
 #: The furthest, in steps, that an unchanged value lies from its position on the grid.
 _REACH = 0.5 + _TOLERANCE / _STEP
 

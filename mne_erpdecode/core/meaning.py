@@ -54,8 +54,9 @@ class Record:
     logarithmic: bool = False  #: whether the values are in dB
     #: If the values seem to be the declared ones, the chance that others would too.
     false_match_chance: float | None = None
-    #: Whether its times were shifted by an unknown amount, which misplaces the masks.
-    has_unknown_shift: bool = False
+    #: The seconds by which its times were shifted since. None if they were, by an
+    #: unknown amount, which misplaces the masks.
+    shift: float | None = 0.0
 
 
 def _has_mark(data: Array) -> bool:
@@ -190,5 +191,5 @@ def read_record(inst: Map) -> Record | None:
         has_baseline_bias=bool(offsets),
         logarithmic=record.get("logarithmic", False),
         false_match_chance=chance,
-        has_unknown_shift=known_times is None,
+        shift=None if known_times is None else round(inst.times[0] - times[0], 7),
     )

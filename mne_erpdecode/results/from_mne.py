@@ -10,6 +10,7 @@ import xarray as xr
 from scipy import stats
 
 from ..core import maps
+from ..core.baseline import find_baseline
 from ..core.checks import Array
 from ..core.fingerprint import Verdict, verdict_of
 from ..core.meaning import Meaning, Record, read_record, without_record
@@ -38,6 +39,10 @@ _UNKNOWN_SHIFT = (
     "where their baseline and the epoch's edges lie, and the test may be biased. "
     f"{_WHOLE}."
 )
+_UNKNOWN_BASELINE = (
+    "These maps were moved in time, and MNE does not move the limits of apply_baseline "
+    "with them, so the test may use the wrong baseline. Test them without shift_time."
+)
 _TOO_FEW_VALUES = (
     "These maps hold too few values to tell for sure an ERSP from a difference of two. "
     f"They were taken for ERSPs, whose bias is removed. {_WHOLE}."
@@ -45,7 +50,8 @@ _TOO_FEW_VALUES = (
 _BIAS_REMAINS = (
     "An ERSP is biased even without an effect. These maps were averaged, subtracted or "
     "otherwise changed, and have no baseline left to tell their bias, so it stays in "
-    f"the test. {_CROPPED}."
+    f"the test. {_CROPPED}; or pass the maps unchanged, as a list per subject to "
+    "average them or to compare_groups to subtract them."
 )
 #: A bias of z-scores or ratios below this gets no warning.
 _NEGLIGIBLE_BIAS = 1e-3
@@ -111,7 +117,7 @@ def map_from_mne(inst: Map, if_uncertain: Verdict = "uncertain") -> xr.Dataset:
     bias, verdict = None, verdict_of([record.false_match_chance])
     if verdict == "uncertain":
         verdict = if_uncertain
-    if record.has_unknown_shift:
+    if record.shift is None:
         quantity = _with_doubt(quantity, _UNKNOWN_SHIFT)
     if inst.baseline is not None:
         quantity, bias = _after_apply_baseline(quantity, inst, record, good)
@@ -163,8 +169,8 @@ def _ersp_bias(
     if record.logarithmic:
         quantity = _with_unknown_null(
             replace(quantity, depends_on_n_trials=True, n_trials=None),
-            "dB values lie below 0 without any effect, and after arithmetic only their "
-            "baseline tells how far",
+            "dB values lie below 0 without any effect, and after arithmetic, or after "
+            "shift_time on only a few values, only their baseline tells how far",
             _CROPPED,
         )
     elif record.offset is None or not np.allclose(
@@ -180,8 +186,12 @@ def _after_apply_baseline(
     """Find the null value and the bias after MNE's correction, of unknown mode."""
     if isinstance(inst, mne.Evoked):
         return _as_difference(quantity), None
-    start, stop = inst.baseline
-    in_baseline, values = (inst.times >= start) & (inst.times <= stop), inst.data[good]
+    in_baseline, values = find_baseline(inst, good), inst.data[good]
+    if in_baseline is None:
+        start, stop = inst.baseline
+        in_baseline = (inst.times >= start) & (inst.times <= stop)
+        if record.shift:
+            quantity = _with_doubt(quantity, _UNKNOWN_BASELINE)
     if record.is_interior is not None:
         in_baseline = in_baseline & record.is_interior
     if in_baseline.any(axis=-1).all() and in_baseline.sum(axis=-1).min() > 1:

@@ -212,6 +212,7 @@ class Difference(MapResult):
             in_sensor_units=b.in_sensor_units,
             classes=b.classes if b.is_signed else None,
             window=b.window,
+            doubts=a.doubts + b.doubts,
         )
         values = values_of(map_b) - values_of(map_a)
         return new_map(values, axes_of(map_b), quantity, tested=map_b.get("tested"))

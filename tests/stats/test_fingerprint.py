@@ -8,6 +8,7 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
+from entry_points import trials
 from helpers import assert_holds_level
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -327,3 +328,51 @@ def test_a_bias_that_cannot_be_removed_gets_a_warning(mode):
     with pytest.warns(ValidityWarning, match="stays in the test"):
         erp.compare_groups(cropped[:2], cropped[2:], paired=False, correction=None)
     erp.group_statistics(means, tmin=0.3, correction=None)  # the advice is quiet
+
+
+@pytest.mark.filterwarnings("ignore:These values are skewed", "ignore:Dividing by a")
+@pytest.mark.parametrize("is_ours", [True, False])
+@pytest.mark.parametrize(
+    "mode", ["mean", "ratio", "logratio", "percent", "zscore", "zlogratio"]
+)
+def test_the_baseline_of_mne_is_found_after_a_shift(mode, is_ours):
+    maps = [tfr.copy() for tfr in _subjects("ratio")[:5]]
+    if not is_ours:
+        maps = [to_tfr(m.data * 1e-20, m.info, m.times, m.freqs, "") for m in maps]
+        for tfr in maps:
+            tfr.info["description"] = None
+    first = [m.copy().apply_baseline((-0.7, -0.2), mode).shift_time(0.8) for m in maps]
+    last = [m.copy().shift_time(0.8).apply_baseline((0.1, 0.6), mode) for m in maps]
+    never = [m.apply_baseline((-0.7, -0.2), mode) for m in maps]
+    expected = erp.group_statistics(never, correction=None).values
+    for shifted in first, last:
+        assert_allclose(erp.group_statistics(shifted, correction=None).values, expected)
+
+
+def test_a_baseline_of_mne_that_cannot_be_found_gets_a_warning():
+    maps = [
+        m.copy().apply_baseline((-0.7, -0.2), "logratio") for m in _subjects("ratio")
+    ]
+    means = [mne.grand_average(maps[i : i + 2]) for i in range(0, 8, 2)]
+    erp.group_statistics(means, correction=None)
+    with pytest.warns(ValidityWarning, match="wrong baseline"):
+        erp.group_statistics([m.shift_time(-0.25) for m in means], correction=None)
+
+
+def test_a_few_shifted_values_of_each_subject_are_checked_together():
+    maps = [random_map(LARGE, i).pick([0]).crop(0.5, 0.5, 4, 10) for i in (1, 2, 3)]
+    expected = erp.group_statistics(maps, correction=None).values
+    shifted = erp.group_statistics([m.shift_time(0.023) for m in maps], correction=None)
+    assert_array_equal(shifted.values, expected)
+
+
+def test_a_difference_of_results_keeps_the_warnings_of_its_maps():
+    def changed(seed):
+        result = erp.ersp_significance(trials(seed), [10, 20], mode="zscore", decim=4)
+        result.ersp = (result.ersp * 0.5).crop(0.1)
+        return result
+
+    with pytest.warns(RuntimeWarning) as caught:
+        differences = [changed(i) - changed(i + 3) for i in range(3)]
+        erp.group_statistics(differences, correction=None)
+    assert any("stays in the test" in str(warning.message) for warning in caught)
