@@ -334,6 +334,13 @@ def test_too_few_permutations_get_a_warning(name):
     assert "below" in heard.said(ValidityWarning)
 
 
+@pytest.mark.parametrize("name", [*SCORED, "regress"])
+def test_too_few_permutations_are_said_in_the_summary(name):
+    result = hearing(call, name, n_permutations=5).result
+    last = list(result.values())[-1] if isinstance(result, Mapping) else result
+    assert "below" in repr(last)
+
+
 @pytest.mark.parametrize(("alpha", "n_needed"), [(0.05, 19), (0.03, 33), (0.1, 9)])
 def test_the_permutations_that_the_warning_asks_for_are_enough(alpha, n_needed):
     few, enough = (

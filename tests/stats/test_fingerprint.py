@@ -219,6 +219,9 @@ def test_too_few_values_get_a_warning():
     bias = offsets(LARGE)[0, :2].mean()
     assert_allclose(advised.statistic, stats.ttest_1samp(values, bias).statistic)
     assert_allclose(warned.statistic, advised.statistic)
+    with pytest.warns(ValidityWarning, match="too few"):
+        told = erp.group_statistics(maps, against=0, **options)
+    assert_allclose(told.statistic, stats.ttest_1samp(values, bias).statistic)
 
 
 def noise_ersp(seed, mode, n_trials=4, n_channels=2):
