@@ -13,23 +13,23 @@ _TOLERANCE = 1e-5  # relative, and wide enough for single precision
 _N_ROWS = 8  # so many channels and frequencies are looked at
 
 
-def find_baseline(tfr: AverageTFR, good: Array) -> Array | None:
-    """Give a mask of the baseline's times, or None if the values do not show them.
+def find_baseline(tfr: AverageTFR, good: Array) -> tuple[Array, bool]:
+    """Give a mask of the baseline's times, and whether the values confirm it.
 
     They do not once the baseline is cropped or decimated, or logarithms are averaged.
-    ``good`` is a mask of the channels to use.
+    The mask is then that of MNE's limits. ``good`` is a mask of the channels to use.
     """
     rows = tfr.data[np.flatnonzero(good)[:_N_ROWS]].reshape(-1, len(tfr.times))
     rows = rows[:: max(len(rows) // _N_ROWS, 1)].astype(float)
     start, stop = tfr.baseline
     stated = (tfr.times >= start) & (tfr.times <= stop)
     if stated.sum() > 1 and _could_be_baseline(rows[:, stated], stated.sum()).all():
-        return stated
+        return stated, True
     n_steps = round((stop - start) * tfr.info["sfreq"])
     for n in range(max(n_steps - 1, 2), min(n_steps + 1, len(stated)) + 1):
         if len(starts := np.flatnonzero(_could_be_baseline(rows, n))) == 1:
-            return np.isin(np.arange(len(stated)), starts[0] + np.arange(n))
-    return None
+            return np.isin(np.arange(len(stated)), starts[0] + np.arange(n)), True
+    return stated, False
 
 
 def _could_be_baseline(rows: Array, n: int) -> Array:

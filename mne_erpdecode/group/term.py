@@ -258,24 +258,23 @@ class AnovaTerm(GroupStatistics):
         names = *self._between, *self._within
         return [k for k in names if k in self.factors or k in self.settings["at"]]
 
-    def _cells(self, is_shown: bool = True) -> dict[tuple[str, ...], Array]:
-        """Give the subjects' values in each combination of the term's factors.
-
-        The keys are the levels' names for display if ``is_shown``, or else the levels.
-        """
+    def _cell_levels(self) -> Iterator[tuple[str, ...]]:
+        """Give each combination of the levels of the term's factors."""
         levels = self._between | self._within
         levels |= {name: [level] for name, level in self.settings["at"].items()}
+        return product(*(levels[name] for name in self._cell_factors()))
+
+    def _cells(self) -> dict[tuple[str, ...], Array]:
+        """Give the subjects' values in each combination, by its levels' shown names."""
         names, cells = self._cell_factors(), {}
-        for cell in product(*(levels[name] for name in names)):
+        for cell in self._cell_levels():
             level_of = dict(zip(names, cell))
             rows = np.ones(len(self.values), dtype=bool)
             for name in level_of.keys() & self._between.keys():
                 rows &= (self._subject_table[name] == level_of[name]).to_numpy()
             index = [self._within[name].index(level_of[name]) for name in self._within]
-            shown = tuple(
-                shown_level(self.settings, *pair) for pair in level_of.items()
-            )
-            cells[shown if is_shown else cell] = self.values[rows, *index]
+            shown = (shown_level(self.settings, name, level_of[name]) for name in names)
+            cells[tuple(shown)] = self.values[rows, *index]
         return cells
 
     def _samples(self) -> dict[str, Array]:

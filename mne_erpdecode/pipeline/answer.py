@@ -85,8 +85,8 @@ class Answer:
         return f"{self.verdict}: {self.details}." if self.details else self.verdict
 
     def topic(self, term: str) -> str:
-        """Give the name to show for the term of an ANOVA that this answers, if any."""
-        return term and (" × ".join(self.factors) or term)
+        """Give the name to show for the term of an ANOVA that this answers."""
+        return " × ".join(self.factors) or term
 
 
 def _first_map(finding: Finding) -> xr.Dataset:
@@ -207,7 +207,7 @@ def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
         claim = f"{', '.join(names[:-1])} and {names[-1]} interact"
     peak = np.nanargmax(term.statistic)
     sketch = _sketch(term._samples(), term.statistic, term.mask, term._mean_map())
-    sketch.codes = [", ".join(cell) or "all" for cell in term._cells(is_shown=False)]
+    sketch.codes = [", ".join(cell) or "all" for cell in term._cell_levels()]
     f, effect_size = (np.ravel(v)[peak] for v in (term.statistic, term.effect_size))
     significance, at_most = _significance(term), "at most " if term.axes else ""
     return Answer(

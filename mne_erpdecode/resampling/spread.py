@@ -60,15 +60,14 @@ def _sd_ratio(data: Array, confounds: Array, in_class: Array) -> float:
     """
     in_class = in_class[:, in_class.any(axis=0)]
     regressors = linalg.orth(np.c_[confounds, in_class])
-    if regressors.shape[1] >= len(data):  # a small test set leaves no residuals
+    basis = linalg.orth(confounds - confounds.mean(axis=0))
+    n_trials, n_columns = basis.shape
+    # A small test set can have constant confounds, or leave no residuals.
+    if not n_columns or regressors.shape[1] >= n_trials:
         return 1.0
     log_sds = _log_sds(data, regressors)
     log_sds -= log_sds.mean(axis=0)
-    basis = linalg.orth(confounds - confounds.mean(axis=0))
     predicted = basis @ (basis.T @ log_sds)
-    n_trials, n_columns = basis.shape
-    if not n_columns:
-        return 1.0
     critical_r_squared = stats.beta.isf(
         _ALPHA / max(log_sds.shape[1], 1), n_columns / 2, (n_trials - n_columns - 1) / 2
     )

@@ -223,22 +223,25 @@ class ArrayHolder(_Slots):
         """Give those of them that hold arrays now."""
         return {k: v for k, v in self._values().items() if isinstance(v, np.ndarray)}
 
+    def _as_dataset(self, values: Mapping[str, object]) -> xr.Dataset:
+        """Put fields on their dimensions. Those that are labels become coordinates."""
+        fields = declared_fields(self)
+        variables = {k: value for k, value in values.items() if not fields[k].is_labels}
+        return as_dataset(self, variables)
+
     def _shapes_agree(self) -> bool:
         """Tell whether all fields still have one size along each dimension."""
-        fields = declared_fields(self)
-        variables = {k: v for k, v in self._values().items() if not fields[k].is_labels}
         try:
-            as_dataset(self, variables)
+            self._as_dataset(self._values())
         except ValueError:
             return False
         return True
 
     def _store_arrays(self) -> None:
         """Move all arrays into the Dataset, if their sizes agree."""
-        fields, arrays = declared_fields(self), self._arrays()
-        variables = {k: array for k, array in arrays.items() if not fields[k].is_labels}
+        arrays = self._arrays()
         try:
-            self._dataset = as_dataset(self, variables)
+            self._dataset = self._as_dataset(arrays)
         except (KeyError, ValueError):
             # The settings that decide the dimensions are not there yet, or a user has
             # cropped only some of the fields. The arrays stay usable where they are.

@@ -186,12 +186,10 @@ def _after_apply_baseline(
     """Find the null value and the bias after MNE's correction, of unknown mode."""
     if isinstance(inst, mne.Evoked):
         return _as_difference(quantity), None
-    in_baseline, values = find_baseline(inst, good), inst.data[good]
-    if in_baseline is None:
-        start, stop = inst.baseline
-        in_baseline = (inst.times >= start) & (inst.times <= stop)
-        if record.shift:
-            quantity = _with_doubt(quantity, _UNKNOWN_BASELINE)
+    values = inst.data[good]
+    in_baseline, is_confirmed = find_baseline(inst, good)
+    if record.shift and not is_confirmed:
+        quantity = _with_doubt(quantity, _UNKNOWN_BASELINE)
     if record.is_interior is not None:
         in_baseline = in_baseline & record.is_interior
     if in_baseline.any(axis=-1).all() and in_baseline.sum(axis=-1).min() > 1:
