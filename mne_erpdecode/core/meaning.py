@@ -6,8 +6,9 @@ make it untrue, so ``results.from_mne`` checks it against the data.
 """
 
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, TypeVar
 
 import mne
@@ -16,15 +17,18 @@ import numpy as np
 from .checks import Array
 from .fingerprint import (
     compare_fingerprint,
+    locate_changed_map,
     original_rows,
     take_fingerprint,
-    time_columns,
+    verdict_of,
 )
 from .types import Map
 
 MapT = TypeVar("MapT", mne.Evoked, mne.time_frequency.AverageTFR)
 
 _TAG = "mne-erpdecode map: "
+#: Values found at other times do not count if other values would be found more often.
+_MAX_SEARCH_CHANCE = 0.25
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,18 @@ class Meaning:
 
 
 @dataclass(frozen=True)
+class Place:
+    """Whether and where a map's values were found among the declared ones."""
+
+    #: If the values seem to be the declared ones, the chance that others would too.
+    false_match_chance: float | None = None
+    shift: float = 0.0  #: the seconds by which its times were moved since
+    fit: float = 1.0  #: how well the values agree with that shift, from 0 to 1
+    #: All shifts at which its values match. A few values match at several by chance.
+    matching_shifts: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
 class Record:
     """What was declared about a map, on the axes that it has now."""
 
@@ -52,11 +68,7 @@ class Record:
     #: Whether it was declared with an offset, even one that is now lost.
     has_baseline_bias: bool = False
     logarithmic: bool = False  #: whether the values are in dB
-    #: If the values seem to be the declared ones, the chance that others would too.
-    false_match_chance: float | None = None
-    #: The seconds by which its times were shifted since. None if they were, by an
-    #: unknown amount, which misplaces the masks.
-    shift: float | None = 0.0
+    place: Place = field(default_factory=Place)
 
 
 def _has_mark(data: Array) -> bool:
@@ -69,18 +81,6 @@ def _has_mark(data: Array) -> bool:
     bits = values.view(np.uint64)
     is_marked = ((bits >> 56) ^ (bits >> 52) ^ bits) & 0xFF == 0xA5
     return bool(values.size and is_marked.all())
-
-
-def _times_before_shift(times: Array, original: Array) -> Array | None:
-    """Undo any ``shift_time`` from the times alone; None if they cannot tell how.
-
-    A map that still has its whole length starts where it did. A part of it is taken
-    to be where it was, if its times are among the original ones.
-    """
-    moved_back = times - times[0] + original[0]
-    if len(times) == len(original) and time_columns(moved_back, original) is not None:
-        return moved_back
-    return None if time_columns(times, original) is None else times
 
 
 def _time_spans(times: Array, mask: Array) -> list[list[float] | None]:
@@ -133,12 +133,15 @@ def attach_meaning(
     return inst
 
 
-def drop_fingerprint(tfr: mne.time_frequency.AverageTFR) -> None:
-    """Let a declared map's bias be taken from its baseline, and not from its offset."""
+def add_fingerprint(tfr: mne.time_frequency.AverageTFR) -> None:
+    """Bring the record of a map that an earlier release saved up to date, in place."""
+    if _TAG not in (tfr.info["description"] or ""):
+        return
     record = _read_line(tfr.info)
-    if fingerprint := record.pop("fingerprint", None):
-        record["times"] = fingerprint["times"]
-    _write_line(tfr.info, record)
+    if "clean" in record and np.array_equal(record["freqs"], tfr.freqs):
+        record["fingerprint"] = take_fingerprint(tfr)
+        record["changed"] = not _has_mark(tfr.data)
+        _write_line(tfr.info, record)
 
 
 def without_record(info: mne.Info) -> mne.Info:
@@ -147,8 +150,30 @@ def without_record(info: mne.Info) -> mne.Info:
     return mne.Info({**info, "description": text or None})
 
 
-def read_record(inst: Map) -> Record | None:
-    """Give what was declared about a map, or None for one that is not ours."""
+def _locate(
+    tfr: mne.time_frequency.AverageTFR,
+    record: Mapping[str, Any],
+    rows: Array,
+    expected_shift: float,
+) -> Place:
+    if "fingerprint" not in record:  # earlier releases recorded no times
+        chance = 0.0 if "offset" in record and _has_mark(tfr.data) else None
+        return Place(chance, fit=float("clean" not in record))
+    arguments = tfr, record["fingerprint"], rows, len(record["freqs"])
+    chance, shifts = compare_fingerprint(*arguments)
+    shift = min(shifts, key=lambda s: abs(s - expected_shift), default=np.inf)
+    if abs(shift - expected_shift) > 1e-7:
+        chance *= len(record["fingerprint"]["times"])
+        if not shifts or chance > _MAX_SEARCH_CHANCE:
+            return Place(None, *locate_changed_map(*arguments), shifts)
+    return Place(None if record.get("changed") else chance, shift, 1.0, shifts)
+
+
+def read_record(inst: Map, expected_shift: float = 0.0) -> Record | None:
+    """Give what was declared about a map, or None for one that is not ours.
+
+    If its values match at several times, ``expected_shift`` decides between them.
+    """
     try:
         record = _read_line(inst.info)
         meaning = Meaning(**{name: record[name] for name in asdict(Meaning(""))})
@@ -159,13 +184,8 @@ def read_record(inst: Map) -> Record | None:
     if isinstance(inst, mne.Evoked):
         return Record(meaning)
     rows = np.abs(inst.freqs[:, None] - record["freqs"]).argmin(axis=1)
-    fingerprint, match = record.get("fingerprint"), None
-    if fingerprint:
-        match = compare_fingerprint(inst, fingerprint, rows, len(record["freqs"]))
-    known_times = match.times if match else inst.times
-    if not match and (original := (fingerprint or record).get("times")):
-        known_times = _times_before_shift(inst.times, np.array(original))
-    times = inst.times if known_times is None else known_times
+    place = _locate(inst, record, rows, expected_shift)
+    times = inst.times - place.shift
 
     def read_mask(name: str) -> Array | None:
         if name not in record:
@@ -175,14 +195,11 @@ def read_record(inst: Map) -> Record | None:
 
     offsets, offset = record.get("offset", {}), None
     names = inst.ch_names
-    if fingerprint:
+    if fingerprint := record.get("fingerprint"):
         channels = original_rows(inst, fingerprint)
         names = [fingerprint["names"][row] if row >= 0 else None for row in channels]
     if all(name in offsets for name in names):
         offset = np.array([offsets[name] for name in names])[:, rows]
-    chance = match.chance if match else None
-    if offsets and not fingerprint and _has_mark(inst.data):
-        chance = 0.0
     return Record(
         meaning,
         baseline=read_mask("baseline"),
@@ -190,6 +207,37 @@ def read_record(inst: Map) -> Record | None:
         offset=offset,
         has_baseline_bias=bool(offsets),
         logarithmic=record.get("logarithmic", False),
-        false_match_chance=chance,
-        shift=None if known_times is None else round(inst.times[0] - times[0], 7),
+        place=place,
     )
+
+
+def read_records(tfrs: Sequence[mne.time_frequency.AverageTFR]) -> list[Record | None]:
+    """Read the maps of a group, letting them decide together what one alone cannot.
+
+    One subject's few values can match by chance, but those of all subjects will not.
+    Likewise, noise can make one changed map fit slightly better at other times, but
+    not most of them.
+    """
+    records = {i: record for i, tfr in enumerate(tfrs) if (record := read_record(tfr))}
+    if small := [i for i in records if tfrs[i].data.size < 64]:
+        shared = set.intersection(
+            *(set(records[i].place.matching_shifts) for i in small)
+        )
+        if shift := min(shared, key=abs, default=0.0):
+            records |= {i: read_record(tfrs[i], shift) or records[i] for i in small}
+        chances = [records[i].place.false_match_chance for i in small]
+        matches = [chance for chance in chances if chance is not None]
+        # A shift could have been any of about a thousand.
+        joint = math.prod(matches, start=1e3 if shift else 1.0)
+        for i, chance in zip(small, chances):
+            if verdict_of(chance) == "uncertain":
+                chance = joint if matches == chances else None
+                records[i] = _with_place(records[i], false_match_chance=chance)
+    fits = [record.place.fit for record in records.values()]
+    if sum(fit < 1 for fit in fits) > len(fits) / 2:
+        records = {i: _with_place(record, fit=0.0) for i, record in records.items()}
+    return [records.get(i) for i in range(len(tfrs))]
+
+
+def _with_place(record: Record, **changes: Any) -> Record:
+    return replace(record, place=replace(record.place, **changes))

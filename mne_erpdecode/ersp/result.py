@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.checks import Array
-from ..core.meaning import Meaning, attach_meaning, drop_fingerprint
+from ..core.meaning import Meaning, add_fingerprint, attach_meaning
 from ..core.types import Label
 from ..results.codec import storable
 from ..results.fields import MAP, derived, result_class, variable
@@ -111,7 +111,9 @@ class ERSPStatistics(SensorTest):
             attach_meaning(
                 ersp, meaning, baseline=baseline, is_interior=tested, offset=offset
             )
-            drop_fingerprint(ersp)  # its baseline is exact, and its offset rounded
+            # Without the mark of later releases, its bias is taken from its baseline,
+            # which is exact, and not from its offset, which is rounded.
+            add_fingerprint(ersp)
         return fields
 
     @property

@@ -11,12 +11,12 @@ import xarray as xr
 
 from ..core.arguments import ArgumentGroup
 from ..core.checks import warn
-from ..core.fingerprint import Verdict
 from ..core.maps import COHERENCE
+from ..core.meaning import Record, read_records
 from ..core.overlap import warn_of_repeated_subjects
 from ..core.types import Map, Picks
 from ..exceptions import UnusedArgumentWarning, ValidityWarning
-from ..results.from_mne import group_verdict, map_from_mne, to_consistency
+from ..results.from_mne import map_from_mne, to_consistency
 from ..results.join import class_keys, join
 from ..results.mapped import MapResult
 from ..results.maps import (
@@ -76,11 +76,13 @@ def collect(
         sample: {key: _as_list(subject) for key, subject in subjects.items()}
         for sample, (subjects, _) in samples.items()
     }
-    verdict = group_verdict(
+    tfrs = [
         result
         for results_of in results_by_sample.values()
         for result in chain.from_iterable(results_of.values())
-    )
+        if isinstance(result, mne.time_frequency.AverageTFR)
+    ]
+    records = dict(zip(map(id, tfrs), read_records(tfrs)))
     for sample, results_of in results_by_sample.items():
         maps, keys, measure = {}, [], samples[sample][1]
         for key, results in results_of.items():
@@ -88,7 +90,7 @@ def collect(
                 raise ValueError(f"Subject {key} has no result. Leave it out.")
             name = f"subject {key} of {sample}" if sample else f"subject {key}"
             for i, result in enumerate(results):
-                data = without_bias(_map_of(result, measure, verdict))
+                data = without_bias(_map_of(result, measure, records.get(id(result))))
                 values = values_of(data)
                 # Two people can have one score, but not one decision on every trial.
                 if values.ndim == 0:
@@ -120,14 +122,14 @@ def _as_list(subject: Subject) -> Sequence[object]:
     return subject if isinstance(subject, list | tuple) else [subject]
 
 
-def _map_of(result: object, measure: str | None, verdict: Verdict) -> xr.Dataset:
+def _map_of(result: object, measure: str | None, record: Record | None) -> xr.Dataset:
     if isinstance(result, mne.Evoked | mne.time_frequency.AverageTFR):
         if measure is not None:
             warn(
                 "measure is not used for an Evoked or AverageTFR.",
                 UnusedArgumentWarning,
             )
-        return map_from_mne(result, verdict)
+        return map_from_mne(result, record)
     if isinstance(result, Terms):
         raise TypeError(f"Pass one term of each subject's result: {list(result)}.")
     if not hasattr(result, "_get_map"):

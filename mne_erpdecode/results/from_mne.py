@@ -1,7 +1,6 @@
 """An Evoked or AverageTFR as a map, with the value that it has without an effect."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import replace
 
 import mne
@@ -13,7 +12,7 @@ from ..core import maps
 from ..core.baseline import find_baseline
 from ..core.checks import Array
 from ..core.fingerprint import Verdict, verdict_of
-from ..core.meaning import Meaning, Record, read_record, without_record
+from ..core.meaning import Meaning, Place, Record, read_record, without_record
 from ..core.types import Map
 from .fields import mne_axes
 from .maps import (
@@ -35,9 +34,10 @@ _CROPPED = (
 )
 _WHOLE = "Pass uncropped maps, and select with picks, fmin, fmax, tmin and tmax"
 _UNKNOWN_SHIFT = (
-    "These maps were cropped, changed and moved in time, so nothing tells any more "
-    "where their baseline and the epoch's edges lie, and the test may be biased. "
-    f"{_WHOLE}."
+    "Nothing confirms that these maps are still at their original times, as they were "
+    "both changed and cropped, or were made before release 0.4. If they were moved in "
+    "time with shift_time, their baseline and the epoch's edges are misplaced, and the "
+    f"test may be biased. {_WHOLE}; compute older maps again."
 )
 _UNKNOWN_BASELINE = (
     "These maps were moved in time, and MNE does not move the limits of apply_baseline "
@@ -55,6 +55,8 @@ _BIAS_REMAINS = (
 )
 #: A bias of z-scores or ratios below this gets no warning.
 _NEGLIGIBLE_BIAS = 1e-3
+#: Below this, a single map is enough to suspect that it was moved in time.
+_MIN_FIT = 0.8
 
 
 def _undeclared(inst: Map) -> Record:
@@ -67,7 +69,8 @@ def _undeclared(inst: Map) -> Record:
     if "ERSP (" in comment:
         meaning = Meaning(comment, float(comment == "ERSP (ratio to baseline)"))
         before = np.broadcast_to(inst.times < 0, inst.data.shape[1:])
-        return Record(meaning, before, logarithmic=comment.endswith("(dB)"))
+        is_db = comment.endswith("(dB)")
+        return Record(meaning, before, logarithmic=is_db, place=Place(fit=0.0))
     # MNE has no public way to tell the coherence that compute_tfr returns from power.
     named = f"{getattr(inst, '_data_type', '')} {inst.method}".lower()
     if (
@@ -78,25 +81,12 @@ def _undeclared(inst: Map) -> Record:
     return Record(Meaning("Power", None))
 
 
-def group_verdict(results: Iterable[object]) -> Verdict:
-    """Check the fingerprints of ERSPs that were cropped to a few values, together.
-
-    One subject's few values can match by chance, but those of all subjects will not.
-    """
-    records = [
-        read_record(result)
-        for result in results
-        if isinstance(result, mne.time_frequency.AverageTFR) and result.data.size < 64
-    ]
-    return verdict_of([r.false_match_chance for r in records if r is not None])
-
-
-def map_from_mne(inst: Map, if_uncertain: Verdict = "uncertain") -> xr.Dataset:
+def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
     """Convert an Evoked or AverageTFR, checking what it declares against its data.
 
-    ``if_uncertain`` decides for an ERSP whose values are too few to be checked alone.
+    ``record`` is the map's, if it was read together with those of other subjects.
     """
-    record, axes = read_record(inst) or _undeclared(inst), mne_axes(inst)
+    record, axes = record or read_record(inst) or _undeclared(inst), mne_axes(inst)
     if np.iscomplexobj(inst.data) or inst.data.ndim != len(axes):
         raise ValueError("A map must hold real values, without tapers. Pass its power.")
     meaning = record.meaning
@@ -114,10 +104,8 @@ def map_from_mne(inst: Map, if_uncertain: Verdict = "uncertain") -> xr.Dataset:
     good &= np.isfinite(inst.data).reshape(len(good), -1).all(axis=1)
     if not good.any():
         return new_map(inst.data, axes, quantity)
-    bias, verdict = None, verdict_of([record.false_match_chance])
-    if verdict == "uncertain":
-        verdict = if_uncertain
-    if record.shift is None:
+    bias, verdict = None, verdict_of(record.place.false_match_chance)
+    if record.place.fit < _MIN_FIT:
         quantity = _with_doubt(quantity, _UNKNOWN_SHIFT)
     if inst.baseline is not None:
         quantity, bias = _after_apply_baseline(quantity, inst, record, good)
@@ -188,7 +176,7 @@ def _after_apply_baseline(
         return _as_difference(quantity), None
     values = inst.data[good]
     in_baseline, is_confirmed = find_baseline(inst, good)
-    if record.shift and not is_confirmed:
+    if abs(record.place.shift) > 1e-7 and not is_confirmed:
         quantity = _with_doubt(quantity, _UNKNOWN_BASELINE)
     if record.is_interior is not None:
         in_baseline = in_baseline & record.is_interior

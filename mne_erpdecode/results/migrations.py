@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..core.checks import Array
+from ..core.meaning import add_fingerprint
 from .codec import Decoder
 from .plain_hdf5 import PlainFile
 
@@ -84,10 +85,16 @@ def unpack_format1(
 class Format3Decoder(Decoder):
     """Rebuilds the objects of format 3."""
 
-    _steps = ("_from_format3",)
+    _steps: tuple[str, ...] = ("_from_format3",)
+
+    def _build(self, name: str, parts: list[Any]) -> Any:
+        value = super()._build(name, parts)
+        if name == "tfr":
+            add_fingerprint(value)
+        return value
 
 
-class Format2Decoder(Decoder):
+class Format2Decoder(Format3Decoder):
     """Rebuilds the objects of format 2."""
 
     _steps = ("_from_format2", "_from_format3")

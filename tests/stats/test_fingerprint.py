@@ -20,8 +20,8 @@ from mne_erpdecode.core.fingerprint import verdict_of
 from mne_erpdecode.core.maps import to_tfr
 from mne_erpdecode.core.meaning import (
     Meaning,
+    add_fingerprint,
     attach_meaning,
-    drop_fingerprint,
     read_record,
 )
 from mne_erpdecode.exceptions import ValidityWarning
@@ -48,7 +48,7 @@ def declared(data, offset):
 
 
 def verdict(record):
-    return verdict_of([record.false_match_chance])
+    return verdict_of(record.place.false_match_chance)
 
 
 def offsets(shape):
@@ -110,7 +110,10 @@ def test_subjects_cropped_to_one_value_are_checked_together():
     assert_allclose(pair.values.ravel(), expected[:4])
     halves = erp.compare_groups(maps[:4], maps[4:], paired=False)
     assert_allclose(halves.values.ravel(), expected)
-    with pytest.raises(ValueError, match="no-change level .* is unknown"):
+    with (
+        pytest.warns(ValidityWarning, match="Nothing confirms"),
+        pytest.raises(ValueError, match="no-change level .* is unknown"),
+    ):
         erp.group_statistics([a - b for a, b in zip(maps, maps[1:] + maps[:1])])
 
 
@@ -205,7 +208,7 @@ def test_saving_relabelling_and_rounding_keep_the_match(shape, tmp_path):
 
 def test_the_record_is_small_beside_the_values():
     tfr = random_map(LARGE)
-    assert len(tfr.info["description"]) < 0.06 * tfr.data.nbytes
+    assert len(tfr.info["description"]) < 0.07 * tfr.data.nbytes
 
 
 def test_too_few_values_get_a_warning():
@@ -254,11 +257,26 @@ def test_cropped_and_rounded_db_holds_its_level():
     assert (stats.ttest_1samp(biased, 0).pvalue < 0.1).mean() > 0.15
 
 
+def old_map(name):
+    return erp.read_result(Path(__file__).parents[1] / "data" / name / "ersp.h5").ersp
+
+
+@pytest.mark.parametrize("name", ["format2", "format3"])
+@pytest.mark.parametrize("shift", [-0.25, 0.013])
+def test_maps_of_earlier_result_files_can_be_shifted(name, shift):
+    before, after = (map_from_mne(old_map(name).shift_time(s)) for s in (0, shift))
+    assert not quantity_of(after).doubts and not before["tested"].all()
+    assert_array_equal(after["tested"], before["tested"])
+    assert_array_equal(values_of(without_bias(after)), values_of(without_bias(before)))
+
+
 @pytest.mark.parametrize("name", ["format2", "format3"])
 def test_maps_with_the_mark_of_earlier_releases(name):
-    whole = erp.read_result(Path(__file__).parents[1] / "data" / name / "ersp.h5").ersp
+    whole = old_map(name)
     stated = json.loads(whole.info["description"].partition("map: ")[2])
-    assert "fingerprint" not in stated
+    del stated["fingerprint"], stated["changed"]  # as in a -tfr.h5 file of that time
+    whole.info["description"] = f"mne-erpdecode map: {json.dumps(stated)}"
+    assert "before release 0.4" in quantity_of(map_from_mne(whole)).doubts[0]
     part = whole.copy().crop(0.2).pick([2, 0])
     expected = [stated["offset"][channel] for channel in part.ch_names]
     assert_array_equal(values_of(map_from_mne(part), "bias")[..., 0], expected)
@@ -268,13 +286,13 @@ def test_maps_with_the_mark_of_earlier_releases(name):
         tfr.data = tfr.data.astype(np.float32)
     assert "bias" in map_from_mne(whole)
     rounded = quantity_of(map_from_mne(part))
-    assert rounded.null_value == 0 and "stays in the test" in rounded.doubts[0]
+    assert rounded.null_value == 0 and "stays in the test" in rounded.doubts[-1]
 
 
-def test_without_a_fingerprint_the_bias_comes_from_the_baseline():
+def test_without_a_mark_the_bias_comes_from_the_baseline():
     tfr = noise_ersp(0, "db")
     baseline = read_record(tfr).baseline
-    drop_fingerprint(tfr)
+    add_fingerprint(tfr)
     expected = tfr.data.mean(axis=2, where=baseline)
     assert_allclose(values_of(map_from_mne(tfr), "bias")[..., 0], expected, rtol=1e-12)
 
@@ -313,17 +331,22 @@ def test_shifting_the_times_changes_no_group_test(kind, change, shift):
     assert_allclose(after.values, before.values)
 
 
-def test_a_shift_that_cannot_be_undone_gets_a_warning():
-    a, b = _subjects("db")[:4], _subjects("db")[4:]
-    maps = [(x - y).crop(-0.5).shift_time(0.01) for x, y in zip(a, b)]
+@pytest.mark.parametrize("decim", [1, 2])
+@pytest.mark.parametrize("shift", [0.01, -0.25, 0.125, 0.5])  # a sample is 0.125 s
+@pytest.mark.parametrize("weight", [-1, 1])
+def test_a_shift_that_cannot_be_undone_gets_a_warning(weight, shift, decim):
+    ersps = [noise_ersp(seed, "db", n_channels=16) for seed in range(8)]
+    maps = [(a + b * weight).crop(-0.75, 1) for a, b in zip(ersps[:4], ersps[4:])]
+    maps = [tfr.decimate(decim, verbose="error") for tfr in maps]
+    erp.group_statistics(maps, correction=None)  # quiet, as they have not moved
     with pytest.warns(ValidityWarning, match="moved in time.*uncropped"):
-        erp.group_statistics(maps, correction=None)
+        erp.group_statistics([m.shift_time(shift) for m in maps], correction=None)
 
 
 @pytest.mark.filterwarnings("ignore:These values are skewed", "ignore:Dividing by a")
 @pytest.mark.parametrize("mode", ["zscore", "ratio"])
 def test_a_bias_that_cannot_be_removed_gets_a_warning(mode):
-    subjects = _subjects(mode)
+    subjects = [noise_ersp(seed, mode, 12, n_channels=8) for seed in range(8)]
     means = [mne.grand_average(subjects[i : i + 2]) for i in range(0, 8, 2)]
     cropped = [tfr.copy().crop(0.3) for tfr in means]
     with pytest.warns(ValidityWarning, match="stays in the test"):
@@ -362,10 +385,13 @@ def test_a_baseline_of_mne_that_cannot_be_found_gets_a_warning():
         erp.group_statistics([m.shift_time(-0.25) for m in means], correction=None)
 
 
-def test_a_few_shifted_values_of_each_subject_are_checked_together():
-    maps = [random_map(LARGE, i).pick([0]).crop(0.5, 0.5, 4, 10) for i in (1, 2, 3)]
+@pytest.mark.parametrize("shift", [0.023, -0.2])
+@pytest.mark.parametrize(("n_subjects", "fmax"), [(3, 10), (8, 5)])
+def test_a_few_shifted_values_are_checked_together(n_subjects, fmax, shift):
+    wholes = (random_map(LARGE, seed) for seed in range(1, n_subjects + 1))
+    maps = [tfr.pick([0]).crop(0.5, 0.5, 4, fmax) for tfr in wholes]
     expected = erp.group_statistics(maps, correction=None).values
-    shifted = erp.group_statistics([m.shift_time(0.023) for m in maps], correction=None)
+    shifted = erp.group_statistics([m.shift_time(shift) for m in maps], correction=None)
     assert_array_equal(shifted.values, expected)
 
 
@@ -379,3 +405,16 @@ def test_a_difference_of_results_keeps_the_warnings_of_its_maps():
         differences = [changed(i) - changed(i + 3) for i in range(3)]
         erp.group_statistics(differences, correction=None)
     assert any("stays in the test" in str(warning.message) for warning in caught)
+
+
+def test_subjects_together_show_a_shift_of_one_fine_sample():
+    info, rng = mne.create_info(8, 128.0, "eeg"), np.random.default_rng(0)
+    ersps = [
+        erp.compute_ersp(mne.EpochsArray(x, info, tmin=-1), [6, 8], decim=1)
+        for x in rng.normal(size=(24, 6, 8, 384))
+    ]
+    maps = [(a - b).crop(-0.5, 1) for a, b in zip(ersps[:12], ersps[12:])]
+    erp.group_statistics(maps, correction=None)
+    assert all(read_record(m.shift_time(1 / 128)).place.fit > 0.8 for m in maps)
+    with pytest.warns(ValidityWarning, match="moved in time"):
+        erp.group_statistics(maps, correction=None)
