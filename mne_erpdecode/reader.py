@@ -1,5 +1,7 @@
 """Reading results of any method."""
 
+from __future__ import annotations
+
 import importlib
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Results as sections of an mne.Report."""
 
+from __future__ import annotations
+
 import base64
 import io
 
@@ -13,7 +15,7 @@ from .results.html import render
 
 
 def add_to_report(
-    report: "mne.Report",  # quoted, as a worker that only draws need not import it
+    report: mne.Report,  # quoted, as a worker that only draws need not import it
     result: Result,
     *,
     title: str | None = None,

@@ -106,8 +106,9 @@ def _signature(name, function):
         p.replace(annotation=p.empty)
         for p in inspect.signature(function).parameters.values()
     ]
-    yield f"{name}({', '.join(str(p) for p in parameters if p.kind != p.KEYWORD_ONLY)})"
-    yield from (f"{name}(*, {p})" for p in parameters if p.kind == p.KEYWORD_ONLY)
+    keywords = [p for p in parameters if p.kind in (p.KEYWORD_ONLY, p.VAR_KEYWORD)]
+    yield f"{name}({', '.join(str(p) for p in parameters if p not in keywords)})"
+    yield from (f"{name}(*, {p})" for p in keywords)
 
 
 def _members(name, cls):

@@ -24,21 +24,22 @@ y = epochs.events[:, 2]
 cross_val_score(erp.KroneckerLDA(), epochs, y, scoring="roc_auc")
 
 # %%
-# ``decode`` hands a pipeline plain arrays, so a step of ours inside it needs ``info``
-# for the sampling rate. A search inside ``decode`` is nested, and so honest. One seed
-# gives all models the same folds.
+# ``decode`` hands a pipeline plain arrays, and tells any step of ours their sampling
+# rate, channels and times. A search inside ``decode`` is nested, and so honest. One
+# seed gives all models the same folds.
 
 models = {
     "KroneckerLDA": erp.KroneckerLDA(),
+    "Shrinkage LDA": "lda",
     "xDAWN + tangent space": make_pipeline(
         XdawnCovariances(4, estimator="oas"), TangentSpace(), LogisticRegression()
     ),
     "Wavelet features + LDA": make_pipeline(
-        erp.WaveletFisherFeatures(info=epochs.info),
+        erp.WaveletFisherFeatures(),
         LinearDiscriminantAnalysis("lsqr", shrinkage="auto"),
     ),
     "WI, tuned": GridSearchCV(
-        erp.WIClassifier(info=epochs.info),
+        erp.WIClassifier(),
         {"n_coefs": [5, 25, 100]},
         scoring="roc_auc",
         cv=3,

@@ -54,6 +54,8 @@ CALLS = {
     "decode, KroneckerLDA": partial(erp.decode, estimator=erp.KroneckerLDA()),
     "decode_wi": partial(erp.decode_wi, n_coefs=5),
     "decode_lmm": erp.decode_lmm,
+    "decode, lda": partial(erp.decode, estimator="lda"),
+    "decode, lda, 2 repeats": partial(erp.decode, estimator="lda", n_repeats=2),
 }
 
 
@@ -96,8 +98,10 @@ ROWS = [
     row("decode", "nearly blocked", "4 folds"),
     row("decode, regressor", "regression", "contiguous"),
     row("decode, regressor", "blocked regression", "4 folds"),
-    *(row(call, *design) for call in list(CALLS)[2:] for design in _COMMON),
+    *(row(call, *design) for call in list(CALLS)[2:6] for design in _COMMON),
     row("decode_wi", "shuffled", "leave one out", "accuracy"),
     row("decode, regressor", "regression", "leave one out"),
     row("decode_wi", "runs", "leave one out"),
+    row("decode, lda, 2 repeats", "unbalanced", "4 folds"),
+    row("decode, lda, 2 repeats", "blocked", "4 folds"),
 ]

@@ -29,6 +29,9 @@ cv : int | str | object
     A number of stratified, shuffled folds, ``"loo"`` for leave-one-out, a
     scikit-learn splitter, or a list of (train, test) indices. With ``groups``, the
     first two keep each group whole.
+n_repeats : int
+    How often the folds are drawn anew. The score is the mean over the repeats, and is
+    steadier. If the folds are not random, there is one pass.
 groups : None | str | array-like
     Blocks, runs or sessions: a metadata column or one value per epoch. Labels are
     permuted within groups, or between whole groups if each holds a single label.
@@ -82,6 +85,17 @@ fmax : None | float
     Upper end of the band in Hz.
 ch_type : None | str
     The channel type to draw. None draws each one present.
+vlim : tuple
+    The (low, high) limits of the colour scale, in the unit of the colour bar. Each is
+    a number, a function of the values, or None for the default.
+cmap : None | str | matplotlib.colors.Colormap
+    The colours. None is red and blue about the value without an effect, or else red.
+**options : dict
+    Further options of ``mne.Evoked.plot_topomap``, by name: ``average``, ``border``,
+    ``cbar_fmt``, ``cnorm``, ``colorbar``, ``contours``, ``extrapolate``,
+    ``image_interp``, ``mask_params``, ``ncols``, ``nrows``, ``outlines``, ``res``,
+    ``sensors``, ``show_names``, ``size`` and ``sphere``. Unless you give
+    ``extrapolate``, the scalp stays blank far from any sensor.
 measure : None | str
     Which part of the result, as for :func:`group_statistics`.
 axes : None | matplotlib.axes.Axes | list
@@ -94,7 +108,7 @@ show : bool
 
 def _entries(text: str) -> dict[str, str]:
     blocks = re.split(r"\n(?=\S)", text.strip())
-    return {block.split(" :")[0]: block for block in blocks}
+    return {block.split(" :")[0].lstrip("*"): block for block in blocks}
 
 
 def fill_doc(extra: str = "") -> Callable[[T], T]:

@@ -1,5 +1,8 @@
 """The scikit-learn contract, for estimators that take Epochs or 3-D arrays."""
 
+from __future__ import annotations
+
+from collections.abc import Mapping
 from typing import ClassVar, Self, TypeVar
 
 import mne
@@ -9,11 +12,18 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from .checks import Array
+from .checks import Array, warn
 from .docs import fill_doc
 from .labels import Labels, per_epoch, read_labels, recognise_classes
 from .linalg import to_decision
-from .maps import map_info, to_evoked
+from .maps import (
+    PATTERN,
+    SCALED_PATTERN,
+    effective_trials,
+    map_info,
+    to_epochs,
+    to_evoked,
+)
 from .meaning import Meaning
 from .runner import ModelTags, Runner
 from .trials import Trials, channel_types, check_finite, extract, load, pick_indices
@@ -39,6 +49,8 @@ _LAYOUT = (
     "_types",
     "_sizes",
     "_origin",
+    "_counts",
+    "_is_rescaled",
 )
 
 
@@ -61,15 +73,13 @@ def _join_if_list(X: Data) -> Data:
     codes = np.concatenate([epochs.events[:, 2] for epochs in pieces])
     info = map_info(first.info)
     info["bads"] = sorted({name for epochs in pieces for name in epochs.info["bads"]})
-    joined = mne.EpochsArray(
+    return to_epochs(
         data,
         info,
+        first.times[0],
         events=np.c_[np.arange(len(data)), np.zeros_like(codes), codes],
         event_id={k: v for epochs in pieces for k, v in epochs.event_id.items()},
-        on_missing="ignore",
-        verbose=False,
     )
-    return joined.shift_time(first.times[0], relative=False)
 
 
 def _as_array(X: TrialData) -> Array:
@@ -92,11 +102,27 @@ class TrialEstimator(BaseEstimator):
     _default_sfreq = 256.0
     #: Whether the unit of new trials matters.
     _depends_on_unit = True
+    #: The channels and times of the trials that an analysis gives, as arrays, to a
+    #: pipeline or a search that holds this estimator.
+    _outer_layout: Trials | None = None
+    #: Each class's training trials, and whether they had lost their unit. A pickle of
+    #: an earlier release has neither.
+    _counts: Mapping[Label, int] | None = None
+    _is_rescaled = False
 
     _saved: ClassVar[tuple[str, ...]] = ("info", *_LAYOUT)
 
     def _from_format2(self, fields: dict[str, object]) -> dict[str, object]:
         return {"_sizes": {}, "_origin": (None, None)} | fields
+
+    def _from_format3(self, fields: dict[str, object]) -> dict[str, object]:
+        return {"_counts": None, "_is_rescaled": False} | fields
+
+    def __sklearn_clone__(self) -> Self:
+        copy = super().__sklearn_clone__()
+        if self._outer_layout is not None:
+            copy._outer_layout = self._outer_layout
+        return copy
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -127,6 +153,8 @@ class TrialEstimator(BaseEstimator):
         source = _join_if_list(X)
         if not isinstance(source, Trials):
             source = load(source) if _is_mne(source) else _as_array(source)
+        if isinstance(source, np.ndarray) and self._outer_layout is not None:
+            source = self._in_outer_layout(source, self._outer_layout)
         labels = read_labels(source, y, groups=groups)
         if np.bincount(labels.y).min() < 2:
             raise ValueError(
@@ -136,6 +164,32 @@ class TrialEstimator(BaseEstimator):
         trials = self._remember(source, labels)
         codes = np.searchsorted(self.classes_, np.array(labels.classes))[labels.y]
         return trials, labels, codes
+
+    def _in_outer_layout(self, data: Array, layout: Trials) -> Trials | Array:
+        """Give an array the rate, times and channels that earlier steps have left."""
+        if data.shape[2] != len(layout.times):
+            if self.info is None:
+                warn(
+                    f"An earlier step gives {type(self).__name__} {data.shape[2]} of "
+                    f"the trials' {len(layout.times)} samples, so their rate is "
+                    f"unknown, and {self._default_sfreq:g} Hz is assumed. Give it "
+                    "info=, or crop and resample the Epochs instead."
+                )
+            return data
+        info = layout.info
+        if (
+            self.info is not None
+            and self.info["nchan"] == data.shape[1]
+            and set(self.info["ch_names"]) != set(info["ch_names"])
+        ):
+            picks = pick_indices(self.info, None)
+            if len(picks) < data.shape[1]:  # new trials will be picked from alike
+                return data
+            info = mne.Info({**map_info(self.info), "sfreq": info["sfreq"]})
+        elif data.shape[1] != info["nchan"]:
+            info = mne.create_info(data.shape[1], info["sfreq"], "eeg")
+        check_finite(data, info["ch_names"])
+        return Trials(data, info, layout.times)
 
     def _remember(
         self, source: Trials | mne.BaseEpochs | Array, labels: Labels
@@ -153,12 +207,14 @@ class TrialEstimator(BaseEstimator):
         else:
             trials = self._trials_from_array(source, labels.rows)
         self.classes_ = np.sort(np.array(labels.classes))
+        self._counts = dict(zip(labels.classes, labels.counts()))
+        self._is_rescaled = False
         self.info_, self.times_ = trials.info, trials.times
         self._types, self._origin = channel_types(trials.info), labels.origin
         self._sizes = typical_sizes(trials.data, self._types)
         return trials
 
-    def _share_layout(self, other: "TrialEstimator") -> None:
+    def _share_layout(self, other: TrialEstimator) -> None:
         """Copy the layout of an estimator in which this one is a step."""
         for name in _LAYOUT:
             setattr(self, name, getattr(other, name))
@@ -259,23 +315,44 @@ class TrialEstimator(BaseEstimator):
         return np.array([classes.index(name) for name in values])
 
     def _evoked(
-        self, data: Array, comment: str | Meaning, times: Array | None = None
+        self,
+        data: Array,
+        meaning: str | Meaning,
+        times: Array | None = None,
+        nave: int = 1,
+        comment: str | None = None,
     ) -> mne.Evoked:
         """Wrap a map over the training channels and, by default, times."""
         if not self._named:
             raise ValueError(
                 "Maps need channel names and a montage: fit on Epochs, or pass info=."
             )
-        return to_evoked(
-            data, self.info_, self.times_ if times is None else times, comment
-        )
+        if self._is_rescaled and (isinstance(meaning, str) or meaning.field):
+            comment = meaning if isinstance(meaning, str) else comment
+            meaning = SCALED_PATTERN
+        times = self.times_ if times is None else times
+        return to_evoked(data, self.info_, times, meaning, nave, comment)
+
+    def _n_trials(self, name: Label) -> int:
+        return self._counts[name] if self._counts else 1
+
+    def _contrast(
+        self, data: Array, index: int, comment: str | None = None
+    ) -> mne.Evoked:
+        """Wrap the map of one class minus the mean of the others."""
+        counts = [self._n_trials(name) for name in self.classes_.tolist()]
+        weights = np.where(np.arange(len(counts)) == index, 1, -1 / (len(counts) - 1))
+        nave = effective_trials(weights, counts)
+        return self._evoked(data, PATTERN, nave=nave, comment=comment)
 
     def _per_class(
         self, maps: Array, times: Array | None = None
     ) -> dict[Label, mne.Evoked]:
-        """Wrap one map per class."""
-        names = self.classes_.tolist()
-        return {k: self._evoked(data, str(k), times) for k, data in zip(names, maps)}
+        """Wrap each class's mean."""
+        return {
+            name: self._evoked(data, str(name), times, self._n_trials(name))
+            for name, data in zip(self.classes_.tolist(), maps)
+        }
 
 
 class TrialClassifier(ClassifierMixin, TrialEstimator):

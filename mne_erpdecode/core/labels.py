@@ -17,6 +17,10 @@ from .types import Conditions, Confounds, Label, PerEpoch, SingleTrials
 
 #: The metadata column, or None for the events, and each class's selectors there.
 Origin = tuple[str | None, dict[Label, list[Label]] | None]
+REGRESSION_ADVICE = (
+    "run a regression: decode_sliding with estimator='ridge' and regression=True, or "
+    "--regression on the command line"
+)
 
 
 @dataclass
@@ -37,6 +41,7 @@ class Labels:
     n_incomplete: int = 0  #: the trials that were left out for lacking a confound
     #: Each trial's recording, if there are several. ``groups`` lie within recordings.
     recordings: Array | None = None
+    regression_advice: str = REGRESSION_ADVICE  #: what messages tell the user to do
 
     def among(self, keep: Array) -> "Labels":
         """Keep some of the trials."""
@@ -85,10 +90,7 @@ class Labels:
         """Advice to end a message with, if the classes may be a measurement."""
         if not self.has_numeric_classes or len(self.classes) <= 3:
             return ""
-        return (
-            " If y is a measurement, use regression: estimator='ridge' with "
-            "regression=True in decode_sliding, or --regression."
-        )
+        return f" If y is a measurement, {self.regression_advice}."
 
     def describe(self) -> str:
         """List the trials per class, for messages."""
@@ -131,6 +133,7 @@ def read_labels(
     min_classes: int = 2,
     discrete: bool = False,
     confounds: Confounds = None,
+    regression_advice: str = REGRESSION_ADVICE,
 ) -> Labels:
     """Work out which trials of loaded epochs take part, and their labels.
 
@@ -139,7 +142,8 @@ def read_labels(
     if regression:
         labels = _regression_target(inst, y, conditions)
     else:
-        labels = _classes(inst, y, conditions, discrete)
+        labels = _classes(inst, y, conditions, discrete, regression_advice)
+        labels.regression_advice = regression_advice
         if isinstance(y, str | None):
             labels.origin = (
                 y,
@@ -297,7 +301,11 @@ def is_continuous(values: pd.Series) -> bool:
 
 
 def _classes(
-    inst: SingleTrials, y: PerEpoch, conditions: Conditions, discrete: bool = False
+    inst: SingleTrials,
+    y: PerEpoch,
+    conditions: Conditions,
+    discrete: bool = False,
+    advice: str = REGRESSION_ADVICE,
 ) -> Labels:
     if y is None:
         if not hasattr(inst, "event_id"):
@@ -308,9 +316,8 @@ def _classes(
         if not discrete and is_continuous(values):
             raise ValueError(
                 f"y looks continuous ({values.nunique()} distinct values in "
-                f"{len(values)} epochs), but a classifier needs classes. For "
-                "regression use decode_sliding(..., estimator='ridge', "
-                "regression=True), or bin y first."
+                f"{len(values)} epochs), but a classifier needs classes. Bin y first, "
+                f"or {advice}."
             )
         _has_label(values)
         masks = value_masks(values, conditions)

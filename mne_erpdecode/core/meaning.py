@@ -22,13 +22,17 @@ from .fingerprint import (
     take_fingerprint,
     verdict_of,
 )
-from .types import Map
+from .types import Bands, Map
 
 MapT = TypeVar("MapT", mne.Evoked, mne.time_frequency.AverageTFR)
 
 _TAG = "mne-erpdecode map: "
 #: Values found at other times do not count if other values would be found more often.
 _MAX_SEARCH_CHANCE = 0.25
+
+#: The chance levels that a score's comment need not state.
+USUAL_CHANCE = dict.fromkeys(["Accuracy", "Balanced accuracy", "AUC"], 0.5)
+USUAL_CHANCE |= dict.fromkeys(["Peirce score", "Fisher z", "Circular score"], 0.0)
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,16 @@ class Meaning:
     field: bool = False  #: whether an Evoked is in the sensors' own unit
     score: bool = False  #: whether the values are decoding scores
     relative: bool = False  #: whether the level is the map's own mean
+    #: The name and limits of each band, if a frequency is the centre of one.
+    bands: Bands | None = None
+
+    @property
+    def comment(self) -> str:
+        """The map's comment, which must be enough to tell a score's chance level."""
+        if not self.score or USUAL_CHANCE.get(self.label, np.nan) == self.level:
+            return self.label
+        chance = "unknown" if self.level is None else f"{self.level:.6g}"
+        return f"{self.label} (chance {chance})"
 
 
 @dataclass(frozen=True)
@@ -115,7 +129,9 @@ def attach_meaning(
     ``logarithmic``, it can only be tested with its baseline or its offset.
     """
     record: dict[str, object] = asdict(meaning) | {"ndim": inst.data.ndim}
-    if not isinstance(inst, mne.Evoked):
+    if isinstance(inst, mne.Evoked):
+        record["comment"] = inst.comment
+    else:
         record["freqs"] = inst.freqs.tolist()
         for name, mask in (("baseline", baseline), ("clean", is_interior)):
             if mask is not None:
@@ -150,6 +166,12 @@ def without_record(info: mne.Info) -> mne.Info:
     return mne.Info({**info, "description": text or None})
 
 
+def read_comment(info: mne.Info) -> str:
+    """Give the comment of the Evoked that a record was written for."""
+    record = _read_line(info)
+    return record.get("comment", record["label"])
+
+
 def _locate(
     tfr: mne.time_frequency.AverageTFR,
     record: Mapping[str, Any],
@@ -176,6 +198,7 @@ def read_record(inst: Map, expected_shift: float = 0.0) -> Record | None:
     """
     try:
         record = _read_line(inst.info)
+        record.setdefault("bands", None)  # which earlier releases did not record
         meaning = Meaning(**{name: record[name] for name in asdict(Meaning(""))})
     except (ValueError, KeyError, TypeError):
         return None

@@ -6,11 +6,13 @@ Two trials are versions of each other if they are one trial, preprocessed in two
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+import mne
 import numpy as np
 
 from ..exceptions import ValidityWarning
 from .checks import Array, warn
-from .trials import Trials, channel_types, type_scales
+from .spectra import is_spectrum
+from .trials import Trials, channel_types, is_tfr, type_scales
 from .types import SingleTrials
 
 #: Overlap at the borders of contiguous folds touches fewer test trials than this.
@@ -201,19 +203,65 @@ def _overlaps(inst: SingleTrials, trials: Trials, onsets: Array) -> Array:
     Events are often made up, as in an EpochsArray, so the samples must confirm it.
     """
     times, no_pairs = trials.times, np.empty((0, 2), dtype=int)
-    if len(times) <= _MIN_SHARED_SAMPLES:
-        return no_pairs
     order = np.argsort(onsets, kind="stable")
     pairs = np.concatenate([np.c_[order[:-k], order[k:]] for k in (1, 2, 4, 8)])
+    if is_spectrum(inst):
+        return _spectra_overlaps(trials, pairs)
+    if len(times) <= _MIN_SHARED_SAMPLES:
+        return no_pairs
+    if is_tfr(inst):
+        trials = _relative_power(trials)
+        times = trials.times
     gaps = np.diff(onsets[pairs]).ravel() / (times[1] - times[0])
     # Events count the samples of the recording, whose rate MNE does not make public.
     rate = inst.info["sfreq"]
-    for per_second in {float(np.ravel(getattr(inst, "_raw_sfreq", rate))[0]), rate}:
+    rates = [rate, float(np.ravel(getattr(inst, "_raw_sfreq", rate))[0])]
+    if is_tfr(inst):  # it forgets that rate when it is decimated
+        rates += _likely_rates(trials, pairs, gaps)
+    for per_second in dict.fromkeys(rates):
         lags = np.rint(gaps / per_second).astype(int)
         near = np.flatnonzero((lags > 0) & (lags <= len(times) - _MIN_SHARED_SAMPLES))
         if len(near) and _samples_overlap(trials, pairs[near], lags[near]):
             return pairs[near]
     return no_pairs
+
+
+def _relative_power(trials: Trials) -> Trials:
+    """Rank a sample of the power over time, which no mode of a baseline changes."""
+    steps = -(-np.array(trials.data.shape[1:]) // [4, 6, 200])
+    data = trials.data[:, :: steps[0], :: steps[1], :: steps[2]]
+    ranks = data.argsort(axis=-1).argsort(axis=-1).astype(np.float32)
+    info = mne.create_info(data.shape[1], trials.info["sfreq"], "misc")
+    return Trials(ranks - ranks.mean(axis=0), info, trials.times[:: steps[2]])
+
+
+def _likely_rates(trials: Trials, pairs: Array, gaps: Array) -> list[float]:
+    """Guess the events' rate, from the lag at which some near trials are most alike."""
+    lags, rates = np.arange(1, len(trials.times) * 7 // 8), []
+    nearest = np.argsort(np.where(gaps > 0, gaps, np.inf), kind="stable")
+    for i in nearest[:: max(len(trials) // 8, 1)][:4]:
+        a, b = trials.data[pairs[i]]
+        spreads = [np.var(a[..., lag:] - b[..., :-lag], axis=-1).mean() for lag in lags]
+        rates.append(gaps[i] / lags[np.argmin(spreads)])
+    return [rate for rate in rates if rate > trials.info["sfreq"]]
+
+
+def _spectra_overlaps(trials: Trials, pairs: Array) -> Array:
+    """Link successive trials if their spectra share their fine detail.
+
+    ``pairs`` start with those of successive trials. A drift changes whole bands, and
+    leaves the differences between neighbouring frequencies unrelated.
+    """
+    n, power = len(trials), np.abs(trials.data[:, :32, :, 0])
+    if power.shape[2] < 4 or n < 12:
+        return pairs[:0]
+    detail = np.diff(np.log(power.clip(1e-300)), axis=-1).reshape(n, -1)
+    detail = _unit_rms(detail - detail.mean(axis=0), 1)
+    likeness = np.vecdot(*detail[pairs.T]) / detail.shape[1]
+    successive, distant = likeness[: n - 1], likeness[8 - n :]
+    excess = np.median(successive) - np.median(distant)
+    is_overlap = excess > max(0.05, 6 * distant.std() / np.sqrt(len(distant)))
+    return pairs[: n - 1] if is_overlap else pairs[:0]
 
 
 def _samples_overlap(trials: Trials, pairs: Array, lags: Array) -> bool:

@@ -9,8 +9,9 @@ from .labels import Labels
 from .overlap import find_shared, warn_of_copies
 from .regions import Regions, read_regions
 from .selection import Selection, Target
+from .spectra import warn_of_phases
 from .transfer import SeparateSet, read_test_set
-from .trials import Trials, extract, load, time_slice
+from .trials import Trials, extract, is_tfr, load, time_slice
 from .types import SingleTrials
 
 
@@ -36,6 +37,7 @@ class Problem:
         *,
         purpose: Literal["folds", "test", "description"] = "folds",
         allow_tfr: bool = False,
+        refuses_phases: bool = False,
         keep_uncropped: bool = False,
         usable: Callable[[SingleTrials, Labels], Array] | None = None,
     ) -> "Problem":
@@ -46,9 +48,12 @@ class Problem:
         ``"test"`` or a standard error that takes trials to be independent, so they get
         a warning. For a ``"description"`` they are not looked for.
 
+        Phases get a warning, unless the caller ``refuses_phases`` itself.
         ``usable`` gives the positions, among the labelled trials, of those to keep.
         """
         epochs = load(epochs, allow_tfr=allow_tfr)
+        if is_tfr(epochs) and not refuses_phases:
+            warn_of_phases(epochs)
         regions, selection = _with_regions(epochs, selection)
         labels = selection.read_labels(epochs, target)
         if usable is not None:

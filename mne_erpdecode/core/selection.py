@@ -7,7 +7,14 @@ import numpy as np
 
 from .arguments import ArgumentGroup
 from .checks import warn
-from .labels import Labels, is_continuous, make_circular, per_epoch, read_labels
+from .labels import (
+    REGRESSION_ADVICE,
+    Labels,
+    is_continuous,
+    make_circular,
+    per_epoch,
+    read_labels,
+)
 from .regions import RegionLabels
 from .types import Conditions, Confounds, PerEpoch, Picks, SingleTrials
 
@@ -62,6 +69,16 @@ class Selection(ArgumentGroup):
         """Whether brain regions take the place of channels."""
         return self.inverse is not None or self.labels is not None
 
+    @property
+    def _regression_advice(self) -> str:
+        """How to get a regression, from this very function if it can do one."""
+        names = self.call.arguments.keys() & {"estimator", "regression"}
+        if names == {"regression"}:
+            return "pass regression=True"
+        if names == {"estimator"}:
+            return "run a regression with estimator='ridge' and scoring='fisher_z'"
+        return REGRESSION_ADVICE
+
     def read_labels(self, epochs: SingleTrials, target: Target) -> Labels:
         """Find the trials that take part, and their labels."""
         if target is None:
@@ -78,11 +95,16 @@ class Selection(ArgumentGroup):
             min_classes=1 if target == "conditions" else 2,
             discrete=target == "codes",
             confounds=self.confounds,
+            regression_advice=self._regression_advice,
         )
         if target == "guess" and labels.has_numeric_classes and len(labels.classes) > 5:
+            remedy = "Pass scoring='fisher_z' if they are a measurement."
+            if "regression" in self.call.arguments:
+                remedy = (
+                    "Pass regression=True if they are a measurement, or False if not."
+                )
             warn(
-                f"The {len(labels.classes)} values of y are taken as classes. Pass "
-                "regression=True if they are a measurement, or False if not."
+                f"The {len(labels.classes)} values of y are taken as classes. {remedy}"
             )
         if self.period is not None:
             make_circular(labels, self.period, "y")

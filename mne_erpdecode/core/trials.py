@@ -8,6 +8,7 @@ import numpy as np
 
 from .checks import Array, warn
 from .maps import map_info
+from .spectra import power_of
 from .types import Picks, SingleTrials
 
 
@@ -52,6 +53,8 @@ def _wrong_type(inst: object, allow_tfr: bool) -> str:
         remedy = "An average has no single trials: pass the Epochs it was made from."
     elif is_tfr(inst):
         remedy = "Pass the Epochs, or use decode_sliding for time-frequency data."
+    elif isinstance(inst, mne.time_frequency.EpochsSpectrum):
+        remedy = "Pass the Epochs, or use decode_sliding for spectra."
     else:
         remedy = "Wrap an array in mne.EpochsArray, or read a file with read_epochs."
     wanted = "mne.Epochs or EpochsTFR" if allow_tfr else "mne.Epochs"
@@ -141,7 +144,7 @@ def extract(
         data = data[np.ix_(rows, channels)]
     freqs = None
     if is_tfr(inst):
-        data, freqs = _power(inst, data), np.array(inst.freqs)
+        data, freqs = power_of(data, inst.weights), np.array(inst.freqs)
     elif np.iscomplexobj(data):
         raise TypeError("The epochs are complex. Pass their real part or envelope.")
     data = np.asarray(data, dtype=float).view()
@@ -149,19 +152,6 @@ def extract(
     info = map_info(inst.info, channels, field=True)
     check_finite(data, info["ch_names"], rows)
     return Trials(data, info, np.array(inst.times[window]), freqs)
-
-
-def _power(tfr: mne.time_frequency.EpochsTFR, data: Array) -> Array:
-    """Derive power from complex or tapered coefficients, scaled as MNE's."""
-    if np.iscomplexobj(data):
-        data = data.real**2 + data.imag**2
-    if data.ndim == 5:
-        weights = np.ones(data.shape[2:4]) if tfr.weights is None else tfr.weights
-        weights = np.abs(weights) ** 2
-        if len(weights) > 1:
-            weights = 2 * weights / weights.sum(axis=0)
-        data = np.einsum("nckft,kf->ncft", data, weights)
-    return data
 
 
 def channel_types(info: mne.Info) -> Array:

@@ -45,6 +45,8 @@ Verbose: TypeAlias = bool | str | int | None
 Times: TypeAlias = float | Sequence[float | tuple[float, float]] | Array | None
 SingleTrials: TypeAlias = mne.BaseEpochs | mne.time_frequency.EpochsTFR
 Map: TypeAlias = mne.Evoked | mne.time_frequency.AverageTFR
+#: The (low, high) limits of frequency bands in Hz, by name.
+Bands: TypeAlias = Mapping[str, Sequence[float]]
 #: What an estimator takes: Epochs, a list of them, or (epochs, channels, times).
 TrialData: TypeAlias = mne.BaseEpochs | Sequence[mne.BaseEpochs] | ArrayLike
 #: Metadata columns, or a table or array with one row per epoch.

@@ -1,5 +1,7 @@
 """Decoding recordings that the model has never seen."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +10,6 @@ from functools import partial
 import mne
 import numpy as np
 import pandas as pd
-from sklearn.base import is_regressor
 
 from ..core.arguments import Call
 from ..core.checks import Array, Seed, resolve_seed
@@ -23,17 +24,16 @@ from ..core.selection import Selection
 from ..core.trials import Trials, channel_types, extract, load
 from ..core.types import Conditions, Estimator, ExchangeName, Picks, Scoring, Verbose
 from ..resampling.design import Design
-from ..resampling.estimators import fitted, seeded_clone
 from ..resampling.options import Resampling
 from ..resampling.permutations import Permutations
 from ..results.codec import storable
 from ..results.entry_point import entry_point
 from ..results.fields import result_class
-from .epoch_model import EpochModel
 from .fields import decoding_fields
 from .recordings import aligner, read_recordings
 from .result import Decoding
-from .whole_epoch import decode_epochs, name_classes, without_confounds
+from .whole_epoch import decode_with, read_estimator
+from .window_model import BuiltIn
 
 
 @storable("AcrossDecoding")
@@ -161,7 +161,7 @@ def decode_across(
     recordings: Mapping[str, mne.BaseEpochs],
     y: str | None = None,
     *,
-    estimator: Estimator,
+    estimator: BuiltIn | Estimator,
     align: bool = True,
     conditions: Conditions = None,
     picks: Picks = None,
@@ -172,6 +172,7 @@ def decode_across(
     scoring: Scoring = "roc_auc",
     n_permutations: int = 0,
     exchange: ExchangeName = "free",
+    alpha: float = 0.05,
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -186,7 +187,7 @@ def decode_across(
         not preloaded are in memory one at a time.
     y : None | str
         A metadata column of labels. None takes the events' names.
-    estimator : object
+    estimator : str | object
         As in :func:`decode`.
     align : bool
         Whether each recording is first centred, scaled and partly whitened, from all
@@ -199,7 +200,7 @@ def decode_across(
     %(scoring)s
     n_permutations : int
         How often every recording's labels are permuted, and all models refitted.
-    %(exchange random_state n_jobs verbose)s
+    %(exchange alpha random_state n_jobs verbose)s
 
     Returns
     -------
@@ -216,24 +217,23 @@ def decode_across(
     call = Call(decode_across, locals())
     if not isinstance(recordings, Mapping) or len(recordings) < 2:
         raise ValueError("recordings must be a dict of at least 2 Epochs, by name.")
-    model = seeded_clone(estimator, resolve_seed(random_state))
+    model, target = read_estimator(estimator, scoring, random_state)
     problem, by_name = read_recordings(
         recordings,
         Selection.of(call),
-        "measurement" if is_regressor(model) else "classes",
+        target,
         partial(_reduced, model),
         align,
     )
     labels, resampling = problem.labels, Resampling.of(call)
-    fields, predictions, _ = decode_epochs(
-        problem, resampling, EpochModel.of(model, problem, labels.recordings)
+    fields, predictions, _ = decode_with(
+        model, problem, resampling, labels.recordings, has_unit=not align
     )
+    if scoring == "roc_auc":  # which stands for another score in a named regression
+        resampling = replace(resampling, scoring=fields["scoring"])
     results = {}
     for i, (name, tested) in enumerate(by_name.items()):
         results[name] = _test_recording(problem, resampling, i, tested, predictions[i])
-        results[name].settings |= {"held_out": name, "estimator": repr(estimator)}
+        results[name].settings |= {"held_out": name}
     fields["epoch_index"] = np.concatenate([tested.rows for tested in by_name.values()])
-    if isinstance(model, TrialClassifier):
-        final = fitted(model, without_confounds(problem), labels.y, labels.recordings)
-        fields["estimator"] = name_classes(final, labels)
     return AcrossDecoding(info=problem.trials.info, results=results, **fields)

@@ -29,7 +29,7 @@ class Outcome:
     """What the models gave. The neighbourhoods run along one flat axis."""
 
     scores: Array  #: (1 + permutations, neighbourhoods[, tested neighbourhoods])
-    #: Of a whole epoch, each fold's prediction for the true labels.
+    #: Of a whole epoch, each fold's prediction for the true labels, repeat by repeat.
     predictions: list[Prediction] = field(default_factory=list)
     #: Otherwise, the mean of the fits' summaries for each piece.
     maps: list[tuple[Piece, Array]] = field(default_factory=list)
@@ -51,6 +51,7 @@ class _Task(NamedTuple):
     piece: Piece
     folds: slice | None  #: those to fit for the true labels, if any
     batches: list[Array]  #: the numbers of the permutations, in sets for one fit
+    repeat: int = 0  #: to which the folds of a whole epoch belong
 
 
 def run(
@@ -96,7 +97,7 @@ def run(
     )
     shape = (n, n) if generalize else (n,)
     outcome = Outcome(np.empty((1 + permutations.n, *shape)))
-    for (observed, nulls), (piece, _, batches) in zip(outputs, tasks):
+    for (observed, nulls), (piece, _, batches, _) in zip(outputs, tasks):
         if isinstance(observed, Totals):
             outcome.add(piece, observed)
         else:
@@ -105,8 +106,7 @@ def run(
             scores = scores[:, None] if is_whole_epoch else scores
             outcome.scores[np.ix_(1 + batch, piece.numbers)] = scores
     if is_whole_epoch:
-        scores = design.observed[0].fold_scores(design.scorer, outcome.predictions)
-        outcome.scores[0] = scores.mean()
+        outcome.scores[0] = design.scores_of(outcome.predictions)[0]
     return outcome
 
 
@@ -158,7 +158,7 @@ def _work(
     observed: Totals | list[Prediction] = []
     with one_blas_thread:
         if task.folds is not None and is_whole:
-            observed = loop.predictions(runner, task.folds)
+            observed = loop.predictions(runner, task.repeat, task.folds)
         elif task.folds is not None:
             observed = loop.totals(runner)
         return observed, [loop.null_scores(runner, batch) for batch in task.batches]
@@ -192,12 +192,15 @@ def _tasks(
         groups = [[batch] for batch in cut(min(max_batch, tags.max_labellings))]
     else:
         groups = [list(span[:, None]) for span in cut(np.ceil(len(numbers) / _N_TASKS))]
-    folds, n_folds = [slice(None)], len(design.folds)
-    if isinstance(neighbourhoods, WholeEpoch) and not loop.leave_one_out:
-        folds = chunks(n_folds, np.ceil(n_folds / _N_TASKS))
-    tasks = [
-        _Task(piece, some_folds, []) for some_folds, piece in product(folds, pieces)
-    ]
+    tasks = [_Task(piece, slice(None), []) for piece in pieces]
+    if isinstance(neighbourhoods, WholeEpoch):
+        n_folds = len(design.folds)
+        n_together = n_folds if loop.leave_one_out else np.ceil(n_folds / _N_TASKS)
+        tasks = [
+            _Task(pieces[0], folds, [], number)
+            for number, repeat in enumerate(design.observed)
+            for folds in chunks(len(repeat.folds), n_together)
+        ]
     return tasks + [
         _Task(piece, None, group) for group, piece in product(groups, pieces)
     ]

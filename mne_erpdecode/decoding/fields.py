@@ -19,8 +19,7 @@ def decoding_fields(
 ) -> dict[str, Any]:
     """Give what every whole-epoch result holds."""
     design = permutations.design
-    fold_scores = design.observed[0].fold_scores(design.scorer, predictions)
-    score, classes = float(fold_scores.mean()), design.labels.classes
+    (score, fold_scores), classes = design.scores_of(predictions), design.labels.classes
     return {
         "score": score,
         "fold_scores": fold_scores,
@@ -29,7 +28,7 @@ def decoding_fields(
         "classes": classes,
         "null_scores": null_scores,
         "p_value": float(p_value(score, null_scores)) if permutations.n else None,
-        "settings": design_settings(permutations),
+        "settings": design_settings(permutations) | {"n_repeats": design.n_repeats},
     } | _per_trial(replace(design.test_labels, classes=classes), predictions)
 
 

@@ -35,9 +35,11 @@ class FoldLoop:
         design = self.permutations.design
         return _FittedOnce(runner, design.n_repeats) if design.has_test_set else runner
 
-    def predictions(self, runner: Runner, folds: slice) -> list[Prediction]:
-        """Predict some folds for the true labels, each with its fit's summary."""
-        repeat = self.permutations.design.observed[0]
+    def predictions(
+        self, runner: Runner, number: int, folds: slice
+    ) -> list[Prediction]:
+        """Predict some of a repeat's folds for the true labels, with summaries."""
+        repeat = self.permutations.design.observed[number]
         return list(self._predict(runner, repeat, folds, summarise=True))
 
     def totals(self, runner: Runner) -> Totals:

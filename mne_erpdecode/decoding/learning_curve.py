@@ -1,5 +1,7 @@
 """The paper's comparison of classifiers over growing, unbalanced training sets."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, ClassVar

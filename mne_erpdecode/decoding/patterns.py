@@ -20,10 +20,17 @@ def linear_pattern(
         return None
     if (outputs := linear_output(model, data / scales)) is None:
         return None
-    values = outputs[:, -1]
+    return output_pattern(outputs[:, -1], data, y, not is_regressor(model))
+
+
+def output_pattern(values: Array, data: Array, y: Array, has_classes: bool) -> Array:
+    """Give the signal that goes with a model's output on its training trials.
+
+    It is scaled to the last class minus the rest, or else to one SD of the output.
+    """
     values = (values - values.mean()) / (values.std() or 1)
     pattern = np.tensordot(values, data, 1) / len(data)
-    if is_regressor(model):
+    if not has_classes:
         return pattern
     last = y == y.max()
     return pattern * (values[last].mean() - values[~last].mean())

@@ -1,5 +1,7 @@
 """The result of whole-epoch decoding, which methods extend."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
@@ -22,6 +24,7 @@ from ..results.text import span_text, trials_text, validation_text
 from ..viz.canvas import Canvas, Panels
 from ..viz.style import escape_label
 from . import figures as performance
+from .window_model import MODEL_NAMES
 
 
 @result_class
@@ -60,7 +63,8 @@ class Decoding(DecoderResult):
     score : float
         The mean of ``fold_scores``, as a fraction.
     fold_scores : numpy.ndarray
-        One score per fold, or a single one if predictions were pooled.
+        One score per fold, or a single one if predictions were pooled; those of each
+        repeat follow one another.
     scoring : str
         The score's name.
     chance : float | None
@@ -135,12 +139,17 @@ class Decoding(DecoderResult):
         """Name the model, as the end of a sentence."""
         if hasattr(self.estimator, "_model_text"):
             return self.estimator._model_text()
+        if name := MODEL_NAMES.get(str(self.settings["estimator"])):
+            return f"{name} of all samples of all channels"
         return str(self.settings["estimator"])
 
     def _methods_text(self) -> str:
         text = f"Trials were decoded, {span_text(self.settings)}, with "
         text += f"{self._model_text()}."
-        if self.settings.get("scale") is False:
+        if str(self.settings.get("estimator")) in MODEL_NAMES:
+            unit = "sample" if self.settings.get("scale", True) else "channel type"
+            text += f" Each {unit} was standardised in each training set."
+        elif self.settings.get("scale") is False:
             text += " Channel types were not scaled."
         return f"{text} {validation_text(self)}"
 

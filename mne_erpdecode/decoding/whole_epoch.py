@@ -1,18 +1,20 @@
 """Whole-epoch decoding with any estimator."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import mne
 import numpy as np
-from sklearn.base import is_regressor
+from sklearn.base import BaseEstimator, is_regressor
 
 from ..core.arguments import Call
-from ..core.checks import Seed, resolve_seed
+from ..core.checks import Array, Seed, resolve_seed
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
 from ..core.labels import Labels
-from ..core.maps import PATTERN, to_evoked
+from ..core.maps import PATTERN, SCALED_PATTERN, effective_trials, to_evoked
 from ..core.neighbourhoods import WholeEpoch
 from ..core.problem import Problem
 from ..core.runner import Prediction
@@ -37,7 +39,10 @@ from ..results.entry_point import entry_point
 from .driver import run
 from .epoch_model import EpochModel
 from .fields import decoding_fields
+from .model import Model
+from .named_model import NamedModel, target_of_name
 from .result import Decoding
+from .window_model import BuiltIn
 
 Fitted = TypeVar("Fitted", bound=TrialClassifier)
 
@@ -50,9 +55,7 @@ class Validation(NamedTuple):
     design: Design
 
 
-def decode_epochs(
-    problem: Problem, resampling: Resampling, model: EpochModel
-) -> Validation:
+def decode_epochs(problem: Problem, resampling: Resampling, model: Model) -> Validation:
     """Cross-validate a model of whole epochs, and test its score."""
     permutations = resampling.plan(problem, model.tags.ignores_class_priors)
     outcome = run(problem, permutations, model, WholeEpoch(), n_jobs=resampling.n_jobs)
@@ -77,7 +80,55 @@ def name_classes(estimator: Fitted, labels: Labels) -> Fitted:
         estimator._reorder(order)
         names = names[order]
     estimator.classes_, estimator._origin = names, labels.origin
+    estimator._counts = dict(zip(labels.classes, labels.counts()))
     return estimator
+
+
+def read_estimator(
+    estimator: BuiltIn | Estimator, scoring: Scoring, random_state: Seed
+) -> tuple[BuiltIn | BaseEstimator, Target]:
+    """Give a seeded copy of an estimator, and what it takes the labels for."""
+    if isinstance(estimator, str):
+        return estimator, target_of_name(estimator, scoring)
+    model = seeded_clone(estimator, resolve_seed(random_state))
+    return model, "measurement" if is_regressor(model) else "classes"
+
+
+def decode_with(
+    model: BuiltIn | BaseEstimator,
+    problem: Problem,
+    resampling: Resampling,
+    groups: Array | None,
+    scale: bool = True,
+    has_unit: bool = True,
+) -> Validation:
+    """Cross-validate any estimator, and add its final fit or its pattern to the fields.
+
+    ``groups`` go to the searches inside it.
+    """
+    trials, labels, scoring = problem.trials, problem.labels, resampling.scoring
+    epoch_model: Model
+    if isinstance(model, str):
+        epoch_model = NamedModel.of(cast(BuiltIn, model), problem, scoring, scale)
+        if not labels.classes and scoring == "roc_auc":
+            resampling = replace(resampling, scoring="fisher_z")
+    else:
+        epoch_model = EpochModel.of(model, problem, groups, scale)
+    fields, predictions, _ = validation = decode_epochs(
+        problem, resampling, epoch_model
+    )
+    if isinstance(model, TrialClassifier):
+        final = fitted(model, without_confounds(problem), labels.y, groups)
+        final._is_rescaled = not has_unit
+        fields["estimator"] = name_classes(final, labels)
+    elif all(p.extra is not None for p in predictions):
+        *rest, nave = labels.counts()
+        if rest:
+            nave = effective_trials([1, -1], [nave, sum(rest)])
+        pattern = np.mean([p.extra for p in predictions], axis=0)
+        meaning = PATTERN if has_unit else SCALED_PATTERN
+        fields["pattern"] = to_evoked(pattern, trials.info, trials.times, meaning, nave)
+    return validation
 
 
 @entry_point
@@ -86,13 +137,14 @@ def decode(
     epochs: mne.BaseEpochs,
     y: PerEpoch = None,
     *,
-    estimator: Estimator,
+    estimator: BuiltIn | Estimator,
     conditions: Conditions = None,
     picks: Picks = None,
     tmin: float | None = None,
     tmax: float | None = None,
     cv: CV = 5,
     groups: PerEpoch = None,
+    n_repeats: int = 1,
     scoring: Scoring = "roc_auc",
     scale: bool = True,
     confounds: Confounds = None,
@@ -102,6 +154,7 @@ def decode(
     test_groups: PerEpoch = None,
     n_permutations: int = 0,
     exchange: ExchangeName = "free",
+    alpha: float = 0.05,
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -111,17 +164,21 @@ def decode(
     Parameters
     ----------
     %(epochs y)s
-    estimator : object
-        A scikit-learn classifier, regressor or pipeline that takes 3-D arrays, such
-        as :class:`KroneckerLDA` or a pyRiemann pipeline. It sees the classes as 0,
-        1, ... in the order of ``conditions``. A search inside it gets the seed, and a
-        group splitter there gets ``groups``. A linear one gives a ``pattern``.
-    %(conditions picks tmin tmax cv groups scoring)s
+    estimator : str | object
+        ``"lda"``, ``"svm"``, ``"ridge"`` or ``"svr"``, as in :func:`decode_sliding`, on
+        all samples of all channels; a regression is scored by ``"fisher_z"``. Or a
+        scikit-learn classifier, regressor or pipeline that takes 3-D arrays, such as
+        :class:`KroneckerLDA` or a pyRiemann pipeline. It sees the classes as 0, 1, ...
+        in the order of ``conditions``. Inside it, a search gets the seed, a group
+        splitter gets ``groups``, and this package's estimators get the trials' rate,
+        channels and times. A linear one gives a ``pattern``.
+    %(conditions picks tmin tmax cv groups n_repeats scoring)s
     scale : bool
         Whether to divide each channel type by its amplitude in the training fold, so
         that units do not matter. This package's estimators always do so themselves.
+        So do the named ones, which with True standardise each sample instead.
     %(confounds test_epochs test_y test_conditions test_groups)s
-    %(n_permutations exchange random_state n_jobs verbose)s
+    %(n_permutations exchange alpha random_state n_jobs verbose)s
 
     Returns
     -------
@@ -137,23 +194,11 @@ def decode(
     ['standard', 'target']
     """
     call = Call(decode, locals())
-    model = seeded_clone(estimator, resolve_seed(random_state))
-    target: Target = "measurement" if is_regressor(model) else "classes"
+    model, target = read_estimator(estimator, scoring, random_state)
     problem = Problem.read(epochs, Selection.of(call), target)
-    trials, labels = problem.trials, problem.labels
     if isinstance(model, TrialClassifier):
         call.warn_unused("with this package's estimators", "scale")
-    fields, predictions, _ = decode_epochs(
-        problem,
-        Resampling.of(call),
-        EpochModel.of(model, problem, labels.groups, scale),
+    validation = decode_with(
+        model, problem, Resampling.of(call), problem.labels.groups, scale
     )
-    if isinstance(model, TrialClassifier):
-        final = fitted(model, without_confounds(problem), labels.y, labels.groups)
-        fields["estimator"] = name_classes(final, labels)
-    elif all(p.extra is not None for p in predictions):
-        pattern = np.mean([p.extra for p in predictions], axis=0)
-        fields["pattern"] = to_evoked(
-            pattern, trials.info, trials.times, PATTERN, len(trials)
-        )
-    return Decoding(info=trials.info, **fields)
+    return Decoding(info=problem.trials.info, **validation.fields)

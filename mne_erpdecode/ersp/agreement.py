@@ -1,5 +1,7 @@
 """Where subjects, or two methods, agree on what is significant."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 

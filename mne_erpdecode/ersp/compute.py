@@ -1,5 +1,7 @@
 """The ERSP of Epochs."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import mne
@@ -8,7 +10,6 @@ from numpy.typing import ArrayLike
 from ..core.arguments import Call
 from ..core.checks import Array, check_size
 from ..core.docs import fill_doc
-from ..core.maps import to_tfr
 from ..core.problem import Problem
 from ..core.types import Picks, SingleTrials, Verbose
 from ..results.entry_point import entry_point
@@ -79,9 +80,14 @@ def _ersp_by_channel(layout: Layout, parts: list[Array]) -> list[tuple[Array, Ar
     return [layout.ersp(trials) for trials in layout.trials(parts)]
 
 
-def _single_trials_by_channel(layout: Layout, parts: list[Array]) -> list[tuple[Array]]:
+def _single_trials_by_channel(
+    layout: Layout, parts: list[Array]
+) -> list[tuple[Array, Array]]:
     return [
-        (layout.measure.each_trial(trials, layout.baseline)[..., layout.output],)
+        (
+            layout.measure.each_trial(trials, layout.baseline)[..., layout.output],
+            layout.ersp(trials)[1],
+        )
         for trials in layout.trials(parts)
     ]
 
@@ -97,9 +103,11 @@ def _to_epochs_tfr(
         )
     size = 2 * plan.n_trials * plan.info["nchan"] * plan.layout.is_interior.size
     check_size(size, "The single trials", "Raise decim, or use fewer picks or freqs.")
-    data = plan.run(_single_trials_by_channel, n_jobs)[0].transpose(2, 0, 1, 3)
+    data, offset = plan.run(_single_trials_by_channel, n_jobs)
+    data = data.transpose(2, 0, 1, 3)
     return mne.time_frequency.EpochsTFRArray(
-        to_tfr(data[0], plan.info, plan.times, plan.freqs, "").info,
+        # MNE hands this Info, with its record, to any average of the trials.
+        plan.to_tfr(data.mean(axis=0), offset).info,
         data,
         plan.times.copy(),
         plan.freqs,
@@ -167,7 +175,14 @@ def compute_ersp(
     'ERSP (dB)'
     """
     selection = uncropped_selection(Call(compute_ersp, locals()))
-    problem = Problem.read(inst, selection, None, purpose="description", allow_tfr=True)
+    problem = Problem.read(
+        inst,
+        selection,
+        None,
+        purpose="description",
+        allow_tfr=True,
+        refuses_phases=True,
+    )
     plan = make_plan(
         problem,
         Measure(

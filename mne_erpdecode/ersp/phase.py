@@ -1,5 +1,7 @@
 """How consistent the phase is over trials."""
 
+from __future__ import annotations
+
 from functools import partial
 
 import mne

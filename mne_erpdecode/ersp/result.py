@@ -1,5 +1,7 @@
 """An ERSP, or the phase consistency, with its statistics."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -180,7 +182,7 @@ class ERSPStatistics(SensorTest):
             "test": " vs ".join(map(str, self.classes[::-1])) or settings["test"],
             **self._p_value_facts(),
             "frequencies": f"{freqs[0]:g} to {freqs[-1]:g} Hz",
-            "trials": str(self.ersp.nave),
+            "trials": str(settings.get("n_trials", self.ersp.nave)),
             "channels": str(self.info["nchan"]),
             "seed": str(self.seed),
         }

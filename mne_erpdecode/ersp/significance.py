@@ -1,11 +1,14 @@
 """Tests of an ERSP against its baseline, and between two conditions."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arguments import Call
 from ..core.checks import Seed, check_option, warn, warn_unused
 from ..core.docs import fill_doc
+from ..core.maps import effective_trials
 from ..core.problem import Problem
 from ..core.types import (
     Conditions,
@@ -135,7 +138,9 @@ def ersp_significance(
             f"test={test!r} does not give. Use test='paired' or test='shift'."
         )
     plan = make_plan(
-        Problem.read(inst, selection, None, purpose="test", allow_tfr=True),
+        Problem.read(
+            inst, selection, None, purpose="test", allow_tfr=True, refuses_phases=True
+        ),
         Measure(mode, single_trial, baseline_sd, average),
         Spectrum(method, freqs, n_cycles, window, time_bandwidth, decim, edges),
         Scope(tmin, tmax, baseline, baseline_epochs),
@@ -214,7 +219,9 @@ def compare_ersp(
     corrector = make_corrector(correction, alpha, n_permutations, random_state)
     if correction is None:
         warn_unused(compare_ersp, "without a correction", per_channel=per_channel)
-    problem = Problem.read(inst, selection, purpose="test", allow_tfr=True)
+    problem = Problem.read(
+        inst, selection, purpose="test", allow_tfr=True, refuses_phases=True
+    )
     labels = problem.labels
     if len(labels.classes) != 2 or np.bincount(labels.y).min() < 2:
         raise ValueError(
@@ -228,4 +235,7 @@ def compare_ersp(
         Scope(tmin, tmax, baseline, baseline_epochs),
     )
     test = comparison_test(plan, exchange_for(labels, exchange), corrector, n_jobs)
-    return conclude(test, plan, corrector, per_channel, labels.classes)
+    result = conclude(test, plan, corrector, per_channel, labels.classes)
+    result.ersp.nave = effective_trials([-1, 1], labels.counts())
+    result.settings["n_trials"] = plan.n_trials
+    return result

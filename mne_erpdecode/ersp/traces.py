@@ -1,5 +1,7 @@
 """Single-trial power, to see which trials dominate the mean."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from matplotlib.figure import Figure

@@ -1,5 +1,7 @@
 """Factorial tests over subjects."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Comparisons of two conditions, methods or groups."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +11,7 @@ from matplotlib.figure import Figure
 from ..core.arguments import Call
 from ..core.checks import Array, Seed, check_option
 from ..core.docs import fill_doc
+from ..core.maps import effective_trials
 from ..core.types import Picks, Verbose
 from ..results.codec import storable
 from ..results.entry_point import entry_point
@@ -86,6 +89,14 @@ class GroupComparison(GroupStatistics):
         data = super()._map_with_test()
         return with_quantity(data, label=label, null_value=0.0, is_signed=True)
 
+    def _effect_map(self) -> xr.Dataset:
+        return with_quantity(self._map_with_test(), is_score=False)
+
+    def _n_averaged(self) -> int:
+        if self.settings["paired"]:
+            return super()._n_averaged()
+        return effective_trials([-1, 1], [len(self.values_a), len(self.values_b)])
+
     def _samples(self) -> dict[str, Array]:
         return dict(zip(self.names, (self.values_a, self.values_b)))
 
@@ -159,7 +170,7 @@ class GroupComparison(GroupStatistics):
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()
-        if len(self.axes) > 1 and len(self.axes["time"]) > 1:
+        if len(self.axes) > 1 and len(self.axes.get("time", ())) > 1:
             where = "diagonal" if "train_time" in self.axes else "largest difference"
             figure = self._plot_courses(None, None).finish(False)
             yield f"Both means at the {where}", figure

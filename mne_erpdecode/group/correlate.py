@@ -1,5 +1,7 @@
 """The relation of a score, time course or map to one value per subject."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Literal, TypeAlias
 
@@ -18,7 +20,7 @@ from ..results.entry_point import entry_point
 from ..results.fields import result_class, variable
 from ..results.figures import label_and_factor, location_text, plot_map
 from ..results.join import by_subject
-from ..results.maps import Quantity, axes_of, quantity_of, time_course
+from ..results.maps import Quantity, quantity_of, time_course
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import correlation_contrast, correlation_t, unit_length_scores
 from ..stats.corrections import Correction
@@ -94,7 +96,7 @@ class GroupCorrelation(GroupStatistics):
     def _plot_courses(self, picks: Picks, axes: Panels) -> Canvas:
         data = select_course(self._map_with_test(), np.abs(self.statistic), picks)
         canvas = plot_map(time_course(data), axes)
-        canvas.title(location_text(axes_of(data)))
+        canvas.title(location_text(data))
         return canvas
 
     def _plot(self, axes: Panels) -> Canvas:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..core.checks import Array
 from ..results.figures import INTERVAL, draw_null_value, label_and_factor, location_text
-from ..results.maps import axes_of, mask_of, time_course, values_of
+from ..results.maps import mask_of, time_course, values_of
 from ..stats.intervals import interval
 from ..viz.canvas import Canvas, Panels
 from ..viz.style import colours, escape_label, ink, shade, time_axis
@@ -28,7 +28,7 @@ def plot_courses(data: xr.Dataset, names: list[str], axes: Panels) -> Canvas:
     draw_null_value(panel, course)
     shade(panel, times, mask_of(course), "significant", "gold")
     time_axis(panel, times)
-    panel.set(ylabel=label, title=location_text(axes_of(data)))
+    panel.set(ylabel=label, title=location_text(data))
     canvas.legend(title=INTERVAL)
     return canvas
 

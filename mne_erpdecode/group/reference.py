@@ -4,10 +4,13 @@ import numbers
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 from ..core.checks import Array, check_option, warn
 from ..exceptions import ValidityWarning
 from ..results.maps import axes_of, quantity_of
+from ..stats.one_sample import studentised
 from .subjects import Group
 
 
@@ -30,6 +33,7 @@ def choose_reference(
 ) -> Reference:
     """Find what ``against`` stands for with this kind of map."""
     first = quantity_of(group.first)
+    _warn_of_trial_baselines(group)
     if isinstance(against, numbers.Real):
         if not np.isfinite(float(against)):
             raise ValueError(f"against must be a finite number, got {against}.")
@@ -52,6 +56,30 @@ def choose_reference(
     if first.null_is_mean and needs_symmetry:
         return Reference(_swap_channels(group, seed), typical, "other channel")
     return Reference(values, typical, "own mean" if first.null_is_mean else "number")
+
+
+def _warn_of_trial_baselines(group: Group) -> None:
+    """Warn if nearly the whole map has changed, as it does when trials are corrected.
+
+    MNE does not record whether its baseline was applied before or after averaging.
+    """
+    changes = [
+        q.baseline_change for q in group.quantities if q.baseline_change is not None
+    ]
+    if len(changes) < 2:
+        return
+    table = pd.concat(changes, axis=1)  # of (channel, frequency) by subject
+    by_subject = table.mean()
+    t = studentised(by_subject.mean(), by_subject.var() / len(changes))
+    is_everywhere = np.mean(table.mean(axis=1) > 0) > 0.75
+    if is_everywhere and stats.t.sf(t, len(changes) - 1) < 0.02:
+        warn(
+            "Power differs from the baseline at nearly all channels and frequencies. "
+            "Noise alone does that if apply_baseline was called on single trials, in "
+            "any mode but 'mean' or 'logratio', and the test is then invalid. Average "
+            "the trials first, or use compute_ersp.",
+            ValidityWarning,
+        )
 
 
 def _check_null_values(group: Group) -> None:

@@ -1,16 +1,20 @@
 """The result of a test over subjects."""
 
-from typing import Any
+from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any, Unpack
+
+import mne
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 from scipy import stats
 
-from ..core.checks import Array, Seed, check_positive, resolve_seed
+from ..core.checks import Array, Seed, check_option, check_positive, resolve_seed
 from ..core.docs import fill_doc
-from ..core.types import Picks, Times
+from ..core.types import Map, Picks, Times
 from ..results.base import Result
 from ..results.codec import storable
 from ..results.fields import MAP, derived, labels, result_class, variable
@@ -33,10 +37,12 @@ from ..results.tested import TEST_FIELDS
 from ..stats.bayes import bayes_factors
 from ..stats.one_sample import studentised
 from ..viz.canvas import Canvas, Panels
+from ..viz.topomap_style import Colours, Limits, TopomapOptions, TopomapStyle
 from . import migrations, text
 from .effects import Effect, check_tail, smallest_effect
 from .figures import plot_courses
 from .latencies import effect_courses, latency_table, select_course
+from .to_mne import to_map
 
 PICKS = """
 picks : None | str | array-like
@@ -45,9 +51,16 @@ picks : None | str | array-like
 """
 
 
+_VARIABLE = """
+variable : str
+    The attribute, such as ``"mean"``, ``"sem"``, ``"statistic"``, ``"p_corrected"`` or
+    ``"mask"``, which is given as 0 and 1.
+"""
+
+
 def quantity_fields(data: xr.Dataset, null_value: float | None) -> dict[str, Any]:
     """Give what a group result keeps of a subject's Quantity, in order to draw it."""
-    names = "is_signed", "in_sensor_units", "is_score", "window"
+    names = "is_signed", "in_sensor_units", "is_score", "window", "bands"
     fields = {name: getattr(quantity_of(data), name) for name in names}
     return fields | {"null_value": null_value}
 
@@ -139,6 +152,7 @@ class GroupStatistics(Result):
     def _tested_map(self, values: Array, quantity: Quantity) -> xr.Dataset:
         """Give these values as a map, with the p-values."""
         test = {name: getattr(self, name) for name in TEST_FIELDS}
+        quantity = replace(quantity, bands=self._quantity_fields.get("bands"))
         data = new_map(values, self.axes, quantity, **test)
         return restrict_to(data, np.asarray(self.tested))
 
@@ -331,6 +345,55 @@ class GroupStatistics(Result):
         )
         return factors[()]
 
+    def _n_averaged(self) -> int:
+        """Give the number of subjects whose plain average is as noisy as ``mean``."""
+        return len(self.values)
+
+    def _to_mne(self, variable: str, with_freqs: bool) -> Map:
+        if with_freqs != ("freq" in self.axes) and self.axes:
+            has, other = ("no ", "to_evoked") if with_freqs else ("", "to_tfr")
+            raise ValueError(f"This result has {has}frequencies. Use {other}().")
+        arrays = self.to_xarray()
+        names = [str(name) for name in arrays if arrays[name].dims == tuple(self.axes)]
+        check_option("variable", variable, [*names, "p_values"])
+        values = np.asarray(getattr(self, variable), dtype=float)
+        return to_map(self._effect_map(), variable, values, self._n_averaged())
+
+    def _effect_map(self) -> xr.Dataset:
+        """Give ``mean`` with the label and the no-change value that it has itself."""
+        return self._mean_map()
+
+    @fill_doc(_VARIABLE)
+    def to_evoked(self, variable: str = "mean") -> mne.Evoked:
+        """Give an array over times, and perhaps channels, as MNE's Evoked.
+
+        Parameters
+        ----------
+        %(variable)s
+
+        Returns
+        -------
+        mne.Evoked
+            Scores without channels get one of type misc, or one for each region. As in
+            ``mne.grand_average``, ``nave`` counts subjects.
+        """
+        return self._to_mne(variable, with_freqs=False)
+
+    @fill_doc(_VARIABLE)
+    def to_tfr(self, variable: str = "mean") -> mne.time_frequency.AverageTFR:
+        """Give an array that also has frequencies as MNE's AverageTFR.
+
+        Parameters
+        ----------
+        %(variable)s
+
+        Returns
+        -------
+        mne.time_frequency.AverageTFR
+            As in :meth:`to_evoked`. The mean is NaN at an ERSP's untested edges.
+        """
+        return self._to_mne(variable, with_freqs=True)
+
     def _test_details(self) -> str:
         n_subjects = sum(map(len, self._samples().values()))
         return text.details(self.settings, np.asarray(self.tested), n_subjects)
@@ -427,8 +490,11 @@ class GroupStatistics(Result):
         fmin: float | None = None,
         fmax: float | None = None,
         ch_type: str | None = None,
+        vlim: Limits = (None, None),
+        cmap: Colours = None,
         axes: Panels = None,
         show: bool = True,
+        **options: Unpack[TopomapOptions],
     ) -> Figure:
         """Plot the effect over the scalp, with significant channels marked.
 
@@ -437,7 +503,7 @@ class GroupStatistics(Result):
         %(times)s
         threshold : bool
             Whether to blank the values that are not significant.
-        %(fmin fmax ch_type axes show)s
+        %(fmin fmax ch_type vlim cmap axes show options)s
 
         Returns
         -------
@@ -449,4 +515,5 @@ class GroupStatistics(Result):
             blank = quantity_of(data).null_value or 0
             values = np.where(mask_of(data), values_of(data), blank)
             data = with_arrays(data, value=values)
-        return plot_topomaps(data, times, (fmin, fmax), ch_type, axes).finish(show)
+        band, style = (fmin, fmax), TopomapStyle(vlim, cmap, options)
+        return plot_topomaps(data, times, band, ch_type, axes, style).finish(show)

@@ -1,5 +1,7 @@
 """Tests of a score, time course or map over subjects."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np

@@ -1,5 +1,7 @@
 """One term of an ANOVA over subjects."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations, product
@@ -24,7 +26,6 @@ from ..results.maps import (
     Axes,
     Quantity,
     Range,
-    axes_of,
     mean_over,
     quantity_of,
     select,
@@ -56,7 +57,7 @@ class Experiment:
     grid: Grid
     corrector: Corrector
 
-    def test_term(self, names: tuple[str, ...]) -> "AnovaTerm":
+    def test_term(self, names: tuple[str, ...]) -> AnovaTerm:
         """Test a main effect or an interaction."""
         within, between = (
             factor_rows(list(map(len, factors.values())), [k in names for k in factors])
@@ -66,7 +67,7 @@ class Experiment:
 
     def test_pair(
         self, name: str, first: str, second: str, at: Mapping[str, str]
-    ) -> "AnovaTerm":
+    ) -> AnovaTerm:
         """Test one level of a factor minus another, with others ``at`` one level."""
         rows = []
         for factors in self.factors.within, self.factors.between:
@@ -87,7 +88,7 @@ class Experiment:
         within: Array,
         between: Array,
         at: Mapping[str, str],
-    ) -> "AnovaTerm":
+    ) -> AnovaTerm:
         """Test orthonormal contrasts of the within cells, times those of the groups."""
         factors, template = self.factors, self.template
         covariates = factors.subjects[factors.covariates].to_numpy(float)
@@ -192,6 +193,17 @@ class AnovaTerm(GroupStatistics):
             label=f"Effect on {self.label}",
             null_value=0.0,
             is_signed=True,
+            is_score=False,
+        )
+
+    def _effect_map(self) -> xr.Dataset:
+        if self.dof[0] == 1:
+            return self._map_with_test()
+        return with_quantity(
+            self._mean_map(),
+            label=f"Effect on {self.label} (RMS)",
+            null_value=None,
+            is_signed=False,
             is_score=False,
         )
 
@@ -309,7 +321,7 @@ class AnovaTerm(GroupStatistics):
             cell: factor * values_of(peak, str(i)).ravel()
             for i, cell in enumerate(self._cells())
         }
-        title = location_text(axes_of(peak))
+        title = location_text(peak)
         if "time" in peak.dims:
             time, half = values_of(peak, "time")[0], (quantity_of(peak).window or 0) / 2
             when = f"{time:.3f} s"
@@ -358,7 +370,7 @@ class AnovaTerm(GroupStatistics):
         """
         return self._plot_means(picks, (fmin, fmax), (tmin, tmax), axes).finish(show)
 
-    def pairwise(self, factor: str | None = None) -> Terms["AnovaTerm"]:
+    def pairwise(self, factor: str | None = None) -> Terms[AnovaTerm]:
         """Compare the levels of a factor in pairs, with Bonferroni's correction.
 
         In an interaction, they are compared at each level of its other factors. Each

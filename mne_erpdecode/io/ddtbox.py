@@ -1,5 +1,7 @@
 """Reading DDTBOX's MATLAB files."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Literal
 

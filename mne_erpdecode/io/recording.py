@@ -1,5 +1,7 @@
 """A subject's files to the Epochs that are analysed."""
 
+from __future__ import annotations
+
 import logging
 import math
 from collections.abc import Mapping, Sequence
@@ -58,14 +60,14 @@ class Recording:
             text += " Every subject kept equally many trials, evenly spread."
         return text
 
-    def among(self, rows: Array) -> "Recording":
+    def among(self, rows: Array) -> Recording:
         """Keep some of the trials."""
         eyes = None if self.eyes is None else self.eyes[rows]
         return replace(
             self, epochs=self.epochs[rows], eyes=eyes, classes=self.classes[rows]
         )
 
-    def for_contrast(self, contrast: str | None) -> "Recording":
+    def for_contrast(self, contrast: str | None) -> Recording:
         """Give one contrast's trials, with its conditions as their events."""
         if contrast is None:
             return self
@@ -80,7 +82,7 @@ class Recording:
                 epochs.event_id = {name: i for i, name in enumerate(conditions, 1)}
         return replace(subset, classes=np.array(list(conditions), dtype=object)[index])
 
-    def limit_trials(self, most: Mapping[str, int]) -> "Recording":
+    def limit_trials(self, most: Mapping[str, int]) -> Recording:
         """Keep at most so many trials of each class, evenly spread over time."""
         rows = []
         for name, n in most.items():

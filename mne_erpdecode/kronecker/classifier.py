@@ -1,5 +1,7 @@
 """A discriminant that uses the space x time structure of trials."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar, Literal
 
 import mne
@@ -9,7 +11,6 @@ from ..core.checks import Array, check_option, check_positive
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
 from ..core.linalg import class_means
-from ..core.maps import PATTERN
 from ..core.priors import (
     PRIORS,
     Priors,
@@ -217,7 +218,7 @@ class KroneckerLDA(TrialClassifier):
         )
 
     def _contrast_map(self) -> mne.Evoked:
-        return self._evoked(self._patterns[-1], PATTERN)
+        return self._contrast(self._patterns[-1], int(self._order.argmax()))
 
     @property
     def patterns_(self) -> mne.Evoked | dict[Label, mne.Evoked]:
@@ -237,7 +238,10 @@ class KroneckerLDA(TrialClassifier):
             )
         if len(self.classes_) == 2:
             return self._contrast_map()
-        return self._per_class(self._patterns[self._order])
+        return {
+            name: self._contrast(self._patterns[self._order[i]], i, str(name))
+            for i, name in enumerate(self.classes_.tolist())
+        }
 
 
 def _sensor_patterns(

@@ -1,5 +1,7 @@
 """The table of component amplitudes."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from contextlib import nullcontext

@@ -1,5 +1,7 @@
 """Single-trial latencies of a component."""
 
+from __future__ import annotations
+
 import mne
 import numpy as np
 

@@ -1,7 +1,9 @@
 """Each trial's latency."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import ClassVar, Unpack
 
 import mne
 import numpy as np
@@ -23,6 +25,7 @@ from ..viz.fonts import escape_label
 from ..viz.images import draw_image
 from ..viz.style import colour_scale
 from ..viz.topomap import sensor_unit
+from ..viz.topomap_style import Colours, Limits, TopomapOptions
 
 
 @storable("Latencies")
@@ -170,8 +173,11 @@ class Latencies(MapResult):
         times: Times = None,
         *,
         ch_type: str | None = None,
+        vlim: Limits = (None, None),
+        cmap: Colours = None,
         axes: Panels = None,
         show: bool = True,
+        **options: Unpack[TopomapOptions],
     ) -> Figure:
         """Plot the aligned average over the scalp.
 
@@ -179,7 +185,7 @@ class Latencies(MapResult):
         ----------
         times : None | float | list
             Times in seconds, or (start, stop) pairs. None is the mean latency.
-        %(ch_type axes show)s
+        %(ch_type vlim cmap axes show options)s
 
         Returns
         -------
@@ -187,4 +193,12 @@ class Latencies(MapResult):
             The figure.
         """
         times = float(np.nanmean(self.latencies)) if times is None else times
-        return super().plot_topomap(times, ch_type=ch_type, axes=axes, show=show)
+        return super().plot_topomap(
+            times,
+            ch_type=ch_type,
+            vlim=vlim,
+            cmap=cmap,
+            axes=axes,
+            show=show,
+            **options,
+        )

@@ -1,5 +1,7 @@
 """Tests and figures of whether a fitted mixed model suits its trials."""
 
+from __future__ import annotations
+
 import numpy as np
 from matplotlib.figure import Figure
 

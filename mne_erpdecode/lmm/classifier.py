@@ -1,5 +1,7 @@
 """The classifier built on the wavelet-domain linear mixed model."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar, TypeAlias
@@ -11,7 +13,7 @@ from sklearn.base import clone
 from ..core.checks import Array, warn
 from ..core.docs import fill_doc
 from ..core.linalg import along_time, class_means
-from ..core.maps import PATTERN
+from ..core.maps import to_epochs
 from ..core.priors import (
     PRIORS,
     Priors,
@@ -287,16 +289,14 @@ class LMMClassifier(ModelChecks):
         amplitudes = self._amplitudes(values, y)
         adjusted = self.means_[y] + amplitudes[:, None] * self.gamma_[y]
         picks = self.info_["ch_names"] if self._named else None
-        result = mne.EpochsArray(
+        return to_epochs(
             self.features_.inverse_transform(adjusted),
             extract(epochs, picks).info,
+            epochs.times[0],
             events=epochs.events,
             event_id=epochs.event_id,
             metadata=epochs.metadata,
-            on_missing="ignore",
-            verbose=False,
         )
-        return result.shift_time(epochs.times[0], relative=False)
 
     def get_patterns(self) -> dict[Label, mne.Evoked]:
         """Give each class's mean as the model sees it, on the sensors.
@@ -324,7 +324,7 @@ class LMMClassifier(ModelChecks):
     def _contrast_map(self) -> mne.Evoked:
         waves = self.features_.inverse_transform(self.means_)
         rest = np.delete(waves, self._positive, axis=0).mean(axis=0)
-        return self._evoked(waves[self._positive] - rest, PATTERN)
+        return self._contrast(waves[self._positive] - rest, self._positive)
 
 
 def _refit(

@@ -1,5 +1,7 @@
 """Decoding Epochs with the linear mixed model."""
 
+from __future__ import annotations
+
 import mne
 
 from ..core.arguments import Call
@@ -38,6 +40,7 @@ def decode_lmm(
     tmax: float | None = None,
     cv: CV = 5,
     groups: PerEpoch = None,
+    n_repeats: int = 1,
     scoring: Scoring = "peirce",
     wavelet: str = "db3",
     fmax: float = 16.0,
@@ -52,6 +55,7 @@ def decode_lmm(
     test_groups: PerEpoch = None,
     n_permutations: int = 0,
     exchange: ExchangeName = "free",
+    alpha: float = 0.05,
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -62,10 +66,10 @@ def decode_lmm(
 
     Parameters
     ----------
-    %(epochs y conditions picks tmin tmax cv groups scoring)s
+    %(epochs y conditions picks tmin tmax cv groups n_repeats scoring)s
     %(wavelet fmax filter_share whiten priors gamma)s
     %(confounds test_epochs test_y test_conditions test_groups)s
-    %(n_permutations exchange random_state n_jobs verbose)s
+    %(n_permutations exchange alpha random_state n_jobs verbose)s
 
     Returns
     -------

@@ -1,5 +1,7 @@
 """The paper's preprocessing as a transformer."""
 
+from __future__ import annotations
+
 from typing import ClassVar
 
 import mne
@@ -11,6 +13,7 @@ from ..core import linalg
 from ..core.checks import Array, check_fraction, check_size
 from ..core.docs import fill_doc
 from ..core.estimator import TrialEstimator
+from ..core.meaning import Meaning
 from ..core.trials import type_scales
 from ..core.types import TrialData
 from ..results.codec import storable
@@ -174,7 +177,9 @@ class WaveletFisherFeatures(TransformerMixin, TrialEstimator):
             Filter number i, from 0, stands at time i.
         """
         self._check_fitted()
-        return self._evoked(self._filters, "Filters", np.arange(self.n_filters_))
+        return self._evoked(
+            self._filters, Meaning("Filters"), np.arange(self.n_filters_)
+        )
 
     def get_patterns(self) -> mne.Evoked:
         """Give the scalp field that each kept filter picks up.

@@ -1,5 +1,7 @@
 """The result of decoding with the linear mixed model."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import mne

@@ -1,5 +1,7 @@
 """The classifier of single-trial topographies."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import product
 from typing import ClassVar, Literal, Self, TypeAlias
@@ -22,6 +24,7 @@ from ..core.checks import (
 )
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
+from ..core.maps import TOPOGRAPHY
 from ..core.parallel import one_blas_thread
 from ..core.trials import Trials
 from ..core.types import Label, PerEpoch, TrialData
@@ -32,14 +35,16 @@ from . import evidence
 from .evidence import Latencies
 from .search import Model, Trainer, Training
 
-NMaps: TypeAlias = int | Sequence[int]
+NMaps: TypeAlias = int | Sequence[int] | Literal["auto"]
 FittedOn: TypeAlias = Literal["single_trial", "average"]
 
+_AUTO_MAPS = range(3, 12)
+
 OPTIONS = """
-n_maps : int | tuple | range | list
+n_maps : int | tuple | range | list | str
     Template maps per class. An int, or a tuple with one per class, fixes them. A
     range or list is searched by inner cross-validation: all pairs for two classes,
-    one common number for more.
+    one common number for more. ``"auto"`` is ``range(3, 12)``.
 latencies : str
     ``"bayes_factor"`` is the paper's rule. If fewer than two latencies meet it, the
     most discriminative tenth are used, with a warning. ``"top"`` always uses those.
@@ -135,7 +140,7 @@ class MicrostateClassifier(TrialClassifier):
     def __init__(
         self,
         *,
-        n_maps: NMaps = range(3, 12),
+        n_maps: NMaps = "auto",
         latencies: Latencies = "bayes_factor",
         bayes_factor: float = 20.0,
         min_share: float = 0.6,
@@ -161,6 +166,9 @@ class MicrostateClassifier(TrialClassifier):
 
     def _list_candidates(self, n_classes: int) -> Array:
         n_maps = self.n_maps if np.iterable(self.n_maps) else [self.n_maps]
+        if isinstance(n_maps, str):
+            check_option("n_maps, unless one or more numbers,", n_maps, ["auto"])
+            n_maps = _AUTO_MAPS
         sizes = [check_int("n_maps", n) for n in n_maps]
         if not sizes or (isinstance(n_maps, tuple) and len(sizes) != n_classes):
             raise ValueError(
@@ -279,7 +287,7 @@ class MicrostateClassifier(TrialClassifier):
             self.n_maps = self.n_maps_
 
     def _model_text(self) -> str:
-        maps = self.n_maps
+        maps = _AUTO_MAPS if isinstance(self.n_maps, str) else self.n_maps
         if isinstance(maps, tuple):
             sizes = ", ".join(f"{n} for {k}" for n, k in zip(maps, self.classes_))
         elif np.iterable(maps):
@@ -349,7 +357,13 @@ class MicrostateClassifier(TrialClassifier):
         """
         self._check_fitted()
         return {
-            name: self._evoked(m.means.T, f"{name} templates", np.arange(len(m.means)))
+            name: self._evoked(
+                m.means.T,
+                TOPOGRAPHY,
+                np.arange(len(m.means)),
+                self._n_trials(name),
+                f"{name} templates",
+            )
             for name, m in zip(self.classes_.tolist(), self._whole.mixtures)
         }
 

@@ -18,7 +18,7 @@ def compare_scores(single: Array, average: Array, design: Design) -> dict[str, f
     test_share = np.mean([len(test) / len(train) for train, test in design.folds])
     change, n = average - single, len(single)
     t = np.nan
-    if n < 2:
+    if design.observed[0].pooled or n < 2:
         warn(
             "The two models cannot be tested against each other on one pooled score. "
             "Use several folds that each hold every class, or compare over subjects "
@@ -30,8 +30,9 @@ def compare_scores(single: Array, average: Array, design: Design) -> dict[str, f
     elif np.abs(change).max() <= 1e-12:
         t = 0.0
     p = 2 * stdtr(max(n - 1, 1), -abs(t))
-    if n > 1 and np.isnan(t):  # the same difference in every fold gets a sign test
-        p = 2.0 ** (1 - n)
+    # The same difference in every fold gets a sign test, to which repeats add nothing.
+    if np.isnan(t) and n > 1 and not design.observed[0].pooled:
+        p = 2.0 ** (1 - len(design.folds))
     return {
         "single_trial": float(single.mean()),
         "average": float(average.mean()),

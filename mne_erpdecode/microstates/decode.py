@@ -1,5 +1,7 @@
 """Decoding Epochs from their topographies."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 
@@ -103,7 +105,7 @@ def _average_model_scores(
     model = _epoch_model(clone(single).set_params(model="average"), problem)
     no_permutations = Permutations.of(design, 0)
     outcome = run(problem, no_permutations, model, WholeEpoch(), n_jobs=n_jobs)
-    return design.observed[0].fold_scores(design.scorer, outcome.predictions)
+    return design.scores_of(outcome.predictions)[1]
 
 
 @entry_point
@@ -118,6 +120,7 @@ def decode_microstates(
     tmax: float | None = None,
     cv: CV = 5,
     groups: PerEpoch = None,
+    n_repeats: int = 1,
     scoring: Scoring = "roc_auc",
     n_average: int = 1,
     n_maps: NMaps = range(3, 12),
@@ -136,6 +139,7 @@ def decode_microstates(
     test_groups: PerEpoch = None,
     n_permutations: int = 0,
     exchange: ExchangeName = "free",
+    alpha: float = 0.05,
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -147,7 +151,7 @@ def decode_microstates(
 
     Parameters
     ----------
-    %(epochs y conditions picks tmin tmax cv groups scoring)s
+    %(epochs y conditions picks tmin tmax cv groups n_repeats scoring)s
     n_average : int
         Classify averages of this many test trials of one class. Training always uses
         single trials.
@@ -156,7 +160,7 @@ def decode_microstates(
         Whether to score ``model="average"`` on the same folds too, and test the
         difference. See the result's ``comparison``.
     %(confounds test_epochs test_y test_conditions test_groups)s
-    %(n_permutations exchange random_state n_jobs verbose)s
+    %(n_permutations exchange alpha random_state n_jobs verbose)s
 
     Returns
     -------
@@ -177,7 +181,7 @@ def decode_microstates(
             "compare_average=True compares the single-trial model with the average "
             "one. Leave model at 'single_trial'."
         )
-    seed = resolve_seed(random_state)
+    seed, alpha = resolve_seed(random_state), Resampling.of(call).corrector().alpha
     n_average = check_int("n_average", n_average)
     estimator = call.build(MicrostateClassifier, n_average=n_average)
     problem = Problem.read(epochs, Selection.of(call))
@@ -185,10 +189,12 @@ def decode_microstates(
     estimator._warn_unused()
     permuter = exchange_for(labels, exchange)
     # The design must ignore n_average, as the runner averages only the test trials.
-    # exchange is never unused, as the test of the periods takes it too.
+    # The test of the periods takes exchange and alpha too.
     call = call.without("n_average")
     if not n_permutations:
         call = call.without("exchange")
+        if latencies != "top":
+            call = call.without("alpha")
     fields, predictions, design = decode_epochs(
         problem, Resampling.of(call), _epoch_model(estimator, problem)
     )
@@ -202,10 +208,10 @@ def decode_microstates(
     if latencies != "top" and (final.fallback_ or fell_back.any()):
         also = " and in the fit on all trials" if final.fallback_ else ""
         warn_fallback(f"in {fell_back.sum()} of {len(fell_back)} folds{also}")
-    description = describe(final, trials, permuter, seed)
+    description = describe(final, trials, permuter, seed, alpha)
     # The periods are tested by permutation even if the score is not.
     if description["uncorrected_periods"] and not n_permutations:
-        permuter.warn_of_limits()
+        permuter.warn_of_limits(alpha)
     return MicrostateDecoding(
         info=trials.info,
         estimator=final,

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 
 from ..core.checks import Array
+from ..core.maps import TOPOGRAPHY
 from ..core.trials import Trials
 from ..core.types import Label
 from ..resampling.relabelling import Exchange
@@ -13,7 +14,7 @@ from ..resampling.scores import correlation
 from ..viz.style import runs
 from .classifier import MicrostateClassifier
 from .evidence import log_posteriors, topographies
-from .periods import ALPHA, latency_p_values
+from .periods import latency_p_values
 from .result import Periods
 
 #: The paper keeps a latency that meets the rule in this share of the splits.
@@ -46,7 +47,11 @@ def _gev(erp: Array, agreement: Array, model: MicrostateClassifier) -> float:
 
 
 def describe(
-    model: MicrostateClassifier, trials: Trials, exchange: Exchange, seed: int
+    model: MicrostateClassifier,
+    trials: Trials,
+    exchange: Exchange,
+    seed: int,
+    alpha: float,
 ) -> Description:
     """Give each class's posteriors and reconstruction, and the periods."""
     maps, templates = topographies(trials.data, model._types), model.get_templates()
@@ -55,7 +60,7 @@ def describe(
     is_stable = (model.stability_ >= _STABLE_SHARE) & (not model.fallback_)
     is_confirmed = is_stable
     if is_stable.any():
-        is_confirmed = is_stable & (latency_p_values(maps, exchange, seed) <= ALPHA)
+        is_confirmed = is_stable & (latency_p_values(maps, exchange, seed) <= alpha)
     description = Description(
         templates={name: templates[name] for name in labels.classes},
         trial_posteriors={},
@@ -75,7 +80,9 @@ def describe(
         description["trial_posteriors"][name] = posteriors = np.exp(logs)
         description["posteriors"][name] = mean = posteriors.mean(axis=0, dtype=float)
         reconstructed = mixture.means.T @ mean
-        description["reconstructed"][name] = model._evoked(reconstructed, str(name))
+        description["reconstructed"][name] = model._evoked(
+            reconstructed, TOPOGRAPHY, nave=len(logs), comment=str(name)
+        )
         erp_maps = topographies(erp[None], model._types)[0].astype(float)
         agreement = correlation(erp_maps, reconstructed.T)
         description["spatial_correlation"][name] = agreement

@@ -13,8 +13,7 @@ from ..core.parallel import chunks
 from ..resampling.relabelling import Exchange
 from ..stats.clusters import p_from_maxima
 
-#: The family-wise error rate over all latencies, and the number of permutations.
-ALPHA, N_PERMUTATIONS = 0.05, 999
+N_PERMUTATIONS = 999
 _SHRINKAGE = 0.1
 
 

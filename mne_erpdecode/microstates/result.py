@@ -1,7 +1,7 @@
 """The result of microstate decoding."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import mne
 import numpy as np
@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 
 from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
+from ..core.maps import TOPOGRAPHY
+from ..core.meaning import attach_meaning
 from ..core.types import Label, Times
 from ..decoding.result import Decoding
 from ..results.codec import storable
@@ -20,8 +22,9 @@ from ..results.maps import UNLIMITED, new_map, values_of, with_arrays, with_quan
 from ..viz.canvas import Panels
 from ..viz.style import escape_label
 from ..viz.topomap import plot_maps
+from ..viz.topomap_style import Colours, Limits, TopomapOptions, TopomapStyle
 from .figures import plot_posteriors, plot_trial_maps
-from .periods import ALPHA, N_PERMUTATIONS
+from .periods import N_PERMUTATIONS
 
 Periods = list[tuple[float, float]]
 
@@ -58,7 +61,7 @@ class MicrostateDecoding(Decoding):
         is True.
     periods : list of tuple
         The parts of those that held-out trials confirm, with a family-wise error rate
-        of 0.05 over all latencies.
+        of ``alpha`` over all latencies.
     periods_confirmed : bool
         False for a file from release 0.1, whose ``periods`` are uncorrected, and which
         lacks ``trial_posteriors`` and ``log_posteriors``.
@@ -94,6 +97,11 @@ class MicrostateDecoding(Decoding):
         periods = {"uncorrected_periods": fields["periods"], "periods_confirmed": False}
         return dict.fromkeys(lacking.split()) | periods | fields
 
+    def _from_format3(self, fields: dict[str, Any]) -> dict[str, Any]:
+        for evoked in *fields["templates"].values(), *fields["reconstructed"].values():
+            attach_meaning(evoked, TOPOGRAPHY)
+        return fields
+
     def _methods_text(self) -> str:
         text = super()._methods_text()
         # The text of a file of format 1, which has no design, has said so already.
@@ -104,11 +112,12 @@ class MicrostateDecoding(Decoding):
                 " Periods of difference met the Bayes-factor rule in at least 80% of "
                 "the inner splits"
             )
+            alpha = self.settings.get("alpha", 0.05)
             unit = "trials" if self.settings["groups"] is None else "groups"
             text += (
                 f", and were confirmed by scoring held-out {unit} against the other "
                 f"{unit}' mean topographies ({N_PERMUTATIONS} label permutations, "
-                f"corrected over latencies by the maximum, at alpha = {ALPHA:g})."
+                f"corrected over latencies by the maximum, at alpha = {alpha:g})."
                 if self.periods_confirmed
                 else ", without any test."
             )
@@ -245,8 +254,11 @@ class MicrostateDecoding(Decoding):
         times: Times = None,
         *,
         ch_type: str | None = None,
+        vlim: Limits = (None, None),
+        cmap: Colours = None,
         axes: Panels = None,
         show: bool = True,
+        **options: Unpack[TopomapOptions],
     ) -> Figure:
         """Plot the template maps, or the difference of the reconstructed ERPs.
 
@@ -255,13 +267,14 @@ class MicrostateDecoding(Decoding):
         times : None | float | list
             None draws the templates that decisions rest on. Times in seconds, or
             (start, stop) pairs, draw the last class's reconstruction minus the first's.
-        %(ch_type axes show)s
+        %(ch_type vlim cmap axes show options)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure.
         """
+        style = TopomapStyle(vlim, cmap, options)
         if times is not None:
             first, last = self.classes[0], self.classes[-1]
             data = map_from_mne(self.reconstructed[last])
@@ -272,9 +285,11 @@ class MicrostateDecoding(Decoding):
                 label=f"{last} − {first} (GFP units)",
                 null_value=0.0,
                 is_signed=True,
-                in_sensor_units=True,
+                in_sensor_units=False,
             )
-            canvas = plot_topomaps(data, times, UNLIMITED, ch_type, axes, unit=False)
+            canvas = plot_topomaps(
+                data, times, UNLIMITED, ch_type, axes, style, is_field=True
+            )
             return canvas.finish(show)
         used = self._maps_in_use().items()
         maps = np.hstack([self.templates[name].data[:, rows] for name, rows in used])
@@ -288,4 +303,5 @@ class MicrostateDecoding(Decoding):
             unit=False,
             ch_type=ch_type,
             axes=axes,
+            style=style,
         ).finish(show)

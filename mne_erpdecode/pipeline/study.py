@@ -1,5 +1,7 @@
 """A whole run: the subjects' jobs, group statistics, the table and the report."""
 
+from __future__ import annotations
+
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -66,7 +68,7 @@ def _plan(settings: Settings) -> tuple[Inventory, Groups | None]:
 def _analyse(
     settings: Settings,
     folders: Mapping[Subject, Path],
-    client: "Client | None",
+    client: Client | None,
     console: Console,
 ) -> list[FinishedJob]:
     """Analyse the subjects in parallel. A single subject gets all the workers."""

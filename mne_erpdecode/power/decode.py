@@ -1,7 +1,10 @@
 """Decoding the power of frequency bands."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import TypeAlias
 
 import mne
@@ -9,7 +12,7 @@ import numpy as np
 from scipy import signal, sparse
 
 from ..core.arguments import Call
-from ..core.checks import Seed, check_int, check_positive, warn
+from ..core.checks import Array, Seed, check_int, check_positive, warn
 from ..core.docs import fill_doc
 from ..core.maps import WEIGHTS, to_tfr
 from ..core.meaning import Meaning
@@ -17,7 +20,7 @@ from ..core.neighbourhoods import Neighbourhoods, Windows
 from ..core.parallel import chunks, progress
 from ..core.problem import Problem
 from ..core.selection import Selection, Target
-from ..core.trials import time_slice
+from ..core.trials import Trials, extract, time_slice
 from ..core.types import (
     CV,
     Conditions,
@@ -41,15 +44,37 @@ Band: TypeAlias = tuple[float, float]
 _CHANGE = "Root of the change in power"
 
 
+def _split_at_edges(
+    bands: Mapping[str, Band] | Sequence[Band],
+) -> list[tuple[str, Band]]:
+    """Name each band. One with more than two edges stands for those between them."""
+    if isinstance(bands, Mapping):
+        entries = [(str(name), edges) for name, edges in bands.items()]
+    elif all(map(np.isscalar, bands)):  # one band, or the limits of several in a row
+        entries = [("", edges) for edges in np.reshape(bands, (-1, 2))]
+    else:
+        entries = [("", edges) for edges in bands]
+    named = []
+    for name, edges in entries:
+        numbers = np.array(edges, dtype=float).ravel().tolist()
+        if len(numbers) < 2:
+            raise ValueError("A band needs two edges.")
+        for low, high in pairwise(numbers):
+            with_limits = f"{name} {low:g}-{high:g} Hz".strip()
+            named.append(
+                (name if name and len(numbers) == 2 else with_limits, (low, high))
+            )
+    return named
+
+
 def _read_bands(
     bands: Mapping[str, Band] | Sequence[Band], sfreq: float
 ) -> dict[str, Band]:
-    pairs = list(bands.values()) if isinstance(bands, Mapping) else bands
     try:
-        limits = np.array(pairs, dtype=float).reshape(-1, 2)
+        named = _split_at_edges(bands)
     except (TypeError, ValueError):
-        limits = np.empty((0, 2))
-    low, high = limits.T
+        named = []
+    low, high = np.reshape([limits for _, limits in named], (-1, 2)).T
     if not len(low) or not ((low > 0) & (low < high) & (high < sfreq / 2)).all():
         raise ValueError(
             "bands must be like {'alpha': (8, 12)} or [(8, 12)], between 0 and the "
@@ -57,9 +82,7 @@ def _read_bands(
         )
     if len(set(low + high)) < len(low):
         raise ValueError("Two bands have one centre. Decode them in separate calls.")
-    if isinstance(bands, Mapping):
-        return {str(name): (a, b) for name, (a, b) in zip(bands, limits.tolist())}
-    return {f"{a:g}-{b:g} Hz": (a, b) for a, b in limits.tolist()}
+    return dict(named)
 
 
 def _warn_of_bands(bands: dict[str, Band], window: float, info: mne.Info) -> None:
@@ -83,20 +106,30 @@ def _band_pass(problem: Problem, band: Band) -> tuple[Problem, float]:
 
     99 % of the impulse response's energy lies within that reach of its centre.
     """
-    trials, cropped = problem.uncropped or problem.trials, problem.trials
-    sfreq = trials.info["sfreq"]
-    span = time_slice(trials.times, *cropped.times[[0, -1]])
+    cropped, test_set = problem.trials, problem.test_set
+    sfreq = cropped.info["sfreq"]
     sos = signal.butter(3, band, "bandpass", fs=sfreq, output="sos")
     centre = int(8 * sfreq / min(band[0], band[1] - band[0]))
     energy = signal.sosfiltfilt(sos, signal.unit_impulse(2 * centre + 1, "mid")) ** 2
     reach = int(np.searchsorted(energy.cumsum() / energy.sum(), 0.995)) - centre
-    data = np.empty(cropped.data.shape)
-    margin = min(3 * reach, len(trials.times) - 1)
-    for rows in chunks(len(data), 2**20 / trials.data[0].size):
-        data[rows] = signal.sosfiltfilt(
-            sos, trials.data[rows], padtype="even", padlen=margin
-        )[..., span]
-    return replace(problem, trials=replace(cropped, data=data)), reach / sfreq
+
+    def filtered(trials: Trials) -> Array:
+        span = time_slice(trials.times, *cropped.times[[0, -1]])
+        data = np.empty((len(trials), *cropped.data.shape[1:]))
+        margin = min(3 * reach, len(trials.times) - 1)
+        for rows in chunks(len(data), 2**20 / trials.data[0].size):
+            data[rows] = signal.sosfiltfilt(
+                sos, trials.data[rows], padtype="even", padlen=margin
+            )[..., span]
+        return data
+
+    if test_set is not None:
+        whole = extract(
+            test_set.epochs, cropped.info["ch_names"], rows=test_set.labels.rows
+        )
+        test_set = test_set._replace(data=filtered(whole))
+    trials = replace(cropped, data=filtered(problem.uncropped or cropped))
+    return replace(problem, trials=trials, test_set=test_set), reach / sfreq
 
 
 @entry_point
@@ -121,6 +154,10 @@ def decode_power(
     n_repeats: int = 1,
     scoring: Scoring = "roc_auc",
     generalize: bool = False,
+    test_epochs: mne.BaseEpochs | None = None,
+    test_y: PerEpoch = None,
+    test_conditions: Conditions = None,
+    test_groups: PerEpoch = None,
     keep_trials: bool = False,
     n_permutations: int = 0,
     exchange: ExchangeName = "free",
@@ -136,8 +173,9 @@ def decode_power(
     ----------
     %(epochs y)s
     bands : dict | list
-        The (low, high) limits in Hz, by name or in a list. Whole epochs are filtered,
-        so leave some time before ``tmin`` and after ``tmax``.
+        The (low, high) limits in Hz, by name or in a list. More edges, such as
+        ``(8, 10, 12)``, give the bands between them. Whole epochs are filtered, so
+        leave some time before ``tmin`` and after ``tmax``.
     window, step : float
         The window's length and step in seconds.
     %(conditions picks tmin tmax)s
@@ -154,6 +192,7 @@ def decode_power(
     %(scoring)s
     generalize : bool
         Whether to test each window's model on every window, for a single band.
+    %(test_epochs test_y test_conditions test_groups)s
     %(keep_trials n_permutations exchange)s
     correction : None | str
         Over bands and windows: ``"max"``, ``"cluster"``, ``"tfce"`` or a method of
@@ -218,7 +257,8 @@ def decode_power(
     fields = sliding_fields(
         problem, resampling, permutations, windows, scores, decisions, no_links
     )
-    fields["settings"]["mode"] = "power"
+    has_test_set = None if problem.test_set is None else True
+    fields["settings"] |= {"mode": "power", "test_epochs": has_test_set}
     maps = [np.concatenate([m for _, m in band.maps], axis=1) for band in outcomes]
     changes = np.concatenate(maps)  # (bands, windows, outputs, channels)
     change = combine_outputs(changes)
@@ -226,13 +266,14 @@ def decode_power(
     weights = z_by_type(np.abs(pattern), neighbourhoods.types)
     freqs = np.mean(list(named_bands.values()), axis=1)
     is_signed = changes.shape[2] == 1
-    meaning = Meaning(_CHANGE) if is_signed else Meaning(_CHANGE, None, signed=False)
+    meaning = Meaning(_CHANGE, 0.0 if is_signed else None, is_signed, bands=named_bands)
+    of_weights = replace(WEIGHTS, bands=named_bands)
     return PowerDecoding(
         freqs=freqs,
         bands=named_bands,
         smear=np.array(reaches) + windows.length * windows.period / 2,
         patterns=to_tfr(pattern, info, windows.times, freqs, meaning, len(trials)),
-        weights=to_tfr(weights, info, windows.times, freqs, WEIGHTS, len(trials)),
+        weights=to_tfr(weights, info, windows.times, freqs, of_weights, len(trials)),
         coef=None,
         **fields,
     )

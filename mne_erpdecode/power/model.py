@@ -15,8 +15,8 @@ from ..core.checks import Array
 from ..core.parallel import chunks
 from ..core.runner import ModelTags, Prediction
 from ..core.trials import type_scales
+from ..decoding.window_model import WindowModel
 from ..resampling.confounds import Removal
-from ..sliding.models import WindowModel
 
 #: More whitened dimensions than this add only noise.
 _MAX_DIMENSIONS = 64

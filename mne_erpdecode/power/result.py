@@ -1,9 +1,13 @@
 """The result of decoding rhythms."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from ..core.checks import Array, check_option
@@ -11,13 +15,14 @@ from ..core.docs import fill_doc
 from ..core.types import Times
 from ..results.codec import storable
 from ..results.fields import result_class, variable
-from ..results.figures import plot_rows, plot_topomaps
+from ..results.figures import band_title, plot_rows, plot_topomaps
 from ..results.maps import UNLIMITED, with_quantity
 from ..results.text import validation_text
 from ..sliding.result import SlidingDecoding
 from ..viz.canvas import Panels
 from ..viz.fonts import escape_label
 from ..viz.topomap import has_montage
+from ..viz.topomap_style import Colours, Limits, TopomapOptions, TopomapStyle
 
 
 @storable("PowerDecoding")
@@ -48,11 +53,10 @@ class PowerDecoding(SlidingDecoding):
     smear: Array = variable("freq", exported=False)
 
     def _band_titles(self) -> list[str]:
-        titles = []
-        for name, (low, high) in self.bands.items():
-            limits = f"{low:g}-{high:g} Hz"
-            titles.append(name if name == limits else f"{name} ({limits})")
-        return titles
+        return [band_title(name, limits) for name, limits in self.bands.items()]
+
+    def _get_map(self, measure: str | None = None) -> xr.Dataset:
+        return with_quantity(super()._get_map(measure), bands=self.bands)
 
     def _methods_text(self) -> str:
         settings = self.settings
@@ -111,8 +115,11 @@ class PowerDecoding(SlidingDecoding):
         *,
         band: str | None = None,
         ch_type: str | None = None,
+        vlim: Limits = (None, None),
+        cmap: Colours = None,
         axes: Panels = None,
         show: bool = True,
+        **options: Unpack[TopomapOptions],
     ) -> Figure:
         """Plot one band's patterns over the scalp.
 
@@ -121,7 +128,7 @@ class PowerDecoding(SlidingDecoding):
         %(times)s
         band : None | str
             Its name. None is the band with the highest score.
-        %(ch_type axes show)s
+        %(ch_type vlim cmap axes show options)s
 
         Returns
         -------
@@ -133,6 +140,10 @@ class PowerDecoding(SlidingDecoding):
         row = int(best) if band is None else list(self.bands).index(band)
         data = self._get_map("patterns").isel(freq=row, drop=True)
         data = with_quantity(data, in_sensor_units=True)
-        canvas = plot_topomaps(data, times, UNLIMITED, ch_type, axes)
+        style = TopomapStyle(vlim, cmap, options)
+        # Power has no direction, so a pair of gradiometers keeps its sign.
+        canvas = plot_topomaps(
+            data, times, UNLIMITED, ch_type, axes, style, is_field=False
+        )
         canvas.title(escape_label(self._band_titles()[row]))
         return canvas.finish(show)

@@ -1,5 +1,7 @@
 """Regression of every channel and time on the trials' metadata."""
 
+from __future__ import annotations
+
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -15,7 +17,7 @@ from ..core.checks import (
 )
 from ..core.docs import fill_doc
 from ..core.labels import Labels
-from ..core.maps import to_evoked, to_tfr
+from ..core.maps import effective_trials, to_evoked, to_tfr
 from ..core.meaning import Meaning
 from ..core.parallel import run_tasks
 from ..core.problem import Problem
@@ -101,8 +103,9 @@ def _prepare_term(
     return data, term, np.c_[others, member], relabelling
 
 
-def _coefficients(data: Array, term: Array, others: Array) -> Array:
-    return np.linalg.pinv(residuals(term, unit_columns(others), 1e-9)) @ data
+def _trial_weights(term: Array, others: Array) -> Array:
+    """Give the (columns, trials) weights that turn data into a term's coefficients."""
+    return np.linalg.pinv(residuals(term, unit_columns(others), 1e-9))
 
 
 @entry_point
@@ -207,12 +210,12 @@ def regress(
         warn_if_too_few_permutations(n_permutations, alpha)
     grid, flat = Grid(shape, links), trials.data.reshape(len(trials), -1)
 
-    def to_map(column: str, values: Array) -> Map:
+    def to_map(column: str, values: Array, nave: int) -> Map:
         meaning = Meaning(f"Coefficient of {column}", field=trials.freqs is None)
         axes = values.reshape(shape), info, trials.times
         if trials.freqs is None:
-            return to_evoked(*axes, meaning, len(trials))
-        return to_tfr(*axes, trials.freqs, meaning, len(trials))
+            return to_evoked(*axes, meaning, nave)
+        return to_tfr(*axes, trials.freqs, meaning, nave)
 
     def fit(name: str) -> RegressionTerm:
         columns = predictors.terms[name]
@@ -234,15 +237,19 @@ def regress(
             corrected = corrector.correct(contrast, grid).p_corrected
             p = test.counted_p(contrast, n_permutations, corrector.seed).reshape(shape)
             corrected = p if correction is None else corrected.reshape(shape)
-        column_names = [predictors.columns[i] for i in columns]
-        betas = zip(column_names, _coefficients(data, term, others))
+        # A row of the data is one trial, or the mean of a group.
+        counts = 1 if len(data) == len(flat) else np.bincount(np.asarray(labels.groups))
+        weights, betas = _trial_weights(term, others), {}
+        for i, row, beta in zip(columns, weights, weights @ data):
+            column = predictors.columns[i]
+            betas[column] = to_map(column, beta, effective_trials(row, counts))
         smallest_p = max(contrast.smallest_p, 1 / (1 + n_permutations))
         settings: dict[str, object] = {"term": name, "smallest_p": smallest_p}
         if name in predictors.levels:
             settings["levels"] = predictors.levels[name]
         return RegressionTerm(
             info=info,
-            betas={column: to_map(column, beta) for column, beta in betas},
+            betas=betas,
             statistic=contrast.statistic.reshape(shape),
             p_uncorrected=p,
             p_corrected=corrected,

@@ -1,5 +1,7 @@
 """One term of a regression over trials."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 

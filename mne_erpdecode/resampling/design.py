@@ -1,11 +1,14 @@
 """The design: which trials train and test each model."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from ..core.checks import Array, check_int, check_size, is_int
 from ..core.labels import Labels
+from ..core.runner import Prediction
 from ..core.types import CV, ExchangeName, Scoring
 from .averaging import AverageSize, Averaging, check_averaging
 from .balancing import Balancing, fixed_priors
@@ -109,6 +112,14 @@ class Design:
             sum(map(len, r.held_out)) if r.pooled else max(map(len, r.held_out))
             for r in self.observed
         )
+
+    def scores_of(self, predictions: Iterable[Prediction]) -> tuple[float, Array]:
+        """Score all repeats' predictions for the true labels: in all, and by fold."""
+        remaining, scores = iter(predictions), []
+        for repeat in self.observed:
+            n_folds = sum(len(test) > 0 for test in repeat.folds.tests)
+            scores.append(repeat.fold_scores(self.scorer, islice(remaining, n_folds)))
+        return float(np.mean([s.mean() for s in scores])), np.concatenate(scores)
 
     def _split(self, number: int) -> Folds:
         labels, folds = self.labels, self.cv(number)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone, is_regressor
@@ -45,6 +46,15 @@ def seeded_clone(estimator: Estimator, seed: int) -> BaseEstimator:
                 component.set_params(decision_function_shape="ovr")
         elif hasattr(component, "split") and is_unseeded(component):
             vars(component)["random_state"] = seed
+    return model
+
+
+def with_layout(estimator: BaseEstimator, trials: Trials) -> BaseEstimator:
+    """Copy an estimator, telling ours inside it what its arrays will stand for."""
+    model, layout = clone(estimator), replace(trials, data=np.empty(0))
+    for component in components_of(model):
+        if isinstance(component, TrialEstimator):
+            component._outer_layout = layout
     return model
 
 

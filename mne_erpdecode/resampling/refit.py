@@ -10,7 +10,7 @@ from ..core.checks import Array
 from ..core.estimator import TrialClassifier
 from ..core.runner import Exemplars, Fit, Prediction, Runner
 from ..core.trials import Trials, channel_types, type_scales
-from .estimators import fitted, predict_with
+from .estimators import fitted, predict_with, with_layout
 
 
 @dataclass
@@ -23,6 +23,9 @@ class Refit(Runner):
     groups: Array | None = None
     #: Makes a fold's summary from its model, training trials, their scales and labels.
     summarise: Callable[[BaseEstimator, Array, Array, Array], object] | None = None
+
+    def __post_init__(self) -> None:
+        self.estimator = with_layout(self.estimator, self.trials)
 
     def fit(self, Y: Array, train: Exemplars, ranks_suffice: bool = False) -> Fit:
         """Fit to the only labelling."""

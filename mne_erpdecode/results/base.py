@@ -1,5 +1,7 @@
 """What every result has."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from dataclasses import field
 from typing import Any, ClassVar

@@ -34,15 +34,16 @@ from ..viz.topomap import (
     types_in,
     window_title,
 )
+from ..viz.topomap_style import PLAIN, TopomapStyle
 from .maps import (
     SPATIAL_DIMS,
     UNLIMITED,
-    Axes,
     Range,
     average_out,
     axes_of,
     mask_of,
     mean_over,
+    new_map,
     quantity_of,
     select,
     tested_points,
@@ -74,12 +75,43 @@ def draw_null_value(panel: Panel, data: xr.Dataset) -> None:
     reference_line(panel, quantity.null_value, name)
 
 
-def location_text(axes: Axes) -> str:
+def band_title(name: str, limits: Sequence[float]) -> str:
+    """Give a band's name with its limits."""
+    span = f"{limits[0]:g}-{limits[1]:g} Hz"
+    return name if name.endswith(span) else f"{name} ({span})"
+
+
+def _band_titles(data: xr.Dataset) -> list[str] | None:
+    """Name the frequencies of a map, if each is the centre of a band."""
+    bands = quantity_of(data).bands or {}
+    titles = {round(sum(b) / 2, 6): band_title(name, b) for name, b in bands.items()}
+    centres = values_of(data, "freq").round(6).tolist()
+    return [titles[f] for f in centres] if titles.keys() >= set(centres) else None
+
+
+def _frequency_rows(data: xr.Dataset) -> tuple[Sequence[str] | Array, str]:
+    """Give an image's rows and their title, naming them if a scale would hide gaps."""
+    freqs = values_of(data, "freq")
+    if titles := _band_titles(data):
+        return titles, "Band"
+    with np.errstate(all="ignore"):
+        steps = np.diff([freqs, np.log(freqs)])
+        changes = np.abs(np.diff(np.log(steps)))
+    # Neither on a linear nor on a logarithmic scale are the steps roughly alike.
+    if (~(changes < 1)).any(axis=1).all():
+        return [f"{freq:.3g}" for freq in freqs], _ROW_TITLES["freq"]
+    return freqs, _ROW_TITLES["freq"]
+
+
+def location_text(data: xr.Dataset) -> str:
     """Name the channels and frequencies of a map that is drawn as one time course."""
+    axes = axes_of(data)
     names = [*axes.get("channel", []), *axes.get("label", [])]
     if len(names) > 8:
         names = [f"{len(names)} channels"]
-    if "freq" in axes:
+    if "freq" in axes and (titles := _band_titles(data)):
+        names += titles
+    elif "freq" in axes:
         low, high = f"{axes['freq'][0]:.3g}", f"{axes['freq'][-1]:.3g}"
         names.append(f"{low} Hz" if low == high else f"{low} to {high} Hz")
     return escape_label(", ".join(names))
@@ -116,16 +148,21 @@ def plot_map(data: xr.Dataset, axes: Panels, picks: Picks = None) -> Canvas:
     dims, values = list(axes_of(data)), values_of(data)
     if values.size == 1:
         return _plot_single_value(data, axes)
+    if "time" not in dims:  # a spectrum, whose frequencies take the place of times
+        canvas = plot_map(data.rename(freq="time"), axes)
+        for panel in canvas.panels:
+            panel.set_xlabel(_ROW_TITLES["freq"])
+        return canvas
     if len(dims) > 2 and "train_time" in dims:  # of one band or channel
         canvas = plot_map(average_out(data, *dims[:-2]), axes)
-        canvas.title(location_text(axes_of(data)))
+        canvas.title(location_text(data))
         return canvas
     if len(dims) == 3:
         return _plot_channel_images(data, axes, picks)
     if dims == ["time"] or len(values) == 1:
         canvas = Canvas(axes, (7.6, 3.6))
         _draw_time_course(canvas.axes, time_course(data))
-        title = location_text(axes_of(data))
+        title = location_text(data)
         canvas.axes.set(ylabel=label_and_factor(data)[0], title=title)
         canvas.legend()
         return canvas
@@ -138,10 +175,13 @@ def _plot_image(data: xr.Dataset, axes: Panels) -> Canvas:
         quantity_of(data),
         next(iter(axes_of(data).items())),
     )
+    title = _ROW_TITLES.get(row_dim, "")
+    if row_dim == "freq":
+        row_labels, title = _frequency_rows(data)
     ch_types = types_in(quantity.info) if row_dim == "channel" else [None]
     canvas = Canvas(axes, (7, 2.4 + 2.4 * len(ch_types)), (len(ch_types), 1))
     for panel, ch_type in zip(canvas.panels, ch_types):
-        rows, row_title = np.arange(len(row_labels)), _ROW_TITLES.get(row_dim, "")
+        rows, row_title = np.arange(len(row_labels)), title
         if ch_type is not None:
             rows = of_type(quantity.info, ch_type)[1]
             row_title = "Channel" if ch_types == ["eeg"] else type_name(ch_type)
@@ -159,6 +199,8 @@ def _plot_image(data: xr.Dataset, axes: Panels) -> Canvas:
             quantity.window,
             training=row_dim == "train_time",
         )
+        if row_dim == "freq":
+            panel.yaxis.set_inverted(False)
         canvas.colorbar(mesh, label, [panel])
     return canvas
 
@@ -166,16 +208,17 @@ def _plot_image(data: xr.Dataset, axes: Panels) -> Canvas:
 def _plot_channel_images(data: xr.Dataset, axes: Panels, picks: Picks) -> Canvas:
     """Draw one time-frequency image per picked channel, on one colour scale."""
     quantity, values, mask = quantity_of(data), values_of(data), mask_of(data)
-    names, freqs, times = axes_of(data).values()
+    names, _, times = axes_of(data).values()
     if picks is None:
         rows = np.array([_most_significant(data, 0)])
     else:
         rows = pick_indices(quantity.info, picks)
     canvas = Canvas.wrapped(axes, len(rows), 3, (3.2, 2.8), (3, 0.8))
     scale = colour_scale(values[rows], _colour_centre(data))
-    grid = times, freqs, _ROW_TITLES["freq"]
+    grid = times, *_frequency_rows(data)
     for panel, row in zip(canvas.panels, rows):
         mesh = draw_image(panel, values[row], *grid, scale, mask[row], quantity.window)
+        panel.yaxis.set_inverted(False)
         panel.set_title(escape_label(names[row]))
     canvas.colorbar(mesh, escape_label(quantity.label))
     return canvas
@@ -220,7 +263,7 @@ def _plot_single_value(data: xr.Dataset, axes: Panels) -> Canvas:
         null_mean = values_of(data, "null").mean()
         panel.axhline(null_mean, color=ink(0.5), lw=1, label="permuted labels")
     draw_null_value(panel, data)
-    title = location_text(axes_of(data))
+    title = location_text(data)
     panel.set(xticks=[], xlim=(-0.5, 1), ylabel=label, title=title)
     canvas.legend()
     return canvas
@@ -263,9 +306,9 @@ def _band_mean(data: xr.Dataset, band: Range) -> tuple[xr.Dataset, str]:
     """Average a band at the times where all of it has values, and name the band."""
     if band == UNLIMITED:
         peak = values_of(data, "freq")[_most_significant(data, 1)]
-        band = peak - 2, peak + 2
+        band = (peak, peak) if quantity_of(data).bands else (peak - 2, peak + 2)
     data = select(data, band=band)
-    name = location_text({"freq": values_of(data, "freq")})
+    name = location_text(data.isel(channel=0, drop=True))
     is_complete = tested_points(data).all(axis=(0, 1))
     if not is_complete.any():
         raise ValueError(f"No time is clear of the epoch's edges for {name}.")
@@ -279,15 +322,23 @@ def plot_topomaps(
     band: Range,
     ch_type: str | None,
     axes: Panels,
-    unit: bool = True,
+    style: TopomapStyle = PLAIN,
+    is_field: bool | None = None,
 ) -> Canvas:
-    """Draw topomaps. A channel is marked if any of its points in one is significant."""
+    """Draw topomaps. A channel is marked if any of its points in one is significant.
+
+    Values in the sensors' unit count as a field, unless ``is_field`` says otherwise.
+    """
     if "channel" not in data.dims:
         raise ValueError(
             "These values have no channels. Use a map instead, such as "
             "measure='weights'."
         )
-    heading, centre = "", _colour_centre(data)
+    heading, centre, has_times = "", _colour_centre(data), "time" in data.dims
+    if not has_times:  # a spectrum
+        arrays = {str(name): values_of(data, str(name))[..., None] for name in data}
+        axes_with_time = axes_of(data) | {"time": np.zeros(1)}
+        data = new_map(arrays["value"], axes_with_time, quantity_of(data), **arrays)
     if "freq" in data.dims:
         data, heading = _band_mean(data, band)
     elif band != UNLIMITED:
@@ -297,18 +348,20 @@ def plot_topomaps(
         )
     quantity, values, mask = quantity_of(data), values_of(data), mask_of(data)
     map_times = values_of(data, "time")
-    windows = time_windows(map_times, times, _strength_over_time(data, ch_type))
+    strength = _strength_over_time(data, ch_type)
+    windows = time_windows(map_times, times, strength, style.options.get("average"))
     canvas = plot_maps(
         quantity.info,
         np.stack([values[:, window].mean(axis=1) for window in windows], axis=1),
-        [window_title(map_times, window) for window in windows],
+        [window_title(map_times, window) if has_times else "" for window in windows],
         label=escape_label(quantity.label),
         centre=centre,
-        field=quantity.in_sensor_units,
-        unit=unit,
+        field=quantity.in_sensor_units if is_field is None else is_field,
+        unit=quantity.in_sensor_units,
         mask=np.stack([mask[:, window].any(axis=1) for window in windows], axis=1),
         ch_type=ch_type,
         axes=axes,
+        style=style,
     )
     if heading:
         canvas.title(heading)

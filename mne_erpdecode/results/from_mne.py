@@ -5,15 +5,18 @@ from dataclasses import replace
 
 import mne
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import stats
 
 from ..core import maps
-from ..core.baseline import find_baseline
+from ..core.baseline import could_be_trial_by_trial, find_baseline
 from ..core.checks import Array
 from ..core.fingerprint import Verdict, verdict_of
 from ..core.meaning import Meaning, Place, Record, read_record, without_record
+from ..core.spectra import holds_phases
 from ..core.types import Map
+from .comments import meaning_in_comment, meaning_of_evoked
 from .fields import mne_axes
 from .maps import (
     Quantity,
@@ -25,10 +28,6 @@ from .maps import (
     with_quantity,
 )
 
-_OF_COMMENT = {
-    meaning.label: meaning
-    for meaning in (maps.SELECTION, maps.INFORMATION, maps.PATTERN, maps.WEIGHTS)
-}
 _CROPPED = (
     "Pass maps that still hold their baseline, and choose times with tmin and tmax"
 )
@@ -42,6 +41,12 @@ _UNKNOWN_SHIFT = (
 _UNKNOWN_BASELINE = (
     "These maps were moved in time, and MNE does not move the limits of apply_baseline "
     "with them, so the test may use the wrong baseline. Test them without shift_time."
+)
+_OTHER_RECORD = (
+    "These maps were taken for {0!r}, as their FIF files say. But such a file "
+    "describes only its first map, and the comments of these do not confirm it. If "
+    "they are something else, save each in a file of its own. If not, set their "
+    "comment to {0!r}."
 )
 _TOO_FEW_VALUES = (
     "These maps hold too few values to tell for sure an ERSP from a difference of two. "
@@ -59,13 +64,11 @@ _NEGLIGIBLE_BIAS = 1e-3
 _MIN_FIT = 0.8
 
 
-def _undeclared(inst: Map) -> Record:
+def _undeclared(inst: mne.time_frequency.AverageTFR) -> Record:
     """Describe one of MNE's own maps, or one of release 0.1, which has a comment."""
     comment = str(inst.comment or "")
-    if comment in _OF_COMMENT:
-        return Record(_OF_COMMENT[comment])
-    if isinstance(inst, mne.Evoked):
-        return Record(Meaning("Amplitude", field=True))
+    if stated := meaning_in_comment(comment):
+        return Record(stated)
     if "ERSP (" in comment:
         meaning = Meaning(comment, float(comment == "ERSP (ratio to baseline)"))
         before = np.broadcast_to(inst.times < 0, inst.data.shape[1:])
@@ -86,9 +89,17 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
 
     ``record`` is the map's, if it was read together with those of other subjects.
     """
-    record, axes = record or read_record(inst) or _undeclared(inst), mne_axes(inst)
+    record, axes, is_certain = record or read_record(inst), mne_axes(inst), True
     if np.iscomplexobj(inst.data) or inst.data.ndim != len(axes):
         raise ValueError("A map must hold real values, without tapers. Pass its power.")
+    if isinstance(inst, mne.Evoked):
+        meaning, is_certain = meaning_of_evoked(
+            inst, record.meaning if record else None
+        )
+        record = Record(meaning)
+    elif holds_phases(inst):
+        raise ValueError("This map holds phases, which have no mean. Pass its power.")
+    record = record or _undeclared(inst)
     meaning = record.meaning
     quantity = Quantity(
         meaning.label,
@@ -99,9 +110,14 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
         in_sensor_units=meaning.field and isinstance(inst, mne.Evoked),
         n_trials=inst.nave,
         from_mne=True,
+        bands=meaning.bands,
+        doubts=() if is_certain else (_OTHER_RECORD.format(meaning.comment),),
     )
     good = np.isin(inst.ch_names, inst.info["bads"], invert=True)
-    good &= np.isfinite(inst.data).reshape(len(good), -1).all(axis=1)
+    is_known = np.isfinite(inst.data)
+    if record.is_interior is not None:  # a group's map has no values at the edges
+        is_known |= ~record.is_interior
+    good &= is_known.reshape(len(good), -1).all(axis=1)
     if not good.any():
         return new_map(inst.data, axes, quantity)
     bias, verdict = None, verdict_of(record.place.false_match_chance)
@@ -178,6 +194,8 @@ def _after_apply_baseline(
     in_baseline, is_confirmed = find_baseline(inst, good)
     if abs(record.place.shift) > 1e-7 and not is_confirmed:
         quantity = _with_doubt(quantity, _UNKNOWN_BASELINE)
+    if could_be_trial_by_trial(inst, good, in_baseline):
+        quantity = replace(quantity, baseline_change=_change(inst, good, in_baseline))
     if record.is_interior is not None:
         in_baseline = in_baseline & record.is_interior
     if in_baseline.any(axis=-1).all() and in_baseline.sum(axis=-1).min() > 1:
@@ -194,6 +212,24 @@ def _after_apply_baseline(
     reason = "MNE does not record the mode of apply_baseline"
     quantity = replace(quantity, depends_on_n_trials=True)
     return _with_unknown_null(quantity, reason, _CROPPED), None
+
+
+def _change(inst: Map, good: Array, in_baseline: Array) -> pd.Series | None:
+    """Give each channel's and frequency's median change after MNE's correction.
+
+    Its sign is that of the bias that a correction of single trials would leave.
+    """
+    values = inst.data[good]
+    if in_baseline.all():
+        return None
+    level = np.full((*values.shape[:2], 1), float(values.min() >= 0))
+    if in_baseline.any():
+        level = values.mean(axis=-1, where=in_baseline, keepdims=True)
+    change = np.median(values[..., ~in_baseline] - level, axis=-1)
+    # Logarithms lie below 0 in the baseline, and their z-scores are biased downward.
+    sign = -1 if np.mean(level < -1e-3) > 0.9 else 1
+    rows = pd.MultiIndex.from_product([np.array(inst.ch_names)[good], inst.freqs])
+    return pd.Series(sign * change.ravel(), rows)
 
 
 def _checked_against_data(

@@ -1,7 +1,9 @@
 """One subject's result as maps, and the difference of two such results."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, Unpack
 
 import numpy as np
 import xarray as xr
@@ -12,6 +14,7 @@ from ..core.docs import fill_doc
 from ..core.types import Map, Times
 from ..exceptions import ValidityWarning
 from ..viz.canvas import Panels
+from ..viz.topomap_style import Colours, Limits, TopomapOptions, TopomapStyle
 from .base import Result
 from .codec import storable
 from .fields import (
@@ -92,7 +95,7 @@ class MapResult(Result):
         label = quantity_of(data).label
         return {f"{label} (peak)" if axes_of(data) else label: peak_text(data)}
 
-    def __sub__(self, other: "MapResult") -> "Difference":
+    def __sub__(self, other: MapResult) -> Difference:
         if not isinstance(other, MapResult):
             return NotImplemented
         result = Difference(info=self.info, a=other, b=self)
@@ -133,8 +136,11 @@ class MapResult(Result):
         fmin: float | None = None,
         fmax: float | None = None,
         ch_type: str | None = None,
+        vlim: Limits = (None, None),
+        cmap: Colours = None,
         axes: Panels = None,
         show: bool = True,
+        **options: Unpack[TopomapOptions],
     ) -> Figure:
         """Plot a map, or a frequency band of it, over the scalp.
 
@@ -147,7 +153,7 @@ class MapResult(Result):
             Which map, named as for :func:`group_statistics`. None is the tested map if
             that has channels. For other decoders it is the pattern, and for WI the
             selection rate.
-        %(fmin fmax ch_type axes show)s
+        %(fmin fmax ch_type vlim cmap axes show options)s
 
         Returns
         -------
@@ -155,7 +161,8 @@ class MapResult(Result):
             The figure.
         """
         data = self._scalp_map(measure)
-        return plot_topomaps(data, times, (fmin, fmax), ch_type, axes).finish(show)
+        band, style = (fmin, fmax), TopomapStyle(vlim, cmap, options)
+        return plot_topomaps(data, times, band, ch_type, axes, style).finish(show)
 
 
 @storable("Difference")
@@ -212,6 +219,7 @@ class Difference(MapResult):
             in_sensor_units=b.in_sensor_units,
             classes=b.classes if b.is_signed else None,
             window=b.window,
+            bands=b.bands,
             doubts=a.doubts + b.doubts,
         )
         values = values_of(map_b) - values_of(map_a)

@@ -17,6 +17,7 @@ from typing import Any, TypeAlias
 
 import mne
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -24,7 +25,7 @@ from ..core.checks import Array
 from ..core.joining import positions
 from ..core.maps import map_info
 from ..core.trials import band_rows, channel_types, pick_indices, time_slice
-from ..core.types import Label, Picks
+from ..core.types import Bands, Label, Picks
 from ..viz.topomap import sensor_unit
 
 #: Dimensions in order, with their labels: a list of names, or an array of numbers.
@@ -59,6 +60,10 @@ class Quantity:
     n_trials: float | None = None
     from_mne: bool = False  #: whether it was an MNE object, which has no permutations
     window: float | None = None  #: the seconds of data that each time stands for
+    #: Each channel's and frequency's typical change from the baseline, over the whole
+    #: map, if MNE may have corrected each trial by its own baseline.
+    baseline_change: pd.Series | None = None
+    bands: Bands | None = None  #: if each frequency is the centre of a band
 
 
 def variable_of(dims: Sequence[str], values: ArrayLike) -> xr.Variable:

@@ -1,5 +1,7 @@
 """The results of a model's terms, by name."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from typing import Generic, TypeVar
 

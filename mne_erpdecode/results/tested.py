@@ -1,5 +1,7 @@
 """One subject's results that come with p-values."""
 
+from __future__ import annotations
+
 from typing import ClassVar
 
 import numpy as np

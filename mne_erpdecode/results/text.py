@@ -73,9 +73,11 @@ def validation_text(result: Validated) -> str:
         saved = settings.get("design")
         text = saved or f"{score} was estimated {_asked_scheme(settings)}."
     if settings["n_permutations"]:
-        correction = (
-            f", {significance_text(settings)}" if "correction" in settings else ""
-        )
+        correction = ""
+        if "correction" in settings:
+            correction = f", {significance_text(settings)}"
+        elif "alpha" in settings:
+            correction = f", at alpha = {settings['alpha']:g}"
         n = settings["n_permutations"]
         text += f" The score was tested against {n} label permutations{correction}."
     return text

@@ -1,5 +1,7 @@
 """How well a model explains dissimilarities over time."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import pandas as pd

@@ -1,5 +1,7 @@
 """Dissimilarity matrices of Epochs."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -62,7 +64,7 @@ def compute_rdm(
     noise_cov: mne.Covariance | ArrayLike | None = None,
     confounds: Confounds = None,
     neighbours: Neighbours | None = None,
-    inverse: "InverseOperator | None" = None,
+    inverse: InverseOperator | None = None,
     labels: RegionLabels = None,
     n_components: int = 8,
     lambda2: float = 1 / 9,

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -52,12 +52,28 @@ def _with_missing_pairs(matrix: Array) -> Array:
     return np.where(np.isnan(matrix.T), np.nan, matrix)
 
 
+def _as_table(model: object) -> Any:
+    """Give an RDM result of a single matrix as a table, and anything else as it is."""
+    classes, data = getattr(model, "classes", None), getattr(model, "data", [])
+    if classes is None or np.size(data) != len(classes) ** 2:
+        return model
+    return pd.DataFrame(np.reshape(data, (len(classes), -1)), classes, classes)
+
+
 def _read_model(
     model: ArrayLike | pd.DataFrame, classes: list[Label], name: str
 ) -> Array:
     if isinstance(model, pd.DataFrame):
         model = _in_class_order(model, classes, name)
-    matrix: Array = np.ma.array(model, dtype=float).filled(np.nan)
+    try:
+        matrix: Array = np.ma.array(model, dtype=float).filled(np.nan)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"The model {name!r} must be a square array or DataFrame of numbers, got "
+            f"{type(model).__name__}. Take one matrix of an RDM result as "
+            "pandas.DataFrame(rdm.data[i], rdm.classes, rdm.classes), or of "
+            "rsatoolbox's RDMs as rdms.get_matrices()[i]."
+        ) from None
     size = len(classes)
     if matrix.shape != (size, size):
         raise ValueError(
@@ -104,6 +120,7 @@ def read_models(models: Models, classes: list[Label]) -> Array:
             f"Comparing with a model needs at least 3 classes, but there are only "
             f"{classes}, which have one dissimilarity."
         )
+    models = {name: _as_table(model) for name, model in models.items()}
     matrices = [_read_model(model, classes, name) for name, model in models.items()]
     unlabelled = [name for name in models if not isinstance(models[name], pd.DataFrame)]
     if unlabelled and not _is_in_numeric_order(classes):

@@ -1,5 +1,7 @@
 """Dissimilarity matrices over time."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -15,7 +17,7 @@ from ..core.types import Label, Times
 from ..results.codec import storable
 from ..results.fields import MAP, derived, labels, result_class, variable
 from ..results.figures import location_text, plot_map
-from ..results.maps import SPATIAL_DIMS, Quantity, axes_of, take_point
+from ..results.maps import SPATIAL_DIMS, Quantity, take_point
 from ..results.tables import long_frame
 from ..results.text import span_text
 from ..stats.corrections import SubjectCorrection
@@ -116,7 +118,7 @@ class RDM(RSAResult):
         """Give the strongest place's titled matrices of instants or periods."""
         if self.places:
             *place, _ = np.unravel_index(self.scores.argmax(), self.scores.shape)
-            where = location_text(axes_of(take_point(self._get_map(), [*place, 0])))
+            where = location_text(take_point(self._get_map(), [*place, 0]))
             panels = replace(self, data=self.data[*place], places={})._matrices_at(
                 times
             )
@@ -208,7 +210,7 @@ class RDM(RSAResult):
             dissimilarity=self.data[..., first, second].ravel(),
         )
 
-    def at(self, *, picks: str | None = None, freq: float | None = None) -> "RDM":
+    def at(self, *, picks: str | None = None, freq: float | None = None) -> RDM:
         """Take the matrices of one sensor's neighbourhood or region, or one frequency.
 
         Parameters

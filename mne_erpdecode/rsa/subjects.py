@@ -1,5 +1,7 @@
 """Dissimilarities of several subjects: their noise ceiling, and models beneath it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, TypeAlias
 

@@ -1,5 +1,7 @@
 """A general-purpose oddball experiment."""
 
+from __future__ import annotations
+
 import mne
 import numpy as np
 

@@ -1,5 +1,7 @@
 """The experiments with which the five methods are validated."""
 
+from __future__ import annotations
+
 import mne
 import numpy as np
 

@@ -4,20 +4,21 @@ from dataclasses import dataclass
 from typing import get_args
 
 import mne
+import numpy as np
 from sklearn.base import is_regressor
 
 from ..core.arguments import ArgumentGroup
 from ..core.checks import check_option, check_positive
-from ..core.estimator import TrialEstimator
 from ..core.labels import Labels
 from ..core.neighbourhoods import SEARCHLIGHTS, Mode, Neighbourhoods, Windows
 from ..core.problem import Problem
 from ..core.selection import Target
+from ..core.trials import Trials
 from ..core.types import Estimator, Scoring
+from ..decoding.window_model import DEFAULT_C, BuiltIn, Scaling, WindowModel
 from ..resampling.design import Design
-from ..resampling.estimators import needs_3d_input, seeded_clone
+from ..resampling.estimators import needs_3d_input, seeded_clone, with_layout
 from ..resampling.linearity import is_linear
-from .models import BuiltIn, Scaling, WindowModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,20 +110,18 @@ class Choice(ArgumentGroup):
     ) -> WindowModel:
         """Give the model to fit in the folds of a design."""
         estimator, labels, linear = self.chosen, design.labels, None
-        C = 0.1 if estimator == "svr" else 1.0
+        C = DEFAULT_C[estimator] if isinstance(estimator, str) else 1.0
         if self.C is not None:
             C = check_positive("C", self.C)
         if isinstance(estimator, str):
             linear = True
         else:
             estimator = seeded_clone(estimator, design.seed)
-            if (
-                shape
-                and isinstance(estimator, TrialEstimator)
-                and estimator.info is None
-            ):
-                sfreq = 1 / neighbourhoods.windows.period
-                estimator.info = mne.create_info(shape[0], sfreq, "eeg")
+            if shape:  # each window starts at 0 s, and its channel types are scaled
+                period = neighbourhoods.windows.period
+                info = mne.create_info(shape[0], 1 / period, "eeg")
+                window = Trials(np.empty(0), info, np.arange(shape[1]) * period)
+                estimator = with_layout(estimator, window)
             if labels.confounds is not None:
                 size = shape or (neighbourhoods.n_features,)
                 linear = is_linear(estimator, size, labels.y, labels.groups)

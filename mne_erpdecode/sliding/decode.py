@@ -1,10 +1,13 @@
 """Sliding-window decoding of Epochs and EpochsTFR."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from mne.time_frequency import EpochsSpectrum
 from scipy import sparse
 
 from ..core.arguments import Call
@@ -14,6 +17,7 @@ from ..core.neighbourhoods import SEARCHLIGHTS, Mode, Neighbourhoods, Windows
 from ..core.problem import Problem
 from ..core.regions import REGION_OPTIONS, RegionLabels
 from ..core.selection import Selection
+from ..core.spectra import is_spectrum, spectrum_as_tfr
 from ..core.types import (
     CV,
     Conditions,
@@ -26,6 +30,7 @@ from ..core.types import (
     SingleTrials,
     Verbose,
 )
+from ..decoding.window_model import BuiltIn, Scaling
 from ..resampling.averaging import AverageSize
 from ..resampling.options import Resampling
 from ..results.entry_point import entry_point
@@ -33,7 +38,6 @@ from ..stats.corrections import SubjectCorrection
 from ..stats.searchlight import Neighbours, searchlights
 from .choice import Choice
 from .maps import sensor_maps
-from .models import BuiltIn, Scaling
 from .result import SlidingDecoding
 from .source import SourceDecoding
 from .windows import Sliding, sliding_fields
@@ -62,7 +66,7 @@ def _lay_out(
 @entry_point
 @fill_doc(REGION_OPTIONS)
 def decode_sliding(
-    epochs: SingleTrials,
+    epochs: SingleTrials | EpochsSpectrum,
     y: PerEpoch = None,
     *,
     conditions: Conditions = None,
@@ -73,7 +77,7 @@ def decode_sliding(
     window: float | None = None,
     step: float | None = None,
     neighbours: Neighbours = 7,
-    inverse: "InverseOperator | None" = None,
+    inverse: InverseOperator | None = None,
     labels: RegionLabels = None,
     n_components: int = 8,
     lambda2: float = 1 / 9,
@@ -91,7 +95,7 @@ def decode_sliding(
     n_average: AverageSize = 1,
     scoring: Scoring | None = None,
     generalize: bool = False,
-    test_epochs: SingleTrials | None = None,
+    test_epochs: SingleTrials | EpochsSpectrum | None = None,
     test_y: PerEpoch = None,
     test_conditions: Conditions = None,
     test_groups: PerEpoch = None,
@@ -111,8 +115,9 @@ def decode_sliding(
 
     Parameters
     ----------
-    epochs : mne.Epochs | mne.time_frequency.EpochsTFR
-        The trials. An EpochsTFR is decoded at each frequency separately.
+    epochs : mne.Epochs | mne.time_frequency.EpochsTFR | EpochsSpectrum
+        The trials. An EpochsTFR is decoded at each frequency separately, and so is a
+        spectrum, whose scores have no axis of time.
     %(y conditions picks tmin tmax)s
     mode : str
         The features: ``"spatial"`` takes each channel's mean in the window,
@@ -167,8 +172,9 @@ def decode_sliding(
     generalize : bool
         Whether to test each window's model on every window. Time-frequency input must
         have one frequency, and temporal mode one channel.
-    test_epochs : None | mne.Epochs | mne.time_frequency.EpochsTFR
-        Other trials to test on, after training on all of ``epochs``; ``cv`` is unused.
+    test_epochs : None | object
+        Other trials of that kind to test on, after training on all of ``epochs``;
+        ``cv`` is unused.
     %(test_y test_conditions test_groups keep_trials)s
     n_permutations : int
         Number of label permutations, each serving all windows, folds and repeats. They
@@ -201,7 +207,15 @@ def decode_sliding(
     choice, sliding = Choice.of(call), Sliding.of(call)
     resampling = Resampling.of(call)
     target = choice.target(has_y=y is not None)
-    problem = Problem.read(epochs, Selection.of(call), target, allow_tfr=True)
+    selection = Selection.of(call, test_epochs=spectrum_as_tfr(test_epochs))
+    epochs = spectrum_as_tfr(epochs)
+    if is_spectrum(epochs):
+        call.warn_unused(
+            "with a spectrum", "tmin", "tmax", "window", "step", "generalize"
+        )
+        sliding = replace(sliding, generalize=False)
+        selection, window, step = replace(selection, tmin=None, tmax=None), None, None
+    problem = Problem.read(epochs, selection, target, allow_tfr=True)
     windows = Windows.over(problem.trials, window, step)
     scoring = choice.score(problem.labels)
     permutations = replace(resampling, scoring=scoring).plan(problem)
@@ -214,7 +228,9 @@ def decode_sliding(
     if trial_shape and scaling:
         call.warn_unused("with an estimator of 3-D data", "scaling")
     score_shape = neighbourhoods.shape
-    if generalize:
+    if is_spectrum(epochs):
+        score_shape = score_shape[:-1]
+    elif generalize:
         score_shape += (len(windows.times),)
     resampling.warn_if_too_strict(permutations, math.prod(score_shape))
     outcome = sliding.run(problem, permutations, model, neighbourhoods)
@@ -232,6 +248,8 @@ def decode_sliding(
         "neighbours": neighbours if np.isscalar(neighbours) else "adjacency",
         "test_epochs": None if problem.test_set is None else True,
     }
+    if is_spectrum(epochs):
+        fields["settings"] |= {"spectrum": True, "generalize": False}
     if (regions := problem.regions) is None:
         patterns, weights, coef = sensor_maps(
             outcome.maps, neighbourhoods, problem.trials

@@ -1,5 +1,7 @@
 """The result of sliding-window decoding."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -43,7 +45,8 @@ class SlidingDecoding(ScoresOverTime, DecoderResult):
     scores : numpy.ndarray
         Means over folds and repeats, shaped (times,); (training times, test times)
         when generalising. The searchlight and temporal mode put channels first, and
-        time-frequency input puts frequencies before times.
+        time-frequency input puts frequencies before times. A spectrum has no times:
+        its ``times`` and its maps hold only 0 s.
     null_scores : numpy.ndarray
         The same for each permutation, along a new first axis.
     p_uncorrected, p_values : numpy.ndarray | None
@@ -110,10 +113,14 @@ class SlidingDecoding(ScoresOverTime, DecoderResult):
             )
         label = self._quantity().label
         meaning = Meaning(label, self.chance, signed=False, score=True)
-        shared = (self.scores, self.info, self.times)
+        shared = (self._with_time(self.scores), self.info, self.times)
         if self.freqs is None:
             return to_evoked(*shared, meaning, sum(self.n_trials))
         return to_tfr(*shared, self.freqs, meaning, sum(self.n_trials))
+
+    def _with_time(self, values: Array) -> Array:
+        """Add the single time that MNE's objects need to the values of a spectrum."""
+        return values[..., None] if self.settings.get("spectrum") else values
 
     def _kept_trials(self) -> KeptTrials:
         if self._trials is None:
@@ -171,7 +178,9 @@ class SlidingDecoding(ScoresOverTime, DecoderResult):
             data = np.moveaxis(data, -1, 2).reshape(len(data), -1, *data.shape[2:-1])
             names = [f"{name} {k}" for name in names for k in self.classes]
         sfreq = 1 / self.settings["step"]
-        return self._trials.as_epochs(data, names, sfreq, self.times, self.freqs)
+        return self._trials.as_epochs(
+            self._with_time(data), names, sfreq, self.times, self.freqs
+        )
 
     def _channel_adjacency(self) -> Adjacency | None:
         if self.settings["mode"] not in SEARCHLIGHTS:
@@ -187,12 +196,18 @@ class SlidingDecoding(ScoresOverTime, DecoderResult):
             "label": getattr(self, "labels", None),
             "freq": self.freqs,
             "train_time": self.times if self.settings["generalize"] else None,
-            "time": self.times,
+            "time": None if self.settings.get("spectrum") else self.times,
         }
         return {dim: values for dim, values in axes.items() if values is not None}
 
     def _quantity(self) -> Quantity:
-        return replace(super()._quantity(), window=self.settings["window"])
+        window = None if self.settings.get("spectrum") else self.settings["window"]
+        return replace(super()._quantity(), window=window)
+
+    def _get_map(self, measure: str | None = None) -> xr.Dataset:
+        data = super()._get_map(measure)
+        has_idle_time = self.settings.get("spectrum") and "time" in data.dims
+        return data.isel(time=0, drop=True) if has_idle_time else data
 
     def _scalp_map(self, measure: str | None = None) -> xr.Dataset:
         default = "scores" if self._has_channels else "patterns"
@@ -205,7 +220,9 @@ class SlidingDecoding(ScoresOverTime, DecoderResult):
     def _summary(self) -> dict[str, str]:
         facts = super()._summary()
         facts["trials"] = trials_text(self.classes, self.n_trials, self.settings)
-        return facts | {"windows": str(len(self.times)), "seed": str(self.seed)}
+        if "time" in self._axes:
+            facts["windows"] = str(len(self.times))
+        return facts | {"seed": str(self.seed)}
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()

@@ -1,5 +1,7 @@
 """Decoding scores of brain regions."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import ClassVar
 
@@ -17,6 +19,7 @@ from ..viz.canvas import Canvas, Panels
 from ..viz.fonts import escape_label
 from ..viz.style import MISSING, colour_scale
 from ..viz.topomap import time_windows, window_title
+from ..viz.topomap_style import Colours, Limits, TopomapStyle
 from .result import SlidingDecoding
 
 
@@ -76,7 +79,13 @@ class SourceDecoding(SlidingDecoding):
 
     @fill_doc()
     def plot_topomap(  # type: ignore[override]
-        self, times: Times = None, *, axes: Panels = None, show: bool = True
+        self,
+        times: Times = None,
+        *,
+        vlim: Limits = (None, None),
+        cmap: Colours = None,
+        axes: Panels = None,
+        show: bool = True,
     ) -> Figure:
         """Plot the regions' scores from the left, from above and from the right.
 
@@ -84,7 +93,7 @@ class SourceDecoding(SlidingDecoding):
         ----------
         times : None | float | list
             Times in seconds, or (start, stop) pairs to average over. None is the peak.
-        %(axes show)s
+        %(vlim cmap axes show)s
 
         Returns
         -------
@@ -98,7 +107,8 @@ class SourceDecoding(SlidingDecoding):
         maps = np.stack([scores[:, window].mean(axis=1) for window in windows], axis=1)
         chance = float(np.median(scores)) if self.chance is None else self.chance
         canvas = Canvas(axes, (9, 2.8 * len(windows) + 0.2), (len(windows), 3))
-        scale, panels = colour_scale(maps, chance), iter(canvas.panels)
+        scale = TopomapStyle(vlim, cmap).scale(colour_scale(maps, chance), maps)
+        panels = iter(canvas.panels)
         x, y, z = self._positions.T
         left = x < np.median(x)
         views = {

@@ -3,14 +3,9 @@
 from collections.abc import Mapping
 
 from ..core.neighbourhoods import SAMPLED, SEARCHLIGHTS
+from ..decoding.window_model import MODEL_NAMES
 from ..results.text import span_text
 
-_MODELS = {
-    "svm": "a linear support vector machine",
-    "svr": "linear support vector regression",
-    "lda": "shrinkage LDA",
-    "ridge": "a ridge model",
-}
 _SCALINGS: dict[object, str] = {
     "standard": "Features were standardised in each training set.",
     "minmax": "Features were scaled from 0 to 1 in each training set.",
@@ -40,12 +35,15 @@ def model_text(
             f"{settings['labels']} regions,"
         )
     length, step = (1000 * float(settings[key] or 0) for key in ("window", "step"))
-    model = _MODELS.get(str(settings["estimator"]), settings["estimator"])
+    model = MODEL_NAMES.get(str(settings["estimator"]), settings["estimator"])
     strength = "" if settings["C"] is None else f" with C = {settings['C']:g}"
+    where = f"in windows of {length:.4g} ms, moved in steps of {step:.4g} ms "
+    where += f"{span_text(settings)},"
+    if settings.get("spectrum"):
+        where = "at each frequency of the power spectrum"
     sentences = [
-        f"{features} in windows of {length:.4g} ms, moved in steps of {step:.4g} ms "
-        f"{span_text(settings)}, were decoded with {model}{strength} (after Bode et "
-        "al., 2019, Neuroinformatics 17:27).",
+        f"{features} {where} were decoded with {model}{strength} (after Bode et al., "
+        "2019, Neuroinformatics 17:27).",
         _SCALINGS[settings.get("scaled", settings["scaling"])],
     ]
     if settings["generalize"]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array
-from ..core.maps import to_evoked
+from ..core.maps import info_for_times, to_epochs
 from ..core.types import SingleTrials
 from ..resampling.design import Design
 from ..results.codec import storable
@@ -80,14 +80,12 @@ class KeptTrials:
         freqs: Array | None,
     ) -> SingleTrials:
         """Wrap (trials, names, [freqs,] times) values that have no physical unit."""
-        blank = np.zeros((len(names), len(times)))
-        info = to_evoked(blank, mne.create_info(names, sfreq, "misc"), times, "").info
-        trial_info = {"events": self.events, "event_id": self.event_id}
+        info = info_for_times(mne.create_info(names, sfreq, "misc"), times)
+        trial_info = {"events": self.events.copy(), "event_id": dict(self.event_id)}
         if freqs is not None:
             return mne.time_frequency.EpochsTFRArray(
                 info, data.copy(), times, freqs, metadata=self.metadata, **trial_info
             )
-        epochs = mne.EpochsArray(
-            data.copy(), info, metadata=self.metadata, verbose=False, **trial_info
+        return to_epochs(
+            data.copy(), info, times[0], metadata=self.metadata, **trial_info
         )
-        return epochs.shift_time(float(times[0]), relative=False)

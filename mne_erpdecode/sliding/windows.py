@@ -10,10 +10,10 @@ from ..core.checks import Array, check_size
 from ..core.neighbourhoods import Neighbourhoods, Windows
 from ..core.problem import Problem
 from ..decoding.driver import Outcome, run
+from ..decoding.window_model import WindowModel
 from ..resampling.options import Resampling
 from ..resampling.permutations import Permutations
 from ..results.design_text import design_settings
-from .models import WindowModel
 from .trials import KeptTrials
 
 
@@ -34,10 +34,15 @@ class Sliding(ArgumentGroup):
     ) -> Outcome:
         """Score every neighbourhood, unless that is impossible or too large."""
         if self.generalize and len(neighbourhoods) > neighbourhoods.shape[-1]:
+            part, remedy = "frequency", "Pick one, or average over a band first."
+            if neighbourhoods.filters is not None:
+                part, remedy = "region", "Give one of the labels in each call."
+            elif neighbourhoods.mode not in ("spatial", "spatiotemporal"):
+                part = "channel"
+                remedy = "Use mode='spatial' or 'spatiotemporal', at one frequency."
             raise ValueError(
-                "generalize=True needs one series of windows, but here each channel or "
-                "frequency has its own. Use a spatial or spatiotemporal mode, and pick "
-                "one frequency or average over a band first."
+                f"generalize=True needs one series of windows, but here each {part} "
+                f"has its own. {remedy}"
             )
         self._check_size(permutations, model, neighbourhoods)
         return run(

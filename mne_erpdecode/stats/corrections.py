@@ -7,6 +7,8 @@ each map of the null distribution. How those maps are drawn is up to the analysi
 ``tail`` is 1 for "above zero", -1 for "below" and 0 for either.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import InitVar, dataclass, replace

@@ -77,17 +77,25 @@ class Canvas:
         label: str,
         panels: Sequence[Axes] | None = None,
         shrink: float = 1.0,
+        number_format: str | None = None,
     ) -> None:
         """Add a colour bar beside some panels, or in the Axes that was given for it."""
         panels = list(self.panels if panels is None else panels)
         if self._bar_axes is not None:
-            self._bar_axes.figure.colorbar(image, cax=self._bar_axes, label=label)
+            self._bar_axes.figure.colorbar(
+                image, cax=self._bar_axes, label=label, format=number_format
+            )
             self._bar_axes = None
             return
         beside = panels if len(panels) > 1 else panels[0]
         aspect = 20 if shrink == 1 else 12
         panels[0].figure.colorbar(
-            image, ax=beside, label=label, shrink=shrink, aspect=aspect
+            image,
+            ax=beside,
+            label=label,
+            shrink=shrink,
+            aspect=aspect,
+            format=number_format,
         )
 
     def legend(

@@ -5,6 +5,7 @@ from typing import TypedDict
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.typing import ColorType
 
 from ..core.checks import Array
@@ -17,7 +18,7 @@ MISSING = "0.75"
 class Scale(TypedDict):
     """The colours of an image."""
 
-    cmap: str
+    cmap: str | Colormap
     vmin: float
     vmax: float
 

@@ -11,11 +11,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import QhullError
 from scipy.spatial.distance import cdist
 
-from ..core.checks import Array, check_option
+from ..core.checks import Array, check_option, warn
 from ..core.trials import channel_types, is_placed, sensor_positions, time_slice
 from ..core.types import Times
 from .canvas import Canvas, Panels
 from .style import Scale, colour_scale
+from .topomap_style import PLAIN, TopomapStyle
 
 _UNITS = {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13), "csd": ("mV/m²", 1e3)}
 _UNITS |= dict.fromkeys(["eeg", "seeg", "ecog", "dbs"], ("µV", 1e6))
@@ -28,6 +29,16 @@ _TYPE_NAMES = {
 #: No scalp is painted further than this from a sensor, in metres of the drawing.
 _MAX_DISTANCE = 0.04
 _HEAD_RADIUS = 0.095  # in metres
+#: The options that go to mne.viz.plot_topomap as they are.
+_PASSED_ON = {
+    "border",
+    "cnorm",
+    "extrapolate",
+    "image_interp",
+    "outlines",
+    "res",
+    "sphere",
+}
 
 
 def sensor_unit(ch_type: str) -> tuple[str, float]:
@@ -58,8 +69,7 @@ def _drawable_types(info: mne.Info, ch_type: str | None) -> list[str]:
     for kind in types_in(info) if ch_type is None else [ch_type]:
         positions = sensor_positions(info)[of_type(info, kind)[1]]
         is_on_scalp = kind not in ("eog", "ecg", "emg", "misc", "stim")
-        is_located = is_on_scalp and is_placed(positions).all()
-        if is_located and len(np.unique(positions, axis=0)) >= 3:
+        if is_on_scalp and len(np.unique(positions[is_placed(positions)], axis=0)) >= 3:
             drawable.append(kind)
     return drawable
 
@@ -77,6 +87,13 @@ def heads(info: mne.Info, ch_type: str | None) -> list["Head"]:
             "A topomap needs a montage with a position for each of at least 3 "
             "channels. Call epochs.set_montage(...) before the analysis."
         )
+    is_lost = ~is_placed(sensor_positions(info)) & np.isin(channel_types(info), kinds)
+    if is_lost.any():
+        warn(
+            f"The channels {np.array(info['ch_names'])[is_lost].tolist()} have no "
+            "position, so the topomap leaves them out. Call set_montage with all "
+            "positions before the analysis."
+        )
     return [Head(info, kind) for kind in kinds]
 
 
@@ -85,6 +102,7 @@ class Head:
 
     def __init__(self, info: mne.Info, ch_type: str) -> None:
         self.ch_type, self.channels = of_type(info, ch_type)
+        self.channels = self.channels[is_placed(sensor_positions(info)[self.channels])]
         #: The type's name in a figure; empty if there is only EEG.
         self.name = "" if types_in(info) == ["eeg"] else type_name(ch_type)
         # Planar gradiometers come in pairs, and OPMs with two or three axes.
@@ -124,22 +142,68 @@ class Head:
         return np.concatenate(extremes)
 
     def draw(
-        self, axes: Axes, values: Array, scale: Scale, mask: Array | None = None
+        self,
+        axes: Axes,
+        values: Array,
+        scale: Scale,
+        mask: Array | None = None,
+        style: TopomapStyle = PLAIN,
     ) -> AxesImage:
         """Draw one map, only near sensors and only within the range of their values."""
-        known = np.isfinite(values)
+        known, options = np.isfinite(values), style.options
+        image, sensors = self._paint(axes, values, scale, style)
+        if mask is not None:
+            size = min(5.0, 28 / len(self._sites) ** 0.5)  # leaves the map visible
+            (marks,) = axes.plot(
+                *sensors[mask].T, "o", mfc="w", mec="k", ms=size, zorder=5
+            )
+            marks.set(**options.get("mask_params") or {})
+        pixels: Array = np.ma.array(image.get_array()).filled(np.nan)
+        left, right, bottom, top = image.get_extent()
+        x = np.linspace(left, right, len(pixels))
+        y = np.linspace(bottom, top, len(pixels))
+        if known.any():
+            pixels = pixels.clip(values[known].min(), values[known].max())
+        if options.get("extrapolate", "auto") == "auto":
+            spacing = np.sort(cdist(sensors, sensors))[:, min(4, len(sensors) - 1)]
+            distance = cdist(
+                np.dstack(np.meshgrid(x, y)).reshape(-1, 2), sensors[known]
+            )
+            near = (distance <= spacing[known].clip(max=_MAX_DISTANCE)).any(axis=1)
+            pixels = np.where(near.reshape(pixels.shape), pixels, np.nan)
+        image.set_data(pixels)
+        levels = options.get("contours", 0)
+        if (np.ndim(levels) or levels) and known.any() and np.ptp(values[known]):
+            lines = axes.contour(x, y, pixels, levels, colors="k", linewidths=0.5)
+            lines.set_clip_path(image.get_clip_path())
+        return image
+
+    def _paint(
+        self, axes: Axes, values: Array, scale: Scale, style: TopomapStyle
+    ) -> tuple[AxesImage, Array]:
+        """Have MNE draw the head, and give its image and the sensors' places on it."""
+        known, options = np.isfinite(values), style.options
+        passed: dict[str, object] = {
+            "sphere": self._sphere,
+            "image_interp": "cubic",
+            "res": 96,
+        }
+        passed |= {name: value for name, value in options.items() if name in _PASSED_ON}
+        if options.get("cnorm") is None:
+            passed["vlim"] = scale["vmin"], scale["vmax"]
+        if rename := options.get("show_names"):
+            passed["names"] = list(
+                map(rename if callable(rename) else str, self._info["ch_names"])
+            )
         paint = partial(
             mne.viz.plot_topomap,
             np.where(known, values, values[known].mean() if known.any() else 0),
             self._info,
             axes=axes,
             cmap=scale["cmap"],
-            vlim=(scale["vmin"], scale["vmax"]),
-            sphere=self._sphere,
             contours=0,
-            image_interp="cubic",
-            res=96,
             show=False,
+            **passed,
         )
         try:
             image = paint()[0]
@@ -150,21 +214,12 @@ class Head:
             for channel in self._info["chs"]:
                 channel["loc"][:3] += rng.normal(0, 1e-4, 3)
             image = paint()[0]
-        sensors = np.asarray(axes.collections[-1].get_offsets())
-        if mask is not None:
-            size = min(5.0, 28 / len(self._sites) ** 0.5)  # leaves the map visible
-            axes.plot(*sensors[mask].T, "o", mfc="w", mec="k", ms=size, zorder=5)
-        pixels = np.ma.filled(image.get_array(), np.nan)
-        left, right, bottom, top = image.get_extent()
-        x = np.linspace(left, right, len(pixels))
-        y = np.linspace(bottom, top, len(pixels))
-        spacing = np.sort(cdist(sensors, sensors))[:, min(4, len(sensors) - 1)]
-        distance = cdist(np.dstack(np.meshgrid(x, y)).reshape(-1, 2), sensors[known])
-        near = (distance <= spacing[known].clip(max=_MAX_DISTANCE)).any(axis=1)
-        if known.any():
-            pixels = pixels.clip(values[known].min(), values[known].max())
-        image.set_data(np.where(near.reshape(pixels.shape), pixels, np.nan))
-        return image
+        dots, marker = axes.collections[-1], options.get("sensors", True)
+        sensors = np.asarray(dots.get_offsets())
+        dots.set_visible(marker is True)
+        if isinstance(marker, str):
+            axes.plot(*sensors.T, marker)
+        return image, sensors
 
 
 def plot_maps(
@@ -175,22 +230,25 @@ def plot_maps(
     label: str,
     centre: float | None = 0.0,
     field: bool = False,
-    unit: bool = True,
+    unit: bool | None = None,
     mask: Array | None = None,
     ch_type: str | None = None,
     axes: Panels = None,
+    style: TopomapStyle = PLAIN,
 ) -> Canvas:
     """Draw the columns of ``maps``, with one colour scale for each channel type.
 
-    ``field`` says that the maps are potentials or magnetic fields, and ``unit`` that
-    they are in the sensors' physical unit. Other maps share one scale across types.
+    ``field`` says that the maps are potentials or magnetic fields, which have a
+    direction, and ``unit`` that they are in the sensors' physical unit, as a field is
+    by default. Other maps share one scale across types.
     """
+    unit = field if unit is None else unit
     all_heads, n = heads(info, ch_type), len(titles)
-    n_rows, n_columns = -(-n // 6), min(n, 6)
+    (n_rows, n_columns), size = style.grid(n), style.options.get("size", 1)
     starts = n_rows * n_columns * np.arange(len(all_heads))
     canvas = Canvas(
         axes,
-        (1.7 * n_columns + 1.5, 1.9 * n_rows * len(all_heads) + 0.5),
+        (1.7 * size * n_columns + 1.5, 1.9 * size * n_rows * len(all_heads) + 0.5),
         (n_rows * len(all_heads), n_columns),
         [divmod(int(start) + i, n_columns) for start in starts for i in range(n)],
     )
@@ -199,32 +257,42 @@ def plot_maps(
         values, text, middle = head.values(maps, field, centre or 0.0), label, centre
         if field and head.vectors:
             text, middle = f"{label}, RMS", None
-        if field and unit:
+        if unit:
             name, factor = sensor_unit(head.ch_type)
             values, text = values * factor, f"{text} ({name})"
-        scale = colour_scale(values if field else maps[drawn], middle)
+        scale = colour_scale(values if field or unit else maps[drawn], middle)
+        scale = style.scale(scale, values)
         marked = None if mask is None else head.values(mask) > 0
         panels = canvas.panels[k * n : (k + 1) * n]
         for i, panel in enumerate(panels):
             mark = None if marked is None else marked[:, i]
-            image = head.draw(panel, values[:, i], scale, mark)
+            image = head.draw(panel, values[:, i], scale, mark, style)
             panel.set_title(titles[i], fontsize="medium")
         panels[0].set_ylabel(head.name)
         text = textwrap.fill(text, 24 * n_rows, break_long_words=False)
-        canvas.colorbar(image, text, panels, shrink=0.8)
+        if style.options.get("colorbar", True):
+            canvas.colorbar(image, text, panels, 0.8, style.options.get("cbar_fmt"))
     return canvas
 
 
-def time_windows(available: Array, times: Times, strength: Array) -> list[slice]:
+def time_windows(
+    available: Array, times: Times, strength: Array, average: float | None = None
+) -> list[slice]:
     """Resolve the times of topomaps: instants, (start, stop) pairs, or None.
 
-    None picks the strongest instant in each fifth of the epoch.
+    None picks the strongest instant in each fifth of the epoch. ``average`` widens
+    each instant to so many seconds.
     """
     if times is None:
         fifths = np.array_split(np.arange(len(available)), min(5, len(available)))
         times = [available[fifth[strength[fifth].argmax()]] for fifth in fifths]
     asked = times if np.iterable(times) else [times]
     spans = [np.broadcast_to(time, 2) for time in asked]
+    for i, (start, stop) in enumerate(spans):
+        if average and available[0] <= start == stop <= available[-1]:
+            spans[i] = np.clip(
+                [start - average / 2, stop + average / 2], *available[[0, -1]]
+            )
     return [time_slice(available, start, stop, "times") for start, stop in spans]
 
 

@@ -1,5 +1,7 @@
 """The Wavelet-Information classifier."""
 
+from __future__ import annotations
+
 from typing import ClassVar, Literal, TypeAlias
 
 import mne

@@ -1,5 +1,7 @@
 """Wavelet-Information decoding of Epochs."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -141,6 +143,7 @@ def decode_wi(
     tmax: float | None = None,
     cv: CV = "loo",
     groups: PerEpoch = None,
+    n_repeats: int = 1,
     scoring: Scoring = "accuracy",
     wavelet: str = "haar",
     n_levels: Count = "auto",
@@ -158,6 +161,7 @@ def decode_wi(
     test_groups: PerEpoch = None,
     n_permutations: int = 0,
     exchange: ExchangeName = "free",
+    alpha: float = 0.05,
     random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -168,11 +172,11 @@ def decode_wi(
 
     Parameters
     ----------
-    %(epochs y conditions picks tmin tmax cv groups scoring)s
+    %(epochs y conditions picks tmin tmax cv groups n_repeats scoring)s
     %(wavelet n_levels n_coefs information variance spatial_filter)s
     %(n_subaverages subaverage_size n_bins)s
     %(confounds test_epochs test_y test_conditions test_groups)s
-    %(n_permutations exchange random_state n_jobs verbose)s
+    %(n_permutations exchange alpha random_state n_jobs verbose)s
 
     Returns
     -------

@@ -1,5 +1,7 @@
 """The paper's comparator: decoding from single-trial peaks."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar, Literal
 
 import mne

@@ -1,5 +1,7 @@
 """The result of Wavelet-Information decoding."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 
 import mne

@@ -20,9 +20,8 @@ from sklearn.preprocessing import FunctionTransformer
 import mne_erpdecode as erp
 from mne_erpdecode.core.labels import read_labels
 from mne_erpdecode.core.runner import ModelTags
-from mne_erpdecode.decoding import driver
+from mne_erpdecode.decoding import driver, linear
 from mne_erpdecode.resampling.design import Design
-from mne_erpdecode.sliding import linear
 
 ONE_WINDOW = {"mode": "spatiotemporal", "window": 4 / 128, "scaling": None}
 

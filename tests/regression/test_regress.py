@@ -106,7 +106,7 @@ def test_collinear_and_missing_predictors_are_named():
     with pytest.warns(RuntimeWarning, match=r"\['rt', 'near'\] are nearly collinear"):
         erp.regress(epochs, "kind + rt + near")
     with pytest.warns(RuntimeWarning, match=f"late: {(rt >= 1).sum()}"):
-        assert erp.regress(epochs, "late")["late"].beta.nave == (rt < 1).sum()
+        assert erp.regress(epochs, "late").settings["n_trials"] == (rt < 1).sum()
     with pytest.raises(ValueError, match="names .'word'.*backticks|cannot be read"):
         erp.regress(epochs, "word + rt")
 

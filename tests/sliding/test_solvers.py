@@ -7,7 +7,7 @@ from sklearn.covariance import ledoit_wolf_shrinkage
 from sklearn.linear_model import Ridge, RidgeClassifier
 from sklearn.svm import SVC, SVR
 
-from mne_erpdecode.sliding import linear, svm
+from mne_erpdecode.decoding import linear, svm
 
 problems = given(
     st.integers(0, 999), st.sampled_from([1, 5, 60]), st.sampled_from([0, 1, 10])

@@ -15,13 +15,21 @@ from ..core.labels import Labels
 from ..core.neighbourhoods import neighbourhood_features
 from ..core.parallel import chunks
 from ..core.runner import Exemplars, Fit, ModelTags, Prediction, Runner
-from ..decoding.model import Features
 from ..resampling.balancing import class_weights, weighted_fit
 from ..resampling.estimators import fitted, predict_with
 from . import linear, svm
+from .model import Features
 
 BuiltIn: TypeAlias = Literal["svm", "svr", "lda", "ridge"]
 Scaling: TypeAlias = Literal["standard", "minmax"] | None
+
+DEFAULT_C = {"svm": 1.0, "svr": 0.1, "lda": 1.0, "ridge": 1.0}
+MODEL_NAMES = {
+    "svm": "a linear support vector machine",
+    "svr": "linear support vector regression",
+    "lda": "shrinkage LDA",
+    "ridge": "a ridge model",
+}
 
 _MAX_MARGINS = 2**22  # one-against-one margins that are held in memory at once
 _EPSILON = 0.1  # errors that the SVR ignores, in SDs of the target

@@ -1,0 +1,66 @@
+"""Telling what an Evoked means if the record in its Info may be another map's.
+
+A FIF file holds one Info for all its Evoked objects, so each comes back with the record
+of the first. Only their comments and their values are their own.
+"""
+
+import re
+
+import mne
+import numpy as np
+
+from ..core import maps
+from ..core.meaning import USUAL_CHANCE, Meaning, read_comment
+
+AMPLITUDE = Meaning("Amplitude", field=True)
+#: Potentials and fields in SI units stay below this, and the other maps do not.
+_MAX_FIELD = 1e-3
+_NAMED = {
+    meaning.label: meaning
+    for meaning in (
+        maps.SELECTION,
+        maps.INFORMATION,
+        maps.PATTERN,
+        maps.PATTERN_RMS,
+        maps.SCALED_PATTERN,
+        maps.WEIGHTS,
+    )
+}
+
+
+def meaning_in_comment(comment: str) -> Meaning | None:
+    """Give the meaning of a comment that we wrote; None for any other."""
+    if comment.startswith("Coefficient of "):
+        return Meaning(comment, field=True)
+    if match := re.fullmatch(
+        r"(.+) \(chance (unknown|-?\d[\d.]*(?:e-\d+)?)\)", comment
+    ):
+        chance = None if match[2] == "unknown" else float(match[2])
+        return Meaning(match[1], chance, signed=False, score=True)
+    if comment in USUAL_CHANCE:
+        return Meaning(comment, USUAL_CHANCE[comment], signed=False, score=True)
+    return _NAMED.get(comment)
+
+
+def meaning_of_evoked(
+    evoked: mne.Evoked, recorded: Meaning | None
+) -> tuple[Meaning, bool]:
+    """Give what an Evoked means, and whether that is certain."""
+    comment, values = str(evoked.comment or ""), evoked.data[np.isfinite(evoked.data)]
+    looks_like_field = 0 < np.abs(values).max(initial=0) < _MAX_FIELD
+    # Without the attribute, MNE is too old to say where an Evoked came from.
+    is_from_file = getattr(evoked, "filename", True) is not None
+    if recorded and (not is_from_file or comment == read_comment(evoked.info)):
+        return recorded, True
+    # combine_evoked joins the comments with signs, and puts a weight before each.
+    first = re.split(" [+-] ", comment)[0].rpartition(" × ")[2]
+    if recorded and first == read_comment(evoked.info):
+        return recorded, True
+    named = meaning_in_comment(first)
+    if named and not (named.score and looks_like_field):
+        return named, True
+    if recorded is None:
+        return AMPLITUDE, True
+    if looks_like_field and values.min() < 0:  # so it is tested against 0 in any case
+        return recorded if recorded.field and recorded.signed else AMPLITUDE, True
+    return recorded, False

@@ -1,0 +1,153 @@
+"""Maps keep their meaning in a shared FIF file, and ``nave`` tells their noise."""
+
+from functools import cache
+from itertools import permutations
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ANALYSES, logistic, make_epochs
+from numpy.testing import assert_allclose, assert_array_equal
+
+import mne_erpdecode as erp
+from mne_erpdecode.exceptions import ValidityWarning
+from mne_erpdecode.results.from_mne import map_from_mne
+from mne_erpdecode.results.maps import quantity_of
+
+
+@cache
+def maps():
+    two, three = (
+        make_epochs((15,) * k).set_eeg_reference(projection=True).apply_proj()
+        for k in (2, 3)
+    )
+    options = {"window": None, "step": None, "scoring": "accuracy"}
+    a, b = (ANALYSES["sliding, searchlight"](e, **options) for e in (two, three))
+    wi = ANALYSES["wi"](two)
+    return {
+        "pattern": a.patterns,
+        "weights": a.weights,
+        "accuracy": a.score_map,
+        "accuracy of three": b.score_map,
+        "pattern of three": b.patterns,
+        "selection": wi.selection_rate,
+        "information": wi.information,
+        "beta": erp.regress(two, "condition", n_permutations=0)["condition"].beta,
+        "erp": two.average(),
+    }
+
+
+def meaning(evoked):
+    found = quantity_of(map_from_mne(evoked))
+    level = None if found.null_value is None else round(found.null_value, 5)
+    return level, found.in_sensor_units, found.is_score, found.is_signed, found.doubts
+
+
+def through_one_file(evokeds, folder):
+    mne.write_evokeds(folder / "maps-ave.fif", evokeds, overwrite=True)
+    return mne.read_evokeds(folder / "maps-ave.fif")
+
+
+def test_each_map_of_a_file_keeps_its_unit_and_level(tmp_path):
+    for names in permutations(maps(), 2):
+        written = [maps()[name] for name in names]
+        for before, after in zip(written, through_one_file(written, tmp_path)):
+            assert meaning(after) == meaning(before), names
+            assert_allclose(after.data, before.data, rtol=1e-6)
+            mean = mne.combine_evoked([after, after], "equal")
+            assert meaning(mean) == meaning(before), names
+
+
+def test_a_renamed_map_gets_a_warning_whose_advice_works(tmp_path):
+    scores = maps()["accuracy"].copy()
+    scores.comment = "task 1"
+    assert not meaning(scores)[-1]
+    read = through_one_file([maps()["weights"], scores], tmp_path)[1]
+    subjects = [read.copy() for _ in range(3)]
+    for i, subject in enumerate(subjects):
+        subject.data = np.roll(subject.data, i)
+    with pytest.warns(ValidityWarning, match="only its first map"):
+        erp.group_statistics(subjects, correction=None)
+    alone = through_one_file([scores], tmp_path)[0]
+    alone.comment = "Accuracy"
+    assert meaning(alone) == meaning(scores)
+
+
+def test_maps_without_a_unit_are_not_taken_for_volts():
+    result = ANALYSES["microstates"](make_epochs())
+    days = {day: make_epochs(seed=i) for i, day in enumerate("ab")}
+    kronecker, lda = (
+        erp.decode_across(days, estimator=e) for e in (erp.KroneckerLDA(), "lda")
+    )
+    unitless = result.reconstructed["a"], result.templates["a"], lda.pattern
+    for evoked in *unitless, kronecker.estimator.patterns_:
+        assert not quantity_of(map_from_mne(evoked)).in_sensor_units
+
+
+def test_nave_is_that_of_the_same_sum_in_mne():
+    epochs = make_epochs((60, 15, 30))
+    means = [epochs[name].average() for name in "abc"]
+    two, difference = epochs[["a", "b"]], mne.combine_evoked(means[:2], [-1, 1]).nave
+    order = {"conditions": ["b", "a"], "random_state": 0}
+    lmm = erp.decode_lmm(two, **order)
+    assert {name: m.nave for name, m in lmm.patterns.items()} == {"a": 60, "b": 15}
+    assert ANALYSES["microstates"](two, **order).reconstructed["b"].nave == 15
+    contrasts = [
+        erp.KroneckerLDA().fit(two).patterns_,
+        erp.decode(two, estimator=logistic(), **order).pattern,
+        erp.decode(two, estimator="lda", **order).pattern,
+        erp.regress(two, "condition", n_permutations=0)["condition"].beta,
+        ANALYSES["compare_ersp"](two).ersp,
+    ]
+    assert [m.nave for m in contrasts] == [round(difference)] * len(contrasts)
+    model = erp.decode(epochs, estimator=erp.KroneckerLDA(), conditions=["c", "a", "b"])
+    expected = mne.combine_evoked(means, [-0.5, -0.5, 1]).nave
+    assert model.estimator.patterns_["c"].nave == round(expected)
+
+
+def test_nave_gives_the_noise_of_a_slope():
+    epochs = make_epochs((50, 50), effect=0)
+    rng = np.random.default_rng(0)
+    x = rng.normal(0, 3, 100)
+    epochs.metadata = pd.DataFrame({"x": x, "z": x + rng.normal(0, 2, 100)})
+    beta = erp.regress(epochs, "x + z", n_permutations=0)["x"].beta
+    assert beta.data.std() * np.sqrt(beta.nave) == pytest.approx(1e-6, rel=0.1)
+
+
+def test_a_group_result_as_an_evoked(tmp_path):
+    evokeds = [make_epochs(seed=seed)["b"].average() for seed in range(6)]
+    group = erp.group_statistics(evokeds, correction="fdr")
+    found, expected = group.to_evoked(), mne.grand_average(evokeds)
+    assert_allclose(found.data, expected.data)
+    assert_allclose(found.times, expected.times)
+    assert (found.nave, found.ch_names) == (expected.nave, expected.ch_names)
+    assert_array_equal(group.to_evoked("mask").data, group.mask)
+    assert not quantity_of(map_from_mne(group.to_evoked("statistic"))).in_sensor_units
+    with pytest.raises(ValueError, match="to_evoked"):
+        group.to_tfr()
+    with pytest.raises(ValueError, match="'sem'"):
+        group.to_evoked("values")
+    a, b = (
+        [
+            ANALYSES["sliding"](make_epochs(seed=i + j), estimator="lda")
+            for i in range(3)
+        ]
+        for j in (0, 3)
+    )
+    comparison = erp.compare_groups(a, b, paired=False, correction=None)
+    (read,) = through_one_file([comparison.to_evoked()], tmp_path)
+    assert_allclose(read.data[0], comparison.mean, atol=1e-7)
+    assert meaning(read)[0] == 0
+
+
+def test_a_group_result_as_a_tfr_goes_back_in():
+    def group(start):
+        ersps = [erp.compute_ersp(make_epochs(seed=start + i)) for i in range(3)]
+        return erp.group_statistics(ersps, correction=None)
+
+    groups = [group(start) for start in (0, 3, 6)]
+    assert not groups[0].tested.all()
+    assert_array_equal(groups[0].to_tfr().data, groups[0].mean)
+    overall = erp.group_statistics([g.to_tfr() for g in groups], correction=None)
+    assert_allclose(overall.mean, np.mean([g.mean for g in groups], axis=0))

@@ -1,0 +1,141 @@
+"""Topomaps take MNE's options, and figures claim no more than was measured."""
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+import pytest
+from helpers import labels, make_epochs
+from laws.returned import RESULTS, result
+from matplotlib.colors import TwoSlopeNorm
+from numpy.testing import assert_array_equal
+
+import mne_erpdecode as erp
+from mne_erpdecode.viz.topomap_style import TopomapOptions
+
+WITH_CHANNELS = (
+    "kronecker wi microstates sliding ersp power latencies group_of_patterns"
+)
+
+
+@pytest.mark.parametrize("name", [*WITH_CHANNELS.split(), "source", "spectrum"])
+def test_every_topomap_takes_limits_and_colours(name):
+    assert name in RESULTS
+    figure = result(name).plot_topomap(vlim=(-7, 9), cmap="viridis", show=False)
+    panel = figure.axes[0]
+    image = panel.images[0] if panel.images else panel.collections[-1]
+    assert (image.get_clim(), image.get_cmap().name) == ((-7, 9), "viridis")
+    assert figure.axes[-1].get_ylim() == (-7, 9)
+
+
+OTHER = {
+    "average": 0.2,
+    "border": 0,
+    "cbar_fmt": "%.3f",
+    "cnorm": TwoSlopeNorm(0, -1, 9),
+    "colorbar": False,
+    "contours": 4,
+    "extrapolate": "head",
+    "image_interp": "nearest",
+    "mask_params": {"markersize": 12},
+    "ncols": 1,
+    "nrows": 2,
+    "outlines": None,
+    "res": 16,
+    "sensors": False,
+    "show_names": True,
+    "size": 2,
+    "sphere": 0.12,
+}
+
+
+def _pixels(**options):
+    group = result("group_of_patterns")
+    figure = group.plot_topomap([0.1, 0.15], show=False, **options)
+    figure.set_dpi(50)
+    figure.canvas.draw()
+    pixels = np.array(figure.canvas.buffer_rgba())
+    plt.close(figure)
+    return pixels
+
+
+def test_every_option_changes_the_figure():
+    assert OTHER.keys() == TopomapOptions.__annotations__.keys()
+    usual = _pixels()
+    assert_array_equal(_pixels(vlim="joint"), usual)
+    for name, value in (OTHER | {"vlim": (np.min, np.max)}).items():
+        assert not np.array_equal(_pixels(**{name: value}), usual), name
+    with pytest.raises(TypeError, match="no option 'colour'.*contours"):
+        _pixels(colour="red")
+    with pytest.raises(ValueError, match="vlim"):
+        _pixels(vlim=(1e3, None))
+
+
+def _image(figure):
+    return np.ma.filled(figure.axes[0].images[0].get_array(), np.nan)
+
+
+def test_sensors_without_positions_are_named_and_left_out():
+    epochs = make_epochs()
+    for channel in epochs.info["chs"][-2:]:
+        channel["loc"][:3] = np.nan
+    term, placed = (
+        erp.regress(epochs, "condition", picks=picks, n_permutations=0)["condition"]
+        for picks in (None, range(6))
+    )
+    with pytest.warns(erp.exceptions.InputWarning, match=r"\['P4', 'Oz'\] have no"):
+        figure = term.plot_topomap([0.15], show=False)
+    assert_array_equal(_image(figure), _image(placed.plot_topomap([0.15], show=False)))
+
+
+@pytest.mark.parametrize("gain", [0.4, 2.5])
+def test_power_on_gradiometer_pairs_keeps_its_sign(gain):
+    eeg = make_epochs(effect=0, n_times=128)
+    info = mne.create_info(
+        [f"MEG {i:03}{j}" for i in range(4) for j in (2, 3)], 128.0, "grad"
+    )
+    for i, channel in enumerate(info["chs"]):
+        channel["loc"][:12] = np.r_[
+            eeg.info["chs"][i // 2]["loc"][:3], np.eye(3).ravel()
+        ]
+    data = eeg.get_data() * 1e-6
+    data[labels(eeg) == 1, :2] *= gain
+    epochs = mne.EpochsArray(data, info, eeg.events, event_id=eeg.event_id)
+    found = erp.decode_power(epochs, bands=[(10, 30)], window=1, step=1)
+    image = _image(found.plot_topomap(show=False))
+    assert np.sign(np.nanmax(image) + np.nanmin(image)) == np.sign(gain - 1)
+
+
+def test_bands_are_drawn_by_name():
+    bands = {"gamma": (30, 45), "alpha": (8, 13)}
+
+    def subject(seed):
+        epochs = make_epochs(seed=seed, n_times=128)
+        return erp.decode_power(epochs, bands=bands, window=0.5, step=0.25, cv=2)
+
+    subjects, names = (
+        [subject(i) for i in range(3)],
+        ["alpha (8-13 Hz)", "gamma (30-45 Hz)"],
+    )
+    options = {"correction": None, "against": "chance"}
+    for drawn in (
+        erp.group_statistics(subjects, **options),
+        erp.group_statistics([s.patterns for s in subjects], **options),
+        erp.correlate_group([*subjects, subject(3)], [1, 3, 2, 5], correction=None),
+        subjects[1] - subjects[0],
+    ):
+        panel = drawn.plot(show=False).axes[0]
+        assert [label.get_text() for label in panel.get_yticklabels()] == names
+
+
+@pytest.mark.parametrize(
+    ("freqs", "is_to_scale"),
+    [([6, 8, 10, 40, 42], False), ([6, 12, 24, 48], True), ([6, 16, 26], True)],
+)
+def test_frequencies_with_a_gap_are_not_painted_across_it(freqs, is_to_scale):
+    epochs = make_epochs(n_times=256, tmin=-1)
+    panel = (
+        erp.ersp_significance(epochs, freqs, correction=None).plot(show=False).axes[0]
+    )
+    assert (panel.get_ylim()[1] > freqs[-1]) == is_to_scale
+    if not is_to_scale:
+        assert [int(label.get_text()) for label in panel.get_yticklabels()] == freqs
