@@ -87,9 +87,7 @@ def public_members(item):
         member = getattr(type(item), name, None)
         if name.startswith("_"):
             continue
-        if not inspect.isfunction(member):
-            yield name
-        elif all(
+        if not inspect.isfunction(member) or all(
             p.default is not p.empty or p.kind in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
             for p in list(inspect.signature(member).parameters.values())[1:]
         ):

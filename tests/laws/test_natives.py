@@ -141,7 +141,7 @@ FUNCTIONS_OF_MNE = {
 
 
 def _breaches(inst, folder, with_plots):
-    """Compare an object with its twin, and give the calls that worked and that differ."""
+    """Compare an object with its twin, giving the calls that work and that differ."""
     inst = inst[:1] if with_plots and isinstance(inst, EpochsTFR) else inst.copy()
     mne.rename_channels(inst.info, lambda name: name.replace("é", "e"))  # for FIF
     twin, calls = plain_twin(inst), dict(FUNCTIONS_OF_MNE)
@@ -311,8 +311,14 @@ def test_a_step_that_hides_the_rate_gets_a_warning_whose_advice_works():
 @pytest.mark.parametrize("name", ESTIMATOR_NAMES)
 @pytest.mark.parametrize(
     "check",
-    "parameters_default_constructible no_attributes_set_in_init get_params_invariance "
-    "set_params estimator_cloneable estimator_repr".split(),
+    [
+        "parameters_default_constructible",
+        "no_attributes_set_in_init",
+        "get_params_invariance",
+        "set_params",
+        "estimator_cloneable",
+        "estimator_repr",
+    ],
 )
 def test_the_checks_of_scikit_learn_that_need_no_table(name, check):
     model = getattr(erp, name)()
