@@ -15,7 +15,7 @@ from .results.html import render
 
 
 def add_to_report(
-    report: mne.Report,  # quoted, as a worker that only draws need not import it
+    report: mne.Report,
     result: Result,
     *,
     title: str | None = None,

@@ -58,12 +58,15 @@ def _pixels(**options):
     return pixels
 
 
+@pytest.mark.slow
 def test_every_option_changes_the_figure():
     assert OTHER.keys() == TopomapOptions.__annotations__.keys()
     usual = _pixels()
     assert_array_equal(_pixels(vlim="joint"), usual)
     for name, value in (OTHER | {"vlim": (np.min, np.max)}).items():
         assert not np.array_equal(_pixels(**{name: value}), usual), name
+    assert_array_equal(_pixels(cmap="interactive", average=[None, None]), usual)
+    assert_array_equal(_pixels(cmap=("PuOr", True)), _pixels(cmap="PuOr"))
     with pytest.raises(TypeError, match="no option 'colour'.*contours"):
         _pixels(colour="red")
     with pytest.raises(ValueError, match="vlim"):
@@ -105,12 +108,28 @@ def test_power_on_gradiometer_pairs_keeps_its_sign(gain):
     assert np.sign(np.nanmax(image) + np.nanmin(image)) == np.sign(gain - 1)
 
 
+def test_patterns_of_power_get_a_scale_for_each_channel_type():
+    eeg = make_epochs(n_times=128)
+    info = mne.create_info(8, 128.0, "mag")
+    for channel, electrode in zip(info["chs"], eeg.info["chs"]):
+        channel["loc"][:12] = np.r_[electrode["loc"][:3], np.eye(3).ravel()]
+    meg = mne.EpochsArray(
+        eeg.get_data() * 1e-7, info, eeg.events, eeg.tmin, eeg.event_id
+    )
+    spectrum = eeg.add_channels([meg], force_update_info=True).compute_psd(fmax=9)
+    found = erp.decode_sliding(spectrum, estimator="lda", cv=2, n_repeats=1)
+    panels = found.plot_topomap(show=False).axes
+    volts, teslas = (panel.images[0].get_clim()[1] for panel in panels[:2])
+    assert teslas / volts == pytest.approx(1e-14, rel=0.01, abs=0)
+
+
 def test_bands_are_drawn_by_name():
     bands = {"gamma": (30, 45), "alpha": (8, 13)}
 
     def subject(seed):
         epochs = make_epochs(seed=seed, n_times=128)
-        return erp.decode_power(epochs, bands=bands, window=0.5, step=0.25, cv=2)
+        with pytest.warns(erp.exceptions.InputWarning, match="rising order"):
+            return erp.decode_power(epochs, bands=bands, window=0.5, step=0.25, cv=2)
 
     subjects, names = (
         [subject(i) for i in range(3)],
@@ -125,6 +144,10 @@ def test_bands_are_drawn_by_name():
     ):
         panel = drawn.plot(show=False).axes[0]
         assert [label.get_text() for label in panel.get_yticklabels()] == names
+    assert list(erp.group_statistics(subjects, **options).to_tfr().freqs) == [
+        10.5,
+        37.5,
+    ]
 
 
 @pytest.mark.parametrize(

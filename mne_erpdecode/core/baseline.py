@@ -32,22 +32,14 @@ def find_baseline(tfr: AverageTFR, good: Array) -> tuple[Array, bool]:
     return stated, False
 
 
-def could_be_trial_by_trial(tfr: AverageTFR, good: Array, baseline: Array) -> bool:
-    """Tell whether each trial may have been divided by its own baseline.
-
-    ``baseline`` is a mask of times. A ratio or a percentage looks the same either way.
-    """
+def could_be_trial_by_trial(tfr: AverageTFR, good: Array) -> bool:
+    """Tell whether each trial may have been corrected in a way that leaves a bias."""
     # MNE has no public way to tell the maps that were once single trials.
     if getattr(tfr, "_data_type", "Average Power") != "Average Power":
         return False
-    if np.abs(tfr.data[good]).max() < 1e-4:  # power with a unit was not divided at all
-        return False
-    rows = tfr.data[good][:_N_ROWS, :, baseline].astype(float)
-    if rows.shape[-1] < 2:
-        return True
-    # Only a correction of the average itself makes one of these exactly 1.
-    sizes = rows.std(axis=-1), np.mean(10 ** rows.clip(max=6), axis=-1)
-    return not any(np.allclose(size, 1, rtol=_TOLERANCE, atol=0) for size in sizes)
+    # Power that has its unit was not divided. Subtracting is harmless before a mean.
+    has_unit = np.abs(tfr.data[good]).max() < 1e-4
+    return not has_unit or str(tfr.comment).startswith("median")
 
 
 def _could_be_baseline(rows: Array, n: int) -> Array:

@@ -167,6 +167,11 @@ class TrialEstimator(BaseEstimator):
 
     def _in_outer_layout(self, data: Array, layout: Trials) -> Trials | Array:
         """Give an array the rate, times and channels that earlier steps have left."""
+        rate = layout.info["sfreq"]
+        if self.info is not None and not np.isclose(
+            self.info["sfreq"], rate, rtol=1e-6
+        ):
+            return data  # an earlier step has changed the rate
         if data.shape[2] != len(layout.times):
             if self.info is None:
                 warn(
@@ -185,9 +190,9 @@ class TrialEstimator(BaseEstimator):
             picks = pick_indices(self.info, None)
             if len(picks) < data.shape[1]:  # new trials will be picked from alike
                 return data
-            info = mne.Info({**map_info(self.info), "sfreq": info["sfreq"]})
+            info = map_info(self.info)
         elif data.shape[1] != info["nchan"]:
-            info = mne.create_info(data.shape[1], info["sfreq"], "eeg")
+            info = mne.create_info(data.shape[1], rate, "eeg")
         check_finite(data, info["ch_names"])
         return Trials(data, info, layout.times)
 

@@ -87,8 +87,7 @@ def to_evoked(
     """Wrap a (channels, times) map. An ordinary ERP has a comment as its meaning."""
     evoked = mne.EvokedArray(
         np.array(data, dtype=float),
-        # All maps keep the projectors, or MNE would not write them to one file.
-        info_for_times(info, times, field=True),
+        info_for_times(info, times, isinstance(meaning, str) or meaning.field),
         comment=meaning if isinstance(meaning, str) else comment or meaning.comment,
         nave=int(nave),
         verbose=False,

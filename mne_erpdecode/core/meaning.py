@@ -102,6 +102,11 @@ def _time_spans(times: Array, mask: Array) -> list[list[float] | None]:
     return [times[row][[0, -1]].tolist() if row.any() else None for row in mask]
 
 
+def _summary(data: Array) -> list[float]:
+    values = data.real[np.isfinite(data)]
+    return [float(f(values)) if values.size else 0.0 for f in (np.min, np.mean, np.max)]
+
+
 def _write_line(info: mne.Info, record: Mapping[str, object]) -> None:
     lines = [without_record(info)["description"], _TAG + json.dumps(record)]
     info["description"] = "\n".join(filter(None, lines))
@@ -130,7 +135,7 @@ def attach_meaning(
     """
     record: dict[str, object] = asdict(meaning) | {"ndim": inst.data.ndim}
     if isinstance(inst, mne.Evoked):
-        record["comment"] = inst.comment
+        record |= {"comment": inst.comment, "summary": _summary(inst.data)}
     else:
         record["freqs"] = inst.freqs.tolist()
         for name, mask in (("baseline", baseline), ("clean", is_interior)):
@@ -166,10 +171,13 @@ def without_record(info: mne.Info) -> mne.Info:
     return mne.Info({**info, "description": text or None})
 
 
-def read_comment(info: mne.Info) -> str:
-    """Give the comment of the Evoked that a record was written for."""
-    record = _read_line(info)
-    return record.get("comment", record["label"])
+def owns_record(evoked: mne.Evoked, comment: str) -> bool:
+    """Tell whether an Evoked has the values, or this comment, of its record's map."""
+    record = _read_line(evoked.info)
+    summary = np.array(record.get("summary", np.nan))
+    tolerance = 1e-6 * np.abs(summary).max()  # FIF files hold single precision
+    is_unchanged = np.all(np.abs(_summary(evoked.data) - summary) <= tolerance)
+    return bool(is_unchanged) or comment == record.get("comment", record["label"])
 
 
 def _locate(

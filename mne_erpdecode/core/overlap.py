@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ..exceptions import ValidityWarning
 from .checks import Array, warn
@@ -33,9 +34,10 @@ class SharedSamples:
 
 def find_shared(inst: SingleTrials, trials: Trials, rows: Array) -> SharedSamples:
     """Find the copies among trials, even cleaned ones, and the trials that overlap."""
-    return SharedSamples(
-        _all_copies(trials.data), _overlaps(inst, trials, inst.events[rows, 0])
-    )
+    overlaps = _overlaps(inst, trials, inst.events[rows, 0])
+    if is_spectrum(inst) and len(overlaps):  # such spectra look like versions too
+        return SharedSamples(_exact_copies(trials.data), overlaps)
+    return SharedSamples(_all_copies(trials.data), overlaps)
 
 
 def _all_copies(data: Array) -> Array:
@@ -108,8 +110,16 @@ def _exact_copies(data: Array) -> Array:
     return np.array(pairs, dtype=int).reshape(-1, 2)
 
 
+def _as_series(data: Array) -> Array:
+    """Let the frequencies of power at a single time stand in for times."""
+    if data.ndim == 4 and data.shape[-1] == 1:
+        return np.log(np.abs(data[..., 0]).clip(1e-300))
+    return data
+
+
 def downsample(data: Array) -> Array:
     """Reduce trials to at most 16 of their channels, averaged in 48 bins of time."""
+    data = _as_series(data)
     data = data.reshape(len(data), -1, data.shape[-1])
     data = data[:, :: -(-data.shape[1] // 16)]
     n_times = data.shape[-1]
@@ -174,7 +184,7 @@ def find_reprocessed_copies(data: Array, sources: Array | None = None) -> Array:
     Artefacts can make a few trials alike, so versions count only where they are many:
     in all the trials, or between two ``sources``, which number each trial's file.
     """
-    n, no_pairs = len(data), np.empty((0, 2), dtype=int)
+    n, no_pairs, data = len(data), np.empty((0, 2), dtype=int), _as_series(data)
     if n < 12 or data.shape[-1] < 8 or np.iscomplexobj(data):
         return no_pairs
     if not np.isfinite(signatures := _signatures(data)).all():
@@ -206,7 +216,7 @@ def _overlaps(inst: SingleTrials, trials: Trials, onsets: Array) -> Array:
     order = np.argsort(onsets, kind="stable")
     pairs = np.concatenate([np.c_[order[:-k], order[k:]] for k in (1, 2, 4, 8)])
     if is_spectrum(inst):
-        return _spectra_overlaps(trials, pairs)
+        return _spectra_overlaps(trials, order)
     if len(times) <= _MIN_SHARED_SAMPLES:
         return no_pairs
     if is_tfr(inst):
@@ -218,10 +228,12 @@ def _overlaps(inst: SingleTrials, trials: Trials, onsets: Array) -> Array:
     rates = [rate, float(np.ravel(getattr(inst, "_raw_sfreq", rate))[0])]
     if is_tfr(inst):  # it forgets that rate when it is decimated
         rates += _likely_rates(trials, pairs, gaps)
+    # Power changes at the edges of each epoch, and its lags are less exact.
+    limit = 0.5 if is_tfr(inst) else 0.25
     for per_second in dict.fromkeys(rates):
         lags = np.rint(gaps / per_second).astype(int)
         near = np.flatnonzero((lags > 0) & (lags <= len(times) - _MIN_SHARED_SAMPLES))
-        if len(near) and _samples_overlap(trials, pairs[near], lags[near]):
+        if len(near) and _samples_overlap(trials, pairs[near], lags[near], limit):
             return pairs[near]
     return no_pairs
 
@@ -229,7 +241,9 @@ def _overlaps(inst: SingleTrials, trials: Trials, onsets: Array) -> Array:
 def _relative_power(trials: Trials) -> Trials:
     """Rank a sample of the power over time, which no mode of a baseline changes."""
     steps = -(-np.array(trials.data.shape[1:]) // [4, 6, 200])
-    data = trials.data[:, :: steps[0], :: steps[1], :: steps[2]]
+    data = trials.data[:, :: steps[0], :: steps[1]]
+    if steps[2] > 1:
+        data = uniform_filter1d(data, 2 * steps[2])[..., :: steps[2]]
     ranks = data.argsort(axis=-1).argsort(axis=-1).astype(np.float32)
     info = mne.create_info(data.shape[1], trials.info["sfreq"], "misc")
     return Trials(ranks - ranks.mean(axis=0), info, trials.times[:: steps[2]])
@@ -243,28 +257,30 @@ def _likely_rates(trials: Trials, pairs: Array, gaps: Array) -> list[float]:
         a, b = trials.data[pairs[i]]
         spreads = [np.var(a[..., lag:] - b[..., :-lag], axis=-1).mean() for lag in lags]
         rates.append(gaps[i] / lags[np.argmin(spreads)])
-    return [rate for rate in rates if rate > trials.info["sfreq"]]
+    # A lag is a whole number of samples, but so is the factor of a decimation.
+    sfreq = trials.info["sfreq"]
+    rates += [round(rate / sfreq) * sfreq for rate in rates]
+    return [rate for rate in rates if rate > sfreq]
 
 
-def _spectra_overlaps(trials: Trials, pairs: Array) -> Array:
+def _spectra_overlaps(trials: Trials, order: Array) -> Array:
     """Link successive trials if their spectra share their fine detail.
 
-    ``pairs`` start with those of successive trials. A drift changes whole bands, and
-    leaves the differences between neighbouring frequencies unrelated.
+    ``order`` is that of the recording. A drift changes whole bands, and a rhythm that
+    lasts for a block changes a few frequencies. An overlap makes all of them alike.
     """
-    n, power = len(trials), np.abs(trials.data[:, :32, :, 0])
-    if power.shape[2] < 4 or n < 12:
+    pairs, n = np.c_[order[:-1], order[1:]], len(order)
+    if trials.data.shape[2] < 4 or n < 12:
         return pairs[:0]
-    detail = np.diff(np.log(power.clip(1e-300)), axis=-1).reshape(n, -1)
-    detail = _unit_rms(detail - detail.mean(axis=0), 1)
-    likeness = np.vecdot(*detail[pairs.T]) / detail.shape[1]
-    successive, distant = likeness[: n - 1], likeness[8 - n :]
-    excess = np.median(successive) - np.median(distant)
-    is_overlap = excess > max(0.05, 6 * distant.std() / np.sqrt(len(distant)))
-    return pairs[: n - 1] if is_overlap else pairs[:0]
+    detail = np.diff(_as_series(trials.data[order, :32]), axis=-1)
+    detail = _unit_rms(detail - detail.mean(axis=0), 0)
+    likeness = (detail[1:] * detail[:-1]).mean(axis=(0, 1)) + 1 / n  # 0 by chance
+    low, median = np.quantile(likeness, [0.25, 0.5])
+    is_overlap = low > 0 and median > max(0.05, 5 / np.sqrt(n * len(likeness)))
+    return pairs if is_overlap else pairs[:0]
 
 
-def _samples_overlap(trials: Trials, pairs: Array, lags: Array) -> bool:
+def _samples_overlap(trials: Trials, pairs: Array, lags: Array, limit: float) -> bool:
     """Tell whether pairs are far more alike at their lag than without one."""
     probes = np.unique(np.linspace(0, len(pairs) - 1, _N_PAIRS_COMPARED).astype(int))
     scales = type_scales(trials.data[:8], channel_types(trials.info))
@@ -275,5 +291,5 @@ def _samples_overlap(trials: Trials, pairs: Array, lags: Array) -> bool:
         # The variance over time ignores the offsets that baselines leave.
         shifted = (a[..., lag:] - b[..., :-lag]).var(axis=-1).mean()
         aligned = (a[..., lag:] - b[..., lag:]).var(axis=-1).mean()
-        is_overlap.append(shifted < 0.25 * aligned)
+        is_overlap.append(shifted < limit * aligned)
     return bool(np.mean(is_overlap) >= 0.5)

@@ -110,7 +110,7 @@ def band_rows(freqs: Array, fmin: float | None, fmax: float | None) -> Array:
     if not len(rows):
         raise ValueError(
             f"There is no frequency from fmin={fmin} to fmax={fmax}. Choose from "
-            f"{freqs[0]:g} to {freqs[-1]:g} Hz."
+            f"{freqs.min():g} to {freqs.max():g} Hz."
         )
     return rows
 

@@ -45,15 +45,23 @@ def _per_trial(labels: Labels, predictions: list[Prediction]) -> dict[str, Array
         np.add.at(total, inverse, values)
         return (total.T / count).T
 
-    y_true, y_pred = labels.y[tested], mean(pooled.predicted)
+    y_true, y_pred, decision = (
+        labels.y[tested],
+        mean(pooled.predicted),
+        mean(pooled.decision),
+    )
     if labels.classes:
         names = labels.names
         votes = mean(np.eye(len(names))[pooled.predicted])
-        y_true, y_pred = names[y_true], names[votes.argmax(axis=1)]
+        # Among the classes with most votes, the mean evidence decides.
+        evidence = np.c_[-decision, decision] if decision.ndim == 1 else decision
+        has_most = votes == votes.max(axis=1, keepdims=True)
+        winners = np.lexsort((-evidence, ~has_most))[:, 0]
+        y_true, y_pred = names[y_true], names[winners]
     return {
         "y_true": y_true,
         "y_pred": y_pred,
-        "decision": mean(pooled.decision),
+        "decision": decision,
         "epoch_index": labels.rows[tested],
         "fold": fold[first],
     }

@@ -87,10 +87,12 @@ class GroupComparison(GroupStatistics):
     def _map_with_test(self) -> xr.Dataset:
         label = f"{self.label}, {self.names[1]} − {self.names[0]}"
         data = super()._map_with_test()
-        return with_quantity(data, label=label, null_value=0.0, is_signed=True)
+        return with_quantity(
+            data, label=label, null_value=0.0, is_signed=True, is_score=False
+        )
 
     def _effect_map(self) -> xr.Dataset:
-        return with_quantity(self._map_with_test(), is_score=False)
+        return self._map_with_test()
 
     def _n_averaged(self) -> int:
         if self.settings["paired"]:

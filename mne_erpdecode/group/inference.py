@@ -148,6 +148,8 @@ def warn_of_unused(call: Call, result: GroupStatistics) -> None:
         call.warn_unused(when, "n_permutations")
     if not result.axes:
         call.warn_unused("for scores of whole epochs", "tmin", "tmax", "average")
+    elif "time" not in result.axes:
+        call.warn_unused("for spectra", "tmin", "tmax")
 
 
 def run_test(

@@ -69,17 +69,31 @@ def _warn_of_trial_baselines(group: Group) -> None:
     if len(changes) < 2:
         return
     table = pd.concat(changes, axis=1)  # of (channel, frequency) by subject
-    by_subject = table.mean()
-    t = studentised(by_subject.mean(), by_subject.var() / len(changes))
-    is_everywhere = np.mean(table.mean(axis=1) > 0) > 0.75
-    if is_everywhere and stats.t.sf(t, len(changes) - 1) < 0.02:
+    # Without their baseline, logarithms have an unknown level, and are biased downward.
+    may_be_logarithms = any(q.why_null_unknown for q in group.quantities)
+    if _has_risen_throughout(table) or (
+        may_be_logarithms and _has_risen_throughout(-table)
+    ):
         warn(
             "Power differs from the baseline at nearly all channels and frequencies. "
-            "Noise alone does that if apply_baseline was called on single trials, in "
-            "any mode but 'mean' or 'logratio', and the test is then invalid. Average "
-            "the trials first, or use compute_ersp.",
+            "Noise alone can do that if apply_baseline was called on single trials, "
+            "and the test is then invalid. If so, average the trials first, or use "
+            "compute_ersp.",
             ValidityWarning,
         )
+
+
+def _has_risen_throughout(changes: pd.DataFrame) -> bool:
+    """Tell whether nearly all rows lie above 0, apart from any that clearly fall."""
+    n = changes.shape[1]
+    limit = stats.t.isf(0.02, n - 1)
+    t = studentised(changes.mean(axis=1).to_numpy(), changes.var(axis=1).to_numpy() / n)
+    others = changes[t > -limit]
+    if len(others) < len(changes) / 5:
+        return False
+    by_subject = others.mean()
+    overall = studentised(by_subject.mean(), by_subject.var() / n)
+    return bool(np.mean(others.mean(axis=1) > 0) > 0.75 and overall > limit)
 
 
 def _check_null_values(group: Group) -> None:

@@ -390,7 +390,8 @@ class GroupStatistics(Result):
         Returns
         -------
         mne.time_frequency.AverageTFR
-            As in :meth:`to_evoked`. The mean is NaN at an ERSP's untested edges.
+            As in :meth:`to_evoked`. At an ERSP's untested edges the mean is NaN, and
+            masked, so that MNE's figures leave it out.
         """
         return self._to_mne(variable, with_freqs=True)
 

@@ -46,7 +46,10 @@ def to_map(data: xr.Dataset, variable: str, values: Array, nave: int) -> Map:
     times = axes.get("time", np.zeros(1))  # a spectrum has none
     if "freq" not in axes:
         return to_evoked(values.reshape(-1, len(times)), info, times, meaning, nave)
-    shape = -1, len(axes["freq"]), len(times)
-    tfr = to_tfr(values.reshape(shape), info, times, axes["freq"], meaning, nave)
-    tested = np.asarray(tested_points(data).reshape(shape).all(axis=0))
+    shape, order = (-1, len(axes["freq"]), len(times)), np.argsort(axes["freq"])
+    values, freqs = values.reshape(shape)[:, order], axes["freq"][order]
+    tfr = to_tfr(values, info, times, freqs, meaning, nave)
+    tested = np.asarray(tested_points(data).reshape(shape).all(axis=0))[order]
+    if np.isnan(values).any():  # MNE scales its colours by the maximum, even if NaN
+        tfr.data = np.ma.masked_invalid(tfr.data)
     return tfr if tested.all() else attach_meaning(tfr, meaning, is_interior=tested)

@@ -16,7 +16,13 @@ def compare_scores(single: Array, average: Array, design: Design) -> dict[str, f
     the 1 / n that scales the variance.
     """
     test_share = np.mean([len(test) / len(train) for train, test in design.folds])
-    change, n = average - single, len(single)
+    # With few groups, repeats draw the same folds again, which adds no information.
+    tests = [test for repeat in design.observed for test in repeat.folds.tests]
+    distinct = {frozenset(test.tolist()): i for i, test in enumerate(tests)}
+    change = average - single
+    if design.n_repeats > 1 and len(tests) == len(single):
+        change = change[list(distinct.values())]
+    n = len(change)
     t = np.nan
     if design.observed[0].pooled or n < 2:
         warn(
@@ -36,7 +42,9 @@ def compare_scores(single: Array, average: Array, design: Design) -> dict[str, f
     return {
         "single_trial": float(single.mean()),
         "average": float(average.mean()),
-        "relative_change": float(change.mean() / (abs(single.mean()) or np.nan)),
+        "relative_change": float(
+            (average - single).mean() / (abs(single.mean()) or np.nan)
+        ),
         "t": float(t),
         "p_value": float(p),
     }

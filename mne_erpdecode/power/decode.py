@@ -51,9 +51,10 @@ def _split_at_edges(
     if isinstance(bands, Mapping):
         entries = [(str(name), edges) for name, edges in bands.items()]
     elif all(map(np.isscalar, bands)):  # one band, or the limits of several in a row
-        entries = [("", edges) for edges in np.reshape(bands, (-1, 2))]
+        shape = (1, -1) if len(bands) % 2 else (-1, 2)
+        entries = [("", edges) for edges in np.reshape(bands, shape)]
     else:
-        entries = [("", edges) for edges in bands]
+        entries = [("", edges) for band in bands for edges in np.atleast_2d(band)]
     named = []
     for name, edges in entries:
         numbers = np.array(edges, dtype=float).ravel().tolist()
@@ -86,13 +87,18 @@ def _read_bands(
 
 
 def _warn_of_bands(bands: dict[str, Band], window: float, info: mne.Info) -> None:
-    """Warn of bands that are too slow for the window, or that were filtered out."""
+    """Warn of bands that are too slow for the window, unsorted or filtered out."""
     low, high = np.transpose(list(bands.values()))
     if window * low.min() < 0.999:
         warn(
             f"A window of {window:g} s holds less than one cycle of {low.min():g} Hz, "
             "so its power there depends on the phase. Lengthen it.",
             ValidityWarning,
+        )
+    if (np.diff(low + high) < 0).any():
+        warn(
+            "The bands are not in rising order, so MNE's own figures of the patterns "
+            "and weights would leave some out. List them from low to high."
         )
     if (outside := (low >= info["lowpass"]) | (high <= info["highpass"])).any():
         warn(
@@ -174,8 +180,8 @@ def decode_power(
     %(epochs y)s
     bands : dict | list
         The (low, high) limits in Hz, by name or in a list. More edges, such as
-        ``(8, 10, 12)``, give the bands between them. Whole epochs are filtered, so
-        leave some time before ``tmin`` and after ``tmax``.
+        ``{"alpha": (8, 10, 12)}``, give the bands between them. Whole epochs are
+        filtered, so leave some time before ``tmin`` and after ``tmax``.
     window, step : float
         The window's length and step in seconds.
     %(conditions picks tmin tmax)s

@@ -106,6 +106,16 @@ class Design:
         return len(self.observed)
 
     @property
+    def repeats_differ(self) -> bool:
+        """Whether any repeat trains or tests on other trials than the first does."""
+
+        def exemplars(repeat: Repeat) -> set[tuple[object, ...]]:
+            return {train.key + test.key for train, test in repeat}
+
+        first = exemplars(self.observed[0])
+        return any(exemplars(repeat) != first for repeat in self.observed[1:])
+
+    @property
     def n_tested(self) -> int:
         """The most trials that are scored together."""
         return max(

@@ -78,7 +78,7 @@ class Resampling(ArgumentGroup):
             unused("in a regression", "stratify", "balance")
         elif design.exchange.blocks:
             unused("if each group holds one class", "stratify")
-        if design.n_repeats < self.n_repeats:
+        if self.n_repeats > 1 and not design.repeats_differ:
             unused("where nothing is drawn at random", "n_repeats")
         if not self.n_permutations:
             unused("without n_permutations", "exchange", "correction", "alpha")

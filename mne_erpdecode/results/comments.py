@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from ..core import maps
-from ..core.meaning import USUAL_CHANCE, Meaning, read_comment
+from ..core.meaning import USUAL_CHANCE, Meaning, owns_record
 
 AMPLITUDE = Meaning("Amplitude", field=True)
 #: Potentials and fields in SI units stay below this, and the other maps do not.
@@ -18,6 +18,7 @@ _MAX_FIELD = 1e-3
 _NAMED = {
     meaning.label: meaning
     for meaning in (
+        AMPLITUDE,
         maps.SELECTION,
         maps.INFORMATION,
         maps.PATTERN,
@@ -50,17 +51,21 @@ def meaning_of_evoked(
     looks_like_field = 0 < np.abs(values).max(initial=0) < _MAX_FIELD
     # Without the attribute, MNE is too old to say where an Evoked came from.
     is_from_file = getattr(evoked, "filename", True) is not None
-    if recorded and (not is_from_file or comment == read_comment(evoked.info)):
+    if recorded and (not is_from_file or owns_record(evoked, comment)):
         return recorded, True
     # combine_evoked joins the comments with signs, and puts a weight before each.
-    first = re.split(" [+-] ", comment)[0].rpartition(" × ")[2]
-    if recorded and first == read_comment(evoked.info):
+    terms = {
+        term.rpartition(" × ")[2].strip("-") for term in re.split(" [+-] ", comment)
+    }
+    comment = terms.pop() if len(terms) == 1 else comment
+    if recorded and owns_record(evoked, comment):
         return recorded, True
-    named = meaning_in_comment(first)
+    named = meaning_in_comment(comment)
     if named and not (named.score and looks_like_field):
         return named, True
     if recorded is None:
-        return AMPLITUDE, True
+        # An ERP has both signs. Scores that were saved behind one have not.
+        return AMPLITUDE, not (is_from_file and values.any() and values.min() >= 0)
     if looks_like_field and values.min() < 0:  # so it is tested against 0 in any case
         return recorded if recorded.field and recorded.signed else AMPLITUDE, True
     return recorded, False

@@ -20,6 +20,7 @@ from ..viz.style import (
     colour_scale,
     colours,
     escape_label,
+    has_unit,
     ink,
     reference_line,
     shade,
@@ -187,7 +188,8 @@ def _plot_image(data: xr.Dataset, axes: Panels) -> Canvas:
             row_title = "Channel" if ch_types == ["eeg"] else type_name(ch_type)
         label, factor = label_and_factor(data, ch_type)
         values = values_of(data) * factor
-        in_scale = values[rows] if quantity.in_sensor_units else values
+        is_per_type = quantity.in_sensor_units or has_unit(values)
+        in_scale = values[rows] if is_per_type else values
         mesh = draw_image(
             panel,
             values[rows],
@@ -297,7 +299,7 @@ def _strength_over_time(data: xr.Dataset, ch_type: str | None) -> Array:
     types = channel_types(quantity.info)
     shown = [of_type(quantity.info, ch_type)[0]] if ch_type else np.unique(types)
     courses = np.nan_to_num([change[types == name].mean(axis=0) for name in shown])
-    if quantity.in_sensor_units:
+    if quantity.in_sensor_units or has_unit(change):
         courses /= courses.max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
     return courses.sum(axis=0)
 
@@ -336,6 +338,10 @@ def plot_topomaps(
         )
     heading, centre, has_times = "", _colour_centre(data), "time" in data.dims
     if not has_times:  # a spectrum
+        if times is not None:
+            raise ValueError(
+                "A spectrum has no times. Choose a band with fmin and fmax."
+            )
         arrays = {str(name): values_of(data, str(name))[..., None] for name in data}
         axes_with_time = axes_of(data) | {"time": np.zeros(1)}
         data = new_map(arrays["value"], axes_with_time, quantity_of(data), **arrays)

@@ -1,6 +1,7 @@
 """An Evoked or AverageTFR as a map, with the value that it has without an effect."""
 
 import re
+from copy import copy
 from dataclasses import replace
 
 import mne
@@ -16,7 +17,7 @@ from ..core.fingerprint import Verdict, verdict_of
 from ..core.meaning import Meaning, Place, Record, read_record, without_record
 from ..core.spectra import holds_phases
 from ..core.types import Map
-from .comments import meaning_in_comment, meaning_of_evoked
+from .comments import AMPLITUDE, meaning_in_comment, meaning_of_evoked
 from .fields import mne_axes
 from .maps import (
     Quantity,
@@ -43,7 +44,7 @@ _UNKNOWN_BASELINE = (
     "with them, so the test may use the wrong baseline. Test them without shift_time."
 )
 _OTHER_RECORD = (
-    "These maps were taken for {0!r}, as their FIF files say. But such a file "
+    "These maps were taken for {0!r}, but a FIF file "
     "describes only its first map, and the comments of these do not confirm it. If "
     "they are something else, save each in a file of its own. If not, set their "
     "comment to {0!r}."
@@ -67,7 +68,7 @@ _MIN_FIT = 0.8
 def _undeclared(inst: mne.time_frequency.AverageTFR) -> Record:
     """Describe one of MNE's own maps, or one of release 0.1, which has a comment."""
     comment = str(inst.comment or "")
-    if stated := meaning_in_comment(comment):
+    if (stated := meaning_in_comment(comment)) and stated != AMPLITUDE:
         return Record(stated)
     if "ERSP (" in comment:
         meaning = Meaning(comment, float(comment == "ERSP (ratio to baseline)"))
@@ -90,6 +91,9 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
     ``record`` is the map's, if it was read together with those of other subjects.
     """
     record, axes, is_certain = record or read_record(inst), mne_axes(inst), True
+    if np.ma.isMaskedArray(inst.data):  # as a group's map is at its edges
+        inst = copy(inst)
+        inst.data = inst.data.filled(np.nan)
     if np.iscomplexobj(inst.data) or inst.data.ndim != len(axes):
         raise ValueError("A map must hold real values, without tapers. Pass its power.")
     if isinstance(inst, mne.Evoked):
@@ -194,8 +198,9 @@ def _after_apply_baseline(
     in_baseline, is_confirmed = find_baseline(inst, good)
     if abs(record.place.shift) > 1e-7 and not is_confirmed:
         quantity = _with_doubt(quantity, _UNKNOWN_BASELINE)
-    if could_be_trial_by_trial(inst, good, in_baseline):
-        quantity = replace(quantity, baseline_change=_change(inst, good, in_baseline))
+    if could_be_trial_by_trial(inst, good):
+        change = _change(inst, good, in_baseline, is_confirmed)
+        quantity = replace(quantity, baseline_change=change)
     if record.is_interior is not None:
         in_baseline = in_baseline & record.is_interior
     if in_baseline.any(axis=-1).all() and in_baseline.sum(axis=-1).min() > 1:
@@ -214,7 +219,9 @@ def _after_apply_baseline(
     return _with_unknown_null(quantity, reason, _CROPPED), None
 
 
-def _change(inst: Map, good: Array, in_baseline: Array) -> pd.Series | None:
+def _change(
+    inst: Map, good: Array, in_baseline: Array, is_confirmed: bool
+) -> pd.Series | None:
     """Give each channel's and frequency's median change after MNE's correction.
 
     Its sign is that of the bias that a correction of single trials would leave.
@@ -226,8 +233,11 @@ def _change(inst: Map, good: Array, in_baseline: Array) -> pd.Series | None:
     if in_baseline.any():
         level = values.mean(axis=-1, where=in_baseline, keepdims=True)
     change = np.median(values[..., ~in_baseline] - level, axis=-1)
-    # Logarithms lie below 0 in the baseline, and their z-scores are biased downward.
-    sign = -1 if np.mean(level < -1e-3) > 0.9 else 1
+    # Averaged logarithms lie below 0 in the baseline, and so do medians of differences.
+    # Both are biased downward after it.
+    sign = (
+        -1 if not is_confirmed and np.mean(level < -0.01 * values.std()) > 0.75 else 1
+    )
     rows = pd.MultiIndex.from_product([np.array(inst.ch_names)[good], inst.freqs])
     return pd.Series(sign * change.ravel(), rows)
 

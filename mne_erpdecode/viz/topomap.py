@@ -1,6 +1,7 @@
 """Scalp maps with the right units."""
 
 import textwrap
+from collections.abc import Sequence
 from functools import partial
 
 import mne
@@ -15,7 +16,7 @@ from ..core.checks import Array, check_option, warn
 from ..core.trials import channel_types, is_placed, sensor_positions, time_slice
 from ..core.types import Times
 from .canvas import Canvas, Panels
-from .style import Scale, colour_scale
+from .style import Scale, colour_scale, has_unit
 from .topomap_style import PLAIN, TopomapStyle
 
 _UNITS = {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13), "csd": ("mV/m²", 1e3)}
@@ -253,6 +254,7 @@ def plot_maps(
         [divmod(int(start) + i, n_columns) for start in starts for i in range(n)],
     )
     drawn = np.concatenate([head.channels for head in all_heads])
+    shares_scale = not (field or unit or has_unit(maps[drawn]))
     for k, head in enumerate(all_heads):
         values, text, middle = head.values(maps, field, centre or 0.0), label, centre
         if field and head.vectors:
@@ -260,7 +262,7 @@ def plot_maps(
         if unit:
             name, factor = sensor_unit(head.ch_type)
             values, text = values * factor, f"{text} ({name})"
-        scale = colour_scale(values if field or unit else maps[drawn], middle)
+        scale = colour_scale(maps[drawn] if shares_scale else values, middle)
         scale = style.scale(scale, values)
         marked = None if mask is None else head.values(mask) > 0
         panels = canvas.panels[k * n : (k + 1) * n]
@@ -276,7 +278,10 @@ def plot_maps(
 
 
 def time_windows(
-    available: Array, times: Times, strength: Array, average: float | None = None
+    available: Array,
+    times: Times,
+    strength: Array,
+    average: float | Sequence[float | None] | None = None,
 ) -> list[slice]:
     """Resolve the times of topomaps: instants, (start, stop) pairs, or None.
 
@@ -288,10 +293,15 @@ def time_windows(
         times = [available[fifth[strength[fifth].argmax()]] for fifth in fifths]
     asked = times if np.iterable(times) else [times]
     spans = [np.broadcast_to(time, 2) for time in asked]
-    for i, (start, stop) in enumerate(spans):
-        if average and available[0] <= start == stop <= available[-1]:
+    widths = np.nan_to_num(np.array(average, dtype=float).ravel())
+    if len(widths) not in (1, len(spans)):
+        raise ValueError("average must be one number of seconds, or one for each time.")
+    for i, ((start, stop), width) in enumerate(
+        zip(spans, np.resize(widths, len(spans)))
+    ):
+        if available[0] <= start == stop <= available[-1]:
             spans[i] = np.clip(
-                [start - average / 2, stop + average / 2], *available[[0, -1]]
+                [start - width / 2, stop + width / 2], *available[[0, -1]]
             )
     return [time_slice(available, start, stop, "times") for start, stop in spans]
 

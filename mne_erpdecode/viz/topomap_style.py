@@ -12,13 +12,13 @@ from .style import Scale
 
 Limit: TypeAlias = float | Callable[[Array], float] | None
 Limits: TypeAlias = Sequence[Limit] | Literal["joint"]
-Colours: TypeAlias = str | Colormap | None
+Colours: TypeAlias = str | Colormap | tuple[str | Colormap | None, bool] | None
 
 
 class TopomapOptions(TypedDict, total=False):
     """The further options of ``mne.Evoked.plot_topomap`` that apply."""
 
-    average: float | None
+    average: float | Sequence[float | None] | None
     border: float | str
     cbar_fmt: str | None
     cnorm: Normalize | None
@@ -71,7 +71,10 @@ class TopomapStyle:
                 f"vlim gives a colour scale from {limits[0]:.3g} to {limits[1]:.3g}. "
                 "Give both limits, the lower first, in the unit of the colour bar."
             )
-        cmap = default["cmap"] if self.cmap is None else self.cmap
+        # MNE also takes a pair, and "interactive", for a bar that can be dragged.
+        cmap = self.cmap[0] if isinstance(self.cmap, tuple) else self.cmap
+        if cmap is None or cmap == "interactive":
+            cmap = default["cmap"]
         return {"cmap": cmap, "vmin": limits[0], "vmax": limits[1]}
 
     def grid(self, n_maps: int) -> tuple[int, int]:

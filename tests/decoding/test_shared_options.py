@@ -176,3 +176,31 @@ def test_an_rdm_of_one_window_is_a_model():
     assert rdm.compare({"m": model}, method="pearson")["m"].scores[0] > 0.9
     with pytest.raises(TypeError, match="square array"):
         rdm.compare({"m": erp.compute_rdm(epochs, step=0.5)})
+
+
+def test_repeats_of_the_same_folds_add_no_evidence():
+    options = {"groups": "run", "compare_average": True}
+    once = DECODERS["microstates"](trials(), **options)
+    with pytest.warns(erp.exceptions.UnusedArgumentWarning, match="n_repeats"):
+        often = DECODERS["microstates"](trials(), n_repeats=4, **options)
+    assert often.comparison == pytest.approx(once.comparison)
+
+
+def test_the_evidence_decides_between_tied_votes():
+    result = erp.decode(
+        make_epochs(effect=0), estimator="lda", n_repeats=2, random_state=0
+    )
+    assert_array_equal(result.y_pred == "b", result.decision > 0)
+
+
+@pytest.mark.parametrize(
+    ("bands", "limits"),
+    [
+        ((8, 10, 12), [(8, 10), (10, 12)]),
+        ((4, 8, 13, 30), [(4, 8), (13, 30)]),
+        ([[(4, 8), (13, 30)]], [(4, 8), (13, 30)]),
+    ],
+)
+def test_other_ways_to_list_bands(bands, limits):
+    result = erp.decode_power(_rhythm(0, 0), bands=bands, window=1, step=1)
+    assert list(result.bands.values()) == limits

@@ -10,6 +10,7 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 from examples import EXAMPLES, example_epochs
 from laws.test_figures import drawn
@@ -79,6 +80,10 @@ CALLS = {
 @cache
 def result(name):
     return RESULTS[name]()
+
+
+def slow_except(names, quick):
+    return [n if n in quick else pytest.param(n, marks=pytest.mark.slow) for n in names]
 
 
 def public_members(item):

@@ -9,7 +9,7 @@ import pytest
 from entry_points import ENTRIES, call, trials
 from helpers import with_data
 from laws.comparing import hearing
-from laws.returned import mismatches
+from laws.returned import mismatches, slow_except
 from numpy.testing import assert_allclose
 
 import mne_erpdecode as erp
@@ -93,7 +93,9 @@ OUTPUTS = {
 }
 
 
-@pytest.mark.parametrize("history", ["whole", "band", "one frequency", "times"])
+@pytest.mark.parametrize(
+    "history", slow_except(["whole", "band", "one frequency", "times"], ["band"])
+)
 @pytest.mark.parametrize("output", OUTPUTS)
 @pytest.mark.parametrize("name", OF_TFRS)
 def test_any_output_gives_the_result_of_its_power(name, output, history):
@@ -120,7 +122,7 @@ def test_phases_are_named(name, method):
     assert "phases" in (heard.refusal or heard.said(ValidityWarning))
 
 
-@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("mode", slow_except(MODES, ["logratio"]))
 @pytest.mark.parametrize("name", OF_TFRS)
 def test_corrected_power_is_analysed_as_it_is_or_refused(name, mode):
     power = tfr_of(trials(), decim=2).apply_baseline((-0.4, -0.1), mode)
@@ -205,6 +207,59 @@ def test_power_that_was_corrected_after_averaging_is_quiet(mode, effect):
     heard = hearing(erp.group_statistics, maps, n_permutations=200, random_state=0)
     assert "single trials" not in heard.said()
     assert heard.result.mask[0, :, -8:].all() == bool(effect)
+
+
+def _with_decrease(seed):
+    power = _power(seed, 0).copy()
+    power.data[:, :, :2, power.times > 0] *= 0.3
+    return power
+
+
+BASE = (-0.7, -0.3)
+HIDDEN = {
+    "decrease": lambda s: _with_decrease(s).apply_baseline(BASE, "percent").average(),
+    "twice": lambda s: (
+        _power(s, 0)
+        .copy()
+        .apply_baseline(BASE, "ratio")
+        .average()
+        .apply_baseline(BASE, "logratio")
+    ),
+    "median": lambda s: (
+        _power(s, 0).copy().apply_baseline(BASE, "mean").average("median")
+    ),
+    "cropped logarithms": lambda s: (
+        _power(s, 0).copy().apply_baseline(BASE, "logratio").average().crop(0.1)
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HIDDEN)
+def test_a_correction_of_single_trials_cannot_hide(name):
+    maps = [HIDDEN[name](seed) for seed in range(16)]
+    with pytest.warns(ValidityWarning, match="single trials"):
+        erp.group_statistics(maps, against=0, correction=None)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_a_decrease_that_was_corrected_after_averaging_is_quiet(mode):
+    maps = [_with_decrease(s).average().apply_baseline(BASE, mode) for s in range(16)]
+    assert (
+        "single trials"
+        not in hearing(erp.group_statistics, maps, correction=None).said()
+    )
+
+
+def test_spectra_show_cleaned_copies_and_no_overlap_of_a_lasting_rhythm():
+    rng, times = np.random.default_rng(0), np.arange(256) / 128
+    rhythm = np.array([12, 15])[np.arange(80) // 10 % 2, None, None]
+    data = rng.normal(size=(80, 6, 256))
+    data += np.sin(2 * np.pi * rhythm * times + rng.uniform(0, 7, (80, 1, 1)))
+    epochs = mne.EpochsArray(data, mne.create_info(6, 128.0, "eeg"))
+    assert _decoded(epochs.compute_psd("welch", 5, 25, n_fft=128)).said() == ""
+    data[40:] = mne.filter.filter_data(data[:40], 128.0, None, 30.0, method="iir")
+    heard = _decoded(with_data(epochs, data).compute_psd(fmin=2, fmax=28))
+    assert "copy" in heard.said(ValidityWarning)
 
 
 def test_an_average_of_our_single_trials_is_an_ersp():

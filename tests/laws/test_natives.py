@@ -21,6 +21,7 @@ from laws.returned import (
     outcome,
     public_members,
     result,
+    slow_except,
     use,
 )
 from mne.time_frequency import AverageTFRArray, EpochsTFR, EpochsTFRArray
@@ -38,10 +39,6 @@ import mne_erpdecode as erp
 SOURCES = [*RESULTS, *CALLS]
 #: The quick tests take one source of each class, on and off the grid of samples.
 QUICK = ["kronecker", "sliding_trials", "reconstruct", "compute_ersp", "single_trials"]
-
-
-def slow_except(names, quick):
-    return [n if n in quick else pytest.param(n, marks=pytest.mark.slow) for n in names]
 
 
 def plain_twin(inst):

@@ -145,6 +145,7 @@ def test_a_subject_with_other_levels_is_left_out(tmp_path, formula, odd, said):
     assert "Left out sub-0, whose levels are not" in study.report.read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["contrast", "result", "subject"])
 def test_a_column_of_groups_with_a_name_that_the_anova_uses(tmp_path, column):
     contrasts = {"one": ["a", "b"], "two": ["a", "c"]}

@@ -18,10 +18,7 @@ from mne_erpdecode.results.maps import quantity_of
 
 @cache
 def maps():
-    two, three = (
-        make_epochs((15,) * k).set_eeg_reference(projection=True).apply_proj()
-        for k in (2, 3)
-    )
+    two, three = make_epochs((15, 15)), make_epochs((15, 15, 15))
     options = {"window": None, "step": None, "scoring": "accuracy"}
     a, b = (ANALYSES["sliding, searchlight"](e, **options) for e in (two, three))
     wi = ANALYSES["wi"](two)
@@ -69,9 +66,29 @@ def test_a_renamed_map_gets_a_warning_whose_advice_works(tmp_path):
         subject.data = np.roll(subject.data, i)
     with pytest.warns(ValidityWarning, match="only its first map"):
         erp.group_statistics(subjects, correction=None)
-    alone = through_one_file([scores], tmp_path)[0]
+    alone = through_one_file([scores], tmp_path)[0].crop(0.1)
+    assert meaning(alone)[-1]
     alone.comment = "Accuracy"
     assert meaning(alone) == meaning(scores)
+
+
+@pytest.mark.parametrize("comment", ["Accuracy", "Accuracy - faces", "task 1"])
+def test_a_renamed_map_in_its_own_file_keeps_its_level(comment, tmp_path):
+    scores = maps()["accuracy of three"].copy()
+    scores.comment = comment
+    assert meaning(through_one_file([scores], tmp_path)[0]) == meaning(scores)
+
+
+def test_renamed_scores_behind_an_erp_are_doubted(tmp_path):
+    scores = maps()["accuracy"].copy()
+    scores.comment = "task 1"
+    assert meaning(through_one_file([maps()["erp"], scores], tmp_path)[1])[-1]
+
+
+def test_no_projector_can_change_scores():
+    epochs = make_epochs().set_eeg_reference(projection=True).apply_proj()
+    result = ANALYSES["sliding, searchlight"](epochs)
+    assert result.patterns.info["projs"] and not result.score_map.info["projs"]
 
 
 def test_maps_without_a_unit_are_not_taken_for_volts():
@@ -141,7 +158,7 @@ def test_a_group_result_as_an_evoked(tmp_path):
     assert meaning(read)[0] == 0
 
 
-def test_a_group_result_as_a_tfr_goes_back_in():
+def test_a_group_result_as_a_tfr_goes_back_in(tmp_path):
     def group(start):
         ersps = [erp.compute_ersp(make_epochs(seed=start + i)) for i in range(3)]
         return erp.group_statistics(ersps, correction=None)
@@ -151,3 +168,9 @@ def test_a_group_result_as_a_tfr_goes_back_in():
     assert_array_equal(groups[0].to_tfr().data, groups[0].mean)
     overall = erp.group_statistics([g.to_tfr() for g in groups], correction=None)
     assert_allclose(overall.mean, np.mean([g.mean for g in groups], axis=0))
+    tfr = groups[0].to_tfr()
+    (figure,) = tfr.plot([0], show=False)
+    assert figure.axes[-1].get_ylim()[1] == np.nanmax(abs(groups[0].mean[0]))
+    tfr.save(tmp_path / "group-tfr.h5")
+    read = mne.time_frequency.read_tfrs(tmp_path / "group-tfr.h5")
+    assert_array_equal(read.data, groups[0].mean)
