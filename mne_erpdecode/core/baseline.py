@@ -6,8 +6,10 @@ leaves a sum over exactly those samples at zero, which tells where they are now.
 
 import numpy as np
 from mne.time_frequency import AverageTFR
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .checks import Array
+from .units import has_si_unit
 
 _TOLERANCE = 1e-5  # relative, and wide enough for single precision
 _N_ROWS = 8  # so many channels and frequencies are looked at
@@ -38,8 +40,21 @@ def could_be_trial_by_trial(tfr: AverageTFR, good: Array) -> bool:
     if getattr(tfr, "_data_type", "Average Power") != "Average Power":
         return False
     # Power that has its unit was not divided. Subtracting is harmless before a mean.
-    has_unit = np.abs(tfr.data[good]).max() < 1e-4
-    return not has_unit or str(tfr.comment).startswith("median")
+    return not has_si_unit(tfr.data[good]) or str(tfr.comment).startswith("median")
+
+
+def fits_better_elsewhere(tfr: AverageTFR, good: Array, stated: Array) -> bool:
+    """Tell whether the baseline seems not to be at the ``stated`` mask of times.
+
+    Even after decimating or averaging, its mean is nearly the same in all channels
+    and at all frequencies.
+    """
+    rows = tfr.data[good].reshape(-1, len(stated))
+    if stated.sum() < 2 or len(rows) < _N_ROWS:
+        return False
+    rows = rows[:: max(len(rows) // 256, 1)]
+    spreads = sliding_window_view(rows, stated.sum(), axis=1).mean(axis=2).std(axis=0)
+    return bool(spreads[stated.argmax()] > 2 * spreads.min())
 
 
 def _could_be_baseline(rows: Array, n: int) -> Array:

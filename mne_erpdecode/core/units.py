@@ -35,3 +35,8 @@ def warn_if_rescaled(known: dict[str, float], new: dict[str, float], what: str) 
                 ValidityWarning,
             )
             return
+
+
+def has_si_unit(values: Array) -> bool:
+    """Tell potentials, fields and their power from scores and other pure numbers."""
+    return bool(0 < np.abs(values[np.isfinite(values)]).max(initial=0) < 1e-3)

@@ -11,10 +11,9 @@ import numpy as np
 
 from ..core import maps
 from ..core.meaning import USUAL_CHANCE, Meaning, owns_record
+from ..core.units import has_si_unit
 
 AMPLITUDE = Meaning("Amplitude", field=True)
-#: Potentials and fields in SI units stay below this, and the other maps do not.
-_MAX_FIELD = 1e-3
 _NAMED = {
     meaning.label: meaning
     for meaning in (
@@ -48,7 +47,7 @@ def meaning_of_evoked(
 ) -> tuple[Meaning, bool]:
     """Give what an Evoked means, and whether that is certain."""
     comment, values = str(evoked.comment or ""), evoked.data[np.isfinite(evoked.data)]
-    looks_like_field = 0 < np.abs(values).max(initial=0) < _MAX_FIELD
+    looks_like_field = has_si_unit(values)
     # Without the attribute, MNE is too old to say where an Evoked came from.
     is_from_file = getattr(evoked, "filename", True) is not None
     if recorded and (not is_from_file or owns_record(evoked, comment)):

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes as Panel
 from ..core.checks import Array, warn
 from ..core.trials import channel_types, pick_indices
 from ..core.types import Picks, Times
+from ..core.units import has_si_unit
 from ..exceptions import UnusedArgumentWarning
 from ..viz.canvas import Canvas, Panels
 from ..viz.images import draw_image
@@ -20,7 +21,6 @@ from ..viz.style import (
     colour_scale,
     colours,
     escape_label,
-    has_unit,
     ink,
     reference_line,
     shade,
@@ -188,7 +188,7 @@ def _plot_image(data: xr.Dataset, axes: Panels) -> Canvas:
             row_title = "Channel" if ch_types == ["eeg"] else type_name(ch_type)
         label, factor = label_and_factor(data, ch_type)
         values = values_of(data) * factor
-        is_per_type = quantity.in_sensor_units or has_unit(values)
+        is_per_type = quantity.in_sensor_units or has_si_unit(values)
         in_scale = values[rows] if is_per_type else values
         mesh = draw_image(
             panel,
@@ -299,7 +299,7 @@ def _strength_over_time(data: xr.Dataset, ch_type: str | None) -> Array:
     types = channel_types(quantity.info)
     shown = [of_type(quantity.info, ch_type)[0]] if ch_type else np.unique(types)
     courses = np.nan_to_num([change[types == name].mean(axis=0) for name in shown])
-    if quantity.in_sensor_units or has_unit(change):
+    if quantity.in_sensor_units or has_si_unit(change):
         courses /= courses.max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
     return courses.sum(axis=0)
 

@@ -11,7 +11,11 @@ import xarray as xr
 from scipy import stats
 
 from ..core import maps
-from ..core.baseline import could_be_trial_by_trial, find_baseline
+from ..core.baseline import (
+    could_be_trial_by_trial,
+    find_baseline,
+    fits_better_elsewhere,
+)
 from ..core.checks import Array
 from ..core.fingerprint import Verdict, verdict_of
 from ..core.meaning import Meaning, Place, Record, read_record, without_record
@@ -40,14 +44,14 @@ _UNKNOWN_SHIFT = (
     f"test may be biased. {_WHOLE}; compute older maps again."
 )
 _UNKNOWN_BASELINE = (
-    "These maps were moved in time, and MNE does not move the limits of apply_baseline "
-    "with them, so the test may use the wrong baseline. Test them without shift_time."
+    "These maps seem to have been moved in time. MNE does not move the limits of "
+    "apply_baseline with them, so the test may use the wrong baseline. Test them "
+    "without shift_time."
 )
 _OTHER_RECORD = (
-    "These maps were taken for {0!r}, but a FIF file "
-    "describes only its first map, and the comments of these do not confirm it. If "
-    "they are something else, save each in a file of its own. If not, set their "
-    "comment to {0!r}."
+    "These maps were taken for {0!r}, but a FIF file describes only its first map, and "
+    "the comments of these do not confirm it. If they are something else, save each in "
+    "a file of its own. If not, set their comment to {0!r}."
 )
 _TOO_FEW_VALUES = (
     "These maps hold too few values to tell for sure an ERSP from a difference of two. "
@@ -196,7 +200,9 @@ def _after_apply_baseline(
         return _as_difference(quantity), None
     values = inst.data[good]
     in_baseline, is_confirmed = find_baseline(inst, good)
-    if abs(record.place.shift) > 1e-7 and not is_confirmed:
+    if not is_confirmed and (
+        abs(record.place.shift) > 1e-7 or fits_better_elsewhere(inst, good, in_baseline)
+    ):
         quantity = _with_doubt(quantity, _UNKNOWN_BASELINE)
     if could_be_trial_by_trial(inst, good):
         change = _change(inst, good, in_baseline, is_confirmed)

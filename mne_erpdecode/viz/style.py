@@ -47,14 +47,6 @@ def colour_scale(data: Array, centre: float | None) -> Scale:
     return {"cmap": "RdBu_r", "vmin": centre - reach, "vmax": centre + reach}
 
 
-def has_unit(values: Array) -> bool:
-    """Tell values in SI units, such as power, from scores and other pure numbers.
-
-    They cannot share a colour scale between channel types.
-    """
-    return bool(np.abs(values[np.isfinite(values)]).max(initial=0) < 1e-3)
-
-
 def cell_edges(centres: Array, width: float | None = None) -> Array:
     """Give the borders of the cells around ``centres``; one alone has ``width``."""
     if len(centres) == 1:

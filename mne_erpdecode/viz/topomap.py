@@ -15,8 +15,9 @@ from scipy.spatial.distance import cdist
 from ..core.checks import Array, check_option, warn
 from ..core.trials import channel_types, is_placed, sensor_positions, time_slice
 from ..core.types import Times
+from ..core.units import has_si_unit
 from .canvas import Canvas, Panels
-from .style import Scale, colour_scale, has_unit
+from .style import Scale, colour_scale
 from .topomap_style import PLAIN, TopomapStyle
 
 _UNITS = {"mag": ("fT", 1e15), "grad": ("fT/cm", 1e13), "csd": ("mV/m²", 1e3)}
@@ -254,7 +255,7 @@ def plot_maps(
         [divmod(int(start) + i, n_columns) for start in starts for i in range(n)],
     )
     drawn = np.concatenate([head.channels for head in all_heads])
-    shares_scale = not (field or unit or has_unit(maps[drawn]))
+    shares_scale = not (field or unit or has_si_unit(maps[drawn]))
     for k, head in enumerate(all_heads):
         values, text, middle = head.values(maps, field, centre or 0.0), label, centre
         if field and head.vectors:

@@ -272,3 +272,15 @@ def test_an_average_of_our_single_trials_is_an_ersp():
     options |= {"single_trial": "baseline", "average": False}
     with pytest.raises(ValueError, match="each trial by its own baseline"):
         erp.group_statistics([erp.compute_ersp(e, **options).average() for e in epochs])
+
+
+@pytest.mark.parametrize("history", ["decimated", "averaged"])
+def test_a_baseline_that_was_moved_and_cannot_be_found_gets_a_warning(history):
+    maps = [_power(s, 1).average().apply_baseline(BASE, "logratio") for s in range(8)]
+    if history == "averaged":
+        maps = [mne.grand_average(maps[i : i + 2]) for i in range(0, 8, 2)]
+    else:
+        maps = [tfr.decimate(2) for tfr in maps]
+    assert "moved" not in hearing(erp.group_statistics, maps, correction=None).said()
+    with pytest.warns(ValidityWarning, match="wrong baseline"):
+        erp.group_statistics([m.shift_time(-1) for m in maps], correction=None)
