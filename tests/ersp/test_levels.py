@@ -19,6 +19,7 @@ def noise(n_trials, n_channels, seed):
     return mne.EpochsArray(data, mne.create_info(n_channels, 64.0, "eeg"), tmin=-1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["stft", "morlet"])
 def test_the_paired_test_holds_its_level_far_into_the_tail(method):
     result = erp.ersp_significance(
@@ -50,6 +51,7 @@ def test_the_shift_test_holds_its_level(method):
     assert result.mask[:, result.tested].mean() == pytest.approx(0.05, abs=0.012)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correction", ["max", "cluster", "tfce"])
 @pytest.mark.parametrize("test", ["paired", "shift", "conditions"])
 def test_corrections_by_maps_hold_the_family_wise_error(test, correction):

@@ -32,6 +32,7 @@ def reads(monkeypatch):
     return counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("methods", "equalize"), [(["kronecker"], True), (["kronecker", "across"], False)]
 )

@@ -183,6 +183,7 @@ def test_each_contrast_has_its_paragraph(tmp_path):
     assert two.startswith("Kronecker LDA, two: ") and "conditions were a, b+c." in two
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "said"),
     [("erp", "trials were"), ("itc", "phase of"), ("kronecker", "were decoded")],

@@ -56,6 +56,7 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"set()"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["searchlight", "rdm", "ersp_difference"])
 def test_the_methods_that_the_demo_lacks(tmp_path, method):
     files = [tmp_path / f"s{seed}-epo.fif" for seed in range(2)]

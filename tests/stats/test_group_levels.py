@@ -22,6 +22,7 @@ def skewed_scores(rng, shape=(12,), **options):
     return erp.group_statistics([Plain(x[0], x[1:], True) for x in scores], **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("test", "correction", "tail"),
     [
@@ -62,6 +63,7 @@ def between(rng, **options):
     return erp.compare_groups(plain(a), plain(b), paired=False, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("test", "correction"),
     [("t", "cluster"), ("t", "tfce"), ("yuen", "max"), ("sign", "max")],
@@ -70,6 +72,7 @@ def test_between_groups(test, correction):
     assert_valid(between, test=test, correction=correction)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correction", ["max", "holm"])
 @pytest.mark.filterwarnings("ignore:These values are skewed")
 def test_a_small_group_that_varies_more(correction):
