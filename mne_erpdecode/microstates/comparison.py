@@ -19,7 +19,7 @@ def compare_scores(single: Array, average: Array, design: Design) -> dict[str, f
     # With few groups, repeats draw the same folds again, which adds no information.
     tests = [test for repeat in design.observed for test in repeat.folds.tests]
     distinct = {frozenset(test.tolist()): i for i, test in enumerate(tests)}
-    change = average - single
+    all_changes = change = average - single
     if design.n_repeats > 1 and len(tests) == len(single):
         change = change[list(distinct.values())]
     n = len(change)
@@ -42,9 +42,7 @@ def compare_scores(single: Array, average: Array, design: Design) -> dict[str, f
     return {
         "single_trial": float(single.mean()),
         "average": float(average.mean()),
-        "relative_change": float(
-            (average - single).mean() / (abs(single.mean()) or np.nan)
-        ),
+        "relative_change": float(all_changes.mean() / (abs(single.mean()) or np.nan)),
         "t": float(t),
         "p_value": float(p),
     }

@@ -11,7 +11,7 @@ from scipy.special import softmax
 from sklearn.base import clone
 
 from ..core.arguments import Call
-from ..core.checks import Array, Seed, check_int, resolve_seed
+from ..core.checks import Array, Seed, check_fraction, check_int, resolve_seed
 from ..core.docs import fill_doc
 from ..core.labels import Labels
 from ..core.neighbourhoods import WholeEpoch
@@ -181,7 +181,7 @@ def decode_microstates(
             "compare_average=True compares the single-trial model with the average "
             "one. Leave model at 'single_trial'."
         )
-    seed, alpha = resolve_seed(random_state), Resampling.of(call).corrector().alpha
+    seed, alpha = resolve_seed(random_state), check_fraction("alpha", alpha)
     n_average = check_int("n_average", n_average)
     estimator = call.build(MicrostateClassifier, n_average=n_average)
     problem = Problem.read(epochs, Selection.of(call))

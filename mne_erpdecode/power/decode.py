@@ -263,8 +263,7 @@ def decode_power(
     fields = sliding_fields(
         problem, resampling, permutations, windows, scores, decisions, no_links
     )
-    has_test_set = None if problem.test_set is None else True
-    fields["settings"] |= {"mode": "power", "test_epochs": has_test_set}
+    fields["settings"]["mode"] = "power"
     maps = [np.concatenate([m for _, m in band.maps], axis=1) for band in outcomes]
     changes = np.concatenate(maps)  # (bands, windows, outputs, channels)
     change = combine_outputs(changes)

@@ -108,6 +108,8 @@ class Design:
     @property
     def repeats_differ(self) -> bool:
         """Whether any repeat trains or tests on other trials than the first does."""
+        if self.n_repeats == 1:
+            return False
 
         def exemplars(repeat: Repeat) -> set[tuple[object, ...]]:
             return {train.key + test.key for train, test in repeat}

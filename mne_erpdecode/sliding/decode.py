@@ -246,7 +246,6 @@ def decode_sliding(
         "scaled": "type" if trial_shape and scaling else scaling,
         "estimator": choice.chosen,
         "neighbours": neighbours if np.isscalar(neighbours) else "adjacency",
-        "test_epochs": None if problem.test_set is None else True,
     }
     if is_spectrum(epochs):
         fields["settings"] |= {"spectrum": True, "generalize": False}
