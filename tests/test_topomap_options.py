@@ -150,6 +150,23 @@ def test_bands_are_drawn_by_name():
     ]
 
 
+@pytest.mark.filterwarnings("ignore:The bands are not in rising order")
+@pytest.mark.parametrize("order", [[2, 0, 1], [2, 1, 0], [0, 2, 1]])
+def test_mne_draws_and_crops_bands_in_any_order(order, tmp_path):
+    bands, epochs = np.array([(4, 7), (8, 12), (20, 30)]), make_epochs(n_times=128)
+    options = {"window": 0.5, "step": 0.25, "cv": 2, "random_state": 0}
+    expected = erp.decode_power(epochs, bands=bands, **options).patterns
+    erp.decode_power(epochs, bands=bands[order], **options).save(tmp_path / "power.h5")
+    found = erp.read_result(tmp_path / "power.h5").patterns
+    np.testing.assert_array_equal(found.data, expected.data[:, order])
+    image, wanted = (
+        tfr.plot([0], show=False)[0].axes[0].images[0].get_array()
+        for tfr in (found, expected)
+    )
+    np.testing.assert_array_equal(image, wanted)
+    assert sorted(found.copy().crop(fmin=8).freqs) == [10, 25]
+
+
 @pytest.mark.parametrize(
     ("freqs", "is_to_scale"),
     [([6, 8, 10, 40, 42], False), ([6, 12, 24, 48], True), ([6, 16, 26], True)],

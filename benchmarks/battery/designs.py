@@ -131,11 +131,29 @@ def across(align, rng, effect):
     )
 
 
-def rhythm(rng, effect, counts=(24, 24)):
+def _rhythms(rng, effect, counts=(24, 24)):
     y = rng.permutation(np.repeat([0, 1], counts))
     data = rng.standard_normal((48, 4, 80)) * rng.lognormal(0, 0.2, (48, 1, 1))
     data[:, 0] *= 1 + 0.5 * effect * y[:, None]
-    return _outcome(_decode("decode_power", _epochs(data, 64.0), y, rng))
+    return _epochs(data, 64.0), y
+
+
+def rhythm(rng, effect, counts=(24, 24)):
+    return _outcome(_decode("decode_power", *_rhythms(rng, effect, counts), rng))
+
+
+def rhythm_in_a_test_set(rng, effect):
+    """Train on trials that always have an effect."""
+    epochs, y = _rhythms(rng, effect)
+    options = {"bands": [(8, 14)], "window": 0.5, "step": 0.5, "n_components": 2}
+    options |= {"test_epochs": epochs, "test_y": y, "n_permutations": 19}
+    return _outcome(erp.decode_power(*_rhythms(rng, 1), random_state=rng, **options))
+
+
+def spectrum(correction, rng, effect):
+    epochs, y = _rhythms(rng, effect)
+    psd = epochs.compute_psd(fmin=8, fmax=14)
+    return _outcome(_decode("decode_sliding", psd, y, rng, correction=correction))
 
 
 def phases(correction, n, rng, effect):
@@ -231,6 +249,11 @@ ROWS = [
     Row("decode_power", "24 and 24 trials", rhythm, n_sets=500),
     Row(
         "decode_power", "36 and 12 trials", partial(rhythm, counts=(36, 12)), n_sets=500
+    ),
+    Row("decode_power", "test_epochs", rhythm_in_a_test_set, n_sets=500),
+    *(
+        Row("decode_sliding", f"a spectrum, {way}", partial(spectrum, way), n_sets=500)
+        for way in ("max", "cluster")
     ),
     *(
         Row(

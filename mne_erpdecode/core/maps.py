@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .checks import Array
 from .meaning import Meaning, attach_meaning
+from .unsorted import UnsortedTFR
 
 SampledT = TypeVar("SampledT", mne.Evoked, mne.BaseEpochs)
 
@@ -88,7 +89,7 @@ def to_evoked(
     evoked = mne.EvokedArray(
         np.array(data, dtype=float),
         info_for_times(info, times, isinstance(meaning, str) or meaning.field),
-        comment=meaning if isinstance(meaning, str) else comment or meaning.comment,
+        comment=meaning if isinstance(meaning, str) else comment or meaning.label,
         nave=int(nave),
         verbose=False,
     )
@@ -116,7 +117,8 @@ def to_tfr(
     method: str = "unknown",
 ) -> mne.time_frequency.AverageTFR:
     """Wrap a (channels, freqs, times) map."""
-    tfr = mne.time_frequency.AverageTFRArray(
+    is_rising = (np.diff(freqs) > 0).all()
+    tfr = (mne.time_frequency.AverageTFRArray if is_rising else UnsortedTFR)(
         info_for_times(info, times).copy(),
         np.array(data, dtype=float),
         np.array(times),

@@ -30,10 +30,6 @@ _TAG = "mne-erpdecode map: "
 #: Values found at other times do not count if other values would be found more often.
 _MAX_SEARCH_CHANCE = 0.25
 
-#: The chance levels that a score's comment need not state.
-USUAL_CHANCE = dict.fromkeys(["Accuracy", "Balanced accuracy", "AUC"], 0.5)
-USUAL_CHANCE |= dict.fromkeys(["Peirce score", "Fisher z", "Circular score"], 0.0)
-
 
 @dataclass(frozen=True)
 class Meaning:
@@ -47,14 +43,6 @@ class Meaning:
     relative: bool = False  #: whether the level is the map's own mean
     #: The name and limits of each band, if a frequency is the centre of one.
     bands: Bands | None = None
-
-    @property
-    def comment(self) -> str:
-        """The map's comment, which must be enough to tell a score's chance level."""
-        if not self.score or USUAL_CHANCE.get(self.label, np.nan) == self.level:
-            return self.label
-        chance = "unknown" if self.level is None else f"{self.level:.6g}"
-        return f"{self.label} (chance {chance})"
 
 
 @dataclass(frozen=True)
@@ -116,6 +104,11 @@ def _read_line(info: mne.Info) -> dict[str, Any]:
     return json.loads((info["description"] or "").partition(_TAG)[2].partition("\n")[0])
 
 
+def _meaning_in(record: dict[str, Any]) -> Meaning:
+    record = {"bands": None} | record  # which earlier releases did not record
+    return Meaning(**{name: record[name] for name in asdict(Meaning(""))})
+
+
 def attach_meaning(
     inst: MapT,
     meaning: Meaning,
@@ -171,13 +164,25 @@ def without_record(info: mne.Info) -> mne.Info:
     return mne.Info({**info, "description": text or None})
 
 
-def owns_record(evoked: mne.Evoked, comment: str) -> bool:
-    """Tell whether an Evoked has the values, or this comment, of its record's map."""
+def note_scores(evoked: mne.Evoked, scores: Meaning) -> None:
+    """Record in place the scores of a map's result, which may follow it in a file."""
+    _write_line(evoked.info, _read_line(evoked.info) | {"scores": asdict(scores)})
+
+
+def meanings_by_comment(evoked: mne.Evoked) -> dict[str, Meaning]:
+    """Give what an Evoked's record says of its own map and of its result's scores."""
     record = _read_line(evoked.info)
-    summary = np.array(record.get("summary", np.nan))
+    meanings = {record.get("comment", record["label"]): _meaning_in(record)}
+    if scores := record.get("scores"):
+        meanings[scores["label"]] = _meaning_in(scores)
+    return meanings
+
+
+def has_recorded_values(evoked: mne.Evoked) -> bool:
+    """Tell whether an Evoked is the very map that its record describes."""
+    summary = np.array(_read_line(evoked.info).get("summary", np.nan))
     tolerance = 1e-6 * np.abs(summary).max()  # FIF files hold single precision
-    is_unchanged = np.all(np.abs(_summary(evoked.data) - summary) <= tolerance)
-    return bool(is_unchanged) or comment == record.get("comment", record["label"])
+    return bool(np.all(np.abs(_summary(evoked.data) - summary) <= tolerance))
 
 
 def _locate(
@@ -206,8 +211,7 @@ def read_record(inst: Map, expected_shift: float = 0.0) -> Record | None:
     """
     try:
         record = _read_line(inst.info)
-        record.setdefault("bands", None)  # which earlier releases did not record
-        meaning = Meaning(**{name: record[name] for name in asdict(Meaning(""))})
+        meaning = _meaning_in(record)
     except (ValueError, KeyError, TypeError):
         return None
     if record["ndim"] != inst.data.ndim:  # such as the spectrogram of a pattern

@@ -97,8 +97,9 @@ def _warn_of_bands(bands: dict[str, Band], window: float, info: mne.Info) -> Non
         )
     if (np.diff(low + high) < 0).any():
         warn(
-            "The bands are not in rising order, so MNE's own figures of the patterns "
-            "and weights would leave some out. List them from low to high."
+            "The bands are not in rising order. If you write the patterns or weights "
+            "to a -tfr.h5 file, MNE's figures of that file will leave some out. List "
+            "the bands from low to high."
         )
     if (outside := (low >= info["lowpass"]) | (high <= info["highpass"])).any():
         warn(

@@ -10,7 +10,8 @@ import mne
 import numpy as np
 
 from ..core import maps
-from ..core.meaning import USUAL_CHANCE, Meaning, owns_record
+from ..core.checks import Array
+from ..core.meaning import Meaning, has_recorded_values, meanings_by_comment
 from ..core.units import has_si_unit
 
 AMPLITUDE = Meaning("Amplitude", field=True)
@@ -26,6 +27,27 @@ _NAMED = {
         maps.WEIGHTS,
     )
 }
+#: The chance level of each score, with two classes.
+_USUAL_CHANCE = dict.fromkeys(["Accuracy", "Balanced accuracy", "AUC"], 0.5)
+_USUAL_CHANCE |= dict.fromkeys(["Peirce score", "Fisher z", "Circular score"], 0.0)
+_DEPEND_ON_CLASSES = ("Accuracy", "Balanced accuracy")
+
+
+def full_comment(meaning: Meaning) -> str:
+    """Give a comment that leaves no doubt of a map's meaning."""
+    if not meaning.score:
+        return meaning.label
+    chance = "unknown" if meaning.level is None else f"{meaning.level:.6g}"
+    return f"{meaning.label} (chance {chance})"
+
+
+def _confirms_chance(meaning: Meaning, values: Array) -> bool:
+    """Tell whether scores could have the chance level of the file's first map."""
+    if meaning.label not in _DEPEND_ON_CLASSES or meaning.level is None:
+        return True
+    low, high = np.quantile(values, [0.1, 0.75]) if values.size else (0, 1)
+    is_difference = low < 0
+    return bool(is_difference or low <= meaning.level <= high)
 
 
 def meaning_in_comment(comment: str) -> Meaning | None:
@@ -37,8 +59,8 @@ def meaning_in_comment(comment: str) -> Meaning | None:
     ):
         chance = None if match[2] == "unknown" else float(match[2])
         return Meaning(match[1], chance, signed=False, score=True)
-    if comment in USUAL_CHANCE:
-        return Meaning(comment, USUAL_CHANCE[comment], signed=False, score=True)
+    if comment in _USUAL_CHANCE:
+        return Meaning(comment, _USUAL_CHANCE[comment], signed=False, score=True)
     return _NAMED.get(comment)
 
 
@@ -50,18 +72,20 @@ def meaning_of_evoked(
     looks_like_field = has_si_unit(values)
     # Without the attribute, MNE is too old to say where an Evoked came from.
     is_from_file = getattr(evoked, "filename", True) is not None
-    if recorded and (not is_from_file or owns_record(evoked, comment)):
+    if recorded and (not is_from_file or has_recorded_values(evoked)):
         return recorded, True
+    by_comment = meanings_by_comment(evoked) if recorded else {}
     # combine_evoked joins the comments with signs, and puts a weight before each.
     terms = {
         term.rpartition(" × ")[2].strip("-") for term in re.split(" [+-] ", comment)
     }
-    comment = terms.pop() if len(terms) == 1 else comment
-    if recorded and owns_record(evoked, comment):
-        return recorded, True
+    if len(terms) == 1 and comment not in by_comment:
+        comment = terms.pop()
+    if named := by_comment.get(comment):
+        return named, _confirms_chance(named, values)
     named = meaning_in_comment(comment)
     if named and not (named.score and looks_like_field):
-        return named, True
+        return named, comment not in _DEPEND_ON_CLASSES
     if recorded is None:
         # An ERP has both signs. Scores that were saved behind one have not.
         return AMPLITUDE, not (is_from_file and values.any() and values.min() >= 0)

@@ -21,7 +21,7 @@ from ..core.fingerprint import Verdict, verdict_of
 from ..core.meaning import Meaning, Place, Record, read_record, without_record
 from ..core.spectra import holds_phases
 from ..core.types import Map
-from .comments import AMPLITUDE, meaning_in_comment, meaning_of_evoked
+from .comments import AMPLITUDE, full_comment, meaning_in_comment, meaning_of_evoked
 from .fields import mne_axes
 from .maps import (
     Quantity,
@@ -50,8 +50,8 @@ _UNKNOWN_BASELINE = (
 )
 _OTHER_RECORD = (
     "These maps were taken for {0!r}, but a FIF file describes only its first map, and "
-    "the comments of these do not confirm it. If they are something else, save each in "
-    "a file of its own. If not, set their comment to {0!r}."
+    "their comments and values do not confirm it. Save each map in a file of its own, "
+    "or set the comment of each to what it is, in the form {0!r}."
 )
 _TOO_FEW_VALUES = (
     "These maps hold too few values to tell for sure an ERSP from a difference of two. "
@@ -119,7 +119,7 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
         n_trials=inst.nave,
         from_mne=True,
         bands=meaning.bands,
-        doubts=() if is_certain else (_OTHER_RECORD.format(meaning.comment),),
+        doubts=() if is_certain else (_OTHER_RECORD.format(full_comment(meaning)),),
     )
     good = np.isin(inst.ch_names, inst.info["bads"], invert=True)
     is_known = np.isfinite(inst.data)

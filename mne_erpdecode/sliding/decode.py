@@ -13,6 +13,7 @@ from scipy import sparse
 from ..core.arguments import Call
 from ..core.checks import Seed, check_option
 from ..core.docs import fill_doc
+from ..core.meaning import note_scores
 from ..core.neighbourhoods import SEARCHLIGHTS, Mode, Neighbourhoods, Windows
 from ..core.problem import Problem
 from ..core.regions import REGION_OPTIONS, RegionLabels
@@ -253,7 +254,13 @@ def decode_sliding(
         patterns, weights, coef = sensor_maps(
             outcome.maps, neighbourhoods, problem.trials
         )
-        return SlidingDecoding(patterns=patterns, weights=weights, coef=coef, **fields)
+        result = SlidingDecoding(
+            patterns=patterns, weights=weights, coef=coef, **fields
+        )
+        if problem.trials.freqs is None:
+            for evoked in result.patterns, result.weights:
+                note_scores(evoked, result._meaning_of_scores())
+        return result
     fields["settings"] |= {
         "inverse": True,
         "labels": len(regions.names),

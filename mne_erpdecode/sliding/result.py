@@ -111,12 +111,14 @@ class SlidingDecoding(ScoresOverTime, DecoderResult):
                 "score_map needs a score per channel: use mode='searchlight' or "
                 "'temporal'."
             )
-        label = self._quantity().label
-        meaning = Meaning(label, self.chance, signed=False, score=True)
+        meaning = self._meaning_of_scores()
         shared = (self._with_time(self.scores), self.info, self.times)
         if self.freqs is None:
             return to_evoked(*shared, meaning, sum(self.n_trials))
         return to_tfr(*shared, self.freqs, meaning, sum(self.n_trials))
+
+    def _meaning_of_scores(self) -> Meaning:
+        return Meaning(self._quantity().label, self.chance, signed=False, score=True)
 
     def _with_time(self, values: Array) -> Array:
         """Add the single time that MNE's objects need to the values of a spectrum."""

@@ -35,6 +35,12 @@ def maps():
     }
 
 
+SAME_RESULT = {
+    "accuracy": ("accuracy", "pattern", "weights"),
+    "accuracy of three": ("accuracy of three", "pattern of three"),
+}
+
+
 def meaning(evoked):
     found = quantity_of(map_from_mne(evoked))
     level = None if found.null_value is None else round(found.null_value, 5)
@@ -49,11 +55,23 @@ def through_one_file(evokeds, folder):
 def test_each_map_of_a_file_keeps_its_unit_and_level(tmp_path):
     for names in permutations(maps(), 2):
         written = [maps()[name] for name in names]
-        for before, after in zip(written, through_one_file(written, tmp_path)):
-            assert meaning(after) == meaning(before), names
+        for name, after in zip(names, through_one_file(written, tmp_path)):
+            before = maps()[name]
             assert_allclose(after.data, before.data, rtol=1e-6)
-            mean = mne.combine_evoked([after, after], "equal")
-            assert meaning(mean) == meaning(before), names
+            for read in after, mne.combine_evoked([after, after], "equal"):
+                if names[0] in SAME_RESULT.get(name, names):
+                    assert meaning(read) == meaning(before), names
+                else:  # nothing in the file gives the number of classes
+                    assert meaning(read)[-1], names
+
+
+def test_scores_are_found_by_their_name_and_can_state_their_chance_level(tmp_path):
+    scores = maps()["accuracy of three"]
+    through_one_file([maps()["erp"], scores], tmp_path)
+    read = mne.read_evokeds(tmp_path / "maps-ave.fif", condition="Accuracy")
+    assert "'Accuracy (chance 0.5)'" in meaning(read)[-1][0]
+    read.comment = "Accuracy (chance 0.333333)"
+    assert meaning(read) == meaning(scores)
 
 
 def test_a_renamed_map_gets_a_warning_whose_advice_works(tmp_path):
@@ -68,7 +86,7 @@ def test_a_renamed_map_gets_a_warning_whose_advice_works(tmp_path):
         erp.group_statistics(subjects, correction=None)
     alone = through_one_file([scores], tmp_path)[0].crop(0.1)
     assert meaning(alone)[-1]
-    alone.comment = "Accuracy"
+    alone.comment = "Accuracy (chance 0.5)"
     assert meaning(alone) == meaning(scores)
 
 
