@@ -63,6 +63,9 @@ class Method:
     #: once. Its result then holds each subject's ``Decoding`` in ``results``. If it has
     #: a method ``align``, new epochs pass through that before they are predicted.
     joint: bool = False
+    #: For a result without channels: the measures that say where on the scalp, or when,
+    #: its effect lies. A study tests and draws those that the result has.
+    locating_measures: tuple[str, ...] = ("patterns",)
 
     @property
     def needs_formula(self) -> bool:
@@ -87,6 +90,7 @@ METHODS = {
         "classifier",
         {"scoring": "balanced_accuracy", "n_permutations": 100},
         eye_control=True,
+        locating_measures=("selection_rate",),
     ),
     "ersp": Method(
         "ERSP",
@@ -115,7 +119,11 @@ METHODS = {
         eye_control=True,
     ),
     "microstates": Method(
-        "Microstates", "decode_microstates", "classifier", eye_control=True
+        "Microstates",
+        "decode_microstates",
+        "classifier",
+        eye_control=True,
+        locating_measures=("patterns", "evidence"),
     ),
     "sliding": Method(
         "Sliding window",

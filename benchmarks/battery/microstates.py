@@ -62,6 +62,17 @@ def average_model(rng, effect):
     return result.comparison["p_value"]
 
 
+def evidence(design, rng, effect, correction="cluster", **options):
+    """Test eight subjects' held-out evidence, beside their scores against chance."""
+    options["latencies"] = "top"
+    results = [decode(design, rng, effect / 3, **options) for _ in range(8)]
+    ours = erp.group_statistics(
+        results, measure="evidence", correction=correction, random_state=rng
+    )
+    scores = erp.group_statistics(results, against="chance", correction=None)
+    return Outcome(ours.p_corrected.min(), scores.p_corrected)
+
+
 CALL = "decode_microstates"
 SCORED = ("shuffled", "unbalanced", "multiclass", "blocked")
 ROWS = [
@@ -72,4 +83,19 @@ ROWS = [
         for name in ("shuffled", "blocked")
     ),
     Row(f"{CALL}, compare_average", "shuffled", average_model),
+    *(
+        Row(
+            "group_statistics, evidence",
+            name,
+            partial(evidence, design, **options),
+            n_sets=500,
+            standard="t-test of the scores",
+        )
+        for name, design, options in [
+            ("shuffled", "shuffled", {}),
+            ("unbalanced, max", "unbalanced", {"correction": "max"}),
+            ("multiclass, fdr", "multiclass", {"correction": "fdr"}),
+            ("blocked", "blocked", {}),
+        ]
+    ),
 ]

@@ -76,8 +76,9 @@ info : None | mne.Info
 X : mne.Epochs | array-like
     Epochs, a list of Epochs, or an (epochs, channels, times) array.
 times : None | float | list
-    Times in seconds, or (start, stop) pairs to average over. None picks the
-    strongest instant in each fifth of the epoch.
+    Times in seconds, or (start, stop) pairs to average over. None picks five
+    instants at which the effect, or a decoder's score, is strongest: spread over the
+    significant times, or if there are few, over the epoch.
 fmin : None | float
     Lower end of the band in Hz, for time-frequency data. With ``fmax`` also None,
     the band is 2 Hz either side of the frequency with most significant points.

@@ -24,6 +24,7 @@ CONSISTENCY = Meaning("Pairwise phase consistency", signed=False)
 WEIGHTS = Meaning("Absolute weight (z)", signed=False)
 #: Microstate maps, which are scaled to a global field power of 1.
 TOPOGRAPHY = Meaning("Topography (GFP units)")
+TOPOGRAPHY_DIFFERENCE = Meaning("Difference of topographies (GFP units)")
 #: The pattern of trials that were rescaled.
 SCALED_PATTERN = Meaning("Pattern (a.u.)")
 

@@ -15,6 +15,8 @@ Mode = Literal[
 ]
 #: The modes whose features are samples, not means over the window.
 SAMPLED = ("temporal", "spatiotemporal", "searchlight_samples")
+#: For modes that keep the samples of a window apart, those that take their mean.
+MEAN_MODES = {"spatiotemporal": "spatial", "searchlight_samples": "searchlight"}
 SEARCHLIGHTS = ("searchlight", "searchlight_samples")
 
 

@@ -42,7 +42,8 @@ ExchangeName: TypeAlias = Literal["free", "shift"]
 Scoring: TypeAlias = str | Callable[..., float]
 Verbose: TypeAlias = bool | str | int | None
 #: Instants or (start, stop) pairs, in seconds.
-Times: TypeAlias = float | Sequence[float | tuple[float, float]] | Array | None
+Instants: TypeAlias = float | Sequence[float | tuple[float, float]] | Array
+Times: TypeAlias = Instants | None
 SingleTrials: TypeAlias = mne.BaseEpochs | mne.time_frequency.EpochsTFR
 Map: TypeAlias = mne.Evoked | mne.time_frequency.AverageTFR
 #: The (low, high) limits of frequency bands in Hz, by name.

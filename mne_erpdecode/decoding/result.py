@@ -14,15 +14,17 @@ from matplotlib.figure import Figure
 from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
 from ..core.trials import channel_types
-from ..core.types import Label, Map
+from ..core.types import Label, Map, Times
 from ..resampling.scores import SCORE_NAMES
 from ..results.codec import storable
 from ..results.fields import derived, labels, result_class, variable
-from ..results.maps import Quantity, with_quantity
+from ..results.maps import UNLIMITED, Quantity, Range, with_quantity
 from ..results.tested import ResultWithTest
 from ..results.text import span_text, trials_text, validation_text
 from ..viz.canvas import Canvas, Panels
 from ..viz.style import escape_label
+from ..viz.topomap import has_montage
+from ..viz.topomap_style import TopomapStyle
 from . import figures as performance
 from .window_model import MODEL_NAMES
 
@@ -191,6 +193,26 @@ class Decoding(DecoderResult):
         yield "Performance", self.plot_performance(show=False)
         if maps := self._mne_maps():
             yield from self._topomap_figure("Pattern" if "patterns" in maps else None)
+        elif hasattr(self.estimator, "_plot_templates") and has_montage(self.info):
+            yield "Template maps", self.plot_topomap(show=False)
+
+    def _plot_topomaps(
+        self,
+        measure: str | None,
+        times: Times,
+        band: Range,
+        ch_type: str | None,
+        axes: Panels,
+        style: TopomapStyle,
+    ) -> Canvas:
+        if not hasattr(self.estimator, "_plot_templates"):
+            return super()._plot_topomaps(measure, times, band, ch_type, axes, style)
+        if times is not None or measure is not None or band != UNLIMITED:
+            raise ValueError(
+                "Template maps have no times or frequencies. Leave out times, measure, "
+                "fmin and fmax."
+            )
+        return self.estimator._plot_templates(ch_type, axes, style)
 
     def _channel_index(
         self, name: str | None, strength: Array, per_type: bool = False

@@ -18,6 +18,7 @@ from ..results.terms import Terms
 from ..stats.adjacency import GivenAdjacency
 from ..stats.corrections import Correction
 from . import text
+from .averaging import Average
 from .collect import MapSelection, collect
 from .factors import Covariates, Names, read_design
 from .inference import OPTIONS, corrector_of, grid_of, warn_of_groups, warn_of_unused
@@ -42,7 +43,7 @@ def anova_group(
     fmax: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    average: bool = False,
+    average: Average = False,
     cluster_alpha: float = 0.05,
     adjacency: GivenAdjacency | None = None,
     n_false: int = 1,
@@ -130,5 +131,5 @@ def describe_terms(terms: Sequence[AnovaTerm], settings: Mapping[str, object]) -
     ran = {**settings, **first.settings, "nulls": nulls}
     ran["exhaustive"] = all(term.settings["exhaustive"] for term in terms)
     design = text.anova_text(ran, first.label, first._subject_table, first._between)
-    test = text.details(ran, np.asarray(first.tested), len(first.subjects))
+    test = text.details(ran, first.axes, np.asarray(first.tested), len(first.subjects))
     return f"{design} Each term was tested {test}"

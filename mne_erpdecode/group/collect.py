@@ -20,9 +20,7 @@ from ..results.from_mne import map_from_mne, to_consistency
 from ..results.join import class_keys, join
 from ..results.mapped import MapResult
 from ..results.maps import (
-    SPATIAL_DIMS,
-    UNLIMITED,
-    mean_over,
+    axes_of,
     quantity_of,
     select,
     tested_points,
@@ -32,6 +30,7 @@ from ..results.maps import (
     without_bias,
 )
 from ..results.terms import Terms
+from .averaging import Average, average_maps, dims_to_average
 from .subjects import Group
 
 #: One result, or several of one subject.
@@ -50,19 +49,7 @@ class MapSelection(ArgumentGroup):
     fmax: float | None
     tmin: float | None
     tmax: float | None
-    average: bool
-
-    @property
-    def averaged_dims(self) -> list[str]:
-        """The dimensions to average over."""
-        if not self.average:
-            return []
-        dims = ["train_time", "time"]
-        if self.picks is not None:
-            dims += SPATIAL_DIMS
-        if (self.fmin, self.fmax) != UNLIMITED:
-            dims.append("freq")
-        return dims
+    average: Average
 
 
 def collect(
@@ -188,12 +175,11 @@ def _average_and_join(
 ) -> list[_NamedMaps]:
     """Average over the selected points, which must be the same ones in all samples."""
     # Means over time alone can be compared even if their sampling rates differ.
-    dims = selection.averaged_dims
-    if "tested" in next(iter(samples[0].values())) or "channel" in dims:
+    first = next(iter(samples[0].values()))
+    dims = dims_to_average(vars(selection), axes_of(first))
+    if "tested" in first or "channel" in dims:
         samples = _join_samples(samples)
-    samples = _join_samples(
-        [{name: mean_over(maps[name], *dims) for name in maps} for maps in samples]
-    )
+    samples = _join_samples([average_maps(maps, dims) for maps in samples])
     if not tested_points(next(iter(samples[0].values()))).any():
         raise ValueError(
             "All of these points lie at the epoch's edges, where power is biased. "
@@ -230,10 +216,12 @@ def _mean_of_runs(key: str, runs: list[xr.Dataset]) -> xr.Dataset:
     mean = np.mean([values_of(data) for data in runs], axis=0)
     unknown = next((q for q in quantities if q.why_null_unknown), first)
     is_known = len(null_values) == len(runs)
+    periods = {period for q in quantities for period in q.periods or ()}
     return with_quantity(
         with_arrays(runs[0], value=mean, null=null),
         null_value=float(np.mean(null_values)) if is_known else None,
         why_null_unknown=unknown.why_null_unknown,
         remedy=unknown.remedy,
         depends_on_n_trials=any(q.depends_on_n_trials for q in quantities),
+        periods=None if first.periods is None else tuple(sorted(periods)),
     )

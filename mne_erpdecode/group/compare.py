@@ -32,6 +32,7 @@ from ..stats.one_sample import studentised
 from ..stats.two_sample import difference
 from ..viz.canvas import Canvas, Panels
 from . import text
+from .averaging import Average
 from .collect import MapSelection, Results, Subject, collect
 from .effects import Effect, check_tail
 from .figures import plot_points
@@ -102,6 +103,17 @@ class GroupComparison(GroupStatistics):
     def _samples(self) -> dict[str, Array]:
         return dict(zip(self.names, (self.values_a, self.values_b)))
 
+    def _subject_columns(self) -> dict[str, Array]:
+        if self.settings["paired"]:
+            return {}
+        return {
+            "group": np.repeat(self.names, [len(self.values_a), len(self.values_b)])
+        }
+
+    def _subject_values(self) -> dict[str, Array]:
+        sides = {"value_a": self.values_a, "value_b": self.values_b}
+        return super()._subject_values() | (sides if self.settings["paired"] else {})
+
     def _subject_effects(self) -> Array:
         return self.values
 
@@ -135,7 +147,8 @@ class GroupComparison(GroupStatistics):
         )
         test = text.name_of_test(self.settings)
         return (
-            f"{self.label} was compared between {who} by {test}, {self._test_details()}"
+            f"{self.label} was compared between {who} by {test}, "
+            f"{self._test_details()} Differences are {b} minus {a}."
         )
 
     def _design_facts(self) -> dict[str, str]:
@@ -166,7 +179,7 @@ class GroupComparison(GroupStatistics):
             title = f"p = {np.min(self.p_corrected):.2g}"
             paired = self.settings["paired"]
             return plot_points(self._mean_map(), self._samples(), paired, title, axes)
-        if list(self.axes) == ["time"]:
+        if [dim for dim in self.axes if len(self.axes[dim]) > 1] == ["time"]:
             return self._plot_courses(None, axes)
         return super()._plot(axes)
 
@@ -215,7 +228,7 @@ def compare_groups(
     fmax: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    average: bool = False,
+    average: Average = False,
     trim: float = 0.2,
     cluster_alpha: float = 0.05,
     adjacency: GivenAdjacency | None = None,

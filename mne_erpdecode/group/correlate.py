@@ -25,6 +25,7 @@ from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import correlation_contrast, correlation_t, unit_length_scores
 from ..stats.corrections import Correction
 from ..viz.canvas import Canvas, Panels
+from .averaging import Average
 from .collect import MapSelection, Results, collect
 from .effects import Effect, check_tail
 from .figures import plot_slopes
@@ -64,6 +65,9 @@ class GroupCorrelation(GroupStatistics):
 
     def _figure_columns(self) -> dict[str, Array]:
         return {"value": self.statistic}
+
+    def _subject_columns(self) -> dict[str, Array]:
+        return {"covariate": self.covariate}
 
     def _subject_effects(self) -> Array:
         return self.values
@@ -185,7 +189,7 @@ def correlate_group(
     fmax: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    average: bool = False,
+    average: Average = False,
     cluster_alpha: float = 0.05,
     adjacency: GivenAdjacency | None = None,
     n_false: int = 1,

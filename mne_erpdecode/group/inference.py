@@ -24,7 +24,8 @@ OPTIONS = """
 measure : None | str
     Which part of a result. None is its score(s) or its ERSP. Sliding-window results
     also have ``"weights"`` and ``"patterns"``, WI results ``"selection_rate"`` and
-    ``"selection_tfr"``, and LMM and KroneckerLDA results ``"patterns"``.
+    ``"selection_tfr"``, LMM and KroneckerLDA results ``"patterns"``, and microstate
+    results ``"patterns"`` and ``"evidence"``.
 correction : None | str
     ``"cluster"``, ``"tfce"``, ``"max"`` or ``"korn"``, which permute, or a method of
     :func:`correct_p_values`. A single value needs no correction; the first four then
@@ -37,9 +38,11 @@ fmin : None | float
     The lowest frequency of a time-frequency map to test, in Hz.
 fmax : None | float
     The highest.
-average : bool
-    Whether to average before testing: over time, and over the ``picks`` and the band
-    if those are given. An ERSP's untested edges are left out.
+average : bool | str | list of str
+    What to average before testing: ``"time"``, ``"freq"``, ``"channel"`` (or regions),
+    or several of these. True is time, and also the ``picks`` and the band if those are
+    given. An ERSP's untested edges are left out, and a band's time course is tested
+    where all of its frequencies have values.
 trim : float
     The share that Yuen's test trims from each end.
 cluster_alpha : float
@@ -122,6 +125,8 @@ def findings_of(
     }
     if quantity.is_signed and quantity.classes:
         settings["classes"] = quantity.classes
+    if quantity.steps:
+        settings["steps"] = sorted(quantity.steps)
     return Findings(
         info=quantity.info,
         axes=axes_of(template),

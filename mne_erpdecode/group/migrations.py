@@ -49,6 +49,11 @@ def from_format2(fields: dict[str, Any]) -> dict[str, Any]:
     return {"tested": ~(is_flat & is_ersp)} | fields
 
 
+def from_format3(fields: dict[str, Any]) -> dict[str, Any]:
+    """Leave the subjects' periods, which were not saved, unknown."""
+    return {"periods": None} | fields
+
+
 def with_quantity_fields(fields: dict[str, Any]) -> dict[str, Any]:
     """Give ``_traits``, if it is there, the keys of today."""
     if "_traits" not in fields:

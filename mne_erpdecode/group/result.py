@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -18,11 +19,12 @@ from ..core.types import Map, Picks, Times
 from ..results.base import Result
 from ..results.codec import storable
 from ..results.fields import MAP, derived, labels, result_class, variable
-from ..results.figures import plot_map, plot_topomaps
+from ..results.figures import plot_map, plot_topomaps, point_text
 from ..results.headline import p_value_facts
 from ..results.maps import (
     Axes,
     Quantity,
+    average_out,
     mask_of,
     new_map,
     quantity_of,
@@ -42,6 +44,7 @@ from . import migrations, text
 from .effects import Effect, check_tail, smallest_effect
 from .figures import plot_courses
 from .latencies import effect_courses, latency_table, select_course
+from .periods import plot_periods
 from .to_mne import to_map
 
 PICKS = """
@@ -100,6 +103,10 @@ class GroupStatistics(Result):
         the effect; NaN where not even the global null is rejected.
     p_majority : numpy.ndarray | None
         For that test, the p-value of the null that at most half have the effect.
+    periods : pandas.DataFrame | None
+        For microstate results, each ``subject``'s periods of difference: ``tmin`` and
+        ``tmax`` in seconds, and whether held-out trials ``confirmed`` them. A subject
+        without any has one row of NaN.
     label : str
         What was measured.
     info : mne.Info
@@ -121,6 +128,7 @@ class GroupStatistics(Result):
     tested: Array = variable(MAP)
     prevalence: Array | None = variable(MAP, default=None)
     p_majority: Array | None = variable(MAP, default=None)
+    periods: pd.DataFrame | None = None
     label: str
     _quantity_fields: dict[str, Any]
     #: Each subject's value without an effect, shaped to broadcast; NaN if unknown.
@@ -130,6 +138,7 @@ class GroupStatistics(Result):
 
     _from_format1 = staticmethod(migrations.from_format1)
     _from_format2 = staticmethod(migrations.from_format2)
+    _from_format3 = staticmethod(migrations.from_format3)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(migrations.with_quantity_fields(state))
@@ -397,7 +406,9 @@ class GroupStatistics(Result):
 
     def _test_details(self) -> str:
         n_subjects = sum(map(len, self._samples().values()))
-        return text.details(self.settings, np.asarray(self.tested), n_subjects)
+        return text.details(
+            self.settings, self.axes, np.asarray(self.tested), n_subjects
+        )
 
     def _methods_text(self) -> str:
         against = {
@@ -450,6 +461,42 @@ class GroupStatistics(Result):
             unit=units,
         )
 
+    def _subject_axes(self) -> Axes:
+        """Give the dimensions of ``values``, under the names of their columns."""
+        return {"subject": self.subjects} | self.axes
+
+    def _subject_columns(self) -> dict[str, Array]:
+        """Give the columns that hold one fact of each subject."""
+        return {}
+
+    def _subject_values(self) -> dict[str, Array]:
+        """Give the columns that are shaped like ``values``."""
+        return {"value": self.values}
+
+    def to_data_frame(self, *, subjects: bool = False) -> pd.DataFrame:
+        """Tabulate the test, or the values that went into it.
+
+        Parameters
+        ----------
+        subjects : bool
+            Whether to give each subject's ``value`` in ``unit``, with its group,
+            covariate or factors' levels. In a paired comparison that is the difference,
+            ``value_b`` minus ``value_a``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per point, or with ``subjects`` per subject and point.
+        """
+        if not subjects:
+            return self._table()
+        units, factors = units_of(self._mean_map())
+        columns = {k: factors * values for k, values in self._subject_values().items()}
+        table = long_frame(self._subject_axes(), **columns, unit=units)
+        for i, (name, facts) in enumerate(self._subject_columns().items(), 1):
+            table.insert(i, name, np.repeat(facts, len(table) // len(facts)))
+        return table
+
     def _map_with_samples(self) -> xr.Dataset:
         """Give the mean's map, with the samples as its variables "0", "1" and so on."""
         samples = {str(i): values for i, values in enumerate(self._samples().values())}
@@ -462,7 +509,45 @@ class GroupStatistics(Result):
         )
 
     def _plot(self, axes: Panels) -> Canvas:
-        return plot_map(self._map_with_test(), axes)
+        data = self._map_with_test()
+        single = [dim for dim in ("channel", "freq") if data.sizes.get(dim) == 1]
+        if data.sizes.get("time") == 1 and "freq" not in single:
+            single.append("time")
+        if len(self.axes) < 3 or "freq" not in self.axes or not single:
+            return plot_map(data, axes)
+        # A mean over a band, channels or times leaves an image or a curve.
+        canvas = plot_map(average_out(data, *single), axes)
+        point = data.isel({d: 0 for d in self.axes if d not in single}, drop=True)
+        canvas.title(point_text(point))
+        return canvas
+
+    def _figures(self) -> Iterator[tuple[str, Figure]]:
+        yield from super()._figures()
+        if self.periods is not None:
+            yield "Each subject's periods of difference", self.plot_periods(show=False)
+
+    @fill_doc()
+    def plot_periods(self, *, axes: Panels = None, show: bool = True) -> Figure:
+        """Plot each subject's periods of difference, of microstate results.
+
+        If their evidence was tested, its significant times are shaded.
+
+        Parameters
+        ----------
+        %(axes show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        if self.periods is None:
+            raise ValueError(
+                "This result has no periods. They come from group_statistics of the "
+                "results of decode_microstates."
+            )
+        course = self._mean_map() if list(self.axes) == ["time"] else None
+        return plot_periods(self.periods, course, axes).finish(show)
 
     @fill_doc(PICKS)
     def plot(

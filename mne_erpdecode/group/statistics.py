@@ -23,6 +23,7 @@ from ..stats.contrasts import TESTS, TestName, one_sample_contrast, without_roun
 from ..stats.corrections import Correction, Corrector, warn_if_too_few_permutations
 from ..stats.one_sample import SKEW
 from ..stats.prevalence import prevalence_test
+from .averaging import Average
 from .collect import MapSelection, Results, collect, is_held_out
 from .effects import check_tail
 from .inference import (
@@ -34,6 +35,7 @@ from .inference import (
     run_test,
     warn_of_unused,
 )
+from .periods import period_table
 from .reference import choose_reference, permutation_reference
 from .result import GroupStatistics, quantity_fields
 from .subjects import Group
@@ -100,7 +102,7 @@ def group_statistics(
     fmax: float | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
-    average: bool = False,
+    average: Average = False,
     trim: float = 0.2,
     cluster_alpha: float = 0.05,
     adjacency: GivenAdjacency | None = None,
@@ -198,6 +200,7 @@ def group_statistics(
         null_mean=reference.values.mean(axis=0) if is_permuted else None,
         prevalence=bounds.get("prevalence"),
         p_majority=bounds.get("p_majority"),
+        periods=period_table(group.maps),
         _null_values=reference.values,
         _quantity_fields=quantity_fields(group.first, reference.typical),
         **findings,

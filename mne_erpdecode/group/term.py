@@ -19,7 +19,7 @@ from ..core.types import Picks
 from ..exceptions import ValidityWarning
 from ..results.codec import storable
 from ..results.fields import MAP, result_class, variable
-from ..results.figures import label_and_factor, location_text
+from ..results.figures import label_and_factor, point_text
 from ..results.maps import (
     SPATIAL_DIMS,
     UNLIMITED,
@@ -218,6 +218,19 @@ class AnovaTerm(GroupStatistics):
     def _estimate_columns(self) -> dict[str, Array]:
         return super()._estimate_columns() | {"effect_size": self.effect_size}
 
+    def _subject_columns(self) -> dict[str, Array]:
+        table = self._subject_table
+        return {self._column_name(name): table[name].to_numpy() for name in table}
+
+    def _subject_axes(self) -> Axes:
+        within = {self._column_name(k): levels for k, levels in self._within.items()}
+        return {"subject": self.subjects} | within | self.axes
+
+    def _column_name(self, factor: str) -> str:
+        """Keep a factor such as "time" apart from the table's own columns."""
+        is_taken = factor in ("subject", "value", "unit", *self.axes)
+        return f"{factor}_level" if is_taken else factor
+
     def _cluster_effect(self, points: Array) -> tuple[float, float]:
         effect, size = np.ravel(self.mean), np.ravel(self.effect_size)
         return float(effect[points].mean()), float(size[points].mean())
@@ -231,7 +244,7 @@ class AnovaTerm(GroupStatistics):
     def _methods_text(self) -> str:
         settings = self.settings
         design = anova_text(settings, self.label, self._subject_table, self._between)
-        test = details(settings, np.asarray(self.tested), len(self.subjects))
+        test = details(settings, self.axes, np.asarray(self.tested), len(self.subjects))
         text = f"{design} The term {self._shown_term()} was tested {test}"
         if (n_pairs := settings.get("n_pairs", 1)) > 1:
             text += f" P-values were multiplied by the {n_pairs} comparisons."
@@ -321,13 +334,7 @@ class AnovaTerm(GroupStatistics):
             cell: factor * values_of(peak, str(i)).ravel()
             for i, cell in enumerate(self._cells())
         }
-        title = location_text(peak)
-        if "time" in peak.dims:
-            time, half = values_of(peak, "time")[0], (quantity_of(peak).window or 0) / 2
-            when = f"{time:.3f} s"
-            if span != UNLIMITED:
-                when = f"{time - half:.2f} to {time + half:.2f} s"
-            title = f"{title}, {when}" if title else when
+        title = point_text(peak)
         covariates = self._subject_table.select_dtypes(float)
         for name in self.factors:
             if name in covariates:

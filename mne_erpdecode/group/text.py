@@ -1,16 +1,18 @@
 """The methods paragraph of a group test, from the settings that really ran."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from mne.io import get_channel_type_constants
 
 from ..core.checks import Array
 from ..core.joining import listing
 from ..results.text import significance_text
 from ..stats.clusters import TFCE_STEP
 from ..stats.one_sample import SKEW
+from .averaging import dims_to_average
 
 _NULLS = {
     "exchanges": "exchanges of each subject's true and permuted scores",
@@ -61,39 +63,57 @@ def _null_text(settings: Mapping[str, Any]) -> str:
     )
 
 
-def _region_text(settings: Mapping[str, Any]) -> list[str]:
-    verb, sentences = "averaged" if settings["average"] else "tested", []
+def _region_text(settings: Mapping[str, Any], dims: Collection[str]) -> list[str]:
+    """Say which times, channels and frequencies were tested or averaged."""
+    averaged, sentences = dims_to_average(settings, dims), []
+
+    def verb(dim: str) -> str:
+        return "averaged" if dim in averaged else "tested"
+
+    def describe_range(
+        dim: str, subject: str, unit: str, ends: Mapping[str, str]
+    ) -> None:
+        is_limited = any(settings.get(key) is not None for key in ends)
+        if dim in dims and (is_limited or dim in averaged):
+            low, high = (
+                f"the {end}"
+                if settings.get(key) is None
+                else f"{settings[key]:g} {unit}"
+                for key, end in ends.items()
+            )
+            sentences.append(f"{subject} were {verb(dim)} from {low} to {high}.")
+
+    describe_range("time", "Values", "s", {"tmin": "start", "tmax": "end"})
+    dim, noun = ("label", "region") if "label" in dims else ("channel", "channel")
     if settings.get("picks") is not None:
-        names = listing(np.ravel(settings["picks"]).tolist(), 16)
-        sentences.append(f"The channels {names} were {verb}.")
-    if settings.get("fmin") is not None or settings.get("fmax") is not None:
-        low, high = (
-            f"the {name}" if settings[key] is None else f"{settings[key]:g} Hz"
-            for key, name in (("fmin", "lowest"), ("fmax", "highest"))
-        )
-        sentences.append(f"Frequencies were {verb} from {low} to {high}.")
+        names = np.ravel(settings["picks"]).tolist()
+        if len(names) > 1:
+            sentences.append(f"The {noun}s {listing(names, 16)} were {verb(dim)}.")
+        elif names[0] in (*get_channel_type_constants(), "meg", "data", "all"):
+            sentences.append(f"The channels of type {names[0]} were {verb(dim)}.")
+        else:
+            sentences.append(f"The {noun} {names[0]} was tested.")
+    elif dim in averaged:
+        sentences.append(f"All {noun}s were averaged.")
+    describe_range("freq", "Frequencies", "Hz", {"fmin": "lowest", "fmax": "highest"})
     return sentences
 
 
-def details(settings: Mapping[str, Any], tested: Array, n_subjects: int) -> str:
+def details(
+    settings: Mapping[str, Any], dims: Collection[str], tested: Array, n_subjects: int
+) -> str:
     """Finish the sentence that names the test, and say how it was corrected."""
-    sides = _SIDES[settings["tail"]]
+    sides, steps = _SIDES[settings["tail"]], settings.get("steps", ())
     sentences = [
         f"{sides}, {significance_text(settings)}." if tested.sum() > 1 else f"{sides}."
     ]
-    if (
-        settings["tmin"] is not None
-        or settings["tmax"] is not None
-        or settings["average"]
-    ):
-        start, stop = (
-            f"the {name}" if settings[key] is None else f"{settings[key]:g} s"
-            for key, name in (("tmin", "start"), ("tmax", "end"))
+    if "bias removed" in steps:
+        sentences.append(
+            "The bias that each subject's map has without any effect was estimated "
+            "from its baseline, and subtracted first."
         )
-        verb = "averaged" if settings["average"] else "tested"
-        sentences.append(f"Values were {verb} from {start} to {stop}.")
-    sentences += _region_text(settings)
-    if not tested.all():
+    sentences += _region_text(settings, dims)
+    if not tested.all() or "edges left out" in steps:
         sentences.append("Points at the epoch's edges were left out.")
     if classes := settings.get("classes"):
         others = classes[0] if len(classes) == 2 else "the rest"
@@ -112,7 +132,9 @@ def details(settings: Mapping[str, Any], tested: Array, n_subjects: int) -> str:
     elif settings["correction"] == "tfce":
         sentences.append(f"TFCE used E = 0.5, H = 2 and steps of {TFCE_STEP:g}.")
     elif settings["correction"] == "korn":
-        sentences.append(f"Up to {settings['n_false']} false discoveries were allowed.")
+        sentences.append(
+            f"The false discoveries were limited to {settings['n_false']}."
+        )
     if settings.get("nulls"):
         sentences.append(_null_text(settings))
     if settings.get("skew_allowed"):

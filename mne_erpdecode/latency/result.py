@@ -13,6 +13,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..core.checks import Array, check_int
 from ..core.docs import fill_doc
+from ..core.joining import counted
 from ..core.labels import per_epoch
 from ..core.types import PerEpoch, Times
 from ..results.codec import storable
@@ -91,10 +92,10 @@ class Latencies(MapResult):
             f"The latency of the component between {tmin:g} and {tmax:g} s "
             f"was estimated in each of {self.evoked.nave} trials, within "
             f"{1000 * shift:g} ms of the average's, by a matched filter on "
-            f"{self.info['nchan']} channels that were whitened in space and time. The "
-            "filter was the other trials' aligned average, and the estimate the "
-            "posterior mean under a fitted Gaussian prior. The estimates' reliability "
-            f"was {self.reliability:.2f}."
+            f"{counted(self.info['nchan'], 'channel')}, whitened in space and time. "
+            "The filter was the other trials' aligned average, and the estimate "
+            "the posterior mean under a fitted Gaussian prior. The estimates' "
+            f"reliability was {self.reliability:.2f}."
         )
 
     def _summary(self) -> dict[str, str]:

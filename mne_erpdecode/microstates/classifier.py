@@ -31,8 +31,11 @@ from ..core.types import Label, PerEpoch, TrialData
 from ..exceptions import ValidityWarning
 from ..resampling.folds import inner_folds
 from ..results.codec import storable
+from ..viz.canvas import Canvas, Panels
+from ..viz.topomap_style import TopomapStyle
 from . import evidence
 from .evidence import Latencies
+from .figures import plot_templates
 from .search import Model, Trainer, Training
 
 NMaps: TypeAlias = int | Sequence[int] | Literal["auto"]
@@ -286,37 +289,66 @@ class MicrostateClassifier(TrialClassifier):
         if isinstance(self.n_maps, tuple):  # so that a clone fits the same model
             self.n_maps = self.n_maps_
 
-    def _model_text(self) -> str:
+    def _model_text(self, with_fallback: bool = True) -> str:
         maps = _AUTO_MAPS if isinstance(self.n_maps, str) else self.n_maps
         if isinstance(maps, tuple):
             sizes = ", ".join(f"{n} for {k}" for n, k in zip(maps, self.classes_))
         elif np.iterable(maps):
             sizes = (
                 f"{', '.join(map(str, sorted(set(maps))))} per class, chosen in up to "
-                f"{self.n_splits} inner splits, and then "
-                + ("refitted" if self.refit else "averaged over those")
+                f"{self.n_splits} inner splits"
+            )
+            if self.n_average > 1:
+                sizes += f" on averages of {self.n_average} trials"
+            sizes += (
+                ", and then refitted" if self.refit else ", whose evidence was averaged"
             )
         else:
             sizes = f"{maps} per class"
-        rule = "the most discriminative tenth of the latencies"
+        rule = fallback = "the most discriminative tenth of the latencies"
         if self.latencies != "top":
             rule = (
                 f"latencies with a Bayes factor above {self.bayes_factor:g} in at "
-                f"least {self.min_share:.0%} of trials, or failing that {rule}"
+                f"least {self.min_share:.0%} of trials"
             )
+            if with_fallback:
+                rule += f", or failing that {fallback}"
         text = (
             "Gaussian mixtures of the normalised topographies of "
             f"{'the average ERPs' if self.model == 'average' else 'single trials'} "
             f"(Tzovara et al., 2012, Pattern Recognit 45:2109; maps: {sizes}), using "
-            f"{rule}, with the evidence smoothed over {1000 * self.jitter:g} ms"
+            f"{rule}"
         )
-        if self.n_average > 1:
-            text += f", on averages of {self.n_average} test trials"
+        if self._jitter:  # at a low rate, the window holds a single sample
+            length = 1000 * (2 * self._jitter + 1) / self.info_["sfreq"]
+            text += f", with the evidence smoothed over {length:.3g} ms"
         return text
 
     def _score_classes(self, data: Array) -> Array:
         maps = evidence.topographies(data, self._types)
         return np.mean([m.scores(maps, self._jitter) for m in self._voters], axis=0)
+
+    def _evidence(self, data: Array, y: Array) -> Array:
+        """Give (trials, times) log likelihood ratios of class ``y`` to the others."""
+        maps, trials = evidence.topographies(data, self._types), np.arange(len(y))
+        logs = sum(
+            (m.log_likelihoods(maps, self._jitter) for m in self._voters), np.zeros(1)
+        )
+        others = (logs.sum(axis=0) - logs[y, trials]) / (len(logs) - 1)
+        return (logs[y, trials] - others) / len(self._voters)
+
+    def _maps_at(self, latencies: Array) -> dict[Label, Array]:
+        """List each class's maps that decisions rest on, and those at ``latencies``."""
+        shown = self._whole.used | latencies
+        choices = zip(self.classes_.tolist(), self._whole.choices)
+        return {name: np.unique(choice[shown]) for name, choice in choices}
+
+    def _plot_templates(
+        self, ch_type: str | None, axes: Panels, style: TopomapStyle
+    ) -> Canvas:
+        """Draw the templates that decisions rest on."""
+        used = self._maps_at(self._whole.used)
+        return plot_templates(self.get_templates(), used, ch_type, axes, style)
 
     @fill_doc()
     def predict_proba(self, X: TrialData) -> Array:

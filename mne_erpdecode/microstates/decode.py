@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -45,12 +46,17 @@ from .evidence import Latencies
 from .result import MicrostateDecoding
 
 
+class _FoldSummary(NamedTuple):
+    """What is kept of one fold."""
+
+    fell_back: bool  #: whether its latencies were chosen by the fallback rule
+    y: Array  #: the true class of each tested trial or average
+    evidence: Array  #: for that class, as (trials, times)
+
+
 @dataclass
 class _Runner(Runner):
-    """Fits copies of a model without its warning, which is given once for all.
-
-    A fold's summary says whether its latencies were chosen by the fallback rule.
-    """
+    """Fits copies of a model without its warning, which is given once for all."""
 
     model: MicrostateClassifier
     trials: Trials
@@ -72,12 +78,25 @@ class _Runner(Runner):
         fitted, y = self.trained(Y[0], train.rows), Y[0]
         if self.test_labels is not None:  # averages are formed within the true classes
             y = np.r_[y, self.test_labels.y]
-        return Fit(partial(self._predict, fitted, y), lambda: fitted.fallback_)
+        sets = np.empty((0, 1), dtype=int)  # of the latest prediction
 
-    def _predict(
-        self, fitted: MicrostateClassifier, y: Array, tested: Exemplars
-    ) -> Prediction:
-        size, test = self.model.n_average, tested.rows
+        def predict(test: Exemplars) -> Prediction:
+            nonlocal sets
+            sets = self._averaging_sets(y, test.rows)
+            scores = fitted._score_classes(self.trials.data[sets].mean(axis=1))
+            prediction = Prediction.from_log_scores(sets[:, 0], scores)
+            prediction.proba = softmax(scores / fitted.latencies_.sum(), axis=1)
+            return prediction
+
+        def summary() -> _FoldSummary:
+            data, truth = self.trials.data[sets].mean(axis=1), y[sets[:, 0]]
+            return _FoldSummary(fitted.fallback_, truth, fitted._evidence(data, truth))
+
+        return Fit(predict, summary)
+
+    def _averaging_sets(self, y: Array, test: Array) -> Array:
+        """Give the (averages, trials) that are classified of a test fold."""
+        size = self.model.n_average
         rng = np.random.default_rng([resolve_seed(self.model.random_state), test[0]])
         sets = test[averaging_sets(y[test], size, rng)]
         if not len(sets) or set(y[sets[:, 0]]) != set(y[test]):
@@ -86,10 +105,23 @@ class _Runner(Runner):
                 f"fold, but one has {np.bincount(y[test]).tolist()}. Lower n_average, "
                 "or use fewer folds."
             )
-        scores = fitted._score_classes(self.trials.data[sets].mean(axis=1))
-        prediction = Prediction.from_log_scores(sets[:, 0], scores)
-        prediction.proba = softmax(scores / fitted.latencies_.sum(), axis=1)
-        return prediction
+        return sets
+
+
+def _mean_evidence(folds: list[_FoldSummary]) -> Array:
+    """Average the held-out evidence, giving each class the same weight in each fold.
+
+    Whatever makes a model favour one class then cancels, so that noise gives 0. Folds
+    that lack a class are pooled instead. As each held-out class then has less to learn
+    from than the others, noise gives a little less than 0.
+    """
+    parts = [(fold.y, fold.evidence) for fold in folds]
+    classes = np.unique(np.concatenate([fold.y for fold in folds]))
+    if any(len(np.unique(y)) < len(classes) for y, _ in parts):
+        y, evidence = map(np.concatenate, zip(*parts))
+        parts = [(y, evidence)]
+    means = [evidence[y == k].mean(axis=0) for y, evidence in parts for k in classes]
+    return np.mean(means, axis=0)
 
 
 def _epoch_model(estimator: MicrostateClassifier, problem: Problem) -> EpochModel:
@@ -198,7 +230,9 @@ def decode_microstates(
     fields, predictions, design = decode_epochs(
         problem, Resampling.of(call), _epoch_model(estimator, problem)
     )
-    fell_back = np.array([prediction.extra for prediction in predictions])
+    folds = [prediction.extra for prediction in predictions]
+    fell_back = np.array([fold.fell_back for fold in folds])
+    fields["settings"]["n_fallbacks"] = int(fell_back.sum())
     if compare_average:
         scores = _average_model_scores(estimator, problem, design, n_jobs)
         fields["average_fold_scores"] = scores
@@ -217,6 +251,7 @@ def decode_microstates(
         estimator=final,
         fallback=final.fallback_,
         fallback_folds=fell_back,
+        evidence=_mean_evidence(folds),
         **description,
         **fields,
     )

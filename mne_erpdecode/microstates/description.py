@@ -6,7 +6,8 @@ import mne
 import numpy as np
 
 from ..core.checks import Array
-from ..core.maps import TOPOGRAPHY
+from ..core.labels import Labels
+from ..core.maps import TOPOGRAPHY, TOPOGRAPHY_DIFFERENCE, effective_trials
 from ..core.trials import Trials
 from ..core.types import Label
 from ..resampling.relabelling import Exchange
@@ -33,6 +34,7 @@ class Description(TypedDict):
     gev: dict[Label, float]
     uncorrected_periods: Periods
     periods: Periods
+    pattern: mne.Evoked
 
 
 def _gev(erp: Array, agreement: Array, model: MicrostateClassifier) -> float:
@@ -44,6 +46,16 @@ def _gev(erp: Array, agreement: Array, model: MicrostateClassifier) -> float:
     if model.times_[-1] > 0:
         weight *= model.times_ >= -1e-9
     return float(weight @ agreement**2 / (weight.sum() or 1))
+
+
+def _mean_difference(
+    maps: Array, labels: Labels, model: MicrostateClassifier
+) -> mne.Evoked:
+    """Give the last class's mean topography minus that of the other trials."""
+    is_last = labels.y == len(labels.classes) - 1
+    last, rest = (maps[rows].mean(axis=0, dtype=float) for rows in (is_last, ~is_last))
+    nave = effective_trials([1, -1], [is_last.sum(), (~is_last).sum()])
+    return model._evoked((last - rest).T, TOPOGRAPHY_DIFFERENCE, nave=nave)
 
 
 def describe(
@@ -71,6 +83,7 @@ def describe(
         gev={},
         uncorrected_periods=[tuple(trials.times[r].tolist()) for r in runs(is_stable)],
         periods=[tuple(trials.times[r].tolist()) for r in runs(is_confirmed)],
+        pattern=_mean_difference(maps, labels, model),
     )
     mixtures = dict(zip(model.classes_.tolist(), model._whole.mixtures))
     for k, name in enumerate(labels.classes):

@@ -4,14 +4,19 @@ import math
 
 import mne
 import numpy as np
+import xarray as xr
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle
 
 from ..core.checks import Array
 from ..core.types import Label
+from ..results.figures import draw_null_value
+from ..results.maps import quantity_of, values_of
 from ..viz.canvas import Canvas, Cell, Panels
 from ..viz.style import cell_edges, colour_scale, escape_label, shade, time_axis
-from ..viz.topomap import has_montage, heads
+from ..viz.topomap import has_montage, heads, plot_maps
+from ..viz.topomap_style import TopomapStyle
 
 # Without the two greys, which stand for the maps that are not in use.
 _COLOURS = np.delete(colormaps["tab20"](np.r_[0:20:2, 1:20:2]), [7, 17], axis=0)[:, :3]
@@ -25,6 +30,26 @@ def _colours(used: dict[Label, Array]) -> dict[Label, Array]:
         name: _COLOURS[(start + np.arange(len(numbers))) % len(_COLOURS)]
         for start, (name, numbers) in zip(starts, used.items())
     }
+
+
+def _shade_periods(panel: Axes, times: Array, marks: list[tuple[Array, str]]) -> None:
+    for mark, tint in zip(marks, ("gold", "0.7")):
+        shade(panel, times, *mark, tint)
+
+
+def plot_evidence(
+    data: xr.Dataset, marks: list[tuple[Array, str]], axes: Panels
+) -> Canvas:
+    """Draw the held-out evidence over time, with the periods."""
+    canvas, times = Canvas(axes, (8.4, 3.6)), values_of(data, "time")
+    panel = canvas.axes
+    panel.plot(times, values_of(data))
+    _shade_periods(panel, times, marks)
+    draw_null_value(panel, data)
+    time_axis(panel, times)
+    panel.set_ylabel(quantity_of(data).label)
+    canvas.legend()
+    return canvas
 
 
 def plot_posteriors(
@@ -53,8 +78,7 @@ def plot_posteriors(
     shape = 2 * len(used), 1 + n_columns
     canvas = Canvas(axes, size, shape, cells, [5] + [1] * n_columns)
     for panel, (name, in_use) in zip(canvas.panels, used.items()):
-        for mark, tint in zip(marks, ("gold", "0.7")):
-            shade(panel, times, *mark, tint)
+        _shade_periods(panel, times, marks)
         for i, colour in zip(in_use, colours[name]):
             panel.plot(times, posteriors[name][i], color=colour)
         title = (
@@ -81,6 +105,27 @@ def plot_posteriors(
         name = f"{head.name}, {unit}" if head.name else unit
         canvas.colorbar(image, name, frames, shrink=min(0.5, 1.5 / len(used)))
     return canvas
+
+
+def plot_templates(
+    templates: dict[Label, mne.Evoked],
+    used: dict[Label, Array],
+    ch_type: str | None,
+    axes: Panels,
+    style: TopomapStyle,
+) -> Canvas:
+    """Draw each class's maps that are in use."""
+    return plot_maps(
+        next(iter(templates.values())).info,
+        np.hstack([templates[name].data[:, rows] for name, rows in used.items()]),
+        [f"{escape_label(name)} {row}" for name in used for row in used[name]],
+        label="GFP units",
+        field=True,
+        unit=False,
+        ch_type=ch_type,
+        axes=axes,
+        style=style,
+    )
 
 
 def plot_trial_maps(

@@ -1,6 +1,7 @@
 """The result of microstate decoding."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Literal, Unpack
 
 import mne
@@ -18,15 +19,24 @@ from ..results.codec import storable
 from ..results.fields import result_class, variable
 from ..results.figures import plot_topomaps
 from ..results.from_mne import map_from_mne
-from ..results.maps import UNLIMITED, new_map, values_of, with_arrays, with_quantity
+from ..results.maps import (
+    UNLIMITED,
+    Quantity,
+    new_map,
+    quantity_of,
+    values_of,
+    with_arrays,
+    with_quantity,
+)
 from ..viz.canvas import Panels
-from ..viz.style import escape_label
-from ..viz.topomap import plot_maps
+from ..viz.style import runs
+from ..viz.topomap import has_montage, strongest_times
 from ..viz.topomap_style import Colours, Limits, TopomapOptions, TopomapStyle
-from .figures import plot_posteriors, plot_trial_maps
+from .figures import plot_evidence, plot_posteriors, plot_templates, plot_trial_maps
 from .periods import N_PERMUTATIONS
 
 Periods = list[tuple[float, float]]
+_EVIDENCE = "Held-out evidence (log likelihood ratio)"
 
 
 @storable("MicrostateDecoding")
@@ -35,11 +45,18 @@ class MicrostateDecoding(Decoding):
     """The :class:`Decoding` that :func:`decode_microstates` returns.
 
     With ``n_average``, each row of ``y_true``, ``y_pred`` and ``decision`` is one
-    average, listed at its first trial. The attributes below, apart from
-    ``fallback_folds``, describe ``estimator``, which is fitted on all trials.
+    average, listed at its first trial. The attributes below, apart from ``evidence``
+    and ``fallback_folds``, describe ``estimator``, which is fitted on all trials.
 
     Attributes
     ----------
+    evidence : numpy.ndarray | None
+        At each of the ``times``, the mean log likelihood ratio of held-out trials: of
+        their true class's map over the other classes' maps. Noise gives 0. None for a
+        file from before release 0.4.
+    pattern : mne.Evoked | None
+        The last class's mean normalised topography minus that of the other trials.
+        None for such a file too.
     templates : dict
         Each class's maps as an Evoked; map number i, from 0, stands at time i.
     trial_posteriors : dict | None
@@ -91,6 +108,12 @@ class MicrostateDecoding(Decoding):
     periods_confirmed: bool = True
     comparison: dict[str, float] | None = None
     average_fold_scores: Array | None = variable(default=None, exported=False)
+    evidence: Array | None = variable("time", default=None)
+
+    @property
+    def times(self) -> Array:
+        """The latencies in seconds."""
+        return self.estimator.times_
 
     def _from_format1(self, fields: dict[str, Any]) -> dict[str, Any]:
         lacking = "trial_posteriors log_posteriors comparison average_fold_scores"
@@ -100,22 +123,24 @@ class MicrostateDecoding(Decoding):
     def _from_format3(self, fields: dict[str, Any]) -> dict[str, Any]:
         for evoked in *fields["templates"].values(), *fields["reconstructed"].values():
             attach_meaning(evoked, TOPOGRAPHY)
-        return fields
+        return {"evidence": None} | fields
 
     def _methods_text(self) -> str:
         text = super()._methods_text()
         # The text of a file of format 1, which has no design, has said so already.
         if (size := self.settings["n_average"]) > 1 and "design" in self.settings:
             text += f" Averages of {size} test trials were classified."
+        if self.settings["latencies"] != "top":
+            text += self._fallback_text()
         if not self.fallback:
             text += (
-                " Periods of difference met the Bayes-factor rule in at least 80% of "
-                "the inner splits"
+                " Periods of difference had to meet the Bayes-factor rule in at least "
+                "80% of the inner splits"
             )
             alpha = self.settings.get("alpha", 0.05)
             unit = "trials" if self.settings["groups"] is None else "groups"
             text += (
-                f", and were confirmed by scoring held-out {unit} against the other "
+                f", and to be confirmed by scoring held-out {unit} against the other "
                 f"{unit}' mean topographies ({N_PERMUTATIONS} label permutations, "
                 f"corrected over latencies by the maximum, at alpha = {alpha:g})."
                 if self.periods_confirmed
@@ -126,6 +151,26 @@ class MicrostateDecoding(Decoding):
                 " The model of the average ERPs was compared on the same folds by a "
                 "paired t-test corrected for overlapping training sets (Nadeau and "
                 "Bengio, 2003)."
+            )
+        return text
+
+    def _model_text(self) -> str:
+        return self.estimator._model_text(with_fallback=False)
+
+    def _fallback_text(self) -> str:
+        """Say where the Bayes-factor rule gave too few latencies, if anywhere."""
+        text = ""
+        if n := self.settings.get("n_fallbacks", self.fallback_folds.sum()):
+            n_folds = len(self.fallback_folds)
+            where = f"{n} of the {n_folds} training sets" if n_folds > 1 else "training"
+            text += (
+                f" Too few latencies met the Bayes-factor rule in {where}, so the most "
+                "discriminative tenth was used there."
+            )
+        if self.fallback:
+            text += (
+                " In the fit on all trials, too few latencies met the rule to give "
+                "periods of difference."
             )
         return text
 
@@ -145,7 +190,25 @@ class MicrostateDecoding(Decoding):
             facts["average model"] = text.format(**self.comparison)
         return super()._summary() | facts
 
+    def _quantity(self) -> Quantity:
+        periods = [
+            (float(self.times[first]), float(self.times[last]), is_confirmed)
+            for (mask, _), is_confirmed in zip(self._shaded_times(), (True, False))
+            for first, last in runs(mask & (not self.fallback))
+        ]
+        return replace(super()._quantity(), periods=tuple(sorted(periods)))
+
     def _get_map(self, measure: str | None = None) -> xr.Dataset:
+        names = None, "scores", "evidence", "patterns", "average_scores"
+        check_option("measure", measure, names)
+        if measure in ("evidence", "patterns") and self.evidence is None:
+            raise ValueError(
+                f"This result was saved without its {measure}. Decode it again."
+            )
+        if measure == "evidence" and self.evidence is not None:
+            periods = self._quantity().periods
+            quantity = Quantity(_EVIDENCE, self.info, null_value=0.0, periods=periods)
+            return new_map(self.evidence, {"time": self.times}, quantity)
         if measure != "average_scores":
             return super()._get_map(measure)
         if self.comparison is None:
@@ -158,9 +221,32 @@ class MicrostateDecoding(Decoding):
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield "Performance", self.plot_performance(show=False)
         yield "Template maps over time", self.plot(show=False)
+        if self.evidence is not None:
+            yield "Held-out evidence", self.plot(kind="evidence", show=False)
+        if has_montage(self.info):
+            difference = self._reconstructed_difference()
+            figure = self.plot_topomap(self._effect_times(), show=False)
+            yield f"{quantity_of(difference).label} over the scalp", figure
+
+    def _effect_times(self) -> Array:
+        """Choose the times of the strongest evidence, within the periods if any."""
+        certain, uncertain = (mask for mask, _ in self._shaded_times())
+        strength = 1.0 * uncertain if self.evidence is None else self.evidence
+        return strongest_times(self.times, strength, certain)
+
+    def _reconstructed_difference(self) -> xr.Dataset:
+        first, last = self.classes[0], self.classes[-1]
+        data = map_from_mne(self.reconstructed[last])
+        return with_quantity(
+            with_arrays(data, value=values_of(data) - self.reconstructed[first].data),
+            label=f"{last} − {first} (GFP units)",
+            null_value=0.0,
+            is_signed=True,
+            in_sensor_units=False,
+        )
 
     def _times_within(self, periods: Periods) -> Array:
-        times, (starts, stops) = self.estimator.times_, np.reshape(periods, (-1, 2)).T
+        times, (starts, stops) = self.times, np.reshape(periods, (-1, 2)).T
         return ((times[:, None] >= starts) & (times[:, None] <= stops)).any(axis=1)
 
     def _shaded_times(self) -> list[tuple[Array, str]]:
@@ -175,10 +261,9 @@ class MicrostateDecoding(Decoding):
 
     def _maps_in_use(self) -> dict[Label, Array]:
         """List each class's maps that decisions rest on."""
-        model, (certain, uncertain) = self.estimator._whole, self._shaded_times()
-        shown = model.used | certain[0] | uncertain[0]
-        choices = dict(zip(self.estimator.classes_.tolist(), model.choices))
-        return {name: np.unique(choices[name][shown]) for name in self.classes}
+        certain, uncertain = (mask for mask, _ in self._shaded_times())
+        used = self.estimator._maps_at(certain | uncertain)
+        return {name: used[name] for name in self.classes}
 
     def _require_posteriors(
         self, posteriors: dict[Label, Array] | None
@@ -194,7 +279,7 @@ class MicrostateDecoding(Decoding):
     def plot(  # type: ignore[override]
         self,
         *,
-        kind: Literal["mean", "log"] = "mean",
+        kind: Literal["mean", "log", "evidence"] = "mean",
         ch_type: str | None = None,
         axes: Panels = None,
         show: bool = True,
@@ -206,7 +291,7 @@ class MicrostateDecoding(Decoding):
         kind : str
             ``"mean"`` draws the mean posterior over trials, which reads as a share of
             them. ``"log"`` is the paper's Fig. 4: the mean log posterior, scaled from 0
-            to 1 in each class.
+            to 1 in each class. ``"evidence"`` draws ``evidence`` with the periods.
         %(ch_type axes show)s
 
         Returns
@@ -214,7 +299,10 @@ class MicrostateDecoding(Decoding):
         matplotlib.figure.Figure
             The figure.
         """
-        check_option("kind", kind, ("mean", "log"))
+        check_option("kind", kind, ("mean", "log", "evidence"))
+        if kind == "evidence":
+            data = self._get_map("evidence")
+            return plot_evidence(data, self._shaded_times(), axes).finish(show)
         used, curves, label = self._maps_in_use(), self.posteriors, "Mean posterior"
         if kind == "log":
             label = "Mean log posterior (scaled)"
@@ -222,7 +310,7 @@ class MicrostateDecoding(Decoding):
                 k: (x - x[used[k]].min()) / (np.ptp(x[used[k]]) or 1)
                 for k, x in self._require_posteriors(self.log_posteriors).items()
             }
-        times, marks = self.estimator.times_, self._shaded_times()
+        times, marks = self.times, self._shaded_times()
         return plot_posteriors(
             curves, label, self.templates, used, times, marks, ch_type, axes
         ).finish(show)
@@ -244,8 +332,7 @@ class MicrostateDecoding(Decoding):
             The figure.
         """
         posteriors = self._require_posteriors(self.trial_posteriors)
-        times = self.estimator.times_
-        canvas = plot_trial_maps(posteriors, self._maps_in_use(), times, axes)
+        canvas = plot_trial_maps(posteriors, self._maps_in_use(), self.times, axes)
         return canvas.finish(show)
 
     @fill_doc()
@@ -276,32 +363,10 @@ class MicrostateDecoding(Decoding):
         """
         style = TopomapStyle(vlim, cmap, options)
         if times is not None:
-            first, last = self.classes[0], self.classes[-1]
-            data = map_from_mne(self.reconstructed[last])
-            data = with_quantity(
-                with_arrays(
-                    data, value=values_of(data) - self.reconstructed[first].data
-                ),
-                label=f"{last} − {first} (GFP units)",
-                null_value=0.0,
-                is_signed=True,
-                in_sensor_units=False,
-            )
+            data = self._reconstructed_difference()
             canvas = plot_topomaps(
                 data, times, UNLIMITED, ch_type, axes, style, is_field=True
             )
             return canvas.finish(show)
-        used = self._maps_in_use().items()
-        maps = np.hstack([self.templates[name].data[:, rows] for name, rows in used])
-        titles = [f"{escape_label(name)} {row}" for name, rows in used for row in rows]
-        return plot_maps(
-            self.info,
-            maps,
-            titles,
-            label="GFP units",
-            field=True,
-            unit=False,
-            ch_type=ch_type,
-            axes=axes,
-            style=style,
-        ).finish(show)
+        used = self._maps_in_use()
+        return plot_templates(self.templates, used, ch_type, axes, style).finish(show)

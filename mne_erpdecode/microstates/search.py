@@ -29,15 +29,18 @@ class Model:
 
     _saved: ClassVar[tuple[str, ...]] = ("mixtures", "choices", "used", "met")
 
-    def scores(self, maps: Array, jitter: int) -> Array:
-        """Give (trials, classes) sums of log densities, whose differences are Eq. 9."""
+    def log_likelihoods(self, maps: Array, jitter: int) -> Array:
+        """Give (classes, trials, times) log densities under each latency's map."""
         chosen = evidence.chosen_coefficients(self.mixtures, self.choices)
-        sums = [
+        parts = [
             evidence.log_likelihoods(evidence.expand(maps[rows]), chosen, jitter)
-            @ self.used.astype(float)
             for rows in chunks(len(maps), 2**19 / maps[0].size)
         ]
-        return np.hstack(sums).T
+        return np.concatenate(parts, axis=1)
+
+    def scores(self, maps: Array, jitter: int) -> Array:
+        """Give (trials, classes) sums of log densities, whose differences are Eq. 9."""
+        return (self.log_likelihoods(maps, jitter) @ self.used.astype(float)).T
 
     def reordered(self, order: Array) -> "Model":
         """Give the same model with its classes in another order."""

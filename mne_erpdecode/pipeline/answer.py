@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.stats import combine_pvalues
 
@@ -13,6 +14,7 @@ from ..core.checks import Array
 from ..core.trials import channel_types
 from ..decoding.result import Decoding
 from ..group.compare import GroupComparison
+from ..group.periods import period_table
 from ..group.result import GroupStatistics
 from ..group.term import AnovaTerm
 from ..results.figures import label_and_factor
@@ -77,7 +79,9 @@ class Answer:
     control: str = ""  #: the score of the eye channels, if it gives no cause to warn
     significance: Significance | None = None
     factors: list[str] = field(default_factory=list)  #: of a term of an ANOVA
-    scalp: xr.Dataset | None = None  #: the scalp map, with its significant sensors
+    #: The maps that locate the effect on the scalp or in time, with any test's mask.
+    maps: dict[str, xr.Dataset] = field(default_factory=dict)
+    periods: pd.DataFrame | None = None  #: each recording's periods of difference
 
     @property
     def sentence(self) -> str:
@@ -194,10 +198,17 @@ def _chance_text(quantity: Quantity) -> str:
     return f" (chance {quantity.null_value:.2g})" if has_chance else ""
 
 
-def _scalp_map(test: GroupStatistics, patterns: object = None) -> xr.Dataset | None:
-    shown = patterns if isinstance(patterns, GroupStatistics) else test
-    is_drawable = "channel" in shown.axes and has_montage(shown.info)
-    return shown._map_with_test() if is_drawable else None
+def _with_scalp(data: xr.Dataset) -> dict[str, xr.Dataset]:
+    """Give a result's own map, if it can be drawn on the scalp."""
+    is_drawable = "channel" in data.dims and has_montage(quantity_of(data).info)
+    return {"": data} if is_drawable else {}
+
+
+def _locating_maps(
+    test: GroupStatistics, others: Mapping[str, GroupStatistics]
+) -> dict[str, xr.Dataset]:
+    maps = {measure: other._map_with_test() for measure, other in others.items()}
+    return maps or _with_scalp(test._map_with_test())
 
 
 def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
@@ -217,7 +228,7 @@ def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
         sketch,
         significance=significance,
         factors=names,
-        scalp=_scalp_map(term),
+        maps=_locating_maps(term, {}),
     )
 
 
@@ -263,7 +274,7 @@ def _answer_group(finding: Finding, test: GroupStatistics, claim: str) -> Answer
         sketch,
         list(test.settings["pipeline"]["warnings"]),
         significance=significance,
-        scalp=_scalp_map(test, finding.pattern_tests.get("")),
+        maps=_locating_maps(test, finding.overall_maps),
     )
 
 
@@ -327,15 +338,15 @@ def answer_overall(finding: Finding, y: str | None) -> Answer:
         answer = _answer_joint(finding.joint, claim)
     elif finding.overall is None:
         answer, outcome = _answer_one_subject(finding, claim), finding.outcomes[0]
-        scalp = outcome.pattern
-        if scalp is None:
-            scalp = with_arrays(_first_map(finding), mask=outcome.mask)
-        if "channel" in scalp.dims and has_montage(quantity_of(scalp).info):
-            answer.scalp = scalp
+        tested = with_arrays(_first_map(finding), mask=outcome.mask)
+        answer.maps = outcome.maps or _with_scalp(tested)
     elif isinstance(finding.overall, str):
         answer = Answer(finding.overall)
     else:
         answer = _answer_group(finding, finding.overall, claim)
+    answer.periods = period_table(
+        {o.row.recording: o.measure for o in finding.outcomes if o.measure is not None}
+    )
     answer.warnings += finding.warnings
     _add_eye_control(answer, finding)
     return answer
@@ -358,7 +369,7 @@ def answer_between(finding: Finding) -> Answer:
         sketch,
         list(test.settings["pipeline"]["warnings"]),
         significance=significance,
-        scalp=_scalp_map(test, finding.pattern_tests.get("between")),
+        maps=_locating_maps(test, finding.between_maps),
     )
 
 

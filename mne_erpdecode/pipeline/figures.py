@@ -11,10 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.checks import Array
-from ..results.maps import axes_of, mask_of, quantity_of, units_of, values_of
+from ..results.figures import effect_times
+from ..results.maps import axes_of, mask_of, units_of, values_of
 from ..results.tables import long_frame
 from ..viz.style import escape_label, shade, time_axis
-from ..viz.topomap import sensor_unit
+from ..viz.topomap import sensor_unit, strongest_times
 from .averages import Averages
 
 
@@ -118,32 +119,34 @@ def sketch_table(sketch: Sketch) -> pd.DataFrame:
     return pd.concat(tables).assign(measure=sketch.label, where=sketch.location)
 
 
-def scalp_times(scalp: xr.Dataset) -> list[float]:
-    """Choose up to three times: the strongest of each third of the significant ones."""
-    times = values_of(scalp, "time")
-    size = np.nan_to_num(
-        np.abs(values_of(scalp) - (quantity_of(scalp).null_value or 0))
-    )
+def scalp_times(scalp: xr.Dataset, sketch: Sketch | None) -> Array:
+    """Choose up to three times: where the map, or else the sketch, is significant.
+
+    If neither is, they are the map's strongest times after the event.
+    """
     if mask_of(scalp).any():
-        course = (size * mask_of(scalp)).reshape(-1, len(times)).sum(axis=0)
-        candidates = np.flatnonzero(course > 0)
-    else:
-        course = size.reshape(-1, len(times)).sum(axis=0)
-        candidates = np.flatnonzero((times >= 0) & (course > 0))
-    thirds = np.array_split(candidates if len(candidates) else np.arange(len(times)), 3)
-    return [
-        float(times[third[course[third].argmax()]]) for third in thirds if len(third)
-    ]
+        return effect_times(scalp, n=3)
+    if (
+        sketch
+        and sketch.times is not None
+        and sketch.mask is not None
+        and sketch.mask.any()
+    ):
+        mean = np.concatenate(list(sketch.sets.values())).mean(axis=0)
+        strength = np.abs(mean - (sketch.reference or 0))
+        return strongest_times(sketch.times, strength, sketch.mask, 3)
+    times = values_of(scalp, "time")
+    return effect_times(scalp.isel(time=times >= min(times[-1], 0)), n=3)
 
 
-def scalp_table(scalp: xr.Dataset, times: list[float]) -> pd.DataFrame:
-    """Give the numbers that the scalp maps at those times show."""
-    unit, factor = units_of(scalp)
+def map_table(data: xr.Dataset, times: Array) -> pd.DataFrame:
+    """Give the numbers that a figure of a map at those times shows."""
+    unit, factor = units_of(data)
     table = long_frame(
-        axes_of(scalp),
-        value=values_of(scalp) * factor,
+        axes_of(data),
+        value=values_of(data) * factor,
         unit=unit,
-        significant=mask_of(scalp),
+        significant=mask_of(data),
     )
     return table[table["time"].isin(times)]
 

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -21,9 +22,8 @@ from ..group.result import GroupStatistics
 from ..group.statistics import group_statistics
 from ..group.term import AnovaTerm
 from ..results.base import Result
-from ..results.maps import quantity_of, values_of
+from ..results.maps import values_of
 from ..results.terms import Terms
-from ..viz.topomap import has_montage
 from .keys import Key
 from .messages import collecting_warnings, one_line
 from .outputs import group_file
@@ -46,8 +46,9 @@ class Finding:
     people: dict[str, list[Outcome]]  #: each subject's results
     overall: TestOrReason | None = None  #: None with a single subject
     between: TestOrReason | None = None
-    #: The same two tests of a decoder's patterns, which locate the effect.
-    pattern_tests: dict[str, TestOrReason] = field(default_factory=dict)
+    #: The same two tests of the maps that locate a decoder's effect, by their measure.
+    overall_maps: dict[str, GroupStatistics] = field(default_factory=dict)
+    between_maps: dict[str, GroupStatistics] = field(default_factory=dict)
     joint: Decoding | None = None
     warnings: list[str] = field(default_factory=list)
     refusal: str | None = None  #: why the rows must not be tested together
@@ -216,16 +217,13 @@ def _test_over_subjects(
         for kind, test in tests.items()
     }
     finding.overall, finding.between = results[""], results.get("between")
-    patterns = [outcome.pattern for outcome in finding.outcomes]
-    if all(
-        pattern is not None and has_montage(quantity_of(pattern).info)
-        for pattern in patterns
-    ):
-        for kind, test in tests.items():
-            file = group_file(out, key, kind, "patterns")
-            finding.pattern_tests[kind] = _run_and_save(
-                partial(test, "patterns", first.pattern), file
-            )
+    for (kind, test), (measure, example) in product(tests.items(), first.maps.items()):
+        if all(measure in outcome.maps for outcome in finding.outcomes):
+            file = group_file(out, key, kind, measure)
+            result = _run_and_save(partial(test, measure, example), file)
+            if not isinstance(result, str):
+                found = finding.between_maps if kind else finding.overall_maps
+                found[measure] = result
 
 
 def run_anovas(

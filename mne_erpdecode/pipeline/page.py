@@ -20,14 +20,17 @@ from matplotlib.figure import Figure
 
 from .._methods import METHODS
 from .._version import __version__
+from ..group.periods import plot_periods
 from ..group.result import GroupStatistics
 from ..group.term import AnovaTerm
 from ..io.inventory import Inventory
 from ..report import encoded_png, result_html
-from ..results.figures import plot_topomaps
+from ..results.figures import plot_map, plot_topomaps
 from ..results.html import render
+from ..results.maps import UNLIMITED, values_of
 from ..results.storage import atomic
 from ..results.terms import Terms
+from ..viz.canvas import Canvas
 from . import figures, outputs
 from .answer import SECTION_TITLES, Answer, Sections
 from .averages import grand_average
@@ -77,16 +80,31 @@ class _Gallery:
         if (sketch := answer.sketch) is not None:
             figure = figures.plot_answer(sketch)
             images[title] = self.save(figure, figures.sketch_table(sketch), stem)
-        if answer.scalp is not None:
-            times = figures.scalp_times(answer.scalp)
-            # Some maps cannot be drawn, such as a band with nothing but edge effects.
-            with suppress(ValueError), plt.ioff():
-                canvas = plot_topomaps(answer.scalp, times, (None, None), None, None)
-                figure = canvas.finish(False)
-                table = figures.scalp_table(answer.scalp, times)
-                image = self.save(figure, table, f"{stem}_scalp")
-                images[f"{title}, on the scalp"] = image
+        with plt.ioff():
+            for name, caption, canvas, table in _locating_figures(answer):
+                image = self.save(canvas.finish(False), table, f"{stem}_{name}")
+                images[f"{title}, {caption}"] = image
         return _Card(title, answer, images)
+
+
+def _locating_figures(
+    answer: Answer,
+) -> Iterator[tuple[str, str, Canvas, pd.DataFrame]]:
+    """Draw where and when an effect lies, each with a name, caption and table."""
+    course = None
+    for measure, data in answer.maps.items():
+        if "channel" not in data.dims:
+            course, table = data, figures.map_table(data, values_of(data, "time"))
+            yield measure, f"{measure} over time", plot_map(data, None), table
+            continue
+        # Some maps cannot be drawn, such as a band with nothing but edge effects.
+        with suppress(ValueError):
+            times = figures.scalp_times(data, answer.sketch)
+            canvas = plot_topomaps(data, times, UNLIMITED, None, None)
+            yield "scalp", "on the scalp", canvas, figures.map_table(data, times)
+    if answer.periods is not None:
+        canvas = plot_periods(answer.periods, course, None)
+        yield "periods", "periods of difference", canvas, answer.periods
 
 
 def _overview(
@@ -245,8 +263,8 @@ def _methods_paragraphs(
     for title, test in _group_tests(findings):
         yield f"{title}: {test.methods_text()}"
     for key, finding in findings.items():
-        if isinstance(patterns := finding.pattern_tests.get(""), GroupStatistics):
-            yield f"{key.title}, patterns: {patterns.methods_text()}"
+        for measure, test in finding.overall_maps.items():
+            yield f"{key.title}, {measure.replace('_', ' ')}: {test.methods_text()}"
     for key, terms in anovas.items():
         if isinstance(terms, Terms):
             yield f"{key.title}: {terms.methods_text()}"

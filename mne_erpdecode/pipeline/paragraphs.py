@@ -12,7 +12,7 @@ import mne
 from ..results.base import Result
 
 #: The settings that a methods text gives as counts, besides those of the design.
-_COUNTS = ("n_trials", "n_channels", "n_permutations")
+_COUNTS = ("n_trials", "n_channels", "n_permutations", "n_fallbacks")
 
 
 class _Template(Template):
@@ -33,6 +33,8 @@ class Paragraph:
 
         def blank(name: str, value: object) -> object:
             if type(value) is not int or value == 0:  # 0 says that a step was left out
+                return value
+            if name in ("nchan", "n_channels") and value == 1:  # it takes other words
                 return value
             counts[name] = value
             return f"{_Template.delimiter}{{{name}}}"

@@ -22,9 +22,11 @@ from ..io.recording import Recording, prepare
 from ..io.subjects import Subject
 from ..report import encoded_png, result_html
 from ..results.base import Result
+from ..results.mapped import MapResult
 from ..results.maps import quantity_of, values_of, with_arrays, with_quantity
 from ..results.storage import atomic
 from ..results.terms import Terms
+from ..viz.topomap import has_montage
 from . import figures, outputs, resume
 from .components import COMPONENTS, Components
 from .keys import Key, keys_of
@@ -138,14 +140,15 @@ class Outcome:
     alpha: float = 0.05
     per_channel: bool = False  #: whether each channel was corrected on its own
     smallest_p: float = 0.0  #: that its test could have given, after correction
-    pattern: xr.Dataset | None = None  #: a decoder's activation pattern
+    #: The maps that locate a decoder's effect, such as its pattern, by their measure.
+    maps: dict[str, xr.Dataset] = field(default_factory=dict)
     #: Of a term with several columns, each level against the first.
     levels: list[xr.Dataset] = field(default_factory=list)
     level_names: list[str] = field(default_factory=list)
 
     def _get_map(self, measure: str | None) -> xr.Dataset | None:
         """Stand in for the result in a group test."""
-        return self.pattern if measure == "patterns" else self.measure
+        return self.measure if measure is None else self.maps[measure]
 
 
 @dataclass
@@ -232,6 +235,18 @@ def outcomes_of(job: Job, key: Key, result: Any) -> dict[Key, Outcome]:
     return outcomes
 
 
+def _locating_maps(result: MapResult, measures: Iterable[str]) -> dict[str, xr.Dataset]:
+    """Give those of the maps that a result has, and that can be tested and drawn."""
+    maps = {}
+    for measure in measures:
+        with suppress(ValueError):
+            quantity = quantity_of(data := result._get_map(measure))
+            can_be_drawn = "channel" not in data.dims or has_montage(quantity.info)
+            if quantity.null_value is not None and can_be_drawn:
+                maps[measure] = data
+    return maps
+
+
 def _outcome(job: Job, key: Key, result: Any) -> Outcome:
     record = result.settings["pipeline"]
     levels = [result._get_map(name) for name in getattr(result, "betas", [])]
@@ -260,13 +275,7 @@ def _outcome(job: Job, key: Key, result: Any) -> Outcome:
         # With any other coding, the test is of whether all coefficients are zero.
         outcome.level_names = result.settings.get("levels", ["zero", *result.betas])
     if "channel" not in measure.dims:
-        with suppress(ValueError):
-            pattern = result._get_map("patterns")
-            if (
-                "channel" in pattern.dims
-                and quantity_of(pattern).null_value is not None
-            ):
-                outcome.pattern = pattern
+        outcome.maps = _locating_maps(result, METHODS[key.method].locating_measures)
     if job.is_drawn:
         try:
             with collecting_warnings():

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
+from ..core.joining import counted
 from ..core.types import Times
 from ..results.codec import storable
 from ..results.fields import result_class, variable
@@ -63,13 +64,14 @@ class PowerDecoding(SlidingDecoding):
         filters = "CSP" if self.classes else "SPoC"
         model = "shrinkage LDA" if self.classes else "least squares"
         text = (
-            f"{self.info['nchan']} channels were filtered to "
+            f"The signal of {counted(self.info['nchan'], 'channel')} was filtered to "
             f"{', '.join(self._band_titles())} (zero-phase Butterworth of order 3 each "
             f"way), which spreads an effect by up to {self.smear.max():.2f} s from a "
             f"window's centre. In windows of {settings['window']:.3g} s, moved in "
             f"steps of {settings['step']:.3g} s from {self.times[0]:.3g} to "
-            f"{self.times[-1]:.3g} s, the log power of {settings['n_components']} "
-            f"{filters} filters was decoded with {model}."
+            f"{self.times[-1]:.3g} s, the log power of "
+            f"{counted(settings['n_components'], f'{filters} filter')} was decoded "
+            f"with {model}."
         )
         if settings["subtract_evoked"]:
             text += " The training trials' average was subtracted first."

@@ -119,10 +119,11 @@ class RegressionTerm(SensorTest):
 
 def regression_text(settings: Mapping[str, Any], tested: str) -> str:
     """Describe a regression, and any test of the ``tested`` terms."""
-    start, stop = settings["times"]
+    (start, stop), n = settings["times"], settings["n_channels"]
+    where = "one channel" if n == 1 else f"each of {n} channels"
     text = (
         f"{settings['n_trials']} trials were regressed on {settings['formula']} by "
-        f"least squares, at each of {settings['n_channels']} channels and each time "
+        f"least squares, at {where} and each time "
         f"from {start:.3f} to {stop:.3f} s"
     )
     text += " and frequency." if settings["has_freqs"] else "."

@@ -24,6 +24,7 @@ _NAMED = {
         maps.PATTERN,
         maps.PATTERN_RMS,
         maps.SCALED_PATTERN,
+        maps.TOPOGRAPHY_DIFFERENCE,
         maps.WEIGHTS,
     )
 }

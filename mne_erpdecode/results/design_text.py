@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..core.joining import counted
 from ..resampling.permutations import Permutations
 from ..resampling.records import DesignRecord, ExchangeRecord, FoldsRecord
 
@@ -27,7 +28,8 @@ def folds_text(folds: FoldsRecord) -> str:
     if scheme == "leave one out":
         return f"by leaving one {unit} out ({n} folds)"
     if scheme in ("splitter", "given folds"):
-        return f"by cross-validation with {folds['splitter'] or scheme} ({n} folds)"
+        splitter = folds["splitter"] or scheme
+        return f"by cross-validation with {splitter} ({counted(n, 'fold')})"
     stratified = "stratified " if scheme == "stratified k-fold" else ""
     whole = "" if unit == "trial" else f" of whole {unit}s"
     return f"by {stratified}{n}-fold cross-validation{whole}"
@@ -55,7 +57,9 @@ def design_text(design: DesignRecord) -> str:
     if design["confounds"]:
         sentences.append(f"{confounds_text(design['confounds'])}.")
     if n := design["n_incomplete"]:
-        sentences.append(f"{n} trials with a missing confound were left out first.")
+        sentences.append(
+            f"The analysis left out {counted(n, 'trial')} with a missing confound."
+        )
     if design["balancing"]:
         sentences.append(_BALANCING[design["balancing"]])
     if design["n_trimmed"]:

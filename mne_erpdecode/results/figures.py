@@ -4,6 +4,7 @@ They also draw these variables of a map, if it has them: ``"mask"``, ``"null"``,
 interval from ``"low"`` to ``"high"``, and the values of the ``"subjects"``.
 """
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,6 +31,7 @@ from ..viz.topomap import (
     of_type,
     plot_maps,
     sensor_unit,
+    strongest_times,
     time_windows,
     type_name,
     types_in,
@@ -42,6 +44,8 @@ from .maps import (
     Range,
     average_out,
     axes_of,
+    band_at,
+    diagonal,
     mask_of,
     mean_over,
     new_map,
@@ -79,15 +83,15 @@ def draw_null_value(panel: Panel, data: xr.Dataset) -> None:
 def band_title(name: str, limits: Sequence[float]) -> str:
     """Give a band's name with its limits."""
     span = f"{limits[0]:g}-{limits[1]:g} Hz"
-    return name if name.endswith(span) else f"{name} ({span})"
+    return name if re.search(r"\d-[\d.]+ Hz$", name) else f"{name} ({span})"
 
 
 def _band_titles(data: xr.Dataset) -> list[str] | None:
     """Name the frequencies of a map, if each is the centre of a band."""
     bands = quantity_of(data).bands or {}
-    titles = {round(sum(b) / 2, 6): band_title(name, b) for name, b in bands.items()}
-    centres = values_of(data, "freq").round(6).tolist()
-    return [titles[f] for f in centres] if titles.keys() >= set(centres) else None
+    names = [band_at(freq, bands) for freq in values_of(data, "freq")]
+    titles = [band_title(name, bands[name]) for name in names if name is not None]
+    return titles if len(titles) == len(names) else None
 
 
 def _frequency_rows(data: xr.Dataset) -> tuple[Sequence[str] | Array, str]:
@@ -108,14 +112,27 @@ def location_text(data: xr.Dataset) -> str:
     """Name the channels and frequencies of a map that is drawn as one time course."""
     axes = axes_of(data)
     names = [*axes.get("channel", []), *axes.get("label", [])]
-    if len(names) > 8:
-        names = [f"{len(names)} channels"]
+    if (
+        n := sum(1 + name.count(" + ") for name in names)
+    ) > 8:  # means have joint names
+        names = [f"{n} channels" if "channel" in axes else f"{n} regions"]
     if "freq" in axes and (titles := _band_titles(data)):
         names += titles
     elif "freq" in axes:
         low, high = f"{axes['freq'][0]:.3g}", f"{axes['freq'][-1]:.3g}"
         names.append(f"{low} Hz" if low == high else f"{low} to {high} Hz")
     return escape_label(", ".join(names))
+
+
+def point_text(point: xr.Dataset) -> str:
+    """Name the channels, the frequencies and the times that one value stands for."""
+    parts = [location_text(point)]
+    if "time" in point.dims:
+        time, half = values_of(point, "time")[0], (quantity_of(point).window or 0) / 2
+        parts.append(
+            f"{time - half:.2f} to {time + half:.2f} s" if half else f"{time:.3f} s"
+        )
+    return ", ".join(filter(None, parts))
 
 
 def _colour_centre(data: xr.Dataset) -> float | None:
@@ -292,13 +309,27 @@ def _draw_time_course(panel: Panel, data: xr.Dataset) -> None:
     time_axis(panel, times, window)
 
 
+def effect_times(data: xr.Dataset, ch_type: str | None = None, n: int = 5) -> Array:
+    """Choose the times that show a map's effect, as ``strongest_times`` explains."""
+    data = diagonal(data)
+    has_values = tested_points(data).reshape(-1, data.sizes["time"]).any(axis=0)
+    data = data.isel(time=has_values)
+    times = values_of(data, "time")
+    is_significant = mask_of(data).reshape(-1, len(times)).max(axis=0)
+    return strongest_times(times, _strength_over_time(data, ch_type), is_significant, n)
+
+
 def _strength_over_time(data: xr.Dataset, ch_type: str | None) -> Array:
-    """Give the size of a (channels, times) map at each time, weighing types alike."""
+    """Give the size of a map's effect at each time, weighing channel types alike."""
     quantity = quantity_of(data)
-    change = np.abs(values_of(data) - (_colour_centre(data) or 0))
+    change = values_of(data) - (_colour_centre(data) or 0)
+    change = np.nan_to_num(change.clip(0) if quantity.is_score else np.abs(change))
+    if "channel" not in data.dims:
+        return change.reshape(-1, change.shape[-1]).max(axis=0)
+    change = change.reshape(len(change), -1, change.shape[-1]).max(axis=1)
     types = channel_types(quantity.info)
     shown = [of_type(quantity.info, ch_type)[0]] if ch_type else np.unique(types)
-    courses = np.nan_to_num([change[types == name].mean(axis=0) for name in shown])
+    courses = np.array([change[types == name].mean(axis=0) for name in shown])
     if quantity.in_sensor_units or has_si_unit(change):
         courses /= courses.max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
     return courses.sum(axis=0)
@@ -354,8 +385,8 @@ def plot_topomaps(
         )
     quantity, values, mask = quantity_of(data), values_of(data), mask_of(data)
     map_times = values_of(data, "time")
-    strength = _strength_over_time(data, ch_type)
-    windows = time_windows(map_times, times, strength, style.options.get("average"))
+    times = effect_times(data, ch_type) if times is None else times
+    windows = time_windows(map_times, times, style.options.get("average"))
     canvas = plot_maps(
         quantity.info,
         np.stack([values[:, window].mean(axis=1) for window in windows], axis=1),

@@ -13,7 +13,7 @@ from ..core.checks import Array, check_option, warn
 from ..core.docs import fill_doc
 from ..core.types import Map, Times
 from ..exceptions import ValidityWarning
-from ..viz.canvas import Panels
+from ..viz.canvas import Canvas, Panels
 from ..viz.topomap_style import Colours, Limits, TopomapOptions, TopomapStyle
 from .base import Result
 from .codec import storable
@@ -25,13 +25,14 @@ from .fields import (
     mne_axes,
     result_class,
 )
-from .figures import plot_map, plot_topomaps
+from .figures import effect_times, plot_map, plot_topomaps
 from .from_mne import map_from_mne
 from .headline import peak_text
 from .join import join
 from .maps import (
     Axes,
     Quantity,
+    Range,
     axes_of,
     new_map,
     quantity_of,
@@ -160,9 +161,24 @@ class MapResult(Result):
         matplotlib.figure.Figure
             The figure.
         """
-        data = self._scalp_map(measure)
         band, style = (fmin, fmax), TopomapStyle(vlim, cmap, options)
-        return plot_topomaps(data, times, band, ch_type, axes, style).finish(show)
+        canvas = self._plot_topomaps(measure, times, band, ch_type, axes, style)
+        return canvas.finish(show)
+
+    def _plot_topomaps(
+        self,
+        measure: str | None,
+        times: Times,
+        band: Range,
+        ch_type: str | None,
+        axes: Panels,
+        style: TopomapStyle,
+    ) -> Canvas:
+        data = self._scalp_map(measure)
+        if times is None and "time" in self._axes and "channel" not in self._axes:
+            # A decoder's patterns say most at the times where it decodes best.
+            times = effect_times(self._map_with_test())
+        return plot_topomaps(data, times, band, ch_type, axes, style)
 
 
 @storable("Difference")
@@ -221,6 +237,7 @@ class Difference(MapResult):
             window=b.window,
             bands=b.bands,
             doubts=a.doubts + b.doubts,
+            steps=a.steps | b.steps,
         )
         values = values_of(map_b) - values_of(map_a)
         return new_map(values, axes_of(map_b), quantity, tested=map_b.get("tested"))
@@ -229,4 +246,7 @@ class Difference(MapResult):
         a, b = self.a.methods_text(), self.b.methods_text()
         if a == b:
             return f"{a} One such result was subtracted from another."
-        return f"One result was subtracted from another. The first: {a} The second: {b}"
+        return (
+            "The first of two results was subtracted from the second. "
+            f"The first: {a} The second: {b}"
+        )

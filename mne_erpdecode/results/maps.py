@@ -13,7 +13,7 @@ dimensions, perhaps with one more in front, and are selected and averaged with i
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import mne
 import numpy as np
@@ -63,7 +63,12 @@ class Quantity:
     #: Each channel's and frequency's typical change from the baseline, over the whole
     #: map, if MNE may have corrected each trial by its own baseline.
     baseline_change: pd.Series | None = None
-    bands: Bands | None = None  #: if each frequency is the centre of a band
+    bands: Bands | None = None  #: if each frequency stands for a band
+    #: What was done to the values, which the methods text of a group test must say.
+    steps: frozenset[Literal["bias removed", "edges left out"]] = frozenset()
+    #: The start and end of each period in which the subject's classes differ, and
+    #: whether a test confirmed it. None if the method looks for no periods.
+    periods: tuple[tuple[float, float, bool], ...] | None = None
 
 
 def variable_of(dims: Sequence[str], values: ArrayLike) -> xr.Variable:
@@ -152,7 +157,11 @@ def without_bias(data: xr.Dataset) -> xr.Dataset:
     """Subtract what noise alone is known to add."""
     if "bias" not in data:
         return data
-    return with_arrays(data, value=values_of(data) - values_of(data, "bias"), bias=None)
+    values, bias = values_of(data), values_of(data, "bias")
+    # Subtracting the baseline's mean leaves a bias that is only rounding error.
+    if np.abs(bias[..., -1]).max() > 1e-6 * np.fmax.reduce(np.abs(values), axis=None):
+        data = with_quantity(data, steps=quantity_of(data).steps | {"bias removed"})
+    return with_arrays(data, value=values - bias, bias=None)
 
 
 def take_channels(
@@ -209,6 +218,24 @@ def take_point(data: xr.Dataset, index: Sequence[int | np.integer]) -> xr.Datase
     return with_quantity(point, info=map_info(quantity_of(data).info, [int(index[0])]))
 
 
+def band_at(freq: float, bands: Bands) -> str | None:
+    """Name the band that is centred on a frequency, or the only one."""
+    for name, (low, high) in bands.items():
+        if np.isclose(freq, (low + high) / 2) or (
+            len(bands) == 1 and low < freq < high
+        ):
+            return name
+    return None
+
+
+def _as_one_band(freqs: Array, bands: Bands | None) -> Bands:
+    """Give the band that these frequencies, or the bands that they stand for, span."""
+    bands = bands or {}
+    limits = [bands.get(band_at(freq, bands) or "", (freq, freq)) for freq in freqs]
+    low, high = float(np.min(limits)), float(np.max(limits))
+    return {f"{low:.3g}-{high:.3g} Hz": (low, high)}
+
+
 def mean_over(data: xr.Dataset, *dims: str) -> xr.Dataset:
     """Average the points that have values, leaving those dimensions one label long.
 
@@ -221,6 +248,10 @@ def mean_over(data: xr.Dataset, *dims: str) -> xr.Dataset:
     if "time" in dims:
         duration = float(np.ptp(axes["time"])) + (quantity.window or 0)
         quantity = replace(quantity, window=duration)
+    if "freq" in dims:
+        quantity = replace(quantity, bands=_as_one_band(axes["freq"], quantity.bands))
+    if not tested_points(data).all():
+        quantity = replace(quantity, steps=quantity.steps | {"edges left out"})
     for dim in dims:
         is_named = dim in SPATIAL_DIMS
         axes[dim] = [" + ".join(axes[dim]) if is_named else np.mean(axes[dim])]

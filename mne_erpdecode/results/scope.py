@@ -21,7 +21,8 @@ def scope_text(
     column = settings["y"] if isinstance(settings.get("y"), str) else None
     if 0 < len(names) <= _MOST_NAMES:
         source = "" if column is None else f", of the column {column}"
-        text += f" The conditions were {', '.join(names)}{source}."
+        subject = "condition was" if len(names) == 1 else "conditions were"
+        text += f" The {subject} {', '.join(names)}{source}."
     elif column is not None:
         text += f" The target was the column {column}."
     if isinstance(settings.get("test_y"), str):
@@ -37,6 +38,8 @@ def scope_text(
         return text
     if len(info["ch_names"]) > _MOST_NAMES:
         return f"{text} {info['nchan']} channels were analysed."
+    if len(info["ch_names"]) == 1:
+        return f"{text} The channel was {info['ch_names'][0]}."
     return f"{text} The channels were {', '.join(info['ch_names'])}."
 
 

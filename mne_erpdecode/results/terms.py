@@ -93,15 +93,23 @@ class Terms(Result, Mapping[str, T], Generic[T]):
         joined = xr.concat([data[names] for data in datasets], terms)
         return joined.assign_attrs(methods=self.methods_text())
 
-    def to_data_frame(self) -> pd.DataFrame:
+    def to_data_frame(self, *, subjects: bool = False) -> pd.DataFrame:
         """Tabulate all terms.
+
+        Parameters
+        ----------
+        subjects : bool
+            For an ANOVA, whether to give each subject's values instead of the test.
 
         Returns
         -------
         pandas.DataFrame
             Their tables, one below the other, with the column ``term``.
         """
-        tables = {name: term.to_data_frame() for name, term in self.items()}
+        if subjects and not all(hasattr(term, "subjects") for term in self.values()):
+            raise ValueError("These terms are of one subject. Leave out subjects=True.")
+        options = {"subjects": True} if subjects else {}
+        tables = {name: term.to_data_frame(**options) for name, term in self.items()}
         return pd.concat(tables, names=["term"]).reset_index(0).reset_index(drop=True)
 
     @fill_doc()

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
+from ..core.joining import counted
 from ..resampling.scores import SCORE_NAMES
 from .design_text import resampling_text
 
@@ -78,8 +79,8 @@ def validation_text(result: Validated) -> str:
             correction = f", {significance_text(settings)}"
         elif "alpha" in settings:
             correction = f", at alpha = {settings['alpha']:g}"
-        n = settings["n_permutations"]
-        text += f" The score was tested against {n} label permutations{correction}."
+        permutations = counted(settings["n_permutations"], "label permutation")
+        text += f" The score was tested against {permutations}{correction}."
     return text
 
 

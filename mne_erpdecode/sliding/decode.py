@@ -11,10 +11,16 @@ from mne.time_frequency import EpochsSpectrum
 from scipy import sparse
 
 from ..core.arguments import Call
-from ..core.checks import Seed, check_option
+from ..core.checks import Seed, check_option, warn
 from ..core.docs import fill_doc
 from ..core.meaning import note_scores
-from ..core.neighbourhoods import SEARCHLIGHTS, Mode, Neighbourhoods, Windows
+from ..core.neighbourhoods import (
+    MEAN_MODES,
+    SEARCHLIGHTS,
+    Mode,
+    Neighbourhoods,
+    Windows,
+)
 from ..core.problem import Problem
 from ..core.regions import REGION_OPTIONS, RegionLabels
 from ..core.selection import Selection
@@ -32,6 +38,7 @@ from ..core.types import (
     Verbose,
 )
 from ..decoding.window_model import BuiltIn, Scaling
+from ..exceptions import UnusedArgumentWarning
 from ..resampling.averaging import AverageSize
 from ..resampling.options import Resampling
 from ..results.entry_point import entry_point
@@ -226,6 +233,13 @@ def decode_sliding(
     model = choice.model(permutations.design, neighbourhoods, trial_shape)
     if mode not in SEARCHLIGHTS:
         call.warn_unused("unless mode='searchlight'", "neighbours")
+    if mode in MEAN_MODES and windows.length == 1:
+        warn(
+            f"The window is one sample long, so mode={mode!r} is the same as "
+            f"{MEAN_MODES[mode]!r}. Use that, or give a length in seconds, such as "
+            "window=0.05.",
+            UnusedArgumentWarning,
+        )
     if trial_shape and scaling:
         call.warn_unused("with an estimator of 3-D data", "scaling")
     score_shape = neighbourhoods.shape
@@ -244,6 +258,7 @@ def decode_sliding(
     fields["_adjacent_pairs"] = None if links is None else np.array(links.nonzero())
     fields["settings"] |= {
         "mode": mode,
+        "window_samples": windows.length,
         "scaled": "type" if trial_shape and scaling else scaling,
         "estimator": choice.chosen,
         "neighbours": neighbours if np.isscalar(neighbours) else "adjacency",

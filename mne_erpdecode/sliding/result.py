@@ -216,7 +216,9 @@ class SlidingDecoding(ScoresOverTime, DecoderResult):
         return self._map_with_test(measure or default)
 
     def _methods_text(self) -> str:
-        model = model_text(self.settings, self.info["nchan"], bool(self.classes))
+        model = model_text(
+            self.settings, self.info["nchan"], self.freqs, bool(self.classes)
+        )
         return f"{model} {validation_text(self)}"
 
     def _summary(self) -> dict[str, str]:

@@ -101,9 +101,8 @@ class SourceDecoding(SlidingDecoding):
             The figure. Sources further from chance are drawn over the others.
         """
         scores = values_of(diagonal(self._get_map()))
-        strength = scores.max(axis=0)
-        times = self.times[strength.argmax()] if times is None else times
-        windows = time_windows(self.times, times, strength)
+        times = self.times[scores.max(axis=0).argmax()] if times is None else times
+        windows = time_windows(self.times, times)
         maps = np.stack([scores[:, window].mean(axis=1) for window in windows], axis=1)
         chance = float(np.median(scores)) if self.chance is None else self.chance
         canvas = Canvas(axes, (9, 2.8 * len(windows) + 0.2), (len(windows), 3))

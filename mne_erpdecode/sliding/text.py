@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 
-from ..core.neighbourhoods import SAMPLED, SEARCHLIGHTS
+from ..core.checks import Array
+from ..core.joining import counted
+from ..core.neighbourhoods import MEAN_MODES, SAMPLED, SEARCHLIGHTS
 from ..decoding.window_model import MODEL_NAMES
 from ..results.text import span_text
 
@@ -15,11 +17,20 @@ _SCALINGS: dict[object, str] = {
 
 
 def model_text(
-    settings: Mapping[str, str | float | None], n_channels: int, has_classes: bool
+    settings: Mapping[str, str | float | None],
+    n_channels: int,
+    freqs: Array | None,
+    has_classes: bool,
 ) -> str:
     """Say, from a result's settings, what was decoded and with what."""
     mode, neighbours = str(settings["mode"]), settings.get("neighbours")
-    features = f"{mode.capitalize()} patterns of {n_channels} channels"
+    channels = counted(n_channels, "channel")
+    if is_instant := settings.get("window_samples") == 1:
+        mode = MEAN_MODES.get(mode, mode)
+    features = f"{mode.capitalize()} patterns of {channels}"
+    if mode == "temporal":
+        features = "The values" if is_instant else "The time courses"
+        features += f" of {channels}" if n_channels == 1 else f" of each of {channels}"
     if mode in SEARCHLIGHTS:
         features = f"The patterns of each sensor's {neighbours} nearest sensors"
         if neighbours == "adjacency":
@@ -31,18 +42,26 @@ def model_text(
         features = (
             f"{mode.capitalize()} patterns of the {settings['n_components']} leading "
             "components of the minimum-norm kernel (lambda2 = "
-            f"{settings['lambda2']:.3g}, {n_channels} channels) in each of "
-            f"{settings['labels']} regions,"
+            f"{settings['lambda2']:.3g}, {channels}) in "
+            f"{'each of ' if settings['labels'] != 1 else ''}"
+            f"{counted(settings['labels'], 'region')},"
         )
     length, step = (1000 * float(settings[key] or 0) for key in ("window", "step"))
     model = MODEL_NAMES.get(str(settings["estimator"]), settings["estimator"])
     strength = "" if settings["C"] is None else f" with C = {settings['C']:g}"
-    where = f"in windows of {length:.4g} ms, moved in steps of {step:.4g} ms "
-    where += f"{span_text(settings)},"
+    where = f"in windows of {length:.4g} ms, moved in steps of {step:.4g} ms"
+    if is_instant:
+        where = f"at single samples, {step:.4g} ms apart"
+    where += f", {span_text(settings)}"
     if settings.get("spectrum"):
-        where = "at each frequency of the power spectrum"
+        where = "in the power spectrum"
+    if freqs is not None and len(freqs) > 1:
+        where += f", at each of {len(freqs)} frequencies"
+        where += f" from {freqs.min():.3g} to {freqs.max():.3g} Hz"
+    elif freqs is not None:
+        where += f", at {freqs[0]:.3g} Hz"
     sentences = [
-        f"{features} {where} were decoded with {model}{strength} (after Bode et al., "
+        f"{features} were decoded with {model}{strength} {where} (after Bode et al., "
         "2019, Neuroinformatics 17:27).",
         _SCALINGS[settings.get("scaled", settings["scaling"])],
     ]

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 from ..core.checks import Array, check_option, warn
 from ..core.trials import channel_types, is_placed, sensor_positions, time_slice
-from ..core.types import Times
+from ..core.types import Instants
 from ..core.units import has_si_unit
 from .canvas import Canvas, Panels
 from .style import Scale, colour_scale
@@ -278,20 +278,28 @@ def plot_maps(
     return canvas
 
 
+def strongest_times(
+    times: Array, strength: Array, is_significant: Array, n: int = 5
+) -> Array:
+    """Give the strongest instant in each of ``n`` parts of the significant times.
+
+    If too few are significant, they are parts of all times, and significant ones win.
+    """
+    n = min(n, len(times))
+    candidates = np.flatnonzero(is_significant | (is_significant.sum() < n))
+    ranks = np.lexsort((strength, is_significant)).argsort()
+    return times[[part[ranks[part].argmax()] for part in np.array_split(candidates, n)]]
+
+
 def time_windows(
     available: Array,
-    times: Times,
-    strength: Array,
+    times: Instants,
     average: float | Sequence[float | None] | None = None,
 ) -> list[slice]:
-    """Resolve the times of topomaps: instants, (start, stop) pairs, or None.
+    """Resolve the times of topomaps: instants, or (start, stop) pairs.
 
-    None picks the strongest instant in each fifth of the epoch. ``average`` widens
-    each instant to so many seconds.
+    ``average`` widens each instant to so many seconds.
     """
-    if times is None:
-        fifths = np.array_split(np.arange(len(available)), min(5, len(available)))
-        times = [available[fifth[strength[fifth].argmax()]] for fifth in fifths]
     asked = times if np.iterable(times) else [times]
     spans = [np.broadcast_to(time, 2) for time in asked]
     widths = np.nan_to_num(np.array(average, dtype=float).ravel())

@@ -1,0 +1,145 @@
+"""Group tests average just the named axes, and give a row for each subject."""
+
+from functools import cache
+from itertools import combinations
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import NAMES, make_epochs
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import mne_erpdecode as erp
+
+AXES = "channel", "freq", "time"
+INFO = mne.create_info(NAMES[:3], 10.0, "eeg").set_montage("biosemi32")
+VALUES = np.random.default_rng(0).standard_normal((6, 3, 4, 5))
+
+
+def tfrs(values=VALUES):
+    times, freqs = np.arange(5) / 10, np.array([4.0, 6, 12, 30])
+    return [mne.time_frequency.AverageTFRArray(INFO, v, times, freqs) for v in values]
+
+
+@cache
+def ersps():
+    options = {"method": "morlet", "n_cycles": 3, "mode": "db", "decim": 4}
+    epochs = [
+        make_epochs(seed=i, n_times=256, tmin=-1).pick(NAMES[:2]) for i in range(6)
+    ]
+    return [erp.compute_ersp(e, [6.0, 10, 24], **options) for e in epochs]
+
+
+@pytest.mark.parametrize(
+    "names", [names for n in (1, 2, 3) for names in combinations(AXES, n)]
+)
+def test_just_the_named_axes_are_averaged(names):
+    average = names[0] if len(names) == 1 else names[::-1]
+    group = erp.group_statistics(tfrs(), against=0, average=average, correction=None)
+    means = VALUES.mean(tuple(1 + AXES.index(name) for name in names), keepdims=True)
+    assert_allclose(group.values, means)
+    assert_allclose(group.p_uncorrected, stats.ttest_1samp(means, 0).pvalue)
+    text, figure = group.methods_text(), group.plot(show=False)
+    titles = " ".join(panel.get_title() for panel in figure.axes)
+    assert ("channels were averaged" in text) == ("channel" in names)
+    assert ("Frequencies were averaged" in text) == ("freq" in names)
+    assert ("Values were averaged" in text) == ("time" in names)
+    assert ("4-30 Hz" in titles) == ("freq" in names)
+
+
+def test_every_group_function_averages_a_band():
+    a, b = tfrs(), tfrs(VALUES[::-1] ** 2)
+    options = {"average": "freq", "fmin": 5, "fmax": 12, "correction": None}
+    table = pd.DataFrame(
+        {"subject": [*range(6)] * 2, "task": ["a"] * 6 + ["b"] * 6, "result": a + b}
+    )
+    found = [
+        erp.compare_groups(a, b, paired=True, **options).values_a,
+        erp.correlate_group(a, range(6), **options).values,
+        erp.anova_group(table, **options)["task"].values[:, 0],
+    ]
+    for values in found:
+        assert_allclose(values, VALUES[:, :, 1:3].mean(axis=2, keepdims=True))
+
+
+def test_a_band_is_tested_only_where_all_of_it_has_values():
+    whole = erp.group_statistics(ersps(), correction=None)
+    band = erp.group_statistics(ersps(), average=["freq", "channel"], correction=None)
+    assert (whole.tested.any(axis=1) != whole.tested.all(axis=1)).any()
+    assert_allclose(band.values, whole.values.mean(axis=(1, 2), keepdims=True))
+    assert_array_equal(band.tested[0, 0], whole.tested.all(axis=(0, 1)))
+    curve = band.plot(show=False).axes[0].lines[0]
+    assert_allclose(curve.get_ydata(), band.mean[0, 0])
+
+
+def test_the_text_tells_of_the_bias_and_the_edges_only_if_they_were_removed():
+    for average in False, True:
+        text = erp.group_statistics(ersps(), average=average).methods_text()
+        assert "bias" in text and "edges" in text
+    inner = erp.group_statistics(ersps(), tmin=0, tmax=0.2, average=True)
+    assert "edges" not in inner.methods_text()
+    evokeds = [make_epochs(seed=i).average().apply_baseline() for i in range(5)]
+    assert "bias" not in erp.group_statistics(evokeds, correction=None).methods_text()
+
+
+@pytest.mark.parametrize(
+    ("average", "message"), [("freq", "no freq"), ("band", "'time'")]
+)
+def test_an_axis_that_is_not_there_is_refused(average, message):
+    evokeds = [make_epochs(seed=i).average() for i in range(3)]
+    with pytest.raises(ValueError, match=message):
+        erp.group_statistics(evokeds, average=average)
+
+
+@given(st.integers(0, 5), st.integers(0, 2), st.integers(0, 4))
+def test_each_row_holds_its_own_subjects_value(subject, channel, time):
+    at = {"channel": NAMES[channel], "time": time / 10}
+    a, b = VALUES[subject, channel, :2, time]
+
+    def row(name, key, **others):
+        table = tables()[name]
+        wanted = pd.Series({"subject": key} | at | others)
+        (found,) = table[(table[wanted.index] == wanted).all(axis=1)].itertuples()
+        assert found.unit == "µV"
+        return found
+
+    key = f"s{subject}"
+    assert row("one", key).value == pytest.approx(a)
+    paired = row("paired", key)
+    assert_allclose([paired.value, paired.value_a, paired.value_b], [b - a, a, b])
+    assert row("unpaired", f"t{subject}", group="late").value == pytest.approx(b)
+    assert row("correlation", key, covariate=subject**2).value == pytest.approx(a)
+    cell = {"term": "age:time", "time_level": "late", "age": "xy"[subject % 2]}
+    assert row("anova", key, **cell).value == pytest.approx(b)
+
+
+@cache
+def tables():
+    a, b = (
+        {f"s{i}": mne.EvokedArray(1e-6 * v[:, k], INFO) for i, v in enumerate(VALUES)}
+        for k in (0, 1)
+    )
+    others = {f"t{key[1]}": b[key] for key in b}
+    cells = [
+        (key, "xy"[i % 2], name, evokeds[key])
+        for i, key in enumerate(a)
+        for name, evokeds in (("early", a), ("late", b))
+    ]
+    cells = pd.DataFrame(cells, columns=["subject", "age", "time", "result"])
+    options = {"correction": None}
+    results = {
+        "one": erp.group_statistics(a, **options),
+        "paired": erp.compare_groups(a, b, paired=True, **options),
+        "unpaired": erp.compare_groups(
+            a, others, paired=False, names=("early", "late"), **options
+        ),
+        "correlation": erp.correlate_group(
+            a, {key: i**2 for i, key in enumerate(a)}, **options
+        ),
+        "anova": erp.anova_group(cells, **options),
+    }
+    return {name: r.to_data_frame(subjects=True) for name, r in results.items()}
