@@ -31,14 +31,21 @@ result.plot_performance()
 
 # %%
 # The selection rate shows which coefficients the classifier relied on. It is an
-# ordinary Evoked, ``result.selection_rate``.
+# ordinary Evoked, ``result.selection_rate``. Unless you give times, the maps are at
+# its peaks.
 
-result.plot_topomap([0.1, 0.2, 0.35, 0.6])
+result.plot_topomap()
 
 # %%
 # At one channel, the rows are time scales.
 
 result.plot("Pz")
+
+# %%
+# Each dot is one wavelet coefficient, and the red ones carry enough information to be
+# selected. ``result.coefficients`` has the same as a table.
+
+result.plot_information()
 
 # %%
 # Neighbouring channels share their noise. Whitening them first, inside each fold,

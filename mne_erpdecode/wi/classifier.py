@@ -205,17 +205,49 @@ class WIClassifier(TrialClassifier):
         return bayes.class_scores(values, self._means, self._precision)
 
     def _model_text(self) -> str:
-        number = "an automatic number of" if self.n_coefs == "auto" else self.n_coefs
-        spatial = f" after spatial filtering ({self.spatial_filter})"
-        return (
+        name = "Haar" if self.wavelet == "haar" else self.wavelet
+        features = f"the coefficients of a {self.n_levels_}-level {name} wavelet"
+        variance = "a pooled variance"
+        if self.variance == "class":
+            variance = "a variance for each class"
+        sentences = [
             "the Wavelet-Information method (Lopes-dos-Santos et al., 2018, J Neurosci "
-            f"Methods 296:12): naive Bayes with {self.variance} variances on {number} "
-            f"{self.wavelet} wavelet coefficients from {self.n_levels_} levels, "
-            f"selected by mutual information ({self.information} estimate for "
-            f"{self.n_subaverages} averages of {self.subaverage_size} trials, in "
-            f"{self.n_bins} bins) in each training set"
-            f"{spatial if self.spatial_filter else ''}"
-        )
+            f"Methods 296:12): naive Bayes, with {variance}, on {features} "
+            "decomposition"
+        ]
+        if self.spatial_filter and self.info_["nchan"] > 1:
+            step = "spatially whitened"
+            if self.spatial_filter == "fisher":
+                step = "projected on Fisher's most discriminant spatial filters"
+            sentences.append(f"In each training set, the channels were first {step}")
+        return ". ".join([*sentences, *self._selection_sentences()])
+
+    def _selection_sentences(self) -> list[str]:
+        if self.n_coefs == "auto":
+            kept = (
+                "coefficients were added in order of their mutual information with the "
+                "class until their joint information saturated"
+            )
+        elif int(self.n_coefs) >= self.information_.size:
+            return ["All coefficients were used, without selection"]
+        elif self.n_coefs == 1:
+            kept = "the coefficient with most information about the class was selected"
+        else:
+            kept = (
+                f"the {self.n_coefs} coefficients with most information about the "
+                "class were selected"
+            )
+        samples = f"{self.n_subaverages} averages of {self.subaverage_size} trials"
+        if self.subaverage_size == 1:
+            samples = f"{self.n_subaverages} single trials"
+        how = f"estimated from {samples} per class, drawn with replacement"
+        if self.information == "analytic":
+            how = f"computed as its expected value for {samples} per class, taken to "
+            how += "be Gaussian"
+        return [
+            f"In each training set, {kept}",
+            f"Mutual information, with {self.n_bins} bins, was {how}",
+        ]
 
     def _reorder(self, order: Array) -> None:
         self._means, self._precision = self._means[order], self._precision[order]

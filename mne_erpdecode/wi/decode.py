@@ -44,6 +44,7 @@ from .classifier import (
 )
 from .leave_one_out import LeaveOneOut
 from .result import WIDecoding
+from .scales import as_bands, leakage_text, scales_of
 from .transform import Decomposition
 
 
@@ -121,6 +122,19 @@ def _sensor_information(fitted: WIClassifier, coefs: Array, y: Array) -> Array:
     unfiltered = clone(fitted).set_params(spatial_filter=None)
     unfiltered._fit_coefs(coefs, y, fitted._types)
     return unfiltered.information_
+
+
+def _selection_tfr(rate: Array, trials: Trials) -> mne.time_frequency.AverageTFR:
+    """Wrap (channels, scales, times) rates, with a record of what the rows are."""
+    scales = scales_of(trials.info, rate.shape[1] - 1)
+    freqs = np.array([scale.centre for scale in scales])
+    meaning = replace(SELECTION, bands=as_bands(scales))
+    tfr = to_tfr(
+        rate, trials.info, trials.times, freqs, meaning, len(trials), "wavelet"
+    )
+    if leakage := leakage_text(scales):
+        tfr.comment += f". {leakage}"
+    return tfr
 
 
 def _class_averages(trials: Trials, labels: Labels) -> dict[Label, mne.Evoked]:
@@ -207,14 +221,15 @@ def decode_wi(
     model.n_levels_ = decomposition.n_levels
     model._fit_coefs(coefs, labels.y, model._types)
     bits = decomposition.over_time(_sensor_information(model, coefs, labels.y))
-    rate = decomposition.over_time(_selection_rate(predictions, coefs.shape[1:]))
-    freqs = decomposition.centre_freqs(info["sfreq"])
+    coefficient_rates = _selection_rate(predictions, coefs.shape[1:])
+    rate = decomposition.over_time(coefficient_rates)
     return WIDecoding(
         info=info,
         estimator=name_classes(model, labels),
-        selection_tfr=to_tfr(rate, info, times, freqs, SELECTION, n_trials, "wavelet"),
+        selection_tfr=_selection_tfr(rate, trials),
         selection_rate=to_evoked(rate.mean(axis=1), info, times, SELECTION, n_trials),
         information=to_evoked(bits.max(axis=1), info, times, INFORMATION, n_trials),
         evokeds=_class_averages(trials, labels),
+        _coefficient_rates=coefficient_rates,
         **fields,
     )

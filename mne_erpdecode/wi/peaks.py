@@ -12,7 +12,8 @@ from scipy import signal
 from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
-from ..core.trials import time_slice
+from ..core.maps import to_epochs
+from ..core.trials import extract, load, time_slice
 from ..core.wavelets import auto_levels
 from ..results.codec import storable
 from . import bayes
@@ -98,10 +99,23 @@ class PeakClassifier(TrialClassifier):
         trials = f" in {cleaning} trials" if cleaning else ""
         feature = "amplitude and latency" if self.latency else "amplitude"
         start, stop = self.times_[slice(*self._window)][[0, -1]]
-        return (
-            f"naive Bayes on each channel's peak {feature} between {start:.3g} and "
-            f"{stop:.3g} s{trials}"
+        sign = "" if self.polarity == "auto" else f"{self.polarity} "
+        text = (
+            f"naive Bayes on each channel's {sign}peak {feature} between {start:.3g} "
+            f"and {stop:.3g} s{trials}"
         )
+        if self.polarity == "auto":
+            text += (
+                ". A peak had the sign of that channel's largest deflection in the "
+                "training average"
+            )
+        if self.denoise:
+            text += (
+                ". Denoising kept the B-spline wavelet coefficients that exceeded the "
+                "universal threshold in some class's training average, or the coarsest "
+                "scale at a channel where none did"
+            )
+        return text
 
     def _detrended(self, data: Array) -> Array:
         if not self.detrend:
@@ -144,10 +158,13 @@ class PeakClassifier(TrialClassifier):
         masks[0][~np.hstack(masks).any(axis=1)] = True
         return masks
 
+    def _denoised(self, data: Array) -> Array:
+        kept = [coefs * keep for coefs, keep in zip(self._decompose(data), self._keep)]
+        return pywt.waverec(kept, _SPLINE)[..., : data.shape[2]]
+
     def _peaks(self, data: Array) -> Array:
         if self.denoise:
-            denoised = [c * keep for c, keep in zip(self._decompose(data), self._keep)]
-            data = pywt.waverec(denoised, _SPLINE)
+            data = self._denoised(data)
         waves = data[:, :, slice(*self._window)] * self.polarity_[:, None]
         amplitudes = waves.max(axis=2)
         if self.latency:
@@ -160,3 +177,39 @@ class PeakClassifier(TrialClassifier):
     def _score_classes(self, data: Array) -> Array:
         peaks = self._peaks(self._detrended(data))
         return bayes.class_scores(peaks, self._means, self._precision)
+
+    @fill_doc()
+    def reconstruct(self, epochs: mne.BaseEpochs) -> mne.EpochsArray:
+        """Give the denoised single trials in which the peaks are measured.
+
+        All trials are treated alike, whatever their class. But the training labels
+        chose the coefficients, so test or decode the classes only in other trials.
+
+        Parameters
+        ----------
+        %(epochs)s
+
+        Returns
+        -------
+        mne.Epochs
+            The trials on the channels and times of training, in the input's units and
+            with its events and metadata. With ``detrend`` they are detrended too.
+        """
+        if not self.denoise:
+            raise ValueError(
+                "This classifier does not denoise. Fit one with denoise=True."
+            )
+        epochs = load(epochs)
+        data = self._denoised(self._detrended(self._read(epochs)))
+        picks = self.info_["ch_names"] if self._named else self._picks
+        return to_epochs(
+            data,
+            extract(epochs, picks).info,
+            (self.times_ if self._timed else epochs.times)[0],
+            events=epochs.events,
+            event_id=epochs.event_id,
+            metadata=epochs.metadata,
+            selection=epochs.selection,
+            drop_log=epochs.drop_log,
+            proj=False,
+        )

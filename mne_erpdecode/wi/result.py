@@ -3,17 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from typing import Unpack
 
 import mne
+import numpy as np
+import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
+from ..core.checks import Array, check_option, warn
 from ..core.docs import fill_doc
-from ..core.types import Label, Map
+from ..core.types import Label, Map, Times
+from ..core.wavelets import orthogonal_wavelet
 from ..decoding.result import Decoding
+from ..exceptions import ValidityWarning
 from ..results.codec import storable
-from ..results.fields import result_class, variable
+from ..results.fields import derived, result_class, variable
+from ..results.figures import plot_topomaps
+from ..results.maps import (
+    UNLIMITED,
+    average_out,
+    quantity_of,
+    select,
+    values_of,
+    with_quantity,
+)
 from ..viz.canvas import Panels
-from .figures import plot_scales
+from ..viz.style import escape_label
+from ..viz.topomap_style import Colours, Limits, TopomapOptions, TopomapStyle
+from .coefficients import coefficient_table
+from .figures import peak_times, plot_coefficients, plot_scales
+from .scales import Scale, as_bands, leakage_text, scales_of
 
 
 @storable("WIDecoding")
@@ -25,7 +45,8 @@ class WIDecoding(Decoding):
     ----------
     selection_tfr : mne.time_frequency.AverageTFR
         The share of folds that selected the coefficient at each channel, scale and
-        time. Each scale stands at the middle of its frequency band.
+        time. Each scale stands at the middle of its nominal band, even if the
+        recording's filters removed that band: see ``scales``.
     selection_rate : mne.Evoked
         The mean of that over scales.
     information : mne.Evoked
@@ -40,16 +61,76 @@ class WIDecoding(Decoding):
     selection_rate: mne.Evoked = variable()
     information: mne.Evoked = variable()
     evokeds: dict[Label, mne.Evoked] = variable("class")
+    #: The selection rate of each sensor's coefficients; None in older files.
+    _coefficient_rates: Array | None = variable(
+        "channel", "coefficient", default=None, exported=False
+    )
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        super().__setstate__(state)
+        wavelet = self.settings.get("wavelet", "haar")
+        if self._coefficient_rates is None and orthogonal_wavelet(wavelet).dec_len > 2:
+            warn(
+                "This result was computed before release 0.4, when the maps of "
+                f"wavelet={wavelet!r} could show an effect at the wrong time. Its "
+                "scores are right. Run decode_wi again for the maps.",
+                ValidityWarning,
+            )
+
+    @property
+    def _scales(self) -> list[Scale]:
+        return scales_of(self.info, self.estimator.n_levels_)
+
+    @property
+    @derived("freq")
+    def scales(self) -> list[str]:
+        """The name and band of each row of ``selection_tfr``.
+
+        A scale whose band was filtered out says so. It reflects the waves that are
+        left, and is no evidence of activity in its nominal band.
+        """
+        freqs = self.selection_tfr.freqs  # which a user may have cropped
+        return [s.label for s in self._scales if np.isclose(s.centre, freqs).any()]
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """A table with one row per wavelet coefficient.
+
+        Each has its ``channel`` and ``scale``, the part of its band that the filters
+        left (``fmin`` to ``fmax``; NaN if none), and the ``time`` in the middle of the
+        samples that it stands for (``tmin`` to ``tmax``). Its ``information``, in bits,
+        and whether it was ``selected`` are those of ``estimator``, which was fitted on
+        all trials; ``selection_rate`` is the share of folds that selected it. With a
+        spatial filter, the channels are its components, which differ between folds
+        and so have no rate.
+        """
+        return coefficient_table(self.estimator, self._coefficient_rates)
 
     def _mne_maps(self) -> Mapping[str, Map]:
         return {
             "selection_rate": self.selection_rate,
             "selection_tfr": self.selection_tfr,
+            "information": self.information,
         }
+
+    def _get_map(self, measure: str | None = None) -> xr.Dataset:
+        data = super()._get_map(measure)
+        if measure != "selection_tfr":
+            return data
+        if self._coefficient_rates is not None and quantity_of(data).null_is_mean:
+            # Noise favours no coefficient. The map's own mean would count a coarse
+            # one many times, as it covers many samples.
+            level = float(self._coefficient_rates.mean())
+            data = with_quantity(data, null_value=level)
+        return with_quantity(data, bands=as_bands(self._scales))
+
+    def _methods_text(self) -> str:
+        return f"{super()._methods_text()} {leakage_text(self._scales)}".rstrip()
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()
         yield "Selected scales", self.plot(show=False)
+        yield "Information per coefficient", self.plot_information(show=False)
 
     @fill_doc()
     def plot(
@@ -69,4 +150,82 @@ class WIDecoding(Decoding):
             The figure.
         """
         index = self._channel_index(channel, self.selection_rate.data)
-        return plot_scales(self.selection_tfr, self.evokeds, index, axes).finish(show)
+        canvas = plot_scales(self.selection_tfr, self.scales, self.evokeds, index, axes)
+        return canvas.finish(show)
+
+    @fill_doc()
+    def plot_information(
+        self, channel: str | None = None, *, axes: Panels = None, show: bool = True
+    ) -> Figure:
+        """Plot the information of all ``coefficients``, with the selected ones in red.
+
+        Parameters
+        ----------
+        channel : None | str
+            A channel's name, as in ``coefficients``. None draws those of all channels.
+        %(axes show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, with a panel for each scale.
+        """
+        table = self.coefficients
+        names = table["channel"].unique().tolist()
+        check_option("channel", channel, [None, *names])
+        if channel is not None:
+            table, names = table[table["channel"] == channel], [channel]
+        canvas = plot_coefficients(table, self._scales, self.estimator.times_, axes)
+        title = names[0] if len(names) == 1 else "All channels"
+        if self.estimator.spatial_filter:
+            title += ", after spatial filtering"
+        canvas.title(escape_label(title))
+        return canvas.finish(show)
+
+    @fill_doc()
+    def plot_topomap(
+        self,
+        times: Times = None,
+        *,
+        measure: str | None = None,
+        fmin: float | None = None,
+        fmax: float | None = None,
+        ch_type: str | None = None,
+        vlim: Limits = (None, None),
+        cmap: Colours = None,
+        axes: Panels = None,
+        show: bool = True,
+        **options: Unpack[TopomapOptions],
+    ) -> Figure:
+        """Plot the selection rate or the information over the scalp.
+
+        Parameters
+        ----------
+        times : None | float | list
+            Times in seconds, or (start, stop) pairs to average over. None picks up to
+            five times at which the selection rate peaks.
+        measure : None | str
+            ``"selection_rate"`` (the same as None), ``"information"``, or
+            ``"selection_tfr"`` for some scales only.
+        fmin, fmax : None | float
+            For ``"selection_tfr"``, the range in Hz that holds the centres of those
+            scales. With both None, the scale that was selected most is drawn.
+        %(ch_type vlim cmap axes show options)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        data, band = self._scalp_map(measure), (fmin, fmax)
+        if "freq" in data.dims and band == UNLIMITED:
+            most = values_of(data).sum(axis=(0, 2)).argmax()
+            band = (values_of(data, "freq")[most],) * 2
+        # A list of widths to average over needs the five times of other results.
+        if times is None and np.size(np.array(options.get("average"))) == 1:
+            rates = self._scalp_map()  # noise alone can give the information peaks
+            if "freq" in data.dims:
+                rates = average_out(select(data, band=band), "freq")
+            times = peak_times(rates, ch_type)
+        style = TopomapStyle(vlim, cmap, options)
+        return plot_topomaps(data, times, band, ch_type, axes, style).finish(show)

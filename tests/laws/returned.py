@@ -72,6 +72,7 @@ CALLS = {
     "single_trials": lambda: erp.compute_ersp(example_epochs(), average=False),
     "ersp_density": lambda: erp.ersp_density(_ersps()),
     "reconstruct": lambda: result("lmm").estimator.reconstruct(example_epochs()),
+    "denoised": lambda: result("peaks").estimator.reconstruct(example_epochs()),
     "features": lambda: result("lmm").estimator.features_.get_patterns(),
     "simulation": lambda: erp.simulation.simulate_erp((3, 3), random_state=0),
 }

@@ -21,18 +21,20 @@ def test_coefficients_equal_pywavelets():
 
 
 @given(st.integers(9, 90), st.integers(1, 3), st.sampled_from(["haar", "db2", "sym4"]))
-def test_support_is_the_samples_that_a_coefficient_depends_on(
-    n_times, n_levels, wavelet
-):
+def test_coefficients_stand_for_the_samples_that_they_weigh(n_times, n_levels, wavelet):
     decomposition = Decomposition(wavelet, n_levels, n_times)
-    touched = np.abs(decomposition(np.eye(n_times)[:, None])[:, 0]) > 1e-15
-    first, last = touched.argmax(axis=0), n_times - 1 - touched[::-1].argmax(axis=0)
+    energy = decomposition(np.eye(n_times)[:, None])[:, 0] ** 2
+    first, last = decomposition.spans
+    samples = np.arange(n_times)[:, None]
     if wavelet == "haar":
-        assert_array_equal([first, last], [decomposition.first, decomposition.last])
-    else:  # mirrored samples can cancel at the ends
-        live = touched.any(axis=0)
-        assert (first >= decomposition.first)[live].all()
-        assert (last <= decomposition.last)[live].all()
+        assert_array_equal(energy > 1e-30, (first <= samples) & (samples <= last))
+        return
+    energy /= energy.sum(axis=0)
+    assert energy.sum(axis=0, where=samples < first).max() <= 0.5 + 1e-9
+    assert energy.sum(axis=0, where=samples > last).max() <= 0.5 + 1e-9
+    assert_allclose(decomposition.over_time(np.ones((1, len(first)))), 1)
+    # Any coefficient that is selected shows in the map.
+    assert decomposition.over_time(np.eye(len(first))).any(axis=(1, 2)).all()
 
 
 def test_both_estimators_equal_the_papers_recipe():
