@@ -119,9 +119,8 @@ def test_the_component_stays_in_place_near_the_ends(wavelet, sfreq, window):
 @pytest.mark.parametrize("wavelet", ["haar", "sym8"])
 @pytest.mark.parametrize(("freq", "scale"), [(12, "D3"), (24, "D2")])
 def test_a_burst_lies_at_its_frequency(wavelet, freq, scale):
-    result = decode(
-        planted(freq=freq, width=0.06, size=0.6), wavelet=wavelet, n_coefs=1
-    )
+    epochs = planted(freq=freq, width=0.06, size=0.6)
+    result = decode(epochs, wavelet=wavelet, n_coefs=1, cv="loo")
     best = result.coefficients.sort_values("information").iloc[-1]
     assert best["scale"] == scale and best["fmin"] < freq < best["fmax"]
     row = result.selection_tfr.data.max(axis=(0, 2)).argmax()
