@@ -110,6 +110,8 @@ def _as_list(subject: Subject) -> Sequence[object]:
 
 
 def _map_of(result: object, measure: str | None, record: Record | None) -> xr.Dataset:
+    if isinstance(result, xr.Dataset) and "quantity" in result.attrs:
+        return result
     if isinstance(result, mne.Evoked | mne.time_frequency.AverageTFR):
         if measure is not None:
             warn(

@@ -23,9 +23,9 @@ from .subjects import Group
 OPTIONS = """
 measure : None | str
     Which part of a result. None is its score(s) or its ERSP. Sliding-window results
-    also have ``"weights"`` and ``"patterns"``, WI results ``"selection_rate"`` and
-    ``"selection_tfr"``, LMM and KroneckerLDA results ``"patterns"``, and microstate
-    results ``"patterns"`` and ``"evidence"``.
+    also have ``"weights"`` and ``"patterns"``, WI results ``"selection_rate"``,
+    ``"selection_tfr"`` and ``"information"``, LMM and KroneckerLDA results
+    ``"patterns"``, and microstate results ``"patterns"`` and ``"evidence"``.
 correction : None | str
     ``"cluster"``, ``"tfce"``, ``"max"`` or ``"korn"``, which permute, or a method of
     :func:`correct_p_values`. A single value needs no correction; the first four then

@@ -1,6 +1,7 @@
 """What the subjects' values are compared with in a one-sample test."""
 
 import numbers
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import stats
 
 from ..core.checks import Array, check_option, warn
 from ..exceptions import ValidityWarning
-from ..results.maps import axes_of, quantity_of
+from ..results.maps import quantity_of
 from ..stats.one_sample import studentised
 from .subjects import Group
 
@@ -29,9 +30,13 @@ def permutation_reference(group: Group) -> Reference:
 
 
 def choose_reference(
-    group: Group, against: str | float, needs_symmetry: bool, seed: int
+    group: Group, against: str | float, elsewhere: Callable[[], Array] | None
 ) -> Reference:
-    """Find what ``against`` stands for with this kind of map."""
+    """Find what ``against`` stands for with this kind of map.
+
+    A test that needs symmetry passes ``elsewhere``, which gives the selection rates at
+    other places of each subject's map.
+    """
     first = quantity_of(group.first)
     _warn_of_trial_baselines(group)
     if isinstance(against, numbers.Real):
@@ -53,8 +58,8 @@ def choose_reference(
             "subjects than trials a test can take that for an effect. Use mode='db'.",
             ValidityWarning,
         )
-    if first.null_is_mean and needs_symmetry:
-        return Reference(_swap_channels(group, seed), typical, "other channel")
+    if first.null_is_mean and elsewhere is not None:
+        return Reference(elsewhere(), typical, "other channel")
     return Reference(values, typical, "own mean" if first.null_is_mean else "number")
 
 
@@ -123,21 +128,3 @@ def _check_null_values(group: Group) -> None:
                 f"subject {first.null_value:g}. Pass maps of one kind, or give "
                 "against=."
             )
-
-
-def _swap_channels(group: Group, seed: int) -> Array:
-    """Swap random pairs of channels in each subject, or reverse a lone one in time.
-
-    Selection rates are mostly zero, so their distance from the mean is far from
-    symmetric. Their distance from these swapped rates is symmetric if no channel is
-    preferred, as flipping signs requires.
-    """
-    values = group.values
-    if values.shape[1] == 1:
-        return values[..., ::-1]
-    rng, swapped = np.random.default_rng(seed), np.empty_like(values)
-    by_name = np.argsort(axes_of(group.first)["channel"])
-    for subject in group.order:
-        order = rng.permutation(by_name)
-        swapped[subject, order] = values[subject, order[::-1]]
-    return swapped

@@ -19,7 +19,7 @@ from ..core.types import Map, Picks, Times
 from ..results.base import Result
 from ..results.codec import storable
 from ..results.fields import MAP, derived, labels, result_class, variable
-from ..results.figures import plot_map, plot_topomaps, point_text
+from ..results.figures import band_titles, plot_map, plot_topomaps, point_text
 from ..results.headline import p_value_facts
 from ..results.maps import (
     Axes,
@@ -225,7 +225,7 @@ class GroupStatistics(Result):
             values = statistic[peak], mass, *self._cluster_effect(points)
             return dict(zip(columns, values))
 
-        return cluster_table(
+        table = cluster_table(
             self._mean_map(),
             self._cluster_numbers,
             np.abs(statistic),
@@ -233,6 +233,14 @@ class GroupStatistics(Result):
             describe,
             self.settings["alpha"],
         )
+        return self._with_bands(table, "peak_")
+
+    def _with_bands(self, table: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
+        """Add a column that names the band or scale that each frequency stands for."""
+        if "freq" in self.axes and (titles := band_titles(self._mean_map())):
+            names = dict(zip(self.axes["freq"], titles))
+            table[f"{prefix}band"] = table[f"{prefix}freq"].map(names)
+        return table
 
     def latencies(
         self,
@@ -413,7 +421,7 @@ class GroupStatistics(Result):
     def _methods_text(self) -> str:
         against = {
             "permutations": "the scores of permuted labels",
-            "own mean": "its mean in the same subject's map",
+            "own mean": "its mean over the same subject's whole map",
             "other channel": "the rate elsewhere in the same subject's map",
         }.get(self.settings["reference"])
         against = against or f"{self._quantity_fields['null_value']:.3g}"
@@ -489,13 +497,13 @@ class GroupStatistics(Result):
             One row per point, or with ``subjects`` per subject and point.
         """
         if not subjects:
-            return self._table()
+            return self._with_bands(self._table())
         units, factors = units_of(self._mean_map())
         columns = {k: factors * values for k, values in self._subject_values().items()}
         table = long_frame(self._subject_axes(), **columns, unit=units)
         for i, (name, facts) in enumerate(self._subject_columns().items(), 1):
             table.insert(i, name, np.repeat(facts, len(table) // len(facts)))
-        return table
+        return self._with_bands(table)
 
     def _map_with_samples(self) -> xr.Dataset:
         """Give the mean's map, with the samples as its variables "0", "1" and so on."""

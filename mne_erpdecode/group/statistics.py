@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -26,6 +27,7 @@ from ..stats.prevalence import prevalence_test
 from .averaging import Average
 from .collect import MapSelection, Results, collect, is_held_out
 from .effects import check_tail
+from .elsewhere import rates_elsewhere
 from .inference import (
     OPTIONS,
     Findings,
@@ -130,7 +132,8 @@ def group_statistics(
         theoretical ``"chance"``, or a number. Against permutations, a null exchanges
         each subject's true and permuted scores; otherwise it flips signs. Unless it is
         a number, maps are compared with no change, and selection rates with their own
-        mean or, where symmetry is needed, with the rate at a random other channel.
+        mean or, where symmetry is needed, with the rate at a random other channel or,
+        if none is left, time.
     %(correction alpha)s
     tail : None | int
         1 tests for larger values, -1 for smaller and 0 for either. None is 1 for
@@ -158,12 +161,13 @@ def group_statistics(
     corrector, selection = corrector_of(call.arguments), MapSelection.of(call)
     if test != "yuen":
         call.warn_unused("unless test='yuen'", "trim")
-    if any(map(is_held_out, by_subject(results).values())):
+    subjects = by_subject(results)
+    if any(map(is_held_out, subjects.values())):
         raise ValueError(
             "Scores of decode_across share their training data, so a test over "
             "subjects does not apply. Use its own p_value, with n_permutations."
         )
-    (group,) = collect({"": (by_subject(results), measure)}, selection)
+    (group,) = collect({"": (subjects, measure)}, selection)
     values, is_signed = group.values, quantity_of(group.first).is_signed
     tail = check_tail(tail, default=0 if is_signed else 1)
     if test == "prevalence":
@@ -176,7 +180,12 @@ def group_statistics(
         reference = permutation_reference(group)
     else:
         needs_symmetry = corrector.permutes or test != "t"
-        reference = choose_reference(group, against, needs_symmetry, corrector.seed)
+        elsewhere = partial(
+            rates_elsewhere, group, subjects, measure, selection, corrector.seed
+        )
+        reference = choose_reference(
+            group, against, elsewhere if needs_symmetry else None
+        )
         if reference.kind == "permutations":
             nulls = group.permuted_scores()
             permuted, skew = [nulls[i] for i in group.order], 0.0

@@ -82,11 +82,11 @@ def draw_null_value(panel: Panel, data: xr.Dataset) -> None:
 
 def band_title(name: str, limits: Sequence[float]) -> str:
     """Give a band's name with its limits."""
-    span = f"{limits[0]:g}-{limits[1]:g} Hz"
+    span = f"{limits[0]:.4g}-{limits[1]:.4g} Hz"
     return name if re.search(r"\d-[\d.]+ Hz$", name) else f"{name} ({span})"
 
 
-def _band_titles(data: xr.Dataset) -> list[str] | None:
+def band_titles(data: xr.Dataset) -> list[str] | None:
     """Name the frequencies of a map, if each is the centre of a band."""
     bands = quantity_of(data).bands or {}
     names = [band_at(freq, bands) for freq in values_of(data, "freq")]
@@ -97,7 +97,7 @@ def _band_titles(data: xr.Dataset) -> list[str] | None:
 def _frequency_rows(data: xr.Dataset) -> tuple[Sequence[str] | Array, str]:
     """Give an image's rows and their title, naming them if a scale would hide gaps."""
     freqs = values_of(data, "freq")
-    if titles := _band_titles(data):
+    if titles := band_titles(data):
         return titles, "Band"
     with np.errstate(all="ignore"):
         steps = np.diff([freqs, np.log(freqs)])
@@ -116,7 +116,7 @@ def location_text(data: xr.Dataset) -> str:
         n := sum(1 + name.count(" + ") for name in names)
     ) > 8:  # means have joint names
         names = [f"{n} channels" if "channel" in axes else f"{n} regions"]
-    if "freq" in axes and (titles := _band_titles(data)):
+    if "freq" in axes and (titles := band_titles(data)):
         names += titles
     elif "freq" in axes:
         low, high = f"{axes['freq'][0]:.3g}", f"{axes['freq'][-1]:.3g}"

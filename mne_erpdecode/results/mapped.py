@@ -153,7 +153,8 @@ class MapResult(Result):
         measure : None | str
             Which map, named as for :func:`group_statistics`. None is the tested map if
             that has channels. For other decoders it is the pattern, and for WI the
-            selection rate.
+            selection rate, which ``"selection_tfr"`` gives for the scales whose centres
+            lie in the band.
         %(fmin fmax ch_type vlim cmap axes show options)s
 
         Returns

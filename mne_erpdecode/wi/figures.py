@@ -4,14 +4,13 @@ import mne
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.signal import find_peaks
 
 from ..core.checks import Array
 from ..core.types import Label
 from ..results.maps import quantity_of, values_of
 from ..viz.canvas import Canvas, Panels
 from ..viz.style import cell_edges, colours, escape_label, ink, time_axis
-from ..viz.topomap import of_type, sensor_unit
+from ..viz.topomap import of_type, sensor_unit, strongest_times
 from .scales import Scale
 
 
@@ -71,19 +70,12 @@ def plot_coefficients(
     return canvas
 
 
-def peak_times(rates: xr.Dataset, ch_type: str | None) -> list[float]:
-    """Give the times of up to five clear peaks of a map; of a flat one, its middle."""
+def peak_times(rates: xr.Dataset, ch_type: str | None) -> Array:
+    """Choose five of the times at which the selection rates are high."""
     times, values = values_of(rates, "time"), values_of(rates)
     if ch_type is not None:
         values = values[of_type(quantity_of(rates).info, ch_type)[1]]
     # Squares let a few informative channels outweigh the noise of many.
     strength = (values**2).sum(axis=0)
-    height = np.pad(strength - strength.min(), 1)
-    peaks, _ = find_peaks(
-        height,
-        height=height.max() / 3,
-        distance=max(len(times) // 20, 1),
-        prominence=height.max() / 10,
-    )
-    highest = np.sort(peaks[np.argsort(-height[peaks], kind="stable")[:5]]) - 1
-    return times[highest if len(highest) else [len(times) // 2]].tolist()
+    height = strength - strength.min()
+    return strongest_times(times, strength, height > height.max() / 3)

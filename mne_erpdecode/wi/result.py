@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Unpack
 
 import mne
 import numpy as np
@@ -22,15 +21,16 @@ from ..results.fields import derived, result_class, variable
 from ..results.figures import plot_topomaps
 from ..results.maps import (
     UNLIMITED,
+    Range,
     average_out,
     quantity_of,
     select,
     values_of,
     with_quantity,
 )
-from ..viz.canvas import Panels
+from ..viz.canvas import Canvas, Panels
 from ..viz.style import escape_label
-from ..viz.topomap_style import Colours, Limits, TopomapOptions, TopomapStyle
+from ..viz.topomap_style import TopomapStyle
 from .coefficients import coefficient_table
 from .figures import peak_times, plot_coefficients, plot_scales
 from .scales import Scale, as_bands, leakage_text, scales_of
@@ -182,50 +182,22 @@ class WIDecoding(Decoding):
         canvas.title(escape_label(title))
         return canvas.finish(show)
 
-    @fill_doc()
-    def plot_topomap(
+    def _plot_topomaps(
         self,
-        times: Times = None,
-        *,
-        measure: str | None = None,
-        fmin: float | None = None,
-        fmax: float | None = None,
-        ch_type: str | None = None,
-        vlim: Limits = (None, None),
-        cmap: Colours = None,
-        axes: Panels = None,
-        show: bool = True,
-        **options: Unpack[TopomapOptions],
-    ) -> Figure:
-        """Plot the selection rate or the information over the scalp.
-
-        Parameters
-        ----------
-        times : None | float | list
-            Times in seconds, or (start, stop) pairs to average over. None picks up to
-            five times at which the selection rate peaks.
-        measure : None | str
-            ``"selection_rate"`` (the same as None), ``"information"``, or
-            ``"selection_tfr"`` for some scales only.
-        fmin, fmax : None | float
-            For ``"selection_tfr"``, the range in Hz that holds the centres of those
-            scales. With both None, the scale that was selected most is drawn.
-        %(ch_type vlim cmap axes show options)s
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure.
-        """
-        data, band = self._scalp_map(measure), (fmin, fmax)
-        if "freq" in data.dims and band == UNLIMITED:
-            most = values_of(data).sum(axis=(0, 2)).argmax()
-            band = (values_of(data, "freq")[most],) * 2
-        # A list of widths to average over needs the five times of other results.
-        if times is None and np.size(np.array(options.get("average"))) == 1:
-            rates = self._scalp_map()  # noise alone can give the information peaks
-            if "freq" in data.dims:
-                rates = average_out(select(data, band=band), "freq")
-            times = peak_times(rates, ch_type)
-        style = TopomapStyle(vlim, cmap, options)
-        return plot_topomaps(data, times, band, ch_type, axes, style).finish(show)
+        measure: str | None,
+        times: Times,
+        band: Range,
+        ch_type: str | None,
+        axes: Panels,
+        style: TopomapStyle,
+    ) -> Canvas:
+        """Default to the scale that was selected most, and to the peaks of its rate."""
+        data = self._scalp_map(measure)
+        rates = self._scalp_map()  # noise alone can give the information peaks
+        if "freq" in data.dims:
+            if band == UNLIMITED:
+                most = values_of(data).sum(axis=(0, 2)).argmax()
+                band = (values_of(data, "freq")[most],) * 2
+            rates = average_out(select(data, band=band), "freq")
+        times = peak_times(rates, ch_type) if times is None else times
+        return plot_topomaps(data, times, band, ch_type, axes, style)

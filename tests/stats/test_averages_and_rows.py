@@ -7,13 +7,14 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import NAMES, make_epochs
+from helpers import NAMES, assert_holds_level, make_epochs
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mne_erpdecode as erp
+from mne_erpdecode.core.maps import SELECTION, to_evoked
 
 AXES = "channel", "freq", "time"
 INFO = mne.create_info(NAMES[:3], 10.0, "eeg").set_montage("biosemi32")
@@ -143,3 +144,36 @@ def tables():
         "anova": erp.anova_group(cells, **options),
     }
     return {name: r.to_data_frame(subjects=True) for name, r in results.items()}
+
+
+def selection_rates(seed, effect):
+    """Sparse rates, with an effect on the first channel in the middle of the epoch."""
+    rates = 0.5 * (np.random.default_rng(seed).random((12, 3, 21)) < 0.1)
+    rates[:, 0, 9:12] += effect
+    return [to_evoked(rate, INFO, np.arange(21) / 10, SELECTION) for rate in rates]
+
+
+ONE_CHANNEL = [
+    {"picks": "Fz"},
+    {"picks": ["Fz", "Cz"], "tmin": 0.9, "tmax": 1.1, "average": True},
+    {"average": "channel"},
+]
+
+
+@pytest.mark.parametrize("options", ONE_CHANNEL)
+def test_one_channels_selection_rate_is_compared_with_the_rest_of_the_map(options):
+    group = erp.group_statistics(selection_rates(0, 1), random_state=0, **options)
+    assert_allclose(group.times[group.mask[0]].mean(), 1, atol=0.11)
+    with pytest.raises(ValueError, match="leaves none"):
+        erp.group_statistics(selection_rates(0, 1), average=["channel", "time"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", ONE_CHANNEL)
+def test_the_test_of_one_channels_selection_rate_holds_its_level(options):
+    options = options | {"n_permutations": 99, "correction": "max"}
+    groups = [
+        erp.group_statistics(selection_rates(i, 0), random_state=i, **options)
+        for i in range(100)
+    ]
+    assert_holds_level([group.p_corrected.min() for group in groups], 0.2)
