@@ -211,7 +211,9 @@ ENTRIES = {
             },
         },
     ),
-    "decode_lmm": Entry(_one, _WHOLE, {"fmax": 8.0}, _UNTESTED | _TRANSFER),
+    "decode_lmm": Entry(
+        _one, _WHOLE, {"fmax": 8.0, "boundary": "drop"}, _UNTESTED | _TRANSFER
+    ),
     "decode_microstates": Entry(
         _one,
         _SEEDED | {"cv": 3, "n_maps": 3, "latencies": "top", "tmin": 0.0, "tmax": 0.3},

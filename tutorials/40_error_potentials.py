@@ -32,6 +32,12 @@ print(f"Estimated and true amplitudes correlate at {r:.2f}.")
 result.estimator.reconstruct(epochs)
 
 # %%
+# The model keeps only the slow wavelet coefficients. The scaling coefficients hold an
+# average's general waveform, and the wavelet coefficients its details.
+
+result.estimator.plot_averages(epochs, channel="Fz")
+
+# %%
 # These are the spatial filters behind the features.
 
 result.estimator.features_.plot()

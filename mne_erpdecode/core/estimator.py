@@ -379,6 +379,10 @@ class TrialClassifier(ClassifierMixin, TrialEstimator):
         """Renumber the classes, so that the fitted class ``order[i]`` becomes i."""
         raise NotImplementedError
 
+    def _trial_columns(self, data: Array, y: Array) -> dict[str, Array]:
+        """Give what else the model estimates of trials with these class indices."""
+        return {}
+
     def _reduced(self, trials: Trials) -> Array:
         """Reduce trials to the values that ``_runner`` and ``fit`` need of them."""
         return trials.data

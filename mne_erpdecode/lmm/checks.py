@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from typing import get_args
+
+import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..core.checks import Array, Seed, check_int, check_size, resolve_seed
+from ..core.checks import Array, Seed, check_int, check_option, check_size, resolve_seed
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
 from ..core.labels import Labels
-from ..core.types import ExchangeName, PerEpoch, TrialData
+from ..core.types import ExchangeName, Label, PerEpoch, TrialData
 from ..resampling.relabelling import exchange_for
 from ..stats.box_m import BoxM, box_m
 from ..viz.canvas import Panels
-from .figures import plot_covariances, plot_variability
+from .features import Coefficients, WaveletFisherFeatures
+from .figures import plot_averages, plot_covariances, plot_variability
 from .random_effect import RandomEffectTest, random_effect_test
 
 LABEL_OPTIONS = """
@@ -29,28 +33,98 @@ exchange : str
 class ModelChecks(TrialClassifier):
     """The part of :class:`LMMClassifier` that checks the model's assumptions."""
 
+    features_: WaveletFisherFeatures
     n_coefs_: int
     n_filters_: int
     gamma_: Array
     tau2_: float
     sigma2_: float
 
-    def _features_and_classes(
+    def _data_and_classes(
         self, X: TrialData, y: PerEpoch, for_comparison: bool = False
     ) -> tuple[Array, Array]:
-        """Give the features of trials, and their class indices."""
+        """Give the trials as in training, and their class indices."""
         raise NotImplementedError
 
     def _comparable_features(self, X: TrialData, y: PerEpoch) -> tuple[Array, Array]:
         """Give features and known classes, for a comparison of the classes' spread."""
-        values, y = self._features_and_classes(X, y, for_comparison=True)
+        data, y = self._data_and_classes(X, y, for_comparison=True)
         counts = np.bincount(y, minlength=len(self.classes_))
         if counts.min() < 2:
             raise ValueError(
                 "This needs at least 2 trials of each class, but there are "
                 f"{dict(zip(self.classes_.tolist(), counts.tolist()))}. Add trials."
             )
-        return values, y
+        return self.features_._transform(data), y
+
+    def _averages(self, X: TrialData, y: PerEpoch) -> dict[Label, mne.Evoked]:
+        """Give the measured average of each class that has trials."""
+        data, y = self._data_and_classes(X, y, for_comparison=True)
+        return {
+            name: self._evoked(data[y == k].mean(axis=0), str(name), nave=sum(y == k))
+            for k, name in enumerate(self.classes_.tolist())
+            if k in y
+        }
+
+    @fill_doc(LABEL_OPTIONS)
+    def get_averages(
+        self, X: TrialData, y: PerEpoch = None, *, coefficients: Coefficients = "all"
+    ) -> dict[Label, mne.Evoked]:
+        """Rebuild each class's average from its kept wavelet coefficients (Fig. 2).
+
+        Unlike in :meth:`get_patterns`, no spatial filter is applied.
+
+        Parameters
+        ----------
+        %(X y)s
+        coefficients : str
+            ``"scaling"`` gives the slow waveform, below about 4 Hz, and ``"wavelet"``
+            the faster details. ``"all"`` is their sum.
+
+        Returns
+        -------
+        dict
+            From each class that has trials to an Evoked, in the input's units.
+        """
+        averages = self._averages(X, y)
+        for evoked in averages.values():
+            evoked.data = self.features_._rebuilt(evoked.data, coefficients)
+        return averages
+
+    @fill_doc(LABEL_OPTIONS)
+    def plot_averages(
+        self,
+        X: TrialData,
+        y: PerEpoch = None,
+        *,
+        channel: str | None = None,
+        axes: Panels = None,
+        show: bool = True,
+    ) -> Figure:
+        """Plot the measured averages beside those of :meth:`get_averages` (Fig. 2).
+
+        Parameters
+        ----------
+        %(X y)s
+        channel : None | str
+            The channel's name. None takes the one where the classes differ most.
+        %(axes show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        averages, names = self._averages(X, y), self.info_["ch_names"]
+        check_option("channel", channel, [None, *names])
+        waves = np.array([evoked.data for evoked in averages.values()])
+        rebuilt = {k: self.features_._rebuilt(waves, k) for k in get_args(Coefficients)}
+        if channel is None:
+            sizes = np.array([self._sizes.get(kind) or 1 for kind in self._types])
+            kept = rebuilt["all"] / sizes[:, None]
+            strength = kept.var(axis=0) if len(kept) > 1 else kept[0] ** 2
+            channel = names[strength.sum(axis=1).argmax()]
+        return plot_averages(averages, rebuilt, names.index(channel), axes).finish(show)
 
     @fill_doc(LABEL_OPTIONS)
     def box_m(

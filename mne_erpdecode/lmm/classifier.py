@@ -29,9 +29,10 @@ from ..decoding.shared_folds import MAX_LABELLINGS
 from ..exceptions import ValidityWarning
 from ..results.codec import storable
 from . import features, model
-from .basis import wavelet_basis
+from .basis import Boundary, wavelet_basis
 from .checks import LABEL_OPTIONS, ModelChecks
 from .runner import LMMFolds
+from .text import features_text
 
 Gamma: TypeAlias = (
     Mapping[Label, mne.Evoked | Array] | Sequence[mne.Evoked | Array] | Array | None
@@ -59,7 +60,7 @@ class LMMClassifier(ModelChecks):
 
     Parameters
     ----------
-    %(wavelet fmax filter_share whiten priors gamma info)s
+    %(wavelet fmax boundary filter_share whiten priors gamma info)s
 
     Attributes
     ----------
@@ -80,9 +81,13 @@ class LMMClassifier(ModelChecks):
     .. footbibliography::
     """
 
+    #: For pickles of earlier releases, which lack it and always dropped the boundary.
+    boundary: Boundary = "drop"
+
     _saved: ClassVar[tuple[str, ...]] = (
         "wavelet",
         "fmax",
+        "boundary",
         "filter_share",
         "whiten",
         "priors",
@@ -103,6 +108,7 @@ class LMMClassifier(ModelChecks):
         *,
         wavelet: str = "db3",
         fmax: float = 16.0,
+        boundary: Boundary = "auto",
         filter_share: float | None = None,
         whiten: bool = False,
         priors: Priors = "empirical",
@@ -111,6 +117,7 @@ class LMMClassifier(ModelChecks):
     ) -> None:
         self.wavelet = wavelet
         self.fmax = fmax
+        self.boundary = boundary
         self.filter_share = filter_share
         self.whiten = whiten
         self.priors = priors
@@ -135,6 +142,7 @@ class LMMClassifier(ModelChecks):
         return features.WaveletFisherFeatures(
             wavelet=self.wavelet,
             fmax=self.fmax,
+            boundary=self.boundary,
             filter_share=self.filter_share,
             whiten=self.whiten,
         )
@@ -187,7 +195,11 @@ class LMMClassifier(ModelChecks):
         if type(self) is not LMMClassifier:
             return None
         basis, scales = wavelet_basis(
-            self.wavelet, trials.info["sfreq"], len(trials.times), self.fmax
+            self.wavelet,
+            trials.info["sfreq"],
+            len(trials.times),
+            self.fmax,
+            self.boundary,
         )
         gamma = None
         if self.gamma is not None:
@@ -208,15 +220,24 @@ class LMMClassifier(ModelChecks):
         )
 
     def _model_text(self) -> str:
-        whitened = "whitened features, " if self.whiten else ""
+        # The training sets of a cross-validation hold at least half of the trials.
+        n_trials = sum(self._counts.values()) if self._counts else np.inf
+        return self._description(n_trials / 2 if self._counts else 0, n_trials)
+
+    def _description(self, fewest: float, most: float) -> str:
+        """Describe the model, for training sets of ``fewest`` to ``most`` trials."""
+        waveform = "the class mean"
+        if self.gamma is not None:
+            waveform = "a given waveform per class"
+        if self.priors is None or isinstance(self.priors, str):
+            priors = "the classes' shares of the training trials as priors"
+            priors = "equal priors" if self.priors == "uniform" else priors
+        else:
+            priors = priors_text(self.priors, self.classes_, self.priors_)
         return (
             "a wavelet-domain linear mixed model (Spinnato et al., 2015, J Neural Eng "
-            f"12:036013) on {self.wavelet} scales below about {self.fmax:g} Hz of the "
-            f"Fisher filters that held {self.features_._filter_share():.0%} of the "
-            "discriminant power (regularised if a channel had under ten residuals), "
-            f"with {whitened}a random amplitude of "
-            f"{'the class mean' if self.gamma is None else 'given waveforms'}, and "
-            f"{priors_text(self.priors, self.classes_, self.priors_)}"
+            f"12:036013). {features_text(self.features_, fewest, most)} The model let "
+            f"the amplitude of {waveform} vary over trials, and used {priors}"
         )
 
     def _reorder(self, order: Array) -> None:
@@ -228,7 +249,10 @@ class LMMClassifier(ModelChecks):
     def _from_format1(self, fields: dict[str, Any]) -> dict[str, Any]:
         return {"_positive": len(fields["classes_"]) - 1} | fields
 
-    def _features_and_classes(
+    def _from_format3(self, fields: dict[str, object]) -> dict[str, object]:
+        return {"boundary": "drop"} | fields
+
+    def _data_and_classes(
         self, X: TrialData, y: PerEpoch, for_comparison: bool = False
     ) -> tuple[Array, Array]:
         X = load(X) if isinstance(X, mne.BaseEpochs) else X
@@ -245,11 +269,14 @@ class LMMClassifier(ModelChecks):
                     ValidityWarning,
                 )
             codes[is_unknown] = self._score_classes(data[is_unknown]).argmax(axis=1)
-        return self.features_._transform(data), codes
+        return data, codes
 
-    def _amplitudes(self, values: Array, y: Array) -> Array:
-        residuals = values - self.means_[y]
+    def _amplitudes(self, data: Array, y: Array) -> Array:
+        residuals = self.features_._transform(data) - self.means_[y]
         return model.random_effects(residuals, self.gamma_[y], self.tau2_, self.sigma2_)
+
+    def _trial_columns(self, data: Array, y: Array) -> dict[str, Array]:
+        return {"amplitude": self._amplitudes(data, y)}
 
     @fill_doc(LABEL_OPTIONS)
     def amplitudes(self, X: TrialData, y: PerEpoch = None) -> Array:
@@ -265,7 +292,7 @@ class LMMClassifier(ModelChecks):
             One value per trial. With the default ``gamma``, the trial's response is
             ``1 + b`` times its class mean.
         """
-        return self._amplitudes(*self._features_and_classes(X, y))
+        return self._amplitudes(*self._data_and_classes(X, y))
 
     @fill_doc(LABEL_OPTIONS)
     def reconstruct(
@@ -282,17 +309,18 @@ class LMMClassifier(ModelChecks):
         Returns
         -------
         mne.Epochs
-            The adjusted single trials on the model's channels, in the input's units.
+            The adjusted single trials on the model's channels and times, in the input's
+            units.
         """
         epochs = load(epochs)
-        values, y = self._features_and_classes(epochs, y)
-        amplitudes = self._amplitudes(values, y)
+        data, y = self._data_and_classes(epochs, y)
+        amplitudes = self._amplitudes(data, y)
         adjusted = self.means_[y] + amplitudes[:, None] * self.gamma_[y]
         picks = self.info_["ch_names"] if self._named else None
         return to_epochs(
             self.features_.inverse_transform(adjusted),
             extract(epochs, picks).info,
-            epochs.times[0],
+            self.times_[0] if self._timed else epochs.times[0],
             events=epochs.events,
             event_id=epochs.event_id,
             metadata=epochs.metadata,

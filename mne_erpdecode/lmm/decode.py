@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import mne
+import numpy as np
 
 from ..core.arguments import Call
-from ..core.checks import Seed
+from ..core.checks import Array, Seed
 from ..core.docs import fill_doc
 from ..core.priors import Priors, in_class_order
 from ..core.problem import Problem
 from ..core.selection import Selection
+from ..core.trials import Trials
 from ..core.types import (
     CV,
     Conditions,
@@ -21,11 +25,24 @@ from ..core.types import (
     Verbose,
 )
 from ..decoding.epoch_model import EpochModel
-from ..decoding.whole_epoch import decode_epochs, name_classes, without_confounds
+from ..decoding.whole_epoch import decode_epochs, name_classes
+from ..resampling.confounds import Removal
 from ..resampling.options import Resampling
 from ..results.entry_point import entry_point
+from .basis import Boundary
 from .classifier import OPTIONS, Gamma, LMMClassifier
 from .result import LMMDecoding
+
+
+def _without_confounds(problem: Problem) -> tuple[Trials, Trials]:
+    """Give the training and test trials, less what confounds explain in training."""
+    trials, test_set = problem.trials, problem.test_set
+    known, new = trials.data, trials.data[:0] if test_set is None else test_set.data
+    if removal := Removal.of(problem.labels, problem.test_labels):
+        removal = replace(removal, basis=np.r_[removal.basis, removal.test_basis])
+        fold = np.arange(len(known)), len(known) + np.arange(len(new))
+        known, new = removal.from_both(fold, known, new)
+    return replace(trials, data=known), replace(trials, data=new)
 
 
 @entry_point
@@ -44,6 +61,7 @@ def decode_lmm(
     scoring: Scoring = "peirce",
     wavelet: str = "db3",
     fmax: float = 16.0,
+    boundary: Boundary = "auto",
     filter_share: float | None = None,
     whiten: bool = False,
     priors: Priors = "empirical",
@@ -67,7 +85,7 @@ def decode_lmm(
     Parameters
     ----------
     %(epochs y conditions picks tmin tmax cv groups n_repeats scoring)s
-    %(wavelet fmax filter_share whiten priors gamma)s
+    %(wavelet fmax boundary filter_share whiten priors gamma)s
     %(confounds test_epochs test_y test_conditions test_groups)s
     %(n_permutations exchange alpha random_state n_jobs verbose)s
 
@@ -85,7 +103,7 @@ def decode_lmm(
     """
     call = Call(decode_lmm, locals())
     problem = Problem.read(epochs, Selection.of(call))
-    trials, labels = without_confounds(problem), problem.labels
+    (trials, test_trials), labels = _without_confounds(problem), problem.labels
     model = call.build(
         LMMClassifier,
         priors=in_class_order(priors, labels.classes, "priors"),
@@ -94,6 +112,10 @@ def decode_lmm(
     epoch_model = EpochModel.of(model, problem, groups=None)
     fields = decode_epochs(problem, Resampling.of(call), epoch_model).fields
     amplitudes = model.fit(trials, labels.y).amplitudes(trials, labels.y)
+    test_amplitudes: Array | None = None
+    if (test := problem.test_labels) is not None:
+        rows = np.searchsorted(test.rows, fields["epoch_index"])
+        test_amplitudes = model.amplitudes(test_trials, test.y)[rows]
     patterns = name_classes(model, labels).get_patterns()
     return LMMDecoding(
         info=trials.info,
@@ -101,5 +123,6 @@ def decode_lmm(
         patterns={name: patterns[name] for name in labels.classes},
         amplitudes=amplitudes,
         amplitude_index=labels.rows,
+        test_amplitudes=test_amplitudes,
         **fields,
     )

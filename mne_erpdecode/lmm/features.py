@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import ClassVar, Literal, TypeAlias, get_args
 
 import mne
 import numpy as np
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from sklearn.base import TransformerMixin
 
 from ..core import linalg
-from ..core.checks import Array, check_fraction, check_size
+from ..core.checks import Array, check_fraction, check_option, check_size
 from ..core.docs import fill_doc
 from ..core.estimator import TrialEstimator
 from ..core.meaning import Meaning
@@ -18,9 +18,12 @@ from ..core.trials import type_scales
 from ..core.types import TrialData
 from ..results.codec import storable
 from ..viz.canvas import Panels
-from .basis import wavelet_basis
+from .basis import Boundary, drops_boundary, wavelet_basis
+from .boundary import warn_if_effect_is_dropped
 from .figures import plot_scree
 from .ridge import max_weights, ridge_for
+
+Coefficients: TypeAlias = Literal["all", "scaling", "wavelet"]
 
 OPTIONS = """
 wavelet : str
@@ -28,6 +31,11 @@ wavelet : str
 fmax : float
     Scales above about this frequency in Hz are dropped. Arrays without ``info``
     are taken to be sampled at 256 Hz.
+boundary : str
+    ``"keep"`` covers the whole window. ``"drop"`` leaves out the coefficients at its
+    ends, as the paper does, and can miss an effect in the first or last 0.1 s.
+    ``"auto"`` drops them only in the paper's own setting: 0.8 s at 256 Hz, with the
+    default ``wavelet`` and ``fmax``.
 filter_share : None | float
     Spatial filters are kept up to this share of the sum of the eigenvalues. None
     is the paper's 0.7, or 0.9 with ``whiten``.
@@ -48,7 +56,7 @@ class WaveletFisherFeatures(TransformerMixin, TrialEstimator):
 
     Parameters
     ----------
-    %(wavelet fmax filter_share whiten info)s
+    %(wavelet fmax boundary filter_share whiten info)s
 
     Attributes
     ----------
@@ -62,9 +70,13 @@ class WaveletFisherFeatures(TransformerMixin, TrialEstimator):
     .. footbibliography::
     """
 
+    #: For pickles of earlier releases, which lack it and always dropped the boundary.
+    boundary: Boundary = "drop"
+
     _saved: ClassVar[tuple[str, ...]] = (
         "wavelet",
         "fmax",
+        "boundary",
         "filter_share",
         "whiten",
         "eigenvalues_",
@@ -82,26 +94,38 @@ class WaveletFisherFeatures(TransformerMixin, TrialEstimator):
         *,
         wavelet: str = "db3",
         fmax: float = 16.0,
+        boundary: Boundary = "auto",
         filter_share: float | None = None,
         whiten: bool = False,
         info: mne.Info | None = None,
     ) -> None:
         self.wavelet = wavelet
         self.fmax = fmax
+        self.boundary = boundary
         self.filter_share = filter_share
         self.whiten = whiten
         self.info = info
+
+    def _from_format3(self, fields: dict[str, object]) -> dict[str, object]:
+        return {"boundary": "drop"} | fields
 
     def _filter_share(self) -> float:
         if self.filter_share is None:
             return 0.9 if self.whiten else 0.7
         return check_fraction("filter_share", self.filter_share)
 
+    def _wavelet_options(self) -> tuple[str, float, int, float]:
+        return self.wavelet, self.info_["sfreq"], len(self.times_), self.fmax
+
+    def _drops_boundary(self) -> bool:
+        return drops_boundary(*self._wavelet_options(), self.boundary)
+
     def _fit(self, data: Array, y: Array) -> None:
         share = self._filter_share()
-        basis, scales = wavelet_basis(
-            self.wavelet, self.info_["sfreq"], data.shape[2], self.fmax
-        )
+        basis, scales = wavelet_basis(*self._wavelet_options(), self.boundary)
+        if self.boundary == "auto" and self._drops_boundary():
+            whole, _ = wavelet_basis(*self._wavelet_options(), "keep")
+            warn_if_effect_is_dropped(data, y, basis, whole)
         coefs = linalg.along_time(data, basis.T)
         units = type_scales(coefs, self._types)[:, None]
         coefs /= units
@@ -136,6 +160,14 @@ class WaveletFisherFeatures(TransformerMixin, TrialEstimator):
             features = np.linalg.solve(self._whitener, features.T).T
         coefs = features.reshape(len(features), self.n_filters_, -1) * self._spread
         return self._patterns @ coefs
+
+    def _rebuilt(self, data: Array, coefficients: Coefficients) -> Array:
+        """Rebuild (..., times) data from some of its kept coefficients."""
+        check_option("coefficients", coefficients, get_args(Coefficients))
+        basis, scales = wavelet_basis(*self._wavelet_options(), self.boundary)
+        if coefficients != "all":
+            basis = basis[(scales == 0) == (coefficients == "scaling")]
+        return data @ basis.T @ basis
 
     @fill_doc()
     def transform(self, X: TrialData) -> Array:

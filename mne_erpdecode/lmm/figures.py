@@ -10,6 +10,36 @@ from ..viz.style import colour_scale, colours, escape_label, ink, time_axis
 from ..viz.topomap import has_montage, heads, sensor_unit
 
 
+def plot_averages(
+    averages: dict[Label, mne.Evoked],
+    rebuilt: dict[str, Array],
+    channel: int,
+    axes: Panels,
+) -> Canvas:
+    """Draw the paper's Fig. 2 from (classes, channels, times) reconstructions."""
+    canvas = Canvas(axes, (12, 3.4), (1, len(rebuilt)))
+    for panel, (coefficients, waves) in zip(canvas.panels, rebuilt.items()):
+        for i, (name, evoked) in enumerate(averages.items()):
+            unit, factor = sensor_unit(evoked.get_channel_types()[channel])
+            colour, label = colours(len(averages))[i], escape_label(name)
+            lines = [
+                (waves[i], "-", 1.8, f"{label}, rebuilt"),
+                (evoked.data, "--", 0.9, f"{label}, measured"),
+            ]
+            for data, style, width, text in lines:
+                values = data[channel] * factor
+                panel.plot(evoked.times, values, style, c=colour, lw=width, label=text)
+        kind = "All kept" if coefficients == "all" else coefficients.capitalize()
+        panel.set_title(f"{kind} coefficients")
+        time_axis(panel, evoked.times)
+    limits = [panel.get_ylim() for panel in canvas.panels]
+    for panel in canvas.panels:
+        panel.set_ylim(np.min(limits), np.max(limits))
+    canvas.axes.set_ylabel(f"{escape_label(evoked.ch_names[channel])} ({unit})")
+    canvas.legend()
+    return canvas
+
+
 def plot_scree(
     eigenvalues: Array,
     filters: Array,

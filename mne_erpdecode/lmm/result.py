@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..core.checks import Array
+from ..core.checks import Array, warn
 from ..core.docs import fill_doc
 from ..core.types import Label
 from ..decoding.result import Decoding
@@ -17,6 +17,11 @@ from ..results.codec import storable
 from ..results.fields import labels, result_class, variable
 from ..viz.canvas import Panels
 from .figures import plot_adjusted
+
+_NO_TEST_AMPLITUDES = (
+    "This result was saved without the test trials' amplitudes. Run decode_lmm again, "
+    "or call result.estimator.amplitudes(test_epochs)."
+)
 
 
 @storable("LMMDecoding")
@@ -32,23 +37,51 @@ class LMMDecoding(Decoding):
     patterns : dict
         Each class's mean as the model sees it, as an Evoked.
     amplitudes : numpy.ndarray
-        The random effect of every analysed trial, given its true class.
+        The random effect of every trial that it was fitted on, given its true class.
     amplitude_index : numpy.ndarray
         Those trials' positions in the epochs.
+    test_amplitudes : numpy.ndarray | None
+        With a separate test set, that of each test trial, in the order of
+        ``epoch_index``. The table and ``plot`` then show these.
     """
 
     patterns: dict[Label, mne.Evoked] = variable("class", "channel")
     amplitudes: Array = variable("trial")
     amplitude_index: Array = labels("trial")
+    test_amplitudes: Array | None = variable("epoch", default=None)
+
+    @property
+    def _has_test_set(self) -> bool:
+        return any(map(self.settings.get, ("test_epochs", "test_conditions")))
+
+    def _tested_amplitudes(self) -> Array | None:
+        """Give each tested trial's amplitude, unless an earlier release omitted it."""
+        if self._has_test_set:
+            return self.test_amplitudes
+        return self.amplitudes[np.searchsorted(self.amplitude_index, self.epoch_index)]
+
+    def _methods_text(self) -> str:
+        model, trials = self.estimator, "trials"
+        if self._has_test_set:
+            trials = "training trials"
+        text = f"{super()._methods_text()} The final model was fitted to all {trials}"
+        if model._counts:
+            text += f" ({', '.join(f'{model._counts[k]} {k}' for k in self.classes)})"
+        if model.tau2_ == 0:
+            return f"{text}, and estimated the variance of the amplitude as zero."
+        return f"{text}, to estimate each trial's amplitude given its true class."
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()
-        yield "Adjusted single trials", self.plot(show=False)
+        if self._tested_amplitudes() is not None:
+            yield "Adjusted single trials", self.plot(show=False)
         yield "Spatial filters", self.estimator.features_.plot(show=False)
 
     def _table(self) -> pd.DataFrame:
-        rows = np.searchsorted(self.amplitude_index, self.epoch_index)
-        return super()._table().assign(amplitude=self.amplitudes[rows])
+        if (amplitudes := self._tested_amplitudes()) is None:
+            warn(_NO_TEST_AMPLITUDES)
+            return super()._table()
+        return super()._table().assign(amplitude=amplitudes)
 
     @fill_doc()
     def plot(
@@ -67,14 +100,14 @@ class LMMDecoding(Decoding):
         matplotlib.figure.Figure
             The figure.
         """
-        model, frame = self.estimator, self.to_data_frame()
+        model, tested = self.estimator, self._tested_amplitudes()
+        if tested is None:
+            raise ValueError(_NO_TEST_AMPLITUDES)
         index = self._channel_index(
             channel, model._contrast_map().data ** 2, per_type=True
         )
         rows = [model.classes_.tolist().index(name) for name in self.classes]
         varying = model.features_.inverse_transform(model.gamma_[rows])[:, index]
-        amplitudes = [
-            frame.amplitude[self.y_true == k].to_numpy() for k in self.classes
-        ]
+        amplitudes = [tested[self.y_true == name] for name in self.classes]
         canvas = plot_adjusted(self.patterns, varying, amplitudes, index, axes)
         return canvas.finish(show)

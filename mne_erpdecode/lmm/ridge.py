@@ -4,6 +4,8 @@ A filter with as many weights as there are residuals can cancel the residuals of
 training trials, and with them the amplitudes that the model is meant to estimate.
 """
 
+import math
+
 import numpy as np
 
 from ..core.checks import Array
@@ -15,6 +17,11 @@ _RESIDUALS_PER_WEIGHT = 10
 def max_weights(n_trials: int, n_classes: int, n_coefs: int) -> float:
     """Give the number of channels that these trials can determine a filter for."""
     return max((n_trials - n_classes) * n_coefs / _RESIDUALS_PER_WEIGHT, 1)
+
+
+def trials_needed(n_channels: int, n_classes: int, n_coefs: int) -> int:
+    """Give the number of trials from which on the filters are not regularised."""
+    return n_classes + math.ceil(n_channels * _RESIDUALS_PER_WEIGHT / n_coefs)
 
 
 def ridge_for(spectra: Array, n_weights: float) -> Array:
