@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
@@ -42,6 +42,7 @@ from ..stats.corrections import correct_p_values
 from ..viz.canvas import Panels
 from .figures import plot_learning_curve, plot_variances
 from .rivals import RIVALS, SUBSAMPLED, predict_rivals
+from .whole_epoch import name_classes
 
 
 @storable("LearningCurve")
@@ -139,29 +140,43 @@ class LearningCurve(Result):
     def _size_names(self) -> list[str]:
         return [f"{rare}/{common}" for rare, common in self.sizes]
 
+    def _model_text(self) -> str:
+        if "model" in self.settings:
+            return self.settings["model"]
+        # An earlier release recorded only the argument.
+        given = f", as {self.settings['lmm']}" if self.settings.get("lmm") else ""
+        return (
+            "a wavelet-domain linear mixed model (Spinnato et al., 2015, J Neural Eng "
+            f"12:036013){given}"
+        )
+
     def _methods_text(self) -> str:
-        text = (
-            "A wavelet-domain linear mixed model (Spinnato et al., 2015, J Neural Eng "
-            "12:036013)"
-        )
-        if self.settings.get("lmm"):
-            text += f", as {self.settings['lmm']},"
-        others = "; ".join(map(str, self.names[1:]))
-        text += f" was compared with {others}" if others else " was run"
-        has_groups = self.settings.get("groups") is not None
-        rest = "the remaining groups" if has_groups else "all other trials"
-        text += (
-            f", {span_text(self.settings)}. For each training size "
-            f"({', '.join(self._size_names())} trials of {self.classes[0]}/"
-            f"{self.classes[1]}), {self.rates.shape[2]} training sets were drawn at "
-            f"random, and Peirce's score was computed on {rest}."
-        )
+        text = f"Trials were decoded, {span_text(self.settings)}, with "
+        text += f"{self._model_text()}."
+        has_rivals, others = set(RIVALS) <= set(self.names), self.names[1:]
+        if has_rivals:
+            others = [name for name in others if name not in (*RIVALS, *SUBSAMPLED)]
+            text += f" It was compared with {_in_words(RIVALS)} on the same features."
         if set(SUBSAMPLED) <= set(self.names):
             text += (
-                " For the sub-sampled classifiers, the larger class of each training "
-                "set was reduced at random to the size of the smaller."
+                " The first three were also trained with the larger class sub-sampled "
+                "at random to the size of the smaller."
             )
-        return text
+        if others:
+            also = "also " if has_rivals else ""
+            text += f" The model was {also}compared with {_in_words(others)}."
+        (rare, common), n_draws = self.classes, self.rates.shape[2]
+        if counts := self.settings.get("class_counts"):
+            text += f" There were {counts[0]} {rare} and {counts[1]} {common} trials."
+        drawn = f"{n_draws} training sets were" if n_draws > 1 else "1 training set was"
+        sizes = "each training size" if len(self.sizes) > 1 else "one training size"
+        has_groups = self.settings.get("groups") is not None
+        rest = "the remaining groups" if has_groups else "all other trials"
+        return (
+            f"{text} For {sizes} ({', '.join(self._size_names())} trials of {rare}/"
+            f"{common}), {drawn} drawn at random, and Peirce's score was computed on "
+            f"{rest}."
+        )
 
     def _summary(self) -> dict[str, str]:
         means = zip(self.names, self.scores[0].mean(axis=1))
@@ -226,6 +241,11 @@ class LearningCurve(Result):
         return plot_variances(self.sizes, self.variances, axes).finish(show)
 
 
+def _in_words(names: Iterable[object]) -> str:
+    *first, last = map(str, names)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def _evaluate(
     trials: Trials,
     lmm: TrialClassifier,
@@ -277,9 +297,7 @@ def _checked_sizes(sizes: ArrayLike | None, labels: Labels, order: list[int]) ->
     if sizes is None:
         rare, common = counts - per_group.max(axis=0).clip(10)
         sizes = [(n, 10 * n) for n in range(20, min(rare, common // 10) + 1, 10)]
-        if not sizes and (counts > (20, 200)).all():
-            sizes = [(20, 200)]
-        if not sizes:  # fifths of what leaves a fifth, or a group, for testing
+        if len(sizes) < 2:  # fifths of what leaves a fifth, or a group, for testing
             largest = counts - np.maximum(per_group.max(axis=0), -(-counts // 5))
             sizes = np.unique((np.arange(1, 6)[:, None] * largest // 5).clip(3), axis=0)
     pairs = np.array(sizes, ndmin=2)
@@ -341,7 +359,8 @@ def learning_curve(
         Numbers of training trials, shared between the classes as in the data, or
         (rare, common) pairs; two numbers alone are one pair. None is the paper's
         20/200, 30/300, ... while 10 test trials per class remain, or with ``groups``
-        the largest group. For fewer trials it is five sizes up to 80 % of them.
+        the largest group. If that gives fewer than two sizes, it is five sizes up to
+        80 % of the trials.
     n_draws : int
         Draws per size.
     lmm : None | LMMClassifier
@@ -372,13 +391,21 @@ def learning_curve(
         "Lower n_draws, or pass fewer sizes.",
     )
     others = [seeded_clone(other, seed) for other in estimators.values()]
-    work = partial(_evaluate, trials, lmm or public("LMMClassifier")(), others, rivals)
+    model = lmm or public("LMMClassifier")()
+    work = partial(_evaluate, trials, model, others, rivals)
     tasks = plan_draws(labels, order, pairs, n_draws, seed)
-    warn_about_leaks(labels, [next(iter(tasks[-1]))[:2]])
+    train, test, _ = next(iter(tasks[-1]))
+    warn_about_leaks(labels, [(train, test)])
     outputs = run_tasks(work, tasks, n_jobs, "Learning curve")
     scores, variances = map(np.concatenate, zip(*outputs))
     scores = scores.reshape(*shape, -1, 3).swapaxes(1, 2)
+    example = name_classes(clone(model).fit(trials[train], labels.y[train]), labels)
+    totals = pairs.sum(axis=1)
     return LearningCurve(
+        settings={
+            "model": example._description(totals.min(), totals.max()),
+            "class_counts": [int(labels.counts()[k]) for k in order],
+        },
         info=trials.info,
         sizes=pairs,
         names=names,

@@ -63,6 +63,19 @@ def test_each_column_is_the_classifier_that_it_names():
     assert "3 training sets" in curve._methods_text()
 
 
+@pytest.mark.parametrize(
+    ("counts", "largest"),
+    [((211, 169), [135, 168]), ((600, 32), [25, 480]), ((400, 60), [30, 300])],
+)
+def test_the_default_curve_has_several_sizes(counts, largest):
+    epochs = make_epochs(counts, n_times=16, tmin=0)
+    curve = erp.learning_curve(epochs, n_draws=1, rivals=False, random_state=0)
+    assert len(curve.sizes) > 1
+    assert curve.sizes[-1].tolist() == largest
+    assert f"There were {counts[1]} b and {counts[0]} a trials" in curve.methods_text()
+    assert "1 training set was drawn" in curve.methods_text()
+
+
 def test_groups_stop_a_leak():
     epochs = make_epochs((48, 48), 0, n_times=32, tmin=0)
     blocks = np.argsort(np.argsort(labels(epochs), kind="stable")) // 6
