@@ -47,6 +47,11 @@ def group_file(out: Path, key: Key, *kinds: str) -> Path:
     return out / "group" / f"{stem}.h5"
 
 
+def trials_file(file: Path) -> Path:
+    """Give the file of the single trials' table that goes with a result's file."""
+    return file.with_name(f"{file.stem}_trials.csv")
+
+
 def earlier(file: Path) -> Path:
     """Give the place of a result's file once it is out of date."""
     out = file.parents[2 if file.parents[1].name == "recordings" else 1]
@@ -125,9 +130,9 @@ def _results_in(folder: Path, excluded: Collection[str] = ()) -> list[Path]:
 def clear(out: Path, folders: Collection[Path], keys: Collection[Key]) -> None:
     """Make sure that the folder can be written, and holds nothing out of date.
 
-    Summaries and group tests are quick to redo, and are removed. The results of other
-    recordings and methods may have taken hours, so they are set aside for a run that
-    asks for them again.
+    Summaries, tables of trials and group tests are quick to redo, and are removed. The
+    results of other recordings and methods may have taken hours, so they are set aside
+    for a run that asks for them again.
     """
     _check_writable(out, folders)
     _remove_summaries(out)
@@ -143,6 +148,9 @@ def clear(out: Path, folders: Collection[Path], keys: Collection[Key]) -> None:
             (out / name).rmdir()
     for folder in list(out.glob("recordings/*")):
         is_current = folder in folders
+        for file in folder.glob("*_trials.csv"):
+            if file.name.startswith(tuple(METHODS)) and _contains(file, "epoch,run,"):
+                file.unlink()
         if not is_current and _contains(folder / QUALITY, '"fingerprint"'):
             (folder / QUALITY).unlink()
             (folder / "components.json").unlink(missing_ok=True)

@@ -105,20 +105,27 @@ def _match_training(
         epochs.apply_baseline((max(baseline[0], epochs.tmin), baseline[1]))
 
 
-def _predictions(result: Decoding, epochs: mne.BaseEpochs) -> dict[str, Array]:
+def _predictions(
+    result: Decoding, epochs: mne.BaseEpochs, conditions: Array
+) -> dict[str, Array]:
     if hasattr(result, "align"):
         epochs = result.align(epochs)
     model = result.estimator
-    scores = model._log_scores(epochs)[:, locate(result.classes, model.classes_)]
+    data = model._read(epochs)
+    scores, true = model._score_classes(data), locate(conditions, model.classes_)
+    # A trial of none of the model's classes is taken to be of its predicted class.
+    estimates = model._trial_columns(data, np.where(true < 0, scores.argmax(1), true))
+    scores = scores[:, locate(result.classes, model.classes_)]
     decision, probability = to_decision(scores), softmax(scores, axis=1)
     columns = {"predicted": np.array(result.classes)[scores.argmax(axis=1)]}
     if decision.ndim == 1:
-        return columns | {"decision": decision, "probability": probability[:, 1]}
+        columns |= {"decision": decision, "probability": probability[:, 1]}
+        return columns | estimates
     for name, values in ("decision", decision), ("probability", probability):
         columns |= {
             f"{name}_{k}": column for k, column in zip(result.classes, values.T)
         }
-    return columns
+    return columns | estimates
 
 
 def predict(
@@ -171,7 +178,8 @@ def predict(
             "onset": onsets,
             "condition": recording.classes,
         }
-        tables.append(pd.DataFrame(labels | _predictions(result, epochs)))
+        predictions = _predictions(result, epochs, recording.classes)
+        tables.append(pd.DataFrame(labels | predictions))
         for note in recording.notes:
             say(f"note: {path.name}: {note}")
     table = pd.concat(tables, ignore_index=True)

@@ -11,6 +11,7 @@ from typing import Any
 
 import matplotlib
 import mne
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -33,7 +34,7 @@ from .methods import arguments_of
 from .paragraphs import Paragraph
 from .prediction import recipe
 from .quality import Quality
-from .table import Row, classes_of, headline, smallest_p, summarise
+from .table import Row, classes_of, headline, smallest_p, summarise, write_frame
 
 # A worker with several threads must still hold only one subject, and the warnings
 # that are collected belong to the whole process.
@@ -212,9 +213,28 @@ def _compute(
         "recipe": recipe(job.preparation, key.contrast, of_contrast.epochs),
         "n_trials": len(of_contrast.epochs),
     }
+    if METHODS[key.method].kind == "classifier":
+        result.settings["pipeline"]["trials"] = _trial_labels(recording, of_contrast)
     job.folder.mkdir(parents=True, exist_ok=True)
     result.save(job.file(key), overwrite=True)
     return result
+
+
+def _trial_labels(recording: Recording, subset: Recording) -> dict[str, Array]:
+    """Give each trial's position among all prepared trials, its run and its event."""
+    is_in_subset = np.isin(recording.epochs.selection, subset.epochs.selection)
+    metadata = subset.epochs.metadata
+    return {"epoch": np.flatnonzero(is_in_subset)} | {
+        name: metadata[name].to_numpy(str) for name in ("run", "event")
+    }
+
+
+def _write_trials(result: Result, file: Path) -> None:
+    """Write a classifier's table, which has a row for each tested trial."""
+    if labels := result.settings["pipeline"].get("trials"):
+        table = result.to_data_frame()
+        tested = pd.DataFrame(labels).iloc[table.pop("epoch")].reset_index(drop=True)
+        write_frame(tested.join(table), outputs.trials_file(file))
 
 
 def outcomes_of(job: Job, key: Key, result: Any) -> dict[Key, Outcome]:
@@ -322,6 +342,8 @@ def _analyse(job: Job, finished: FinishedJob) -> None:
                 )
             for name, outcome in outcomes_of(job, key, result).items():
                 finished.outcomes[name], outcome.is_reused = outcome, is_reused
+            if result is not None:
+                _write_trials(result, job.file(key))
         except Exception as error:  # one method must not stop the others
             finished.fail(key, one_line(error))
     if job.is_drawn:
