@@ -280,7 +280,7 @@ ENTRIES = {
     "compare_ersp": Entry(
         _one,
         _TF | _TESTED | {"conditions": ["a", "b"], "correction": None},
-        _TF_OTHER,
+        _TF_OTHER | {"common_baseline": True},
         _TF_MODES,
     ),
     "itc_significance": Entry(

@@ -97,6 +97,10 @@ ROWS = [
     comparison("unbalanced", "cluster", ", dB", mode="db"),
     comparison("runs", "fdr", n_permutations=499),
     comparison("steady power differs", "max", ", classical", single_trial=None),
+    comparison(
+        "unbalanced", "max", ", common baseline", mode="db", common_baseline=True
+    ),
+    comparison("runs", "cluster", ", common baseline", common_baseline=True),
     comparison("blocked", "max"),
     comparison("nearly blocked", "cluster"),
 ]

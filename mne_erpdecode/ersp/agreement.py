@@ -15,13 +15,14 @@ from ..core.docs import fill_doc
 from ..core.maps import map_info, to_tfr
 from ..core.meaning import Meaning
 from ..core.overlap import warn_of_repeated_subjects
-from ..core.trials import pick_indices
+from ..core.trials import pick_indices, time_slice
 from ..core.types import Label, Picks
-from ..results.figures import plot_map
 from ..results.maps import Quantity, new_map
 from ..viz.canvas import Panels
-from .figures import plot_two_densities
+from ..viz.topomap_style import Limits
+from .figures import VIEW_OPTIONS, View, channels_title, plot_images, plot_two_densities
 from .result import ERSPStatistics
+from .settings import Combine
 
 Subjects: TypeAlias = (
     ERSPStatistics | Sequence[ERSPStatistics] | Mapping[Label, ERSPStatistics]
@@ -176,13 +177,17 @@ def ersp_overlap(
     return pd.DataFrame(columns, index).reset_index()
 
 
-@fill_doc(_OPTIONS)
+@fill_doc(_OPTIONS + VIEW_OPTIONS.lstrip())
 def plot_ersp_density(
     results: Subjects,
     others: Subjects | None = None,
     *,
     picks: Picks = None,
     names: tuple[str, str] = ("First method", "Second method"),
+    tmin: float | None = None,
+    tmax: float | None = None,
+    combine: Combine = None,
+    vlim: Limits = (None, None),
     axes: Panels = None,
     show: bool = True,
 ) -> Figure:
@@ -197,7 +202,10 @@ def plot_ersp_density(
         Channels, one panel each. None takes the one with the most significant points.
     names : tuple of str
         The two methods' names.
-    %(axes show)s
+    %(tmin tmax)s
+    combine : None | str
+        ``"mean"`` draws the mean share of the picked channels, or of all.
+    %(vlim axes show)s
 
     Returns
     -------
@@ -206,14 +214,26 @@ def plot_ersp_density(
     """
     stack = _stack([results] if others is None else [results, others], picks)
     shares, info = np.where(stack.tested, stack.masks.mean(axis=1), np.nan), stack.info
-    if picks is None:
+    view = View("all", combine=combine, vlim=vlim)
+    span = time_slice(stack.times, tmin, tmax)
+    shares, times = shares[..., span], stack.times[span]
+    if picks is None and not combine:
         best = int(np.nansum(shares, axis=(0, 2, 3)).argmax())
         shares, info = shares[:, [best]], map_info(info, [best])
     if others is not None:
-        grid = stack.freqs, stack.times
-        return plot_two_densities(info.ch_names, shares, grid, names, axes).finish(show)
+        warn_unused(plot_ersp_density, "with others", vlim=vlim)
+        titles, grid = (
+            [channels_title([n]) for n in info.ch_names],
+            (stack.freqs, times),
+        )
+        if combine:
+            titles, shares = (
+                [channels_title(info.ch_names)],
+                shares.mean(1, keepdims=True),
+            )
+        return plot_two_densities(titles, shares, grid, names, axes).finish(show)
     warn_unused(plot_ersp_density, "without others", names=names)
     label = f"Share of {len(stack.subjects)} subjects significant"
-    labels = {"channel": info.ch_names, "freq": stack.freqs, "time": stack.times}
+    labels = {"channel": info.ch_names, "freq": stack.freqs, "time": times}
     shown = new_map(shares[0], labels, Quantity(label, info, None))
-    return plot_map(shown, axes, "all").finish(show)
+    return plot_images(shown, view, axes).finish(show)

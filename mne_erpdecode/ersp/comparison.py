@@ -2,10 +2,12 @@
 
 from functools import partial
 
+import mne
 import numpy as np
 
 from ..core.checks import Array
 from ..core.parallel import chunks
+from ..core.types import Label
 from ..resampling.relabelling import Exchange
 from ..results.design_text import exchange_text
 from ..stats.corrections import Corrector
@@ -21,14 +23,21 @@ from .measure import Measure, divide, masked_mean
 from .plan import Layout, Plan
 
 
-def _differences(
-    trials: Array, labellings: Array, measure: Measure, baseline: Array
+def _condition_measures(
+    trials: Array,
+    labellings: Array,
+    measure: Measure,
+    baseline: Array,
+    common_baseline: bool,
 ) -> Array:
-    """Give class 1's measure minus class 0's at one frequency, for each labelling."""
+    """Give the (2 classes, labellings, times) measure at one frequency."""
     moments = measure.moments(trials, baseline)
-    differences = np.zeros((len(labellings), trials.shape[1]))
+    # A baseline from all trials is the same under every labelling.
+    common = measure.combine(trials) if common_baseline else None
+    pooled = moments.mean(axis=0, keepdims=True), len(trials)
+    measures = np.empty((2, len(labellings), trials.shape[1]))
     for chunk in chunks(len(labellings), 2**19 / max(trials.shape)):
-        for label, sign in enumerate((-1, 1)):
+        for label in 0, 1:
             in_class = labellings[chunk] == label
             count = in_class.sum(axis=1, keepdims=True)
             weights = in_class / count
@@ -36,9 +45,11 @@ def _differences(
                 average = weights @ trials
             else:
                 average = np.vstack([measure.combine(trials[i]) for i in in_class])
-            ersp = measure.correct(average, weights @ moments, count, baseline)
-            differences[chunk] += sign * ersp
-    return differences
+            means, n = pooled if common_baseline else (weights @ moments, count)
+            measures[label, chunk] = measure.correct(
+                average, means, n, baseline, common
+            )
+    return measures
 
 
 def _equalise_baselines(trials: Array, y: Array, baseline: Array) -> None:
@@ -53,18 +64,39 @@ def _equalise_baselines(trials: Array, y: Array, baseline: Array) -> None:
 
 
 def _test_channels(
-    labellings: Array, corrector: Corrector, layout: Layout, parts: list[Array]
-) -> list[Outcome]:
-    outcomes, shape = [], layout.tested.shape
+    labellings: Array,
+    corrector: Corrector,
+    common_baseline: bool,
+    layout: Layout,
+    parts: list[Array],
+) -> list[tuple[Array, ...]]:
+    """Give each channel's two ERSPs, their values on noise, and then its Outcome."""
+    outcomes, shape, y = [], layout.tested.shape, labellings[0]
     n_maps = len(labellings) if corrector.permutes else 0
     maps = np.empty((n_maps, *shape), dtype=np.float32)
     for trials in layout.trials(parts):
         (ersp, p, spread), offset = np.empty((3, *shape)), np.empty(shape[0])
-        if layout.measure.single_trial is None:
-            _equalise_baselines(trials, labellings[0], layout.baseline)
+        ersps, offsets = np.empty((2, *shape)), np.zeros((2, shape[0]))
+        if not common_baseline:
+            offsets[:] = [layout.ersp(trials[:, y == label])[1] for label in (0, 1)]
+            if layout.measure.single_trial is None:
+                _equalise_baselines(trials, y, layout.baseline)
+        elif layout.measure.is_ratio_of_means:
+            offsets += layout.ratio_bias(trials)
         for f, baseline in enumerate(layout.baseline):
-            differences = _differences(trials[f], labellings, layout.measure, baseline)
-            offset[f] = masked_mean(differences[0], baseline)[0]
+            measures = _condition_measures(
+                trials[f], labellings, layout.measure, baseline, common_baseline
+            )
+            differences = measures[1] - measures[0]
+            if common_baseline:
+                # The conditions may really differ in the baseline, so only permuted
+                # labels show the bias that comes from their numbers of trials.
+                bias = masked_mean(measures[:, 1:].mean(axis=1), baseline)[:, 0]
+                offsets[:, f] += bias
+                offset[f] = bias[1] - bias[0]
+            else:
+                offset[f] = masked_mean(differences[0], baseline)[0]
+            ersps[:, f] = measures[:, 0, layout.output]
             reported = differences[:, layout.output]
             ersp[f], maps[:, f] = reported[0], reported[:n_maps]
             p[f] = p_value(np.abs(reported[0]), np.abs(reported[1:]))
@@ -75,22 +107,36 @@ def _test_channels(
             standardise(maps, layout.tested, centre=False)
             strength, maxima = strength_and_maxima([maps], corrector)
             outcome = outcome._replace(strength=strength, maxima=maxima[1:])
-        outcomes.append(outcome)
+        outcomes.append((ersps, offsets, *outcome))
     return outcomes
 
 
 def comparison_test(
-    plan: Plan, exchange: Exchange, corrector: Corrector, n_jobs: int | None
-) -> Uncorrected:
-    """Test the difference between the conditions in every channel."""
+    plan: Plan,
+    exchange: Exchange,
+    corrector: Corrector,
+    common_baseline: bool,
+    n_jobs: int | None,
+) -> tuple[Uncorrected, dict[Label, mne.time_frequency.AverageTFR]]:
+    """Test the difference between the conditions, and give each one's ERSP."""
     layout, n = plan.layout, corrector.n_permutations
     map_size = layout.tested.size / 2 if corrector.permutes else 0
-    n_values = 2 * plan.n_trials + 3 * layout.is_interior.shape[1] + map_size
+    n_values = 2 * plan.n_trials + 5 * layout.is_interior.shape[1] + map_size
     check_surrogate_size(n_values, plan, corrector)
     exchange.warn_of_limits(corrector.alpha)
     labels, shuffled = exchange.labels, exchange.labellings(n, corrector.seed)
     labellings = np.vstack([labels.y, shuffled], dtype=np.int8, casting="unsafe")
-    outcome = Outcome(*plan.run(partial(_test_channels, labellings, corrector), n_jobs))
+    work = partial(_test_channels, labellings, corrector, common_baseline)
+    values, offsets, *fields = plan.run(work, n_jobs)
+    ersps = {}
+    for i, (name, count) in enumerate(zip(labels.classes, labels.counts())):
+        ersps[name] = plan.to_tfr(
+            values[:, i],
+            offsets[:, i],
+            condition=str(name),
+            common_baseline=common_baseline,
+        )
+        ersps[name].nave = count
     # The true labelling and its opposite tie with the data whenever they are drawn.
     n_ties = int((np.ptp(labellings ^ labellings[0], axis=1) == 0).sum())
     units = "groups" if exchange.blocks else "trials"
@@ -99,4 +145,6 @@ def comparison_test(
     record = exchange.record()
     settings = {"test_record": record, "smallest_p": smallest_p}
     settings["exchanged"] = exchange_text(record)
-    return Uncorrected(outcome, layout.tested, smallest_p, scarce, settings)
+    settings |= {"n_trials": plan.n_trials, "counts": labels.counts()}
+    test = Uncorrected(Outcome(*fields), layout.tested, smallest_p, scarce, settings)
+    return test, ersps

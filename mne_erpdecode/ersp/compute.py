@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Literal
 
 import mne
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arguments import Call
@@ -34,7 +35,8 @@ inst : mne.Epochs | mne.time_frequency.EpochsTFR
     baseline-corrected; its baseline interval is taken as given.
 freqs : None | array-like
     Frequencies in Hz. None runs from the lowest that the baseline resolves to 45 Hz
-    or the data's low-pass, or takes all those of an EpochsTFR.
+    or the data's low-pass, or takes all those of an EpochsTFR. One of which the window
+    holds less than a cycle gets a warning, and NaN for its values.
 baseline : tuple
     Start and end of the baseline in seconds; None is the epoch's limit.
 mode : str
@@ -104,13 +106,19 @@ def _to_epochs_tfr(
     size = 2 * plan.n_trials * plan.info["nchan"] * plan.layout.is_interior.size
     check_size(size, "The single trials", "Raise decim, or use fewer picks or freqs.")
     data, offset = plan.run(_single_trials_by_channel, n_jobs)
-    data = data.transpose(2, 0, 1, 3)
+    data, freqs = data.transpose(2, 0, 1, 3), plan.freqs
+    # MNE hands this Info, with its record, to any average of the trials.
+    info = plan.to_tfr(data.mean(axis=0), offset).info
+    is_resolved = plan.layout.is_resolved[:, 0]
+    if not is_resolved.any():
+        data[:] = np.nan
+    elif not is_resolved.all():  # no analysis of single trials accepts NaN
+        data, freqs = data[:, :, is_resolved], freqs[is_resolved]
     return mne.time_frequency.EpochsTFRArray(
-        # MNE hands this Info, with its record, to any average of the trials.
-        plan.to_tfr(data.mean(axis=0), offset).info,
+        info,
         data,
         plan.times.copy(),
-        plan.freqs,
+        freqs,
         comment=f"Single-trial power ({UNITS[mode]})",
         method=plan.method,
         events=inst.events.copy(),
@@ -155,7 +163,7 @@ def compute_ersp(
     %(n_cycles window time_bandwidth)s
     average : str | False
         ``"mean"`` or ``"median"`` across trials. False gives the single trials whose
-        mean is the ERSP, as z-scores or ratios.
+        mean is the ERSP, as z-scores or ratios, at the frequencies that have values.
     %(baseline_sd baseline_epochs edges n_jobs verbose)s
 
     Returns

@@ -110,6 +110,7 @@ def conclude(
     corrector: Corrector,
     per_channel: bool,
     classes: list[Label] | None = None,
+    common_baseline: bool = False,
 ) -> ERSPStatistics:
     """Correct the p-values of the tested points, and build the result."""
     outcome, tested, smallest_p = test.outcome, test.tested, test.smallest_p
@@ -138,7 +139,12 @@ def conclude(
         )
     return ERSPStatistics(
         info=plan.info,
-        ersp=plan.to_tfr(outcome.values, outcome.offset, difference=bool(classes)),
+        ersp=plan.to_tfr(
+            outcome.values,
+            outcome.offset,
+            difference=bool(classes),
+            common_baseline=common_baseline,
+        ),
         p_values=np.where(tested, p, 1.0),
         p_corrected=p_corrected,
         mask=mask,

@@ -116,19 +116,27 @@ class Measure:
         return np.concatenate(columns, axis=-1)
 
     def correct(
-        self, average: Array, moments: Array, n: Array | int, baseline: Array
+        self,
+        average: Array,
+        moments: Array,
+        n: Array | int,
+        baseline: Array,
+        common: Array | None = None,
     ) -> Array:
         """Apply the classical correction (Eqs. 2-6) to averages of ``n`` trials.
 
         ``average`` is (..., averages, times), and ``moments`` holds the matching
-        means over trials of :meth:`moments`.
+        means over trials of :meth:`moments`. If another average gives a ``common``
+        baseline, ``moments`` and ``n`` belong to that one.
         """
-        baseline_mean = masked_mean(average, baseline)
+        reference = average if common is None else common
+        baseline_mean = masked_mean(reference, baseline)
         change = average - baseline_mean
         if self.mode != "zscore":
             ratio = 1 + divide(change, baseline_mean)
             return ratio if self.mode == "ratio" else 10 * np.log10(ratio.clip(1e-30))
-        return divide(change, self.spread(change, moments, n, baseline))
+        centred = change if common is None else common - baseline_mean
+        return divide(change, self.spread(centred, moments, n, baseline))
 
     def spread(
         self, change: Array, moments: Array, n: Array | int, baseline: Array

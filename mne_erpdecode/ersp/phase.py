@@ -29,6 +29,7 @@ from ..stats.corrections import Corrector, SubjectCorrection
 from .inference import Outcome, correct_channels, make_corrector, strength_and_maxima
 from .plan import uncropped_selection
 from .power import PowerSource, computed_power, decimation, frequencies
+from .resolution import mask_missing
 from .result import ITCStatistics
 from .settings import Decim, Edges, Method, Spectrum
 from .significance import TEST_OPTIONS
@@ -45,7 +46,7 @@ def _test_channel(
 ) -> Outcome:
     """Test one channel. The ``values`` are the ITC, and the ``offset`` the PPC."""
     assert isinstance(source.transform, Transform)
-    tested, n = source.is_interior[:, times], len(signals)
+    tested, n = source.is_interior[:, times] & source.is_resolved, len(signals)
     phases = source.transform.coefficients(signals)[..., times]
     size = np.abs(phases)
     phases /= np.where(size > 0, size, 1)
@@ -104,7 +105,11 @@ def itc_significance(
 
     Parameters
     ----------
-    %(epochs freqs)s
+    %(epochs)s
+    freqs : None | array-like
+        Frequencies in Hz. None runs from the lowest that the epoch resolves to 45 Hz
+        or the data's low-pass. One of which the window holds less than a cycle gets a
+        warning, and NaN for its values.
     n_permutations : int
         For ``"max"``, ``"cluster"`` and ``"tfce"``, the number of surrogates in which
         the signs of random trials are flipped.
@@ -148,18 +153,17 @@ def itc_significance(
             f"No p-value can be below {smallest_p:.2g}. Add trials or permutations.",
             ValidityWarning,
         )
-    info, limits = trials.info, (trials.times[0], trials.times[-1])
-    step = decimation(trials, decim)
-    used_freqs, cycles, window = frequencies(trials, limits, spectrum)
+    info, step = trials.info, decimation(trials, decim)
+    used_freqs, cycles, window = frequencies(trials, None, spectrum)
     source = computed_power(trials, used_freqs, cycles, step, spectrum)
     times = time_slice(source.times, tmin, tmax)
-    tested = source.is_interior[:, times]
+    tested = source.is_interior[:, times] & source.is_resolved
     check_size(
         4 * max(n, info["nchan"]) * source.is_interior.size,
         "The phases",
         "Raise decim.",
     )
-    if not tested.any():
+    if not source.is_interior[:, times].any():
         raise ValueError("All of these times lie at the epoch's edges. Choose others.")
     work = partial(_test_channel, source, times, corrector)
     signals = list(trials.data.swapaxes(0, 1))
@@ -167,8 +171,9 @@ def itc_significance(
     outcome = Outcome(*map(np.array, zip(*channels)))
 
     def as_tfr(data: Array, meaning: Meaning) -> mne.time_frequency.AverageTFR:
+        data = np.where(source.is_resolved, data, np.nan)
         tfr = to_tfr(data, info, source.times[times], used_freqs, meaning, n, method)
-        return attach_meaning(tfr, meaning, is_interior=tested)
+        return mask_missing(attach_meaning(tfr, meaning, is_interior=tested))
 
     return ITCStatistics(
         info=info,

@@ -27,6 +27,7 @@ from .power import (
     given_power,
     warn_of_edges,
 )
+from .resolution import mask_missing
 from .settings import Interval, Scope, Spectrum
 
 
@@ -44,6 +45,7 @@ class Layout:
     is_interior: Array  #: (freqs, times) points untouched by the epoch's edges
     output: slice  #: the times that are reported
     steady: Array  #: clean points that share one expected value on noise
+    is_resolved: Array  #: (freqs, 1) whether the window holds a whole cycle
 
     @property
     def reference(self) -> Array:
@@ -53,8 +55,8 @@ class Layout:
 
     @property
     def tested(self) -> Array:
-        """The reported points that the epoch's edges leave untouched."""
-        return self.is_interior[:, self.output]
+        """The reported points that the epoch's edges leave untouched, if resolved."""
+        return self.is_interior[:, self.output] & self.is_resolved
 
     def power(self, parts: list[Array]) -> Iterator[Array]:
         """Yield each channel's (freqs, trials, times) power, as a new array."""
@@ -72,10 +74,10 @@ class Layout:
         ersp = self.measure.ersp(trials, self.baseline)
         offset = ersp.mean(axis=1, where=self.reference)
         if self.measure.is_ratio_of_means:
-            offset = offset + self._ratio_bias(trials)
+            offset = offset + self.ratio_bias(trials)
         return ersp[:, self.output], offset
 
-    def _ratio_bias(self, trials: Array) -> Array:
+    def ratio_bias(self, trials: Array) -> Array:
         """Estimate by how much dividing by a noisy baseline raises later ratios."""
         later = self.steady & ~self.baseline
         later = np.where(later.any(axis=1, keepdims=True), later, self.baseline)
@@ -120,9 +122,19 @@ class Plan:
         return [np.array(column) for column in zip(*channels)]
 
     def to_tfr(
-        self, data: Array, offset: Array, *, difference: bool = False
+        self,
+        data: Array,
+        offset: Array,
+        *,
+        difference: bool = False,
+        condition: str | None = None,
+        common_baseline: bool = False,
     ) -> mne.time_frequency.AverageTFR:
-        """Wrap what :meth:`Layout.ersp` gave for all channels, with its meaning."""
+        """Wrap what :meth:`Layout.ersp` gave for all channels, with its meaning.
+
+        With a ``common_baseline``, the map's values in the baseline can be an effect,
+        so nothing may take them for its bias.
+        """
         layout, mode = self.layout, self.layout.measure.mode
         label = f"ERSP ({UNITS[mode]})"
         if difference:
@@ -130,14 +142,17 @@ class Plan:
         axes = self.info, self.times, self.freqs
         no_change = 1.0 if mode == "ratio" and not difference else 0.0
         is_biased = layout.measure.single_trial == "baseline" and not difference
-        return attach_meaning(
-            to_tfr(data, *axes, label, self.n_trials, self.method),
+        data = np.where(layout.is_resolved, data, np.nan)
+        comment = label if condition is None else f"{condition}: {label}"
+        tfr = attach_meaning(
+            to_tfr(data, *axes, comment, self.n_trials, self.method),
             Meaning(label, None if is_biased else no_change),
-            baseline=layout.reference[:, layout.output],
-            is_interior=layout.steady[:, layout.output],
+            baseline=None if common_baseline else layout.reference[:, layout.output],
+            is_interior=layout.steady[:, layout.output] & layout.is_resolved,
             offset=offset,
             logarithmic=mode == "db",
         )
+        return mask_missing(tfr)
 
 
 def uncropped_selection(call: Call) -> Selection:
@@ -159,8 +174,10 @@ def make_plan(
     info, decim = parts[0].info, decimation(parts[0], spectrum.decim)
     method = inst.method if is_tfr(inst) else spectrum.method
     resolved: dict[str, object] = {"decim": decim, "method": method}
+    resolved["baseline_times"] = interval
     if is_tfr(inst):
         freqs, sources = given_power(parts, spectrum.freqs, decim)
+        resolved |= {"window": None, "n_cycles": None}
         if spectrum.edges == "exclude":
             warn_of_edges(parts[-1].data)
     else:
@@ -183,7 +200,15 @@ def make_plan(
             [_is_far_from_edges(source) for source in sources]
         )
     transforms = [source.transform for source in sources]
-    layout = Layout(measure, transforms, baseline, is_interior, output, steady)
+    layout = Layout(
+        measure,
+        transforms,
+        baseline,
+        is_interior,
+        output,
+        steady,
+        sources[0].is_resolved,
+    )
     data, times = [trials.data for trials in parts], sources[0].times[output]
     return Plan(layout, data, info, times, freqs, method, resolved)
 

@@ -11,6 +11,13 @@ from scipy import stats
 from ..core.checks import Array, check_int, check_positive, warn
 from ..core.trials import Trials
 from ..exceptions import ValidityWarning
+from .resolution import (
+    DEFAULT_MARGIN,
+    LONGEST_WINDOW,
+    is_resolved,
+    warn_of_missing_bands,
+    warn_of_unresolved,
+)
 from .settings import Decim, Spectrum
 from .transform import MORLET_REACH, Transform, kernel
 
@@ -22,6 +29,7 @@ class PowerSource(NamedTuple):
     times: Array
     is_interior: Array  #: (freqs, times) points untouched by the epoch's edges
     reach: Array  #: (freqs, 1) seconds that a window extends either way
+    is_resolved: Array  #: (freqs, 1) whether the window holds a whole cycle
 
 
 def decimation(trials: Trials, decim: Decim) -> int:
@@ -32,9 +40,13 @@ def decimation(trials: Trials, decim: Decim) -> int:
 
 
 def frequencies(
-    trials: Trials, interval: tuple[float, float], spectrum: Spectrum
+    trials: Trials, baseline: tuple[float, float] | None, spectrum: Spectrum
 ) -> tuple[Array, Array, float | None]:
-    """Give the frequencies, the cycles at each, and the window if it is fixed."""
+    """Give the frequencies, the cycles at each, and the window if it is fixed.
+
+    The defaults fit into the ``baseline``, or without one into the whole epoch.
+    """
+    interval = baseline or (trials.times[0], trials.times[-1])
     method, freqs = spectrum.method, spectrum.freqs
     window, cycles = spectrum.window, spectrum.n_cycles
     sfreq, baseline_length = trials.info["sfreq"], interval[1] - interval[0]
@@ -42,19 +54,19 @@ def frequencies(
         raise ValueError("window= is for method='stft' without n_cycles. Drop one.")
     if method == "stft" and cycles is None:
         if window is None:
-            window = min(0.5, baseline_length / 2, np.ptp(trials.times) / 3)
+            window = min(LONGEST_WINDOW, baseline_length / 2, np.ptp(trials.times) / 3)
         if check_positive("window, which needs a baseline,", window) * sfreq < 4:
             raise ValueError(
                 f"A window of {window:g} s holds fewer than 4 samples. Use a longer "
                 "baseline and epoch, or a longer window."
             )
-    cycles = np.asarray(7.0 if cycles is None else cycles, dtype=float)
+    cycles = np.asarray(spectrum.cycles, dtype=float)
     if freqs is None:
         if cycles.ndim:
             raise ValueError("n_cycles is given per frequency, so pass freqs too.")
         step = max(np.floor(0.5 / window), 1) if window else 1.0
-        resolved = 1.5 / window if window else 1.5 * float(cycles) / baseline_length
-        lowest = np.ceil(max(3, resolved))
+        resolved = DEFAULT_MARGIN * float(cycles) / baseline_length
+        lowest = np.ceil(max(3, DEFAULT_MARGIN / window if window else resolved))
         highest = min(45, trials.info["lowpass"], 0.45 * sfreq)
         freqs = np.arange(lowest, highest + 1e-9, step)
         if not len(freqs):
@@ -63,6 +75,7 @@ def frequencies(
                 f"{lowest:g} Hz, and the data end at {highest:g} Hz. Use a longer "
                 "baseline, or pass freqs."
             )
+        warn_of_missing_bands(lowest, window, spectrum, baseline is not None)
     freqs = np.array(freqs, dtype=float, ndmin=1)
     if freqs.ndim != 1 or not len(freqs) or not (np.diff(np.r_[0, freqs]) > 0).all():
         raise ValueError("freqs must be positive and increasing.")
@@ -74,7 +87,11 @@ def frequencies(
     cycles = window * freqs if window else cycles
     if cycles.size not in (1, len(freqs)) or not (cycles > 0).all():
         raise ValueError("n_cycles must be one positive number, or one per frequency.")
-    return freqs, cycles * np.ones(len(freqs)), window
+    cycles = cycles * np.ones(len(freqs))
+    warn_of_unresolved(
+        freqs[~is_resolved(cycles)], window, spectrum, baseline is not None
+    )
+    return freqs, cycles, window
 
 
 def computed_power(
@@ -106,7 +123,13 @@ def computed_power(
     samples = np.array(centres)
     is_interior = (samples >= reach) & (samples < n_samples - reach)
     transform = Transform(kernels, centres)
-    return PowerSource(transform, trials.times[samples], is_interior, reach / sfreq)
+    return PowerSource(
+        transform,
+        trials.times[samples],
+        is_interior,
+        reach / sfreq,
+        is_resolved(cycles)[:, None],
+    )
 
 
 def _select_power(rows: Array, decim: int, power: Array) -> Array:
@@ -128,9 +151,12 @@ def given_power(
             )
         rows = rows[match.any(axis=0)]
     select, reach = partial(_select_power, rows, decim), np.zeros((len(rows), 1))
+    is_given = np.ones((len(rows), 1), dtype=bool)
     times = [source.times[::decim] for source in sources]
     return freqs[rows], [
-        PowerSource(select, t, np.ones((len(rows), len(t)), dtype=bool), reach)
+        PowerSource(
+            select, t, np.ones((len(rows), len(t)), dtype=bool), reach, is_given
+        )
         for t in times
     ]
 

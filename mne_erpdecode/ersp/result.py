@@ -8,69 +8,110 @@ from typing import Any, ClassVar
 import mne
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 from ..core.checks import Array
+from ..core.docs import fill_doc
 from ..core.meaning import Meaning, add_fingerprint, attach_meaning
-from ..core.types import Label
+from ..core.types import Label, Map, Picks
 from ..results.codec import storable
 from ..results.fields import MAP, derived, result_class, variable
-from ..results.maps import restrict_to, with_quantity
+from ..results.maps import tested_points, with_arrays, with_quantity
 from ..results.tested import SensorTest
-from ..results.text import significance_text
-from ..stats.corrections import PERMUTING
+from ..viz.canvas import Panels
+from ..viz.topomap_style import Limits
+from .figures import VIEW_OPTIONS, View, plot_comparison, plot_images
 from .measure import UNITS
+from .resolution import mask_missing, span_in_hz
+from .settings import Combine
+from .text import ersp_text, itc_text
 
-_SURROGATES = {
-    "baseline": "permutations of the baseline",
-    "polarity": "random polarity inversions",
-    "shift": "circular time shifts of each trial",
-}
-
-
-def _spectrum_text(
-    settings: Mapping[str, Any], tfr: mne.time_frequency.AverageTFR
-) -> str:
-    """Say where and how a map was estimated, to follow the name of its quantity."""
-    transform = settings["method"]
-    if settings["window"]:
-        transform = f"a sliding Hann window of {1000 * settings['window']:.0f} ms"
-    elif np.ndim(settings["n_cycles"]):
-        cycles = dict.fromkeys(f"{n:g}" for n in settings["n_cycles"][[0, -1]])
-        transform += f" with {' to '.join(cycles)} cycles"
-        if settings["method"] == "multitaper":
-            product = settings["time_bandwidth"]
-            transform += f" and a time-bandwidth product of {product:g}"
-    if settings["edges"] == "keep":
-        transform += ", edges included"
-    freqs, times = tfr.freqs, tfr.times
-    return (
-        f"on {tfr.info['nchan']} channels, at {len(freqs)} frequencies from "
-        f"{freqs[0]:g} to {freqs[-1]:g} Hz and {len(times)} times from {times[0]:.3f} "
-        f"to {times[-1]:.3f} s, was estimated by {transform}."
-    )
+_PLOT_OPTIONS = (
+    VIEW_OPTIONS
+    + """picks : None | str | array-like
+    Channels, one panel each. None takes the one with the most significant points, or
+    all for ``combine="mean"``.
+"""
+)
 
 
-def _correction_text(settings: Mapping[str, Any]) -> str:
-    scope = " within each channel" if settings["per_channel"] else ""
-    return significance_text(settings) + scope
+class TimeFrequencyTest(SensorTest):
+    """A tested map over channels, frequencies and times."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        for tfr in self._mne_maps().values():  # a file holds NaN, without the mask
+            mask_missing(tfr)
+
+    def to_xarray(self) -> xr.Dataset:
+        """Give the result's arrays with their labels.
+
+        Returns
+        -------
+        xarray.Dataset
+            Copies, named as the attributes are, with NaN at frequencies that have no
+            values. ``attrs["methods"]`` is the methods paragraph.
+        """
+        data = super().to_xarray()
+        for name in self._mne_fields:  # xarray cannot compute with masked arrays
+            data.variables[name].data = np.asarray(data.variables[name].data)
+        return data
+
+    def _scalp_map(self, measure: str | None = None) -> xr.Dataset:
+        """Leave out frequencies without values, so that the rest of a band is drawn."""
+        data = super()._scalp_map(measure)
+        has_values = tested_points(data).any(axis=(0, 2))
+        return data.isel(freq=has_values) if has_values.any() else data
+
+    @fill_doc(_PLOT_OPTIONS)
+    def plot(
+        self,
+        picks: Picks = None,
+        *,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        fmin: float | None = None,
+        fmax: float | None = None,
+        combine: Combine = None,
+        vlim: Limits = (None, None),
+        axes: Panels = None,
+        show: bool = True,
+    ) -> Figure:
+        """Plot images with the significant regions outlined, and untested ones grey.
+
+        Parameters
+        ----------
+        %(picks tmin tmax fmin fmax combine vlim axes show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        view = View(picks, (fmin, fmax), (tmin, tmax), combine, vlim)
+        return plot_images(self._map_with_test(), view, axes).finish(show)
 
 
 @storable("ERSPStatistics")
 @result_class
-class ERSPStatistics(SensorTest):
+class ERSPStatistics(TimeFrequencyTest):
     """An ERSP, or a difference of two, and where it is significant.
 
     Attributes
     ----------
     ersp : mne.time_frequency.AverageTFR
-        The measure.
+        The measure, or for a comparison the difference.
+    ersps : None | dict
+        For a comparison, each condition's AverageTFR, by name. That name also serves
+        as ``measure`` in ``plot_topomap`` and the group functions.
     p_values, p_corrected : numpy.ndarray
         Two-sided p-values shaped like ``ersp.data``; 1 where nothing was tested. The
         first is another name for ``p_uncorrected``.
     mask : numpy.ndarray
         Where ``p_corrected`` is at most alpha.
     tested : numpy.ndarray
-        The (freqs, times) points that were tested: those clear of the epoch's edges.
+        The (freqs, times) points that were tested: those clear of the epoch's edges,
+        at frequencies that the window resolves.
     classes : list
         For a comparison, the two conditions: the first is subtracted.
     info : mne.Info
@@ -85,6 +126,9 @@ class ERSPStatistics(SensorTest):
     mask: Array = variable(MAP)
     tested: Array = variable("freq", "time")
     classes: list[Label]
+    ersps: dict[Label, mne.time_frequency.AverageTFR] | None = variable(
+        "class", default=None
+    )
 
     _main_field: ClassVar[str] = "ersp"
     _mne_fields: ClassVar[tuple[str, ...]] = ("ersp",)
@@ -124,64 +168,90 @@ class ERSPStatistics(SensorTest):
         """Each point's own two-sided p-value."""
         return self.p_values
 
+    def _mne_maps(self) -> Mapping[str, Map]:
+        conditions = {str(name): tfr for name, tfr in (self.ersps or {}).items()}
+        return conditions | {"ersp": self.ersp}
+
+    def _get_map(self, measure: str | None = None) -> xr.Dataset:
+        data = super()._get_map(measure)
+        # One condition's ERSP keeps its sign, whatever the order of the two.
+        return data if measure in (None, "ersp") else with_quantity(data, classes=None)
+
     def _map_with_test(self, measure: str | None = None) -> xr.Dataset:
-        mode = self.settings["mode"]
-        name = " − ".join(map(str, self.classes[::-1])) or "ERSP"
+        data, mode = super()._map_with_test(measure), self.settings["mode"]
+        name, is_difference = measure, False
+        if measure in (None, "ersp"):
+            name = " − ".join(map(str, self.classes[::-1])) or "ERSP"
+            is_difference = bool(self.classes)
         data = with_quantity(
-            super()._map_with_test(measure),
+            data,
             label=f"{name} ({UNITS[mode]})",
-            null_value=float(mode == "ratio" and not self.classes),
+            null_value=float(mode == "ratio" and not is_difference),
         )
-        return restrict_to(data, self.tested)
+        # One subject's test covers the first and last points, which a group's omits.
+        values = np.asarray(self._mne_maps()[measure or "ersp"].data)
+        tested = np.broadcast_to(self.tested, values.shape)
+        return with_arrays(data, value=np.where(tested, values, np.nan), tested=tested)
+
+    @fill_doc(_PLOT_OPTIONS)
+    def plot(
+        self,
+        picks: Picks = None,
+        *,
+        conditions: bool | None = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        fmin: float | None = None,
+        fmax: float | None = None,
+        combine: Combine = None,
+        vlim: Limits = (None, None),
+        axes: Panels = None,
+        show: bool = True,
+    ) -> Figure:
+        """Plot images with the significant regions outlined, and untested ones grey.
+
+        A comparison has a row for each channel: the two conditions on one colour
+        scale, and their difference on another. ``vlim`` sets both scales; for ratios,
+        it is lowered by 1 for the difference.
+
+        Parameters
+        ----------
+        %(picks)s
+        conditions : None | bool
+            Whether a comparison shows the two conditions beside their difference. None
+            does so, unless ``axes`` holds fewer than three Axes for each channel.
+        %(tmin tmax fmin fmax combine vlim axes show)s
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        view = View(picks, (fmin, fmax), (tmin, tmax), combine, vlim)
+        data = self._map_with_test()
+        if conditions and not self.ersps:
+            raise ValueError(
+                "This result holds no ERSPs of two conditions. Compute it with "
+                "compare_ersp, again if it was saved by a release before 0.4."
+            )
+        if conditions is None and self.ersps:
+            n_panels = 3 * len(view.channels(data))
+            conditions = axes is None or np.array(axes, dtype=object).size >= n_panels
+        if not conditions:
+            return plot_images(data, view, axes).finish(show)
+        maps = {str(name): self._map_with_test(str(name)) for name in self.classes}
+        unit = UNITS[self.settings["mode"]]
+        return plot_comparison(maps, data, unit, view, axes).finish(show)
 
     def _methods_text(self) -> str:
-        settings = self.settings
-        start, stop = (
-            f"the epoch's {name}" if time is None else f"{time:g} s"
-            for name, time in zip(("start", "end"), settings["baseline"])
-        )
-        baseline, mode = f"from {start} to {stop}", settings["mode"]
-        if settings["baseline_epochs"]:
-            baseline += " in other epochs of the same trials"
-        if mode == "zscore":
-            source = "pooled" if settings["baseline_sd"] == "pooled" else "averaged"
-            mode += f", with the {source} baseline's SD"
-        normalised = {
-            None: "",
-            "full": " Each trial was normalised over the whole epoch.",
-            "baseline": " Each trial was normalised by its own baseline.",
-        }[settings["single_trial"]]
-        return (
-            f"Power {_spectrum_text(settings, self.ersp)}{normalised} The "
-            f"{settings['average']} over trials was expressed ({mode}) against a "
-            f"baseline {baseline} (Grandchamp and Delorme, 2011, Front Psychol 2:236), "
-            f"and tested two-sided {self._test_text()}, {_correction_text(settings)}."
-        )
-
-    def _test_text(self) -> str:
-        settings, n = self.settings, self.settings["n_permutations"]
-        if self.classes:
-            where = settings.get("exchanged", "")  # a file of format 1 does not say
-            is_shifted = settings.get("exchange") == "shift"
-            kind = "circular shifts" if is_shifted else "permutations"
-            return f"with {n} {kind} of the two conditions {where}".rstrip()
-        if settings["test"] != "paired":
-            return f"with {n} {_SURROGATES[settings['test']]}"
-        power = "epoch-normalised power" if settings["single_trial"] else "power"
-        text = (
-            f"with a paired t-test over trials (the cube root of {power} against its "
-            "mean over the same trial's baseline)"
-        )
-        if settings["correction"] in PERMUTING:
-            text += f" and {n} sign flips of whole trials"
-        return text
+        return ersp_text(self.settings, self.ersp, self.tested, self.classes)
 
     def _summary(self) -> dict[str, str]:
-        settings, freqs = self.settings, self.ersp.freqs
+        settings, freqs = self.settings, self.ersp.freqs[self.tested.any(axis=1)]
         return {
             "test": " vs ".join(map(str, self.classes[::-1])) or settings["test"],
             **self._p_value_facts(),
-            "frequencies": f"{freqs[0]:g} to {freqs[-1]:g} Hz",
+            "frequencies": span_in_hz(freqs) if len(freqs) else "none tested",
             "trials": str(settings.get("n_trials", self.ersp.nave)),
             "channels": str(self.info["nchan"]),
             "seed": str(self.seed),
@@ -190,7 +260,7 @@ class ERSPStatistics(SensorTest):
 
 @storable("ITCStatistics")
 @result_class
-class ITCStatistics(SensorTest):
+class ITCStatistics(TimeFrequencyTest):
     """Phase consistency over trials, and where it exceeds chance.
 
     Attributes
@@ -228,16 +298,7 @@ class ITCStatistics(SensorTest):
     )
 
     def _methods_text(self) -> str:
-        settings, test = self.settings, "Rayleigh's test"
-        if settings["correction"] in PERMUTING:
-            n = settings["n_permutations"]
-            test += f" and {n} random inversions of whole trials"
-        return (
-            f"The phase of {self.itc.nave} trials {_spectrum_text(settings, self.itc)} "
-            "Its consistency was expressed as inter-trial coherence and as pairwise "
-            "phase consistency (Vinck et al., 2010, NeuroImage 51:112), and tested by "
-            f"{test}, {_correction_text(settings)}."
-        )
+        return itc_text(self.settings, self.itc, self.tested)
 
     def _summary(self) -> dict[str, str]:
         facts = {"trials": str(self.itc.nave), "seed": str(self.seed)}

@@ -16,6 +16,7 @@ Average: TypeAlias = Literal["mean", "median"]
 Method: TypeAlias = Literal["stft", "morlet", "multitaper"]
 Decim: TypeAlias = int | Literal["auto"]
 Edges: TypeAlias = Literal["exclude", "keep"]
+Combine: TypeAlias = Literal["mean"] | None
 Test: TypeAlias = Literal["paired", "shift", "baseline", "polarity"]
 
 
@@ -34,6 +35,11 @@ class Spectrum:
     def __post_init__(self) -> None:
         check_option("method", self.method, ("stft", "morlet", "multitaper"))
         check_option("edges", self.edges, ("exclude", "keep"))
+
+    @property
+    def cycles(self) -> ArrayLike:
+        """The cycles per window, unless the window has a fixed length."""
+        return 7.0 if self.n_cycles is None else self.n_cycles
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ def _test_channels(
         if corrector.permutes:
             reported = np.zeros_like(spans[0])
             reported[layout.output] = True
-            standardise(maps, reported[spans[0]], centre=True)
+            standardise(maps, reported[spans[0]] & layout.is_resolved, centre=True)
             strength[:, spans[0]], maxima = strength_and_maxima([maps], corrector)
         points = (x[:, layout.output] for x in (p, distance, strength))
         outcomes.append(Outcome._make([*layout.ersp(trials), *points, maxima[1:]]))
@@ -92,6 +92,6 @@ def shift_test(plan: Plan, corrector: Corrector, n_jobs: int | None) -> Uncorrec
     map_size = layout.is_interior.size / 2 if corrector.permutes else 0
     check_surrogate_size(2.5 * plan.n_trials + 20 + map_size, plan, corrector)
     outcome = Outcome(*plan.run(partial(_test_channels, corrector), n_jobs))
-    tested = _rotated_spans(layout, corrector)[:, layout.output]
+    tested = _rotated_spans(layout, corrector)[:, layout.output] & layout.is_resolved
     smallest_p = (1 if corrector.permutes else 2) / (1 + corrector.n_permutations)
     return Uncorrected(outcome, tested, smallest_p)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -178,6 +180,7 @@ def compare_ersp(
     groups: PerEpoch = None,
     n_permutations: int = 2000,
     exchange: ExchangeName = "free",
+    common_baseline: bool = False,
     correction: SubjectCorrection = "fdr",
     alpha: float = 0.05,
     per_channel: bool = False,
@@ -205,6 +208,12 @@ def compare_ersp(
     Parameters
     ----------
     %(inst freqs conditions y groups n_permutations exchange)s
+    common_baseline : bool
+        Whether both conditions are corrected by one baseline, taken from all their
+        trials. A difference that is there before the event then stays in the result.
+        Single trials are not normalised, whatever ``single_trial`` is: that would
+        remove such a difference, and mirror any later one into the baseline. Use
+        ``average="median"`` against noisy trials.
     %(correction)s
     %(alpha per_channel baseline mode single_trial method picks tmin tmax decim)s
     %(n_cycles window time_bandwidth average baseline_sd baseline_epochs edges)s
@@ -213,12 +222,18 @@ def compare_ersp(
     Returns
     -------
     ERSPStatistics
-        The second condition's ERSP minus the first's, each with its own baseline.
+        The second condition's ERSP minus the first's. ``ersps`` holds the two.
     """
     selection = uncropped_selection(Call(compare_ersp, locals()))
     corrector = make_corrector(correction, alpha, n_permutations, random_state)
     if correction is None:
         warn_unused(compare_ersp, "without a correction", per_channel=per_channel)
+    measure = Measure(mode, single_trial, baseline_sd, average)
+    if common_baseline:
+        if single_trial is not None:
+            when = "with common_baseline=True"
+            warn_unused(compare_ersp, when, single_trial=single_trial)
+        measure = replace(measure, single_trial=None)
     problem = Problem.read(
         inst, selection, purpose="test", allow_tfr=True, refuses_phases=True
     )
@@ -230,12 +245,17 @@ def compare_ersp(
         )
     plan = make_plan(
         problem,
-        Measure(mode, single_trial, baseline_sd, average),
+        measure,
         Spectrum(method, freqs, n_cycles, window, time_bandwidth, decim, edges),
         Scope(tmin, tmax, baseline, baseline_epochs),
     )
-    test = comparison_test(plan, exchange_for(labels, exchange), corrector, n_jobs)
-    result = conclude(test, plan, corrector, per_channel, labels.classes)
+    test, ersps = comparison_test(
+        plan, exchange_for(labels, exchange), corrector, common_baseline, n_jobs
+    )
+    result = conclude(
+        test, plan, corrector, per_channel, labels.classes, common_baseline
+    )
+    result.ersps = ersps
     result.ersp.nave = effective_trials([-1, 1], labels.counts())
-    result.settings["n_trials"] = plan.n_trials
+    result.settings["single_trial"] = measure.single_trial
     return result

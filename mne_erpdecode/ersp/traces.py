@@ -35,6 +35,8 @@ def plot_ersp_trials(
     method: Method = "stft",
     n_cycles: float | None = None,
     window: float | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
     axes: Panels = None,
     show: bool = True,
 ) -> Figure:
@@ -53,7 +55,7 @@ def plot_ersp_trials(
     %(baseline)s
     mode : str
         ``"zscore"`` or ``"ratio"``.
-    %(method n_cycles window axes show)s
+    %(method n_cycles window tmin tmax axes show)s
 
     Returns
     -------
@@ -74,6 +76,8 @@ def plot_ersp_trials(
             picks=[channel],
             n_cycles=n_cycles,
             window=window,
+            tmin=tmin,
+            tmax=tmax,
             average=False,
         )
         for single_trial in _PANEL_TITLES

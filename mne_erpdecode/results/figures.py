@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes as Panel
+from matplotlib.collections import QuadMesh
 
 from ..core.checks import Array, warn
 from ..core.trials import channel_types, pick_indices
@@ -18,6 +19,7 @@ from ..exceptions import UnusedArgumentWarning
 from ..viz.canvas import Canvas, Panels
 from ..viz.images import draw_image
 from ..viz.style import (
+    Scale,
     colour_scale,
     colours,
     escape_label,
@@ -35,7 +37,7 @@ from ..viz.topomap import (
     types_in,
     window_title,
 )
-from ..viz.topomap_style import PLAIN, TopomapStyle
+from ..viz.topomap_style import PLAIN, Limits, TopomapStyle
 from .maps import (
     SPATIAL_DIMS,
     UNLIMITED,
@@ -136,11 +138,13 @@ def _most_significant(data: xr.Dataset, axis: int) -> int:
     return int(np.lexsort((np.nansum(change, axis=others), n_significant))[-1])
 
 
-def plot_map(data: xr.Dataset, axes: Panels, picks: Picks = None) -> Canvas:
+def plot_map(
+    data: xr.Dataset, axes: Panels, picks: Picks = None, vlim: Limits = UNLIMITED
+) -> Canvas:
     """Draw a map in the way that suits its dimensions.
 
     ``picks`` chooses channels: a panel for each if there are frequencies too, and
-    else their mean time course.
+    else their mean time course. ``vlim`` limits the colour scale of an image.
     """
     if picks is not None and values_of(data).ndim < 3:
         data = mean_over(select(data, picks), *SPATIAL_DIMS)
@@ -155,11 +159,11 @@ def plot_map(data: xr.Dataset, axes: Panels, picks: Picks = None) -> Canvas:
             panel.set_xlabel(_ROW_TITLES["freq"])
         return canvas
     if len(dims) > 2 and "train_time" in dims:  # of one band or channel
-        canvas = plot_map(average_out(data, *dims[:-2]), axes)
+        canvas = plot_map(average_out(data, *dims[:-2]), axes, vlim=vlim)
         canvas.title(location_text(data))
         return canvas
     if len(dims) == 3:
-        return _plot_channel_images(data, axes, picks)
+        return _plot_channel_images(data, axes, picks, vlim)
     if dims == ["time"] or len(values) == 1:
         canvas = Canvas(axes, (7.6, 3.6))
         _draw_time_course(canvas.axes, time_course(data))
@@ -167,10 +171,15 @@ def plot_map(data: xr.Dataset, axes: Panels, picks: Picks = None) -> Canvas:
         canvas.axes.set(ylabel=label_and_factor(data)[0], title=title)
         canvas.legend()
         return canvas
-    return _plot_image(data, axes)
+    return _plot_image(data, axes, vlim)
 
 
-def _plot_image(data: xr.Dataset, axes: Panels) -> Canvas:
+def image_scale(data: xr.Dataset, values: Array, vlim: Limits) -> Scale:
+    """Give the colour scale for some ``values`` of a map, within a user's limits."""
+    return TopomapStyle(vlim).scale(colour_scale(values, _colour_centre(data)), values)
+
+
+def _plot_image(data: xr.Dataset, axes: Panels, vlim: Limits) -> Canvas:
     """Draw a (rows, times) map, with a panel for each type of channel."""
     quantity, (row_dim, row_labels) = (
         quantity_of(data),
@@ -196,7 +205,7 @@ def _plot_image(data: xr.Dataset, axes: Panels) -> Canvas:
             values_of(data, "time"),
             np.asarray(row_labels)[rows],
             row_title,
-            colour_scale(in_scale, _colour_centre(data)),
+            image_scale(data, in_scale, vlim),
             mask_of(data)[rows],
             quantity.window,
             training=row_dim == "train_time",
@@ -207,22 +216,35 @@ def _plot_image(data: xr.Dataset, axes: Panels) -> Canvas:
     return canvas
 
 
-def _plot_channel_images(data: xr.Dataset, axes: Panels, picks: Picks) -> Canvas:
-    """Draw one time-frequency image per picked channel, on one colour scale."""
-    quantity, values, mask = quantity_of(data), values_of(data), mask_of(data)
-    names, _, times = axes_of(data).values()
+def shown_channels(data: xr.Dataset, picks: Picks) -> Array:
+    """Give the picked rows of a time-frequency map, or else its most significant."""
     if picks is None:
-        rows = np.array([_most_significant(data, 0)])
-    else:
-        rows = pick_indices(quantity.info, picks)
+        return np.array([_most_significant(data, 0)])
+    return pick_indices(quantity_of(data).info, picks)
+
+
+def draw_channel_image(
+    panel: Panel, data: xr.Dataset, row: int, scale: Scale
+) -> QuadMesh:
+    """Draw one channel of a time-frequency map."""
+    grid = values_of(data, "time"), *_frequency_rows(data)
+    mask, window = mask_of(data)[row], quantity_of(data).window
+    mesh = draw_image(panel, values_of(data)[row], *grid, scale, mask, window)
+    panel.yaxis.set_inverted(False)
+    panel.set_title(escape_label(axes_of(data)["channel"][row]))
+    return mesh
+
+
+def _plot_channel_images(
+    data: xr.Dataset, axes: Panels, picks: Picks, vlim: Limits
+) -> Canvas:
+    """Draw one time-frequency image per picked channel, on one colour scale."""
+    rows = shown_channels(data, picks)
     canvas = Canvas.wrapped(axes, len(rows), 3, (3.2, 2.8), (3, 0.8))
-    scale = colour_scale(values[rows], _colour_centre(data))
-    grid = times, *_frequency_rows(data)
+    scale = image_scale(data, values_of(data)[rows], vlim)
     for panel, row in zip(canvas.panels, rows):
-        mesh = draw_image(panel, values[row], *grid, scale, mask[row], quantity.window)
-        panel.yaxis.set_inverted(False)
-        panel.set_title(escape_label(names[row]))
-    canvas.colorbar(mesh, escape_label(quantity.label))
+        mesh = draw_channel_image(panel, data, row, scale)
+    canvas.colorbar(mesh, escape_label(quantity_of(data).label))
     return canvas
 
 

@@ -140,6 +140,10 @@ OTHER = {
         "results": lambda: {"results": Data().tested([3])},
         "others": lambda: {"others": usual_inputs("plot_ersp_density")["results"]},
         "picks": lambda: {"picks": ["Cz", "Oz"]},
+        "tmin": lambda: {"tmin": 0.0},
+        "tmax": lambda: {"tmax": 0.3},
+        "combine": lambda: {"combine": "mean"},
+        "vlim": lambda: {"vlim": (0, 2)},
         "names": lambda: (
             {"names": ("old", "new")}
             | {"others": usual_inputs("plot_ersp_density")["results"]}
@@ -154,6 +158,8 @@ OTHER = {
         "method": lambda: {"method": "morlet"},
         "n_cycles": lambda: {"n_cycles": 1.5, "method": "morlet"},
         "window": lambda: {"window": 0.2},
+        "tmin": lambda: {"tmin": 0.0},
+        "tmax": lambda: {"tmax": 0.3},
     },
     "plot_rdm_comparisons": {
         "comparisons": lambda: {
