@@ -282,7 +282,7 @@ def test_sampling_rates(sfreq, n_levels):
     assert_allclose(
         results["sliding"].patterns.times, results["sliding"].times, atol=1e-12
     )
-    assert np.isin(erp.compute_ersp(epochs).times, epochs.times).all()
+    assert np.isin(erp.compute_ersp(epochs, [20]).times, epochs.times).all()
 
 
 @each(EVERYTHING)

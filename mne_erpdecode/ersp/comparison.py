@@ -71,7 +71,8 @@ def _test_channels(
     parts: list[Array],
 ) -> list[tuple[Array, ...]]:
     """Give each channel's two ERSPs, their values on noise, and then its Outcome."""
-    outcomes, shape, y = [], layout.tested.shape, labellings[0]
+    outcomes: list[tuple[Array, ...]] = []
+    shape, y = layout.tested.shape, labellings[0]
     n_maps = len(labellings) if corrector.permutes else 0
     maps = np.empty((n_maps, *shape), dtype=np.float32)
     for trials in layout.trials(parts):
@@ -145,6 +146,7 @@ def comparison_test(
     record = exchange.record()
     settings = {"test_record": record, "smallest_p": smallest_p}
     settings["exchanged"] = exchange_text(record)
-    settings |= {"n_trials": plan.n_trials, "counts": labels.counts()}
+    n_a, n_b = labels.counts()
+    settings |= {"n_trials": plan.n_trials, "n_trials_a": n_a, "n_trials_b": n_b}
     test = Uncorrected(Outcome(*fields), layout.tested, smallest_p, scarce, settings)
     return test, ersps

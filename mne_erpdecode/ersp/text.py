@@ -56,7 +56,9 @@ def _spectrum_text(settings: Settings, tfr: mne.time_frequency.AverageTFR) -> st
     has_values = ~np.isnan(np.asarray(tfr.data)).all(axis=(0, 2))
     freqs, times, n_channels = tfr.freqs[has_values], tfr.times, tfr.info["nchan"]
     channels = (
-        f"{n_channels} channels" if n_channels > 1 else f"channel {tfr.ch_names[0]}"
+        f"{n_channels} channels"
+        if len(tfr.ch_names) > 1
+        else f"channel {tfr.ch_names[0]}"
     )
     at_freqs = span_in_hz(freqs) if len(freqs) else "no frequency"
     if len(freqs) > 1:
@@ -70,7 +72,8 @@ def _spectrum_text(settings: Settings, tfr: mne.time_frequency.AverageTFR) -> st
     )
     if not has_values.all():
         left_out = span_in_hz(tfr.freqs[~has_values])
-        text += f" The window held less than one cycle at {left_out}, so no values are given."
+        text += f" No values are given at {left_out}, where the window held "
+        text += "less than one cycle."
     return text
 
 
@@ -161,7 +164,8 @@ def ersp_text(
 ) -> str:
     """Describe an ERSP and its test, or the comparison of two ``classes``."""
     trials = f"{ersp.nave} trials"
-    if counts := settings.get("counts"):
+    if "n_trials_a" in settings:
+        counts = settings["n_trials_a"], settings["n_trials_b"]
         trials = " and ".join(f"{n} trials of {c}" for n, c in zip(counts, classes))
     elif classes:  # an earlier release recorded only the total, or not even that
         trials = f"{settings.get('n_trials', 'the')} trials"
@@ -173,7 +177,7 @@ def ersp_text(
     return (
         f"The power of {trials} was {_spectrum_text(settings, ersp)} "
         f"{_measure_text(settings, bool(classes))} {test}, "
-        f"{_correction_text(settings, tested, ersp.info['nchan'])}"
+        f"{_correction_text(settings, tested, len(ersp.ch_names))}"
     )
 
 
@@ -188,5 +192,5 @@ def itc_text(
         f"The phase of {itc.nave} trials was {_spectrum_text(settings, itc)} Its "
         "consistency was expressed as inter-trial coherence and as pairwise phase "
         f"consistency (Vinck et al., 2010, NeuroImage 51:112), and tested by {test}, "
-        f"{_correction_text(settings, tested, itc.info['nchan'])}"
+        f"{_correction_text(settings, tested, len(itc.ch_names))}"
     )

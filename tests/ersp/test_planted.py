@@ -223,7 +223,7 @@ def test_a_frequency_that_the_window_cannot_resolve(name, tmp_path):
         assert spectrum.isnull().values.tolist() == [True, False, False]
         table = found.to_data_frame()
         assert_array_equal(table.iloc[:, 3].isna(), table.freq == 4)
-        assert "less than one cycle at 4 Hz" in found.methods_text()
+        assert "No values are given at 4 Hz" in found.methods_text()
     assert np.isnan(values(images(result.plot(show=False))[0][1])[0]).all()
     with pytest.warns(ValidityWarning, match="less than one cycle"):
         assert not ANALYSES[name](epochs, [4]).mask.any()
@@ -273,11 +273,16 @@ def test_the_advice_gives_the_missing_frequencies(sfreq, call):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Dividing by a noisy baseline")
 @pytest.mark.parametrize("mode", ["db", "ratio", "zscore"])
 def test_a_common_baseline_leaves_no_bias_over_subjects(mode):
     """In dB, 4 trials lie about 0.5 below 40 on noise alone."""
     rng, info = np.random.default_rng(0), mne.create_info(8, 64.0, "eeg")
-    options = COMPARED | {"conditions": None, "y": np.arange(44) < 4, "mode": mode}
+    options = COMPARED | {
+        "conditions": None,
+        "y": np.arange(44) % 11 == 5,
+        "mode": mode,
+    }
     results = [
         erp.compare_ersp(
             mne.EpochsArray(rng.standard_normal((44, 8, 192)), info, tmin=-1),

@@ -142,7 +142,7 @@ def test_prevalence_equals_full_enumeration():
         ("lmm", {}, None, []),
         (
             "ersp_significance",
-            {"mode": "ratio", "freqs": [4, 8]},
+            {"mode": "ratio", "freqs": [6, 8]},
             None,
             ["channel", "freq", "time"],
         ),
