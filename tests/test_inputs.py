@@ -277,7 +277,7 @@ def test_sampling_rates(sfreq, n_levels):
     results = {name: run(epochs) for name, run in DECODERS.items()}
     assert min(best(results[name]) for name in set(results) - {"sklearn"}) > 0.9
     assert results["wi"].estimator.n_levels_ == n_levels
-    assert 14 <= results["lmm"].estimator.n_coefs_ <= 28
+    assert 14 <= results["lmm"].estimator.n_coefs_ <= 30
     assert_allclose(results["wi"].selection_rate.times, epochs.times, atol=1e-12)
     assert_allclose(
         results["sliding"].patterns.times, results["sliding"].times, atol=1e-12

@@ -129,3 +129,10 @@ def to_tfr(
         method=method,
     )
     return tfr if isinstance(comment, str) else attach_meaning(tfr, comment)
+
+
+def mask_missing(tfr: mne.time_frequency.AverageTFR) -> mne.time_frequency.AverageTFR:
+    """Mask any NaN in place, as MNE would scale its colours by it."""
+    if np.isnan(np.asarray(tfr.data)).any():
+        tfr.data = np.ma.masked_invalid(tfr.data)
+    return tfr

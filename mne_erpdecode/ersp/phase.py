@@ -17,7 +17,7 @@ from ..core.checks import (
     warn_unused,
 )
 from ..core.docs import fill_doc
-from ..core.maps import COHERENCE, CONSISTENCY, to_tfr
+from ..core.maps import COHERENCE, CONSISTENCY, mask_missing, to_tfr
 from ..core.meaning import Meaning, attach_meaning
 from ..core.parallel import chunks, run_tasks
 from ..core.problem import Problem
@@ -29,7 +29,6 @@ from ..stats.corrections import Corrector, SubjectCorrection
 from .inference import Outcome, correct_channels, make_corrector, strength_and_maxima
 from .plan import uncropped_selection
 from .power import PowerSource, computed_power, decimation, frequencies
-from .resolution import mask_missing
 from .result import ITCStatistics
 from .settings import Decim, Edges, Method, Spectrum
 from .significance import TEST_OPTIONS

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arguments import Call
 from ..core.checks import Array, check_size, warn, warn_unused
-from ..core.maps import to_tfr
+from ..core.maps import mask_missing, to_tfr
 from ..core.meaning import Meaning, attach_meaning
 from ..core.parallel import batches, run_tasks
 from ..core.problem import Problem
@@ -27,7 +27,6 @@ from .power import (
     given_power,
     warn_of_edges,
 )
-from .resolution import mask_missing
 from .settings import Interval, Scope, Spectrum
 
 

@@ -1,6 +1,5 @@
 """Which frequencies a window resolves, and what the others would need."""
 
-import mne
 import numpy as np
 
 from ..core.checks import Array, warn
@@ -24,13 +23,6 @@ def is_resolved(cycles: Array) -> Array:
     A shorter window responds more to faster rhythms than to its own frequency.
     """
     return cycles >= _FEWEST_CYCLES
-
-
-def mask_missing(tfr: mne.time_frequency.AverageTFR) -> mne.time_frequency.AverageTFR:
-    """Mask any NaN in place, as MNE would scale its colours by it."""
-    if np.isnan(np.asarray(tfr.data)).any():
-        tfr.data = np.ma.masked_invalid(tfr.data)
-    return tfr
 
 
 def span_in_hz(freqs: Array) -> str:

@@ -12,17 +12,18 @@ from matplotlib.figure import Figure
 
 from ..core.checks import Array
 from ..core.docs import fill_doc
+from ..core.maps import mask_missing
 from ..core.meaning import Meaning, add_fingerprint, attach_meaning
 from ..core.types import Label, Map, Picks
 from ..results.codec import storable
 from ..results.fields import MAP, derived, result_class, variable
-from ..results.maps import tested_points, with_arrays, with_quantity
+from ..results.maps import with_arrays, with_quantity
 from ..results.tested import SensorTest
 from ..viz.canvas import Panels
 from ..viz.topomap_style import Limits
 from .figures import VIEW_OPTIONS, View, plot_comparison, plot_images
 from .measure import UNITS
-from .resolution import mask_missing, span_in_hz
+from .resolution import span_in_hz
 from .settings import Combine
 from .text import ersp_text, itc_text
 
@@ -42,26 +43,6 @@ class TimeFrequencyTest(SensorTest):
         super().__setstate__(state)
         for tfr in self._mne_maps().values():  # a file holds NaN, without the mask
             mask_missing(tfr)
-
-    def to_xarray(self) -> xr.Dataset:
-        """Give the result's arrays with their labels.
-
-        Returns
-        -------
-        xarray.Dataset
-            Copies, named as the attributes are, with NaN at frequencies that have no
-            values. ``attrs["methods"]`` is the methods paragraph.
-        """
-        data = super().to_xarray()
-        for name in self._mne_fields:  # xarray cannot compute with masked arrays
-            data.variables[name].data = np.asarray(data.variables[name].data)
-        return data
-
-    def _scalp_map(self, measure: str | None = None) -> xr.Dataset:
-        """Leave out frequencies without values, so that the rest of a band is drawn."""
-        data = super()._scalp_map(measure)
-        has_values = tested_points(data).any(axis=(0, 2))
-        return data.isel(freq=has_values) if has_values.any() else data
 
     @fill_doc(_PLOT_OPTIONS)
     def plot(

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.checks import check_option
-from ..results.maps import SPATIAL_DIMS, mean_over, restrict_to, tested_points
+from ..results.maps import SPATIAL_DIMS, mean_over, whole_band
 
 Axis: TypeAlias = Literal["channel", "freq", "time"]
 Average: TypeAlias = bool | Axis | Sequence[Axis]
@@ -39,18 +39,7 @@ def dims_to_average(
     return [dim for dim in dims if any(dim in _DIMS[axis] for axis in axes)]
 
 
-def average_maps(
-    maps: Mapping[str, xr.Dataset], dims: list[str]
-) -> dict[str, xr.Dataset]:
-    """Average each map. A band's time course is kept where all of the band has values.
-
-    Low frequencies lose more time to the epoch's edges. Were the others averaged
-    without them there, the curve would jump where they begin.
-    """
-    means = {}
-    for name, data in maps.items():
-        if "freq" in dims and "time" not in dims and "tested" in data:
-            axis = data.variables["value"].dims.index("freq")
-            data = restrict_to(data, tested_points(data).min(axis=axis, keepdims=True))
-        means[name] = mean_over(data, *dims)
-    return means
+def average_map(data: xr.Dataset, dims: list[str]) -> xr.Dataset:
+    """Average a map over these dimensions."""
+    is_band_course = "freq" in dims and "time" not in dims
+    return mean_over(whole_band(data) if is_band_course else data, *dims)

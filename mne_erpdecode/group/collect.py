@@ -30,7 +30,7 @@ from ..results.maps import (
     without_bias,
 )
 from ..results.terms import Terms
-from .averaging import Average, average_maps, dims_to_average
+from .averaging import Average, average_map, dims_to_average
 from .subjects import Group
 
 #: One result, or several of one subject.
@@ -181,11 +181,14 @@ def _average_and_join(
     dims = dims_to_average(vars(selection), axes_of(first))
     if "tested" in first or "channel" in dims:
         samples = _join_samples(samples)
-    samples = _join_samples([average_maps(maps, dims) for maps in samples])
+    samples = _join_samples(
+        [{name: average_map(maps[name], dims) for name in maps} for maps in samples]
+    )
     if not tested_points(next(iter(samples[0].values()))).any():
         raise ValueError(
-            "All of these points lie at the epoch's edges, where power is biased. "
-            "Choose times further from them, or cut longer epochs."
+            "All of these points lie at the epoch's edges, where power is biased, or "
+            "at frequencies too low for the window. Choose others, or cut longer "
+            "epochs."
         )
     return samples
 

@@ -31,6 +31,7 @@ from ..stats.intervals import interval, squared_error
 from ..stats.one_sample import studentised
 from ..stats.two_sample import difference
 from ..viz.canvas import Canvas, Panels
+from ..viz.topomap_style import Limits
 from . import text
 from .averaging import Average
 from .collect import MapSelection, Results, Subject, collect
@@ -174,14 +175,14 @@ class GroupComparison(GroupStatistics):
             columns |= dict(zip(names, interval(sample)))
         return columns
 
-    def _plot(self, axes: Panels) -> Canvas:
+    def _plot(self, axes: Panels, vlim: Limits) -> Canvas:
         if np.size(self.mean) == 1:
             title = f"p = {np.min(self.p_corrected):.2g}"
             paired = self.settings["paired"]
             return plot_points(self._mean_map(), self._samples(), paired, title, axes)
         if [dim for dim in self.axes if len(self.axes[dim]) > 1] == ["time"]:
             return self._plot_courses(None, axes)
-        return super()._plot(axes)
+        return super()._plot(axes, vlim)
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()

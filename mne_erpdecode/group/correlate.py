@@ -25,6 +25,7 @@ from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import correlation_contrast, correlation_t, unit_length_scores
 from ..stats.corrections import Correction
 from ..viz.canvas import Canvas, Panels
+from ..viz.topomap_style import Limits
 from .averaging import Average
 from .collect import MapSelection, Results, collect
 from .effects import Effect, check_tail
@@ -103,9 +104,9 @@ class GroupCorrelation(GroupStatistics):
         canvas.title(location_text(data))
         return canvas
 
-    def _plot(self, axes: Panels) -> Canvas:
+    def _plot(self, axes: Panels, vlim: Limits) -> Canvas:
         if np.size(self.statistic) > 1:
-            return super()._plot(axes)
+            return super()._plot(axes, vlim)
         label, factor = label_and_factor(self._mean_map())
         r, p = np.min(self.statistic), np.min(self.p_corrected)
         return plot_slopes(

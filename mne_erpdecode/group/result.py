@@ -15,6 +15,7 @@ from scipy import stats
 
 from ..core.checks import Array, Seed, check_option, check_positive, resolve_seed
 from ..core.docs import fill_doc
+from ..core.trials import time_slice
 from ..core.types import Map, Picks, Times
 from ..results.base import Result
 from ..results.codec import storable
@@ -22,6 +23,7 @@ from ..results.fields import MAP, derived, labels, result_class, variable
 from ..results.figures import band_titles, plot_map, plot_topomaps, point_text
 from ..results.headline import p_value_facts
 from ..results.maps import (
+    UNLIMITED,
     Axes,
     Quantity,
     average_out,
@@ -516,15 +518,15 @@ class GroupStatistics(Result):
             data, [name or "subjects" for name in self._samples()], axes
         )
 
-    def _plot(self, axes: Panels) -> Canvas:
+    def _plot(self, axes: Panels, vlim: Limits) -> Canvas:
         data = self._map_with_test()
         single = [dim for dim in ("channel", "freq") if data.sizes.get(dim) == 1]
         if data.sizes.get("time") == 1 and "freq" not in single:
             single.append("time")
         if len(self.axes) < 3 or "freq" not in self.axes or not single:
-            return plot_map(data, axes)
+            return plot_map(data, axes, vlim=vlim)
         # A mean over a band, channels or times leaves an image or a curve.
-        canvas = plot_map(average_out(data, *single), axes)
+        canvas = plot_map(average_out(data, *single), axes, vlim=vlim)
         point = data.isel({d: 0 for d in self.axes if d not in single}, drop=True)
         canvas.title(point_text(point))
         return canvas
@@ -559,20 +561,43 @@ class GroupStatistics(Result):
 
     @fill_doc(PICKS)
     def plot(
-        self, *, picks: Picks = None, axes: Panels = None, show: bool = True
+        self,
+        *,
+        picks: Picks = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        vlim: Limits = (None, None),
+        axes: Panels = None,
+        show: bool = True,
     ) -> Figure:
         """Plot the effect, with significant parts marked.
 
         Parameters
         ----------
-        %(picks axes show)s
+        %(picks)s
+        tmin, tmax : None | float
+            The first and last time to show, in seconds.
+        vlim : tuple
+            The limits of an image's colour scale. None is automatic.
+        %(axes show)s
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure.
         """
-        canvas = self._plot(axes) if picks is None else self._plot_courses(picks, axes)
+        is_cropped = (tmin, tmax) != UNLIMITED
+        if is_cropped:
+            if len(self.axes.get("time", ())) < 2:
+                raise ValueError(
+                    "This result has no time course. Leave out tmin, tmax."
+                )
+            time_slice(self.axes["time"], tmin, tmax)  # which checks them
+        canvas = (
+            self._plot(axes, vlim) if picks is None else self._plot_courses(picks, axes)
+        )
+        for panel in canvas.panels if is_cropped else ():
+            panel.set_xlim(tmin, tmax)
         return canvas.finish(show)
 
     @fill_doc()

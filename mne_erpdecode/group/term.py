@@ -40,6 +40,7 @@ from ..stats.clusters import Grid
 from ..stats.corrections import Corrector
 from ..stats.factorial import FactorialTest, factor_rows
 from ..viz.canvas import Canvas, Panels
+from ..viz.topomap_style import Limits
 from .factors import Factors
 from .figures import plot_means, plot_slopes
 from .inference import corrector_of, on_map, run_test
@@ -310,9 +311,9 @@ class AnovaTerm(GroupStatistics):
             yield from super()._figures()
         yield "Means", self.plot_interaction(show=False)
 
-    def _plot(self, axes: Panels) -> Canvas:
+    def _plot(self, axes: Panels, vlim: Limits) -> Canvas:
         if np.size(self.statistic) > 1:
-            return super()._plot(axes)
+            return super()._plot(axes, vlim)
         return self._plot_means(None, UNLIMITED, UNLIMITED, axes)
 
     def _plot_means(

@@ -113,6 +113,12 @@ def details(
             "from its baseline, and subtracted first."
         )
     sentences += _region_text(settings, dims)
+    has_values = np.ones(1, dtype=bool)
+    if "freq" in dims:
+        by_freq = np.moveaxis(tested, list(dims).index("freq"), 0)
+        has_values = by_freq.reshape(len(by_freq), -1).max(axis=1)
+    if not has_values.all() or "frequencies left out" in steps:
+        sentences.append("Frequencies that had no values were left out.")
     if not tested.all() or "edges left out" in steps:
         sentences.append("Points at the epoch's edges were left out.")
     if classes := settings.get("classes"):

@@ -109,6 +109,7 @@ class MicrostateDecoding(Decoding):
     comparison: dict[str, float] | None = None
     average_fold_scores: Array | None = variable(default=None, exported=False)
     evidence: Array | None = variable("time", default=None)
+    pattern: mne.Evoked | None = variable("channel", default=None)
 
     @property
     def times(self) -> Array:

@@ -56,6 +56,7 @@ from .maps import (
     tested_points,
     time_course,
     values_of,
+    whole_band,
 )
 
 INTERVAL = "mean, 95 % CI"
@@ -362,7 +363,7 @@ def _band_mean(data: xr.Dataset, band: Range) -> tuple[xr.Dataset, str]:
     if band == UNLIMITED:
         peak = values_of(data, "freq")[_most_significant(data, 1)]
         band = (peak, peak) if quantity_of(data).bands else (peak - 2, peak + 2)
-    data = select(data, band=band)
+    data = whole_band(select(data, band=band))
     name = location_text(data.isel(channel=0, drop=True))
     is_complete = tested_points(data).all(axis=(0, 1))
     if not is_complete.any():

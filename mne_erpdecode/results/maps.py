@@ -32,6 +32,7 @@ from ..viz.topomap import sensor_unit
 Axes: TypeAlias = dict[str, Any]
 #: The two ends of a band or a time window. None leaves that end open.
 Range: TypeAlias = tuple[float | None, float | None]
+Step: TypeAlias = Literal["bias removed", "edges left out", "frequencies left out"]
 #: The dimensions whose labels are names: sensors, and regions of the brain.
 SPATIAL_DIMS = ("channel", "label")
 UNLIMITED = (None, None)
@@ -65,7 +66,7 @@ class Quantity:
     baseline_change: pd.Series | None = None
     bands: Bands | None = None  #: if each frequency stands for a band
     #: What was done to the values, which the methods text of a group test must say.
-    steps: frozenset[Literal["bias removed", "edges left out"]] = frozenset()
+    steps: frozenset[Step] = frozenset()
     #: The start and end of each period in which the subject's classes differ, and
     #: whether a test confirmed it. None if the method looks for no periods.
     periods: tuple[tuple[float, float, bool], ...] | None = None
@@ -269,6 +270,22 @@ def mean_over(data: xr.Dataset, *dims: str) -> xr.Dataset:
         mean = variable.mean(dims, keepdims=True, skipna="tested" in data).data
         means[name] = mean > 0 if variable.dtype == bool else mean
     return new_map(means["value"], axes, quantity, **means)
+
+
+def whole_band(data: xr.Dataset) -> xr.Dataset:
+    """Keep the frequencies that have values, at the times where all of them do.
+
+    Low frequencies lose more time to the epoch's edges. Were the others averaged
+    without them there, the band's time course would jump where they begin.
+    """
+    if "tested" not in data:
+        return data
+    others = [dim for dim in axes_of(data) if dim != "freq"]
+    has_values = data.variables["tested"].any(others).data
+    if has_values.any() and not has_values.all():
+        steps = quantity_of(data).steps | {"frequencies left out"}
+        data = with_quantity(data.isel(freq=has_values), steps=steps)
+    return restrict_to(data, data.variables["tested"].min("freq", keepdims=True).data)
 
 
 def average_out(data: xr.Dataset, *dims: str) -> xr.Dataset:

@@ -145,6 +145,11 @@ MODES = {
     **dict.fromkeys(["estimate_latencies", "noise_ceiling"], ""),
     **dict.fromkeys(["ersp_density", "ersp_overlap"], ""),
 }
+#: The options that restore a release's numbers, where a default has been corrected.
+AS_RELEASED = {
+    "decode_lmm": {"boundary": "drop"},
+    "learning_curve": {"lmm": erp.LMMClassifier(boundary="drop")},
+}
 
 
 def _study():
@@ -169,11 +174,12 @@ def _model_fit():
 
 def _calls():
     for name in dict.fromkeys([*OPTIONS, *MODES]):
-        yield name, partial(call, name)
+        run = partial(call, name, **AS_RELEASED.get(name, {}))
+        yield name, run
         for mode in MODES.get(name, "").split():
-            yield f"{name}: {mode}", partial(call, name, Data(), mode)
+            yield f"{name}: {mode}", partial(run, Data(), mode)
         for title, options in OPTIONS.get(name, {}).items():
-            yield f"{name}: {title}", partial(call, name, **options)
+            yield f"{name}: {title}", partial(run, **options)
     yield "run_study", _study
     yield "RDM.compare", _model_fit
     p = np.linspace(0.001, 0.2, 12)

@@ -77,6 +77,25 @@ def test_a_band_is_tested_only_where_all_of_it_has_values():
     assert_allclose(curve.get_ydata(), band.mean[0, 0])
 
 
+def test_frequencies_without_values_stay_out_of_a_band():
+    with pytest.warns(erp.exceptions.ValidityWarning, match="less than one cycle"):
+        maps = [erp.compute_ersp(make_epochs(seed=i), [2, 12, 20]) for i in range(6)]
+    whole = erp.group_statistics(maps, correction=None)
+    band = erp.group_statistics(maps, average="freq", correction=None)
+    assert_allclose(band.values, whole.values[:, :, 1:].mean(axis=2, keepdims=True))
+    assert "had no values" in band.methods_text()
+    assert band.to_data_frame()["band"][0] == "12-20 Hz"
+    figure = whole.plot_topomap(0.1, fmin=2, fmax=20, show=False)
+    assert "12 to 20 Hz" in figure.get_suptitle() + figure.axes[0].get_title()
+
+
+def test_a_group_figure_takes_times_and_colour_limits():
+    group = erp.group_statistics(ersps(), average="channel", correction=None)
+    panel = group.plot(tmin=0, tmax=0.5, vlim=(-1, 2), show=False).axes[0]
+    assert panel.get_xlim() == (0, 0.5)
+    assert (-1, 2) in [mesh.get_clim() for mesh in panel.collections]
+
+
 def test_the_text_tells_of_the_bias_and_the_edges_only_if_they_were_removed():
     for average in False, True:
         text = erp.group_statistics(ersps(), average=average).methods_text()
