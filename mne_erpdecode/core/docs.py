@@ -77,8 +77,8 @@ X : mne.Epochs | array-like
     Epochs, a list of Epochs, or an (epochs, channels, times) array.
 times : None | float | list
     Times in seconds, or (start, stop) pairs to average over. None picks five
-    instants at which the effect, or a decoder's score, is strongest: spread over the
-    significant times, or if there are few, over the epoch.
+    instants at which the effect, or a decoder's score, is strongest: among the
+    significant times, if there are enough.
 fmin : None | float
     Lower end of the band in Hz, for time-frequency data. With ``fmax`` also None,
     the band is 2 Hz either side of the frequency with most significant points.

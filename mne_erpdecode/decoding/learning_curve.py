@@ -166,8 +166,6 @@ class LearningCurve(Result):
             also = "also " if has_rivals else ""
             text += f" The model was {also}compared with {_in_words(others)}."
         (rare, common), n_draws = self.classes, self.rates.shape[2]
-        if counts := self.settings.get("class_counts"):
-            text += f" There were {counts[0]} {rare} and {counts[1]} {common} trials."
         drawn = f"{n_draws} training sets were" if n_draws > 1 else "1 training set was"
         sizes = "each training size" if len(self.sizes) > 1 else "one training size"
         has_groups = self.settings.get("groups") is not None

@@ -146,7 +146,6 @@ def comparison_test(
     record = exchange.record()
     settings = {"test_record": record, "smallest_p": smallest_p}
     settings["exchanged"] = exchange_text(record)
-    n_a, n_b = labels.counts()
-    settings |= {"n_trials": plan.n_trials, "n_trials_a": n_a, "n_trials_b": n_b}
+    settings |= {"n_trials": plan.n_trials, "class_counts": labels.counts()}
     test = Uncorrected(Outcome(*fields), layout.tested, smallest_p, scarce, settings)
     return test, ersps

@@ -164,10 +164,7 @@ def ersp_text(
 ) -> str:
     """Describe an ERSP and its test, or the comparison of two ``classes``."""
     trials = f"{ersp.nave} trials"
-    if "n_trials_a" in settings:
-        counts = settings["n_trials_a"], settings["n_trials_b"]
-        trials = " and ".join(f"{n} trials of {c}" for n, c in zip(counts, classes))
-    elif classes:  # an earlier release recorded only the total, or not even that
+    if classes:  # the earliest release recorded no count
         trials = f"{settings.get('n_trials', 'the')} trials"
     test = (
         _comparison_text(settings, classes)

@@ -65,8 +65,6 @@ class LMMDecoding(Decoding):
         if self._has_test_set:
             trials = "training trials"
         text = f"{super()._methods_text()} The final model was fitted to all {trials}"
-        if model._counts:
-            text += f" ({', '.join(f'{model._counts[k]} {k}' for k in self.classes)})"
         if model.tau2_ == 0:
             return f"{text}, and estimated the variance of the amplitude as zero."
         return f"{text}, to estimate each trial's amplitude given its true class."

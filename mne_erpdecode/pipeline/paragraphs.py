@@ -14,8 +14,6 @@ from ..results.base import Result
 #: The settings that a methods text gives as counts, besides those of the design.
 _COUNTS = (
     "n_trials",
-    "n_trials_a",
-    "n_trials_b",
     "n_channels",
     "n_permutations",
     "n_fallbacks",
@@ -49,6 +47,9 @@ class Paragraph:
         result = copy(result)
         result.settings = settings = dict(result.settings)
         settings |= {k: blank(k, settings[k]) for k in _COUNTS if k in settings}
+        if per_class := settings.get("class_counts"):
+            blanked = [blank(f"class_{i}", n) for i, n in enumerate(per_class)]
+            settings["class_counts"] = blanked
         if design := settings.get("design_record"):
             blanks = {k: blank(f"design_{k}", value) for k, value in design.items()}
             settings["design_record"] = blanks

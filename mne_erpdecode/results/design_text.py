@@ -115,4 +115,7 @@ def design_settings(permutations: Permutations) -> dict[str, Any]:
     """
     settings: dict[str, Any] = permutations.settings()
     text = resampling_text(settings["design_record"], settings.get("test_record"))
-    return settings | {"design": text}
+    return settings | {
+        "design": text,
+        "class_counts": permutations.design.labels.counts(),
+    }

@@ -5,6 +5,8 @@ from typing import Any
 
 import mne
 
+from ..core.joining import counted
+
 #: Longer lists of conditions or channels are not written out.
 _MOST_NAMES = 12
 
@@ -23,6 +25,7 @@ def scope_text(
         source = "" if column is None else f", of the column {column}"
         subject = "condition was" if len(names) == 1 else "conditions were"
         text += f" The {subject} {', '.join(names)}{source}."
+        text += _counts_text(settings, classes)
     elif column is not None:
         text += f" The target was the column {column}."
     if isinstance(settings.get("test_y"), str):
@@ -41,6 +44,17 @@ def scope_text(
     if len(info["ch_names"]) == 1:
         return f"{text} The channel was {info['ch_names'][0]}."
     return f"{text} The channels were {', '.join(info['ch_names'])}."
+
+
+def _counts_text(settings: Mapping[str, Any], classes: Sequence[object]) -> str:
+    """Count each class's trials, if the analysis recorded them."""
+    is_transfer = settings.get("design_record", {}).get("n_test_trials")
+    noun, numbers = (
+        "training trial" if is_transfer else "trial",
+        settings.get("class_counts", ()),
+    )
+    counts = [f"{counted(n, noun)} of {name}" for n, name in zip(numbers, classes)]
+    return f" There were {', '.join(counts[:-1])} and {counts[-1]}." if counts else ""
 
 
 def _as_list(value: object) -> list[object]:

@@ -281,14 +281,18 @@ def plot_maps(
 def strongest_times(
     times: Array, strength: Array, is_significant: Array, n: int = 5
 ) -> Array:
-    """Give the strongest instant in each of ``n`` parts of the significant times.
+    """Give ``n`` of the significant times: the strongest that are well apart.
 
-    If too few are significant, they are parts of all times, and significant ones win.
+    If too few are significant, the strongest other times are added.
     """
     n = min(n, len(times))
     candidates = np.flatnonzero(is_significant | (is_significant.sum() < n))
-    ranks = np.lexsort((strength, is_significant)).argsort()
-    return times[[part[ranks[part].argmax()] for part in np.array_split(candidates, n)]]
+    ranks = np.lexsort((strength, is_significant)).argsort()[candidates]
+    reach, chosen = (len(candidates) // n - 1) // 2, []  # which leaves room for all n
+    for _ in range(n):
+        chosen.append(best := ranks.argmax())
+        ranks[max(best - reach, 0) : best + reach + 1] = -1
+    return times[np.sort(candidates[chosen])]
 
 
 def time_windows(

@@ -72,7 +72,7 @@ def test_the_default_curve_has_several_sizes(counts, largest):
     curve = erp.learning_curve(epochs, n_draws=1, rivals=False, random_state=0)
     assert len(curve.sizes) > 1
     assert curve.sizes[-1].tolist() == largest
-    assert f"There were {counts[1]} b and {counts[0]} a trials" in curve.methods_text()
+    assert f"{counts[1]} trials of b and {counts[0]} trials" in curve.methods_text()
     assert "1 training set was drawn" in curve.methods_text()
 
 

@@ -199,7 +199,7 @@ def test_the_text_names_only_the_steps_that_ran():
     epochs = planted(0.3, 100.0)
     text = erp.decode_lmm(epochs, conditions=CLASSES, random_state=0).methods_text()
     assert "6-tap Daubechies wavelet, from the scales below 12.5 Hz" in text
-    assert "all trials (40 standard, 40 deviant)" in text
+    assert "40 trials of standard and 40 trials of deviant" in text
     assert "Fisher filters" in text and "regularised" not in text
     text = erp.decode_lmm(epochs, picks=CHANNEL, fmax=50).methods_text()
     assert "Fisher" not in text and "scales below" not in text
