@@ -20,6 +20,11 @@ def decoding_fields(
     """Give what every whole-epoch result holds."""
     design = permutations.design
     (score, fold_scores), classes = design.scores_of(predictions), design.labels.classes
+    sizes = [len(train.rows) for repeat in design.observed for train, _ in repeat]
+    settings = {
+        "n_repeats": design.n_repeats,
+        "training_sizes": [min(sizes), max(sizes)],
+    }
     return {
         "score": score,
         "fold_scores": fold_scores,
@@ -28,7 +33,7 @@ def decoding_fields(
         "classes": classes,
         "null_scores": null_scores,
         "p_value": float(p_value(score, null_scores)) if permutations.n else None,
-        "settings": design_settings(permutations) | {"n_repeats": design.n_repeats},
+        "settings": design_settings(permutations) | settings,
     } | _per_trial(replace(design.test_labels, classes=classes), predictions)
 
 

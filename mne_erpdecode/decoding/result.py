@@ -139,6 +139,11 @@ class Decoding(DecoderResult):
 
     def _model_text(self) -> str:
         """Name the model, as the end of a sentence."""
+        if (
+            hasattr(self.estimator, "_description")
+            and "training_sizes" in self.settings
+        ):
+            return self.estimator._description(*self.settings["training_sizes"])
         if hasattr(self.estimator, "_model_text"):
             return self.estimator._model_text()
         if name := MODEL_NAMES.get(str(self.settings["estimator"])):

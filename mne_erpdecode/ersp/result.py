@@ -156,7 +156,9 @@ class ERSPStatistics(TimeFrequencyTest):
     def _get_map(self, measure: str | None = None) -> xr.Dataset:
         data = super()._get_map(measure)
         # One condition's ERSP keeps its sign, whatever the order of the two.
-        return data if measure in (None, "ersp") else with_quantity(data, classes=None)
+        if measure in (None, "ersp"):
+            return data
+        return with_quantity(data, classes=None, condition=measure)
 
     def _map_with_test(self, measure: str | None = None) -> xr.Dataset:
         data, mode = super()._map_with_test(measure), self.settings["mode"]

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.checks import check_option
-from ..results.maps import SPATIAL_DIMS, mean_over, whole_band
+from ..results.maps import SPATIAL_DIMS, mean_over, whole_band, without_empty_freqs
 
 Axis: TypeAlias = Literal["channel", "freq", "time"]
 Average: TypeAlias = bool | Axis | Sequence[Axis]
@@ -41,5 +41,6 @@ def dims_to_average(
 
 def average_map(data: xr.Dataset, dims: list[str]) -> xr.Dataset:
     """Average a map over these dimensions."""
-    is_band_course = "freq" in dims and "time" not in dims
-    return mean_over(whole_band(data) if is_band_course else data, *dims)
+    if "freq" in dims:
+        data = without_empty_freqs(data) if "time" in dims else whole_band(data)
+    return mean_over(data, *dims)

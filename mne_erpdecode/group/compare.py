@@ -17,7 +17,7 @@ from ..results.codec import storable
 from ..results.entry_point import entry_point
 from ..results.fields import MAP, result_class, variable
 from ..results.join import by_subject
-from ..results.maps import Axes, with_quantity
+from ..results.maps import Axes, quantity_of, with_quantity
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import (
     TESTS,
@@ -140,7 +140,11 @@ class GroupComparison(GroupStatistics):
         return np.where(spread > 0, self.sem**4 / np.where(spread > 0, spread, 1), 1)
 
     def _methods_text(self) -> str:
-        (a, b), n = self.names, len(self.values_a)
+        (a, b), n, which = self.names, len(self.values_a), ""
+        measures = self.settings["measure"]
+        if isinstance(measures, tuple | list) and list(measures) != self.names:
+            first, second = (measure or "main measure" for measure in measures)
+            which = f" Here {a} is each result's {first}, and {b} its {second}."
         who = (
             f"{b} and {a} in {n} subjects"
             if self.settings["paired"]
@@ -149,7 +153,7 @@ class GroupComparison(GroupStatistics):
         test = text.name_of_test(self.settings)
         return (
             f"{self.label} was compared between {who} by {test}, "
-            f"{self._test_details()} Differences are {b} minus {a}."
+            f"{self._test_details()} Differences are {b} minus {a}.{which}"
         )
 
     def _design_facts(self) -> dict[str, str]:
@@ -298,6 +302,9 @@ def compare_groups(
     if test != "yuen":
         call.warn_unused("unless test='yuen'", "trim")
     groups = collect(dict(zip(sides, zip(subjects_by_side, measures))), selection)
+    conditions = [quantity_of(group.first).condition for group in groups]
+    if sides == ["a", "b"] and all(conditions) and conditions[0] != conditions[1]:
+        sides = conditions
     warn_of_bias(groups, [group.n_trials().mean() for group in groups])
     null_value, first = common_null_value(groups, sides), groups[0].first
     x, y, tail = groups[0].values, groups[1].values, check_tail(tail, 0)
@@ -316,6 +323,8 @@ def compare_groups(
     grid = grid_of(groups[0], adjacency)
     findings = run_test(contrast, first, grid, corrector, len(values))
     findings["settings"] |= dict(zip("ab", sides))
+    if conditions[0] != conditions[1]:  # the text then names each side's measure
+        findings["settings"].pop("condition", None)
     findings["settings"]["n_results"] = sum(group.n_results for group in groups)
     null_values = [
         np.broadcast_to(group.null_values(), group.values.shape) for group in groups

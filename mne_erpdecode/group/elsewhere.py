@@ -1,42 +1,69 @@
 """The selection rates at other places of a subject's map, to compare each rate with.
 
-Selection rates are mostly zero, so their distance from the mean is far from symmetric.
-Their distance from the rate at a random other place is symmetric if no place is
-preferred, as flipping signs requires.
+Selection rates are mostly zero, so their distance from the mean is far from symmetric,
+and flipping its sign is no valid test. But if no place is preferred, the rates at other
+places could just as well have been the observed ones.
 """
 
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ..core.checks import Array
-from ..core.types import Picks
-from ..results.maps import axes_of, select, with_arrays
+from ..core.trials import time_slice
+from ..results.maps import axes_of, values_of
+from .averaging import Average, dims_to_average
 from .collect import MapSelection, Subject, collect
+from .reference import Reference
 from .subjects import Group
 
+#: The number of other sets of channels, or of shifts in time, that stand for all.
+_MOST_PLACES = 200
 
-def _swap_channels(group: Group, seed: int, picks: Picks = None) -> Array:
-    """Swap random pairs of channels in each subject; the picked ones with others."""
-    rng, swapped = np.random.default_rng(seed), np.empty_like(group.values)
-    names = axes_of(group.first)["channel"]
-    is_picked = np.isin(names, axes_of(select(group.first, picks))["channel"])
+
+def _swap_channels(group: Group, rng: np.random.Generator) -> Array:
+    """Swap random pairs of channels in each subject."""
+    swapped = np.empty_like(group.values)
+    by_name = np.argsort(axes_of(group.first)["channel"])
     for subject in group.order:
-        order = rng.permutation(np.argsort(names))
-        order = order[np.argsort(is_picked[order], kind="stable")]
+        order = rng.permutation(by_name)
         swapped[subject, order] = group.values[subject, order[::-1]]
     return swapped
 
 
-def _mirror_times(group: Group, seed: int) -> Array:
-    """Reverse each subject's map in time, about a random instant."""
-    rng, mirrored = np.random.default_rng(seed), np.empty_like(group.values)
-    for subject in group.order:
-        shift = rng.integers(mirrored.shape[-1])
-        mirrored[subject] = np.roll(group.values[subject, ..., ::-1], shift, axis=-1)
-    return mirrored
+def _at_other_channels(
+    whole: Group, picked: list[str], rng: np.random.Generator
+) -> Array:
+    """Give (subjects, places, 1, ...) means over as many channels as were picked."""
+    names = np.array(axes_of(whole.first)["channel"])
+    by_name = np.argsort(names)
+    sets = by_name[~np.isin(names[by_name], picked), None]
+    if len(picked) > 1:
+        sets = np.array([rng.permutation(by_name) for _ in range(_MOST_PLACES)])
+    means = [whole.values[:, rows[: len(picked)]].mean(axis=1) for rows in sets]
+    return np.stack(means, axis=1)[:, :, None]
+
+
+def _at_other_times(whole: Group, selection: MapSelection, is_averaged: bool) -> Array:
+    """Give (subjects, places, ...) rates after circular shifts in time."""
+    times = values_of(whole.first, "time")
+    samples = np.arange(len(times))[time_slice(times, selection.tmin, selection.tmax)]
+    if len(times) == 1 or (is_averaged and len(samples) == len(times)):
+        raise ValueError(
+            "A selection rate is compared with that at other channels or times, and "
+            "its mean over all of them leaves none. Choose some with picks, or tmin "
+            "and tmax."
+        )
+    n = min(len(times), _MOST_PLACES)
+    shifts = np.arange(1, n) * len(times) // n
+    rates = (whole.values[..., (samples + shift) % len(times)] for shift in shifts)
+    return np.stack(
+        [rate.mean(axis=-1, keepdims=True) if is_averaged else rate for rate in rates],
+        1,
+    )
 
 
 def rates_elsewhere(
@@ -45,27 +72,26 @@ def rates_elsewhere(
     measure: str | None,
     selection: MapSelection,
     seed: int,
-) -> Array:
-    """Give the rates at another tested channel, or else elsewhere in the whole map."""
-    if group.first.sizes["channel"] > 1:
-        return _swap_channels(group, seed)
-    everything = replace(
-        selection, picks=None, fmin=None, fmax=None, tmin=None, tmax=None, average=False
-    )
-    with warnings.catch_warnings(action="ignore"):  # collecting the group gave them
-        (whole,) = collect({"": (subjects, measure)}, everything)
-        for rates in (
-            _swap_channels(whole, seed, selection.picks),
-            _mirror_times(whole, seed),
-        ):
-            maps = {
-                key: with_arrays(data, value=values)
-                for (key, data), values in zip(whole.maps.items(), rates)
-            }
-            (moved,) = collect({"": (maps, None)}, selection)
-            if not np.allclose(moved.values, group.values):
-                return moved.values
-    raise ValueError(
-        "A selection rate is compared with that at other channels or times, and its "
-        "mean over all of them leaves none. Choose some with picks, or tmin and tmax."
-    )
+) -> Reference:
+    """Compare with another tested channel, or else with the rest of the whole map."""
+    rng, dims = np.random.default_rng(seed), axes_of(group.first)
+    if len(dims["channel"]) > 1:
+        return Reference(_swap_channels(group, rng), None, "other channel")
+    averaged = dims_to_average(vars(selection), dims)
+
+    def collect_whole(dim: str, selection: MapSelection) -> Group:
+        """Collect the maps again, without averaging over one dimension."""
+        others = cast(Average, [name for name in averaged if name != dim])
+        with warnings.catch_warnings(action="ignore"):  # the first time gave them
+            return collect(
+                {"": (subjects, measure)}, replace(selection, average=others)
+            )[0]
+
+    whole = collect_whole("channel", replace(selection, picks=None))
+    picked = dims["channel"][0].split(" + ")  # a mean is named after its channels
+    if len(picked) < whole.first.sizes["channel"]:
+        rates = _at_other_channels(whole, picked, rng)
+        return Reference(rates.mean(axis=1), None, "other channels", list(rates))
+    whole = collect_whole("time", replace(selection, tmin=None, tmax=None))
+    rates = _at_other_times(whole, selection, "time" in averaged)
+    return Reference(rates.mean(axis=1), None, "other times", list(rates))

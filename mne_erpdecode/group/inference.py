@@ -125,8 +125,11 @@ def findings_of(
     }
     if quantity.is_signed and quantity.classes:
         settings["classes"] = quantity.classes
-    if quantity.steps:
-        settings["steps"] = sorted(quantity.steps)
+    if "frequencies left out" in quantity.steps and quantity.bands:
+        settings["averaged_band"] = list(*quantity.bands.values())
+    facts = {"steps": sorted(quantity.steps), "condition": quantity.condition}
+    facts["caveat"] = quantity.caveat
+    settings |= {name: fact for name, fact in facts.items() if fact}
     return Findings(
         info=quantity.info,
         axes=axes_of(template),

@@ -20,17 +20,29 @@ class Reference(NamedTuple):
 
     values: Array  #: each subject's, shaped to broadcast with the group's values
     typical: float | None  #: the one number that figures and text show for them
-    kind: Literal["number", "permutations", "own mean", "other channel"]
+    kind: Literal[
+        "number",
+        "permutations",
+        "own mean",
+        "other channel",
+        "other channels",
+        "other times",
+    ]
+    #: Each subject's values that could as well have been observed, if ``values`` is
+    #: their mean. The null distribution then draws from these, and flips no signs.
+    alternatives: list[Array] | None = None
 
 
 def permutation_reference(group: Group) -> Reference:
     """Compare each subject's scores with the mean of its permuted scores."""
     chance = quantity_of(group.first).null_value
-    return Reference(group.null_values(), chance, "permutations")
+    return Reference(
+        group.null_values(), chance, "permutations", group.permuted_scores()
+    )
 
 
 def choose_reference(
-    group: Group, against: str | float, elsewhere: Callable[[], Array] | None
+    group: Group, against: str | float, elsewhere: Callable[[], Reference] | None
 ) -> Reference:
     """Find what ``against`` stands for with this kind of map.
 
@@ -59,7 +71,7 @@ def choose_reference(
             ValidityWarning,
         )
     if first.null_is_mean and elsewhere is not None:
-        return Reference(elsewhere(), typical, "other channel")
+        return elsewhere()._replace(typical=typical)
     return Reference(values, typical, "own mean" if first.null_is_mean else "number")
 
 

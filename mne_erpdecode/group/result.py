@@ -424,7 +424,9 @@ class GroupStatistics(Result):
         against = {
             "permutations": "the scores of permuted labels",
             "own mean": "its mean over the same subject's whole map",
-            "other channel": "the rate elsewhere in the same subject's map",
+            "other channel": "the same subject's rate at a random other channel",
+            "other channels": "the same subject's rates at other channels",
+            "other times": "the same subject's rates at other times",
         }.get(self.settings["reference"])
         against = against or f"{self._quantity_fields['null_value']:.3g}"
         return (

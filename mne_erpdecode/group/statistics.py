@@ -132,8 +132,8 @@ def group_statistics(
         theoretical ``"chance"``, or a number. Against permutations, a null exchanges
         each subject's true and permuted scores; otherwise it flips signs. Unless it is
         a number, maps are compared with no change, and selection rates with their own
-        mean or, where symmetry is needed, with the rate at a random other channel or,
-        if none is left, time.
+        mean or, where symmetry is needed, with the rates at other channels or, if
+        there are none, times.
     %(correction alpha)s
     tail : None | int
         1 tests for larger values, -1 for smaller and 0 for either. None is 1 for
@@ -186,9 +186,8 @@ def group_statistics(
         reference = choose_reference(
             group, against, elsewhere if needs_symmetry else None
         )
-        if reference.kind == "permutations":
-            nulls = group.permuted_scores()
-            permuted, skew = [nulls[i] for i in group.order], 0.0
+        if reference.alternatives is not None:
+            permuted, skew = [reference.alternatives[i] for i in group.order], 0.0
         else:
             permuted, skew = None, _null_skewness(group)
         effects = group.for_testing(without_rounding(values - reference.values, values))

@@ -49,6 +49,9 @@ def _null_text(settings: Mapping[str, Any]) -> str:
         names["shuffles"] = "permutations of the residuals, where subjects are compared"
     elif len(settings["nulls"]) > 1:
         names["flips"] = "sign flips of each subject's deviation from the common mean"
+    if settings.get("reference") in ("other channels", "other times"):
+        names["exchanges"] = "exchanges of each subject's rate with those"
+        names["exchanges"] += f" at {settings['reference']}"
     counted = []
     for name, n in settings["nulls"].items():
         count = f"all {n + 1}" if settings.get("exhaustive") else n
@@ -95,7 +98,13 @@ def _region_text(settings: Mapping[str, Any], dims: Collection[str]) -> list[str
             sentences.append(f"The {noun} {names[0]} was tested.")
     elif dim in averaged:
         sentences.append(f"All {noun}s were averaged.")
-    describe_range("freq", "Frequencies", "Hz", {"fmin": "lowest", "fmax": "highest"})
+    if "averaged_band" in settings:
+        low, high = settings["averaged_band"]
+        sentences.append(f"Frequencies were averaged from {low:.3g} to {high:.3g} Hz.")
+    else:
+        describe_range(
+            "freq", "Frequencies", "Hz", {"fmin": "lowest", "fmax": "highest"}
+        )
     return sentences
 
 
@@ -124,6 +133,10 @@ def details(
     if classes := settings.get("classes"):
         others = classes[0] if len(classes) == 2 else "the rest"
         sentences.append(f"Each subject's map was of {classes[-1]} against {others}.")
+    if condition := settings.get("condition"):
+        sentences.append(f"Each subject's map was of the condition {condition}.")
+    if caveat := settings.get("caveat"):
+        sentences.append(caveat)
     if settings.get("n_results", 0) > n_subjects:
         sentences.append("Several results of one subject were averaged first.")
     if (

@@ -12,16 +12,16 @@ _FALSE_ALARM_RATE = 1e-4
 
 
 def warn_if_effect_is_dropped(data: Array, y: Array, kept: Array, whole: Array) -> None:
-    """Warn if the classes differ most in a row of ``whole`` that ``kept`` lacks."""
+    """Warn if the classes clearly differ in a row of ``whole`` that ``kept`` lacks."""
     is_dropped = ((whole @ kept.T) ** 2).sum(axis=1) < 0.5
     coefs = along_time(data, whole.T)
     total = coefs.var(axis=0)
     explained = class_means(coefs, y)[y].var(axis=0) / np.where(total > 0, total, 1)
     at_ends, n_classes = explained[:, is_dropped], y.max() + 1
     p = beta.sf(at_ends.max(), (n_classes - 1) / 2, (len(y) - n_classes) / 2)
-    if at_ends.max() == explained.max() and p * at_ends.size < _FALSE_ALARM_RATE:
+    if at_ends.max() > explained.max() / 2 and p * at_ends.size < _FALSE_ALARM_RATE:
         warn(
-            "The classes differ most at an end of the window. For 0.8 s at 256 Hz, the "
+            "The classes differ at an end of the window. For 0.8 s at 256 Hz, the "
             "model follows its paper and leaves out the wavelet coefficients there. "
             "Set the option boundary to 'keep' to use the whole window.",
             ValidityWarning,

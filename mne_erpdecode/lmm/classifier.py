@@ -220,9 +220,9 @@ class LMMClassifier(ModelChecks):
         )
 
     def _model_text(self) -> str:
-        # The training sets of a cross-validation hold at least half of the trials.
-        n_trials = sum(self._counts.values()) if self._counts else np.inf
-        return self._description(n_trials / 2 if self._counts else 0, n_trials)
+        return self._description(
+            0, sum(self._counts.values()) if self._counts else np.inf
+        )
 
     def _description(self, fewest: float, most: float) -> str:
         """Describe the model, for training sets of ``fewest`` to ``most`` trials."""

@@ -6,6 +6,7 @@ from typing import Any, Literal, Unpack
 
 import mne
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -191,6 +192,10 @@ class MicrostateDecoding(Decoding):
             facts["average model"] = text.format(**self.comparison)
         return super()._summary() | facts
 
+    def _table(self) -> pd.DataFrame:
+        table, size = super()._table(), self.settings["n_average"]
+        return table.assign(n_averaged=size) if size > 1 else table
+
     def _quantity(self) -> Quantity:
         periods = [
             (float(self.times[first]), float(self.times[last]), is_confirmed)
@@ -206,12 +211,12 @@ class MicrostateDecoding(Decoding):
             raise ValueError(
                 f"This result was saved without its {measure}. Decode it again."
             )
+        periods = self._quantity().periods
         if measure == "evidence" and self.evidence is not None:
-            periods = self._quantity().periods
             quantity = Quantity(_EVIDENCE, self.info, null_value=0.0, periods=periods)
             return new_map(self.evidence, {"time": self.times}, quantity)
         if measure != "average_scores":
-            return super()._get_map(measure)
+            return with_quantity(super()._get_map(measure), periods=periods)
         if self.comparison is None:
             raise ValueError(
                 "measure='average_scores' needs decode_microstates(..., "

@@ -16,7 +16,7 @@ from ..core.joining import counted
 from ..core.types import Times
 from ..results.codec import storable
 from ..results.fields import result_class, variable
-from ..results.figures import band_title, plot_rows, plot_topomaps
+from ..results.figures import band_title, effect_times, plot_rows, plot_topomaps
 from ..results.maps import UNLIMITED, with_quantity
 from ..results.text import validation_text
 from ..sliding.result import SlidingDecoding
@@ -142,6 +142,8 @@ class PowerDecoding(SlidingDecoding):
         row = int(best) if band is None else list(self.bands).index(band)
         data = self._get_map("patterns").isel(freq=row, drop=True)
         data = with_quantity(data, in_sensor_units=True)
+        if times is None:
+            times = effect_times(self._map_with_test().isel(freq=row, drop=True))
         style = TopomapStyle(vlim, cmap, options)
         # Power has no direction, so a pair of gradiometers keeps its sign.
         canvas = plot_topomaps(

@@ -148,12 +148,18 @@ def _colour_centre(data: xr.Dataset) -> float | None:
     return quantity.null_value
 
 
+def _effect_size(data: xr.Dataset) -> Array:
+    """Give each point's distance from no effect. A score below chance has none."""
+    change = np.nan_to_num(values_of(data) - (_colour_centre(data) or 0))
+    return change.clip(0) if quantity_of(data).is_score else np.abs(change)
+
+
 def _most_significant(data: xr.Dataset, axis: int) -> int:
     """Find the index with most significant points, or else the largest change."""
-    others = tuple(i for i in range(3) if i != axis)
-    change = np.abs(values_of(data) - (_colour_centre(data) or 0))
+    others = tuple(i for i in range(values_of(data).ndim) if i != axis)
+    change = _effect_size(data)
     n_significant = mask_of(data).sum(axis=others)
-    return int(np.lexsort((np.nansum(change, axis=others), n_significant))[-1])
+    return int(np.lexsort((change.sum(axis=others), n_significant))[-1])
 
 
 def plot_map(
@@ -339,14 +345,14 @@ def effect_times(data: xr.Dataset, ch_type: str | None = None, n: int = 5) -> Ar
     data = data.isel(time=has_values)
     times = values_of(data, "time")
     is_significant = mask_of(data).reshape(-1, len(times)).max(axis=0)
+    for start, stop, is_confirmed in quantity_of(data).periods or ():
+        is_significant |= is_confirmed & (times >= start) & (times <= stop)
     return strongest_times(times, _strength_over_time(data, ch_type), is_significant, n)
 
 
 def _strength_over_time(data: xr.Dataset, ch_type: str | None) -> Array:
     """Give the size of a map's effect at each time, weighing channel types alike."""
-    quantity = quantity_of(data)
-    change = values_of(data) - (_colour_centre(data) or 0)
-    change = np.nan_to_num(change.clip(0) if quantity.is_score else np.abs(change))
+    quantity, change = quantity_of(data), _effect_size(data)
     if "channel" not in data.dims:
         return change.reshape(-1, change.shape[-1]).max(axis=0)
     change = change.reshape(len(change), -1, change.shape[-1]).max(axis=1)
@@ -358,16 +364,26 @@ def _strength_over_time(data: xr.Dataset, ch_type: str | None) -> Array:
     return courses.sum(axis=0)
 
 
+def effect_band(data: xr.Dataset) -> Range:
+    """Choose the band that shows a map's effect."""
+    peak = values_of(data, "freq")[
+        _most_significant(data, list(axes_of(data)).index("freq"))
+    ]
+    return (peak, peak) if quantity_of(data).bands else (peak - 2, peak + 2)
+
+
 def _band_mean(data: xr.Dataset, band: Range) -> tuple[xr.Dataset, str]:
     """Average a band at the times where all of it has values, and name the band."""
-    if band == UNLIMITED:
-        peak = values_of(data, "freq")[_most_significant(data, 1)]
-        band = (peak, peak) if quantity_of(data).bands else (peak - 2, peak + 2)
+    band = effect_band(data) if band == UNLIMITED else band
     data = whole_band(select(data, band=band))
     name = location_text(data.isel(channel=0, drop=True))
     is_complete = tested_points(data).all(axis=(0, 1))
     if not is_complete.any():
-        raise ValueError(f"No time is clear of the epoch's edges for {name}.")
+        raise ValueError(
+            f"There are no values for {name}: the window is too short for them, or no "
+            "time is clear of the epoch's edges. Choose higher frequencies, or cut "
+            "longer epochs."
+        )
     drawn = data.drop_vars("null", errors="ignore").isel(time=is_complete)
     return average_out(drawn, "freq"), name
 

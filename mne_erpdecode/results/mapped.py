@@ -25,17 +25,19 @@ from .fields import (
     mne_axes,
     result_class,
 )
-from .figures import effect_times, plot_map, plot_topomaps
+from .figures import effect_band, effect_times, plot_map, plot_topomaps
 from .from_mne import map_from_mne
 from .headline import peak_text
 from .join import join
 from .maps import (
+    UNLIMITED,
     Axes,
     Quantity,
     Range,
     axes_of,
     new_map,
     quantity_of,
+    select,
     values_of,
     with_quantity,
     without_bias,
@@ -176,9 +178,14 @@ class MapResult(Result):
         style: TopomapStyle,
     ) -> Canvas:
         data = self._scalp_map(measure)
-        if times is None and "time" in self._axes and "channel" not in self._axes:
-            # A decoder's patterns say most at the times where it decodes best.
-            times = effect_times(self._map_with_test())
+        if self._axes and "channel" not in self._axes:
+            # A decoder's patterns say most where it decodes best.
+            scores = self._map_with_test()
+            if "freq" in scores.dims:
+                band = effect_band(scores) if band == UNLIMITED else band
+                scores = select(scores, band=band)
+            if times is None and "time" in scores.dims:
+                times = effect_times(scores)
         return plot_topomaps(data, times, band, ch_type, axes, style)
 
 
@@ -239,6 +246,7 @@ class Difference(MapResult):
             bands=b.bands,
             doubts=a.doubts + b.doubts,
             steps=a.steps | b.steps,
+            caveat=b.caveat,
         )
         values = values_of(map_b) - values_of(map_a)
         return new_map(values, axes_of(map_b), quantity, tested=map_b.get("tested"))

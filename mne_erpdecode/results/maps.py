@@ -67,6 +67,8 @@ class Quantity:
     bands: Bands | None = None  #: if each frequency stands for a band
     #: What was done to the values, which the methods text of a group test must say.
     steps: frozenset[Step] = frozenset()
+    condition: str = ""  #: if the map is that of one of a result's conditions
+    caveat: str = ""  #: sentences on how to read the map, for such a text too
     #: The start and end of each period in which the subject's classes differ, and
     #: whether a test confirmed it. None if the method looks for no periods.
     periods: tuple[tuple[float, float, bool], ...] | None = None
@@ -231,10 +233,10 @@ def band_at(freq: float, bands: Bands) -> str | None:
 
 def _as_one_band(freqs: Array, bands: Bands | None) -> Bands:
     """Give the band that these frequencies, or the bands that they stand for, span."""
-    bands = bands or {}
-    limits = [bands.get(band_at(freq, bands) or "", (freq, freq)) for freq in freqs]
+    names = [name for freq in freqs if (name := band_at(freq, bands or {}))]
+    limits = [bands[name] for name in names] if bands and names else freqs
     low, high = float(np.min(limits)), float(np.max(limits))
-    return {f"{low:.3g}-{high:.3g} Hz": (low, high)}
+    return {" + ".join(names) or f"{low:.3g}-{high:.3g} Hz": (low, high)}
 
 
 def mean_over(data: xr.Dataset, *dims: str) -> xr.Dataset:
@@ -272,6 +274,18 @@ def mean_over(data: xr.Dataset, *dims: str) -> xr.Dataset:
     return new_map(means["value"], axes, quantity, **means)
 
 
+def without_empty_freqs(data: xr.Dataset) -> xr.Dataset:
+    """Leave out the frequencies that have no values at all, unless that is all."""
+    if "tested" not in data:
+        return data
+    others = [dim for dim in axes_of(data) if dim != "freq"]
+    has_values = data.variables["tested"].any(others).data
+    if has_values.any() and not has_values.all():
+        steps = quantity_of(data).steps | {"frequencies left out"}
+        return with_quantity(data.isel(freq=has_values), steps=steps)
+    return data
+
+
 def whole_band(data: xr.Dataset) -> xr.Dataset:
     """Keep the frequencies that have values, at the times where all of them do.
 
@@ -280,11 +294,7 @@ def whole_band(data: xr.Dataset) -> xr.Dataset:
     """
     if "tested" not in data:
         return data
-    others = [dim for dim in axes_of(data) if dim != "freq"]
-    has_values = data.variables["tested"].any(others).data
-    if has_values.any() and not has_values.all():
-        steps = quantity_of(data).steps | {"frequencies left out"}
-        data = with_quantity(data.isel(freq=has_values), steps=steps)
+    data = without_empty_freqs(data)
     return restrict_to(data, data.variables["tested"].min("freq", keepdims=True).data)
 
 

@@ -122,7 +122,9 @@ class WIDecoding(Decoding):
             # one many times, as it covers many samples.
             level = float(self._coefficient_rates.mean())
             data = with_quantity(data, null_value=level)
-        return with_quantity(data, bands=as_bands(self._scales))
+        return with_quantity(
+            data, bands=as_bands(self._scales), caveat=leakage_text(self._scales)
+        )
 
     def _methods_text(self) -> str:
         return f"{super()._methods_text()} {leakage_text(self._scales)}".rstrip()

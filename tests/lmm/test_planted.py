@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.model_selection import StratifiedShuffleSplit
 from sklearn.pipeline import make_pipeline
 
 import mne_erpdecode as erp
@@ -205,6 +206,12 @@ def test_the_text_names_only_the_steps_that_ran():
     assert "Fisher" not in text and "scales below" not in text
     few = make_epochs((5, 5), n_times=32, tmin=0, types=["eeg"] * 40)
     assert "so few trials" in erp.decode_lmm(few, random_state=0).methods_text()
+    many = make_epochs((40, 40), n_times=32, tmin=0, types=["eeg"] * 40)
+    for size, is_regularised in (10, True), (70, False):
+        cv = StratifiedShuffleSplit(2, train_size=size, random_state=0)
+        assert (
+            "regularised" in erp.decode_lmm(many, cv=cv).methods_text()
+        ) == is_regularised
 
 
 @pytest.mark.slow

@@ -145,7 +145,7 @@ def test_the_group_finds_the_period_and_lists_every_subject(tmp_path):
     of_scores = erp.group_statistics(subjects(), against="chance")
     pd.testing.assert_frame_equal(of_scores.periods, group.periods)
     with pytest.raises(ValueError, match="decode_microstates"):
-        erp.group_statistics(subjects(), measure="patterns").plot_periods()
+        erp.group_statistics([r.pattern for r in subjects().values()]).plot_periods()
 
 
 def test_the_sign_of_the_pattern_follows_the_names_of_the_classes():

@@ -86,3 +86,23 @@ def test_no_text_gives_one_thing_a_plural(name):
     assert not re.search(r"(?<![\d.])\b1 [a-z]+s\b(?<! ms)|channels were Fz", text), (
         text
     )
+
+
+@pytest.mark.parametrize("kind", ["spectrum", "tfr", "bands"])
+def test_the_default_topomap_shows_the_band_that_decodes(kind):
+    epochs = make_epochs(effect=0, n_times=128)
+    data, is_b = 10 * epochs.get_data().cumsum(axis=2), epochs.events[:, 2] == 2
+    data[is_b, 2] += 4e-5 * np.sin(2 * np.pi * 30 * epochs.times) * (epochs.times > 0)
+    epochs = with_data(epochs, data)
+    if kind == "bands":
+        bands = {"slow": (4, 8), "fast": (28, 32)}
+        result = erp.decode_power(epochs, bands=bands, window=0.25, step=0.05, cv=3)
+    elif kind == "tfr":
+        tfr = epochs.compute_tfr("morlet", [4, 30], n_cycles=[1, 7], decim=8)
+        result = erp.decode_sliding(tfr, **FAST)
+    else:
+        result = erp.decode_sliding(epochs.compute_psd(fmax=40), **FAST)
+    figure = result.plot_topomap(show=False)
+    title = figure.get_suptitle() + figure.axes[0].get_title()
+    limits = re.search(r"(\d+)(?: to |-)?(\d*) Hz", title)
+    assert 26 <= int(limits[1]) <= 30 <= int(limits[2] or limits[1]) <= 34

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import NAMES, assert_holds_level, make_epochs
+from helpers import ANALYSES, NAMES, assert_holds_level, make_epochs
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -84,6 +84,10 @@ def test_frequencies_without_values_stay_out_of_a_band():
     band = erp.group_statistics(maps, average="freq", correction=None)
     assert_allclose(band.values, whole.values[:, :, 1:].mean(axis=2, keepdims=True))
     assert "had no values" in band.methods_text()
+    window = erp.group_statistics(maps, fmin=2, average=True, correction=None)
+    assert "averaged from 12 to 20 Hz" in window.methods_text()
+    with pytest.raises(ValueError, match="window is too short"):
+        whole.plot_topomap(0.1, fmin=1, fmax=3)
     assert band.to_data_frame()["band"][0] == "12-20 Hz"
     figure = whole.plot_topomap(0.1, fmin=2, fmax=20, show=False)
     assert "12 to 20 Hz" in figure.get_suptitle() + figure.axes[0].get_title()
@@ -196,3 +200,28 @@ def test_the_test_of_one_channels_selection_rate_holds_its_level(options):
         for i in range(100)
     ]
     assert_holds_level([group.p_corrected.min() for group in groups], 0.2)
+
+
+def test_one_channels_test_does_not_hang_on_the_seed_or_need_any_selection():
+    rates = selection_rates(0, 0.1)
+    groups = [erp.group_statistics(rates, picks="Fz", random_state=i) for i in range(3)]
+    others = np.mean([rate.data[1:] for rate in rates], axis=1, keepdims=True)
+    expected = stats.ttest_rel(groups[0].values, others).statistic
+    for group in groups:
+        assert_allclose(group.statistic, np.nan_to_num(expected), atol=1e-9)
+        assert_allclose(group.p_corrected, groups[0].p_corrected, atol=0.04)
+    for rate in rates:
+        rate.data[:, :3] = 0
+    assert erp.group_statistics(rates, picks="Fz", tmax=0.2).p_corrected.min() == 1
+
+
+def test_the_text_names_the_conditions_that_were_taken_from_comparisons():
+    results = [ANALYSES["compare_ersp"](make_epochs(seed=i).pick("Fz")) for i in (0, 1)]
+    for result in results:
+        result.ersps = {"rest": result.ersps["a"], "task": result.ersps["b"]}
+    one = erp.group_statistics(results, measure="task", correction=None)
+    assert "the condition task" in one.methods_text()
+    options = {"paired": True, "measure": ("rest", "task"), "correction": None}
+    two = erp.compare_groups(results, results, **options)
+    assert "task minus rest" in two.methods_text()
+    assert "the condition" not in two.methods_text()
