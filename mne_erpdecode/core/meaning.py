@@ -70,6 +70,9 @@ class Record:
     #: Whether it was declared with an offset, even one that is now lost.
     has_baseline_bias: bool = False
     logarithmic: bool = False  #: whether the values are in dB
+    #: Whether other trials entered the baseline, so that it can hold an effect.
+    is_baseline_shared: bool = False
+    is_baseline_unbiased: bool = False  #: whether the offset holds only outside it
     place: Place = field(default_factory=Place)
 
 
@@ -117,6 +120,8 @@ def attach_meaning(
     is_interior: Array | None = None,
     offset: Array | None = None,
     logarithmic: bool = True,
+    is_baseline_shared: bool = False,
+    is_baseline_unbiased: bool = False,
 ) -> MapT:
     """Record in place what a map means.
 
@@ -124,7 +129,8 @@ def attach_meaning(
     times) masks of the baseline's points, if any, and of those clear of the epoch's
     edges. ``offset`` is the (channels, freqs) mean over the whole baseline, for a map
     whose mean on noise differs from ``meaning.level``. If that is because it is
-    ``logarithmic``, it can only be tested with its baseline or its offset.
+    ``logarithmic``, it can only be tested with its baseline or its offset. The last two
+    arguments are explained in :class:`Record`.
     """
     record: dict[str, object] = asdict(meaning) | {"ndim": inst.data.ndim}
     if isinstance(inst, mne.Evoked):
@@ -139,6 +145,8 @@ def attach_meaning(
             rows = np.asarray(offset, dtype=float).round(4).tolist()
             record["offset"] = dict(zip(inst.ch_names, rows))
             record["logarithmic"] = logarithmic
+            record["shared"] = is_baseline_shared
+            record["unbiased"] = is_baseline_unbiased
         if offset is not None or is_interior is not None:
             # The offset holds for these values, and not for a difference of two maps.
             # The masks must stay with these values if their times are shifted.
@@ -242,6 +250,8 @@ def read_record(inst: Map, expected_shift: float = 0.0) -> Record | None:
         offset=offset,
         has_baseline_bias=bool(offsets),
         logarithmic=record.get("logarithmic", False),
+        is_baseline_shared=record.get("shared", False),
+        is_baseline_unbiased=record.get("unbiased", bool(meaning.level)),
         place=place,
     )
 

@@ -82,8 +82,8 @@ def _test_channels(
             offsets[:] = [layout.ersp(trials[:, y == label])[1] for label in (0, 1)]
             if layout.measure.single_trial is None:
                 _equalise_baselines(trials, y, layout.baseline)
-        elif layout.measure.is_ratio_of_means:
-            offsets += layout.ratio_bias(trials)
+        else:
+            offsets += layout.later_bias(trials)
         for f, baseline in enumerate(layout.baseline):
             measures = _condition_measures(
                 trials[f], labellings, layout.measure, baseline, common_baseline

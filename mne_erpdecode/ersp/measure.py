@@ -78,8 +78,15 @@ class Measure:
         return self.mode == "zscore" and is_pooled
 
     @property
-    def is_ratio_of_means(self) -> bool:
-        """Whether one mean over trials is divided by another."""
+    def has_later_bias(self) -> bool:
+        """Whether noise is unbiased within the baseline, but raised outside it.
+
+        A baseline that is high by chance also makes the divisor large, so it lowers
+        later values less than a low one raises them. Normalised trials have z-scores
+        that are nearly free of this.
+        """
+        if self.mode == "zscore":
+            return self.average == "mean" and self.single_trial is None
         is_one_mean = self.average == "mean" and self.single_trial != "baseline"
         return self.mode == "ratio" and is_one_mean
 
@@ -157,6 +164,18 @@ class Measure:
         moments = self.moments(trials, baseline).mean(axis=-2, keepdims=True)
         n = trials.shape[-2]
         return self.correct(self.combine(trials), moments, n, baseline)[..., 0, :]
+
+    def jackknife_bias(self, trials: Array, baseline: Array, later: Array) -> Array:
+        """Estimate the bias of the mean over ``later``, by omitting each trial."""
+        n = trials.shape[-2]
+        others = [
+            (values.sum(axis=-2, keepdims=True) - values) / (n - 1)
+            for values in (trials, self.moments(trials, baseline))
+        ]
+        without_one = self.correct(others[0], others[1], n - 1, baseline).mean(axis=-2)
+        return (n - 1) * (without_one - self.ersp(trials, baseline)).mean(
+            -1, where=later
+        )
 
     def each_trial(self, trials: Array, baseline: Array) -> Array:
         """Correct normalised trials by the baseline of their mean, as in Fig. 3.

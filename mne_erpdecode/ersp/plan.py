@@ -72,17 +72,21 @@ class Layout:
         """Give the reported measure of normalised trials, and its value on noise."""
         ersp = self.measure.ersp(trials, self.baseline)
         offset = ersp.mean(axis=1, where=self.reference)
-        if self.measure.is_ratio_of_means:
-            offset = offset + self.ratio_bias(trials)
-        return ersp[:, self.output], offset
+        return ersp[:, self.output], offset + self.later_bias(trials)
 
-    def ratio_bias(self, trials: Array) -> Array:
-        """Estimate by how much dividing by a noisy baseline raises later ratios."""
+    def later_bias(self, trials: Array) -> Array | float:
+        """Estimate by how much dividing by a noisy baseline raises later values."""
+        n, measure = trials.shape[1], self.measure
+        if not measure.has_later_bias:
+            return 0.0
         later = self.steady & ~self.baseline
         later = np.where(later.any(axis=1, keepdims=True), later, self.baseline)
+        if measure.mode == "zscore":
+            return (
+                measure.jackknife_bias(trials, self.baseline, later) if n > 2 else 0.0
+            )
         base, rest = (masked_mean(trials, m)[..., 0] for m in (self.baseline, later))
         base, rest = (divide(v, v.mean(axis=1, keepdims=True)) for v in (base, rest))
-        n = trials.shape[1]
         return np.vecdot(base - 1, base - rest) / (n * max(n - 1, 1))
 
 
@@ -141,12 +145,18 @@ class Plan:
         axes = self.info, self.times, self.freqs
         no_change = 1.0 if mode == "ratio" and not difference else 0.0
         is_biased = layout.measure.single_trial == "baseline" and not difference
+        # Otherwise the offset holds within the baseline too.
+        is_unbiased = layout.measure.has_later_bias or (
+            no_change == 1 and not common_baseline
+        )
         data = np.where(layout.is_resolved, data, np.nan)
         comment = label if condition is None else f"{condition}: {label}"
         tfr = attach_meaning(
             to_tfr(data, *axes, comment, self.n_trials, self.method),
             Meaning(label, None if is_biased else no_change),
-            baseline=None if common_baseline else layout.reference[:, layout.output],
+            baseline=layout.reference[:, layout.output],
+            is_baseline_shared=common_baseline,
+            is_baseline_unbiased=is_unbiased,
             is_interior=layout.steady[:, layout.output] & layout.is_resolved,
             offset=offset,
             logarithmic=mode == "db",

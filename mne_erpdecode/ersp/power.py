@@ -15,6 +15,7 @@ from .resolution import (
     DEFAULT_MARGIN,
     LONGEST_WINDOW,
     is_resolved,
+    warn_of_blur,
     warn_of_missing_bands,
     warn_of_unresolved,
 )
@@ -91,6 +92,8 @@ def frequencies(
     warn_of_unresolved(
         freqs[~is_resolved(cycles)], window, spectrum, baseline is not None
     )
+    if window and spectrum.window is None:
+        warn_of_blur(freqs[is_resolved(cycles)], window, baseline is not None)
     return freqs, cycles, window
 
 

@@ -13,6 +13,9 @@ DEFAULT_MARGIN = 1.5
 LONGEST_WINDOW = 0.5
 #: One cycle, less what rounding the epochs to whole samples can take from a window.
 _FEWEST_CYCLES = 0.95
+#: A shorter window than this, in seconds, spreads a rhythm further than alpha is wide.
+#: That matters less at frequencies of which it holds this many cycles.
+_SHORTEST_SHARP_WINDOW, _SHARP_CYCLES = 0.15, 4
 _THETA_START, _THETA_END = 4.0, 8.0
 _BAND_STARTS = {"delta": 0, "theta": _THETA_START, "alpha": _THETA_END, "beta": 13}
 
@@ -80,6 +83,19 @@ def warn_of_missing_bands(
         f"are left out, as {cause}. To start at {_THETA_START:g} Hz, {advice}. If you "
         "need only the higher frequencies, name them with freqs."
     )
+
+
+def warn_of_blur(freqs: Array, window: float, has_baseline: bool) -> None:
+    """Warn if a window that was chosen automatically mixes up neighbouring bands."""
+    if window < _SHORTEST_SHARP_WINDOW and (freqs * window < _SHARP_CYCLES).any():
+        advice = _epochs_advice(0.75, 0.5 if has_baseline else None)
+        warn(
+            f"These epochs leave room for a window of only {window:.2g} s, which "
+            f"spreads each rhythm over about ±{1 / window:.0f} Hz. A change can then "
+            "show, and even peak, in a higher band than its own. To tell bands apart, "
+            f"{advice}. To accept this, pass window={window:.2g}.",
+            ValidityWarning,
+        )
 
 
 def warn_of_unresolved(

@@ -7,7 +7,18 @@ import numpy as np
 import xarray as xr
 
 from ..core.checks import check_option
-from ..results.maps import SPATIAL_DIMS, mean_over, whole_band, without_empty_freqs
+from ..results.maps import (
+    SPATIAL_DIMS,
+    as_one_band,
+    axes_of,
+    mean_over,
+    quantity_of,
+    values_of,
+    whole_band,
+    with_arrays,
+    with_quantity,
+    without_empty_freqs,
+)
 
 Axis: TypeAlias = Literal["channel", "freq", "time"]
 Average: TypeAlias = bool | Axis | Sequence[Axis]
@@ -40,7 +51,23 @@ def dims_to_average(
 
 
 def average_map(data: xr.Dataset, dims: list[str]) -> xr.Dataset:
-    """Average a map over these dimensions."""
+    """Average a map over these dimensions, and note which points went into it."""
     if "freq" in dims:
         data = without_empty_freqs(data) if "time" in dims else whole_band(data)
-    return mean_over(data, *dims)
+    quantity, spans = quantity_of(data), {}
+    if "time" in data.dims:
+        spans["time"] = values_of(data, "time")[[0, -1]].tolist()
+    if "freq" in data.dims:
+        freqs = values_of(without_empty_freqs(data), "freq")
+        spans["freq"] = list(*as_one_band(freqs, quantity.bands).values())
+    mean = with_quantity(mean_over(data, *dims), spans=spans)
+    if not dims or quantity.null_value is None:
+        return mean
+    # Over exactly its baseline, a map leaves rounding errors that could share a sign.
+    size = np.fmax.reduce(np.abs(values_of(data)), axis=-1, keepdims=True)
+    others = tuple(list(axes_of(data)).index(dim) for dim in dims)
+    size = np.fmax.reduce(size, axis=others, keepdims=True)
+    is_nothing = np.abs(values_of(mean) - quantity.null_value) < 1e-12 * size
+    return with_arrays(
+        mean, value=np.where(is_nothing, quantity.null_value, values_of(mean))
+    )

@@ -12,16 +12,14 @@ from typing import cast
 
 import numpy as np
 
-from ..core.checks import Array
+from ..core.checks import Array, check_size
 from ..core.trials import time_slice
-from ..results.maps import axes_of, values_of
+from ..core.wavelets import auto_levels
+from ..results.maps import axes_of, quantity_of, values_of
 from .averaging import Average, dims_to_average
 from .collect import MapSelection, Subject, collect
 from .reference import Reference
 from .subjects import Group
-
-#: The number of other sets of channels, or of shifts in time, that stand for all.
-_MOST_PLACES = 200
 
 
 def _swap_channels(group: Group, rng: np.random.Generator) -> Array:
@@ -37,14 +35,17 @@ def _swap_channels(group: Group, rng: np.random.Generator) -> Array:
 def _at_other_channels(
     whole: Group, picked: list[str], rng: np.random.Generator
 ) -> Array:
-    """Give (subjects, places, 1, ...) means over as many channels as were picked."""
+    """Give (subjects, places, picked, ...) rates, of each other channel in turn."""
     names = np.array(axes_of(whole.first)["channel"])
-    by_name = np.argsort(names)
-    sets = by_name[~np.isin(names[by_name], picked), None]
-    if len(picked) > 1:
-        sets = np.array([rng.permutation(by_name) for _ in range(_MOST_PLACES)])
-    means = [whole.values[:, rows[: len(picked)]].mean(axis=1) for rows in sets]
-    return np.stack(means, axis=1)[:, :, None]
+    others = np.argsort(names)
+    if 2 * len(picked) <= len(names):
+        others = others[~np.isin(names[others], picked)]
+    others = rng.permutation(others)
+    sets = np.array([np.roll(others, i)[: len(picked)] for i in range(len(others))])
+    check_size(
+        sets.size * whole.values[:, 0].size, "These rates", "Pick fewer channels."
+    )
+    return whole.values[:, sets[:, np.argsort(np.argsort(picked))]]
 
 
 def _at_other_times(whole: Group, selection: MapSelection, is_averaged: bool) -> Array:
@@ -57,9 +58,13 @@ def _at_other_times(whole: Group, selection: MapSelection, is_averaged: bool) ->
             "its mean over all of them leaves none. Choose some with picks, or tmin "
             "and tmax."
         )
-    n = min(len(times), _MOST_PLACES)
-    shifts = np.arange(1, n) * len(times) // n
-    rates = (whole.values[..., (samples + shift) % len(times)] for shift in shifts)
+    # All subjects' coefficients begin at the same times, and must still do so when
+    # shifted, or the observed clusters would be larger than the others on noise.
+    sfreq = quantity_of(whole.first).info["sfreq"]
+    step = 2 ** auto_levels(sfreq, max(len(times) // 2, 1))
+    length = len(times) // step * step
+    shifts = range(step, length, step)
+    rates = (whole.values[..., (samples + shift) % length] for shift in shifts)
     return np.stack(
         [rate.mean(axis=-1, keepdims=True) if is_averaged else rate for rate in rates],
         1,
@@ -73,11 +78,11 @@ def rates_elsewhere(
     selection: MapSelection,
     seed: int,
 ) -> Reference:
-    """Compare with another tested channel, or else with the rest of the whole map."""
+    """Compare picked channels with the others, and all channels with each other."""
     rng, dims = np.random.default_rng(seed), axes_of(group.first)
-    if len(dims["channel"]) > 1:
+    averaged, picked = dims_to_average(vars(selection), dims), dims["channel"]
+    if len(picked) > 1 and selection.picks is None:
         return Reference(_swap_channels(group, rng), None, "other channel")
-    averaged = dims_to_average(vars(selection), dims)
 
     def collect_whole(dim: str, selection: MapSelection) -> Group:
         """Collect the maps again, without averaging over one dimension."""
@@ -88,9 +93,14 @@ def rates_elsewhere(
             )[0]
 
     whole = collect_whole("channel", replace(selection, picks=None))
-    picked = dims["channel"][0].split(" + ")  # a mean is named after its channels
+    if "channel" in averaged:  # a mean is named after its channels
+        picked = picked[0].split(" + ")
+    elif len(picked) > max(whole.first.sizes["channel"] / 2, 1):
+        return Reference(_swap_channels(group, rng), None, "other channel")
     if len(picked) < whole.first.sizes["channel"]:
         rates = _at_other_channels(whole, picked, rng)
+        if "channel" in averaged:
+            rates = rates.mean(axis=2, keepdims=True)
         return Reference(rates.mean(axis=1), None, "other channels", list(rates))
     whole = collect_whole("time", replace(selection, tmin=None, tmax=None))
     rates = _at_other_times(whole, selection, "time" in averaged)

@@ -80,17 +80,21 @@ def corrector_of(arguments: Mapping[str, Any]) -> Corrector:
     return Corrector(**options, seed=resolve_seed(arguments["random_state"]))
 
 
-def grid_of(group: Group, adjacency: GivenAdjacency | None) -> Grid:
+def grid_of(
+    group: Group, adjacency: GivenAdjacency | None, join_channels: bool = True
+) -> Grid:
     """Say which tested points are neighbours in time, in frequency or on the scalp."""
     data, quantity = group.first, quantity_of(group.first)
     if adjacency is not None and "channel" not in data.dims:
         raise ValueError(f"{quantity.label} has no channels. Leave out adjacency.")
     matrix = unconnected_regions(data)
-    if adjacency is not None and data.sizes["channel"] == 1:
-        warn(
-            "adjacency is not used for one channel, or the mean of several.",
-            UnusedArgumentWarning,
-        )
+    if "channel" in data.dims and (data.sizes["channel"] == 1 or not join_channels):
+        matrix = np.eye(data.sizes["channel"])
+        if adjacency is not None:
+            which = "one channel, or the mean of several"
+            if data.sizes["channel"] > 1:
+                which = "the selection rates of some picked channels"
+            warn(f"adjacency is not used for {which}.", UnusedArgumentWarning)
     elif adjacency is not None:
         matrix = given_adjacency(adjacency, quantity.info, group.full_info, "adjacency")
     elif "channel" in data.dims:
@@ -125,10 +129,12 @@ def findings_of(
     }
     if quantity.is_signed and quantity.classes:
         settings["classes"] = quantity.classes
-    if "frequencies left out" in quantity.steps and quantity.bands:
-        settings["averaged_band"] = list(*quantity.bands.values())
-    facts = {"steps": sorted(quantity.steps), "condition": quantity.condition}
-    facts["caveat"] = quantity.caveat
+    facts = {
+        "steps": sorted(quantity.steps),
+        "spans": quantity.spans,
+        "condition": quantity.condition,
+        "caveat": quantity.caveat,
+    }
     settings |= {name: fact for name, fact in facts.items() if fact}
     return Findings(
         info=quantity.info,

@@ -194,7 +194,8 @@ def group_statistics(
         contrast = one_sample_contrast(
             effects, test, trim, tail, permuted=permuted, skew=skew
         )
-        grid, bounds = grid_of(group, adjacency), {}
+        # Picked neighbours are more alike than the other channels that replace them.
+        grid, bounds = grid_of(group, adjacency, reference.kind != "other channels"), {}
         findings = run_test(contrast, group.first, grid, corrector, len(values))
         if skew > 0:
             findings["settings"]["skew"] = skew

@@ -77,13 +77,17 @@ def _region_text(settings: Mapping[str, Any], dims: Collection[str]) -> list[str
         dim: str, subject: str, unit: str, ends: Mapping[str, str]
     ) -> None:
         is_limited = any(settings.get(key) is not None for key in ends)
-        if dim in dims and (is_limited or dim in averaged):
-            low, high = (
-                f"the {end}"
-                if settings.get(key) is None
-                else f"{settings[key]:g} {unit}"
-                for key, end in ends.items()
-            )
+        if dim not in dims or not (is_limited or dim in averaged):
+            return
+        # Earlier releases recorded only the limits that were asked for.
+        limits = settings.get("spans", {}).get(dim) or map(settings.get, ends)
+        low, high = (
+            f"the {end}" if limit is None else f"{round(limit, 3) + 0:g} {unit}"
+            for limit, end in zip(limits, ends.values())
+        )
+        if low == high:
+            sentences.append(f"Values were tested at {low}.")
+        else:
             sentences.append(f"{subject} were {verb(dim)} from {low} to {high}.")
 
     describe_range("time", "Values", "s", {"tmin": "start", "tmax": "end"})
@@ -98,13 +102,7 @@ def _region_text(settings: Mapping[str, Any], dims: Collection[str]) -> list[str
             sentences.append(f"The {noun} {names[0]} was tested.")
     elif dim in averaged:
         sentences.append(f"All {noun}s were averaged.")
-    if "averaged_band" in settings:
-        low, high = settings["averaged_band"]
-        sentences.append(f"Frequencies were averaged from {low:.3g} to {high:.3g} Hz.")
-    else:
-        describe_range(
-            "freq", "Frequencies", "Hz", {"fmin": "lowest", "fmax": "highest"}
-        )
+    describe_range("freq", "Frequencies", "Hz", {"fmin": "lowest", "fmax": "highest"})
     return sentences
 
 

@@ -233,6 +233,8 @@ def decode_microstates(
     folds = [prediction.extra for prediction in predictions]
     fell_back = np.array([fold.fell_back for fold in folds])
     fields["settings"]["n_fallbacks"] = int(fell_back.sum())
+    tested = exchange_for(problem.test_labels or labels)
+    fields["settings"]["slow_labels"] = bool(tested.ignores_slow_labels())
     if compare_average:
         scores = _average_model_scores(estimator, problem, design, n_jobs)
         fields["average_fold_scores"] = scores

@@ -38,6 +38,12 @@ from .periods import N_PERMUTATIONS
 
 Periods = list[tuple[float, float]]
 _EVIDENCE = "Held-out evidence (log likelihood ratio)"
+_DRIFT = (
+    "The labels change slowly: neighbouring trials are more alike than shuffled ones. "
+    "A drifting signal then gives evidence even without an effect. Decode with each "
+    "block of one label as a group; with one block per class, no test can tell an "
+    "effect from drift."
+)
 
 
 @storable("MicrostateDecoding")
@@ -213,7 +219,10 @@ class MicrostateDecoding(Decoding):
             )
         periods = self._quantity().periods
         if measure == "evidence" and self.evidence is not None:
-            quantity = Quantity(_EVIDENCE, self.info, null_value=0.0, periods=periods)
+            doubts = (_DRIFT,) if self.settings.get("slow_labels") else ()
+            quantity = Quantity(
+                _EVIDENCE, self.info, 0.0, periods=periods, doubts=doubts
+            )
             return new_map(self.evidence, {"time": self.times}, quantity)
         if measure != "average_scores":
             return with_quantity(super()._get_map(measure), periods=periods)

@@ -347,6 +347,9 @@ def answer_overall(finding: Finding, y: str | None) -> Answer:
     answer.periods = period_table(
         {o.row.recording: o.measure for o in finding.outcomes if o.measure is not None}
     )
+    for test in finding.overall_maps.values():
+        notes = test.settings["pipeline"]["warnings"]
+        answer.warnings += [note for note in notes if note not in answer.warnings]
     answer.warnings += finding.warnings
     _add_eye_control(answer, finding)
     return answer

@@ -228,7 +228,7 @@ class Exchange:
                 "a group. To test between groups, give each group one label.",
                 ValidityWarning,
             )
-        if self._ignores_slow_labels():
+        if self.ignores_slow_labels():
             warn(
                 f"The {what} change slowly: neighbouring {units} are more alike than "
                 "shuffled ones. If the signal drifts too, p-values from free "
@@ -240,7 +240,8 @@ class Exchange:
     def _remedy(self, units: str) -> str:
         return f"Add {units}, or test the scores over subjects."
 
-    def _ignores_slow_labels(self) -> bool:
+    def ignores_slow_labels(self) -> bool:
+        """Tell whether the labels change slowly, and these exchanges undo that."""
         order = self._time_order
         values = self.unit_labels if self.labels.classes else self._values
         return changes_slowly(values[order], self._cells[order])
@@ -345,7 +346,8 @@ class Shift(Exchange):
             "that each is shifted on its own, or test the scores over subjects."
         )
 
-    def _ignores_slow_labels(self) -> bool:
+    def ignores_slow_labels(self) -> bool:
+        """Give False, as shifts keep the order of the labels."""
         return False
 
 

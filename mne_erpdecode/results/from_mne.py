@@ -172,12 +172,12 @@ def _ersp_bias(
         if verdict == "uncertain":
             quantity = _with_doubt(quantity, _TOO_FEW_VALUES)
         expected = np.broadcast_to(record.offset[..., None], values.shape)
-        if null_value and record.baseline is not None:
-            # A ratio has no bias within its baseline.
+        if record.is_baseline_unbiased and record.baseline is not None:
             expected = np.where(record.baseline, null_value, expected)
         return quantity, expected - null_value
-    if record.baseline is not None and record.baseline.any(axis=-1).all():
-        return quantity, _mean_in(values, record.baseline) - null_value
+    baseline = None if record.is_baseline_shared else record.baseline
+    if baseline is not None and baseline.any(axis=-1).all():
+        return quantity, _mean_in(values, baseline) - null_value
     if record.logarithmic:
         quantity = _with_unknown_null(
             replace(quantity, depends_on_n_trials=True, n_trials=None),

@@ -67,6 +67,8 @@ class Quantity:
     bands: Bands | None = None  #: if each frequency stands for a band
     #: What was done to the values, which the methods text of a group test must say.
     steps: frozenset[Step] = frozenset()
+    #: The first and last time and frequency that a group test took, before any mean.
+    spans: Mapping[str, list[float]] | None = None
     condition: str = ""  #: if the map is that of one of a result's conditions
     caveat: str = ""  #: sentences on how to read the map, for such a text too
     #: The start and end of each period in which the subject's classes differ, and
@@ -231,7 +233,7 @@ def band_at(freq: float, bands: Bands) -> str | None:
     return None
 
 
-def _as_one_band(freqs: Array, bands: Bands | None) -> Bands:
+def as_one_band(freqs: Array, bands: Bands | None) -> Bands:
     """Give the band that these frequencies, or the bands that they stand for, span."""
     names = [name for freq in freqs if (name := band_at(freq, bands or {}))]
     limits = [bands[name] for name in names] if bands and names else freqs
@@ -252,7 +254,7 @@ def mean_over(data: xr.Dataset, *dims: str) -> xr.Dataset:
         duration = float(np.ptp(axes["time"])) + (quantity.window or 0)
         quantity = replace(quantity, window=duration)
     if "freq" in dims:
-        quantity = replace(quantity, bands=_as_one_band(axes["freq"], quantity.bands))
+        quantity = replace(quantity, bands=as_one_band(axes["freq"], quantity.bands))
     if not tested_points(data).all():
         quantity = replace(quantity, steps=quantity.steps | {"edges left out"})
     for dim in dims:

@@ -6,13 +6,16 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
+from helpers import make_epochs, with_data
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.collections import QuadMesh
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import mne_erpdecode as erp
 from mne_erpdecode.exceptions import InputWarning, ValidityWarning
+from mne_erpdecode.results.maps import without_bias
 
 CHANNELS, FREQS = ["Fz", "C3", "Oz"], [8.0, 20.0, 32.0]
 CHANNEL, FREQ, TIME = "C3", 20.0, 0.6
@@ -298,3 +301,40 @@ def test_a_common_baseline_leaves_no_bias_over_subjects(mode):
         expected = float(mode == "ratio" and measure is not None)
         means = group.values.mean(axis=1)
         assert abs(means.mean() - expected) < 4 * means.std() / np.sqrt(30)
+
+
+def test_a_window_that_blurs_the_bands_gets_a_warning_whose_advice_works():
+    def peak(tmin, **options):
+        epochs = make_epochs((30,), n_times=round(128 * (1 - tmin)), tmin=tmin).pick(
+            [0]
+        )
+        phases = np.random.default_rng(0).random((30, 1, 1))
+        wave = np.sin(2 * np.pi * (14 * epochs.times + phases)) * (epochs.times > 0.2)
+        epochs = with_data(epochs, epochs.get_data().cumsum(axis=2) + 3e-6 * wave)
+        ersp = erp.compute_ersp(epochs, np.arange(10, 41), mode="db", **options)
+        return ersp.freqs[ersp.crop(0.4, 0.6).data[0].mean(axis=1).argmax()]
+
+    with pytest.warns(ValidityWarning, match="baseline of at least 0.6 s"):
+        blurred = peak(-0.2)
+    assert abs(peak(-0.6) - 14) <= 1 < blurred - 14
+    assert peak(-0.2, window=0.1) > 15
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mode", ["zscore", "ratio"])
+def test_a_condition_with_a_common_baseline_is_unbiased_on_skewed_noise(mode):
+    """Power with a few large values makes the baseline's mean and SD rise together."""
+    rng, info = np.random.default_rng(0), mne.create_info(400, 10.0, "eeg")
+    times, y = np.arange(-5, 10) / 10, np.arange(12) % 2
+    power = mne.time_frequency.EpochsTFRArray(
+        info, rng.lognormal(size=(12, 400, 4, 15)), times, np.arange(10.0, 14)
+    )
+    options = {"mode": mode, "n_permutations": 19, "correction": None, "edges": "keep"}
+    result = erp.compare_ersp(
+        power, y=y, conditions=None, common_baseline=True, **options
+    )
+    for name in "01":
+        values = without_bias(result._get_map(name))["value"].values - (mode == "ratio")
+        for part in times < 0, (times > 0) & (times < 0.85):
+            means = np.nanmean(values[..., part], axis=-1).ravel()
+            assert abs(stats.ttest_1samp(means, 0).statistic) < 3

@@ -195,3 +195,16 @@ def test_a_study_reports_scalp_maps_evidence_and_periods(tmp_path):
         scalp = table(f"{method}_group_scalp")
         peak = scalp.loc[scalp["value"].idxmax()]
         assert SHAPE[NAMES.index(peak["channel"])] and is_planted(peak["time"], 0.05)
+
+
+def test_evidence_of_slow_labels_gets_a_warning_whose_advice_works():
+    blocks = np.arange(96) // 12
+
+    def group(**options):
+        options = LIGHT | {"y": blocks % 2, "cv": 2, "tmax": 0} | options
+        results = [erp.decode_microstates(planted(i, (96,)), **options) for i in (0, 1)]
+        return erp.group_statistics(results, measure="evidence", correction=None)
+
+    with pytest.warns(erp.exceptions.ValidityWarning, match="change slowly"):
+        group()
+    assert np.isfinite(group(groups=blocks).mean).all()

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ANALYSES, NAMES, assert_holds_level, make_epochs
+from helpers import ANALYSES, N_NULL, NAMES, assert_holds_level, make_epochs
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -15,6 +15,7 @@ from scipy import stats
 
 import mne_erpdecode as erp
 from mne_erpdecode.core.maps import SELECTION, to_evoked
+from mne_erpdecode.results.from_mne import map_from_mne
 
 AXES = "channel", "freq", "time"
 INFO = mne.create_info(NAMES[:3], 10.0, "eeg").set_montage("biosemi32")
@@ -85,7 +86,7 @@ def test_frequencies_without_values_stay_out_of_a_band():
     assert_allclose(band.values, whole.values[:, :, 1:].mean(axis=2, keepdims=True))
     assert "had no values" in band.methods_text()
     window = erp.group_statistics(maps, fmin=2, average=True, correction=None)
-    assert "averaged from 12 to 20 Hz" in window.methods_text()
+    assert "averaged from 12 Hz to 20 Hz" in window.methods_text()
     with pytest.raises(ValueError, match="window is too short"):
         whole.plot_topomap(0.1, fmin=1, fmax=3)
     assert band.to_data_frame()["band"][0] == "12-20 Hz"
@@ -225,3 +226,38 @@ def test_the_text_names_the_conditions_that_were_taken_from_comparisons():
     two = erp.compare_groups(results, results, **options)
     assert "task minus rest" in two.methods_text()
     assert "the condition" not in two.methods_text()
+
+
+def test_picked_channels_with_the_same_effect_do_not_hide_each_other():
+    info = mne.create_info(NAMES, 10.0, "eeg").set_montage("biosemi32")
+    rates = 0.5 * (np.random.default_rng(0).random((12, 8, 21)) < 0.1)
+    rates[:, :2, 9:12] += 1
+    maps = [to_evoked(rate, info, np.arange(21) / 10, SELECTION) for rate in rates]
+    group = erp.group_statistics(maps, picks=NAMES[:2], random_state=0)
+    assert group.mask[:, 9:12].all()
+    expected = stats.ttest_1samp(rates[:, :2] - rates[:, 2:].mean(1, keepdims=True), 0)
+    assert_allclose(group.statistic, expected.statistic, atol=1e-9)
+
+
+def test_a_mean_over_exactly_the_baseline_is_no_effect():
+    options = {"single_trial": None, "baseline": (-0.6, -0.2), "window": 0.2}
+    epochs = [make_epochs(seed=i, n_times=192, tmin=-1) for i in range(6)]
+    maps = [erp.compute_ersp(e, [20], **options) for e in epochs]
+    baseline = map_from_mne(maps[0])["bias"].values[0, 0] == 0
+    tmin, tmax = maps[0].times[baseline][[0, -1]]
+    group = erp.group_statistics(maps, tmin=tmin, tmax=tmax, average=True)
+    assert not group.values.any()
+
+
+@pytest.mark.slow
+def test_rates_that_are_constant_within_wavelets_keep_the_level_of_a_channel_mean():
+    info = mne.create_info(1, 128.0, "eeg")
+
+    def p_value(seed):
+        blocks = np.random.default_rng(seed).random((8, 1, 6))
+        rates, times = blocks.repeat(16, axis=2), np.arange(96) / 128
+        maps = [to_evoked(rate, info, times, SELECTION) for rate in rates]
+        group = erp.group_statistics(maps, n_permutations=99, random_state=seed)
+        return group.p_corrected.min()
+
+    assert_holds_level([p_value(seed) for seed in range(N_NULL)])
