@@ -16,10 +16,17 @@ def warn_if_effect_is_dropped(data: Array, y: Array, kept: Array, whole: Array) 
     is_dropped = ((whole @ kept.T) ** 2).sum(axis=1) < 0.5
     coefs = along_time(data, whole.T)
     total = coefs.var(axis=0)
-    explained = class_means(coefs, y)[y].var(axis=0) / np.where(total > 0, total, 1)
+    between = class_means(coefs, y)[y].var(axis=0)
+    explained = between / np.where(total > 0, total, 1)
     at_ends, n_classes = explained[:, is_dropped], y.max() + 1
     p = beta.sf(at_ends.max(), (n_classes - 1) / 2, (len(y) - n_classes) / 2)
-    if at_ends.max() > explained.max() / 2 and p * at_ends.size < _FALSE_ALARM_RATE:
+    # The tail of a wave that is well seen further inside is no cause to warn.
+    channel, relative = (
+        between[at_ends.max(axis=1).argmax()],
+        at_ends.max() / (explained.max() or 1),
+    )
+    is_mostly_there = relative > 1 / 2 and channel[is_dropped].sum() > channel.sum() / 3
+    if (relative == 1 or is_mostly_there) and p * at_ends.size < _FALSE_ALARM_RATE:
         warn(
             "The classes differ at an end of the window. For 0.8 s at 256 Hz, the "
             "model follows its paper and leaves out the wavelet coefficients there. "

@@ -210,6 +210,7 @@ ANALYSES = {
 
 
 @pytest.mark.parametrize("name", ANALYSES)
+@pytest.mark.filterwarnings("ignore:These epochs leave room")
 def test_a_frequency_that_the_window_cannot_resolve(name, tmp_path):
     epochs = planted(tmin=-0.2, tmax=0.8)
     with pytest.warns(ValidityWarning, match="less than one cycle at 4 Hz"):
@@ -232,6 +233,7 @@ def test_a_frequency_that_the_window_cannot_resolve(name, tmp_path):
         assert not ANALYSES[name](epochs, [4]).mask.any()
 
 
+@pytest.mark.filterwarnings("ignore:These epochs leave room")
 def test_single_trials_have_only_the_resolved_frequencies():
     with pytest.warns(ValidityWarning, match="less than one cycle"):
         trials = erp.compute_ersp(planted(tmin=-0.2), [4, 20], average=False)

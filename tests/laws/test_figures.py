@@ -129,6 +129,7 @@ def test_another_unit(name):
 
 
 @under("origin", INPUTS)
+@pytest.mark.filterwarnings("ignore:These epochs leave room")
 def test_another_time_zero(name):
     expected, found = (drawn(plot(name, Shifted(delay=d)), d) for d in (0, DELAY))
     assert differ(expected, found) == []
@@ -171,6 +172,7 @@ OTHER = {
 
 
 @under("counts", INPUTS)
+@pytest.mark.filterwarnings("ignore:These epochs leave room")
 def test_every_argument_counts(name):
     assert {*OTHER[name], "axes", "show"} == set(parameters(name))
     for argument, make in OTHER[name].items():

@@ -43,7 +43,7 @@ def cortex(recordings, epochs):
 
 
 @pytest.mark.filterwarnings("ignore:.*overlap a training epoch")
-@pytest.mark.filterwarnings("ignore:Frequencies below")
+@pytest.mark.filterwarnings("ignore:Frequencies below", "ignore:These epochs leave")
 @pytest.mark.parametrize("name", ANALYSES)
 def test_every_analysis_runs(epochs, name):
     options = {"sizes": [(8, 8)]} if name == "learning_curve" else {}

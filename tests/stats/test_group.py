@@ -306,7 +306,7 @@ def test_several_results_of_a_subject_count_once():
         ({"correction": "holm"}, "Holm.*raised.*exchanges", "Clusters"),
         ({"correction": None, "test": "sign"}, "sign test.*without corr", "exchanges"),
         ({"test": "prevalence"}, "prevalence.*maximum statistic", "cluster|flips"),
-        ({"tmin": 0, "tmax": 0, "average": True}, "averaged from 0 s", "cluster"),
+        ({"tmin": 0, "tmax": 0, "average": True}, "tested at 0 s", "cluster"),
     ],
 )
 def test_methods_text_tells_what_ran(options, said, unsaid):
