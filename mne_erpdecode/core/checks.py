@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..exceptions import InputWarning, UnusedArgumentWarning
+from .wording import in_words
 
 Array = NDArray[Any]
 Seed = int | np.random.Generator | np.random.RandomState | None
@@ -41,8 +42,7 @@ def warn_unused(function: Callable[..., object], when: str, /, **args: object) -
     if len(names) == 1:
         warn(f"{names[0]} is not used {when}.", UnusedArgumentWarning)
     elif names:
-        listed = f"{', '.join(names[:-1])} and {names[-1]}"
-        warn(f"{listed} are not used {when}.", UnusedArgumentWarning)
+        warn(f"{in_words(names)} are not used {when}.", UnusedArgumentWarning)
 
 
 def _differs(value: object, default: object) -> bool:

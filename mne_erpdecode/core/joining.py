@@ -37,11 +37,6 @@ def positions(
     return indices
 
 
-def counted(n: object, noun: str) -> str:
-    """Give a number with its noun, as "1 channel" or "2 channels"."""
-    return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
-
-
 def listing(labels: Sequence[object], most: int = 8) -> str:
     """List labels in a message."""
     shown = ", ".join(map(str, labels[:most]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
@@ -26,6 +26,7 @@ from ..core.runner import Exemplars
 from ..core.selection import Selection
 from ..core.trials import Trials
 from ..core.types import Conditions, Estimator, Label, PerEpoch, Picks, Verbose
+from ..core.wording import in_words
 from ..resampling.draws import Draws, group_counts, plan_draws
 from ..resampling.estimators import predict_with, seeded_clone
 from ..resampling.leaks import warn_about_leaks
@@ -156,7 +157,7 @@ class LearningCurve(Result):
         has_rivals, others = set(RIVALS) <= set(self.names), self.names[1:]
         if has_rivals:
             others = [name for name in others if name not in (*RIVALS, *SUBSAMPLED)]
-            text += f" It was compared with {_in_words(RIVALS)} on the same features."
+            text += f" It was compared with {in_words(RIVALS)} on the same features."
         if set(SUBSAMPLED) <= set(self.names):
             text += (
                 " The first three were also trained with the larger class sub-sampled "
@@ -164,7 +165,7 @@ class LearningCurve(Result):
             )
         if others:
             also = "also " if has_rivals else ""
-            text += f" The model was {also}compared with {_in_words(others)}."
+            text += f" The model was {also}compared with {in_words(others)}."
         (rare, common), n_draws = self.classes, self.rates.shape[2]
         drawn = f"{n_draws} training sets were" if n_draws > 1 else "1 training set was"
         sizes = "each training size" if len(self.sizes) > 1 else "one training size"
@@ -237,11 +238,6 @@ class LearningCurve(Result):
                 "This result was saved without the variances. Run learning_curve again."
             )
         return plot_variances(self.sizes, self.variances, axes).finish(show)
-
-
-def _in_words(names: Iterable[object]) -> str:
-    *first, last = map(str, names)
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _evaluate(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.checks import Array, warn
+from ..core.wording import in_words
 from ..exceptions import ValidityWarning
 from .settings import Spectrum
 
@@ -79,7 +80,7 @@ def warn_of_missing_bands(
             advice = _epochs_advice(2 * needed, needed)
         advice += "; a lower n_cycles needs less"
     warn(
-        f"Frequencies below {lowest:g} Hz ({', '.join(bands[:-1])} and {bands[-1]}) "
+        f"Frequencies below {lowest:g} Hz ({in_words(bands)}) "
         f"are left out, as {cause}. To start at {_THETA_START:g} Hz, {advice}. If you "
         "need only the higher frequencies, name them with freqs."
     )

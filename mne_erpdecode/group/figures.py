@@ -1,4 +1,4 @@
-"""Figures of two groups, and of a covariate."""
+"""Figures of a group's effect, of two groups, and of a covariate."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,11 +6,34 @@ import numpy as np
 import xarray as xr
 
 from ..core.checks import Array
-from ..results.figures import INTERVAL, draw_null_value, label_and_factor, location_text
-from ..results.maps import mask_of, time_course, values_of
+from ..results.figures import (
+    INTERVAL,
+    draw_null_value,
+    label_and_factor,
+    location_text,
+    plot_map,
+    point_text,
+)
+from ..results.maps import average_out, axes_of, mask_of, time_course, values_of
 from ..stats.intervals import interval
 from ..viz.canvas import Canvas, Panels
 from ..viz.style import colours, escape_label, ink, shade, time_axis
+from ..viz.topomap_style import Limits
+
+
+def plot_effect(data: xr.Dataset, axes: Panels, vlim: Limits) -> Canvas:
+    """Draw a group's map, without the axes that were averaged to one point."""
+    dims = axes_of(data)
+    single = [dim for dim in ("channel", "freq") if data.sizes.get(dim) == 1]
+    if data.sizes.get("time") == 1 and "freq" not in single:
+        single.append("time")
+    if len(dims) < 3 or "freq" not in dims or not single:
+        return plot_map(data, axes, vlim=vlim)
+    # A mean over a band, channels or times leaves an image or a curve.
+    canvas = plot_map(average_out(data, *single), axes, vlim=vlim)
+    point = data.isel({d: 0 for d in dims if d not in single}, drop=True)
+    canvas.title(point_text(point))
+    return canvas
 
 
 def plot_courses(data: xr.Dataset, names: list[str], axes: Panels) -> Canvas:

@@ -20,13 +20,12 @@ from ..core.types import Map, Picks, Times
 from ..results.base import Result
 from ..results.codec import storable
 from ..results.fields import MAP, derived, labels, result_class, variable
-from ..results.figures import band_titles, plot_map, plot_topomaps, point_text
+from ..results.figures import band_titles
 from ..results.headline import p_value_facts
 from ..results.maps import (
     UNLIMITED,
     Axes,
     Quantity,
-    average_out,
     mask_of,
     new_map,
     quantity_of,
@@ -38,13 +37,14 @@ from ..results.maps import (
 )
 from ..results.tables import cluster_table, long_frame
 from ..results.tested import TEST_FIELDS
+from ..results.topomaps import plot_topomaps
 from ..stats.bayes import bayes_factors
 from ..stats.one_sample import studentised
 from ..viz.canvas import Canvas, Panels
 from ..viz.topomap_style import Colours, Limits, TopomapOptions, TopomapStyle
 from . import migrations, text
 from .effects import Effect, check_tail, smallest_effect
-from .figures import plot_courses
+from .figures import plot_courses, plot_effect
 from .latencies import effect_courses, latency_table, select_course
 from .periods import plot_periods
 from .to_mne import to_map
@@ -521,17 +521,7 @@ class GroupStatistics(Result):
         )
 
     def _plot(self, axes: Panels, vlim: Limits) -> Canvas:
-        data = self._map_with_test()
-        single = [dim for dim in ("channel", "freq") if data.sizes.get(dim) == 1]
-        if data.sizes.get("time") == 1 and "freq" not in single:
-            single.append("time")
-        if len(self.axes) < 3 or "freq" not in self.axes or not single:
-            return plot_map(data, axes, vlim=vlim)
-        # A mean over a band, channels or times leaves an image or a curve.
-        canvas = plot_map(average_out(data, *single), axes, vlim=vlim)
-        point = data.isel({d: 0 for d in self.axes if d not in single}, drop=True)
-        canvas.title(point_text(point))
-        return canvas
+        return plot_effect(self._map_with_test(), axes, vlim)
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         yield from super()._figures()

@@ -13,9 +13,9 @@ from scipy.ndimage import uniform_filter1d
 
 from ..core.checks import Array, check_int
 from ..core.docs import fill_doc
-from ..core.joining import counted
 from ..core.labels import per_epoch
 from ..core.types import PerEpoch, Times
+from ..core.wording import counted
 from ..results.codec import storable
 from ..results.fields import result_class, variable
 from ..results.mapped import MapResult

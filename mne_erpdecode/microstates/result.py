@@ -18,7 +18,6 @@ from ..core.types import Label, Times
 from ..decoding.result import Decoding
 from ..results.codec import storable
 from ..results.fields import result_class, variable
-from ..results.figures import plot_topomaps
 from ..results.from_mne import map_from_mne
 from ..results.maps import (
     UNLIMITED,
@@ -29,6 +28,7 @@ from ..results.maps import (
     with_arrays,
     with_quantity,
 )
+from ..results.topomaps import plot_topomaps
 from ..viz.canvas import Panels
 from ..viz.style import runs
 from ..viz.topomap import has_montage, strongest_times

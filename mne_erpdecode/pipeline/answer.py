@@ -12,6 +12,7 @@ from scipy.stats import combine_pvalues
 from .._methods import METHODS
 from ..core.checks import Array
 from ..core.trials import channel_types
+from ..core.wording import in_words
 from ..decoding.result import Decoding
 from ..group.compare import GroupComparison
 from ..group.periods import period_table
@@ -100,8 +101,7 @@ def _first_map(finding: Finding) -> xr.Dataset:
 def _claim(finding: Finding, y: str | None) -> str:
     """Say what a significant result would show."""
     classes = finding.outcomes[0].classes
-    names = " and ".join([", ".join(classes[:-1]), *classes[-1:]])
-    names = f"the {len(classes)} conditions" if len(classes) > 4 else names
+    names = f"the {len(classes)} conditions" if len(classes) > 4 else in_words(classes)
     if claim := METHODS[finding.key.method].claim:
         return claim.format(conditions=names, term=finding.key.term)
     if classes:
@@ -215,7 +215,7 @@ def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
     """Say whether a term of an ANOVA is significant."""
     names = term._shown_factors()
     if claim is None and len(names) > 1:
-        claim = f"{', '.join(names[:-1])} and {names[-1]} interact"
+        claim = f"{in_words(names)} interact"
     peak = np.nanargmax(term.statistic)
     sketch = _sketch(term._samples(), term.statistic, term.mask, term._mean_map())
     sketch.codes = [", ".join(cell) or "all" for cell in term._cell_levels()]

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.checks import Array
-from ..results.figures import effect_times
 from ..results.maps import axes_of, mask_of, units_of, values_of
 from ..results.tables import long_frame
+from ..results.topomaps import effect_times
 from ..viz.style import escape_label, shade, time_axis
 from ..viz.topomap import sensor_unit, strongest_times
 from .averages import Averages

@@ -25,11 +25,12 @@ from ..group.result import GroupStatistics
 from ..group.term import AnovaTerm
 from ..io.inventory import Inventory
 from ..report import encoded_png, result_html
-from ..results.figures import plot_map, plot_topomaps
+from ..results.figures import plot_map
 from ..results.html import render
 from ..results.maps import UNLIMITED, values_of
 from ..results.storage import atomic
 from ..results.terms import Terms
+from ..results.topomaps import plot_topomaps
 from ..viz.canvas import Canvas
 from . import figures, outputs
 from .answer import SECTION_TITLES, Answer, Sections

@@ -12,13 +12,14 @@ from matplotlib.figure import Figure
 
 from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
-from ..core.joining import counted
 from ..core.types import Times
+from ..core.wording import counted
 from ..results.codec import storable
 from ..results.fields import result_class, variable
-from ..results.figures import band_title, effect_times, plot_rows, plot_topomaps
+from ..results.figures import band_title, plot_rows
 from ..results.maps import UNLIMITED, with_quantity
 from ..results.text import validation_text
+from ..results.topomaps import effect_times, plot_topomaps
 from ..sliding.result import SlidingDecoding
 from ..viz.canvas import Panels
 from ..viz.fonts import escape_label

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..core.joining import counted
+from ..core.wording import counted
 from ..resampling.permutations import Permutations
 from ..resampling.records import DesignRecord, ExchangeRecord, FoldsRecord
 

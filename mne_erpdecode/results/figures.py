@@ -12,11 +12,10 @@ import xarray as xr
 from matplotlib.axes import Axes as Panel
 from matplotlib.collections import QuadMesh
 
-from ..core.checks import Array, warn
-from ..core.trials import channel_types, pick_indices
-from ..core.types import Picks, Times
+from ..core.checks import Array
+from ..core.trials import pick_indices
+from ..core.types import Picks
 from ..core.units import has_si_unit
-from ..exceptions import UnusedArgumentWarning
 from ..viz.canvas import Canvas, Panels
 from ..viz.images import draw_image
 from ..viz.style import (
@@ -31,32 +30,23 @@ from ..viz.style import (
 )
 from ..viz.topomap import (
     of_type,
-    plot_maps,
     sensor_unit,
-    strongest_times,
-    time_windows,
     type_name,
     types_in,
-    window_title,
 )
-from ..viz.topomap_style import PLAIN, Limits, TopomapStyle
+from ..viz.topomap_style import Limits, TopomapStyle
 from .maps import (
     SPATIAL_DIMS,
     UNLIMITED,
-    Range,
     average_out,
     axes_of,
     band_at,
-    diagonal,
     mask_of,
     mean_over,
-    new_map,
     quantity_of,
     select,
-    tested_points,
     time_course,
     values_of,
-    whole_band,
 )
 
 INTERVAL = "mean, 95 % CI"
@@ -138,7 +128,7 @@ def point_text(point: xr.Dataset) -> str:
     return ", ".join(filter(None, parts))
 
 
-def _colour_centre(data: xr.Dataset) -> float | None:
+def colour_centre(data: xr.Dataset) -> float | None:
     """Give the middle of a diverging colour scale, or None for a one-sided scale."""
     quantity, values = quantity_of(data), values_of(data)
     if not quantity.is_score and not quantity.is_signed and np.nanmin(values) >= 0:
@@ -148,16 +138,16 @@ def _colour_centre(data: xr.Dataset) -> float | None:
     return quantity.null_value
 
 
-def _effect_size(data: xr.Dataset) -> Array:
+def effect_size(data: xr.Dataset) -> Array:
     """Give each point's distance from no effect. A score below chance has none."""
-    change = np.nan_to_num(values_of(data) - (_colour_centre(data) or 0))
+    change = np.nan_to_num(values_of(data) - (colour_centre(data) or 0))
     return change.clip(0) if quantity_of(data).is_score else np.abs(change)
 
 
-def _most_significant(data: xr.Dataset, axis: int) -> int:
+def most_significant(data: xr.Dataset, axis: int) -> int:
     """Find the index with most significant points, or else the largest change."""
     others = tuple(i for i in range(values_of(data).ndim) if i != axis)
-    change = _effect_size(data)
+    change = effect_size(data)
     n_significant = mask_of(data).sum(axis=others)
     return int(np.lexsort((change.sum(axis=others), n_significant))[-1])
 
@@ -200,7 +190,7 @@ def plot_map(
 
 def image_scale(data: xr.Dataset, values: Array, vlim: Limits) -> Scale:
     """Give the colour scale for some ``values`` of a map, within a user's limits."""
-    return TopomapStyle(vlim).scale(colour_scale(values, _colour_centre(data)), values)
+    return TopomapStyle(vlim).scale(colour_scale(values, colour_centre(data)), values)
 
 
 def _plot_image(data: xr.Dataset, axes: Panels, vlim: Limits) -> Canvas:
@@ -243,7 +233,7 @@ def _plot_image(data: xr.Dataset, axes: Panels, vlim: Limits) -> Canvas:
 def shown_channels(data: xr.Dataset, picks: Picks) -> Array:
     """Give the picked rows of a time-frequency map, or else its most significant."""
     if picks is None:
-        return np.array([_most_significant(data, 0)])
+        return np.array([most_significant(data, 0)])
     return pick_indices(quantity_of(data).info, picks)
 
 
@@ -336,109 +326,3 @@ def _draw_time_course(panel: Panel, data: xr.Dataset) -> None:
     shade(panel, times, mask_of(data), "significant", "gold", window)
     draw_null_value(panel, data)
     time_axis(panel, times, window)
-
-
-def effect_times(data: xr.Dataset, ch_type: str | None = None, n: int = 5) -> Array:
-    """Choose the times that show a map's effect, as ``strongest_times`` explains."""
-    data = diagonal(data)
-    has_values = tested_points(data).reshape(-1, data.sizes["time"]).any(axis=0)
-    data = data.isel(time=has_values)
-    times = values_of(data, "time")
-    is_significant = mask_of(data).reshape(-1, len(times)).max(axis=0)
-    for start, stop, is_confirmed in quantity_of(data).periods or ():
-        is_significant |= is_confirmed & (times >= start) & (times <= stop)
-    return strongest_times(times, _strength_over_time(data, ch_type), is_significant, n)
-
-
-def _strength_over_time(data: xr.Dataset, ch_type: str | None) -> Array:
-    """Give the size of a map's effect at each time, weighing channel types alike."""
-    quantity, change = quantity_of(data), _effect_size(data)
-    if "channel" not in data.dims:
-        return change.reshape(-1, change.shape[-1]).max(axis=0)
-    change = change.reshape(len(change), -1, change.shape[-1]).max(axis=1)
-    types = channel_types(quantity.info)
-    shown = [of_type(quantity.info, ch_type)[0]] if ch_type else np.unique(types)
-    courses = np.array([change[types == name].mean(axis=0) for name in shown])
-    if quantity.in_sensor_units or has_si_unit(change):
-        courses /= courses.max(axis=1, keepdims=True).clip(np.finfo(float).tiny)
-    return courses.sum(axis=0)
-
-
-def effect_band(data: xr.Dataset) -> Range:
-    """Choose the band that shows a map's effect."""
-    peak = values_of(data, "freq")[
-        _most_significant(data, list(axes_of(data)).index("freq"))
-    ]
-    return (peak, peak) if quantity_of(data).bands else (peak - 2, peak + 2)
-
-
-def _band_mean(data: xr.Dataset, band: Range) -> tuple[xr.Dataset, str]:
-    """Average a band at the times where all of it has values, and name the band."""
-    band = effect_band(data) if band == UNLIMITED else band
-    data = whole_band(select(data, band=band))
-    name = location_text(data.isel(channel=0, drop=True))
-    is_complete = tested_points(data).all(axis=(0, 1))
-    if not is_complete.any():
-        raise ValueError(
-            f"There are no values for {name}: the window is too short for them, or no "
-            "time is clear of the epoch's edges. Choose higher frequencies, or cut "
-            "longer epochs."
-        )
-    drawn = data.drop_vars("null", errors="ignore").isel(time=is_complete)
-    return average_out(drawn, "freq"), name
-
-
-def plot_topomaps(
-    data: xr.Dataset,
-    times: Times,
-    band: Range,
-    ch_type: str | None,
-    axes: Panels,
-    style: TopomapStyle = PLAIN,
-    is_field: bool | None = None,
-) -> Canvas:
-    """Draw topomaps. A channel is marked if any of its points in one is significant.
-
-    Values in the sensors' unit count as a field, unless ``is_field`` says otherwise.
-    """
-    if "channel" not in data.dims:
-        raise ValueError(
-            "These values have no channels. Use a map instead, such as "
-            "measure='weights'."
-        )
-    heading, centre, has_times = "", _colour_centre(data), "time" in data.dims
-    if not has_times:  # a spectrum
-        if times is not None:
-            raise ValueError(
-                "A spectrum has no times. Choose a band with fmin and fmax."
-            )
-        arrays = {str(name): values_of(data, str(name))[..., None] for name in data}
-        axes_with_time = axes_of(data) | {"time": np.zeros(1)}
-        data = new_map(arrays["value"], axes_with_time, quantity_of(data), **arrays)
-    if "freq" in data.dims:
-        data, heading = _band_mean(data, band)
-    elif band != UNLIMITED:
-        warn(
-            "fmin and fmax are not used, as these values have no frequencies.",
-            UnusedArgumentWarning,
-        )
-    quantity, values, mask = quantity_of(data), values_of(data), mask_of(data)
-    map_times = values_of(data, "time")
-    times = effect_times(data, ch_type) if times is None else times
-    windows = time_windows(map_times, times, style.options.get("average"))
-    canvas = plot_maps(
-        quantity.info,
-        np.stack([values[:, window].mean(axis=1) for window in windows], axis=1),
-        [window_title(map_times, window) if has_times else "" for window in windows],
-        label=escape_label(quantity.label),
-        centre=centre,
-        field=quantity.in_sensor_units if is_field is None else is_field,
-        unit=quantity.in_sensor_units,
-        mask=np.stack([mask[:, window].any(axis=1) for window in windows], axis=1),
-        ch_type=ch_type,
-        axes=axes,
-        style=style,
-    )
-    if heading:
-        canvas.title(heading)
-    return canvas

@@ -25,7 +25,7 @@ from .fields import (
     mne_axes,
     result_class,
 )
-from .figures import effect_band, effect_times, plot_map, plot_topomaps
+from .figures import plot_map
 from .from_mne import map_from_mne
 from .headline import peak_text
 from .join import join
@@ -42,6 +42,7 @@ from .maps import (
     with_quantity,
     without_bias,
 )
+from .topomaps import effect_band, effect_times, plot_topomaps
 
 
 class MapResult(Result):

@@ -5,7 +5,7 @@ from typing import Any
 
 import mne
 
-from ..core.joining import counted
+from ..core.wording import counted, in_words
 
 #: Longer lists of conditions or channels are not written out.
 _MOST_NAMES = 12
@@ -54,7 +54,7 @@ def _counts_text(settings: Mapping[str, Any], classes: Sequence[object]) -> str:
         settings.get("class_counts", ()),
     )
     counts = [f"{counted(n, noun)} of {name}" for n, name in zip(numbers, classes)]
-    return f" There were {', '.join(counts[:-1])} and {counts[-1]}." if counts else ""
+    return f" There were {in_words(counts)}." if counts else ""
 
 
 def _as_list(value: object) -> list[object]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
-from ..core.joining import counted
+from ..core.wording import counted
 from ..resampling.scores import SCORE_NAMES
 from .design_text import resampling_text
 

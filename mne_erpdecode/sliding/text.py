@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from ..core.checks import Array
-from ..core.joining import counted
 from ..core.neighbourhoods import MEAN_MODES, SAMPLED, SEARCHLIGHTS
+from ..core.wording import counted
 from ..decoding.window_model import MODEL_NAMES
 from ..results.text import span_text
 

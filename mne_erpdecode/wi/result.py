@@ -18,7 +18,6 @@ from ..decoding.result import Decoding
 from ..exceptions import ValidityWarning
 from ..results.codec import storable
 from ..results.fields import derived, result_class, variable
-from ..results.figures import plot_topomaps
 from ..results.maps import (
     UNLIMITED,
     Range,
@@ -28,6 +27,7 @@ from ..results.maps import (
     values_of,
     with_quantity,
 )
+from ..results.topomaps import plot_topomaps
 from ..viz.canvas import Canvas, Panels
 from ..viz.style import escape_label
 from ..viz.topomap_style import TopomapStyle

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from ..core.types import Bands
+from ..core.wording import in_words
 
 
 class Scale(NamedTuple):
@@ -76,10 +77,10 @@ def leakage_text(scales: list[Scale]) -> str:
     """Give a sentence for each filter that removed the whole band of some scales."""
     sentences = []
     for where in dict.fromkeys(s.removed_by for s in scales if s.removed_by):
-        *others, last = (s.name for s in reversed(scales) if s.removed_by == where)
-        subject = f"band of scale {last} lies"
-        if others:
-            subject = f"bands of scales {', '.join(others)} and {last} lie"
+        names = [s.name for s in reversed(scales) if s.removed_by == where]
+        subject = f"band of scale {names[0]} lies"
+        if len(names) > 1:
+            subject = f"bands of scales {in_words(names)} lie"
         waves = "slower" if where.startswith("above") else "faster"
         sentences.append(
             f"The nominal {subject} {where} filter, so coefficients there reflect "

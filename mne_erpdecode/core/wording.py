@@ -1,0 +1,14 @@
+"""Numbers and lists as a sentence gives them."""
+
+from collections.abc import Iterable
+
+
+def counted(n: object, noun: str) -> str:
+    """Give a number with its noun, as "1 channel" or "2 channels"."""
+    return f"{n} {noun}" if n == 1 else f"{n} {noun}s"
+
+
+def in_words(names: Iterable[object]) -> str:
+    """List names, as "a, b and c"."""
+    texts = list(map(str, names))
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
