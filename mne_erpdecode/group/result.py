@@ -10,10 +10,18 @@ import mne
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from scipy import stats
 
-from ..core.checks import Array, Seed, check_option, check_positive, resolve_seed
+from ..core.checks import (
+    Array,
+    Seed,
+    check_option,
+    check_positive,
+    resolve_seed,
+    warn_unused,
+)
 from ..core.docs import fill_doc
 from ..core.trials import time_slice
 from ..core.types import Map, Picks, Times
@@ -588,6 +596,8 @@ class GroupStatistics(Result):
         canvas = (
             self._plot(axes, vlim) if picks is None else self._plot_courses(picks, axes)
         )
+        if not any(isinstance(drawn, QuadMesh) for drawn in canvas.axes.collections):
+            warn_unused(GroupStatistics.plot, "without an image", vlim=vlim)
         for panel in canvas.panels if is_cropped else ():
             panel.set_xlim(tmin, tmax)
         return canvas.finish(show)

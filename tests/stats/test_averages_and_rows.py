@@ -99,6 +99,8 @@ def test_a_group_figure_takes_times_and_colour_limits():
     panel = group.plot(tmin=0, tmax=0.5, vlim=(-1, 2), show=False).axes[0]
     assert panel.get_xlim() == (0, 0.5)
     assert (-1, 2) in [mesh.get_clim() for mesh in panel.collections]
+    with pytest.warns(erp.exceptions.UnusedArgumentWarning, match="vlim"):
+        group.plot(picks=[0], vlim=(-1, 2), show=False)
 
 
 def test_the_text_tells_of_the_bias_and_the_edges_only_if_they_were_removed():
