@@ -319,6 +319,21 @@ class TrialEstimator(BaseEstimator):
             )
         return np.array([classes.index(name) for name in values])
 
+    def _epochs(
+        self, data: Array, source: mne.BaseEpochs, **trial_info: object
+    ) -> mne.EpochsArray:
+        """Wrap what the model made of ``source``, on its own channels and times."""
+        picks = self.info_["ch_names"] if self._named else self._picks
+        return to_epochs(
+            data,
+            extract(source, picks).info,
+            (self.times_ if self._timed else source.times)[0],
+            events=source.events,
+            event_id=source.event_id,
+            metadata=source.metadata,
+            **trial_info,
+        )
+
     def _evoked(
         self,
         data: Array,

@@ -58,8 +58,7 @@ class EpochModel:
         runner = self.build(replace(self.layout, data=data[0]))
         if removal is not None and self.tags.removes_confounds_again:
             if has_test_set:
-                basis = np.r_[removal.basis, removal.test_basis]
-                removal = replace(removal, basis=basis)
+                removal = removal.with_test_rows()
             runner.remove_confounds_again = removal.from_both
         return _WithTestSet(runner, n_train) if has_test_set else runner
 

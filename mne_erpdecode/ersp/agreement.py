@@ -222,15 +222,11 @@ def plot_ersp_density(
         shares, info = shares[:, [best]], map_info(info, [best])
     if others is not None:
         warn_unused(plot_ersp_density, "with others", vlim=vlim)
-        titles, grid = (
-            [channels_title([n]) for n in info.ch_names],
-            (stack.freqs, times),
-        )
+        titles = [channels_title([name]) for name in info.ch_names]
         if combine:
-            titles, shares = (
-                [channels_title(info.ch_names)],
-                shares.mean(1, keepdims=True),
-            )
+            titles = [channels_title(info.ch_names)]
+            shares = shares.mean(axis=1, keepdims=True)
+        grid = stack.freqs, times
         return plot_two_densities(titles, shares, grid, names, axes).finish(show)
     warn_unused(plot_ersp_density, "without others", names=names)
     label = f"Share of {len(stack.subjects)} subjects significant"

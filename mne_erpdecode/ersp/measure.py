@@ -173,9 +173,8 @@ class Measure:
             for values in (trials, self.moments(trials, baseline))
         ]
         without_one = self.correct(others[0], others[1], n - 1, baseline).mean(axis=-2)
-        return (n - 1) * (without_one - self.ersp(trials, baseline)).mean(
-            -1, where=later
-        )
+        change = without_one - self.ersp(trials, baseline)
+        return (n - 1) * change.mean(axis=-1, where=later)
 
     def each_trial(self, trials: Array, baseline: Array) -> Array:
         """Correct normalised trials by the baseline of their mean, as in Fig. 3.

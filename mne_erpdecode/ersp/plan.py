@@ -77,14 +77,12 @@ class Layout:
     def later_bias(self, trials: Array) -> Array | float:
         """Estimate by how much dividing by a noisy baseline raises later values."""
         n, measure = trials.shape[1], self.measure
-        if not measure.has_later_bias:
+        if not measure.has_later_bias or (measure.mode == "zscore" and n <= 2):
             return 0.0
         later = self.steady & ~self.baseline
         later = np.where(later.any(axis=1, keepdims=True), later, self.baseline)
         if measure.mode == "zscore":
-            return (
-                measure.jackknife_bias(trials, self.baseline, later) if n > 2 else 0.0
-            )
+            return measure.jackknife_bias(trials, self.baseline, later)
         base, rest = (masked_mean(trials, m)[..., 0] for m in (self.baseline, later))
         base, rest = (divide(v, v.mean(axis=1, keepdims=True)) for v in (base, rest))
         return np.vecdot(base - 1, base - rest) / (n * max(n - 1, 1))

@@ -9,6 +9,7 @@ from mne.io import get_channel_type_constants
 
 from ..core.checks import Array
 from ..core.joining import listing
+from ..results.maps import omissions
 from ..results.text import significance_text
 from ..stats.clusters import TFCE_STEP
 from ..stats.one_sample import SKEW
@@ -110,7 +111,8 @@ def details(
     settings: Mapping[str, Any], dims: Collection[str], tested: Array, n_subjects: int
 ) -> str:
     """Finish the sentence that names the test, and say how it was corrected."""
-    sides, steps = _SIDES[settings["tail"]], settings.get("steps", ())
+    sides = _SIDES[settings["tail"]]
+    steps = {*settings.get("steps", ()), *omissions(tested, dims)}
     sentences = [
         f"{sides}, {significance_text(settings)}." if tested.sum() > 1 else f"{sides}."
     ]
@@ -120,13 +122,9 @@ def details(
             "from its baseline, and subtracted first."
         )
     sentences += _region_text(settings, dims)
-    has_values = np.ones(1, dtype=bool)
-    if "freq" in dims:
-        by_freq = np.moveaxis(tested, list(dims).index("freq"), 0)
-        has_values = by_freq.reshape(len(by_freq), -1).max(axis=1)
-    if not has_values.all() or "frequencies left out" in steps:
+    if "frequencies left out" in steps:
         sentences.append("Frequencies that had no values were left out.")
-    if not tested.all() or "edges left out" in steps:
+    if "edges left out" in steps:
         sentences.append("Points at the epoch's edges were left out.")
     if classes := settings.get("classes"):
         others = classes[0] if len(classes) == 2 else "the rest"

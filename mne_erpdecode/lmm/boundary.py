@@ -21,10 +21,8 @@ def warn_if_effect_is_dropped(data: Array, y: Array, kept: Array, whole: Array) 
     at_ends, n_classes = explained[:, is_dropped], y.max() + 1
     p = beta.sf(at_ends.max(), (n_classes - 1) / 2, (len(y) - n_classes) / 2)
     # The tail of a wave that is well seen further inside is no cause to warn.
-    channel, relative = (
-        between[at_ends.max(axis=1).argmax()],
-        at_ends.max() / (explained.max() or 1),
-    )
+    channel = between[at_ends.max(axis=1).argmax()]
+    relative = at_ends.max() / (explained.max() or 1)
     is_mostly_there = relative > 1 / 2 and channel[is_dropped].sum() > channel.sum() / 3
     if (relative == 1 or is_mostly_there) and p * at_ends.size < _FALSE_ALARM_RATE:
         warn(

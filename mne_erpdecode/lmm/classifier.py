@@ -13,7 +13,6 @@ from sklearn.base import clone
 from ..core.checks import Array, warn
 from ..core.docs import fill_doc
 from ..core.linalg import along_time, class_means
-from ..core.maps import to_epochs
 from ..core.priors import (
     PRIORS,
     Priors,
@@ -23,7 +22,7 @@ from ..core.priors import (
     resolve_priors,
 )
 from ..core.runner import ModelTags
-from ..core.trials import Trials, channel_types, extract, load
+from ..core.trials import Trials, channel_types, load
 from ..core.types import Label, PerEpoch, TrialData
 from ..decoding.shared_folds import MAX_LABELLINGS
 from ..exceptions import ValidityWarning
@@ -316,15 +315,7 @@ class LMMClassifier(ModelChecks):
         data, y = self._data_and_classes(epochs, y)
         amplitudes = self._amplitudes(data, y)
         adjusted = self.means_[y] + amplitudes[:, None] * self.gamma_[y]
-        picks = self.info_["ch_names"] if self._named else None
-        return to_epochs(
-            self.features_.inverse_transform(adjusted),
-            extract(epochs, picks).info,
-            self.times_[0] if self._timed else epochs.times[0],
-            events=epochs.events,
-            event_id=epochs.event_id,
-            metadata=epochs.metadata,
-        )
+        return self._epochs(self.features_.inverse_transform(adjusted), epochs)
 
     def get_patterns(self) -> dict[Label, mne.Evoked]:
         """Give each class's mean as the model sees it, on the sensors.

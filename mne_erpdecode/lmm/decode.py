@@ -39,7 +39,7 @@ def _without_confounds(problem: Problem) -> tuple[Trials, Trials]:
     trials, test_set = problem.trials, problem.test_set
     known, new = trials.data, trials.data[:0] if test_set is None else test_set.data
     if removal := Removal.of(problem.labels, problem.test_labels):
-        removal = replace(removal, basis=np.r_[removal.basis, removal.test_basis])
+        removal = removal.with_test_rows()
         fold = np.arange(len(known)), len(known) + np.arange(len(new))
         known, new = removal.from_both(fold, known, new)
     return replace(trials, data=known), replace(trials, data=new)

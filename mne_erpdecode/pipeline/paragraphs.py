@@ -12,12 +12,7 @@ import mne
 from ..results.base import Result
 
 #: The settings that a methods text gives as counts, besides those of the design.
-_COUNTS = (
-    "n_trials",
-    "n_channels",
-    "n_permutations",
-    "n_fallbacks",
-)
+_COUNTS = ("n_trials", "n_channels", "n_permutations", "n_fallbacks")
 
 
 class _Template(Template):

@@ -65,6 +65,10 @@ class Removal:
         basis = (basis - basis.mean(axis=0)) / basis.std(axis=0).clip(1e-12)
         return cls(names, basis[:n], basis[n:] if test_labels else basis)
 
+    def with_test_rows(self) -> "Removal":
+        """Give the same removal, with the test trials numbered after the others."""
+        return replace(self, basis=np.r_[self.basis, self.test_basis])
+
     def weights(self, train: Array) -> tuple[Array, Array, Array]:
         """Give the map from training trials to slopes, and both bases, centred."""
         centre = self.basis[train].mean(axis=0)

@@ -105,9 +105,8 @@ def location_text(data: xr.Dataset) -> str:
     """Name the channels and frequencies of a map that is drawn as one time course."""
     axes = axes_of(data)
     names = [*axes.get("channel", []), *axes.get("label", [])]
-    if (
-        n := sum(1 + name.count(" + ") for name in names)
-    ) > 8:  # means have joint names
+    n = sum(1 + name.count(" + ") for name in names)  # a mean joins its parts' names
+    if n > 8:
         names = [f"{n} channels" if "channel" in axes else f"{n} regions"]
     if "freq" in axes and (titles := band_titles(data)):
         names += titles

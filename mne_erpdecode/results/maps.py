@@ -241,6 +241,18 @@ def as_one_band(freqs: Array, bands: Bands | None) -> Bands:
     return {" + ".join(names) or f"{low:.3g}-{high:.3g} Hz": (low, high)}
 
 
+def omissions(tested: Array, dims: Iterable[str]) -> set[Step]:
+    """Tell whether a map lacks whole frequencies, and whether the others lack edges."""
+    others = tuple(i for i, dim in enumerate(dims) if dim != "freq")
+    has_values = tested.any(axis=others)
+    steps: set[Step] = set()
+    if not has_values.all():
+        steps.add("frequencies left out")
+    if (has_values & ~tested.all(axis=others)).any():
+        steps.add("edges left out")
+    return steps
+
+
 def mean_over(data: xr.Dataset, *dims: str) -> xr.Dataset:
     """Average the points that have values, leaving those dimensions one label long.
 
@@ -255,8 +267,8 @@ def mean_over(data: xr.Dataset, *dims: str) -> xr.Dataset:
         quantity = replace(quantity, window=duration)
     if "freq" in dims:
         quantity = replace(quantity, bands=as_one_band(axes["freq"], quantity.bands))
-    if not tested_points(data).all():
-        quantity = replace(quantity, steps=quantity.steps | {"edges left out"})
+    omitted = omissions(tested_points(data), axes)
+    quantity = replace(quantity, steps=quantity.steps | omitted)
     for dim in dims:
         is_named = dim in SPATIAL_DIMS
         axes[dim] = [" + ".join(axes[dim]) if is_named else np.mean(axes[dim])]

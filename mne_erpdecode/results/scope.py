@@ -49,10 +49,8 @@ def scope_text(
 def _counts_text(settings: Mapping[str, Any], classes: Sequence[object]) -> str:
     """Count each class's trials, if the analysis recorded them."""
     is_transfer = settings.get("design_record", {}).get("n_test_trials")
-    noun, numbers = (
-        "training trial" if is_transfer else "trial",
-        settings.get("class_counts", ()),
-    )
+    noun = "training trial" if is_transfer else "trial"
+    numbers = settings.get("class_counts", ())
     counts = [f"{counted(n, noun)} of {name}" for n, name in zip(numbers, classes)]
     return f" There were {in_words(counts)}." if counts else ""
 

@@ -9,9 +9,7 @@ from ..core.types import Times
 from ..core.units import has_si_unit
 from ..exceptions import UnusedArgumentWarning
 from ..viz.canvas import Canvas, Panels
-from ..viz.style import (
-    escape_label,
-)
+from ..viz.style import escape_label
 from ..viz.topomap import (
     of_type,
     plot_maps,

@@ -12,8 +12,7 @@ from scipy import signal
 from ..core.checks import Array, check_option
 from ..core.docs import fill_doc
 from ..core.estimator import TrialClassifier
-from ..core.maps import to_epochs
-from ..core.trials import extract, load, time_slice
+from ..core.trials import load, time_slice
 from ..core.wavelets import auto_levels
 from ..results.codec import storable
 from . import bayes
@@ -201,15 +200,5 @@ class PeakClassifier(TrialClassifier):
             )
         epochs = load(epochs)
         data = self._denoised(self._detrended(self._read(epochs)))
-        picks = self.info_["ch_names"] if self._named else self._picks
-        return to_epochs(
-            data,
-            extract(epochs, picks).info,
-            (self.times_ if self._timed else epochs.times)[0],
-            events=epochs.events,
-            event_id=epochs.event_id,
-            metadata=epochs.metadata,
-            selection=epochs.selection,
-            drop_log=epochs.drop_log,
-            proj=False,
-        )
+        kept = {"selection": epochs.selection, "drop_log": epochs.drop_log}
+        return self._epochs(data, epochs, proj=False, **kept)

@@ -263,3 +263,13 @@ def test_rates_that_are_constant_within_wavelets_keep_the_level_of_a_channel_mea
         return group.p_corrected.min()
 
     assert_holds_level([p_value(seed) for seed in range(N_NULL)])
+
+
+@pytest.mark.parametrize("average", [False, "time", "channel", "freq"])
+def test_the_text_tells_missing_frequencies_from_missing_edges(average):
+    with pytest.warns(erp.exceptions.ValidityWarning, match="less than one cycle"):
+        maps = [erp.compute_ersp(make_epochs(seed=i), [2, 12, 20]) for i in range(6)]
+    for window in {}, {"tmin": 0.0, "tmax": 0.15}:
+        group = erp.group_statistics(maps, average=average, correction=None, **window)
+        assert "had no values" in group.methods_text()
+        assert ("epoch's edges" in group.methods_text()) == (not window)
