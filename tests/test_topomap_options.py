@@ -165,6 +165,14 @@ def test_mne_draws_and_crops_bands_in_any_order(order, tmp_path):
     )
     np.testing.assert_array_equal(image, wanted)
     assert sorted(found.copy().crop(fmin=8).freqs) == [10, 25]
+    mask = np.broadcast_to((found.freqs == 10)[:, None], found.shape[1:])
+    panel = found.plot([0], mask=mask, mask_style="mask", show=False)[0].axes[0]
+    shown = [*panel.images, *panel.collections][-1].get_array()
+    np.testing.assert_array_equal(np.ma.compressed(shown), expected.data[0, 1])
+    plain = mne.time_frequency.AverageTFRArray(
+        found.info, found.data, found.times, found.freqs
+    )
+    assert not (found - plain).data.any() and not (plain - found).data.any()
 
 
 @pytest.mark.parametrize(

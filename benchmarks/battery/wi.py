@@ -43,6 +43,7 @@ ROWS = [
     for name, options in {
         "all channels": {},
         "one channel": {"picks": "O1"},
+        "one channel, two-sided": {"picks": "O1", "tail": 0},
         "two channels": {"picks": ["O1", "Oz"]},
         "the mean of all channels": {"average": "channel"},
     }.items()

@@ -320,13 +320,17 @@ class TrialEstimator(BaseEstimator):
         return np.array([classes.index(name) for name in values])
 
     def _epochs(
-        self, data: Array, source: mne.BaseEpochs, **trial_info: object
+        self, data: Array, source: mne.BaseEpochs, is_field: bool, **trial_info: object
     ) -> mne.EpochsArray:
-        """Wrap what the model made of ``source``, on its own channels and times."""
+        """Wrap what the model made of ``source``, on its own channels and times.
+
+        Only a field keeps the projectors, which would change other data.
+        """
         picks = self.info_["ch_names"] if self._named else self._picks
+        info = extract(source, picks).info
         return to_epochs(
             data,
-            extract(source, picks).info,
+            info if is_field else map_info(info),
             (self.times_ if self._timed else source.times)[0],
             events=source.events,
             event_id=source.event_id,

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Array
+from .drawable import DrawableTFR
 from .meaning import Meaning, attach_meaning
-from .unsorted import UnsortedTFR
 
 SampledT = TypeVar("SampledT", mne.Evoked, mne.BaseEpochs)
 
@@ -118,8 +118,8 @@ def to_tfr(
     method: str = "unknown",
 ) -> mne.time_frequency.AverageTFR:
     """Wrap a (channels, freqs, times) map."""
-    is_rising = (np.diff(freqs) > 0).all()
-    tfr = (mne.time_frequency.AverageTFRArray if is_rising else UnsortedTFR)(
+    is_plain = (np.diff(freqs) > 0).all() and not np.isnan(data).any()
+    tfr = (mne.time_frequency.AverageTFRArray if is_plain else DrawableTFR)(
         info_for_times(info, times).copy(),
         np.array(data, dtype=float),
         np.array(times),
@@ -129,10 +129,3 @@ def to_tfr(
         method=method,
     )
     return tfr if isinstance(comment, str) else attach_meaning(tfr, comment)
-
-
-def mask_missing(tfr: mne.time_frequency.AverageTFR) -> mne.time_frequency.AverageTFR:
-    """Mask any NaN in place, as MNE would scale its colours by it."""
-    if np.isnan(np.asarray(tfr.data)).any():
-        tfr.data = np.ma.masked_invalid(tfr.data)
-    return tfr

@@ -43,6 +43,8 @@ class Meaning:
     relative: bool = False  #: whether the level is the map's own mean
     #: The name and limits of each band, if a frequency is the centre of one.
     bands: Bands | None = None
+    #: For selection rates, the seconds that the coarsest wavelet coefficient spans.
+    coarsest: float | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,15 @@ class Record:
     is_baseline_shared: bool = False
     is_baseline_unbiased: bool = False  #: whether the offset holds only outside it
     place: Place = field(default_factory=Place)
+
+    def at(self, freqs: Array) -> "Record":
+        """Keep the frequencies that a mask marks."""
+        return replace(
+            self,
+            baseline=None if self.baseline is None else self.baseline[freqs],
+            is_interior=None if self.is_interior is None else self.is_interior[freqs],
+            offset=None if self.offset is None else self.offset[:, freqs],
+        )
 
 
 def _has_mark(data: Array) -> bool:
@@ -108,7 +119,7 @@ def _read_line(info: mne.Info) -> dict[str, Any]:
 
 
 def _meaning_in(record: dict[str, Any]) -> Meaning:
-    record = {"bands": None} | record  # which earlier releases did not record
+    record = {"bands": None, "coarsest": None} | record  # earlier releases lack them
     return Meaning(**{name: record[name] for name in asdict(Meaning(""))})
 
 
@@ -172,9 +183,10 @@ def without_record(info: mne.Info) -> mne.Info:
     return mne.Info({**info, "description": text or None})
 
 
-def note_scores(evoked: mne.Evoked, scores: Meaning) -> None:
+def note_scores(evoked: mne.Evoked, scores: Meaning, values: Array) -> None:
     """Record in place the scores of a map's result, which may follow it in a file."""
-    _write_line(evoked.info, _read_line(evoked.info) | {"scores": asdict(scores)})
+    note = asdict(scores) | {"summary": _summary(values)}
+    _write_line(evoked.info, _read_line(evoked.info) | {"scores": note})
 
 
 def meanings_by_comment(evoked: mne.Evoked) -> dict[str, Meaning]:
@@ -186,9 +198,11 @@ def meanings_by_comment(evoked: mne.Evoked) -> dict[str, Meaning]:
     return meanings
 
 
-def has_recorded_values(evoked: mne.Evoked) -> bool:
-    """Tell whether an Evoked is the very map that its record describes."""
-    summary = np.array(_read_line(evoked.info).get("summary", np.nan))
+def has_recorded_values(evoked: mne.Evoked, *, of_scores: bool = False) -> bool:
+    """Tell whether an Evoked is the map, or the scores, that its record describes."""
+    record = _read_line(evoked.info)
+    record = record.get("scores", {}) if of_scores else record
+    summary = np.array(record.get("summary", np.nan))
     tolerance = 1e-6 * np.abs(summary).max()  # FIF files hold single precision
     return bool(np.all(np.abs(_summary(evoked.data) - summary) <= tolerance))
 

@@ -17,3 +17,15 @@ def orthogonal_wavelet(name: str) -> pywt.Wavelet:
 def auto_levels(sfreq: float, n_times: int) -> int:
     """Give the depth whose approximation is nearest 0-4 Hz, if the epoch allows."""
     return int(min(max(round(np.log2(sfreq / 8)), 1), np.log2(n_times)))
+
+
+def whole_blocks(sfreq: float, n_times: int, coarsest: float | None) -> tuple[int, int]:
+    """Give the samples of the ``coarsest`` coefficient, and of all whole such blocks.
+
+    These blocks have the same coefficients, while the samples after them can lack some.
+    A block that is longer than the epoch is halved until it fits.
+    """
+    levels = auto_levels(sfreq, n_times)
+    if coarsest is not None:
+        levels = int(min(max(round(np.log2(coarsest * sfreq)), 1), np.log2(n_times)))
+    return 2**levels, n_times >> levels << levels

@@ -166,8 +166,14 @@ class Measure:
         return self.correct(self.combine(trials), moments, n, baseline)[..., 0, :]
 
     def jackknife_bias(self, trials: Array, baseline: Array, later: Array) -> Array:
-        """Estimate the bias of the mean over ``later``, by omitting each trial."""
-        n = trials.shape[-2]
+        """Estimate the bias that noise has at ``later`` times, by omitting each trial.
+
+        Those times are first scaled to the baseline's power. The bias of an effect
+        grows with it, and must not be subtracted from the times without one.
+        """
+        n, mean = trials.shape[-2], self.combine(trials)
+        factor = divide(np.broadcast_to(masked_mean(mean, baseline), mean.shape), mean)
+        trials = trials * np.where(baseline[..., None, :], 1, factor)
         others = [
             (values.sum(axis=-2, keepdims=True) - values) / (n - 1)
             for values in (trials, self.moments(trials, baseline))

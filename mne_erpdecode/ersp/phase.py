@@ -17,7 +17,7 @@ from ..core.checks import (
     warn_unused,
 )
 from ..core.docs import fill_doc
-from ..core.maps import COHERENCE, CONSISTENCY, mask_missing, to_tfr
+from ..core.maps import COHERENCE, CONSISTENCY, to_tfr
 from ..core.meaning import Meaning, attach_meaning
 from ..core.parallel import chunks, run_tasks
 from ..core.problem import Problem
@@ -172,7 +172,7 @@ def itc_significance(
     def as_tfr(data: Array, meaning: Meaning) -> mne.time_frequency.AverageTFR:
         data = np.where(source.is_resolved, data, np.nan)
         tfr = to_tfr(data, info, source.times[times], used_freqs, meaning, n, method)
-        return mask_missing(attach_meaning(tfr, meaning, is_interior=tested))
+        return attach_meaning(tfr, meaning, is_interior=tested)
 
     return ITCStatistics(
         info=info,

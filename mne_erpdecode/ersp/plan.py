@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arguments import Call
 from ..core.checks import Array, check_size, warn, warn_unused
-from ..core.maps import mask_missing, to_tfr
+from ..core.maps import to_tfr
 from ..core.meaning import Meaning, attach_meaning
 from ..core.parallel import batches, run_tasks
 from ..core.problem import Problem
@@ -149,7 +149,7 @@ class Plan:
         )
         data = np.where(layout.is_resolved, data, np.nan)
         comment = label if condition is None else f"{condition}: {label}"
-        tfr = attach_meaning(
+        return attach_meaning(
             to_tfr(data, *axes, comment, self.n_trials, self.method),
             Meaning(label, None if is_biased else no_change),
             baseline=layout.reference[:, layout.output],
@@ -159,7 +159,6 @@ class Plan:
             offset=offset,
             logarithmic=mode == "db",
         )
-        return mask_missing(tfr)
 
 
 def uncropped_selection(call: Call) -> Selection:

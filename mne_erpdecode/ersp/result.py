@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 
 from ..core.checks import Array
 from ..core.docs import fill_doc
-from ..core.maps import mask_missing
 from ..core.meaning import Meaning, add_fingerprint, attach_meaning
 from ..core.types import Label, Map, Picks
 from ..results.codec import storable
@@ -38,11 +37,6 @@ _PLOT_OPTIONS = (
 
 class TimeFrequencyTest(SensorTest):
     """A tested map over channels, frequencies and times."""
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        for tfr in self._mne_maps().values():  # a file holds NaN, without the mask
-            mask_missing(tfr)
 
     @fill_doc(_PLOT_OPTIONS)
     def plot(
@@ -108,7 +102,7 @@ class ERSPStatistics(TimeFrequencyTest):
     tested: Array = variable("freq", "time")
     classes: list[Label]
     ersps: dict[Label, mne.time_frequency.AverageTFR] | None = variable(
-        "class", default=None
+        "class", default=None, exported=False
     )
 
     _main_field: ClassVar[str] = "ersp"
@@ -172,7 +166,7 @@ class ERSPStatistics(TimeFrequencyTest):
             null_value=float(mode == "ratio" and not is_difference),
         )
         # One subject's test covers the first and last points, which a group's omits.
-        values = np.asarray(self._mne_maps()[measure or "ersp"].data)
+        values = self._mne_maps()[measure or "ersp"].data
         tested = np.broadcast_to(self.tested, values.shape)
         return with_arrays(data, value=np.where(tested, values, np.nan), tested=tested)
 
@@ -220,9 +214,10 @@ class ERSPStatistics(TimeFrequencyTest):
         if conditions is None and self.ersps:
             n_panels = 3 * len(view.channels(data))
             conditions = axes is None or np.array(axes, dtype=object).size >= n_panels
-        if not conditions:
+        if not (conditions and self.ersps):
             return plot_images(data, view, axes).finish(show)
-        maps = {str(name): self._map_with_test(str(name)) for name in self.classes}
+        names = zip(self.classes, self.ersps)  # a user may have renamed the classes
+        maps = {str(name): self._map_with_test(str(key)) for name, key in names}
         unit = UNITS[self.settings["mode"]]
         return plot_comparison(maps, data, unit, view, axes).finish(show)
 

@@ -53,7 +53,7 @@ def _transform_text(settings: Settings, has_values: Array) -> str:
 
 def _spectrum_text(settings: Settings, tfr: mne.time_frequency.AverageTFR) -> str:
     """Say how and where a map was estimated, to follow "Power was"."""
-    has_values = ~np.isnan(np.asarray(tfr.data)).all(axis=(0, 2))
+    has_values = ~np.isnan(tfr.data).all(axis=(0, 2))
     freqs, times, n_channels = tfr.freqs[has_values], tfr.times, tfr.info["nchan"]
     channels = (
         f"{n_channels} channels"

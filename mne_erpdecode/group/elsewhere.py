@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.checks import Array, check_size
 from ..core.trials import time_slice
-from ..core.wavelets import auto_levels
+from ..core.wavelets import whole_blocks
 from ..results.maps import axes_of, quantity_of, values_of
 from .averaging import Average, dims_to_average
 from .collect import MapSelection, Subject, collect
@@ -48,8 +48,10 @@ def _at_other_channels(
     return whole.values[:, sets[:, np.argsort(np.argsort(picked))]]
 
 
-def _at_other_times(whole: Group, selection: MapSelection, is_averaged: bool) -> Array:
-    """Give (subjects, places, ...) rates after circular shifts in time."""
+def _at_other_times(
+    whole: Group, selection: MapSelection, is_averaged: bool
+) -> Reference:
+    """Compare the rates with themselves after circular shifts in time."""
     times = values_of(whole.first, "time")
     samples = np.arange(len(times))[time_slice(times, selection.tmin, selection.tmax)]
     if len(times) == 1 or (is_averaged and len(samples) == len(times)):
@@ -61,13 +63,19 @@ def _at_other_times(whole: Group, selection: MapSelection, is_averaged: bool) ->
     # All subjects' coefficients begin at the same times, and must still do so when
     # shifted, or the observed clusters would be larger than the others on noise.
     sfreq = quantity_of(whole.first).info["sfreq"]
-    step = 2 ** auto_levels(sfreq, max(len(times) // 2, 1))
-    length = len(times) // step * step
+    block, length = max(
+        whole_blocks(sfreq, len(times), q.coarsest) for q in whole.quantities
+    )
+    step = block if length > block else block // 2  # one block has two like halves
     shifts = range(step, length, step)
-    rates = (whole.values[..., (samples + shift) % length] for shift in shifts)
-    return np.stack(
-        [rate.mean(axis=-1, keepdims=True) if is_averaged else rate for rate in rates],
-        1,
+    shifted = [whole.values[..., (samples + shift) % length] for shift in shifts]
+    is_incomplete = samples >= length
+    if is_averaged:
+        shifted = [rate.mean(axis=-1, keepdims=True) for rate in shifted]
+        is_incomplete = is_incomplete[-1:]
+    rates = np.stack(shifted, axis=1)
+    return Reference(
+        rates.mean(axis=1), None, "other times", list(rates), is_incomplete
     )
 
 
@@ -103,5 +111,4 @@ def rates_elsewhere(
             rates = rates.mean(axis=2, keepdims=True)
         return Reference(rates.mean(axis=1), None, "other channels", list(rates))
     whole = collect_whole("time", replace(selection, tmin=None, tmax=None))
-    rates = _at_other_times(whole, selection, "time" in averaged)
-    return Reference(rates.mean(axis=1), None, "other times", list(rates))
+    return _at_other_times(whole, selection, "time" in averaged)

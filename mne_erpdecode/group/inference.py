@@ -1,6 +1,7 @@
 """The step that all group tests share: from a contrast to the fields of a result."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypedDict
 
 import mne
@@ -203,6 +204,37 @@ def run_test(
         and not (contrast.is_counted and p.size == 1),
     }
     return findings
+
+
+def run_each_side(
+    sides: Sequence[Contrast],
+    template: xr.Dataset,
+    grid: Grid,
+    corrector: Corrector,
+    n_subjects: int,
+) -> Findings:
+    """Make a two-sided test of the upper and the lower one, each at half of alpha.
+
+    If the null distribution is far from symmetric, its longer tail would otherwise hide
+    any effect on the other side.
+    """
+    halved = replace(
+        corrector,
+        alpha=corrector.alpha / 2,
+        cluster_alpha=corrector.cluster_alpha / 2,
+        n_false=corrector.n_false // 2,
+    )
+    upper, lower = (
+        run_test(side, template, grid, halved, n_subjects) for side in sides
+    )
+    first, second = upper["_cluster_numbers"], lower["_cluster_numbers"]
+    upper["_cluster_numbers"] = np.where(second > 0, second + first.max(), first)[()]
+    for name in "p_values", "p_corrected":
+        upper[name] = (2 * np.minimum(upper[name], lower[name])).clip(max=1)
+    upper["mask"] = upper["mask"] | lower["mask"]
+    smallest_p = min(2 * upper["settings"]["smallest_p"], 1)
+    upper["settings"] |= {"tail": 0, "each_side": True, "smallest_p": smallest_p}
+    return upper
 
 
 def warn_of_groups(

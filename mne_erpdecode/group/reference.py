@@ -31,6 +31,8 @@ class Reference(NamedTuple):
     #: Each subject's values that could as well have been observed, if ``values`` is
     #: their mean. The null distribution then draws from these, and flips no signs.
     alternatives: list[Array] | None = None
+    #: The times at which a selection rate can be low because a coefficient is missing.
+    is_incomplete: Array | bool = False
 
 
 def permutation_reference(group: Group) -> Reference:

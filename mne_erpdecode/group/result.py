@@ -243,6 +243,8 @@ class GroupStatistics(Result):
             describe,
             self.settings["alpha"],
         )
+        if len(self.axes.get("time", ())) == 1 and "spans" in self.settings:
+            table["tmin"], table["tmax"] = self.settings["spans"]["time"]  # of the mean
         return self._with_bands(table, "peak_")
 
     def _with_bands(self, table: pd.DataFrame, prefix: str = "") -> pd.DataFrame:

@@ -20,7 +20,13 @@ from ..results.entry_point import entry_point
 from ..results.join import by_subject
 from ..results.maps import quantity_of, tested_points, values_of
 from ..stats.adjacency import GivenAdjacency
-from ..stats.contrasts import TESTS, TestName, one_sample_contrast, without_rounding
+from ..stats.contrasts import (
+    TESTS,
+    Contrast,
+    TestName,
+    one_sample_contrast,
+    without_rounding,
+)
 from ..stats.corrections import Correction, Corrector, warn_if_too_few_permutations
 from ..stats.one_sample import SKEW
 from ..stats.prevalence import prevalence_test
@@ -34,6 +40,7 @@ from .inference import (
     corrector_of,
     findings_of,
     grid_of,
+    run_each_side,
     run_test,
     warn_of_unused,
 )
@@ -190,13 +197,27 @@ def group_statistics(
             permuted, skew = [reference.alternatives[i] for i in group.order], 0.0
         else:
             permuted, skew = None, _null_skewness(group)
-        effects = group.for_testing(without_rounding(values - reference.values, values))
-        contrast = one_sample_contrast(
-            effects, test, trim, tail, permuted=permuted, skew=skew
-        )
+
+        def contrast(tail: int) -> Contrast:
+            effects = without_rounding(values - reference.values, values)
+            if tail < 0:
+                effects = np.where(reference.is_incomplete, effects.clip(0), effects)
+            return one_sample_contrast(
+                group.for_testing(effects),
+                test,
+                trim,
+                tail,
+                permuted=permuted,
+                skew=skew,
+            )
+
         # Picked neighbours are more alike than the other channels that replace them.
         grid, bounds = grid_of(group, adjacency, reference.kind != "other channels"), {}
-        findings = run_test(contrast, group.first, grid, corrector, len(values))
+        setting = group.first, grid, corrector, len(values)
+        if tail == 0 and reference.kind in ("other channels", "other times"):
+            findings = run_each_side([contrast(1), contrast(-1)], *setting)
+        else:
+            findings = run_test(contrast(tail), *setting)
         if skew > 0:
             findings["settings"]["skew"] = skew
     findings["settings"] |= {"reference": reference.kind, "n_results": group.n_results}

@@ -116,6 +116,8 @@ def details(
     sentences = [
         f"{sides}, {significance_text(settings)}." if tested.sum() > 1 else f"{sides}."
     ]
+    if settings.get("each_side"):
+        sentences.append("Each side was tested on its own, and the p-values doubled.")
     if "bias removed" in steps:
         sentences.append(
             "The bias that each subject's map has without any effect was estimated "

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.checks import Array
-from ..core.maps import mask_missing, to_evoked, to_tfr
+from ..core.maps import to_evoked, to_tfr
 from ..core.meaning import Meaning, attach_meaning
 from ..core.types import Map
 from ..results.maps import axes_of, quantity_of, tested_points
@@ -48,6 +48,6 @@ def to_map(data: xr.Dataset, variable: str, values: Array, nave: int) -> Map:
         return to_evoked(values.reshape(-1, len(times)), info, times, meaning, nave)
     shape, order = (-1, len(axes["freq"]), len(times)), np.argsort(axes["freq"])
     values, freqs = values.reshape(shape)[:, order], axes["freq"][order]
-    tfr = mask_missing(to_tfr(values, info, times, freqs, meaning, nave))
+    tfr = to_tfr(values, info, times, freqs, meaning, nave)
     tested = np.asarray(tested_points(data).reshape(shape).all(axis=0))[order]
     return tfr if tested.all() else attach_meaning(tfr, meaning, is_interior=tested)

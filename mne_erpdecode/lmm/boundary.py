@@ -23,7 +23,8 @@ def warn_if_effect_is_dropped(data: Array, y: Array, kept: Array, whole: Array) 
     # The tail of a wave that is well seen further inside is no cause to warn.
     channel = between[at_ends.max(axis=1).argmax()]
     relative = at_ends.max() / (explained.max() or 1)
-    is_mostly_there = relative > 1 / 2 and channel[is_dropped].sum() > channel.sum() / 3
+    share = channel[is_dropped].sum() / (channel.sum() or 1)
+    is_mostly_there = min(relative, share) > 1 / 3 and max(relative, share) > 1 / 2
     if (relative == 1 or is_mostly_there) and p * at_ends.size < _FALSE_ALARM_RATE:
         warn(
             "The classes differ at an end of the window. For 0.8 s at 256 Hz, the "

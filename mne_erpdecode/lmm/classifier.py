@@ -315,7 +315,8 @@ class LMMClassifier(ModelChecks):
         data, y = self._data_and_classes(epochs, y)
         amplitudes = self._amplitudes(data, y)
         adjusted = self.means_[y] + amplitudes[:, None] * self.gamma_[y]
-        return self._epochs(self.features_.inverse_transform(adjusted), epochs)
+        on_sensors = self.features_.inverse_transform(adjusted)
+        return self._epochs(on_sensors, epochs, is_field=True)
 
     def get_patterns(self) -> dict[Label, mne.Evoked]:
         """Give each class's mean as the model sees it, on the sensors.

@@ -10,7 +10,6 @@ import mne
 import numpy as np
 
 from ..core import maps
-from ..core.checks import Array
 from ..core.meaning import Meaning, has_recorded_values, meanings_by_comment
 from ..core.units import has_si_unit
 
@@ -42,13 +41,25 @@ def full_comment(meaning: Meaning) -> str:
     return f"{meaning.label} (chance {chance})"
 
 
-def _confirms_chance(meaning: Meaning, values: Array) -> bool:
-    """Tell whether scores could have the chance level of the file's first map."""
-    if meaning.label not in _DEPEND_ON_CLASSES or meaning.level is None:
-        return True
-    low, high = np.quantile(values, [0.1, 0.75]) if values.size else (0, 1)
-    is_difference = low < 0
-    return bool(is_difference or low <= meaning.level <= high)
+def _has_recorded_chance(evoked: mne.Evoked, comment: str) -> bool:
+    """Tell whether an accuracy map is the one that its record knows, not a namesake.
+
+    If its values were changed after it was read, its file is looked at again.
+    """
+    if has_recorded_values(evoked, of_scores=True) or np.nanmin(evoked.data) < 0:
+        return True  # a difference of accuracies needs no chance level
+    try:
+        stored = mne.read_evokeds(evoked.filename, verbose="error")
+    except (OSError, ValueError):
+        return False
+    if stored[0].info["description"] != evoked.info["description"]:  # a new file
+        return False
+    confirmed = [
+        i == 0 or has_recorded_values(map_) or has_recorded_values(map_, of_scores=True)
+        for i, map_ in enumerate(stored)
+        if map_.comment == comment
+    ]
+    return bool(confirmed) and all(confirmed)
 
 
 def meaning_in_comment(comment: str) -> Meaning | None:
@@ -71,8 +82,7 @@ def meaning_of_evoked(
     """Give what an Evoked means, and whether that is certain."""
     comment, values = str(evoked.comment or ""), evoked.data[np.isfinite(evoked.data)]
     looks_like_field = has_si_unit(values)
-    # Without the attribute, MNE is too old to say where an Evoked came from.
-    is_from_file = getattr(evoked, "filename", True) is not None
+    is_from_file = evoked.filename is not None
     if recorded and (not is_from_file or has_recorded_values(evoked)):
         return recorded, True
     by_comment = meanings_by_comment(evoked) if recorded else {}
@@ -83,7 +93,8 @@ def meaning_of_evoked(
     if len(terms) == 1 and comment not in by_comment:
         comment = terms.pop()
     if named := by_comment.get(comment):
-        return named, _confirms_chance(named, values)
+        is_fixed = named.label not in _DEPEND_ON_CLASSES or named.level is None
+        return named, is_fixed or _has_recorded_chance(evoked, comment)
     named = meaning_in_comment(comment)
     if named and not (named.score and looks_like_field):
         return named, comment not in _DEPEND_ON_CLASSES

@@ -165,8 +165,7 @@ def channel_names(result: Any) -> set[tuple[str, ...]]:
 def numbers_of(value: Any) -> np.ndarray:
     """Give the data of an Evoked or AverageTFR, and anything else as an array."""
     is_mne_map = isinstance(value, mne.Evoked | mne.time_frequency.AverageTFR)
-    # A map's mask only hides NaN from MNE's figures, and xarray cannot compute with it.
-    return np.asarray(value.data) if is_mne_map else np.asanyarray(value)
+    return np.asanyarray(value.data if is_mne_map else value)
 
 
 class _Slots:

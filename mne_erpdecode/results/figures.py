@@ -6,6 +6,7 @@ interval from ``"low"`` to ``"high"``, and the values of the ``"subjects"``.
 
 import re
 from collections.abc import Sequence
+from textwrap import fill
 
 import numpy as np
 import xarray as xr
@@ -47,6 +48,7 @@ from .maps import (
     select,
     time_course,
     values_of,
+    with_quantity,
 )
 
 INTERVAL = "mean, 95 % CI"
@@ -166,11 +168,8 @@ def plot_map(
     dims, values = list(axes_of(data)), values_of(data)
     if values.size == 1:
         return _plot_single_value(data, axes)
-    if "time" not in dims:  # a spectrum, whose frequencies take the place of times
-        canvas = plot_map(data.rename(freq="time"), axes)
-        for panel in canvas.panels:
-            panel.set_xlabel(_ROW_TITLES["freq"])
-        return canvas
+    if "time" not in dims:
+        return _plot_spectrum(data, axes, vlim)
     if len(dims) > 2 and "train_time" in dims:  # of one band or channel
         canvas = plot_map(average_out(data, *dims[:-2]), axes, vlim=vlim)
         canvas.title(location_text(data))
@@ -185,6 +184,20 @@ def plot_map(
         canvas.legend()
         return canvas
     return _plot_image(data, axes, vlim)
+
+
+def _plot_spectrum(data: xr.Dataset, axes: Panels, vlim: Limits) -> Canvas:
+    """Draw a map whose frequencies, or named bands, take the place of times."""
+    titles, data = band_titles(data), data.rename(freq="time")
+    if titles:
+        data = data.assign_coords(time=np.arange(len(titles), dtype=float))
+    canvas = plot_map(with_quantity(data, window=None), axes, vlim=vlim)
+    for panel in canvas.panels:
+        panel.set_xlabel("Band" if titles else _ROW_TITLES["freq"])
+        if titles:
+            labels = [fill(title, 11, break_on_hyphens=False) for title in titles]
+            panel.set_xticks(range(len(titles)), labels, fontsize="small")
+    return canvas
 
 
 def image_scale(data: xr.Dataset, values: Array, vlim: Limits) -> Scale:

@@ -21,6 +21,7 @@ from ..core.fingerprint import Verdict, verdict_of
 from ..core.meaning import Meaning, Place, Record, read_record, without_record
 from ..core.spectra import holds_phases
 from ..core.types import Map
+from ..core.wavelets import whole_blocks
 from .comments import AMPLITUDE, full_comment, meaning_in_comment, meaning_of_evoked
 from .fields import mne_axes
 from .maps import (
@@ -57,16 +58,22 @@ _TOO_FEW_VALUES = (
     "These maps hold too few values to tell for sure an ERSP from a difference of two. "
     f"They were taken for ERSPs, whose bias is removed. {_WHOLE}."
 )
+_UNCHANGED = (
+    "pass the maps unchanged, as a list per subject to average them or to "
+    "compare_groups to subtract them"
+)
 _BIAS_REMAINS = (
     "An ERSP is biased even without an effect. These maps were averaged, subtracted or "
-    "otherwise changed, and have no baseline left to tell their bias, so it stays in "
-    f"the test. {_CROPPED}; or pass the maps unchanged, as a list per subject to "
-    "average them or to compare_groups to subtract them."
+    "otherwise changed, and have no baseline of their own to tell their bias, so it "
+    "stays in the test. {}."
 )
 #: A bias of z-scores or ratios below this gets no warning.
 _NEGLIGIBLE_BIAS = 1e-3
 #: Below this, a single map is enough to suspect that it was moved in time.
 _MIN_FIT = 0.8
+#: Above this mean selection rate, the zeros where a scale has no coefficient at the
+#: epoch's end would lower the mean enough to make all other points stand out.
+_HIGH_RATE = 0.25
 
 
 def _undeclared(inst: mne.time_frequency.AverageTFR) -> Record:
@@ -95,7 +102,7 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
     ``record`` is the map's, if it was read together with those of other subjects.
     """
     record, axes, is_certain = record or read_record(inst), mne_axes(inst), True
-    if np.ma.isMaskedArray(inst.data):  # as a group's map is at its edges
+    if np.ma.isMaskedArray(inst.data):
         inst = copy(inst)
         inst.data = inst.data.filled(np.nan)
     if np.iscomplexobj(inst.data) or inst.data.ndim != len(axes):
@@ -119,6 +126,7 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
         n_trials=inst.nave,
         from_mne=True,
         bands=meaning.bands,
+        coarsest=meaning.coarsest,
         doubts=() if is_certain else (_OTHER_RECORD.format(full_comment(meaning)),),
     )
     good = np.isin(inst.ch_names, inst.info["bads"], invert=True)
@@ -128,19 +136,36 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
     good &= is_known.reshape(len(good), -1).all(axis=1)
     if not good.any():
         return new_map(inst.data, axes, quantity)
-    bias, verdict = None, verdict_of(record.place.false_match_chance)
     if record.place.fit < _MIN_FIT:
         quantity = _with_doubt(quantity, _UNKNOWN_SHIFT)
-    if inst.baseline is not None:
-        quantity, bias = _after_apply_baseline(quantity, inst, record, good)
-    else:
-        if verdict == "changed" or meaning.level is None:
-            quantity = _checked_against_data(quantity, record, inst.data[good])
-        if record.has_baseline_bias or record.logarithmic:
-            quantity, bias = _ersp_bias(quantity, record, inst.data, verdict)
+    quantity, bias = _null_value_and_bias(quantity, inst, record, good)
     data = new_map(inst.data, axes, quantity, bias=bias)
     # Points at the epoch's edges are biased alike in every subject.
     return data if record.is_interior is None else restrict_to(data, record.is_interior)
+
+
+def _null_value_and_bias(
+    quantity: Quantity, inst: Map, record: Record, good: Array
+) -> tuple[Quantity, Array | None]:
+    """Find what a map would be without an effect, from the frequencies with values."""
+    rows = np.isfinite(inst.data[good]).any(axis=(0, -1))
+    if rows.any() and not rows.all():
+        state = {"data": inst.data[:, rows], "freqs": inst.freqs[rows]}
+        part = mne.time_frequency.AverageTFR(inst=inst.__getstate__() | state)
+        quantity, bias = _null_value_and_bias(quantity, part, record.at(rows), good)
+        if bias is None:
+            return quantity, None
+        whole = np.zeros(inst.data.shape)
+        whole[:, rows] = bias
+        return quantity, whole
+    if inst.baseline is not None:
+        return _after_apply_baseline(quantity, inst, record, good)
+    verdict = verdict_of(record.place.false_match_chance)
+    if verdict == "changed" or record.meaning.level is None:
+        quantity = _checked_against_data(quantity, record, inst.data[good])
+    if record.has_baseline_bias or record.logarithmic:
+        return _ersp_bias(quantity, record, inst.data, verdict)
+    return quantity, None
 
 
 def _as_difference(quantity: Quantity, null_value: float = 0.0) -> Quantity:
@@ -178,17 +203,20 @@ def _ersp_bias(
     baseline = None if record.is_baseline_shared else record.baseline
     if baseline is not None and baseline.any(axis=-1).all():
         return quantity, _mean_in(values, baseline) - null_value
+    remedy = f"{_CROPPED}; or {_UNCHANGED}"
+    if record.is_baseline_shared:
+        remedy = f"As their conditions share one baseline, {_UNCHANGED}"
     if record.logarithmic:
         quantity = _with_unknown_null(
             replace(quantity, depends_on_n_trials=True, n_trials=None),
             "dB values lie below 0 without any effect, and after arithmetic, or after "
             "shift_time on only a few values, only their baseline tells how far",
-            _CROPPED,
+            remedy,
         )
     elif record.offset is None or not np.allclose(
         record.offset, record.meaning.level or 0, rtol=0, atol=_NEGLIGIBLE_BIAS
     ):
-        quantity = _with_doubt(quantity, _BIAS_REMAINS)
+        quantity = _with_doubt(quantity, _BIAS_REMAINS.format(remedy))
     return quantity, None
 
 
@@ -248,13 +276,21 @@ def _change(
     return pd.Series(sign * change.ravel(), rows)
 
 
-def _checked_against_data(
-    quantity: Quantity, record: Record, values: Array
-) -> Quantity:
+def _mean_rate(quantity: Quantity, rates: Array) -> float:
+    """Give the selection rate that any coefficient has without an effect."""
+    if rates.mean() > _HIGH_RATE:
+        sfreq, n_times = quantity.info["sfreq"], rates.shape[-1]
+        rates = rates[..., : whole_blocks(sfreq, n_times, quantity.coarsest)[1]]
+    return float(rates.mean())
+
+
+def _checked_against_data(quantity: Quantity, record: Record, data: Array) -> Quantity:
     """Tell a map, or an average of maps, from a difference, whose null value is 0."""
     meaning, null_value = record.meaning, record.meaning.level
     if null_value == 0:
         return quantity
+    has_baseline = record.baseline is not None and record.baseline.any()
+    values = data[np.isfinite(data)]  # a group's map has none at the edges
     if null_value is None:
         if meaning.score:
             return quantity
@@ -269,15 +305,16 @@ def _checked_against_data(
         if values.min() < 0 and meaning != maps.INFORMATION:
             return _as_difference(quantity)
         if meaning.relative:
-            return replace(quantity, null_value=float(values.mean()), null_is_mean=True)
+            return replace(
+                quantity, null_value=_mean_rate(quantity, data), null_is_mean=True
+            )
         kind = "are not corrected for a baseline" if meaning.signed else "have no sign"
         return _with_unknown_null(
             replace(quantity, depends_on_n_trials=not meaning.signed),
             f"these values {kind}, so noise alone puts them above 0",
             "Compare two conditions or groups with compare_groups",
         )
-    has_baseline = record.baseline is not None and record.baseline.any()
-    median = np.median(values[:, record.baseline] if has_baseline else values)
+    median = np.nanmedian(data[:, record.baseline] if has_baseline else values)
     share, tolerance = median / null_value, 0.25 if has_baseline else 0.5
     highest = np.inf if meaning.score else 1 + tolerance
     if values.min() >= 0 and 1 - tolerance < share < highest:

@@ -65,6 +65,7 @@ class Quantity:
     #: map, if MNE may have corrected each trial by its own baseline.
     baseline_change: pd.Series | None = None
     bands: Bands | None = None  #: if each frequency stands for a band
+    coarsest: float | None = None  #: the seconds that the coarsest wavelet spans
     #: What was done to the values, which the methods text of a group test must say.
     steps: frozenset[Step] = frozenset()
     #: The first and last time and frequency that a group test took, before any mean.

@@ -18,7 +18,13 @@ from ..viz.topomap import (
     window_title,
 )
 from ..viz.topomap_style import PLAIN, TopomapStyle
-from .figures import colour_centre, effect_size, location_text, most_significant
+from .figures import (
+    colour_centre,
+    effect_size,
+    location_text,
+    most_significant,
+    point_text,
+)
 from .maps import (
     UNLIMITED,
     Range,
@@ -123,10 +129,15 @@ def plot_topomaps(
     map_times = values_of(data, "time")
     times = effect_times(data, ch_type) if times is None else times
     windows = time_windows(map_times, times, style.options.get("average"))
+    titles = [
+        window_title(map_times, window) if has_times else "" for window in windows
+    ]
+    if has_times and len(map_times) == 1 and quantity.window:  # a mean over time
+        titles = [point_text(data.isel(channel=0, drop=True))] * len(windows)
     canvas = plot_maps(
         quantity.info,
         np.stack([values[:, window].mean(axis=1) for window in windows], axis=1),
-        [window_title(map_times, window) if has_times else "" for window in windows],
+        titles,
         label=escape_label(quantity.label),
         centre=centre,
         field=quantity.in_sensor_units if is_field is None else is_field,

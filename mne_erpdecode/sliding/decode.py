@@ -274,7 +274,7 @@ def decode_sliding(
         )
         if problem.trials.freqs is None:
             for evoked in result.patterns, result.weights:
-                note_scores(evoked, result._meaning_of_scores())
+                note_scores(evoked, result._meaning_of_scores(), result.scores)
         return result
     fields["settings"] |= {
         "inverse": True,

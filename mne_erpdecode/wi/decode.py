@@ -44,7 +44,7 @@ from .classifier import (
 )
 from .leave_one_out import LeaveOneOut
 from .result import WIDecoding
-from .scales import as_bands, leakage_text, scales_of
+from .scales import as_bands, scales_of
 from .transform import Decomposition
 
 
@@ -124,17 +124,19 @@ def _sensor_information(fitted: WIClassifier, coefs: Array, y: Array) -> Array:
     return unfiltered.information_
 
 
-def _selection_tfr(rate: Array, trials: Trials) -> mne.time_frequency.AverageTFR:
-    """Wrap (channels, scales, times) rates, with a record of what the rows are."""
-    scales = scales_of(trials.info, rate.shape[1] - 1)
+def _selection_maps(
+    rate: Array, trials: Trials
+) -> tuple[mne.time_frequency.AverageTFR, mne.Evoked]:
+    """Wrap (channels, scales, times) rates, and their mean over scales."""
+    info, times, n_levels = trials.info, trials.times, rate.shape[1] - 1
+    scales = scales_of(info, n_levels)
     freqs = np.array([scale.centre for scale in scales])
-    meaning = replace(SELECTION, bands=as_bands(scales))
-    tfr = to_tfr(
-        rate, trials.info, trials.times, freqs, meaning, len(trials), "wavelet"
+    meaning = replace(SELECTION, coarsest=2**n_levels / info["sfreq"])
+    by_scale = replace(meaning, bands=as_bands(scales))
+    return (
+        to_tfr(rate, info, times, freqs, by_scale, len(trials), "wavelet"),
+        to_evoked(rate.mean(axis=1), info, times, meaning, len(trials)),
     )
-    if leakage := leakage_text(scales):
-        tfr.comment += f". {leakage}"
-    return tfr
 
 
 def _class_averages(trials: Trials, labels: Labels) -> dict[Label, mne.Evoked]:
@@ -222,12 +224,12 @@ def decode_wi(
     model._fit_coefs(coefs, labels.y, model._types)
     bits = decomposition.over_time(_sensor_information(model, coefs, labels.y))
     coefficient_rates = _selection_rate(predictions, coefs.shape[1:])
-    rate = decomposition.over_time(coefficient_rates)
+    by_scale, rate = _selection_maps(decomposition.over_time(coefficient_rates), trials)
     return WIDecoding(
         info=info,
         estimator=name_classes(model, labels),
-        selection_tfr=_selection_tfr(rate, trials),
-        selection_rate=to_evoked(rate.mean(axis=1), info, times, SELECTION, n_trials),
+        selection_tfr=by_scale,
+        selection_rate=rate,
         information=to_evoked(bits.max(axis=1), info, times, INFORMATION, n_trials),
         evokeds=_class_averages(trials, labels),
         _coefficient_rates=coefficient_rates,

@@ -192,7 +192,8 @@ class PeakClassifier(TrialClassifier):
         -------
         mne.Epochs
             The trials on the channels and times of training, in the input's units and
-            with its events and metadata. With ``detrend`` they are detrended too.
+            with its events and metadata. With ``detrend`` they are detrended too. They
+            have no projectors, as each channel is denoised on its own.
         """
         if not self.denoise:
             raise ValueError(
@@ -201,4 +202,4 @@ class PeakClassifier(TrialClassifier):
         epochs = load(epochs)
         data = self._denoised(self._detrended(self._read(epochs)))
         kept = {"selection": epochs.selection, "drop_log": epochs.drop_log}
-        return self._epochs(data, epochs, proj=False, **kept)
+        return self._epochs(data, epochs, is_field=False, **kept)

@@ -22,7 +22,6 @@ from ..results.maps import (
     UNLIMITED,
     Range,
     average_out,
-    quantity_of,
     select,
     values_of,
     with_quantity,
@@ -114,14 +113,10 @@ class WIDecoding(Decoding):
         }
 
     def _get_map(self, measure: str | None = None) -> xr.Dataset:
-        data = super()._get_map(measure)
+        coarsest = 2**self.estimator.n_levels_ / self.info["sfreq"]  # for older files
+        data = with_quantity(super()._get_map(measure), coarsest=coarsest)
         if measure != "selection_tfr":
             return data
-        if self._coefficient_rates is not None and quantity_of(data).null_is_mean:
-            # Noise favours no coefficient. The map's own mean would count a coarse
-            # one many times, as it covers many samples.
-            level = float(self._coefficient_rates.mean())
-            data = with_quantity(data, null_value=level)
         return with_quantity(
             data, bands=as_bands(self._scales), caveat=leakage_text(self._scales)
         )
@@ -193,13 +188,14 @@ class WIDecoding(Decoding):
         axes: Panels,
         style: TopomapStyle,
     ) -> Canvas:
-        """Default to the scale that was selected most, and to the peaks of its rate."""
+        """Default to the peaks of the selection rate, and the scale selected there."""
         data = self._scalp_map(measure)
         rates = self._scalp_map()  # noise alone can give the information peaks
-        if "freq" in data.dims:
-            if band == UNLIMITED:
-                most = values_of(data).sum(axis=(0, 2)).argmax()
-                band = (values_of(data, "freq")[most],) * 2
+        if "freq" in data.dims and band == UNLIMITED:
+            at_peaks = values_of(data) * values_of(rates)[:, None] ** 2
+            most = at_peaks.sum(axis=(0, 2)).argmax()
+            band = (values_of(data, "freq")[most],) * 2
+        elif "freq" in data.dims:
             rates = average_out(select(data, band=band), "freq")
         times = peak_times(rates, ch_type) if times is None else times
         return plot_topomaps(data, times, band, ch_type, axes, style)

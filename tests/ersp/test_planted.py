@@ -15,6 +15,7 @@ from scipy import stats
 
 import mne_erpdecode as erp
 from mne_erpdecode.exceptions import InputWarning, ValidityWarning
+from mne_erpdecode.results.from_mne import map_from_mne
 from mne_erpdecode.results.maps import without_bias
 
 CHANNELS, FREQS = ["Fz", "C3", "Oz"], [8.0, 20.0, 32.0]
@@ -221,7 +222,7 @@ def test_a_frequency_that_the_window_cannot_resolve(name, tmp_path):
         assert not found.tested[0].any()
         assert_allclose(found.p_corrected[:, 1:], alone.p_corrected)
         for key, tfr in found._mne_maps().items():
-            assert tfr.data.mask[:, 0].all() and np.isnan(tfr.data.data[:, 0]).all()
+            assert np.isnan(tfr.data[:, 0]).all()
             assert_allclose(tfr.data[:, 1:], alone._mne_maps()[key].data, atol=1e-9)
         spectrum = found.to_xarray()[found._main_field].mean(["channel", "time"])
         assert spectrum.isnull().values.tolist() == [True, False, False]
@@ -274,7 +275,7 @@ def test_the_advice_gives_the_missing_frequencies(sfreq, call):
         options = options | {"window": window}
     result = function(epochs, picks="Oz", **options)
     tfr = getattr(result, "itc", result)
-    assert tfr.freqs[0] <= number("start at {} Hz") and not np.ma.is_masked(tfr.data)
+    assert tfr.freqs[0] <= number("start at {} Hz") and np.isfinite(tfr.data).all()
 
 
 @pytest.mark.slow
@@ -340,3 +341,71 @@ def test_a_condition_with_a_common_baseline_is_unbiased_on_skewed_noise(mode):
         for part in times < 0, (times > 0) & (times < 0.85):
             means = np.nanmean(values[..., part], axis=-1).ravel()
             assert abs(stats.ttest_1samp(means, 0).statistic) < 3
+
+
+CHANGES = {
+    "average": lambda a, b: mne.grand_average([a, b]),
+    "difference": lambda a, b: a - b,
+    "mean": lambda a, b: a.apply_baseline((None, 0), "mean"),
+}
+
+
+@pytest.mark.filterwarnings("ignore:The window .* holds less than one cycle")
+@pytest.mark.filterwarnings("ignore:Dividing by a noisy baseline")  # nave counts maps
+@pytest.mark.parametrize("mode", ["ratio", "db", "zscore"])
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_frequency_without_values_stays_empty_and_changes_no_other(change, mode):
+    def maps(freqs):
+        made = [
+            erp.compute_ersp(
+                make_epochs(seed=i, tmin=-0.5, n_times=128), freqs, mode=mode
+            )
+            for i in range(8)
+        ]
+        return [CHANGES[change](a, b) for a, b in zip(made[::2], made[1::2])]
+
+    with_empty = maps([2, 12, 20])
+    assert np.isnan(np.asarray(with_empty[0].data)[:, 0]).all()
+    (figure,) = with_empty[0].plot([0], show=False)
+    assert figure.axes[0].images[0].get_clim()[1] == np.nanmax(
+        abs(with_empty[0].data[0])
+    )
+    found, expected = (
+        erp.group_statistics(subjects, correction=None).statistic
+        for subjects in (with_empty, maps([12, 20]))
+    )
+    assert_allclose(found[:, 1:], expected, atol=1e-8)
+
+
+def test_a_comparison_has_one_row_per_point_and_its_classes_can_be_renamed():
+    result = erp.compare_ersp(planted(), FREQS, **COMPARED)
+    assert len(result.to_xarray().to_dataframe()) == result.mask.size
+    result.classes = ["rare", "common"]
+    titles = [title for title, *_ in images(result.plot())]
+    assert [t.split("\n")[1] for t in titles] == ["rare", "common", "common − rare"]
+
+
+@pytest.mark.parametrize("baseline_sd", ["pooled", "average"])
+def test_an_effect_does_not_change_the_bias_that_is_removed_elsewhere(baseline_sd):
+    rng, info = np.random.default_rng(0), mne.create_info(3, 10.0, "eeg")
+    times, power = np.arange(-5, 15) / 10, rng.lognormal(size=(12, 3, 1, 20))
+    late = []
+    for gain in 1, 50:
+        burst = np.where((times > 0) & (times < 0.8), gain, 1)
+        tfr = mne.time_frequency.EpochsTFRArray(info, power * burst, times, [10.0])
+        options = {"single_trial": None, "baseline_sd": baseline_sd, "edges": "keep"}
+        ersp = without_bias(map_from_mne(erp.compute_ersp(tfr, **options)))
+        late.append(ersp["value"].values[..., times > 1])
+    assert_allclose(*late, atol=1e-3)
+
+
+def test_changed_maps_with_a_common_baseline_get_advice_that_works():
+    options = COMPARED | {"common_baseline": True, "mode": "db"}
+    maps = [
+        erp.compare_ersp(planted(seed=seed), [FREQ], **options).ersps["b"]
+        for seed in range(4)
+    ]
+    subjects = [maps[:2], maps[2:]]
+    with pytest.raises(ValueError, match="share one baseline.* list per subject"):
+        erp.group_statistics([mne.grand_average(s) for s in subjects], correction=None)
+    assert np.nanmax(erp.group_statistics(subjects, correction=None).mean) > 3

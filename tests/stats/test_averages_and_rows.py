@@ -74,6 +74,9 @@ def test_a_band_is_tested_only_where_all_of_it_has_values():
     assert (whole.tested.any(axis=1) != whole.tested.all(axis=1)).any()
     assert_allclose(band.values, whole.values.mean(axis=(1, 2), keepdims=True))
     assert_array_equal(band.tested[0, 0], whole.tested.all(axis=(0, 1)))
+    late = erp.group_statistics(ersps(), average="freq", tmin=0, correction=None)
+    last = late.times[late.tested[0, 0]][-1]
+    assert last < late.times[-1] and f"to {round(last, 3):g} s" in late.methods_text()
     curve = band.plot(show=False).axes[0].lines[0]
     assert_allclose(curve.get_ydata(), band.mean[0, 0])
 

@@ -65,6 +65,21 @@ def test_each_map_of_a_file_keeps_its_unit_and_level(tmp_path):
                     assert meaning(read)[-1], names
 
 
+@pytest.mark.parametrize("first", ["score_map", "patterns"])
+def test_similar_chance_levels_are_not_taken_for_each_other(first, tmp_path):
+    options = {"window": None, "step": None, "scoring": "accuracy"}
+    four, three = (
+        ANALYSES["sliding, searchlight"](make_epochs((12,) * k, effect=0), **options)
+        for k in (4, 3)
+    )
+    read = through_one_file([getattr(four, first), three.score_map], tmp_path)[1]
+    assert meaning(read)[-1] and meaning(read.crop(0.1))[-1]
+    read = through_one_file([getattr(four, first), four.score_map], tmp_path)[1]
+    assert meaning(read) == meaning(read.copy().crop(0.1)) == meaning(four.score_map)
+    (tmp_path / "maps-ave.fif").unlink()
+    assert not meaning(read)[-1] and meaning(read.crop(0.1))[-1]
+
+
 def test_scores_are_found_by_their_name_and_can_state_their_chance_level(tmp_path):
     scores = maps()["accuracy of three"]
     through_one_file([maps()["erp"], scores], tmp_path)

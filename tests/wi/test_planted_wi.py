@@ -172,8 +172,8 @@ def test_no_output_claims_a_band_that_was_filtered_out():
     assert set(table["scale"][table["fmin"].isna()]) == {"D1", "D2"}
     for figure in result.plot(), result.plot_information():
         assert above in (said := texts(figure)) and "64 Hz" not in said
-    for said in result.methods_text(), result.selection_tfr.comment:
-        assert f"scales D1 and D2 lie {above}" in said
+    assert f"scales D1 and D2 lie {above}" in result.methods_text()
+    assert result.selection_tfr.comment == "Selection rate"  # as read_tfrs asks
     assert above in texts(result.plot_topomap(0.3, measure="selection_tfr", fmin=40))
     options = {"correction": None, "picks": "C4"}
     for group in (
@@ -190,10 +190,11 @@ def test_a_scale_below_the_high_pass_says_so():
     assert "leakage" not in decode(planted(n=40)).methods_text()
 
 
-def test_over_subjects_the_level_is_the_share_of_coefficients_that_is_selected():
+def test_over_subjects_the_scales_are_tested_alike_as_results_and_as_tfrs():
     results = [decode(planted(seed=s), tmin=-0.25, tmax=0.742) for s in range(8)]
     group = erp.group_statistics(results, measure="selection_tfr", correction=None)
-    assert_allclose(group._null_values, 3 / (4 * 128))
+    bare = erp.group_statistics([r.selection_tfr for r in results], correction=None)
+    assert_allclose(group.p_uncorrected, bare.p_uncorrected)
     table = group.to_data_frame().query("significant")
     assert set(table["channel"]) == {"C4"}
     assert table["time"].mean() == pytest.approx(0.3, abs=0.064)
@@ -282,3 +283,73 @@ def test_denoising_after_a_fit_on_arrays_or_without_denoising():
         assert_allclose(denoised.times, epochs.times)
     with pytest.raises(ValueError, match="denoise=True"):
         erp.PeakClassifier(denoise=False).fit(epochs).reconstruct(epochs)
+
+
+def test_denoised_trials_are_not_projected_again_when_read(tmp_path):
+    epochs = planted(n=40).set_eeg_reference(projection=True).apply_proj()
+    clean = erp.PeakClassifier(denoise=True).fit(epochs).reconstruct(epochs)
+    clean.save(tmp_path / "clean-epo.fif", fmt="double")
+    assert_allclose(
+        mne.read_epochs(tmp_path / "clean-epo.fif").get_data(), clean.get_data()
+    )
+
+
+def noise_maps(n_subjects, n_times, **options):
+    rng, info = np.random.default_rng(0), mne.create_info(["Cz"], 128.0, "eeg")
+    for _ in range(n_subjects):
+        epochs = mne.EpochsArray(rng.standard_normal((12, 1, n_times)), info)
+        yield erp.decode_wi(epochs, np.arange(12) % 2, cv=2, random_state=0, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"tail": 0}, {"correction": "fdr"}])
+@pytest.mark.parametrize("measure", ["selection_rate", "selection_tfr"])
+def test_no_time_stands_out_if_every_coefficient_is_selected(measure, options):
+    """The last 8 of 24 samples have no coefficient of the coarsest detail."""
+    results = list(noise_maps(10, 24, n_coefs=24))
+    for maps, name in (
+        (results, measure),
+        ([getattr(r, measure) for r in results], None),
+    ):
+        group = erp.group_statistics(maps, measure=name, random_state=0, **options)
+        assert not group.mask.any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n_times", "n_levels"), [(24, "auto"), (96, 6), (100, 7)])
+def test_one_channel_holds_its_level_at_any_length_and_depth(n_times, n_levels):
+    results = noise_maps(1000, n_times, n_levels=n_levels, n_coefs=n_times // 4)
+    maps = [result.selection_tfr for result in results]
+    groups = [
+        erp.group_statistics(maps[i::100], n_permutations=99, random_state=i)
+        for i in range(100)
+    ]
+    assert np.mean([group.mask.any() for group in groups]) < 0.12
+
+
+@pytest.mark.parametrize("correction", ["cluster", "max"])
+def test_a_two_sided_test_of_a_picked_channel_finds_its_effect(correction):
+    results = [decode(planted(n=40, seed=seed)) for seed in range(10)]
+    options = {"measure": "selection_rate", "picks": "C4", "random_state": 0}
+    options |= {"correction": correction, "n_permutations": 199}
+    both = erp.group_statistics(results, tail=0, **options)
+    upper, lower = (
+        erp.group_statistics(results, tail=tail, **options) for tail in (1, -1)
+    )
+    assert both.mask[0, np.abs(both.times - 0.3).argmin()]
+    assert both.clusters["significant"][0] and "two-sided" in both.methods_text()
+    doubled = 2 * np.minimum(upper.p_values, lower.p_values)
+    assert_allclose(both.p_values, doubled.clip(max=1))
+
+
+def test_a_mean_over_time_names_its_scales_and_its_times():
+    results = [
+        decode(planted(n=40, seed=seed).filter(None, 12, method="iir"))
+        for seed in range(6)
+    ]
+    options = {"measure": "selection_tfr", "average": "time", "correction": None}
+    options |= {"tmin": 0.25, "tmax": 0.375}
+    for picks in "C4", None:
+        group = erp.group_statistics(results, picks=picks, **options)
+        assert "low-pass" in texts(group.plot())
+    assert "0.25 to 0.38 s" in texts(group.plot_topomap())
+    assert_allclose(group.clusters.loc[0, ["tmin", "tmax"]].tolist(), [0.25, 0.375])

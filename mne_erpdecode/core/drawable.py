@@ -1,0 +1,80 @@
+"""An AverageTFR that MNE can draw, though it has NaN or its frequencies do not rise.
+
+MNE takes the first and last frequency for the limits, and would drop others. It scales
+its colours by the largest value, even if that is NaN. So each figure is drawn from a
+sorted and masked copy. The data themselves stay a plain array, as arithmetic on a
+masked one would leave numbers where the NaN were.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Self
+
+import numpy as np
+from mne.time_frequency import AverageTFRArray
+
+from .checks import Array
+
+Method = Callable[..., object]
+
+
+def _with_sorted_mask(options: Mapping[str, object], order: Array) -> dict[str, object]:
+    """Reorder any (freqs, times) mask among the options of one of MNE's figures."""
+    options = dict(options)
+    if np.ndim(mask := np.asarray(options.get("mask"))) == 2:
+        options["mask"] = mask[order]
+    if isinstance(inner := options.get("image_args"), Mapping):
+        options["image_args"] = _with_sorted_mask(inner, order)
+    return options
+
+
+def _on_drawable_copy(method: Method) -> Method:
+    @wraps(method)
+    def draw(tfr: AverageTFRArray, *args: object, **options: object) -> object:
+        order = np.argsort(tfr.freqs)
+        drawable = AverageTFRArray(
+            tfr.info, tfr.data[:, order], tfr.times, tfr.freqs[order], nave=tfr.nave
+        )
+        if np.isnan(drawable.data).any():
+            drawable.data = np.ma.masked_invalid(drawable.data)
+        return method(drawable, *args, **_with_sorted_mask(options, order))
+
+    return draw
+
+
+def _accepting_plain(operator: Method) -> Method:
+    """Let the other operand be MNE's own class, which MNE refuses for a subclass."""
+
+    @wraps(operator)
+    def operate(tfr: AverageTFRArray, other: AverageTFRArray) -> object:
+        if type(other) is AverageTFRArray:
+            other = type(tfr)(other.info, other.data, other.times, other.freqs)
+        return operator(tfr, other)
+
+    return operate
+
+
+class DrawableTFR(AverageTFRArray):
+    """Behaves as an :class:`mne.time_frequency.AverageTFRArray` does."""
+
+    plot = _on_drawable_copy(AverageTFRArray.plot)
+    plot_joint = _on_drawable_copy(AverageTFRArray.plot_joint)
+    plot_topo = _on_drawable_copy(AverageTFRArray.plot_topo)
+    plot_topomap = _on_drawable_copy(AverageTFRArray.plot_topomap)
+    __add__ = _accepting_plain(AverageTFRArray.__add__)
+    __iadd__ = _accepting_plain(AverageTFRArray.__iadd__)
+    __sub__ = _accepting_plain(AverageTFRArray.__sub__)
+    __isub__ = _accepting_plain(AverageTFRArray.__isub__)
+
+    def crop(
+        self,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        fmin: float | None = None,
+        fmax: float | None = None,
+        include_tmax: bool = True,
+    ) -> Self:
+        """Crop in place, as :meth:`mne.time_frequency.AverageTFR.crop` does."""
+        fmin = self.freqs.min() if fmin is None else fmin
+        fmax = self.freqs.max() if fmax is None else fmax
+        return super().crop(tmin, tmax, fmin, fmax, include_tmax)
