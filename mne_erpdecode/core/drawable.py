@@ -8,7 +8,7 @@ masked one would leave numbers where the NaN were.
 
 from collections.abc import Callable, Mapping
 from functools import wraps
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from mne.time_frequency import AverageTFRArray
@@ -21,7 +21,8 @@ Method = Callable[..., object]
 def _with_sorted_mask(options: Mapping[str, object], order: Array) -> dict[str, object]:
     """Reorder any (freqs, times) mask among the options of one of MNE's figures."""
     options = dict(options)
-    if np.ndim(mask := np.asarray(options.get("mask"))) == 2:
+    mask = np.asarray(options.get("mask"))
+    if mask.ndim == 2 and len(mask) == len(order):
         options["mask"] = mask[order]
     if isinstance(inner := options.get("image_args"), Mapping):
         options["image_args"] = _with_sorted_mask(inner, order)
@@ -37,34 +38,29 @@ def _on_drawable_copy(method: Method) -> Method:
         )
         if np.isnan(drawable.data).any():
             drawable.data = np.ma.masked_invalid(drawable.data)
-        return method(drawable, *args, **_with_sorted_mask(options, order))
+        # A mask has a row for each frequency that is shown.
+        low, high = (cast(float | None, options.get(end)) for end in ("fmin", "fmax"))
+        shown = tfr.freqs[tfr.freqs.clip(low or 0, high) == tfr.freqs]
+        rows = np.argsort(shown)
+        return method(drawable, *args, **_with_sorted_mask(options, rows))
 
     return draw
 
 
-def _accepting_plain(operator: Method) -> Method:
-    """Let the other operand be MNE's own class, which MNE refuses for a subclass."""
+class _AcceptsPlain(type):
+    """Lets MNE combine the class with its own, as MNE asks for maps of one type."""
 
-    @wraps(operator)
-    def operate(tfr: AverageTFRArray, other: AverageTFRArray) -> object:
-        if type(other) is AverageTFRArray:
-            other = type(tfr)(other.info, other.data, other.times, other.freqs)
-        return operator(tfr, other)
-
-    return operate
+    def __instancecheck__(cls, instance: object) -> bool:
+        return isinstance(instance, AverageTFRArray)
 
 
-class DrawableTFR(AverageTFRArray):
+class DrawableTFR(AverageTFRArray, metaclass=_AcceptsPlain):
     """Behaves as an :class:`mne.time_frequency.AverageTFRArray` does."""
 
     plot = _on_drawable_copy(AverageTFRArray.plot)
     plot_joint = _on_drawable_copy(AverageTFRArray.plot_joint)
     plot_topo = _on_drawable_copy(AverageTFRArray.plot_topo)
     plot_topomap = _on_drawable_copy(AverageTFRArray.plot_topomap)
-    __add__ = _accepting_plain(AverageTFRArray.__add__)
-    __iadd__ = _accepting_plain(AverageTFRArray.__iadd__)
-    __sub__ = _accepting_plain(AverageTFRArray.__sub__)
-    __isub__ = _accepting_plain(AverageTFRArray.__isub__)
 
     def crop(
         self,

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import mne
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .checks import Array
 from .fingerprint import (
@@ -45,6 +46,8 @@ class Meaning:
     bands: Bands | None = None
     #: For selection rates, the seconds that the coarsest wavelet coefficient spans.
     coarsest: float | None = None
+    #: For those too, the first and last time of the epoch that was decomposed.
+    epoch_span: Sequence[float] | None = None
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,28 @@ def _summary(data: Array) -> list[float]:
     return [float(f(values)) if values.size else 0.0 for f in (np.min, np.mean, np.max)]
 
 
+def _describe_values(
+    meaning: Meaning, data: Array, names: list[str]
+) -> dict[str, object]:
+    """Give what tells an Evoked from others; for scores, also after a crop or pick."""
+    facts: dict[str, object] = {"summary": _summary(data)}
+    if meaning.score and data.shape[:-1] == (len(names),):
+        facts["time_means"] = data.mean(axis=0).round(7).tolist()
+        facts["channel_means"] = dict(zip(names, data.mean(axis=1).round(7).tolist()))
+    return facts
+
+
+def _is_cropped_or_picked(evoked: mne.Evoked, record: Mapping[str, Any]) -> bool:
+    """Tell whether an Evoked holds some times, or some channels, of recorded scores."""
+    data, by_time = evoked.data, record.get("time_means", ())
+    if len(by_time) < data.shape[1]:
+        return False
+    crops = sliding_window_view(by_time, data.shape[1])
+    picked = [record["channel_means"].get(name, np.nan) for name in evoked.ch_names]
+    differences = crops - data.mean(axis=0), picked - data.mean(axis=1)
+    return any((np.abs(d) < 1e-6).all(axis=-1).any() for d in differences)
+
+
 def _write_line(info: mne.Info, record: Mapping[str, object]) -> None:
     lines = [without_record(info)["description"], _TAG + json.dumps(record)]
     info["description"] = "\n".join(filter(None, lines))
@@ -119,7 +144,8 @@ def _read_line(info: mne.Info) -> dict[str, Any]:
 
 
 def _meaning_in(record: dict[str, Any]) -> Meaning:
-    record = {"bands": None, "coarsest": None} | record  # earlier releases lack them
+    # Earlier releases lack these.
+    record = dict.fromkeys(["bands", "coarsest", "epoch_span"]) | record
     return Meaning(**{name: record[name] for name in asdict(Meaning(""))})
 
 
@@ -145,7 +171,8 @@ def attach_meaning(
     """
     record: dict[str, object] = asdict(meaning) | {"ndim": inst.data.ndim}
     if isinstance(inst, mne.Evoked):
-        record |= {"comment": inst.comment, "summary": _summary(inst.data)}
+        record["comment"] = inst.comment
+        record |= _describe_values(meaning, inst.data, inst.ch_names)
     else:
         record["freqs"] = inst.freqs.tolist()
         for name, mask in (("baseline", baseline), ("clean", is_interior)):
@@ -185,7 +212,7 @@ def without_record(info: mne.Info) -> mne.Info:
 
 def note_scores(evoked: mne.Evoked, scores: Meaning, values: Array) -> None:
     """Record in place the scores of a map's result, which may follow it in a file."""
-    note = asdict(scores) | {"summary": _summary(values)}
+    note = asdict(scores) | _describe_values(scores, values, evoked.ch_names)
     _write_line(evoked.info, _read_line(evoked.info) | {"scores": note})
 
 
@@ -198,10 +225,17 @@ def meanings_by_comment(evoked: mne.Evoked) -> dict[str, Meaning]:
     return meanings
 
 
+def records_values(evoked: mne.Evoked) -> bool:
+    """Tell whether an Evoked's record describes values, as none did before 0.4."""
+    return "summary" in _read_line(evoked.info)
+
+
 def has_recorded_values(evoked: mne.Evoked, *, of_scores: bool = False) -> bool:
     """Tell whether an Evoked is the map, or the scores, that its record describes."""
     record = _read_line(evoked.info)
     record = record.get("scores", {}) if of_scores else record
+    if _is_cropped_or_picked(evoked, record):
+        return True
     summary = np.array(record.get("summary", np.nan))
     tolerance = 1e-6 * np.abs(summary).max()  # FIF files hold single precision
     return bool(np.all(np.abs(_summary(evoked.data) - summary) <= tolerance))

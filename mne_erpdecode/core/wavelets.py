@@ -1,7 +1,11 @@
 """Choice of a wavelet and of its depth."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pywt
+
+from .checks import Array
 
 
 def orthogonal_wavelet(name: str) -> pywt.Wavelet:
@@ -19,13 +23,25 @@ def auto_levels(sfreq: float, n_times: int) -> int:
     return int(min(max(round(np.log2(sfreq / 8)), 1), np.log2(n_times)))
 
 
-def whole_blocks(sfreq: float, n_times: int, coarsest: float | None) -> tuple[int, int]:
-    """Give the samples of the ``coarsest`` coefficient, and of all whole such blocks.
+def whole_blocks(
+    sfreq: float,
+    times: Array,
+    coarsest: float | None,
+    epoch_span: Sequence[float] | None,
+) -> range:
+    """Give the samples at which the whole blocks of one ``coarsest`` coefficient begin.
 
     These blocks have the same coefficients, while the samples after them can lack some.
-    A block that is longer than the epoch is halved until it fits.
+    They are counted from the start of ``epoch_span``, the first and last time before
+    any crop. A block is halved until a whole one fits.
     """
-    levels = auto_levels(sfreq, n_times)
+    n_times, n_cropped = len(times), 0
+    if epoch_span and np.ptp(times) < np.ptp(epoch_span) - 0.5 / sfreq:
+        n_cropped = round((times[0] - epoch_span[0]) * sfreq)
+    block = 2 ** auto_levels(sfreq, n_times)
     if coarsest is not None:
-        levels = int(min(max(round(np.log2(coarsest * sfreq)), 1), np.log2(n_times)))
-    return 2**levels, n_times >> levels << levels
+        block = 2 ** max(round(np.log2(coarsest * sfreq)), 1)
+    while -n_cropped % block + block > n_times:
+        block //= 2
+    start = -n_cropped % block
+    return range(start, start + (n_times - start) // block * block, block)

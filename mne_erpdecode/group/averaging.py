@@ -13,7 +13,7 @@ from ..results.maps import (
     axes_of,
     mean_over,
     quantity_of,
-    tested_points,
+    times_with_values,
     values_of,
     whole_band,
     with_arrays,
@@ -57,9 +57,9 @@ def average_map(data: xr.Dataset, dims: list[str]) -> xr.Dataset:
         data = without_empty_freqs(data) if "time" in dims else whole_band(data)
     quantity, spans = quantity_of(data), {}
     if "time" in data.dims:
-        has_values = tested_points(data).reshape(-1, data.sizes["time"]).any(axis=0)
-        times = values_of(data, "time")[has_values | ~has_values.any()]
-        spans["time"] = times[[0, -1]].tolist()
+        spans["time"] = times_with_values(data)[[0, -1]].tolist()
+    if "train_time" in data.dims:
+        spans["train_time"] = values_of(data, "train_time")[[0, -1]].tolist()
     if "freq" in data.dims:
         freqs = values_of(without_empty_freqs(data), "freq")
         spans["freq"] = list(*as_one_band(freqs, quantity.bands).values())

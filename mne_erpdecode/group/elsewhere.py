@@ -12,9 +12,10 @@ from typing import cast
 
 import numpy as np
 
-from ..core.checks import Array, check_size
+from ..core.checks import Array, check_size, warn
 from ..core.trials import time_slice
 from ..core.wavelets import whole_blocks
+from ..exceptions import ValidityWarning
 from ..results.maps import axes_of, quantity_of, values_of
 from .averaging import Average, dims_to_average
 from .collect import MapSelection, Subject, collect
@@ -55,28 +56,36 @@ def _at_other_times(
     times = values_of(whole.first, "time")
     samples = np.arange(len(times))[time_slice(times, selection.tmin, selection.tmax)]
     if len(times) == 1 or (is_averaged and len(samples) == len(times)):
-        raise ValueError(
+        warn(
             "A selection rate is compared with that at other channels or times, and "
-            "its mean over all of them leaves none. Choose some with picks, or tmin "
-            "and tmax."
+            "its mean over all of them leaves none, so nothing can be significant. "
+            "Choose some with picks, or tmin and tmax.",
+            ValidityWarning,
         )
+        return Reference(whole.values.mean(axis=-1, keepdims=True), None, "own mean")
     # All subjects' coefficients begin at the same times, and must still do so when
     # shifted, or the observed clusters would be larger than the others on noise.
     sfreq = quantity_of(whole.first).info["sfreq"]
-    block, length = max(
-        whole_blocks(sfreq, len(times), q.coarsest) for q in whole.quantities
+    blocks = max(
+        (
+            whole_blocks(sfreq, times, q.coarsest, q.epoch_span)
+            for q in whole.quantities
+        ),
+        key=lambda blocks: blocks.step,
     )
-    step = block if length > block else block // 2  # one block has two like halves
-    shifts = range(step, length, step)
-    shifted = [whole.values[..., (samples + shift) % length] for shift in shifts]
-    is_incomplete = samples >= length
+    length = blocks.stop - blocks.start
+    step = blocks.step if len(blocks) > 1 else length // 2  # a block has like halves
+    shifted = [
+        whole.values[..., blocks.start + (samples - blocks.start + shift) % length]
+        for shift in range(step, length, step)
+    ]
+    incomplete = samples >= blocks.stop
     if is_averaged:
         shifted = [rate.mean(axis=-1, keepdims=True) for rate in shifted]
-        is_incomplete = is_incomplete[-1:]
+        incomplete = incomplete.mean()
     rates = np.stack(shifted, axis=1)
-    return Reference(
-        rates.mean(axis=1), None, "other times", list(rates), is_incomplete
-    )
+    mean = rates.mean(axis=1)
+    return Reference(mean, None, "other times", list(rates), incomplete * mean)
 
 
 def rates_elsewhere(

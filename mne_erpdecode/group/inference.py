@@ -167,12 +167,8 @@ def warn_of_unused(call: Call, result: GroupStatistics) -> None:
         call.warn_unused("for spectra", "tmin", "tmax")
 
 
-def run_test(
-    contrast: Contrast,
-    template: xr.Dataset,
-    grid: Grid,
-    corrector: Corrector,
-    n_subjects: int,
+def _corrected(
+    contrast: Contrast, template: xr.Dataset, grid: Grid, corrector: Corrector
 ) -> Findings:
     """Correct a contrast, and record in the settings what really ran."""
     p, corrected, was_permuted, clusters = corrector.correct(contrast, grid)
@@ -183,17 +179,7 @@ def run_test(
     if corrector.correction == "korn" and corrector.n_false and p.size > 1:
         # The largest null statistics are skipped, so none need tie with the observed.
         smallest_p = max(1 / null.count for null in contrast.nulls)
-    if corrector.permutes and p.size > 1 and smallest_p > corrector.alpha:
-        message = (
-            f"With {n_subjects} subjects, correction={corrector.correction!r} gives no "
-            f"p-value below {smallest_p:.2g}, so nothing can be significant. "
-            "Add subjects."
-        )
-        warn(message, ValidityWarning)
-        findings["settings"]["warnings"] = [message]  # of an ANOVA, for this term only
     nulls, n_asked = contrast.nulls if was_permuted else [], corrector.n_permutations
-    if nulls and corrector.permutes:
-        warn_if_too_few_permutations(n_asked, corrector.alpha)
     findings["settings"] |= {
         "tail": contrast.tail,
         "nulls": {null.name: min(null.count - 1, n_asked) for null in nulls},
@@ -203,6 +189,38 @@ def run_test(
         and corrector.correction is not None
         and not (contrast.is_counted and p.size == 1),
     }
+    return findings
+
+
+def _warn_if_nothing_can_be_significant(
+    findings: Findings, corrector: Corrector, n_subjects: int, n_sides: int = 1
+) -> None:
+    """Warn of too few subjects or permutations, and record the first in the result."""
+    settings = findings["settings"]
+    if not corrector.permutes:
+        return
+    if findings["tested"].sum() > 1 and settings["smallest_p"] > corrector.alpha:
+        message = (
+            f"With {n_subjects} subjects, correction={corrector.correction!r} gives no "
+            f"p-value below {settings['smallest_p']:.2g}, so nothing can be "
+            "significant. Add subjects."
+        )
+        warn(message, ValidityWarning)
+        settings["warnings"] = [message]  # of an ANOVA, for this term only
+    if settings["nulls"]:
+        warn_if_too_few_permutations(corrector.n_permutations, corrector.alpha, n_sides)
+
+
+def run_test(
+    contrast: Contrast,
+    template: xr.Dataset,
+    grid: Grid,
+    corrector: Corrector,
+    n_subjects: int,
+) -> Findings:
+    """Correct a contrast, and warn if no result of it could be significant."""
+    findings = _corrected(contrast, template, grid, corrector)
+    _warn_if_nothing_can_be_significant(findings, corrector, n_subjects)
     return findings
 
 
@@ -224,9 +242,7 @@ def run_each_side(
         cluster_alpha=corrector.cluster_alpha / 2,
         n_false=corrector.n_false // 2,
     )
-    upper, lower = (
-        run_test(side, template, grid, halved, n_subjects) for side in sides
-    )
+    upper, lower = (_corrected(side, template, grid, halved) for side in sides)
     first, second = upper["_cluster_numbers"], lower["_cluster_numbers"]
     upper["_cluster_numbers"] = np.where(second > 0, second + first.max(), first)[()]
     for name in "p_values", "p_corrected":
@@ -234,6 +250,7 @@ def run_each_side(
     upper["mask"] = upper["mask"] | lower["mask"]
     smallest_p = min(2 * upper["settings"]["smallest_p"], 1)
     upper["settings"] |= {"tail": 0, "each_side": True, "smallest_p": smallest_p}
+    _warn_if_nothing_can_be_significant(upper, corrector, n_subjects, n_sides=2)
     return upper
 
 

@@ -31,8 +31,9 @@ class Reference(NamedTuple):
     #: Each subject's values that could as well have been observed, if ``values`` is
     #: their mean. The null distribution then draws from these, and flips no signs.
     alternatives: list[Array] | None = None
-    #: The times at which a selection rate can be low because a coefficient is missing.
-    is_incomplete: Array | bool = False
+    #: How far a selection rate can lie below ``values`` only because the epoch's end
+    #: lacks some coefficients.
+    allowance: Array | float = 0.0
 
 
 def permutation_reference(group: Group) -> Reference:

@@ -243,8 +243,10 @@ class GroupStatistics(Result):
             describe,
             self.settings["alpha"],
         )
-        if len(self.axes.get("time", ())) == 1 and "spans" in self.settings:
-            table["tmin"], table["tmax"] = self.settings["spans"]["time"]  # of the mean
+        for dim, prefix in ("time", ""), ("train_time", "train_"):
+            span = self.settings.get("spans", {}).get(dim)
+            if span and len(self.axes[dim]) == 1:  # a mean stands for all its times
+                table[f"{prefix}tmin"], table[f"{prefix}tmax"] = span
         return self._with_bands(table, "peak_")
 
     def _with_bands(self, table: pd.DataFrame, prefix: str = "") -> pd.DataFrame:
@@ -419,8 +421,8 @@ class GroupStatistics(Result):
         Returns
         -------
         mne.time_frequency.AverageTFR
-            As in :meth:`to_evoked`. At an ERSP's untested edges the mean is NaN, and
-            masked, so that MNE's figures leave it out.
+            As in :meth:`to_evoked`. At an ERSP's untested edges the mean is NaN, which
+            its ``plot`` methods leave out. Crop those off for MNE's other functions.
         """
         return self._to_mne(variable, with_freqs=True)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -186,7 +187,7 @@ def group_statistics(
         findings, bounds = _test_prevalence(group, corrector, adjacency)
         reference = permutation_reference(group)
     else:
-        needs_symmetry = corrector.permutes or test != "t"
+        needs_symmetry = corrector.permutes or test != "t" or tail != 1
         elsewhere = partial(
             rates_elsewhere, group, subjects, measure, selection, corrector.seed
         )
@@ -198,11 +199,13 @@ def group_statistics(
         else:
             permuted, skew = None, _null_skewness(group)
 
+        is_skewed = reference.kind in ("other channels", "other times")
+
         def contrast(tail: int) -> Contrast:
             effects = without_rounding(values - reference.values, values)
             if tail < 0:
-                effects = np.where(reference.is_incomplete, effects.clip(0), effects)
-            return one_sample_contrast(
+                effects += (-effects).clip(0, reference.allowance)
+            plain = one_sample_contrast(
                 group.for_testing(effects),
                 test,
                 trim,
@@ -210,11 +213,12 @@ def group_statistics(
                 permuted=permuted,
                 skew=skew,
             )
+            return replace(plain, is_checked_if_uncorrected=is_skewed)
 
         # Picked neighbours are more alike than the other channels that replace them.
         grid, bounds = grid_of(group, adjacency, reference.kind != "other channels"), {}
         setting = group.first, grid, corrector, len(values)
-        if tail == 0 and reference.kind in ("other channels", "other times"):
+        if tail == 0 and is_skewed:
             findings = run_each_side([contrast(1), contrast(-1)], *setting)
         else:
             findings = run_test(contrast(tail), *setting)

@@ -10,7 +10,12 @@ import mne
 import numpy as np
 
 from ..core import maps
-from ..core.meaning import Meaning, has_recorded_values, meanings_by_comment
+from ..core.meaning import (
+    Meaning,
+    has_recorded_values,
+    meanings_by_comment,
+    records_values,
+)
 from ..core.units import has_si_unit
 
 AMPLITUDE = Meaning("Amplitude", field=True)
@@ -41,22 +46,25 @@ def full_comment(meaning: Meaning) -> str:
     return f"{meaning.label} (chance {chance})"
 
 
-def _has_recorded_chance(evoked: mne.Evoked, comment: str) -> bool:
-    """Tell whether an accuracy map is the one that its record knows, not a namesake.
-
-    If its values were changed after it was read, its file is looked at again.
-    """
-    if has_recorded_values(evoked, of_scores=True) or np.nanmin(evoked.data) < 0:
-        return True  # a difference of accuracies needs no chance level
+def _maps_in_file(evoked: mne.Evoked) -> list[mne.Evoked]:
+    """Read again the file of a map, whose values may have been changed since."""
     try:
         stored = mne.read_evokeds(evoked.filename, verbose="error")
     except (OSError, ValueError):
-        return False
-    if stored[0].info["description"] != evoked.info["description"]:  # a new file
-        return False
+        return []
+    is_same_file = stored[0].info["description"] == evoked.info["description"]
+    return stored if is_same_file else []
+
+
+def _has_recorded_chance(evoked: mne.Evoked, comment: str) -> bool:
+    """Tell whether an accuracy map is the one that its record knows, not a namesake."""
+    if has_recorded_values(evoked, of_scores=True) or np.nanmin(evoked.data) < 0:
+        return True  # a difference of accuracies needs no chance level
     confirmed = [
-        i == 0 or has_recorded_values(map_) or has_recorded_values(map_, of_scores=True)
-        for i, map_ in enumerate(stored)
+        has_recorded_values(map_)
+        or has_recorded_values(map_, of_scores=True)
+        or (i == 0 and not records_values(map_))
+        for i, map_ in enumerate(_maps_in_file(evoked))
         if map_.comment == comment
     ]
     return bool(confirmed) and all(confirmed)
@@ -103,4 +111,5 @@ def meaning_of_evoked(
         return AMPLITUDE, not (is_from_file and values.any() and values.min() >= 0)
     if looks_like_field and values.min() < 0:  # so it is tested against 0 in any case
         return recorded if recorded.field and recorded.signed else AMPLITUDE, True
-    return recorded, False
+    stored = _maps_in_file(evoked)
+    return recorded, len(stored) == 1 and has_recorded_values(stored[0])

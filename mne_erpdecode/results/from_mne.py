@@ -51,8 +51,8 @@ _UNKNOWN_BASELINE = (
 )
 _OTHER_RECORD = (
     "These maps were taken for {0!r}, but a FIF file describes only its first map, and "
-    "their comments and values do not confirm it. Save each map in a file of its own, "
-    "or set the comment of each to what it is, in the form {0!r}."
+    "their comments and values do not confirm it. Save each map from its result to a "
+    "file of its own, or set the comment of each to what it is, in the form {0!r}."
 )
 _TOO_FEW_VALUES = (
     "These maps hold too few values to tell for sure an ERSP from a difference of two. "
@@ -127,6 +127,7 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
         from_mne=True,
         bands=meaning.bands,
         coarsest=meaning.coarsest,
+        epoch_span=meaning.epoch_span,
         doubts=() if is_certain else (_OTHER_RECORD.format(full_comment(meaning)),),
     )
     good = np.isin(inst.ch_names, inst.info["bads"], invert=True)
@@ -162,7 +163,7 @@ def _null_value_and_bias(
         return _after_apply_baseline(quantity, inst, record, good)
     verdict = verdict_of(record.place.false_match_chance)
     if verdict == "changed" or record.meaning.level is None:
-        quantity = _checked_against_data(quantity, record, inst.data[good])
+        quantity = _checked_against_data(quantity, record, inst.data[good], inst.times)
     if record.has_baseline_bias or record.logarithmic:
         return _ersp_bias(quantity, record, inst.data, verdict)
     return quantity, None
@@ -276,15 +277,18 @@ def _change(
     return pd.Series(sign * change.ravel(), rows)
 
 
-def _mean_rate(quantity: Quantity, rates: Array) -> float:
+def _mean_rate(quantity: Quantity, rates: Array, times: Array) -> float:
     """Give the selection rate that any coefficient has without an effect."""
     if rates.mean() > _HIGH_RATE:
-        sfreq, n_times = quantity.info["sfreq"], rates.shape[-1]
-        rates = rates[..., : whole_blocks(sfreq, n_times, quantity.coarsest)[1]]
+        sfreq = quantity.info["sfreq"]
+        blocks = whole_blocks(sfreq, times, quantity.coarsest, quantity.epoch_span)
+        rates = rates[..., : blocks.stop]
     return float(rates.mean())
 
 
-def _checked_against_data(quantity: Quantity, record: Record, data: Array) -> Quantity:
+def _checked_against_data(
+    quantity: Quantity, record: Record, data: Array, times: Array
+) -> Quantity:
     """Tell a map, or an average of maps, from a difference, whose null value is 0."""
     meaning, null_value = record.meaning, record.meaning.level
     if null_value == 0:
@@ -305,9 +309,8 @@ def _checked_against_data(quantity: Quantity, record: Record, data: Array) -> Qu
         if values.min() < 0 and meaning != maps.INFORMATION:
             return _as_difference(quantity)
         if meaning.relative:
-            return replace(
-                quantity, null_value=_mean_rate(quantity, data), null_is_mean=True
-            )
+            mean = _mean_rate(quantity, data, times)
+            return replace(quantity, null_value=mean, null_is_mean=True)
         kind = "are not corrected for a baseline" if meaning.signed else "have no sign"
         return _with_unknown_null(
             replace(quantity, depends_on_n_trials=not meaning.signed),

@@ -66,6 +66,7 @@ class Quantity:
     baseline_change: pd.Series | None = None
     bands: Bands | None = None  #: if each frequency stands for a band
     coarsest: float | None = None  #: the seconds that the coarsest wavelet spans
+    epoch_span: Sequence[float] | None = None  #: the times that the wavelets divide
     #: What was done to the values, which the methods text of a group test must say.
     steps: frozenset[Step] = frozenset()
     #: The first and last time and frequency that a group test took, before any mean.
@@ -254,6 +255,12 @@ def omissions(tested: Array, dims: Iterable[str]) -> set[Step]:
     return steps
 
 
+def times_with_values(data: xr.Dataset) -> Array:
+    """Give the times at which any point is tested, or all if none is."""
+    has_values = tested_points(data).reshape(-1, data.sizes["time"]).any(axis=0)
+    return values_of(data, "time")[has_values | ~has_values.any()]
+
+
 def mean_over(data: xr.Dataset, *dims: str) -> xr.Dataset:
     """Average the points that have values, leaving those dimensions one label long.
 
@@ -264,6 +271,7 @@ def mean_over(data: xr.Dataset, *dims: str) -> xr.Dataset:
     if not dims:
         return data
     if "time" in dims:
+        axes["time"] = times_with_values(data)
         duration = float(np.ptp(axes["time"])) + (quantity.window or 0)
         quantity = replace(quantity, window=duration)
     if "freq" in dims:

@@ -107,14 +107,19 @@ def _adjust(p: Array, method: str, alpha: float) -> Array:
     return adjusted
 
 
-def warn_if_too_few_permutations(n_permutations: int, alpha: float) -> None:
-    """Warn if the number of permutations alone rules out a significant result."""
-    n_needed = math.ceil(1 / alpha - 1e-6) - 1
+def warn_if_too_few_permutations(
+    n_permutations: int, alpha: float, n_sides: int = 1
+) -> None:
+    """Warn if the number of permutations alone rules out a significant result.
+
+    ``n_sides`` is 2 if each side is tested on its own, and the p-values are doubled.
+    """
+    n_needed = math.ceil(n_sides / alpha - 1e-6) - 1
     if 0 < n_permutations < n_needed:
         warn(
             f"{n_permutations} permutations give no p-value below "
-            f"{1 / (1 + n_permutations):.2g}, so this test cannot be significant at "
-            f"alpha = {alpha:g}. Raise n_permutations to at least {n_needed}.",
+            f"{n_sides / (1 + n_permutations):.2g}, so this test cannot be significant "
+            f"at alpha = {alpha:g}. Raise n_permutations to at least {n_needed}.",
             ValidityWarning,
         )
 
@@ -229,6 +234,9 @@ class Corrector:
         p = contrast.p_values
         if p.size == 1:
             return self._test_single_point(contrast, grid)
+        if self.correction is None and contrast.is_checked_if_uncorrected:
+            p = self._correct_by_p_values(contrast).p_corrected
+            return Corrected(p, p, True)
         if self.correction is None:
             return Corrected(p, p, False)
         if self.permutes:

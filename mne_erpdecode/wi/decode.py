@@ -131,7 +131,8 @@ def _selection_maps(
     info, times, n_levels = trials.info, trials.times, rate.shape[1] - 1
     scales = scales_of(info, n_levels)
     freqs = np.array([scale.centre for scale in scales])
-    meaning = replace(SELECTION, coarsest=2**n_levels / info["sfreq"])
+    coarsest, span = 2**n_levels / info["sfreq"], times[[0, -1]].tolist()
+    meaning = replace(SELECTION, coarsest=coarsest, epoch_span=span)
     by_scale = replace(meaning, bands=as_bands(scales))
     return (
         to_tfr(rate, info, times, freqs, by_scale, len(trials), "wavelet"),

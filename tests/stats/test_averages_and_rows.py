@@ -15,6 +15,7 @@ from scipy import stats
 
 import mne_erpdecode as erp
 from mne_erpdecode.core.maps import SELECTION, to_evoked
+from mne_erpdecode.exceptions import ValidityWarning
 from mne_erpdecode.results.from_mne import map_from_mne
 
 AXES = "channel", "freq", "time"
@@ -193,8 +194,9 @@ ONE_CHANNEL = [
 def test_one_channels_selection_rate_is_compared_with_the_rest_of_the_map(options):
     group = erp.group_statistics(selection_rates(0, 1), random_state=0, **options)
     assert_allclose(group.times[group.mask[0]].mean(), 1, atol=0.11)
-    with pytest.raises(ValueError, match="leaves none"):
-        erp.group_statistics(selection_rates(0, 1), average=["channel", "time"])
+    with pytest.warns(ValidityWarning, match="leaves none"):
+        whole = erp.group_statistics(selection_rates(0, 1), average=["channel", "time"])
+    assert whole.p_corrected == 1
 
 
 @pytest.mark.slow
@@ -276,3 +278,67 @@ def test_the_text_tells_missing_frequencies_from_missing_edges(average):
         group = erp.group_statistics(maps, average=average, correction=None, **window)
         assert "had no values" in group.methods_text()
         assert ("epoch's edges" in group.methods_text()) == (not window)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"correction": "fdr", "tail": 0},
+        {"correction": "holm", "tail": -1},
+        {"correction": None, "tail": 0, "test": "sign"},
+        {"correction": None, "tail": 0, "test": "yuen"},
+    ],
+)
+@pytest.mark.parametrize("picks", [{"picks": "Fz"}, {"average": "channel"}])
+def test_rates_that_are_mostly_zero_are_not_found_too_low(options, picks):
+    options = options | picks | {"n_permutations": 99, "random_state": 0}
+    masks = [
+        erp.group_statistics(selection_rates(i, 0), **options).mask for i in range(10)
+    ]
+    assert np.mean(masks) < (0.01 if options["correction"] else 0.06)
+
+
+def test_a_mean_up_to_the_last_sample_can_be_too_low():
+    rates = selection_rates(0, 0)
+    for rate in rates:
+        rate.data[:, :10] += 0.2
+    group = erp.group_statistics(
+        rates, average=["channel", "time"], tmin=1.0, tail=-1, random_state=0
+    )
+    assert group.mask.all()
+
+
+@pytest.mark.parametrize(
+    ("n_subjects", "n_permutations", "said"),
+    [(3, 999, "With 3 subjects.* below 0.074"), (12, 24, "below 0.08.* 0.05.* 39")],
+)
+def test_a_test_of_each_side_warns_once_of_its_smallest_p(
+    n_subjects, n_permutations, said
+):
+    rates = selection_rates(0, 1)[:n_subjects]
+    with pytest.warns(ValidityWarning, match=said) as heard:
+        erp.group_statistics(rates, picks="Fz", tail=0, n_permutations=n_permutations)
+    assert len(heard) == 1
+
+
+def test_a_mean_over_time_stands_for_the_times_that_have_values():
+    ersps = [erp.compute_ersp(make_epochs(seed=seed)) for seed in range(4)]
+    whole = erp.group_statistics(ersps, correction=None)
+    times = whole.times[whole.tested.any(axis=(0, 1)) & (whole.times >= 0)]
+    assert times[-1] < whole.times[-1]
+    mean = erp.group_statistics(ersps, tmin=0, average=True, correction=None)
+    assert mean.times == pytest.approx(times.mean())
+    title = f"{times[0]:.2f} to {times[-1]:.2f} s"
+    assert any(title in panel.get_title() for panel in mean.plot_topomap().axes)
+
+
+def test_the_mean_of_a_generalisation_matrix_gives_its_training_times():
+    results = [
+        ANALYSES["sliding"](make_epochs(seed=seed), estimator="lda", generalize=True)
+        for seed in range(6)
+    ]
+    group = erp.group_statistics(
+        results, against="chance", average=True, correction=None, alpha=0.99
+    )
+    ends = group.clusters.loc[0, ["train_tmin", "train_tmax"]].tolist()
+    assert_allclose(ends, results[0].times[[0, -1]])

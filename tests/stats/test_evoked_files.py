@@ -77,7 +77,7 @@ def test_similar_chance_levels_are_not_taken_for_each_other(first, tmp_path):
     read = through_one_file([getattr(four, first), four.score_map], tmp_path)[1]
     assert meaning(read) == meaning(read.copy().crop(0.1)) == meaning(four.score_map)
     (tmp_path / "maps-ave.fif").unlink()
-    assert not meaning(read)[-1] and meaning(read.crop(0.1))[-1]
+    assert not meaning(read.crop(0.1))[-1] and meaning(read.pick([0]))[-1]
 
 
 def test_scores_are_found_by_their_name_and_can_state_their_chance_level(tmp_path):
@@ -99,10 +99,36 @@ def test_a_renamed_map_gets_a_warning_whose_advice_works(tmp_path):
         subject.data = np.roll(subject.data, i)
     with pytest.warns(ValidityWarning, match="only its first map"):
         erp.group_statistics(subjects, correction=None)
+    read.comment = "Accuracy (chance 0.5)"
+    assert meaning(read) == meaning(scores)
     alone = through_one_file([scores], tmp_path)[0].crop(0.1)
-    assert meaning(alone)[-1]
-    alone.comment = "Accuracy (chance 0.5)"
     assert meaning(alone) == meaning(scores)
+
+
+def test_a_second_map_that_is_saved_alone_does_not_pass_for_the_first(tmp_path):
+    both = [maps()["accuracy"], maps()["accuracy of three"]]
+    second = through_one_file(both, tmp_path)[1]
+    assert meaning(through_one_file([second], tmp_path)[0])[-1]
+
+
+@pytest.mark.parametrize(
+    "change", [lambda e: e.crop(0.1, 0.2), lambda e: e.pick(e.ch_names[:0:-1])]
+)
+def test_scores_keep_their_level_if_cropped_or_picked_before_saving(change, tmp_path):
+    scores = maps()["accuracy of three"]
+    (read,) = through_one_file([change(scores.copy())], tmp_path)
+    assert meaning(read) == meaning(scores)
+
+
+def test_a_grand_average_of_files_with_one_map_needs_no_warning(tmp_path):
+    options = {"window": None, "step": None, "scoring": "accuracy"}
+    subjects = []
+    for seed in range(2):
+        epochs = make_epochs((12,) * 3, seed=seed)
+        result = ANALYSES["sliding, searchlight"](epochs, **options)
+        result.score_map.save(tmp_path / f"{seed}-ave.fif")
+        subjects += mne.read_evokeds(tmp_path / f"{seed}-ave.fif")
+    assert meaning(mne.grand_average(subjects)) == meaning(result.score_map)
 
 
 @pytest.mark.parametrize("comment", ["Accuracy", "Accuracy - faces", "task 1"])
@@ -204,6 +230,10 @@ def test_a_group_result_as_a_tfr_goes_back_in(tmp_path):
     tfr = groups[0].to_tfr()
     (figure,) = tfr.plot([0], show=False)
     assert figure.axes[-1].get_ylim()[1] == np.nanmax(abs(groups[0].mean[0]))
+    shown = tfr.copy().crop(fmin=tfr.freqs[1])
+    assert tfr.plot([0], fmin=shown.freqs[0], mask=shown.data[0] > 0, show=False)
+    plain = groups[0].to_tfr("p_corrected")
+    assert_allclose(mne.grand_average([tfr, plain]).data, (tfr.data + plain.data) / 2)
     tfr.save(tmp_path / "group-tfr.h5")
     read = mne.time_frequency.read_tfrs(tmp_path / "group-tfr.h5")
     assert_array_equal(read.data, groups[0].mean)

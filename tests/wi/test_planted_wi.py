@@ -353,3 +353,12 @@ def test_a_mean_over_time_names_its_scales_and_its_times():
         assert "low-pass" in texts(group.plot())
     assert "0.25 to 0.38 s" in texts(group.plot_topomap())
     assert_allclose(group.clusters.loc[0, ["tmin", "tmax"]].tolist(), [0.25, 0.375])
+
+
+@pytest.mark.parametrize("start", [3, 8, 16, 21])
+def test_cropped_maps_are_shifted_by_their_own_coefficients(start):
+    """Every coefficient is selected, and the last 8 of 72 samples lack one."""
+    maps = [r.selection_tfr for r in noise_maps(10, 72, n_coefs=72)]
+    cropped = [tfr.crop(tfr.times[start]) for tfr in maps]
+    group = erp.group_statistics(cropped, tail=0, random_state=0)
+    assert not group.mask.any() and not group.statistic[..., :-8].any()
