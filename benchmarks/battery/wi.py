@@ -28,7 +28,8 @@ def subject(rng, effect):
 def run(options, rng, effect):
     maps = [subject(rng, effect) for _ in range(10)]
     ours = erp.group_statistics(maps, n_permutations=199, random_state=rng, **options)
-    plain = erp.group_statistics(maps, correction="fdr", **options | {"tail": 1})
+    centred = [mne.EvokedArray(rate.data - rate.data.mean(), INFO) for rate in maps]
+    plain = erp.group_statistics(centred, correction="fdr", **{"tail": 1} | options)
     return Outcome(ours.p_corrected.min(), plain.p_corrected.min())
 
 

@@ -291,7 +291,7 @@ def test_the_text_tells_missing_frequencies_from_missing_edges(average):
 )
 @pytest.mark.parametrize("picks", [{"picks": "Fz"}, {"average": "channel"}])
 def test_rates_that_are_mostly_zero_are_not_found_too_low(options, picks):
-    options = options | picks | {"n_permutations": 99, "random_state": 0}
+    options = options | picks | {"random_state": 0}
     masks = [
         erp.group_statistics(selection_rates(i, 0), **options).mask for i in range(10)
     ]
