@@ -1,6 +1,7 @@
 """Group tests of WI's selection rate, on noise that neighbouring channels share.
 
-Each of 10 subjects has 8 channels. The effect is a brief wave on the first two.
+Each of 10 subjects has 8 channels. The first has noise of its own, as a temporal
+channel largely has. The effect is a brief wave on the first two.
 """
 
 from functools import partial
@@ -19,7 +20,8 @@ Y = np.arange(24) % 2
 
 def subject(rng, effect):
     noise = rng.standard_normal((len(Y), len(NAMES), 48))
-    data = noise + np.roll(noise, 1, axis=1)
+    data = 0.6 * noise + 1.28 * rng.standard_normal((len(Y), 1, 48))
+    data[:, 0] = 2**0.5 * noise[:, 0]
     data[Y == 1, :2, 18:22] += effect
     result = erp.decode_wi(mne.EpochsArray(data, INFO), Y, cv=2, random_state=rng)
     return result.selection_rate
@@ -45,6 +47,12 @@ ROWS = [
         "all channels": {},
         "one channel": {"picks": "O1"},
         "one channel, two-sided": {"picks": "O1", "tail": 0},
+        "one channel, mean over a window": {
+            "picks": "O1",
+            "average": True,
+            "tmin": 0.25,
+            "tmax": 0.36,
+        },
         "two channels": {"picks": ["O1", "Oz"]},
         "the mean of all channels": {"average": "channel"},
     }.items()

@@ -3,6 +3,9 @@
 Selection rates are mostly zero, so their distance from the mean is far from symmetric,
 and flipping its sign is no valid test. But if no place is preferred, the rates at other
 places could just as well have been the observed ones.
+
+That holds only roughly for channels: one whose noise is unlike its neighbours' has less
+competition, and is selected more often. A test of a few channels is sensitive to that.
 """
 
 import warnings
@@ -21,6 +24,18 @@ from .averaging import Average, dims_to_average
 from .collect import MapSelection, Subject, collect
 from .reference import Reference
 from .subjects import Group
+
+_NOTHING_LEFT = (
+    "A selection rate is compared with that at other channels or times, and its mean "
+    "over all of them leaves none, so nothing can be significant. Choose some times "
+    "with tmin and tmax."
+)
+_CHANNELS_DIFFER = (
+    "A mean over all times can only be compared with other channels, but noise alone "
+    "gets some channels selected more often, so p-values can be five times too small. "
+    "Choose a part of the epoch with tmin and tmax. Or decode each subject again with "
+    "shuffled labels, and pass both lists to compare_groups with paired=True."
+)
 
 
 def _swap_channels(group: Group, rng: np.random.Generator) -> Array:
@@ -49,20 +64,9 @@ def _at_other_channels(
     return whole.values[:, sets[:, np.argsort(np.argsort(picked))]]
 
 
-def _at_other_times(
-    whole: Group, selection: MapSelection, is_averaged: bool
-) -> Reference:
-    """Compare the rates with themselves after circular shifts in time."""
+def _at_other_times(whole: Group, samples: Array, is_averaged: bool) -> Reference:
+    """Compare the rates at some samples with those after circular shifts in time."""
     times = values_of(whole.first, "time")
-    samples = np.arange(len(times))[time_slice(times, selection.tmin, selection.tmax)]
-    if len(times) == 1 or (is_averaged and len(samples) == len(times)):
-        warn(
-            "A selection rate is compared with that at other channels or times, and "
-            "its mean over all of them leaves none, so nothing can be significant. "
-            "Choose some with picks, or tmin and tmax.",
-            ValidityWarning,
-        )
-        return Reference(whole.values.mean(axis=-1, keepdims=True), None, "own mean")
     # All subjects' coefficients begin at the same times, and must still do so when
     # shifted, or the observed clusters would be larger than the others on noise.
     sfreq = quantity_of(whole.first).info["sfreq"]
@@ -95,7 +99,7 @@ def rates_elsewhere(
     selection: MapSelection,
     seed: int,
 ) -> Reference:
-    """Compare picked channels with the others, and all channels with each other."""
+    """Compare many channels with each other, and a few with their own other times."""
     rng, dims = np.random.default_rng(seed), axes_of(group.first)
     averaged, picked = dims_to_average(vars(selection), dims), dims["channel"]
     if len(picked) > 1 and selection.picks is None:
@@ -109,15 +113,21 @@ def rates_elsewhere(
                 {"": (subjects, measure)}, replace(selection, average=others)
             )[0]
 
-    whole = collect_whole("channel", replace(selection, picks=None))
+    scalp = collect_whole("channel", replace(selection, picks=None))
     if "channel" in averaged:  # a mean is named after its channels
         picked = picked[0].split(" + ")
-    elif len(picked) > max(whole.first.sizes["channel"] / 2, 1):
+    elif len(picked) > max(scalp.first.sizes["channel"] / 2, 1):
         return Reference(_swap_channels(group, rng), None, "other channel")
-    if len(picked) < whole.first.sizes["channel"]:
-        rates = _at_other_channels(whole, picked, rng)
-        if "channel" in averaged:
-            rates = rates.mean(axis=2, keepdims=True)
-        return Reference(rates.mean(axis=1), None, "other channels", list(rates))
-    whole = collect_whole("time", replace(selection, tmin=None, tmax=None))
-    return _at_other_times(whole, selection, "time" in averaged)
+    epoch = collect_whole("time", replace(selection, tmin=None, tmax=None))
+    times = values_of(epoch.first, "time")
+    samples = np.arange(len(times))[time_slice(times, selection.tmin, selection.tmax)]
+    if len(times) > (len(samples) if "time" in averaged else 1):
+        return _at_other_times(epoch, samples, "time" in averaged)
+    if len(picked) == scalp.first.sizes["channel"]:
+        warn(_NOTHING_LEFT, ValidityWarning)
+        return Reference(group.values, None, "own mean")
+    warn(_CHANNELS_DIFFER, ValidityWarning)
+    rates = _at_other_channels(scalp, picked, rng)
+    if "channel" in averaged:
+        rates = rates.mean(axis=2, keepdims=True)
+    return Reference(rates.mean(axis=1), None, "other channels", list(rates))

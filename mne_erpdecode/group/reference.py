@@ -49,8 +49,8 @@ def choose_reference(
 ) -> Reference:
     """Find what ``against`` stands for with this kind of map.
 
-    A test that needs symmetry passes ``elsewhere``, which gives the selection rates at
-    other places of each subject's map.
+    A test that cannot use a selection rate's mean passes ``elsewhere``, which gives the
+    rates at other places of each subject's map.
     """
     first = quantity_of(group.first)
     _warn_of_trial_baselines(group)

@@ -19,7 +19,7 @@ from ..core.docs import fill_doc
 from ..core.types import Picks, Verbose
 from ..results.entry_point import entry_point
 from ..results.join import by_subject
-from ..results.maps import quantity_of, tested_points, values_of
+from ..results.maps import axes_of, quantity_of, tested_points, values_of
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import (
     TESTS,
@@ -31,7 +31,7 @@ from ..stats.contrasts import (
 from ..stats.corrections import Correction, Corrector, warn_if_too_few_permutations
 from ..stats.one_sample import SKEW
 from ..stats.prevalence import prevalence_test
-from .averaging import Average
+from .averaging import Average, dims_to_average
 from .collect import MapSelection, Results, collect, is_held_out
 from .effects import check_tail
 from .elsewhere import rates_elsewhere
@@ -140,8 +140,8 @@ def group_statistics(
         theoretical ``"chance"``, or a number. Against permutations, a null exchanges
         each subject's true and permuted scores; otherwise it flips signs. Unless it is
         a number, maps are compared with no change, and selection rates with their own
-        mean or, where symmetry is needed, with the rates at other channels or, if
-        there are none, times.
+        mean or, where that is not valid, with the rates at other channels or, for a
+        few channels, at other times.
     %(correction alpha)s
     tail : None | int
         1 tests for larger values, -1 for smaller and 0 for either. None is 1 for
@@ -188,11 +188,14 @@ def group_statistics(
         reference = permutation_reference(group)
     else:
         needs_symmetry = corrector.permutes or test != "t" or tail != 1
+        # A mean over time is precise enough to show that channels differ in noise.
+        averaged = dims_to_average(call.arguments, axes_of(group.first))
+        is_picked_mean = picks is not None and "time" in averaged
         elsewhere = partial(
             rates_elsewhere, group, subjects, measure, selection, corrector.seed
         )
         reference = choose_reference(
-            group, against, elsewhere if needs_symmetry else None
+            group, against, elsewhere if needs_symmetry or is_picked_mean else None
         )
         if reference.alternatives is not None:
             permuted, skew = [reference.alternatives[i] for i in group.order], 0.0

@@ -213,10 +213,12 @@ def test_the_test_of_one_channels_selection_rate_holds_its_level(options):
 def test_one_channels_test_does_not_hang_on_the_seed_or_need_any_selection():
     rates = selection_rates(0, 0.1)
     groups = [erp.group_statistics(rates, picks="Fz", random_state=i) for i in range(3)]
-    others = np.mean([rate.data[1:] for rate in rates], axis=1, keepdims=True)
-    expected = stats.ttest_rel(groups[0].values, others).statistic
+    # At 10 Hz a coefficient spans two samples, so the last of the 21 is left out.
+    values = groups[0].values[..., :20]
+    others = np.mean([np.roll(values, k, axis=-1) for k in range(2, 20, 2)], axis=0)
+    expected = stats.ttest_rel(values, others).statistic
     for group in groups:
-        assert_allclose(group.statistic, np.nan_to_num(expected), atol=1e-9)
+        assert_allclose(group.statistic[..., :20], expected, atol=1e-9)
         assert_allclose(group.p_corrected, groups[0].p_corrected, atol=0.04)
     for rate in rates:
         rate.data[:, :3] = 0
@@ -242,7 +244,10 @@ def test_picked_channels_with_the_same_effect_do_not_hide_each_other():
     maps = [to_evoked(rate, info, np.arange(21) / 10, SELECTION) for rate in rates]
     group = erp.group_statistics(maps, picks=NAMES[:2], random_state=0)
     assert group.mask[:, 9:12].all()
-    expected = stats.ttest_1samp(rates[:, :2] - rates[:, 2:].mean(1, keepdims=True), 0)
+    with pytest.warns(ValidityWarning, match="only be compared with other channels"):
+        group = erp.group_statistics(maps, picks=NAMES[:2], average="time")
+    means = rates.mean(axis=-1, keepdims=True)
+    expected = stats.ttest_1samp(means[:, :2] - means[:, 2:].mean(1, keepdims=True), 0)
     assert_allclose(group.statistic, expected.statistic, atol=1e-9)
 
 
@@ -310,14 +315,16 @@ def test_a_mean_up_to_the_last_sample_can_be_too_low():
 
 @pytest.mark.parametrize(
     ("n_subjects", "n_permutations", "said"),
-    [(3, 999, "With 3 subjects.* below 0.074"), (12, 24, "below 0.08.* 0.05.* 39")],
+    [(2, 999, "With 2 subjects.* below 0.02,"), (12, 24, "below 0.08.* 0.015.* 133")],
 )
 def test_a_test_of_each_side_warns_once_of_its_smallest_p(
     n_subjects, n_permutations, said
 ):
     rates = selection_rates(0, 1)[:n_subjects]
     with pytest.warns(ValidityWarning, match=said) as heard:
-        erp.group_statistics(rates, picks="Fz", tail=0, n_permutations=n_permutations)
+        erp.group_statistics(
+            rates, picks="Fz", tail=0, alpha=0.015, n_permutations=n_permutations
+        )
     assert len(heard) == 1
 
 
@@ -342,3 +349,34 @@ def test_the_mean_of_a_generalisation_matrix_gives_its_training_times():
     )
     ends = group.clusters.loc[0, ["train_tmin", "train_tmax"]].tolist()
     assert_allclose(ends, results[0].times[[0, -1]])
+
+
+def with_one_frequent_channel(seed):
+    """Rates without an effect, of which the first channel's are twice as frequent."""
+    shares = np.array([0.2, 0.1, 0.1])[:, None]
+    rates = 0.5 * (np.random.default_rng(seed).random((20, 3, 40)) < shares)
+    return [to_evoked(rate, INFO, np.arange(40) / 10, SELECTION) for rate in rates]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"average": True, "tmax": 1},
+        {"average": True, "tmax": 1, "correction": None},
+    ],
+)
+def test_a_channel_that_noise_selects_more_often_has_no_effect(options):
+    options = options | {"picks": "Fz", "random_state": 0}
+    groups = [
+        erp.group_statistics(with_one_frequent_channel(i), **options) for i in range(10)
+    ]
+    assert sum(group.mask.any() for group in groups) <= 2
+
+
+def test_a_channels_mean_over_all_times_gets_a_warning_whose_advice_works():
+    options = {"picks": "Fz", "average": True, "random_state": 0}
+    real, shuffled = with_one_frequent_channel(0), with_one_frequent_channel(1)
+    with pytest.warns(ValidityWarning, match="shuffled labels"):
+        assert erp.group_statistics(real, **options).mask.all()
+    assert not erp.compare_groups(shuffled, real, paired=True, **options).mask.any()
