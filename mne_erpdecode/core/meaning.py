@@ -48,6 +48,7 @@ class Meaning:
     coarsest: float | None = None
     #: For those too, the first and last time of the epoch that was decomposed.
     epoch_span: Sequence[float] | None = None
+    has_long_wavelet: bool = False  #: whether they are of a wavelet other than Haar
 
 
 @dataclass(frozen=True)
@@ -144,9 +145,8 @@ def _read_line(info: mne.Info) -> dict[str, Any]:
 
 
 def _meaning_in(record: dict[str, Any]) -> Meaning:
-    # Earlier releases lack these.
-    record = dict.fromkeys(["bands", "coarsest", "epoch_span"]) | record
-    return Meaning(**{name: record[name] for name in asdict(Meaning(""))})
+    # Records of earlier releases lack some fields, which then take their defaults.
+    return Meaning(**{k: record[k] for k in asdict(Meaning("")) if k in record})
 
 
 def attach_meaning(

@@ -25,17 +25,28 @@ from .collect import MapSelection, Subject, collect
 from .reference import Reference
 from .subjects import Group
 
+_MORE_TIMES = "Decode a longer epoch, and choose a part of it here with tmin and tmax."
+_SHUFFLE = (
+    "For an exact test, decode each subject again with shuffled labels, and pass both "
+    "lists to compare_groups with paired=True."
+)
 _NOTHING_LEFT = (
     "A selection rate is compared with that at other channels or times, and its mean "
-    "over all of them leaves none, so nothing can be significant. Choose some times "
-    "with tmin and tmax."
+    "over all or nearly all of them leaves none, so nothing can be significant. "
+    f"{_MORE_TIMES}"
 )
 _CHANNELS_DIFFER = (
-    "A mean over all times can only be compared with other channels, but noise alone "
-    "gets some channels selected more often, so p-values can be five times too small. "
-    "Choose a part of the epoch with tmin and tmax. Or decode each subject again with "
-    "shuffled labels, and pass both lists to compare_groups with paired=True."
+    "With so few other times, these selection rates can only be compared with other "
+    "channels. But noise alone gets some channels selected more often, so the test can "
+    f"have five times too many false positives. {_MORE_TIMES} {_SHUFFLE}"
 )
+_ENDS_DIFFER = (
+    "With any wavelet but Haar, noise alone gets the epoch's ends selected less often, "
+    "so this comparison of a mean with other times can have three times too many false "
+    f"positives. {_SHUFFLE}"
+)
+#: With fewer coarsest coefficients in the epoch, an effect tends to cover all of them.
+_MIN_BLOCKS = 3
 
 
 def _swap_channels(group: Group, rng: np.random.Generator) -> Array:
@@ -64,24 +75,33 @@ def _at_other_channels(
     return whole.values[:, sets[:, np.argsort(np.argsort(picked))]]
 
 
-def _at_other_times(whole: Group, samples: Array, is_averaged: bool) -> Reference:
-    """Compare the rates at some samples with those after circular shifts in time."""
-    times = values_of(whole.first, "time")
-    # All subjects' coefficients begin at the same times, and must still do so when
-    # shifted, or the observed clusters would be larger than the others on noise.
-    sfreq = quantity_of(whole.first).info["sfreq"]
-    blocks = max(
-        (
-            whole_blocks(sfreq, times, q.coarsest, q.epoch_span)
-            for q in whole.quantities
-        ),
-        key=lambda blocks: blocks.step,
+def _coarsest_blocks(epoch: Group) -> range:
+    """Give the samples at which every subject's coefficients begin anew."""
+    times, sfreq = (
+        values_of(epoch.first, "time"),
+        quantity_of(epoch.first).info["sfreq"],
     )
+    each = (
+        whole_blocks(sfreq, times, q.coarsest, q.epoch_span) for q in epoch.quantities
+    )
+    blocks = max(each, key=lambda blocks: blocks.step)
+    if len(blocks) == 1 < blocks.step:  # one block has two like halves
+        return range(blocks.start, blocks.stop, blocks.step // 2)
+    return blocks
+
+
+def _at_other_times(
+    epoch: Group, blocks: range, samples: Array, is_averaged: bool
+) -> Reference:
+    """Compare the rates at some samples with those after circular shifts in time.
+
+    All subjects' coefficients begin at the same times, and must still do so when
+    shifted, or the observed clusters would be larger than the others on noise.
+    """
     length = blocks.stop - blocks.start
-    step = blocks.step if len(blocks) > 1 else length // 2  # a block has like halves
     shifted = [
-        whole.values[..., blocks.start + (samples - blocks.start + shift) % length]
-        for shift in range(step, length, step)
+        epoch.values[..., blocks.start + (samples - blocks.start + shift) % length]
+        for shift in range(blocks.step, length, blocks.step)
     ]
     incomplete = samples >= blocks.stop
     if is_averaged:
@@ -121,9 +141,17 @@ def rates_elsewhere(
     epoch = collect_whole("time", replace(selection, tmin=None, tmax=None))
     times = values_of(epoch.first, "time")
     samples = np.arange(len(times))[time_slice(times, selection.tmin, selection.tmax)]
-    if len(times) > (len(samples) if "time" in averaged else 1):
-        return _at_other_times(epoch, samples, "time" in averaged)
-    if len(picked) == scalp.first.sizes["channel"]:
+    blocks = _coarsest_blocks(epoch)
+    has_other_channels = len(picked) < scalp.first.sizes["channel"]
+    has_other_times = len(blocks) >= (_MIN_BLOCKS if has_other_channels else 2)
+    if "time" in averaged:
+        outside = np.setdiff1d(range(blocks.start, blocks.stop), samples)
+        has_other_times &= len(outside) >= blocks.step
+    if has_other_times:
+        if averaged and any(q.has_long_wavelet for q in epoch.quantities):
+            warn(_ENDS_DIFFER, ValidityWarning)
+        return _at_other_times(epoch, blocks, samples, "time" in averaged)
+    if not has_other_channels:
         warn(_NOTHING_LEFT, ValidityWarning)
         return Reference(group.values, None, "own mean")
     warn(_CHANNELS_DIFFER, ValidityWarning)

@@ -14,6 +14,9 @@ from ..results.maps import quantity_of
 from ..stats.one_sample import studentised
 from .subjects import Group
 
+#: Against these, a rate that is mostly zero lies a little low, or else very high.
+SKEWED_KINDS = ("other channels", "other times")
+
 
 class Reference(NamedTuple):
     """The values that the subjects would have without an effect."""
@@ -74,7 +77,10 @@ def choose_reference(
             ValidityWarning,
         )
     if first.null_is_mean and elsewhere is not None:
-        return elsewhere()._replace(typical=typical)
+        reference = elsewhere()
+        if reference.kind in SKEWED_KINDS:
+            typical = float(reference.values.mean())
+        return reference._replace(typical=typical)
     return Reference(values, typical, "own mean" if first.null_is_mean else "number")
 
 

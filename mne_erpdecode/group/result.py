@@ -20,11 +20,13 @@ from ..core.checks import (
     check_option,
     check_positive,
     resolve_seed,
+    warn,
     warn_unused,
 )
 from ..core.docs import fill_doc
 from ..core.trials import time_slice
 from ..core.types import Map, Picks, Times
+from ..exceptions import ValidityWarning
 from ..results.base import Result
 from ..results.codec import storable
 from ..results.fields import MAP, derived, labels, result_class, variable
@@ -55,6 +57,7 @@ from .effects import Effect, check_tail, smallest_effect
 from .figures import plot_courses, plot_effect
 from .latencies import effect_courses, latency_table, select_course
 from .periods import plot_periods
+from .reference import SKEWED_KINDS
 from .to_mne import to_map
 
 PICKS = """
@@ -364,6 +367,13 @@ class GroupStatistics(Result):
         .. footbibliography::
         """
         smallest = smallest_effect(null_interval)
+        tail = check_tail(tail, self.settings["tail"])
+        if tail != 1 and self.settings.get("reference") in SKEWED_KINDS:
+            warn(
+                "Selection rates are mostly zero, so these Bayes factors take noise "
+                "for a low rate. Use tail=1.",
+                ValidityWarning,
+            )
         effect = self._effect(self._subject_effects()[..., self.tested])
         factors = np.full(np.shape(self.tested), np.nan)
         factors[self.tested] = bayes_factors(
@@ -371,7 +381,7 @@ class GroupStatistics(Result):
             effect.dof,
             effect.effective_n,
             check_positive("scale", scale),
-            check_tail(tail, self.settings["tail"]),
+            tail,
             smallest,
         )
         return factors[()]

@@ -46,7 +46,7 @@ from .inference import (
     warn_of_unused,
 )
 from .periods import period_table
-from .reference import choose_reference, permutation_reference
+from .reference import SKEWED_KINDS, choose_reference, permutation_reference
 from .result import GroupStatistics, quantity_fields
 from .subjects import Group
 
@@ -202,7 +202,7 @@ def group_statistics(
         else:
             permuted, skew = None, _null_skewness(group)
 
-        is_skewed = reference.kind in ("other channels", "other times")
+        is_skewed = reference.kind in SKEWED_KINDS
 
         def contrast(tail: int) -> Contrast:
             effects = without_rounding(values - reference.values, values)
@@ -216,7 +216,7 @@ def group_statistics(
                 permuted=permuted,
                 skew=skew,
             )
-            return replace(plain, is_checked_if_uncorrected=is_skewed)
+            return replace(plain, is_far_from_normal=is_skewed)
 
         # Picked neighbours are more alike than the other channels that replace them.
         grid, bounds = grid_of(group, adjacency, reference.kind != "other channels"), {}

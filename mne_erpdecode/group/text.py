@@ -14,6 +14,7 @@ from ..results.text import significance_text
 from ..stats.clusters import TFCE_STEP
 from ..stats.one_sample import SKEW
 from .averaging import dims_to_average
+from .reference import SKEWED_KINDS
 
 _NULLS = {
     "exchanges": "exchanges of each subject's true and permuted scores",
@@ -50,7 +51,7 @@ def _null_text(settings: Mapping[str, Any]) -> str:
         names["shuffles"] = "permutations of the residuals, where subjects are compared"
     elif len(settings["nulls"]) > 1:
         names["flips"] = "sign flips of each subject's deviation from the common mean"
-    if settings.get("reference") in ("other channels", "other times"):
+    if settings.get("reference") in SKEWED_KINDS:
         names["exchanges"] = "exchanges of each subject's rate with those"
         names["exchanges"] += f" at {settings['reference']}"
     counted = []

@@ -128,6 +128,7 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
         bands=meaning.bands,
         coarsest=meaning.coarsest,
         epoch_span=meaning.epoch_span,
+        has_long_wavelet=meaning.has_long_wavelet,
         doubts=() if is_certain else (_OTHER_RECORD.format(full_comment(meaning)),),
     )
     good = np.isin(inst.ch_names, inst.info["bads"], invert=True)

@@ -67,6 +67,7 @@ class Quantity:
     bands: Bands | None = None  #: if each frequency stands for a band
     coarsest: float | None = None  #: the seconds that the coarsest wavelet spans
     epoch_span: Sequence[float] | None = None  #: the times that the wavelets divide
+    has_long_wavelet: bool = False  #: whether that wavelet is other than Haar
     #: What was done to the values, which the methods text of a group test must say.
     steps: frozenset[Step] = frozenset()
     #: The first and last time and frequency that a group test took, before any mean.

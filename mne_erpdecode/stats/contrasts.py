@@ -35,8 +35,8 @@ class Contrast:
     nulls: list[Null]
     #: Whether small ``p_values`` can be too small, and need checking against the null.
     needs_null_check: bool = False
-    #: Whether they are so far off that even an uncorrected test needs that check.
-    is_checked_if_uncorrected: bool = False
+    #: Whether the data are so skewed that even uncorrected p-values need that check.
+    is_far_from_normal: bool = False
     #: Whether ``p_values`` come from counting and so need no distribution.
     is_counted: bool = False
     #: Larger p-values that hold for skewed data, for the corrections to start from.

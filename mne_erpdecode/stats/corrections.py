@@ -231,12 +231,17 @@ class Corrector:
 
     def correct(self, contrast: Contrast, grid: Grid) -> Corrected:
         """Correct a contrast, drawing its nulls if that is needed."""
+        if contrast.is_far_from_normal:
+            p = (
+                replace(self, correction=None)
+                ._correct_by_p_values(contrast)
+                .p_corrected
+            )
+            checked = replace(contrast, p_values=p, is_far_from_normal=False)
+            return self.correct(checked, grid)._replace(permuted=True)
         p = contrast.p_values
         if p.size == 1:
             return self._test_single_point(contrast, grid)
-        if self.correction is None and contrast.is_checked_if_uncorrected:
-            p = self._correct_by_p_values(contrast).p_corrected
-            return Corrected(p, p, True)
         if self.correction is None:
             return Corrected(p, p, False)
         if self.permutes:

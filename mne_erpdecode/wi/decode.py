@@ -125,14 +125,18 @@ def _sensor_information(fitted: WIClassifier, coefs: Array, y: Array) -> Array:
 
 
 def _selection_maps(
-    rate: Array, trials: Trials
+    rate: Array, trials: Trials, is_haar: bool
 ) -> tuple[mne.time_frequency.AverageTFR, mne.Evoked]:
     """Wrap (channels, scales, times) rates, and their mean over scales."""
     info, times, n_levels = trials.info, trials.times, rate.shape[1] - 1
     scales = scales_of(info, n_levels)
     freqs = np.array([scale.centre for scale in scales])
-    coarsest, span = 2**n_levels / info["sfreq"], times[[0, -1]].tolist()
-    meaning = replace(SELECTION, coarsest=coarsest, epoch_span=span)
+    meaning = replace(
+        SELECTION,
+        coarsest=2**n_levels / info["sfreq"],
+        epoch_span=times[[0, -1]].tolist(),
+        has_long_wavelet=not is_haar,
+    )
     by_scale = replace(meaning, bands=as_bands(scales))
     return (
         to_tfr(rate, info, times, freqs, by_scale, len(trials), "wavelet"),
@@ -225,7 +229,9 @@ def decode_wi(
     model._fit_coefs(coefs, labels.y, model._types)
     bits = decomposition.over_time(_sensor_information(model, coefs, labels.y))
     coefficient_rates = _selection_rate(predictions, coefs.shape[1:])
-    by_scale, rate = _selection_maps(decomposition.over_time(coefficient_rates), trials)
+    by_scale, rate = _selection_maps(
+        decomposition.over_time(coefficient_rates), trials, decomposition.is_haar
+    )
     return WIDecoding(
         info=info,
         estimator=name_classes(model, labels),

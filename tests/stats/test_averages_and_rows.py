@@ -380,3 +380,33 @@ def test_a_channels_mean_over_all_times_gets_a_warning_whose_advice_works():
     with pytest.warns(ValidityWarning, match="shuffled labels"):
         assert erp.group_statistics(real, **options).mask.all()
     assert not erp.compare_groups(shuffled, real, paired=True, **options).mask.any()
+
+
+@pytest.mark.parametrize(
+    ("last", "options"), [(None, {"average": True, "tmax": 1.9}), (0.4, {})]
+)
+def test_an_effect_that_leaves_no_other_times_is_still_found(last, options):
+    rates = [rate.crop(tmax=last) for rate in selection_rates(0, 0)]
+    for rate in rates:
+        rate.data[0] += 0.5
+    with pytest.warns(ValidityWarning, match="so few other times"):
+        group = erp.group_statistics(rates, picks="Fz", random_state=0, **options)
+    assert group.mask.all()
+
+
+@pytest.mark.parametrize("correction", [None, "cluster"])
+@pytest.mark.parametrize("tmax", [0.5, 1.0])
+def test_the_uncorrected_p_values_of_low_rates_hold_their_level(correction, tmax):
+    options = {"picks": "Fz", "tmin": 0.5, "tmax": tmax, "correction": correction}
+    options |= {"tail": -1, "n_permutations": 99, "random_state": 0}
+    groups = [erp.group_statistics(selection_rates(i, 0), **options) for i in range(30)]
+    assert np.mean([group.p_uncorrected <= 0.05 for group in groups]) < 0.11
+
+
+def test_a_picked_channel_is_drawn_against_the_level_that_was_tested():
+    rates = with_one_frequent_channel(0)
+    group = erp.group_statistics(rates, picks="Fz", tail=0, random_state=0)
+    (line,) = (x for x in group.plot().axes[0].lines if x.get_label() == "no effect")
+    assert_allclose(line.get_ydata(), np.mean([rate.data[0] for rate in rates]))
+    with pytest.warns(ValidityWarning, match="Use tail=1"):
+        group.bayes_factors()

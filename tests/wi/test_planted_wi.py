@@ -362,3 +362,12 @@ def test_cropped_maps_are_shifted_by_their_own_coefficients(start):
     cropped = [tfr.crop(tfr.times[start]) for tfr in maps]
     group = erp.group_statistics(cropped, tail=0, random_state=0)
     assert not group.mask.any() and not group.statistic[..., :-8].any()
+
+
+def test_a_long_wavelets_mean_over_time_gets_a_warning():
+    results = list(noise_maps(6, 64, wavelet="sym8"))
+    options = {"average": "time", "tmin": 0.1, "tmax": 0.3}
+    with pytest.warns(ValidityWarning, match="but Haar"):
+        erp.group_statistics(results, measure="selection_rate", **options)
+    with pytest.warns(ValidityWarning, match="but Haar"):
+        erp.group_statistics([r.selection_tfr for r in results], **options)
