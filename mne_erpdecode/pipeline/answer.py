@@ -1,7 +1,7 @@
 """What a method found, in one sentence and one sketch."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -211,6 +211,17 @@ def _locating_maps(
     return maps or _with_scalp(test._map_with_test())
 
 
+def _warnings(test: GroupStatistics, maps: Mapping[str, GroupStatistics]) -> list[str]:
+    """List a test's warnings, and those that hold only for the tests of its maps."""
+    own = test.settings["pipeline"]["warnings"]
+    return own + [
+        f"In the test of the {measure.replace('_', ' ')}: {note}"
+        for measure, other in maps.items()
+        for note in other.settings["pipeline"]["warnings"]
+        if note not in own
+    ]
+
+
 def answer_term(term: AnovaTerm, claim: str | None = None) -> Answer:
     """Say whether a term of an ANOVA is significant."""
     names = term._shown_factors()
@@ -257,7 +268,7 @@ def _answer_joint(result: Decoding, claim: str) -> Answer:
 
 def _answer_group(finding: Finding, test: GroupStatistics, claim: str) -> Answer:
     if isinstance(test, AnovaTerm):
-        return answer_term(test, claim)
+        return replace(answer_term(test, claim), warnings=_warnings(test, {}))
     data, n = test._mean_map(), len(test.subjects)
     quantity = quantity_of(data)
     strength = _strength(test.mean, quantity)
@@ -272,7 +283,7 @@ def _answer_group(finding: Finding, test: GroupStatistics, claim: str) -> Answer
         _group_verdict(claim, test),
         f"{details}, {significance}",
         sketch,
-        list(test.settings["pipeline"]["warnings"]),
+        _warnings(test, finding.overall_maps),
         significance=significance,
         maps=_locating_maps(test, finding.overall_maps),
     )
@@ -347,9 +358,6 @@ def answer_overall(finding: Finding, y: str | None) -> Answer:
     answer.periods = period_table(
         {o.row.recording: o.measure for o in finding.outcomes if o.measure is not None}
     )
-    for test in finding.overall_maps.values():
-        notes = test.settings["pipeline"]["warnings"]
-        answer.warnings += [note for note in notes if note not in answer.warnings]
     answer.warnings += finding.warnings
     _add_eye_control(answer, finding)
     return answer
@@ -370,7 +378,7 @@ def answer_between(finding: Finding) -> Answer:
         f"{largest}{sketch.label} is {means[0]} in {a} (n = {len(first)}) and "
         f"{means[1]} in {b} (n = {len(second)}), {significance}",
         sketch,
-        list(test.settings["pipeline"]["warnings"]),
+        _warnings(test, finding.between_maps),
         significance=significance,
         maps=_locating_maps(test, finding.between_maps),
     )

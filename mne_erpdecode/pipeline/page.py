@@ -264,8 +264,11 @@ def _methods_paragraphs(
     for title, test in _group_tests(findings):
         yield f"{title}: {test.methods_text()}"
     for key, finding in findings.items():
-        for measure, test in finding.overall_maps.items():
-            yield f"{key.title}, {measure.replace('_', ' ')}: {test.methods_text()}"
+        kinds = {"": finding.overall_maps, " between groups": finding.between_maps}
+        for kind, tests in kinds.items():
+            for measure, test in tests.items():
+                topic = measure.replace("_", " ") + kind
+                yield f"{key.title}, {topic}: {test.methods_text()}"
     for key, terms in anovas.items():
         if isinstance(terms, Terms):
             yield f"{key.title}: {terms.methods_text()}"

@@ -133,7 +133,7 @@ def test_conditions_are_named_and_not_numbered(tmp_path):
         ("0 + kind", "acb", "(zero, kind[a], kind[c], kind[d])"),
     ],
 )
-def test_a_subject_with_other_levels_is_left_out(tmp_path, formula, odd, said):
+def test_a_subject_with_other_levels_is_left_out(tmp_path, capsys, formula, odd, said):
     recordings = [trials(i, (12, 12), 16, 0) for i in range(4)]
     for epochs, kinds in zip(recordings, [odd, "acd", "dca", "acd"]):
         epochs.metadata = pd.DataFrame({"kind": np.resize(list(kinds), 24)})
@@ -143,6 +143,7 @@ def test_a_subject_with_other_levels_is_left_out(tmp_path, formula, odd, said):
     assert test.subjects == ["sub-1", "sub-2", "sub-3"]
     assert f"kind within {said}" in test.methods_text()
     assert "Left out sub-0, whose levels are not" in study.report.read_text("utf-8")
+    assert "Left out sub-0, whose levels are not" in capsys.readouterr().err
 
 
 @pytest.mark.slow
@@ -257,3 +258,16 @@ def test_test_conditions_are_named(given, said):
     assert f"The test conditions were {said}." in result.methods_text()
     erp.add_to_report(report := mne.Report(), result)
     assert escape(result.methods_text()) in report.html[-1]
+
+
+def test_a_maps_test_is_named_in_its_warnings_and_methods(tmp_path, capsys):
+    data = with_column(tmp_path, "clinic", (10, 10))
+    asked = {"between": "clinic", "n_permutations": 19}
+    study = erp.run_study(data, tmp_path / "out", **QUICK | asked)
+    said = [line for line in capsys.readouterr().err.splitlines() if "below" in line]
+    # The scores are tested against their permutations, which allow a small p-value.
+    assert study.group["kronecker"].settings["smallest_p"] < 0.05
+    assert len(said) == 2  # of all subjects, and between the groups
+    assert all("kronecker: In the test of the patterns: " in line for line in said)
+    assert paragraphs(study, "Kronecker LDA, patterns: ")
+    assert paragraphs(study, "Kronecker LDA, patterns between groups: ")
