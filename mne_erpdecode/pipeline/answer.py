@@ -1,7 +1,7 @@
 """What a method found, in one sentence and one sketch."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -268,7 +268,7 @@ def _answer_joint(result: Decoding, claim: str) -> Answer:
 
 def _answer_group(finding: Finding, test: GroupStatistics, claim: str) -> Answer:
     if isinstance(test, AnovaTerm):
-        return replace(answer_term(test, claim), warnings=_warnings(test, {}))
+        return answer_term(test, claim)
     data, n = test._mean_map(), len(test.subjects)
     quantity = quantity_of(data)
     strength = _strength(test.mean, quantity)
@@ -283,7 +283,6 @@ def _answer_group(finding: Finding, test: GroupStatistics, claim: str) -> Answer
         _group_verdict(claim, test),
         f"{details}, {significance}",
         sketch,
-        _warnings(test, finding.overall_maps),
         significance=significance,
         maps=_locating_maps(test, finding.overall_maps),
     )
@@ -355,6 +354,7 @@ def answer_overall(finding: Finding, y: str | None) -> Answer:
         answer = Answer(finding.overall)
     else:
         answer = _answer_group(finding, finding.overall, claim)
+        answer.warnings += _warnings(finding.overall, finding.overall_maps)
     answer.periods = period_table(
         {o.row.recording: o.measure for o in finding.outcomes if o.measure is not None}
     )
