@@ -13,7 +13,9 @@ from typing import Self, cast
 import numpy as np
 from mne.time_frequency import AverageTFRArray
 
-from .checks import Array
+from ..exceptions import ValidityWarning
+from .checks import Array, warn
+from .types import Verbose
 
 Method = Callable[..., object]
 
@@ -74,3 +76,26 @@ class DrawableTFR(AverageTFRArray, metaclass=_AcceptsPlain):
         fmin = self.freqs.min() if fmin is None else fmin
         fmax = self.freqs.max() if fmax is None else fmax
         return super().crop(tmin, tmax, fmin, fmax, include_tmax)
+
+    def apply_baseline(
+        self,
+        baseline: tuple[float | None, float | None] | None,
+        mode: str = "mean",
+        verbose: Verbose = None,
+    ) -> Self:
+        """Correct in place as MNE does, and warn if NaN in the baseline spread."""
+        has_value = ~np.isnan(self.data).any(axis=0)
+        had_values = has_value.any(axis=-1)
+        super().apply_baseline(baseline, mode, verbose=verbose)
+        is_lost = had_values & np.isnan(self.data).all(axis=(0, 2))
+        if is_lost.any():
+            times = self.times[has_value[had_values].all(axis=0)]
+            within = f", within {times[0]} to {times[-1]} s" if len(times) else ""
+            warn(
+                "The baseline includes times without a value, such as an ERSP's "
+                f"untested edges, so {is_lost.sum()} of {len(is_lost)} frequencies are "
+                "now NaN at all times. Make the map again, and choose a baseline where "
+                f"every frequency has values{within}.",
+                ValidityWarning,
+            )
+        return self

@@ -1,5 +1,6 @@
 """Maps keep their meaning in a shared FIF file, and ``nave`` tells their noise."""
 
+import re
 from functools import cache
 from itertools import permutations
 
@@ -215,6 +216,19 @@ def test_a_group_result_as_an_evoked(tmp_path):
     (read,) = through_one_file([comparison.to_evoked()], tmp_path)
     assert_allclose(read.data[0], comparison.mean, atol=1e-7)
     assert meaning(read)[0] == 0
+
+
+def test_a_baseline_in_a_groups_untested_edge_warns_and_the_remedy_works():
+    epochs = [make_epochs(seed=i, n_times=256, tmin=-0.75) for i in range(3)]
+    ersps = [erp.compute_ersp(one, freqs=[8.0, 12.0, 20.0]) for one in epochs]
+    group = erp.group_statistics(ersps, correction=None)
+    with pytest.warns(ValidityWarning, match="3 of 3 frequencies are now NaN") as said:
+        assert np.isnan(group.to_tfr().apply_baseline((None, 0)).data).all()
+    start = float(re.search(r"within (\S+) to", str(said[0].message))[1])
+    baseline = (group.times >= start) & (group.times <= 0)
+    expected = group.mean - group.mean[..., baseline].mean(axis=-1, keepdims=True)
+    assert np.isfinite(expected[:, group.tested.all(axis=0)]).all()
+    assert_allclose(group.to_tfr().apply_baseline((start, 0)).data, expected)
 
 
 def test_a_group_result_as_a_tfr_goes_back_in(tmp_path):
