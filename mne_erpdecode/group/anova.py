@@ -22,7 +22,7 @@ from .averaging import Average
 from .collect import MapSelection, collect
 from .factors import Covariates, Names, read_design
 from .inference import OPTIONS, corrector_of, grid_of, warn_of_groups, warn_of_unused
-from .subjects import common_null_value, warn_of_bias
+from .subjects import common_null_value, expects_skew, warn_of_bias
 from .term import AnovaTerm, Experiment
 
 
@@ -105,7 +105,9 @@ def anova_group(
     n_levels = map(len, factors.within.values())
     values = values.reshape(len(order), *n_levels, *values_of(template).shape)
     grid = grid_of(groups[0], adjacency)
-    experiment = Experiment(factors, values, template, grid, corrector)
+    experiment = Experiment(
+        factors, values, template, grid, corrector, expects_skew(groups)
+    )
     terms = {
         ":".join(names): experiment.test_term(names)
         for names in progress(factors.terms(), "Terms")
@@ -130,6 +132,9 @@ def describe_terms(terms: Sequence[AnovaTerm], settings: Mapping[str, object]) -
     nulls = {k: n for term in terms for k, n in term.settings["nulls"].items()}
     ran = {**settings, **first.settings, "nulls": nulls}
     ran["exhaustive"] = all(term.settings["exhaustive"] for term in terms)
+    ran["measured_skew"] = max(
+        (t.settings.get("measured_skew", 0) for t in terms), key=abs
+    )
     design = text.anova_text(ran, first.label, first._subject_table, first._between)
     test = text.details(ran, first.axes, np.asarray(first.tested), len(first.subjects))
     return f"{design} Each term was tested {test}"

@@ -29,6 +29,7 @@ from ..stats.contrasts import (
 from ..stats.corrections import Correction
 from ..stats.intervals import interval, squared_error
 from ..stats.one_sample import studentised
+from ..stats.skew import measured_skewness
 from ..stats.two_sample import difference
 from ..viz.canvas import Canvas, Panels
 from ..viz.topomap_style import Limits
@@ -46,7 +47,7 @@ from .inference import (
     warn_of_unused,
 )
 from .result import GroupStatistics, quantity_fields
-from .subjects import common_null_value, warn_of_bias
+from .subjects import common_null_value, expects_skew, warn_of_bias
 
 
 @storable("GroupComparison")
@@ -250,9 +251,10 @@ def compare_groups(
         if they have the same ``scoring``.
     paired : bool
         Whether a and b hold the same subjects, matched by key or in lists by position.
-        A paired null flips the signs of the differences. Between groups, an effect must
-        pass two nulls: shuffled group labels, and flipped deviations from the common
-        mean, which allow for unequal variances.
+        A paired null flips the signs of the differences, and allows for their skew,
+        such as unequal numbers of trials cause. Between groups, an effect must pass two
+        nulls: shuffled group labels, and flipped deviations from the common mean, which
+        allow for unequal variances.
     measure : None | str | tuple
         Which part of a result, as for :func:`group_statistics`, or one for each side.
     test : str
@@ -310,7 +312,10 @@ def compare_groups(
     x, y, tail = groups[0].values, groups[1].values, check_tail(tail, 0)
     if paired:
         values, subjects = without_rounding(y - x, x), list(in_a)
-        contrast = one_sample_contrast(groups[0].for_testing(values), test, trim, tail)
+        differences = groups[0].for_testing(values)
+        skew = measured_skewness(differences, expects_skew(groups))
+        contrast = one_sample_contrast(differences, test, trim, tail)
+        contrast = contrast.allowing_for(skew, len(values), test)
         variance = squared_error(values)
         call.warn_unused("with paired=True", "equal_var")
     else:

@@ -207,7 +207,8 @@ def correlate_group(
     covariate : dict | pandas.Series | array-like
         One number per subject: by key if it and ``results`` have keys, or else in the
         same order. Subjects with a missing value are left out, with a warning. The null
-        shuffles it among the subjects.
+        shuffles it among the subjects. If those with its extreme values are noisier, an
+        effect must also pass sign flips, which keep each subject's variance.
     method : str
         ``"spearman"`` or ``"pearson"``.
     %(correction measure)s

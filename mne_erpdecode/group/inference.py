@@ -15,7 +15,7 @@ from ..results.maps import Axes, axes_of, quantity_of, tested_points, values_of
 from ..results.tested import unconnected_regions
 from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 from ..stats.clusters import Grid
-from ..stats.contrasts import Contrast
+from ..stats.contrasts import FEW_SUBJECTS, Contrast
 from ..stats.corrections import Corrector, warn_if_too_few_permutations
 from ..stats.two_sample import is_skewed_and_unequal
 from .result import GroupStatistics
@@ -175,39 +175,58 @@ def _corrected(
     findings = findings_of(
         template, grid, corrector, contrast.statistic, p, corrected, clusters
     )
-    smallest_p = contrast.smallest_p
-    if corrector.correction == "korn" and corrector.n_false and p.size > 1:
-        # The largest null statistics are skipped, so none need tie with the observed.
-        smallest_p = max(1 / null.count for null in contrast.nulls)
     nulls, n_asked = contrast.nulls if was_permuted else [], corrector.n_permutations
     findings["settings"] |= {
         "tail": contrast.tail,
         "nulls": {null.name: min(null.count - 1, n_asked) for null in nulls},
         "exhaustive": all(null.count - 1 <= n_asked for null in nulls),
-        "smallest_p": smallest_p,
+        "smallest_p": corrector.smallest_p(contrast, was_permuted),
         "skew_allowed": contrast.skew_adjusted_p is not None
         and corrector.correction is not None
         and not (contrast.is_counted and p.size == 1),
+        "measured_skew": contrast.measured_skew,
     }
     return findings
 
 
 def _warn_if_nothing_can_be_significant(
-    findings: Findings, corrector: Corrector, n_subjects: int, n_sides: int = 1
+    findings: Findings,
+    contrast: Contrast,
+    corrector: Corrector,
+    n_subjects: int,
+    n_sides: int = 1,
+    n_pairs: int = 1,
 ) -> None:
     """Warn of too few subjects or permutations, and record the first in the result."""
-    settings = findings["settings"]
-    if not corrector.permutes:
-        return
-    if findings["tested"].sum() > 1 and settings["smallest_p"] > corrector.alpha:
+    settings, is_map = findings["settings"], findings["tested"].sum() > 1
+    floor = settings["smallest_p"] * n_pairs
+    test = f"correction={corrector.correction!r}" if is_map else "this test"
+    if n_pairs > 1:
+        test += f", for {n_pairs} comparisons,"
+    remedy, message = "Add subjects", ""
+    if contrast.is_counted and n_subjects > 5:
+        remedy += ", or use test='t'"
+    elif not contrast.needs_null_check and n_subjects > FEW_SUBJECTS:
+        remedy += ", or, if their values can be taken as normal, use correction='holm'"
+        remedy += " with test='t'" if contrast.is_counted else ""
+    all_agree = contrast.p_values.min() <= contrast.smallest_uncorrected_p * (1 + 1e-9)
+    is_pointwise = is_map and contrast.is_counted and not corrector.forms_clusters
+    if floor > corrector.alpha:
         message = (
-            f"With {n_subjects} subjects, correction={corrector.correction!r} gives no "
-            f"p-value below {settings['smallest_p']:.2g}, so nothing can be "
-            "significant. Add subjects."
+            f"With {n_subjects} subjects, {test} gives no p-value below "
+            f"{min(floor, 1):.2g}, so nothing can be significant. {remedy}."
         )
+    elif is_pointwise and all_agree and not findings["mask"].any():
+        message = (
+            f"With {n_subjects} subjects and {test} over this many points, not even a "
+            f"point where all subjects agree is significant. {remedy}."
+        )
+    if message:
         warn(message, ValidityWarning)
         settings["warnings"] = [message]  # of an ANOVA, for this term only
-    if settings["nulls"]:
+    # The false discovery rate gains from pooling the permutations of all points.
+    is_pooled = is_map and corrector.correction in (None, "fdr", "fdr_by", "fdr_bky")
+    if settings["nulls"] and not is_pooled:
         warn_if_too_few_permutations(corrector.n_permutations, corrector.alpha, n_sides)
 
 
@@ -217,10 +236,16 @@ def run_test(
     grid: Grid,
     corrector: Corrector,
     n_subjects: int,
+    n_pairs: int = 1,
 ) -> Findings:
-    """Correct a contrast, and warn if no result of it could be significant."""
+    """Correct a contrast, and warn if no result of it could be significant.
+
+    ``n_pairs`` is the number by which its p-values are going to be multiplied.
+    """
     findings = _corrected(contrast, template, grid, corrector)
-    _warn_if_nothing_can_be_significant(findings, corrector, n_subjects)
+    _warn_if_nothing_can_be_significant(
+        findings, contrast, corrector, n_subjects, n_pairs=n_pairs
+    )
     return findings
 
 
@@ -250,7 +275,9 @@ def run_each_side(
     upper["mask"] = upper["mask"] | lower["mask"]
     smallest_p = min(2 * upper["settings"]["smallest_p"], 1)
     upper["settings"] |= {"tail": 0, "each_side": True, "smallest_p": smallest_p}
-    _warn_if_nothing_can_be_significant(upper, corrector, n_subjects, n_sides=2)
+    _warn_if_nothing_can_be_significant(
+        upper, sides[0], corrector, n_subjects, n_sides=2
+    )
     return upper
 
 

@@ -31,6 +31,7 @@ from ..stats.contrasts import (
 from ..stats.corrections import Correction, Corrector, warn_if_too_few_permutations
 from ..stats.one_sample import SKEW
 from ..stats.prevalence import prevalence_test
+from ..stats.skew import measured_skewness
 from .averaging import Average, dims_to_average
 from .collect import MapSelection, Results, collect, is_held_out
 from .effects import check_tail
@@ -208,14 +209,14 @@ def group_statistics(
             effects = without_rounding(values - reference.values, values)
             if tail < 0:
                 effects += (-effects).clip(0, reference.allowance)
+            effects = group.for_testing(effects)
             plain = one_sample_contrast(
-                group.for_testing(effects),
-                test,
-                trim,
-                tail,
-                permuted=permuted,
-                skew=skew,
+                effects, test, trim, tail, permuted=permuted, skew=skew
             )
+            if reference.kind == "number" and not skew:
+                plain = plain.allowing_for(
+                    measured_skewness(effects), len(effects), test
+                )
             return replace(plain, is_far_from_normal=is_skewed)
 
         # Picked neighbours are more alike than the other channels that replace them.

@@ -91,6 +91,16 @@ class Group:
         return np.array([quantity.n_trials for quantity in self.quantities], float)
 
 
+def expects_skew(groups: Sequence[Group]) -> bool:
+    """Tell whether the same subjects' conditions differ in their numbers of trials.
+
+    A mean voltage is nearly normal with any number, unlike power or a distance.
+    """
+    counts = np.array([np.median(group.n_trials()) for group in groups])
+    is_voltage = quantity_of(groups[0].first).in_sensor_units
+    return bool(counts.max() > 1.2 * counts.min()) and not is_voltage
+
+
 def warn_of_bias(groups: Sequence[Group], n_trials: Sequence[float] | Array) -> None:
     """Warn if unequal numbers of trials can make subjects differ by themselves."""
     biased = [q for group in groups for q in group.quantities if q.depends_on_n_trials]

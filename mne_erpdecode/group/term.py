@@ -57,6 +57,8 @@ class Experiment:
     template: xr.Dataset  #: one subject's map in one cell
     grid: Grid
     corrector: Corrector
+    expects_skew: bool  #: whether the within cells differ in their numbers of trials
+    n_pairs: int = 1  #: the comparisons that Bonferroni's correction will count
 
     def test_term(self, names: tuple[str, ...]) -> AnovaTerm:
         """Test a main effect or an interaction."""
@@ -102,11 +104,16 @@ class Experiment:
         values = self.values.reshape(len(self.values), -1, len(tested))
         data = within @ (values if tested.all() else values[..., tested])
         test = FactorialTest(data, factors.cells, covariates / covariate_sd, hypothesis)
+        if set(names) & set(factors.within):
+            test.allow_for_skew(self.expects_skew)
         compares_subjects = bool(set(names) - set(factors.within))
-        contrast = test.contrast(compares_subjects)
-        findings = run_test(contrast, template, self.grid, self.corrector, len(data))
+        contrast = test.contrast(compares_subjects, self.corrector.alpha / self.n_pairs)
+        findings = run_test(
+            contrast, template, self.grid, self.corrector, len(data), self.n_pairs
+        )
         findings["settings"].setdefault("warnings", [])  # or a pair inherits its term's
         findings["settings"] |= {"term": title, "at": dict(at)}
+        findings["settings"]["expects_skew"] = self.expects_skew
         if test.n_contrasts == 1:  # a difference of means, of differences, or a slope
             n_factors = sum(name not in factors.covariates for name in names)
             scale = np.abs(between[0]).sum()
@@ -412,6 +419,8 @@ class AnovaTerm(GroupStatistics):
             self._mean_map(),
             Grid((size,), adjacency),
             corrector,
+            settings.get("expects_skew", False),
+            n_pairs,
         )
         terms = {}
         for cell in product(*others.values()):

@@ -89,6 +89,7 @@ class RDM(RSAResult):
             null_value,
             why_null_unknown=reason if null_value is None else "",
             remedy="Use metric='crossnobis', or test the results of RDM.compare",
+            n_trials=float(np.mean(self.n_trials)),
             window=self.settings["window"],
         )
 

@@ -5,21 +5,26 @@ Data are (subjects, points).
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import factorial, prod
 from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy import stats
+from scipy.special import softmax
 
 from ..core.checks import Array
 from . import one_sample, two_sample
 from .nulls import FLIPPABLE, Exchanges, Flips, Null, Regroupings, Shuffles, Turns
 from .one_sample import TIED, degrees_of_freedom, directed, studentised
+from .skew import shrunk_for_skew
 
 TestName: TypeAlias = Literal["t", "yuen", "sign"]
 TESTS = ("t", "yuen", "sign")
 
 #: With this many subjects or fewer, the tails of the t distribution are not trusted.
-_FEW_SUBJECTS = 3
+FEW_SUBJECTS = 3
+#: A variance that is underestimated by less than this share leaves a test valid.
+_NEGLIGIBLE_EXCESS = 0.03
 
 
 @dataclass
@@ -35,7 +40,7 @@ class Contrast:
     nulls: list[Null]
     #: Whether small ``p_values`` can be too small, and need checking against the null.
     needs_null_check: bool = False
-    #: Whether the data are so skewed that even uncorrected p-values need that check.
+    #: Whether the data are so irregular that even uncorrected p-values need that check.
     is_far_from_normal: bool = False
     #: Whether ``p_values`` come from counting and so need no distribution.
     is_counted: bool = False
@@ -43,6 +48,10 @@ class Contrast:
     skew_adjusted_p: Array | None = None
     #: Above 1, ``observed`` is the root of an F with so many degrees of freedom.
     n_contrasts: int = 1
+    #: The skewness that was measured in the data, and allowed for.
+    measured_skew: float = 0.0
+    #: The smallest of ``p_values`` that any data of so many subjects could give.
+    smallest_uncorrected_p: float = 0.0
 
     def threshold(self, alpha: float) -> float:
         """Give the ``observed`` whose uncorrected p-value is about ``alpha``."""
@@ -59,9 +68,25 @@ class Contrast:
     def bounded(self, n: int, tied_p: float = 0.0) -> "Contrast":
         """Raise p-values that identical values or too few subjects cannot support."""
         is_tied = directed(self.observed, self.tail) > 0.99 * TIED
-        untied_p = self.smallest_p if n <= _FEW_SUBJECTS else 0.0
+        untied_p = self.smallest_p if n <= FEW_SUBJECTS else 0.0
         floor = np.where(is_tied, max(tied_p, self.smallest_p), untied_p)
-        return replace(self, p_values=np.maximum(self.p_values, floor).clip(max=1))
+        p = np.maximum(self.p_values, floor).clip(max=1)
+        return replace(self, p_values=p, smallest_uncorrected_p=untied_p)
+
+    def allowing_for(self, skew: float, n: int, test: TestName) -> "Contrast":
+        """Weaken a one-sample test of ``n`` subjects as much as a skew inflates it."""
+        if not skew or skew * self.tail > 0:
+            return self
+        if test == "sign":  # counting signs estimates no variance
+            offset = (-np.sign(skew) * self.observed).clip(0, abs(skew) / 7.5 * n**0.5)
+            shrunk = self.observed + np.sign(skew) * offset
+            with_continuity = shrunk + np.sign(skew) * np.minimum(offset, n**-0.5)
+            p = one_sample.t_p_values(with_continuity, np.inf, self.tail)
+        else:
+            shrunk = shrunk_for_skew(self.observed, n, skew, test == "yuen")
+            p = one_sample.t_p_values(shrunk, self.dof, self.tail)
+        p = np.maximum(p, self.p_values)
+        return replace(self, observed=shrunk, p_values=p, measured_skew=skew)
 
 
 def _checked_trim(test: str, trim: float, n: int) -> float:
@@ -162,6 +187,7 @@ def one_sample_contrast(
         contrast = Contrast(
             t, p, tail, t, np.inf, [null], needs_null_check, is_counted=True
         )
+        contrast.smallest_uncorrected_p = 0.5 ** (n - 1 + abs(tail))
     else:
         dof = degrees_of_freedom(n, trim)
         p = one_sample.t_p_values(t, dof, tail)
@@ -244,7 +270,10 @@ def two_sample_contrast(
     t = t_of_groups(data)
     if test == "sign":
         p = two_sample.median_p_values(data[:n_a], data[n_a:], tail)
-        return Contrast(t, p, tail, t, np.inf, nulls, is_counted=True)
+        contrast = Contrast(t, p, tail, t, np.inf, nulls, is_counted=True)
+        apart = np.arange(len(data))[:, None] * [1.0, -1.0]
+        best = two_sample.median_p_values(apart[:n_a], apart[n_a:], tail)
+        return replace(contrast, smallest_uncorrected_p=float(best.min()))
     dof = degrees_of_freedom(n_a, trim) + degrees_of_freedom(n_b, trim)
     p_value_dof = dof if equal_var else two_sample.welch_dof(a, b, trim)
     p = one_sample.t_p_values(t, p_value_dof, tail)
@@ -270,15 +299,67 @@ def correlation_t(r: Array, n: int) -> Array:
     return studentised(r, (1 - r**2) / (n - 2))
 
 
+def _noise_of_subjects(x: Array, y: Array) -> Array:
+    """Give each subject's squared residual, relative to the others, over all points."""
+    squares = (y - np.outer(x, x @ y)) ** 2
+    squares /= (1 - 1 / len(x) - x**2).clip(1e-6)[:, None]
+    total = squares.sum(axis=0)
+    return squares @ (1 / np.where(total > 1e-20, total, np.inf))
+
+
+def _flips_about_mean(x: Array, y: Array, noise: Array) -> Flips:
+    """Flip each subject's deviation from the mean, which keeps its own variance.
+
+    The plain mean follows the noisy subjects, and so hides part of their noise. It is
+    therefore weighted by a variance that is fitted as exponential in the covariate.
+    """
+    n, z, slope = len(x), x * np.sqrt(len(x)), 0.0
+    for _ in range(12):
+        unexplained = noise * np.exp(-slope * z)
+        slope += 0.7 * np.clip(z @ unexplained / unexplained.sum(), -1, 1)
+    weights = softmax(-np.clip(slope, -2, 2) * z)
+    deviations = (y - weights @ y) / np.sqrt((1 - weights).clip(1e-6))[:, None]
+    squares = (deviations**2).sum(axis=0)
+
+    def statistic(flipped: Array) -> Array:
+        signs = 1.0 - 2 * flipped
+        spread = (squares - (signs @ deviations) ** 2 / n).clip(1e-20)
+        return correlation_t((signs * x) @ deviations / np.sqrt(spread), n)
+
+    return Flips(statistic, 6 * y.shape[1] + n, [2] * n)
+
+
 def correlation_contrast(
     values: Array, covariate: Array, ranks: bool, tail: int
 ) -> Contrast:
-    """Test Pearson's or, with ``ranks``, Spearman's correlation."""
+    """Test Pearson's or, with ``ranks``, Spearman's correlation.
+
+    Shuffling the covariate rejects too often if the subjects with its extreme values
+    are the noisier ones. An effect then has to pass sign flips as well. Ranks are far
+    less affected, so for them the subjects must show that clearly.
+    """
     n, points = values.shape
     x, y = unit_length_scores(covariate, ranks), unit_length_scores(values, ranks)
     r = (x @ y).clip(-1, 1)
     t = correlation_t(r, n)
-    null = Shuffles(lambda order: correlation_t(x[order] @ y, n), 4 * points + n, n)
+    levels, counts = np.unique(x.round(12), return_counts=True)
+    is_symmetric = np.allclose(levels, -levels[::-1]) and all(counts == counts[::-1])
+    n_ties = prod(map(factorial, counts.tolist())) * (1 + (is_symmetric and not tail))
+    nulls: list[Null] = [
+        Shuffles(
+            lambda order: correlation_t(x[order] @ y, n), 4 * points + n, n, n_ties
+        )
+    ]
+    noise, is_clear = _noise_of_subjects(x, y), False
+    if n >= FLIPPABLE and noise.any():
+        # By this share, the variance of r exceeds what shuffling takes it to be.
+        excess = x**2 @ noise / noise.mean() - 1
+        error = np.linalg.norm(x**2 - 1 / n) * noise.std() / noise.mean()
+        is_clear = excess > max(2 * error, _NEGLIGIBLE_EXCESS)
+        if is_clear or (excess > _NEGLIGIBLE_EXCESS and not ranks):
+            nulls.insert(0, _flips_about_mean(x, y, noise))
     p = one_sample.t_p_values(t, n - 2, tail)
-    contrast = Contrast(r, p, tail, t, n - 2, [null], needs_null_check=True)
-    return contrast.bounded(n, null.smallest_p(tail) * (1 if tail else 2))
+    contrast = Contrast(
+        r, p, tail, t, n - 2, nulls, needs_null_check=True, is_far_from_normal=is_clear
+    )
+    return contrast.bounded(n, (1 if tail else 2) / factorial(n))

@@ -248,6 +248,27 @@ class Corrector:
             return self._correct_by_maxima(contrast, grid)
         return self._correct_by_p_values(contrast)
 
+    def smallest_p(self, contrast: Contrast, is_permuted: bool) -> float:
+        """Give the smallest corrected p-value that so many subjects could give."""
+        size, floor = contrast.p_values.size, contrast.smallest_uncorrected_p
+        if self.correction == "korn" and self.n_false and size > 1:
+            # The largest null statistics are skipped, so none need tie with the data.
+            return max(1 / null.count for null in contrast.nulls)
+        if self.forms_clusters and size > 1:
+            return contrast.smallest_p
+        if is_permuted:
+            floor = max(floor, contrast.smallest_p)
+        if self.permutes or size == 1:
+            return floor
+        best = np.full(size, contrast.smallest_uncorrected_p)
+        if is_permuted:  # each point ties with as many pooled values as outrank it
+            tied = max(
+                n.smallest_p(contrast.tail) - 1 / n.count for n in contrast.nulls
+            )
+            best = np.maximum(best, tied * np.arange(1, size + 1) / size)
+        adjusted = correct_p_values(best, self.correction, alpha=self.alpha)
+        return max(floor, float(adjusted.min()))
+
     def _draw(self, null: Null) -> Iterator[Array]:
         return null.draw(self.n_permutations, self.seed)
 

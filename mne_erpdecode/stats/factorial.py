@@ -7,7 +7,6 @@ balanced design that is the classical F.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from math import factorial, prod
 
 import numpy as np
@@ -15,9 +14,10 @@ from scipy import stats
 from scipy.linalg import helmert, null_space, orth
 
 from ..core.checks import Array
-from .contrasts import Contrast, without_rounding
+from .contrasts import FEW_SUBJECTS, Contrast, without_rounding
 from .nulls import FLIPPABLE, Flips, Null, Shuffles, Turns
-from .one_sample import studentised
+from .one_sample import TIED, studentised
+from .skew import measured_skewness, shrunk_for_skew
 
 
 def factor_rows(sizes: Sequence[int], varies: Sequence[bool]) -> Array:
@@ -34,6 +34,23 @@ def factor_rows(sizes: Sequence[int], varies: Sequence[bool]) -> Array:
 def _squares(values: Array) -> Array:
     """Sum the squares over the contrasts."""
     return np.einsum("nqp,nqp->np", values, values)
+
+
+def _direction_of_skew(residuals: Array) -> tuple[Array, float]:
+    """Find the combination of contrasts along which the summed variance grows most.
+
+    Also gives the share of its skew that reaches that sum. Levels that are all alike
+    have skewed contrasts too, but those cancel.
+    """
+    size = np.sqrt(_squares(residuals).sum(axis=0))
+    if residuals.shape[1] == 1 or not size.any():
+        return np.eye(residuals.shape[1])[0], 1.0
+    unit = residuals[..., size > 0] / size[size > 0]
+    growth = np.einsum("np,nqp->q", _squares(unit), unit)
+    length = max(np.linalg.norm(growth), 1e-100)
+    along = growth / length @ unit
+    share = length / max(abs(np.sum(along**3)), 1e-100) * np.mean(along**2) * len(unit)
+    return growth / length, min(float(share), 1.0)
 
 
 class FactorialTest:
@@ -60,12 +77,13 @@ class FactorialTest:
         self._residuals, errors = residuals, _squares(residuals)
         self._variances = in_cell.T @ errors / self._cell_dofs[:, None]
 
-        projected = np.tensordot(self.rows, data, 1)
+        self._projected = projected = np.tensordot(self.rows, data, 1)
         squares = _squares(projected).sum(axis=0)
         size = projected[0, 0] if self.n_contrasts == 1 else np.sqrt(squares)
         size = without_rounding(size.copy(), np.abs(data).max(axis=(0, 1)))
         #: The root of F, with the sign of a single contrast.
         self.root = studentised(size, self.weights @ errors)
+        self._shrunk_root, self.skew = self.root, 0.0
         self.eta_squared = size**2 / (size**2 + errors.sum(axis=0)).clip(1e-300)
 
         # The weighted residual sum of squares of any data is their total, less a few
@@ -97,6 +115,27 @@ class FactorialTest:
         size = np.sqrt(_squares(data).mean(axis=0))
         return data / np.where(size > 0, size, 1)
 
+    def allow_for_skew(self, is_expected: bool) -> None:
+        """Shrink ``root`` by as much as skewed differences within subjects inflate it.
+
+        Of several contrasts, the combination that is most skewed is taken, such as
+        the level with the fewest trials against the others.
+        """
+        if len(self.rows) > 1:  # the groups' skews cancel in their differences
+            return
+        residuals = self._residuals * np.sign(self.rows[0].round(12))[:, None, None]
+        residuals = residuals[np.abs(self.rows[0]) > 1e-12]
+        direction, share = _direction_of_skew(residuals)
+        self.skew = measured_skewness(direction @ residuals, is_expected, share)
+        errors = self.weights @ (direction @ self._residuals) ** 2
+        t = studentised(direction @ self._projected[0], errors)
+        shrunk = shrunk_for_skew(t, len(residuals), self.skew)
+        # The shift near t = 0 is no reason to doubt an effect in another direction.
+        lost = (t - shrunk) / np.where(t != 0, t, 1)
+        if self.n_within > 1:
+            lost *= np.minimum(np.abs(t), 1) ** 2
+        self._shrunk_root = self.root * (1 - lost)
+
     def p_values(self) -> Array:
         """Give parametric p-values, with Greenhouse and Geisser's and Box's dof."""
         scale = np.sqrt(_squares(self._residuals).sum(axis=0))
@@ -111,7 +150,7 @@ class FactorialTest:
         overlap = in_cell.T @ (self.rows.T @ self.rows) ** 2 @ in_cell
         between = total / (variances * (overlap @ variances)).sum(axis=0).clip(1e-200)
         error = total / ((1 / self._cell_dofs) @ cell_shares**2).clip(1e-200)
-        return stats.f.sf(self.root**2, between * within, error * within)
+        return stats.f.sf(self._shrunk_root**2, between * within, error * within)
 
     def _rearranged(self, rows: Array, total: Array) -> Array:
         """Give the roots of F from (arrangements, rows, subjects) projections."""
@@ -124,11 +163,12 @@ class FactorialTest:
         size = signed if self.n_contrasts == 1 else np.sqrt(squares[:, :d].sum(axis=1))
         return studentised(size, total - self._projection_weights @ squares[:, d:])
 
-    def contrast(self, between: bool) -> Contrast:
+    def contrast(self, between: bool, alpha: float = 1.0) -> Contrast:
         """Give the test with its nulls; ``between`` says that subjects are compared.
 
         Sign flips allow each cell its own variance, but need symmetric noise. Shuffles
-        allow noise of any shape, but need equal variances.
+        allow noise of any shape, but need equal variances. If the subjects are too few
+        for their flips to reach ``alpha``, they are rotated, which needs normal noise.
         """
         rows, n, sizes = self._all_rows, len(self.cells), np.bincount(self.cells)
         squares = _squares(self._noise)
@@ -147,6 +187,9 @@ class FactorialTest:
         nulls: list[Null] = [Flips(flip, cost, [2] * n)]
         if between and sizes.min() < FLIPPABLE and np.ptp(sizes):
             nulls = [Turns(turn, cost, self.cells)]
+        is_tied = np.abs(self.root).max() > 0.99 * TIED
+        if nulls[0].smallest_p(0) > alpha and n > FEW_SUBJECTS and not is_tied:
+            nulls = [Turns(turn, cost, self.cells, fewest_flipped=n + 1)]
         if between:
             # Count as ties the shuffles within sets of equally weighted subjects, and
             # the swaps of equally large sets.
@@ -155,5 +198,14 @@ class FactorialTest:
             n_ties = n_swaps * prod(map(factorial, counts.tolist()))
             nulls.append(Shuffles(shuffle, cost, n, n_ties))
         dof = self.dof * self.n_within
-        test = Contrast(self.root**2, self.p_values(), 0, self.root, dof, nulls, True)
-        return replace(test, n_contrasts=self.n_contrasts).bounded(n)
+        return Contrast(
+            self.root**2,
+            self.p_values(),
+            0,
+            self._shrunk_root,
+            dof,
+            nulls,
+            needs_null_check=True,
+            n_contrasts=self.n_contrasts,
+            measured_skew=self.skew,
+        ).bounded(n)

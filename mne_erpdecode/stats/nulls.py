@@ -104,6 +104,8 @@ class Turns(Null):
     """
 
     cells: Array
+    fewest_flipped: int = FLIPPABLE  #: smaller cells are rotated
+
     name = "turns"
 
     @property
@@ -117,7 +119,7 @@ class Turns(Null):
     def _sample(self, rng: np.random.Generator, n: int) -> Array:
         size = len(self.cells)
         turns = np.eye(size) * (1.0 - 2 * rng.integers(2, size=(n, 1, size)))
-        for cell in np.flatnonzero(np.bincount(self.cells) < FLIPPABLE):
+        for cell in np.flatnonzero(np.bincount(self.cells) < self.fewest_flipped):
             members = np.flatnonzero(self.cells == cell)
             q, r = np.linalg.qr(rng.standard_normal((n, len(members), len(members))))
             turns[:, members[:, None], members] = (

@@ -18,6 +18,9 @@ from mne_erpdecode.core.maps import SELECTION, to_evoked
 from mne_erpdecode.exceptions import ValidityWarning
 from mne_erpdecode.results.from_mne import map_from_mne
 
+# These tests read the means of a handful of subjects.
+pytestmark = pytest.mark.filterwarnings("ignore:With . subjects, .* gives no p-value")
+
 AXES = "channel", "freq", "time"
 INFO = mne.create_info(NAMES[:3], 10.0, "eeg").set_montage("biosemi32")
 VALUES = np.random.default_rng(0).standard_normal((6, 3, 4, 5))

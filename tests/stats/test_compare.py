@@ -86,6 +86,9 @@ def test_no_p_value_is_below_that_of_regrouping(test):
     assert ours.settings["nulls"] == {"turns": 5000, "regroupings": 461}
 
 
+@pytest.mark.filterwarnings(
+    "ignore:4 subjects tell little", "ignore:With \\d+ subjects"
+)
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(
     seed=st.integers(0, 99),

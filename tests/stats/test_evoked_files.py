@@ -16,6 +16,9 @@ from mne_erpdecode.exceptions import ValidityWarning
 from mne_erpdecode.results.from_mne import map_from_mne
 from mne_erpdecode.results.maps import quantity_of
 
+# These tests read the means of a handful of subjects.
+pytestmark = pytest.mark.filterwarnings("ignore:With . subjects, .* gives no p-value")
+
 
 @cache
 def maps():

@@ -28,6 +28,9 @@ from mne_erpdecode.exceptions import ValidityWarning
 from mne_erpdecode.results.from_mne import map_from_mne
 from mne_erpdecode.results.maps import quantity_of, values_of, without_bias
 
+# These tests read the means of a handful of subjects.
+pytestmark = pytest.mark.filterwarnings("ignore:With . subjects, .* gives no p-value")
+
 #: Shapes whose values get 16, 4 and 2 bits, and how many values prove a match.
 SMALL, MEDIUM, LARGE = (4, 5, 50), (32, 40, 200), (64, 50, 200)
 ENOUGH = {SMALL: 1, MEDIUM: 4, LARGE: 8}

@@ -2,6 +2,7 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -193,6 +194,7 @@ def test_clusters_spread_over_neighbouring_sensors_only():
 
 
 @pytest.mark.filterwarnings("ignore:The subjects .* have the same values")
+@pytest.mark.filterwarnings("ignore:With 2 subjects")
 def test_subjects_are_aligned_or_named():
     maps = [make_epochs(seed=s).average() for s in range(3)]
     expected = erp.group_statistics(maps, correction=None)
@@ -254,9 +256,10 @@ def test_five_subjects_reach_one_in_32(correction):
 def test_tied_or_few_subjects_show_no_more_than_their_signs(n, correction):
     scores = np.full((n, 2), 0.75)
     scores[0, 1] += 1e-3 * (n < 6)
-    group = erp.group_statistics(
-        plain(scores, score=True), against="chance", correction=correction
-    )
+    with pytest.warns(match="nothing can be significant") if n < 6 else nullcontext():
+        group = erp.group_statistics(
+            plain(scores, score=True), against="chance", correction=correction
+        )
     assert_allclose(group.p_values, 0.5**n)
     assert (group.p_corrected >= 0.5**n).all()
 

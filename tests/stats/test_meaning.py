@@ -16,6 +16,9 @@ from mne_erpdecode.core.meaning import Meaning
 from mne_erpdecode.results.from_mne import map_from_mne
 from mne_erpdecode.results.maps import axes_of, quantity_of, values_of
 
+# These tests read the means of a handful of subjects.
+pytestmark = pytest.mark.filterwarnings("ignore:With . subjects, .* gives no p-value")
+
 
 def noise(seed, n_trials=10, n_channels=2):
     data = np.random.default_rng(seed).normal(size=(n_trials, n_channels, 192))
