@@ -16,9 +16,10 @@ from ..core.meaning import Record, read_records
 from ..core.overlap import warn_of_repeated_subjects
 from ..core.types import Map, Picks
 from ..exceptions import UnusedArgumentWarning, ValidityWarning
+from ..regression.result import RegressionTerm
 from ..results.from_mne import map_from_mne, to_consistency
 from ..results.join import class_keys, join
-from ..results.mapped import MapResult
+from ..results.mapped import Difference, MapResult
 from ..results.maps import (
     axes_of,
     quantity_of,
@@ -30,8 +31,9 @@ from ..results.maps import (
     without_bias,
 )
 from ..results.terms import Terms
+from .alignment import align_terms, map_of_term, with_coding_of
 from .averaging import Average, average_map, dims_to_average
-from .subjects import Group
+from .subjects import Group, warn_of_model_order
 
 #: One result, or several of one subject.
 Subject: TypeAlias = MapResult | Map | Sequence[MapResult | Map]
@@ -83,14 +85,18 @@ def collect(
                 if values.ndim == 0:
                     values = getattr(result, "decision", values)
                 subject_values.append((key, values))
-                full_name = f"{name} (result {i})" if len(results) > 1 else name
-                maps[full_name] = select(data, None, band, span)
+                maps[f"{name} (result {i})" if len(results) > 1 else name] = data
                 keys.append(key)
-        _check_classes(maps)
-        sample_maps.append(dict(zip(maps, join(maps, selection.picks))))
+        sample_maps.append(maps)
         subject_keys.append(keys)
+    are_paired = len(set(map(frozenset, subject_keys))) == 1
+    for i, maps in enumerate(align_terms(sample_maps, are_paired)):
+        maps = {name: select(maps[name], None, band, span) for name in maps}
+        _check_classes(maps)
+        sample_maps[i] = dict(zip(maps, join(maps, selection.picks)))
         infos.append(quantity_of(next(iter(maps.values()))).info)
     warn_of_repeated_subjects(subject_values)
+    warn_of_model_order({name: maps[name] for maps in sample_maps for name in maps})
     quantities = (quantity_of(data) for maps in sample_maps for data in maps.values())
     for doubt in dict.fromkeys(text for q in quantities for text in q.doubts):
         warn(doubt, ValidityWarning)
@@ -118,7 +124,12 @@ def _map_of(result: object, measure: str | None, record: Record | None) -> xr.Da
                 "measure is not used for an Evoked or AverageTFR.",
                 UnusedArgumentWarning,
             )
-        return map_from_mne(result, record)
+        return with_coding_of(result, map_from_mne(result, record))
+    if isinstance(result, RegressionTerm):
+        return map_of_term(result, measure)
+    if isinstance(result, Difference) and isinstance(result.b, RegressionTerm):
+        beta = result.b.betas.get(measure or next(iter(result.b.betas)))
+        return with_coding_of(beta, result._get_map(measure))
     if isinstance(result, Terms):
         raise TypeError(f"Pass one term of each subject's result: {list(result)}.")
     if not hasattr(result, "_get_map"):
@@ -169,6 +180,13 @@ def _without_coherence_bias(samples: list[_NamedMaps]) -> list[_NamedMaps]:
         "tested instead; itc_significance gives that as ppc.",
         ValidityWarning,
     )
+    if any(quantity.taper_noise for quantity in quantities):
+        warn(
+            "Coherence that was averaged over tapers gives that form only roughly, so "
+            "some bias remains where the phase is consistent. For a valid test, pass "
+            "the results of itc_significance(method='multitaper'), without measure.",
+            ValidityWarning,
+        )
     return [{name: to_consistency(maps[name]) for name in maps} for maps in samples]
 
 

@@ -1,9 +1,13 @@
 """Reading a formula into a checked design matrix."""
 
+from __future__ import annotations
+
 import ast
+import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,6 +15,12 @@ import pandas as pd
 from ..core.checks import Array, warn
 from ..core.labels import complete_rows
 from ..exceptions import ValidityWarning
+from ..results.coding import Coding
+from .columns import as_predictor, with_final_type
+from .design import codings_of, design_matrix, term_columns
+
+if TYPE_CHECKING:
+    from formulaic.parser.types import Term
 
 FUNCTIONS = (
     *("C", "I", "Q", "bs", "cr", "cc", "poly", "center", "scale", "standardize"),
@@ -18,8 +28,6 @@ FUNCTIONS = (
     *("contr.treatment", "contr.sum", "contr.helmert", "contr.poly", "contr.diff"),
     *("Treatment", "Sum", "Helmert", "Poly", "Diff"),
 )
-_NUMPY = {k: getattr(np, k) for k in FUNCTIONS if k.islower() and hasattr(np, k)}
-del _NUMPY["poly"]
 _ALLOWED_SYNTAX = (
     *(ast.Expression, ast.Name, ast.Constant, ast.List, ast.Tuple, ast.keyword),
     *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop),
@@ -41,6 +49,7 @@ class Predictors:
     #: Of each term whose several columns compare a factor's levels with a reference
     #: level, those levels. The reference comes first.
     levels: dict[str, list[str]]
+    codings: dict[str, Coding]  #: of each term
 
 
 def residuals(values: Array, predictors: Array, rcond: float | None = None) -> Array:
@@ -75,8 +84,10 @@ def _variables(code: str, columns: Collection[str]) -> set[str]:
     return quoted | set(visit(ast.parse(re.sub(r"`[^`]*`", "0", code), mode="eval")))
 
 
-def needed_columns(formula: str, columns: Collection[str] = ()) -> list[str]:
-    """Check that a formula runs no code, and list the columns that it names."""
+def _parse(
+    formula: str, columns: Collection[str]
+) -> tuple[list[Term], dict[str, set[str]]]:
+    """Check that a formula runs no code; give its terms, and each factor's columns."""
     from formulaic import Formula
     from formulaic.errors import FormulaicError
 
@@ -87,61 +98,76 @@ def needed_columns(formula: str, columns: Collection[str] = ()) -> list[str]:
             f"Give only the predictors, as in 'rare + rt', not {formula!r}. For runs "
             "with their own level, pass groups=."
         )
-    needed: set[str] = set()
+    variables: dict[str, set[str]] = {}
     try:
-        for term in Formula(formula.lstrip("~ ")):
-            for factor in term.factors:
-                if factor.eval_method.value == "lookup":
-                    needed.add(factor.expr)
-                elif factor.eval_method.value == "python":
-                    needed |= _variables(factor.expr, columns)
+        terms = list(Formula(formula.lstrip("~ ")))
+        for factor in (factor for term in terms for factor in term.factors):
+            if factor.eval_method.value == "lookup":
+                variables[factor.expr] = {factor.expr}
+            elif factor.eval_method.value == "python":
+                variables[factor.expr] = _variables(factor.expr, columns)
     except (FormulaicError, SyntaxError) as error:
         cause = str(error).splitlines()[0]
         raise ValueError(f"The formula {formula!r} cannot be read: {cause}") from None
-    return sorted(needed)
+    return terms, variables
+
+
+def needed_columns(formula: str, columns: Collection[str] = ()) -> list[str]:
+    """Check that a formula runs no code, and list the columns that it names."""
+    return sorted(set().union(*_parse(formula, columns)[1].values()))
 
 
 def read_formula(formula: str, table: pd.DataFrame) -> Predictors:
     """Build and check the predictors of the rows of a table."""
-    from formulaic import model_matrix
-    from formulaic.errors import FormulaicError
-
-    needed = needed_columns(formula, list(table))
+    parsed, variables = _parse(formula, list(table))
+    needed = sorted(set().union(*variables.values()))
     if unknown := [name for name in needed if name not in table]:
         raise ValueError(
             f"The formula names {unknown}, but the metadata has the columns "
             f"{list(table)}. Put a name with spaces or hyphens in `backticks`."
         )
+    uses = {name: [k for k in variables if name in variables[k]] for name in needed}
     table = table[needed].reset_index(drop=True)
+    for name in needed:
+        table[name] = as_predictor(table[name], uses[name])
     rows = complete_rows(table, "predictor")
-    table = table.iloc[rows].infer_objects()
-    for name, column in table.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            table[name] = column.cat.remove_unused_categories()
-        elif pd.api.types.is_numeric_dtype(column):
-            table[name] = column.astype(float if column.dtype.kind in "bf" else int)
-        else:
-            table[name] = pd.Categorical(column.astype(str))
-        if column.nunique() < 2:
+    table = table.iloc[rows].copy()
+    for name in needed:
+        table[name] = with_final_type(table[name], uses[name])
+        if table[name].nunique() < 2:
             raise ValueError(f"{name!r} is the same in all trials. Leave it out.")
-    try:
-        with np.errstate(all="ignore"):
-            built = model_matrix(
-                formula.lstrip("~ "), table, context=_NUMPY, na_action="ignore"
-            )
-    except (FormulaicError, TypeError) as error:
-        raise ValueError(f"The formula {formula!r} failed: {error}") from None
-    terms = {}
-    for term, columns in built.model_spec.term_indices.items():
-        if columns:
-            name = str(term).replace("`", "")
-            terms["Intercept" if name == "1" else name] = list(columns)
-    matrix = built.to_numpy(float)
+    _check_width(parsed, variables, table)
+    matrix, spec = design_matrix(formula, table, {})
+    terms = term_columns(spec)
     levels = {name: _levels_of(matrix[:, terms[name]], table) for name in terms}
     levels = {name: names for name, names in levels.items() if names}
-    predictors = Predictors(matrix, list(built.columns), terms, rows, levels)
-    _check_estimable(predictors)
-    return predictors
+    _check_estimable(matrix, list(spec.column_names), terms)
+    codings = codings_of(formula, spec, table, variables)
+    return Predictors(matrix, list(spec.column_names), terms, rows, levels, codings)
+
+
+def _check_width(
+    terms: list[Term], variables: Mapping[str, set[str]], table: pd.DataFrame
+) -> None:
+    """Refuse far too many columns before their matrix takes up the memory."""
+
+    def fewest_columns(factor: str) -> int:
+        if curve := re.match(r"(?:bs|cr|cc|poly)\(.*?, (?:df=|degree=)?(\d+)", factor):
+            return max(int(curve[1]) - 1, 1)
+        for name in variables.get(factor, ()):
+            is_factor = factor == name and table[name].dtype == "category"
+            if is_factor or re.match(rf"C\(`?{re.escape(name)}`?[,)]", factor):
+                return table[name].nunique() - 1
+        return 1
+
+    widths = {t: math.prod(fewest_columns(f.expr) for f in t.factors) for t in terms}
+    if sum(widths.values()) > len(table):
+        widest = max(widths, key=widths.__getitem__)
+        raise ValueError(
+            f"The formula has at least {sum(widths.values())} columns for {len(table)} "
+            f"trials, {widths[widest]} of them for {str(widest)!r}. Leave that term "
+            "out, or give it fewer levels or degrees of freedom."
+        )
 
 
 def _levels_of(columns: Array, table: pd.DataFrame) -> list[str]:
@@ -157,8 +183,8 @@ def _levels_of(columns: Array, table: pd.DataFrame) -> list[str]:
     return []
 
 
-def _check_estimable(predictors: Predictors) -> None:
-    X, names = predictors.matrix, np.array(predictors.columns)
+def _check_estimable(X: Array, labels: list[str], terms: dict[str, list[int]]) -> None:
+    names = np.array(labels)
     if (is_not_finite := ~np.isfinite(X).all(axis=0)).any():
         raise ValueError(
             f"{names[is_not_finite].tolist()} are not finite in every trial, as the "
@@ -177,7 +203,7 @@ def _check_estimable(predictors: Predictors) -> None:
             "from the others. Leave one out, or merge levels that have no trials."
         )
     nearly_collinear = []
-    for name, columns in predictors.terms.items():
+    for name, columns in terms.items():
         unexplained = residuals(unit[:, columns], np.delete(unit, columns, axis=1))
         limit = _MIN_UNEXPLAINED * (unit[:, columns].var(axis=0) * len(X))
         if name != "Intercept" and ((unexplained**2).sum(axis=0) < limit).any():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -32,22 +32,21 @@ from ..core.types import (
     Verbose,
 )
 from ..exceptions import ValidityWarning
-from ..resampling.relabelling import Exchange, exchange_for
+from ..results.coding import LABEL
 from ..results.entry_point import entry_point
 from ..results.terms import Terms
 from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
 from ..stats.clusters import Grid
+from ..stats.contrasts import Contrast
 from ..stats.corrections import (
     Corrector,
     SubjectCorrection,
     warn_if_too_few_permutations,
 )
-from .formula import Predictors, read_formula, residuals
+from .formula import Predictors, read_formula
+from .groups import TermData, prepare_term
 from .result import RegressionTerm, regression_text
-from .score_test import ScoreTest, unit_columns
-
-#: With fewer effective trials, sign flips reach the largest possible statistic.
-_MIN_TRIALS = 12
+from .score_test import ScoreTest, p_values
 
 
 def _metadata(epochs: SingleTrials, labels: Labels, names: Conditions) -> pd.DataFrame:
@@ -58,54 +57,6 @@ def _metadata(epochs: SingleTrials, labels: Labels, names: Conditions) -> pd.Dat
         return table
     classes = list(map(str, labels.classes))
     return table.assign(condition=pd.Categorical.from_codes(labels.y, classes))
-
-
-def _as_labels(term: Array, template: Labels) -> Labels:
-    """Describe a term's values as labels, which tells how they can be exchanged."""
-    distinct, y = np.unique(term, axis=0, return_inverse=True)
-    if len(distinct) <= term.shape[1] + 1:
-        return replace(template, y=y.ravel(), classes=list(range(len(distinct))))
-    centred = term - term.mean(axis=0)
-    return replace(template, y=np.linalg.svd(centred, False)[0][:, 0], classes=[])
-
-
-def _prepare_term(
-    data: Array, X: Array, columns: list[int], labels: Labels, kind: ExchangeName
-) -> tuple[Array, Array, Array, Exchange | None]:
-    """Give the data, a term's columns, the other columns, and how to permute the term.
-
-    Each group gets an intercept. If the term is constant within groups, their means
-    take the place of the trials instead. The formula's intercept cannot be permuted.
-    """
-    term, others = X[:, columns], np.delete(X, columns, axis=1)
-    relabelling = exchange_for(_as_labels(term, labels), kind) if np.ptp(term) else None
-    if labels.groups is None:
-        return data, term, others, relabelling
-    member = np.eye(labels.groups.max() + 1)[labels.groups]
-    if relabelling is not None and relabelling.blocks:
-        mean = (member / member.sum(axis=0)).T
-        # A term that varies within groups is held constant by its slope there.
-        within = others - member @ (mean @ others)
-        varies = np.linalg.norm(within, axis=0) > 1e-9 * np.linalg.norm(others, axis=0)
-        slopes = np.linalg.lstsq(within[:, varies], data)[0]
-        data = mean @ data - mean @ others[:, varies] @ slopes
-        order = None if labels.sequence is None else mean @ labels.sequence
-        units = Labels(labels.y, [], np.arange(len(mean)), sequence=order)
-        relabelling = exchange_for(_as_labels(mean @ term, units), kind)
-        return data, mean @ term, mean @ others[:, ~varies], relabelling
-    if relabelling is None:  # the groups' intercepts must not absorb the formula's
-        member = member - member.mean(axis=0)
-        within = residuals(others, member)
-        # Nor must they absorb the terms that are constant within groups.
-        fixed = others[:, np.ptp(within, axis=0) <= 1e-9 * np.abs(others).max(axis=0)]
-        member = residuals(member, fixed - fixed.mean(axis=0))
-        member[:, np.linalg.norm(member, axis=0) < 1e-9] = 0
-    return data, term, np.c_[others, member], relabelling
-
-
-def _trial_weights(term: Array, others: Array) -> Array:
-    """Give the (columns, trials) weights that turn data into a term's coefficients."""
-    return np.linalg.pinv(residuals(term, unit_columns(others), 1e-9))
 
 
 @entry_point
@@ -145,7 +96,8 @@ def regress(
     %(picks tmin tmax)s
     groups : None | str | array-like
         Blocks or runs, each of which gets its own intercept. A term that is constant
-        within them is estimated and tested on their means.
+        within them is estimated and tested on their means. The ``"Intercept"`` is the
+        mean over all of them.
     n_permutations : int
         Number of sign flips, and of permutations. 0 runs no test.
     %(exchange)s
@@ -211,46 +163,39 @@ def regress(
     grid, flat = Grid(shape, links), trials.data.reshape(len(trials), -1)
 
     def to_map(column: str, values: Array, nave: int) -> Map:
-        meaning = Meaning(f"Coefficient of {column}", field=trials.freqs is None)
+        meaning = Meaning(LABEL + column, field=trials.freqs is None)
         axes = values.reshape(shape), info, trials.times
         if trials.freqs is None:
             return to_evoked(*axes, meaning, nave)
         return to_tfr(*axes, trials.freqs, meaning, nave)
 
     def fit(name: str) -> RegressionTerm:
-        columns = predictors.terms[name]
-        data, term, others, relabelling = _prepare_term(
-            flat, predictors.matrix, columns, labels, exchange
-        )
-        test, p, corrected = ScoreTest(data, term, others), None, None
-        if test.dof < 1:
-            raise ValueError(
-                f"{name!r} is constant within groups, and {len(data)} groups are too "
-                "few to estimate it beside the other terms. Leave out groups=."
-            )
-        units = labels if relabelling is None else relabelling.labels
-        recorded = units.rows if units.sequence is None else units.sequence
-        recording_order = np.argsort(recorded) if exchange == "shift" else None
-        contrast = test.contrast(relabelling, recording_order, corrector.seed)
+        coding = predictors.codings[name]
+        fitted, tested = prepare_term(flat, predictors, name, labels, exchange)
+        test, p, corrected = ScoreTest(*tested.arrays), None, None
+        recording_order = tested.recording_order if exchange == "shift" else None
+        contrast = test.contrast(tested.relabelling, recording_order, corrector.seed)
         if n_permutations:
-            _warn_of_limits(name, test, relabelling, corrector)
-            corrected = corrector.correct(contrast, grid).p_corrected
-            p = test.counted_p(contrast, n_permutations, corrector.seed).reshape(shape)
-            corrected = p if correction is None else corrected.reshape(shape)
-        # A row of the data is one trial, or the mean of a group.
-        counts = 1 if len(data) == len(flat) else np.bincount(np.asarray(labels.groups))
-        weights, betas = _trial_weights(term, others), {}
-        for i, row, beta in zip(columns, weights, weights @ data):
-            column = predictors.columns[i]
-            betas[column] = to_map(column, beta, effective_trials(row, counts))
+            _warn_of_limits(name, tested, contrast, corrector)
+            p, corrected = (
+                p.reshape(shape) for p in p_values(contrast, corrector, grid)
+            )
+        weights, betas = fitted.weights(), {}
+        for column, row, beta in zip(coding.columns, weights, weights @ fitted.data):
+            nave = effective_trials(row, fitted.n_trials)
+            betas[column] = coding.attach(to_map(column, beta, nave))
         smallest_p = max(contrast.smallest_p, 1 / (1 + n_permutations))
         settings: dict[str, object] = {"term": name, "smallest_p": smallest_p}
         if name in predictors.levels:
             settings["levels"] = predictors.levels[name]
+        if coding.held_at:
+            settings["held_at"] = coding.held_at
+        if tested.note:
+            settings["note"] = tested.note
         return RegressionTerm(
             info=info,
             betas=betas,
-            statistic=contrast.statistic.reshape(shape),
+            statistic=test.statistic(as_f=len(betas) > 1).reshape(shape),
             p_uncorrected=p,
             p_corrected=corrected,
             _adjacent_pairs=np.array(links.nonzero()),
@@ -258,8 +203,12 @@ def regress(
         )
 
     names = list(predictors.terms)
-    fits = run_tasks(fit, names, n_jobs, "Terms", prefer_threads=True)
+    fits = list(run_tasks(fit, names, n_jobs, "Terms", prefer_threads=True))
     terms = dict(zip(names, fits))
+    betas = {column: beta for term in fits for column, beta in term.betas.items()}
+    for name, term in terms.items():
+        related = predictors.codings[name].related
+        term._related = {k: betas[k] for k in related if k not in term.betas}
     extent = {
         "n_trials": len(trials),
         "n_channels": info["nchan"],
@@ -268,20 +217,38 @@ def regress(
     }
     arguments = {"formula": formula, "groups": groups, "exchange": exchange}
     arguments |= {"adjacency": adjacency, "n_permutations": n_permutations}
-    text = regression_text(asdict(corrector) | arguments | extent, "Each term")
+    text = regression_text(asdict(corrector) | arguments | extent, fits, "Each term")
     return Terms(info=info, settings=extent, _terms=terms, _text=text)
 
 
 def _warn_of_limits(
-    name: str, test: ScoreTest, relabelling: Exchange | None, corrector: Corrector
+    name: str, tested: TermData, contrast: Contrast, corrector: Corrector
 ) -> None:
-    if relabelling is not None:
-        relabelling.warn_of_limits(corrector.alpha, what=f"values of {name!r}")
-    is_pointwise = corrector.correction not in ("cluster", "tfce", None)
-    if is_pointwise and test.n_effective < _MIN_TRIALS and test.observed.size > 1:
+    alpha, smallest_p = corrector.alpha, contrast.smallest_p
+    if tested.relabelling is not None:
+        tested.relabelling.warn_of_limits(alpha, what=f"values of {name!r}")
+    units = f"{len(tested.data)} {'groups' if np.ndim(tested.n_trials) else 'trials'}"
+    if tested.is_partial:
         warn(
-            f"The test of {name!r} rests on about {test.n_effective:.0f} trials, so "
-            f"even a huge effect can fail correction={corrector.correction!r}. Use "
-            "'cluster', or add trials.",
+            f"Some levels of {name!r} never share a group with the others, and its "
+            "test sees only what differs within groups. To compare those levels, "
+            "merge the levels that share groups, and run it again.",
+            ValidityWarning,
+        )
+    if smallest_p > alpha:
+        if tested.relabelling is None or tested.relabelling.smallest_p() <= alpha:
+            warn(
+                f"The test of {name!r} rests on {units}, so p cannot fall below "
+                f"{smallest_p:.2g}. Test this term over subjects.",
+                ValidityWarning,
+            )
+    elif (
+        corrector.correction in ("bonferroni", "holm")
+        and smallest_p * len(contrast.observed) > alpha
+    ):
+        warn(
+            f"The test of {name!r} rests on {units}, which have so few rearrangements "
+            f"that even a huge effect can fail correction={corrector.correction!r}. "
+            "Use 'max' or 'cluster'.",
             ValidityWarning,
         )

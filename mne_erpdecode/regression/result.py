@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import field
 from typing import Any
 
 import pandas as pd
@@ -11,14 +12,17 @@ import xarray as xr
 from ..core.checks import Array, check_option
 from ..core.types import Map
 from ..results.codec import storable
+from ..results.coding import Coefficient, read_coding
 from ..results.fields import MAP, derived, mne_axes, result_class, variable
 from ..results.from_mne import map_from_mne
-from ..results.maps import Axes, Quantity, new_map, units_of, values_of
+from ..results.maps import Axes, Quantity, new_map, units_of, values_of, with_quantity
 from ..results.tables import long_frame
+from ..results.terms import term_title
 from ..results.tested import SensorTest
 from ..results.text import significance_text
 from ..stats.adjacency import linked
 from ..stats.clusters import Adjacency
+from ..stats.corrections import PERMUTING
 
 
 @storable("RegressionTerm")
@@ -34,16 +38,19 @@ class RegressionTerm(SensorTest):
     betas : dict
         An Evoked or AverageTFR of coefficients for each of the term's columns, in the
         data's unit per unit of the column. The group functions take the column's name
-        as ``measure``.
+        as ``measure``. Pass them the term itself, so that they can give all subjects
+        the same reference level, centre and spline basis.
     statistic : numpy.ndarray
         The score statistic: like t for one column, and like F for several. It cannot
-        exceed about the root of the number of trials, so is no effect size.
+        exceed about the root of the number of trials, so is no effect size. The
+        p-values test the same sum of scores, with its error estimated more steadily.
     p_uncorrected, p_corrected : numpy.ndarray | None
         Two-sided p-values. None without permutations.
     info : mne.Info
         The channels used.
     settings : dict
-        The arguments of the call.
+        The arguments of the call. Beside an interaction, ``"held_at"`` says at which
+        values of the other predictors the term is the effect.
     """
 
     betas: dict[str, Map] = variable("class")
@@ -52,6 +59,12 @@ class RegressionTerm(SensorTest):
     p_corrected: Array | None = variable(MAP)
     #: The pairs of channels that clusters spread between.
     _adjacent_pairs: Array = variable(exported=False)
+    #: The coefficients of other terms that it takes to code this one otherwise.
+    _related: dict[str, Map] = field(default_factory=dict)
+
+    @staticmethod
+    def _from_format3(fields: dict[str, object]) -> dict[str, object]:
+        return fields | {"_related": {}}
 
     @property
     @derived()
@@ -67,10 +80,19 @@ class RegressionTerm(SensorTest):
         if measure is None and len(self.betas) > 1:
             raise ValueError(
                 f"This term has the columns {list(self.betas)}. Choose one with "
-                "measure=, or pass its betas to anova_group as the levels of a factor."
+                "measure=. To compare all levels of a factor, put it first in a "
+                "formula that begins with '0 +', and pass its betas, which are then "
+                "the levels' means, to anova_group."
             )
         check_option("measure", measure, (None, *self.betas))
-        return map_from_mne(self.betas[measure or next(iter(self.betas))])
+        beta = self.betas[measure or next(iter(self.betas))]
+        data, coding = map_from_mne(beta), read_coding(beta)
+        if coding is None:
+            return data
+        column = measure if len(self.betas) > 1 else None
+        coefficient = Coefficient(coding, column, self._related | self.betas)
+        caveat = held_text(coding.term, coding.held_at)
+        return with_quantity(data, coefficient=coefficient, caveat=caveat)
 
     def _map_with_test(self, measure: str | None = None) -> xr.Dataset:
         if len(self.betas) == 1:
@@ -88,13 +110,15 @@ class RegressionTerm(SensorTest):
         return [name for name in super()._exported() if name != other]
 
     def _methods_text(self) -> str:
-        return regression_text(self.settings, f"The term {self.settings['term']}")
+        return regression_text(
+            self.settings, [self], f"The term {self.settings['term']}"
+        )
 
     def _n_permutations(self) -> int:
         return self.settings["n_permutations"]
 
     def _summary(self) -> dict[str, str]:
-        facts = {"term": self.settings["term"]} | super()._summary()
+        facts = {"term": term_title(self.settings["term"], self)} | super()._summary()
         facts["trials"] = str(self.settings["n_trials"])
         return facts | {"seed": str(self.seed)}
 
@@ -117,7 +141,16 @@ class RegressionTerm(SensorTest):
         return pd.concat(tables, ignore_index=True)
 
 
-def regression_text(settings: Mapping[str, Any], tested: str) -> str:
+def held_text(term: str, held_at: str) -> str:
+    """Say that a term beside an interaction is no main effect, if that is so."""
+    if not held_at:
+        return ""
+    return f"Beside its interactions, the term {term} is the effect at {held_at}."
+
+
+def regression_text(
+    settings: Mapping[str, Any], terms: Sequence[RegressionTerm], tested: str
+) -> str:
     """Describe a regression, and any test of the ``tested`` terms."""
     (start, stop), n = settings["times"], settings["n_channels"]
     where = "one channel" if n == 1 else f"each of {n} channels"
@@ -130,15 +163,21 @@ def regression_text(settings: Mapping[str, Any], tested: str) -> str:
     if settings["groups"] is not None:
         text += " Each group of trials had its own intercept, and a term that is"
         text += " constant within groups was tested on the groups' means."
+    for term in terms:
+        if held_at := term.settings.get("held_at"):
+            text += f" {held_text(term.settings['term'], held_at)}"
     if not settings["n_permutations"]:
         return text
     how = "circular shifts" if settings["exchange"] == "shift" else "permutations"
     text += (
         f" {tested} was tested beyond the others by a two-sided score test, against "
-        f"{settings['n_permutations']} sign flips of the scores and as many {how} of "
-        "the predictor, of which the larger p-value was kept, "
+        f"{settings['n_permutations']} sign flips of the residuals and as many {how} "
+        "of the predictor, of which the larger p-value was kept, "
         f"{significance_text(settings)}."
     )
+    text += "".join(f" {t.settings['note']}" for t in terms if "note" in t.settings)
+    if settings["correction"] not in (None, *PERMUTING):
+        text += " P-values below 0.01 were counted among all points' null statistics."
     if settings["correction"] == "cluster":
         text += f" Clusters were formed at p < {settings['cluster_alpha']:g}."
     has_clusters = settings["correction"] in ("cluster", "tfce")

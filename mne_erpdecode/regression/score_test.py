@@ -2,26 +2,34 @@
 
 A trial's score is its residual in the model without the term, times its value of the
 part of the term that the other predictors do not explain. Without an effect, scores
-have a mean of zero. The statistic is their sum over the root of their sum of squares,
-so trials need not be equally noisy. Each null takes one or two matrix products.
+have a mean of zero. Their sum is tested as an ordinary t or F, adjusted for each
+trial's noise over all points. An error taken from one point's scores alone is so
+unsteady with few trials that it would halve the power of a corrected test.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 from scipy.linalg import orth
 
 from ..core.checks import Array
 from ..resampling.relabelling import Exchange
+from ..stats.clusters import Grid
 from ..stats.contrasts import Contrast
+from ..stats.corrections import Corrector, correct_p_values
 from ..stats.nulls import Flips, Null
 
 #: If the data drift, trials are flipped together in this many consecutive stretches.
 _N_STRETCHES = 16
-
-_Statistic = Callable[[Array], Array]
+#: P-values below this are counted among the null statistics of all points together.
+_POOLED_BELOW = 0.01
+#: No trial counts as less noisy than this share of the average one.
+_LEAST_NOISE = 0.05
+#: A term leaves at least this share of the variance, or t would be rounding error.
+_LEAST_UNEXPLAINED = 1e-3
+#: Shares of the variance that differ by less are tied in single precision.
+_TIE = 1e-5
 
 
 @dataclass
@@ -63,8 +71,6 @@ class ScoreTest:
     def __init__(self, data: Array, term: Array, others: Array) -> None:
         scaled = unit_columns(others)
         self._others = orth(scaled, 1e-9) if scaled.size else others
-        #: One minus each trial's leverage: the share of its noise left in its residual.
-        self._residual_share = (1 - (self._others**2).sum(axis=1)).clip(1e-6)
         self._term = self._unique_part(term.T[None])[0]
         self.dof = len(data) - self._others.shape[1] - len(self._term)
         residuals = self._others @ (self._others.T @ data)
@@ -73,17 +79,14 @@ class ScoreTest:
         floor = 1e-12 * np.sqrt(np.einsum("np,np->p", data, data))
         residuals /= np.where(norm > floor, norm, np.inf)
         self._residuals = residuals.astype(np.float32)
-        self._squares = self._residuals**2
-        self.observed = self._statistic(self._term[None])[0].astype(float)
-        #: For each null, how often it reached each observed value, and of how many.
-        self._n_reached: list[Array] = []
-        self._n_drawn: list[int] = []
+        self._noise = _relative_noise(self._residuals, self._others)
 
-    @property
-    def n_effective(self) -> float:
-        """The effective number of trials, given their unequal weights in the test."""
-        weights = (self._term**2).sum(axis=0)
-        return float(weights.sum() ** 2 / (weights**2).sum())
+    def statistic(self, as_f: bool) -> Array:
+        """Give each point's summed scores over the root of their squares, or its F."""
+        weights = (self._term**2).sum(axis=0) / _residual_share(self._others)
+        squares = weights.astype(np.float32) @ self._residuals**2
+        ratio = _sums(self._term[None], self._residuals)[0] / np.sqrt(squares + 1e-30)
+        return (ratio**2 if as_f else ratio).astype(float)
 
     def _unique_part(self, terms: Array) -> Array:
         """Make (orders, columns, trials) orthonormal, and free of the other terms."""
@@ -91,80 +94,146 @@ class ScoreTest:
         basis, triangle = np.linalg.qr(terms.mT)
         return basis.mT * np.where(triangle.diagonal(0, 1, 2) < 0, -1, 1)[..., None]
 
-    def _denominator(self, terms: Array) -> Array:
-        weights = ((terms**2).sum(axis=1) / self._residual_share).astype(np.float32)
-        spread = weights @ self._squares
-        spread += 1e-30
-        return np.sqrt(spread, out=spread)
+    def _t(self, terms: Array, sums: Array, total: Array | float = 1.0) -> Array:
+        """Turn sums of scores into t or the root of F, given the residuals' squares."""
+        noise = (terms**2).sum(axis=1) @ self._noise / self.dof
+        error = np.square(sums)
+        np.subtract(total, error, out=error)
+        np.maximum(error, _LEAST_UNEXPLAINED, out=error)
+        error *= noise.astype(np.float32)[:, None]
+        return np.divide(sums, np.sqrt(error, out=error), out=sums)
 
-    def _numerator(self, terms: Array) -> Array:
-        sums = terms.reshape(-1, terms.shape[2]).astype(np.float32) @ self._residuals
-        if terms.shape[1] == 1:
-            return sums
-        sums = sums.reshape(*terms.shape[:2], -1)
-        return np.sqrt(np.einsum("okp,okp->op", sums, sums))
+    def _relabelled(self, sources: Array) -> Array:
+        terms = self._unique_part(self._term[:, sources].swapaxes(0, 1))
+        return self._t(terms, _sums(terms, self._residuals))
 
-    def _statistic(self, terms: Array) -> Array:
-        sums = self._numerator(terms)
-        return np.divide(sums, self._denominator(terms), out=sums)
+    def _errors(self) -> Array:
+        """Estimate each trial's own noise, which is what may be flipped.
 
-    def _counting(self, statistic: _Statistic) -> _Statistic:
-        """Wrap a null's statistic, so that it also counts for :meth:`counted_p`."""
-        number, floor = len(self._n_drawn), np.abs(self.observed) * (1 - 1e-5)
-        floor = floor.astype(np.float32)
-        self._n_reached.append(np.ones(len(floor)))
-        self._n_drawn.append(1)
+        Ordinary residuals pass the noise of a few noisy trials on to all others. So
+        the model without the term is fitted again, with less weight on the trials that
+        the predictors show to be noisy.
+        """
+        model = np.c_[self._others, self._term.T]
+        term = self._term.astype(np.float32)
+        unexplained = self._residuals - term.T @ (term @ self._residuals)
+        log_noise = np.log(_relative_noise(unexplained, model))
+        weights = np.exp(-0.5 * model @ (model.T @ log_noise))[:, None]
+        basis = np.linalg.qr(self._others * weights)[0]
+        fit = (basis * weights).T.astype(np.float32) @ self._residuals
+        errors = self._residuals - (basis / weights).astype(np.float32) @ fit
+        errors /= np.sqrt(_residual_share(basis))[:, None]
+        return errors
 
-        def counted(arrangements: Array) -> Array:
-            values = statistic(arrangements)
-            self._n_reached[number] += (np.abs(values) >= floor).sum(0, dtype=np.int16)
-            self._n_drawn[number] += len(values)
-            return values
+    def _flips(self, units: Array, cost: int) -> Flips:
+        """Give the wild bootstrap, in which the trials of a unit are flipped as one."""
+        errors = self._errors()
+        # Fitting the other terms again would shrink the flipped errors. The share of
+        # the mean is exact, as it goes with the statistic; the rest is as on average.
+        mean = self._others @ self._others.sum(axis=0)
+        mean /= max(float(np.linalg.norm(mean)), 1e-6)
+        shares = (_residual_share(self._others) + mean**2).astype(np.float32)
+        total = np.einsum("n,np,np->p", shares, errors, errors)
 
-        return counted
+        def statistic(flipped: Array) -> Array:
+            signs = 1.0 - 2 * flipped[:, None, units]
+            left = np.square(_sums(mean * signs, errors))
+            np.subtract(total, left, out=left)
+            return self._t(self._term[None], _sums(self._term * signs, errors), left)
+
+        return Flips(statistic, cost, [2] * (units.max() + 1))
 
     def contrast(
         self, exchange: Exchange | None, order: Array | None, seed: int
     ) -> Contrast:
         """Give the test with its nulls. If the data drift, pass the trials' ``order``.
 
-        Flipping scores allows for unequal noise, but needs it symmetric; exchanging the
+        Flipping errors allows for unequal noise, but needs it symmetric; exchanging the
         predictors allows for any shape, and for drift. An effect must pass both.
         """
-        n, d = len(self._residual_share), len(self._term)
-        cost = d * max(len(self.observed) // 4, 4 * n)
-        spread = self._denominator(self._term[None])
+        (n, n_points), d = self._residuals.shape, len(self._term)
+        cost = d * max(n_points // 4, 4 * n)
         units = np.arange(n)
+        t = self._relabelled(units[None])[0].astype(float)
+        t *= 1 - _TIE * (1 + t**2 * d / self.dof)  # so that rounding breaks no tie
         if order is not None:
             units[order] = np.arange(n) * min(_N_STRETCHES, n) // n
-
-        # The fit hides more of a trial that has both leverage and extra noise than its
-        # residual share says, so leverage beyond the usual counts twice, as in HC3.
-        share = self._residual_share
-        share = share * np.minimum(share / np.median(share), 1)
-
-        def flip(flipped: Array) -> Array:
-            signs = (1.0 - 2 * flipped[:, None, units]) / np.sqrt(share)
-            sums = self._numerator(self._term * signs)
-            return np.divide(sums, spread, out=sums)
-
-        def relabel(sources: Array) -> Array:
-            permuted = self._term[:, sources].swapaxes(0, 1)
-            return self._statistic(self._unique_part(permuted))
-
-        nulls: list[Null] = [Flips(self._counting(flip), cost, [2] * (units.max() + 1))]
+        nulls: list[Null] = [self._flips(units, cost)]
         if exchange is not None:
-            nulls.append(Relabellings(self._counting(relabel), cost, exchange, seed))
-        t = self.observed * (1 - 1e-5)  # so that single precision breaks no tie
-        p = stats.f.sf(t**2, d, self.dof)
-        return Contrast(
-            t if d == 1 else t**2, p, 0, t, self.dof, nulls, True, n_contrasts=d
-        )
+            nulls.append(Relabellings(self._relabelled, cost, exchange, seed))
+        return Contrast(t, np.zeros(len(t)), 0, t, self.dof, nulls, True, n_contrasts=d)
 
-    def counted_p(self, contrast: Contrast, n_permutations: int, seed: int) -> Array:
-        """Give uncorrected p-values, drawing any null that no correction has drawn."""
-        for null, total in zip(contrast.nulls, self._n_drawn):
-            if total == 1:
-                for _ in null.draw(n_permutations, seed):
-                    pass  # drawing adds to the counts
-        return np.max([k / n for k, n in zip(self._n_reached, self._n_drawn)], axis=0)
+
+def _residual_share(basis: Array) -> Array:
+    """Give one minus each trial's leverage: the share of noise that a fit leaves."""
+    return (1 - (basis**2).sum(axis=1)).clip(1e-6)
+
+
+def _relative_noise(residuals: Array, basis: Array) -> Array:
+    """Give each trial's variance over all points, as a share of the average trial's."""
+    variances = np.einsum("np,np->n", residuals, residuals) / _residual_share(basis)
+    return (variances / (variances.mean() or 1)).clip(_LEAST_NOISE)
+
+
+def _sums(terms: Array, residuals: Array) -> Array:
+    """Sum the scores of (orders, columns, trials); for several columns, their norm."""
+    sums = terms.reshape(-1, terms.shape[2]).astype(np.float32) @ residuals
+    if terms.shape[1] == 1:
+        return sums
+    sums = sums.reshape(*terms.shape[:2], -1)
+    return np.sqrt(np.einsum("okp,okp->op", sums, sums))
+
+
+class _Tally:
+    """Counts how often a null reaches each observed value, as it is being drawn."""
+
+    def __init__(self, null: Null, observed: Array, pools: bool) -> None:
+        self._statistic, self._pools = null.statistic, pools
+        self._observed = np.abs(observed).astype(np.float32)
+        #: At the same point, and at any point. The observed statistic counts too.
+        self.n_reached, self.n_reached_anywhere = np.ones((2, len(observed)))
+        self.n_drawn = 1
+        null.statistic = self
+
+    def __call__(self, arrangements: Array) -> Array:
+        values = self._statistic(arrangements)
+        sizes = np.abs(values)
+        self.n_reached += (sizes >= self._observed).sum(axis=0, dtype=np.int16)
+        self.n_drawn += len(values)
+        if self._pools:
+            sizes = np.sort(sizes, axis=None)
+            self.n_reached_anywhere += len(sizes) - sizes.searchsorted(self._observed)
+        return values
+
+    def p_values(self) -> Array:
+        """Give each point's p-value, from all points' statistics if it is small."""
+        p = self.n_reached / self.n_drawn
+        if not self._pools:
+            return p
+        pooled = self.n_reached_anywhere / (1 + (self.n_drawn - 1) * len(p))
+        is_small = p <= max(_POOLED_BELOW, 1 / self.n_drawn)
+        return np.where(is_small, np.minimum(p, pooled), p)
+
+
+def p_values(
+    contrast: Contrast, corrector: Corrector, grid: Grid
+) -> tuple[Array, Array]:
+    """Give the uncorrected and corrected p-values, drawing each null once.
+
+    Corrections such as FDR need finer p-values than one point's permutations give.
+    Pooling the points' null statistics keeps the sum of their error rates right.
+    """
+    pools = not corrector.permutes and corrector.correction is not None
+    tallies = [_Tally(null, contrast.observed, pools) for null in contrast.nulls]
+    by_maxima = corrector.correct(contrast, grid) if corrector.permutes else None
+    for null, tally in zip(contrast.nulls, tallies):
+        if tally.n_drawn == 1:
+            for _ in null.draw(corrector.n_permutations, corrector.seed):
+                pass  # drawing adds to the tally
+    p = np.max([tally.p_values() for tally in tallies], axis=0)
+    if not pools:
+        p = np.maximum(p, contrast.smallest_p)
+    if by_maxima is not None:
+        return p, by_maxima.p_corrected
+    corrected = correct_p_values(p, corrector.correction, alpha=corrector.alpha)
+    return p, np.maximum(corrected, contrast.smallest_p)

@@ -27,6 +27,7 @@ from ..core.maps import map_info
 from ..core.trials import band_rows, channel_types, pick_indices, time_slice
 from ..core.types import Bands, Label, Picks
 from ..viz.topomap import sensor_unit
+from .coding import Coefficient
 
 #: Dimensions in order, with their labels: a list of names, or an array of numbers.
 Axes: TypeAlias = dict[str, Any]
@@ -72,11 +73,15 @@ class Quantity:
     steps: frozenset[Step] = frozenset()
     #: The first and last time and frequency that a group test took, before any mean.
     spans: Mapping[str, list[float]] | None = None
+    #: For coherence that is a mean over tapers, its square on noise times the trials.
+    taper_noise: float | None = None
+    model: pd.DataFrame | None = None  #: for the fit of an RSA model, that, by class
     condition: str = ""  #: if the map is that of one of a result's conditions
     caveat: str = ""  #: sentences on how to read the map, for such a text too
     #: The start and end of each period in which the subject's classes differ, and
     #: whether a test confirmed it. None if the method looks for no periods.
     periods: tuple[tuple[float, float, bool], ...] | None = None
+    coefficient: Coefficient | None = None  #: if the map is one of a regression
 
 
 def variable_of(dims: Sequence[str], values: ArrayLike) -> xr.Variable:

@@ -21,6 +21,12 @@ from .headline import p_value_facts
 T = TypeVar("T", bound=Result)
 
 
+def term_title(name: str, term: Result) -> str:
+    """Name a term, with the values of other predictors at which it is the effect."""
+    held_at = term.settings.get("held_at")
+    return f"{name} at {held_at}" if held_at else name
+
+
 @storable("Terms")
 @result_class
 class Terms(Result, Mapping[str, T], Generic[T]):
@@ -66,13 +72,13 @@ class Terms(Result, Mapping[str, T], Generic[T]):
         for name, term in self.items():
             facts = p_value_facts(term._map_with_test(), term.settings)
             texts = [f"{key} {text}" for key, text in facts.items()]
-            summary[name] = ", ".join(texts) or "untested"
+            summary[term_title(name, term)] = ", ".join(texts) or "untested"
         return summary
 
     def _figures(self) -> Iterator[tuple[str, Figure]]:
         for name, term in self.items():
             for title, figure in term._figures():
-                yield f"{name}: {title}", figure
+                yield f"{term_title(name, term)}: {title}", figure
 
     def to_xarray(self) -> xr.Dataset:
         """Give the arrays that all terms have over their maps' axes.
@@ -127,5 +133,6 @@ class Terms(Result, Mapping[str, T], Generic[T]):
         """
         canvas = Canvas.wrapped(axes, len(self), 3, (4.8, 3.8), (0.2, 0.2))
         for panel, (name, term) in zip(canvas.panels, self.items()):
-            plot_map(term._map_with_test(), panel).title(escape_label(name))
+            title = escape_label(term_title(name, term))
+            plot_map(term._map_with_test(), panel).title(title)
         return canvas.finish(show)

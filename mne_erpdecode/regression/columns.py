@@ -1,0 +1,81 @@
+"""Telling which columns of the metadata are numbers, and which are categories."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ..core.checks import warn
+from ..core.joining import listing
+
+_MISSING = ("", "n/a", "na", "nan", "#n/a", "null", "none", "#div/0!", "-", ".")
+#: Numbers stored as text can be the names of up to so many categories.
+_MAX_CATEGORIES = 10
+#: With more distinct numbers, this share of the cells may be remarks such as "timeout".
+_MAX_REMARKS = 0.2
+
+
+def as_predictor(column: pd.Series, uses: Sequence[str]) -> pd.Series:
+    """Give a column as numbers or categories. ``uses`` are its factors in a formula."""
+    column = column.infer_objects()
+    is_named = any(
+        re.match(r"C\(|.*['\"]", re.sub(r"Q\(.*?\)", "", use)) for use in uses
+    )
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    if column.dtype.kind == "m" and not is_named:
+        return column.dt.total_seconds()
+    if pd.api.types.is_numeric_dtype(column):
+        return column
+    text = column.astype(str).mask(column.isna())
+    is_calculated = any(use != column.name and use[:2] != "Q(" for use in uses)
+    is_category = is_named and not any(re.match(r"c[rc]\(|bs\(", use) for use in uses)
+    return text if is_category else _numbers_or_text(text, is_calculated)
+
+
+def _numbers_or_text(text: pd.Series, is_calculated: bool) -> pd.Series:
+    cells = text.str.strip().str.replace("−", "-")
+    is_blank = cells.str.lower().isin(_MISSING)
+    cells = cells.mask(is_blank).dropna()
+    # The comma in 1,234 may separate thousands, unless another cell shows otherwise.
+    if cells.str.fullmatch(r"[-+]?(?:\d+,(?:\d{1,2}|\d{4,})|0,\d+)").any():
+        cells = cells.str.replace(",", ".")
+    numbers = pd.to_numeric(cells.mask(cells.str.match(r"0\d")), errors="coerce")
+    is_remark, n_distinct = numbers.isna(), numbers.nunique()
+    if n_distinct > _MAX_CATEGORIES and is_remark.mean() <= _MAX_REMARKS:
+        # Whole numbers that each come up several times may well name items.
+        are_items = not (numbers % 1).any() and len(cells) >= 4 * n_distinct
+        is_number = is_calculated or is_blank.any() or is_remark.any() or not are_items
+    else:
+        is_plain = n_distinct > 1 and not is_remark.any()
+        is_number = is_plain and (is_calculated or is_blank.any())
+    name = text.name
+    if is_number:
+        others = sorted(set(text[is_blank]) | set(cells[is_remark]))
+        missing = (
+            f", and {listing(list(map(repr, others)))} as missing" if others else ""
+        )
+        warn(
+            f"The column {name!r} holds numbers as text. They are taken as numbers"
+            f"{missing}. For categories, write C({name})."
+        )
+        return numbers.astype(float).reindex(text.index)
+    if cells.nunique() > _MAX_CATEGORIES and cells.str.match(r"[-+]?\d").mean() > 0.5:
+        warn(
+            f"The column {name!r} is text, so each of its {text.nunique()} values is a "
+            f"category. Convert it to numbers if it holds a measurement, or else write "
+            f"C({name})."
+        )
+    return text
+
+
+def with_final_type(column: pd.Series, uses: Sequence[str]) -> pd.Series:
+    """Give a column without missing values the type that formulaic is to see."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_unused_categories()
+    if not pd.api.types.is_numeric_dtype(column):
+        return column.astype(str).astype("category")
+    # Products of whole numbers overflow, but names of levels and bits need them whole.
+    stays_whole = any(re.search(r"^C\(|[&|^]|<<|>>", use) for use in uses)
+    stays_whole &= not any("*" in use and use[:2] != "C(" for use in uses)
+    return column.astype(int if column.dtype.kind in "iu" and stays_whole else float)

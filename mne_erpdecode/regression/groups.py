@@ -1,0 +1,147 @@
+"""The rows and columns on which one term is estimated and tested, given the groups."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+from scipy.linalg import orth
+
+from ..core.checks import Array
+from ..core.labels import Labels
+from ..core.types import ExchangeName
+from ..resampling.relabelling import Exchange, exchange_for
+from ..stats.nulls import FLIPPABLE
+from .formula import Predictors, residuals
+from .score_test import unit_columns
+
+#: What is left of a column of length 1 counts as zero below this.
+_TOLERANCE = 1e-9
+#: Neighbouring points are alike, so all of them count as at most so many.
+_MAX_INDEPENDENT_POINTS = 10
+
+
+@dataclass(frozen=True)
+class TermData:
+    """A term's columns and all others, with a row for each trial or each group."""
+
+    data: Array
+    term: Array
+    others: Array
+    labels: Labels
+    relabelling: Exchange | None  #: None for an intercept, which cannot be permuted
+    n_trials: Array | int = 1  #: in each row
+    note: str = ""  #: for the methods text, if the test is not the usual one
+    is_partial: bool = False  #: whether the groups hide some of the term's contrasts
+
+    @property
+    def arrays(self) -> tuple[Array, Array, Array]:
+        """What a test takes."""
+        return self.data, self.term, self.others
+
+    @property
+    def recording_order(self) -> Array:
+        """The rows, from the first that was recorded to the last."""
+        labels = self.labels
+        return np.argsort(labels.rows if labels.sequence is None else labels.sequence)
+
+    def weights(self) -> Array:
+        """Give the (columns, rows) weights that turn the data into coefficients."""
+        length = np.linalg.norm(self.term, axis=0)
+        unique = residuals(self.term / length, unit_columns(self.others), _TOLERANCE)
+        return np.linalg.pinv(unique) / length[:, None]
+
+    def beyond(self, columns: Array) -> "TermData":
+        """Add columns to the others, and keep what they leave of the term."""
+        others = np.c_[self.others, columns]
+        unique = residuals(unit_columns(self.term), unit_columns(others), _TOLERANCE)
+        basis, sizes, _ = np.linalg.svd(unique, full_matrices=False)
+        is_left = sizes > _TOLERANCE
+        term = self.term if is_left.all() else basis[:, is_left]
+        return replace(self, term=term, others=others)
+
+
+def _as_labels(term: Array, template: Labels) -> Labels:
+    """Describe a term's values as labels, which tells how they can be exchanged."""
+    distinct, y = np.unique(term, axis=0, return_inverse=True)
+    if len(distinct) <= term.shape[1] + 1:
+        return replace(template, y=y.ravel(), classes=list(range(len(distinct))))
+    centred = term - term.mean(axis=0)
+    return replace(template, y=np.linalg.svd(centred, False)[0][:, 0], classes=[])
+
+
+def _between(X: Array, member: Array) -> Array:
+    """Give the combinations of the columns that are constant within groups."""
+    unit = unit_columns(X)
+    _, sizes, directions = np.linalg.svd(residuals(unit, member), full_matrices=False)
+    return unit @ directions[sizes < _TOLERANCE].T
+
+
+def _on_means(trials: TermData, member: Array, kind: ExchangeName) -> TermData:
+    """Replace the trials by their groups' means."""
+    sizes = member.sum(axis=0)
+    mean, others = (member / sizes).T, unit_columns(trials.others)
+    # A term that varies within groups is held constant by its slope there.
+    u, spread, v = np.linalg.svd(residuals(others, member), full_matrices=False)
+    varies = spread >= _TOLERANCE
+    slopes = (v[varies].T / spread[varies]) @ (u[:, varies].T @ trials.data)
+    data, term = mean @ trials.data - mean @ others @ slopes, mean @ trials.term
+    sequence = trials.labels.sequence
+    order = None if sequence is None else mean @ sequence
+    labels = Labels(trials.labels.y, [], np.arange(len(mean)), sequence=order)
+    relabelling = trials.relabelling and exchange_for(_as_labels(term, labels), kind)
+    return TermData(
+        data, term, mean @ others @ v[~varies].T, labels, relabelling, sizes
+    )
+
+
+def _groups_differ(data: Array, X: Array, member: Array) -> bool:
+    """Tell whether the groups' levels differ beyond the model, over all points."""
+    model, full = (orth(unit_columns(m), _TOLERANCE) for m in (X, np.c_[X, member]))
+    left = data - model @ (model.T @ data)
+    total = np.einsum("np,np->p", left, left)
+    share = np.mean(np.square(full.T @ left).sum(axis=0) / total.clip(1e-300))
+    dofs = np.array([full.shape[1] - model.shape[1], len(X) - full.shape[1]])
+    n_points = min(data.shape[1], _MAX_INDEPENDENT_POINTS)
+    return bool(stats.beta.sf(share, *dofs * n_points / 2) < 0.01)
+
+
+def prepare_term(
+    data: Array, predictors: Predictors, name: str, labels: Labels, kind: ExchangeName
+) -> tuple[TermData, TermData]:
+    """Give what a term is estimated on, and what it is tested on."""
+    X, columns = predictors.matrix, predictors.terms[name]
+    term, others = X[:, columns], np.delete(X, columns, axis=1)
+    relabelling = exchange_for(_as_labels(term, labels), kind) if np.ptp(term) else None
+    fitted = tested = trials = TermData(data, term, others, labels, relabelling)
+    hidden = 0
+    if labels.groups is not None:
+        member = np.eye(labels.groups.max() + 1)[labels.groups]
+        between = _between(X, member)
+        # The groups' intercepts must leave the formula what is constant within groups.
+        offsets = residuals(member, between)
+        offsets[:, np.linalg.norm(offsets, axis=0) < _TOLERANCE] = 0
+        fitted = tested = replace(trials, others=np.c_[others, offsets])
+        if relabelling is None:
+            is_blocked, has_many = between.shape[1] > 1, member.shape[1] >= FLIPPABLE
+            if is_blocked or has_many or _groups_differ(data, X, member):
+                note = f"The {name} was tested on the groups' means."
+                tested = replace(_on_means(trials, member, kind), note=note)
+        elif relabelling.blocks:
+            fitted = tested = _on_means(trials, member, kind)
+        else:
+            tested = trials.beyond(member)
+            hidden = len(columns) - tested.term.shape[1]
+    if len(columns) > 1:
+        # Without an intercept, a factor has a column for every level's mean.
+        contrasts = fitted.beyond(np.ones(len(fitted.data)))
+        if contrasts.term.shape[1] < len(columns):
+            note = f"The test of {name} was of whether the signal varies with it."
+            tested = replace(tested if hidden else contrasts, note=note)
+            hidden -= 1
+    n_columns = np.linalg.matrix_rank(unit_columns(np.c_[tested.term, tested.others]))
+    if not tested.term.size or len(tested.data) <= n_columns:
+        raise ValueError(
+            f"The groups are too few, or have too few trials, to estimate {name!r} "
+            "beside the other terms. Leave out groups=."
+        )
+    return fitted, replace(tested, is_partial=hidden > 0)
