@@ -30,6 +30,7 @@ from ..results.codec import storable
 from ..results.entry_point import entry_point
 from ..results.fields import result_class
 from .fields import decoding_fields
+from .recentring import Recentring
 from .recordings import aligner, read_recordings
 from .result import Decoding
 from .whole_epoch import decode_with, read_estimator
@@ -69,6 +70,12 @@ class AcrossDecoding(Decoding):
             text += (
                 " Each recording was first centred, scaled and partly whitened, "
                 "without its labels."
+            )
+        if self.settings.get("corrected_ratios"):
+            text += (
+                " As the recordings differed in their ratio of the classes, each was "
+                "then shifted by the training recordings' class means, to the centre "
+                "that it would have had with the overall ratio."
             )
         return f"{text} {super()._methods_text()}"
 
@@ -129,9 +136,12 @@ def _test_recording(
     number: int,
     labels: Labels,
     prediction: Prediction,
+    is_matched: bool,
 ) -> Decoding:
     """Test one recording's prediction, which the other recordings' model has made."""
-    others = problem.labels.among(np.asarray(problem.labels.recordings) != number)
+    is_own = np.asarray(problem.labels.recordings) == number
+    others = problem.labels.among(~is_own)
+    labels = labels.among(prediction.test - is_own.argmax())
     with warnings.catch_warnings(action="ignore"):  # the overall analysis gave them
         design = Design(
             replace(others, groups=None, recordings=None),
@@ -142,6 +152,8 @@ def _test_recording(
             exchange=resampling.exchange,
         )
         permutations = Permutations.of(design, resampling.n_permutations)
+        if is_matched and not labels.classes:  # classes come with matched trials only
+            permutations = permutations.matched() or permutations
         predictions = [replace(prediction, test=np.arange(len(labels.y)))]
         null = np.empty(0)
         for batch in chunks(permutations.n, 2**20 / len(labels.y)):
@@ -191,7 +203,8 @@ def decode_across(
         As in :func:`decode`.
     align : bool
         Whether each recording is first centred, scaled and partly whitened, from all
-        its own trials and without their labels.
+        its own trials and without their labels. A recording with another ratio of the
+        classes has another mean, which is then allowed for from its class counts.
     %(conditions picks tmin tmax)s
     groups : None | str
         A metadata column of blocks or runs, within which labels are permuted.
@@ -226,14 +239,24 @@ def decode_across(
         align,
     )
     labels, resampling = problem.labels, Resampling.of(call)
-    fields, predictions, _ = decode_with(
-        model, problem, resampling, labels.recordings, has_unit=not align
+    recentring = Recentring.of(labels) if align else None
+    fields, predictions, design = decode_with(
+        model,
+        problem,
+        resampling,
+        labels.recordings,
+        has_unit=not align,
+        recentring=recentring,
     )
+    if recentring is not None:
+        fields["settings"]["corrected_ratios"] = True
     if scoring == "roc_auc":  # which stands for another score in a named regression
         resampling = replace(resampling, scoring=fields["scoring"])
-    results = {}
+    results, is_matched = {}, design.matching is not None
     for i, (name, tested) in enumerate(by_name.items()):
-        results[name] = _test_recording(problem, resampling, i, tested, predictions[i])
+        results[name] = _test_recording(
+            problem, resampling, i, tested, predictions[i], is_matched
+        )
         results[name].settings |= {"held_out": name}
-    fields["epoch_index"] = np.concatenate([tested.rows for tested in by_name.values()])
+    fields["epoch_index"] = np.concatenate([r.epoch_index for r in results.values()])
     return AcrossDecoding(info=problem.trials.info, results=results, **fields)

@@ -15,7 +15,6 @@ from ..core.problem import Problem
 from ..core.runner import ModelTags, Prediction, Runner
 from ..resampling.confounds import Removal
 from ..resampling.permutations import Permutations
-from ..resampling.spread import warn_of_spread
 from .fold_loop import FoldLoop, Totals
 from .model import Deconfounded, Features, Model
 
@@ -73,7 +72,6 @@ def run(
     """
     design, tags, n = permutations.design, model.tags, len(neighbourhoods)
     is_whole_epoch = isinstance(neighbourhoods, WholeEpoch)
-    warn_of_spread(problem, design, tags)
     removal = None if tags.removes_confounds else design.removal
     leave_one_out = (
         tags.leave_one_out

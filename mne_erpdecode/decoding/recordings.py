@@ -19,7 +19,7 @@ from ..core.selection import Selection, Target
 from ..core.transfer import check_axes
 from ..core.trials import Trials, channel_types, type_scales
 from ..core.units import typical_sizes, warn_if_rescaled
-from ..resampling.relabelling import combine
+from ..resampling.cells import combine
 
 #: The share of a recording's mean variance that is added before it is whitened.
 _SHRINKAGE = 0.5

@@ -35,12 +35,14 @@ from ..resampling.confounds import Removal
 from ..resampling.design import Design
 from ..resampling.estimators import fitted, seeded_clone
 from ..resampling.options import Resampling
+from ..resampling.spread import allow_for_spread
 from ..results.entry_point import entry_point
 from .driver import run
 from .epoch_model import EpochModel
 from .fields import decoding_fields
 from .model import Model
 from .named_model import NamedModel, target_of_name
+from .recentring import Recentred, Recentring
 from .result import Decoding
 from .window_model import BuiltIn
 
@@ -58,17 +60,28 @@ class Validation(NamedTuple):
 def decode_epochs(problem: Problem, resampling: Resampling, model: Model) -> Validation:
     """Cross-validate a model of whole epochs, and test its score."""
     permutations = resampling.plan(problem, model.tags.ignores_class_priors)
+    permutations = allow_for_spread(problem, permutations, model.tags)
     outcome = run(problem, permutations, model, WholeEpoch(), n_jobs=resampling.n_jobs)
     fields = decoding_fields(permutations, outcome.predictions, outcome.scores[1:, 0])
     return Validation(fields, outcome.predictions, permutations.design)
 
 
-def without_confounds(problem: Problem) -> Trials:
-    """Remove any confounds from all training trials, for the final model."""
-    trials = problem.trials
-    if (removal := Removal.of(problem.labels)) is None:
-        return trials
-    return replace(trials, data=removal(trials.data, np.arange(len(trials))))
+def without_confounds(
+    problem: Problem, within_classes: bool = False
+) -> tuple[Trials, Trials]:
+    """Give the training and any test trials, less what confounds explain in training.
+
+    Fitting ``within_classes`` leaves the classes' amplitudes unbiased. It uses the
+    labels, so such trials suit a description, but no permutation test.
+    """
+    trials, test_set = problem.trials, problem.test_set
+    known, new = trials.data, trials.data[:0] if test_set is None else test_set.data
+    if removal := Removal.of(problem.labels, problem.test_labels):
+        if within_classes:
+            removal = removal.within_classes(problem.labels)
+        fold = np.arange(len(known)), len(known) + np.arange(len(new))
+        known, new = removal.with_test_rows().from_both(fold, known, new)
+    return replace(trials, data=known), replace(trials, data=new)
 
 
 def name_classes(estimator: Fitted, labels: Labels) -> Fitted:
@@ -101,6 +114,7 @@ def decode_with(
     groups: Array | None,
     scale: bool = True,
     has_unit: bool = True,
+    recentring: Recentring | None = None,
 ) -> Validation:
     """Cross-validate any estimator, and add its final fit or its pattern to the fields.
 
@@ -114,11 +128,17 @@ def decode_with(
             resampling = replace(resampling, scoring="fisher_z")
     else:
         epoch_model = EpochModel.of(model, problem, groups, scale)
+    if recentring is not None:
+        epoch_model = Recentred(epoch_model, recentring)
     fields, predictions, _ = validation = decode_epochs(
         problem, resampling, epoch_model
     )
     if isinstance(model, TrialClassifier):
-        final = fitted(model, without_confounds(problem), labels.y, groups)
+        known = without_confounds(problem)[0]
+        if recentring is not None:
+            offsets = recentring.offsets(known.data, labels.y, np.arange(len(known)))
+            known = replace(known, data=known.data + offsets)
+        final = fitted(model, known, labels.y, groups)
         final._is_rescaled = not has_unit
         fields["estimator"] = name_classes(final, labels)
     elif all(p.extra is not None for p in predictions):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import mne
 import numpy as np
 
@@ -13,7 +11,6 @@ from ..core.docs import fill_doc
 from ..core.priors import Priors, in_class_order
 from ..core.problem import Problem
 from ..core.selection import Selection
-from ..core.trials import Trials
 from ..core.types import (
     CV,
     Conditions,
@@ -25,24 +22,12 @@ from ..core.types import (
     Verbose,
 )
 from ..decoding.epoch_model import EpochModel
-from ..decoding.whole_epoch import decode_epochs, name_classes
-from ..resampling.confounds import Removal
+from ..decoding.whole_epoch import decode_epochs, name_classes, without_confounds
 from ..resampling.options import Resampling
 from ..results.entry_point import entry_point
 from .basis import Boundary
 from .classifier import OPTIONS, Gamma, LMMClassifier
 from .result import LMMDecoding
-
-
-def _without_confounds(problem: Problem) -> tuple[Trials, Trials]:
-    """Give the training and test trials, less what confounds explain in training."""
-    trials, test_set = problem.trials, problem.test_set
-    known, new = trials.data, trials.data[:0] if test_set is None else test_set.data
-    if removal := Removal.of(problem.labels, problem.test_labels):
-        removal = removal.with_test_rows()
-        fold = np.arange(len(known)), len(known) + np.arange(len(new))
-        known, new = removal.from_both(fold, known, new)
-    return replace(trials, data=known), replace(trials, data=new)
 
 
 @entry_point
@@ -103,7 +88,8 @@ def decode_lmm(
     """
     call = Call(decode_lmm, locals())
     problem = Problem.read(epochs, Selection.of(call))
-    (trials, test_trials), labels = _without_confounds(problem), problem.labels
+    trials, test_trials = without_confounds(problem, within_classes=True)
+    labels = problem.labels
     model = call.build(
         LMMClassifier,
         priors=in_class_order(priors, labels.classes, "priors"),

@@ -217,7 +217,7 @@ def decode_microstates(
     n_average = check_int("n_average", n_average)
     estimator = call.build(MicrostateClassifier, n_average=n_average)
     problem = Problem.read(epochs, Selection.of(call))
-    trials, labels = without_confounds(problem), problem.labels
+    trials, labels = without_confounds(problem)[0], problem.labels
     estimator._warn_unused()
     permuter = exchange_for(labels, exchange)
     # The design must ignore n_average, as the runner averages only the test trials.

@@ -9,8 +9,8 @@ from scipy import sparse
 from ..core.checks import Array, check_int
 from ..core.labels import Labels
 from ..core.runner import Exemplars
+from .cells import combine
 from .folds import averaging_sets
-from .relabelling import combine
 
 AverageSize = int | Literal["groups"]
 

@@ -7,8 +7,8 @@ from sklearn.utils.validation import has_fit_parameter
 
 from ..core.checks import Array
 from ..core.types import Estimator
+from .cells import combine
 from .folds import Folds
-from .relabelling import combine
 
 
 def rank_within(cells: Array) -> Array:
@@ -119,6 +119,7 @@ class Balancing:
     by_group: bool  #: whether it is their group averages that count
     blocks: Array | None  #: each trial's group, if each group holds one label
     trims_training: bool = False  #: whether training sets are trimmed to one ratio
+    trims_to_equal: bool = False  #: whether that ratio is 1, even unless ``equal``
     max_per_class: int | None = None  #: applies only if there are ``blocks``
 
     def keep_mask(
@@ -148,7 +149,8 @@ class Balancing:
         if not self.trims_training:
             return folds
         rng = np.random.default_rng([self.seed, 4, repeat])
-        return trim_training(y, self.n_classes, folds, self.blocks, self.equal, rng)
+        equal = self.equal or self.trims_to_equal
+        return trim_training(y, self.n_classes, folds, self.blocks, equal, rng)
 
 
 def fixed_priors(y: Array, equal: bool) -> Array:

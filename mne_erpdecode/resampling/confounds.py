@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import Ridge
 
@@ -12,37 +13,31 @@ from ..core.checks import Array, warn
 from ..core.labels import Labels
 from ..core.runner import Fold, Prediction
 from ..exceptions import ValidityWarning
+from .cells import cell_means, centred_targets
+from .coding import regressors
 from .estimators import predict_with
 from .repeat import Repeat
 from .scores import Scorer
-from .strata import centred_targets, is_discrete
 
-_KNOTS = np.array([0.05, 0.275, 0.5, 0.725, 0.95])
 #: Confounds that explain more of the labels' variance than this get a warning.
 _MAX_EXPLAINED = 0.8
-
-
-def _regressors(values: pd.Series) -> Array:
-    """Give a column for each category, or a natural cubic spline of a number."""
-    if is_discrete(values):
-        return pd.get_dummies(values.astype(str), drop_first=True).to_numpy(float)
-    x = values.to_numpy(float)
-    x = (x - x.mean()) / x.std()
-    knots = np.unique(np.quantile(x, _KNOTS if len(x) >= 50 else _KNOTS[::2]))
-    if len(knots) < 3:
-        return x[:, None]
-    cubes = (x[:, None] - knots).clip(0) ** 3
-    bends = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
-    return np.c_[x, bends[:, :-1] - bends[:, -1:]]
+#: Groups or classes are alike if they hold less than this share of a variance.
+_NEGLIGIBLE = 0.05
 
 
 @dataclass(frozen=True)
 class Removal:
-    """The confounds as columns of a regression, for training and for test trials."""
+    """The confounds as columns of a regression, for training and for test trials.
+
+    A decoder's slopes ignore the labels. Their errors are then independent of what the
+    model learns, so they cannot mark the test trials' classes.
+    """
 
     names: list[str]
     basis: Array
     test_basis: Array
+    #: Numberings of the trials, such as their groups, within which slopes are fitted.
+    within: tuple[Array, ...] = ()
 
     @classmethod
     def of(cls, labels: Labels, test_labels: Labels | None = None) -> "Removal | None":
@@ -54,7 +49,7 @@ class Removal:
         for name, column in labels.confounds.items():
             if isinstance(column.dtype, pd.CategoricalDtype):
                 table[name] = table[name].astype("category")
-        basis = np.hstack([_regressors(column) for _, column in table.items()])
+        basis = np.hstack([regressors(column) for _, column in table.items()])
         names = list(map(str, table))
         if not 0 < basis.shape[1] <= n / 3:
             raise ValueError(
@@ -63,7 +58,23 @@ class Removal:
                 "categories, or give a number in their place."
             )
         basis = (basis - basis.mean(axis=0)) / basis.std(axis=0).clip(1e-12)
-        return cls(names, basis[:n], basis[n:] if test_labels else basis)
+        if labels.recordings is not None:
+            # Each is scored on its own, and aligning has removed its mean already.
+            basis = (basis - cell_means(basis, labels.recordings)).round(12)
+        within: tuple[Array, ...] = ()
+        if labels.groups is not None:
+            # Offsets of groups would distort the slopes. But if the groups differ in
+            # their labels, fitting within them no longer ignores the labels.
+            values = centred_targets(labels)
+            between = (cell_means(values, labels.groups) ** 2).sum()
+            if between < _NEGLIGIBLE * (values**2).sum():
+                within = (labels.groups,)
+        return cls(names, basis[:n], basis[n:] if test_labels else basis, within)
+
+    def within_classes(self, labels: Labels) -> "Removal":
+        """Give the removal that leaves differences between class means unbiased."""
+        groups = () if labels.groups is None else (labels.groups,)
+        return replace(self, within=(*groups, labels.y))
 
     def with_test_rows(self) -> "Removal":
         """Give the same removal, with the test trials numbered after the others."""
@@ -73,7 +84,23 @@ class Removal:
         """Give the map from training trials to slopes, and both bases, centred."""
         centre = self.basis[train].mean(axis=0)
         basis = self.basis - centre
-        return np.linalg.pinv(basis[train], 1e-8), basis, self.test_basis - centre
+        weights = np.linalg.pinv(basis[train], 1e-8)
+        if self.within and weights.any():
+            directions = self._directions(linalg.orth(basis[train], 1e-8), train)
+            weights = np.linalg.pinv(directions.T @ basis[train], 1e-8) @ directions.T
+        return weights, basis, self.test_basis - centre
+
+    def _directions(self, columns: Array, train: Array) -> Array:
+        """Keep the part of orthonormal columns that varies within groups or classes.
+
+        What hardly does, such as the length of a word that is a class, is kept whole.
+        """
+        inside = columns
+        for _ in range(1 if len(self.within) == 1 else 10):  # crossed ones take turns
+            for cells in self.within:
+                inside = inside - cell_means(inside, cells[train])
+        shares, axes = np.linalg.eigh(inside.T @ inside)
+        return np.where(shares > _NEGLIGIBLE, inside @ axes, columns @ axes)
 
     def __call__(self, data: Array, train: Array) -> Array:
         """Remove from (trials, ...) data what the confounds explain in ``train``."""

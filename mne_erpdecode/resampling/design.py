@@ -1,6 +1,7 @@
 """The design: which trials train and test each model."""
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import replace
 from itertools import islice
 
@@ -16,6 +17,7 @@ from .confounds import Removal
 from .fold_source import FoldSource, Transfer
 from .folds import Folds
 from .leaks import warn_about_leaks
+from .matching import Matching
 from .records import DesignRecord
 from .relabelling import exchange_for
 from .repeat import Repeat
@@ -53,6 +55,8 @@ class Design:
         self.removal = Removal.of(labels, test_labels)
         if self.removal is not None:
             self.removal.warn_if_labels(labels)
+        #: Set by ``matched``, for a model that could still find the confounds.
+        self.matching: Matching | None = None
         blocks = self.exchange.groups if self.exchange.blocks else None
 
         weighted = self.n_classes > 0 and not stratify and blocks is None
@@ -82,6 +86,8 @@ class Design:
         self.balancing = replace(
             dropping, trims_training=self._needs_trimming(first, tests, equal)
         )
+        if not self.balancing.trims_training and self._biases_accuracy(first, tests):
+            self.balancing = replace(dropping, trims_training=True, trims_to_equal=True)
         #: Whether balancing leaves any trial out.
         self.drops_trials = equal and bool(
             sum(map(len, tests)) < sum(map(len, first.tests))
@@ -93,6 +99,7 @@ class Design:
             self.repeat(y, folds, number, self.balancing, strict=True)
             for number, folds in enumerate(self.drawn_folds)
         ]
+        self._unmatched = self.observed[0]  # in which the confounds alone are scored
         self.chance = self._chance(ignores_class_priors)
 
     @property
@@ -124,6 +131,30 @@ class Design:
             sum(map(len, r.held_out)) if r.pooled else max(map(len, r.held_out))
             for r in self.observed
         )
+
+    def matched(self) -> "Design | None":
+        """Give the design whose tests are free of the confounds, if there is one."""
+        assert self.removal is not None
+        matching = Matching(self.exchange, self.removal.test_basis)
+        if not matching.is_possible or not (
+            self.n_classes or self.scorer.name == "fisher_z"
+        ):
+            return None
+        design = copy(self)
+        design.matching = matching
+
+        def observed() -> list[Repeat]:
+            return [
+                design.repeat(self.test_labels.y, folds, i, design.balancing, False)
+                for i, folds in enumerate(self.drawn_folds)
+            ]
+
+        first, equal = self.drawn_folds[0], self.balancing.equal
+        if self._needs_trimming(first, observed()[0].folds.tests, equal):
+            design.balancing = replace(self.balancing, trims_training=True)
+        design.observed = observed()
+        is_scored = all(any(map(len, r.folds.tests)) for r in design.observed)
+        return design if is_scored else None
 
     def scores_of(self, predictions: Iterable[Prediction]) -> tuple[float, Array]:
         """Score all repeats' predictions for the true labels: in all, and by fold."""
@@ -174,6 +205,22 @@ class Design:
         is_biased = self.exchange.blocks and sizes_matter
         return is_biased or self._must_pool(self.labels.y, tests)
 
+    def _biases_accuracy(self, first: Folds, tests: list[Array]) -> bool:
+        """Tell whether equal classes in uneven folds would put noise below chance.
+
+        The class that is commoner in training is then rarer in the test.
+        """
+        y, k = self.labels.y, self.n_classes
+        if self.scorer.name != "accuracy" or self.priors is not None:
+            return False
+        if self.has_test_set or first.tests_single_trials:
+            return False
+        counts = np.array([np.bincount(y[test], minlength=k) for test in tests])
+        are_uneven = bool(np.ptp(counts, axis=1).any())
+        if self.cv.shuffles and not np.ptp(np.bincount(y[self.is_kept])):
+            return are_uneven or not self.cv.stratifies  # later repeats can be uneven
+        return are_uneven and not np.ptp(counts.sum(axis=0))
+
     def _must_pool(self, y: Array, tests: list[Array]) -> bool:
         """Tell whether some test set cannot be scored on its own."""
         tests, k = [test for test in tests if len(test)], self.n_classes
@@ -192,8 +239,12 @@ class Design:
         number: int,
         balancing: Balancing,
         strict: bool,
+        source: Array | None = None,
     ) -> Repeat:
-        """Balance and average the folds of one repeat, under any test labels."""
+        """Balance and average the folds of one repeat, under any test labels.
+
+        ``source`` is the relabelling that gave them, unless they are the true ones.
+        """
         y = self.labels.y if self.has_test_set else y_test
         groups, test_groups = self.labels.groups, self.test_labels.groups
         keep = balancing.keep_mask(y_test, test_groups, drawn.tests, number)
@@ -202,6 +253,11 @@ class Design:
             folds = Folds([np.flatnonzero(keep)], [np.flatnonzero(train)], keep)
         else:
             folds = balancing.folds(y, drawn, keep, number)
+        if self.matching is not None:
+            source = np.arange(len(y_test)) if source is None else source
+            rng = np.random.default_rng([self.seed, 8, number])
+            folds = folds.tested_on(self.matching.is_tested(source, rng))
+            y_test = self.matching.targets(source)
         averages = None
         if self.averaging is not None:
             rng = np.random.default_rng([self.seed, 3, number])
@@ -268,7 +324,7 @@ class Design:
             settings["n_test_used"] = self.test_labels.counts(tests)
         if self.removal is not None:
             equal = self.scorer.ignores_class_sizes or self.balancing.equal
-            score = self.removal.score(self.observed[0], self.scorer, equal)
+            score = self.removal.score(self._unmatched, self.scorer, equal)
             settings["confound_score"] = score
         return settings
 
@@ -293,6 +349,9 @@ class Design:
         if self.has_test_set:
             record["n_test_trials"] = len(tests)
             record["n_test_used"] = None if tests.all() else int(tests.sum())
+        if self.matching is not None:
+            tested = np.unique(np.concatenate(self.folds.tests))
+            record["n_matched"] = len(tested) if self.n_classes else None
         if self.priors is not None:
             unequal = np.ptp(self.priors)
             record["balancing"] = "fixed weights" if unequal else "equal weights"

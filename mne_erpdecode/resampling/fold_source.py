@@ -13,6 +13,13 @@ from ..core.types import CV, Splitter
 from .folds import Folds, ShuffledGroupKFold
 from .records import FoldsRecord, Scheme, Unit
 
+_STRATIFIED = (
+    model_selection.StratifiedKFold,
+    model_selection.RepeatedStratifiedKFold,
+    model_selection.StratifiedShuffleSplit,
+    model_selection.StratifiedGroupKFold,
+)
+
 
 class FoldSource:
     """Draws the folds of each repeat, as ``cv`` asks."""
@@ -48,6 +55,8 @@ class FoldSource:
             self._scheme = "k-fold" if self.ignores_labels else "stratified k-fold"
         #: Whether each repeat gets other folds.
         self.shuffles = is_unseeded(self._cv)
+        #: Whether the folds are known to aim at one ratio of the classes.
+        self.stratifies = isinstance(self._cv, _STRATIFIED)
 
     def __call__(self, repeat: int) -> Folds:
         """Split the trials."""
@@ -75,7 +84,7 @@ class FoldSource:
 class Transfer:
     """In place of folds: all of one set of trials train, and all of another test."""
 
-    ignores_labels, shuffles = False, False
+    ignores_labels, shuffles, stratifies = False, False, False
 
     def __init__(self, labels: Labels, test_labels: Labels) -> None:
         self.labels, self._n_test = labels, len(test_labels.y)

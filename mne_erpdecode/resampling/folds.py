@@ -96,6 +96,11 @@ class Folds(Sequence[Fold]):
         """Give the same test sets with other training sets."""
         return Folds(self.tests, list(trains), self._usable)
 
+    def tested_on(self, keep: Array) -> "Folds":
+        """Give the same training sets, and test only where ``keep`` is True."""
+        tests = [test[keep[test]] for test in self.tests]
+        return Folds(tests, [train for train, _ in self], self._usable)
+
     def permuted(self, source: Array) -> "Folds":
         """Give trial i the role that trial ``source[i]`` has in every fold."""
 

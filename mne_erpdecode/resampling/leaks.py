@@ -9,6 +9,12 @@ from ..core.labels import Labels
 from ..core.overlap import BORDER_SHARE
 from ..core.runner import Fold
 from ..exceptions import ValidityWarning
+from .cells import cell_means, centred_targets
+from .relabelling import Exchange
+from .serial import drifts
+
+#: The share of test trials with a neighbour in training, beyond which drift matters.
+_MAX_NEIGHBOURS = 0.25
 
 
 def _count_linked(pairs: Array, folds: Sequence[Fold], n: int) -> int:
@@ -54,5 +60,38 @@ def warn_about_leaks(labels: Labels, folds: Sequence[Fold]) -> None:
             "time. If neighbouring epochs tend to share their label, or to alternate, "
             "that inflates the score. Shorten the epochs, or pass groups= (runs, "
             "blocks or stretches of the recording) to hold neighbours out together.",
+            ValidityWarning,
+        )
+
+
+def warn_of_drift(data: Array, exchange: Exchange, folds: Sequence[Fold]) -> None:
+    """Warn if a model can recognise a trial's neighbours, and they share its label."""
+    if not exchange.labels_change_slowly:
+        return
+    labels, n = exchange.labels, len(data)
+    n_tested = sum(
+        len(set(exchange.groups[test])) if exchange.blocks else len(test)
+        for _, test in folds
+    )
+    if _count_linked(exchange.neighbours(), folds, n) <= _MAX_NEIGHBOURS * n_tested:
+        return
+    order = np.argsort(labels.rows if labels.sequence is None else labels.sequence)
+    groups = 0 * exchange.groups if exchange.blocks else exchange.groups
+
+    def residuals(values: Array) -> Array:
+        targets = centred_targets(labels)
+        values, targets = (x - cell_means(x, groups) for x in (values, targets))
+        return (values - targets @ np.linalg.lstsq(targets, values)[0])[order]
+
+    samples = data.reshape(n, -1)
+    amplitudes = data.reshape(n, data.shape[1], -1).std(axis=2)
+    some_samples = samples[:, :: 1 + samples.shape[1] // 2000]
+    if drifts(residuals(some_samples)) or drifts(residuals(amplitudes)):
+        warn(
+            "The labels change slowly and the data drift, so a test trial resembles "
+            "its neighbours in training, which share its label. The result can then "
+            "exceed chance without an effect, also in a test over subjects. Pass "
+            "groups= with runs that each hold every label, to hold neighbours out "
+            "together, or compare a decoder with permutations from exchange='shift'.",
             ValidityWarning,
         )

@@ -23,6 +23,7 @@ from ..stats.corrections import (
 )
 from .averaging import AverageSize
 from .design import Design
+from .leaks import warn_of_drift
 from .permutations import Permutations
 
 
@@ -82,6 +83,8 @@ class Resampling(ArgumentGroup):
             unused("where nothing is drawn at random", "n_repeats")
         if not self.n_permutations:
             unused("without n_permutations", "exchange", "correction", "alpha")
+            if not design.has_test_set:  # permutations have a warning of their own
+                warn_of_drift(problem.trials.data, design.exchange, design.folds)
         warn_if_too_few_permutations(self.n_permutations, self.alpha)
         return Permutations.of(design, self.n_permutations, self.alpha)
 

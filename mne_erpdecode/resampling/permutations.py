@@ -16,9 +16,10 @@ import numpy as np
 from ..core.checks import Array, warn
 from ..exceptions import ValidityWarning
 from .balancing import Balancing
+from .cells import combine
 from .design import Design
 from .folds import Folds
-from .relabelling import Shift, combine
+from .relabelling import Shift
 from .repeat import Repeat
 
 
@@ -65,6 +66,14 @@ class Permutations:
             )
         return cls(design, n, _balancing(design), cells, moves_folds, shared)
 
+    def matched(self) -> "Permutations | None":
+        """Give the same relabellings for ``Design.matched``."""
+        if (design := self.design.matched()) is None:
+            return None
+        trims = design.balancing.trims_training
+        balancing = replace(self.balancing, trims_training=trims)
+        return replace(self, design=design, balancing=balancing, shared=False)
+
     @property
     def smallest_p(self) -> float:
         """The p-value that a huge effect can be expected to get."""
@@ -77,13 +86,14 @@ class Permutations:
         """Yield the repeats of these permutations: all as one if shared, or in turn."""
         design = self.design
         if not self.shared:
-            for y, drawn in map(self._relabel, indices):
+            for source, drawn in map(self._relabel, indices):
+                y = design.test_labels.y[source]
                 yield [
-                    design.repeat(y, folds, number, self.balancing, strict=False)
+                    design.repeat(y, folds, number, self.balancing, False, source)
                     for number, folds in enumerate(drawn)
                 ]
             return
-        Y = np.array([self._relabel(index)[0] for index in indices])
+        Y = design.test_labels.y[np.array([self._relabel(i)[0] for i in indices])]
         if len(Y) > 1 and 0 < design.n_classes < 128:
             Y = Y.astype(np.int8)
         yield [
@@ -102,7 +112,7 @@ class Permutations:
             if self._surely_trainable(y) or all(
                 folds.trainable(y, design.n_classes) for folds in drawn
             ):
-                return y, drawn
+                return source, drawn
         raise ValueError(
             "Shuffled labels keep leaving a training fold without a class. Use "
             "stratified folds, or more groups."

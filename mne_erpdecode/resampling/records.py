@@ -5,7 +5,7 @@ is renamed or given another meaning needs a migration. A text may print a count,
 but not compute with it: a study's report puts a range in its place.
 """
 
-from typing import Literal, TypeAlias, TypedDict
+from typing import Literal, NotRequired, TypeAlias, TypedDict
 
 Scheme: TypeAlias = Literal[
     "k-fold",
@@ -46,6 +46,9 @@ class DesignRecord(FoldsRecord):
     #: Likewise for a separate test set.
     n_test_trials: int | None
     n_test_used: int | None
+    #: Only if scoring allowed for the confounds: how many trials were tested, or None
+    #: for a regression, whose target was adjusted instead.
+    n_matched: NotRequired[int | None]
 
 
 class ExchangeRecord(TypedDict):

@@ -17,30 +17,19 @@ from ..core.checks import Array, check_option, warn
 from ..core.labels import Labels
 from ..core.types import ExchangeName
 from ..exceptions import ValidityWarning
+from .cells import cell_means, centred_targets, combine, sum_of_squares
+from .coding import regressors
+from .propensity import Propensity
 from .records import ExchangeRecord, Unit
-from .serial import changes_slowly
-from .strata import Strata, centred_targets
+from .serial import changes_slowly, ends_differ
 
 #: Groups count as blocks if less of the labels' variance than this lies inside them.
 _MAX_BLOCK_VARIANCE = {"classes": 0.25, "regression": 0.05}
 _LOG_ENOUGH_LABELLINGS = np.log(1000)
 #: Up to so many shifts are drawn without replacement, as repeats would cost power.
 _MAX_LISTED_SHIFTS = 2**12
-
-
-def combine(*numberings: Array) -> Array:
-    """Give each combination of several numberings a number, from 0."""
-    cells = np.zeros(len(numberings[0]), dtype=int)
-    for numbers in numberings:
-        joint = cells * (np.ptp(numbers) + 1) + numbers
-        cells = np.unique(joint, return_inverse=True)[1]
-    return cells
-
-
-def _sum_of_squares(values: Array, cells: Array) -> float:
-    """Sum the squared distances of (items, columns) values from their cell's mean."""
-    sums = np.array([np.bincount(cells, column) for column in values.T])
-    return float((values**2).sum() - (sums**2 / np.bincount(cells)).sum())
+#: Relabellings with confounds are drawn in batches, and kept up to this many values.
+_BATCH, _MAX_KEPT = 50, 2**23
 
 
 def _log_n_orders(cells: Array) -> float:
@@ -63,7 +52,7 @@ class Exchange:
         self.groups = one_group if labels.groups is None else combine(labels.groups)
         values = centred_targets(labels)
         self.sizes = sizes = np.bincount(self.groups)
-        inside = _sum_of_squares(values, self.groups) / max(n - len(sizes), 1)
+        inside = sum_of_squares(values, self.groups) / max(n - len(sizes), 1)
         #: The labels' variance within groups, as a share of all their variance.
         self._within_share = inside / ((values**2).sum() / max(n - 1, 1) or 1)
         limit = _MAX_BLOCK_VARIANCE["classes" if labels.classes else "regression"]
@@ -87,17 +76,21 @@ class Exchange:
             recorded = np.minimum.reduceat(recorded[self._order], self._starts)
         #: The units, cell by cell, in the order in which they were recorded.
         self._time_order = np.lexsort((recorded, self._cells))
-        table = None if self.blocks else labels.confounds
-        self._strata = None if table is None else Strata(labels, table)
-        self._matched_cache: dict[bytes, Array] = {}
+        #: How the labels depend on any confounds, which relabellings then preserve.
+        self.propensity: Propensity | None = None
+        if labels.confounds is not None and self._moves_single_trials:
+            self.propensity = Propensity(labels, labels.confounds, self.groups)
+        self._batches: dict[tuple[int, int, bytes], Array] = {}
+
+    @property
+    def _moves_single_trials(self) -> bool:
+        return not self.blocks
 
     def _matched_cells(self, cells: Array) -> Array:
-        """Divide cells further, so that their trials are alike in the confounds."""
-        if self._strata is None:
+        """Divide cells further, by the categories of any confounds."""
+        if self.propensity is None:
             return cells
-        if (key := cells.tobytes()) not in self._matched_cache:
-            self._matched_cache[key] = self._strata(cells)
-        return self._matched_cache[key]
+        return combine(cells, self.propensity.cells)
 
     def _log_count(self, cells: Array) -> float:
         """Give the logarithm of the number of distinct relabellings."""
@@ -125,16 +118,27 @@ class Exchange:
         cells, free = self.cells(roles), self.cells(roles.clip(max=0))
         if cells is None or free is None:
             return None
+        # With many categories, a fold can have too few trials of each.
+        cells, free = self._matched_cells(cells), self._matched_cells(free)
         log_needed = min(_LOG_ENOUGH_LABELLINGS, self._log_count(free))
         enough = self._log_count(cells) >= log_needed - 1e-9
-        movable = _sum_of_squares(self._values, free)
-        moved = _sum_of_squares(self._values, cells) >= share * movable
+        movable = sum_of_squares(self._values, free)
+        moved = sum_of_squares(self._values, cells) >= share * movable
         return cells if enough and moved else None
 
     def candidates(
         self, seed: int, index: int, cells: Array | None = None
     ) -> Iterator[Array]:
         """Yield relabelling number ``index``, then others in case it cannot be used."""
+        if self.propensity is not None and self.propensity.is_weighted:
+            cells = self._cells if cells is None else cells
+            key = seed, index // _BATCH, cells.tobytes()
+            if (batch := self._batches.get(key)) is None:
+                rng = np.random.default_rng([seed, 7, index // _BATCH])
+                batch = self.propensity.draw(rng, self._matched_cells(cells), _BATCH)
+                if len(self._batches) * batch.size < _MAX_KEPT:
+                    self._batches[key] = batch
+            yield batch[index % _BATCH]
         rng = np.random.default_rng([seed, 1, index])
         while True:
             yield self.draw(rng, cells)
@@ -147,6 +151,8 @@ class Exchange:
     def draw(self, rng: np.random.Generator, cells: Array | None = None) -> Array:
         """Draw a relabelling, within ``cells`` if given."""
         cells = self._matched_cells(self._cells if cells is None else cells)
+        if self.propensity is not None and self.propensity.is_weighted:
+            return self.propensity.draw(rng, cells, 1)[0]
         source = np.empty(len(cells), dtype=int)
         source[np.argsort(cells, kind="stable")] = np.lexsort(
             (rng.random(len(cells)), cells)
@@ -208,9 +214,16 @@ class Exchange:
         return float(np.exp(log_ties - self._log_arrangements()))
 
     def warn_of_limits(
-        self, alpha: float = 0.05, mirrored: bool = True, what: str = "labels"
+        self,
+        alpha: float = 0.05,
+        mirrored: bool = True,
+        what: str = "labels",
+        others: Array | None = None,
     ) -> None:
-        """Warn if a test would have little or no power, or too many false positives."""
+        """Warn if a test would have little or no power, or too many false positives.
+
+        ``others`` are (trials, columns) that it allows for, besides any confounds.
+        """
         units = "groups" if self.blocks else "trials"
         if (floor := self.smallest_p(mirrored)) > alpha * (1 + 1e-9):
             n = round(np.exp(self._log_arrangements()))
@@ -228,20 +241,71 @@ class Exchange:
                 "a group. To test between groups, give each group one label.",
                 ValidityWarning,
             )
+        if not self.labels_change_slowly:
+            return
+        no_trend = (
+            "keep trials that begin and end with the same label, give the trial's "
+            "number as a confound or predictor, or test over subjects who had the "
+            "labels in different orders"
+        )
         if self.ignores_slow_labels():
+            remedy = "Pass exchange='shift'" + (
+                "." if self.blocks else ", or each block of one label as a group."
+            )
+            if self._ends_differ(others):
+                remedy += (
+                    " They also differ between start and end, "
+                    f"so shifts need you to {no_trend}."
+                )
             warn(
                 f"The {what} change slowly: neighbouring {units} are more alike than "
                 "shuffled ones. If the signal drifts too, p-values from free "
-                "permutations are too small. Pass exchange='shift'"
-                + ("." if self.blocks else ", or each block of one label as a group."),
+                f"permutations are too small. {remedy}",
                 ValidityWarning,
             )
+        elif floor <= alpha * (1 + 1e-9) and self._ends_differ(others):
+            warn(
+                f"The {what} change slowly, and differ between the start and the end "
+                "of the recording or its groups. Shifts cannot tell that from a long "
+                f"drift of the signal, which makes p-values too small. To avoid it, "
+                f"{no_trend}.",
+                ValidityWarning,
+            )
+
+    @cached_property
+    def _rings(self) -> list[Array]:
+        return np.split(self._time_order, np.bincount(self._cells).cumsum()[:-1])
+
+    def _ends_differ(self, others: Array | None) -> bool:
+        """Tell whether even shifts would take a long drift for an effect."""
+        values, table = centred_targets(self.labels), self.labels.confounds
+        columns = [] if table is None else [regressors(c) for _, c in table.items()]
+        known = np.column_stack(
+            [*columns, *([] if others is None else [others]), values]
+        )
+        known -= cell_means(known, 0 * self.groups if self.blocks else self.groups)
+        known, values = np.hsplit(known, [-values.shape[1]])
+        values -= known @ np.linalg.lstsq(known, values)[0]
+        if self.blocks:
+            values = cell_means(values, self.groups)[self._order[self._starts]]
+        return ends_differ([values[ring] for ring in self._rings])
+
+    def neighbours(self) -> Array:
+        """Give (pairs, 2) trials of consecutive units that can exchange labels."""
+        order = self._time_order
+        pairs = np.c_[order[:-1], order[1:]][np.diff(self._cells[order]) == 0]
+        return self._order[self._starts[pairs]] if self.blocks else pairs
 
     def _remedy(self, units: str) -> str:
         return f"Add {units}, or test the scores over subjects."
 
     def ignores_slow_labels(self) -> bool:
         """Tell whether the labels change slowly, and these exchanges undo that."""
+        return self.labels_change_slowly
+
+    @cached_property
+    def labels_change_slowly(self) -> bool:
+        """Whether neighbouring units have more similar labels than shuffled ones."""
         order = self._time_order
         values = self.unit_labels if self.labels.classes else self._values
         return changes_slowly(values[order], self._cells[order])
@@ -261,7 +325,7 @@ class Exchange:
             shifted=shifted,
             unit=unit,
             within=nesting,
-            matched=self._strata is not None and not shifted,
+            matched=self.propensity is not None,
             inside_folds=inside_folds and recordings is None,
         )
 
@@ -274,10 +338,7 @@ class Shift(Exchange):
     """
 
     verb = "circularly shifted"
-
-    @cached_property
-    def _rings(self) -> list[Array]:
-        return np.split(self._time_order, np.bincount(self._cells).cumsum()[:-1])
+    _moves_single_trials = False
 
     def cells_inside(self, roles: Array, share: float) -> Array | None:
         """Give the rings, if all units of each have one role."""

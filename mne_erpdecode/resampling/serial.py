@@ -1,4 +1,4 @@
-"""Whether labels change slowly, which makes free permutations too lenient.
+"""Whether labels and data change slowly, which makes tests too lenient.
 
 Drifting noise with autocorrelation a(k) widens the null of a statistic by the sum over
 lags k of a(k) times the labels' autocorrelation. That sum is measured here for a brief
@@ -6,12 +6,18 @@ and for a long drift, and compared with what shuffled labels give.
 """
 
 import numpy as np
+from scipy.signal import lfilter
 
 from ..core.checks import Array
 
 _DECAYS, _N_LAGS = np.array([0.5, 0.9]), 30
 #: Either sum must be among the highest 5 of 1000, as in 1 % of shuffled designs.
 _N_BATCHES, _BATCH, _HIGHEST = 27, 37, 5
+#: Labels are too sensitive to drift if they exceed their shifts by this factor, and by
+#: this many of the shifts' SDs.
+_MAX_FACTOR, _MAX_SDS = 1.15, 1.5
+#: Data drift if the similarity of neighbouring trials is this many standard errors.
+_MIN_T = 3.0
 
 
 def _weighted_similarity(values: Array, cells: Array) -> Array:
@@ -43,3 +49,33 @@ def changes_slowly(values: Array, cells: Array) -> bool:
         if higher.min() >= _HIGHEST:
             return False
     return True
+
+
+def ends_differ(rings: list[Array]) -> bool:
+    """Tell whether a long drift varies more with labels than with their shifts.
+
+    Shifting joins the end of each ring of (units, columns) labels to its start, but the
+    drift does not return to where it began. So labels that differ between the two ends
+    meet more of it than their shifts do.
+    """
+    true = mean = variance = 0.0
+    for ring in rings:
+        n, centred = len(ring), ring - ring.mean(axis=0)
+        shifts = np.unique(np.linspace(0, n - 1, 100).astype(int))
+        shifted = centred[(np.arange(n) - shifts[:, None]) % n]
+        # The drift lasts a fifth of the ring.
+        smoothed = lfilter([2], [1, -np.exp(-5 / n)], shifted, axis=1) - shifted
+        spreads = (shifted * smoothed).sum(axis=(1, 2))
+        true, mean = true + spreads[0], mean + spreads.mean()
+        variance += spreads.var()
+    return bool(true > max(_MAX_FACTOR * mean, mean + _MAX_SDS * np.sqrt(variance)))
+
+
+def drifts(residuals: Array) -> bool:
+    """Tell whether consecutive rows of (trials, features) residuals are alike."""
+    spread = residuals.std(axis=0)
+    scaled = residuals / np.where(spread > 0, spread, np.inf)
+    length = np.linalg.norm(scaled, axis=1)
+    length = np.where(length > 0, length, np.inf)
+    cosines = np.vecdot(scaled[1:], scaled[:-1]) / (length[1:] * length[:-1])
+    return bool(cosines.mean() * np.sqrt(len(cosines)) > _MIN_T * cosines.std())

@@ -1,4 +1,4 @@
-"""Warning when a model can still find the confounds, in the spread of the data.
+"""Allowing for a model that can still find the confounds, in the spread of the data.
 
 Regression removes their effect on the mean alone. A nonlinear model can use the spread
 that is left. So can a linear one, once its output is cut into classes: trials with
@@ -14,6 +14,7 @@ from ..core.problem import Problem
 from ..core.runner import ModelTags
 from ..exceptions import ValidityWarning
 from .design import Design
+from .permutations import Permutations
 
 #: Classes whose SDs differ by a smaller factor score less than about 0.01 above chance.
 _MAX_SD_RATIO = 1.5
@@ -21,36 +22,70 @@ _MAX_SD_RATIO = 1.5
 _ALPHA = 0.001
 
 
-def warn_of_spread(problem: Problem, design: Design, tags: ModelTags) -> None:
-    """Warn if a model could score above chance on what removing confounds leaves."""
-    if design.removal is None:
-        return
-    if not (tags.linear or tags.removes_confounds or tags.removes_confounds_again):
+def allow_for_spread(
+    problem: Problem, permutations: Permutations, tags: ModelTags
+) -> Permutations:
+    """Match the test trials if a model could find the confounds after removal."""
+    design = permutations.design
+    if (reason := _why_confounds_remain(problem, design, tags)) is None:
+        return permutations
+    remedy = "a linear estimator"
+    if design.n_classes:
+        remedy += " of two classes at a time with scoring='roc_auc'"
+    if (matched := permutations.matched()) is None:
+        outcome = "The score can then exceed chance without an effect"
+        if design.exchange.propensity is None:
+            outcome += ", and the p-values can be too small. Use"
+        else:
+            outcome += ". Compare it with null_scores, or use"
+        warn(f"{reason} {outcome} {remedy}.", ValidityWarning)
+        return permutations
+    n_before, n_after = (
+        len(np.unique(np.concatenate(p.design.folds.tests)))
+        for p in (permutations, matched)
+    )
+    if not design.n_classes:
         warn(
-            "Confounds are removed from the mean of the data only, and a nonlinear "
-            "estimator can find them in the spread, or in what the removal leaves. "
-            "Its score can then exceed chance without an effect: compare it with "
-            "null_scores, or use a linear estimator.",
+            f"{reason} To keep noise at chance, predictions are correlated with the "
+            "part of the target that the confounds do not explain. To score the whole "
+            f"target, use {remedy}.",
             ValidityWarning,
         )
-        return
+    elif n_after < n_before:
+        warn(
+            f"{reason} To keep noise at chance, only {n_after} of the {n_before} test "
+            "trials are scored, chosen so that the classes are alike in the confounds. "
+            f"To score them all, use {remedy}.",
+            ValidityWarning,
+        )
+    return matched
+
+
+def _why_confounds_remain(
+    problem: Problem, design: Design, tags: ModelTags
+) -> str | None:
+    """Say how a model could find the confounds after their removal, if it could."""
+    if design.removal is None or tags.removes_confounds:  # it does so from the power
+        return None
+    if not (tags.linear or tags.removes_confounds_again):
+        return (
+            "Confounds are removed from the mean of the data only, and a nonlinear "
+            "estimator can find them in the spread, or in what the removal leaves."
+        )
     n_classes = design.n_classes
-    is_safe = not n_classes or (n_classes == 2 and design.scorer.name == "roc_auc")
-    if is_safe or tags.removes_confounds:  # it removes them from the power
-        return
+    if not n_classes or (n_classes == 2 and design.scorer.name == "roc_auc"):
+        return None
     in_class, removal = np.eye(n_classes), design.removal
     ratio = _sd_ratio(problem.trials.data, removal.basis, in_class[design.labels.y])
     if (test := problem.test_set) is not None and ratio > _MAX_SD_RATIO:
         ratio = _sd_ratio(test.data, removal.test_basis, in_class[test.labels.y])
-    if ratio > _MAX_SD_RATIO:
-        warn(
-            f"The confounds {removal.names} also change the spread of the data, "
-            f"whose SD differs between the classes by a factor of {ratio:.1f} or more. "
-            "Only their effect on the mean is removed, so the score can exceed chance "
-            "without an effect. Compare it with null_scores, or decode two classes at "
-            "a time with scoring='roc_auc'.",
-            ValidityWarning,
-        )
+    if ratio <= _MAX_SD_RATIO:
+        return None
+    return (
+        f"The confounds {removal.names} also change the spread of the data, whose SD "
+        f"differs between the classes by a factor of {ratio:.1f} or more, and only "
+        "their effect on the mean is removed."
+    )
 
 
 def _sd_ratio(data: Array, confounds: Array, in_class: Array) -> float:

@@ -56,6 +56,13 @@ def design_text(design: DesignRecord) -> str:
     sentences = [f"{tested}.", f"Performance was measured as {score}."]
     if design["confounds"]:
         sentences.append(f"{confounds_text(design['confounds'])}.")
+    if n := design.get("n_matched"):
+        sentences.append(
+            f"Only {n} test trials were scored, drawn so that the classes had the same "
+            "distribution of the confounds."
+        )
+    elif "n_matched" in design:
+        sentences.append("They were also regressed out of the test trials' targets.")
     if n := design["n_incomplete"]:
         sentences.append(
             f"The analysis left out {counted(n, 'trial')} with a missing confound."
@@ -93,7 +100,7 @@ def exchange_text(exchange: ExchangeRecord) -> str:
     elif not within:
         phrases = ["along the trials" if shifted else "between trials"]
     if exchange["matched"]:
-        phrases.append("among those alike in the confounds")
+        phrases.append("keeping their relation to the confounds")
     if exchange["inside_folds"]:
         phrases.append("inside each fold")
     return ", ".join(phrases)

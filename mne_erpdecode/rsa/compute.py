@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -31,7 +32,9 @@ from ..core.types import (
     Verbose,
 )
 from ..resampling.confounds import Removal
+from ..resampling.leaks import warn_of_drift
 from ..resampling.partitions import check_pairs_meet, distance_folds
+from ..resampling.relabelling import Exchange
 from ..results.design_text import confounds_text
 from ..results.entry_point import entry_point
 from ..results.maps import Axes
@@ -101,7 +104,7 @@ def compute_rdm(
         was estimated from these same trials biases the distances upward.
     confounds : None | str | list of str | pandas.DataFrame | array-like
         Metadata columns, or one row per epoch, whose part of the data is removed by a
-        fit in each training set.
+        fit within the classes of each training set. See :ref:`confounds`.
     neighbours : None | int | array-like | scipy.sparse.sparray
         Gives matrices for each sensor's neighbourhood, as in :func:`decode_sliding`.
     %(inverse labels n_components lambda2)s
@@ -156,18 +159,21 @@ def compute_rdm(
         "inverse": None if regions is None else True,
         "labels": None if regions is None else len(regions.names),
         "neighbours": "given" if has_adjacency else neighbours,
-        "removed": None if removal is None else confounds_text(removal.names),
+        "removed": None if removal is None else _removal_text(removal.names),
     }
     if removal is not None:
         removal.warn_if_labels(classes)
+        removal = removal.within_classes(classes)
     measure: Callable[[WindowPatterns, Place], Array]
     if not has_folds:
         measure = partial(_correlations, classes, removal)
         call.warn_unused("with metric='correlation'", "cv", "groups")
     else:
         splits, design = distance_folds(classes, cv, resolve_seed(random_state))
+        warn_of_drift(trials.data, Exchange(replace(classes, confounds=None)), splits)
         folds = ClassFolds(classes.y, splits, removal)
         has_random_folds = groups is None and (is_int(cv) or isinstance(cv, str))
+        distance: distances.Distance
         if metric == "accuracy":
             check_pairs_meet(classes, splits)
             distance = distances.accuracy
@@ -175,6 +181,8 @@ def compute_rdm(
             distance = distances.crossnobis
         else:
             distance = distances.crossnobis_of_runs
+        if removal is not None and metric == "crossnobis":
+            distance = distances.without_slope_errors(distance, folds)
         covariance = None
         if noise_cov is not None:
             covariance = noise.given_covariance(noise_cov, trials.info)
@@ -235,6 +243,10 @@ def _places(
     return axes, places, links
 
 
+def _removal_text(names: list[str]) -> str:
+    return f"{confounds_text(names)}, with slopes from within the classes"
+
+
 def _refuse_measurement(labels: Labels) -> None:
     """Refuse a continuous ``y``, but allow many classes that are named by numbers."""
     has_fractions = any(isinstance(name, float) and name % 1 for name in labels.classes)
@@ -265,7 +277,7 @@ def _correlations(
 
 
 def _distances(
-    distance: Callable[..., Array],
+    distance: distances.Distance,
     folds: ClassFolds,
     covariance: Array | None,
     patterns: WindowPatterns,
@@ -277,4 +289,4 @@ def _distances(
     else:
         covariance = covariance[place.channels][:, place.channels]
         precisions = [noise.precision_of(covariance, place.types)] * len(folds)
-    return patterns.matrices(partial(distance, folds=folds, precisions=precisions))
+    return patterns.matrices(lambda X: distance(X, folds, precisions))

@@ -4,12 +4,15 @@ Patterns are shaped (trials, windows, channels), and matrices (windows, classes,
 classes). ``precisions`` holds each fold's inverse noise covariance.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..core.checks import Array
-from .means import ClassFolds, ClassSums
+from ..core.parallel import chunks
+from .means import ClassFolds, ClassSums, squared_distances
+
+Distance = Callable[[Array, ClassFolds, Sequence[Array]], Array]
 
 
 def _products(a: Array, b: Array) -> Array:
@@ -75,11 +78,45 @@ def crossnobis_of_runs(
     return _symmetric(np.where(n_shared > 0, in_shared_folds, in_other_folds))
 
 
+def _training_distances(
+    patterns: Array, folds: ClassFolds, precisions: Sequence[Array]
+) -> Array:
+    """Give the mean squared distances between the training means, per channel."""
+    products = np.zeros(())
+    for (train, _), precision in zip(folds.means(patterns), precisions):
+        products = products + _products(train, _filtered(train, precision))
+    return squared_distances(products) / (len(folds) * patterns.shape[2])
+
+
+def without_slope_errors(distance: Distance, folds: ClassFolds) -> Distance:
+    """Correct a crossnobis distance for the noise in the confounds' slopes.
+
+    The same slopes clean the training and the test means, so these share some noise.
+    The distance then holds a share of the training distance, which noise inflates. That
+    share follows from the design: it is found by giving each trial its own channel.
+    """
+    n = len(folds.y)
+    crossed, trained = np.zeros(()), np.zeros(())
+    for span in chunks(n, 128):
+        noise = (np.arange(n)[:, None, None] == np.arange(n)[span]).astype(float)
+        precisions = [np.eye(noise.shape[2]) * noise.shape[2]] * len(folds)
+        crossed = crossed + distance(noise, folds, precisions)
+        trained = trained + _training_distances(noise, folds, precisions)
+    share = np.minimum(crossed / np.where(trained > 1e-12, trained, np.inf), 0.95)
+
+    def corrected(X: Array, folds: ClassFolds, precisions: Sequence[Array]) -> Array:
+        borrowed = share * _training_distances(X, folds, precisions)
+        return _symmetric((distance(X, folds, precisions) - borrowed) / (1 - share) / 2)
+
+    return corrected
+
+
 def accuracy(patterns: Array, folds: ClassFolds, precisions: Sequence[Array]) -> Array:
     """Give the balanced accuracy of LDA for each pair, over the folds that test both.
 
     With one covariance for all classes, a trial's score for each class settles all
-    of its pairs.
+    of its pairs. With confounds, each pair is scored as if only its two classes had
+    been pooled to fit the slopes, so neither noise nor a third class can part them.
     """
     n_classes = folds.is_tested.shape[1]
     net_wins = np.zeros((patterns.shape[1], n_classes, n_classes))
@@ -87,7 +124,11 @@ def accuracy(patterns: Array, folds: ClassFolds, precisions: Sequence[Array]) ->
         filters, y = _filtered(train, precision), folds.y[fold.test.rows]
         scores = _products(folds.cleaned(patterns, fold)[fold.test.rows], filters)
         scores -= np.vecdot(train, filters).T[:, None] / 2
-        wins = np.sign(scores[:, np.arange(len(y)), y, None] - scores)
+        margins = scores[:, np.arange(len(y)), y, None] - scores
+        if folds.removal is not None:
+            separations = squared_distances(_products(train, filters))[:, y]
+            margins -= folds.borrowed_shares(fold) * separations
+        wins = np.sign(margins)
         average = (y == np.arange(n_classes)[:, None]) / fold.test.counts[y]
         net_wins += average @ wins * (fold.test.counts > 0)
     n_folds = folds.is_tested.T.astype(float) @ folds.is_tested

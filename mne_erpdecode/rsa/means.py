@@ -13,6 +13,12 @@ from ..core.checks import Array
 from ..resampling.confounds import Removal
 
 
+def squared_distances(products: Array) -> Array:
+    """Turn (..., classes, classes) inner products into squared distances."""
+    squares = np.einsum("...kk->...k", products)
+    return squares[..., None] + squares[..., None, :] - 2 * products
+
+
 class ClassSums:
     """Sums some of the trials, class by class."""
 
@@ -78,7 +84,32 @@ class ClassFolds:
         """Remove any confounds, with slopes fitted on the fold's training trials."""
         if self.removal is None:
             return patterns
-        return self.removal(patterns, np.delete(self.all.rows, fold.left_out.rows))
+        return self.removal(patterns, self.training_rows(fold))
+
+    def training_rows(self, fold: ClassFold) -> Array:
+        """Give the trials that a fold trains on."""
+        return np.delete(self.all.rows, fold.left_out.rows)
+
+    def borrowed_shares(self, fold: ClassFold) -> Array:
+        """Tell how much of the training means' noise the removal gives to test trials.
+
+        For each test trial and other class, that is a multiple of the difference
+        between the training means of its own class and the other.
+        """
+        assert self.removal is not None
+        train, test = self.training_rows(fold), fold.test.rows
+        weights, basis, _ = self.removal.weights(train)
+        averaging = (self.y[train] == np.arange(len(fold.n_train))[:, None]).T
+        averaging = averaging / fold.n_train
+        class_confounds = averaging.T @ basis[train]
+        # The weights of the training trials in the cleaned class means.
+        to_means = averaging - weights.T @ class_confounds.T
+        own, covariances = self.y[test], weights @ to_means
+        midpoints = (class_confounds[own, None] + class_confounds) / 2
+        differences = covariances.T[own, None] - covariances.T
+        shared = np.vecdot(midpoints - basis[test, None], differences)
+        variances = squared_distances(to_means.T @ to_means)[own]
+        return shared / np.where(variances > 1e-12, variances, np.inf)
 
     def means(self, patterns: Array) -> Iterator[tuple[Array, Array]]:
         """Yield each fold's training and test means."""

@@ -29,12 +29,18 @@ def _within_class_scatter(patterns: Array, folds: ClassFolds) -> Array:
     """Give the scatter matrix of each fold's training trials, and last that of all."""
     size = patterns.shape[-1]
     scatter = np.empty((len(folds) + 1, size, size))
-    for out, fold in zip(scatter, folds):
-        out[:] = _scatter(patterns[fold.left_out.rows])
-    total = scatter[:-1].sum(axis=0) if folds.is_partition else _scatter(patterns)
     sums = folds.all(patterns)
+    if folds.removal is None:
+        for out, fold in zip(scatter, folds):
+            out[:] = _scatter(patterns[fold.left_out.rows])
+    is_summed = folds.is_partition and folds.removal is None
+    total = scatter[:-1].sum(axis=0) if is_summed else _scatter(patterns)
     for out, fold in zip(scatter, folds):
-        out += _between_class_scatter(sums - fold.left_out(patterns), fold.n_train)
+        cleaned, class_sums = folds.cleaned(patterns, fold), sums
+        if cleaned is not patterns:
+            out[:] = total - _scatter(cleaned[folds.training_rows(fold)])
+            class_sums = folds.all(cleaned)
+        out += _between_class_scatter(class_sums - fold.left_out(cleaned), fold.n_train)
     scatter[-1] = _between_class_scatter(sums, folds.all.counts)
     scatter = total - scatter
     has_noise = scatter.diagonal(axis1=1, axis2=2) > _ROUNDING * total.diagonal()
@@ -93,6 +99,8 @@ def estimated_precisions(
     for fold_scatter, fold in zip(scatter, folds):
         # Windows of a trial are not independent, so only trials count as samples.
         n = int((fold.n_train - 1).sum())
+        if folds.removal is not None:
+            n = max(n - folds.removal.basis.shape[1], 1)
         covariance = fold_scatter / (n * n_windows)
         weights = _type_weights(covariance, types)
         covariance *= weights

@@ -41,6 +41,7 @@ from ..decoding.window_model import BuiltIn, Scaling
 from ..exceptions import UnusedArgumentWarning
 from ..resampling.averaging import AverageSize
 from ..resampling.options import Resampling
+from ..resampling.spread import allow_for_spread
 from ..results.entry_point import entry_point
 from ..stats.corrections import SubjectCorrection
 from ..stats.searchlight import Neighbours, searchlights
@@ -248,6 +249,7 @@ def decode_sliding(
     elif generalize:
         score_shape += (len(windows.times),)
     resampling.warn_if_too_strict(permutations, math.prod(score_shape))
+    permutations = allow_for_spread(problem, permutations, model.tags)
     outcome = sliding.run(problem, permutations, model, neighbourhoods)
 
     scores = outcome.scores.reshape(-1, *score_shape)

@@ -214,7 +214,7 @@ def decode_wi(
     call = Call(decode_wi, locals())
     model = call.build(WIClassifier)
     problem = Problem.read(epochs, Selection.of(call))
-    trials, labels = without_confounds(problem), problem.labels
+    trials, labels = without_confounds(problem)[0], problem.labels
     info, times, n_trials = trials.info, trials.times, len(trials)
     decomposition = model._decomposition(info["sfreq"], len(times))
     coefs = decomposition(trials.data)
@@ -232,13 +232,14 @@ def decode_wi(
     by_scale, rate = _selection_maps(
         decomposition.over_time(coefficient_rates), trials, decomposition.is_haar
     )
+    adjusted = without_confounds(problem, within_classes=True)[0]
     return WIDecoding(
         info=info,
         estimator=name_classes(model, labels),
         selection_tfr=by_scale,
         selection_rate=rate,
         information=to_evoked(bits.max(axis=1), info, times, INFORMATION, n_trials),
-        evokeds=_class_averages(trials, labels),
+        evokeds=_class_averages(adjusted, labels),
         _coefficient_rates=coefficient_rates,
         **fields,
     )

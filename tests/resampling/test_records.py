@@ -36,7 +36,7 @@ def day(seed):
         ),
         (
             {"confounds": "rt"},
-            "permuted within recordings, among those alike in the confounds.",
+            "permuted within recordings, keeping their relation to the confounds.",
         ),
     ],
 )
