@@ -73,12 +73,12 @@ class Record:
     is_interior: Array | None = None
     #: The (channels, freqs) values that the map takes without any effect.
     offset: Array | None = None
+    baseline_offset: Array | None = None  #: what it takes instead within the baseline
     #: Whether it was declared with an offset, even one that is now lost.
     has_baseline_bias: bool = False
     logarithmic: bool = False  #: whether the values are in dB
     #: Whether other trials entered the baseline, so that it can hold an effect.
     is_baseline_shared: bool = False
-    is_baseline_unbiased: bool = False  #: whether the offset holds only outside it
     place: Place = field(default_factory=Place)
 
     def at(self, freqs: Array) -> "Record":
@@ -88,6 +88,9 @@ class Record:
             baseline=None if self.baseline is None else self.baseline[freqs],
             is_interior=None if self.is_interior is None else self.is_interior[freqs],
             offset=None if self.offset is None else self.offset[:, freqs],
+            baseline_offset=(
+                None if self.baseline_offset is None else self.baseline_offset[:, freqs]
+            ),
         )
 
 
@@ -158,16 +161,16 @@ def attach_meaning(
     offset: Array | None = None,
     logarithmic: bool = True,
     is_baseline_shared: bool = False,
-    is_baseline_unbiased: bool = False,
+    baseline_offset: Array | None = None,
 ) -> MapT:
     """Record in place what a map means.
 
     The other arguments are for an ERSP. ``baseline`` and ``is_interior`` are (freqs,
     times) masks of the baseline's points, if any, and of those clear of the epoch's
-    edges. ``offset`` is the (channels, freqs) mean over the whole baseline, for a map
-    whose mean on noise differs from ``meaning.level``. If that is because it is
-    ``logarithmic``, it can only be tested with its baseline or its offset. The last two
-    arguments are explained in :class:`Record`.
+    edges. ``offset`` is the (channels, freqs) mean on noise, for a map where that
+    differs from ``meaning.level``. If that is because it is ``logarithmic``, it can
+    only be tested with its baseline or its offset. The last two arguments are explained
+    in :class:`Record`.
     """
     record: dict[str, object] = asdict(meaning) | {"ndim": inst.data.ndim}
     if isinstance(inst, mne.Evoked):
@@ -184,7 +187,11 @@ def attach_meaning(
             record["offset"] = dict(zip(inst.ch_names, rows))
             record["logarithmic"] = logarithmic
             record["shared"] = is_baseline_shared
-            record["unbiased"] = is_baseline_unbiased
+            record["unbiased"] = False
+            within = offset if baseline_offset is None else baseline_offset
+            if not np.array_equal(within, offset):
+                within = np.asarray(within, dtype=float).round(4).tolist()
+                record["baseline_offset"] = dict(zip(inst.ch_names, within))
         if offset is not None or is_interior is not None:
             # The offset holds for these values, and not for a difference of two maps.
             # The masks must stay with these values if their times are shifted.
@@ -284,22 +291,26 @@ def read_record(inst: Map, expected_shift: float = 0.0) -> Record | None:
         spans = np.array([span or [np.nan] * 2 for span in record[name]])[rows]
         return (times > spans[:, :1] - 1e-7) & (times < spans[:, 1:] + 1e-7)
 
-    offsets, offset = record.get("offset", {}), None
+    offsets, offset, within = record.get("offset", {}), None, None
     names = inst.ch_names
     if fingerprint := record.get("fingerprint"):
         channels = original_rows(inst, fingerprint)
         names = [fingerprint["names"][row] if row >= 0 else None for row in channels]
     if all(name in offsets for name in names):
         offset = np.array([offsets[name] for name in names])[:, rows]
+        if by_name := record.get("baseline_offset"):
+            within = np.array([by_name[name] for name in names])[:, rows]
+        elif record.get("unbiased", bool(meaning.level)):  # as earlier releases had it
+            within = np.full(offset.shape, meaning.level or 0.0)
     return Record(
         meaning,
         baseline=read_mask("baseline"),
         is_interior=read_mask("clean"),
         offset=offset,
+        baseline_offset=within,
         has_baseline_bias=bool(offsets),
         logarithmic=record.get("logarithmic", False),
         is_baseline_shared=record.get("shared", False),
-        is_baseline_unbiased=record.get("unbiased", bool(meaning.level)),
         place=place,
     )
 

@@ -73,17 +73,18 @@ def _test_channels(
     """Give each channel's two ERSPs, their values on noise, and then its Outcome."""
     outcomes: list[tuple[Array, ...]] = []
     shape, y = layout.tested.shape, labellings[0]
+    has_unequal_counts = 2 * y.sum() != len(y)  # or else the two biases cancel
     n_maps = len(labellings) if corrector.permutes else 0
     maps = np.empty((n_maps, *shape), dtype=np.float32)
     for trials in layout.trials(parts):
-        (ersp, p, spread), offset = np.empty((3, *shape)), np.empty(shape[0])
-        ersps, offsets = np.empty((2, *shape)), np.zeros((2, shape[0]))
+        (ersp, p, spread), offset = np.empty((3, *shape)), np.empty((shape[0], 2))
+        ersps, offsets = np.empty((2, *shape)), np.zeros((2, shape[0], 2))
         if not common_baseline:
             offsets[:] = [layout.ersp(trials[:, y == label])[1] for label in (0, 1)]
             if layout.measure.single_trial is None:
                 _equalise_baselines(trials, y, layout.baseline)
         else:
-            offsets += layout.later_bias(trials)
+            offsets[..., 1] += layout.later_bias(trials)
         for f, baseline in enumerate(layout.baseline):
             measures = _condition_measures(
                 trials[f], labellings, layout.measure, baseline, common_baseline
@@ -92,11 +93,15 @@ def _test_channels(
             if common_baseline:
                 # The conditions may really differ in the baseline, so only permuted
                 # labels show the bias that comes from their numbers of trials.
-                bias = masked_mean(measures[:, 1:].mean(axis=1), baseline)[:, 0]
+                bias = masked_mean(measures[:, 1:].mean(axis=1), baseline)
                 offsets[:, f] += bias
                 offset[f] = bias[1] - bias[0]
             else:
                 offset[f] = masked_mean(differences[0], baseline)[0]
+                if has_unequal_counts and layout.measure.single_trial == "baseline":
+                    offset[f, 1] = differences[1:, layout.later[f]].mean()
+                elif has_unequal_counts:
+                    offset[f, 1] += np.diff(offsets[:, f, 1] - offsets[:, f, 0])[0]
             ersps[:, f] = measures[:, 0, layout.output]
             reported = differences[:, layout.output]
             ersp[f], maps[:, f] = reported[0], reported[:n_maps]

@@ -26,7 +26,8 @@ class Outcome(NamedTuple):
     """One channel's test at the reported points, or all channels' stacked."""
 
     values: Array  #: the ERSP, or the ITC
-    #: Each frequency's mean ERSP over the baseline. A test of phase puts the PPC here.
+    #: Each frequency's ERSP on noise, within the baseline and outside it. A test of
+    #: phase puts the PPC here.
     offset: Array
     p: Array
     #: From the null's mean in its SDs, which tells apart points beyond all surrogates.

@@ -79,16 +79,12 @@ class Measure:
 
     @property
     def has_later_bias(self) -> bool:
-        """Whether noise is unbiased within the baseline, but raised outside it.
+        """Whether noise lies higher outside the baseline than within it.
 
         A baseline that is high by chance also makes the divisor large, so it lowers
-        later values less than a low one raises them. Normalised trials have z-scores
-        that are nearly free of this.
+        later values less than a low one raises them.
         """
-        if self.mode == "zscore":
-            return self.average == "mean" and self.single_trial is None
-        is_one_mean = self.average == "mean" and self.single_trial != "baseline"
-        return self.mode == "ratio" and is_one_mean
+        return self.mode != "db" and self.single_trial != "baseline"
 
     def normalise(self, power: Array, baseline: Array) -> Array:
         """Normalise each trial in place (Eqs. 7 and 9-11)."""
@@ -165,22 +161,42 @@ class Measure:
         n = trials.shape[-2]
         return self.correct(self.combine(trials), moments, n, baseline)[..., 0, :]
 
+    def as_terms_of_mean(self, trials: Array) -> Array:
+        """Give values whose mean equals :meth:`combine`, and is about as noisy.
+
+        A trial moves a median by its side alone. Half the inverse density there is
+        0.92 interquartile ranges, for normal as for exponential values.
+        """
+        if self.average == "mean":
+            return trials
+        low, median, high = np.percentile(trials, [25, 50, 75], axis=-2, keepdims=True)
+        return median + np.sign(trials - median) * 0.92 * (high - low)
+
     def jackknife_bias(self, trials: Array, baseline: Array, later: Array) -> Array:
         """Estimate the bias that noise has at ``later`` times, by omitting each trial.
 
-        Those times are first scaled to the baseline's power. The bias of an effect
+        Those times are first brought to the baseline's power. The bias of an effect
         grows with it, and must not be subtracted from the times without one.
         """
-        n, mean = trials.shape[-2], self.combine(trials)
-        factor = divide(np.broadcast_to(masked_mean(mean, baseline), mean.shape), mean)
-        trials = trials * np.where(baseline[..., None, :], 1, factor)
-        others = [
-            (values.sum(axis=-2, keepdims=True) - values) / (n - 1)
-            for values in (trials, self.moments(trials, baseline))
-        ]
-        without_one = self.correct(others[0], others[1], n - 1, baseline).mean(axis=-2)
-        change = without_one - self.ersp(trials, baseline)
-        return (n - 1) * change.mean(axis=-1, where=later)
+        n, moments = trials.shape[-2], self.moments(trials, baseline)
+        trials = self.as_terms_of_mean(trials)
+        mean, weights = trials.mean(axis=-2), later / later.sum(axis=-1, keepdims=True)
+        level = masked_mean(mean[..., None, :], baseline)
+        if self.single_trial is None:
+            factor = divide(np.broadcast_to(level[..., 0], mean.shape), mean)
+            rest = trials @ (weights * np.where(baseline, 1, factor))[..., None]
+        else:  # z-scored trials have no scale
+            rest = trials @ weights[..., None]
+            rest += level - rest.mean(axis=-2, keepdims=True)
+        # The measure is linear in the later values, so their mean can stand for them.
+        columns = baseline.any(axis=0)
+        trials = np.concatenate([trials[..., columns], rest], axis=-1)
+        baseline = np.pad(baseline[:, columns], [(0, 0), (0, 1)])
+        means = [values.mean(axis=-2, keepdims=True) for values in (trials, moments)]
+        others = [(n * m - v) / (n - 1) for m, v in zip(means, (trials, moments))]
+        without_one = self.correct(others[0], others[1], n - 1, baseline)[..., -1]
+        with_all = self.correct(means[0], means[1], n, baseline)[..., -1]
+        return (n - 1) * (without_one - with_all).mean(axis=-1)
 
     def each_trial(self, trials: Array, baseline: Array) -> Array:
         """Correct normalised trials by the baseline of their mean, as in Fig. 3.

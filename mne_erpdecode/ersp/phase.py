@@ -7,6 +7,7 @@ from functools import partial
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import gammaincc
 
 from ..core.arguments import Call
 from ..core.checks import (
@@ -35,9 +36,29 @@ from .significance import TEST_OPTIONS
 from .transform import Transform
 
 
-def _rayleigh_p(length: Array, n: int) -> Array:
-    """Give the p-value of Rayleigh's test of an ITC, in Zar's approximation."""
-    return np.exp(np.sqrt(1 + 4 * n + 4 * n**2 * (1 - length**2).clip(0)) - 1 - 2 * n)
+def _rayleigh_p(phases: Array, lengths: Array) -> Array:
+    """Give the p-value of Rayleigh's test, summed over the tapers.
+
+    ``phases`` are (trials, tapers, freqs, times) unit vectors, and ``lengths`` those of
+    their sums. Minus the logarithm of each taper's p-value, in Zar's approximation, is
+    exponential on noise. Tapers share noise unless its spectrum is flat, so their sum
+    is referred to the gamma distribution with the three moments that their correlations
+    imply (Imhof, 1961).
+    """
+    n, n_tapers = phases.shape[:2]
+    total = (1 + 2 * n - np.sqrt(1 + 4 * n + 4 * (n**2 - lengths**2).clip(0))).sum(0)
+    if n_tapers == 1:
+        return np.exp(-total)
+    by_point = np.moveaxis(phases, (0, 1), (-1, -2))
+    shared = by_point @ by_point.conj().mT / n
+    # Chance alone gives a squared correlation of 1 / n, which is taken off.
+    squares = (np.abs(shared) ** 2).clip(1 / n)
+    shared *= np.sqrt((n - 1 / squares).clip(0) / (n - 1))
+    shared[..., range(n_tapers), range(n_tapers)] = 1  # even on a flat channel
+    second = (np.abs(shared) ** 2).sum(axis=(-2, -1))
+    third = np.einsum("...ij,...ji->...", shared @ shared, shared).real
+    shape, scale = second**3 / third**2, third / second
+    return gammaincc(shape, (shape + (total - n_tapers) / scale).clip(0))
 
 
 def _test_channel(
@@ -52,8 +73,7 @@ def _test_channel(
     lengths, counts = np.abs(phases.sum(axis=0)), (size > 0).sum(axis=0)
     ppc = ((lengths**2 - counts) / (counts * (counts - 1)).clip(1)).mean(axis=0)
     itc = lengths.mean(axis=0) / n
-    # The mean over several tapers varies less than one taper, so this is conservative.
-    outcome = Outcome(itc, ppc, _rayleigh_p(itc, n).clip(max=1))
+    outcome = Outcome(itc, ppc, _rayleigh_p(phases, lengths).clip(max=1))
     if not corrector.permutes:
         return outcome
     # All channels get the same sign flips, as the maximum is taken over channels.

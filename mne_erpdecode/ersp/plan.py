@@ -53,6 +53,12 @@ class Layout:
         return np.where(steady.any(axis=1, keepdims=True), steady, self.baseline)
 
     @property
+    def later(self) -> Array:
+        """The ``steady`` points outside the baseline, or that if there are none."""
+        later = self.steady & ~self.baseline
+        return np.where(later.any(axis=1, keepdims=True), later, self.baseline)
+
+    @property
     def tested(self) -> Array:
         """The reported points that the epoch's edges leave untouched, if resolved."""
         return self.is_interior[:, self.output] & self.is_resolved
@@ -69,21 +75,23 @@ class Layout:
             yield self.measure.normalise(power, self.baseline)
 
     def ersp(self, trials: Array) -> tuple[Array, Array]:
-        """Give the reported measure of normalised trials, and its value on noise."""
+        """Give the reported measure of normalised trials, and its values on noise.
+
+        Those are (freqs, 2): within the baseline, and outside it.
+        """
         ersp = self.measure.ersp(trials, self.baseline)
         offset = ersp.mean(axis=1, where=self.reference)
-        return ersp[:, self.output], offset + self.later_bias(trials)
+        return ersp[:, self.output], np.c_[offset, offset + self.later_bias(trials)]
 
     def later_bias(self, trials: Array) -> Array | float:
         """Estimate by how much dividing by a noisy baseline raises later values."""
         n, measure = trials.shape[1], self.measure
         if not measure.has_later_bias or (measure.mode == "zscore" and n <= 2):
             return 0.0
-        later = self.steady & ~self.baseline
-        later = np.where(later.any(axis=1, keepdims=True), later, self.baseline)
         if measure.mode == "zscore":
-            return measure.jackknife_bias(trials, self.baseline, later)
-        base, rest = (masked_mean(trials, m)[..., 0] for m in (self.baseline, later))
+            return measure.jackknife_bias(trials, self.baseline, self.later)
+        trials, masks = measure.as_terms_of_mean(trials), (self.baseline, self.later)
+        base, rest = (masked_mean(trials, mask)[..., 0] for mask in masks)
         base, rest = (divide(v, v.mean(axis=1, keepdims=True)) for v in (base, rest))
         return np.vecdot(base - 1, base - rest) / (n * max(n - 1, 1))
 
@@ -143,10 +151,6 @@ class Plan:
         axes = self.info, self.times, self.freqs
         no_change = 1.0 if mode == "ratio" and not difference else 0.0
         is_biased = layout.measure.single_trial == "baseline" and not difference
-        # Otherwise the offset holds within the baseline too.
-        is_unbiased = layout.measure.has_later_bias or (
-            no_change == 1 and not common_baseline
-        )
         data = np.where(layout.is_resolved, data, np.nan)
         comment = label if condition is None else f"{condition}: {label}"
         return attach_meaning(
@@ -154,9 +158,9 @@ class Plan:
             Meaning(label, None if is_biased else no_change),
             baseline=layout.reference[:, layout.output],
             is_baseline_shared=common_baseline,
-            is_baseline_unbiased=is_unbiased,
             is_interior=layout.steady[:, layout.output] & layout.is_resolved,
-            offset=offset,
+            offset=offset[..., 1],
+            baseline_offset=offset[..., 0],
             logarithmic=mode == "db",
         )
 

@@ -1,7 +1,7 @@
 """The maps of a group of subjects, as the arrays that a test takes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.checks import Array, check_size, warn
+from ..core.joining import as_key, listing
 from ..exceptions import ValidityWarning
 from ..results.maps import Quantity, quantity_of, tested_points, values_of
 
@@ -104,13 +105,45 @@ def expects_skew(groups: Sequence[Group]) -> bool:
 def warn_of_bias(groups: Sequence[Group], n_trials: Sequence[float] | Array) -> None:
     """Warn if unequal numbers of trials can make subjects differ by themselves."""
     biased = [q for group in groups for q in group.quantities if q.depends_on_n_trials]
-    if biased and not np.max(n_trials) <= 1.2 * np.min(n_trials):
+    if not biased:
+        return
+    reason, remedy, tolerance = biased[0].why_null_unknown, biased[0].remedy, 1.2
+    if biased[0].null_value is not None:  # this bias is slight, and adds up in means
+        reason = "dividing by a noisy baseline raises power, more so with few trials"
+        n_trials, tolerance = [np.median(group.n_trials()) for group in groups], 1.5
+    if not np.max(n_trials) <= tolerance * np.min(n_trials):
+        if remedy and biased[0].is_signed:
+            remedy = f", or else {remedy[0].lower()}{remedy[1:]}"
+        else:
+            remedy = ""
         warn(
             f"{biased[0].label} can differ through bias alone unless all subjects have "
-            f"equally many trials: {biased[0].why_null_unknown}. Equalise the "
-            "trials or, for power, keep the baseline in the maps.",
+            f"equally many trials: {reason}. Equalise the trials{remedy}.",
             ValidityWarning,
         )
+
+
+def warn_of_model_order(maps: Mapping[str, xr.Dataset]) -> None:
+    """Warn if one RSA model's rows stood for other classes in some of these fits."""
+    first_with: dict[bytes, tuple[str, list[str]]] = {}
+    for name, data in maps.items():
+        if (model := quantity_of(data).model) is None:
+            continue
+        matrix, classes = model.to_numpy(), list(map(as_key, model.index))
+        other, order = first_with.setdefault(matrix.tobytes(), (name, classes))
+        if set(order) != set(classes):
+            continue
+        rows = [classes.index(key) for key in order]
+        if not np.allclose(matrix[rows][:, rows], matrix, atol=0, equal_nan=True):
+            warn(
+                f"One model array was fitted to the classes {listing(order)} of "
+                f"{other}, and to {listing(classes)} of {name}. Its rows follow each "
+                "subject's event codes, so these are fits of different models. Unless "
+                "that is meant, pass the model to RDM.compare as "
+                "pandas.DataFrame(model, index=names, columns=names).",
+                ValidityWarning,
+            )
+            return
 
 
 def common_null_value(groups: Sequence[Group], names: Sequence[str]) -> float | None:

@@ -21,6 +21,7 @@ from ..core.fingerprint import Verdict, verdict_of
 from ..core.meaning import Meaning, Place, Record, read_record, without_record
 from ..core.spectra import holds_phases
 from ..core.types import Map
+from ..core.units import has_si_unit
 from ..core.wavelets import whole_blocks
 from .comments import AMPLITUDE, full_comment, meaning_in_comment, meaning_of_evoked
 from .fields import mne_axes
@@ -140,10 +141,27 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
         return new_map(inst.data, axes, quantity)
     if record.place.fit < _MIN_FIT:
         quantity = _with_doubt(quantity, _UNKNOWN_SHIFT)
+    if meaning == maps.COHERENCE and getattr(inst, "method", "") == "multitaper":
+        quantity = replace(
+            quantity, taper_noise=_taper_noise(inst.data[good], inst.nave)
+        )
     quantity, bias = _null_value_and_bias(quantity, inst, record, good)
     data = new_map(inst.data, axes, quantity, bias=bias)
     # Points at the epoch's edges are biased alike in every subject.
     return data if record.is_interior is None else restrict_to(data, record.is_interior)
+
+
+def _taper_noise(coherence: Array, n_trials: int) -> float:
+    """Estimate the mean of the trials times the squared coherence, on noise.
+
+    That is 1 for one taper, and falls to pi / 4 as the mean over more tapers varies
+    less. MNE does not record their number, so the variance is taken from the lowest
+    values of the map, which an effect hardly reaches.
+    """
+    lowest = np.nanquantile(coherence, 0.1) * np.sqrt(n_trials)
+    mean = np.sqrt(np.pi) / 2
+    spread = max(mean - lowest, 0) / 1.23  # a tenth lies so many SDs below the mean
+    return float(min(mean**2 + spread**2, 1))
 
 
 def _null_value_and_bias(
@@ -199,8 +217,9 @@ def _ersp_bias(
         if verdict == "uncertain":
             quantity = _with_doubt(quantity, _TOO_FEW_VALUES)
         expected = np.broadcast_to(record.offset[..., None], values.shape)
-        if record.is_baseline_unbiased and record.baseline is not None:
-            expected = np.where(record.baseline, null_value, expected)
+        if record.baseline_offset is not None and record.baseline is not None:
+            within = record.baseline_offset[..., None]
+            expected = np.where(record.baseline, within, expected)
         return quantity, expected - null_value
     baseline = None if record.is_baseline_shared else record.baseline
     if baseline is not None and baseline.any(axis=-1).all():
@@ -242,6 +261,14 @@ def _after_apply_baseline(
     if in_baseline.any(axis=-1).all() and in_baseline.sum(axis=-1).min() > 1:
         mean = _mean_in(inst.data, in_baseline)
         is_ratio = values.min() >= 0 and abs(np.median(mean[good]) - 1) < 0.25
+        is_percent = (
+            values.min() >= -1
+            and not has_si_unit(values)
+            and np.abs(mean[good]).max() < 1e-6 * np.abs(values).max()
+        )
+        if is_ratio or is_percent:
+            remedy = "Use mode='logratio' or compute_ersp"
+            quantity = replace(quantity, depends_on_n_trials=True, remedy=remedy)
         return _as_difference(quantity, float(is_ratio)), mean - float(is_ratio)
     if values.min() > 0 and 0.5 < np.median(values) < 1.5:
         return _as_difference(quantity, 1.0), None
@@ -301,7 +328,7 @@ def _checked_against_data(
             return quantity
         if record.has_baseline_bias:
             return _with_unknown_null(
-                quantity,
+                replace(quantity, depends_on_n_trials=True),
                 "correcting each trial by its own baseline raises the rest of the "
                 "epoch on noise alone",
                 "Use single_trial='full'",
@@ -335,8 +362,9 @@ def _checked_against_data(
 
 def to_consistency(coherence: xr.Dataset) -> xr.Dataset:
     """Turn coherence into the pairwise phase consistency (Vinck et al., 2010)."""
-    n = quantity_of(coherence).n_trials or 1
-    values = (n * values_of(coherence) ** 2 - 1) / max(n - 1, 1)
+    quantity = quantity_of(coherence)
+    n, noise = quantity.n_trials or 1, quantity.taper_noise or 1
+    values = (n * values_of(coherence) ** 2 - noise) / max(n - noise, 1)
     return with_quantity(
         with_arrays(coherence, value=values),
         label=maps.CONSISTENCY.label,

@@ -61,7 +61,8 @@ class RDMComparison(RSAResult, ScoresOverTime):
         # Permutations within strata keep part of an effect, so are no chance level.
         in_strata = self.settings["others"] or self.settings.get("within_sets")
         has_chance_scores = len(self.null_scores) > 0 and not in_strata
-        return Quantity(label, self.info, 0.0, is_score=has_chance_scores)
+        model = pd.DataFrame(self.model, self.classes, self.classes)
+        return Quantity(label, self.info, 0.0, is_score=has_chance_scores, model=model)
 
     def _methods_text(self) -> str:
         settings = self.settings

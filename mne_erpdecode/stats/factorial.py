@@ -47,7 +47,7 @@ def _direction_of_skew(residuals: Array) -> tuple[Array, float]:
         return np.eye(residuals.shape[1])[0], 1.0
     unit = residuals[..., size > 0] / size[size > 0]
     growth = np.einsum("np,nqp->q", _squares(unit), unit)
-    length = max(np.linalg.norm(growth), 1e-100)
+    length = max(float(np.linalg.norm(growth)), 1e-100)
     along = growth / length @ unit
     share = length / max(abs(np.sum(along**3)), 1e-100) * np.mean(along**2) * len(unit)
     return growth / length, min(float(share), 1.0)
@@ -188,7 +188,10 @@ class FactorialTest:
         if between and sizes.min() < FLIPPABLE and np.ptp(sizes):
             nulls = [Turns(turn, cost, self.cells)]
         is_tied = np.abs(self.root).max() > 0.99 * TIED
-        if nulls[0].smallest_p(0) > alpha and n > FEW_SUBJECTS and not is_tied:
+        # Only the subjects in the term count, and whole groups can flip unnoticed.
+        in_term = self.cells[np.abs(self.rows).max(axis=0) > 1e-9]
+        n_free = 1 if len(self.rows) == 1 else len(set(in_term))
+        if 2.0 ** (n_free - len(in_term)) > alpha and n > FEW_SUBJECTS and not is_tied:
             nulls = [Turns(turn, cost, self.cells, fewest_flipped=n + 1)]
         if between:
             # Count as ties the shuffles within sets of equally weighted subjects, and

@@ -399,6 +399,7 @@ def test_an_effect_does_not_change_the_bias_that_is_removed_elsewhere(baseline_s
     assert_allclose(*late, atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:With . subjects")
 def test_changed_maps_with_a_common_baseline_get_advice_that_works():
     options = COMPARED | {"common_baseline": True, "mode": "db"}
     maps = [

@@ -194,7 +194,7 @@ def test_clusters_spread_over_neighbouring_sensors_only():
 
 
 @pytest.mark.filterwarnings("ignore:The subjects .* have the same values")
-@pytest.mark.filterwarnings("ignore:With 2 subjects")
+@pytest.mark.filterwarnings("ignore:With . subjects")
 def test_subjects_are_aligned_or_named():
     maps = [make_epochs(seed=s).average() for s in range(3)]
     expected = erp.group_statistics(maps, correction=None)
