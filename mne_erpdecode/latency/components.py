@@ -18,7 +18,9 @@ from ..core.labels import Labels, read_labels
 from ..core.overlap import warn_of_copies
 from ..core.trials import channel_types, extract, load
 from ..core.types import Conditions, PerEpoch, Verbose
+from ..exceptions import ValidityWarning
 from ..viz.topomap import sensor_unit
+from .calibration import calibrate, warn_of_absent_component
 from .result import Latencies
 
 Component: TypeAlias = Mapping[str, Any] | Latencies
@@ -60,9 +62,12 @@ def _are_same_trials(epochs: mne.BaseEpochs, latencies: Latencies, rows: Array) 
 
 
 def _latency_columns(
-    epochs: mne.BaseEpochs, name: str, latencies: Latencies
+    epochs: mne.BaseEpochs, name: str, latencies: Latencies, labels: Labels | None
 ) -> dict[str, Array]:
-    """Give latencies and amplitudes, matched to the epochs by their events."""
+    """Give latencies and amplitudes, matched to the epochs by their events.
+
+    ``labels`` are conditions that the latencies have yet to be calibrated for.
+    """
     rows = locate(epochs.events[:, 0], latencies._events)
     if np.array_equal(epochs.events[:, 0], latencies._events):
         rows = np.arange(len(epochs))
@@ -71,8 +76,21 @@ def _latency_columns(
             f"The latencies {name!r} are of other epochs. Call estimate_latencies on "
             "these epochs."
         )
-    table = latencies.to_data_frame().iloc[rows].drop(columns="epoch")
-    return {f"{name}_{key}": values.to_numpy() for key, values in table.items()}
+    table = latencies.to_data_frame().drop(columns="epoch")
+    shrunk, slopes = latencies._shrunk_latencies, latencies._slopes
+    if shrunk is None or slopes is None:
+        warn(
+            f"The latencies {name!r} are from an earlier release, which underestimated "
+            "their differences and errors. Call estimate_latencies again.",
+            ValidityWarning,
+        )
+    elif labels is not None:
+        y, known = np.full(len(table), -1), np.isfinite(shrunk)
+        y[rows[labels.rows]] = labels.y
+        table.loc[known, "latency"] = calibrate(shrunk[known], slopes[known], y[known])
+        known &= y >= 0
+        warn_of_absent_component(latencies.amplitudes[known], y[known], labels.names)
+    return {f"{name}_{key}": values.to_numpy()[rows] for key, values in table.items()}
 
 
 @fill_doc()
@@ -93,7 +111,8 @@ def measure_components(
     components : dict
         From each name to ``dict(tmin=0.3, tmax=0.5, picks=["Cz", "Pz"])``; both ends of
         the window count. A result of :func:`estimate_latencies` in its place adds the
-        columns ``NAME_latency``, ``NAME_uncertainty`` and ``NAME_amplitude``.
+        columns ``NAME_latency``, ``NAME_uncertainty`` and ``NAME_amplitude``. If
+        ``y`` is given, the latencies are calibrated anew for its conditions.
     per : str
         ``"trial"`` or ``"condition"``.
     %(y conditions verbose)s
@@ -104,7 +123,10 @@ def measure_components(
         Amplitudes in µV, fT or fT/cm. Per trial: ``epoch``, ``condition``, the metadata
         and the components. Per condition: ``condition``, ``n_trials``, each mean, and
         as ``NAME_sme`` its standardised measurement error, defined as in
-        :func:`mne.stats.erp.compute_sme`.
+        :func:`mne.stats.erp.compute_sme`. For a result of :func:`estimate_latencies` it
+        includes the template's error, which all conditions share. To compare them, use
+        ``NAME_latency_relative_sme`` and ``NAME_amplitude_relative_sme``:
+        the error of a difference is the root of the sum of their squares.
 
     Examples
     --------
@@ -131,21 +153,40 @@ def measure_components(
     columns: dict[str, Array] = {}
     for name, component in components.items():
         if isinstance(component, Latencies):
-            columns |= _latency_columns(epochs, name, component)
+            new_labels = None if y is None else labels
+            columns |= _latency_columns(epochs, name, component, new_labels)
         else:
             columns[name] = _amplitudes(epochs, name, component)
     values = pd.DataFrame(columns).iloc[labels.rows].reset_index(drop=True)
     if per == "condition":
-        return _condition_table(values, labels)
+        return _condition_table(values, labels, components)
     return _trial_table(values, labels, epochs)
 
 
-def _condition_table(values: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+def _condition_table(
+    values: pd.DataFrame, labels: Labels, components: Mapping[str, Component]
+) -> pd.DataFrame:
     by_class = values.groupby(labels.y)
+    means = by_class.mean()
     errors = by_class.std(ddof=0) / np.sqrt(by_class.count().where(lambda n: n > 1))
     table = {"condition": labels.names, "n_trials": np.array(labels.counts())}
     for name in values:
-        table |= {name: by_class.mean()[name], f"{name}_sme": errors[name]}
+        table |= {name: means[name], f"{name}_sme": errors[name]}
+    for name, component in components.items():
+        if not isinstance(component, Latencies):
+            continue
+        latency, amplitude = f"{name}_latency", f"{name}_amplitude"
+        # The template's error shifts all latencies alike, and scales all amplitudes.
+        shift, height_error = component._shared_errors or (np.nan, np.nan)
+        scaling = means[amplitude] * height_error / np.nanmean(component.amplitudes)
+        # Two conditions each get half of the variance that this adds to a difference.
+        uneven = np.sqrt(2) * (scaling - scaling.mean())
+        for column, total, relative in (
+            (latency, shift, 0),
+            (amplitude, scaling, uneven),
+        ):
+            table[f"{column}_sme"] = np.hypot(by_class[column].sem(), total)
+            table[f"{column}_relative_sme"] = np.hypot(by_class[column].sem(), relative)
     return pd.DataFrame(table)
 
 

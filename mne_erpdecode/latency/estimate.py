@@ -15,11 +15,31 @@ from ..core.trials import channel_types, time_slice
 from ..core.types import Conditions, Picks, Verbose
 from ..exceptions import ValidityWarning
 from ..results.entry_point import entry_point
-from .matched_filter import fit_delays, shifted, window_taper
+from .calibration import calibrate, warn_of_absent_component
+from .matched_filter import Matcher, fit_delays, reliability_of, shifted, sizes_of
+from .peak import baseline_weights, find_peak, jackknife_errors, peak_height
 from .result import Latencies
+from .whitening import whiten
 
 #: Estimates below this reliability get a warning.
 _MIN_RELIABILITY = 0.4
+#: So does a larger share of the trials at the limit that ``max_shift`` sets.
+_MAX_SHARE_AT_LIMIT = 0.035
+
+
+def _warn_of_limit(at_limit: Array, gains: Array, y: Array, max_shift: float) -> None:
+    """Warn if many trials lie at ``max_shift``, overall or in one condition."""
+    n_trials, counts = np.bincount(y), np.bincount(y, at_limit)
+    # A condition without the component has delays anywhere, which do not count.
+    counts *= (2 * np.bincount(y, gains) / n_trials).clip(0, 1)
+    crowded = counts > 1.5 + 2 * _MAX_SHARE_AT_LIMIT * n_trials
+    if crowded.any() or counts.sum() > max(_MAX_SHARE_AT_LIMIT * len(y), 2):
+        warn(
+            f"About {counts.sum():.0f} of the {len(y)} trials lie at the limit of "
+            f"max_shift={max_shift:g} s or beyond it, so the jitter and differences "
+            "in latency are biased. Raise max_shift.",
+            ValidityWarning,
+        )
 
 
 @entry_point
@@ -48,8 +68,9 @@ def estimate_latencies(
     max_shift : float
         How far a trial's component can lie from the average's, in seconds.
     conditions : None | list | dict
-        The trials to take, as in :func:`decode`. They share one waveform, so their
-        latencies can be compared. None takes all.
+        The trials to take, as in :func:`decode`. None takes all, with each event
+        type as a condition. They share one waveform, so their latencies can be
+        compared, also if they differ in amplitude, noise or number of trials.
     %(picks)s
     random_state : None | int | numpy.random.Generator
         Seed of the check of reliability. The estimates themselves are not random.
@@ -89,24 +110,46 @@ def estimate_latencies(
         )
     rng = np.random.default_rng(resolve_seed(random_state))
     types = channel_types(trials.info)
-    fit = fit_delays(trials.data, types, window, max_delay, rng)
-    if fit.reliability < max(_MIN_RELIABILITY, 3.3 / (np.sqrt(len(rows)) + 1.65)):
+    white = whiten(trials.data, types, window, max_delay)
+    matcher = Matcher(white.window, max_delay)
+    fit, y = fit_delays(white, matcher), problem.labels.y
+    reliability = reliability_of(fit, matcher, rng)
+
+    courses = fit.filter @ trials.data
+    courses -= courses.mean(axis=1, keepdims=True)
+    peak = find_peak(courses, fit.delays, fit.shares, window)
+    aligned = shifted(trials.data, fit.delays)
+    mean = np.tensordot(fit.shares, aligned, 1)
+    topography = mean[:, round(peak)] - mean.mean(axis=1)
+    channel = int((np.abs(topography) * (types == types[0])).argmax())
+    course_height = peak_height(courses, fit, peak)
+
+    traces = trials.data[:, channel]
+    baseline = baseline_weights(times, epochs.baseline, window, max_delay)
+    traces = traces - (traces @ baseline)[:, None]
+    height = peak_height(traces, fit, peak)
+    sizes = sizes_of(fit, matcher)
+    gains = sizes / (fit.shares @ sizes or 1)
+    amplitudes = height * gains
+
+    shrunk = times[0] + (peak + fit.delays) / sfreq
+    latencies = calibrate(shrunk, fit.slopes, y)
+    # What the scatter of the trials does not explain is an error that they all share.
+    errors = jackknife_errors(white, matcher, trials.data, traces, window) / [sfreq, 1]
+    scatter = np.var([latencies, amplitudes], axis=1, ddof=1) / len(rows)
+    shared = np.sqrt((errors**2 - scatter).clip(0))
+    variances = fit.variances / sfreq**2 + (latencies - shrunk) ** 2 + shared[0] ** 2
+
+    if reliability < max(_MIN_RELIABILITY, 3.3 / (np.sqrt(len(rows)) + 1.65)):
         warn(
-            f"The latencies have a reliability of only {fit.reliability:.2f}: either "
-            "the component is too weak in single trials, or its latency hardly varies. "
+            f"The latencies have a reliability of only {reliability:.2f}: there is no "
+            "component, it is too weak in single trials, or its latency hardly varies. "
             "Aligning even pure noise makes a wave, so do not interpret the aligned "
             "average. Try more channels, a lower low-pass, or another window.",
             ValidityWarning,
         )
-    mean = shifted(trials.data, fit.delays).mean(axis=0)
-    course = fit.filter @ (mean - mean.mean(axis=1, keepdims=True))
-    peak = window.start + int(np.abs(course[window] * window_taper(window)).argmax())
-    sizes = np.abs(mean[:, peak] - mean.mean(axis=1)) * (types == types[0])
-    channel = int(sizes.argmax())
-    height = mean[channel, peak] - mean[channel].mean()
-    courses = fit.filter @ trials.data
-    courses -= courses.mean(axis=1, keepdims=True)
-    baseline = np.median(mean[channel, times <= 0] if times[0] < 0 else mean[channel])
+    warn_of_absent_component(amplitudes, y, problem.labels.names)
+    _warn_of_limit(fit.at_limit, gains, y, max_shift)
 
     def per_epoch(values: Array) -> Array:
         filled = np.full((len(epochs), *values.shape[1:]), np.nan)
@@ -115,14 +158,21 @@ def estimate_latencies(
 
     return Latencies(
         info=trials.info,
-        latencies=per_epoch(times[peak] + fit.delays / sfreq),
-        uncertainties=per_epoch(fit.errors / sfreq),
-        amplitudes=per_epoch(fit.gains * (mean[channel, peak] - baseline)),
-        evoked=to_evoked(mean, trials.info, times, "Aligned average", len(rows)),
-        reliability=fit.reliability,
+        latencies=per_epoch(latencies),
+        uncertainties=per_epoch(np.sqrt(variances)),
+        amplitudes=per_epoch(amplitudes),
+        evoked=to_evoked(
+            aligned.mean(axis=0), trials.info, times, "Aligned average", len(rows)
+        ),
+        reliability=reliability,
         jitter=fit.delay_sd / sfreq,
         channel=trials.info["ch_names"][channel],
-        _filtered_trials=per_epoch(courses * height / (course[peak] or 1)),
+        _filtered_trials=per_epoch(
+            courses * topography[channel] / (course_height or 1)
+        ),
+        _shrunk_latencies=per_epoch(shrunk),
+        _slopes=per_epoch(fit.slopes),
+        _shared_errors=(float(shared[0]), float(shared[1])),
         _channel_trials=per_epoch(trials.data[:, channel]).astype(np.float32),
         _events=epochs.events[:, 0].copy(),
         _metadata=None if epochs.metadata is None else epochs.metadata.copy(),

@@ -41,12 +41,14 @@ class Latencies(MapResult):
     Attributes
     ----------
     latencies : numpy.ndarray
-        The time of the peak in seconds. Estimates from noisy trials are pulled toward
-        the mean latency (each is a posterior mean), so their SD is below ``jitter``.
+        The time of the peak in seconds. They are not pulled toward their mean, so that
+        differences between conditions, and slopes on a predictor such as reaction
+        time, keep their size. They include noise, so their SD is above ``jitter``.
     uncertainties : numpy.ndarray
-        The uncertainty of each latency (its posterior SD), in seconds.
+        The expected error of each latency (root mean square), in seconds.
     amplitudes : numpy.ndarray
-        The component's height at ``channel``, in the input's unit.
+        The component's height above the baseline at ``channel``, in the input's unit.
+        They average zero over trials that lack the component.
     evoked : mne.Evoked
         The average after aligning the trials.
     reliability : float
@@ -74,6 +76,11 @@ class Latencies(MapResult):
     #: Each epoch at ``channel``, by which ``measure_components`` recognises it.
     _channel_trials: Array = variable("epoch", exported=False)
     _metadata: pd.DataFrame | None
+    #: What ``calibrate`` needs. Files of format 3 and older lack these three fields.
+    _shrunk_latencies: Array | None = variable("epoch", default=None, exported=False)
+    _slopes: Array | None = variable("epoch", default=None, exported=False)
+    #: The standard errors of latency and amplitude that all trials have in common.
+    _shared_errors: tuple[float, float] | None = None
 
     _main_field: ClassVar[str] = "evoked"
     _mne_fields: ClassVar[tuple[str, ...]] = ("evoked",)
@@ -86,16 +93,29 @@ class Latencies(MapResult):
     def _unit(self) -> tuple[str, float]:
         return sensor_unit(self.info.get_channel_types([self.channel])[0])
 
+    def _from_format3(self, fields: dict[str, object]) -> dict[str, object]:
+        return (
+            dict.fromkeys(["_shrunk_latencies", "_slopes", "_shared_errors"]) | fields
+        )
+
     def _methods_text(self) -> str:
         tmin, tmax, shift = (self.settings[k] for k in ("tmin", "tmax", "max_shift"))
+        calibration = ""
+        if self._slopes is not None:
+            calibration = (
+                "Noisy trials had less weight. To undo the prior's shrinkage, each "
+                "estimate's distance from the mean was divided by the mean slope of "
+                "estimated on true latency in its condition. Amplitudes were measured "
+                "by a linear filter that did not use the trial's latency. "
+            )
         return (
             f"The latency of the component between {tmin:g} and {tmax:g} s "
             f"was estimated in each of {self.evoked.nave} trials, within "
             f"{1000 * shift:g} ms of the average's, by a matched filter on "
             f"{counted(self.info['nchan'], 'channel')}, whitened in space and time. "
             "The filter was the other trials' aligned average, and the estimate "
-            "the posterior mean under a fitted Gaussian prior. The estimates' "
-            f"reliability was {self.reliability:.2f}."
+            f"the posterior mean under a fitted Gaussian prior. {calibration}"
+            f"The estimates' reliability was {self.reliability:.2f}."
         )
 
     def _summary(self) -> dict[str, str]:
