@@ -39,15 +39,9 @@ def map_of_term(term: RegressionTerm, measure: str | None) -> xr.Dataset:
     data = term._get_map(measure and next(iter(term.betas)))
     if measure in term.betas or quantity_of(data).coefficient is None:
         data = term._get_map(measure)
-    return with_column(data, measure) if measure else data
-
-
-def with_column(data: xr.Dataset, column: str | None) -> xr.Dataset:
-    """Let the map of a term stand for this column, once it has been aligned."""
-    coefficient = quantity_of(data).coefficient
-    if coefficient is None:
-        return data
-    return with_quantity(data, coefficient=replace(coefficient, column=column))
+    if measure and (coefficient := quantity_of(data).coefficient):
+        return with_quantity(data, coefficient=replace(coefficient, column=measure))
+    return data
 
 
 def with_coding_of(beta: Map | None, data: xr.Dataset) -> xr.Dataset:

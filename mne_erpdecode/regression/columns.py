@@ -17,20 +17,15 @@ _MAX_REMARKS = 0.2
 
 def as_predictor(column: pd.Series, uses: Sequence[str]) -> pd.Series:
     """Give a column as numbers or categories. ``uses`` are its factors in a formula."""
-    column = column.infer_objects()
-    is_named = any(
-        re.match(r"C\(|.*['\"]", re.sub(r"Q\(.*?\)", "", use)) for use in uses
-    )
-    if isinstance(column.dtype, pd.CategoricalDtype):
+    dtype = column.dropna().infer_objects().dtype
+    if isinstance(dtype, pd.CategoricalDtype) or pd.api.types.is_numeric_dtype(dtype):
         return column
-    if column.dtype.kind == "m" and not is_named:
-        return column.dt.total_seconds()
-    if pd.api.types.is_numeric_dtype(column):
+    if any(re.match(r"C\(|.*[=!]= ['\"]", use) for use in uses):  # meant as names
         return column
-    text = column.astype(str).mask(column.isna())
+    if dtype.kind == "m":
+        return pd.to_timedelta(column).dt.total_seconds()
     is_calculated = any(use != column.name and use[:2] != "Q(" for use in uses)
-    is_category = is_named and not any(re.match(r"c[rc]\(|bs\(", use) for use in uses)
-    return text if is_category else _numbers_or_text(text, is_calculated)
+    return _numbers_or_text(column.astype(str).mask(column.isna()), is_calculated)
 
 
 def _numbers_or_text(text: pd.Series, is_calculated: bool) -> pd.Series:
@@ -71,6 +66,7 @@ def _numbers_or_text(text: pd.Series, is_calculated: bool) -> pd.Series:
 
 def with_final_type(column: pd.Series, uses: Sequence[str]) -> pd.Series:
     """Give a column without missing values the type that formulaic is to see."""
+    column = column.infer_objects()
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.remove_unused_categories()
     if not pd.api.types.is_numeric_dtype(column):

@@ -97,7 +97,7 @@ def _zero_of(factor: Factor, spec: ModelSpec) -> str:
     coding = spec.factor_contrasts[factor].get_coding_matrix()
     name = re.sub(r"^C\(([^,()]+)(,.*)?\)$", r"\1", _name(factor))
     references = coding.index[~coding.to_numpy().any(axis=1)]
-    return f"{name} = {references[0]}" if len(references) and coding.sum().any() else ""
+    return f"{name} = {references[0]}" if len(references) else ""
 
 
 def held_at(spec: ModelSpec, name: str) -> str:

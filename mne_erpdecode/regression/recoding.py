@@ -105,13 +105,14 @@ def recode(
 
 
 def _for_formulaic(states: Mapping[str, State]) -> dict[str, State]:
-    """Undo what JSON does to the whole-number keys of ``poly``."""
+    """Restore the whole-number keys and the arrays that JSON does not have."""
+
+    def restored(key: str, part: object) -> object:
+        if isinstance(part, dict):
+            return {int(degree): value for degree, value in part.items()}
+        return np.array(part) if key == "constraints" and part is not None else part
+
     return {
-        call: {
-            key: {int(k): v for k, v in part.items()}
-            if isinstance(part, dict)
-            else part
-            for key, part in state.items()
-        }
+        call: {key: restored(key, part) for key, part in state.items()}
         for call, state in states.items()
     }

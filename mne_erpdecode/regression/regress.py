@@ -90,7 +90,9 @@ def regress(
         The predictors, in formulaic's notation: ``"rare + rt"``, ``"rare *
         center(rt)"``, ``"C(load) + bs(rt, df=4)"``. ``condition`` is the trial's event
         or class. Only columns, arithmetic and the functions listed in :ref:`regression`
-        are allowed.
+        are allowed. Beside an interaction, a term is the effect at the other
+        predictor's reference level or zero; write ``"a * C(b, contr.sum)"`` for the
+        main effect of ``a``.
     conditions : None | list | dict
         The trials to take, and the levels of ``condition``, as in :func:`decode`.
     %(picks tmin tmax)s

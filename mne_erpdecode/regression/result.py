@@ -177,7 +177,7 @@ def regression_text(
     )
     text += "".join(f" {t.settings['note']}" for t in terms if "note" in t.settings)
     if settings["correction"] not in (None, *PERMUTING):
-        text += " P-values below 0.01 were counted among all points' null statistics."
+        text += " Small p-values were counted among all points' null statistics."
     if settings["correction"] == "cluster":
         text += f" Clusters were formed at p < {settings['cluster_alpha']:g}."
     has_clusters = settings["correction"] in ("cluster", "tfce")

@@ -23,7 +23,9 @@ from ..stats.nulls import Flips, Null
 #: If the data drift, trials are flipped together in this many consecutive stretches.
 _N_STRETCHES = 16
 #: P-values below this are counted among the null statistics of all points together.
-_POOLED_BELOW = 0.01
+_POOLED_BELOW = 0.025
+#: Up to so many trials, it matters that all other terms are refitted after a flip.
+_FEW_TRIALS = 24
 #: No trial counts as less noisy than this share of the average one.
 _LEAST_NOISE = 0.05
 #: A term leaves at least this share of the variance, or t would be rounding error.
@@ -128,16 +130,18 @@ class ScoreTest:
     def _flips(self, units: Array, cost: int) -> Flips:
         """Give the wild bootstrap, in which the trials of a unit are flipped as one."""
         errors = self._errors()
-        # Fitting the other terms again would shrink the flipped errors. The share of
-        # the mean is exact, as it goes with the statistic; the rest is as on average.
-        mean = self._others @ self._others.sum(axis=0)
-        mean /= max(float(np.linalg.norm(mean)), 1e-6)
-        shares = (_residual_share(self._others) + mean**2).astype(np.float32)
-        total = np.einsum("n,np,np->p", shares, errors, errors)
+        # The other terms are fitted to the flipped errors again. With many trials only
+        # the mean is, which goes with the statistic; the rest take their average share.
+        refitted = self._others.T
+        if len(errors) > _FEW_TRIALS or not refitted.size:
+            mean = self._others @ self._others.sum(axis=0)
+            refitted = mean[None] / max(float(np.linalg.norm(mean)), 1e-6)
+        shares = _residual_share(self._others) + (refitted**2).sum(axis=0)
+        total = shares.astype(np.float32) @ errors**2
 
         def statistic(flipped: Array) -> Array:
             signs = 1.0 - 2 * flipped[:, None, units]
-            left = np.square(_sums(mean * signs, errors))
+            left = np.square(_sums(refitted * signs, errors))
             np.subtract(total, left, out=left)
             return self._t(self._term[None], _sums(self._term * signs, errors), left)
 
@@ -192,7 +196,7 @@ class _Tally:
         self._observed = np.abs(observed).astype(np.float32)
         #: At the same point, and at any point. The observed statistic counts too.
         self.n_reached, self.n_reached_anywhere = np.ones((2, len(observed)))
-        self.n_drawn = 1
+        self.n_drawn, self._smallest_p = 1, null.smallest_p(0)
         null.statistic = self
 
     def __call__(self, arrangements: Array) -> Array:
@@ -211,7 +215,8 @@ class _Tally:
         if not self._pools:
             return p
         pooled = self.n_reached_anywhere / (1 + (self.n_drawn - 1) * len(p))
-        is_small = p <= max(_POOLED_BELOW, 1 / self.n_drawn)
+        # Few permutations, or few distinct ones, run out of resolution sooner.
+        is_small = p <= max(_POOLED_BELOW, 2.5 / self.n_drawn, 1.5 * self._smallest_p)
         return np.where(is_small, np.minimum(p, pooled), p)
 
 

@@ -100,3 +100,12 @@ def test_an_effect_beside_an_interaction_says_where_it_holds():
     main = erp.regress(epochs, "kind * C(side, contr.sum)")["kind"]
     assert "held_at" not in main.settings
     assert_allclose(betas(terms["kind"]) + betas(main), [0, 1], atol=1e-4)
+
+
+def test_a_level_with_runs_of_its_own_is_named_as_untested():
+    kind = np.where(RUN == 2, "z", np.array(["x", "y"])[KIND])
+    epochs = trials(3.0 * (kind == "z") + (kind == "y"), kind=kind)
+    with pytest.warns(RuntimeWarning) as caught:
+        term = erp.regress(epochs, "kind", groups=RUN, n_permutations=19)["kind"]
+    assert any("never share a group" in str(item.message) for item in caught)
+    assert_allclose(betas(term), [1, 3], rtol=1e-4)
