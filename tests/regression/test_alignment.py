@@ -112,6 +112,7 @@ def test_centres_scales_and_bases_are_made_one(formula, name, measure, expected)
 @pytest.mark.parametrize(
     "curve", ["bs(rt, df=5)", "cr(rt, df=3, constraints='center')"]
 )
+@pytest.mark.slow
 def test_other_knots_warn_only_for_the_terms_that_depend_on_them(curve):
     terms = [
         fit(f"side + {curve}", lambda _, right, rt: right + 2 * rt, rts=rts, seed=i)
@@ -123,6 +124,7 @@ def test_other_knots_warn_only_for_the_terms_that_depend_on_them(curve):
     assert_allclose(found, 2 * (0.8 - 0.4) if "bs" in curve else found[0], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_sum_coding_is_of_the_levels_that_all_have():
     formula = "side * C(load, contr.sum)"
     terms = [fit(formula, crossed, k, seed=i) for i, k in enumerate(["xyz", "xy"])]
@@ -145,6 +147,7 @@ def test_every_group_function_aligns_saved_terms(tmp_path):
         assert_allclose(result.values, 12, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_levels_of_a_factor_can_be_compared():
     orders = list(enumerate(["xyz", "xyz", "zyx"]))
     terms = [fit("kind", lambda m, *_: m, k, seed=i)["kind"] for i, k in orders]
