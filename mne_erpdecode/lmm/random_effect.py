@@ -23,27 +23,32 @@ class RandomEffectTest(NamedTuple):
 def random_effect_test(
     features: Array, y: Array, gamma: Array, labellings: Array
 ) -> RandomEffectTest:
-    """Test tau2 = 0 on (trials, features), with each class's Gamma held fixed.
+    """Test tau2 = 0 on (trials, features).
 
     Without a random effect the classes' residuals share one distribution, white or
-    not, so they may be exchanged, as each row of ``labellings`` does.
+    not, so they may be exchanged, as each row of ``labellings`` does. If Gamma is these
+    trials' class means, a large trial pulls it toward itself and so looks like a random
+    effect. Each permutation then moves Gamma by its own mean residuals, in the same way.
     """
-    counts = np.bincount(y)
-    residuals = features - class_means(features, y)[y]
+    counts, means = np.bincount(y), class_means(features, y)
+    is_fitted = np.allclose(gamma, means, rtol=0, atol=1e-6 * abs(features).max())
+    residuals = features - means[y]
     statistic = float(SufficientStatistics.of(residuals, y, gamma).reml()[2][0])
     # Taking out a class's mean shrank its residuals, the more the smaller the class.
     residuals *= np.sqrt(counts / (counts - 1))[y, None]
-    projections, null = gamma @ residuals.T, []
+    null = []
     values_per_labelling = len(counts) * (sum(features.shape) + 500)
     for chunk in chunks(len(labellings), 2**20 / values_per_labelling):
         n = chunk.stop - chunk.start
         member = membership(labellings[chunk])
-        centres = np.vecdot(member, projections) / counts
-        explained = (np.tensordot(member, residuals, 1) ** 2).sum(axis=2) @ (1 / counts)
+        shifts = np.tensordot(member, residuals, 1) / counts[:, None]
+        gammas = gamma + shifts * is_fitted
+        projections = gammas @ residuals.T - np.vecdot(gammas, shifts)[..., None]
+        explained = np.vecdot(shifts, shifts) @ counts
         sums = SufficientStatistics(
             counts=np.tile(counts, (n, 1)),
-            norms=np.tile(np.vecdot(gamma, gamma), (n, 1)),
-            along=np.vecdot(member, (projections - centres[..., None]) ** 2),
+            norms=np.vecdot(gammas, gammas),
+            along=np.vecdot(member, projections**2),
             total=(residuals**2).sum() - explained,
             n_features=np.full(n, features.shape[1]),
         )

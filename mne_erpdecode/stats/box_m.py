@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.stats import chi2, trim_mean
 
 from ..core.checks import Array
-from ..core.linalg import class_means
 from .permutation import p_value
 
 
@@ -36,7 +35,9 @@ def box_m(features: Array, y: Array, labellings: Array) -> BoxM:
             f"Box's M on {d} features needs more than {d} trials in each class, but "
             f"the smallest has {dof.min() + 1}. Lower n_filters or fmax."
         )
-    residuals = features - class_means(features, y)[y]
+    # An outlier would move its class's mean, and so every other residual of that class.
+    centres = [trim_mean(features[y == k], 0.2) for k in range(len(dof))]
+    residuals = features - np.array(centres)[y]
     statistic = _statistic(residuals, y)
     null = [_statistic(residuals, exchanged) for exchanged in labellings]
     k = len(dof)

@@ -82,6 +82,21 @@ def test_the_tests_hold_their_level():
     assert (mixture <= 0.1).mean() > 0.2  # as documented, it needs white residuals
 
 
+@pytest.mark.slow
+def test_an_outlying_trial_is_no_random_effect_and_no_other_covariance():
+    y, p_values = np.repeat([0, 1, 2], 12), []
+    for seed in range(600):
+        rng = np.random.default_rng(seed)
+        values = rng.standard_normal((36, 6))
+        values[rng.integers(36)] *= 12
+        values += rng.standard_normal((3, 6))[y]
+        labellings = shuffled(y, 19, seed)
+        test = random_effect_test(values, y, class_means(values, y), labellings)
+        p_values.append([test.p_value, box_m(values[:, :4], y, labellings).p_value])
+    for own in np.transpose(p_values):
+        assert_holds_level(own)
+
+
 def test_a_random_amplitude_is_found():
     epochs = erp.simulation.simulate_lmm((60, 40), noise_sd=5, random_state=0)
     test = erp.LMMClassifier().fit(epochs).random_effect_test(epochs, random_state=0)
