@@ -1,6 +1,7 @@
 """The nine ERSP measures. Equation numbers are the paper's."""
 
 from dataclasses import dataclass
+from math import ceil, floor
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -169,8 +170,12 @@ class Measure:
         """
         if self.average == "mean":
             return trials
-        low, median, high = np.percentile(trials, [25, 50, 75], axis=-2, keepdims=True)
-        return median + np.sign(trials - median) * 0.92 * (high - low)
+        ordered, last = np.sort(trials, axis=-2), trials.shape[-2] - 1
+        low, median, high = (
+            ordered[..., [floor(last * q), ceil(last * q)], :].mean(-2, keepdims=True)
+            for q in (0.25, 0.5, 0.75)
+        )
+        return median + np.sign(trials - median) * (0.92 * (high - low))
 
     def jackknife_bias(self, trials: Array, baseline: Array, later: Array) -> Array:
         """Estimate the bias that noise has at ``later`` times, by omitting each trial.
