@@ -204,11 +204,14 @@ def _warn_if_nothing_can_be_significant(
     if n_pairs > 1:
         test += f", for {n_pairs} comparisons,"
     remedy, message = "Add subjects", ""
-    if contrast.is_counted and n_subjects > 5:
+    is_one_sample = not contrast.needs_null_check and contrast.nulls[-1].name == "flips"
+    if contrast.is_counted and n_subjects > (5 if is_one_sample else 7):
         remedy += ", or use test='t'"
-    elif not contrast.needs_null_check and n_subjects > FEW_SUBJECTS:
-        remedy += ", or, if their values can be taken as normal, use correction='holm'"
-        remedy += " with test='t'" if contrast.is_counted else ""
+    elif is_one_sample and n_subjects > FEW_SUBJECTS:
+        remedy += (
+            ", or, if their values can be taken as normal, call group_statistics or "
+            "compare_groups with test='t' and correction='holm'"
+        )
     all_agree = contrast.p_values.min() <= contrast.smallest_uncorrected_p * (1 + 1e-9)
     is_pointwise = is_map and contrast.is_counted and not corrector.forms_clusters
     if floor > corrector.alpha:
