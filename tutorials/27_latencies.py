@@ -25,7 +25,7 @@ if folder := os.environ.get("MNE_ERPDECODE_DATA"):
     rt = np.diff(events[:, 0])[answered] / raw.info["sfreq"]
     epochs = mne.Epochs(raw, events[:-1][answered], tmin=-0.3, tmax=1, preload=True)
 else:
-    epochs = erp.simulation.simulate_erp((10, 80), effect=5, random_state=0)
+    epochs = erp.simulation.simulate_erp((10, 80), effect=5, random_state=0)["target"]
     rt = np.random.default_rng(0).normal(0.45, 0.07, len(epochs))
     for trial, late in zip(epochs.get_data(copy=False), (rt - 0.45) / 2):
         trial[:] = np.roll(trial, round(late * epochs.info["sfreq"]), axis=1)
@@ -49,3 +49,12 @@ p3.plot(sort_by="rt")
 window = {"tmin": 0.3, "tmax": 0.5, "picks": ["Pz"]}
 table = erp.measure_components(epochs, {"mean": window, "P3": p3})
 table[["rt", "mean", "P3_latency", "P3_amplitude"]].corr("spearman").round(2)
+
+# %%
+# Latencies keep the size of their effects, so their means can be compared. We split
+# the trials at the median reaction time. The first error includes that of the template;
+# the second is the one for comparing the two means.
+
+speed = np.where(rt > np.median(rt), "slow", "fast")
+means = erp.measure_components(epochs, {"P3": p3}, per="condition", y=speed)
+means[["condition", "P3_latency", "P3_latency_sme", "P3_latency_relative_sme"]].round(3)

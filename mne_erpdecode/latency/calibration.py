@@ -10,26 +10,30 @@ from ..exceptions import ValidityWarning
 _MIN_SLOPE = 0.1
 
 
-def calibrate(shrunk: Array, slopes: Array, y: Array) -> Array:
+def condition_means(values: Array, y: Array) -> Array:
+    """Give each trial its condition's mean, as far as these differ beyond chance."""
+    _, y, counts = np.unique(y, return_inverse=True, return_counts=True)
+    offsets = np.bincount(y, values - values.mean()) / counts
+    excess = counts @ offsets**2 - (len(counts) - 1) * values.var()
+    if len(counts) == 1 or excess <= 0 or not values.var():
+        return np.full(len(y), values.mean())
+    between = excess / (len(y) - counts @ counts / len(y))
+    return values.mean() + (offsets * between / (between + values.var() / counts))[y]
+
+
+def calibrate(shrunk: Array, slopes: Array, precisions: Array, y: Array) -> Array:
     """Undo the shrinkage of posterior means towards their average.
 
     If a trial comes 1 ms later, its posterior mean follows only by its slope. So each
-    distance from the average is divided by the mean slope of the trial's condition,
-    which is lower where the component is weaker or the noise larger. The conditions
-    ``y`` set only this factor, and so cannot move equal latencies apart.
+    distance from the average is divided by the slope that is usual for the trial's
+    noise and condition. The conditions ``y`` set only this factor, and so cannot move
+    equal latencies apart.
     """
-    _, y, counts = np.unique(y, return_inverse=True, return_counts=True)
-    overall, n = slopes.mean(), len(y)
-    offsets = np.bincount(y, slopes - overall) / counts
-    # Conditions keep a slope of their own as far as they differ by more than chance.
-    excess = counts @ offsets**2 - (len(counts) - 1) * slopes.var()
-    if len(counts) > 1 and excess > 0:
-        between = excess / (n - counts @ counts / n)
-        offsets *= between / (between + slopes.var() / counts)
-    else:
-        offsets[:] = 0
-    factors = np.maximum(overall + offsets, max(overall / 3, _MIN_SLOPE))
-    return shrunk.mean() + (shrunk - shrunk.mean()) / factors[y]
+    centred = precisions - precisions.mean()
+    by_noise = centred * max(centred @ slopes / (centred @ centred or 1), 0)
+    expected = by_noise + condition_means(slopes - by_noise, y)
+    factors = expected.clip(max(slopes.mean() / 3, _MIN_SLOPE), 1)
+    return shrunk.mean() + (shrunk - shrunk.mean()) / factors
 
 
 def warn_of_absent_component(amplitudes: Array, y: Array, names: Array) -> None:
@@ -46,7 +50,7 @@ def warn_of_absent_component(amplitudes: Array, y: Array, names: Array) -> None:
     if absent:
         warn(
             f"No component stands out from the noise in the conditions {absent}, so "
-            "their latencies mean nothing. Their amplitudes can still be compared. For "
-            "latencies, leave them out with conditions=.",
+            "their latencies mean nothing, and they blur the other conditions' "
+            "component. Leave them out of estimate_latencies with conditions=.",
             ValidityWarning,
         )

@@ -77,17 +77,17 @@ def _latency_columns(
             "these epochs."
         )
     table = latencies.to_data_frame().drop(columns="epoch")
-    shrunk, slopes = latencies._shrunk_latencies, latencies._slopes
-    if shrunk is None or slopes is None:
+    if latencies._uncalibrated is None:
         warn(
             f"The latencies {name!r} are from an earlier release, which underestimated "
             "their differences and errors. Call estimate_latencies again.",
             ValidityWarning,
         )
     elif labels is not None:
-        y, known = np.full(len(table), -1), np.isfinite(shrunk)
+        y, known = np.full(len(table), -1), np.isfinite(latencies.latencies)
         y[rows[labels.rows]] = labels.y
-        table.loc[known, "latency"] = calibrate(shrunk[known], slopes[known], y[known])
+        shrunk, slopes, precisions = latencies._uncalibrated[known].T
+        table.loc[known, "latency"] = calibrate(shrunk, slopes, precisions, y[known])
         known &= y >= 0
         warn_of_absent_component(latencies.amplitudes[known], y[known], labels.names)
     return {f"{name}_{key}": values.to_numpy()[rows] for key, values in table.items()}
@@ -177,8 +177,8 @@ def _condition_table(
             continue
         latency, amplitude = f"{name}_latency", f"{name}_amplitude"
         # The template's error shifts all latencies alike, and scales all amplitudes.
-        shift, height_error = component._shared_errors or (np.nan, np.nan)
-        scaling = means[amplitude] * height_error / np.nanmean(component.amplitudes)
+        shift, scale_error = component._shared_errors or (np.nan, np.nan)
+        scaling = means[amplitude] * scale_error
         # Two conditions each get half of the variance that this adds to a difference.
         uneven = np.sqrt(2) * (scaling - scaling.mean())
         for column, total, relative in (

@@ -15,8 +15,15 @@ from ..core.trials import channel_types, time_slice
 from ..core.types import Conditions, Picks, Verbose
 from ..exceptions import ValidityWarning
 from ..results.entry_point import entry_point
-from .calibration import calibrate, warn_of_absent_component
-from .matched_filter import Matcher, fit_delays, reliability_of, shifted, sizes_of
+from .calibration import calibrate, condition_means, warn_of_absent_component
+from .matched_filter import (
+    Matcher,
+    evidence_of_wave,
+    fit_delays,
+    reliability_of,
+    shifted,
+    sizes_of,
+)
 from .peak import baseline_weights, find_peak, jackknife_errors, peak_height
 from .result import Latencies
 from .whitening import whiten
@@ -25,6 +32,8 @@ from .whitening import whiten
 _MIN_RELIABILITY = 0.4
 #: So does a larger share of the trials at the limit that ``max_shift`` sets.
 _MAX_SHARE_AT_LIMIT = 0.035
+#: An average that lies less far above the noise is taken to hold no component.
+_MIN_Z_SCORE = 2.5
 
 
 def _warn_of_limit(at_limit: Array, gains: Array, y: Array, max_shift: float) -> None:
@@ -115,28 +124,34 @@ def estimate_latencies(
     fit, y = fit_delays(white, matcher), problem.labels.y
     reliability = reliability_of(fit, matcher, rng)
 
+    # A condition counts towards the peak as much as it has of the component.
+    sizes = sizes_of(fit, matcher)
+    expected = condition_means(sizes / (sizes.mean() or 1), y)
+    shares = white.precisions * expected.clip(0.01)
+    shares /= shares.sum()
+
     courses = fit.filter @ trials.data
     courses -= courses.mean(axis=1, keepdims=True)
-    peak = find_peak(courses, fit.delays, fit.shares, window)
+    peak = find_peak(courses, fit.delays, shares, window)
     aligned = shifted(trials.data, fit.delays)
-    mean = np.tensordot(fit.shares, aligned, 1)
+    mean = np.tensordot(shares, aligned, 1)
     topography = mean[:, round(peak)] - mean.mean(axis=1)
     channel = int((np.abs(topography) * (types == types[0])).argmax())
-    course_height = peak_height(courses, fit, peak)
+    course_height = peak_height(courses, fit, shares, peak)
 
     traces = trials.data[:, channel]
     baseline = baseline_weights(times, epochs.baseline, window, max_delay)
     traces = traces - (traces @ baseline)[:, None]
-    height = peak_height(traces, fit, peak)
-    sizes = sizes_of(fit, matcher)
-    gains = sizes / (fit.shares @ sizes or 1)
+    height = peak_height(traces, fit, shares, peak)
+    gains = sizes / (shares @ sizes or 1)
     amplitudes = height * gains
 
     shrunk = times[0] + (peak + fit.delays) / sfreq
-    latencies = calibrate(shrunk, fit.slopes, y)
+    latencies = calibrate(shrunk, fit.slopes, white.precisions, y)
     # What the scatter of the trials does not explain is an error that they all share.
-    errors = jackknife_errors(white, matcher, trials.data, traces, window) / [sfreq, 1]
-    scatter = np.var([latencies, amplitudes], axis=1, ddof=1) / len(rows)
+    errors = jackknife_errors(white, matcher, trials.data, traces, shares, window)
+    errors /= sfreq, height or 1
+    scatter = latencies.var(ddof=1) / len(rows), shares**2 @ (gains - 1) ** 2
     shared = np.sqrt((errors**2 - scatter).clip(0))
     variances = fit.variances / sfreq**2 + (latencies - shrunk) ** 2 + shared[0] ** 2
 
@@ -146,6 +161,12 @@ def estimate_latencies(
             "component, it is too weak in single trials, or its latency hardly varies. "
             "Aligning even pure noise makes a wave, so do not interpret the aligned "
             "average. Try more channels, a lower low-pass, or another window.",
+            ValidityWarning,
+        )
+    elif evidence_of_wave(white, matcher) < _MIN_Z_SCORE:
+        warn(
+            "No component stands out from the noise in the average of this window, so "
+            "the latencies may be those of noise. Try another window or more trials.",
             ValidityWarning,
         )
     warn_of_absent_component(amplitudes, y, problem.labels.names)
@@ -170,8 +191,7 @@ def estimate_latencies(
         _filtered_trials=per_epoch(
             courses * topography[channel] / (course_height or 1)
         ),
-        _shrunk_latencies=per_epoch(shrunk),
-        _slopes=per_epoch(fit.slopes),
+        _uncalibrated=per_epoch(np.c_[shrunk, fit.slopes, white.precisions]),
         _shared_errors=(float(shared[0]), float(shared[1])),
         _channel_trials=per_epoch(trials.data[:, channel]).astype(np.float32),
         _events=epochs.events[:, 0].copy(),

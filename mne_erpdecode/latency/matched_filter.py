@@ -39,7 +39,6 @@ class DelayFit(NamedTuple):
     at_limit: Array  #: the probability that a delay is in the last tenth of the range
     weights: Array  #: each trial's posterior, as weights of whole delays
     delay_sd: float  #: the SD of the true delays
-    shares: Array  #: each trial's weight in an average
     filter: Array  #: the channels' weights
     courses: Array  #: each trial, filtered by the other trials' topography
     waves: Array  #: for each trial, the other trials' waveform
@@ -167,13 +166,24 @@ def fit_delays(trials: Whitened, matcher: Matcher) -> DelayFit:
         at_limit=at_limit,
         weights=weights,
         delay_sd=float(delay_sd),
-        shares=shares,
         filter=shares @ patterns @ trials.spatial,
         courses=courses,
         waves=waves,
         noise=noise,
         scales=scales,
     )
+
+
+def evidence_of_wave(trials: Whitened, matcher: Matcher) -> float:
+    """Give a z-score of how alike the trials are in the window, before any alignment.
+
+    Its null distribution is that of giving each trial a random sign.
+    """
+    windows = trials.data[..., matcher.window] * matcher.taper
+    flat = windows.reshape(len(windows), -1) * trials.precisions[:, None]
+    products = flat @ flat.T
+    np.fill_diagonal(products, 0)
+    return float(products.sum() / (np.sqrt(2 * (products**2).sum()) or 1))
 
 
 def sizes_of(fit: DelayFit, matcher: Matcher) -> Array:

@@ -53,7 +53,7 @@ def find_peak(courses: Array, delays: Array, shares: Array, window: slice) -> fl
     return float(fine[peaks[tapered[peaks].argmax()]])
 
 
-def peak_height(traces: Array, fit: DelayFit, peak: float) -> float:
+def peak_height(traces: Array, fit: DelayFit, shares: Array, peak: float) -> float:
     """Give the component's mean height in some traces, at a fractional sample.
 
     Each trial counts at all its possible delays. At its best delay alone, the noise
@@ -62,11 +62,16 @@ def peak_height(traces: Array, fit: DelayFit, peak: float) -> float:
     n_delays = fit.weights.shape[1]
     first = peak - (fit.weights @ np.arange(n_delays)).mean()
     around = shifted(traces, np.full(len(traces), first))[:, :n_delays]
-    return float(fit.shares @ np.vecdot(around, fit.weights))
+    return float(shares @ np.vecdot(around, fit.weights))
 
 
 def jackknife_errors(
-    white: Whitened, matcher: Matcher, data: Array, traces: Array, window: slice
+    white: Whitened,
+    matcher: Matcher,
+    data: Array,
+    traces: Array,
+    shares: Array,
+    window: slice,
 ) -> Array:
     """Give the standard errors of the mean latency, in samples, and of the height.
 
@@ -81,7 +86,8 @@ def jackknife_errors(
         kept = groups != group
         fit = fit_delays(white.among(kept), matcher)
         courses = (fit.filter @ data)[kept]
-        peak = find_peak(courses, fit.delays, fit.shares, window)
-        height = peak_height(traces[kept], fit, peak)
+        kept_shares = shares[kept] / shares[kept].sum()
+        peak = find_peak(courses, fit.delays, kept_shares, window)
+        height = peak_height(traces[kept], fit, kept_shares, peak)
         estimates.append((peak, height))
     return np.sqrt((n_groups - 1) * np.var(estimates, axis=0))

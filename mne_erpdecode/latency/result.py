@@ -76,10 +76,10 @@ class Latencies(MapResult):
     #: Each epoch at ``channel``, by which ``measure_components`` recognises it.
     _channel_trials: Array = variable("epoch", exported=False)
     _metadata: pd.DataFrame | None
-    #: What ``calibrate`` needs. Files of format 3 and older lack these three fields.
-    _shrunk_latencies: Array | None = variable("epoch", default=None, exported=False)
-    _slopes: Array | None = variable("epoch", default=None, exported=False)
-    #: The standard errors of latency and amplitude that all trials have in common.
+    #: Each epoch's arguments of ``calibrate``. None in files of format 3 and older.
+    _uncalibrated: Array | None = variable("epoch", default=None, exported=False)
+    #: The standard errors that all trials share: of the latencies, in seconds, and of
+    #: the amplitudes, as a share of their size.
     _shared_errors: tuple[float, float] | None = None
 
     _main_field: ClassVar[str] = "evoked"
@@ -94,19 +94,18 @@ class Latencies(MapResult):
         return sensor_unit(self.info.get_channel_types([self.channel])[0])
 
     def _from_format3(self, fields: dict[str, object]) -> dict[str, object]:
-        return (
-            dict.fromkeys(["_shrunk_latencies", "_slopes", "_shared_errors"]) | fields
-        )
+        return {"_uncalibrated": None, "_shared_errors": None} | fields
 
     def _methods_text(self) -> str:
         tmin, tmax, shift = (self.settings[k] for k in ("tmin", "tmax", "max_shift"))
         calibration = ""
-        if self._slopes is not None:
+        if self._uncalibrated is not None:
             calibration = (
                 "Noisy trials had less weight. To undo the prior's shrinkage, each "
-                "estimate's distance from the mean was divided by the mean slope of "
-                "estimated on true latency in its condition. Amplitudes were measured "
-                "by a linear filter that did not use the trial's latency. "
+                "estimate's distance from the mean was divided by the slope of "
+                "estimated on true latency for its noise level and condition. "
+                "Amplitudes were measured by a linear filter that did not use the "
+                "trial's latency. "
             )
         return (
             f"The latency of the component between {tmin:g} and {tmax:g} s "

@@ -37,7 +37,7 @@ def test_planted_latencies_are_found_with_honest_uncertainties():
     assert estimates.jitter == pytest.approx(true.std(), rel=0.25)
     assert estimates.latencies.mean() == pytest.approx(true.mean(), abs=0.012)
     errors = estimates.latencies - true
-    assert 0.6 < ((errors - errors.mean()) / estimates.uncertainties).std() < 1.6
+    assert 0.7 < (errors / estimates.uncertainties).std() < 1.3
     assert np.corrcoef(estimates.amplitudes, gains)[0, 1] > 0.5
     assert estimates.evoked.data.max() > 1.1 * epochs.average().data.max()
 
@@ -122,7 +122,7 @@ def test_allowing_for_jitter_helps_where_there_is_some(tmp_path):
     )
 
 
-@pytest.mark.filterwarnings("ignore:The latencies have a reliability")
+@pytest.mark.filterwarnings("ignore::mne_erpdecode.exceptions.ValidityWarning")
 def test_another_subjects_latencies_are_refused():
     epochs, other = make_epochs(seed=0), make_epochs(seed=1)
     estimates = {
