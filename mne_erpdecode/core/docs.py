@@ -37,8 +37,8 @@ groups : None | str | array-like
     permuted within groups, or between whole groups if each holds a single label.
 confounds : None | str | list of str | pandas.DataFrame | array-like
     What else could explain an effect: metadata columns, or one row per epoch. Their
-    part of the data is removed by a fit in each training fold, and labels are exchanged
-    only between trials that are alike in them. See :ref:`confounds`.
+    part of the data is removed by a fit in each training fold, and permuted labels keep
+    their relation to them. See :ref:`confounds`.
 test_epochs : None | mne.Epochs
     Other trials to test on, after training on all of ``epochs``; ``cv`` is unused. It
     is their labels that are permuted.

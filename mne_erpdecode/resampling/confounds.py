@@ -21,8 +21,10 @@ from .scores import Scorer
 
 #: Confounds that explain more of the labels' variance than this get a warning.
 _MAX_EXPLAINED = 0.8
-#: Groups or classes are alike if they hold less than this share of a variance.
-_NEGLIGIBLE = 0.05
+#: Groups are alike in their labels if they hold less than this share of the variance.
+_MAX_BETWEEN = 0.05
+#: A slope within groups or classes needs this share of the confound's variance.
+_MIN_WITHIN = 0.01
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class Removal:
             # their labels, fitting within them no longer ignores the labels.
             values = centred_targets(labels)
             between = (cell_means(values, labels.groups) ** 2).sum()
-            if between < _NEGLIGIBLE * (values**2).sum():
+            if between < _MAX_BETWEEN * (values**2).sum():
                 within = (labels.groups,)
         return cls(names, basis[:n], basis[n:] if test_labels else basis, within)
 
@@ -100,7 +102,7 @@ class Removal:
             for cells in self.within:
                 inside = inside - cell_means(inside, cells[train])
         shares, axes = np.linalg.eigh(inside.T @ inside)
-        return np.where(shares > _NEGLIGIBLE, inside @ axes, columns @ axes)
+        return np.where(shares > _MIN_WITHIN, inside @ axes, columns @ axes)
 
     def __call__(self, data: Array, train: Array) -> Array:
         """Remove from (trials, ...) data what the confounds explain in ``train``."""

@@ -76,15 +76,15 @@ class Exchange:
             recorded = np.minimum.reduceat(recorded[self._order], self._starts)
         #: The units, cell by cell, in the order in which they were recorded.
         self._time_order = np.lexsort((recorded, self._cells))
-        #: How the labels depend on any confounds, which relabellings then preserve.
-        self.propensity: Propensity | None = None
-        if labels.confounds is not None and self._moves_single_trials:
-            self.propensity = Propensity(labels, labels.confounds, self.groups)
         self._batches: dict[tuple[int, int, bytes], Array] = {}
 
-    @property
-    def _moves_single_trials(self) -> bool:
-        return not self.blocks
+    @cached_property
+    def propensity(self) -> Propensity | None:
+        """How the labels depend on any confounds, if relabellings can preserve that."""
+        table = self.labels.confounds
+        if table is None or self.blocks or isinstance(self, Shift):
+            return None
+        return Propensity(self.labels, table, self.groups)
 
     def _matched_cells(self, cells: Array) -> Array:
         """Divide cells further, by the categories of any confounds."""
@@ -136,8 +136,9 @@ class Exchange:
             if (batch := self._batches.get(key)) is None:
                 rng = np.random.default_rng([seed, 7, index // _BATCH])
                 batch = self.propensity.draw(rng, self._matched_cells(cells), _BATCH)
-                if len(self._batches) * batch.size < _MAX_KEPT:
-                    self._batches[key] = batch
+                if len(self._batches) * batch.size > _MAX_KEPT:
+                    self._batches = {}
+                self._batches[key] = batch
             yield batch[index % _BATCH]
         rng = np.random.default_rng([seed, 1, index])
         while True:
@@ -338,7 +339,6 @@ class Shift(Exchange):
     """
 
     verb = "circularly shifted"
-    _moves_single_trials = False
 
     def cells_inside(self, roles: Array, share: float) -> Array | None:
         """Give the rings, if all units of each have one role."""

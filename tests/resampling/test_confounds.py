@@ -91,12 +91,18 @@ def test_the_level_holds_and_noise_scores_chance():
 @pytest.mark.parametrize("metric", ["crossnobis", "accuracy", "correlation"])
 def test_dissimilarities_lose_it_too(metric):
     options = {"metric": metric, "tmin": 0.05, "tmax": 0.15, "window": 0.1}
-    epochs = confounded()
-    epochs = with_data(epochs, epochs.get_data() + 2e-6 * np.arange(8)[:, None] ** 0.5)
-    raw, clean = (
-        erp.compute_rdm(epochs, confounds=column, random_state=0, **options).scores[0]
-        for column in (None, "rt")
-    )
+    scores = []
+    for epochs in map(confounded, range(4)):
+        epochs = with_data(
+            epochs, epochs.get_data() + 2e-6 * np.arange(8)[:, None] ** 0.5
+        )
+        scores += [
+            erp.compute_rdm(epochs, confounds=column, random_state=0, **options).scores[
+                0
+            ]
+            for column in (None, "rt")
+        ]
+    raw, clean = np.reshape(scores, (-1, 2)).mean(axis=0)
     level = 0.5 * (metric == "accuracy")
     assert abs(clean - level) < 0.3 * (raw - level)
 

@@ -39,12 +39,12 @@ def test_three_classes_get_a_warning(function, where):
         function(as_epochs(data), y, confounds=rt, **options)
 
 
-def test_the_warning_is_true_and_its_advice_works():
+def test_matched_trials_score_chance_and_the_advice_works():
     data, y, rt = simulate(3, 0.5)
     options = QUICK | {"scoring": "balanced_accuracy", "n_permutations": 19}
     with pytest.warns(ValidityWarning, match="two classes at a time"):
         result = erp.decode_sliding(as_epochs(data), y, confounds=rt, **options)
-    assert result.scores.mean() > 1 / 3 + 0.02
+    assert result.scores.mean() == pytest.approx(1 / 3, abs=0.02)
     assert result.scores.mean() == pytest.approx(result.null_scores.mean(), abs=0.03)
     pair = y > 0
     result = erp.decode_sliding(
