@@ -4,6 +4,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -143,3 +144,20 @@ def test_means_by_condition_are_unbiased_and_their_errors_honest():
         errors = np.hypot(relative[:, 2], relative[:, 1])
         assert differences.mean() == pytest.approx(truth[2] - truth[1], rel=0.1)
         assert errors.mean() == pytest.approx(differences.std(), rel=0.25)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mne_erpdecode.exceptions.ValidityWarning")
+def test_the_error_of_a_mean_amplitude_includes_the_templates():
+    """The filter removes noise that all channels share, but the height is at one."""
+    rng, rows = np.random.default_rng(0), []
+    for _ in range(30):
+        epochs = planted(rng, [40], [0], [20], noise=1)[0]
+        common = planted(rng, [40], [0], [0], noise=12, n_channels=1)[0]
+        epochs.get_data(copy=False)[:] += common.get_data()
+        found = erp.estimate_latencies(epochs, **WINDOW)
+        rows.append(erp.measure_components(epochs, {"P": found}, per="condition"))
+    table = pd.concat(rows)
+    spread = table["P_amplitude"].std()
+    assert table["P_amplitude_sme"].mean() == pytest.approx(spread, rel=0.3)
+    assert table["P_amplitude_relative_sme"].mean() < spread / 2
