@@ -28,7 +28,7 @@ def random_effect_test(
     Without a random effect the classes' residuals share one distribution, white or
     not, so they may be exchanged, as each row of ``labellings`` does. If Gamma is these
     trials' class means, a large trial pulls it toward itself and so looks like a random
-    effect. Each permutation then moves Gamma by its own mean residuals, in the same way.
+    effect. Each permutation then moves Gamma by its own mean residuals likewise.
     """
     counts, means = np.bincount(y), class_means(features, y)
     is_fitted = np.allclose(gamma, means, rtol=0, atol=1e-6 * abs(features).max())

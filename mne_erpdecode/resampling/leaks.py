@@ -91,7 +91,7 @@ def warn_of_drift(data: Array, exchange: Exchange, folds: Sequence[Fold]) -> Non
             "The labels change slowly and the data drift, so a test trial resembles "
             "its neighbours in training, which share its label. The result can then "
             "exceed chance without an effect, also in a test over subjects. Pass "
-            "groups= with runs that each hold every label, to hold neighbours out "
-            "together, or compare a decoder with permutations from exchange='shift'.",
+            "groups= with the runs, or else the blocks, to hold neighbours out "
+            "together. Or compare a decoder with permutations from exchange='shift'.",
             ValidityWarning,
         )

@@ -203,7 +203,9 @@ def test_evidence_of_slow_labels_gets_a_warning_whose_advice_works():
     def group(**options):
         options = LIGHT | {"y": blocks % 2, "cv": 2, "tmax": 0} | options
         results = [erp.decode_microstates(planted(i, (96,)), **options) for i in (0, 1)]
-        return erp.group_statistics(results, measure="evidence", correction=None)
+        return erp.group_statistics(
+            results, measure="evidence", correction=None, alpha=0.3
+        )
 
     with pytest.warns(erp.exceptions.ValidityWarning, match="change slowly"):
         group()

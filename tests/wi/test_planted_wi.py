@@ -175,7 +175,7 @@ def test_no_output_claims_a_band_that_was_filtered_out():
     assert f"scales D1 and D2 lie {above}" in result.methods_text()
     assert result.selection_tfr.comment == "Selection rate"  # as read_tfrs asks
     assert above in texts(result.plot_topomap(0.3, measure="selection_tfr", fmin=40))
-    options = {"correction": None, "picks": "C4"}
+    options = {"correction": None, "picks": "C4", "alpha": 0.3}
     for group in (
         erp.group_statistics(results, measure="selection_tfr", **options),
         erp.group_statistics([r.selection_tfr for r in results], **options),
