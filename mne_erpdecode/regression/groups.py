@@ -3,8 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
-from scipy.linalg import orth
 
 from ..core.checks import Array
 from ..core.labels import Labels
@@ -16,8 +14,6 @@ from .score_test import unit_columns
 
 #: What is left of a column of length 1 counts as zero below this.
 _TOLERANCE = 1e-9
-#: Neighbouring points are alike, so all of them count as at most so many.
-_MAX_INDEPENDENT_POINTS = 10
 
 
 @dataclass(frozen=True)
@@ -94,17 +90,6 @@ def _on_means(trials: TermData, member: Array, kind: ExchangeName) -> TermData:
     )
 
 
-def _groups_differ(data: Array, X: Array, member: Array) -> bool:
-    """Tell whether the groups' levels differ beyond the model, over all points."""
-    model, full = (orth(unit_columns(m), _TOLERANCE) for m in (X, np.c_[X, member]))
-    left = data - model @ (model.T @ data)
-    total = np.einsum("np,np->p", left, left)
-    share = np.mean(np.square(full.T @ left).sum(axis=0) / total.clip(1e-300))
-    dofs = np.array([full.shape[1] - model.shape[1], len(X) - full.shape[1]])
-    n_points = min(data.shape[1], _MAX_INDEPENDENT_POINTS)
-    return bool(stats.beta.sf(share, *dofs * n_points / 2) < 0.01)
-
-
 def prepare_term(
     data: Array, predictors: Predictors, name: str, labels: Labels, kind: ExchangeName
 ) -> tuple[TermData, TermData]:
@@ -122,8 +107,8 @@ def prepare_term(
         offsets[:, np.linalg.norm(offsets, axis=0) < _TOLERANCE] = 0
         fitted = tested = replace(trials, others=np.c_[others, offsets])
         if relabelling is None:
-            is_blocked, has_many = between.shape[1] > 1, member.shape[1] >= FLIPPABLE
-            if is_blocked or has_many or _groups_differ(data, X, member):
+            tested = trials  # its test then allows for the differences between runs
+            if between.shape[1] > 1 or member.shape[1] >= FLIPPABLE:
                 note = f"The {name} was tested on the groups' means."
                 tested = replace(_on_means(trials, member, kind), note=note)
         elif relabelling.blocks:

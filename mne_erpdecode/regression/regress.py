@@ -45,6 +45,7 @@ from ..stats.corrections import (
 )
 from .formula import Predictors, read_formula
 from .groups import TermData, prepare_term
+from .intercept import allow_for_skew_and_drift
 from .result import RegressionTerm, regression_text
 from .score_test import ScoreTest, p_values
 
@@ -175,8 +176,13 @@ def regress(
         coding = predictors.codings[name]
         fitted, tested = prepare_term(flat, predictors, name, labels, exchange)
         test, p, corrected = ScoreTest(*tested.arrays), None, None
-        recording_order = tested.recording_order if exchange == "shift" else None
+        is_intercept, note = tested.relabelling is None, tested.note
+        is_shifted = exchange == "shift" and not is_intercept
+        recording_order = tested.recording_order if is_shifted else None
         contrast = test.contrast(tested.relabelling, recording_order, corrector.seed)
+        if n_permutations and is_intercept:
+            contrast, drift_note = allow_for_skew_and_drift(contrast, tested)
+            note = f"{note} {drift_note}".strip()
         if n_permutations:
             _warn_of_limits(name, tested, contrast, corrector)
             p, corrected = (
@@ -192,8 +198,8 @@ def regress(
             settings["levels"] = predictors.levels[name]
         if coding.held_at:
             settings["held_at"] = coding.held_at
-        if tested.note:
-            settings["note"] = tested.note
+        if note:
+            settings["note"] = note
         return RegressionTerm(
             info=info,
             betas=betas,
@@ -228,7 +234,9 @@ def _warn_of_limits(
 ) -> None:
     alpha, smallest_p = corrector.alpha, contrast.smallest_p
     if tested.relabelling is not None:
-        tested.relabelling.warn_of_limits(alpha, what=f"values of {name!r}")
+        tested.relabelling.warn_of_limits(
+            alpha, what=f"values of {name!r}", others=tested.others
+        )
     units = f"{len(tested.data)} {'groups' if np.ndim(tested.n_trials) else 'trials'}"
     if tested.is_partial:
         warn(
