@@ -43,6 +43,11 @@ class Features:
 
         fitted = _Explained(basis, slopes(self.X))
         test_slopes = fitted.slopes if self.X_known is self.X else slopes(self.X_known)
+        if (own := removal.of_test_set) is not None:
+            own_weights, own_basis, _ = own.weights(np.arange(len(test_basis)))
+            own_slopes = own_weights @ self.X_test.reshape(*self.X_test.shape[:2], -1)
+            test_basis = np.c_[test_basis, own_basis]
+            test_slopes = np.concatenate([test_slopes, own_slopes], axis=1)
         explained = fitted, _Explained(test_basis, test_slopes)
         return replace(self, removed=removal, _explained=explained)
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import mne
 import numpy as np
-import pandas as pd
 
 from ..core import linalg
 from ..core.checks import Array, warn
@@ -20,6 +19,7 @@ from ..core.transfer import check_axes
 from ..core.trials import Trials, channel_types, type_scales
 from ..core.units import typical_sizes, warn_if_rescaled
 from ..resampling.cells import combine
+from ..resampling.coding import joined_confounds
 
 #: The share of a recording's mean variance that is added before it is whitened.
 _SHRINKAGE = 0.5
@@ -114,7 +114,7 @@ def _joined_labels(sets: list[Labels]) -> Labels:
         groups=combine(recordings, np.concatenate(runs)),
         recordings=recordings,
         sequence=recordings * 2**32 + sequence,
-        confounds=pd.concat(tables, ignore_index=True) if tables else None,
+        confounds=joined_confounds(tables) if tables else None,
     )
 
 

@@ -291,8 +291,9 @@ def warn_of_groups(
     if is_skewed_and_unequal(samples):
         warn(
             "These values are skewed, and vary more in one group, so that p-values can "
-            "be two to five times too small. Test them on a scale that evens out the "
-            "spread, such as the logarithm or dB.",
+            "be two to five times too small. If one group has fewer trials, give all "
+            "subjects the same number. Or test on a scale that evens out the spread, "
+            "such as dB for power.",
             ValidityWarning,
         )
     fewest, most = min(map(len, samples)), max(map(len, samples))

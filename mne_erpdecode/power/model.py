@@ -149,7 +149,12 @@ class _WindowFit:
         if self.basis is not None:
             features -= np.tile(self.basis[test], (len(X), 1)) @ self.slopes
         out = features @ self.weights + self.bias[:, None]
-        return out.reshape(len(out), *X.shape[:2], -1)
+        out = out.reshape(len(out), *X.shape[:2], -1)
+        if self.model.removal is None:
+            return out
+        return self.model.removal.within_test_set(out.swapaxes(0, 2), test).swapaxes(
+            0, 2
+        )
 
     def power_change(self) -> Array:
         """Give each channel's change in power, through the true labels' filters."""

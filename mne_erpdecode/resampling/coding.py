@@ -13,6 +13,12 @@ def is_discrete(values: pd.Series) -> bool:
     return isinstance(values.dtype, pd.CategoricalDtype) or values.nunique() <= 5
 
 
+def joined_confounds(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Stack tables, in which a column can have other categories each time."""
+    table = pd.concat(tables, ignore_index=True)
+    return table.astype(dict.fromkeys(tables[0].select_dtypes("category"), "category"))
+
+
 def regressors(values: pd.Series) -> Array:
     """Give a column for each category, or a natural cubic spline of a number."""
     if is_discrete(values):

@@ -4,7 +4,6 @@ import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from scipy import linalg
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import Ridge
@@ -14,7 +13,7 @@ from ..core.labels import Labels
 from ..core.runner import Fold, Prediction
 from ..exceptions import ValidityWarning
 from .cells import cell_means, centred_targets
-from .coding import regressors
+from .coding import joined_confounds, regressors
 from .estimators import predict_with
 from .repeat import Repeat
 from .scores import Scorer
@@ -25,6 +24,18 @@ _MAX_EXPLAINED = 0.8
 _MAX_BETWEEN = 0.05
 #: A slope within groups or classes needs this share of the confound's variance.
 _MIN_WITHIN = 0.01
+
+
+def _groups_to_fit_within(labels: Labels) -> tuple[Array, ...]:
+    """Give the groups, whose offsets would distort the slopes, if their labels are alike.
+
+    Otherwise, fitting within them would no longer ignore the labels.
+    """
+    if labels.groups is None:
+        return ()
+    values = centred_targets(labels)
+    between = (cell_means(values, labels.groups) ** 2).sum()
+    return (labels.groups,) if between < _MAX_BETWEEN * (values**2).sum() else ()
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,9 @@ class Removal:
     test_basis: Array
     #: Numberings of the trials, such as their groups, within which slopes are fitted.
     within: tuple[Array, ...] = ()
+    #: The removal within a separate test set. The training slopes hold part of the
+    #: training set's effect, whose reverse they would put into test trials that lack it.
+    of_test_set: "Removal | None" = None
 
     @classmethod
     def of(cls, labels: Labels, test_labels: Labels | None = None) -> "Removal | None":
@@ -47,10 +61,7 @@ class Removal:
         if labels.confounds is None:
             return None
         tables = [side.confounds for side in (labels, test_labels) if side is not None]
-        table, n = pd.concat(tables, ignore_index=True), len(labels.y)
-        for name, column in labels.confounds.items():
-            if isinstance(column.dtype, pd.CategoricalDtype):
-                table[name] = table[name].astype("category")
+        table, n = joined_confounds(tables), len(labels.y)
         basis = np.hstack([regressors(column) for _, column in table.items()])
         names = list(map(str, table))
         if not 0 < basis.shape[1] <= n / 3:
@@ -63,24 +74,28 @@ class Removal:
         if labels.recordings is not None:
             # Each is scored on its own, and aligning has removed its mean already.
             basis = (basis - cell_means(basis, labels.recordings)).round(12)
-        within: tuple[Array, ...] = ()
-        if labels.groups is not None:
-            # Offsets of groups would distort the slopes. But if the groups differ in
-            # their labels, fitting within them no longer ignores the labels.
-            values = centred_targets(labels)
-            between = (cell_means(values, labels.groups) ** 2).sum()
-            if between < _MAX_BETWEEN * (values**2).sum():
-                within = (labels.groups,)
-        return cls(names, basis[:n], basis[n:] if test_labels else basis, within)
+        if test_labels is None:
+            return cls(names, basis, basis, _groups_to_fit_within(labels))
+        new, of_test_set = basis[n:], None
+        if np.ptp(new, axis=0).astype(bool).sum() <= len(new) / 3:
+            of_test_set = cls(names, new, new, _groups_to_fit_within(test_labels))
+        return cls(names, basis[:n], new, _groups_to_fit_within(labels), of_test_set)
 
     def within_classes(self, labels: Labels) -> "Removal":
         """Give the removal that leaves differences between class means unbiased."""
         groups = () if labels.groups is None else (labels.groups,)
-        return replace(self, within=(*groups, labels.y))
+        return replace(self, within=(*groups, labels.y), of_test_set=None)
 
     def with_test_rows(self) -> "Removal":
         """Give the same removal, with the test trials numbered after the others."""
-        return replace(self, basis=np.r_[self.basis, self.test_basis])
+        return replace(self, basis=np.r_[self.basis, self._tested_basis])
+
+    @property
+    def _tested_basis(self) -> Array:
+        """What the training slopes remove: of a test set with its own, just the mean."""
+        if self.of_test_set is None:
+            return self.test_basis
+        return np.broadcast_to(self.test_basis.mean(axis=0), self.test_basis.shape)
 
     def weights(self, train: Array) -> tuple[Array, Array, Array]:
         """Give the map from training trials to slopes, and both bases, centred."""
@@ -90,7 +105,7 @@ class Removal:
         if self.within and weights.any():
             directions = self._directions(linalg.orth(basis[train], 1e-8), train)
             weights = np.linalg.pinv(directions.T @ basis[train], 1e-8) @ directions.T
-        return weights, basis, self.test_basis - centre
+        return weights, basis, self._tested_basis - centre
 
     def _directions(self, columns: Array, train: Array) -> Array:
         """Keep the part of orthonormal columns that varies within groups or classes.
@@ -110,12 +125,20 @@ class Removal:
         slopes = np.tensordot(weights, data[train], 1)
         return data - np.tensordot(basis, slopes, 1)
 
+    def within_test_set(self, data: Array, rows: Array) -> Array:
+        """Remove the confounds from (rows, ...) data, if a test set has its own slopes."""
+        if self.of_test_set is None or not len(rows):
+            return data
+        weights, basis, _ = self.of_test_set.weights(rows)
+        return data - np.tensordot(basis[rows], np.tensordot(weights, data, 1), 1)
+
     def from_both(self, fold: Fold, known: Array, new: Array) -> tuple[Array, Array]:
         """Remove the confounds from a fold's training and test features."""
         train, test = fold
         weights, basis, _ = self.weights(train)
         slopes = np.tensordot(weights, known, 1)
         known = known - np.tensordot(basis[train], slopes, 1)
+        new = self.within_test_set(new, test - (len(basis) - len(self.test_basis)))
         return known, new - np.tensordot(basis[test], slopes, 1)
 
     def warn_if_labels(self, labels: Labels) -> None:

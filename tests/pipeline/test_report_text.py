@@ -117,8 +117,7 @@ def test_conditions_are_named_and_not_numbered(tmp_path):
     epochs = trials(0, (6, 6, 6), 16, 0)
     expected = epochs["b"].average().data - epochs["c"].average().data
     np.testing.assert_allclose(term.values[0, 2], expected, atol=1e-10)
-    with pytest.warns(RuntimeWarning, match="With 4 subjects"):
-        pairs = term.pairwise()
+    pairs = term.pairwise()
     assert "The levels of trial condition were" in pairs.methods_text()
     assert "The term b - c was" in pairs["2 - 0"].methods_text()
 

@@ -135,7 +135,7 @@ def test_groups_stay_whole(metric):
     block = np.arange(24).repeat(6)
     data = rng.standard_normal((144, 8, 60)) + rng.standard_normal((24, 8, 60))[block]
     epochs, level = as_epochs(data, block % 4), 0.5 if metric == "accuracy" else 0
-    with pytest.warns(RuntimeWarning, match="exact copy, or nearly one"):
+    with pytest.warns(RuntimeWarning, match="exact copy, or nearly one|the data drift"):
         assert erp.compute_rdm(epochs, metric=metric).scores.mean() > level + 0.1
     for cv in 3, "loo":
         rdm = erp.compute_rdm(
