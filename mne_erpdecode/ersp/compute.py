@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arguments import Call
-from ..core.checks import Array, check_size
+from ..core.checks import Array, check_size, warn
 from ..core.docs import fill_doc
 from ..core.problem import Problem
 from ..core.types import Picks, SingleTrials, Verbose
+from ..exceptions import ValidityWarning
 from ..results.entry_point import entry_point
 from .measure import UNITS, Measure
 from .plan import Layout, Plan, make_plan, uncropped_selection
@@ -201,4 +202,10 @@ def compute_ersp(
     )
     if average is False:
         return _to_epochs_tfr(plan, problem.epochs, n_jobs)
+    if single_trial == "baseline":
+        warn(
+            "Dividing each trial by its own noisy baseline biases the ERSP upward, "
+            "also where power does not change. single_trial='full' has no such bias.",
+            ValidityWarning,
+        )
     return plan.to_tfr(*plan.run(_ersp_by_channel, n_jobs))

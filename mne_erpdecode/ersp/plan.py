@@ -107,6 +107,7 @@ class Plan:
     freqs: Array
     method: str
     resolved: dict[str, object]  #: the values chosen for automatic options
+    uses_edges: bool  #: whether windows that overhang are tested or form the baseline
 
     @property
     def n_trials(self) -> int:
@@ -220,7 +221,9 @@ def make_plan(
         sources[0].is_resolved,
     )
     data, times = [trials.data for trials in parts], sources[0].times[output]
-    return Plan(layout, data, info, times, freqs, method, resolved)
+    overhangs = [source.is_interior & source.overhangs for source in sources]
+    uses_edges = overhangs[0][:, output].any() or (overhangs[-1] & usable).any()
+    return Plan(layout, data, info, times, freqs, method, resolved, bool(uses_edges))
 
 
 def _warn_unused(measure: Measure, spectrum: Spectrum, is_power_given: bool) -> None:

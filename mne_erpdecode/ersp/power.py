@@ -31,6 +31,8 @@ class PowerSource(NamedTuple):
     is_interior: Array  #: (freqs, times) points untouched by the epoch's edges
     reach: Array  #: (freqs, 1) seconds that a window extends either way
     is_resolved: Array  #: (freqs, 1) whether the window holds a whole cycle
+    #: The (freqs, times) points whose window is known to overhang, even if kept.
+    overhangs: Array | bool = False
 
 
 def decimation(trials: Trials, decim: Decim) -> int:
@@ -121,10 +123,11 @@ def computed_power(
     # As in the paper, a sliding FFT exists only where its window fits.
     margin = reach.max() if method == "stft" else 0
     centres = range(-(-margin // decim) * decim, n_samples - margin, decim)
-    if spectrum.edges == "keep":
-        reach = np.zeros_like(reach)
     samples = np.array(centres)
-    is_interior = (samples >= reach) & (samples < n_samples - reach)
+    overhangs = (samples < reach) | (samples >= n_samples - reach)
+    is_interior = ~overhangs
+    if spectrum.edges == "keep":
+        reach, is_interior = np.zeros_like(reach), np.ones_like(overhangs)
     transform = Transform(kernels, centres)
     return PowerSource(
         transform,
@@ -132,6 +135,7 @@ def computed_power(
         is_interior,
         reach / sfreq,
         is_resolved(cycles)[:, None],
+        overhangs,
     )
 
 

@@ -159,6 +159,13 @@ def ersp_significance(
     else:
         uncorrected = paper_test(test, plan, corrector, n_jobs)
     result = conclude(uncorrected, plan, corrector, per_channel)
+    if plan.uses_edges:
+        warn(
+            "With edges='keep', windows that overhang the epoch are tested or form the "
+            "baseline. Their power is too low, which gives false positives. Use "
+            "edges='exclude', or longer epochs with tmin, tmax and a baseline inside.",
+            ValidityWarning,
+        )
     if test in PAPER_TESTS:
         warn(
             f"test={test!r} is the paper's, and has too high an error rate: on noise "

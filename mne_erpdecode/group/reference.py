@@ -16,6 +16,8 @@ from .subjects import Group
 
 #: Against these, a rate that is mostly zero lies a little low, or else very high.
 SKEWED_KINDS = ("other channels", "other times")
+#: Permuted scores that exceed chance by less than this do not matter.
+_NEGLIGIBLE_EXCESS = 0.005
 
 
 class Reference(NamedTuple):
@@ -69,6 +71,8 @@ def choose_reference(
     _check_null_values(group)
     values = group.broadcastable([q.null_value for q in group.quantities])
     typical = float(values.mean())
+    if first.is_score:
+        _warn_if_permutations_exceed(group, values)
     is_ratio = typical == 1 and not first.is_score
     if is_ratio and len(values) > np.median(group.n_trials()) > 1:
         warn(
@@ -82,6 +86,20 @@ def choose_reference(
             typical = float(reference.values.mean())
         return reference._replace(typical=typical)
     return Reference(values, typical, "own mean" if first.null_is_mean else "number")
+
+
+def _warn_if_permutations_exceed(group: Group, chance: Array) -> None:
+    """Warn if even permuted labels score above chance, as shifts do in a drift."""
+    n = len(chance)
+    excess = np.nanmean((group.null_values() - chance).reshape(n, -1), axis=1)
+    t = studentised(excess.mean(), excess.var() / max(n - 1, 1))
+    if excess.mean() > _NEGLIGIBLE_EXCESS and stats.t.sf(t, n - 1) < 0.005:
+        warn(
+            f"Even with permuted labels, the subjects score {excess.mean():.2f} above "
+            "chance, so a test against chance gives false positives. Use "
+            "against='permutations'.",
+            ValidityWarning,
+        )
 
 
 def _warn_of_trial_baselines(group: Group) -> None:

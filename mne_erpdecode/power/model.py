@@ -150,11 +150,9 @@ class _WindowFit:
             features -= np.tile(self.basis[test], (len(X), 1)) @ self.slopes
         out = features @ self.weights + self.bias[:, None]
         out = out.reshape(len(out), *X.shape[:2], -1)
-        if self.model.removal is None:
+        if (removal := self.model.removal) is None:
             return out
-        return self.model.removal.within_test_set(out.swapaxes(0, 2), test).swapaxes(
-            0, 2
-        )
+        return removal.within_test_set(out.swapaxes(0, 2), test).swapaxes(0, 2)
 
     def power_change(self) -> Array:
         """Give each channel's change in power, through the true labels' filters."""

@@ -27,9 +27,9 @@ _MIN_WITHIN = 0.01
 
 
 def _groups_to_fit_within(labels: Labels) -> tuple[Array, ...]:
-    """Give the groups, whose offsets would distort the slopes, if their labels are alike.
+    """Give the groups, as their offsets would distort the slopes.
 
-    Otherwise, fitting within them would no longer ignore the labels.
+    If they differ in their labels, though, a fit within them would not ignore those.
     """
     if labels.groups is None:
         return ()
@@ -52,7 +52,7 @@ class Removal:
     #: Numberings of the trials, such as their groups, within which slopes are fitted.
     within: tuple[Array, ...] = ()
     #: The removal within a separate test set. The training slopes hold part of the
-    #: training set's effect, whose reverse they would put into test trials that lack it.
+    #: training set's effect, and would put its reverse into test trials without it.
     of_test_set: "Removal | None" = None
 
     @classmethod
@@ -92,7 +92,7 @@ class Removal:
 
     @property
     def _tested_basis(self) -> Array:
-        """What the training slopes remove: of a test set with its own, just the mean."""
+        """What the training slopes remove: just the mean, if a test set has its own."""
         if self.of_test_set is None:
             return self.test_basis
         return np.broadcast_to(self.test_basis.mean(axis=0), self.test_basis.shape)
@@ -126,7 +126,7 @@ class Removal:
         return data - np.tensordot(basis, slopes, 1)
 
     def within_test_set(self, data: Array, rows: Array) -> Array:
-        """Remove the confounds from (rows, ...) data, if a test set has its own slopes."""
+        """Remove from (rows, ...) data what a test set's own slopes explain."""
         if self.of_test_set is None or not len(rows):
             return data
         weights, basis, _ = self.of_test_set.weights(rows)

@@ -263,7 +263,8 @@ def test_a_maps_test_is_named_in_its_warnings_and_methods(tmp_path, capsys):
     data = with_column(tmp_path, "clinic", (10, 10))
     asked = {"between": "clinic", "n_permutations": 19}
     study = erp.run_study(data, tmp_path / "out", **QUICK | asked)
-    said = [line for line in capsys.readouterr().err.splitlines() if "below" in line]
+    lines = capsys.readouterr().err.splitlines()
+    said = [line for line in lines if "below" in line and "patterns" in line]
     # The scores are tested against their permutations, which allow a small p-value.
     assert study.group["kronecker"].settings["smallest_p"] < 0.05
     assert len(said) == 2  # of all subjects, and between the groups

@@ -2,6 +2,7 @@
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import lfilter
 from sklearn.model_selection import KFold, ShuffleSplit
@@ -51,3 +52,54 @@ def test_slow_labels_in_drifting_data_get_a_warning_without_permutations(functio
     function(drifting, y, groups=TRIALS // 20, **options)
     function(drifting, np.random.default_rng(0).permutation(y), **options)
     function(noise(80, 4), y, **options)
+
+
+def confounded(rng, effect, n_times):
+    """Give trials whose reaction time follows the class, and reaches the data."""
+    y = rng.permutation(TRIALS % 2)
+    rt = 1.5 * y + rng.standard_normal(80)
+    data = rng.standard_normal((80, 3, n_times))
+    data[:, 0] *= 1 + effect * y[:, None]
+    data[:, 1] += (effect * y + rt)[:, None]
+    metadata = pd.DataFrame({"y": y, "rt": rt})
+    return mne.EpochsArray(data, mne.create_info(3, 100.0, "eeg"), metadata=metadata)
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (erp.decode_sliding, QUICK | {"scoring": "roc_auc"}),
+        (erp.decode, {"estimator": erp.KroneckerLDA()}),
+        (erp.decode_power, {"bands": [(15, 40)], "window": 0.5, "step": 0.5}),
+    ],
+    ids=["sliding", "whole epoch", "power"],
+)
+def test_a_test_set_without_the_effect_scores_chance(function, options):
+    rng, scores = np.random.default_rng(0), {0: [], 2: []}
+    for effect in [0] * 8 + [2]:
+        train, test = confounded(rng, 2, 60), confounded(rng, effect, 60)
+        result = function(train, "y", test_epochs=test, confounds="rt", **options)
+        score = result.scores.mean() if hasattr(result, "scores") else result.score
+        scores[effect].append(score)
+    assert np.mean(scores[0]) == pytest.approx(0.5, abs=0.06)
+    assert scores[2][0] > 0.7
+
+
+def test_recordings_can_have_other_categories_of_a_confound():
+    rng, people = np.random.default_rng(0), {}
+    for name, words in {"a": ["x", "y"], "b": ["y", "z"], "c": list("uvwxyz")}.items():
+        people[name] = confounded(rng, 2, 2)
+        people[name].metadata = people[name].metadata.assign(word=rng.choice(words, 80))
+    result = erp.decode_across(people, "y", estimator="lda", confounds="word")
+    assert result.score > 0.8
+
+
+def test_scores_of_shifted_labels_in_a_drift_are_not_tested_against_chance_in_silence():
+    y, options = (TRIALS + 10) // 20 % 2, QUICK | {"cv": 4, "n_permutations": 19}
+    results = [
+        erp.decode_sliding(noise(80, 6, 0.9, seed), y, exchange="shift", **options)
+        for seed in range(6)
+    ]
+    erp.group_statistics(results, random_state=0)
+    with pytest.warns(ValidityWarning, match="Even with permuted labels"):
+        erp.group_statistics(results, against="chance", random_state=0)

@@ -5,7 +5,7 @@ import warnings
 import mne
 import numpy as np
 import pytest
-from battery import designs
+from battery.data import slow_noise
 from helpers import assert_holds_level, make_epochs
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge
@@ -24,12 +24,19 @@ def as_epochs(data):
 @quietly
 @pytest.mark.slow
 def test_shifts_hold_the_level_that_free_permutations_lose():
-    runs = [
-        designs.slow_labels("decode_sliding", np.random.default_rng([1, i]), 0)
-        for i in range(100)
-    ]
-    assert_holds_level([run.p for run in runs], 0.2)
-    assert np.mean([run.standard <= 0.2 for run in runs]) > 0.4
+    p_values = {"shift": [], "free": []}
+    for seed in range(100):
+        rng = np.random.default_rng([1, seed])
+        y = (level := slow_noise(rng, (120,))) > np.median(level)
+        data = rng.standard_normal((120, 4, 2)) + 0.7 * slow_noise(rng, (120, 4, 2))
+        for exchange, own in p_values.items():
+            options = LDA | {"exchange": exchange, "n_permutations": 19}
+            result = erp.decode_sliding(
+                as_epochs(data), y, scoring="roc_auc", **options
+            )
+            own.append(result.p_corrected.min())
+    assert_holds_level(p_values["shift"], 0.2)
+    assert np.mean(np.less_equal(p_values["free"], 0.2)) > 0.4
 
 
 def test_slow_labels_get_a_warning_and_shuffled_ones_hardly_ever():

@@ -1,11 +1,11 @@
-"""Error rates and chance levels, on the null battery's tiny experiments."""
+"""Error rates and chance levels, on tiny experiments."""
 
 import mne
 import numpy as np
 import pytest
-from battery import decoders, sliding
-from battery._designs import simulate
+from battery.decoders import NaiveBayes
 from helpers import assert_holds_level
+from small_experiments import simulate, splitter
 
 import mne_erpdecode as erp
 
@@ -14,8 +14,19 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-def null(run, n):
-    return [run(np.random.default_rng(seed), 0) for seed in range(n)]
+def null_p_values(decoder, layout, kind, **options):
+    p_values = []
+    for seed in range(120):
+        rng = np.random.default_rng(seed)
+        epochs, y, groups = simulate(layout, rng, 0)
+        if kind == "transfer":  # the training set has an effect
+            options |= {"test_epochs": epochs, "test_y": y, "test_groups": groups}
+            epochs, y, groups = simulate(layout, rng, 1)
+        else:
+            options["cv"] = splitter(kind, y, groups)
+        options |= {"groups": groups, "n_permutations": 4, "random_state": rng}
+        p_values.append(np.min(decoder(epochs, y, **options).p_corrected))
+    return p_values
 
 
 @pytest.mark.parametrize(
@@ -46,8 +57,11 @@ def null(run, n):
     ids=str,
 )
 def test_sliding_holds_its_level(layout, kind, options):
-    row = sliding.row(layout, kind, n_permutations=4, **options)
-    p_values = [outcome.p for outcome in null(row.run, 120)]
+    defaults = {"estimator": "lda", "n_repeats": 1}
+    if "regression" in layout or layout == "circular":
+        defaults["estimator"] = "ridge"
+        defaults |= {"period": 180} if layout == "circular" else {"scoring": "fisher_z"}
+    p_values = null_p_values(erp.decode_sliding, layout, kind, **defaults | options)
     assert_holds_level(p_values, 0.2)
     assert min(p_values) == 0.2
 
@@ -57,8 +71,7 @@ def test_sliding_holds_its_level(layout, kind, options):
     "design", [("blocked", "listed"), ("unbalanced", "contiguous")]
 )
 def test_decode_holds_its_level(design):
-    outcomes = null(decoders.row("decode", *design, level=0.2).run, 120)
-    assert_holds_level([outcome.p for outcome in outcomes], 0.2)
+    assert_holds_level(null_p_values(erp.decode, *design, estimator=NaiveBayes()), 0.2)
 
 
 def mean_score(layout, n, **options):
