@@ -130,10 +130,11 @@ def test_a_baseline_without_clean_samples(epochs):
 
 def test_per_trial_baselines_are_biased_upward():
     epochs = make_epochs((200,), n_times=256, tmin=-1)
-    full, by_baseline = (
-        erp.compute_ersp(epochs, mode="db", single_trial=s, tmin=0.3).data.mean()
-        for s in ("full", "baseline")
-    )
+    options = {"mode": "db", "tmin": 0.3}
+    full = erp.compute_ersp(epochs, **options).data.mean()
+    with pytest.warns(RuntimeWarning, match="biases the ERSP upward"):
+        tfr = erp.compute_ersp(epochs, single_trial="baseline", **options)
+    by_baseline = tfr.data.mean()
     assert abs(full) < 0.1
     assert by_baseline > 1
 
@@ -182,3 +183,11 @@ def test_mne_accepts_the_result(epochs, tmp_path):
     back = mne.time_frequency.read_tfrs(tmp_path / "ersp-tfr.h5")
     assert_allclose(mne.grand_average([back, ersp]).data, ersp.data)
     assert np.diff(ersp.times) == pytest.approx(1 / ersp.sfreq)
+
+
+def test_a_test_of_kept_edges_warns_unless_it_stays_inside_them():
+    epochs = make_epochs((60,), n_times=256, tmin=-1)
+    options = {"freqs": [16], "method": "morlet", "n_cycles": 4, "edges": "keep"}
+    with pytest.warns(RuntimeWarning, match="overhang the epoch"):
+        erp.ersp_significance(epochs, **options)
+    erp.ersp_significance(epochs, tmin=0, tmax=0.5, baseline=(-0.7, -0.2), **options)

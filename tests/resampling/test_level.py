@@ -113,7 +113,7 @@ def test_the_null_across_conditions_is_no_transfer():
     """Real models agree over time, so their errors on noise cluster as well."""
     y, info = np.arange(30) % 2, mne.create_info(6, 100.0, "eeg")
 
-    def run(rng, _):
+    def run(rng):
         train, test = rng.standard_normal((2, 30, 6, 8))
         train[y == 1, :3] += 3
         test[:] = 0.3 * test + test[..., :1]
@@ -130,7 +130,7 @@ def test_the_null_across_conditions_is_no_transfer():
             random_state=rng,
         )
 
-    results = null(run, 230)
+    results = [run(np.random.default_rng(seed)) for seed in range(230)]
     assert_holds_level([r.p_values.min() for r in results], 0.1)
     true = np.std([r.scores.mean() for r in results])
     permuted = np.std([r.null_scores.mean(axis=(1, 2)) for r in results])
