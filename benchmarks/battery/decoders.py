@@ -111,8 +111,10 @@ def _outcome(row, effect, decode, trials, shuffled):
     )
     if not row.declared["n_permutations"]:
         return outcome
+    outcome = outcome._replace(p=np.min(result.p_corrected))
+    if row.declared.get("correction") == "fdr":  # the standard one takes the maximum
+        return outcome
     return outcome._replace(
-        p=np.min(result.p_corrected),
         score=scores.max(),
         shuffled_score=_scores(decode(shuffled, n_permutations=0)).max(),
     )
@@ -240,7 +242,7 @@ def _entry(
 
 
 _OWN = choice("a nonlinear estimator", estimator=NaiveBayes())
-_FDR = choice("FDR", correction="fdr", n_permutations=39)
+_FDR = choice("FDR", _SLOW, correction="fdr", n_permutations=39)
 _MEASUREMENT = {"y": "value", "conditions": None, "scoring": "fisher_z"}
 _SVM = choice("svm", _SLOW, estimator="svm")
 _SVR = choice("svr", _SLOW, estimator="svr", **_MEASUREMENT)
@@ -397,7 +399,15 @@ ENTRIES = [
             ],
             "brain regions": ["a selection"],
         },
-        apart=(choice("a spectrum", {"spectrum": True}, window=None, step=None),),
+        apart=(
+            choice("a spectrum", {"spectrum": True}, window=None, step=None),
+            choice(
+                "averages of runs",
+                {"groups": "runs"},
+                groups="group",
+                n_average="groups",
+            ),
+        ),
         window=3 / SFREQ,
         step=2 / SFREQ,
         size=4.5,

@@ -138,13 +138,13 @@ def model_fit(row, rng, effect):
     sizes = design.standard_error * np.array([3 * is_partial, 3 * is_partial, 0.0])
     sizes[2] = 3 * effect * design.standard_error
     trials.data[:, :3, 2:] += (features * sizes)[items, :, None]
-    metric = row.settings["metric"]
+    arguments = row.arguments()
+    metric = arguments.pop("metric")
     rdm = erp.compute_rdm(trials.epochs, items, metric=metric, random_state=rng)
     models = {
         name: squareform(pdist(features[:, columns], "sqeuclidean"))
         for name, columns in {"tested": [1, 2], "true": [0, 1]}.items()
     }
-    arguments = row.arguments()
     ours = rdm.compare(models, **arguments)["tested"].p_corrected.min()
     if is_partial:
         return Outcome(ours)
@@ -302,7 +302,7 @@ ENTRIES = [
         "RDM.compare",
         model_fit,
         {
-            "metric": setting("metric", "crossnobis", "accuracy", "correlation"),
+            "metric": ["crossnobis", "accuracy", "correlation"],
             "method": _CORRELATIONS,
             "partial": [False, True],
             "correction": ["max", "cluster", "tfce", "fdr"],

@@ -157,8 +157,9 @@ class Row:
 
     @property
     def n_sets(self):
-        """The number of data sets of noise; half as many if a value is slow."""
-        return self.entry.n_sets // (2 if "is_slow" in self.settings else 1)
+        """The number of data sets of noise, of which slow values take fewer."""
+        n_slow = sum("is_slow" in choice.settings for choice in self.choices)
+        return self.entry.n_sets // (1 + n_slow)
 
     def untested(self):
         """Give the same row without its test."""

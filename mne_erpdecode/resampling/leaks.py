@@ -66,9 +66,11 @@ def warn_about_leaks(labels: Labels, folds: Sequence[Fold]) -> None:
 
 def warn_of_drift(data: Array, exchange: Exchange, folds: Sequence[Fold]) -> None:
     """Warn if a model can recognise a trial's neighbours, and they share its label."""
-    if not exchange.labels_change_slowly:
-        return
     labels, n = exchange.labels, len(data)
+    # Overlapping epochs are alike without any drift, and have their own warning.
+    overlap = labels.shared is not None and len(labels.shared.overlaps) > n / 2
+    if overlap or not exchange.labels_change_slowly:
+        return
     n_tested = sum(
         len(set(exchange.groups[test])) if exchange.blocks else len(test)
         for _, test in folds
