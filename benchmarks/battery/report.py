@@ -86,8 +86,9 @@ def _misses(rows):
     lines = []
     for _, own in rows.groupby(kinds, sort=False):
         warning = said[own.index[0]]
+        kind = "error" if own["misses"].iloc[0] == "refused" else "warning"
         lines.append(
-            f"With the warning “{warning}”:" if warning else "Without a warning:"
+            f"With the {kind} “{warning}”:" if warning else "Without a warning:"
         )
         for row in own.to_dict("records"):
             figures = "; ".join(

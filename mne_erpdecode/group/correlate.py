@@ -15,6 +15,7 @@ from ..core.checks import Array, Seed, check_option, warn
 from ..core.docs import fill_doc
 from ..core.joining import listing, locate
 from ..core.types import Picks, Verbose
+from ..exceptions import ValidityWarning
 from ..results.codec import storable
 from ..results.entry_point import entry_point
 from ..results.fields import result_class, variable
@@ -24,6 +25,7 @@ from ..results.maps import Quantity, quantity_of, time_course
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import correlation_contrast, correlation_t, unit_length_scores
 from ..stats.corrections import Correction
+from ..stats.two_sample import is_skewed_and_unequal
 from ..viz.canvas import Canvas, Panels
 from ..viz.topomap_style import Limits
 from .averaging import Average
@@ -33,7 +35,7 @@ from .figures import plot_slopes
 from .inference import OPTIONS, corrector_of, grid_of, run_test, warn_of_unused
 from .latencies import select_course
 from .result import GroupStatistics, quantity_fields
-from .subjects import warn_of_bias
+from .subjects import Group, warn_of_bias
 
 Covariate: TypeAlias = Mapping[str, float] | Mapping[int, float] | pd.Series | ArrayLike
 
@@ -173,6 +175,28 @@ def per_subject(covariate: Covariate, keys: list[str], named: bool) -> pd.Series
     return values
 
 
+def _warn_of_skew(group: Group, covariate: Array) -> None:
+    """Warn if skewed values vary more at one end of the covariate.
+
+    Most of them lie further below their mean at that end, as if there were a slope.
+    """
+    is_high = covariate > covariate.mean()
+    if min(is_high.sum(), (~is_high).sum()) < 3:
+        return
+    values, counts = group.for_testing(group.values), group.n_trials()
+    few, many = sorted(np.median(counts[side]) for side in (is_high, ~is_high))
+    is_voltage = quantity_of(group.first).in_sensor_units
+    sides = values[is_high[group.order]], values[~is_high[group.order]]
+    if (many > 1.5 * few and not is_voltage) or is_skewed_and_unequal(sides):
+        warn(
+            "These values are skewed, and the subjects at one end of the covariate "
+            "have fewer trials or vary more, so that p-values can be too small. Give "
+            "all subjects the same number of trials, or test on a scale that evens out "
+            "the spread, such as dB for power.",
+            ValidityWarning,
+        )
+
+
 @entry_point
 @fill_doc(OPTIONS)
 def correlate_group(
@@ -235,6 +259,7 @@ def correlate_group(
     (group,) = collect({"": (included, measure)}, selection)
     warn_of_bias([group], group.n_trials())
     values, ranks = group.values, method == "spearman"
+    _warn_of_skew(group, x.to_numpy())
     contrast = correlation_contrast(
         group.for_testing(values), x.to_numpy()[group.order], ranks, check_tail(tail, 0)
     )

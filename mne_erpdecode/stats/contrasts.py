@@ -335,8 +335,7 @@ def correlation_contrast(
     """Test Pearson's or, with ``ranks``, Spearman's correlation.
 
     Shuffling the covariate rejects too often if the subjects with its extreme values
-    are the noisier ones. An effect then has to pass sign flips as well. Ranks are far
-    less affected, so for them the subjects must show that clearly.
+    are the noisier ones. An effect then has to pass sign flips as well.
     """
     n, points = values.shape
     x, y = unit_length_scores(covariate, ranks), unit_length_scores(values, ranks)
@@ -356,7 +355,7 @@ def correlation_contrast(
         excess = x**2 @ noise / noise.mean() - 1
         error = np.linalg.norm(x**2 - 1 / n) * noise.std() / noise.mean()
         is_clear = excess > max(2 * error, _NEGLIGIBLE_EXCESS)
-        if is_clear or (excess > _NEGLIGIBLE_EXCESS and not ranks):
+        if excess > _NEGLIGIBLE_EXCESS:
             nulls.insert(0, _flips_about_mean(x, y, noise))
     p = one_sample.t_p_values(t, n - 2, tail)
     contrast = Contrast(

@@ -228,3 +228,18 @@ def test_mnes_ratios_of_unequal_trial_counts_get_a_warning(mode):
         erp.compare_groups(maps(80, mode), maps(20, mode), paired=True)
     erp.compare_groups(maps(80, mode), maps(60, mode), paired=True)
     erp.compare_groups(maps(80, "logratio"), maps(20, "logratio"), paired=True)
+
+
+def test_a_correlation_of_skewed_values_that_vary_more_at_one_end_gets_a_warning():
+    rng, info = np.random.default_rng(0), mne.create_info(1, 100.0, "eeg")
+    score = np.arange(20.0)
+
+    def correlate(noise, sizes):
+        maps = [mne.EvokedArray(n * size, info) for n, size in zip(noise, sizes)]
+        return erp.correlate_group(maps, score, n_permutations=99, random_state=0)
+
+    skewed = rng.exponential(size=(20, 1, 50)) - 1
+    with pytest.warns(ValidityWarning, match="one end of the covariate"):
+        correlate(skewed, 1 + score / 5)
+    correlate(skewed, np.ones(20))
+    correlate(rng.standard_normal(skewed.shape), 1 + score / 5)
