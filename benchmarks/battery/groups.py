@@ -279,14 +279,16 @@ def anova(row, rng, effect):
         pairs = result.pairwise().values()
         return Outcome(min(np.min(pair.p_corrected) for pair in pairs))
     standard, values = _standard(rng, result, arguments)
+    age = (age - age.mean()) * bool(arguments["covariates"])
     if term == "group":
-        p = standard.linear(values, group, [np.ones(n)])
+        p = standard.linear(values, group, [np.ones(n), age])
     else:  # the classical F, which assumes sphericity and one variance
         subject, level = np.divmod(np.arange(n * n_levels), n_levels)
         load = np.eye(n_levels)[level, 1:] - np.eye(n_levels)[level, :1]
         crossed = load * (group[subject, None] - 0.5)
         tested, other = (load, crossed) if term == "load" else (crossed, load)
-        p = standard.linear(values, tested, [np.eye(n)[subject], other])
+        others = [np.eye(n)[subject], other, load * age[subject, None]]
+        p = standard.linear(values, tested, others)
     return _test_outcome(row, result, p)
 
 
