@@ -62,7 +62,10 @@ def regression(row, rng, effect):
     beta = list(result.betas.values())[-1]
     seen = trials.epochs.get_data(beta.ch_names, tmin=beta.tmin)[..., : len(beta.times)]
     standard = Standard(
-        rng, arguments["correction"], cluster_alpha=arguments.get("cluster_alpha", 0.05)
+        rng,
+        arguments["correction"],
+        cluster_alpha=arguments.get("cluster_alpha", 0.05),
+        shifts=row.design.slow_labels,
     )
     if term == "Intercept":
         slopes = np.tensordot(rt, seen, 1) / (rt @ rt)

@@ -42,6 +42,7 @@ class Standard:
     tails: int = 2
     cluster_alpha: float = 0.05
     has_channels: bool = True
+    shifts: bool = False  #: whether trials are shifted circularly, in place of shuffled
 
     def one_sample(self, values, test="t"):
         """Test against 0 by t, Yuen's t or the signs, flipping the subjects' signs."""
@@ -108,6 +109,8 @@ class Standard:
         return p.min() * p.size
 
     def _orders(self, n):
+        if self.shifts:
+            return (np.arange(n) + np.arange(n)[:, None]) % n
         orders = np.tile(np.arange(n), (1 + N_PERMUTATIONS, 1))
         orders[1:] = self.rng.permuted(orders[1:], axis=1)
         return orders

@@ -72,22 +72,43 @@ def _between(X: Array, member: Array) -> Array:
     return unit @ directions[sizes < _TOLERANCE].T
 
 
-def _on_means(trials: TermData, member: Array, kind: ExchangeName) -> TermData:
-    """Replace the trials by their groups' means."""
+def _on_means(
+    trials: TermData, member: Array, kind: ExchangeName
+) -> tuple[TermData, TermData]:
+    """Replace the trials by their groups' means, to estimate a term and to test it."""
     sizes = member.sum(axis=0)
     mean, others = (member / sizes).T, unit_columns(trials.others)
     # A term that varies within groups is held constant by its slope there.
     u, spread, v = np.linalg.svd(residuals(others, member), full_matrices=False)
     varies = spread >= _TOLERANCE
-    slopes = (v[varies].T / spread[varies]) @ (u[:, varies].T @ trials.data)
-    data, term = mean @ trials.data - mean @ others @ slopes, mean @ trials.term
+    shares, fitted = mean @ others @ v[varies].T / spread[varies], u[:, varies]
+    data = mean @ trials.data - shares @ (fitted.T @ trials.data)
+    term = mean @ trials.term
     sequence = trials.labels.sequence
     order = None if sequence is None else mean @ sequence
     labels = Labels(trials.labels.y, [], np.arange(len(mean)), sequence=order)
     relabelling = trials.relabelling and exchange_for(_as_labels(term, labels), kind)
-    return TermData(
+    means = TermData(
         data, term, mean @ others @ v[~varies].T, labels, relabelling, sizes
     )
+    if not varies.any():
+        return means, means
+    # The slopes' errors reach all means together, so the test first undoes that link.
+    within = _variances(trials.data, np.c_[member, fitted])
+    between = _variances(data, unit_columns(np.c_[term, means.others]))
+    ratio = np.sum(within / (within + between).clip(1e-300))
+    ratio /= np.sum(between / (within + between).clip(1e-300)).clip(1e-12)
+    axes, lengths, _ = np.linalg.svd(shares, full_matrices=False)
+    shrinkage = 1 - (1 + ratio * lengths**2) ** -0.5
+    whiten = np.eye(len(mean)) - axes * shrinkage @ axes.T
+    data, term, others = (whiten @ values for values in means.arrays)
+    return means, replace(means, data=data, term=term, others=others)
+
+
+def _variances(data: Array, model: Array) -> Array:
+    """Give the residual variance of each point, or of a thousand of them."""
+    left = residuals(data[:, :: 1 + data.shape[1] // 1000], model)
+    return (left**2).sum(axis=0) / max(len(model) - np.linalg.matrix_rank(model), 1)
 
 
 def prepare_term(
@@ -110,9 +131,9 @@ def prepare_term(
             tested = trials  # its test then allows for the differences between runs
             if between.shape[1] > 1 or member.shape[1] >= FLIPPABLE:
                 note = f"The {name} was tested on the groups' means."
-                tested = replace(_on_means(trials, member, kind), note=note)
+                tested = replace(_on_means(trials, member, kind)[1], note=note)
         elif relabelling.blocks:
-            fitted = tested = _on_means(trials, member, kind)
+            fitted, tested = _on_means(trials, member, kind)
         else:
             tested = trials.beyond(member)
             hidden = len(columns) - tested.term.shape[1]

@@ -1,5 +1,7 @@
 """The level and the power of a term's test, beside the standard method's."""
 
+import warnings
+
 import mne
 import numpy as np
 import pandas as pd
@@ -71,3 +73,17 @@ def test_nave_gives_the_spread_of_a_beta():
     beta = fit(data, "x", {"x": x}, groups=run)["x"].beta
     assert beta.data.mean() == pytest.approx(2, abs=0.01)
     assert beta.data.std() == pytest.approx(beta.nave**-0.5, rel=0.05)
+
+
+def test_the_error_of_a_slope_within_blocks_counts_in_the_test_between_them():
+    rng, block = np.random.default_rng(0), np.arange(96) // 4
+    y = block % 2
+    metadata = pd.DataFrame({"y": y, "rt": 3 * y + rng.normal(size=96), "run": block})
+    data = rng.standard_normal((96, 1, 1500))
+    data[y == 1, :, :100] += 2
+    epochs = mne.EpochsArray(data, mne.create_info(1, 100.0, "eeg"), metadata=metadata)
+    options = {"n_permutations": 199, "correction": None, "random_state": 0}
+    with warnings.catch_warnings(action="ignore"):  # rt differs mostly between blocks
+        mask = erp.regress(epochs, "y + rt", groups="run", **options)["y"].mask[0]
+    assert mask[100:].mean() < 0.065
+    assert mask[:100].mean() > 0.9
