@@ -5,6 +5,7 @@ import warnings
 import zlib
 from collections import Counter
 from dataclasses import dataclass
+from itertools import compress
 
 import mne
 import numpy as np
@@ -28,7 +29,7 @@ CONFIRMED = 0.01
 #: The standard test's power counts if its false positives are not above alpha by more
 #: than about one standard error.
 STANDARD_IS_VALID = 0.16
-#: A row warns of a miss if so many of its data sets get a ValidityWarning about it.
+#: A row warns of a miss if so many of the misled data sets get a warning about it.
 MIN_WARNED = 0.8
 _ABOUT = {
     "level": "too small|error rate|false positives",
@@ -94,8 +95,11 @@ def _measure(row, n_sets, attempt, least_for_level, least_for_others):
         for name, p in p_values.items()
         if p < (least_for_level if name == "level" else least_for_others)
     ]
-    # A warning must reach those whose data have the fault.
-    told = [_warning(planted if name == "power" else null, name) for name in misses]
+    misled = {
+        "level": compress(null.warned, null.outcomes.p <= alpha),
+        "power": compress(planted.warned, planted.outcomes.p > alpha),
+    }
+    told = [_warning(misled.get(name, null.warned), name) for name in misses]
     return figures | {
         "sets": len(null.outcomes.p),
         "misses": " and ".join(misses),
@@ -103,11 +107,11 @@ def _measure(row, n_sets, attempt, least_for_level, least_for_others):
     }
 
 
-def _warning(sets, miss):
-    """Give the warning that nearly all data sets got about a miss, if there is one."""
-    relevant = [[m for m in own if re.search(_ABOUT[miss], m)] for own in sets.warned]
+def _warning(warned, miss):
+    """Give the warning about a miss that nearly all of these data sets got, if any."""
+    relevant = [[m for m in own if re.search(_ABOUT[miss], m)] for own in warned]
     first = [messages[0] for messages in relevant if messages]
-    return _commonest(first) if len(first) >= MIN_WARNED * len(relevant) else ""
+    return _commonest(first) if len(first) >= MIN_WARNED * len(relevant) > 0 else ""
 
 
 def _commonest(messages):

@@ -57,7 +57,9 @@ def _rotated_spans(layout: Layout, corrector: Corrector) -> Array:
 def _test_channels(
     corrector: Corrector, layout: Layout, parts: list[Array]
 ) -> list[Outcome]:
-    measure, n, n_trials = layout.measure, corrector.n_permutations, len(parts[0])
+    n, n_trials = corrector.n_permutations, len(parts[0])
+    # The SD of a few averaged baseline values is so unsteady that it halves the power.
+    measure = replace(layout.measure, baseline_sd="pooled")
     if measure.mode == "db" and not corrector.permutes:  # the logarithm changes no rank
         measure = replace(measure, mode="ratio")
 

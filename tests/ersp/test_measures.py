@@ -191,3 +191,14 @@ def test_a_test_of_kept_edges_warns_unless_it_stays_inside_them():
     with pytest.warns(RuntimeWarning, match="overhang the epoch"):
         erp.ersp_significance(epochs, **options)
     erp.ersp_significance(epochs, tmin=0, tmax=0.5, baseline=(-0.7, -0.2), **options)
+
+
+def test_the_shift_test_does_not_depend_on_the_unsteady_sd():
+    epochs = make_epochs((30,), n_times=256, tmin=-1)
+    options = {"freqs": [16], "test": "shift", "correction": None, "random_state": 0}
+    pooled, average = (
+        erp.ersp_significance(epochs, baseline_sd=sd, n_permutations=99, **options)
+        for sd in ("pooled", "average")
+    )
+    np.testing.assert_array_equal(pooled.p_uncorrected, average.p_uncorrected)
+    assert average.ersp.data.std() > 2 * pooled.ersp.data.std()
