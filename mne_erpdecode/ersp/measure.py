@@ -171,10 +171,12 @@ class Measure:
         if self.average == "mean":
             return trials
         ordered, last = np.sort(trials, axis=-2), trials.shape[-2] - 1
-        low, median, high = (
-            ordered[..., [floor(last * q), ceil(last * q)], :].mean(-2, keepdims=True)
-            for q in (0.25, 0.5, 0.75)
-        )
+
+        def at(rank: float) -> Array:
+            below, above = ordered[..., [floor(rank)], :], ordered[..., [ceil(rank)], :]
+            return below + rank % 1 * (above - below)
+
+        low, median, high = (at(last * q) for q in (0.25, 0.5, 0.75))
         return median + np.sign(trials - median) * (0.92 * (high - low))
 
     def jackknife_bias(self, trials: Array, baseline: Array, later: Array) -> Array:

@@ -79,7 +79,10 @@ HISTORIES = {
 def test_epochs_are_their_values(name, history):
     change = HISTORIES.get(history, lambda epochs: epochs.resample(90.5))
     epochs = change(trials(counts=(12,) * 4 if name == "compute_rdm" else (24, 24)))
-    found, expected = run(name, epochs), run(name, rebuilt(epochs))
+    plain = rebuilt(epochs)
+    if (name, history) == ("estimate_latencies", "baseline"):
+        plain.apply_baseline(epochs.baseline)  # the amplitudes count from this interval
+    found, expected = run(name, epochs), run(name, plain)
     assert found.refusal == expected.refusal
     if found.refusal is None:
         assert mismatches(numbers(found.result), numbers(expected.result)) == []

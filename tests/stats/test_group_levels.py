@@ -9,6 +9,9 @@ from scipy import stats
 import mne_erpdecode as erp
 from mne_erpdecode.stats.one_sample import allow_for_skew
 
+# In some data sets of noise, the sign test says that it has too few subjects.
+pytestmark = pytest.mark.filterwarnings("ignore:.*not even a point where all subjects")
+
 
 def assert_valid(run, n=100, alpha=0.2, rank=0, **options):
     rngs = map(np.random.default_rng, range(n))
