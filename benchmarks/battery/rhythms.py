@@ -92,9 +92,18 @@ def between_conditions(row, rng, effect):
     result = erp.compare_ersp(trials.epochs, random_state=rng, **arguments)
     changes = _log_changes(trials.epochs, result, arguments)
     changes = changes[:, :1] if arguments["per_channel"] else changes
-    standard = _standard(rng, arguments).two_samples(
-        changes[trials.y == 0], changes[last]
-    )
+    if row.design.slow_labels:
+        used, standard = (
+            last | (trials.y == 0),
+            Standard(rng, arguments["correction"], shifts=True),
+        )
+        standard = standard.linear(
+            changes[used], 1.0 * last[used], [np.ones(used.sum())]
+        )
+    else:
+        standard = _standard(rng, arguments).two_samples(
+            changes[trials.y == 0], changes[last]
+        )
     truth = _true_change(1.5 * gain, arguments) - _true_change(1.5, arguments)
     return Outcome(
         _smallest_p(result, arguments),
