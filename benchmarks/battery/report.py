@@ -82,7 +82,7 @@ def _summary(name, rows):
 def _misses(rows):
     """List the rows that do not hold, under the first sentence of their warning."""
     said = rows["message"].map(lambda text: re.split(r"(?<=[a-z])[.:] ", text)[0])
-    kinds = said.str.replace(r"[\d.]+|\(.*\)|'.*?'", "", regex=True)
+    kinds = said.str.replace(r"[\d.]+|\(.*\)|\[.*\]|'.*?'", "", regex=True)
     lines = []
     for _, own in rows.groupby(kinds, sort=False):
         warning = said[own.index[0]]

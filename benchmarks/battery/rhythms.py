@@ -161,7 +161,7 @@ _TESTS = {
         "max",
         "cluster",
         "tfce",
-        choice("FDR", correction="fdr", n_permutations=1999),
+        choice("FDR", {"is_slow": True}, correction="fdr", n_permutations=1999),
     ],
     "per_channel": [False, True],
 }

@@ -15,6 +15,8 @@ from .relabelling import Exchange
 
 #: Each class of each recording must keep so many test trials.
 _MIN_MATCHED = 2
+#: With fewer than so many, the classes overlap too little to be made quite alike.
+_WELL_MATCHED = 5
 
 
 class Matching:
@@ -34,6 +36,8 @@ class Matching:
         self._groups = recordings if exchange.blocks else exchange.groups
         #: Whether enough trials are left to test.
         self.is_possible = True
+        #: Whether so few are left that the confounds still tell the classes apart.
+        self.is_rough = False
         if labels.classes:
             propensity = exchange.propensity
             propensity = propensity or Propensity(
@@ -43,6 +47,7 @@ class Matching:
             rates = self._rates[np.arange(len(labels.y)), labels.y]
             n_kept = np.bincount(combine(recordings, labels.y), rates)
             self.is_possible = bool(n_kept.min() >= _MIN_MATCHED)
+            self.is_rough = bool(np.bincount(labels.y, rates).min() < _WELL_MATCHED)
 
     def is_tested(self, source: Array, rng: np.random.Generator) -> Array:
         """Choose the trials to test."""

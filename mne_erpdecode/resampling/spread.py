@@ -51,6 +51,14 @@ def allow_for_spread(
             f"target, use {remedy}.",
             ValidityWarning,
         )
+    elif matched.design.matching is not None and matched.design.matching.is_rough:
+        warn(
+            f"{reason} Only {n_after} of the {n_before} test trials are scored, chosen "
+            "so that the classes are alike in the confounds. The classes overlap so "
+            "little that the score can still exceed chance, and the p-values can be "
+            f"too small. Add trials, or use {remedy}.",
+            ValidityWarning,
+        )
     elif n_after < n_before:
         warn(
             f"{reason} To keep noise at chance, only {n_after} of the {n_before} test "

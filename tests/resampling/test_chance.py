@@ -103,3 +103,12 @@ def test_scores_of_shifted_labels_in_a_drift_are_not_tested_against_chance_in_si
     erp.group_statistics(results, random_state=0)
     with pytest.warns(ValidityWarning, match="Even with permuted labels"):
         erp.group_statistics(results, against="chance", random_state=0)
+
+
+def test_matching_that_leaves_a_handful_of_trials_says_that_it_is_rough():
+    epochs = confounded(np.random.default_rng(0), 0, 2)
+    options = {"estimator": erp.PeakClassifier(denoise=False), "confounds": "rt"}
+    with pytest.warns(ValidityWarning, match="To keep noise at chance"):
+        erp.decode(epochs, "y", random_state=0, **options)
+    with pytest.warns(ValidityWarning, match="can still exceed chance"):
+        erp.decode(epochs[:22], "y", cv=2, random_state=0, **options)
