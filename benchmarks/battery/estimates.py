@@ -133,20 +133,20 @@ def _with_items(rng, design):
 
 
 def model_fit(row, rng, effect):
-    """Let the items' patterns follow the features of two models, which share one."""
-    design = row.design
-    trials, items = _with_items(rng, design)
-    features = rng.standard_normal((12, 3))
-    is_partial = row.declared["partial"]
-    sizes = design.standard_error * np.array([3 * is_partial, 3 * is_partial, 0.0])
-    sizes[2] = 3 * effect * design.standard_error
-    trials.data[:, :3, 2:] += (features * sizes)[items, :, None]
+    """Let the items' patterns follow two features, the first of which is a model too.
+
+    With one feature, that model is true however the noise is shared among channels.
+    """
+    trials, items = _with_items(rng, row.design)
+    features, is_partial = rng.standard_normal((12, 2)), row.declared["partial"]
+    sizes = 3 * row.design.standard_error * np.array([is_partial, effect])
+    trials.data[:, :2, 2:] += (features * sizes)[items, :, None]
     arguments = row.arguments()
     metric = arguments.pop("metric")
     rdm = erp.compute_rdm(trials.epochs, items, metric=metric, random_state=rng)
     models = {
         name: squareform(pdist(features[:, columns], "sqeuclidean"))
-        for name, columns in {"tested": [1, 2], "true": [0, 1]}.items()
+        for name, columns in {"tested": [0, 1], "true": [0]}.items()
     }
     ours = rdm.compare(models, **arguments)["tested"].p_corrected.min()
     if is_partial:
@@ -156,14 +156,13 @@ def model_fit(row, rng, effect):
 
 def ceiling(row, rng, effect):
     """Find the nearest value within the bounds to the true model's mean correlation."""
-    features, rdms, method = rng.standard_normal((12, 3)), [], row.declared["method"]
+    features, rdms, method = rng.standard_normal((12, 1)), [], row.declared["method"]
     size = (1 + 3 * effect) * row.design.standard_error
     for _ in range(5):
         trials, items = _with_items(rng, row.design)
         trials.data[:, :3] += size * features[items, :, None]
         rdms.append(erp.compute_rdm(trials.epochs, items, cv=2, random_state=rng))
-    inverse = np.linalg.inv(channel_covariance(4))[:3, :3]
-    model = {"true": squareform(pdist(features, "mahalanobis", VI=inverse) ** 2)}
+    model = {"true": squareform(pdist(features, "sqeuclidean"))}
     fits = [rdm.compare(model, method=method, n_permutations=0)["true"] for rdm in rdms]
     truth = np.mean([fit.scores for fit in fits])
     bounds = erp.noise_ceiling(rdms, method=method)
