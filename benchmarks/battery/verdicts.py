@@ -33,7 +33,7 @@ STANDARD_IS_VALID = 0.16
 MIN_WARNED = 0.8
 _ABOUT = {
     "level": "too small|error rate|false positives",
-    "power": "power|cannot fall below|can fail|no p-value below",
+    "power": "(little|no) power|cannot fall below|can fail|no p-value below",
     "bias": "exceed chance|below chance|bias|reliability|no component",
     "error": "reliability|no component",
     "coverage": "reliability|no component",
