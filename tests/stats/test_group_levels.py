@@ -94,6 +94,7 @@ def test_paired(test):
 @pytest.mark.parametrize(
     ("method", "correction"), [("spearman", "cluster"), ("pearson", "holm")]
 )
+@pytest.mark.filterwarnings("ignore:These values are skewed")
 def test_correlations(method, correction):
     def correlated(rng, **options):
         values, covariate = np.split(rng.lognormal(0, 1.5, (10, 31)), [30], axis=1)
