@@ -43,6 +43,11 @@ class Labels:
     recordings: Array | None = None
     regression_advice: str = REGRESSION_ADVICE  #: what messages tell the user to do
 
+    @property
+    def recording_order(self) -> Array:
+        """The trials, from the first that was recorded to the last."""
+        return np.argsort(self.rows if self.sequence is None else self.sequence)
+
     def among(self, keep: Array) -> "Labels":
         """Keep some of the trials."""
         groups = self.groups

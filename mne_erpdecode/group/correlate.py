@@ -175,18 +175,19 @@ def per_subject(covariate: Covariate, keys: list[str], named: bool) -> pd.Series
     return values
 
 
-def _warn_of_skew(group: Group, covariate: Array) -> None:
+def _warn_of_skew(group: Group, values: Array, covariate: Array) -> None:
     """Warn if skewed values vary more at one end of the covariate.
 
     Most of them lie further below their mean at that end, as if there were a slope.
+    ``values`` and ``covariate`` are in the group's order for testing.
     """
     is_high = covariate > covariate.mean()
     if min(is_high.sum(), (~is_high).sum()) < 3:
         return
-    values, counts = group.for_testing(group.values), group.n_trials()
+    counts = group.n_trials()[group.order]
     few, many = sorted(np.median(counts[side]) for side in (is_high, ~is_high))
     is_voltage = quantity_of(group.first).in_sensor_units
-    sides = values[is_high[group.order]], values[~is_high[group.order]]
+    sides = values[is_high], values[~is_high]
     if (many > 1.5 * few and not is_voltage) or is_skewed_and_unequal(sides):
         warn(
             "These values are skewed, and the subjects at one end of the covariate "
@@ -259,10 +260,9 @@ def correlate_group(
     (group,) = collect({"": (included, measure)}, selection)
     warn_of_bias([group], group.n_trials())
     values, ranks = group.values, method == "spearman"
-    _warn_of_skew(group, x.to_numpy())
-    contrast = correlation_contrast(
-        group.for_testing(values), x.to_numpy()[group.order], ranks, check_tail(tail, 0)
-    )
+    tested, ordered_x = group.for_testing(values), x.to_numpy()[group.order]
+    _warn_of_skew(group, tested, ordered_x)
+    contrast = correlation_contrast(tested, ordered_x, ranks, check_tail(tail, 0))
     grid = grid_of(group, adjacency)
     findings = run_test(contrast, group.first, grid, corrector, len(values))
     findings["settings"] |= {

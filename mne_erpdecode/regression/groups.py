@@ -34,12 +34,6 @@ class TermData:
         """What a test takes."""
         return self.data, self.term, self.others
 
-    @property
-    def recording_order(self) -> Array:
-        """The rows, from the first that was recorded to the last."""
-        labels = self.labels
-        return np.argsort(labels.rows if labels.sequence is None else labels.sequence)
-
     def weights(self) -> Array:
         """Give the (columns, rows) weights that turn the data into coefficients."""
         length = np.linalg.norm(self.term, axis=0)

@@ -29,7 +29,7 @@ def _slow_changes(rows: TermData) -> Array:
     """Give columns for the runs' levels, or else for half a cycle and a whole one."""
     if (groups := rows.labels.groups) is not None:
         return np.eye(groups.max() + 1)[groups]
-    position = (rows.recording_order.argsort() + 0.5) / len(rows.data)
+    position = (rows.labels.recording_order.argsort() + 0.5) / len(rows.data)
     return np.cos(np.pi * position[:, None] * [1, 2])
 
 

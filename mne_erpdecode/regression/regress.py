@@ -178,7 +178,7 @@ def regress(
         test, p, corrected = ScoreTest(*tested.arrays), None, None
         is_intercept, note = tested.relabelling is None, tested.note
         is_shifted = exchange == "shift" and not is_intercept
-        recording_order = tested.recording_order if is_shifted else None
+        recording_order = tested.labels.recording_order if is_shifted else None
         contrast = test.contrast(tested.relabelling, recording_order, corrector.seed)
         if n_permutations and is_intercept:
             contrast, drift_note = allow_for_skew_and_drift(contrast, tested)

@@ -77,7 +77,7 @@ def warn_of_drift(data: Array, exchange: Exchange, folds: Sequence[Fold]) -> Non
     )
     if _count_linked(exchange.neighbours(), folds, n) <= _MAX_NEIGHBOURS * n_tested:
         return
-    order = np.argsort(labels.rows if labels.sequence is None else labels.sequence)
+    order = labels.recording_order
     groups = 0 * exchange.groups if exchange.blocks else exchange.groups
 
     def residuals(values: Array) -> Array:
