@@ -10,6 +10,9 @@ import argparse
 import re
 import sys
 import time
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for its head model
 
 from battery import ENTRIES, report
 from battery.data import has_recordings

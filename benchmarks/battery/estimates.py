@@ -27,11 +27,7 @@ from .options import (
     selection,
 )
 from .rows import Entry, FromData, Outcome, choice, setting
-from .standard import N_PERMUTATIONS, Standard
-
-
-def _dummies(values):
-    return (values[:, None] == np.unique(values)).astype(float)
+from .standard import N_PERMUTATIONS, Standard, dummies
 
 
 def regression(row, rng, effect):
@@ -39,7 +35,7 @@ def regression(row, rng, effect):
     trials = simulate(rng, row.design, 4, 6)
     rt, last, term = trials.columns["rt"], trials.in_last_class, row.settings["term"]
     size, ones = 3 * effect * row.design.standard_error, np.ones(len(rt))
-    classes, others = _dummies(trials.y), [ones, rt]
+    classes, others = dummies(trials.y), [ones, rt]
     if term == "Intercept":  # a mean of all trials, so more precise than a difference
         size, planted, rt = size / 2, ones, rt - rt.mean()
     elif term == "condition":
@@ -54,7 +50,7 @@ def regression(row, rng, effect):
         if term != "x":
             tested = planted[:, None] ** [1, 2, 3]
     if row.design.groups == "runs":
-        others.append(_dummies(trials.columns["group"]))
+        others.append(dummies(trials.columns["group"]))
     trials = trials.plus(rt[:, None, None])
     trials.data[:, :2, 2:4] += size * planted[:, None, None]
     arguments = row.arguments(trials)
@@ -66,6 +62,7 @@ def regression(row, rng, effect):
         arguments["correction"],
         cluster_alpha=arguments.get("cluster_alpha", 0.05),
         shifts=row.design.slow_labels,
+        runs=trials.columns["group"],
     )
     if term == "Intercept":
         slopes = np.tensordot(rt, seen, 1) / (rt @ rt)

@@ -23,7 +23,8 @@ from .rows import Entry, Outcome, choice, setting
 from .standard import N_PERMUTATIONS, Standard
 
 #: Data sets draw their subjects from a pool, which is made anew after a few of them.
-POOL_SIZE, SETS_PER_POOL = 64, 80
+#: The sets of a pool share its chance differences, so a rerun takes more pools.
+POOL_SIZE, SETS_PER_POOL = 64, (80, 16)
 _TIMES = np.arange(-32, 32) / SFREQ
 _TRANSFORM = {"freqs": [12.0, 20.0], "method": "stft", "window": 0.25, "decim": 8}
 
@@ -142,9 +143,8 @@ class Subjects:
         if kind == "averages":  # these are quick, and their mean's error is judged
             return [_evoked(self._rng, design, number, size) for _ in range(n)]
         key, attempt, _, position = self._rng.bit_generator.seed_seq.entropy
-        pool = _pool(
-            kind, design, number, size, (key, attempt, position // SETS_PER_POOL)
-        )
+        seed = key, attempt, position // SETS_PER_POOL[attempt > 0]
+        pool = _pool(kind, design, number, size, seed)
         return [pool[i] for i in islice(self._unused[number, size], n)]
 
 
@@ -349,10 +349,12 @@ _SUBJECTS = [
     choice("12 subjects", {"subjects": 12}),
     choice("8 subjects", {"subjects": 8}),
 ]
+#: The standard test's p-values are parametric here, so ours must be about as fine.
+_FDR = choice("correction='fdr'", correction="fdr", n_permutations=999)
 _SHARED = {
     "results": _results(list(RESULTS)[:-4]),
     "correction": clusters(
-        "cluster", "max", "tfce", "fdr", choice("Korn", correction="korn", n_false=1)
+        "cluster", "max", "tfce", _FDR, choice("Korn", correction="korn", n_false=1)
     ),
     "subjects": _SUBJECTS,
     "average": [False, "time", "channel", "freq"],

@@ -4,6 +4,7 @@ from functools import cache
 
 import mne
 import numpy as np
+from helpers import sphere_inverse
 
 from .data import CHANNELS, CLASSES, SFREQ, info
 from .rows import FromData, choice
@@ -45,16 +46,7 @@ def selection(n_channels, first, last, **more):
 def _regions(n_channels):
     """Give a coarse inverse operator in a sphere, and the vertices of each half."""
     referenced = mne.EvokedArray(np.zeros((n_channels, 1)), info(n_channels))
-    sensors = referenced.set_eeg_reference(projection=True).info
-    sphere = mne.make_sphere_model((0, 0, 0.04), 0.095)
-    sources = mne.setup_volume_source_space(sphere=sphere, pos=35)
-    forward = mne.make_forward_solution(sensors, None, sources, sphere)
-    inverse = mne.minimum_norm.make_inverse_operator(
-        sensors, forward, mne.make_ad_hoc_cov(sensors), depth=None
-    )
-    used = inverse["src"][0]["vertno"]
-    front = inverse["src"][0]["rr"][used, 1] > 0
-    return inverse, {"front": used[front], "back": used[~front]}
+    return sphere_inverse(referenced.set_eeg_reference(projection=True).info)
 
 
 REGIONS = choice(

@@ -11,7 +11,7 @@ import mne_erpdecode as erp
 from .data import CHANNELS, SFREQ, simulate
 from .options import EXCHANGE, FIRST_AND_LAST, GROUPS, SHIFT
 from .rows import Entry, FromData, Outcome, choice
-from .standard import N_PERMUTATIONS, Standard
+from .standard import N_PERMUTATIONS, Standard, dummies
 
 FREQS = [12.0, 16.0, 20.0]
 TIMES = np.arange(-64, 64) / SFREQ
@@ -35,13 +35,15 @@ def _true_change(gain, arguments):
 
 
 def _log_changes(epochs, result, arguments):
-    """Give each trial's log power, less that of its baseline, where it was tested."""
+    """Give each trial's log power where it was tested, less its own baseline."""
     options = {name: arguments[name] for name in TRANSFORM if name in arguments}
     power = erp.compute_ersp(
         epochs, FREQS, mode="ratio", single_trial=None, average=False, **options
     )
     logs, times = np.log(power.data), power.times
-    logs -= logs[..., (times > -0.76) & (times < -0.24)].mean(axis=-1, keepdims=True)
+    if not arguments.get("common_baseline"):
+        baseline = (times > -0.76) & (times < -0.24)
+        logs -= logs[..., baseline].mean(axis=-1, keepdims=True)
     return logs[..., np.isin(times, result.ersp.times[result.tested.all(axis=0)])]
 
 
@@ -80,6 +82,21 @@ def against_baseline(row, rng, effect):
     return Outcome(_smallest_p(result, arguments), standard)
 
 
+def _first_against_last(rng, design, trials, values, correction):
+    """Compare two classes by a t-test that allows for the design, as ours must."""
+    used = (trials.y == 0) | (trials.y == trials.y.max())
+    values, last = values[used], trials.in_last_class[used]
+    groups = trials.columns["group"][used]
+    if design.slow_labels:
+        runs = dummies(groups)
+        standard = Standard(rng, correction, shifts=True, runs=groups)
+        return standard.linear(values, last, [runs])
+    if design.groups == "blocks":
+        weights = dummies(groups).T / dummies(groups).sum(axis=0)[:, None]
+        values, last = np.tensordot(weights, values, 1), weights @ last
+    return Standard(rng, correction).two_samples(values[last < 0.5], values[last > 0.5])
+
+
 def between_conditions(row, rng, effect):
     """Let all trials respond, and those of the last class more."""
     trials, gain = _with_gain(row, rng, effect)
@@ -92,18 +109,8 @@ def between_conditions(row, rng, effect):
     result = erp.compare_ersp(trials.epochs, random_state=rng, **arguments)
     changes = _log_changes(trials.epochs, result, arguments)
     changes = changes[:, :1] if arguments["per_channel"] else changes
-    if row.design.slow_labels:
-        used, standard = (
-            last | (trials.y == 0),
-            Standard(rng, arguments["correction"], shifts=True),
-        )
-        standard = standard.linear(
-            changes[used], 1.0 * last[used], [np.ones(used.sum())]
-        )
-    else:
-        standard = _standard(rng, arguments).two_samples(
-            changes[trials.y == 0], changes[last]
-        )
+    correction = arguments["correction"]
+    standard = _first_against_last(rng, row.design, trials, changes, correction)
     truth = _true_change(1.5 * gain, arguments) - _true_change(1.5, arguments)
     return Outcome(
         _smallest_p(result, arguments),

@@ -17,6 +17,11 @@ from .data import CHANNELS, info
 N_PERMUTATIONS = 99
 
 
+def dummies(values):
+    """Give a column of ones and zeros for each distinct value."""
+    return (values[:, None] == np.unique(values)).astype(float)
+
+
 @cache
 def channel_adjacency(n_channels):
     """Give MNE's neighbours, as a (matrix, names) pair."""
@@ -43,6 +48,7 @@ class Standard:
     cluster_alpha: float = 0.05
     has_channels: bool = True
     shifts: bool = False  #: whether trials are shifted circularly, in place of shuffled
+    runs: np.ndarray | None = None  #: each trial's run, within which it is shifted
 
     def one_sample(self, values, test="t"):
         """Test against 0 by t, Yuen's t or the signs, flipping the subjects' signs."""
@@ -95,6 +101,9 @@ class Standard:
         """Correct the first row of ``t``, which the other rows permute."""
         t = t if self.tails == 2 else t.clip(0)
         if self.correction not in ("max", "cluster", "tfce"):
+            if self.shifts:  # one point's shifts are too few, so all are pooled
+                reached = abs(t)[..., None] >= abs(t[0]) - 1e-12
+                return self.adjusted(reached.mean(axis=(0, 1)))
             return self.adjusted((self.tails * stats.t.sf(abs(t[0]), df)).clip(0, 1))
         largest = abs(t).max(axis=1)
         if self.correction != "max" and t.shape[1] > 1:
@@ -109,10 +118,16 @@ class Standard:
         return p.min() * p.size
 
     def _orders(self, n):
-        if self.shifts:
+        if self.shifts and not np.any(self.runs):
             return (np.arange(n) + np.arange(n)[:, None]) % n
         orders = np.tile(np.arange(n), (1 + N_PERMUTATIONS, 1))
-        orders[1:] = self.rng.permuted(orders[1:], axis=1)
+        if not self.shifts:
+            orders[1:] = self.rng.permuted(orders[1:], axis=1)
+            return orders
+        for run in np.unique(self.runs):
+            rows = np.flatnonzero(self.runs == run)
+            shifts = self.rng.integers(len(rows), size=(N_PERMUTATIONS, 1))
+            orders[1:, rows] = rows[(np.arange(len(rows)) + shifts) % len(rows)]
         return orders
 
 

@@ -4,31 +4,41 @@ from functools import partial
 
 import mne
 import numpy as np
+from scipy import stats
 
-from ..core.checks import Array
+from ..core.checks import Array, warn
 from ..core.parallel import chunks
 from ..core.types import Label
-from ..resampling.relabelling import Exchange
+from ..exceptions import ValidityWarning
+from ..resampling.relabelling import Exchange, Shift
 from ..results.design_text import exchange_text
 from ..stats.corrections import Corrector
 from ..stats.permutation import p_value
 from .inference import (
+    NEGLIGIBLE_SPREAD,
     Outcome,
     Uncorrected,
     check_surrogate_size,
-    standardise,
     strength_and_maxima,
 )
 from .measure import Measure, divide, masked_mean
 from .plan import Layout, Plan
 
+#: So many free shuffles give each point's SD in a test by shifts. Slow labels resemble
+#: many of their shifts, so the SD over those would grow with the effect, and hide it.
+_N_SHUFFLES_FOR_SD = 200
+#: A mean of the power must be as steady as one of this share of equally noisy trials.
+_MIN_EFFECTIVE_SHARE = 0.5
+#: With ``baseline_sd="average"``, this ratio of trial counts changes z by a tenth.
+_MAX_COUNT_RATIO = 1.2
+
 
 def _condition_measures(
     trials: Array,
-    labellings: Array,
-    measure: Measure,
     baseline: Array,
     common_baseline: bool,
+    measure: Measure,
+    labellings: Array,
 ) -> Array:
     """Give the (2 classes, labellings, times) measure at one frequency."""
     moments = measure.moments(trials, baseline)
@@ -63,6 +73,14 @@ def _equalise_baselines(trials: Array, y: Array, baseline: Array) -> None:
         trials[:, rows] = divide(trials[:, rows], mean)
 
 
+def _effective_share(trials: Array, y: Array) -> Array:
+    """Give the share of the trials that a mean of their power in effect rests on."""
+    power = trials.mean(axis=2)
+    for rows in y == 0, y == 1:
+        power[:, rows] = divide(power[:, rows], power[:, rows].mean(1, keepdims=True))
+    return divide(np.ones(1), np.mean(power.mean(axis=0) ** 2, keepdims=True))
+
+
 def _test_channels(
     labellings: Array,
     corrector: Corrector,
@@ -70,15 +88,24 @@ def _test_channels(
     layout: Layout,
     parts: list[Array],
 ) -> list[tuple[Array, ...]]:
-    """Give each channel's two ERSPs, their values on noise, and then its Outcome."""
+    """Give each channel's ERSPs, their values on noise, its effective share and Outcome.
+
+    The true labelling comes first, then the permutations, then any shuffles for the SD.
+    """
     outcomes: list[tuple[Array, ...]] = []
     shape, y = layout.tested.shape, labellings[0]
     has_unequal_counts = 2 * y.sum() != len(y)  # or else the two biases cancel
-    n_maps = len(labellings) if corrector.permutes else 0
+    n = 1 + corrector.n_permutations
+    n_maps, for_sd = n if corrector.permutes else 0, slice(n % len(labellings), None)
+    tested_measure = layout.measure if common_baseline else layout.measure.for_testing()
     maps = np.empty((n_maps, *shape), dtype=np.float32)
     for trials in layout.trials(parts):
-        (ersp, p, spread), offset = np.empty((3, *shape)), np.empty((shape[0], 2))
+        ersp, p, spread, distance = np.empty((4, *shape))
+        offset = np.empty((shape[0], 2))
         ersps, offsets = np.empty((2, *shape)), np.zeros((2, shape[0], 2))
+        share = np.ones(1)
+        if layout.measure.single_trial is None and layout.measure.average == "mean":
+            share = _effective_share(trials, y)
         if not common_baseline:
             offsets[:] = [layout.ersp(trials[:, y == label])[1] for label in (0, 1)]
             if layout.measure.single_trial is None:
@@ -86,9 +113,10 @@ def _test_channels(
         else:
             offsets[..., 1] += layout.later_bias(trials)
         for f, baseline in enumerate(layout.baseline):
-            measures = _condition_measures(
-                trials[f], labellings, layout.measure, baseline, common_baseline
+            measures_of = partial(
+                _condition_measures, trials[f], baseline, common_baseline
             )
+            measures = measures_of(layout.measure, labellings)
             differences = measures[1] - measures[0]
             if common_baseline:
                 # The conditions may really differ in the baseline, so only permuted
@@ -103,18 +131,53 @@ def _test_channels(
                 elif has_unequal_counts:
                     offset[f, 1] += np.diff(offsets[:, f, 1] - offsets[:, f, 0])[0]
             ersps[:, f] = measures[:, 0, layout.output]
-            reported = differences[:, layout.output]
-            ersp[f], maps[:, f] = reported[0], reported[:n_maps]
-            p[f] = p_value(np.abs(reported[0]), np.abs(reported[1:]))
-            squares = np.einsum("pt,pt->t", reported, reported)
-            spread[f] = np.sqrt(squares / len(reported))
-        outcome = Outcome(ersp, offset, p, distance=divide(np.abs(ersp), spread))
+            ersp[f] = differences[0, layout.output]
+            if tested_measure != layout.measure:
+                first, second = measures_of(tested_measure, labellings)
+                differences = second - first
+            tested = differences[:, layout.output]
+            maps[:, f] = tested[:n_maps]
+            p[f] = p_value(np.abs(tested[0]), np.abs(tested[1:n]))
+            spread[f] = np.sqrt(np.mean(tested[for_sd] ** 2, axis=0))
+            distance[f] = divide(np.abs(tested[0]), spread[f])
+        outcome = Outcome(ersp, offset, p, distance)
         if corrector.permutes:
-            standardise(maps, layout.tested, centre=False)
+            varies = layout.tested & (spread > NEGLIGIBLE_SPREAD)
+            maps /= np.where(varies, spread, np.inf).astype(maps.dtype)
             strength, maxima = strength_and_maxima([maps], corrector)
             outcome = outcome._replace(strength=strength, maxima=maxima[1:])
-        outcomes.append((ersps, offsets, *outcome))
+        outcomes.append((ersps, offsets, share, *outcome))
     return outcomes
+
+
+def _as_z_of_t_test(distance: Array, n_units: int) -> Array:
+    """Undo that an effect widens its own permutations, most of all with few units."""
+    dof = max(n_units - 2, 1)
+    explained = (distance**2 / (dof + 1)).clip(max=1 - 1e-9)
+    return stats.norm.isf(stats.t.sf(np.sqrt(dof * explained / (1 - explained)), dof))
+
+
+def _warn_of_measure(
+    measure: Measure, shares: Array, counts: list[int], common_baseline: bool
+) -> None:
+    """Warn if the measure does not suit these trials."""
+    if shares.any() and np.median(shares[shares > 0]) < _MIN_EFFECTIVE_SHARE:
+        remedy = "" if common_baseline else " or single_trial='full'"
+        warn(
+            "A few trials hold most of the power. They can bias the difference, and "
+            f"leave the test little power. Drop them, or use average='median'{remedy}.",
+            ValidityWarning,
+        )
+    has_own_sd = measure.mode == "zscore" and not (
+        measure.pools_baseline or measure.single_trial == "baseline" or common_baseline
+    )
+    if has_own_sd and max(counts) > _MAX_COUNT_RATIO * min(counts):
+        warn(
+            "With baseline_sd='average', z grows with the number of trials, so having "
+            f"{counts[0]} and {counts[1]} biases the difference between the "
+            "conditions. The p-values are not affected. Use baseline_sd='pooled'.",
+            ValidityWarning,
+        )
 
 
 def comparison_test(
@@ -132,8 +195,13 @@ def comparison_test(
     exchange.warn_of_limits(corrector.alpha)
     labels, shuffled = exchange.labels, exchange.labellings(n, corrector.seed)
     labellings = np.vstack([labels.y, shuffled], dtype=np.int8, casting="unsafe")
-    work = partial(_test_channels, labellings, corrector, common_baseline)
-    values, offsets, *fields = plan.run(work, n_jobs)
+    with_shuffles = labellings
+    if isinstance(exchange, Shift):
+        free = Exchange(labels).labellings(_N_SHUFFLES_FOR_SD, [corrector.seed, 1])
+        with_shuffles = np.r_[labellings, free.astype(np.int8)]
+    work = partial(_test_channels, with_shuffles, corrector, common_baseline)
+    values, offsets, shares, *fields = plan.run(work, n_jobs)
+    _warn_of_measure(layout.measure, shares, labels.counts(), common_baseline)
     ersps = {}
     for i, (name, count) in enumerate(zip(labels.classes, labels.counts())):
         ersps[name] = plan.to_tfr(
@@ -152,5 +220,7 @@ def comparison_test(
     settings = {"test_record": record, "smallest_p": smallest_p}
     settings["exchanged"] = exchange_text(record)
     settings |= {"n_trials": plan.n_trials, "class_counts": labels.counts()}
-    test = Uncorrected(Outcome(*fields), layout.tested, smallest_p, scarce, settings)
+    outcome, n_units = Outcome(*fields), len(exchange.unit_labels)
+    outcome = outcome._replace(distance=_as_z_of_t_test(outcome.distance, n_units))
+    test = Uncorrected(outcome, layout.tested, smallest_p, scarce, settings)
     return test, ersps

@@ -18,6 +18,8 @@ from .result import ERSPStatistics
 
 #: Points more than this many null SDs from zero can form a cluster.
 Z_THRESHOLD = 1.96
+#: The measures have no unit, and vary by this little only through rounding.
+NEGLIGIBLE_SPREAD = 1e-6
 
 _EMPTY = np.zeros(0)
 
@@ -131,6 +133,8 @@ def conclude(
         cause, remedy = f"{corrector.n_permutations} surrogates", "Raise n_permutations"
         if test.scarce:
             cause, remedy = f"so few {test.scarce}", f"Add {test.scarce}"
+        if smallest_p <= alpha:
+            remedy += ", use correction='cluster'"
         warn(
             f"Nothing is significant, but {cause} give no p-value below "
             f"{smallest_p:.2g}, which is too large to survive "
@@ -155,16 +159,14 @@ def conclude(
     )
 
 
-def standardise(maps: Array, tested: Array, centre: bool) -> None:
-    """Scale each point of (maps, freqs, times) in place by its SD over the maps.
+def standardise(maps: Array, tested: Array) -> None:
+    """Turn each point of (maps, freqs, times) in place into z-scores over the maps.
 
     The observed map counts like any other, which keeps the test exact.
     """
-    if centre:
-        maps -= maps.mean(axis=0, dtype=float).astype(maps.dtype)
+    maps -= maps.mean(axis=0, dtype=float).astype(maps.dtype)
     spread = np.sqrt(np.einsum("pft,pft->ft", maps, maps) / len(maps))
-    # The measures have no unit, and vary by this little only through rounding.
-    maps /= np.where(tested & (spread > 1e-6), spread, np.inf)
+    maps /= np.where(tested & (spread > NEGLIGIBLE_SPREAD), spread, np.inf)
 
 
 def two_sided_p(n_above: Array, n_below: Array, n: int) -> Array:

@@ -1,6 +1,6 @@
 """The nine ERSP measures. Equation numbers are the paper's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, floor
 
 import numpy as np
@@ -86,6 +86,13 @@ class Measure:
         later values less than a low one raises them.
         """
         return self.mode != "db" and self.single_trial != "baseline"
+
+    def for_testing(self) -> "Measure":
+        """Give the measure with the pooled SD, which surrogate tests compare.
+
+        The SD of a few averaged baseline values is so unsteady that it hides effects.
+        """
+        return replace(self, baseline_sd="pooled")
 
     def normalise(self, power: Array, baseline: Array) -> Array:
         """Normalise each trial in place (Eqs. 7 and 9-11)."""

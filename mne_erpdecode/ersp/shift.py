@@ -58,8 +58,7 @@ def _test_channels(
     corrector: Corrector, layout: Layout, parts: list[Array]
 ) -> list[Outcome]:
     n, n_trials = corrector.n_permutations, len(parts[0])
-    # The SD of a few averaged baseline values is so unsteady that it halves the power.
-    measure = replace(layout.measure, baseline_sd="pooled")
+    measure = layout.measure.for_testing()
     if measure.mode == "db" and not corrector.permutes:  # the logarithm changes no rank
         measure = replace(measure, mode="ratio")
 
@@ -81,7 +80,7 @@ def _test_channels(
         if corrector.permutes:
             reported = np.zeros_like(spans[0])
             reported[layout.output] = True
-            standardise(maps, reported[spans[0]] & layout.is_resolved, centre=True)
+            standardise(maps, reported[spans[0]] & layout.is_resolved)
             strength[:, spans[0]], maxima = strength_and_maxima([maps], corrector)
         points = (x[:, layout.output] for x in (p, distance, strength))
         outcomes.append(Outcome._make([*layout.ersp(trials), *points, maxima[1:]]))

@@ -191,9 +191,9 @@ def _warn_of_skew(group: Group, values: Array, covariate: Array) -> None:
     if (many > 1.5 * few and not is_voltage) or is_skewed_and_unequal(sides):
         warn(
             "These values are skewed, and the subjects at one end of the covariate "
-            "have fewer trials or vary more, so that p-values can be too small. Give "
-            "all subjects the same number of trials, or test on a scale that evens out "
-            "the spread, such as dB for power.",
+            "have fewer trials or vary more, so that p-values can be too small, or the "
+            "test have little power. Give all subjects the same number of trials, or "
+            "test on a scale that evens out the spread, such as dB for power.",
             ValidityWarning,
         )
 

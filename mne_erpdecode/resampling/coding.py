@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.checks import Array
+from ..core.labels import Labels
 
 _KNOTS = np.array([0.05, 0.275, 0.5, 0.725, 0.95])
 
@@ -31,3 +32,9 @@ def regressors(values: pd.Series) -> Array:
     cubes = (x[:, None] - knots).clip(0) ** 3
     bends = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
     return np.c_[x, bends[:, :-1] - bends[:, -1:]]
+
+
+def confound_columns(labels: Labels) -> list[Array]:
+    """Give the regressors of each confound, if there are any."""
+    table = labels.confounds
+    return [] if table is None else [regressors(column) for _, column in table.items()]

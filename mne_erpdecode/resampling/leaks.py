@@ -10,6 +10,7 @@ from ..core.overlap import BORDER_SHARE
 from ..core.runner import Fold
 from ..exceptions import ValidityWarning
 from .cells import cell_means, centred_targets
+from .coding import confound_columns
 from .relabelling import Exchange
 from .serial import drifts
 
@@ -81,9 +82,9 @@ def warn_of_drift(data: Array, exchange: Exchange, folds: Sequence[Fold]) -> Non
     groups = 0 * exchange.groups if exchange.blocks else exchange.groups
 
     def residuals(values: Array) -> Array:
-        targets = centred_targets(labels)
-        values, targets = (x - cell_means(x, groups) for x in (values, targets))
-        return (values - targets @ np.linalg.lstsq(targets, values)[0])[order]
+        known = np.column_stack([centred_targets(labels), *confound_columns(labels)])
+        values, known = (x - cell_means(x, groups) for x in (values, known))
+        return (values - known @ np.linalg.lstsq(known, values)[0])[order]
 
     samples = data.reshape(n, -1)
     amplitudes = data.reshape(n, data.shape[1], -1).std(axis=2)

@@ -18,7 +18,7 @@ from ..core.labels import Labels
 from ..core.types import ExchangeName
 from ..exceptions import ValidityWarning
 from .cells import cell_means, centred_targets, combine, sum_of_squares
-from .coding import regressors
+from .coding import confound_columns
 from .propensity import Propensity
 from .records import ExchangeRecord, Unit
 from .serial import changes_slowly, ends_differ
@@ -279,8 +279,7 @@ class Exchange:
 
     def _ends_differ(self, others: Array | None) -> bool:
         """Tell whether even shifts would take a long drift for an effect."""
-        values, table = centred_targets(self.labels), self.labels.confounds
-        columns = [] if table is None else [regressors(c) for _, c in table.items()]
+        values, columns = centred_targets(self.labels), confound_columns(self.labels)
         known = np.column_stack(
             [*columns, *([] if others is None else [others]), values]
         )

@@ -16,8 +16,8 @@ _N_BATCHES, _BATCH, _HIGHEST = 27, 37, 5
 #: Labels are too sensitive to drift if they exceed their shifts by this factor, and by
 #: this many of the shifts' SDs.
 _MAX_FACTOR, _MAX_SDS = 1.15, 1.5
-#: Data drift if the similarity of neighbouring trials is this many standard errors.
-_MIN_T = 3.0
+#: Data drift if trials resemble their next three as much as in 1 % of steady data.
+_N_NEIGHBOURS, _MIN_T = 3, 2.33
 
 
 def _weighted_similarity(values: Array, cells: Array) -> Array:
@@ -76,6 +76,7 @@ def drifts(residuals: Array) -> bool:
     spread = residuals.std(axis=0)
     scaled = residuals / np.where(spread > 0, spread, np.inf)
     length = np.linalg.norm(scaled, axis=1)
-    length = np.where(length > 0, length, np.inf)
-    cosines = np.vecdot(scaled[1:], scaled[:-1]) / (length[1:] * length[:-1])
+    scaled /= np.where(length > 0, length, np.inf)[:, None]
+    lags = range(1, _N_NEIGHBOURS + 1)
+    cosines = np.concatenate([np.vecdot(scaled[k:], scaled[:-k]) for k in lags])
     return bool(cosines.mean() * np.sqrt(len(cosines)) > _MIN_T * cosines.std())
