@@ -141,7 +141,7 @@ def _test_recording(
     """Test one recording's prediction, which the other recordings' model has made."""
     is_own = np.asarray(problem.labels.recordings) == number
     others = problem.labels.among(~is_own)
-    labels = labels.among(prediction.test - is_own.argmax())
+    n_trials, labels = len(labels.y), labels.among(prediction.test - is_own.argmax())
     with warnings.catch_warnings(action="ignore"):  # the overall analysis gave them
         design = Design(
             replace(others, groups=None, recordings=None),
@@ -164,7 +164,12 @@ def _test_recording(
             ]
             null = np.concatenate([null, *scores])
         fields = decoding_fields(permutations, predictions, null)
-    return Decoding(info=problem.trials.info, **fields)
+    result = Decoding(info=problem.trials.info, **fields)
+    if (n_used := len(labels.y)) < n_trials:
+        record = result.settings["design_record"]
+        record |= {"n_test_trials": n_trials, "n_test_used": n_used}
+        record |= {"n_matched": n_used} if is_matched else {}
+    return result
 
 
 @entry_point

@@ -4,7 +4,6 @@ from functools import partial
 
 import mne
 import numpy as np
-from scipy import stats
 
 from ..core.checks import Array, warn
 from ..core.parallel import chunks
@@ -88,7 +87,7 @@ def _test_channels(
     layout: Layout,
     parts: list[Array],
 ) -> list[tuple[Array, ...]]:
-    """Give each channel's ERSPs, their values on noise, its effective share and Outcome.
+    """Give each channel's ERSPs, their values on noise, effective share and Outcome.
 
     The true labelling comes first, then the permutations, then any shuffles for the SD.
     """
@@ -116,7 +115,8 @@ def _test_channels(
             measures_of = partial(
                 _condition_measures, trials[f], baseline, common_baseline
             )
-            measures = measures_of(layout.measure, labellings)
+            needed = labellings if tested_measure == layout.measure else labellings[:1]
+            measures = measures_of(layout.measure, needed)
             differences = measures[1] - measures[0]
             if common_baseline:
                 # The conditions may really differ in the baseline, so only permuted
@@ -150,13 +150,6 @@ def _test_channels(
     return outcomes
 
 
-def _as_z_of_t_test(distance: Array, n_units: int) -> Array:
-    """Undo that an effect widens its own permutations, most of all with few units."""
-    dof = max(n_units - 2, 1)
-    explained = (distance**2 / (dof + 1)).clip(max=1 - 1e-9)
-    return stats.norm.isf(stats.t.sf(np.sqrt(dof * explained / (1 - explained)), dof))
-
-
 def _warn_of_measure(
     measure: Measure, shares: Array, counts: list[int], common_baseline: bool
 ) -> None:
@@ -168,9 +161,7 @@ def _warn_of_measure(
             f"leave the test little power. Drop them, or use average='median'{remedy}.",
             ValidityWarning,
         )
-    has_own_sd = measure.mode == "zscore" and not (
-        measure.pools_baseline or measure.single_trial == "baseline" or common_baseline
-    )
+    has_own_sd = measure.has_sd_of_average and not common_baseline
     if has_own_sd and max(counts) > _MAX_COUNT_RATIO * min(counts):
         warn(
             "With baseline_sd='average', z grows with the number of trials, so having "
@@ -220,7 +211,5 @@ def comparison_test(
     settings = {"test_record": record, "smallest_p": smallest_p}
     settings["exchanged"] = exchange_text(record)
     settings |= {"n_trials": plan.n_trials, "class_counts": labels.counts()}
-    outcome, n_units = Outcome(*fields), len(exchange.unit_labels)
-    outcome = outcome._replace(distance=_as_z_of_t_test(outcome.distance, n_units))
-    test = Uncorrected(outcome, layout.tested, smallest_p, scarce, settings)
+    test = Uncorrected(Outcome(*fields), layout.tested, smallest_p, scarce, settings)
     return test, ersps

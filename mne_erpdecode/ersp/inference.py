@@ -125,6 +125,9 @@ def conclude(
         """Give the points beyond every surrogate the p-value of a Gaussian tail."""
         if corrector.permutes or not outcome.distance.size:
             return False
+        if test.scarce:  # an effect widens its few surrogates, so distances say little
+            n_tests = tested.sum() * (1 if per_channel else len(p))
+            return corrector.correction is not None and smallest_p * n_tests > alpha
         gaussian = np.minimum(2 * ndtr(-outcome.distance), p)
         finer = outcome._replace(p=np.where(p <= smallest_p * (1 + 1e-9), gaussian, p))
         return correct_channels(finer, tested, corrector, per_channel).min() <= alpha

@@ -79,6 +79,12 @@ class Measure:
         return self.mode == "zscore" and is_pooled
 
     @property
+    def has_sd_of_average(self) -> bool:
+        """Whether a z-score's SD is that of the average over trials."""
+        is_chosen = self.baseline_sd == "average" and self.single_trial != "baseline"
+        return self.mode == "zscore" and is_chosen
+
+    @property
     def has_later_bias(self) -> bool:
         """Whether noise lies higher outside the baseline than within it.
 
@@ -92,7 +98,7 @@ class Measure:
 
         The SD of a few averaged baseline values is so unsteady that it hides effects.
         """
-        return replace(self, baseline_sd="pooled")
+        return replace(self, baseline_sd="pooled") if self.has_sd_of_average else self
 
     def normalise(self, power: Array, baseline: Array) -> Array:
         """Normalise each trial in place (Eqs. 7 and 9-11)."""

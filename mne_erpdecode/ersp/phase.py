@@ -202,5 +202,6 @@ def itc_significance(
         p_corrected=correct_channels(outcome, tested, corrector, per_channel),
         tested=tested,
         settings={"decim": step, "freqs": used_freqs, "window": window}
-        | ({} if window else {"n_cycles": cycles}),
+        | ({} if window else {"n_cycles": cycles})
+        | ({"sums_tapers": True} if method == "multitaper" else {}),
     )

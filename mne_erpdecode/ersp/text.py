@@ -183,7 +183,7 @@ def itc_text(
 ) -> str:
     """Describe the phase consistency and its test."""
     test = "Rayleigh's test"
-    if settings["method"] == "multitaper":
+    if settings.get("sums_tapers"):  # files of earlier releases had another test
         test += " (summed over the tapers, allowing for their correlation)"
     if settings["correction"] in PERMUTING:
         test += f" and {settings['n_permutations']} random inversions of whole trials"

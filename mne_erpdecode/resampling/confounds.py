@@ -13,7 +13,7 @@ from ..core.labels import Labels
 from ..core.runner import Fold, Prediction
 from ..exceptions import ValidityWarning
 from .cells import cell_means, centred_targets
-from .coding import joined_confounds, regressors
+from .coding import interactions, joined_confounds, regressors
 from .estimators import predict_with
 from .repeat import Repeat
 from .scores import Scorer
@@ -26,16 +26,14 @@ _MAX_BETWEEN = 0.05
 _MIN_WITHIN = 0.01
 
 
-def _groups_to_fit_within(labels: Labels) -> tuple[Array, ...]:
-    """Give the groups, as their offsets would distort the slopes.
+def _axes_between(basis: Array, groups: Array) -> Array:
+    """Give (trials, axes) along which the groups differ most in the confounds.
 
-    If they differ in their labels, though, a fit within them would not ignore those.
+    Few groups get few axes, so that they can still differ in their labels.
     """
-    if labels.groups is None:
-        return ()
-    values = centred_targets(labels)
-    between = (cell_means(values, labels.groups) ** 2).sum()
-    return (labels.groups,) if between < _MAX_BETWEEN * (values**2).sum() else ()
+    means = cell_means(linalg.orth(basis, 1e-8), groups)
+    axes, sizes, _ = np.linalg.svd(means, full_matrices=False)
+    return axes[:, sizes > 1e-6][:, : max((len(np.unique(groups)) - 1) // 3, 1)]
 
 
 @dataclass(frozen=True)
@@ -54,6 +52,19 @@ class Removal:
     #: The removal within a separate test set. The training slopes hold part of the
     #: training set's effect, and would put its reverse into test trials without it.
     of_test_set: "Removal | None" = None
+    #: Groups that differ in their labels. Between them, the error of a slope that was
+    #: fitted within them would mark the classes, so training takes a second slope.
+    between: Array | None = None
+
+    @classmethod
+    def _in_groups(cls, names: list[str], basis: Array, labels: Labels) -> "Removal":
+        """Fit within any groups, as their offsets would distort the slopes."""
+        groups, values = labels.groups, centred_targets(labels)
+        if groups is None:
+            return cls(names, basis, basis)
+        share = (cell_means(values, groups) ** 2).sum() / ((values**2).sum() or 1)
+        between = None if share < _MAX_BETWEEN else groups
+        return cls(names, basis, basis, (groups,), between=between)
 
     @classmethod
     def of(cls, labels: Labels, test_labels: Labels | None = None) -> "Removal | None":
@@ -70,21 +81,23 @@ class Removal:
                 "They must vary, and take at most a third as many: merge rare "
                 "categories, or give a number in their place."
             )
+        basis = np.c_[basis, interactions([column for _, column in table.items()], n)]
         basis = (basis - basis.mean(axis=0)) / basis.std(axis=0).clip(1e-12)
         if labels.recordings is not None:
             # Each is scored on its own, and aligning has removed its mean already.
             basis = (basis - cell_means(basis, labels.recordings)).round(12)
         if test_labels is None:
-            return cls(names, basis, basis, _groups_to_fit_within(labels))
+            return cls._in_groups(names, basis, labels)
         new, of_test_set = basis[n:], None
         if np.ptp(new, axis=0).astype(bool).sum() <= len(new) / 3:
-            of_test_set = cls(names, new, new, _groups_to_fit_within(test_labels))
-        return cls(names, basis[:n], new, _groups_to_fit_within(labels), of_test_set)
+            of_test_set = cls._in_groups(names, new, test_labels)
+        training = cls._in_groups(names, basis[:n], labels)
+        return replace(training, test_basis=new, of_test_set=of_test_set)
 
     def within_classes(self, labels: Labels) -> "Removal":
         """Give the removal that leaves differences between class means unbiased."""
         groups = () if labels.groups is None else (labels.groups,)
-        return replace(self, within=(*groups, labels.y), of_test_set=None)
+        return replace(self, within=(*groups, labels.y), of_test_set=None, between=None)
 
     def with_test_rows(self) -> "Removal":
         """Give the same removal, with the test trials numbered after the others."""
@@ -105,7 +118,15 @@ class Removal:
         if self.within and weights.any():
             directions = self._directions(linalg.orth(basis[train], 1e-8), train)
             weights = np.linalg.pinv(directions.T @ basis[train], 1e-8) @ directions.T
-        return weights, basis, self._tested_basis - centre
+        test_basis = self._tested_basis - centre
+        if self.between is None:
+            return weights, basis, test_basis
+        axes = _axes_between(basis[train], self.between[train])
+        in_training = np.zeros((len(basis), axes.shape[1]))
+        in_training[train] = axes
+        weights = np.r_[weights, axes.T - axes.T @ basis[train] @ weights]
+        test_basis = np.pad(test_basis, [(0, 0), (0, axes.shape[1])])
+        return weights, np.c_[basis, in_training], test_basis
 
     def _directions(self, columns: Array, train: Array) -> Array:
         """Keep the part of orthonormal columns that varies within groups or classes.

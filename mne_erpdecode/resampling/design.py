@@ -23,6 +23,9 @@ from .relabelling import exchange_for
 from .repeat import Repeat
 from .scores import Scorer
 
+#: Classes whose sizes differ by less than this factor give a model no usable prior.
+_NEARLY_EQUAL = 1.25
+
 
 class Design:
     """Folds, balancing and averaging, and the repeats that they give the true labels.
@@ -217,9 +220,12 @@ class Design:
             return False
         counts = np.array([np.bincount(y[test], minlength=k) for test in tests])
         are_uneven = bool(np.ptp(counts, axis=1).any())
-        if self.cv.shuffles and not np.ptp(np.bincount(y[self.is_kept])):
-            return are_uneven or not self.cv.stratifies  # later repeats can be uneven
-        return are_uneven and not np.ptp(counts.sum(axis=0))
+        sizes = np.bincount(y[self.is_kept])
+        if self.cv.stratifies:
+            return are_uneven and not np.ptp(sizes)
+        is_nearly_equal = sizes.max() < _NEARLY_EQUAL * sizes.min()
+        # With a shuffling splitter, later repeats can be uneven.
+        return is_nearly_equal and (are_uneven or self.cv.shuffles)
 
     def _must_pool(self, y: Array, tests: list[Array]) -> bool:
         """Tell whether some test set cannot be scored on its own."""
@@ -292,7 +298,7 @@ class Design:
 
     def _favours_no_class(self) -> bool:
         """Tell whether training treats all classes alike, by chance or by balancing."""
-        y, equal = self.labels.y, self.balancing.equal
+        y, equal = self.labels.y, self.balancing.equal or self.balancing.trims_to_equal
         if self.cv.shuffles and self.averaging is None:
             return equal or not np.ptp(np.bincount(y))
         return equal and not any(
@@ -349,6 +355,8 @@ class Design:
         if self.has_test_set:
             record["n_test_trials"] = len(tests)
             record["n_test_used"] = None if tests.all() else int(tests.sum())
+        if self.removal is not None and self.removal.of_test_set is not None:
+            record["has_test_slopes"] = True
         if self.matching is not None:
             tested = np.unique(np.concatenate(self.folds.tests))
             record["n_matched"] = len(tested) if self.n_classes else None

@@ -13,7 +13,7 @@ from scipy import linalg, optimize, special
 from ..core.checks import Array
 from ..core.labels import Labels
 from .cells import cell_means, centred_targets, combine, sum_of_squares
-from .coding import is_discrete, regressors
+from .coding import interactions, is_discrete, regressors
 
 #: Crossed categories must leave this share of the labels' unexplained variance to move.
 _MIN_MOVABLE = 0.8
@@ -77,7 +77,13 @@ class Propensity:
                 del columns[name]
         #: A trial's row, times a label's row of the targets, is the label's log odds.
         self._log_odds = np.zeros(targets.shape)
-        basis = self._within(np.c_[0 * groups, *columns.values()], self.cells)
+        # A slope can differ between categories, and between groups.
+        variables = [
+            *(c for _, c in table.items()),
+            pd.Series(groups, dtype="category"),
+        ]
+        products = interactions(variables, len(groups))
+        basis = self._within(np.c_[products, *columns.values()], self.cells)
         #: Whether the orders within a cell differ in their probability.
         self.is_weighted = basis.shape[1] > 0
         if self.is_weighted:

@@ -49,6 +49,8 @@ class DesignRecord(FoldsRecord):
     #: Only if scoring allowed for the confounds: how many trials were tested, or None
     #: for a regression, whose target was adjusted instead.
     n_matched: NotRequired[int | None]
+    #: Only if the confounds were fitted anew in a separate test set.
+    has_test_slopes: NotRequired[bool]
 
 
 class ExchangeRecord(TypedDict):

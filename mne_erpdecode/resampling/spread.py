@@ -44,6 +44,14 @@ def allow_for_spread(
         len(np.unique(np.concatenate(p.design.folds.tests)))
         for p in (permutations, matched)
     )
+    has_uneven_accuracy = design.scorer.name == "accuracy" and design.chance is None
+    if has_uneven_accuracy and permutations.n and design.exchange.propensity is None:
+        warn(
+            "Confounds can change how often a model predicts the commoner class, and "
+            "so its accuracy. Shifts and exchanges of blocks do not keep that, so the "
+            "p-values can be too small. Use scoring='balanced_accuracy'.",
+            ValidityWarning,
+        )
     if not design.n_classes:
         warn(
             f"{reason} To keep noise at chance, predictions are correlated with the "

@@ -56,10 +56,13 @@ def design_text(design: DesignRecord) -> str:
     sentences = [f"{tested}.", f"Performance was measured as {score}."]
     if design["confounds"]:
         sentences.append(f"{confounds_text(design['confounds'])}.")
+    if design.get("has_test_slopes"):
+        sentences.append("In the test set they were estimated anew, without labels.")
     if n := design.get("n_matched"):
+        when = " in the first repeat (and others in the next)" if n_repeats else ""
         sentences.append(
-            f"Only {n} test trials were scored, drawn so that the classes had the same "
-            "distribution of the confounds."
+            f"Only {n} test trials were scored{when}, drawn so that the classes had "
+            "the same distribution of the confounds."
         )
     elif "n_matched" in design:
         sentences.append("They were also regressed out of the test trials' targets.")

@@ -244,7 +244,7 @@ def _places(
 
 
 def _removal_text(names: list[str]) -> str:
-    return f"{confounds_text(names)}, with slopes from within the classes"
+    return f"{confounds_text(names)}, with slopes from within the classes if possible"
 
 
 def _refuse_measurement(labels: Labels) -> None:

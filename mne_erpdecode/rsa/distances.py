@@ -82,8 +82,9 @@ def _training_distances(
     patterns: Array, folds: ClassFolds, precisions: Sequence[Array]
 ) -> Array:
     """Give the mean squared distances between the training means, per channel."""
-    products = np.zeros(())
-    for (train, _), precision in zip(folds.means(patterns), precisions):
+    # Slopes are fitted within groups, so they take no noise from the groups' offsets.
+    products, means = np.zeros(()), folds.means(folds.without_offsets(patterns))
+    for (train, _), precision in zip(means, precisions):
         products = products + _products(train, _filtered(train, precision))
     return squared_distances(products) / (len(folds) * patterns.shape[2])
 

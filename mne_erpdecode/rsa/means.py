@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ..core.checks import Array
 from ..resampling.confounds import Removal
@@ -89,6 +89,16 @@ class ClassFolds:
     def training_rows(self, fold: ClassFold) -> Array:
         """Give the trials that a fold trains on."""
         return np.delete(self.all.rows, fold.left_out.rows)
+
+    def without_offsets(self, patterns: Array) -> Array:
+        """Remove the groups' offsets, fitted beside the classes and the confounds."""
+        assert self.removal is not None
+        if len(self.removal.within) < 2:
+            return patterns
+        groups, classes = (np.eye(x.max() + 1)[x] for x in self.removal.within)
+        others = linalg.orth(np.c_[classes, self.removal.basis], 1e-8)
+        weights = linalg.pinv(groups - others @ (others.T @ groups), atol=1e-8)
+        return patterns - np.tensordot(groups, np.tensordot(weights, patterns, 1), 1)
 
     def borrowed_shares(self, fold: ClassFold) -> Array:
         """Tell how much of the training means' noise the removal gives to test trials.
