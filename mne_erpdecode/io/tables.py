@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from ..core.checks import warn
+from ..core.joining import MISSING_TEXT
 
-_MISSING = {"", "n/a", "na", "nan", "#n/a", "null"}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -90,7 +90,7 @@ def read_table(
     """
     text = read_text(path)
     clean = _unwrap_cell if verbatim else _clean_cell
-    missing = {"", "n/a", "#n/a"} if verbatim else _MISSING
+    missing = {"", "n/a", "#n/a"} if verbatim else MISSING_TEXT
     for accepts in (is_header, lambda row: sum(map(bool, row)) > 1):
         for delimiter in ("\t", ",", ";", r"\|", None):
             if delimiter:
@@ -131,7 +131,7 @@ def to_numbers(column: pd.Series) -> pd.Series:
     text = column.map(
         lambda cell: _clean_cell(cell).replace("−", "-"), na_action="ignore"
     )
-    text = text.mask(text.map(lambda cell: str(cell).lower() in _MISSING))
+    text = text.mask(text.map(lambda cell: str(cell).lower() in MISSING_TEXT))
     cells = text.dropna().tolist()
     # The comma in 1,234 may separate thousands, unless another cell shows otherwise.
     if any(re.fullmatch(r"[-+]?(\d+,(\d{1,2}|\d{4,})|0,\d+)", cell) for cell in cells):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import orth
 
 from ..core.checks import Array
 from ..core.labels import Labels
@@ -14,6 +15,8 @@ from .score_test import unit_columns
 
 #: What is left of a column of length 1 counts as zero below this.
 _TOLERANCE = 1e-9
+#: A term is as good as constant within groups if less of its variance lies there.
+_LEAST_WITHIN = 0.01
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,14 @@ def _between(X: Array, member: Array) -> Array:
     return unit @ directions[sizes < _TOLERANCE].T
 
 
+def _varies_within(trials: TermData, member: Array) -> bool:
+    """Tell whether what the other terms leave of a term varies within groups."""
+    others = unit_columns(np.c_[trials.others, np.ones(len(member))])
+    unique = orth(residuals(unit_columns(trials.term), others, _TOLERANCE), 1e-6)
+    within = residuals(unique, unit_columns(np.c_[others, member]), _TOLERANCE)
+    return bool((within**2).sum() > _LEAST_WITHIN * unique.shape[1])
+
+
 def _on_means(
     trials: TermData, member: Array, kind: ExchangeName
 ) -> tuple[TermData, TermData]:
@@ -76,12 +87,12 @@ def _on_means(
     u, spread, v = np.linalg.svd(residuals(others, member), full_matrices=False)
     varies = spread >= _TOLERANCE
     shares, fitted = mean @ others @ v[varies].T / spread[varies], u[:, varies]
-    data = mean @ trials.data - shares @ (fitted.T @ trials.data)
-    term = mean @ trials.term
+    data, term = (mean @ x - shares @ (fitted.T @ x) for x in trials.arrays[:2])
     sequence = trials.labels.sequence
     order = None if sequence is None else mean @ sequence
     labels = Labels(trials.labels.y, [], np.arange(len(mean)), sequence=order)
-    relabelling = trials.relabelling and exchange_for(_as_labels(term, labels), kind)
+    values = _as_labels(mean @ trials.term, labels)
+    relabelling = trials.relabelling and exchange_for(values, kind)
     means = TermData(
         data, term, mean @ others @ v[~varies].T, labels, relabelling, sizes
     )
@@ -111,7 +122,9 @@ def prepare_term(
     """Give what a term is estimated on, and what it is tested on."""
     X, columns = predictors.matrix, predictors.terms[name]
     term, others = X[:, columns], np.delete(X, columns, axis=1)
-    relabelling = exchange_for(_as_labels(term, labels), kind) if np.ptp(term) else None
+    relabelling = None
+    if np.ptp(term):
+        relabelling = exchange_for(_as_labels(term, labels), kind, within_groups=True)
     fitted = tested = trials = TermData(data, term, others, labels, relabelling)
     hidden = 0
     if labels.groups is not None:
@@ -126,7 +139,7 @@ def prepare_term(
             if between.shape[1] > 1 or member.shape[1] >= FLIPPABLE:
                 note = f"The {name} was tested on the groups' means."
                 tested = replace(_on_means(trials, member, kind)[1], note=note)
-        elif relabelling.blocks:
+        elif member.shape[1] > 1 and not _varies_within(trials, member):
             fitted, tested = _on_means(trials, member, kind)
         else:
             tested = trials.beyond(member)

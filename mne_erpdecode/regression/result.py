@@ -162,7 +162,7 @@ def regression_text(
     text += " and frequency." if settings["has_freqs"] else "."
     if settings["groups"] is not None:
         text += " Each group of trials had its own intercept, and a term that is"
-        text += " constant within groups was tested on the groups' means."
+        text += " constant within groups, or nearly so, was tested on their means."
     for term in terms:
         if held_at := term.settings.get("held_at"):
             text += f" {held_text(term.settings['term'], held_at)}"

@@ -41,12 +41,12 @@ class Exchange:
 
     Blocks are groups that hold one label, or nearly so: shuffling inside them would
     change next to nothing. This class shuffles freely; :func:`exchange_for` gives the
-    one that a user asked for.
+    one that a user asked for. ``within_groups`` keeps even such labels in their group.
     """
 
     verb = "permuted"
 
-    def __init__(self, labels: Labels) -> None:
+    def __init__(self, labels: Labels, within_groups: bool = False) -> None:
         self.labels, y = labels, labels.y
         n, one_group = len(y), np.zeros(len(y), dtype=int)
         self.groups = one_group if labels.groups is None else combine(labels.groups)
@@ -56,7 +56,9 @@ class Exchange:
         #: The labels' variance within groups, as a share of all their variance.
         self._within_share = inside / ((values**2).sum() / max(n - 1, 1) or 1)
         limit = _MAX_BLOCK_VARIANCE["classes" if labels.classes else "regression"]
-        self.blocks = len(sizes) > 1 and self._within_share < limit
+        self.blocks = (
+            not within_groups and len(sizes) > 1 and self._within_share < limit
+        )
         # The units that move, each with its label and the cell that it stays in.
         self._order = np.argsort(self.groups, kind="stable")
         self._starts = np.cumsum(sizes) - sizes
@@ -417,7 +419,9 @@ def _period(labels: Array) -> int:
     return next(k for k in divisors if np.array_equal(labels, np.roll(labels, k)))
 
 
-def exchange_for(labels: Labels, exchange: ExchangeName = "free") -> Exchange:
+def exchange_for(
+    labels: Labels, exchange: ExchangeName = "free", within_groups: bool = False
+) -> Exchange:
     """Give the way of exchanging labels that a user's ``exchange`` names."""
     check_option("exchange", exchange, ("free", "shift"))
-    return Shift(labels) if exchange == "shift" else Exchange(labels)
+    return (Shift if exchange == "shift" else Exchange)(labels, within_groups)

@@ -109,3 +109,46 @@ def test_a_level_with_runs_of_its_own_is_named_as_untested():
         term = erp.regress(epochs, "kind", groups=RUN, n_permutations=19)["kind"]
     assert any("never share a group" in str(item.message) for item in caught)
     assert_allclose(betas(term), [1, 3], rtol=1e-4)
+
+
+@pytest.mark.parametrize("exchange", ["free", "shift"])
+def test_rare_trials_that_swap_roles_are_compared_within_runs(exchange):
+    kind = np.isin(np.arange(N), [7, 23, 56]) ^ (RUN == 1)
+    epochs = trials(kind + 9.0 * (RUN == 1), noise=0.01, kind=kind)
+    options = {"n_permutations": 39, "random_state": 0, "exchange": exchange}
+    with pytest.warns(RuntimeWarning, match="mostly between groups|change slowly"):
+        term = erp.regress(epochs, "kind", groups=RUN, **options)["kind"]
+    plain = np.linalg.lstsq(np.c_[kind, np.eye(3)[RUN]], epochs.get_data()[:, 0])[0]
+    assert_allclose(term.beta.data[0], plain[0])
+    assert term.mask.all()
+
+
+@pytest.mark.filterwarnings("ignore:.*nearly collinear")
+def test_the_other_terms_decide_whether_a_term_varies_within_groups():
+    block = np.arange(N) // 10
+    kind, offsets = block % 2, np.array([3, -1, 0, 2, -3, -1])[block]
+    epochs = trials(2 * kind * RT + offsets, kind=kind, rt=RT + 20)
+    terms = erp.regress(epochs, "kind * rt", groups=block)
+    assert_allclose(betas(terms["kind:rt"]), [2], rtol=1e-4)
+    epochs = trials(2 * (kind + RT) + 3 * RT, total=kind + RT, rt=RT)
+    terms = erp.regress(epochs, "total + rt", groups=block)
+    assert_allclose(betas(terms["total"]) + betas(terms["rt"]), [2, 3], rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:The column 'name' is text")
+@pytest.mark.parametrize(
+    "names",
+    [["none", "10", "20"], ["n/a", "1", "2"], range(30), [*range(100, 119), "n/a"]],
+)
+def test_text_that_names_levels_keeps_all_its_trials(names):
+    text = np.resize(list(map(str, names)), N)
+    term = erp.regress(trials(RT, name=text), "name")["name"]
+    means = pd.Series(RT).groupby(text).mean().to_numpy()
+    assert_allclose(betas(term), means[1:] - means[0], atol=1e-4)
+
+
+def test_milliseconds_as_text_are_numbers_however_many_are_missing():
+    text = np.where(RUN == 1, "none", (1000 * RT).round().astype(int).astype(str))
+    with pytest.warns(RuntimeWarning, match="numbers as text|Left out 20 epochs"):
+        terms = erp.regress(trials(4000 * RT, rt=text), "rt")
+    assert_allclose(betas(terms["rt"]), [4], rtol=1e-4)
