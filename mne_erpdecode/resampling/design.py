@@ -284,7 +284,7 @@ class Design:
     def _chance(self, ignores_class_priors: bool) -> float | None:
         """Give the mean score on noise, where it is known."""
         chance = self.scorer.chance
-        if self.scorer.name == "accuracy":
+        if self.scorer.name in ("accuracy", "balanced_accuracy"):
             rows = [test.rows for repeat in self.observed for _, test in repeat]
             tested = self.test_labels.y[np.concatenate(rows)]
             counts = np.bincount(tested, minlength=self.n_classes)

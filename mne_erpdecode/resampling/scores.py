@@ -104,9 +104,18 @@ class Scorer:
         return self.name in ("accuracy", "balanced_accuracy", "peirce")
 
     def accuracy_by_chance(self, tested: Array, symmetric: bool) -> float | None:
-        """Give plain accuracy's chance level, if these class counts give it one."""
-        if symmetric or not np.ptp(tested):
+        """Give an accuracy's chance level, if these class counts give it one."""
+        is_balanced = self.name == "balanced_accuracy"
+        if symmetric or not np.ptp(tested) or (is_balanced and tested.all()):
             return 1 / len(tested)
+        if is_balanced:
+            warn(
+                f"No trial of the class {self.classes[tested.argmin()]!r} is tested, "
+                "so the score can exceed chance without an effect. Use folds that test "
+                "every class, or compare with the permutation null.",
+                ValidityWarning,
+            )
+            return None
         if all(n.max() >= 2 * n.min() for n in (tested, np.bincount(self.labels.y))):
             warn(
                 f"The classes are imbalanced ({self.labels.describe()}), so chance "

@@ -16,8 +16,9 @@ _N_BATCHES, _BATCH, _HIGHEST = 27, 37, 5
 #: Labels are too sensitive to drift if they exceed their shifts by this factor, and by
 #: this many of the shifts' SDs.
 _MAX_FACTOR, _MAX_SDS = 1.15, 1.5
-#: Data drift if trials resemble their next three as much as in 1 % of steady data.
-_N_NEIGHBOURS, _MIN_T = 3, 2.33
+#: Data drift if trials resemble the next one, or the next three, by so many standard
+#: errors. That happens in 1 % of steady data.
+_N_NEIGHBOURS, _MIN_T = 3, 2.58
 
 
 def _weighted_similarity(values: Array, cells: Array) -> Array:
@@ -78,5 +79,8 @@ def drifts(residuals: Array) -> bool:
     length = np.linalg.norm(scaled, axis=1)
     scaled /= np.where(length > 0, length, np.inf)[:, None]
     lags = range(1, _N_NEIGHBOURS + 1)
-    cosines = np.concatenate([np.vecdot(scaled[k:], scaled[:-k]) for k in lags])
-    return bool(cosines.mean() * np.sqrt(len(cosines)) > _MIN_T * cosines.std())
+    cosines = [np.vecdot(scaled[lag:], scaled[:-lag]) for lag in lags]
+    return any(
+        values.mean() * np.sqrt(len(values)) > _MIN_T * values.std()
+        for values in (cosines[0], np.concatenate(cosines))
+    )

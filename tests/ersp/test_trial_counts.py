@@ -70,3 +70,10 @@ def test_mnes_multitaper_coherence_is_nearly_centred_and_gets_a_warning():
         result = erp.compare_groups(many, few, paired=True, correction=None)
     # The formula for one taper would give -0.14 / 9.
     assert abs(result.values_b.mean()) < 0.07 / 9
+
+
+def test_only_a_test_that_summed_the_tapers_says_so():
+    result = erp.itc_significance(noise(10, 1), [20.0], method="multitaper")
+    assert "summed over the tapers" in result.methods_text()
+    del result.settings["sums_tapers"]  # as in the files of earlier releases
+    assert "summed over the tapers" not in result.methods_text()

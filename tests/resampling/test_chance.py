@@ -9,6 +9,7 @@ from sklearn.model_selection import KFold, ShuffleSplit
 
 import mne_erpdecode as erp
 from mne_erpdecode.exceptions import ValidityWarning
+from mne_erpdecode.resampling.serial import drifts
 
 TRIALS = np.arange(80)
 QUICK = {"estimator": "lda", "n_repeats": 1, "random_state": 0}
@@ -20,11 +21,18 @@ def noise(n_trials, n_times, drift=0.0, seed=0):
     return mne.EpochsArray(data, mne.create_info(2, 100.0, "eeg"))
 
 
-@pytest.mark.parametrize("cv", [ShuffleSplit(6, test_size=0.25), KFold(6), 10])
-def test_accuracy_on_noise_is_the_stated_chance(cv):
-    y = np.random.default_rng(0).permutation(48) % 2
+@pytest.mark.parametrize(
+    ("cv", "n"),
+    [
+        *((cv, 48) for cv in (ShuffleSplit(6, test_size=0.25), KFold(6), 10)),
+        (ShuffleSplit(6, test_size=0.25, random_state=0), 48),
+        (ShuffleSplit(6, test_size=0.25), 47),
+    ],
+)
+def test_accuracy_on_noise_is_the_stated_chance(cv, n):
+    y = np.random.default_rng(0).permutation(n) % 2
     options = QUICK | {"scoring": "accuracy", "balance": False}
-    result = erp.decode_sliding(noise(48, 1000), y, cv=cv, **options)
+    result = erp.decode_sliding(noise(n, 1000), y, cv=cv, **options)
     assert result.chance == 0.5
     assert result.scores.mean() == pytest.approx(0.5, abs=0.01)
 
@@ -112,3 +120,49 @@ def test_matching_that_leaves_a_handful_of_trials_says_that_it_is_rough():
         erp.decode(epochs, "y", random_state=0, **options)
     with pytest.warns(ValidityWarning, match="can still exceed chance"):
         erp.decode(epochs[:22], "y", cv=2, random_state=0, **options)
+
+
+def test_a_class_that_is_never_tested_leaves_no_chance_level():
+    y, folds = np.where(TRIALS < 70, TRIALS % 2, 2), [(TRIALS[20:], TRIALS[:20])]
+    with pytest.warns(ValidityWarning, match="No trial of the class 2 is tested"):
+        result = erp.decode(noise(80, 4), y, cv=folds, estimator="lda")
+    assert result.chance is None
+
+
+@pytest.mark.parametrize(("drift", "fewest", "most"), [(0, 0, 2), (0.3, 26, 40)])
+def test_a_weak_drift_is_noticed_in_few_trials(drift, fewest, most):
+    samples = (
+        drift * noise(40, 4, 0.9, seed).get_data()
+        + noise(40, 4, 0, 40 + seed).get_data()
+        for seed in range(40)
+    )
+    residuals = ((x - x.mean(axis=0)).reshape(40, -1) for x in samples)
+    assert fewest <= sum(map(drifts, residuals)) <= most
+
+
+def test_accuracy_of_unequal_classes_is_not_tested_by_shifts_in_silence():
+    rng = np.random.default_rng(0)
+    y = rng.permutation(80) % 4 // 3
+    options = {"confounds": y + rng.standard_normal(80), "exchange": "shift"}
+    options |= {"estimator": erp.PeakClassifier(), "cv": 2, "n_permutations": 19}
+    for scoring, is_warned in ("accuracy", True), ("balanced_accuracy", False):
+        with pytest.warns(RuntimeWarning) as caught:
+            erp.decode(noise(80, 16), y, scoring=scoring, random_state=0, **options)
+        assert any("the commoner class" in str(w.message) for w in caught) == is_warned
+
+
+def test_the_methods_text_says_how_a_test_set_was_cleaned_and_matched():
+    rng = np.random.default_rng(0)
+    a, b = (noise(80, 16, seed=seed) for seed in range(2))
+    for epochs in a, b:
+        y = rng.permutation(80) % 2
+        epochs.metadata = pd.DataFrame({"y": y, "rt": y + rng.standard_normal(80)})
+    options = {"y": "y", "confounds": "rt", "random_state": 0}
+    result = erp.decode(a, estimator="lda", test_epochs=b, **options)
+    assert "In the test set they were estimated anew" in result.methods_text()
+    with pytest.warns(ValidityWarning, match="nonlinear"):
+        across = erp.decode_across(
+            {"a": a, "b": b}, estimator=erp.PeakClassifier(), **options
+        )
+    for result in across.results.values():
+        assert f"{len(result.y_true)} of the 80 test trials" in result.methods_text()
