@@ -16,7 +16,7 @@ from ..core.checks import Array
 from . import one_sample, two_sample
 from .nulls import FLIPPABLE, Exchanges, Flips, Null, Regroupings, Shuffles, Turns
 from .one_sample import TIED, degrees_of_freedom, directed, studentised
-from .skew import shrunk_for_skew
+from .skew import largest_skew, shrunk_for_skew, skew_against
 
 TestName: TypeAlias = Literal["t", "yuen", "sign"]
 TESTS = ("t", "yuen", "sign")
@@ -48,7 +48,7 @@ class Contrast:
     skew_adjusted_p: Array | None = None
     #: Above 1, ``observed`` is the root of an F with so many degrees of freedom.
     n_contrasts: int = 1
-    #: The skewness that was measured in the data, and allowed for.
+    #: The largest skewness that was measured in the data, and allowed for.
     measured_skew: float = 0.0
     #: The smallest of ``p_values`` that any data of so many subjects could give.
     smallest_uncorrected_p: float = 0.0
@@ -73,10 +73,12 @@ class Contrast:
         p = np.maximum(self.p_values, floor).clip(max=1)
         return replace(self, p_values=p, smallest_uncorrected_p=untied_p)
 
-    def allowing_for(self, skew: float, n: int, test: TestName) -> "Contrast":
+    def allowing_for(self, skews: Array, n: int, test: TestName) -> "Contrast":
         """Weaken a one-sample test of ``n`` subjects as much as a skew inflates it."""
-        if not skew or skew * self.tail > 0:
+        skews = np.where(skews * self.tail > 0, 0.0, skews)
+        if not skews.any():
             return self
+        skew = skew_against(self.observed, skews)
         if test == "sign":  # counting signs estimates no variance
             offset = (-np.sign(skew) * self.observed).clip(0, abs(skew) / 7.5 * n**0.5)
             shrunk = self.observed + np.sign(skew) * offset
@@ -86,7 +88,9 @@ class Contrast:
             shrunk = shrunk_for_skew(self.observed, n, skew, test == "yuen")
             p = one_sample.t_p_values(shrunk, self.dof, self.tail)
         p = np.maximum(p, self.p_values)
-        return replace(self, observed=shrunk, p_values=p, measured_skew=skew)
+        return replace(
+            self, observed=shrunk, p_values=p, measured_skew=largest_skew(skews)
+        )
 
 
 def _checked_trim(test: str, trim: float, n: int) -> float:

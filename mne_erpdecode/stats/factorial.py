@@ -17,7 +17,7 @@ from ..core.checks import Array
 from .contrasts import FEW_SUBJECTS, Contrast, without_rounding
 from .nulls import FLIPPABLE, Flips, Null, Shuffles, Turns
 from .one_sample import TIED, studentised
-from .skew import measured_skewness, shrunk_for_skew
+from .skew import largest_skew, measured_skewness, shrunk_for_skew, skew_against
 
 
 def factor_rows(sizes: Sequence[int], varies: Sequence[bool]) -> Array:
@@ -36,21 +36,29 @@ def _squares(values: Array) -> Array:
     return np.einsum("nqp,nqp->np", values, values)
 
 
-def _direction_of_skew(residuals: Array) -> tuple[Array, float]:
+def _directions_of_skew(
+    residuals: Array, is_expected: bool
+) -> list[tuple[Array, float]]:
     """Find the combination of contrasts along which the summed variance grows most.
 
     Also gives the share of its skew that reaches that sum. Levels that are all alike
-    have skewed contrasts too, but those cancel.
+    have skewed contrasts too, but those cancel. Opposite skews in parts of the map hide
+    that combination, so if a skew ``is_expected``, the noisiest one is given as well.
     """
     size = np.sqrt(_squares(residuals).sum(axis=0))
     if residuals.shape[1] == 1 or not size.any():
-        return np.eye(residuals.shape[1])[0], 1.0
+        return [(np.eye(residuals.shape[1])[0], 1.0)]
     unit = residuals[..., size > 0] / size[size > 0]
     growth = np.einsum("np,nqp->q", _squares(unit), unit)
     length = max(float(np.linalg.norm(growth)), 1e-100)
     along = growth / length @ unit
     share = length / max(abs(np.sum(along**3)), 1e-100) * np.mean(along**2) * len(unit)
-    return growth / length, min(float(share), 1.0)
+    directions = [(growth / length, min(float(share), 1.0))]
+    if is_expected:
+        variances, axes = np.linalg.eigh(np.einsum("nqp,nrp->qr", unit, unit))
+        noisiest = axes[:, -1] * np.copysign(1, axes[:, -1] @ growth)
+        directions.append((noisiest, float(variances[-1] / variances.sum())))
+    return directions
 
 
 class FactorialTest:
@@ -125,11 +133,15 @@ class FactorialTest:
             return
         residuals = self._residuals * np.sign(self.rows[0].round(12))[:, None, None]
         residuals = residuals[np.abs(self.rows[0]) > 1e-12]
-        direction, share = _direction_of_skew(residuals)
-        self.skew = measured_skewness(direction @ residuals, is_expected, share)
+        candidates = [
+            (direction, measured_skewness(direction @ residuals, is_expected, share))
+            for direction, share in _directions_of_skew(residuals, is_expected)
+        ]
+        direction, skews = max(candidates, key=lambda pair: np.abs(pair[1]).sum())
+        self.skew = largest_skew(skews)
         errors = self.weights @ (direction @ self._residuals) ** 2
         t = studentised(direction @ self._projected[0], errors)
-        shrunk = shrunk_for_skew(t, len(residuals), self.skew)
+        shrunk = shrunk_for_skew(t, len(residuals), skew_against(t, skews))
         # The shift near t = 0 is no reason to doubt an effect in another direction.
         lost = (t - shrunk) / np.where(t != 0, t, 1)
         if self.n_within > 1:

@@ -14,6 +14,7 @@ from scipy import stats
 
 import mne_erpdecode as erp
 from mne_erpdecode.exceptions import ValidityWarning
+from mne_erpdecode.stats.factorial import FactorialTest, factor_rows
 from mne_erpdecode.stats.skew import measured_skewness, shrunk_for_skew
 
 
@@ -35,7 +36,7 @@ def cells(values):
 def test_shrunk_t_of_gamma_values_has_the_tail_of_students(n, skew):
     shape = 4 / skew**2
     values = np.random.default_rng(0).gamma(shape, size=(n, 40_000)) - shape
-    assert_allclose(measured_skewness(values), skew, atol=0.12)
+    assert_allclose(measured_skewness(values).mean(axis=1), [skew, 0], atol=0.12)
     t = stats.ttest_1samp(values, 0).statistic
     for alpha in 0.05, 0.005:
         limit = stats.t.ppf(alpha, n - 1)
@@ -104,6 +105,50 @@ def test_a_large_effect_is_found_on_either_side_of_a_skew(sign):
     b[:, 40:50] += sign * 0.15
     result = erp.compare_groups(plain(a), plain(b), paired=True, random_state=0)
     assert result.mask[40:50].all()
+
+
+def with_response(rng, n_trials, strength, n_noise, n_response):
+    """Draw 16 subjects' phase consistency, with a response at the last points."""
+    real, imaginary = rng.normal(size=(2, n_trials, 20_000))
+    z = real + strength + 1j * imaginary
+    pool = (np.abs((z / np.abs(z)).sum(axis=0)) ** 2 / n_trials - 1) / (n_trials - 1)
+    noise = consistency(rng, n_trials, (16, n_noise))
+    return np.c_[noise, rng.choice(pool, (16, n_response))]
+
+
+@pytest.mark.parametrize("strength", [1.5, 3])  # as variable as noise with 3
+def test_a_response_does_not_hide_the_skew_of_the_other_points(strength):
+    rng = np.random.default_rng(6)
+    a, b, c = (with_response(rng, n, strength, 4000, 12_000) for n in (100, 25, 100))
+    paired = erp.compare_groups(plain(a), plain(b), paired=True, correction=None)
+    difference = erp.group_statistics(plain(b - a), correction=None)
+    assert_allclose(difference.p_values, paired.p_values)
+    assert np.mean(stats.ttest_rel(a, b).pvalue[:4000] < 0.002) > 0.008
+    assert np.mean(paired.p_values[:4000] < 0.002) < 0.0045
+    assert np.mean(paired.p_values[4000:] < 0.002) < 0.003
+    contrasts = factor_rows([3], [True]) @ np.stack([a, b, c], axis=1)
+    anova = FactorialTest(contrasts, np.zeros(16, int), np.zeros((16, 0)), np.eye(1))
+    anova.allow_for_skew(is_expected=True)
+    assert np.mean(anova.p_values()[:4000] < 0.002) < 0.005
+
+
+def test_symmetric_points_keep_their_power_beside_skewed_ones():
+    rng = np.random.default_rng(7)
+    values = np.c_[rng.exponential(size=(16, 500)) - 1, rng.normal(-3, 3, (16, 500))]
+    result = erp.group_statistics(plain(values), correction=None)
+    textbook = stats.ttest_1samp(values, 0).pvalue
+    assert result.settings["measured_skew"] > 1.5
+    assert np.sum(result.p_values[500:] < 0.01) > 0.85 * np.sum(textbook[500:] < 0.01)
+
+
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(n=st.integers(4, 50), n_points=st.integers(1, 80), seed=st.integers(0, 99))
+def test_measured_skewness_ignores_order_unit_and_sign(n, n_points, seed):
+    rng = np.random.default_rng(seed)
+    values = rng.gamma(rng.choice([1, 100], n_points), size=(n, n_points))
+    rows, points = rng.permutation(n), rng.permutation(n_points)
+    mirrored = measured_skewness(5e-6 - 1e-6 * values[rows][:, points], True)
+    assert_allclose(-mirrored[::-1], measured_skewness(values, True)[:, points])
 
 
 def symptoms(rng):
