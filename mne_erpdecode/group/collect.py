@@ -16,7 +16,6 @@ from ..core.meaning import Record, read_records
 from ..core.overlap import warn_of_repeated_subjects
 from ..core.types import Map, Picks
 from ..exceptions import UnusedArgumentWarning, ValidityWarning
-from ..regression.result import RegressionTerm
 from ..results.from_mne import map_from_mne, to_consistency
 from ..results.join import class_keys, join
 from ..results.mapped import Difference, MapResult
@@ -31,7 +30,7 @@ from ..results.maps import (
     without_bias,
 )
 from ..results.terms import Terms
-from .alignment import align_terms, map_of_term, with_coding_of
+from .alignment import align_terms, with_coding_of
 from .averaging import Average, average_map, dims_to_average
 from .subjects import Group, warn_of_model_order
 
@@ -60,7 +59,6 @@ def collect(
 ) -> list[Group]:
     """Line up the named samples, each of which is some subjects and their measure."""
     band, span = (selection.fmin, selection.fmax), (selection.tmin, selection.tmax)
-    sample_maps, subject_keys, infos, subject_values = [], [], [], []
     results_by_sample = {
         sample: {key: _as_list(subject) for key, subject in subjects.items()}
         for sample, (subjects, _) in samples.items()
@@ -72,28 +70,36 @@ def collect(
         if isinstance(result, mne.time_frequency.AverageTFR)
     ]
     records = dict(zip(map(id, tfrs), read_records(tfrs)))
+    named, subject_keys, part_maps = [], [], []
     for sample, results_of in results_by_sample.items():
-        maps, keys, measure = {}, [], samples[sample][1]
-        for key, results in results_of.items():
-            if not results:
-                raise ValueError(f"Subject {key} has no result. Leave it out.")
-            name = f"subject {key} of {sample}" if sample else f"subject {key}"
-            for i, result in enumerate(results):
-                data = without_bias(_map_of(result, measure, records.get(id(result))))
-                values = values_of(data)
-                # Two people can have one score, but not one decision on every trial.
-                if values.ndim == 0:
-                    values = getattr(result, "decision", values)
-                subject_values.append((key, values))
-                maps[f"{name} (result {i})" if len(results) > 1 else name] = data
-                keys.append(key)
-        sample_maps.append(maps)
-        subject_keys.append(keys)
+        named.append(_by_name(sample, results_of))
+        subject_keys.append([key for key in results_of for _ in results_of[key]])
+        measure = samples[sample][1]
+        part_maps.append(
+            {
+                label: _map_of(part, measure, records.get(id(part)))
+                for name, result in named[-1].items()
+                for label, part in _parts(name, result).items()
+            }
+        )
     are_paired = len(set(map(frozenset, subject_keys))) == 1
-    for i, maps in enumerate(align_terms(sample_maps, are_paired)):
+    sample_maps, infos, subject_values = [], [], []
+    for i, aligned in enumerate(align_terms(part_maps, are_paired)):
+        maps, parts = {}, iter(aligned.values())
+        for key, (name, result) in zip(subject_keys[i], named[i].items()):
+            maps[name] = without_bias(
+                result._subtract(parts)
+                if isinstance(result, Difference)
+                else next(parts)
+            )
+            values = values_of(maps[name])
+            # Two people can have one score, but not one decision on every trial.
+            if values.ndim == 0:
+                values = getattr(result, "decision", values)
+            subject_values.append((key, values))
         maps = {name: select(maps[name], None, band, span) for name in maps}
         _check_classes(maps)
-        sample_maps[i] = dict(zip(maps, join(maps, selection.picks)))
+        sample_maps.append(dict(zip(maps, join(maps, selection.picks))))
         infos.append(quantity_of(next(iter(maps.values()))).info)
     warn_of_repeated_subjects(subject_values)
     warn_of_model_order({name: maps[name] for maps in sample_maps for name in maps})
@@ -115,6 +121,27 @@ def _as_list(subject: Subject) -> Sequence[object]:
     return subject if isinstance(subject, list | tuple) else [subject]
 
 
+def _by_name(
+    sample: str, results_of: Mapping[str, Sequence[object]]
+) -> dict[str, object]:
+    """Give each result of a sample the name that messages call it by."""
+    named = {}
+    for key, results in results_of.items():
+        if not results:
+            raise ValueError(f"Subject {key} has no result. Leave it out.")
+        name = f"subject {key} of {sample}" if sample else f"subject {key}"
+        for i, result in enumerate(results):
+            named[f"{name} (result {i})" if len(results) > 1 else name] = result
+    return named
+
+
+def _parts(name: str, result: object) -> dict[str, object]:
+    """Take a difference apart, as its sides are aligned with all other subjects'."""
+    if not isinstance(result, Difference):
+        return {name: result}
+    return {f"{name} (side {side})": part for side, part in result._parts().items()}
+
+
 def _map_of(result: object, measure: str | None, record: Record | None) -> xr.Dataset:
     if isinstance(result, xr.Dataset) and "quantity" in result.attrs:
         return result
@@ -125,11 +152,6 @@ def _map_of(result: object, measure: str | None, record: Record | None) -> xr.Da
                 UnusedArgumentWarning,
             )
         return with_coding_of(result, map_from_mne(result, record))
-    if isinstance(result, RegressionTerm):
-        return map_of_term(result, measure)
-    if isinstance(result, Difference) and isinstance(result.b, RegressionTerm):
-        beta = result.b.betas.get(measure or next(iter(result.b.betas)))
-        return with_coding_of(beta, result._get_map(measure))
     if isinstance(result, Terms):
         raise TypeError(f"Pass one term of each subject's result: {list(result)}.")
     if not hasattr(result, "_get_map"):
@@ -143,6 +165,8 @@ def _map_of(result: object, measure: str | None, record: Record | None) -> xr.Da
             "independent, and this test's p-values are too small.",
             ValidityWarning,
         )
+    if isinstance(result, MapResult):
+        return result._map_to_align(measure)
     return result._get_map(measure)
 
 

@@ -19,7 +19,7 @@ from ..core.docs import fill_doc
 from ..core.types import Picks, Verbose
 from ..results.entry_point import entry_point
 from ..results.join import by_subject
-from ..results.maps import axes_of, quantity_of, tested_points, values_of
+from ..results.maps import axes_of, quantity_of, tested_points, values_of, with_quantity
 from ..stats.adjacency import GivenAdjacency
 from ..stats.contrasts import (
     TESTS,
@@ -49,7 +49,7 @@ from .inference import (
 from .periods import period_table
 from .reference import SKEWED_KINDS, choose_reference, permutation_reference
 from .result import GroupStatistics, quantity_fields
-from .subjects import Group
+from .subjects import Group, expects_skew
 
 
 def _null_skewness(group: Group) -> float:
@@ -67,6 +67,18 @@ def _null_skewness(group: Group) -> float:
     ratios = values[:, tested_points(group.first)]
     relative_sd = ratios.std(axis=0) / np.abs(ratios.mean(axis=0)).clip(1e-12)
     return round(min(3 * float(np.median(relative_sd)), 1.0), 2)
+
+
+def _is_unequal_difference(group: Group) -> bool:
+    """Tell whether results were subtracted whose numbers of trials make that skewed."""
+    sides = []
+    for counts in zip(*(quantity.trial_counts for quantity in group.quantities)):
+        maps = {
+            k: with_quantity(group.maps[k], n_trials=n)
+            for k, n in zip(group.maps, counts)
+        }
+        sides.append(replace(group, maps=maps))
+    return bool(sides) and expects_skew(sides)
 
 
 def _test_prevalence(
@@ -214,9 +226,8 @@ def group_statistics(
                 effects, test, trim, tail, permuted=permuted, skew=skew
             )
             if reference.kind == "number" and not skew:
-                plain = plain.allowing_for(
-                    measured_skewness(effects), len(effects), test
-                )
+                measured = measured_skewness(effects, _is_unequal_difference(group))
+                plain = plain.allowing_for(measured, len(effects), test)
             return replace(plain, is_far_from_normal=is_skewed)
 
         # Picked neighbours are more alike than the other channels that replace them.

@@ -1,6 +1,7 @@
 """What a method found, in one sentence and one sketch."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -14,6 +15,7 @@ from ..core.checks import Array
 from ..core.trials import channel_types
 from ..core.wording import in_words
 from ..decoding.result import Decoding
+from ..group.alignment import align_terms
 from ..group.compare import GroupComparison
 from ..group.periods import period_table
 from ..group.result import GroupStatistics
@@ -27,6 +29,7 @@ from ..viz.topomap import has_montage
 from .figures import Sketch
 from .groups import Finding
 from .keys import Key
+from .messages import collecting_warnings
 from .methods import held_out, parameters
 from .table import correction_text, eyes_explain
 
@@ -83,6 +86,7 @@ class Answer:
     #: The maps that locate the effect on the scalp or in time, with any test's mask.
     maps: dict[str, xr.Dataset] = field(default_factory=dict)
     periods: pd.DataFrame | None = None  #: each recording's periods of difference
+    held_at: str = ""  #: as " at rt = 0", for a term beside an interaction
 
     @property
     def sentence(self) -> str:
@@ -98,12 +102,26 @@ def _first_map(finding: Finding) -> xr.Dataset:
     return next(o.measure for o in finding.outcomes if o.measure is not None)
 
 
-def _claim(finding: Finding, y: str | None) -> str:
+def _held_at(finding: Finding) -> str:
+    """Say at which values of other predictors a term is the effect, to follow it."""
+    maps = {
+        str(i): outcome.levels[-1] if outcome.levels else outcome.measure
+        for i, outcome in enumerate(finding.outcomes)
+        if outcome.measure is not None
+    }
+    if len({quantity_of(data).held_at for data in maps.values()}) > 1:
+        with suppress(ValueError), collecting_warnings():  # the test reports those
+            (maps,) = align_terms([maps], True)
+    places = sorted({quantity_of(data).held_at for data in maps.values()} - {""})
+    return f" at {' or '.join(places)}" if places else ""
+
+
+def _claim(finding: Finding, y: str | None, held_at: str) -> str:
     """Say what a significant result would show."""
     classes = finding.outcomes[0].classes
     names = f"the {len(classes)} conditions" if len(classes) > 4 else in_words(classes)
     if claim := METHODS[finding.key.method].claim:
-        return claim.format(conditions=names, term=finding.key.term)
+        return claim.format(conditions=names, term=finding.key.term) + held_at
     if classes:
         return f"{names} can be told apart"
     if y and "y" in parameters(finding.key.method):
@@ -343,7 +361,8 @@ def _add_eye_control(answer: Answer, finding: Finding) -> None:
 
 def answer_overall(finding: Finding, y: str | None) -> Answer:
     """Say whether a method found an effect."""
-    claim = _claim(finding, y)
+    held_at = _held_at(finding)
+    claim = _claim(finding, y, held_at)
     if finding.joint is not None:
         answer = _answer_joint(finding.joint, claim)
     elif finding.overall is None:
@@ -359,6 +378,7 @@ def answer_overall(finding: Finding, y: str | None) -> Answer:
         {o.row.recording: o.measure for o in finding.outcomes if o.measure is not None}
     )
     answer.warnings += finding.warnings
+    answer.held_at = held_at
     _add_eye_control(answer, finding)
     return answer
 
@@ -374,7 +394,7 @@ def answer_between(finding: Finding) -> Answer:
     largest = f"where they differ most,{_peak_text(sketch)}, " if test.axes else ""
     significance = _significance(test)
     return Answer(
-        _group_verdict(f"the {a} and {b} groups differ", test),
+        _group_verdict(f"the {a} and {b} groups differ{_held_at(finding)}", test),
         f"{largest}{sketch.label} is {means[0]} in {a} (n = {len(first)}) and "
         f"{means[1]} in {b} (n = {len(second)}), {significance}",
         sketch,
@@ -421,4 +441,9 @@ def answer_all(
         sections["group"][key, ""] = answer_overall(finding, y)
         if finding.between:
             sections["between"][key, ""] = answer_between(finding)
+    for (key, _), answer in sections["between"].items():
+        answer.held_at = sections["group"][key, ""].held_at
+    for (key, _), answer in anova_answers.items():  # whose keys have no contrast
+        tested = (f for k, f in findings.items() if k._replace(contrast=None) == key)
+        answer.held_at = " and".join(sorted(set(map(_held_at, tested))))
     return sections

@@ -74,7 +74,7 @@ class _Gallery:
 
     def card(self, section: str, key: Key, term: str, answer: Answer) -> _Card:
         """Draw when an effect occurs, and where on the scalp."""
-        title, stem = key.title, f"{key.stem}_{section}"
+        title, stem = key.title + answer.held_at, f"{key.stem}_{section}"
         if term:
             title, stem = f"{title}: {answer.topic(term)}", f"{stem}_{slug(term)}"
         images = {}
@@ -120,7 +120,7 @@ def _overview(
             see_warning = " (see its warning)" if answer.warnings else ""
             rows.append(
                 {
-                    "Method": key._replace(contrast=None).title,
+                    "Method": key._replace(contrast=None).title + answer.held_at,
                     "Contrast": key.contrast or "",
                     "Term": questions.get(section, answer.topic(term)),
                     "Answer": answer.verdict + see_warning,

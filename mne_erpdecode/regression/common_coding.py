@@ -1,17 +1,57 @@
-"""Choosing one order of levels, centre, scale and spline basis for all subjects."""
+"""Choosing one order of levels, scale and spline basis for all subjects."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ..core.checks import warn
 from ..core.joining import listing
+from ..exceptions import ValidityWarning
 from ..results.coding import Coding, Levels, State
 from .design import mentions
 
 
 class NoCommonCodingError(ValueError):
     """The subjects have no coefficient of the kind in common."""
+
+    def __init__(self, text: str, is_certain: bool = False) -> None:
+        super().__init__(text)
+        self.is_certain = is_certain  #: that their own are of different contrasts
+
+
+def own_factors(codings: Sequence[Coding]) -> set[str]:
+    """Name the factors outside a term for which all subjects keep their own levels.
+
+    Those are blocks or items, of which subjects share few or none. Where most levels
+    are shared, an average is taken over those, as some subjects merely lack the rest.
+    """
+    own = set()
+    for name in sorted({k for coding in codings for k in coding.deciding_levels}):
+        fitted = [c for c in codings if name in c.deciding_levels]
+        sets = {frozenset(coding.levels[name]) for coding in fitted}
+        shared, occurring = frozenset.intersection(*sets), frozenset.union(*sets)
+        term = fitted[0].term
+        if all(name in coding.averaged for coding in fitted):
+            if len(sets) > 1 and 2 * len(shared) > len(occurring):
+                continue
+            if len(occurring) < sum(map(len, sets)):
+                warn(
+                    f"The subjects have partly different levels of {name!r}, and "
+                    f"{term!r} is each one's average over their own. If the levels "
+                    "differ in their effect, regress only trials of the same levels.",
+                    ValidityWarning,
+                )
+            own.add(name)
+        elif not (shared or mentions(term, name)):
+            warn(
+                f"The subjects have no level of {name!r} in common, so {term!r} is the "
+                "effect at each one's own first level. For the average over their "
+                f"levels, write C({name}, contr.sum).",
+                ValidityWarning,
+            )
+            own.add(name)
+    return own
 
 
 def candidate_levels(codings: Sequence[Coding]) -> Iterator[Levels]:
@@ -50,11 +90,12 @@ def _mean(values: Sequence[object]) -> object:
 
 
 def common_states(codings: Sequence[Coding]) -> dict[str, State]:
-    """Give the mean centres and scales, and splines over the range that all share."""
+    """Give the mean scales, and splines over the range that all share."""
     common = {}
     for call in sorted({call for coding in codings for call in coding.deciding_states}):
         states = [coding.states[call] for coding in codings if call in coding.states]
         state = {key: _mean([state[key] for state in states]) for key in states[0]}
+        state.pop("center", None)  # each subject keeps their own
         if "knots" in state:
             bounds = np.array([[s["lower_bound"], s["upper_bound"]] for s in states])
             low, high = bounds[:, 0].max(), bounds[:, 1].min()
@@ -90,12 +131,8 @@ def coding_text(levels: Levels, states: Mapping[str, State]) -> str:
         if "knots" in state:
             low, high = state["lower_bound"], state["upper_bound"]
             parts.append(f"{call} over the shared range from {low:.4g} to {high:.4g}")
+        elif isinstance(state.get("scale"), float):
+            parts.append(f"{call} with a scale of {state['scale']:.4g}")
         else:
-            keys = [
-                key for key in ("center", "scale") if isinstance(state.get(key), float)
-            ]
-            numbers = " and ".join(f"a {key} of {state[key]:.4g}" for key in keys)
-            parts.append(f"{call} with {numbers or 'the mean basis of all subjects'}")
-    return (
-        f"All subjects' coefficients were expressed in one coding: {'; '.join(parts)}."
-    )
+            parts.append(f"{call} with the mean basis of all subjects")
+    return f"All coefficients were expressed in one coding: {'; '.join(parts)}."

@@ -100,6 +100,18 @@ def _zero_of(factor: Factor, spec: ModelSpec) -> str:
     return f"{name} = {references[0]}" if len(references) else ""
 
 
+def _depends_on(call: str, in_term: set[str], in_related: set[str]) -> bool:
+    """Tell whether a term must be aligned for what a function has learnt.
+
+    A function that centres its columns leaves the other terms at the subject's own
+    mean. Moving them from there would apply a slope within subjects between them.
+    """
+    if call.startswith("center("):
+        return False
+    centres = re.match(r"(?:scale|standardize|poly)\(|c[rc]\(.*constraints", call)
+    return any(mentions(call, name) for name in (in_term if centres else in_related))
+
+
 def held_at(spec: ModelSpec, name: str) -> str:
     """Say at which values of the predictors that it interacts with a term is fitted."""
     factors = {_name(term): set(term.factors) for term in spec.terms}
@@ -134,6 +146,12 @@ def codings_of(
         row.term: set().union(*(variables.get(f.expr, ()) for f in row.term.factors))
         for row in spec.structure
     }
+    summing_to_zero = {
+        name
+        for factor, contrasts in spec.factor_contrasts.items()
+        if np.allclose(contrasts.get_coding_matrix().sum(axis=0), 0)
+        for name in variables[factor.expr]
+    }
     states, codings = spec.transform_state, {}
     for row in (row for row in spec.structure if row.columns):
         # A factor with a column for every level also stands for the intercept.
@@ -148,7 +166,7 @@ def codings_of(
             for scoped in row.scoped_terms
         ]
         related = [r for r in spec.structure if any(p <= used[r.term] for p in parts)]
-        names = sorted(set().union(*(used[r.term] for r in related)))
+        names, in_term = set().union(*(used[r.term] for r in related)), used[row.term]
         codings[_name(row.term)] = Coding(
             formula,
             _name(row.term),
@@ -158,8 +176,9 @@ def codings_of(
             numeric,
             values,
             states,
-            [*names, *(k for k in states if any(mentions(k, name) for name in names))],
+            sorted(names) + [k for k in states if _depends_on(k, in_term, names)],
             held_at(spec, _name(row.term)),
+            sorted(summing_to_zero & (names - in_term)),
         )
     return codings
 

@@ -82,9 +82,8 @@ def recode(
 
     try:
         own = evaluate(coding.levels, coding.states)[0][coding.related].to_numpy()
-        common, spec = evaluate(
-            levels, coding.states | {k: states[k] for k in coding.deciding_states}
-        )
+        shared = {k: state | states[k] for k, state in coding.deciding_states.items()}
+        common, spec = evaluate(levels, coding.states | shared)
         columns = list(common.columns[term_columns(spec)[coding.term]])
         column = columns[columns.index(coefficient.column or columns[0])]
     except (KeyError, ValueError):  # such as a named reference that is not among them

@@ -32,7 +32,7 @@ from ..core.types import (
     Verbose,
 )
 from ..exceptions import ValidityWarning
-from ..results.coding import LABEL
+from ..results.coding import LABEL, checksum
 from ..results.entry_point import entry_point
 from ..results.terms import Terms
 from ..stats.adjacency import GivenAdjacency, given_adjacency, sensor_adjacency
@@ -214,9 +214,11 @@ def regress(
     fits = list(run_tasks(fit, names, n_jobs, "Terms", prefer_threads=True))
     terms = dict(zip(names, fits))
     betas = {column: beta for term in fits for column, beta in term.betas.items()}
+    checksums = {column: checksum(beta) for column, beta in betas.items()}
     for name, term in terms.items():
         related = predictors.codings[name].related
         term._related = {k: betas[k] for k in related if k not in term.betas}
+        term._checksums = {k: checksums[k] for k in [*term.betas, *term._related]}
     extent = {
         "n_trials": len(trials),
         "n_channels": info["nchan"],

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import field
+from dataclasses import field, replace
 from typing import Any
 
 import pandas as pd
@@ -12,10 +13,19 @@ import xarray as xr
 from ..core.checks import Array, check_option
 from ..core.types import Map
 from ..results.codec import storable
-from ..results.coding import Coefficient, read_coding
+from ..results.coding import Coefficient, held_text, read_coding
 from ..results.fields import MAP, derived, mne_axes, result_class, variable
 from ..results.from_mne import map_from_mne
-from ..results.maps import Axes, Quantity, new_map, units_of, values_of, with_quantity
+from ..results.mapped import MapResult
+from ..results.maps import (
+    Axes,
+    Quantity,
+    new_map,
+    quantity_of,
+    units_of,
+    values_of,
+    with_quantity,
+)
 from ..results.tables import long_frame
 from ..results.terms import term_title
 from ..results.tested import SensorTest
@@ -23,6 +33,8 @@ from ..results.text import significance_text
 from ..stats.adjacency import linked
 from ..stats.clusters import Adjacency
 from ..stats.corrections import PERMUTING
+from .alignment import NamedMaps, align, leave_unaligned
+from .common_coding import NoCommonCodingError
 
 
 @storable("RegressionTerm")
@@ -39,7 +51,7 @@ class RegressionTerm(SensorTest):
         An Evoked or AverageTFR of coefficients for each of the term's columns, in the
         data's unit per unit of the column. The group functions take the column's name
         as ``measure``. Pass them the term itself, so that they can give all subjects
-        the same reference level, centre and spline basis.
+        the same reference level, scale and spline basis.
     statistic : numpy.ndarray
         The score statistic: like t for one column, and like F for several. It cannot
         exceed about the root of the number of trials, so is no effect size. The
@@ -61,10 +73,12 @@ class RegressionTerm(SensorTest):
     _adjacent_pairs: Array = variable(exported=False)
     #: The coefficients of other terms that it takes to code this one otherwise.
     _related: dict[str, Map] = field(default_factory=dict)
+    #: Of those and its own, which shows whether they were changed in place.
+    _checksums: dict[str, int] = field(default_factory=dict)
 
     @staticmethod
     def _from_format3(fields: dict[str, object]) -> dict[str, object]:
-        return fields | {"_related": {}}
+        return fields | {"_related": {}, "_checksums": {}}
 
     @property
     @derived()
@@ -81,18 +95,58 @@ class RegressionTerm(SensorTest):
             raise ValueError(
                 f"This term has the columns {list(self.betas)}. Choose one with "
                 "measure=. To compare all levels of a factor, put it first in a "
-                "formula that begins with '0 +', and pass its betas, which are then "
-                "the levels' means, to anova_group."
+                "formula that begins with '0 +', and pass its betas, of which there is "
+                "then one for each level, to anova_group."
             )
         check_option("measure", measure, (None, *self.betas))
         beta = self.betas[measure or next(iter(self.betas))]
         data, coding = map_from_mne(beta), read_coding(beta)
         if coding is None:
-            return data
+            return with_quantity(data, doubts=self._doubts_without_coding())
         column = measure if len(self.betas) > 1 else None
-        coefficient = Coefficient(coding, column, self._related | self.betas)
-        caveat = held_text(coding.term, coding.held_at)
-        return with_quantity(data, coefficient=coefficient, caveat=caveat)
+        betas = self._related | self.betas
+        return with_quantity(
+            data,
+            coefficient=Coefficient(coding, column, betas, self._checksums),
+            caveat=held_text(coding.term, coding.held_at),
+            held_at=coding.held_at,
+        )
+
+    def _doubts_without_coding(self) -> tuple[str, ...]:
+        """Say if the event codes chose a reference level that no name shows."""
+        term, formula = self.settings["term"], self.settings["formula"]
+        has_events = self.settings.get("conditions") is None and re.search(
+            r"\bcondition\b(?!, *(?:contr\.sum|Sum))", formula
+        )
+        is_beside = "condition" not in term and re.search(
+            r"[*:] *condition|condition *[*:]", formula
+        )
+        if not (has_events and (term == "Intercept" or is_beside)):
+            return ()
+        return (
+            f"Results of earlier releases do not record at which condition {term!r} is "
+            "the effect. If the subjects' event codes differ, run regress again.",
+        )
+
+    def _map_to_align(self, measure: str | None) -> xr.Dataset:
+        """Give a map whose column ``measure`` may be one of another subject's."""
+        data = self._get_map(measure and next(iter(self.betas)))
+        if measure in self.betas or quantity_of(data).coefficient is None:
+            data = self._get_map(measure)
+        if measure and (coefficient := quantity_of(data).coefficient):
+            return with_quantity(data, coefficient=replace(coefficient, column=measure))
+        return data
+
+    @staticmethod
+    def _maps_to_subtract(
+        results: Mapping[str, MapResult], measure: str | None
+    ) -> NamedMaps:
+        maps = {name: result._map_to_align(measure) for name, result in results.items()}
+        try:
+            return align(maps)
+        except NoCommonCodingError as error:
+            leave_unaligned(maps, error)
+            return maps
 
     def _map_with_test(self, measure: str | None = None) -> xr.Dataset:
         if len(self.betas) == 1:
@@ -139,13 +193,6 @@ class RegressionTerm(SensorTest):
             )
             tables.append(table)
         return pd.concat(tables, ignore_index=True)
-
-
-def held_text(term: str, held_at: str) -> str:
-    """Say that a term beside an interaction is no main effect, if that is so."""
-    if not held_at:
-        return ""
-    return f"Beside its interactions, the term {term} is the effect at {held_at}."
 
 
 def regression_text(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import ClassVar, Unpack
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..core.checks import Array, check_option, warn
 from ..core.docs import fill_doc
 from ..core.types import Map, Times
 from ..exceptions import ValidityWarning
+from ..stats.contrasts import without_rounding
 from ..viz.canvas import Canvas, Panels
 from ..viz.topomap_style import Colours, Limits, TopomapOptions, TopomapStyle
 from .base import Result
@@ -87,6 +88,17 @@ class MapResult(Result):
             classes=getattr(self, "classes", None),
             window=self._quantity().window if has_scores else None,
         )
+
+    def _map_to_align(self, measure: str | None) -> xr.Dataset:
+        """Give a map that is yet to be made comparable with those of other results."""
+        return self._get_map(measure)
+
+    @staticmethod
+    def _maps_to_subtract(
+        results: Mapping[str, MapResult], measure: str | None
+    ) -> dict[str, xr.Dataset]:
+        """Give comparable maps of results of this kind."""
+        return {name: result._get_map(measure) for name, result in results.items()}
 
     def _map_with_test(self, measure: str | None = None) -> xr.Dataset:
         return self._get_map(measure)
@@ -196,7 +208,7 @@ class Difference(MapResult):
     """What ``b - a`` gives for two results of one subject.
 
     The group functions test it against 0, with any ``measure`` that both results have.
-    Channels and classes are matched by name.
+    Channels and classes are matched by name, and regression terms get one coding.
 
     Attributes
     ----------
@@ -223,8 +235,29 @@ class Difference(MapResult):
     def _axes(self) -> Axes:
         return axes_of(self._get_map())
 
+    def _parts(self) -> dict[str, MapResult]:
+        """Name the results that are subtracted, also within a side's own difference."""
+        parts: dict[str, MapResult] = {}
+        for side, result in {"b": self.b, "a": self.a}.items():
+            if isinstance(result, Difference):
+                parts |= {f"{side}.{k}": part for k, part in result._parts().items()}
+            else:
+                parts[side] = result
+        return parts
+
     def _get_map(self, measure: str | None = None) -> xr.Dataset:
-        maps = {"b": self.b._get_map(measure), "a": self.a._get_map(measure)}
+        parts = self._parts()
+        maps = next(iter(parts.values()))._maps_to_subtract(parts, measure)
+        return self._subtract(iter(maps.values()))
+
+    def _subtract(self, parts: Iterator[xr.Dataset]) -> xr.Dataset:
+        """Take the difference from the maps of its ``_parts``, in their order."""
+        maps = {
+            side: result._subtract(parts)
+            if isinstance(result, Difference)
+            else next(parts)
+            for side, result in {"b": self.b, "a": self.a}.items()
+        }
         map_b, map_a = (without_bias(data) for data in join(maps))
         a, b = quantity_of(map_a), quantity_of(map_b)
         has_equal_trials = (
@@ -248,15 +281,21 @@ class Difference(MapResult):
             doubts=a.doubts + b.doubts,
             steps=a.steps | b.steps,
             caveat=b.caveat,
+            trial_counts=(b.trial_counts or (b.n_trials,))
+            + (a.trial_counts or (a.n_trials,)),
         )
-        values = values_of(map_b) - values_of(map_a)
+        values = np.asarray(values_of(map_b) - values_of(map_a))
+        values = without_rounding(values, values_of(map_a))
         return new_map(values, axes_of(map_b), quantity, tested=map_b.get("tested"))
 
     def _methods_text(self) -> str:
         a, b = self.a.methods_text(), self.b.methods_text()
-        if a == b:
-            return f"{a} One such result was subtracted from another."
-        return (
+        text = (
             "The first of two results was subtracted from the second. "
             f"The first: {a} The second: {b}"
         )
+        if a == b:
+            text = f"{a} One such result was subtracted from another."
+        caveat = quantity_of(self._get_map()).caveat
+        was_recoded = caveat != quantity_of(self.b._get_map()).caveat
+        return f"{text} {caveat}" if was_recoded else text

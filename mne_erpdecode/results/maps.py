@@ -82,6 +82,9 @@ class Quantity:
     #: whether a test confirmed it. None if the method looks for no periods.
     periods: tuple[tuple[float, float, bool], ...] | None = None
     coefficient: Coefficient | None = None  #: if the map is one of a regression
+    held_at: str = ""  #: for a term beside an interaction, as "rt = 0"
+    #: For a difference, the numbers of trials of the results that it was taken between.
+    trial_counts: tuple[float | None, ...] = ()
 
 
 def variable_of(dims: Sequence[str], values: ArrayLike) -> xr.Variable:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Generic, TypeVar
 
@@ -17,6 +18,7 @@ from .codec import storable
 from .fields import result_class
 from .figures import plot_map
 from .headline import p_value_facts
+from .maps import quantity_of, with_quantity
 
 T = TypeVar("T", bound=Result)
 
@@ -25,6 +27,14 @@ def term_title(name: str, term: Result) -> str:
     """Name a term, with the values of other predictors at which it is the effect."""
     held_at = term.settings.get("held_at")
     return f"{name} at {held_at}" if held_at else name
+
+
+def _wrapped(text: str, width: int) -> str:
+    """Break a long name into lines, also between the factors of an interaction."""
+    lines = textwrap.fill(
+        text.replace(":", ": "), width, break_long_words=False, break_on_hyphens=False
+    )
+    return lines.replace(": ", ":")
 
 
 @storable("Terms")
@@ -133,6 +143,7 @@ class Terms(Result, Mapping[str, T], Generic[T]):
         """
         canvas = Canvas.wrapped(axes, len(self), 3, (4.8, 3.8), (0.2, 0.2))
         for panel, (name, term) in zip(canvas.panels, self.items()):
-            title = escape_label(term_title(name, term))
-            plot_map(term._map_with_test(), panel).title(title)
+            data, title = term._map_with_test(), _wrapped(term_title(name, term), 42)
+            data = with_quantity(data, label=_wrapped(quantity_of(data).label, 36))
+            plot_map(data, panel).title(escape_label(title))
         return canvas.finish(show)

@@ -1,4 +1,4 @@
-"""Subjects' coefficients measure one contrast in a group test, or it is refused."""
+"""Subjects' coefficients measure one contrast in a group test, or it is named."""
 
 import mne
 import numpy as np
@@ -71,13 +71,16 @@ def test_a_missing_reference_gives_way_to_one_that_all_have():
         values(terms, "kind", "kind[T.w]")
 
 
-def test_two_levels_that_differ_are_refused():
-    kinds = ["xz", "xz", "yz"]
+def test_two_levels_that_differ_are_named():
+    kinds = ["xz", "xz", "yz", "xy"]
     terms = [fit("kind", lambda m, *_: m, k, seed=i) for i, k in enumerate(kinds)]
-    with pytest.raises(ValueError, match="Leave out subject 2"):
-        values(terms, "kind")
-    with pytest.raises(ValueError, match="Leave out subject 2"):
+    with pytest.warns(RuntimeWarning, match="Leave out subject 2"):
+        assert_allclose(values(terms[:3], "kind")[0], [7, 7, 5], rtol=1e-4)
+    with pytest.raises(ValueError, match="Leave out subject"):
         erp.group_statistics([term["kind"].beta for term in terms], **QUICK)
+    terms[0] = fit("kind", lambda m, *_: m)  # who shows that x and y differ
+    with pytest.raises(ValueError, match="Leave out subject"):
+        values(terms[:3], "kind", "kind[T.z]")
 
 
 def test_bare_betas_are_checked(tmp_path):
@@ -85,22 +88,19 @@ def test_bare_betas_are_checked(tmp_path):
     terms = [fit("kind", lambda m, *_: m, k, seed=i) for i, k in enumerate(kinds)]
     terms[2]["kind"].betas["kind[T.z]"].save(tmp_path / "z-ave.fif")
     betas = [term["kind"].betas["kind[T.z]"] for term in terms[:2]]
-    with pytest.raises(ValueError, match="Pass the terms"):
+    with pytest.warns(RuntimeWarning, match="pass the terms"):
         erp.group_statistics(betas + mne.read_evokeds(tmp_path / "z-ave.fif"), **QUICK)
 
 
 @pytest.mark.parametrize(
     ("formula", "name", "measure", "expected"),
     [
-        ("side * center(rt)", "side", None, 3 * 0.7),
-        ("side * center(rt)", "Intercept", None, 2 * 0.7),
         ("side * poly(rt, 2)", "side:poly(rt, 2)", "side[T.r]:poly(rt, 2)[1]", None),
         ("side * scale(rt)", "scale(rt)", None, None),
         ("side * bs(rt, df=3)", "bs(rt, df=3)", "bs(rt, df=3)[3]", 2 * (0.8 - 0.4)),
-        ("0 + side + side:center(rt)", "side", "side[r]", 5 * 0.7),
     ],
 )
-def test_centres_scales_and_bases_are_made_one(formula, name, measure, expected):
+def test_scales_and_bases_are_made_one(formula, name, measure, expected):
     terms = [
         fit(formula, lambda _, right, rt: (2 + 3 * right) * rt, rts=rts, seed=i)
         for i, rts in enumerate([(0.2, 0.8), (0.4, 1.4)])
@@ -162,3 +162,113 @@ def test_the_levels_of_a_factor_can_be_compared():
     )
     found = erp.anova_group(cells, **QUICK)["level"].values[..., 0, 0]
     assert_allclose(found, [[1, 3, 8]] * 3, rtol=1e-4)
+
+
+@pytest.mark.parametrize("curve", ["center(rt)", "scale(rt)", "poly(rt, 2)"])
+def test_a_slower_subject_keeps_their_own_centre(curve):
+    def truth(_, is_right, rt):
+        return 5 + is_right + 10 * (rt - rt.mean())
+
+    subjects = [("lr", (0.2, 0.8)), ("lr", (0.4, 1.4)), ("rl", (0.9, 1.2))]
+    terms = [fit(f"side + {curve}", truth, sides=s, rts=rts) for s, rts in subjects]
+    assert_allclose(values(terms, "Intercept")[0], 5, rtol=1e-4)
+
+
+def test_each_subject_is_averaged_over_blocks_of_their_own():
+    recordings = []
+    for i, sides in enumerate(["lr", "lr", "rl"]):
+        side = pd.Categorical(np.resize(list(sides), 24), list(sides))
+        block = np.arange(24) // 8
+        data = ((block + 1.0) * (1 + (side == "r")))[:, None, None]
+        data = data + 1e-6 * np.random.default_rng(i).normal(size=(24, 1, 2))
+        table = pd.DataFrame({"side": side, "block": [f"s{i}b{k}" for k in block]})
+        recordings.append(mne.EpochsArray(data, INFO, metadata=table, verbose="error"))
+    averaged = [
+        erp.regress(epochs, "side * C(block, contr.sum)") for epochs in recordings
+    ]
+    for name in "side", "Intercept":
+        assert_allclose(values(averaged, name)[0], 2, rtol=1e-4)
+    at_first = [erp.regress(epochs, "side * block") for epochs in recordings]
+    with pytest.warns(RuntimeWarning, match=r"C\(block, contr.sum\)"):
+        assert_allclose(values(at_first, "side")[0], 1, rtol=1e-4)
+
+
+def test_subtracted_terms_have_one_coding_within_and_between_subjects():
+    def intercept(sides, gain, seed):
+        terms = fit(
+            "side", lambda _, r, __: gain * (1 + 4 * r), "xyz", sides, seed=seed
+        )
+        return terms["Intercept"]
+
+    orders = [("lr", "lr"), ("lr", "lr"), ("lr", "rl"), ("rl", "rl"), ("rl", "lr")]
+    changes = [
+        intercept(b, 3, i) - intercept(a, 1, 9 + i) for i, (b, a) in enumerate(orders)
+    ]
+    assert_allclose(changes[2].values, 2, rtol=1e-4)
+    assert not (intercept("lr", 1, 0) - intercept("lr", 1 + 1e-15, 0)).values.any()
+    assert "order l, r" in changes[2].methods_text()
+    assert_allclose((changes[3] - changes[0]).values, 0, atol=1e-4)
+    assert_allclose(erp.group_statistics(changes, **QUICK).values, 2, rtol=1e-4)
+
+
+def test_betas_that_were_changed_in_place(tmp_path):
+    def double(terms, name):
+        for term in terms:
+            term[name].beta.crop(0.01).data *= 2
+
+    def fresh():
+        orders = enumerate(["lr", "lr", "rl"])
+        return [fit("side", crossed, sides=sides, seed=i) for i, sides in orders]
+
+    double(terms := fresh(), "side")
+    assert_allclose(values(terms, "side")[0], 2 * 18, rtol=1e-4)
+    double(terms, "Intercept")
+    assert_allclose(values(terms, "Intercept")[0], 2 * 4, rtol=1e-4)
+    fresh()[2].save(tmp_path / "terms.h5")
+    for term in (terms := [*fresh()[:2], erp.read_result(tmp_path / "terms.h5")]):
+        term["Intercept"].beta.data *= 2
+    with pytest.warns(RuntimeWarning, match="subject 2 were changed in place"):
+        assert_allclose(values(terms, "Intercept")[0], [8, 8, 44], rtol=1e-4)
+
+
+def test_contrasts_of_bare_betas_need_no_common_reference():
+    def cells(formula):
+        for i, sides in enumerate(["lr", "lr", "rl"]):
+            terms = fit(formula, lambda m, r, _: m + r, sides=sides, rts=(0, i + 1))
+            for level, beta in terms["kind"].betas.items():
+                yield {"subject": i, "level": level, "result": beta}
+
+    erp.anova_group(pd.DataFrame(cells("0 + kind + center(rt)")), **QUICK)
+    table = pd.DataFrame(cells("0 + kind + side"))
+    with pytest.warns(RuntimeWarning, match="another reference level"):
+        found = erp.anova_group(table, **QUICK)["level"].values[..., 0, 0]
+    assert_allclose(np.diff(found), [[2, 5]] * 3, rtol=1e-4)
+    x, y = (table["result"][i::3] for i in range(2))
+    contrasts = [mne.combine_evoked([b, a], [1, -1]) for a, b in zip(x, y)]
+    with pytest.warns(RuntimeWarning, match="another reference level"):
+        assert_allclose(erp.group_statistics(contrasts, **QUICK).values, 2, rtol=1e-4)
+
+
+def test_terms_that_record_no_coding_are_named_where_it_matters():
+    def without_coding(term):
+        term.beta.info["description"] = term.beta.info["description"].split("\n")[0]
+        return term
+
+    terms = [fit("side + rt", crossed, seed=i) for i in range(3)]
+    for name in terms[2]:
+        without_coding(terms[2][name])
+    values(terms, "rt"), values(terms, "side")
+    with pytest.warns(RuntimeWarning, match="of subject 2 do not record"):
+        values(terms, "Intercept")
+    recordings = [erp.simulation.simulate_erp((5, 5), random_state=i) for i in range(2)]
+    old = [without_coding(erp.regress(e, "condition")["Intercept"]) for e in recordings]
+    with pytest.warns(RuntimeWarning, match="do not record at which condition"):
+        erp.group_statistics(old, **QUICK)
+
+
+def test_long_names_stay_inside_the_figure():
+    formula = "C(side, contr.treatment) * standardize(rt)"
+    figure = fit(formula, crossed).plot(show=False)
+    figure.draw_without_rendering()
+    for axes in figure.axes:
+        assert axes.yaxis.label.get_window_extent().height < figure.bbox.height / 2
