@@ -124,8 +124,9 @@ def test_matching_that_leaves_a_handful_of_trials_says_that_it_is_rough():
 
 def test_a_class_that_is_never_tested_leaves_no_chance_level():
     y, folds = np.where(TRIALS < 70, TRIALS % 2, 2), [(TRIALS[20:], TRIALS[:20])]
+    options = {"cv": folds, "scoring": "balanced_accuracy"}
     with pytest.warns(ValidityWarning, match="No trial of the class 2 is tested"):
-        result = erp.decode(noise(80, 4), y, cv=folds, estimator="lda")
+        result = erp.decode(noise(80, 4), y, estimator="lda", **options)
     assert result.chance is None
 
 
