@@ -36,7 +36,9 @@ def calibrate(shrunk: Array, slopes: Array, precisions: Array, y: Array) -> Arra
     return shrunk.mean() + (shrunk - shrunk.mean()) / factors
 
 
-def warn_of_absent_component(amplitudes: Array, y: Array, names: Array) -> None:
+def warn_of_absent_component(
+    amplitudes: Array, y: Array, names: Array, remedy: str
+) -> None:
     """Name the conditions that lack the component which the other trials have."""
     absent = []
     for code in np.unique(y):
@@ -51,6 +53,6 @@ def warn_of_absent_component(amplitudes: Array, y: Array, names: Array) -> None:
         warn(
             f"No component stands out from the noise in the conditions {absent}, so "
             "their latencies mean nothing, and they blur the other conditions' "
-            "component. Leave them out of estimate_latencies with conditions=.",
+            f"component. {remedy}",
             ValidityWarning,
         )

@@ -89,7 +89,12 @@ def _latency_columns(
         shrunk, slopes, precisions = latencies._uncalibrated[known].T
         table.loc[known, "latency"] = calibrate(shrunk, slopes, precisions, y[known])
         known &= y >= 0
-        warn_of_absent_component(latencies.amplitudes[known], y[known], labels.names)
+        remedy = (
+            "Drop their trials from the epochs and from y, then call "
+            "estimate_latencies and measure_components again."
+        )
+        amplitudes = latencies.amplitudes[known]
+        warn_of_absent_component(amplitudes, y[known], labels.names, remedy)
     return {f"{name}_{key}": values.to_numpy()[rows] for key, values in table.items()}
 
 
@@ -176,8 +181,13 @@ def _condition_table(
         if not isinstance(component, Latencies):
             continue
         latency, amplitude = f"{name}_latency", f"{name}_amplitude"
+        if component._shared_errors is None:  # an earlier release did not measure them
+            table |= {
+                f"{key}_relative_sme": errors[key] for key in (latency, amplitude)
+            }
+            continue
         # The template's error shifts all latencies alike, and scales all amplitudes.
-        shift, scale_error = component._shared_errors or (np.nan, np.nan)
+        shift, scale_error = component._shared_errors
         scaling = means[amplitude] * scale_error
         # Two conditions each get half of the variance that this adds to a difference.
         uneven = np.sqrt(2) * (scaling - scaling.mean())

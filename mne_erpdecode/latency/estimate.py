@@ -75,7 +75,8 @@ def estimate_latencies(
     tmin, tmax : float
         The window that holds the component in the average, in seconds.
     max_shift : float
-        How far a trial's component can lie from the average's, in seconds.
+        How far from the average's a trial's component is searched for, in seconds.
+        The calibration that follows can put a noisy estimate further out.
     conditions : None | list | dict
         The trials to take, as in :func:`decode`. None takes all, with each event
         type as a condition. They share one waveform, so their latencies can be
@@ -169,7 +170,8 @@ def estimate_latencies(
             "the latencies may be those of noise. Try another window or more trials.",
             ValidityWarning,
         )
-    warn_of_absent_component(amplitudes, y, problem.labels.names)
+    remedy = "Leave them out of estimate_latencies with conditions=."
+    warn_of_absent_component(amplitudes, y, problem.labels.names, remedy)
     _warn_of_limit(fit.at_limit, gains, y, max_shift)
 
     def per_epoch(values: Array) -> Array:

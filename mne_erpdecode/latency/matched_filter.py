@@ -72,6 +72,15 @@ class Matcher:
         spline = CubicSpline(self.delays, np.eye(len(self.delays)))
         self._upsampling = spline(self.fine_delays).T
 
+    def without_slow_waves(self, courses: Array) -> Array:
+        """Subtract a moving average that is far wider than the component.
+
+        The slope of a slow wave pulls a weak component further than a strong one, and
+        so would turn a difference in amplitude into one in latency.
+        """
+        sd = (len(self.taper) + self.max_delay) / 2
+        return courses - gaussian_filter1d(courses, sd)
+
     def windows(self, courses: Array) -> Array:
         """Give the window at every whole delay, as (trials, delays, samples)."""
         edge = np.zeros((len(courses), self.max_delay))
@@ -133,6 +142,7 @@ def fit_delays(trials: Whitened, matcher: Matcher) -> DelayFit:
         lengths = np.linalg.norm(patterns, axis=1, keepdims=True)
         patterns /= np.where(lengths > 0, lengths, 1)
         courses = (patterns[:, None] @ trials.held_out)[:, 0]
+        courses = matcher.without_slow_waves(courses)
         aligned = np.einsum("nd,nds->ns", weights, matcher.windows(courses))
         smooth = denoised(aligned, shares, _MIN_POWER_RATIO)
         waves = _mean_of_others(smooth, precisions) * matcher.taper

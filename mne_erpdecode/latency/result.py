@@ -101,16 +101,18 @@ class Latencies(MapResult):
         calibration = ""
         if self._uncalibrated is not None:
             calibration = (
-                "Noisy trials had less weight. To undo the prior's shrinkage, each "
-                "estimate's distance from the mean was divided by the slope of "
-                "estimated on true latency for its noise level and condition. "
+                "Slow waves were subtracted for the search, and noisy trials had less "
+                "weight. To undo the prior's shrinkage, each estimate's distance from "
+                "the mean was then divided by the slope of estimated on true latency "
+                "for its noise level and condition, so it can exceed the range that "
+                "was searched. "
                 "Amplitudes were measured by a linear filter that did not use the "
                 "trial's latency. "
             )
         return (
             f"The latency of the component between {tmin:g} and {tmax:g} s "
-            f"was estimated in each of {self.evoked.nave} trials, within "
-            f"{1000 * shift:g} ms of the average's, by a matched filter on "
+            f"was estimated in each of {self.evoked.nave} trials, by searching within "
+            f"{1000 * shift:g} ms of the average's with a matched filter on "
             f"{counted(self.info['nchan'], 'channel')}, whitened in space and time. "
             "The filter was the other trials' aligned average, and the estimate "
             f"the posterior mean under a fitted Gaussian prior. {calibration}"

@@ -53,11 +53,40 @@ def test_a_weaker_or_noisier_condition_gets_its_own_slope(is_labelled):
     assert found[-1] - found[0] == pytest.approx(0.04, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:The latencies have a reliability")
 def test_a_slope_on_the_true_latency_keeps_its_size():
-    epochs, _, true = planted(np.random.default_rng(0), [400], [0], [6])
-    found = erp.estimate_latencies(epochs, **WINDOW)
-    assert found.reliability < 0.7
-    assert np.polyfit(true, found.latencies, 1)[0] == pytest.approx(1, abs=0.12)
+    rng, slopes = np.random.default_rng(0), []
+    for _ in range(4):  # a single slope has an SD of 0.08
+        epochs, _, true = planted(rng, [400], [0], [6])
+        found = erp.estimate_latencies(epochs, **WINDOW)
+        assert found.reliability < 0.7
+        slopes.append(np.polyfit(true, found.latencies, 1)[0])
+    assert np.mean(slopes) == pytest.approx(1, abs=0.12)
+
+
+@pytest.mark.parametrize(("height", "time"), [(8, 0.8), (-8, 0.8), (8, 0.1)])
+def test_a_slow_wave_does_not_turn_amplitude_into_latency(height, time):
+    epochs, y, _ = planted(np.random.default_rng(0), [60, 60], [0, 0], [10, 20])
+    slow = 1e-6 * height * np.exp(-(((TIMES - time) / 0.2) ** 2) / 2)
+    scalp = np.linspace(1, 0, 4)[:, None] ** 2
+    with_slow = epochs.copy().apply_function(
+        lambda data: data + scalp * slow, channel_wise=False
+    )
+    before, after = (erp.estimate_latencies(x, **WINDOW) for x in (epochs, with_slow))
+    moved = after.latencies - before.latencies
+    fine = np.arange(0.3, 0.55, 1e-4)
+    waves = np.c_[[10, 20]] * np.exp(-(((fine - 0.42) / 0.06) ** 2) / 2)
+    waves += height * np.exp(-(((fine - time) / 0.2) ** 2) / 2)
+    true = np.diff(fine[waves.argmax(axis=1)])  # the peaks themselves move a little
+    assert_allclose(moved[y == 1].mean() - moved[y == 0].mean(), true, atol=0.003)
+
+
+@pytest.mark.filterwarnings("ignore::mne_erpdecode.exceptions.ValidityWarning")
+def test_the_text_says_that_estimates_can_pass_max_shift():
+    epochs = planted(np.random.default_rng(0), [200], [0], [5])[0]
+    found = erp.estimate_latencies(epochs, **WINDOW, max_shift=0.1)
+    assert np.abs(found.latencies - found.latencies.mean()).max() > 0.1
+    assert "can exceed the range that was searched" in found.methods_text()
 
 
 @pytest.mark.parametrize(
@@ -79,8 +108,11 @@ def test_a_condition_without_the_component_is_named_and_measures_zero():
         found = erp.estimate_latencies(epochs, **WINDOW)
     means = [1e6 * found.amplitudes[y == code].mean() for code in (0, 1)]
     assert_allclose(means, [0, 20], atol=1.5)
-    with pytest.warns(ValidityWarning, match=r"No component .* \[0\]"):
+    with pytest.warns(ValidityWarning, match=r"No component .* \[0\].* Drop their"):
         erp.measure_components(epochs, {"P3": found}, y=y)
+    rest = erp.estimate_latencies(epochs[y == 1], **WINDOW)
+    table = erp.measure_components(epochs[y == 1], {"P3": rest}, y=y[y == 1])
+    assert table["P3_amplitude"].mean() == pytest.approx(20, abs=1.5)
     alone = erp.estimate_latencies(epochs, **WINDOW, conditions=["2"])
     table = erp.measure_components(epochs, {"P3": alone}, per="condition", y=y)
     assert table["P3_latency"].isna().tolist() == [True, False]
@@ -96,7 +128,7 @@ def test_trials_at_max_shift_get_a_warning_whose_advice_works():
     assert 1e6 * found.amplitudes[y == 1].mean() == pytest.approx(15, rel=0.15)
 
 
-def test_an_earlier_releases_result_opens_but_gives_no_error_estimate():
+def test_an_earlier_releases_result_keeps_its_errors_with_a_warning():
     old = erp.read_result(Path(__file__).parents[1] / "data/format3/latencies.h5")
     assert "shrinkage" not in old.methods_text()
     events = np.c_[old._events, 0 * old._events, 0 * old._events + 1]
@@ -104,7 +136,10 @@ def test_an_earlier_releases_result_opens_but_gives_no_error_estimate():
     epochs = mne.EpochsArray(data, mne.create_info(1, 50.0, "eeg"), events)
     with pytest.warns(ValidityWarning, match="earlier release"):
         table = erp.measure_components(epochs, {"P": old}, per="condition")
-    assert table["P_latency_sme"].isna().all()
+    for column in "latency", "amplitude":
+        values = old.to_data_frame()[column].dropna()
+        errors = table[[f"P_{column}_sme", f"P_{column}_relative_sme"]]
+        assert_allclose(errors, np.std(values) / np.sqrt(len(values)))
 
 
 @pytest.mark.slow
