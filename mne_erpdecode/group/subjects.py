@@ -95,11 +95,22 @@ class Group:
 def expects_skew(groups: Sequence[Group]) -> bool:
     """Tell whether the same subjects' conditions differ in their numbers of trials.
 
-    A mean voltage is nearly normal with any number, unlike power or a distance.
+    A mean voltage is nearly normal with any number, unlike power or a distance. This
+    also warns if the subjects are too few to show which points are skewed.
     """
     counts = np.array([np.median(group.n_trials()) for group in groups])
-    is_voltage = quantity_of(groups[0].first).in_sensor_units
-    return bool(counts.max() > 1.2 * counts.min()) and not is_voltage
+    if quantity_of(groups[0].first).in_sensor_units:
+        return False
+    n_subjects, n_points = len(groups[0].values), groups[0].values[0].size
+    if counts.max() > 2 * counts.min() and n_subjects < 12 and n_points > 1:
+        warn(
+            f"The conditions have about {counts.min():.0f} and {counts.max():.0f} "
+            f"trials, which skews their difference, and {n_subjects} subjects are too "
+            "few to show where. The p-values can be too small. Give the conditions "
+            "equally many trials, as epochs.equalize_event_counts() does.",
+            ValidityWarning,
+        )
+    return bool(counts.max() > 1.2 * counts.min())
 
 
 def warn_of_bias(groups: Sequence[Group], n_trials: Sequence[float] | Array) -> None:

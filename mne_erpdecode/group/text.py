@@ -162,8 +162,8 @@ def details(
         sentences.append(f"The test allowed for a skewness of {skew:g} in the {what}.")
     if skew := settings.get("measured_skew"):
         sentences.append(
-            f"The values had a skewness of {skew:g} over subjects, and the statistic "
-            "was reduced by as much as that inflates it."
+            f"The values had a skewness of up to {skew:g} over subjects, and the "
+            "statistic was reduced by as much as that inflates it."
         )
     if settings.get("smallest_p", 0) > settings["alpha"] and (
         settings["nulls"] or n_subjects <= 3 or settings.get("test") == "sign"

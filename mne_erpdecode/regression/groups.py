@@ -10,6 +10,7 @@ from ..core.labels import Labels
 from ..core.types import ExchangeName
 from ..resampling.relabelling import Exchange, exchange_for
 from ..stats.nulls import FLIPPABLE
+from ..stats.thinning import some_points
 from .formula import Predictors, residuals
 from .score_test import unit_columns
 
@@ -112,7 +113,7 @@ def _on_means(
 
 def _variances(data: Array, model: Array) -> Array:
     """Give the residual variance of each point, or of a thousand of them."""
-    left = residuals(data[:, :: 1 + data.shape[1] // 1000], model)
+    left = residuals(some_points(data), model)
     return (left**2).sum(axis=0) / max(len(model) - np.linalg.matrix_rank(model), 1)
 
 

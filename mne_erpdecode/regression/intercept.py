@@ -12,6 +12,7 @@ from scipy.linalg import orth
 from ..core.checks import Array
 from ..stats.contrasts import Contrast
 from ..stats.skew import measured_skewness
+from ..stats.thinning import some_points
 from .formula import residuals
 from .groups import TermData
 from .score_test import unit_columns
@@ -21,8 +22,6 @@ _CLEAR_EXCESS = 1.5
 #: The mean drifts more than any change within the recording shows, and the estimate of
 #: those changes is itself uncertain. So their excess counts this many times.
 _MARGIN = 2.0
-#: So many points of a map are enough to describe its noise.
-_MAX_POINTS = 1000
 
 
 def _slow_changes(rows: TermData) -> Array:
@@ -58,8 +57,7 @@ def allow_for_skew_and_drift(
 ) -> tuple[Contrast, str]:
     """Weaken an intercept's test as its noise requires, and say how."""
     model = unit_columns(np.c_[rows.term, rows.others])
-    step = 1 + rows.data.shape[1] // _MAX_POINTS
-    errors, note = residuals(rows.data[:, ::step], model), ""
+    errors, note = residuals(some_points(rows.data), model), ""
     inflation = _variance_inflation(errors, model, _slow_changes(rows))
     if inflation > 1:
         contrast = replace(contrast, observed=contrast.observed / np.sqrt(inflation))

@@ -11,14 +11,12 @@ import numpy as np
 from scipy import stats
 
 from ..core.checks import Array
+from .thinning import some_points
 
 #: A smaller skewness than this hardly changes an error rate.
 _NEGLIGIBLE = 0.1
 #: A larger one than this can double the error rate of a map.
 _LARGE = 0.5
-#: So many points of a map are enough to measure its skewness.
-_MAX_POINTS = 1000
-
 #: A part of a map is a tenth of its points, or this many if that is more.
 _MIN_PART = 12
 _MAX_JACKKNIFE_GROUPS = 40
@@ -79,8 +77,7 @@ def measured_skewness(
     varying = np.flatnonzero(np.ptp(values, axis=0) > 0)
     if n < 4 or not varying.size:
         return np.zeros((2, values.shape[1]))
-    spaced = np.linspace(0, len(varying) - 1, min(len(varying), _MAX_POINTS))
-    values = values[:, varying[spaced.round().astype(int)]]
+    values = values[:, some_points(varying)]
     # Sorting the subjects by their data makes their given order irrelevant.
     values = values[((values - values.mean(axis=0)) ** 2).sum(axis=1).argsort()]
     n_groups = min(n, _MAX_JACKKNIFE_GROUPS)
