@@ -62,7 +62,7 @@ def test_mnes_multitaper_coherence_is_nearly_centred_and_gets_a_warning():
         epochs = noise(n_trials, 5, seed)
         return epochs.compute_tfr("multitaper", [10, 15, 20], **options)[1]
 
-    many, few = ([coherence(n, n + s) for s in range(6)] for n in (40, 10))
+    many, few = ([coherence(n, n + s) for s in range(12)] for n in (40, 10))
     with (
         pytest.warns(ValidityWarning, match="pairwise phase consistency"),
         pytest.warns(ValidityWarning, match="tapers"),

@@ -266,7 +266,7 @@ def test_mnes_ratios_of_unequal_trial_counts_get_a_warning(mode):
             mne.time_frequency.AverageTFRArray(
                 info, power, times, np.array([10.0, 20.0]), nave=n_trials
             ).apply_baseline((None, 0), mode=mode)
-            for power in rng.gamma(n_trials, 1e-12, (6, 1, 2, 30))
+            for power in rng.gamma(n_trials, 1e-12, (12, 1, 2, 30))
         ]
 
     with pytest.warns(ValidityWarning, match="logratio"):
