@@ -39,10 +39,14 @@ class Matching:
         #: Whether so few are left that the confounds still tell the classes apart.
         self.is_rough = False
         if labels.classes:
+            # Groups that lack a class would each be matched to other confounds, and
+            # the confounds would tell the classes apart between them.
+            n_cells = combine(self._groups, labels.y).max() + 1
             propensity = exchange.propensity
-            propensity = propensity or Propensity(
-                labels, labels.confounds, self._groups
-            )
+            if n_cells < len(labels.classes) * (self._groups.max() + 1):
+                propensity = Propensity(labels, labels.confounds, recordings)
+            elif propensity is None:
+                propensity = Propensity(labels, labels.confounds, self._groups)
             self._rates = propensity.matching_rates()
             rates = self._rates[np.arange(len(labels.y)), labels.y]
             n_kept = np.bincount(combine(recordings, labels.y), rates)

@@ -6,6 +6,9 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mne.decoding import Vectorizer
+from sklearn.naive_bayes import GaussianNB
+from sklearn.pipeline import make_pipeline
 
 import mne_erpdecode as erp
 from mne_erpdecode.resampling.coding import interactions
@@ -91,3 +94,21 @@ def test_interactions_are_few_and_ignore_the_unit(seed, n, n_levels):
     products = interactions([rt, item], n)
     assert products.shape[1] == (n_levels - 1 if n_levels - 1 <= n / 20 else 0)
     assert np.allclose(interactions([1000 * rt + 500, item], n), products)
+
+
+@pytest.mark.filterwarnings("ignore:The confounds .* also change the spread")
+@pytest.mark.filterwarnings("ignore:Confounds are removed from the mean")
+def test_runs_that_lack_a_class_do_not_bring_the_confound_back():
+    rng, run, scores = np.random.default_rng(4), np.arange(240) // 30, []
+    model = make_pipeline(Vectorizer(), GaussianNB())
+    for _ in range(8):
+        y = run % 2 + rng.integers(2, size=240)
+        rt = y + rng.standard_normal(240)
+        data = rng.standard_normal((240, 4, 8)) * np.exp(rt / 2)[:, None, None]
+        epochs = mne.EpochsArray(data * 1e-6, mne.create_info(4, 100.0, "eeg"))
+        options = {"cv": 4, "scoring": "balanced_accuracy", "random_state": 0}
+        result = erp.decode(
+            epochs, y, estimator=model, groups=run, confounds=rt, **options
+        )
+        scores.append(result.score)
+    assert np.mean(scores) == pytest.approx(1 / 3, abs=0.045)
