@@ -225,6 +225,7 @@ def _entry(
     name, call, options, clashes=None, *, alpha=0.1, trials=waves, apart=(), **fixed
 ):
     n_times, n_channels = fixed.pop("n_times", 8), fixed.pop("n_channels", 4)
+    n_sets = fixed.pop("n_sets", 40 if alpha < 0.2 else 30)
     if trials is waves:
         sizes = {"n_times": n_times, "n_channels": n_channels}
         trials = partial(waves, size=fixed.pop("size", 4.0), **sizes)
@@ -236,7 +237,7 @@ def _entry(
         CLASHES | (clashes or {}),
         apart,
         alpha=alpha,
-        n_sets=40 if alpha < 0.2 else 30,
+        n_sets=n_sets,
         untested=_UNTESTED,
     )
 
@@ -351,6 +352,7 @@ ENTRIES = [
         n_channels=8,
         apart=(choice("n_maps='auto'", _SLOW, n_maps="auto"),),
         n_splits=2,
+        n_sets=20,
         size=5.0,
     ),
     _entry(

@@ -9,13 +9,17 @@ from ..core.labels import Labels
 from ..core.overlap import BORDER_SHARE
 from ..core.runner import Fold
 from ..exceptions import ValidityWarning
-from .cells import cell_means, centred_targets
+from .cells import cell_means, centred_targets, lacks_a_class
 from .coding import confound_columns
 from .relabelling import Exchange
 from .serial import drifts
 
 #: The share of test trials with a neighbour in training, beyond which drift matters.
 _MAX_NEIGHBOURS = 0.25
+#: Up to so many groups are runs, rather than items, and can each sway a score.
+_MAX_RUNS = 12
+#: Runs are alike in their labels if this share of the labels' variance is within them.
+_MIN_WITHIN = 0.95
 
 
 def _count_linked(pairs: Array, folds: Sequence[Fold], n: int) -> int:
@@ -61,6 +65,20 @@ def warn_about_leaks(labels: Labels, folds: Sequence[Fold]) -> None:
             "time. If neighbouring epochs tend to share their label, or to alternate, "
             "that inflates the score. Shorten the epochs, or pass groups= (runs, "
             "blocks or stretches of the recording) to hold neighbours out together.",
+            ValidityWarning,
+        )
+
+
+def warn_of_uneven_runs(exchange: Exchange) -> None:
+    """Warn if the classes come from different runs, without being whole blocks."""
+    are_runs = not exchange.blocks and len(exchange.sizes) <= _MAX_RUNS
+    are_uneven = exchange.within_share < _MIN_WITHIN
+    if are_runs and are_uneven and lacks_a_class(exchange.labels, exchange.groups):
+        warn(
+            "Some groups lack a class, so the score compares trials of different "
+            "groups. Whatever else differs between those, such as their noise, can "
+            "make it exceed chance without an effect. Pass n_permutations, and compare "
+            "it with those: they keep each group's classes.",
             ValidityWarning,
         )
 

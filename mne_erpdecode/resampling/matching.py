@@ -9,7 +9,7 @@ regression is instead scored on the part of its target that the confounds leave.
 import numpy as np
 
 from ..core.checks import Array
-from .cells import cell_means, combine
+from .cells import cell_means, combine, lacks_a_class
 from .propensity import Propensity
 from .relabelling import Exchange
 
@@ -41,9 +41,8 @@ class Matching:
         if labels.classes:
             # Groups that lack a class would each be matched to other confounds, and
             # the confounds would tell the classes apart between them.
-            n_cells = combine(self._groups, labels.y).max() + 1
             propensity = exchange.propensity
-            if n_cells < len(labels.classes) * (self._groups.max() + 1):
+            if lacks_a_class(labels, self._groups):
                 propensity = Propensity(labels, labels.confounds, recordings)
             elif propensity is None:
                 propensity = Propensity(labels, labels.confounds, self._groups)

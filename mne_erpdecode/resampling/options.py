@@ -23,7 +23,7 @@ from ..stats.corrections import (
 )
 from .averaging import AverageSize
 from .design import Design
-from .leaks import warn_of_drift
+from .leaks import warn_of_drift, warn_of_uneven_runs
 from .permutations import Permutations
 
 
@@ -85,6 +85,7 @@ class Resampling(ArgumentGroup):
             unused("without n_permutations", "exchange", "correction", "alpha")
             if not design.has_test_set:  # permutations have a warning of their own
                 warn_of_drift(problem.trials.data, design.exchange, design.folds)
+                warn_of_uneven_runs(design.exchange)
         warn_if_too_few_permutations(self.n_permutations, self.alpha)
         return Permutations.of(design, self.n_permutations, self.alpha)
 

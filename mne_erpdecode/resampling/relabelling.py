@@ -54,11 +54,9 @@ class Exchange:
         self.sizes = sizes = np.bincount(self.groups)
         inside = sum_of_squares(values, self.groups) / max(n - len(sizes), 1)
         #: The labels' variance within groups, as a share of all their variance.
-        self._within_share = inside / ((values**2).sum() / max(n - 1, 1) or 1)
+        self.within_share = inside / ((values**2).sum() / max(n - 1, 1) or 1)
         limit = _MAX_BLOCK_VARIANCE["classes" if labels.classes else "regression"]
-        self.blocks = (
-            not within_groups and len(sizes) > 1 and self._within_share < limit
-        )
+        self.blocks = not within_groups and len(sizes) > 1 and self.within_share < limit
         # The units that move, each with its label and the cell that it stays in.
         self._order = np.argsort(self.groups, kind="stable")
         self._starts = np.cumsum(sizes) - sizes
@@ -237,7 +235,7 @@ class Exchange:
                 f"power at {alpha:g}. {self._remedy(units)}",
                 ValidityWarning,
             )
-        elif not self.blocks and self._within_share < 0.5:
+        elif not self.blocks and self.within_share < 0.5:
             warn(
                 f"The {what} differ mostly between groups, but are {self.verb} within "
                 "them, so the test has little power: it sees only what differs inside "

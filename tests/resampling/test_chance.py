@@ -167,3 +167,12 @@ def test_the_methods_text_says_how_a_test_set_was_cleaned_and_matched():
         )
     for result in across.results.values():
         assert f"{len(result.y_true)} of the 80 test trials" in result.methods_text()
+
+
+def test_runs_that_lack_a_class_get_a_warning_whose_advice_works():
+    run = TRIALS // 20
+    y = np.where(run % 3, np.random.default_rng(0).permutation(80) % 2, run > 0)
+    options = QUICK | {"groups": run, "cv": "loo"}
+    with pytest.warns(ValidityWarning, match="Some groups lack a class"):
+        erp.decode_sliding(noise(80, 4), y, **options)
+    erp.decode_sliding(noise(80, 4), y, n_permutations=19, **options)
