@@ -127,14 +127,12 @@ def test_pairs_take_few_rows(sizes):
     assert len(rows) <= 2 * np.prod(sorted(sizes)[-2:])
 
 
-@pytest.mark.xfail(strict=True, reason="Some rows have no saved figures yet.")
 def test_every_row_was_run():
     saved = report.read()
     rows = [(entry.name, row.name) for entry in ENTRIES for row in entry.rows]
     assert list(zip(saved["entry"], saved["row"])) == rows, RERUN
 
 
-@pytest.mark.xfail(strict=True, reason="The manual lists the rows that do not.")
 def test_every_row_holds_or_warns():
     saved = report.read()
     silent = saved[(saved["misses"] != "") & (saved["message"] == "")]

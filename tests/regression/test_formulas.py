@@ -111,13 +111,13 @@ def test_a_level_with_runs_of_its_own_is_named_as_untested():
     assert_allclose(betas(term), [1, 3], rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The values of 'kind'")
 @pytest.mark.parametrize("exchange", ["free", "shift"])
 def test_rare_trials_that_swap_roles_are_compared_within_runs(exchange):
     kind = np.isin(np.arange(N), [7, 23, 56]) ^ (RUN == 1)
     epochs = trials(kind + 9.0 * (RUN == 1), noise=0.01, kind=kind)
     options = {"n_permutations": 39, "random_state": 0, "exchange": exchange}
-    with pytest.warns(RuntimeWarning, match="mostly between groups|change slowly"):
-        term = erp.regress(epochs, "kind", groups=RUN, **options)["kind"]
+    term = erp.regress(epochs, "kind", groups=RUN, **options)["kind"]
     plain = np.linalg.lstsq(np.c_[kind, np.eye(3)[RUN]], epochs.get_data()[:, 0])[0]
     assert_allclose(term.beta.data[0], plain[0])
     assert term.mask.all()

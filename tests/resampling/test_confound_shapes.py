@@ -96,7 +96,7 @@ def test_interactions_are_few_and_ignore_the_unit(seed, n, n_levels):
     assert np.allclose(interactions([1000 * rt + 500, item], n), products)
 
 
-@pytest.mark.filterwarnings("ignore:The confounds .* also change the spread")
+@pytest.mark.filterwarnings("ignore:Some groups lack a class")
 @pytest.mark.filterwarnings("ignore:Confounds are removed from the mean")
 def test_runs_that_lack_a_class_do_not_bring_the_confound_back():
     rng, run, scores = np.random.default_rng(4), np.arange(240) // 30, []
