@@ -99,8 +99,13 @@ def warn_of_drift(data: Array, exchange: Exchange, folds: Sequence[Fold]) -> Non
     order = labels.recording_order
     groups = 0 * exchange.groups if exchange.blocks else exchange.groups
 
+    # A confound of many levels would take part of the drift with it.
+    confounds = [
+        columns for columns in confound_columns(labels) if columns.shape[1] <= 5
+    ]
+
     def residuals(values: Array) -> Array:
-        known = np.column_stack([centred_targets(labels), *confound_columns(labels)])
+        known = np.column_stack([centred_targets(labels), *confounds])
         values, known = (x - cell_means(x, groups) for x in (values, known))
         return (values - known @ np.linalg.lstsq(known, values)[0])[order]
 
