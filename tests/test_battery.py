@@ -129,7 +129,6 @@ def test_pairs_take_few_rows(sizes):
     assert len(rows) <= 2 * np.prod(sorted(sizes)[-2:])
 
 
-@pytest.mark.xfail(strict=True, reason="One row has no saved figures yet.")
 def test_every_row_was_run():
     saved = report.read()
     rows = [(entry.name, row.name) for entry in ENTRIES for row in entry.rows]
