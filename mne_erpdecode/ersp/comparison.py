@@ -95,7 +95,9 @@ def _test_channels(
     shape, y = layout.tested.shape, labellings[0]
     has_unequal_counts = 2 * y.sum() != len(y)  # or else the two biases cancel
     n = 1 + corrector.n_permutations
-    n_maps, for_sd = n if corrector.permutes else 0, slice(n % len(labellings), None)
+    n_maps = n if corrector.permutes else 0
+    has_shuffles = len(labellings) > n
+    for_sd = slice(n, None) if has_shuffles else slice(None)
     tested_measure = layout.measure if common_baseline else layout.measure.for_testing()
     maps = np.empty((n_maps, *shape), dtype=np.float32)
     for trials in layout.trials(parts):

@@ -28,14 +28,6 @@ def sum_of_squares(values: Array, cells: Array) -> float:
     return float((values**2).sum() - (sums**2 / np.bincount(cells)).sum())
 
 
-def lacks_a_class(labels: Labels, cells: Array) -> bool:
-    """Tell whether any cell, numbered from 0, is without one of the classes."""
-    n_classes = len(labels.classes)
-    if not n_classes:
-        return False
-    return bool(combine(cells, labels.y).max() + 1 < n_classes * (cells.max() + 1))
-
-
 def centred_targets(labels: Labels) -> Array:
     """Give the labels as centred columns."""
     values = labels.targets()

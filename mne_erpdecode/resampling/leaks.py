@@ -9,7 +9,8 @@ from ..core.labels import Labels
 from ..core.overlap import BORDER_SHARE
 from ..core.runner import Fold
 from ..exceptions import ValidityWarning
-from .cells import cell_means, centred_targets, lacks_a_class
+from .balancing import class_table
+from .cells import cell_means, centred_targets
 from .coding import confound_columns
 from .relabelling import Exchange
 from .serial import drifts
@@ -71,9 +72,12 @@ def warn_about_leaks(labels: Labels, folds: Sequence[Fold]) -> None:
 
 def warn_of_uneven_runs(exchange: Exchange) -> None:
     """Warn if the classes come from different runs, without being whole blocks."""
+    y, n_classes = exchange.labels.y, len(exchange.labels.classes)
+    if not n_classes:
+        return
     are_runs = not exchange.blocks and len(exchange.sizes) <= _MAX_RUNS
     are_uneven = exchange.within_share < _MIN_WITHIN
-    if are_runs and are_uneven and lacks_a_class(exchange.labels, exchange.groups):
+    if are_runs and are_uneven and not class_table(y, exchange.groups, n_classes).all():
         warn(
             "Some groups lack a class, so the score compares trials of different "
             "groups. Whatever else differs between those, such as their noise, can "

@@ -9,7 +9,8 @@ regression is instead scored on the part of its target that the confounds leave.
 import numpy as np
 
 from ..core.checks import Array
-from .cells import cell_means, combine, lacks_a_class
+from .balancing import class_table
+from .cells import cell_means, combine
 from .propensity import Propensity
 from .relabelling import Exchange
 
@@ -42,7 +43,7 @@ class Matching:
             # Groups that lack a class would each be matched to other confounds, and
             # the confounds would tell the classes apart between them.
             propensity = exchange.propensity
-            if lacks_a_class(labels, self._groups):
+            if not class_table(labels.y, self._groups, len(labels.classes)).all():
                 propensity = Propensity(labels, labels.confounds, recordings)
             elif propensity is None:
                 propensity = Propensity(labels, labels.confounds, self._groups)
