@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -57,9 +58,19 @@ class Validation(NamedTuple):
     design: Design
 
 
-def decode_epochs(problem: Problem, resampling: Resampling, model: Model) -> Validation:
-    """Cross-validate a model of whole epochs, and test its score."""
+def decode_epochs(
+    problem: Problem,
+    resampling: Resampling,
+    model: Model,
+    check_design: Callable[[Design], None] | None = None,
+) -> Validation:
+    """Cross-validate a model of whole epochs, and test its score.
+
+    ``check_design`` can refuse the folds before anything is fitted.
+    """
     permutations = resampling.plan(problem, model.tags.ignores_class_priors)
+    if check_design is not None:
+        check_design(permutations.design)
     permutations = allow_for_spread(problem, permutations, model.tags)
     outcome = run(problem, permutations, model, WholeEpoch(), n_jobs=resampling.n_jobs)
     fields = decoding_fields(permutations, outcome.predictions, outcome.scores[1:, 0])

@@ -95,17 +95,31 @@ class _Runner(Runner):
         return Fit(predict, summary)
 
     def _averaging_sets(self, y: Array, test: Array) -> Array:
-        """Give the (averages, trials) that are classified of a test fold."""
-        size = self.model.n_average
+        """Give the (averages, trials) that are classified of a test fold.
+
+        The averages are smaller where a permutation, or matching for confounds, leaves
+        a class too few trials in the fold.
+        """
+        size = min(self.model.n_average, _smallest_class(y[test]))
         rng = np.random.default_rng([resolve_seed(self.model.random_state), test[0]])
-        sets = test[averaging_sets(y[test], size, rng)]
-        if not len(sets) or set(y[sets[:, 0]]) != set(y[test]):
-            raise ValueError(
-                f"n_average={size} needs {size} trials of each class in every test "
-                f"fold, but one has {np.bincount(y[test]).tolist()}. Lower n_average, "
-                "or use fewer folds."
-            )
-        return sets
+        return test[averaging_sets(y[test], size, rng)]
+
+
+def _smallest_class(y: Array) -> int:
+    return int(np.unique(y, return_counts=True)[1].min())
+
+
+def _check_test_folds(size: int, design: Design) -> None:
+    """Refuse averages of more trials than the true labels' test folds hold."""
+    for repeat in design.observed:
+        for test in repeat.held_out:
+            y = design.test_labels.y[test]
+            if len(y) and _smallest_class(y) < size:
+                raise ValueError(
+                    f"n_average={size} needs {size} trials of each class in every test "
+                    f"fold, but one has {np.bincount(y).tolist()}. Lower n_average, "
+                    "or use fewer folds."
+                )
 
 
 def _mean_evidence(folds: list[_FoldSummary]) -> Array:
@@ -228,7 +242,10 @@ def decode_microstates(
         if latencies != "top":
             call = call.without("alpha")
     fields, predictions, design = decode_epochs(
-        problem, Resampling.of(call), _epoch_model(estimator, problem)
+        problem,
+        Resampling.of(call),
+        _epoch_model(estimator, problem),
+        check_design=partial(_check_test_folds, n_average),
     )
     folds = [prediction.extra for prediction in predictions]
     fell_back = np.array([fold.fell_back for fold in folds])

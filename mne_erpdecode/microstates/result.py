@@ -17,6 +17,7 @@ from ..core.meaning import attach_meaning
 from ..core.types import Label, Times
 from ..decoding.result import Decoding
 from ..results.codec import storable
+from ..results.design_text import average_size
 from ..results.fields import result_class, variable
 from ..results.from_mne import map_from_mne
 from ..results.maps import (
@@ -137,6 +138,7 @@ class MicrostateDecoding(Decoding):
         text = super()._methods_text()
         # The text of a file of format 1, which has no design, has said so already.
         if (size := self.settings["n_average"]) > 1 and "design" in self.settings:
+            size = average_size(size, self.settings.get("design_record"))
             text += f" Averages of {size} test trials were classified."
         if self.settings["latencies"] != "top":
             text += self._fallback_text()

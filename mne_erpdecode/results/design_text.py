@@ -43,6 +43,11 @@ def confounds_text(names: list[str]) -> str:
     )
 
 
+def average_size(size: int, design: DesignRecord | None) -> str:
+    """Say how many trials an average had. Matching for confounds can leave fewer."""
+    return f"up to {size}" if design and design.get("n_matched") else str(size)
+
+
 def design_text(design: DesignRecord) -> str:
     """Say how models were trained, tested and scored."""
     tested = f"Models were tested {folds_text(design)}"
@@ -78,7 +83,7 @@ def design_text(design: DesignRecord) -> str:
             f"{design['n_trimmed']} trials on average."
         )
     if size := design["n_average"]:
-        averaged = "each group's" if size == "groups" else size
+        averaged = "each group's" if size == "groups" else average_size(size, design)
         sentences.append(f"Averages of {averaged} trials were classified.")
     used = _used_text(design["n_used"], design["n_trials"])
     if design["n_test_trials"]:
