@@ -66,7 +66,7 @@ def _summary(name, rows):
     compared = held.dropna(subset="standard_power")
 
     def mean(values, digits=2):
-        return f"{values.mean():.{digits}f}" if values.notna().any() else ""
+        return f"{values.mean():z.{digits}f}" if values.notna().any() else ""
 
     return [
         f"``{name}``",

@@ -69,9 +69,9 @@ def decode_epochs(
     ``check_design`` can refuse the folds before anything is fitted.
     """
     permutations = resampling.plan(problem, model.tags.ignores_class_priors)
+    permutations = allow_for_spread(problem, permutations, model.tags)
     if check_design is not None:
         check_design(permutations.design)
-    permutations = allow_for_spread(problem, permutations, model.tags)
     outcome = run(problem, permutations, model, WholeEpoch(), n_jobs=resampling.n_jobs)
     fields = decoding_fields(permutations, outcome.predictions, outcome.scores[1:, 0])
     return Validation(fields, outcome.predictions, permutations.design)

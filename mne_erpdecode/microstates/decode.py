@@ -33,6 +33,7 @@ from ..core.types import (
 from ..decoding.driver import run
 from ..decoding.epoch_model import EpochModel
 from ..decoding.whole_epoch import decode_epochs, name_classes, without_confounds
+from ..resampling.averaging import smallest_class, warn_of_smaller_averages
 from ..resampling.design import Design
 from ..resampling.folds import averaging_sets
 from ..resampling.options import Resampling
@@ -100,13 +101,9 @@ class _Runner(Runner):
         The averages are smaller where a permutation, or matching for confounds, leaves
         a class too few trials in the fold.
         """
-        size = min(self.model.n_average, _smallest_class(y[test]))
+        size = min(self.model.n_average, smallest_class(y[test]))
         rng = np.random.default_rng([resolve_seed(self.model.random_state), test[0]])
         return test[averaging_sets(y[test], size, rng)]
-
-
-def _smallest_class(y: Array) -> int:
-    return int(np.unique(y, return_counts=True)[1].min())
 
 
 def _check_test_folds(size: int, design: Design) -> None:
@@ -114,12 +111,13 @@ def _check_test_folds(size: int, design: Design) -> None:
     for repeat in design.observed:
         for test in repeat.held_out:
             y = design.test_labels.y[test]
-            if len(y) and _smallest_class(y) < size:
+            if len(y) and smallest_class(y) < size:
                 raise ValueError(
                     f"n_average={size} needs {size} trials of each class in every test "
                     f"fold, but one has {np.bincount(y).tolist()}. Lower n_average, "
                     "or use fewer folds."
                 )
+    warn_of_smaller_averages(size, design.test_labels.y, design.folds.tests)
 
 
 def _mean_evidence(folds: list[_FoldSummary]) -> Array:

@@ -6,9 +6,10 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from ..core.checks import Array, check_int
+from ..core.checks import Array, check_int, warn
 from ..core.labels import Labels
 from ..core.runner import Exemplars
+from ..exceptions import ValidityWarning
 from .cells import combine
 from .folds import averaging_sets
 
@@ -36,12 +37,12 @@ class Averaging:
         if self.size == "groups":
             assert groups is not None
             return _means(rows, combine(groups[rows], y[rows]), len(y))
-        counts = np.bincount(y[rows])
-        size = min(self.size, counts[counts > 0].min())
+        size = min(self.size, smallest_class(y[rows]))
         if size < self.size and strict:
             raise ValueError(
                 f"n_average={self.size} needs that many trials of each class in "
-                f"every fold, but one has {counts.tolist()}. Lower n_average or cv."
+                f"every fold, but one has {np.bincount(y[rows]).tolist()}. Lower "
+                "n_average or cv."
             )
         sets = rows[averaging_sets(y[rows], size, rng)]
         if self.equal:
@@ -58,6 +59,23 @@ def _means(rows: Array, member: Array, n_trials: int) -> Exemplars:
     weights = 1 / np.bincount(member)[member]
     shape = (len(heads), n_trials)
     return Exemplars(heads, sparse.csr_array((weights, (member, rows)), shape))
+
+
+def smallest_class(y: Array) -> int:
+    """Count the trials of the rarest class that occurs."""
+    return int(np.unique(y, return_counts=True)[1].min())
+
+
+def warn_of_smaller_averages(size: AverageSize, y: Array, tests: list[Array]) -> None:
+    """Warn if matching for confounds left a test set too few trials for an average."""
+    fewest = min(smallest_class(y[test]) for test in tests if len(test))
+    if size != "groups" and fewest < size:
+        warn(
+            f"Matching for the confounds leaves a test fold only {fewest} of a class's "
+            f"trials, so its averages are smaller than n_average={size}. With so few "
+            "averages the test has little power. Use n_average=1.",
+            ValidityWarning,
+        )
 
 
 def check_averaging(

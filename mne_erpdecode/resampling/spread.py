@@ -13,6 +13,7 @@ from ..core.checks import Array, warn
 from ..core.problem import Problem
 from ..core.runner import ModelTags
 from ..exceptions import ValidityWarning
+from .averaging import warn_of_smaller_averages
 from .design import Design
 from .permutations import Permutations
 
@@ -44,6 +45,9 @@ def allow_for_spread(
         len(np.unique(np.concatenate(p.design.folds.tests)))
         for p in (permutations, matched)
     )
+    if design.averaging is not None:
+        tests = matched.design.folds.tests
+        warn_of_smaller_averages(design.averaging.size, design.test_labels.y, tests)
     has_uneven_accuracy = design.scorer.name == "accuracy" and design.chance is None
     if has_uneven_accuracy and permutations.n and design.exchange.propensity is None:
         warn(

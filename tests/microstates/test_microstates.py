@@ -293,8 +293,10 @@ def test_averages_shrink_where_matching_leaves_a_fold_few_trials():
     y = labels(epochs)
     confound = 1.5 * y + np.random.default_rng(0).normal(size=len(y))
     options = {"n_maps": 2, "latencies": "top", "n_splits": 2, "random_state": 0}
-    result = erp.decode_microstates(epochs, n_average=4, confounds=confound, **options)
+    options["confounds"] = confound
+    with pytest.warns(RuntimeWarning, match="smaller than n_average=4"):
+        result = erp.decode_microstates(epochs, n_average=4, **options)
     assert result.score > 0.8
     assert "Averages of up to 4 test trials" in result.methods_text()
     with pytest.raises(ValueError, match=r"n_average=5 .* \[4, 4\]"):
-        erp.decode_microstates(epochs, n_average=5, confounds=confound, **options)
+        erp.decode_microstates(epochs, n_average=5, **options)
