@@ -8,6 +8,7 @@ from typing import NoReturn
 
 from ._methods import DEFAULT_METHODS, FORMULA_METHOD, METHODS
 from ._version import __version__
+from .core.advice import on_command_line
 
 # The analyses are imported only once the arguments are accepted, to keep --help fast.
 # Every flag defaults to None, so that a settings file can tell which were given.
@@ -90,10 +91,29 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     )
     add("--y", metavar="COLUMN", help="metadata column that holds the labels")
     add("--groups", metavar="COLUMN", help="metadata column of blocks to keep whole")
-    add("--stim-channel", metavar="NAME", help="take events from this channel")
+    add(
+        "--stim-channel",
+        metavar="NAME",
+        help="take events from this channel or marker stream",
+    )
+    add(
+        "--metadata",
+        metavar="PATTERN",
+        help="join these logs to the trials, such as logs/*.csv",
+    )
+    add(
+        "--drop-marked",
+        action="store_true",
+        default=None,
+        help="leave out the epochs that EEGLAB or ERPLAB marked for rejection",
+    )
 
     add = parser.add_argument_group("channels and formats").add_argument
-    add("--montage", metavar="NAME", help="a built-in MNE montage, such as biosemi64")
+    add(
+        "--montage",
+        metavar="NAME",
+        help="a built-in MNE montage, such as biosemi64, or a file of positions",
+    )
     add("--bads", nargs="+", metavar="NAME", help="channels to leave out where present")
     add(
         "--channel-types",
@@ -322,6 +342,13 @@ def _run(args: argparse.Namespace) -> bool:
     return conduct(read_settings(args.config, flags)).ok
 
 
+def _dispatch(args: argparse.Namespace, typed: Sequence[str]) -> bool:
+    with on_command_line():
+        if args.command == "inspect":
+            return _inspect(args, typed)
+        return _predict(args) if args.command == "predict" else _run(args)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and give its exit status."""
     argv = sys.argv[1:] if argv is None else argv
@@ -330,12 +357,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.command == "run" and not (args.config or (args.files and args.out)):
         parser.error("run needs a PATH and --out, or --config")
     try:
-        if args.command == "inspect":
-            ok = _inspect(args, argv[1:])
-        elif args.command == "predict":
-            ok = _predict(args)
-        else:
-            ok = _run(args)
+        ok = _dispatch(args, argv[1:])
     except KeyboardInterrupt:
         print("Interrupted. Run the same command again to resume.", file=sys.stderr)
         return 130

@@ -1,5 +1,6 @@
 """Joining two things by their labels: channels, classes, subjects or a model's rows."""
 
+import re
 from collections.abc import Iterable, Sequence
 from numbers import Real
 
@@ -38,6 +39,11 @@ def positions(
             f"{listing(available)}. {remedy}"
         )
     return indices
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    """Sort names in natural order, with 2 before 10."""
+    return sorted(names, key=lambda n: re.sub(r"\d+", lambda m: m[0].zfill(12), n))
 
 
 def listing(labels: Sequence[object], most: int = 8) -> str:

@@ -12,3 +12,8 @@ def in_words(names: Iterable[object]) -> str:
     """List names, as "a, b and c"."""
     texts = list(map(str, names))
     return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def with_plain_signs(text: str) -> str:
+    """Replace our signs that Windows cannot print to a file or a pipe."""
+    return text.replace("−", "-").replace("ρ", "rho")

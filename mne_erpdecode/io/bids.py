@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from .events import in_order
+from ..core.joining import in_order
 from .files import is_recording
 from .names import DATATYPES, entities, same_label, stem, words
 

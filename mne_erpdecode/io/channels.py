@@ -7,6 +7,8 @@ from typing import TypeAlias
 
 import mne
 
+from ..core.advice import setting
+
 Data: TypeAlias = mne.io.BaseRaw | mne.BaseEpochs
 #: The channels that record the brain, as arguments of ``mne.pick_types``.
 DATA = dict.fromkeys(("meg", "eeg", "seeg", "ecog", "dbs", "fnirs", "csd"), True)
@@ -130,8 +132,8 @@ def assign_roles(inst: Data, chosen: Mapping[str, str]) -> list[str]:
     if not_eeg := [f"{name} ({implied[name][0]})" for name in eeg if name in implied]:
         notes.append(
             f"Not taken for EEG, going by their names: {', '.join(not_eeg)}. "
-            "--channel-types NAME=eeg overrides this."
+            f"{setting('channel_types', {'NAME': 'eeg'})} overrides this."
         )
     if absent := [name for name in chosen if find(name, types) is None]:
-        notes.append(f"There are no channels {absent} for --channel-types.")
+        notes.append(f"There are no channels {absent} for {setting('channel_types')}.")
     return notes

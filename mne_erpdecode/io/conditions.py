@@ -9,6 +9,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from ..core.advice import setting
 from ..core.checks import Array, warn
 from ..core.labels import is_continuous
 from .events import BAD_OR_EDGE, Events, as_text
@@ -63,7 +64,7 @@ def _selectors(
         elif not is_event and known & set(map(_normalised, text.split("+"))):  # a+b
             selectors = list(map(str.strip, text.split("+")))
         if name in classes:
-            raise ValueError(f"--conditions names {name!r} twice.")
+            raise ValueError(f"{setting('conditions')} names {name!r} twice.")
         classes[name] = [selector for selector in selectors if selector]
     return classes
 

@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..core import joining
+from ..core.advice import setting
 from ..core.checks import Array
+from ..core.joining import in_order
 from .triggers import find_triggers, whole_codes
 
 #: MNE treats an annotation whose name starts like this as bad data, not as an event.
@@ -29,6 +31,8 @@ class Events:
     metadata: pd.DataFrame
     #: Which events mark bad data. They are trials only if a condition names them.
     is_bad: Array
+    #: Where in the recording they are, for a message: "the channel STI101", say.
+    origin: str = "the file's own events"
     #: Whether the user is shown these names. Not so for a second naming of events.
     is_listed: bool = True
     notes: list[str] = field(default_factory=list)  #: logged if these events are used
@@ -82,11 +86,6 @@ def count_events(sources: Iterable[Events]) -> Counter[str]:
             names = source.names[~source.is_bad | doubtful]
             counts = Counter(dict(Counter(names)) | dict(counts))
     return counts
-
-
-def in_order(names: Iterable[str]) -> list[str]:
-    """Sort names in natural order, with 2 before 10."""
-    return sorted(names, key=lambda n: re.sub(r"\d+", lambda m: m[0].zfill(12), n))
 
 
 def listing(counts: Counter[str]) -> str:
@@ -149,7 +148,8 @@ def of_trigger_lines(
             if required:
                 raise ValueError(
                     f"The channel {name!r} holds no whole-number codes. Name the "
-                    "trigger line with --stim-channel, in a file that is not filtered."
+                    f"trigger line with {setting('stim_channel')}, in a file that is "
+                    "not filtered."
                 )
             continue
         if path.suffix.lower() == ".bdf":

@@ -6,17 +6,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..core.advice import setting
+from ..core.joining import in_order
 from . import bids
-from .events import in_order
 from .files import is_accessory, is_recording
 from .names import NON_PERSONS
 from .tables import read_text
 
-#: The BIDS folders that hold other versions of the recordings, and why each is skipped.
-_COPY_FOLDERS = {
-    "sourcedata": "holds the same people before conversion",
-    "derivatives": "holds the same people after processing; name it, or give --stage",
-}
+#: The BIDS folders that hold other versions of the recordings.
+_COPY_FOLDERS = ("sourcedata", "derivatives")
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,7 @@ class Search:
             if path.name == "derivatives" and self.derivatives:
                 self.add(path)
             else:
-                self.left_out.append(LeftOut(path, _COPY_FOLDERS[path.name]))
+                self.left_out.append(LeftOut(path, _why_copy_is_skipped(path)))
 
     def _add_bids(self, folder: Path, files: list[Path]) -> None:
         ignored = [file for file in files if _is_ignored(file)]
@@ -100,6 +98,14 @@ class Search:
             self.recordings |= dict.fromkeys(added, False)
         if not added and _is_named_like_subject(folder):
             self.left_out.append(LeftOut(folder, "holds no recording", True))
+
+
+def _why_copy_is_skipped(folder: Path) -> str:
+    if folder.name == "sourcedata":
+        return "holds the same people before conversion"
+    return (
+        f"holds the same people after processing; name it, or give {setting('stage')}"
+    )
 
 
 def _is_named_like_subject(folder: Path) -> bool:

@@ -7,6 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..core.advice import setting
+from ..core.paths import link_or_copy
 from . import matlab, segments, streams
 from .ddtbox import read_ddtbox
 from .events import of_epochs
@@ -40,8 +42,8 @@ def _open_mat(path: Path, options: dict[str, Any]) -> Opened:
     if "eeg_sorted_cond" in content:
         if "sfreq" not in options:
             raise ValueError(
-                "DDTBOX's files hold no times; give them as --reader-option sfreq=500 "
-                "--reader-option tmin=-0.1"
+                "DDTBOX's files hold no times; give them as "
+                f"{setting('reader_options', {'sfreq': 500, 'tmin': -0.1})}"
             )
         epochs = read_ddtbox(path, **options)
         return Opened(epochs, [of_epochs(epochs)])
@@ -49,7 +51,8 @@ def _open_mat(path: Path, options: dict[str, Any]) -> Opened:
     name = options.get("data_name", names[0] if len(names) == 1 else None)
     if name not in names:
         raise ValueError(
-            f"choose one of its variables {names} with --reader-option data_name=NAME"
+            f"choose one of its variables {names} with "
+            f"{setting('reader_options', {'data_name': names[0]})}"
             if names
             else "it holds neither FieldTrip's trials nor DDTBOX's eeg_sorted_cond"
         )
@@ -72,8 +75,8 @@ def _cnt_sample_format(path: Path) -> str:
     ratio = _roughness(mne.io.read_raw_cnt(path, data_format="int16", verbose="error"))
     if 0.9 <= ratio <= 1.2:
         raise ValueError(
-            "its header does not give the size of a sample; give --reader-option "
-            "data_format=int16 or int32"
+            "its header does not give the size of a sample; give "
+            f"{setting('reader_options', {'data_format': 'int16'})}, or else int32"
         )
     return "int16" if ratio < 1 else "int32"
 
@@ -91,9 +94,10 @@ def _open_cnt(path: Path, options: dict[str, Any]) -> Opened:
         if "data_format" in options:
             raise
     size = _cnt_sample_format(path)
+    other = "int32" if size == "int16" else "int16"
     note = (
         f"The header gives no sample size; the signal shows it to be {size}. "
-        "--reader-option data_format=... overrides this."
+        f"{setting('reader_options', {'data_format': other})} overrides this."
     )
     return Opened(mne.io.read_raw_cnt(path, data_format=size, **options), [], [note])
 
@@ -143,7 +147,7 @@ def open_file(path: Path, options: dict[str, Any]) -> Opened:
         for file in [path] if path.is_dir() else files_of(path):
             for name in {file.name, file.stem + file.suffix.lower()}:
                 if not (link := Path(folder, name)).exists():
-                    link.symlink_to(file.resolve())
+                    link_or_copy(file, link)
         opened = open_file(Path(folder, path.stem + path.suffix.lower()), options)
         opened.inst.load_data()
         return opened

@@ -1,20 +1,21 @@
 """What each file of an input is, and whether it is read."""
 
-import os
+import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 
+from ..core.advice import setting
 from ..core.checks import warn
-from ..core.joining import listing
+from ..core.joining import in_order, listing
+from ..core.paths import common_folder, expand, shown
 from . import bids
-from .events import in_order
 from .files import is_recording, main_file, precedence
 from .folders import LeftOut, Search
 from .names import NON_PERSONS, Entry, Stage, describe, same_label, words
-from .subjects import Subject, gather, printable
+from .subjects import Subject, gather
 
 
 class SeveralStages(ValueError):
@@ -27,7 +28,7 @@ class SeveralStages(ValueError):
     def __str__(self) -> str:
         return (
             f"The same recordings are there at several stages: {self.stages}. Choose "
-            "one with --stage."
+            f"one with {setting('stage')}."
         )
 
 
@@ -46,7 +47,7 @@ class Choice:
 class Inventory:
     """The files that are read, by subject, and all the others with their reasons."""
 
-    top: Path  #: the folder that holds them all
+    top: Path | None  #: the folder that holds them all, unless they are on two drives
     entries: list[Entry]
     left_out: list[LeftOut]
     subjects: list[Subject] = field(default_factory=list)
@@ -66,12 +67,14 @@ class Inventory:
         sessions = {entry.path: entry.labels.get("ses") for entry in self.entries}
         if unnamed := [path for path, session in sessions.items() if not session]:
             raise ValueError(
-                f"--within session needs ses-LABEL in every file's path, unlike in "
-                f"{self.relative_name(unnamed[0])}. Rename the files, or leave that "
-                "one out."
+                f"{setting('within', 'session')} needs ses-LABEL in every file's path, "
+                f"unlike in {self.relative_name(unnamed[0])}. Rename the files, or "
+                "leave that one out."
             )
         if len(self.labels("ses")) < 2:
-            raise ValueError("--within session needs at least two sessions.")
+            raise ValueError(
+                f"{setting('within', 'session')} needs at least two sessions."
+            )
         rows = []
         for subject, session in product(self.subjects, self.labels("ses")):
             name, tag = subject.name, f"ses-{session}"
@@ -82,7 +85,7 @@ class Inventory:
 
     def relative_name(self, path: Path) -> str:
         """Give a path relative to the top folder, for messages."""
-        return printable(Path(os.path.relpath(path, self.top)).as_posix())
+        return shown(path, self.top)
 
     def reasons(self, *, lost: bool | None = None) -> dict[str, list[str]]:
         """List what is left out, by reason; ``lost`` filters by ``is_lost``."""
@@ -103,10 +106,9 @@ class Inventory:
         return [f"Not read: {listing(names, 3)} ({why})." for why, names in skipped]
 
 
-def _search(inputs: Sequence[Path], stage: str | None) -> tuple[Search, Path]:
+def _search(inputs: Sequence[Path], stage: str | None) -> tuple[Search, Path | None]:
     search, tops = Search(derivatives=stage is not None), []
-    for name in inputs:
-        path = Path(os.path.abspath(name.expanduser()))
+    for path in (match for name in inputs for match in expand(name)):
         if path.is_dir() and not is_recording(path):
             in_folder = Search(search.derivatives)
             in_folder.add(path)
@@ -120,17 +122,19 @@ def _search(inputs: Sequence[Path], stage: str | None) -> tuple[Search, Path]:
             for file in files or [path]:
                 search.recordings.setdefault(file, len(files) > 1)
             tops.append(path.parent)
-    return search, Path(os.path.commonpath(tops))
+    return search, common_folder(tops)
 
 
-def _choose_label(inventory: Inventory, key: str, flag: str, wanted: str) -> None:
+def _choose_label(inventory: Inventory, key: str, name: str, wanted: str) -> None:
     labels, chosen = inventory.labels(key), []
     for label in map(str.strip, wanted.split(",")):
         matches = [other for other in labels if same_label(other, label)]
         if not matches:
-            raise ValueError(f"No recording has {flag} {label}. There are: {labels}.")
+            raise ValueError(
+                f"No recording has {setting(name, label)}. There are: {labels}."
+            )
         chosen += [label] if label in labels else matches
-    reason = f"not of {flag} {wanted}"
+    reason = f"not of {setting(name, wanted)}"
     inventory.keep(lambda entry: None if entry.labels.get(key) in chosen else reason)
 
 
@@ -161,7 +165,8 @@ def _named_stages(stages: set[Stage], wanted: str) -> set[Stage]:
                 matches.add(stage)
     if not matches:
         raise ValueError(
-            f"No recording has --stage {wanted}. There are: {_stage_names(stages)}."
+            f"No recording has {setting('stage', wanted)}. There are: "
+            f"{_stage_names(stages)}."
         )
     return matches
 
@@ -196,7 +201,7 @@ def _choose_stage(inventory: Inventory, wanted: str | None) -> bool:
             reason = f"has no version at the stage {name!r}"
             inventory.left_out.append(LeftOut(entry.path, reason, is_lost))
         elif entry not in chosen:
-            reason = f"another stage than {name!r}; --stage chooses"
+            reason = f"another stage than {name!r}; {setting('stage')} chooses"
             inventory.left_out.append(LeftOut(entry.path, reason))
     return bool(rival_stages)
 
@@ -230,9 +235,9 @@ def _list_files(inputs: Sequence[Path], choice: Choice) -> tuple[Inventory, bool
     if any(entry.labels.get("sub") not in NON_PERSONS for entry in entries):
         inventory.keep(lambda entry: NON_PERSONS.get(entry.labels.get("sub", "")))
     if choice.task is not None:
-        _choose_label(inventory, "task", "--task", choice.task)
+        _choose_label(inventory, "task", "task", choice.task)
     if choice.session is not None:
-        _choose_label(inventory, "ses", "--session", choice.session)
+        _choose_label(inventory, "ses", "session", choice.session)
     has_stages = _choose_stage(inventory, choice.stage)
     _choose_format(inventory)
     return inventory, has_stages
@@ -276,8 +281,8 @@ def take_inventory(
     inventory = survey(inputs, choice)
     if choice.task is None and (tasks := mixed_tasks(inventory)):
         text = (
-            f"There are several tasks: {tasks}. Choose one with --task, or if they "
-            f"belong together give --task {','.join(tasks)}."
+            f"There are several tasks: {tasks}. Choose one with {setting('task')}, or "
+            f"if they belong together give {setting('task', ','.join(tasks))}."
         )
         is_list_of_files = not any(map(Path.is_dir, inputs)) and len(inputs) > 1
         if not (is_list_of_files and (pooling or choice.subject)):
@@ -286,3 +291,22 @@ def take_inventory(
     for text in inventory.losses():
         warn(text)
     return inventory
+
+
+def files_of_subject(
+    inputs: list[Path], subject: str | None, choice: Choice
+) -> list[Path]:
+    """Choose the files of the one subject that is to be read."""
+    inventory = take_inventory(inputs, choice, pooling=True)
+    subjects = inventory.subjects
+    for line in inventory.summary():
+        logging.getLogger("mne").info(line)
+    people = list(dict.fromkeys(row.person for row in subjects))
+    if subject is not None:
+        subjects = [row for row in subjects if same_label(row.person, str(subject))]
+    labelled = {row.person for row in subjects if row.person.startswith("sub-")}
+    is_list_of_runs = len(subjects) <= len(inputs) and len(labelled) < 2
+    is_one_person = len({row.person for row in subjects}) == 1
+    if not subjects or not (is_list_of_runs or is_one_person):
+        raise ValueError(f"Choose one of the subjects {people} with subject=.")
+    return [file for row in subjects for file in row.files]

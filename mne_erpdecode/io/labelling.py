@@ -7,12 +7,13 @@ from itertools import chain, compress
 
 import numpy as np
 
+from ..core.advice import setting
 from ..core.checks import Array, warn
-from ..core.joining import locate
+from ..core.joining import in_order, locate
 from ..core.labels import is_continuous
 from ..exceptions import ValidityWarning
 from . import conditions
-from .events import Events, as_text, in_order, listing
+from .events import Events, as_text, listing
 from .preparation import Preparation
 from .runs import Run
 
@@ -43,7 +44,9 @@ def _describe_available(
     """List the events and values of ``y`` that conditions can name."""
     text = f"The file has: {listing(available)}."
     if not available:
-        text += " If a channel holds the triggers, name it with --stim-channel."
+        text += (
+            f" If a channel holds the triggers, name it with {setting('stim_channel')}."
+        )
     elif not is_raw and len(available) <= 100:
         text = f"Available: {in_order(available)}."
     values = Counter([] if y is None else map(as_text, events.metadata[y].dropna()))
@@ -70,8 +73,8 @@ def label(events: Events, runs: Sequence[Run], settings: Preparation) -> Labelli
     """Give the pooled events their classes, or say why that cannot be done."""
     if settings.contrasts:
         return _label_contrasts(events, runs, settings)
-    conditions.check_column(events.metadata, "--y", settings.y)
-    conditions.check_column(events.metadata, "--groups", settings.groups)
+    conditions.check_column(events.metadata, setting("y"), settings.y)
+    conditions.check_column(events.metadata, setting("groups"), settings.groups)
     available = sum((run.available for run in runs), Counter())
     is_raw, y = any(run.is_raw for run in runs), settings.y
     available_text = _describe_available(available, is_raw, events, y)
@@ -86,7 +89,7 @@ def label(events: Events, runs: Sequence[Run], settings: Preparation) -> Labelli
         y = None if chosen.by_value else y
     elif y is None and (is_raw or len(available) > 2):
         counted = _describe_available(available, True, events, None)
-        raise ValueError(f"Choose conditions with --conditions. {counted}")
+        raise ValueError(f"Choose conditions with {setting('conditions')}. {counted}")
     elif not len(events):
         raise ValueError(f"No trial has a value in the column {y!r}.")
     else:
@@ -112,7 +115,10 @@ def _label_contrasts(
         for contrast, alone in conditions.settings_by_contrast(settings).items()
     }
     if any(labelling.y for labelling in labellings.values()):
-        raise ValueError("With --y, a --contrast must name values of that column.")
+        raise ValueError(
+            f"With {setting('y')}, a {setting('contrasts')} must name values of that "
+            "column."
+        )
     # A cell is a combination of conditions, with one from each contrast, or -1.
     table = np.transpose([labelling.index for labelling in labellings.values()])
     cells, index = np.unique(table, axis=0, return_inverse=True)
@@ -138,6 +144,7 @@ def warn_of_blocks(runs: Array, classes: Array) -> None:
     if 1 < len(set(classes)) <= len(set(runs)) == len(set(zip(runs, classes))):
         warn(
             "Each file holds only one condition. Unless they were split from one "
-            "recording, any difference between runs decodes: give --groups run.",
+            "recording, any difference between runs decodes: give "
+            f"{setting('groups', 'run')}.",
             ValidityWarning,
         )

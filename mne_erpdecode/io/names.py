@@ -5,6 +5,9 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..core.file_names import composed
+from ..core.paths import parts_below
+
 DATATYPES = ("eeg", "meg", "ieeg", "nirs")
 _KEYS = "sub|ses|task|acq|run|proc|rec|desc|split|space|recording"
 _ENTITY = re.compile(rf"(?<![A-Za-z0-9])({_KEYS})-([A-Za-z0-9+]+)")
@@ -34,7 +37,8 @@ def entities(path: Path) -> dict[str, str]:
 
 def same_label(a: str, b: str) -> bool:
     """Compare labels whatever their prefix, case and leading zeros."""
-    a, b = (re.sub(r"^((sub|ses|task)-)?0*(?=.)", "", x.casefold()) for x in (a, b))
+    prefix = re.compile(r"^((sub|ses|task)-)?0*(?=.)")
+    a, b = (prefix.sub("", composed(label).casefold()) for label in (a, b))
     return a == b
 
 
@@ -45,7 +49,7 @@ def stem(path: Path) -> str:
 
 def words(text: str) -> list[str]:
     """Split a name at its punctuation, leaving out its BIDS labels."""
-    return re.findall(r"[^\W_]+", _ENTITY.sub("", text))
+    return re.findall(r"[^\W_]+", _ENTITY.sub("", composed(text)))
 
 
 def _step_of(word: str) -> str | None:
@@ -112,7 +116,9 @@ def _labels_in_path(path: Path) -> tuple[dict[str, str], dict[str, str]]:
     return in_folders, in_name
 
 
-def describe(path: Path, top: Path, in_bids: bool, extra: Collection[str]) -> Entry:
+def describe(
+    path: Path, top: Path | None, in_bids: bool, extra: Collection[str]
+) -> Entry:
     """Read a path from the folder ``top`` on; ``extra`` words also name stages."""
 
     def is_step(word: str) -> bool:
@@ -122,7 +128,7 @@ def describe(path: Path, top: Path, in_bids: bool, extra: Collection[str]) -> En
     labels = in_folders | in_name
     labels.pop("split", None)
     stage, rest = [], []
-    for folder in reversed(path.parents[: len(path.relative_to(top).parts) - 1]):
+    for folder in reversed(path.parents[: len(parts_below(path, top)) - 1]):
         terms = [word for word in words(folder.name.lower()) if not word.isdecimal()]
         if folder.parent.name == "derivatives":
             stage.append(folder.name.lower())

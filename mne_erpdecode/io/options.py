@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from ..core.paths import absolute, expand
+
 #: Takes an option's name and value, and gives the value in its one form.
 Converter: TypeAlias = Callable[[str, object], Any]
 
@@ -61,12 +63,12 @@ def path(name: str, value: object) -> Path:
     """Take a file or folder."""
     if not isinstance(value, str | os.PathLike):
         raise refuse(name, "a path", value)
-    return Path(os.path.abspath(Path(value).expanduser()))
+    return absolute(value)
 
 
 def paths(name: str, value: object) -> list[Path]:
-    """Take one or more files or folders."""
-    return [path(name, entry) for entry in items(value)]
+    """Take one or more files or folders, which may have wildcards."""
+    return [match for entry in items(value) for match in expand(path(name, entry))]
 
 
 def flag(name: str, value: object) -> bool:

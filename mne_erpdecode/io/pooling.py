@@ -7,7 +7,9 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..core.advice import setting
 from ..core.checks import Array, warn
+from ..core.file_names import printable
 from ..core.overlap import find_reprocessed_copies
 from ..exceptions import ValidityWarning
 from .channels import types_by_name
@@ -15,7 +17,6 @@ from .events import Events, make_events
 from .names import entities, stem, words
 from .preprocessing import Log
 from .runs import Run
-from .subjects import printable
 
 
 def run_fields(files: Sequence[Path]) -> list[dict[str, object]]:
@@ -47,7 +48,8 @@ def check_distinct(files: Sequence[Path], runs: Sequence[Run], data: Array) -> N
         a, b = (printable(files[i].name) for i in sources[pairs[0]])
         raise ValueError(
             f"{a} and {b} hold the same trials, which pooled as runs would make noise "
-            "decode. Choose one version with --stage, or list the files of one."
+            f"decode. Choose one version with {setting('stage')}, or list the files of "
+            "one."
         )
 
 
@@ -97,7 +99,7 @@ def _check_poolable(runs: Sequence[mne.BaseEpochs]) -> None:
         if not np.isclose(other.info["sfreq"], first.info["sfreq"], rtol=1e-6):
             raise ValueError(
                 f"The runs are sampled at {first.info['sfreq']:g} and "
-                f"{other.info['sfreq']:g} Hz. Give --resample."
+                f"{other.info['sfreq']:g} Hz. Give {setting('resample')}."
             )
         half_sample = 0.5 / first.info["sfreq"]
         # Resampling from different rates can leave one sample more.
@@ -105,7 +107,8 @@ def _check_poolable(runs: Sequence[mne.BaseEpochs]) -> None:
         if ends_differ or abs(other.tmin - first.tmin) > half_sample:
             raise ValueError(
                 f"The runs' epochs span {first.tmin:g} to {first.tmax:g} s and "
-                f"{other.tmin:g} to {other.tmax:g} s. Give --tmin and --tmax."
+                f"{other.tmin:g} to {other.tmax:g} s. Give {setting('tmin')} and "
+                f"{setting('tmax')}."
             )
     transforms = [run.info["dev_head_t"] for run in runs]
     heads = [transform["trans"][:3, 3] for transform in transforms if transform]
@@ -132,7 +135,9 @@ def join_epochs(
     shared = set(typed[0]).intersection(*typed)
     names = [name for name, kind in typed[0] if (name, kind) in shared]
     if not names:
-        raise ValueError("The runs have no channel in common. Check --subject.")
+        raise ValueError(
+            f"The runs have no channel in common. Check {setting('subject')}."
+        )
     lost = [name for run in runs for name in run.ch_names if name not in names]
     bads = {name for run in runs for name in run.info["bads"]}
     info = mne.pick_info(first.info, [first.ch_names.index(name) for name in names])

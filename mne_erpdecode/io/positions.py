@@ -8,6 +8,7 @@ from typing import TypeGuard
 import mne
 import numpy as np
 
+from ..core.advice import setting
 from ..core.checks import Array, warn
 from ..core.trials import channel_types, is_placed, sensor_positions
 from . import channels
@@ -84,7 +85,7 @@ def set_positions(
     elif turn is None and not frame.startswith(_NOSE_ALONG_X + _NOSE_ALONG_Y):
         warn(
             f"{source} is in the frame {frame!r}, whose axes are unknown, so topomaps "
-            "may be turned. --montage gives other positions."
+            f"may be turned. {setting('montage')} gives other positions."
         )
     ch_pos = dict(zip(placed, points * scale))
     montage = mne.channels.make_dig_montage(ch_pos, coord_frame="head")
@@ -118,12 +119,13 @@ def place(inst: Data, montage_name: str | None) -> list[str]:
     elif _is_turned(_best_axis_change(_positions(inst))):
         warn(
             "Going by their names, the file's electrodes are in a turned or mirrored "
-            "frame, and so are the topomaps. Give --montage standard_1005."
+            "frame, and so are the topomaps. Give "
+            f"{setting('montage', 'standard_1005')}."
         )
     if has_standard_names and not montage_name:
         notes.append(
             "The file has no positions, so electrodes were placed by their 10-05 "
-            "names. --montage overrides this."
+            f"names. {setting('montage')} overrides this."
         )
     return notes
 
@@ -134,11 +136,14 @@ def missing_positions(inst: Data, montage_name: str | None) -> list[str]:
     if unplaced and montage_name:
         warn(
             f"The montage has no position for {unplaced}, so there are no topomaps. "
-            "Leave those channels out with --bads."
+            f"Leave those channels out with {setting('bads')}."
         )
     elif unplaced:
-        which, remedy = "the electrodes", "Give --montage"
+        which, remedy = "the electrodes", f"Give {setting('montage')}"
         if len(unplaced) < len(inst.ch_names) / 2:
-            which, remedy = str(unplaced), "Give --montage, or name them in --bads"
+            which, remedy = (
+                str(unplaced),
+                f"Give {setting('montage')}, or name them in {setting('bads')}",
+            )
         return [f"There are no topomaps, as {which} have no positions. {remedy}."]
     return []

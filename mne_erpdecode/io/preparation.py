@@ -3,8 +3,10 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Self
 
+from ..core.advice import setting
 from . import options
 
 
@@ -19,20 +21,29 @@ def _conditions(name: str, value: object) -> list[str] | dict[str, list[str]]:
 
 def _contrasts(name: str, value: object) -> dict[str, list[str]]:
     """Take {"match": ["a", "b"]} or ["match=a,b"]."""
-    contrasts = options.lists("--contrast", value, "NAME=A,B")
+    contrasts = options.lists(setting("contrasts"), value, "NAME=A,B")
     for key, conditions in contrasts.items():
         are_distinct = len(set(conditions)) == len(conditions) >= 2
         if not (re.fullmatch(r"[\w-]+", key) and are_distinct):
             wanted = "a plain name and different conditions, as match=a,b"
-            raise options.refuse("--contrast", wanted, f"{key}={','.join(conditions)}")
+            raise options.refuse(
+                setting("contrasts"), wanted, f"{key}={','.join(conditions)}"
+            )
     return contrasts
 
 
 def _band(name: str, value: object) -> list[float | None]:
     low, high = options.limits(name, value) or (None, None)
     if low and high and low >= high:
-        raise ValueError("--band-pass takes the lower frequency first.")
+        raise ValueError(f"{setting('band_pass')} takes the lower frequency first.")
     return [low, high]
+
+
+def _montage(name: str, value: object) -> str:
+    """Take the name of a montage, or a file, which is kept with its full path."""
+    if isinstance(value, str) and not Path(value).suffix:
+        return value
+    return str(options.path(name, value))
 
 
 def _types(name: str, value: object) -> dict[str, str]:
@@ -49,7 +60,7 @@ CONVERTERS: dict[str, options.Converter] = {
     "tmax": options.number,
     "baseline": options.limits,
     "reject": options.positive,
-    "montage": options.text,
+    "montage": _montage,
     "picks": options.texts,
     "bads": options.texts,
     "average_reference": options.flag,
@@ -57,6 +68,8 @@ CONVERTERS: dict[str, options.Converter] = {
     "stim_channel": options.text,
     "channel_types": _types,
     "reader_options": options.assignments,
+    "metadata": options.text,
+    "drop_marked": options.flag,
 }
 
 
@@ -81,6 +94,8 @@ class Preparation:
     stim_channel: str | None = None
     channel_types: dict[str, str] = field(default_factory=dict)
     reader_options: dict[str, object] = field(default_factory=dict)
+    metadata: str | None = None
+    drop_marked: bool = False
     #: Whether ``y`` is continuous, if a study has decided that for all its subjects.
     continuous: bool | None = None
     #: Whether conditions may be absent, as in a recording that is to be predicted.
@@ -88,7 +103,9 @@ class Preparation:
 
     def __post_init__(self) -> None:
         if self.contrasts and self.conditions:
-            raise ValueError("Give either --conditions or --contrast.")
+            raise ValueError(
+                f"Give either {setting('conditions')} or {setting('contrasts')}."
+            )
 
     @property
     def named(self) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+from ..core.advice import setting
 from ..core.checks import Array, warn
 from ..core.trials import channel_types
 from ..exceptions import ValidityWarning
@@ -106,7 +107,7 @@ def _warn_of_joins(raw: mne.io.BaseRaw, epochs: mne.BaseEpochs) -> None:
     if n := ((lags > epochs.tmin + margin) & (lags < epochs.tmax)).any(axis=1).sum():
         warn(
             f"{n} epochs reach over a boundary between segments, and hold samples from "
-            "another time. Shorten them with --tmin and --tmax.",
+            f"another time. Shorten them with {setting('tmin')} and {setting('tmax')}.",
             ValidityWarning,
         )
 

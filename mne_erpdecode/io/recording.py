@@ -12,16 +12,16 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from ..core.advice import setting
 from ..core.checks import Array, warn
 from ..core.docs import fill_doc
+from ..core.joining import in_order
 from ..core.trials import pick_indices
 from ..core.types import Conditions, Verbose
 from ..results.storage import FileName
 from . import channels, options, pooling, positions
-from .events import in_order
-from .inventory import Choice, take_inventory
+from .inventory import Choice, files_of_subject
 from .labelling import Labelling, label, warn_of_blocks
-from .names import same_label
 from .preparation import CONVERTERS, Preparation
 from .preprocessing import Log
 from .runs import read_run
@@ -118,7 +118,7 @@ def _why_left_out(info: mne.Info, analysed: list[str]) -> dict[str, str]:
         if name in info["bads"]:
             reasons[name] = "marked bad"
         elif i in brain:
-            reasons[name] = "not in --picks"
+            reasons[name] = f"not in {setting('picks')}"
         else:
             reasons[name] = channels.role(name, kind)
     return reasons
@@ -129,13 +129,15 @@ def _over_limit(epochs: mne.BaseEpochs, names: list[str], microvolts: float) -> 
     types = channels.types_by_name(epochs)
     eeg = [epochs.ch_names.index(name) for name in names if types[name] == "eeg"]
     if not eeg:
-        raise ValueError("--reject limits the EEG, but no EEG channel is analysed.")
+        raise ValueError(
+            f"{setting('reject')} limits the EEG, but no EEG channel is analysed."
+        )
     spans = np.ptp(epochs.get_data(copy=False), axis=-1)[:, eeg]
     rejected = (spans > microvolts * 1e-6).any(axis=1)
     if rejected.mean() > 0.5:
         warn(
-            f"Only {(~rejected).sum()} of {len(epochs)} epochs pass --reject, which is "
-            "in µV."
+            f"Only {(~rejected).sum()} of {len(epochs)} epochs pass "
+            f"{setting('reject')}, which is in µV."
         )
     return rejected
 
@@ -175,8 +177,8 @@ def _choose_trials(
             log.notes.append(f"Rejected {rejected.sum()} trials.")
     if emptied := sorted(set(counts) - set(labels.classes[rows[keep]])):
         raise ValueError(
-            f"The conditions {emptied} have no trials left. Check --reject, which is "
-            "in µV, --tmin and --tmax."
+            f"The conditions {emptied} have no trials left. Check {setting('reject')}, "
+            f"which is in µV, {setting('tmin')} and {setting('tmax')}."
         )
     return keep
 
@@ -197,7 +199,10 @@ def prepare(
     events, rows = pooling.join_events(runs), pooling.rows_with_epochs(runs)
     labels, log = label(events, runs, settings), pooling.join_logs(files, runs)
     if not len(rows):
-        raise ValueError("No epoch fits inside the recording. Check --tmin and --tmax.")
+        raise ValueError(
+            f"No epoch fits inside the recording. Check {setting('tmin')} and "
+            f"{setting('tmax')}."
+        )
     epochs, lost = pooling.join_epochs([r.epochs for r in runs if r.epochs is not None])
     brain = mne.pick_types(epochs.info, **channels.DATA)
     if len(runs) > 1 and len(brain):
@@ -240,24 +245,6 @@ def prepare(
     )
 
 
-def _files_of_subject(
-    inputs: list[Path], subject: str | None, choice: Choice
-) -> list[Path]:
-    inventory = take_inventory(inputs, choice, pooling=True)
-    subjects = inventory.subjects
-    for line in inventory.summary():
-        logging.getLogger("mne").info(line)
-    people = list(dict.fromkeys(row.person for row in subjects))
-    if subject is not None:
-        subjects = [row for row in subjects if same_label(row.person, str(subject))]
-    labelled = {row.person for row in subjects if row.person.startswith("sub-")}
-    is_list_of_runs = len(subjects) <= len(inputs) and len(labelled) < 2
-    is_one_person = len({row.person for row in subjects}) == 1
-    if not subjects or not (is_list_of_runs or is_one_person):
-        raise ValueError(f"Choose one of the subjects {people} with subject=.")
-    return [file for row in subjects for file in row.files]
-
-
 @fill_doc()
 def read_recording(
     fname: FileName | Sequence[FileName],
@@ -270,12 +257,14 @@ def read_recording(
     session: str | None = None,
     stage: str | None = None,
     stim_channel: str | None = None,
+    metadata: FileName | None = None,
+    drop_marked: bool = False,
     band_pass: Sequence[float | None] | None = None,
     tmin: float | None = None,
     tmax: float | None = None,
     baseline: Sequence[float | None] | bool | None = None,
     reject: float | None = None,
-    montage: str | None = None,
+    montage: FileName | None = None,
     picks: str | Sequence[str] | None = None,
     bads: str | Sequence[str] | None = None,
     channel_types: Mapping[str, str] | None = None,
@@ -306,7 +295,11 @@ def read_recording(
     stage : None | str
         Which version of the recordings to read, such as ``"clean"``. None is the last.
     stim_channel : None | str
-        The channel to take the events from.
+        The channel or marker stream to take the events from.
+    metadata : None | path-like
+        A behavioural log to join to the trials.
+    drop_marked : bool
+        Whether to leave out the epochs that EEGLAB or ERPLAB marked for rejection.
     band_pass : None | tuple
         The lower and upper edge in Hz, of which either may be None. None is 0.5 to
         40 Hz for raw data (fNIRS: 0.01 to 0.5 Hz), and no filter for epochs.
@@ -316,9 +309,9 @@ def read_recording(
         Its start and end in seconds. None is up to 0 s for raw data only.
     reject : None | float
         The EEG's peak-to-peak limit in µV.
-    montage : None | str
-        A built-in montage of MNE. None keeps the file's positions; if it has none,
-        electrodes with standard names get their standard positions.
+    montage : None | str | path-like
+        A built-in montage of MNE, or a file of positions. None keeps the recording's
+        own; if it has none, electrodes with standard names get standard positions.
     picks, bads : None | str | list of str
         The channels or channel types to analyse, and channels to leave out.
     channel_types : None | dict
@@ -344,7 +337,7 @@ def read_recording(
     inputs = options.paths("fname", fname)
     with nullcontext() if verbose is None else mne.use_log_level(verbose):
         choice = Choice(None, task, session, stage, settings.named)
-        recording = prepare(_files_of_subject(inputs, subject, choice), settings)
+        recording = prepare(files_of_subject(inputs, subject, choice), settings)
         for note in recording.notes:
             logging.getLogger("mne").info(note)
     return recording.epochs

@@ -1,29 +1,23 @@
-"""One file of a subject: opening it, and choosing its events."""
+"""One file of a subject: choosing its events, and cutting its trials."""
 
 import unicodedata
-import warnings
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import mne
 import numpy as np
 
+from ..core.advice import setting
 from ..core.checks import Array, warn
-from . import bids, channels, conditions, positions, preprocessing
-from .events import Events, count_events, make_events, of_annotations, of_trigger_lines
-from .files import files_of
-from .formats import open_file
+from . import conditions, preprocessing
+from .event_sources import best_source
+from .events import Events, count_events, make_events
 from .opened import Opened
+from .opening import open_run
 from .preparation import Preparation
 from .preprocessing import Log
-from .sidecars import apply_sidecars
-
-# MNE's warnings that do not matter here, or that quote the participant's details.
-_IGNORED_WARNINGS = (
-    ".*does not conform to MNE naming|Not setting positions? of|Invalid patient"
-    "|No coordinate information found|.*Could not parse meas date"
-)
 
 
 @dataclass
@@ -39,61 +33,6 @@ class Run:
     start: float = 0.0  #: the time of the first sample, in seconds
 
 
-def _read(path: Path, settings: Preparation) -> Opened:
-    files_of(path)  # raises if there is none
-    try:
-        is_bids_meg = bids.datatype(path) == "meg" and path.suffix == ".fif"
-        options = {"allow_maxshield": True} if is_bids_meg else {}
-        opened = open_file(path, options | settings.reader_options)
-        apply_sidecars(opened, path)
-        return opened
-    except MemoryError:
-        raise
-    except Exception as error:  # the readers fail in many ways on a damaged file
-        reason = str(error).strip().rstrip(".") or type(error).__name__
-        raise ValueError(f"{path.name} could not be read: {reason}.") from error
-
-
-def _trigger_lines(raw: mne.io.BaseRaw) -> list[str]:
-    names = channels.names_of_type(raw, "stim")
-    return [name for name in ("STI101", "STI 014") if name in names] or names
-
-
-def open_run(path: Path, settings: Preparation) -> Opened:
-    """Open a file, and settle its channels' roles and positions and its events."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", _IGNORED_WARNINGS)
-        opened = _read(path, settings)
-        inst, types = opened.inst, dict(settings.channel_types)
-        is_raw, line = opened.is_raw, None
-        if settings.stim_channel is not None:
-            if line := channels.find(settings.stim_channel, inst.ch_names):
-                types[line] = "stim"
-            elif is_raw:
-                raise ValueError(
-                    f"There is no channel {settings.stim_channel!r} for "
-                    f"--stim-channel, only {inst.ch_names}."
-                )
-        opened.notes += channels.assign_roles(inst, types)
-        if is_raw and line:
-            opened.sources = of_trigger_lines(inst, path, [line], required=True)
-        elif is_raw and not opened.sources:
-            lines = of_trigger_lines(inst, path, _trigger_lines(inst), required=False)
-            opened.sources = of_annotations(inst) + lines
-        opened.notes += positions.place(inst, settings.montage)
-    bads = {name: channels.find(name, inst.ch_names) for name in settings.bads or []}
-    all_bads = [*inst.info["bads"], *filter(None, bads.values())]
-    inst.info["bads"] = list(dict.fromkeys(all_bads))
-    if absent := [name for name, channel in bads.items() if channel is None]:
-        opened.notes.append(f"There are no channels {absent} for --bads.")
-    return opened
-
-
-def best_source(sources: list[Events], settings: Preparation) -> Events:
-    """Give the first source of events that has the most of the requested conditions."""
-    return max(sources, key=lambda source: conditions.select(source, settings).n_found)
-
-
 def _warn_of_misspellings(chosen: Array, others: Array, path: Path) -> None:
     """Name rare events that differ from a chosen one only in case or punctuation."""
 
@@ -105,7 +44,7 @@ def _warn_of_misspellings(chosen: Array, others: Array, path: Path) -> None:
         if 2 * n <= known[simplified(name)]:
             warn(
                 f"Left out {n} events {name!r} of {path.name}. If that is a "
-                "misspelt condition, pool it in --conditions."
+                f"misspelt condition, pool it in {setting('conditions')}."
             )
 
 
@@ -143,13 +82,25 @@ def _choose_events(
     return events, rows, chosen.member[:, rows]
 
 
-def values_of_y(
-    path: Path, settings: Preparation, fields: dict[str, object]
-) -> list[object]:
-    """Give ``y`` for a file's trials, without loading them where the format allows."""
-    opened = open_run(path, settings)
-    events, rows, _ = _choose_events(opened, path, settings, fields, "")
-    return list(events[rows].metadata.get(settings.y, []))
+@dataclass
+class Preview:
+    """What a file would give, found without loading its data where that is possible."""
+
+    path: Path
+    opened: Opened
+    events: Events  #: all events of the chosen source, with all their metadata
+    rows: Array  #: those that are trials
+    logs: list[Path] = field(default_factory=list)  #: the logs that were joined
+
+
+def preview(
+    files: Sequence[Path], settings: Preparation, fields: Sequence[dict[str, object]]
+) -> Iterator[Preview]:
+    """Open a subject's files in turn, and choose their trials as a run does."""
+    for path, file_fields in zip(files, fields):
+        opened = open_run(path, settings)
+        events, rows, _ = _choose_events(opened, path, settings, file_fields, "")
+        yield Preview(path, opened, events, rows)
 
 
 def read_run(

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..core.advice import setting
 from ..core.checks import Array, warn
 from . import bids, channels, segments
 from .events import (
@@ -70,7 +71,7 @@ def _apply_channels(inst: channels.Data, file: Path) -> list[str]:
     if unknown := set(stated_types.values()) - set(_TYPES):
         warn(
             f"{file.name} has the unknown types {sorted(unknown)}, whose channels are "
-            "left out. --channel-types overrides this."
+            f"left out. {setting('channel_types')} overrides this."
         )
     types = {name: _TYPES.get(kind, "misc") for name, kind in stated_types.items()}
     inst.set_channel_types(types, on_unit_change="ignore")
@@ -105,7 +106,7 @@ def _apply_positions(inst: channels.Data, path: Path) -> list[str]:
         table = read_sidecar(file, ["name", "x", "y", "z"], []).dropna(subset="name")
         points = np.column_stack([numbers_of(table, axis, file) for axis in "xyz"])
     except (ValueError, OSError) as error:  # only the topomaps depend on it
-        warn(f"{error} Its positions were not used; --montage gives others.")
+        warn(f"{error} Its positions were not used; {setting('montage')} gives others.")
         return []
     positions = dict(zip(table["name"], points.astype(float)))
     frame = str(frame or space or "n/a")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import minimum_filter1d
 
+from ..core.advice import setting
 from ..core.checks import Array, warn
 from .events import as_text
 from .opened import Opened
@@ -135,12 +136,13 @@ def _choose_signal(
         chosen = eeg or signals
     if len(chosen) != 1:
         raise ValueError(
-            f"choose one of its signals {names} with --reader-option stream=NAME"
+            f"choose one of its signals {names} with "
+            f"{setting('reader_options', {'stream': 'NAME'})}"
         )
     if len(signals) > 1:
         notes.append(
             f"Of the signals {names}, read only {_header_text(chosen[0], 'name')!r}. "
-            "--reader-option stream=NAME chooses."
+            f"{setting('reader_options', {'stream': 'NAME'})} chooses."
         )
     return chosen[0]
 
@@ -211,7 +213,7 @@ def read_muse(path: Path, options: Mapping[str, object]) -> Opened:
     if not (muse_rates or "sfreq" in options):
         raise ValueError(
             f"its time stamps show {measured:g} Hz, a rate that no Muse has; "
-            "record every sample, or give --reader-option sfreq=256"
+            f"record every sample, or give {setting('reader_options', {'sfreq': 256})}"
         )
     sfreq = float(str(options["sfreq"])) if "sfreq" in options else muse_rates[0]
     aux = list(table.filter(regex="(?i)aux").dropna(axis=1, how="all"))

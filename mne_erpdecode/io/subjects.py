@@ -9,6 +9,8 @@ from pathlib import Path
 
 import mne
 
+from ..core.advice import setting
+from ..core.file_names import composed, printable
 from . import bids
 from .formats import open_file
 from .names import Entry, stem, words
@@ -24,11 +26,6 @@ class Subject:
     session: str | None = None  #: if sessions are kept apart
 
 
-def printable(text: str) -> str:
-    """Replace what a terminal or a UTF-8 file cannot hold."""
-    return "".join(c if c.isprintable() else "?" for c in text)
-
-
 def _short_names(paths: list[Path]) -> dict[Path, str]:
     """Name each path, with as many parent folders as it takes to tell them apart."""
     names = {}
@@ -42,13 +39,17 @@ def _short_names(paths: list[Path]) -> dict[Path, str]:
 
 def _subject_by_pattern(pattern: str, file: Path) -> str:
     try:
-        match = re.search(pattern, file.name) or re.search(pattern, file.as_posix())
+        finder = re.compile(composed(pattern))
     except re.error as error:
-        raise ValueError(f"--subject is no regular expression: {error}.") from None
+        raise ValueError(
+            f"{setting('subject')} is no regular expression: {error}."
+        ) from None
+    path = composed(file.as_posix())
+    match = finder.search(composed(file.name)) or finder.search(path)
     if not match or not (name := match[1 if match.re.groups else 0]):
         raise ValueError(
-            f"--subject {pattern!r} finds no subject in {file}. It must match the part "
-            "of every path that names the subject, such as 's[0-9]+'."
+            f"{setting('subject', pattern)} finds no subject in {file}. It must match "
+            "the part of every path that names the subject, such as 's[0-9]+'."
         )
     return name
 

@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Callable, Container, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -165,3 +166,12 @@ def _make_table(
     ]
     table = pd.DataFrame(cells, columns=header, dtype=object)
     return table.loc[:, [bool(name) for name in header]]
+
+
+def with_numbers(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Turn the columns of a table of text that hold numbers into numbers."""
+    table = table.copy()
+    for name in table:
+        with suppress(ValueError):
+            table[name] = to_numbers(table[name])
+    return table

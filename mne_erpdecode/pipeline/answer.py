@@ -20,7 +20,7 @@ from ..group.compare import GroupComparison
 from ..group.periods import period_table
 from ..group.result import GroupStatistics
 from ..group.term import AnovaTerm
-from ..results.figures import label_and_factor
+from ..results.figures import name_and_factor
 from ..results.maps import Quantity, axes_of, quantity_of, values_of, with_arrays
 from ..results.terms import Terms
 from ..stats.nulls import Flips
@@ -153,9 +153,7 @@ def _sketch(
     axes, quantity = axes_of(data), quantity_of(data)
     if not axes:
         return Sketch(sets, quantity.label, quantity.null_value)
-    label, factor = quantity.label, 1.0
-    if quantity.in_sensor_units:
-        label, factor = label_and_factor(data)
+    label, factor = name_and_factor(data)
     if quantity.in_sensor_units and "channel" in axes:
         # Units differ between types of channels, so only the first type is searched.
         types = channel_types(quantity.info)

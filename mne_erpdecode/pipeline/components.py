@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..core.advice import setting
 from ..io import channels
 from ..io.recording import Recording
 from ..latency.components import measure_components
@@ -60,7 +61,7 @@ class Components:
         try:
             table = measure_components(recording.epochs, windows)
         except ValueError as error:
-            return f"--component: {one_line(error)}"
+            return f"{setting('components')}: {one_line(error)}"
         for contrast, conditions in recording.contrasts.items():
             condition_of = {
                 event: name for name in conditions for event in conditions[name]

@@ -1,6 +1,5 @@
 """Settings as a TOML file."""
 
-import glob
 import json
 import os
 import re
@@ -12,7 +11,6 @@ from urllib.parse import quote, unquote_to_bytes
 import numpy as np
 
 from ..io import options as converters
-from ..io.events import in_order
 from ..io.tables import read_text
 from .settings import CONVERTERS, Settings, normal_keys
 
@@ -21,7 +19,7 @@ _URL = "file:"
 
 
 def _paths(name: str, value: object, folder: Path) -> list[Path]:
-    """Find paths from the settings file's folder, expanding wildcards."""
+    """Find paths from the settings file's folder."""
     paths = []
     for text in converters.texts(name, value):
         if not text:
@@ -34,10 +32,7 @@ def _paths(name: str, value: object, folder: Path) -> list[Path]:
             )
         elif not (folder / text).exists():
             text = text.replace("\\", "/")  # as written on Windows
-        path = folder / os.path.expanduser(text)
-        is_pattern = name == "inputs" and not path.exists()
-        matches = glob.glob(text, root_dir=folder, recursive=True) if is_pattern else []
-        paths += [folder / match for match in in_order(matches)] or [path]
+        paths.append(folder / os.path.expanduser(text))
     return paths
 
 
@@ -52,6 +47,9 @@ def read_config(path: Path) -> dict[str, object]:
         for name in settings.keys() & {"inputs", "out", "participants"}:
             paths = _paths(name, settings[name], path.parent)
             settings[name] = paths if name == "inputs" or len(paths) != 1 else paths[0]
+        for name in settings.keys() & {"metadata", "montage"}:
+            if name == "metadata" or Path(str(settings[name])).suffix:
+                settings[name] = str(_paths(name, settings[name], path.parent)[0])
         converters.convert(settings, CONVERTERS)
     except tomllib.TOMLDecodeError as error:
         hint = "Text needs quotes, and a path with backslashes 'single quotes'."

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import joblib
 
+from ..core.advice import setting
 from ..core.parallel import run_tasks
 from .messages import one_line, say
 from .worker import FinishedJob, Job, analyse
@@ -16,10 +17,6 @@ from .worker import FinishedJob, Job, analyse
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-_KILLED = (
-    "The worker was killed, most likely for lack of memory. Try --resample, --picks or "
-    "shorter epochs."
-)
 #: The seconds between checks of whether the cluster has any worker.
 _PATIENCE = 2.0
 
@@ -31,12 +28,20 @@ def _failed(job: Job, error: str) -> FinishedJob:
     return finished
 
 
+def _killed(job: Job) -> FinishedJob:
+    return _failed(
+        job,
+        "The worker was killed, most likely for lack of memory. Try "
+        f"{setting('resample')}, {setting('picks')} or shorter epochs.",
+    )
+
+
 def _run_alone(job: Job, n_jobs: int | None) -> FinishedJob:
     """Run a job by itself, so that it is the cause if its worker is killed."""
     try:
         return joblib.Parallel(n_jobs)([joblib.delayed(analyse)(job)])[0]
     except BrokenExecutor:
-        return _failed(job, _KILLED)
+        return _killed(job)
 
 
 @contextmanager
@@ -49,7 +54,7 @@ def cluster(address: str | None) -> Iterator["Client | None"]:
         from distributed import Client
     except ImportError:
         raise ValueError(
-            "--scheduler needs Dask: pip install 'dask[distributed]'."
+            f"{setting('scheduler')} needs Dask: pip install 'dask[distributed]'."
         ) from None
     try:
         client = Client(address, timeout=15)
@@ -94,7 +99,7 @@ def run_on_cluster(jobs: Sequence[Job], client: "Client") -> Iterator[FinishedJo
     # Dask blames all tasks of a worker that dies. Alone, only the culprit fails again.
     for job in suspects:
         if len(suspects) == 1:
-            yield _failed(job, _KILLED)
+            yield _killed(job)
         else:
             yield from run_on_cluster([job], client)
 

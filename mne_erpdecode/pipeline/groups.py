@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import pandas as pd
 import xarray as xr
 
+from ..core.advice import setting
 from ..core.checks import warn
 from ..core.joining import listing
 from ..core.parallel import progress
@@ -284,8 +285,8 @@ def run_group_tests(
     for finding in progress(findings.values(), "Group tests"):
         if may_be_one_person:
             finding.overall = finding.between = finding.refusal = (
-                f"No group test: {listed}. Choose one version with --stage, or list "
-                "the files of one."
+                f"No group test: {listed}. Choose one version with {setting('stage')}, "
+                "or list the files of one."
             )
             continue
         if repeats:

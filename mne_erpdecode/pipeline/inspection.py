@@ -1,6 +1,5 @@
 """The ``inspect`` command, which shows what a run would use."""
 
-import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,14 +8,17 @@ from pathlib import Path
 import mne
 
 from .._methods import ONE_CONDITION_METHOD
+from ..core.file_names import printable
+from ..core.joining import in_order
+from ..core.quoting import shell_command
 from ..io import channels, conditions, positions
-from ..io.events import count_events, in_order, listing
+from ..io.event_sources import best_source
+from ..io.events import count_events, listing
 from ..io.inventory import Choice, Inventory, SeveralStages, mixed_tasks, survey
 from ..io.names import Entry
 from ..io.opened import Opened
+from ..io.opening import open_run
 from ..io.preparation import Preparation
-from ..io.runs import best_source, open_run
-from ..io.subjects import printable
 from .messages import collecting_warnings, one_line, say
 
 #: Markers that recorders and editors add by themselves.
@@ -174,6 +176,6 @@ def inspect(
                 words += ["--methods", ONE_CONDITION_METHOD]
         if is_readable:
             say("\nTo analyse it, with the conditions of your choice:")
-            say(f"  {shlex.join([*words, '--out', 'results'])}\n")
+            say(f"  {shell_command([*words, '--out', 'results'])}\n")
         all_readable &= is_readable
     return all_readable

@@ -8,6 +8,7 @@ import mne
 
 from .._methods import METHODS
 from .._public import public
+from ..core.advice import setting
 from ..decoding.result import Decoding
 from ..io.recording import Recording, prepare
 from . import outputs, resume
@@ -16,6 +17,7 @@ from .messages import collecting_warnings, one_line
 from .methods import arguments_of, held_out
 from .paragraphs import Paragraph
 from .prediction import recipe
+from .rewording import worded_for_a_study
 from .worker import FinishedJob, Job, outcomes_of, qualities_of
 
 
@@ -82,7 +84,8 @@ def _compute(
 ) -> Decoding:
     if len(recordings) < 2:
         raise ValueError(
-            f"{key.method} needs two subjects, or two sessions with --within session."
+            f"{key.method} needs two subjects, or two sessions with "
+            f"{setting('within', 'session')}."
         )
     with collecting_warnings() as notes:
         first = recordings.first()
@@ -100,7 +103,8 @@ def _compute(
         arguments |= {name: shared[name] for name in shared.keys() & arguments.keys()}
         record = {"recipe": recipe(job.preparation, key.contrast, first.epochs)}
         del first
-        result = public(METHODS[key.method].function)(recordings, **arguments)
+        with worded_for_a_study(key.method):
+            result = public(METHODS[key.method].function)(recordings, **arguments)
     result.settings["pipeline"] = record | {"warnings": notes}
     return result
 

@@ -1,11 +1,10 @@
 """What a study's results are called."""
 
-import re
-import zlib
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._methods import METHODS
+from ..core.file_names import slug
 
 
 class Key(NamedTuple):
@@ -47,10 +46,3 @@ def keys_of(methods: Iterable[str], contrasts: Iterable[str]) -> list[Key]:
     """Pair each method with each contrast, if there are any."""
     names: list[str | None] = [*contrasts] or [None]
     return [Key(method, contrast) for method in methods for contrast in names]
-
-
-def slug(text: str) -> str:
-    """Make text safe in a file's name, keeping different texts different."""
-    safe = re.sub(r"[^\w-]+", "_", text.replace(":", "_by_")).strip("_")
-    is_simple = re.fullmatch(r"[\w:-]+", text)
-    return safe if is_simple else f"{safe[:40]}_{zlib.crc32(ascii(text).encode()):08x}"

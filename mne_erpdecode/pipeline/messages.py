@@ -8,7 +8,8 @@ from contextlib import contextmanager
 
 import mne
 
-from ..io.subjects import printable
+from ..core.file_names import printable
+from ..core.wording import with_plain_signs
 
 
 def one_line(error: BaseException) -> str:
@@ -20,6 +21,7 @@ def say(text: str, *, error: bool = False) -> None:
     """Print a line, whatever the terminal can show."""
     stream = sys.stderr if error else sys.stdout
     encoding = getattr(stream, "encoding", None) or "utf-8"
+    text = with_plain_signs(text)
     print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._methods import METHODS
 from .._public import public
+from ..core.advice import setting
 from ..core.checks import Array
 from ..core.labels import is_continuous
 from ..decoding.result import Decoding
@@ -66,7 +67,7 @@ def arguments_of(
             able = [k for k, m in METHODS.items() if m.regression is not None]
             raise ValueError(
                 f"{recording.y!r} is continuous, but {name} needs classes. For "
-                f"regression choose --methods from {able}."
+                f"regression choose {setting('methods')} from {able}."
             )
         arguments |= method.regression
     classes = {label: [code] for label, code in epochs.event_id.items()}
@@ -83,7 +84,8 @@ def arguments_of(
         arguments["bands"] = {k: [a, min(b, top)] for k, (a, b) in bands if a + 2 < top}
     if method.term and recording.y:
         raise ValueError(
-            f"{name} compares conditions. Name the values of {y} with --conditions."
+            f"{name} compares conditions. Name the values of {y} with "
+            f"{setting('conditions')}."
         )
     shared = {
         "y": y,

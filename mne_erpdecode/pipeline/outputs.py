@@ -3,10 +3,8 @@
 import json
 import os
 import platform
-import re
 import tempfile
 import uuid
-from collections import Counter
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import asdict
@@ -16,6 +14,8 @@ from typing import Any
 
 from .._methods import METHODS
 from .._version import __version__
+from ..core.advice import setting
+from ..core.file_names import distinct, folder_name
 from ..io.inventory import Inventory
 from ..io.subjects import Subject
 from ..reader import read_result
@@ -31,14 +31,8 @@ _LIBRARIES = ("mne", "numpy", "scipy", "scikit-learn", "PyWavelets")
 
 def folders_of(out: Path, subjects: list[Subject]) -> list[Path]:
     """Give each subject a folder whose name is safe, and unique on any file system."""
-    seen: Counter[str] = Counter()
-    folders = []
-    for subject in subjects:
-        slug = re.sub(r"[^\w-]+", "_", subject.name).strip("_-")[-60:] or "recording"
-        seen[slug.casefold()] += 1
-        n = seen[slug.casefold()]
-        folders.append(out / "recordings" / (slug if n == 1 else f"{slug}.{n}"))
-    return folders
+    names = (folder_name(subject.name) or "recording" for subject in subjects)
+    return [out / "recordings" / name for name in distinct(names)]
 
 
 def group_file(out: Path, key: Key, *kinds: str) -> Path:
@@ -82,7 +76,7 @@ def _is_our_result(file: Path) -> bool:
 
 def _check_writable(out: Path, folders: Collection[Path]) -> None:
     if out.exists() and not out.is_dir():
-        raise ValueError(f"--out must be a folder, but {out} is a file.")
+        raise ValueError(f"{setting('out')} must be a folder, but {out} is a file.")
     try:
         out.mkdir(parents=True, exist_ok=True)
         inner = (out / "recordings", out / "group", out / "earlier", *folders)
@@ -94,7 +88,7 @@ def _check_writable(out: Path, folders: Collection[Path]) -> None:
     except OSError as error:
         raise OSError(
             f"The folder {out} cannot be written ({error.strerror}). Choose another "
-            "with --out."
+            f"with {setting('out')}."
         ) from None
     marks = {
         RECORD: '"mne_erpdecode":',
@@ -106,7 +100,7 @@ def _check_writable(out: Path, folders: Collection[Path]) -> None:
             if (out / name).exists() and not _contains(out / name, mark):
                 raise ValueError(
                     f"{out / name} is not a study's, and would be replaced. Choose "
-                    "another folder with --out."
+                    f"another folder with {setting('out')}."
                 )
 
 

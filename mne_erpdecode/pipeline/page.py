@@ -20,6 +20,8 @@ from matplotlib.figure import Figure
 
 from .._methods import METHODS
 from .._version import __version__
+from ..core.advice import setting
+from ..core.file_names import slug
 from ..group.periods import plot_periods
 from ..group.result import GroupStatistics
 from ..group.term import AnovaTerm
@@ -37,7 +39,7 @@ from .answer import SECTION_TITLES, Answer, Sections
 from .averages import grand_average
 from .flags import FLAT, NOISY
 from .groups import Finding
-from .keys import Key, slug
+from .keys import Key
 from .messages import name_recordings, recordings_by_text
 from .paragraphs import Paragraph, merge
 from .quality import Quality
@@ -200,6 +202,7 @@ def _data_quality(finished_jobs: Sequence[FinishedJob]) -> str:
     mean, n_averaged = grand_average([q.averages for q in qualities.values()])
     return render(
         "report/quality.html",
+        remedies=f"{setting('bads')} and {setting('reject')}",
         warnings=attributed(
             {finished.name: finished.warnings for finished in finished_jobs}
         ),

@@ -1,6 +1,5 @@
 """Which group each subject belongs to."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,9 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..core.advice import setting
 from ..core.checks import warn
+from ..core.joining import in_order
+from ..core.paths import common_folder
 from ..io import bids
-from ..io.events import in_order
 from ..io.names import same_label
 from ..io.options import did_you_mean
 from ..io.subjects import Subject
@@ -33,7 +34,8 @@ class Groups:
 
 def _default_file(subjects: Sequence[Subject]) -> Path:
     files = [file for subject in subjects for file in subject.files]
-    folder = Path(os.path.commonpath([bids.root_above(f) or f.parent for f in files]))
+    folders = [bids.root_above(file) or file.parent for file in files]
+    folder = common_folder(folders) or folders[0]
     places = [folder]
     for above in folder.parents:  # derivatives go by the table of their raw data
         if above.name == "derivatives":
@@ -43,7 +45,8 @@ def _default_file(subjects: Sequence[Subject]) -> Path:
         if file.exists():
             return file
     raise ValueError(
-        f"--between needs {tables[0]}, or a table given by --participants."
+        f"{setting('between')} needs {tables[0]}, or a table given by "
+        f"{setting('participants')}."
     )
 
 
@@ -102,7 +105,7 @@ def read_groups(between: str, file: Path | None, subjects: Sequence[Subject]) ->
     if absent:
         raise ValueError(
             f"{file} has no row for {absent}; its rows are {list(table.index)[:5]} and "
-            "so on. Add them, or name the subjects with --subject."
+            f"so on. Add them, or name the subjects with {setting('subject')}."
         )
     if missing := [person for person, value in values.items() if value is None]:
         warn(f"{missing} have no {column}, and are left out of the comparison.")
@@ -113,8 +116,9 @@ def read_groups(between: str, file: Path | None, subjects: Sequence[Subject]) ->
     keys = list(dict.fromkeys(name.casefold() for name in names))
     if len(keys) < 2 or not set(keys) <= set(spellings):
         raise ValueError(
-            f"--between compares two or more groups, and {column!r} has "
-            f"{in_order(spellings.values())}. Choose some as --between {column}=A,B."
+            f"{setting('between')} compares two or more groups, and {column!r} has "
+            f"{in_order(spellings.values())}. Choose some as "
+            f"{setting('between', column + '=A,B')}."
         )
     folded = {person: value.casefold() for person, value in values.items() if value}
     members = {
@@ -123,7 +127,7 @@ def read_groups(between: str, file: Path | None, subjects: Sequence[Subject]) ->
     }
     if small := [name for name, people in members.items() if len(people) < 2]:
         raise ValueError(
-            f"--between needs two subjects in each group, but {small} have fewer. "
-            f"Choose other groups as --between {column}=A,B."
+            f"{setting('between')} needs two subjects in each group, but {small} have "
+            f"fewer. Choose other groups as {setting('between', column + '=A,B')}."
         )
     return Groups(column, members)

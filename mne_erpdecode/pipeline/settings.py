@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from .._methods import DEFAULT_METHODS, FORMULA_METHOD, METHODS
+from ..core.advice import setting
 from ..core.checks import is_int
 from ..io import options as converters
 from ..io import preparation
@@ -42,12 +43,12 @@ def _methods(name: str, value: object) -> list[str]:
 def _options(name: str, value: object) -> dict[str, dict[str, object]]:
     """Take {METHOD: {NAME: 5}}, {"METHOD.NAME": 5} or ["METHOD.NAME=5"]."""
     options: dict[str, dict[str, object]] = {}
-    for target, assigned in converters.assignments("--option", value).items():
+    for target, assigned in converters.assignments(setting("options"), value).items():
         method, dot, key = target.partition(".")
         arguments = {key: assigned} if dot else assigned
         if not isinstance(arguments, Mapping):
             raise converters.refuse(
-                "--option", "METHOD.NAME=VALUE", f"{target}={assigned}"
+                setting("options"), "METHOD.NAME=VALUE", f"{target}={assigned}"
             )
         options.setdefault(method, {}).update(arguments)
     return options
@@ -61,7 +62,7 @@ def _exchange(name: str, value: object) -> str:
 
 def _within(name: str, value: object) -> str:
     if value != "session":
-        raise converters.refuse("--within", "'session'", value)
+        raise converters.refuse(setting("within"), "'session'", value)
     return "session"
 
 
@@ -88,17 +89,21 @@ def _components(name: str, value: object) -> dict[str, list[str]]:
     form = "NAME=TMIN,TMAX,CHANNEL,..."
     if isinstance(value, Mapping):
         value = {key: _window_as_list(window) for key, window in value.items()}
-    windows = converters.lists("--component", value, form)
+    windows = converters.lists(setting("components"), value, form)
     for key, window in windows.items():
         limits = list(map(converters.literal, window[:2]))
         if len(limits) < 2 or not all(isinstance(t, int | float) for t in limits):
-            raise converters.refuse("--component", form, f"{key}={','.join(window)}")
+            raise converters.refuse(
+                setting("components"), form, f"{key}={','.join(window)}"
+            )
     return windows
 
 
 def _jobs(name: str, value: object) -> int:
     if not is_int(value) or value == 0:
-        raise ValueError("--jobs must be at least 1, or -1 for all cores.")
+        raise ValueError(
+            f"{setting('n_jobs')} must be at least 1, or -1 for all cores."
+        )
     return int(value)
 
 
@@ -200,7 +205,7 @@ class Settings:
         if not values.get("inputs") or "out" not in values:
             raise ValueError(
                 "Give the files or folder to analyse, and a folder for the results "
-                "with --out; or give --config with both."
+                f"with {setting('out')}; or give {setting('config')} with both."
             )
         preparing = {k: values.pop(k) for k in preparation.CONVERTERS if k in values}
         values["options"] = options
@@ -212,20 +217,25 @@ class Settings:
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.scheduler:
-            raise ValueError("Give either --jobs or --scheduler.")
+            raise ValueError(
+                f"Give either {setting('n_jobs')} or {setting('scheduler')}."
+            )
         if self.participants and not self.between:
             raise ValueError(
-                "--participants needs --between, the column of the groups."
+                f"{setting('participants')} needs {setting('between')}, the column of "
+                "the groups."
             )
         names = self.methods or list(DEFAULT_METHODS)
         self._check_formula(names)
         if self.regression and not self.preparation.y:
-            raise ValueError("--regression needs --y, the column to predict.")
+            raise ValueError(
+                f"{setting('regression')} needs {setting('y')}, the column to predict."
+            )
         for name, arguments in self.options.items():
             if name not in names:
                 raise ValueError(
-                    f"--option takes METHOD.NAME=VALUE for one of {names}, got "
-                    f"{name!r}."
+                    f"{setting('options')} takes METHOD.NAME=VALUE for one of {names}, "
+                    f"got {name!r}."
                 )
             for key in arguments:
                 if key not in option_names(name):
@@ -241,7 +251,9 @@ class Settings:
         else:
             unpaired = [name for name in takers if name not in has_one]
         if unpaired:
-            raise ValueError(f"The method {unpaired[0]} and --formula need each other.")
+            raise ValueError(
+                f"The method {unpaired[0]} and {setting('formula')} need each other."
+            )
 
     @property
     def choice(self) -> Choice:

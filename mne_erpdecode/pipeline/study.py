@@ -14,12 +14,14 @@ import mne
 import pandas as pd
 
 from .._methods import METHODS
+from ..core.advice import setting
 from ..core.docs import fill_doc
+from ..core.file_names import printable
 from ..core.parallel import progress
 from ..core.types import Conditions, Verbose
 from ..io import options as converters
 from ..io.inventory import Inventory, take_inventory
-from ..io.subjects import Subject, printable
+from ..io.subjects import Subject
 from ..results.storage import FileName
 from . import outputs, page, table
 from .answer import SECTION_TITLES, answer_all
@@ -59,9 +61,9 @@ def _plan(settings: Settings) -> tuple[Inventory, Groups | None]:
         if settings.between:
             groups = read_groups(settings.between, settings.participants, subjects)
     for flag, methods in settings.unused_flags().items():
-        say_warning(f"--{flag} is not used by {', '.join(methods)}.")
+        say_warning(f"{setting(flag)} is not used by {', '.join(methods)}.")
     if settings.equalize_trials and len(subjects) < 2:
-        say_warning("--equalize-trials is not used with one recording.")
+        say_warning(f"{setting('equalize_trials')} is not used with one recording.")
     return inventory, groups
 
 

@@ -10,7 +10,7 @@ from ..core.labels import is_continuous
 from ..core.parallel import progress
 from ..io.pooling import run_fields
 from ..io.preparation import Preparation
-from ..io.runs import values_of_y
+from ..io.runs import preview
 from ..io.subjects import Subject
 from .messages import collecting_warnings
 
@@ -30,8 +30,8 @@ def settle_target(subjects: Sequence[Subject], preparation: Preparation) -> Prep
             suppress(ValueError, OSError),
             collecting_warnings(),
         ):  # reported by its job
-            for file, fields in zip(subject.files, run_fields(subject.files)):
-                values += values_of_y(file, preparation, fields)
+            for file in preview(subject.files, preparation, run_fields(subject.files)):
+                values += list(file.events[file.rows].metadata.get(preparation.y, []))
         if not values:
             continue
         column = pd.Series(values)

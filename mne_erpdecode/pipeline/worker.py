@@ -17,6 +17,7 @@ import xarray as xr
 
 from .._methods import METHODS
 from .._public import public
+from ..core.advice import is_on_command_line, on_command_line
 from ..core.checks import Array, warn
 from ..io.preparation import Preparation
 from ..io.recording import Recording, prepare
@@ -36,6 +37,7 @@ from .methods import arguments_of
 from .paragraphs import Paragraph
 from .prediction import recipe
 from .quality import Quality
+from .rewording import worded_for_a_study
 from .table import Row, classes_of, headline, smallest_p, summarise, write_frame
 
 # A worker with several threads must still hold only one subject, and the warnings
@@ -58,6 +60,8 @@ class Job:
     most_trials: dict[str, int] | None = None  #: of each class
     #: A file of this run alone that keeps the prepared trials for a later step.
     scratch: Path | None = None
+    #: Whether messages name flags. A worker cannot tell, so the job remembers it.
+    is_command: bool = field(default_factory=is_on_command_line)
 
     @property
     def keys(self) -> list[Key]:
@@ -94,7 +98,8 @@ class Job:
             epochs, options = eyes, options | {"picks": eyes.ch_names}
         groups = self.preparation.groups
         arguments = arguments_of(name, recording, epochs, groups, options, self.n_jobs)
-        return public(METHODS[name].function)(epochs, **arguments)
+        with worded_for_a_study(name):
+            return public(METHODS[name].function)(epochs, **arguments)
 
     def read(self, data_fingerprint: str) -> Recording:
         """Give all of the subject's trials, and the warnings of preparing them.
@@ -365,7 +370,7 @@ def analyse(job: Job) -> FinishedJob:
     if multiprocessing.parent_process() or threading.current_thread().daemon:
         matplotlib.use("agg")  # a worker has no screen
     finished = FinishedJob(job)
-    with _ONE_AT_A_TIME:
+    with _ONE_AT_A_TIME, on_command_line(job.is_command):
         try:
             _analyse(job, finished)
         except Exception as error:  # one bad recording must not stop the others

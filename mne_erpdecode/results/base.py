@@ -13,6 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ..core.checks import warn
+from ..core.wording import with_plain_signs
 from ..viz.topomap import has_montage
 from . import storage
 from .fields import (
@@ -119,7 +120,7 @@ class Result(ArrayHolder):
         facts = " | ".join(
             f"{key}: {text}" for key, text in self._printed_facts().items()
         )
-        return f"<{type(self).__name__} | {facts}>"
+        return with_plain_signs(f"<{type(self).__name__} | {facts}>")
 
     def _repr_html_(self) -> str:
         settings = ", ".join(
@@ -137,7 +138,8 @@ class Result(ArrayHolder):
             One paragraph.
         """
         classes = getattr(self, "classes", None) or []
-        return self._methods_text() + scope_text(self.settings, self.info, classes)
+        scope = scope_text(self.settings, self.info, classes)
+        return with_plain_signs(self._methods_text() + scope)
 
     def to_data_frame(self) -> pd.DataFrame:
         """Tabulate the result.

@@ -59,13 +59,19 @@ _ROW_TITLES = {
 }
 
 
-def label_and_factor(data: xr.Dataset, ch_type: str | None = None) -> tuple[str, float]:
-    """Give the label of an axis of values, and the factor that leads to its unit."""
+def name_and_factor(data: xr.Dataset, ch_type: str | None = None) -> tuple[str, float]:
+    """Name a map's values with their unit, and give the factor that leads to it."""
     quantity = quantity_of(data)
     if not quantity.in_sensor_units:
-        return escape_label(quantity.label), 1.0
+        return quantity.label, 1.0
     unit, factor = sensor_unit(of_type(quantity.info, ch_type)[0])
-    return f"{escape_label(quantity.label)} ({unit})", factor
+    return f"{quantity.label} ({unit})", factor
+
+
+def label_and_factor(data: xr.Dataset, ch_type: str | None = None) -> tuple[str, float]:
+    """Give the label of an axis of values, and the factor that leads to its unit."""
+    name, factor = name_and_factor(data, ch_type)
+    return escape_label(name), factor
 
 
 def draw_null_value(panel: Panel, data: xr.Dataset) -> None:

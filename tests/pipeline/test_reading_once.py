@@ -14,7 +14,7 @@ from labfiles import SCALP, make_raw
 
 import mne_erpdecode as erp
 from mne_erpdecode.cli import main
-from mne_erpdecode.io import runs
+from mne_erpdecode.io import opening
 from mne_erpdecode.pipeline import resume, worker
 
 QUICK = {"conditions": ["a", "b"], "n_permutations": 0, "max_sections": 0}
@@ -22,13 +22,13 @@ QUICK = {"conditions": ["a", "b"], "n_permutations": 0, "max_sections": 0}
 
 @pytest.fixture
 def reads(monkeypatch):
-    counts, open_file = Counter(), runs.open_file
+    counts, open_file = Counter(), opening.open_file
 
     def counted(path, options):
         counts[path.name] += 1
         return open_file(path, options)
 
-    monkeypatch.setattr(runs, "open_file", counted)
+    monkeypatch.setattr(opening, "open_file", counted)
     return counts
 
 

@@ -69,7 +69,7 @@ def test_runs_sessions_and_tasks(tmp_path):
     with pytest.raises(ValueError, match=r"\['sub-01', 'sub-02'\] with subject="):
         erp.read_recording(tmp_path, task="odd", **AB)
     with pytest.raises(
-        ValueError, match=r"--session late. There are: \['post', 'pre'\]"
+        ValueError, match=r"session=.late.. There are: \['post', 'pre'\]"
     ):
         find_subjects([tmp_path], None, "odd", "late")
     options = {"subject": "1", "task": "odd"} | AB | UNTOUCHED
@@ -84,9 +84,9 @@ def test_runs_that_differ(tmp_path):
     files = [tmp_path / f"{run}_raw.fif" for run in "12"]
     make_raw("aa").save(files[0])
     make_raw("bb", ["Fz", "Pz", "Cz", "C3"]).resample(200).save(files[1])
-    with pytest.raises(ValueError, match="100 and 200 Hz. Give --resample"):
+    with pytest.raises(ValueError, match="100 and 200 Hz. Give resample="):
         erp.read_recording(files, **AB)
-    with pytest.warns(RuntimeWarning, match="only one condition.*--groups run"):
+    with pytest.warns(RuntimeWarning, match="only one condition.*groups=.run"):
         epochs = erp.read_recording(files, resample=50, **AB)
     alone = erp.read_recording(files[1], conditions=["b"], resample=50)
     assert epochs.ch_names == SCALP[:3]
@@ -98,7 +98,7 @@ def test_a_run_without_events(tmp_path):
     make_raw("ab", annotate=False).save(files[0])
     make_raw("ab").save(files[1])
     assert erp.read_recording(files, **AB).metadata.run.tolist() == [2, 2]
-    with pytest.raises(ValueError, match="no events.*--stim-channel"):
+    with pytest.raises(ValueError, match="no events.*stim_channel="):
         erp.read_recording(files[0], **AB)
 
 
@@ -143,7 +143,7 @@ def test_fieldtrip(tmp_path):
     assert (epochs.tmin, list(epochs.events[:, 2])) == (-0.1, [2, 1, 2])
     assert epochs.metadata.trialinfo2.tolist() == [0.5, 0.6, 0.7]
     savemat(path, {"first": struct, "second": struct})
-    with pytest.raises(ValueError, match="--reader-option data_name"):
+    with pytest.raises(ValueError, match="reader_options=..data_name"):
         erp.read_recording(path)
     assert len(erp.read_recording(path, reader_options={"data_name": "first"})) == 3
 
@@ -151,7 +151,7 @@ def test_fieldtrip(tmp_path):
 def test_ddtbox_needs_its_rate(tmp_path):
     cells = cell([np.ones((20, 2, 3)), np.ones((20, 2, 4))])[None]
     savemat(path := tmp_path / "s.mat", {"eeg_sorted_cond": cells})
-    with pytest.raises(ValueError, match="--reader-option sfreq"):
+    with pytest.raises(ValueError, match="reader_options=..sfreq"):
         erp.read_recording(path)
     assert (
         len(erp.read_recording(path, reader_options={"sfreq": 100})["condition2"]) == 4

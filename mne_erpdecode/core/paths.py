@@ -1,0 +1,82 @@
+"""Paths as they work on Linux, macOS and Windows."""
+
+import glob
+import os
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from unicodedata import normalize
+
+from .file_names import composed, printable
+from .joining import in_order
+
+
+def as_on_disk(path: Path) -> Path:
+    """Spell a path's accents as the disk does. Names from macOS differ in them."""
+    if os.path.lexists(path) or str(path).isascii() or path == path.parent:
+        return path
+    folder = as_on_disk(path.parent)
+    with suppress(OSError):
+        for entry in folder.iterdir():
+            if composed(entry.name) == composed(path.name):
+                return entry
+    return folder / path.name
+
+
+def absolute(path: str | os.PathLike[str]) -> Path:
+    """Give the full path of what a user typed, without following links."""
+    return as_on_disk(Path(os.path.abspath(Path(path).expanduser())))
+
+
+def expand(pattern: str | os.PathLike[str]) -> list[Path]:
+    """Find what a wildcard matches, as the shells of Windows do not.
+
+    What exists is no pattern, and a pattern that matches nothing is given back.
+    """
+    path = absolute(pattern)
+    folder = next(filter(Path.is_dir, path.parents), None)
+    if folder is None or os.path.lexists(path):
+        return [path]
+    rest = str(path.relative_to(folder))
+    matches = {
+        match
+        for form in ("NFC", "NFD")
+        for match in glob.glob(normalize(form, rest), root_dir=folder, recursive=True)
+    }
+    return [folder / match for match in in_order(matches)] or [path]
+
+
+def common_folder(folders: Iterable[Path]) -> Path | None:
+    """Give the folder that holds all of these; None if they are on several drives."""
+    try:
+        return Path(os.path.commonpath(list(folders)))
+    except ValueError:
+        return None
+
+
+def parts_below(path: Path, top: Path | None) -> tuple[str, ...]:
+    """Give a path's parts inside the folder ``top``, or else inside its drive."""
+    return path.parts[1:] if top is None else path.relative_to(top).parts
+
+
+def shown(path: Path, top: Path | None) -> str:
+    """Name a path in a message: from the folder ``top`` on, if it is on that drive."""
+    if top is not None:
+        with suppress(ValueError):
+            path = Path(os.path.relpath(path, top))
+    return printable(path.as_posix())
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    """Make a file or folder available under another name.
+
+    Windows lets few users make symbolic links, and a hard link stays on one drive.
+    """
+    for link in os.symlink, os.link:
+        with suppress(OSError):
+            return link(source.resolve(), target)
+    if source.is_dir():
+        shutil.copytree(source, target)
+    else:
+        shutil.copyfile(source, target)

@@ -1,0 +1,171 @@
+"""What differs on Windows and macOS, simulated."""
+
+import ntpath
+import os
+import shlex
+import sys
+import unicodedata
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import make_epochs
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from labfiles import UNTOUCHED, make_raw, trials
+
+import mne_erpdecode as erp
+from mne_erpdecode import cli
+from mne_erpdecode.core import advice, file_names, paths, quoting
+from mne_erpdecode.pipeline.settings import Settings
+from mne_erpdecode.results.storage import FORMAT_VERSION
+
+QUICK = {"methods": ["kronecker"], "n_permutations": 0, "max_sections": 0}
+WORDS = st.lists(st.text("ab \\\"'&|<>^;,=ü(*", max_size=6), min_size=1, max_size=4)
+
+
+def decomposed(text):
+    return unicodedata.normalize("NFD", text)
+
+
+def split_as_windows_does(line):
+    """Follow Microsoft's rules for a C program's arguments, after cmd.exe's own."""
+    words, word, is_quoted, i = [], None, False, 0
+    while i < len(line):
+        n_slashes = len(line[i:]) - len(line[i:].lstrip("\\"))
+        if n_slashes and line[i + n_slashes :].startswith('"'):
+            word = (word or "") + "\\" * (n_slashes // 2) + '"' * (n_slashes % 2)
+            i += n_slashes + n_slashes % 2
+        elif is_quoted and line[i : i + 2] == '""':
+            word, i = word + '"', i + 2
+        elif line[i] == '"':
+            word, is_quoted, i = word or "", not is_quoted, i + 1
+        elif line[i] == " " and not is_quoted:
+            words, word, i = [*words, word], None, i + 1
+        else:
+            assert line[:i].count('"') % 2 or line[i] not in "&|<>^(;,"
+            word, i = (word or "") + line[i], i + 1
+    return [*words, word]
+
+
+@settings(max_examples=200)
+@given(WORDS)
+def test_a_command_gives_its_words_back_in_either_shell(words):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "platform", "linux")
+        unix = quoting.shell_command(words)
+        patch.setattr(sys, "platform", "win32")
+        windows = quoting.shell_command(words)
+    assert shlex.split(unix) == words
+    assert split_as_windows_does(windows) == words
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("task", "a b"),
+        ("bads", ["Oz", "EEG 1"]),
+        ("band_pass", [0.1, None]),
+        ("average_reference", True),
+        ("channel_types", {"EXG1": "eog", "EXG2": "eeg"}),
+        ("reader_options", {"sfreq": 500, "stream": "my amp"}),
+        ("options", {"sliding.cv": 3, "sliding.estimator": "svm"}),
+        ("contrasts", {"match": ["a", "b"]}),
+        ("random_state", 3),
+        ("n_jobs", 2),
+    ],
+)
+def test_a_setting_means_the_same_as_a_flag_and_as_an_argument(name, value):
+    arguments = eval(f"dict({advice.setting(name, value)})")
+    assert arguments == {name: value}
+    with advice.on_command_line():
+        words = shlex.split(advice.setting(name, value))
+    flags = vars(cli._parser().parse_args(["run", "in", "--out", "out", *words]))
+    del flags["command"], flags["config"]
+    expected = Settings.checked(inputs="in", out="out", **arguments)
+    assert Settings.checked(**flags) == expected
+
+
+@settings(max_examples=100)
+@given(
+    st.lists(st.sampled_from(["con", "CON", "Aux", "ü", "u\u0308", "a.2"]) | st.text())
+)
+def test_folders_are_legal_and_distinct_on_windows_and_macos(texts):
+    names = file_names.distinct(file_names.folder_name(t) or "none" for t in texts)
+    assert len({decomposed(name.upper()).casefold() for name in names}) == len(texts)
+    is_reserved = getattr(ntpath, "isreserved", None) or (
+        lambda name: PureWindowsPath(name).is_reserved()
+    )
+    for name in names:
+        assert not is_reserved(name)
+        assert not set(name) & set('<>:"/\\|?* ')
+        assert len(name.encode()) <= 255
+
+
+def test_wildcards_are_expanded_below_a_folder_that_looks_like_one(tmp_path):
+    folder = tmp_path / "data [2020]"
+    folder.mkdir()
+    files = [folder / name for name in ("s2.fif", "s10.fif", decomposed("sü.fif"))]
+    for file in files:
+        file.touch()
+    assert paths.expand(folder / "s*.fif") == files
+    assert paths.expand(folder / "sü.fif") == paths.expand(folder / "*ü*") == files[2:]
+    assert paths.expand(folder / "*.bdf") == [folder / "*.bdf"]
+
+
+def test_a_study_on_two_drives_with_names_from_a_mac(tmp_path, monkeypatch):
+    for seed, name in enumerate(["D/Müller", "D/Adams", "E/con", "E/Clark"]):
+        file = tmp_path / decomposed(f"{name}-epo.fif")
+        file.parent.mkdir(exist_ok=True)
+        make_epochs(seed=seed).save(file)
+    (tmp_path / "D" / "participants.tsv").write_text(
+        "participant_id\tgroup\nMüller\ta\nAdams\ta\ncon\tb\nClark\tb\n", "utf-8"
+    )
+
+    def commonpath(folders, of_one_drive=os.path.commonpath):
+        if len({Path(f).relative_to(tmp_path).parts[0] for f in folders}) > 1:
+            raise ValueError("Paths don't have the same drive")
+        return of_one_drive(folders)
+
+    monkeypatch.setattr(os.path, "commonpath", commonpath)
+    inputs, out = [tmp_path / "D", tmp_path / "E" / "*.fif"], tmp_path / "out"
+    study = erp.run_study(inputs, out, subject=r"(\w+)-epo", between="group", **QUICK)
+    groups = dict(zip(study.table["subject"], study.table["group"]))
+    assert groups == {"Müller": "a", "Adams": "a", "con": "b", "Clark": "b"}
+    assert not (out / "recordings" / "con").exists()
+
+
+@pytest.mark.parametrize("refused", [["symlink"], ["symlink", "link"]])
+def test_an_upper_case_extension_needs_no_links(tmp_path, monkeypatch, refused):
+    def refuse(*args, **kwargs):
+        raise OSError(22, "A required privilege is not held by the client")
+
+    make_raw("abab").export(tmp_path / "s1.set")
+    for name in refused:
+        monkeypatch.setattr(os, name, refuse)
+    file = (tmp_path / "s1.set").rename(tmp_path / "s1.SET")
+    epochs = erp.read_recording(file, conditions=["a", "b"], **UNTOUCHED)
+    assert trials(epochs) == list(enumerate("abab"))
+
+
+def test_every_result_prints_in_the_encoding_of_windows():
+    files = list(Path(__file__).parent.glob(f"data/format{FORMAT_VERSION}/*.h5"))
+    results = list(map(erp.read_result, files))
+    assert any("−" in result._repr_html_() for result in results)
+    for result in results:
+        text = f"{result}{result.methods_text()}"
+        assert text.encode("cp1252", "replace").decode("cp1252") == text
+
+
+def test_a_name_is_not_escaped_for_figures_in_a_studys_answer(tmp_path):
+    for seed in range(2):
+        epochs = make_epochs(seed=seed)
+        gain = np.random.default_rng(seed).normal(size=len(epochs))
+        epochs.metadata = pd.DataFrame({"gain $": gain})
+        epochs.save(tmp_path / f"sub-{seed}_epo.fif")
+    options = QUICK | {"methods": None, "formula": "`gain $`"}
+    study = erp.run_study(tmp_path, tmp_path / "out", **options)
+    (answer,) = study.answers.values()
+    assert "gain $" in answer
+    assert "\\" not in answer
