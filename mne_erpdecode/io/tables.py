@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..core.checks import warn
+from ..core.file_names import composed
 from ..core.joining import MISSING_TEXT
 
 _BYTE_ORDER_MARKS = (
@@ -20,8 +21,8 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """Read a text file in the encoding that it shows, with plain line ends."""
+def decode(path: Path) -> str:
+    """Read a text file in the encoding that it shows."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
     content = path.read_bytes()
@@ -33,7 +34,7 @@ def read_text(path: Path) -> str:
     if encoding == "utf-8" and b"\0" in content[:2]:
         encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
-        text = unicodedata.normalize("NFC", content.decode(encoding))
+        text = content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         text = re.sub(  # byte by byte, as the rest may well be UTF-8
@@ -45,8 +46,12 @@ def read_text(path: Path) -> str:
             f"{path.name} is not UTF-8, and was read as Windows-1252. If line {line} "
             f"is not {text.split(chr(10))[line - 1].strip()!r}, save it as UTF-8."
         )
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def read_text(path: Path) -> str:
+    """Read a text file, with plain line ends and composed accents."""
+    return composed(decode(path)).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _clean_cell(text: str) -> str:

@@ -1,6 +1,6 @@
 """The summary table: one row for each recording and method."""
 
-import csv
+import re
 from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
@@ -17,10 +17,13 @@ from ..resampling.scores import SCORE_NAMES
 from ..results.base import Result
 from ..results.headline import find_peak
 from ..results.maps import quantity_of, tested_points, values_of
-from ..results.storage import atomic
+from . import csv_files
 from .keys import Key
 
 _SIGNIFICANT_SHARE = "significant_share"
+_LABEL_COLUMN = re.compile(
+    r"recording|subject|session|group|condition|event|contrast_.+"
+)
 #: The corrections whose names are not abbreviations.
 _CORRECTION_NAMES = {
     "max": "maximum",
@@ -224,45 +227,56 @@ def eyes_explain(
     return bool(is_real and eye_score - chance >= 0.75 * (score - chance))
 
 
-def _spreadsheet_safe(value: object) -> object:
-    """Keep a spreadsheet from running text as a formula."""
-    is_risky = isinstance(value, str) and value.lstrip(" ").startswith(
-        tuple("=+-@\t\r\n")
-    )
-    return f"'{value}" if is_risky else value
-
-
 def read_csv(path: Path) -> list[Row]:
     """Undo :func:`write_csv`."""
     types = {name: (get_args(t) or [t])[0] for name, t in get_type_hints(Row).items()}
 
     def value(name: str, cell: str) -> Any:
-        if types[name] is str:
-            return cell[1:] if _spreadsheet_safe(cell[1:]) == cell else cell
-        return cell == "True" if types[name] is bool else types[name](cell)
+        text = csv_files.as_text(cell)
+        return text.lower() == "true" if types[name] is bool else types[name](text)
 
-    with open(path, encoding="utf-8-sig", newline="") as file:
-        return [
-            Row(**{k: value(k, cell) for k, cell in row.items() if cell and k in types})
-            for row in csv.DictReader(file)
-        ]
+    header, rows = csv_files.read_cells(path)
+    return [
+        Row(
+            **{k: value(k, cell) for k, cell in zip(header, row) if cell and k in types}
+        )
+        for row in rows
+        if any(row)
+    ]
 
 
 def write_csv(rows: list[Row], path: Path) -> None:
     """Write one line per recording and method."""
-    with (
-        atomic(path) as scratch,
-        open(scratch, "w", encoding="utf-8", errors="replace", newline="") as file,
-    ):
-        writer = csv.writer(file)
-        writer.writerow(field.name for field in fields(Row))
-        writer.writerows(map(_spreadsheet_safe, astuple(row)) for row in rows)
+    cells = [
+        [
+            csv_files.spreadsheet_safe(x) if isinstance(x, str) else x
+            for x in astuple(row)
+        ]
+        for row in rows
+    ]
+    header = [field.name for field in fields(Row)]
+    csv_files.write_lines(map(csv_files.as_line, [header, *cells]), path)
 
 
 def write_frame(table: pd.DataFrame, path: Path) -> None:
     """Write any table, likewise safe to open in a spreadsheet."""
-    table = table.copy()
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        table[name] = table[name].astype(object).map(_spreadsheet_safe)
-    with atomic(path) as scratch:
-        table.to_csv(scratch, index=False, errors="replace")
+    columns = [csv_files.as_cells(column) for _, column in table.items()]
+    rows = map(",".join, zip(*columns))
+    csv_files.write_lines([csv_files.as_line(table.columns), *rows], path)
+
+
+def read_frame(path: Path) -> pd.DataFrame:
+    """Undo :func:`write_frame`, so that text is text again and numbers are numbers."""
+    header, rows = csv_files.read_cells(path)
+    # Earlier releases did not quote text, but their labels are known by name.
+    is_unquoted = header[:1] == ["recording"] and not all(
+        csv_files.is_quoted(row[0]) for row in rows
+    )
+    columns: dict[int, list[object]] = {}
+    for i, name in enumerate(header):
+        cells = [row[i] for row in rows]
+        if is_unquoted and _LABEL_COLUMN.fullmatch(name):
+            columns[i] = [csv_files.as_text(cell) if cell else np.nan for cell in cells]
+        else:
+            columns[i] = csv_files.as_values(cells)
+    return pd.DataFrame(columns).set_axis(header, axis=1)
