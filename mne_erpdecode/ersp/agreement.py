@@ -84,7 +84,8 @@ def _stack(methods: list[Subjects], picks: Picks) -> _Masks:
             if a.shape != b.shape or not np.allclose(a, b, rtol=1e-6, atol=1e-6):
                 raise ValueError(
                     f"Subject {key!r} has other times or frequencies than the first "
-                    "result. Compute all with the same freqs, decim, tmin and tmax."
+                    "result. Compute all with the same arguments, from epochs of the "
+                    "same sampling rate, start and end."
                 )
     wanted = [
         first.ch_names[i]
@@ -92,7 +93,10 @@ def _stack(methods: list[Subjects], picks: Picks) -> _Masks:
     ]
     names = [n for n in wanted if all(n in r.ersp.ch_names for _, r in all_results)]
     if not names:
-        raise ValueError("The results share no picked channel. Rename them alike.")
+        raise ValueError(
+            "The results share no picked channel. Pick others, or compute the results "
+            "from epochs whose channels have the same names."
+        )
     if missing := [name for name in wanted if name not in names]:
         warn(f"Left out the channels {missing}, which some results lack.")
     tested = np.logical_and.reduce([result.tested for _, result in all_results])

@@ -157,10 +157,12 @@ def _warn_of_measure(
 ) -> None:
     """Warn if the measure does not suit these trials."""
     if shares.any() and np.median(shares[shares > 0]) < _MIN_EFFECTIVE_SHARE:
-        remedy = "" if common_baseline else " or single_trial='full'"
+        # Medians of shuffled trials can differ as much as those of two conditions whose
+        # power does not overlap, so they are the last resort.
+        remedy = "average='median'" if common_baseline else "single_trial='full'"
         warn(
             "A few trials hold most of the power. They can bias the difference, and "
-            f"leave the test little power. Drop them, or use average='median'{remedy}.",
+            f"leave the test little power. Drop them, or use {remedy}.",
             ValidityWarning,
         )
     has_own_sd = measure.has_sd_of_average and not common_baseline

@@ -102,7 +102,7 @@ def _to_epochs_tfr(
     if mode == "db":
         raise ValueError(
             "mode='db' takes the logarithm after averaging, so it has no single "
-            "trials. Use mode='ratio' with average=False."
+            "trials. Use mode='ratio' for those."
         )
     size = 2 * plan.n_trials * plan.info["nchan"] * plan.layout.is_interior.size
     check_size(size, "The single trials", "Raise decim, or use fewer picks or freqs.")

@@ -48,6 +48,7 @@ class Uncorrected:
     #: What the data have too few of, if more surrogates would not lower that p-value.
     scarce: str | None = None
     settings: dict[str, object] = field(default_factory=dict)  #: for the result
+    allows_clusters: bool = True  #: whether the test has valid surrogates of whole maps
 
 
 def make_corrector(
@@ -137,12 +138,13 @@ def conclude(
         if test.scarce:
             cause, remedy = f"so few {test.scarce}", f"Add {test.scarce}"
         if smallest_p <= alpha:
-            remedy += ", use correction='cluster'"
+            if test.allows_clusters:
+                remedy += ", use correction='cluster'"
+            remedy += ", or test fewer channels, frequencies or times"
         warn(
             f"Nothing is significant, but {cause} give no p-value below "
             f"{smallest_p:.2g}, which is too large to survive "
-            f"correction={corrector.correction!r} here. {remedy}, or test fewer "
-            "channels, frequencies or times.",
+            f"correction={corrector.correction!r} here. {remedy}.",
             ValidityWarning,
         )
     return ERSPStatistics(

@@ -26,7 +26,11 @@ from ..core.trials import time_slice
 from ..core.types import Picks, Verbose
 from ..exceptions import ValidityWarning
 from ..results.entry_point import entry_point
-from ..stats.corrections import Corrector, SubjectCorrection
+from ..stats.corrections import (
+    Corrector,
+    SubjectCorrection,
+    warn_if_too_few_permutations,
+)
 from .inference import Outcome, correct_channels, make_corrector, strength_and_maxima
 from .plan import uncropped_selection
 from .power import PowerSource, computed_power, decimation, frequencies
@@ -167,11 +171,14 @@ def itc_significance(
     if not corrector.permutes:
         when = f"with correction={correction!r}"
         warn_unused(itc_significance, when, n_permutations=n_permutations)
-    elif (smallest_p := max(2.0 ** (1 - n), 1 / (1 + n_permutations))) > alpha:
-        warn(
-            f"No p-value can be below {smallest_p:.2g}. Add trials or permutations.",
-            ValidityWarning,
-        )
+    else:
+        warn_if_too_few_permutations(n_permutations, alpha)
+        if (smallest_p := 2.0 ** (1 - n)) > alpha:
+            warn(
+                f"With {n} trials, no p-value can be below {smallest_p:.2g}. Add "
+                "trials, or use correction='fdr'.",
+                ValidityWarning,
+            )
     info, step = trials.info, decimation(trials, decim)
     used_freqs, cycles, window = frequencies(trials, None, spectrum)
     source = computed_power(trials, used_freqs, cycles, step, spectrum)
@@ -180,7 +187,7 @@ def itc_significance(
     check_size(
         4 * max(n, info["nchan"]) * source.is_interior.size,
         "The phases",
-        "Raise decim.",
+        "Raise decim, or test fewer freqs.",
     )
     if not source.is_interior[:, times].any():
         raise ValueError("All of these times lie at the epoch's edges. Choose others.")

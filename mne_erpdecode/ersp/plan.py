@@ -197,7 +197,10 @@ def make_plan(
         sources = [computed_power(p, freqs, cycles, decim, spectrum) for p in parts]
     resolved |= {"freqs": freqs, "baseline_epochs": len(parts) > 1 or None}
 
-    usable = _usable_baseline(sources[-1], interval, freqs, measure.min_baseline)
+    usable = _usable_baseline(sources[-1], interval)
+    if (short := usable.sum(axis=1) < measure.min_baseline).any():
+        reach = None if is_tfr(inst) else sources[-1].reach[short].max()
+        raise _short_baseline_error(interval, freqs[short], reach, spectrum)
     is_interior = np.hstack([source.is_interior for source in sources])
     baseline = np.zeros_like(is_interior)
     baseline[:, -usable.shape[1] :] = usable
@@ -252,24 +255,33 @@ def _is_far_from_edges(source: PowerSource) -> Array:
     return np.minimum(times - times[0], times[-1] - times) >= 0.6 * source.reach
 
 
-def _usable_baseline(
-    source: PowerSource, interval: tuple[float, float], freqs: Array, min_samples: int
-) -> Array:
+def _usable_baseline(source: PowerSource, interval: tuple[float, float]) -> Array:
     """Mark the (freqs, times) points that may form the baseline."""
     (start, stop), times = interval, source.times
     usable = source.is_interior & (times >= start - 1e-9) & (times <= stop + 1e-9)
     if stop <= 1e-9:
         usable &= times + source.reach <= 1e-9
-    short = usable.sum(axis=1) < min_samples
-    if short.any():
-        raise ValueError(
-            f"The baseline from {start:g} to {stop:g} s has too few clean samples at "
-            f"{freqs[short].min():g} to {freqs[short].max():g} Hz: a window reaching "
-            f"{source.reach[short].max():.2f} s each way must lie inside the epoch and "
-            "end before time 0. Use a longer baseline, higher freqs, lower n_cycles, "
-            "window or decim, or accept the bias with edges='keep'."
-        )
     return usable
+
+
+def _short_baseline_error(
+    interval: tuple[float, float], freqs: Array, reach: float | None, spectrum: Spectrum
+) -> ValueError:
+    """Say why these frequencies have no baseline. An EpochsTFR has no ``reach``."""
+    cause, remedy = "", "Use a longer baseline"
+    if reach:
+        cause = (
+            f": a window reaching {reach:.2f} s each way must lie inside the epoch and "
+            "end before time 0"
+        )
+    if reach is not None:
+        remedy += f", or {spectrum.shorter_window}"
+    if spectrum.decim not in ("auto", 1):
+        remedy += ". A lower decim may be enough"
+    return ValueError(
+        f"The baseline from {interval[0]:g} to {interval[1]:g} s has too few clean "
+        f"samples at {freqs.min():g} to {freqs.max():g} Hz{cause}. {remedy}."
+    )
 
 
 def _check_raw_power(inst: SingleTrials, trials: Trials) -> Trials:
@@ -278,7 +290,7 @@ def _check_raw_power(inst: SingleTrials, trials: Trials) -> Trials:
         raise ValueError(
             "This EpochsTFR is already baseline-corrected, or holds negative values "
             "such as phases. Single-trial normalisation needs the raw power: compute "
-            "it again without apply_baseline."
+            "it again, without apply_baseline or a logarithm."
         )
     return trials
 

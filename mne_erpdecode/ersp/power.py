@@ -14,9 +14,9 @@ from ..exceptions import ValidityWarning
 from .resolution import (
     DEFAULT_MARGIN,
     LONGEST_WINDOW,
+    check_default_freqs,
     is_resolved,
     warn_of_blur,
-    warn_of_missing_bands,
     warn_of_unresolved,
 )
 from .settings import Decim, Spectrum
@@ -54,14 +54,19 @@ def frequencies(
     window, cycles = spectrum.window, spectrum.n_cycles
     sfreq, baseline_length = trials.info["sfreq"], interval[1] - interval[0]
     if window is not None and (method != "stft" or cycles is not None):
-        raise ValueError("window= is for method='stft' without n_cycles. Drop one.")
+        raise ValueError(
+            "window= is only for method='stft' without n_cycles. Leave out window, or "
+            "pass method='stft' and no n_cycles."
+        )
     if method == "stft" and cycles is None:
         if window is None:
             window = min(LONGEST_WINDOW, baseline_length / 2, np.ptp(trials.times) / 3)
         if check_positive("window, which needs a baseline,", window) * sfreq < 4:
+            remedy = "Pass a longer window, in seconds"
+            if spectrum.window is None:
+                remedy = "Use longer epochs, with a longer baseline"
             raise ValueError(
-                f"A window of {window:g} s holds fewer than 4 samples. Use a longer "
-                "baseline and epoch, or a longer window."
+                f"A window of {window:g} s holds fewer than 4 samples. {remedy}."
             )
     cycles = np.asarray(spectrum.cycles, dtype=float)
     if freqs is None:
@@ -72,13 +77,7 @@ def frequencies(
         lowest = np.ceil(max(3, DEFAULT_MARGIN / window if window else resolved))
         highest = min(45, trials.info["lowpass"], 0.45 * sfreq)
         freqs = np.arange(lowest, highest + 1e-9, step)
-        if not len(freqs):
-            raise ValueError(
-                f"A baseline of {baseline_length:g} s resolves nothing below "
-                f"{lowest:g} Hz, and the data end at {highest:g} Hz. Use a longer "
-                "baseline, or pass freqs."
-            )
-        warn_of_missing_bands(lowest, window, spectrum, baseline is not None)
+        check_default_freqs(lowest, highest, window, spectrum, baseline is not None)
     freqs = np.array(freqs, dtype=float, ndmin=1)
     if freqs.ndim != 1 or not len(freqs) or not (np.diff(np.r_[0, freqs]) > 0).all():
         raise ValueError("freqs must be positive and increasing.")
@@ -110,8 +109,8 @@ def computed_power(
     if seconds.max() * sfreq >= n_samples - 1 - decim:
         raise ValueError(
             f"At {freqs[seconds.argmax()]:g} Hz the window lasts {seconds.max():.2f} "
-            f"s, which leaves no clean baseline in an epoch of {n_samples / sfreq:.2f} "
-            "s. Use longer epochs, higher freqs, or lower n_cycles or window (in s)."
+            f"s, which is too long for an epoch of {n_samples / sfreq:.2f} s. Use "
+            f"longer epochs, or {spectrum.shorter_window}."
         )
     kernels = [
         kernel(method, sfreq, freq, n, spectrum.time_bandwidth)

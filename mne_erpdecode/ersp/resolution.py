@@ -55,14 +55,25 @@ def _window_advice(needed: float, spectrum: Spectrum, has_baseline: bool) -> str
     if spectrum.window is not None or needed > LONGEST_WINDOW:
         needed = np.ceil(100 * needed) / 100
         option = f"pass window={needed:g} and "
+    else:  # a shorter one would get the warning that it mixes up bands
+        needed = max(needed, _SHORTEST_SHARP_WINDOW)
     return option + _epochs_advice(3 * needed, 2 * needed if has_baseline else None)
 
 
-def warn_of_missing_bands(
-    lowest: float, window: float | None, spectrum: Spectrum, has_baseline: bool
+def check_default_freqs(
+    lowest: float,
+    highest: float,
+    window: float | None,
+    spectrum: Spectrum,
+    has_baseline: bool,
 ) -> None:
-    """Warn if the default frequencies, which start at ``lowest``, lack all of theta."""
-    if lowest <= _THETA_END:
+    """Raise if there are no default frequencies, and warn if they lack all of theta."""
+    if highest < min(lowest, _THETA_START):
+        raise ValueError(
+            f"These data end at {highest:g} Hz, below the default frequencies. Name "
+            "lower ones with freqs."
+        )
+    if lowest <= min(highest, _THETA_END):
         return
     bands = [name for name, start in _BAND_STARTS.items() if start < lowest]
     if lowest not in _BAND_STARTS.values() and lowest < 30:
@@ -79,11 +90,13 @@ def warn_of_missing_bands(
         if has_baseline:
             advice = _epochs_advice(2 * needed, needed)
         advice += "; a lower n_cycles needs less"
-    warn(
+    text = (
         f"Frequencies below {lowest:g} Hz ({in_words(bands)}) "
-        f"are left out, as {cause}. To start at {_THETA_START:g} Hz, {advice}. If you "
-        "need only the higher frequencies, name them with freqs."
+        f"are left out, as {cause}. To start at {_THETA_START:g} Hz, {advice}."
     )
+    if highest < lowest:
+        raise ValueError(f"No frequency up to {highest:g} Hz can be analysed. {text}")
+    warn(f"{text} If you need only the higher frequencies, name them with freqs.")
 
 
 def warn_of_blur(freqs: Array, window: float, has_baseline: bool) -> None:
@@ -94,7 +107,7 @@ def warn_of_blur(freqs: Array, window: float, has_baseline: bool) -> None:
             f"These epochs leave room for a window of only {window:.2g} s, which "
             f"spreads each rhythm over about ±{1 / window:.0f} Hz. A change can then "
             "show, and even peak, in a higher band than its own. To tell bands apart, "
-            f"{advice}. To accept this, pass window={window:.2g}.",
+            f"{advice}. To accept this, set window={window:.2g}.",
             ValidityWarning,
         )
 

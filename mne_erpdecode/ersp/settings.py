@@ -41,6 +41,13 @@ class Spectrum:
         """The cycles per window, unless the window has a fixed length."""
         return 7.0 if self.n_cycles is None else self.n_cycles
 
+    @property
+    def shorter_window(self) -> str:
+        """What would shorten the longest window, in the words of a message."""
+        if self.method == "stft" and self.n_cycles is None:
+            return "a shorter window (in s)"
+        return "higher freqs or a lower n_cycles"
+
 
 @dataclass(frozen=True)
 class Scope:

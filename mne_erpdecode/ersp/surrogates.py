@@ -135,4 +135,4 @@ def paper_test(
     check_surrogate_size(2 * plan.n_trials + 4 * len(plan.freqs), plan, corrector)
     outcome = Outcome(*plan.run(partial(_test_channels, name, corrector), n_jobs))
     smallest_p = PAPER_TESTS[name].n_tails / (1 + corrector.n_permutations)
-    return Uncorrected(outcome, plan.layout.tested, smallest_p)
+    return Uncorrected(outcome, plan.layout.tested, smallest_p, allows_clusters=False)

@@ -184,7 +184,8 @@ def _check_classes(maps: _NamedMaps) -> None:
         if quantity.label == expected.label and not has_same_classes:
             raise ValueError(
                 f"S{name[1:]} has the classes {quantity.classes}, but {first_name} has "
-                f"{expected.classes}. Analyse all subjects alike."
+                f"{expected.classes}. Analyse all subjects alike: the same conditions, "
+                "under the same names."
             )
 
 

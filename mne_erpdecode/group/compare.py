@@ -208,8 +208,8 @@ def _match_subjects(
     if unmatched:
         raise ValueError(
             f"Paired subjects are matched by key, or in lists by position, but "
-            f"{' and '.join(unmatched)}. Leave those out, or use paired=False for "
-            "different subjects."
+            f"{' and '.join(unmatched)}. Pass two dicts with the same subjects as "
+            "keys, or use paired=False for different subjects."
         )
     return {key: b[key] for key in a}
 

@@ -162,7 +162,8 @@ def per_subject(covariate: Covariate, keys: list[str], named: bool) -> pd.Series
         values = pd.to_numeric(pd.Series(np.asarray(covariate), keys)).astype(float)
     except (TypeError, ValueError):
         raise TypeError(
-            "The covariate must be numbers. To compare two groups, use compare_groups."
+            "The covariate must be numbers. To compare groups, use compare_groups, or "
+            "between= in anova_group."
         ) from None
     if missing := values.index[values.isna()].tolist():
         warn(f"Left out the subjects {missing}, whose covariate is missing.")
@@ -188,14 +189,19 @@ def _warn_of_skew(group: Group, values: Array, covariate: Array) -> None:
     few, many = sorted(np.median(counts[side]) for side in (is_high, ~is_high))
     is_voltage = quantity_of(group.first).in_sensor_units
     sides = values[is_high], values[~is_high]
-    if (many > 1.5 * few and not is_voltage) or is_skewed_and_unequal(sides):
-        warn(
-            "These values are skewed, and the subjects at one end of the covariate "
-            "have fewer trials or vary more, so that p-values can be too small, or the "
-            "test have little power. Give all subjects the same number of trials, or "
-            "test on a scale that evens out the spread, such as dB for power.",
-            ValidityWarning,
-        )
+    if many > 1.5 * few and not is_voltage:
+        cause, remedy = "have fewer trials", "Give all subjects equally many trials"
+    elif is_skewed_and_unequal(sides):
+        cause = "vary more"
+        remedy = "Test on a scale that evens out the spread, such as dB for power"
+    else:
+        return
+    warn(
+        "These values are skewed, and the subjects at one end of the covariate "
+        f"{cause}, so that p-values can be too small, or the test have little power. "
+        f"{remedy}.",
+        ValidityWarning,
+    )
 
 
 @entry_point

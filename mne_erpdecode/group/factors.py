@@ -100,14 +100,17 @@ def _column_names(cells: pd.DataFrame, names: Names, argument: str) -> list[str]
 
 
 def _subject_values(
-    cells: pd.DataFrame, name: str, keys: pd.Series, role: str
+    cells: pd.DataFrame, name: str, keys: pd.Series, is_factor: bool
 ) -> pd.Series:
     """Give each subject's value of a column that must not vary within subjects."""
     varies = cells[name].groupby(keys, observed=True).nunique(dropna=False) > 1
     if varies.any():
+        role, other = "a covariate", "such as its mean"
+        if is_factor:
+            role, other = "a between factor", "or move it from between= to within="
         raise ValueError(
             f"{name!r} is {role}, but the subjects {listing(varies.index[varies])} "
-            "have several values of it. Give each one, or pass it as within=."
+            f"have several values of it. Give each subject one value, {other}."
         )
     return cells[name].groupby(keys, sort=False, observed=True).first()
 
@@ -121,7 +124,9 @@ def _covariates(
         covariates = covariates.set_index("subject")
     if not isinstance(covariates, Mapping | pd.DataFrame):
         names = _column_names(cells, covariates, "covariates")
-        covariates = {n: _subject_values(cells, n, keys, "a covariate") for n in names}
+        covariates = {
+            name: _subject_values(cells, name, keys, is_factor=False) for name in names
+        }
     subjects = list(keys.unique())
     return {str(k): per_subject(v, subjects, True) for k, v in covariates.items()}
 
@@ -156,7 +161,7 @@ def read_design(
         )
     columns = {}
     for name in between:
-        values = _subject_values(cells, name, keys, "a between factor")
+        values = _subject_values(cells, name, keys, is_factor=True)
         columns[name] = list(map(as_key, values))
     subjects = pd.DataFrame(columns, keys.unique()).assign(**covariate_values).dropna()
     cells = cells[keys.isin(subjects.index)]
@@ -164,7 +169,10 @@ def read_design(
     between_levels = {name: _levels_of(cells[name]) for name in between}
     levels = within_levels | between_levels
     if constant := [name for name in levels if len(levels[name]) < 2]:
-        raise ValueError(f"The factors {constant} have only one level. Leave them out.")
+        raise ValueError(
+            f"The factors {constant} have only one level. Name only the other factors, "
+            "with within= and between=."
+        )
     factors = Factors(within_levels, between_levels, subjects)
     factors.check()
     return factors, _results_by_cell(cells, keys, factors)

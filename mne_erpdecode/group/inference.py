@@ -205,7 +205,9 @@ def _warn_if_nothing_can_be_significant(
         test += f", for {n_pairs} comparisons,"
     remedy, message = "Add subjects", ""
     is_one_sample = not contrast.needs_null_check and contrast.nulls[-1].name == "flips"
-    if contrast.is_counted and n_subjects > (5 if is_one_sample else 7):
+    # A t-test that permutes has no more ways to do so than the sign test has.
+    can_permute = contrast.smallest_p * n_sides <= corrector.alpha
+    if contrast.is_counted and can_permute and n_subjects > (5 if is_one_sample else 7):
         remedy += ", or use test='t'"
     elif is_one_sample and n_subjects > FEW_SUBJECTS:
         remedy += (

@@ -33,7 +33,7 @@ def select_course(
     if data.sizes.get("time", 0) < 2:
         raise ValueError(
             "This result has no time course. Test sliding-window results or maps, "
-            "without average=True."
+            "and do not average them over time."
         )
     data = with_arrays(data, strength=np.nan_to_num(strength, nan=-np.inf))
     data = select(data, picks, band)

@@ -66,7 +66,7 @@ def choose_reference(
         return Reference(values, float(against), "number")
     check_option("against, unless a number,", against, ("permutations", "chance"))
     if against == "permutations" and first.is_score and not first.from_mne:
-        group.permuted_scores("use against='chance'")
+        group.permuted_scores()  # which raises if a subject has none
         return permutation_reference(group)
     _check_null_values(group)
     values = group.broadcastable([q.null_value for q in group.quantities])
@@ -77,7 +77,8 @@ def choose_reference(
     if is_ratio and len(values) > np.median(group.n_trials()) > 1:
         warn(
             "Dividing by a noisy baseline raises ratios a little, and with more "
-            "subjects than trials a test can take that for an effect. Use mode='db'.",
+            "subjects than trials a test can take that for an effect. Compute the "
+            "maps with mode='db', or with mode='logratio' in MNE's apply_baseline.",
             ValidityWarning,
         )
     if first.null_is_mean and elsewhere is not None:
@@ -148,8 +149,9 @@ def _check_null_values(group: Group) -> None:
         if null_value is None and quantity.is_score and not reason:
             raise ValueError(
                 f"The chance level of {quantity.label} is unknown for subject {key}, "
-                "as for plain accuracy on unequal classes. Use a balanced score, "
-                "against='permutations', or a number."
+                "as for plain accuracy on unequal classes. Decode with a balanced "
+                "score; or decode with n_permutations, and test those results with "
+                "against='permutations'; or pass the chance level as against=."
             )
         if null_value is None:
             text = (
@@ -164,6 +166,6 @@ def _check_null_values(group: Group) -> None:
         ):
             raise ValueError(
                 f"Subject {key} has the no-change level {null_value:g}, and the first "
-                f"subject {first.null_value:g}. Pass maps of one kind, or give "
-                "against=."
+                f"subject {first.null_value:g}. Pass maps of one kind. If they are, "
+                "give their common no-change level as against=."
             )

@@ -391,7 +391,8 @@ class GroupStatistics(Result):
         return len(self.values)
 
     def _to_mne(self, variable: str, with_freqs: bool) -> Map:
-        if with_freqs != ("freq" in self.axes) and self.axes:
+        has_mne_object = self.axes and "train_time" not in self.axes
+        if with_freqs != ("freq" in self.axes) and has_mne_object:
             has, other = ("no ", "to_evoked") if with_freqs else ("", "to_tfr")
             raise ValueError(f"This result has {has}frequencies. Use {other}().")
         arrays = self.to_xarray()

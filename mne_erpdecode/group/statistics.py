@@ -89,7 +89,7 @@ def _test_prevalence(
     correction = corrector.correction if n_points > 1 else None
     allowed = ("cluster", "tfce", "max", None)
     check_option("For prevalence, correction", correction, allowed)
-    nulls = group.permuted_scores("use test='t'")
+    nulls = group.permuted_scores(for_prevalence=True)
     size = sum(null.size for null in nulls)
     check_size(size, "The permuted scores", "Crop with tmin, tmax.")
     if correction:

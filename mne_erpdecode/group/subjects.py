@@ -37,13 +37,15 @@ class Group:
     def values(self) -> Array:
         """The (subjects, ...) values."""
         size = len(self.maps) * values_of(self.first).size
-        check_size(6 * size, "Testing these maps", "Crop, decimate or pick channels.")
+        remedy = "Choose fewer points with picks, tmin, tmax, fmin or fmax."
+        check_size(6 * size, "Testing these maps", remedy)
         values = np.array([values_of(data) for data in self.maps.values()], dtype=float)
         is_missing = ~np.isfinite(values) & tested_points(self.first)
         if is_missing.any():
             key = list(self.maps)[np.argwhere(is_missing)[0, 0]]
             raise ValueError(
-                f"Subject {key} holds NaN or infinity. Mark its bad channels."
+                f"Subject {key} holds NaN or infinity. Mark the channels that do so as "
+                "bad, or leave the subject out."
             )
         return values
 
@@ -63,13 +65,18 @@ class Group:
         tested = tested_points(self.first).ravel()
         return rows if tested.all() else rows[:, tested]
 
-    def permuted_scores(self, remedy: str = "") -> list[Array]:
-        """Give each subject's permuted scores, or raise an error with the remedy."""
+    def permuted_scores(self, for_prevalence: bool = False) -> list[Array]:
+        """Give each subject's permuted scores, or raise an error if one has none."""
         for key, data in self.maps.items():
             if not len(data.get("null", ())):
+                other = "against='chance'"
+                if any(quantity.null_value is None for quantity in self.quantities):
+                    other = "the chance level as against="
+                if for_prevalence:
+                    other = f"test='t' and {other}"
                 raise ValueError(
                     f"Subject {key} has no permuted scores. Decode with n_permutations "
-                    f"above 0, or {remedy}."
+                    f"above 0, or pass {other}."
                 )
         return [values_of(data, "null") for data in self.maps.values()]
 
@@ -166,7 +173,7 @@ def common_null_value(groups: Sequence[Group], names: Sequence[str]) -> float | 
         text = " and ".join(f"{mean:.3g} for {k}" for k, mean in zip(names, means))
         warn(
             f"Without any effect, {first.label} is {text}, so they differ anyway. "
-            "Analyse them alike.",
+            "Analyse all groups and conditions alike.",
             ValidityWarning,
         )
         return None

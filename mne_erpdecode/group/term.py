@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations, product
-from math import comb, prod
+from math import ceil, comb, prod
 
 import numpy as np
 import pandas as pd
@@ -435,10 +435,13 @@ class AnovaTerm(GroupStatistics):
                 term.settings = settings | term.settings
                 term.settings |= {"n_pairs": n_pairs, "pair": [first, second]}
                 terms[term.settings["term"]] = term
-        if (floor := n_pairs / (corrector.n_permutations + 1)) > corrector.alpha:
+        floor = n_pairs / (corrector.n_permutations + 1)
+        is_permuted = any(term.settings["nulls"] for term in terms.values())
+        if is_permuted and floor > corrector.alpha:
             warn(
                 f"With {n_pairs} comparisons, no p-value is below {min(floor, 1):.2g}. "
-                "Raise n_permutations.",
+                "Run anova_group again, with n_permutations of at least "
+                f"{ceil(n_pairs / corrector.alpha)}.",
                 ValidityWarning,
             )
         text = (

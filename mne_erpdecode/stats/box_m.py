@@ -33,7 +33,8 @@ def box_m(features: Array, y: Array, labellings: Array) -> BoxM:
     if dof.min() < d:
         raise ValueError(
             f"Box's M on {d} features needs more than {d} trials in each class, but "
-            f"the smallest has {dof.min() + 1}. Lower n_filters or fmax."
+            f"the smallest has {dof.min() + 1}. Lower n_filters, or fit the model "
+            "with a lower fmax."
         )
     # An outlier would move its class's mean, and so every other residual of that class.
     centres = [trim_mean(features[y == k], 0.2) for k in range(len(dof))]

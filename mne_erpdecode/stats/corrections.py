@@ -158,7 +158,8 @@ class Corrector:
         check_fraction("cluster_alpha", self.cluster_alpha)
         check_int("n_false", self.n_false, 0)
         check_int("n_permutations", self.n_permutations)
-        check_size(3 * self.n_permutations, "The permutations", "Lower n_permutations.")
+        remedy = "Lower n_permutations: some thousands are usually enough."
+        check_size(3 * self.n_permutations, "The permutations", remedy)
 
     @property
     def permutes(self) -> bool:
