@@ -8,9 +8,6 @@ import numpy as np
 
 from .checks import Array
 
-#: The text, in lower case, that stands for a missing value in a table.
-MISSING_TEXT = {"", "n/a", "na", "nan", "#n/a", "null"}
-
 
 def as_key(label: object) -> str:
     """Give what a label is matched by, so that 1, 1.0 and ``"1"`` match."""

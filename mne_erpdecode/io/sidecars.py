@@ -2,8 +2,6 @@
 
 import json
 from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,19 +12,17 @@ from ..core.checks import Array, warn
 from . import bids, channels, segments
 from .events import (
     BAD_OR_EDGE,
-    SURELY_BAD_OR_EDGE,
-    Events,
-    as_text,
     make_events,
     matching,
 )
+from .events_table import read_events_table, sources_of
 from .files import check_present
 from .names import entities
 from .opened import Opened
 from .positions import set_positions
-from .tables import numbers_of, read_sidecar, read_text, to_numbers
+from .table_numbers import numbers_of
+from .tables import read_sidecar, read_text
 
-_NAME_COLUMNS = ("trial_type", "stim_type", "value")
 #: MNE's types for those of BIDS. Sensors that only the data file can type are absent.
 _TYPES = {
     **{name: name for name in ("eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg")},
@@ -113,42 +109,6 @@ def _apply_positions(inst: channels.Data, path: Path) -> list[str]:
     return set_positions(inst, positions, frame, str(unit), "electrodes.tsv")
 
 
-def _read_events_table(file: Path) -> pd.DataFrame:
-    """Read every column of events.tsv, and the rows that have an onset."""
-    table = read_sidecar(file, ["onset"], ["duration", "sample", *_NAME_COLUMNS])
-    table["onset"] = numbers_of(table, "onset", file)
-    for name in table.select_dtypes(object):
-        # Names such as "1,2" and "NA" stay as they are.
-        with suppress(ValueError):
-            column = table[name].replace({"NaN": None, "nan": None})
-            convert = pd.to_numeric if name in _NAME_COLUMNS else to_numbers
-            table[name] = convert(column)
-    if (n := table["onset"].isna().sum()) and set(_NAME_COLUMNS) & set(table):
-        warn(f"Left out {n} rows of {file.name} that have no onset.")
-    return table.dropna(subset="onset").sort_values("onset", kind="stable")
-
-
-def _event_sources(table: pd.DataFrame, samples: Array) -> list[Events]:
-    """Name events by their type, or by their value, or by both as mne-bids does."""
-    columns = [name for name in _NAME_COLUMNS if name in table]
-    spelt = [
-        table[name].map(as_text, na_action="ignore").astype(object) for name in columns
-    ]
-    if not spelt:
-        return [make_events(samples, ["n/a"] * len(table), table)]
-    names = spelt[0].where(spelt[0].notna(), spelt[-1]).fillna("n/a")
-    is_bad = matching(SURELY_BAD_OR_EDGE, names)
-    sources = [replace(make_events(samples, names, table), is_bad=is_bad)]
-    if len(spelt) > 1:
-        both = names.astype(str) + "/" + spelt[-1].fillna("na").astype(str)
-        values = make_events(samples, spelt[-1].fillna("n/a"), table)
-        values.is_bad = is_bad | spelt[-1].isna().to_numpy()
-        sources.append(replace(values, is_listed=both.nunique() > names.nunique()))
-        combined = make_events(samples, both, table)
-        sources.append(replace(combined, is_bad=is_bad, is_listed=False))
-    return sources
-
-
 def _to_samples(table: pd.DataFrame, n_times: int, sfreq: float, file: Path) -> Array:
     """Give the events' samples; raise if their onsets cannot be in seconds."""
     onsets, length = table["onset"].to_numpy(dtype=float), n_times / sfreq
@@ -176,15 +136,17 @@ def _durations(table: pd.DataFrame, rows: Array, file: Path) -> Array:
     """Give the durations of some rows in seconds, with 0 where there is none."""
     if "duration" not in table or not rows.any():
         return np.zeros(rows.sum())
-    marked = table[rows].astype({"duration": str}).fillna({"duration": "n/a"})
-    return numbers_of(marked, "duration", file).fillna(0).to_numpy(dtype=float)
+    durations = table["duration"][rows]
+    if not pd.api.types.is_numeric_dtype(durations):
+        durations = numbers_of(table[rows], "duration", file)
+    return durations.fillna(0).to_numpy(dtype=float)
 
 
 def _label_raw(opened: Opened, table: pd.DataFrame, file: Path) -> None:
     """Replace a recording's events and its marks of bad data."""
     raw = opened.inst
     samples = _to_samples(table, raw.n_times, raw.info["sfreq"], file)
-    opened.sources = _event_sources(table, samples + raw.first_samp)
+    opened.sources = sources_of(table, samples + raw.first_samp)
     names, annotations = opened.sources[0].names, raw.annotations
     permanent = "BAD_ACQ_SKIP", "BAD_gap", *segments.JOINS  # no table undoes these
     is_replaced = [name not in permanent for name in annotations.description]
@@ -198,7 +160,7 @@ def _label_epochs(opened: Opened, table: pd.DataFrame, file: Path) -> None:
     """Match each epoch to the row at its time zero, or else to the rows in order."""
     epochs, file_events = opened.inst, opened.sources[0]
     n, length, sfreq = len(file_events), len(epochs.times), epochs.info["sfreq"]
-    is_bad = _event_sources(table, np.zeros(len(table)))[0].is_bad
+    is_bad = sources_of(table, np.zeros(len(table)))[0].is_bad
     samples = table["onset"].to_numpy(dtype=float) * sfreq
     epoch = ((samples + 0.5) // length).astype(int)
     at_zero = np.abs(samples - epoch * length + epochs.tmin * sfreq) < 1.5
@@ -219,7 +181,7 @@ def _label_epochs(opened: Opened, table: pd.DataFrame, file: Path) -> None:
             "events were used."
         )
         return
-    opened.sources = _event_sources(table.iloc[rows], file_events.samples)
+    opened.sources = sources_of(table.iloc[rows], file_events.samples)
     bad |= opened.sources[0].is_bad | file_events.is_bad
     for source in opened.sources:
         source.is_bad = source.is_bad | bad
@@ -245,7 +207,7 @@ def _cut_epoched(opened: Opened, length: object, table: pd.DataFrame | None) -> 
         if (starts % n).any():
             warn("The onsets are not where epochs start, so trials may span two.")
         starts = starts[fits].astype(int)
-        opened.sources = _event_sources(table[fits], starts)
+        opened.sources = sources_of(table[fits], starts)
     opened.inst = segments.cut(raw, starts, n, 0)
 
 
@@ -258,7 +220,7 @@ def _has_stale_onsets(opened: Opened, path: Path, file: Path) -> bool:
 
 def _apply_events(opened: Opened, path: Path, file: Path | None) -> None:
     description = _merge_json(bids.applicable(path, f"{bids.datatype(path)}.json"))
-    table = _read_events_table(file) if file and file.stat().st_size else None
+    table = read_events_table(file) if file and file.stat().st_size else None
     table = None if table is None or table.empty else table
     if opened.is_raw and description.get("RecordingType") == "epoched":
         _cut_epoched(opened, description.get("EpochLength"), table)

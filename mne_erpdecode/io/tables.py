@@ -1,18 +1,25 @@
-"""Text and tables as editors and spreadsheets save them."""
+"""Text and tables as editors, spreadsheets and experiment programs save them."""
 
 import codecs
+import csv
 import re
-import unicodedata
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 
 from ..core.checks import warn
 from ..core.file_names import composed
-from ..core.joining import MISSING_TEXT
+from .table_numbers import with_numbers
 
+__all__ = ["decode", "read_sidecar", "read_table", "read_text", "with_numbers"]
+
+#: These cells are missing even among words. Others, such as NA, only among numbers.
+_MISSING = {"", "n/a", "#n/a"}
+#: The header must be among so many rows.
+_MAX_TITLE_ROWS = 100
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -54,36 +61,57 @@ def read_text(path: Path) -> str:
     return composed(decode(path)).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _clean_cell(text: str) -> str:
-    """Unwrap a cell, and normalise its characters and inner spaces."""
-    text = unicodedata.normalize("NFKC", text).replace("\u200b", "")
-    return _unwrap_cell(" ".join(text.split()))
-
-
-def _unwrap_cell(text: str) -> str:
+def _unwrap(cell: str) -> str:
     """Strip spaces, and the ="..." by which a spreadsheet keeps a cell as text."""
-    text = text.strip()
-    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+    cell = cell.strip()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
-def _split_cells(text: str, delimiter: str) -> list[list[str]]:
-    """Cut text into cells. A quote that is left open is part of its cell.
+def _tidy(cell: str) -> str:
+    """Unwrap a cell, and make its inner spaces single and plain."""
+    return _unwrap(" ".join(cell.replace("\u200b", "").split()))
 
-    A stimulus may well be a word that opens a quotation.
-    """
-    quoted = rf' *"((?:[^"]|"")*)" *(?={delimiter}|\n)'
-    cell = re.compile(rf"(?:{quoted}|([^{delimiter}\n]*))({delimiter}|\n)")
-    unquoted = re.compile(rf"()([^{delimiter}\n]*)({delimiter}|\n)")
-    rows: list[list[str]] = [[]]
-    text, start = text + "\n", 0
-    while match := cell.match(text, start):
-        if match[1] and "\n" in match[1] and re.search(delimiter, match[1]):
-            match = unquoted.match(text, start) or match
-        rows[-1].append(match[1].replace('""', '"') if match[1] else match[2] or "")
-        if match[3] == "\n":
-            rows.append([])
-        start = match.end()
-    return rows
+
+def _split_line(line: str, delimiter: str) -> list[str]:
+    """Cut a line that is not valid CSV. A quote left open is part of its cell."""
+    end = re.escape(delimiter)
+    cell = rf' *"((?:[^"]|"")*)" *{end}|([^{end}]*){end}'
+    cells = re.findall(cell, line.removesuffix("\n") + delimiter)
+    return [quoted.replace('""', '"') or plain for quoted, plain in cells]
+
+
+def _are_separate_rows(lines: list[str], delimiter: str, width: int) -> bool:
+    """Tell whether lines only look like one row, as a stimulus opens a quotation."""
+    counts = [len(_split_line(line, delimiter)) for line in lines if line.strip()]
+    # Cells of several lines hold commas, but hardly ever tabs.
+    return set(counts) == {width} or (
+        delimiter == "\t" and sum(counts) - len(counts) >= width
+    )
+
+
+def _rows(
+    lines: list[str], delimiter: str | None, start: int = 0, width: int = 0
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row from the line ``start`` on, with the number of its last line."""
+    while start < len(lines):
+        if delimiter is None:
+            start += 1
+            yield start, lines[start - 1].split()
+            continue
+        rest = (lines[i] for i in range(start, len(lines)))
+        reader = csv.reader(
+            rest, delimiter=delimiter, skipinitialspace=True, strict=True
+        )
+        row = None
+        with suppress(csv.Error):
+            row = next(reader)
+        end = start + reader.line_num
+        if row is None or (
+            end > start + 1 and _are_separate_rows(lines[start:end], delimiter, width)
+        ):
+            row, end = _split_line(lines[start], delimiter), start + 1
+        yield end, row
+        start = end
 
 
 def read_table(
@@ -91,23 +119,52 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a table of text, from the first row that ``is_header`` accepts.
 
-    Without such a row, it starts at the first with several cells. ``verbatim`` keeps
-    the spelling of cells, and treats only ``n/a`` as missing, as "na" may be a word.
+    Without such a row, it starts at the first with several cells. Only empty cells and
+    ``n/a`` are missing, as "NA" may be a word; :func:`with_numbers` settles the rest.
+    ``verbatim`` keeps repeated spaces within cells.
     """
-    text = read_text(path)
-    clean = _unwrap_cell if verbatim else _clean_cell
-    missing = {"", "n/a", "#n/a"} if verbatim else MISSING_TEXT
+    lines = [f"{line}\n" for line in read_text(path).split("\n")]
+    clean = _unwrap if verbatim else _tidy
     for accepts in (is_header, lambda row: sum(map(bool, row)) > 1):
-        for delimiter in ("\t", ",", ";", r"\|", None):
-            if delimiter:
-                rows = _split_cells(text, delimiter)
-            else:
-                rows = [line.split() for line in text.splitlines()]
-            for i, row in enumerate(rows[:100]):
-                if accepts(header := [_clean_cell(cell) for cell in row]):
-                    body = [list(map(clean, cells)) for cells in rows[i + 1 :]]
-                    return _make_table(path, header, body, missing)
+        for delimiter in ("\t", ",", ";", "|", None):
+            for end, row in islice(_rows(lines, delimiter), _MAX_TITLE_ROWS):
+                if accepts(header := list(map(_tidy, row))):
+                    body = _rows(lines, delimiter, end, len(header))
+                    rows = {line: list(map(clean, cells)) for line, cells in body}
+                    table = _make_table(path, header, rows)
+                    table.attrs["delimiter"] = delimiter
+                    return table
     raise ValueError(f"{path} holds no table with a header and several columns.")
+
+
+def _make_table(
+    path: Path, header: list[str], rows: dict[int, list[str]]
+) -> pd.DataFrame:
+    """Tabulate rows, given by their lines. Empty ones and repeated headers are none."""
+    rows = {
+        i: row for i, row in rows.items() if any(row) and row[: len(header)] != header
+    }
+    if any(any(row[len(header) :]) for row in rows.values()) and all(
+        row[0] == str(i) and len(row) == len(header) + 1
+        for i, row in enumerate(rows.values(), 1)
+    ):  # R numbers the rows, and gives those numbers no header
+        rows = {line: row[1:] for line, row in rows.items()}
+    width = len(header)
+    for line, row in rows.items():
+        if extra := [cell for cell in row[width:] if cell]:
+            raise ValueError(
+                f"Line {line} of {path} has more cells than the header's {width}, as "
+                f"it goes on with {extra[0]!r}. Put quotes around a cell that holds "
+                "the separator, or add the missing name to the header."
+            )
+    cells = [
+        [None if cell.lower() in _MISSING else cell for cell in row[:width]]
+        + [None] * (width - len(row))
+        for row in rows.values()
+    ]
+    names = [name or f"column {i}" for i, name in enumerate(header, 1)]
+    table = pd.DataFrame(cells, columns=names, dtype=object)
+    return table.loc[:, table.notna().any().to_numpy() | [bool(x) for x in header]]
 
 
 def read_sidecar(
@@ -126,57 +183,11 @@ def read_sidecar(
     table.columns = [n if standard(n) in names else standard(n) for n in names]
     if absent := [name for name in needed if name not in table]:
         raise ValueError(f"{path.name} needs a column {absent[0]!r}, but has {names}.")
-    for name in table.columns[table.columns.duplicated()]:
-        if name in (*needed, *known) and len(table[name].T.drop_duplicates()) > 1:
-            raise ValueError(f"{path.name} has several columns {name!r}.")
+    for name in table.columns[table.columns.duplicated()].unique():
+        if len(table[name].T.drop_duplicates()) > 1:
+            problem = f"{path.name} has several columns {name!r} that differ."
+            remedy = "Rename all but the one that counts."
+            if name in (*needed, *known):
+                raise ValueError(f"{problem} {remedy}")
+            warn(f"{problem} The first was used. {remedy}")
     return table.loc[:, ~table.columns.duplicated()]
-
-
-def to_numbers(column: pd.Series) -> pd.Series:
-    """Read a column of numbers, with a decimal point or comma; raise if it is not."""
-    text = column.map(
-        lambda cell: _clean_cell(cell).replace("−", "-"), na_action="ignore"
-    )
-    text = text.mask(text.map(lambda cell: str(cell).lower() in MISSING_TEXT))
-    cells = text.dropna().tolist()
-    # The comma in 1,234 may separate thousands, unless another cell shows otherwise.
-    if any(re.fullmatch(r"[-+]?(\d+,(\d{1,2}|\d{4,})|0,\d+)", cell) for cell in cells):
-        text = text.map(lambda cell: cell.replace(",", "."), na_action="ignore")
-    return pd.to_numeric(text)
-
-
-def numbers_of(table: pd.DataFrame, name: str, path: Path) -> pd.Series:
-    """Give a column that must hold numbers."""
-    try:
-        return to_numbers(table[name])
-    except ValueError as error:
-        cell = re.search(r'"(.*)"', str(error))
-        raise ValueError(
-            f"In {path.name}, {name!r} must hold plain numbers such as 1.5, not "
-            f"{cell[1] if cell else error!r}."
-        ) from None
-
-
-def _make_table(
-    path: Path, header: list[str], rows: list[list[str]], missing: Container[str]
-) -> pd.DataFrame:
-    rows = [row for row in rows if any(row) and row[: len(header)] != header]
-    for row in rows:
-        if any(row[len(header) :]):
-            raise ValueError(f"The row {row} of {path} has more cells than its header.")
-    cells = [
-        [None if cell.lower() in missing else cell for cell in row[: len(header)]]
-        + [None] * (len(header) - len(row))
-        for row in rows
-    ]
-    table = pd.DataFrame(cells, columns=header, dtype=object)
-    return table.loc[:, [bool(name) for name in header]]
-
-
-def with_numbers(table: pd.DataFrame, path: Path) -> pd.DataFrame:
-    """Turn the columns of a table of text that hold numbers into numbers."""
-    table = table.copy()
-    for name in table:
-        with suppress(ValueError):
-            table[name] = to_numbers(table[name])
-    return table

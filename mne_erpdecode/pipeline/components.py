@@ -20,6 +20,15 @@ from .outputs import write_text
 COMPONENTS = Key("components")
 
 
+def _as_json(value: object) -> object:
+    """Give a duration in whole milliseconds, and a date or anything else as text."""
+    return (
+        value // pd.Timedelta(1, "ms")
+        if isinstance(value, pd.Timedelta)
+        else str(value)
+    )
+
+
 class Components:
     """One recording's table of component amplitudes."""
 
@@ -69,11 +78,8 @@ class Components:
             table[f"contrast_{contrast}"] = list(
                 map(condition_of.get, recording.classes)
             )
-        as_json = json.loads(
-            table.to_json(orient="split", double_precision=15, default_handler=str)
-        )
+        as_json = table.astype(object).where(table.notna(), None).to_dict("split")
         self.file.parent.mkdir(parents=True, exist_ok=True)
-        write_text(
-            self.file, json.dumps({"fingerprint": self.fingerprint, "table": as_json})
-        )
+        saved = {"fingerprint": self.fingerprint, "table": as_json}
+        write_text(self.file, json.dumps(saved, default=_as_json))
         return None

@@ -1,23 +1,25 @@
 """Which group each subject belongs to."""
 
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
 from ..core.advice import setting
+from ..core.cells import Cells, is_placeholder
 from ..core.checks import warn
+from ..core.file_names import composed
 from ..core.joining import in_order
 from ..core.paths import common_folder
 from ..io import bids
-from ..io.names import same_label
 from ..io.options import did_you_mean
 from ..io.subjects import Subject
 from ..io.tables import read_table
-
-_ID_COLUMN = re.compile(r"(?i)(participant|subject|subj|sub)([ _-]?id)?|id")
+from .subject_rows import ID_COLUMN, rows_of_people
 
 
 @dataclass(frozen=True)
@@ -50,82 +52,102 @@ def _default_file(subjects: Sequence[Subject]) -> Path:
     )
 
 
-def _stands_for(person: str, label: str) -> bool:
-    """Tell whether a table's label stands for a subject, who may be named by a file."""
-    name = person.rpartition("/")[2]
-    starts = (name[: end.start()] for end in re.finditer(r"[-_. ]", name))
-    folders = person.split("/")[:-1]
-    return any(same_label(label, candidate) for candidate in (name, *starts, *folders))
+def _folded(text: str) -> str:
+    """Give what a name is matched by, whatever its case or way of writing accents."""
+    return composed(text.casefold())
 
 
-def _group_of(table: pd.Series, person: str, file: Path) -> str | None:
-    """Give a subject's entry, which may be missing; the table is indexed by label."""
-    rows = table[[same_label(person, label) for label in table.index]]
-    if rows.empty:
-        rows = table[[_stands_for(person, label) for label in table.index]]
-    if rows.empty:
-        raise KeyError(person)
-    if rows.str.casefold().nunique(dropna=False) > 1:
-        raise ValueError(f"{file} gives {person} several groups: {rows.tolist()}.")
-    return None if pd.isna(rows.iloc[0]) else rows.iloc[0]
+def _read_column(file: Path, column: str) -> tuple[pd.Series, pd.DataFrame]:
+    """Give the column of the groups, and the other columns."""
 
-
-def _read_column(file: Path, column: str) -> pd.Series:
     def is_header(row: list[str]) -> bool:
-        named = (
-            _ID_COLUMN.fullmatch(c) or c.casefold() == column.casefold() for c in row
-        )
+        named = (ID_COLUMN.fullmatch(c) or _folded(c) == _folded(column) for c in row)
         return sum(map(bool, row)) > 1 and any(named)
 
     table = read_table(file, is_header)
     names = list(table.columns)
     matches = [i for i, name in enumerate(names) if name == column] or [
-        i for i, name in enumerate(names) if name.casefold() == column.casefold()
+        i for i, name in enumerate(names) if _folded(name) == _folded(column)
     ]
     if len(matches) != 1:
         problem = "several columns" if matches else "no column"
         raise ValueError(
             f"{file} has {problem} {column!r}. {did_you_mean(column, names)}"
         )
-    ids = [i for i, name in enumerate(names) if _ID_COLUMN.fullmatch(name)] or [0]
-    labels = table.iloc[:, min(ids, key=lambda i: names[i].lower() == "id")]
-    return table.iloc[:, matches[0]].set_axis(labels)[labels.notna().to_numpy()]
+    others = [i for i in range(len(names)) if i != matches[0]]
+    return table.iloc[:, matches[0]], table.iloc[:, others]
+
+
+def _chosen_names(chosen: str, spellings: Mapping[str, str]) -> list[str]:
+    """Split a list of groups, whose names may hold commas, or be typed m2 for m²."""
+
+    def loosely(name: str) -> str:
+        return re.sub(r" *, *", ",", unicodedata.normalize("NFKC", _folded(name)))
+
+    known = {loosely(key): key for key in spellings}
+    parts, names = [" ".join(part.split()) for part in chosen.split(",")], []
+    while parts:
+        lengths = (
+            n for n in range(len(parts), 1, -1) if loosely(",".join(parts[:n])) in known
+        )
+        n = next(lengths, 1)
+        name, parts = _folded(",".join(parts[:n])), parts[n:]
+        names.append(name if name in spellings else known.get(loosely(name), name))
+    return list(dict.fromkeys(names))
+
+
+def _names_of_groups(values: Mapping[str, str], column: str) -> list[str]:
+    """List the groups among the subjects' values, of which "NA" may be one."""
+    sizes = Counter(map(_folded, values.values()))
+    spellings = {_folded(value): value for value in values.values()}
+    sure = in_order(name for name in sizes if not is_placeholder(name))
+    # One subject is no group. "none" beside 10 and 20 is a dose like the others.
+    doubtful = [name for name in sizes if name not in sure and sizes[name] > 1]
+    if len(sure) > 1 and not Cells(pd.Series(sure)).words:
+        doubtful = [name for name in doubtful if name == "none"]
+    elif len(sure) > 1 and (odd := [name for name in doubtful if name != "none"]):
+        others = ",".join(spellings[name] for name in sure)
+        warn(
+            f"{spellings[odd[0]]!r} in the column {column!r} was taken for a group. If "
+            "it marks a missing value, leave those subjects out with "
+            f"{setting('between', f'{column}={others}')}."
+        )
+    return in_order(sure + doubtful)
 
 
 def read_groups(between: str, file: Path | None, subjects: Sequence[Subject]) -> Groups:
     """Divide the subjects by ``COLUMN``, or by ``COLUMN=FIRST,SECOND``."""
-    column, _, chosen = (part.strip() for part in between.partition("="))
+    column, _, chosen = (part.strip() for part in composed(between).partition("="))
     file = file or _default_file(subjects)
-    table, values, absent = _read_column(file, column), {}, []
-    for person in dict.fromkeys(subject.person for subject in subjects):
-        try:
-            values[person] = _group_of(table, person, file)
-        except KeyError:
-            absent.append(person)
-    if absent:
-        raise ValueError(
-            f"{file} has no row for {absent}; its rows are {list(table.index)[:5]} and "
-            f"so on. Add them, or name the subjects with {setting('subject')}."
-        )
-    if missing := [person for person, value in values.items() if value is None]:
+    people = list(dict.fromkeys(subject.person for subject in subjects))
+    entries, others = _read_column(file, column)
+    values = {}
+    for person, rows in rows_of_people(others, entries, people, file).items():
+        found = entries.iloc[rows].tolist()
+        if len({entry and _folded(entry) for entry in found}) > 1:
+            raise ValueError(f"{file} gives {person} several groups: {found}.")
+        if found[0]:
+            values[person] = found[0]
+    spellings = {_folded(value): value for value in reversed(values.values())}
+    keys = (
+        _chosen_names(chosen, spellings) if chosen else _names_of_groups(values, column)
+    )
+    absent = {key for key in spellings if is_placeholder(key) and key not in keys}
+    if missing := [
+        x for x in people if x not in values or _folded(values[x]) in absent
+    ]:
         warn(f"{missing} have no {column}, and are left out of the comparison.")
-    spellings = {
-        value.casefold(): value for value in reversed(values.values()) if value
-    }
-    names = [x.strip() for x in chosen.split(",")] if chosen else in_order(spellings)
-    keys = list(dict.fromkeys(name.casefold() for name in names))
     if len(keys) < 2 or not set(keys) <= set(spellings):
         raise ValueError(
             f"{setting('between')} compares two or more groups, and {column!r} has "
             f"{in_order(spellings.values())}. Choose some as "
             f"{setting('between', column + '=A,B')}."
         )
-    folded = {person: value.casefold() for person, value in values.items() if value}
     members = {
-        spellings[key]: [person for person in folded if folded[person] == key]
+        spellings[key]: [person for person in values if _folded(values[person]) == key]
         for key in keys
     }
-    if small := [name for name, people in members.items() if len(people) < 2]:
+    if small := [name for name, group in members.items() if len(group) < 2]:
         raise ValueError(
             f"{setting('between')} needs two subjects in each group, but {small} have "
             f"fewer. Choose other groups as {setting('between', column + '=A,B')}."
