@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 import mne
+import numpy as np
+from mne.io.constants import FIFF
 
 from ..core.advice import setting
 
@@ -32,6 +34,12 @@ _ROLES = (
         r"|acc\d+|[xyz] dir|(acc|gyr|imu|mot) .*|[xyz] ?acc",
     ),
     ("external", "misc", r"exg.*|ex ?\d+|(.* )?aux ?\d*( .*)?|(bip|erg|dc) ?\d+"),
+    (  # Emotiv's columns; only the markers' values are triggers
+        "device data",
+        "misc",
+        r"marker ?(index|type)|(eq|pow|fw) .*|highbitflex|saturation ?flag|rawcq"
+        r"|fw(buffersize|clocktime)|(or |original ?)time ?stamp.*",
+    ),
     (
         "trigger",
         "stim",
@@ -42,12 +50,14 @@ _ROLES = (
         "other sensor",
         "misc",
         r"(gsr|eda|resp|plet|pleth|ppg|pulse|hr|temp|spo2|sao2|mic)\d*( .*)?"
+        r"|(scl|scr|edr|bvp|ibi|hrv|rsp|skt)\d*( .*)?|sc|(gsr|ppg|pulse|blood).*"
+        r"|.*(skin|conductance|galvanic|electrodermal|plethysmo|oximet|breath).*"
         r"|(respirat|temperature|phot|audio|sound|battery|time|sample|cq ).*"
         r"|.*(counter|diode)|interpolated|raw cq",
     ),
 )
 _ROLE_OF_TYPE = {"eog": "eye", "ecg": "heart", "emg": "muscle", "stim": "trigger"}
-_PADDING = re.compile(r"^(eeg|pol)[ _-]+|[ _-](ref|le|avg?|[am][12])$|\.+$")
+_PADDING = re.compile(r"^(eeg|pol)[ ._-]+|[ _-](ref|le|avg?|[am][12])$|\.+$")
 
 
 def bare_name(name: str) -> str:
@@ -108,6 +118,40 @@ def find(wanted: str, names: Iterable[str]) -> str | None:
     return similar[0] if len(similar) == 1 else None
 
 
+def retype(inst: Data, types: Mapping[str, str]) -> list[str]:
+    """Change channels' types, and take those channels out of the projectors.
+
+    An average reference that included an eye channel would spread it over the EEG.
+    """
+    changed = {k for k, old in types_by_name(inst).items() if types.get(k, old) != old}
+    notes = []
+    for projector in inst.info["projs"]:
+        vectors = projector["data"]
+        if not (leaving := [name for name in vectors["col_names"] if name in changed]):
+            continue
+        stays = ~np.isin(vectors["col_names"], leaving)
+        names = [name for name in vectors["col_names"] if name not in changed]
+        good = sorted(set(names) & set(inst.ch_names) - set(inst.info["bads"]))
+        is_average = projector["kind"] == FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
+        # A Raw's projectors are applied anew when it is cut, but not those of Epochs.
+        if (
+            is_average
+            and projector["active"]
+            and good
+            and isinstance(inst, mne.BaseEpochs)
+        ):
+            inst.load_data().apply_function(
+                lambda x: x - x.mean(axis=1, keepdims=True), good, channel_wise=False
+            )
+        vectors.update(col_names=names, ncol=len(names), data=vectors["data"][:, stays])
+        notes.append(
+            f"Took {', '.join(leaving)} out of the projector {projector['desc']!r}."
+        )
+    if types:
+        inst.set_channel_types(types, on_unit_change="ignore")
+    return notes
+
+
 def assign_roles(inst: Data, chosen: Mapping[str, str]) -> list[str]:
     """Retype channels whose names show that they are not EEG; ``chosen`` overrides."""
     types, eeg = types_by_name(inst), names_of_type(inst, "eeg")
@@ -122,13 +166,12 @@ def assign_roles(inst: Data, chosen: Mapping[str, str]) -> list[str]:
     has_meg = not {"mag", "grad"}.isdisjoint(types.values())
     if implied.keys() >= set(eeg) and not has_meg:  # some amplifiers call all EEG "EXG"
         implied = {k: pair for k, pair in implied.items() if pair[0] != "external"}
-    contacts = [name for name in implied if re.fullmatch(r"acc ?\d+", bare_name(name))]
-    if len(contacts) > 3:  # not an accelerometer, but a cingulate depth electrode
-        implied = {k: pair for k, pair in implied.items() if k not in contacts}
+    for shaft in "acc", "scl", "scr":
+        contacts = [k for k in implied if re.fullmatch(rf"{shaft} ?\d+", bare_name(k))]
+        if len(contacts) > 3:  # not a sensor, but a depth electrode
+            implied = {k: pair for k, pair in implied.items() if k not in contacts}
     retyped = {name: kind for name, (_, kind) in implied.items()} | overrides
-    if retyped:
-        inst.set_channel_types(retyped, on_unit_change="ignore")
-    notes = []
+    notes = retype(inst, retyped)
     if not_eeg := [f"{name} ({implied[name][0]})" for name in eeg if name in implied]:
         notes.append(
             f"Not taken for EEG, going by their names: {', '.join(not_eeg)}. "

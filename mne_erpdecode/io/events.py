@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal
 
 import mne
 import numpy as np
@@ -33,6 +34,8 @@ class Events:
     is_bad: Array
     #: Where in the recording they are, for a message: "the channel STI101", say.
     origin: str = "the file's own events"
+    kind: Literal["annotations", "channel", "stream", "state"] | None = None
+    line: str | None = None  #: the name by which ``stim_channel`` chooses them
     #: Whether the user is shown these names. Not so for a second naming of events.
     is_listed: bool = True
     notes: list[str] = field(default_factory=list)  #: logged if these events are used
@@ -113,11 +116,18 @@ def of_annotations(raw: mne.io.BaseRaw) -> list[Events]:
     wanted = dict.fromkeys(names, 1)
     samples = mne.events_from_annotations(raw, wanted, regexp=None)[0][:, 0]
     extras = pd.DataFrame([dict(extra) for extra in raw.annotations.extras])
-    return [
-        replace(
-            make_events(samples, names, extras), is_bad=matching(BAD_OR_EDGE, names)
-        )
-    ]
+    return [as_annotations(make_events(samples, names, extras))]
+
+
+def as_annotations(events: Events) -> Events:
+    """Make events stand for a recording's annotations, of which some mark bad data."""
+    return replace(
+        events,
+        is_bad=matching(BAD_OR_EDGE, events.names),
+        origin="the annotations",
+        kind="annotations",
+        line="annotations",
+    )
 
 
 def _read_channel(raw: mne.io.BaseRaw, path: Path, name: str) -> tuple[Array, float]:
@@ -154,12 +164,25 @@ def of_trigger_lines(
             continue
         if path.suffix.lower() == ".bdf":
             codes &= 0xFFFF  # BioSemi's status bits lie above
+        if name == "MarkerValueInt" and "MarkerIndex" in raw.ch_names:
+            # Emotiv repeats the value where an interval ends, with a negative index.
+            index = _read_channel(raw, path, "MarkerIndex")[0]
+            codes[index < -0.5 * index[index > 0].min(initial=np.inf)] = 0
         triggers = find_triggers(codes, sfreq)
         samples = np.round(triggers.samples * raw.info["sfreq"] / sfreq)
         samples += raw.first_samp
         notes = [f"In {name}, {note}." for note in triggers.notes]
-        sources.append(replace(make_events(samples, triggers.codes), notes=notes))
+        source = replace(
+            make_events(samples, triggers.codes),
+            origin=f"the channel {name}",
+            kind="channel",
+            line=name,
+            notes=notes,
+        )
+        sources.append(source)
         if triggers.stuck:
-            stored = make_events(samples, triggers.codes | triggers.stuck)
-            sources.append(replace(stored, is_listed=False, notes=notes[1:]))
+            kept = make_events(samples, triggers.codes | triggers.stuck).names
+            sources.append(
+                replace(source, names=kept, is_listed=False, notes=notes[1:])
+            )
     return [source for source in sources if len(source)]

@@ -9,11 +9,13 @@ import numpy as np
 
 from ..core.advice import setting
 from ..core.paths import link_or_copy
-from . import matlab, segments, streams
+from . import bci2000, eeglab, matlab, segments, streams
 from .ddtbox import read_ddtbox
+from .edf import read_edf
 from .events import of_epochs
 from .files import files_of, folder_format, text_format
 from .opened import Opened
+from .xdf import read_xdf
 
 
 def _open_fif(path: Path, options: dict[str, Any]) -> Opened:
@@ -28,15 +30,6 @@ def _open_fif(path: Path, options: dict[str, Any]) -> Opened:
     return Opened(mne.io.read_raw_fif(path, **options))
 
 
-def _open_eeglab(path: Path, options: dict[str, Any]) -> Opened:
-    try:
-        return Opened(mne.io.read_raw_eeglab(path, **options))
-    except TypeError as error:  # MNE raises this for a file of epochs
-        if "trials" not in str(error):
-            raise
-    return matlab.read_eeglab_epochs(path, options)
-
-
 def _open_mat(path: Path, options: dict[str, Any]) -> Opened:
     content = matlab.read_mat(path)
     if "eeg_sorted_cond" in content:
@@ -47,15 +40,26 @@ def _open_mat(path: Path, options: dict[str, Any]) -> Opened:
             )
         epochs = read_ddtbox(path, **options)
         return Opened(epochs, [of_epochs(epochs)])
+    if matlab.is_eeglab(content):
+        return eeglab.read_eeglab(path, options)
     names = [name for name, value in content.items() if matlab.is_fieldtrip(value)]
+    datasets = [name for name, value in content.items() if matlab.is_eeglab(value)]
+    datasets = [name for name in datasets if name != "ALLEEG"]
+    if not names or options.get("data_name") in datasets:
+        names = datasets
     name = options.get("data_name", names[0] if len(names) == 1 else None)
     if name not in names:
         raise ValueError(
             f"choose one of its variables {names} with "
             f"{setting('reader_options', {'data_name': names[0]})}"
             if names
-            else "it holds neither FieldTrip's trials nor DDTBOX's eeg_sorted_cond"
+            else "it holds no data of EEGLAB, FieldTrip or DDTBOX"
         )
+    if name in datasets:
+        options = {key: value for key, value in options.items() if key != "data_name"}
+        if name == "EEG" and "ALLEEG" not in content:
+            return eeglab.read_eeglab(path, options)
+        return eeglab.read_eeglab_variable(path, name, options)
     return matlab.read_fieldtrip(path, name, content[name])
 
 
@@ -120,6 +124,9 @@ def _open_other(path: Path, options: dict[str, Any]) -> Opened:
     kind = kind or {".raw": "egi", ".ns": "nsx"}.get(path.suffix.rstrip("123456"))
     if kind:
         return Opened(getattr(mne.io, f"read_raw_{kind}")(path, **options))
+    if path.suffix == ".dat" and bci2000.is_bci2000(path):
+        streams.check_options(options, "preload")
+        return bci2000.read_bci2000(path)
     if path.suffix == ".dat" and path.with_suffix(".dap").exists():
         path = path.with_suffix(".dap")  # so that MNE names a missing package
     return Opened(mne.io.read_raw(path, **options))
@@ -128,11 +135,13 @@ def _open_other(path: Path, options: dict[str, Any]) -> Opened:
 _READERS = {
     ".fif": _open_fif,
     ".gz": _open_fif,
-    ".set": _open_eeglab,
+    ".edf": read_edf,
+    ".bdf": read_edf,
+    ".set": eeglab.read_eeglab,
     ".mat": _open_mat,
     ".cnt": _open_cnt,
     ".vhdr": _open_brainvision,
-    ".xdf": streams.read_xdf,
+    ".xdf": read_xdf,
     "muse": streams.read_muse,
     "openbci": streams.read_openbci,
     "bti": _open_bti,

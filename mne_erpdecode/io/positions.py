@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TypeGuard
 
 import mne
@@ -10,9 +11,11 @@ import numpy as np
 
 from ..core.advice import setting
 from ..core.checks import Array, warn
+from ..core.joining import listing
 from ..core.trials import channel_types, is_placed, sensor_positions
 from . import channels
 from .channels import Data, bare_name, standard_montage
+from .montage_files import read_positions
 
 #: Every way to swap and flip the axes: no change first, then rotations about z.
 _AXIS_CHANGES = sorted(
@@ -61,7 +64,7 @@ def _is_turned(turn: Array | None) -> TypeGuard[Array]:
 def set_positions(
     inst: Data, positions: Mapping[str, Array], frame: str, unit: str, source: str
 ) -> list[str]:
-    """Place electrodes from a BIDS table, with the nose in front and in metres."""
+    """Place electrodes from a table, with the nose in front and in metres."""
     types, placed = channels.types_by_name(inst), {}
     for name, xyz in positions.items():
         channel = channels.find(name, types)
@@ -106,8 +109,38 @@ def _spelling_in(names: list[str], montage: mne.channels.DigMontage) -> dict[str
     return {old: new for old, new in zip(names, spelt) if new and uses[new] == 1}
 
 
+def _place_from_file(inst: Data, path: Path) -> list[str]:
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path} for {setting('montage')}.")
+    try:
+        positions, frame = read_positions(path)
+    except Exception as error:  # the readers fail in many ways on another format
+        raise ValueError(
+            f"The positions in {path.name} could not be read: "
+            f"{str(error).strip().rstrip('.')}. Save them as a table with the columns "
+            "name, x, y and z."
+        ) from error
+    if not any(channels.find(name, inst.ch_names) for name in positions):
+        raise ValueError(
+            f"{path.name} has positions for {listing(list(positions)) or 'nothing'}, "
+            f"but the channels are {listing(inst.ch_names)}. Name the electrodes in it "
+            "as the recording does."
+        )
+    notes = set_positions(inst, positions, frame or "CapTrak", "n/a", path.name)
+    if frame is None and _best_axis_change(_positions(inst)) is None:
+        notes.append(
+            f"{path.name} was read with x to the right and y to the nose. Add the "
+            "points Nz, LPA and RPA to it if its axes are others."
+        )
+    return notes
+
+
 def place(inst: Data, montage_name: str | None) -> list[str]:
     """Give positions from a montage, or from standard names if the file has none."""
+    if montage_name and (path := Path(montage_name)).is_absolute():
+        if path.is_file() or path.name not in mne.channels.get_builtin_montages():
+            return _place_from_file(inst, path)
+        montage_name = path.name  # GSN-HydroCel-65_1.0 only looks like a file
     eeg, notes = channels.names_of_type(inst, "eeg"), []
     montage = standard_montage(montage_name or "standard_1005")
     spelling = _spelling_in(inst.ch_names if montage_name else eeg, montage)

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.advice import setting
 from ..core.checks import Array, warn
 from ..core.trials import channel_types
-from ..exceptions import ValidityWarning
+from ..exceptions import InputWarning, ValidityWarning
 from . import channels, segments
 from .events import Events, event_array
 from .preparation import Preparation
@@ -100,16 +100,32 @@ def _skip_dropouts(raw: mne.io.BaseRaw, picks: list[str] | None, log: Log) -> No
         )
 
 
-def _warn_of_joins(raw: mne.io.BaseRaw, epochs: mne.BaseEpochs) -> None:
+def _split_at_joins(raw: mne.io.BaseRaw, log: Log) -> Array:
+    """Keep the filter from running over joins between segments; give their times."""
     is_join = [name in segments.JOINS for name in raw.annotations.description]
-    lags = raw.annotations.onset[is_join] - epochs.events[:, :1] / raw.info["sfreq"]
-    margin = 1 / raw.info["sfreq"]
-    if n := ((lags > epochs.tmin + margin) & (lags < epochs.tmax)).any(axis=1).sum():
+    joins, sfreq = raw.annotations.onset[is_join], raw.info["sfreq"]
+    starts = np.unique(np.ceil(joins * sfreq - 0.25))  # EEGLAB's lie between samples
+    starts = starts[(starts > raw.first_samp) & (starts <= raw.last_samp)]
+    if len(starts):
+        raw.annotations.append(starts / sfreq, 0, "EDGE boundary")
+        log.notes.append(f"The recording is made of {len(starts) + 1} segments.")
+    return joins
+
+
+def _avoids_joins(epochs: mne.BaseEpochs, joins: Array) -> Array:
+    """Tell which epochs to keep: those within one segment, unless they are too few."""
+    margin = 1 / epochs.info["sfreq"]
+    lags = joins - epochs.events[:, :1] / epochs.info["sfreq"]
+    spans = ((lags > epochs.tmin + margin) & (lags < epochs.tmax)).any(axis=1)
+    are_kept = spans.mean() > 0.5
+    if spans.any():
+        fate = "hold samples from another time" if are_kept else "were left out"
         warn(
-            f"{n} epochs reach over a boundary between segments, and hold samples from "
-            f"another time. Shorten them with {setting('tmin')} and {setting('tmax')}.",
-            ValidityWarning,
+            f"{spans.sum()} epochs reach over a boundary between segments, and {fate}. "
+            f"Shorten them with {setting('tmin')} and {setting('tmax')}.",
+            ValidityWarning if are_kept else InputWarning,
         )
+    return ~spans | are_kept
 
 
 def epoch_raw(
@@ -128,11 +144,13 @@ def epoch_raw(
     tmax = tmax if settings.tmax is None else settings.tmax
     _skip_dropouts(raw, settings.picks, log)
     _remove_trial_annotations(raw, events)
+    joins = _split_at_joins(raw, log)
     apply_filter(raw, settings.band_pass or band, log)
     distinct = _drop_coinciding(events, member)
     epochs, fitting = _cut_epochs(raw, events.samples[distinct], tmin, tmax)
     if epochs is not None:
-        _warn_of_joins(raw, epochs)
+        keep = _avoids_joins(epochs, joins)
+        epochs, fitting = epochs.drop(~keep, "boundary", verbose=False), fitting[keep]
     return epochs, distinct[fitting]
 
 
@@ -144,6 +162,10 @@ def resample_and_baseline(
         epochs.resample(settings.resample)
         log.steps.append(f"resampled to {settings.resample:g} Hz")
     log.steps.append(f"cut into epochs from {epochs.tmin:.2f} to {epochs.tmax:.2f} s")
+    if settings.drop_marked and not is_raw:
+        log.steps.append(
+            "cleared of any epochs marked for rejection in EEGLAB or ERPLAB"
+        )
     baseline = settings.baseline
     if baseline is None and is_raw and epochs.tmin < 0 < epochs.tmax:
         baseline = [None, 0]

@@ -11,8 +11,10 @@ from ..core.checks import Array
 from .events import event_array, make_events, of_annotations
 from .opened import Opened
 
+#: ERPLAB's code for EEGLAB's boundary events, as MNE spells it.
+ERPLAB_BOUNDARIES = ("-99", "-99.0")
 #: The annotations that mark a join between separately recorded stretches.
-JOINS = ("boundary", "New Segment/")
+JOINS = ("boundary", *ERPLAB_BOUNDARIES, "New Segment/")
 
 
 def cut(raw: mne.io.BaseRaw, starts: Array, length: int, zero: int) -> mne.BaseEpochs:

@@ -6,7 +6,7 @@ import logging
 import mne
 import numpy as np
 import pytest
-from labfiles import SCALP, make_raw
+from labfiles import SCALP, UNTOUCHED, make_raw
 from numpy.testing import assert_allclose
 
 import mne_erpdecode as erp
@@ -21,7 +21,8 @@ ROLES = {
     "external": "EXG1, EXG 8, EX3, AUX1, Right AUX, Erg1",
     "trigger": "Status, TRIGGER, TRIG, Trg1, STI 014, STI101, Marker, MKR+, Event, "
     "Events, Event marker, DIN1, TTL, stim_channel, StimTrak, StimulusCode, Label",
-    "other sensor": "GSR1, Resp, Plet, Temp, Photodiode, COUNTER, CQ_AF3, SpO2",
+    "other sensor": "GSR1, Resp, Plet, Temp, Photodiode, COUNTER, CQ_AF3, SpO2, "
+    "SCL, SCR, BVP, Skin conductance, GSR_left, PulseOx, Breathing",
 }
 
 
@@ -89,6 +90,21 @@ def test_the_average_reference_leaves_out_eyes_and_bads_of_any_run(tmp_path):
     assert epochs.ch_names == SCALP[:3]
     assert_allclose(epochs.get_data().sum(axis=1), 0, atol=1e-18)
     assert np.ptp(epochs.get_data()) > 1e-5
+
+
+@pytest.mark.parametrize("is_applied", [False, True])
+@pytest.mark.parametrize("is_raw", [False, True])
+def test_an_eye_channel_leaves_the_average_reference(tmp_path, is_raw, is_applied):
+    inst = make_raw("abab", [*SCALP, "HEOG"])
+    scalp = inst.get_data(SCALP)[:, 100:131]
+    inst.set_eeg_reference(projection=True)
+    if not is_raw:
+        events, names = mne.events_from_annotations(inst)
+        inst = mne.Epochs(inst, events, names, 0, 0.3, None, proj=False, preload=True)
+    path = tmp_path / ("s_raw.fif" if is_raw else "s-epo.fif")
+    (inst.apply_proj() if is_applied else inst).save(path)
+    epochs = erp.read_recording(path, conditions=["a", "b"], **UNTOUCHED)
+    assert_allclose(epochs.get_data()[0], scalp - scalp.mean(axis=0), atol=1e-11)
 
 
 def test_the_participant_is_forgotten(tmp_path):
