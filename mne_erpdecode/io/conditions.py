@@ -22,23 +22,26 @@ _ERPLAB = re.compile(r"B(\d+(?:,B?\d+)*)\((.*)\)")
 _BRAINVISION = re.compile(r"Stimulus/S\s*(\d+)")
 
 
-def _normalised(word: str) -> str:
+def normalised(word: str) -> str:
     """Remove spaces, and write numbers in one way, so that 01 and 1.0 become 1."""
     return re.sub(r"^(-?)0*(\d+?)(\.0*)?$", r"\1\2", "".join(word.split()))
 
 
 def _tags(name: str) -> set[str]:
-    return {_normalised(tag) for tag in re.findall(r"^n/a(?=/|$)|[^/]+", name) or [""]}
+    return {normalised(tag) for tag in re.findall(r"^n/a(?=/|$)|[^/]+", name) or [""]}
 
 
-def _all_tags(name: str) -> set[str]:
+def all_tags(name: str) -> set[str]:
     """Give an event's tags, with the bins and the code that its name may hold."""
     tags = _tags(name)
     if match := _ERPLAB.fullmatch(name.strip()):
         tags |= {f"B{n}" for n in re.findall(r"\d+", match[1])} | _tags(match[2])
     if match := _BRAINVISION.fullmatch(name.strip()):
-        tags.add(_normalised(match[1]))
+        tags.add(normalised(match[1]))
     return tags
+
+
+_all_tags = all_tags
 
 
 def _selectors(
@@ -47,21 +50,21 @@ def _selectors(
     """Give each condition's selectors; the name of an event is never split."""
     if isinstance(conditions, Mapping):
         return dict(conditions)
-    known = {tag for name in names for tag in (_normalised(name), *_tags(name))}
+    known = {tag for name in names for tag in (normalised(name), *_tags(name))}
     # "load=2" and "load=4" cannot be two classes that are both called "load".
     prefixes = Counter(text.partition("=")[0] for text in conditions if "=" in text)
     classes = {}
     for text in conditions:
         name, selectors = text, [text]
-        is_event = _normalised(text) in known
+        is_event = normalised(text) in known
         pooled = prefixes[text.partition("=")[0]] == 1 and _NAME_EQUALS_VALUE.fullmatch(
             text
         )
         if not is_event and pooled:  # name=a,b
             name, rest = pooled[1].strip(), pooled[2]
-            is_single = _normalised(rest) in known or re.search(r"['\"\[]", rest)
+            is_single = normalised(rest) in known or re.search(r"['\"\[]", rest)
             selectors = [rest] if is_single else list(map(str.strip, rest.split(",")))
-        elif not is_event and known & set(map(_normalised, text.split("+"))):  # a+b
+        elif not is_event and known & set(map(normalised, text.split("+"))):  # a+b
             selectors = list(map(str.strip, text.split("+")))
         if name in classes:
             raise ValueError(f"{setting('conditions')} names {name!r} twice.")
@@ -83,7 +86,7 @@ def _evaluate(metadata: pd.DataFrame, query: str) -> Array:
         )
     if pooled := _NAME_EQUALS_VALUE.fullmatch(query):  # load=2, side=left
         column = metadata[pooled[1].strip("` ")]
-        return column.map(as_text).map(_normalised).to_numpy() == _normalised(pooled[2])
+        return column.map(as_text).map(normalised).to_numpy() == normalised(pooled[2])
     chosen = metadata.eval(query, engine="python")
     if not pd.api.types.is_bool_dtype(chosen):
         raise TypeError("it is not true or false for each trial")
@@ -118,7 +121,7 @@ def _event_masks(events: Events, classes: dict[str, list[str]]) -> dict[str, Arr
     If a selector's tags would also select another condition's events, a selector that
     is an event's full name selects only that event. So "a" can be compared with "a/b".
     """
-    tags_of = {name: _all_tags(name) for name in set(events.names)}
+    tags_of = {name: all_tags(name) for name in set(events.names)}
     tagged = {
         selector: [name for name, tags in tags_of.items() if _tags(selector) <= tags]
         for selector in chain(*classes.values())
@@ -129,8 +132,8 @@ def _event_masks(events: Events, classes: dict[str, list[str]]) -> dict[str, Arr
     masks = {}
     for selector, names in tagged.items():
         if any(n_conditions[name] > 1 for name in names):
-            wanted = _normalised(selector)
-            same = [name for name in names if _normalised(name) == wanted]
+            wanted = normalised(selector)
+            same = [name for name in names if normalised(name) == wanted]
             names = [selector] if selector in tags_of else same or names
         if names:
             mask = np.isin(events.names, names)
@@ -190,10 +193,10 @@ def _select_values(
 ) -> ChosenEvents:
     """Choose events by reading the conditions as values of ``y``."""
     spelt = np.array([as_text(value) for value in values], dtype=object)
-    normalised = np.array([_normalised(value) for value in spelt], dtype=object)
+    plain = np.array([normalised(value) for value in spelt], dtype=object)
     classes = _selectors(settings.conditions or [], spelt)
     masks = {
-        word: spelt == word if word in spelt else normalised == _normalised(word)
+        word: spelt == word if word in spelt else plain == normalised(word)
         for word in chain(*classes.values())
     }
     return ChosenEvents(classes, masks, labelled, by_value=True)

@@ -8,6 +8,7 @@ from typing import Self
 
 from ..core.advice import setting
 from . import options
+from .logs_patterns import patterns
 
 
 def _conditions(name: str, value: object) -> list[str] | dict[str, list[str]]:
@@ -68,7 +69,8 @@ CONVERTERS: dict[str, options.Converter] = {
     "stim_channel": options.text,
     "channel_types": _types,
     "reader_options": options.assignments,
-    "metadata": options.text,
+    "metadata": patterns,
+    "metadata_column": options.text,
     "drop_marked": options.flag,
 }
 
@@ -94,12 +96,15 @@ class Preparation:
     stim_channel: str | None = None
     channel_types: dict[str, str] = field(default_factory=dict)
     reader_options: dict[str, object] = field(default_factory=dict)
-    metadata: str | None = None
+    metadata: list[str] | None = None
+    metadata_column: str | None = None
     drop_marked: bool = False
     #: Whether ``y`` is continuous, if a study has decided that for all its subjects.
     continuous: bool | None = None
     #: Whether conditions may be absent, as in a recording that is to be predicted.
     lenient: bool = False
+    #: Whether the settings were given for one subject, and not for a study.
+    is_one_subject: bool = False
 
     def __post_init__(self) -> None:
         if self.contrasts and self.conditions:

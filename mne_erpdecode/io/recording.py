@@ -11,6 +11,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+import pandas as pd
 
 from ..core.advice import setting
 from ..core.checks import Array, warn
@@ -22,6 +23,7 @@ from ..results.storage import FileName
 from . import channels, options, pooling, positions
 from .inventory import Choice, files_of_subject
 from .labelling import Labelling, label, warn_of_blocks
+from .logs import Logs
 from .preparation import CONVERTERS, Preparation
 from .preprocessing import Log
 from .runs import read_run
@@ -192,8 +194,9 @@ def prepare(
     that they still reach ``tmax``.
     """
     fields, aliases = pooling.run_fields(files), pooling.aliases(files)
+    logs = Logs(files, settings)
     runs = [
-        read_run(file, settings, fields[i], aliases[i], later_sfreq)
+        read_run(file, settings, fields[i], aliases[i], later_sfreq, logs)
         for i, file in enumerate(files)
     ]
     events, rows = pooling.join_events(runs), pooling.rows_with_epochs(runs)
@@ -257,7 +260,8 @@ def read_recording(
     session: str | None = None,
     stage: str | None = None,
     stim_channel: str | None = None,
-    metadata: FileName | None = None,
+    metadata: FileName | pd.DataFrame | Sequence[FileName | pd.DataFrame] | None = None,
+    metadata_column: str | None = None,
     drop_marked: bool = False,
     band_pass: Sequence[float | None] | None = None,
     tmin: float | None = None,
@@ -296,8 +300,11 @@ def read_recording(
         Which version of the recordings to read, such as ``"clean"``. None is the last.
     stim_channel : None | str
         The channel or marker stream to take the events from.
-    metadata : None | path-like
-        A behavioural log to join to the trials.
+    metadata : None | path-like | pandas.DataFrame | list
+        Behavioural logs to join to the trials by their trigger codes: files, a folder,
+        a pattern such as ``"logs/*.csv"``, or tables. See :ref:`logs`.
+    metadata_column : None | str
+        The log's column of trigger codes. None finds it.
     drop_marked : bool
         Whether to leave out the epochs that EEGLAB or ERPLAB marked for rejection.
     band_pass : None | tuple
@@ -330,10 +337,11 @@ def read_recording(
         The analysed channels only, with nothing that identifies the participant.
         ``event_id`` holds the conditions in order. If you gave ``y`` and the conditions
         are not its values, pass ``y`` to the analysis too. The metadata has each
-        trial's ``event`` and ``run``, and the file's own columns.
+        trial's ``event`` and ``run``, and the columns of the file and of its log.
     """
     arguments = dict(locals()).items()
     settings = Preparation.checked(**{k: v for k, v in arguments if k in CONVERTERS})
+    settings = replace(settings, is_one_subject=True)
     inputs = options.paths("fname", fname)
     with nullcontext() if verbose is None else mne.use_log_level(verbose):
         choice = Choice(None, task, session, stage, settings.named)

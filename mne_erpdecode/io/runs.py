@@ -11,9 +11,12 @@ import numpy as np
 
 from ..core.advice import setting
 from ..core.checks import Array, warn
+from ..exceptions import UnusedArgumentWarning
 from . import conditions, preprocessing
+from .channels import Data
 from .event_sources import best_source
 from .events import Events, count_events, make_events
+from .logs import Joined, Logs
 from .opened import Opened
 from .opening import open_run
 from .preparation import Preparation
@@ -54,8 +57,9 @@ def _choose_events(
     settings: Preparation,
     fields: dict[str, object],
     alias: str,
-) -> tuple[Events, Array, Array]:
-    """Give the file's events, the indices of the chosen ones, and their conditions."""
+    logs: Logs,
+) -> tuple[Events, Array, Array, Joined | None]:
+    """Give a file's events, the chosen ones' indices and conditions, and its log."""
     sources = opened.sources or [make_events(np.empty(0), [])]
     n_found = (conditions.select(source, settings).n_found for source in sources)
     if alias and settings.named and not opened.is_raw and not max(n_found):
@@ -67,11 +71,21 @@ def _choose_events(
         columns = {"event": event_names} | fields
         absent = {k: v for k, v in columns.items() if k not in source.metadata}
         source.metadata = source.metadata.assign(**absent)
-    events = best_source(sources, settings)
+    joined = None
+    if settings.metadata and any(not source.is_bad.all() for source in sources):
+        joined = logs.join(opened, sources, path)
+    elif settings.metadata_column and not settings.metadata:
+        warn(
+            f"{setting('metadata_column')} is not used without {setting('metadata')}.",
+            UnusedArgumentWarning,
+        )
+    events = joined.events if joined else best_source(sources, settings)
     chosen = conditions.select(events, settings)
     rows = np.flatnonzero(chosen.member.any(axis=0))
     if opened.is_raw and not (settings.named or settings.y):
         rows = rows[:0]
+    if joined:
+        joined.check(rows, path)
     has_chosen_name = np.isin(events.names, list(set(events.names[rows])))
     if n := (has_chosen_name & ~chosen.labelled & ~events.is_bad).sum():
         warn(f"Left out {n} trials of {path.name} whose {settings.y!r} is missing.")
@@ -79,7 +93,7 @@ def _choose_events(
         _warn_of_misspellings(events.names[rows], events.names[~has_chosen_name], path)
     if len(rows) and events.caveat:
         warn(events.caveat)
-    return events, rows, chosen.member[:, rows]
+    return events, rows, chosen.member[:, rows], joined
 
 
 @dataclass
@@ -97,10 +111,25 @@ def preview(
     files: Sequence[Path], settings: Preparation, fields: Sequence[dict[str, object]]
 ) -> Iterator[Preview]:
     """Open a subject's files in turn, and choose their trials as a run does."""
-    for path, file_fields in zip(files, fields):
+    logs = Logs(files, settings)
+    for path, own in zip(files, fields):
         opened = open_run(path, settings)
-        events, rows, _ = _choose_events(opened, path, settings, file_fields, "")
-        yield Preview(path, opened, events, rows)
+        events, rows, _, joined = _choose_events(opened, path, settings, own, "", logs)
+        paths = [log.path for log in joined.logs if log.path] if joined else []
+        yield Preview(path, opened, events, rows, paths)
+
+
+def _load(opened: Opened, path: Path) -> Data:
+    """Load a file's data, which may show only now that it is damaged."""
+    try:
+        return opened.inst.load_data()
+    except MemoryError:
+        raise
+    except Exception as error:  # the readers fail in many ways
+        reason = str(error).strip().rstrip(".") or type(error).__name__
+        raise ValueError(
+            f"{path.name} could not be read, and may be damaged or cut short: {reason}."
+        ) from error
 
 
 def read_run(
@@ -109,6 +138,7 @@ def read_run(
     fields: dict[str, object],
     alias: str,
     later_sfreq: float | None,
+    logs: Logs,
 ) -> Run:
     """Filter a file and cut its trials.
 
@@ -117,12 +147,14 @@ def read_run(
     ``later_sfreq`` is a rate that the caller will bring the trials to, if any.
     """
     opened = open_run(path, settings)
-    events, rows, member = _choose_events(opened, path, settings, fields, alias)
+    events, rows, member, joined = _choose_events(
+        opened, path, settings, fields, alias, logs
+    )
     is_raw, log = opened.is_raw, Log([], opened.notes + events.notes)
     run = Run(None, events[rows], rows[:0], count_events(opened.sources), log, is_raw)
     if not len(rows):
         return run
-    inst = preprocessing.to_haemoglobin(opened.inst.load_data(), log)
+    inst = preprocessing.to_haemoglobin(_load(opened, path), log)
     sfreq = inst.info["sfreq"]
     is_same_rate = np.isclose(sfreq, later_sfreq or sfreq, rtol=1e-6)
     will_resample = settings.resample or not is_same_rate
@@ -142,4 +174,7 @@ def read_run(
         preprocessing.resample_and_baseline(run.epochs, settings, is_raw, log)
         ratio = run.epochs.info["sfreq"] / sfreq
         run.events.samples = np.round(run.events.samples * ratio).astype(int)
+    if joined:
+        joined.restore_types(run.events)
+        log.steps.append("matched to the behavioural log by their trigger codes")
     return run

@@ -12,9 +12,10 @@ import pandas as pd
 from scipy.special import softmax
 
 from .._methods import METHODS
+from ..core.advice import setting
 from ..core.checks import Array, warn
 from ..core.estimator import TrialClassifier
-from ..core.joining import listing, locate
+from ..core.joining import in_order, listing, locate
 from ..core.linalg import to_decision
 from ..decoding.result import Decoding
 from ..exceptions import ValidityWarning
@@ -35,6 +36,18 @@ def _is_average_referenced(epochs: mne.BaseEpochs) -> bool:
     return bool(data.mean(axis=0).std() < 1e-3 * data.std(axis=1).mean())
 
 
+def _without_log(preparation: Preparation, epochs: mne.BaseEpochs) -> Preparation:
+    """Choose trials by their events, as a new recording's are not in the same log."""
+    names = epochs.metadata["event"].to_numpy(str)
+    events = {
+        condition: in_order(set(names[epochs.events[:, 2] == code].tolist()))
+        for condition, code in epochs.event_id.items()
+    }
+    if preparation.y or sum(map(len, events.values())) > len(set(names)):
+        events = {"unknown": in_order(set(names.tolist()))}
+    return replace(preparation, metadata=None, conditions=events, y=None)
+
+
 def recipe(
     preparation: Preparation, contrast: str | None, epochs: mne.BaseEpochs
 ) -> dict[str, object]:
@@ -42,8 +55,12 @@ def recipe(
     preparation = (
         preparation if contrast is None else settings_by_contrast(preparation)[contrast]
     )
+    labelling = {"conditions": preparation.conditions, "y": preparation.y}
+    if preparation.metadata:
+        preparation = _without_log(preparation, epochs)
     return {
         "preparation": asdict(preparation),
+        "with_log": labelling,
         "span": [float(epochs.tmin), float(epochs.tmax)],
         "baseline": epochs.baseline and list(map(float, epochs.baseline)),
         "average": _is_average_referenced(epochs),
@@ -80,8 +97,9 @@ def _match_training(
     model_band = model_info["highpass"], model_info["lowpass"]
     if not np.allclose(band, model_band, rtol=0.1, atol=0.01):
         warn(
-            "The model was trained on data of {:g} to {:g} Hz, and these hold {:g} to "
-            "{:g} Hz. Give --band-pass to match.".format(*model_band, *band),
+            f"The model was trained on data of {model_band[0]:g} to {model_band[1]:g} "
+            f"Hz, and these hold {band[0]:g} to {band[1]:g} Hz. Give "
+            f"{setting('band_pass')} to match.",
             ValidityWarning,
         )
     if extra := [
@@ -97,7 +115,7 @@ def _match_training(
         warn(
             "These data are referenced to the average, and the training trials were "
             "not. Give the recording in its first reference, or train with "
-            "--average-reference.",
+            f"{setting('average_reference', True)}.",
             ValidityWarning,
         )
     if (baseline := training.get("baseline")) and epochs.baseline is None:
@@ -148,9 +166,13 @@ def predict(
             f"{', '.join(files)}."
         )
     if out.is_dir() or not out.parent.is_dir():
-        raise ValueError(f"--out must be a file in a folder that exists, got {out}.")
+        raise ValueError(
+            f"{setting('out')} must be a file in a folder that exists, got {out}."
+        )
     if out.exists() and not out.read_bytes().startswith(b"file,onset,"):
-        raise ValueError(f"{out} holds something else. Choose another file with --out.")
+        raise ValueError(
+            f"{out} holds something else. Choose another file with {setting('out')}."
+        )
     training = _recipe_of(result, file.absolute())
     preparation = Preparation(
         **training["preparation"] | {"groups": None, "lenient": True}
@@ -158,6 +180,12 @@ def predict(
     if span := training.get("span"):
         preparation = replace(preparation, tmin=span[0], tmax=span[1])
     overrides = converters.convert(flags, CONVERTERS)
+    if (
+        "metadata" in overrides
+    ):  # the trials can be labelled as the training trials were
+        preparation = replace(preparation, **training.get("with_log", {}))
+    else:
+        preparation = replace(preparation, metadata=None, metadata_column=None)
     if "conditions" in overrides:
         preparation = replace(preparation, y=None)
     preparation = replace(preparation, **overrides)

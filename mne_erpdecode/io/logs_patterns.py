@@ -1,0 +1,86 @@
+"""The setting ``metadata``: files, folders, patterns or tables, and what they name."""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import joblib
+import pandas as pd
+
+from ..core.joining import in_order
+from ..core.paths import absolute, expand
+from . import options
+from .names import stem
+
+#: Starts a pattern that is sought in each recording's own folder.
+_FOLDER = "{folder}"
+_LABELS = re.compile(r"(\*|\{(subject|session|run)\})+")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+
+
+class GivenTable(str):
+    """A DataFrame, which a study's records and fingerprints know only by a checksum."""
+
+    table: pd.DataFrame
+
+
+def _with_wildcards(pattern: str) -> str:
+    """Leave the subject, session and run in a pattern to be matched as labels."""
+    return _LABELS.sub(lambda match: "*" if match[2] else match[0], pattern)
+
+
+def _pattern(name: str, value: object) -> str:
+    if isinstance(value, pd.DataFrame):
+        checksum = joblib.hash(value.to_csv(index=False))[:12]
+        given = GivenTable(f"DataFrame {checksum}")
+        given.table = value.rename(columns=str).reset_index(drop=True)
+        return given
+    if isinstance(value, GivenTable):
+        return value
+    if not isinstance(value, str | os.PathLike):
+        raise options.refuse(name, "a path, a DataFrame, or a list of them", value)
+    if _FOLDER in (text := os.fspath(value)):
+        return text[text.index(_FOLDER) :]
+    anything = _with_wildcards(text.replace("{stem}", "{run}"))
+    if Path(text).expanduser().is_absolute() or expand(anything)[0].exists():
+        return str(absolute(text))
+    return f"{_FOLDER}/{text}"
+
+
+def patterns(name: str, value: object) -> list[str]:
+    """Take logs. A relative path that names none here is sought beside the data."""
+    entries = [value] if isinstance(value, pd.DataFrame) else options.items(value)
+    return [_pattern(name, entry) for entry in entries]
+
+
+def _files(pattern: str) -> list[Path]:
+    """Give the file that is named, or the text files in a folder or of a wildcard."""
+    if (path := absolute(pattern)).is_file():
+        return [path]
+    matches = expand(path)
+    inside = [file for match in matches if match.is_dir() for file in match.rglob("*")]
+    return [
+        file
+        for file in map(Path, in_order(map(str, matches + inside)))
+        if file.suffix.lower() in (*_SUFFIXES, path.suffix.lower() or None)
+        if file.is_file() and not file.name.startswith((".", "~$"))
+    ]
+
+
+def files_named(given: Sequence[str], recording: Path) -> dict[Path, bool]:
+    """List the files that patterns name, and whether by the recording's own name."""
+    name = stem(recording)
+    stems = name, re.sub(r"([-_](raw|epo|eeg|meg|ieeg|nirs))+$", "", name)
+    found: dict[Path, bool] = {}
+    for entry in given:
+        if not isinstance(entry, GivenTable):
+            pattern = _with_wildcards(entry).replace(_FOLDER, str(recording.parent))
+            for spelt in stems if "{stem}" in entry else [""]:
+                # After the name, a wildcard must not turn s1 into s10.
+                for wild in ("", "[!0-9]*") if "{stem}*" in entry else [""]:
+                    named = pattern.replace("{stem}*", "{stem}" + wild)
+                    files = _files(named.replace("{stem}", glob.escape(spelt)))
+                    found |= dict.fromkeys(files, bool(spelt))
+    return found
