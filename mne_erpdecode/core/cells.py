@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,8 @@ _NUMBER = {
     )
     for mark, signs in _THOUSANDS.items()
 }
+#: Most decimals are like this, and need no closer look.
+_PLAIN_DECIMAL = re.compile(r"(?a)-?\d+\.(\d\d?|\d{4,})")
 _TO_PYTHON = {
     mark: str.maketrans(mark, ".", signs) for mark, signs in _THOUSANDS.items()
 }
@@ -42,6 +45,8 @@ def is_placeholder(cell: str) -> bool:
 
 def _readings(cell: str) -> dict[str, float]:
     """Give a cell's value with each decimal mark that makes it a number."""
+    if _PLAIN_DECIMAL.fullmatch(cell):
+        return {".": float(cell)}
     cell = (cell if cell.isascii() else cell.translate(_PLAIN_SIGNS)).strip()
     values: dict[str, float] = {}
     for mark, pattern in _NUMBER.items():
@@ -62,19 +67,19 @@ class Cells:
     """A column of text, with its distinct cells sorted by what they can be."""
 
     def __init__(self, text: pd.Series) -> None:
-        self.text = text
+        self.text = text = text.map(str, na_action="ignore").astype(object)
         self.readings: dict[str, dict[str, float]] = {}
         self.placeholders: list[str] = []
         self.words: list[str] = []
         for cell in text.dropna().unique():
-            if readings := _readings(str(cell)):
+            if readings := _readings(cell):
                 self.readings[cell] = readings
-            elif is_placeholder(str(cell)):
+            elif is_placeholder(cell):
                 self.placeholders.append(cell)
             else:
                 self.words.append(cell)
 
-    @property
+    @cached_property
     def word_share(self) -> float:
         """The share of words among the cells that hold a word or a number."""
         if not self.words:
@@ -82,32 +87,52 @@ class Cells:
         n_words = self.text.isin(self.words).sum()
         return float(n_words / (n_words + self.text.isin(self.readings).sum()))
 
-    @property
+    @cached_property
     def has_leading_zeros(self) -> bool:
         """Whether there are cells such as 01, which are labels rather than numbers."""
-        return any(re.fullmatch(r"\s*0\d+\s*", str(cell)) for cell in self.readings)
+        return any(map(re.compile(r"\s*0\d+\s*").fullmatch, self.readings))
 
-    @property
+    @cached_property
     def marks(self) -> set[str]:
         """The decimal marks that some cell proves, as 0,5 and 1.234,567 do."""
         proofs = {mark for r in self.readings.values() if len(r) == 1 for mark in r}
         # Where 2345 has no thousands mark, the comma in 1,234 is none either.
-        if not proofs and any(re.fullmatch(r"-?\d{4,}", str(c)) for c in self.readings):
-            return {"," if "," in cell else "." for cell in self.ambiguous}
+        if not proofs and any(re.fullmatch(r"-?\d{4,}", c) for c in self.readings):
+            return {self.sign} if self.sign else set()
         return proofs
 
-    @property
+    @cached_property
     def ambiguous(self) -> list[str]:
         """The cells such as 1,234, whose value depends on the decimal mark."""
-        return [c for c, r in self.readings.items() if len(set(r.values())) > 1]
+        return [c for c, r in self.readings.items() if len(r) > 1 and r["."] != r[","]]
+
+    @cached_property
+    def sign(self) -> str | None:
+        """The point or comma in the ambiguous cells, if all have the same."""
+        return single("," if "," in cell else "." for cell in self.ambiguous)
+
+    @cached_property
+    def mark(self) -> str | None:
+        """The decimal mark by which to read the column, if it shows that itself."""
+        if not self.ambiguous:
+            return "."
+        return self.sign if len(self.marks) > 1 else single(self.marks)
+
+    @cached_property
+    def suggests_thousands(self) -> bool:
+        """Whether 8.232 stands beside 560, so is more likely a count than a decimal."""
+        whole = self.numbers(None).abs()
+        decimals = self.numbers(self.sign).abs()[whole.isna()]
+        return bool(whole.median() > max(decimals.max(), 99))
 
     def numbers(self, mark: str | None) -> pd.Series:
         """Give the numbers, and NaN for other cells. ``mark`` settles the ambiguous."""
         values = {
-            cell: readings.get(str(mark), min(readings.values()))
+            cell: readings[mark] if mark in readings else min(readings.values())
             for cell, readings in self.readings.items()
-            if mark or len(set(readings.values())) == 1
         }
+        if mark is None:
+            values |= dict.fromkeys(self.ambiguous, np.nan)
         numbers = [values.get(cell, np.nan) for cell in self.text.tolist()]
         return pd.Series(np.array(numbers), self.text.index, name=self.text.name)
 

@@ -1,15 +1,16 @@
 """The rows of events.tsv, and the names by which conditions choose them."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ..core.checks import Array, warn
 from ..core.joining import in_order, listing
-from . import conditions, segments
+from . import segments
+from .conditions import all_tags
 from .events import SURELY_BAD_OR_EDGE, Events, as_text, make_events, matching
 from .table_numbers import numbers_of, with_numbers
 from .tables import read_sidecar
@@ -21,22 +22,26 @@ def read_events_table(file: Path) -> pd.DataFrame:
     """Read every column of events.tsv, and the rows that have an onset."""
     table = read_sidecar(file, ["onset"], ["duration", "sample", *_NAME_COLUMNS])
     times = {"onset": numbers_of(table, "onset", file)}
-    with suppress(KeyError, ValueError):  # only the durations of bad data are needed
-        times["duration"] = numbers_of(table, "duration", file)
-    table = with_numbers(table, file, names=_NAME_COLUMNS, unread=("onset", "duration"))
-    table = table.assign(**times)
-    if (n := table["onset"].isna().sum()) and set(_NAME_COLUMNS) & set(table):
+    table = table[np.isfinite(times["onset"])]
+    if (n := len(times["onset"]) - len(table)) and set(_NAME_COLUMNS) & set(table):
         warn(f"Left out {n} rows of {file.name} that have no onset.")
-    return table.dropna(subset="onset").sort_values("onset", kind="stable")
+    try:
+        if "duration" in table:
+            times["duration"] = numbers_of(table, "duration", file)
+    except ValueError as error:  # only the durations of bad data are needed
+        warn(str(error))
+    table = with_numbers(table, file, names=_NAME_COLUMNS, unread=("onset", "duration"))
+    times = {name: column[table.index] for name, column in times.items()}
+    return table.assign(**times).sort_values("onset", kind="stable")
 
 
 def _values_like_types(types: pd.Series, values: pd.Series) -> list[str]:
     """List the values that a condition could not tell from a type."""
-    tags = [conditions._all_tags(name) for name in types.dropna().unique()]
+    tags = [all_tags(name) for name in types.dropna().unique()]
     return [
         value
         for value in values.dropna().unique()
-        if any(conditions._tags(value) <= of_type for of_type in tags)
+        if any(all_tags(value) <= of_type for of_type in tags)
     ]
 
 
@@ -57,7 +62,10 @@ def sources_of(table: pd.DataFrame, samples: Array) -> list[Events]:
     names = types.where(types.notna(), values).fillna("n/a")
     is_bad = matching(SURELY_BAD_OR_EDGE, names)
 
-    def source(names: Iterable[object], where: str) -> Events:
+    # These are namings of the same events, so they have one origin.
+    where = f"column {first}" if first == last else f"columns {first} and {last}"
+
+    def source(names: Iterable[object]) -> Events:
         events = make_events(samples, names, table)
         return replace(events, is_bad=is_bad, origin=f"the {where} of events.tsv")
 
@@ -65,7 +73,7 @@ def sources_of(table: pd.DataFrame, samples: Array) -> list[Events]:
     shared = _values_like_types(types, values[is_untyped])
     is_shared = is_untyped & values.isin(shared)
     names = names.mask(is_shared, "n/a")
-    sources = [source(names.mask(is_untyped & bool(shared), "n/a"), f"column {first}")]
+    sources = [source(names.mask(is_untyped & bool(shared), "n/a"))]
     if shared:
         sources[0].notes = [
             f"The rows of events.tsv without a {first} are no trials, although their "
@@ -77,13 +85,11 @@ def sources_of(table: pd.DataFrame, samples: Array) -> list[Events]:
             f"{last}. If those are key presses, give each condition as a query such "
             f"as {first}={types.dropna().iloc[0]}."
         )
-        mixed = source(names, f"columns {first} and {last}")
-        sources.append(replace(mixed, is_listed=False, caveat=caveat))
+        sources.append(replace(source(names), is_listed=False, caveat=caveat))
     if first != last:
         both = names.astype(str) + "/" + values.fillna("na").astype(str)
-        by_value = source(values.fillna("n/a"), f"column {last}")
+        by_value = source(values.fillna("n/a"))
         by_value.is_bad = is_bad | values.isna().to_numpy()
         by_value.is_listed = both.nunique() > names.nunique() or bool(shared)
-        combined = source(both, f"columns {first} and {last}")
-        sources += [by_value, replace(combined, is_listed=False)]
+        sources += [by_value, replace(source(both), is_listed=False)]
     return sources

@@ -42,14 +42,9 @@ def _settle_mark(
     cells: Cells, of_file: str | None, table: pd.DataFrame
 ) -> tuple[str | None, bool]:
     """Give a column's decimal mark, if it can be told, and whether that is certain."""
-    if (proven := single(cells.marks)) or not (ambiguous := cells.ambiguous):
-        return proven or ".", True
-    sign = single("," if "," in cell else "." for cell in ambiguous)
-    if cells.marks or not sign:
-        return None, False
-    whole = cells.numbers(None).abs()
-    # Beside 560, 8.232 is more likely a larger count than a far smaller number.
-    suggests_thousands = whole.median() > cells.numbers(sign).abs()[whole.isna()].max()
+    if cells.mark or not cells.sign:
+        return cells.mark, bool(cells.mark)
+    sign, suggests_thousands = cells.sign, cells.suggests_thousands
     if of_file:
         return of_file, of_file == sign or suggests_thousands
     if table.attrs.get("delimiter") == ";" and (sign == "," or suggests_thousands):
@@ -101,7 +96,8 @@ def _as_numbers(
     if cells.words:
         is_measured = _are_measured(numbers)
         is_kept = not is_measured or share > MAX_REMARKS
-        if is_measured or share <= _RARE:
+        is_alone = text.isin(cells.words).sum() == 1 and share <= MAX_REMARKS
+        if is_measured or is_alone or share <= _RARE:
             outcome = "The column stays text" if is_kept else "These count as missing"
             warn(
                 f"The column {text.name!r} of {path.name} holds numbers, but also "
@@ -167,8 +163,8 @@ def numbers_of(table: pd.DataFrame, name: str, path: Path) -> pd.Series:
             f"The column {name!r} of {path.name} holds {_first(cells, cells.words)}. "
             "Write plain numbers such as 1.5 there, without a unit."
         )
-    mark = single(cells.marks)
-    if not mark and any("," in cell for cell in cells.ambiguous):
+    mark = cells.mark
+    if not mark and cells.sign != ".":
         of_file = _mark_of_file(_sort_cells(table).values(), table)
         mark, is_certain = _settle_mark(cells, of_file, table)
         if not is_certain:

@@ -63,7 +63,7 @@ def read_text(path: Path) -> str:
 
 def _unwrap(cell: str) -> str:
     """Strip spaces, and the ="..." by which a spreadsheet keeps a cell as text."""
-    cell = cell.strip()
+    cell = cell.strip().strip("\0\u200b")
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 

@@ -11,7 +11,6 @@ from ..core.cells import (
     MAX_REMARKS,
     Cells,
     may_name_items,
-    single,
 )
 from ..core.checks import warn
 from ..core.joining import listing
@@ -32,9 +31,7 @@ def as_predictor(column: pd.Series, uses: Sequence[str]) -> pd.Series:
 
 def _numbers_or_text(text: pd.Series, is_calculated: bool) -> pd.Series:
     cells, name = Cells(text), text.name
-    mark = single(cells.marks)
-    if not mark and not any("," in cell for cell in cells.ambiguous):
-        mark = "."
+    mark = cells.mark or ("." if cells.sign == "." else None)
     numbers, gaps = cells.numbers(mark), sorted(cells.placeholders + cells.words)
     n_distinct, has_few_remarks = numbers.nunique(), cells.word_share <= MAX_REMARKS
     if n_distinct > MAX_CATEGORIES:
@@ -47,6 +44,8 @@ def _numbers_or_text(text: pd.Series, is_calculated: bool) -> pd.Series:
         if not mark:
             gaps += cells.ambiguous
         missing = f", and {listing(list(map(repr, gaps)))} as missing" if gaps else ""
+        if mark and not cells.mark and cells.suggests_thousands:
+            missing = f", {cells.ambiguous[0]!r} as a decimal{missing}"
         warn(
             f"The column {name!r} holds numbers as text. They are taken as numbers"
             f"{missing}. For categories, write C({name})."
@@ -56,7 +55,8 @@ def _numbers_or_text(text: pd.Series, is_calculated: bool) -> pd.Series:
     are_many = filled.nunique() > MAX_CATEGORIES
     # "none" beside 10 and 20 is a level like the others.
     only_gaps_are_text = n_distinct > 1 and not cells.words and set(gaps) - {"none"}
-    if only_gaps_are_text or (are_many and filled.str.match(r" *[-+]?\d").mean() > 0.5):
+    looks_numeric = are_many and filled.str.match(r" *[-+]?\d").mean() > 0.5
+    if only_gaps_are_text or looks_numeric:
         warn(
             f"The column {name!r} is text, so each of its {text.nunique()} values is a "
             f"category. Convert it to numbers if it holds a measurement, or else write "
