@@ -222,6 +222,8 @@ def _scrambled(noise: Array, rng: np.random.Generator) -> Array:
 
 def reliability_of(fit: DelayFit, matcher: Matcher, rng: np.random.Generator) -> float:
     """Estimate the share of the delays' variance that is not noise."""
+    if np.ptp(fit.delays) < 1e-9:  # no trial had evidence, so this is rounding error
+        return 0.0
     agreement = []
     for _ in range(_N_RELIABILITY_DRAWS):
         # Adding and subtracting noise as large as a trial's gives independent copies.

@@ -196,3 +196,14 @@ def test_the_error_of_a_mean_amplitude_includes_the_templates():
     spread = table["P_amplitude"].std()
     assert table["P_amplitude_sme"].mean() == pytest.approx(spread, rel=0.3)
     assert table["P_amplitude_relative_sme"].mean() < spread / 2
+
+
+def test_latencies_that_differ_only_by_rounding_have_no_reliability():
+    """In noise, the other trials' template can leave every trial without evidence."""
+    found = []
+    for seed in range(6):
+        epochs = planted(np.random.default_rng(seed), [10], [0], [0])[0]
+        with pytest.warns(ValidityWarning):
+            found.append(erp.estimate_latencies(epochs, **WINDOW))
+    constant = [result for result in found if np.ptp(result.latencies) < 1e-9]
+    assert constant and not any(result.reliability for result in constant)
