@@ -161,7 +161,7 @@ def estimate_latencies(
             f"The latencies have a reliability of only {reliability:.2f}: there is no "
             "component, it is too weak in single trials, or its latency hardly varies. "
             "Aligning even pure noise makes a wave, so do not interpret the aligned "
-            "average. Try more channels, a lower low-pass, or another window.",
+            "average. Try more channels or another window.",
             ValidityWarning,
         )
     elif evidence_of_wave(white, matcher) < _MIN_Z_SCORE:

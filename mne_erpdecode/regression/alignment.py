@@ -31,12 +31,13 @@ NamedMaps: TypeAlias = dict[str, xr.Dataset]
 
 _FIX_THE_BASIS = (
     "Give all subjects one basis, as in bs(rt, knots=[0.5], lower_bound=0.2, "
-    "upper_bound=1.5)."
+    "upper_bound=1.5), with bounds that hold the values of all subjects."
 )
 _CODE_ALIKE = (
-    "Give all fits the same levels in the same order, as conditions= does for events, "
-    "and numbers that you have scaled yourself"
+    "Give all fits the same levels in the same order, as conditions= does for events "
+    "and pandas.Categorical for a column, and numbers that you have scaled yourself"
 )
+_OR_SHARED_LEVELS = ", or regress only the trials of the levels that all subjects have"
 
 
 def _coefficients(maps: NamedMaps) -> dict[str, Coefficient]:
@@ -185,10 +186,12 @@ def _lack_error(
         for factor, levels in coefficient.coding.deciding_levels.items():
             present = coding.levels.get(factor, [])
             if absent := [k for k in levels if k not in present]:
+                every = [c.coding.levels.get(factor, []) for c in found.values()]
+                can_compare = len(set(levels).intersection(*every)) > 1
                 return NoCommonCodingError(
                     f"{text} The levels {listing(absent)} of {factor!r} occur in "
-                    f"{name}, but not in {names[0]}. Leave out {listing(names)}, or "
-                    "regress only the trials of the levels that all subjects have.",
+                    f"{name}, but not in {names[0]}. Leave out {listing(names)}"
+                    f"{_OR_SHARED_LEVELS if can_compare else ''}.",
                     is_certain=set(present) < set(levels) and bool(coefficient.betas),
                 )
     remedy = _FIX_THE_BASIS if coding.states else ""

@@ -44,10 +44,11 @@ def own_factors(codings: Sequence[Coding]) -> set[str]:
                 )
             own.add(name)
         elif not (shared or mentions(term, name)):
+            column = name if name.isidentifier() else f"`{name}`"
             warn(
                 f"The subjects have no level of {name!r} in common, so {term!r} is the "
                 "effect at each one's own first level. For the average over their "
-                f"levels, write C({name}, contr.sum).",
+                f"levels, write C({column}, contr.sum).",
                 ValidityWarning,
             )
             own.add(name)

@@ -34,6 +34,9 @@ _ALLOWED_SYNTAX = (
     ast.Load,
 )
 _QUOTED = re.compile(r"`[^`]*`|'[^']*'|\"[^\"]*\"")
+#: Finds a curve's degrees of freedom, which are named or are its second argument.
+_CURVE_SIZE = re.compile(r"(?:bs|cr|cc|poly)\((?:[^,]*, |.*?, (?:df|degree)=)(\d+)")
+_USE_BACKTICKS = "Put a name with spaces or hyphens in `backticks`."
 #: A column is nearly collinear if the other terms leave less of its variance than this.
 _MIN_UNEXPLAINED = 0.02
 
@@ -108,6 +111,8 @@ def _parse(
                 variables[factor.expr] = _variables(factor.expr, columns)
     except (FormulaicError, SyntaxError) as error:
         cause = str(error).splitlines()[0]
+        if re.search(r"\w \w", _QUOTED.sub("", formula)):
+            cause = f"{cause.rstrip('.')}. {_USE_BACKTICKS}"
         raise ValueError(f"The formula {formula!r} cannot be read: {cause}") from None
     return terms, variables
 
@@ -124,7 +129,7 @@ def read_formula(formula: str, table: pd.DataFrame) -> Predictors:
     if unknown := [name for name in needed if name not in table]:
         raise ValueError(
             f"The formula names {unknown}, but the metadata has the columns "
-            f"{list(table)}. Put a name with spaces or hyphens in `backticks`."
+            f"{list(table)}. {_USE_BACKTICKS}"
         )
     uses = {name: [k for k in variables if name in variables[k]] for name in needed}
     table = table[needed].reset_index(drop=True)
@@ -152,7 +157,7 @@ def _check_width(
     """Refuse far too many columns before their matrix takes up the memory."""
 
     def fewest_columns(factor: str) -> int:
-        if curve := re.match(r"(?:bs|cr|cc|poly)\(.*?, (?:df=|degree=)?(\d+)", factor):
+        if curve := _CURVE_SIZE.match(factor):
             return max(int(curve[1]) - 1, 1)
         for name in variables.get(factor, ()):
             is_factor = factor == name and table[name].dtype == "category"
@@ -200,7 +205,8 @@ def _check_estimable(X: Array, labels: list[str], terms: dict[str, list[int]]) -
     if (is_collinear := (np.abs(vectors[values < 1e-9]) > 1e-6).any(axis=0)).any():
         raise ValueError(
             f"The predictors {names[is_collinear].tolist()} are collinear: one follows "
-            "from the others. Leave one out, or merge levels that have no trials."
+            "from the others. Leave one out. In an interaction, merge levels until "
+            "every combination of them has trials."
         )
     nearly_collinear = []
     for name, columns in terms.items():

@@ -156,6 +156,7 @@ def prepare_term(
     if not tested.term.size or len(tested.data) <= n_columns:
         raise ValueError(
             f"The groups are too few, or have too few trials, to estimate {name!r} "
-            "beside the other terms. Leave out groups=."
+            "beside the other terms. Leave out groups=. If the term differs only "
+            "between the groups, run no permutations, and test it over subjects."
         )
     return fitted, replace(tested, is_partial=hidden > 0)

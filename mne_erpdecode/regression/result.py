@@ -94,9 +94,11 @@ class RegressionTerm(SensorTest):
         if measure is None and len(self.betas) > 1:
             raise ValueError(
                 f"This term has the columns {list(self.betas)}. Choose one with "
-                "measure=. To compare all levels of a factor, put it first in a "
-                "formula that begins with '0 +', and pass its betas, of which there is "
-                "then one for each level, to anova_group."
+                "measure= in a group function; in place of subtracting two such terms, "
+                "use compare_groups. To compare all levels of a factor, put it first "
+                "in a formula that begins with '0 +'. Its betas then hold a map for "
+                "each level. Give anova_group a table of those, with the columns "
+                "subject, level and result."
             )
         check_option("measure", measure, (None, *self.betas))
         beta = self.betas[measure or next(iter(self.betas))]

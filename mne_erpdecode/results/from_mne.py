@@ -53,7 +53,8 @@ _UNKNOWN_BASELINE = (
 _OTHER_RECORD = (
     "These maps were taken for {0!r}, but a FIF file describes only its first map, and "
     "their comments and values do not confirm it. Save each map from its result to a "
-    "file of its own, or set the comment of each to what it is, in the form {0!r}."
+    "file of its own, or set the comment of each to what it is: {0!r} if that is "
+    "right, and for scores as in 'AUC (chance 0.5)'."
 )
 _TOO_FEW_VALUES = (
     "These maps hold too few values to tell for sure an ERSP from a difference of two. "
@@ -107,14 +108,20 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
         inst = copy(inst)
         inst.data = inst.data.filled(np.nan)
     if np.iscomplexobj(inst.data) or inst.data.ndim != len(axes):
-        raise ValueError("A map must hold real values, without tapers. Pass its power.")
+        raise ValueError(
+            "A map must hold real values, without tapers. Compute it with "
+            "output='power', or for apply_hilbert with envelope=True."
+        )
     if isinstance(inst, mne.Evoked):
         meaning, is_certain = meaning_of_evoked(
             inst, record.meaning if record else None
         )
         record = Record(meaning)
     elif holds_phases(inst):
-        raise ValueError("This map holds phases, which have no mean. Pass its power.")
+        raise ValueError(
+            "This map holds phases, which have no mean. Compute it with "
+            "output='power', or test the phases with itc_significance."
+        )
     record = record or _undeclared(inst)
     meaning = record.meaning
     quantity = Quantity(

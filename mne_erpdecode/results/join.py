@@ -76,17 +76,21 @@ def check_same_axes(maps: Mapping[str, xr.Dataset]) -> None:
         axes, name = axes_of(data), name[0].upper() + name[1:]
         measure = (quantity_of(data).label, *axes)
         if measure != expected:
+            remedy = "Analyse all alike"
+            if quantity_of(data).is_score or quantity_of(first).is_score:
+                remedy += ", and give different methods the same scoring"
             raise ValueError(
                 f"{name} has the measure {measure}, but {first_name} has {expected}. "
-                "Analyse all alike, and give different methods the same scoring."
+                f"{remedy}."
             )
         for dim in sorted(axes.keys() - set(SPATIAL_DIMS)):
             axis, wanted = axes[dim], first_axes[dim]
             if len(axis) != len(wanted) or np.abs(axis - wanted).max() > 1e-6:
+                same = "frequencies" if dim == "freq" else "time range, window and step"
                 raise ValueError(
                     f"{name} has other {dim}s ({_axis_text(axis)}) than {first_name} "
                     f"({_axis_text(wanted)}). Analyse all at one sampling rate, with "
-                    "the same window."
+                    f"the same {same}."
                 )
 
 
@@ -112,7 +116,8 @@ def _in_one_class_order(maps: Mapping[str, xr.Dataset]) -> list[xr.Dataset]:
                 if len(keys) > 2:
                     raise ValueError(
                         f"The map of {name} sets {keys[-1]!r} against the rest, and "
-                        f"others {order[-1]!r}. Pass all the same conditions=."
+                        f"others {order[-1]!r}. Give every analysis the same "
+                        "conditions=, in the same order."
                     )
                 data = without_bias(data)
                 data = with_arrays(data, value=-values_of(data))

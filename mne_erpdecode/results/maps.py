@@ -37,6 +37,7 @@ Step: TypeAlias = Literal["bias removed", "edges left out", "frequencies left ou
 #: The dimensions whose labels are names: sensors, and regions of the brain.
 SPATIAL_DIMS = ("channel", "label")
 UNLIMITED = (None, None)
+_PICK_OTHERS = "Pick among those."
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +187,7 @@ def take_channels(
     """Take these channels, in this order. ``info`` describes them, if known."""
     present = axes_of(data)["channel"]
     if names != present:
-        rows = positions(names, present, "The map", "Pick among those.")
+        rows = positions(names, present, "The map", _PICK_OTHERS)
         data = data.isel(channel=rows)
         if info is None:
             info = map_info(quantity_of(data).info, rows)
@@ -195,7 +196,7 @@ def take_channels(
 
 def take_regions(data: xr.Dataset, names: Iterable[object]) -> xr.Dataset:
     """Take these regions of the brain, in this order."""
-    rows = positions(names, axes_of(data)["label"], "The map", "Pick among those.")
+    rows = positions(names, axes_of(data)["label"], "The map", _PICK_OTHERS)
     return data.isel(label=rows)
 
 

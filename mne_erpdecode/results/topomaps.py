@@ -84,8 +84,8 @@ def _band_mean(data: xr.Dataset, band: Range) -> tuple[xr.Dataset, str]:
     if not is_complete.any():
         raise ValueError(
             f"There are no values for {name}: the window is too short for them, or no "
-            "time is clear of the epoch's edges. Choose higher frequencies, or cut "
-            "longer epochs."
+            "time is clear of the epoch's edges. Choose higher frequencies, or run "
+            "the analysis on longer epochs, with a window that holds a whole cycle."
         )
     drawn = data.drop_vars("null", errors="ignore").isel(time=is_complete)
     return average_out(drawn, "freq"), name
@@ -106,14 +106,16 @@ def plot_topomaps(
     """
     if "channel" not in data.dims:
         raise ValueError(
-            "These values have no channels. Use a map instead, such as "
-            "measure='weights'."
+            "These values have no channels. Use a searchlight, or one of a decoder's "
+            "maps, such as measure='patterns'. For a test over subjects, give the "
+            "measure to the test, not to plot_topomap."
         )
     heading, centre, has_times = "", colour_centre(data), "time" in data.dims
     if not has_times:  # a spectrum
         if times is not None:
             raise ValueError(
-                "A spectrum has no times. Choose a band with fmin and fmax."
+                "A spectrum has no times. Leave them out, and choose a band with fmin "
+                "and fmax."
             )
         arrays = {str(name): values_of(data, str(name))[..., None] for name in data}
         axes_with_time = axes_of(data) | {"time": np.zeros(1)}

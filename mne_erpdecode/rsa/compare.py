@@ -130,7 +130,8 @@ def compare(
         _warn_of_class_sizes(observed.n_trials, metric, fit, name, n_permutations > 0)
         orders = observed.orders(vectors[1:], n_permutations, settings.random_state)
         n_scores = len(names) * len(orders) * len(observed.data)
-        check_size(n_scores, "The scores", "Lower n_permutations.")
+        remedy = "Compare fewer models at once, or lower n_permutations."
+        check_size(n_scores, "The scores", remedy)
         statistics = _statistics(fit, orders, len(observed.data), name, settings.alpha)
         statistics = statistics.reshape(*statistics.shape[:2], *rdm.data.shape[:-2])
         if settings.method == "rho_a":  # a model with ties is shorter than 1
@@ -226,6 +227,7 @@ def _warn_of_class_sizes(
         warn(
             f"The model {name!r} follows the sizes of the classes ({min(n_trials)} "
             f"to {max(n_trials)} trials). The dissimilarities of small classes "
-            f"{cause}. Even out the classes with epochs.equalize_event_counts.",
+            f"{cause}. Drop trials until all classes have equally many, as "
+            "epochs.equalize_event_counts() does if the classes are the events.",
             ValidityWarning,
         )

@@ -15,7 +15,7 @@ from scipy import sparse
 from ..core.arguments import Call
 from ..core.checks import Array, Seed, check_option, check_size, is_int, resolve_seed
 from ..core.docs import fill_doc
-from ..core.labels import Labels
+from ..core.labels import REGRESSION_ADVICE, Labels
 from ..core.neighbourhoods import Windows
 from ..core.parallel import progress
 from ..core.problem import Problem
@@ -254,7 +254,7 @@ def _refuse_measurement(labels: Labels) -> None:
         raise ValueError(
             f"y looks continuous ({len(labels.classes)} distinct values in "
             f"{len(labels.y)} epochs), but dissimilarities need classes. Bin y first, "
-            "or use decode_sliding for regression."
+            f"or {REGRESSION_ADVICE}."
         )
 
 
@@ -265,7 +265,8 @@ def _correlations(
     if len(types) < 3:
         raise ValueError(
             f"A correlation of patterns needs at least 3 channels, got {len(types)}. "
-            "Pick more, or use metric='crossnobis'."
+            "Include more with picks=, or with neighbours= or n_components= if you "
+            "use those. Or use metric='crossnobis'."
         )
     scales = type_scales(place.data, types) if len(set(types)) > 1 else np.ones(1)
     classes = ClassSums(labels.y, len(labels.classes), all_trials)

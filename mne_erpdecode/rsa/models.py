@@ -98,7 +98,7 @@ def _read_model(
         raise ValueError(
             f"The model {name!r} makes all classes equally dissimilar, so nothing can "
             "correlate with it. To test for any difference, pass the RDMs themselves "
-            "to group_statistics."
+            "to group_statistics, computed with metric='crossnobis'."
         )
     if matrix.diagonal().min() >= upper.max():
         warn(

@@ -88,8 +88,8 @@ def estimated_precisions(
     if not scatter[-1].any():
         raise ValueError(
             "The trials of each class are all the same in the picked channels, so "
-            "there is no noise to measure distances in. Check picks=, or pass "
-            "noise_cov=."
+            "there is no noise to measure distances in. Check picks=. For the sensors "
+            "of simulated Epochs, pass noise_cov=."
         )
     identity = np.eye(size)
     if not has_residuals(folds):

@@ -119,7 +119,10 @@ def _runs_of_subjects(
                     "compute_rdm, and open files with read_result."
                 )
             if rdm.places:
-                raise ValueError("A ceiling is of one place: choose it with RDM.at.")
+                raise ValueError(
+                    "A noise ceiling is of one sensor, region or frequency. Choose it "
+                    "with RDM.at."
+                )
             maps = {"the first": first._get_map(), f"subject {key}": rdm._get_map()}
             check_same_axes(maps)
     warn_of_repeated_subjects(
@@ -133,9 +136,12 @@ def _common_classes(rdms: list[RDM]) -> list[Label]:
     shared = np.all([locate(first, rdm.classes) >= 0 for rdm in rdms], axis=0)
     classes = [name for name, everywhere in zip(first, shared) if everywhere]
     if len(classes) < 3:
+        remedy = "Name the classes alike."
+        if min(len(rdm.classes) for rdm in rdms) < 3:
+            remedy = "Compute every RDM with more classes."
         raise ValueError(
             "A noise ceiling needs at least 3 classes that all subjects have, but they "
-            f"share only {classes}. Name the classes alike."
+            f"share only {classes}. {remedy}"
         )
     every = {as_key(name) for rdm in rdms for name in rdm.classes}
     if left_out := sorted(every - set(map(as_key, classes))):
@@ -227,7 +233,10 @@ def plot_rdm_comparisons(
     models = next(iter(subjects.values()))
     first = next(iter(models.values()))
     if first.places:
-        raise ValueError("These are time courses of one place: choose it with RDM.at.")
+        raise ValueError(
+            "This plot shows one sensor, region or frequency. Choose it with RDM.at, "
+            "and then call compare."
+        )
     maps = {"the first": first._get_map()}
     for key, results in subjects.items():
         if results.keys() != models.keys():

@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from matplotlib import font_manager
+from matplotlib import font_manager, get_cachedir
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -56,6 +56,6 @@ def fit_fonts(figure: Figure) -> None:
     if has_escapes:
         warn(
             "No installed font has the characters of some names, so they are drawn as "
-            "their codes. Install one, such as Noto Sans CJK, and clear matplotlib's "
-            "font cache."
+            "their codes. Install one, such as Noto Sans CJK, delete the fontlist "
+            f"files in {get_cachedir()}, and restart Python."
         )

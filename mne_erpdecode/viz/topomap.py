@@ -87,7 +87,8 @@ def heads(info: mne.Info, ch_type: str | None) -> list["Head"]:
     if not kinds:
         raise ValueError(
             "A topomap needs a montage with a position for each of at least 3 "
-            "channels. Call epochs.set_montage(...) before the analysis."
+            "channels. Call epochs.set_montage(...) before the analysis, and keep at "
+            "least 3 scalp channels, without averaging over them."
         )
     is_lost = ~is_placed(sensor_positions(info)) & np.isin(channel_types(info), kinds)
     if is_lost.any():

@@ -152,3 +152,9 @@ def test_milliseconds_as_text_are_numbers_however_many_are_missing():
     with pytest.warns(RuntimeWarning, match="numbers as text|Left out 20 epochs"):
         terms = erp.regress(trials(4000 * RT, rt=text), "rt")
     assert_allclose(betas(terms["rt"]), [4], rtol=1e-4)
+
+
+def test_knots_in_milliseconds_are_not_taken_for_degrees_of_freedom():
+    spline = "bs(ms, knots=[500, 700], lower_bound=300, upper_bound=1000)"
+    term = erp.regress(trials(2 * RT, ms=1000 * RT), spline)[spline]
+    assert_allclose(betas(term)[-1], 2 * (1 - 0.3), rtol=1e-4)

@@ -144,7 +144,7 @@ def test_groups_stay_whole(metric):
         assert rdm.scores.mean() == pytest.approx(level, abs=0.03)
     options = {"metric": metric, "groups": block, "cv": LeaveOneGroupOut()}
     if metric == "accuracy":
-        with pytest.raises(ValueError, match="tests both 'c0' and 'c1'.*cv=5"):
+        with pytest.raises(ValueError, match="tests both 'c0' and 'c1'.*cv="):
             erp.compute_rdm(epochs, **options)
     else:
         assert abs(erp.compute_rdm(epochs, **options).scores.mean()) < 0.03
