@@ -29,6 +29,15 @@ _TEXT_SIGNATURES = {
     "hitachi": rb"(?s)Header.{0,200}File Version",
     "boxy": rb"BOXY\.EXE",
 }
+#: The first bytes of other files with the suffix of a recording, and what they are.
+_LOOKALIKES = {
+    ".edf": (rb"SR_RESEARCH", "an EyeLink eye tracker's file"),
+    ".vhdr": (
+        rb"(?ims).*^(Averaged\s*=\s*YES|DataType\s*=\s*FREQUENCYDOMAIN)",
+        "BrainVision's averages or spectra, without single trials",
+    ),
+    ".lay": (rb"(?is)(?!.*\[FileInfo\])[-+.\d\s]{5}", "a layout of sensors"),
+}
 _USUAL_FIF = re.compile(r"(raw|sss|eeg|meg|epo)(-\d+)?\.fif")
 _OTHER_FIF = re.compile(r"[-_](ave|cov|eve|fwd|ica|inv|proj|trans|annot|src|bem)\.fif")
 #: The suffixes of files that belong to a recording with the same stem.
@@ -86,10 +95,16 @@ def _fif_has_trials(path: Path) -> bool:
     return not path.exists() or mne.what(path) == "unknown"
 
 
+def lookalike(path: Path) -> str | None:
+    """Say what a file is that has a recording's suffix, but holds no trials."""
+    pattern, kind = _LOOKALIKES.get(path.suffix.lower(), (b"", None))
+    return kind if kind and re.match(pattern, _first_bytes(path)) else None
+
+
 def is_recording(path: Path) -> bool:
     """Tell whether a file or folder is a recording, by its name if possible."""
     name, suffix = path.name.lower(), path.suffix.lower()
-    if name.startswith("."):
+    if name.startswith(".") or lookalike(path):
         return False
     if name.endswith((".fif", ".fif.gz")):
         return bool(_USUAL_FIF.search(name)) or _fif_has_trials(path)

@@ -9,8 +9,9 @@ from pathlib import Path
 from ..core.advice import setting
 from ..core.joining import in_order
 from . import bids
-from .files import is_accessory, is_recording
-from .names import NON_PERSONS
+from .files import is_accessory, is_recording, lookalike
+from .names import NON_PERSONS, stem
+from .strays import side_words
 from .tables import read_text
 
 #: The BIDS folders that hold other versions of the recordings.
@@ -80,9 +81,17 @@ class Search:
             if files != accessories or not all(map(is_accessory, deeper)):
                 self.left_out += [LeftOut(file, reason, True) for file in accessories]
                 files = [file for file in files if file not in accessories]
+        self.left_out += [
+            LeftOut(path, kind) for path in entries if (kind := lookalike(path))
+        ]
+        main = [file for file in files if not side_words([stem(file)])]
+        if _are_loose(main, folders):
+            reason = "lies outside the subjects' folders; name it as well to read it"
+            self.left_out += [LeftOut(file, reason, True) for file in main]
+            files, main = [file for file in files if file not in main], []
         self.recordings |= dict.fromkeys(files, False)
         for folder in folders:
-            if not files:
+            if not files or (not main and _holds_task(folder)):
                 self._add_subfolder(folder, is_project)
             elif any(_recordings_under(folder)):
                 reason = "a folder beside recordings is not searched; name it as well"
@@ -98,6 +107,22 @@ class Search:
             self.recordings |= dict.fromkeys(added, False)
         if not added and _is_named_like_subject(folder):
             self.left_out.append(LeftOut(folder, "holds no recording", True))
+
+
+def _holds_task(folder: Path) -> bool:
+    """Tell whether a folder holds more than rest, practice and the like."""
+    files = _recordings_under(folder)
+    return not all(side_words([folder.name, stem(file)]) for file in files)
+
+
+def _are_loose(files: list[Path], folders: list[Path]) -> bool:
+    """Tell whether a few files, such as a pilot, lie among the subjects' folders."""
+    subjects = [f for f in folders if re.fullmatch(r"(?i)\d+|[sp]\w*[- ]?\d+", f.name)]
+    return (
+        0 < len(files) < len(subjects)
+        and all(any(_recordings_under(folder)) for folder in subjects[:2])
+        and not any(re.search(r"\d\d", stem(file)) for file in files)
+    )
 
 
 def _why_copy_is_skipped(folder: Path) -> str:

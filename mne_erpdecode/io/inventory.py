@@ -1,8 +1,10 @@
 """What each file of an input is, and whether it is read."""
 
 import logging
+import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
@@ -10,26 +12,24 @@ from pathlib import Path
 from ..core.advice import setting
 from ..core.checks import warn
 from ..core.joining import in_order, listing
-from ..core.paths import common_folder, expand, shown
-from . import bids
-from .files import is_recording, main_file, precedence
+from ..core.paths import common_folder, expand, parts_below, shown
+from . import bids, stages
+from .files import files_of, is_recording, lookalike, main_file, precedence
 from .folders import LeftOut, Search
-from .names import NON_PERSONS, Entry, Stage, describe, same_label, words
-from .subjects import Subject, gather
-
-
-class SeveralStages(ValueError):
-    """The names do not tell which version of the recordings is the last."""
-
-    def __init__(self, stages: list[str]) -> None:
-        super().__init__(stages)
-        self.stages = stages
-
-    def __str__(self) -> str:
-        return (
-            f"The same recordings are there at several stages: {self.stages}. Choose "
-            f"one with {setting('stage')}."
-        )
+from .names import (
+    NON_PERSONS,
+    WORD_END,
+    WORD_START,
+    Entry,
+    describe,
+    same_label,
+    stem,
+    words,
+)
+from .people import labels_of, own_text
+from .sessions import label_in, sessions_and_runs
+from .strays import MAY_HOLD_THE_TASK, side_recordings
+from .subjects import Grouping, Subject, gather, gather_by_pattern
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,12 @@ class Choice:
     stage: str | None = None
     conditions: Sequence[str] = ()  #: these may also occur in the files' names
 
+    @property
+    def words(self) -> set[str]:
+        """The words by which files may have been asked for."""
+        texts = (self.task, self.session, self.stage, *self.conditions)
+        return set(words(" ".join(filter(None, texts)).lower()))
+
 
 @dataclass
 class Inventory:
@@ -50,7 +56,12 @@ class Inventory:
     top: Path | None  #: the folder that holds them all, unless they are on two drives
     entries: list[Entry]
     left_out: list[LeftOut]
-    subjects: list[Subject] = field(default_factory=list)
+    grouping: Grouping = field(default_factory=lambda: Grouping([], ""))
+
+    @property
+    def subjects(self) -> list[Subject]:
+        """The rows of the study."""
+        return self.grouping.subjects
 
     def labels(self, key: str) -> list[str]:
         """List the tasks, sessions or the like of the files that are read."""
@@ -62,14 +73,31 @@ class Inventory:
         self.left_out += [LeftOut(e.path, text) for e, text in reasons.items() if text]
         self.entries = [entry for entry, text in reasons.items() if not text]
 
+    def _sessions_from_names(self) -> None:
+        """Take what sets a person's files apart, as in P01_T1, for their sessions."""
+        by_path, people = {e.path: e for e in self.entries}, defaultdict(list)
+        for subject in self.subjects:
+            people[subject.person] += [by_path[file] for file in subject.files]
+        known: set[str] = set()
+        for entries in sorted(people.values(), key=len, reverse=True):
+            names = [words(own_text(entry, self.top).lower()) for entry in entries]
+            shared = set(names[0]).intersection(*names) - known
+            for entry, name in zip(entries, names):
+                if own := [word for word in name if word not in shared]:
+                    entry.labels["ses"] = "-".join(own)
+                    known |= {word for word in own if not word.isdecimal()}
+
     def by_session(self) -> None:
         """Give each session of a subject a row of its own."""
+        if not self.labels("ses"):
+            self._sessions_from_names()
         sessions = {entry.path: entry.labels.get("ses") for entry in self.entries}
         if unnamed := [path for path, session in sessions.items() if not session]:
             raise ValueError(
-                f"{setting('within', 'session')} needs ses-LABEL in every file's path, "
-                f"unlike in {self.relative_name(unnamed[0])}. Rename the files, or "
-                "leave that one out."
+                f"{setting('within', 'session')} needs a session, such as day2 or "
+                f"ses-post, in every file's path, unlike in "
+                f"{self.relative_name(unnamed[0])}. Rename the files, or leave that "
+                "one out."
             )
         if len(self.labels("ses")) < 2:
             raise ValueError(
@@ -81,7 +109,7 @@ class Inventory:
             if files := tuple(f for f in subject.files if sessions[f] == session):
                 name = name if tag in name else f"{name}_{tag}"
                 rows.append(Subject(name, files, subject.person, session))
-        self.subjects = rows
+        self.grouping.subjects = rows
 
     def relative_name(self, path: Path) -> str:
         """Give a path relative to the top folder, for messages."""
@@ -101,22 +129,29 @@ class Inventory:
         return [f"Not read: {', '.join(names)} ({reason})." for reason, names in lost]
 
     def summary(self) -> list[str]:
-        """Say what is left out without any loss, in one line for each reason."""
+        """Say what is left out without any loss, and what is pooled for its name."""
         skipped = self.reasons(lost=False).items()
-        return [f"Not read: {listing(names, 3)} ({why})." for why, names in skipped]
+        lines = [f"Not read: {listing(names, 3)} ({why})." for why, names in skipped]
+        return [*lines, self.grouping.reason] if self.grouping.is_inferred else lines
 
 
 def _search(inputs: Sequence[Path], stage: str | None) -> tuple[Search, Path | None]:
     search, tops = Search(derivatives=stage is not None), []
-    for path in (match for name in inputs for match in expand(name)):
+    paths = [match for name in inputs for match in expand(name)]
+    for path in paths:
         if path.is_dir() and not is_recording(path):
             in_folder = Search(search.derivatives)
             in_folder.add(path)
             if not in_folder.recordings:
-                raise ValueError(f"The folder {path} holds no recordings.")
+                others = Inventory(path, [], in_folder.left_out).summary()
+                text = f"The folder {path} holds no recordings."
+                raise ValueError(" ".join([text, *others]))
             search.recordings |= in_folder.recordings
             search.left_out += in_folder.left_out
             tops.append(path)
+        elif (kind := lookalike(main_file(path))) and any(map(is_recording, paths)):
+            search.left_out.append(LeftOut(path, kind))  # which a wildcard has caught
+            tops.append(path.parent)
         else:  # a recording, or a sidecar that stands for those that it describes
             files = [] if is_recording(path) else bids.recordings_for(path)
             for file in files or [path]:
@@ -125,10 +160,27 @@ def _search(inputs: Sequence[Path], stage: str | None) -> tuple[Search, Path | N
     return search, common_folder(tops)
 
 
+def _label_by_word(inventory: Inventory, key: str, wanted: list[str]) -> None:
+    """Give the label to the files that have it as a word, such as P01_faces."""
+    for entry, label in product(inventory.entries, wanted):
+        path = "/".join(
+            [*parts_below(entry.path, inventory.top)[:-1], stem(entry.path)]
+        )
+        start = WORD_START if label[:1].isalpha() else r"(?<![^\W_])"
+        end = WORD_END if label[-1:].isalpha() else r"(?![^\W_])"
+        word = r"[\W_]*".join(map(re.escape, words(label)))
+        if word and re.search(f"{start}(?i:{word}){end}", path):
+            entry.labels[key] = label.lower()
+
+
 def _choose_label(inventory: Inventory, key: str, name: str, wanted: str) -> None:
-    labels, chosen = inventory.labels(key), []
-    for label in map(str.strip, wanted.split(",")):
-        matches = [other for other in labels if same_label(other, label)]
+    asked, chosen = [label.strip() for label in wanted.split(",")], []
+    if not inventory.labels(key):
+        _label_by_word(inventory, key, asked)
+    labels = inventory.labels(key)
+    for label in asked:
+        spellings = [label, label_in([label], key)] if key == "ses" else [label]
+        matches = [a for a, b in product(labels, spellings) if same_label(a, b)]
         if not matches:
             raise ValueError(
                 f"No recording has {setting(name, label)}. There are: {labels}."
@@ -138,63 +190,48 @@ def _choose_label(inventory: Inventory, key: str, name: str, wanted: str) -> Non
     inventory.keep(lambda entry: None if entry.labels.get(key) in chosen else reason)
 
 
-def _versions(entries: Sequence[Entry]) -> dict[Entry, list[Entry]]:
-    """Map each file to all versions of its recording, itself included."""
-    groups = defaultdict(list)
-    for entry in entries:
-        groups[entry.rest, entry.labels.get("sub")].append(entry)
-    return {
-        entry: [other for other in group if other.is_version_of(entry)]
-        for group in groups.values()
-        for entry in group
-    }
+def _size(entry: Entry) -> int:
+    with suppress(OSError):
+        return sum(file.stat().st_size for file in files_of(entry.path))
+    return 0
 
 
-def _stage_names(stages: Iterable[Stage]) -> list[str]:
-    return in_order(set(map(str, stages)))
-
-
-def _named_stages(stages: set[Stage], wanted: str) -> set[Stage]:
-    """Give the stages that are called so, or else those that have all its words."""
-    steps = Stage(_stage_words(wanted)).steps
-    matches = {stage for stage in stages if str(stage) == wanted.lower()}
-    if not matches:
-        for stage in stages:
-            has_all_words = steps <= stage.steps | set(words(" ".join(stage.words)))
-            if has_all_words and (steps or not stage.steps):  # "raw" has no steps
-                matches.add(stage)
-    if not matches:
-        raise ValueError(
-            f"No recording has {setting('stage', wanted)}. There are: "
-            f"{_stage_names(stages)}."
+def _leave_out_side_recordings(
+    inventory: Inventory, choice: Choice, named: Sequence[Path], keeps_named: bool
+) -> None:
+    """Leave out rest, practice and the like; ``named`` are the typed paths."""
+    entries = [e for e in inventory.entries if not bids.root_of(e.path)]
+    sides = side_recordings(entries, inventory.top, choice.words) if entries else {}
+    main = [entry for entry in entries if entry not in sides]
+    for entry, (word, kind) in sides.items():
+        if entry.path in named and keeps_named:
+            continue
+        is_large = kind in MAY_HOLD_THE_TASK and _size(entry) > 0.8 * _size(main[0])
+        is_lost = is_large or entry.path in named
+        reason = (
+            f"taken for {kind}; name it beside its folder to read it too, or give "
+            f"{setting('task', word)} to read only these"
         )
-    return matches
-
-
-def _stage_words(wanted: str | None) -> tuple[str, ...]:
-    name_words = words((wanted or "").lower().replace("-", " "))
-    return tuple(word for word in name_words if word not in ("proc", "desc", "rec"))
+        inventory.left_out.append(LeftOut(entry.path, reason, is_lost))
+        inventory.entries.remove(entry)
 
 
 def _choose_stage(inventory: Inventory, wanted: str | None) -> bool:
     """Keep one stage for the whole study; tell whether there was a choice."""
-    entries, versions = inventory.entries, _versions(inventory.entries)
+    entries, versions = inventory.entries, stages.versions_of(inventory.entries)
     rival_stages = {
         entry.stage
         for entry in entries
         if any(other.stage.steps != entry.stage.steps for other in versions[entry])
     }
-    if wanted is None:
-        stages = rival_stages
-    else:
-        stages = _named_stages({entry.stage for entry in entries}, wanted)
-    if not stages:
+    candidates = rival_stages
+    if wanted is not None:
+        candidates = stages.named_stages({entry.stage for entry in entries}, wanted)
+    if not candidates:
         return False
-    last = [stage for stage in stages if all(map(stage.includes, stages))]
-    if not last:
-        raise SeveralStages(_stage_names(stages))
-    inventory.entries = [e for e in entries if e.stage.steps == last[0].steps]
-    chosen, name = set(inventory.entries), _stage_names(last)[0]
+    last = stages.last_stage(candidates)
+    inventory.entries = [e for e in entries if e.stage.steps == last.steps]
+    chosen, name = set(inventory.entries), str(last)
     for entry in entries:
         if chosen.isdisjoint(versions[entry]):
             is_lost = entry.labels.get("task") not in ("noise", "rest")
@@ -218,14 +255,20 @@ def _choose_format(inventory: Inventory) -> None:
     inventory.keep(lambda e: None if e in best else "also there in another format")
 
 
-def _list_files(inputs: Sequence[Path], choice: Choice) -> tuple[Inventory, bool]:
+def _list_files(
+    inputs: Sequence[Path], choice: Choice, pooling: bool
+) -> tuple[Inventory, bool]:
     """Find and choose the files; tell whether they are one of several stages."""
     search, top = _search(inputs, choice.stage)
     files: dict[Path, bool] = {}
     for file, in_bids in search.recordings.items():
         files.setdefault(main_file(file), in_bids)
-    steps = _stage_words(choice.stage)
+    steps = stages.added_steps(files, choice.conditions)
+    steps |= set(stages.stage_words(choice.stage))
     entries = [describe(file, top, in_bids, steps) for file, in_bids in files.items()]
+    for entry, labels in zip(entries, sessions_and_runs(list(files), top)):
+        if not entry.in_bids:
+            entry.labels.update(labels)
     left_out = [
         skipped
         for skipped in search.left_out
@@ -234,6 +277,9 @@ def _list_files(inputs: Sequence[Path], choice: Choice) -> tuple[Inventory, bool
     inventory = Inventory(top, entries, left_out)
     if any(entry.labels.get("sub") not in NON_PERSONS for entry in entries):
         inventory.keep(lambda entry: NON_PERSONS.get(entry.labels.get("sub", "")))
+    named = [main_file(path) for name in inputs for path in expand(name)]
+    has_folder = any(path.is_dir() and not is_recording(path) for path in named)
+    _leave_out_side_recordings(inventory, choice, named, pooling or has_folder)
     if choice.task is not None:
         _choose_label(inventory, "task", "task", choice.task)
     if choice.session is not None:
@@ -256,17 +302,29 @@ def mixed_tasks(inventory: Inventory) -> list[str]:
     return in_order(set().union(*mixed))
 
 
-def survey(inputs: Sequence[Path], choice: Choice) -> Inventory:
+def survey(inputs: Sequence[Path], choice: Choice, pooling: bool = False) -> Inventory:
     """Find and group the files, even if their tasks cannot be analysed together."""
-    inventory, has_stages = _list_files(inputs, choice)
+    inventory, has_stages = _list_files(inputs, choice, pooling)
     kinds = {e.labels.get("datatype") for e in inventory.entries if e.in_bids}
     if len(datatypes := sorted(filter(None, kinds))) > 1:
         raise ValueError(
             f"There are {datatypes} recordings. Give the folders of one kind, such as "
             f"ROOT/sub-*/{datatypes[0]}."
         )
-    inventory.subjects = gather(
-        inventory.entries, choice.subject, choice.conditions, has_stages
+    entries = inventory.entries
+    if choice.subject is not None:
+        inventory.grouping = gather_by_pattern(entries, choice.subject)
+        return inventory
+    # A person keeps the name that they would have with all their sessions.
+    is_narrowed = choice.session is not None and not any(
+        "ses-" in str(entry.path) for entry in entries
+    )
+    inventory.grouping = gather(
+        entries,
+        inventory.top,
+        choice.conditions,
+        has_stages=has_stages,
+        always_name=is_narrowed,
     )
     return inventory
 
@@ -278,7 +336,7 @@ def take_inventory(
 
     ``pooling`` says that files which are listed one by one are meant to be pooled.
     """
-    inventory = survey(inputs, choice)
+    inventory = survey(inputs, choice, pooling)
     if choice.task is None and (tasks := mixed_tasks(inventory)):
         text = (
             f"There are several tasks: {tasks}. Choose one with {setting('task')}, or "
@@ -293,20 +351,38 @@ def take_inventory(
     return inventory
 
 
+def _rows_of(inventory: Inventory, subject: str) -> list[Subject]:
+    """Find a person by their name in a study, or else by a label such as P01 or 1."""
+    if rows := [row for row in inventory.subjects if same_label(row.person, subject)]:
+        return rows
+    labels = labels_of(inventory.entries, inventory.top)
+    label_of = {entry.path: label for entry, label in zip(inventory.entries, labels)}
+    return [
+        row
+        for row in inventory.subjects
+        if same_label(label := label_of[row.files[0]], subject)
+        or same_label(re.sub(r"^\D+", "", label), subject)
+    ]
+
+
 def files_of_subject(
     inputs: list[Path], subject: str | None, choice: Choice
 ) -> list[Path]:
     """Choose the files of the one subject that is to be read."""
     inventory = take_inventory(inputs, choice, pooling=True)
     subjects = inventory.subjects
+    inventory.grouping.is_inferred = False  # the log tells of pooled runs
     for line in inventory.summary():
         logging.getLogger("mne").info(line)
     people = list(dict.fromkeys(row.person for row in subjects))
     if subject is not None:
-        subjects = [row for row in subjects if same_label(row.person, str(subject))]
+        subjects = _rows_of(inventory, str(subject))
     labelled = {row.person for row in subjects if row.person.startswith("sub-")}
+    files = [file for row in subjects for file in row.files]
     is_list_of_runs = len(subjects) <= len(inputs) and len(labelled) < 2
     is_one_person = len({row.person for row in subjects}) == 1
     if not subjects or not (is_list_of_runs or is_one_person):
         raise ValueError(f"Choose one of the subjects {people} with subject=.")
-    return [file for row in subjects for file in row.files]
+    if len(files) <= len(inputs):  # in the order in which they were given
+        return [entry.path for entry in inventory.entries if entry.path in files]
+    return files

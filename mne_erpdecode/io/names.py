@@ -16,6 +16,8 @@ _GROUP_LABEL = re.compile(r"(?<![A-Za-z0-9])sub-([A-Za-z]+[_-][A-Za-z]?\d+)(?![^
 #: The labels after "sub-" that name no person.
 NON_PERSONS = {"average": "an average over subjects", "emptyroom": "an empty room"}
 _STAGE_KEYS = ("proc", "rec", "desc")
+#: A word may touch a number, as in S01day2, and start with a capital, as in OddDay2.
+WORD_START, WORD_END = r"(?:(?<![^\W\d_])|(?<=[a-z])(?=[A-Z]))", r"(?![^\W\d_])"
 
 #: The words that name each processing step. Those under "" name no step at all.
 _STEPS = {
@@ -26,8 +28,11 @@ _STEPS = {
     "ica": r"ica|amica|runica|icafit|postica|icacorr|icaclean(ed)?|iclabel|pruned",
     "ref": r"ref|reref|rereferenced|avgref|avref|car",
     "rej": r"rej|reject|rejected|ar|autoreject|asr|interp|interpolated",
-    "other": r"t?sss|mc|ssp|resampled?|downsampled|ds|baseline|bc|chanlocs|elist",
+    "other": r"t?sss|mc|ssp|resampled?|downsampled|ds|baseline|bc|chanlocs|elist"
+    r"|shifted|baselinecorr(ected)?",
 }
+#: The copies on which an ICA was only fitted, as ERP CORE's scripts name them.
+_FOR_ICA = re.compile(r"prep\d|weighted|weights")
 
 
 def entities(path: Path) -> dict[str, str]:
@@ -47,12 +52,18 @@ def stem(path: Path) -> str:
     return re.sub(r"(?i)(\.fif)?\.[a-z][a-z0-9]{1,4}$", "", path.name)
 
 
+def without_entities(name: str) -> str:
+    """Take the BIDS labels out of a name."""
+    return _ENTITY.sub("", composed(name))
+
+
 def words(text: str) -> list[str]:
     """Split a name at its punctuation, leaving out its BIDS labels."""
-    return re.findall(r"[^\W_]+", _ENTITY.sub("", composed(text)))
+    return re.findall(r"[^\W_]+", without_entities(text))
 
 
-def _step_of(word: str) -> str | None:
+def step_of(word: str) -> str | None:
+    """Give the step that a word names: empty for "raw", and None for other words."""
     steps = (step for step, pattern in _STEPS.items() if re.fullmatch(pattern, word))
     return next(steps, None)
 
@@ -71,7 +82,7 @@ class Stage:
         """The processing steps that set it apart from the raw recording."""
         steps = set()
         for word in self.words:
-            step = _step_of(word)
+            step = step_of(word)
             if step != "":  # only "epo" and "clean" have synonyms
                 steps.add(step if step in ("epo", "clean") else word)
         return frozenset(steps)
@@ -80,7 +91,9 @@ class Stage:
         """Tell whether this stage has been through all of the other's steps."""
         missing = set(other.steps - self.steps)
         if "clean" in self.steps - other.steps:  # "clean" implies the earlier steps
-            missing = {word for word in missing if _step_of(word) in (None, "epo")}
+            missing = {word for word in missing if step_of(word) in (None, "epo")}
+        if {"corr", "pruned"} & (self.steps - other.steps):
+            missing = {word for word in missing if not _FOR_ICA.fullmatch(word)}
         return not missing
 
 
@@ -102,8 +115,8 @@ class Entry:
         )
 
 
-def _labels_in_path(path: Path) -> tuple[dict[str, str], dict[str, str]]:
-    """Give the BIDS labels of a file's nearest folders, and those of its name."""
+def labels_in_path(path: Path) -> dict[str, str]:
+    """Give the BIDS labels of a file's name, or else of its nearest folders."""
     in_folders, in_name, name = {}, entities(path), stem(path)
     for folder in reversed(path.parents[:3]):
         if match := re.fullmatch(r"(sub|ses)-([A-Za-z0-9]+(?:_\d+)?)", folder.name):
@@ -113,7 +126,7 @@ def _labels_in_path(path: Path) -> tuple[dict[str, str], dict[str, str]]:
         in_name["sub"] = subject
     elif match := _GROUP_LABEL.search(name):
         in_name["sub"] = match[1]
-    return in_folders, in_name
+    return in_folders | in_name
 
 
 def describe(
@@ -122,10 +135,9 @@ def describe(
     """Read a path from the folder ``top`` on; ``extra`` words also name stages."""
 
     def is_step(word: str) -> bool:
-        return word in extra or _step_of(word) is not None
+        return word in extra or step_of(word) is not None
 
-    in_folders, in_name = _labels_in_path(path)
-    labels = in_folders | in_name
+    labels = labels_in_path(path)
     labels.pop("split", None)
     stage, rest = [], []
     for folder in reversed(path.parents[: len(parts_below(path, top)) - 1]):
@@ -139,10 +151,10 @@ def describe(
         elif not re.fullmatch(r"derivatives|(sub|ses)-[A-Za-z0-9_]+", folder.name):
             rest.append(f"{folder.name}/")
     stage += [labels.pop(key).lower() for key in _STAGE_KEYS if key in labels]
-    name = stem(path).replace(f"sub-{in_name.get('sub')}", "", 1)
+    name = stem(path).replace(f"sub-{labels.get('sub')}", "", 1)
     for i, word in enumerate(words(name.lower())):
         # A name that starts with "AR" or "MC" more likely holds initials.
-        initials = i == 0 and len(word) < 4 and "sub" not in labels and _step_of(word)
+        initials = i == 0 and len(word) < 4 and "sub" not in labels and step_of(word)
         if is_step(word) and not initials:
             stage.append(word)
         else:

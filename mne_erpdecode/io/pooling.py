@@ -11,17 +11,19 @@ from ..core.advice import setting
 from ..core.checks import Array, warn
 from ..core.file_names import printable
 from ..core.overlap import find_reprocessed_copies
+from ..core.paths import common_folder
 from ..exceptions import ValidityWarning
 from .channels import types_by_name
 from .events import Events, make_events
 from .names import entities, stem, words
 from .preprocessing import Log
 from .runs import Run
+from .sessions import sessions_and_runs
 
 
 def run_fields(files: Sequence[Path]) -> list[dict[str, object]]:
     """Give each file's session and run: that in its name, or its position if needed."""
-    labels = [entities(file) for file in files]
+    labels = sessions_and_runs(files, common_folder(file.parent for file in files))
     runs = [int(named["run"]) for named in labels if named.get("run", "").isdecimal()]
     if len(set(runs)) < len(files):
         runs = list(range(1, len(files) + 1))

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +10,12 @@ from pathlib import Path
 import mne
 
 from ..core.advice import setting
-from ..core.file_names import composed, printable
+from ..core.file_names import printable
 from . import bids
 from .formats import open_file
 from .names import Entry, stem, words
+from .people import EACH_FILE, Doubt, find_people, subject_by_pattern, tidy
+from .sessions import without_sessions
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,16 @@ class Subject:
     files: tuple[Path, ...]
     person: str  #: rows of one person count once in a group test
     session: str | None = None  #: if sessions are kept apart
+
+
+@dataclass
+class Grouping:
+    """A study's subjects, and how their files were told apart."""
+
+    subjects: list[Subject]
+    reason: str
+    doubt: Doubt | None = None
+    is_inferred: bool = False  #: whether files were pooled for their names alone
 
 
 def _short_names(paths: list[Path]) -> dict[Path, str]:
@@ -39,14 +51,12 @@ def _short_names(paths: list[Path]) -> dict[Path, str]:
 
 def _subject_by_pattern(pattern: str, file: Path) -> str:
     try:
-        finder = re.compile(composed(pattern))
+        name = subject_by_pattern(pattern, file)
     except re.error as error:
         raise ValueError(
             f"{setting('subject')} is no regular expression: {error}."
         ) from None
-    path = composed(file.as_posix())
-    match = finder.search(composed(file.name)) or finder.search(path)
-    if not match or not (name := match[1 if match.re.groups else 0]):
+    if not name:
         raise ValueError(
             f"{setting('subject', pattern)} finds no subject in {file}. It must match "
             "the part of every path that names the subject, such as 's[0-9]+'."
@@ -100,18 +110,51 @@ def _split_by_condition(
         and _hold_one_condition_each([entry.path for entry in group], conditions)
     ]
     names = _short_names(pooled)
+    for key, name in names.items():
+        if "sub-" not in name:  # S01_day1 and S01_day2 are one person
+            parts = (tidy(without_sessions(part)) for part in name.split("/"))
+            names[key] = "/".join(filter(None, parts)) or name
     return {entry: names[key] for key in pooled for entry in groups[key]}
+
+
+def _as_subjects(owners: Mapping[Entry, tuple[str, str]]) -> list[Subject]:
+    """Make a subject of the files that have the same name of a row and of a person."""
+    runs: dict[tuple[str, str], list[Path]] = defaultdict(list)
+    for entry, owner in owners.items():
+        runs[owner].append(entry.path)
+    subjects, taken = [], set()
+    for (name, person), files in runs.items():
+        printed = printable(name)
+        while printed in taken:  # names that differ only in what cannot be shown
+            printed += "'"
+        taken.add(printed)
+        person = printed if name == person else person
+        subjects.append(Subject(printed, tuple(files), person))
+    return subjects
+
+
+def gather_by_pattern(entries: Sequence[Entry], pattern: str) -> Grouping:
+    """Pool the files in which the user's regular expression finds the same subject."""
+    if pattern == EACH_FILE:
+        names = _short_names([entry.path for entry in entries])
+    else:
+        names = {e.path: _subject_by_pattern(pattern, e.path) for e in entries}
+    subjects = _as_subjects({e: (names[e.path], names[e.path]) for e in entries})
+    return Grouping(subjects, f"Subjects follow {setting('subject', pattern)}.")
 
 
 def gather(
     entries: Sequence[Entry],
-    pattern: str | None,
+    top: Path | None,
     conditions: Sequence[str],
+    *,
     has_stages: bool,
-) -> list[Subject]:
-    """Pool the runs of BIDS folders, or by ``pattern``; most other files stay apart.
+    always_name: bool,
+) -> Grouping:
+    """Pool the runs of BIDS folders, and other files whose names are one person's.
 
     If the files were chosen among stages, those laid out as in BIDS are pooled too.
+    Other files with a sub- label each keep their row.
     """
     roots = {
         entry: root
@@ -122,25 +165,32 @@ def gather(
     studies = _short_names(list(dict.fromkeys(roots.values())))
     others = [entry for entry in entries if entry not in roots]
     names = _short_names([entry.path for entry in others])
-    split = {} if pattern else _split_by_condition(others, conditions)
-    runs: dict[tuple[str, str], list[Path]] = defaultdict(list)
-    for entry in entries:
+    split = _split_by_condition(others, conditions)
+    unlabelled = [e for e in others if e not in split and "sub" not in e.labels]
+    people, doubt = find_people(unlabelled, top, always_name=always_name)
+    owners = {}
+    for entry in [*people, *(entry for entry in entries if entry not in people)]:
         label = f"sub-{entry.labels['sub']}" if "sub" in entry.labels else None
-        if pattern is not None:
-            name = person = _subject_by_pattern(pattern, entry.path)
-        elif entry in roots:
+        if entry in roots:
             study = f"{studies[roots[entry]]}/" if len(studies) > 1 else ""
-            name = person = f"{study}{label}"
+            owners[entry] = f"{study}{label}", f"{study}{label}"
         else:
-            name = split.get(entry, names[entry.path])
-            person = label or name
-        runs[name, person].append(entry.path)
-    subjects, taken = [], set()
-    for (name, person), files in runs.items():
-        printed = printable(name)
-        while printed in taken:  # names that differ only in what cannot be shown
-            printed += "'"
-        taken.add(printed)
-        person = printed if name == person else person
-        subjects.append(Subject(printed, tuple(files), person))
-    return subjects
+            name = people.get(entry) or split.get(entry, names[entry.path])
+            owners[entry] = name, label or name
+    is_inferred = len(set(people.values())) < len(people)
+    if is_inferred:
+        reason = (
+            "Files whose names differ only in session or run are pooled as one "
+            f"person's; {setting('subject', EACH_FILE)} overrides this."
+        )
+    elif split:
+        reason = "Files that hold one condition each are pooled as one person's."
+    elif unlabelled:
+        reason = "Each file without a sub- label is taken for another person's."
+    else:
+        reason = "Subjects follow the sub- labels."
+    order = {entry.path: i for i, entry in enumerate(entries)}
+    subjects = sorted(
+        _as_subjects(owners), key=lambda s: min(map(order.__getitem__, s.files))
+    )
+    return Grouping(subjects, reason, doubt, is_inferred)

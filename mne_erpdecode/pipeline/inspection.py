@@ -14,11 +14,12 @@ from ..core.quoting import shell_command
 from ..io import channels, conditions, positions
 from ..io.event_sources import best_source
 from ..io.events import count_events, listing
-from ..io.inventory import Choice, Inventory, SeveralStages, mixed_tasks, survey
+from ..io.inventory import Choice, Inventory, mixed_tasks, survey
 from ..io.names import Entry
 from ..io.opened import Opened
 from ..io.opening import open_run
 from ..io.preparation import Preparation
+from ..io.stages import SeveralStages
 from .messages import collecting_warnings, one_line, say
 
 #: Markers that recorders and editors add by themselves.
