@@ -5,10 +5,12 @@ import multiprocessing
 import os
 import sys
 import threading
+import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
-from contextlib import nullcontext
-from functools import partial
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence, Sized
+from concurrent.futures import CancelledError
+from contextlib import nullcontext, suppress
+from functools import cache, partial
 from typing import NoReturn, TypeVar
 
 import joblib
@@ -97,7 +99,7 @@ def run_tasks(
     *,
     prefer_threads: bool = False,
     quicker: str = QUICKER,
-) -> Iterator[T]:
+) -> Generator[T, None, None]:
     """Yield ``function(task)`` in order, as the results come in."""
     options = {"prefer": "threads"} if prefer_threads else {}
     if n_jobs is None:  # a preference for threads would make joblib forget its setting
@@ -118,11 +120,43 @@ def run_tasks(
         # data cannot be recovered from a worker that dies. A partial hides them.
         work = partial(_with_warnings, function, os.getpid())
         calls = (joblib.delayed(partial(work, task))() for task in tasks)
-        outputs = progress(parallel(calls), title, total=len(tasks), quicker=quicker)
-        for output, messages in outputs:
-            for message in messages:
-                warn(str(message), type(message))
-            yield output
+        outputs, thread = parallel(calls), threading.current_thread()
+        try:
+            for output, messages in progress(
+                outputs, title, total=len(tasks), quicker=quicker
+            ):
+                for message in messages:
+                    warn(str(message), type(message))
+                yield output
+        except BaseException:
+            # Otherwise the workers would go on for as long as the traceback is kept.
+            if isinstance(outputs, Generator) and threading.current_thread() is thread:
+                with suppress(CancelledError):
+                    outputs.throw(CancelledError())
+            raise
+
+
+@cache  # once in each process
+def _end_with_parent(pid: int) -> None:
+    """End this worker process as soon as its parent has gone, even by SIGKILL."""
+    parent = multiprocessing.parent_process()
+    if parent is None or parent.pid != pid:  # such as a worker on another computer
+        return
+
+    def watch() -> None:
+        if parent.sentinel is not None:
+            parent.join()
+        elif os.name == "posix":  # where joblib's workers have no sentinel
+            first_parent = os.getppid()  # an orphan is given another
+            with suppress(ProcessLookupError):
+                os.kill(pid, 0)  # which only tests whether it is still there
+                while os.getppid() == first_parent:
+                    time.sleep(0.1)
+        else:
+            return
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _with_warnings(
@@ -135,6 +169,7 @@ def _with_warnings(
         or threading.current_thread() is not threading.main_thread()
     ):
         return function(task), []
+    _end_with_parent(caller)
     classes = InputWarning, UnusedArgumentWarning, ValidityWarning
     our_warnings: list[RuntimeWarning] = []
     with warnings.catch_warnings(record=True) as caught:

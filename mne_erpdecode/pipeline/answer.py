@@ -1,8 +1,9 @@
 """What a method found, in one sentence and one sketch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -29,7 +30,7 @@ from ..viz.topomap import has_montage
 from .figures import Sketch
 from .groups import Finding
 from .keys import Key
-from .messages import collecting_warnings
+from .messages import collecting_warnings, one_line
 from .methods import held_out, parameters
 from .table import correction_text, eyes_explain
 
@@ -412,6 +413,13 @@ SECTION_TITLES = {
 Sections: TypeAlias = dict[str, dict[tuple[Key, str], Answer]]
 
 
+def _or_failure(give_answer: Callable[[], Answer]) -> Answer:
+    try:
+        return give_answer()
+    except Exception as error:  # the other answers are still given
+        return Answer(f"The result could not be summarised: {one_line(error)}")
+
+
 def answer_all(
     findings: Mapping[Key, Finding],
     anovas: Mapping[Key, Terms[AnovaTerm] | str],
@@ -424,7 +432,7 @@ def answer_all(
             anova_answers[key, "ANOVA"] = Answer(terms)
             continue
         for name, term in terms.items():
-            anova_answers[key, name] = answer_term(term)
+            anova_answers[key, name] = _or_failure(partial(answer_term, term))
             anova_answers[key, name].warnings += term.settings["warnings"]
         # The warnings that no single term has recorded are given with the first.
         recorded = {
@@ -436,9 +444,9 @@ def answer_all(
         anova_answers[key, next(iter(terms))].warnings[:0] = shared
     sections: Sections = {"group": {}, "between": {}, "anova": anova_answers}
     for key, finding in findings.items():
-        sections["group"][key, ""] = answer_overall(finding, y)
+        sections["group"][key, ""] = _or_failure(partial(answer_overall, finding, y))
         if finding.between:
-            sections["between"][key, ""] = answer_between(finding)
+            sections["between"][key, ""] = _or_failure(partial(answer_between, finding))
     for (key, _), answer in sections["between"].items():
         answer.held_at = sections["group"][key, ""].held_at
     for (key, _), answer in anova_answers.items():  # whose keys have no contrast

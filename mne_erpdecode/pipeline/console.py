@@ -50,6 +50,18 @@ class Console:
             say(problem, error=True)
         self._long_warnings |= {text for text in finished.warnings if len(text) > 120}
 
+    def tell_joint(self, finished_jobs: Sequence[FinishedJob], key: Key) -> None:
+        """Print the outcomes of a method across recordings, and each error once."""
+        errors = {}
+        for finished in finished_jobs:
+            if key in finished.outcomes and (error := finished.outcomes[key].row.error):
+                errors[finished.name] = [error]
+            else:
+                self.tell_outcomes(finished, only=key)
+        for error, names in recordings_by_text(errors).items():
+            who = name_recordings(names, len(finished_jobs))
+            say(f"error: {who} ({key}): {error}", error=True)
+
     def tell_notes(self, finished_jobs: Sequence[FinishedJob]) -> None:
         """Print what was decided in reading the data, once for all recordings."""
         qualities = qualities_of(finished_jobs)

@@ -1,9 +1,9 @@
 """Running the subjects' jobs on workers that may die."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ import joblib
 
 from ..core.advice import setting
 from ..core.parallel import run_tasks
+from .lock import FolderError
 from .messages import one_line, say
 from .worker import FinishedJob, Job, analyse
 
@@ -19,12 +20,13 @@ if TYPE_CHECKING:
 
 #: The seconds between checks of whether the cluster has any worker.
 _PATIENCE = 2.0
+#: The seconds that a scheduler has to answer.
+_CONNECTING_TIME = 15.0
 
 
 def _failed(job: Job, error: str) -> FinishedJob:
     finished = FinishedJob(job)
-    for key in job.keys:
-        finished.fail(key, error)
+    finished.fail_remaining(error)
     return finished
 
 
@@ -39,9 +41,10 @@ def _killed(job: Job) -> FinishedJob:
 def _run_alone(job: Job, n_jobs: int | None) -> FinishedJob:
     """Run a job by itself, so that it is the cause if its worker is killed."""
     try:
-        return joblib.Parallel(n_jobs)([joblib.delayed(analyse)(job)])[0]
+        (finished,) = run_tasks(analyse, [job], n_jobs, "Recordings")
     except BrokenExecutor:
         return _killed(job)
+    return finished
 
 
 @contextmanager
@@ -57,7 +60,7 @@ def cluster(address: str | None) -> Iterator["Client | None"]:
             f"{setting('scheduler')} needs Dask: pip install 'dask[distributed]'."
         ) from None
     try:
-        client = Client(address, timeout=15)
+        client = Client(address, timeout=_CONNECTING_TIME)
     except (OSError, ValueError):
         raise ValueError(
             f"No Dask scheduler answers at {address}. Start one first."
@@ -78,7 +81,9 @@ def _wait(client: "Client", future: "Future") -> None:
             was_idle = is_idle
 
 
-def run_on_cluster(jobs: Sequence[Job], client: "Client") -> Iterator[FinishedJob]:
+def run_on_cluster(
+    jobs: Sequence[Job], client: "Client"
+) -> Generator[FinishedJob, None, None]:
     """Yield each job's outcome; those whose worker kept dying come last."""
     from distributed import KilledWorker
 
@@ -92,6 +97,8 @@ def run_on_cluster(jobs: Sequence[Job], client: "Client") -> Iterator[FinishedJo
                 yield future.result()
             except KilledWorker:
                 suspects.append(job)
+            except FolderError:
+                raise
             except Exception as error:  # such as a worker that lacks this package
                 yield _failed(job, f"The cluster failed: {one_line(error)}")
     finally:
@@ -104,14 +111,21 @@ def run_on_cluster(jobs: Sequence[Job], client: "Client") -> Iterator[FinishedJo
             yield from run_on_cluster([job], client)
 
 
-def run_jobs(jobs: Sequence[Job], n_jobs: int | None) -> Iterator[FinishedJob]:
+def run_jobs(
+    jobs: Sequence[Job], n_jobs: int | None
+) -> Generator[FinishedJob, None, None]:
     """Yield each job's outcome in order; a killed worker costs only its own."""
     remaining = list(jobs)
+    if n_jobs is not None:  # a worker that gets no job would not end with this process
+        n_jobs = min(joblib.effective_n_jobs(n_jobs), max(len(jobs), 2))
     while remaining:
         try:
-            for finished in run_tasks(analyse, list(remaining), n_jobs, "Recordings"):
-                remaining.pop(0)
-                yield finished
+            with closing(
+                run_tasks(analyse, list(remaining), n_jobs, "Recordings")
+            ) as tasks:
+                for finished in tasks:
+                    remaining.pop(0)
+                    yield finished
         except BrokenExecutor:  # all local workers die with one, and none says why
             for _ in remaining[: joblib.effective_n_jobs(n_jobs)]:
                 yield _run_alone(remaining.pop(0), n_jobs)

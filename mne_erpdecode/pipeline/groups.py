@@ -1,12 +1,12 @@
 """A study's tests over subjects."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
@@ -25,9 +25,10 @@ from ..group.term import AnovaTerm
 from ..results.base import Result
 from ..results.maps import values_of
 from ..results.terms import Terms
-from .keys import Key
+from . import outputs
+from .keys import FileNames, Key, file_stems
+from .lock import Claim
 from .messages import collecting_warnings, one_line
-from .outputs import group_file
 from .participants import Groups
 from .repeats import find_repeats
 from .worker import FinishedJob, Outcome, qualities_of
@@ -68,17 +69,31 @@ class Finding:
 T = TypeVar("T", bound=Result)
 
 
-def _run_and_save(test: Callable[[], T], file: Path) -> T | str:
-    """Run a group test and save it, or say why it is not possible."""
-    try:
+class GroupFolder:
+    """Runs the tests over subjects, and saves each in a file of its own."""
+
+    def __init__(self, claim: Claim) -> None:
+        self._claim, self._names = claim, FileNames()
+        #: The names of the files, by kind of test (such as "between") and analysis.
+        self.stems: dict[str, dict[str, str]] = defaultdict(dict)
+
+    def run_and_save(
+        self, test: Callable[[], T], key: Key, stem: str, kind: str
+    ) -> T | str:
+        """Run a group test and save it, or say why it is not possible."""
+        result: T | str
         with collecting_warnings() as notes:
-            result = test()
-    except Exception as error:  # the subjects' results are still reported
-        return f"No group test: {one_line(error)}"
-    result.settings["pipeline"] = {"warnings": notes}
-    file.parent.mkdir(exist_ok=True)
-    result.save(file, overwrite=True)
-    return result
+            try:
+                result = test()
+            except Exception as error:  # the subjects' results are still reported
+                result = one_line(error)
+        if isinstance(result, str):  # the warnings say who was left out
+            return " ".join([f"No group test: {result}", *notes])
+        result.settings["pipeline"] = {"warnings": notes}
+        stem = self.stems[kind][str(key)] = self._names.new(stem, kind)
+        self._claim.check()
+        outputs.save(result, outputs.group_file(self._claim.out, stem))
+        return result
 
 
 def _test_options(measure: xr.Dataset | None, seed: int) -> dict[str, Any]:
@@ -109,6 +124,28 @@ def _with_same_levels(findings: Sequence[Finding]) -> list[Outcome]:
             "order. To include them, analyse only the levels that all subjects have."
         )
     return [outcome for outcome in outcomes if outcome.row.subject not in others]
+
+
+def _in_usual_sessions(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """Leave out the sessions that fewer than half of the subjects have.
+
+    The two most common sessions are kept as long as two subjects have them.
+    """
+    subjects: dict[str | None, set[str]] = defaultdict(set)
+    for outcome in outcomes:
+        subjects[outcome.row.session].add(str(outcome.row.subject))
+    if len(subjects) < 2:
+        return list(outcomes)
+    n_subjects = len(set.union(*subjects.values()))
+    counts = sorted(map(len, subjects.values()), reverse=True)
+    needed = max(min(n_subjects / 2, counts[1]), 2)
+    rare = [session for session, names in subjects.items() if len(names) < needed]
+    if len(rare) == len(subjects):
+        raise ValueError("No two subjects have the same session.")
+    for session in rare:
+        who = listing(sorted(subjects[session]))
+        warn(f"Session {session} is not in the ANOVA, as it exists only for {who}.")
+    return [outcome for outcome in outcomes if outcome.row.session not in rare]
 
 
 def _cells(
@@ -145,8 +182,13 @@ def _cells(
             table["subject"].map(group_of), list(groups.members)
         )
     n_cells = table.drop_duplicates(["subject", *within]).groupby("subject").size()
-    if lacking := list(n_cells.index[n_cells < n_cells.max()]):
+    n_needed = math.prod(table[name].nunique() for name in within)
+    if lacking := list(n_cells.index[n_cells < n_needed]):
         warn(f"Left out {listing(lacking)}, for lack of a session or a contrast.")
+    if len(n_cells) - len(lacking) < 2:
+        raise ValueError("Fewer than two subjects have every session and contrast.")
+    if has_sessions and not (within or groups):
+        raise ValueError("Only one session is left to compare.")
     return table[~table["subject"].isin(lacking)]
 
 
@@ -155,6 +197,8 @@ def _anova(
 ) -> Terms[AnovaTerm]:
     factor = "condition" if groups and groups.column == LEVEL else LEVEL
     outcomes = _with_same_levels(findings)
+    if has_sessions:
+        outcomes = _in_usual_sessions(outcomes)
     first = outcomes[0]
     cells = _cells(outcomes, groups, has_sessions, factor)
     terms = anova_group(cells, **_test_options(first.measure, seed))
@@ -176,13 +220,13 @@ def _anova(
 
 
 def _test_over_subjects(
-    finding: Finding, groups: Groups | None, out: Path, seed: int
+    finding: Finding, groups: Groups | None, folder: GroupFolder, stem: str, seed: int
 ) -> None:
     """Test by permutation, which is valid for any number of subjects."""
     key, people, first = finding.key, finding.people, finding.outcomes[0]
     if finding.has_levels:
-        finding.overall = _run_and_save(
-            lambda: _anova([finding], None, False, seed)[LEVEL], group_file(out, key)
+        finding.overall = folder.run_and_save(
+            lambda: _anova([finding], None, False, seed)[LEVEL], key, stem, ""
         )
         return
     maps = [o.measure for o in finding.outcomes if o.measure is not None]
@@ -212,23 +256,26 @@ def _test_over_subjects(
     if groups and len(groups.members) == 2:
         tests["between"] = between
     results = {
-        kind: _run_and_save(
-            partial(test, None, first.measure), group_file(out, key, kind)
-        )
+        kind: folder.run_and_save(partial(test, None, first.measure), key, stem, kind)
         for kind, test in tests.items()
     }
     finding.overall, finding.between = results[""], results.get("between")
     for (kind, test), (measure, example) in product(tests.items(), first.maps.items()):
         if all(measure in outcome.maps for outcome in finding.outcomes):
-            file = group_file(out, key, kind, measure)
-            result = _run_and_save(partial(test, measure, example), file)
+            name = f"{kind}_{measure}" if kind else measure
+            result = folder.run_and_save(
+                partial(test, measure, example), key, stem, name
+            )
             if not isinstance(result, str):
                 found = finding.between_maps if kind else finding.overall_maps
                 found[measure] = result
 
 
 def run_anovas(
-    findings: Mapping[Key, Finding], groups: Groups | None, out: Path, seed: int
+    findings: Mapping[Key, Finding],
+    groups: Groups | None,
+    folder: GroupFolder,
+    seed: int,
 ) -> dict[Key, Terms[AnovaTerm] | str]:
     """Compare contrasts, sessions and more than two groups, method by method."""
     by_method: dict[Key, list[Finding]] = defaultdict(list)
@@ -236,13 +283,13 @@ def run_anovas(
         if len(finding.people) > 1 and not (finding.refusal or finding.joint):
             contrast = key.contrast if finding.has_levels else None
             by_method[key._replace(contrast=contrast)].append(finding)
-    anovas = {}
+    anovas, stems = {}, file_stems(by_method)
     for key, contrasts in by_method.items():
         has_sessions = len({o.row.session for f in contrasts for o in f.outcomes}) > 1
         has_untested_groups = groups is not None and contrasts[0].between is None
         if has_sessions or has_untested_groups or len(contrasts) > 1:
             test = partial(_anova, contrasts, groups, has_sessions, seed)
-            anovas[key] = _run_and_save(test, group_file(out, key, "anova"))
+            anovas[key] = folder.run_and_save(test, key, stems[key], "anova")
     return anovas
 
 
@@ -264,7 +311,7 @@ def run_group_tests(
     finished_jobs: Sequence[FinishedJob],
     joint: Mapping[Key, Decoding | None],
     groups: Groups | None,
-    out: Path,
+    folder: GroupFolder,
     seed: int,
 ) -> Mapping[Key, Finding]:
     """Test each method over subjects, of whom each counts once."""
@@ -282,7 +329,11 @@ def run_group_tests(
     listed = "; ".join(repeats[:3])
     if len(repeats) > 3:
         listed += f"; so do {len(repeats) - 3} more"
+    stems = file_stems(findings)
     for finding in progress(findings.values(), "Group tests"):
+        if finding.joint is not None:  # which is saved already
+            file = finished_jobs[0].job.file(finding.key)
+            folder.stems[""][str(finding.key)] = file.stem
         if may_be_one_person:
             finding.overall = finding.between = finding.refusal = (
                 f"No group test: {listed}. Choose one version with {setting('stage')}, "
@@ -292,5 +343,5 @@ def run_group_tests(
         if repeats:
             finding.warnings.append(f"{listed}, and yet count as two subjects.")
         if len(finding.people) > 1 and finding.joint is None:
-            _test_over_subjects(finding, groups, out, seed)
+            _test_over_subjects(finding, groups, folder, stems[finding.key], seed)
     return findings

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 
 import mne
 
@@ -13,6 +12,7 @@ from ..decoding.result import Decoding
 from ..io.recording import Recording, prepare
 from . import outputs, resume
 from .keys import Key
+from .lock import FolderError
 from .messages import collecting_warnings, one_line
 from .methods import arguments_of, held_out
 from .paragraphs import Paragraph
@@ -62,10 +62,9 @@ class _LazyRecordings(Mapping[str, mne.BaseEpochs]):
 
 
 def _held_out_units(
-    finished_jobs: Sequence[FinishedJob],
+    readable: Sequence[FinishedJob],
 ) -> dict[str, list[FinishedJob]]:
     """Group the recordings by person or, if there is only one person, not at all."""
-    readable = [finished for finished in finished_jobs if finished.quality is not None]
     has_several_people = len({finished.job.subject.person for finished in readable}) > 1
     units = defaultdict(list)
     for finished in readable:
@@ -113,33 +112,39 @@ def run_joint(
     key: Key,
     options: Mapping[str, object],
     finished_jobs: Sequence[FinishedJob],
-    out: Path,
     n_jobs: int | None,
 ) -> Decoding | None:
     """Decode across the recordings, and give each its outcome."""
-    units, job, file = (
-        _held_out_units(finished_jobs),
-        finished_jobs[0].job,
-        outputs.group_file(out, key),
-    )
-    data_fingerprints = [q.fingerprint for q in qualities_of(finished_jobs).values()]
+    included = []
+    for finished in finished_jobs:
+        reason = finished.job.left_out.get(key.contrast)
+        if reason or finished.quality is None:
+            finished.fail(key, str(reason or finished.error))
+        else:
+            included.append(finished)
+    units, job = _held_out_units(included), (included or finished_jobs)[0].job
+    file = outputs.group_file(job.claim.out, job.file(key).stem)
+    data_fingerprints = [q.fingerprint for q in qualities_of(included).values()]
     fingerprint = resume.fingerprint(
         data_fingerprints, list(units), key, sorted(options.items()), job.most_trials
     )
     try:
-        result = resume.saved(file, fingerprint)
+        with outputs.writing(job.claim):
+            result = resume.saved(file, fingerprint)
         if not isinstance(result, Decoding):
             result = _compute(
                 key, _LazyRecordings(units, key.contrast), job, options, n_jobs
             )
-        is_reused = "fingerprint" in result.settings["pipeline"]
-        result.settings["pipeline"]["fingerprint"] = fingerprint
-        file.parent.mkdir(exist_ok=True)
-        result.save(file, overwrite=True)
+    except FolderError:
+        raise
     except Exception as error:  # the other methods are still reported
-        for finished in finished_jobs:
+        for finished in included:
             finished.fail(key, one_line(error))
         return None
+    is_reused = "fingerprint" in result.settings["pipeline"]
+    result.settings["pipeline"]["fingerprint"] = fingerprint
+    job.claim.check()
+    outputs.save(result, file)
     for name, (finished, *others) in units.items():
         decoding = held_out(result)[name]
         record = {
@@ -148,7 +153,9 @@ def run_joint(
             "n_trials": len(decoding.y_true),
         }
         decoding.settings["pipeline"] = record
-        decoding.save(finished.job.file(key), overwrite=True)
+        outputs.save(decoding, finished.job.file(key))
+        for other in others:
+            other.job.set_aside(key)
         finished.outcomes |= outcomes_of(finished.job, key, decoding)
         outcome = finished.outcomes[key]
         outcome.is_reused, outcome.methods = is_reused, Paragraph.of(result)

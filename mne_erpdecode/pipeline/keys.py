@@ -1,10 +1,14 @@
 """What a study's results are called."""
 
+import zlib
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._methods import METHODS
-from ..core.file_names import slug
+from ..core.file_names import distinct, slug
+
+#: A file's name may have 255 bytes, of which "_trials.csv" takes 11.
+_MAX_BYTES = 244
 
 
 class Key(NamedTuple):
@@ -33,7 +37,7 @@ class Key(NamedTuple):
 
     @property
     def stem(self) -> str:
-        """Its name among files."""
+        """Its name among files, unless :func:`file_stems` has to change that."""
         return "-".join(slug(name) for name in self if name)
 
     @property
@@ -46,3 +50,33 @@ def keys_of(methods: Iterable[str], contrasts: Iterable[str]) -> list[Key]:
     """Pair each method with each contrast, if there are any."""
     names: list[str | None] = [*contrasts] or [None]
     return [Key(method, contrast) for method in methods for contrast in names]
+
+
+def _shortened(stem: str) -> str:
+    """Replace the middle of a name that is too long for a file by a checksum."""
+    if len(stem.encode()) <= _MAX_BYTES:
+        return stem
+    return f"{stem[:30]}_{zlib.crc32(stem.encode()):08x}_{stem[-20:]}"
+
+
+def file_stems(keys: Iterable[Key]) -> dict[Key, str]:
+    """Give each analysis a name for its files that no system confuses with another.
+
+    Of names that collide, one that needed no change is kept, whatever their order.
+    """
+    ordered = sorted(
+        set(keys), key=lambda k: (k.stem != "-".join(filter(None, k)), str(k))
+    )
+    return dict(zip(ordered, distinct(_shortened(key.stem) for key in ordered)))
+
+
+class FileNames:
+    """Names the files of one folder, so that no two share a name."""
+
+    def __init__(self) -> None:
+        self._stems: list[str] = []
+
+    def new(self, *parts: str) -> str:
+        """Join some parts to a name, without extension, that is not yet taken."""
+        self._stems.append(_shortened("_".join(filter(None, parts))))
+        return distinct(self._stems)[-1]

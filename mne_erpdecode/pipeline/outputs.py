@@ -1,12 +1,12 @@
-"""A study's folder: what goes where, and what becomes of an earlier run's files."""
+"""A study's folder: what goes where, and the record of its run."""
 
+import errno
 import json
 import os
 import platform
-import tempfile
 import uuid
-from collections.abc import Collection, Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -14,14 +14,14 @@ from typing import Any
 
 from .._methods import METHODS
 from .._version import __version__
-from ..core.advice import setting
 from ..core.file_names import distinct, folder_name
 from ..io.inventory import Inventory
 from ..io.subjects import Subject
-from ..reader import read_result
+from ..results.base import Result
 from ..results.storage import PARTIAL, atomic
 from .config import HEADER, config_text
-from .keys import Key
+from .keys import file_stems
+from .lock import Claim, FolderError
 from .settings import Settings
 
 REPORT, TABLE, RECORD = "report.html", "scores.csv", "settings.json"
@@ -35,9 +35,8 @@ def folders_of(out: Path, subjects: list[Subject]) -> list[Path]:
     return [out / "recordings" / name for name in distinct(names)]
 
 
-def group_file(out: Path, key: Key, *kinds: str) -> Path:
-    """Give the file of a group test, whose kind may be "between" or "anova", say."""
-    stem = "_".join(filter(None, [key.stem, *kinds]))
+def group_file(out: Path, stem: str) -> Path:
+    """Give the file of a test over subjects."""
     return out / "group" / f"{stem}.h5"
 
 
@@ -48,7 +47,9 @@ def trials_file(file: Path) -> Path:
 
 def earlier(file: Path) -> Path:
     """Give the place of a result's file once it is out of date."""
-    out = file.parents[2 if file.parents[1].name == "recordings" else 1]
+    out = file.parents[1]
+    if out.name == "recordings" and not (out / RECORD).exists():
+        out = out.parent
     return out / "earlier" / file.parent.name / f"{file.name}.old"
 
 
@@ -61,107 +62,44 @@ def move(source: Path, target: Path) -> None:
             source.parent.rmdir()
 
 
-def _contains(file: Path, text: str) -> bool:
+def contains(file: Path, text: str) -> bool:
     """Tell whether a file holds a text, such as one that only this package writes."""
     with suppress(OSError):
         return text.encode() in file.read_bytes()
     return False
 
 
-def _is_our_result(file: Path) -> bool:
-    with suppress(OSError, ValueError):
-        return "pipeline" in read_result(file).settings
-    return False
+def scratch_file(folder: Path, suffix: str) -> Path:
+    """Give a path that no other run knows, and that is removed when the run ends."""
+    return folder / f"{PARTIAL}{uuid.uuid4().hex}{suffix}"
 
 
-def _check_writable(out: Path, folders: Collection[Path]) -> None:
-    if out.exists() and not out.is_dir():
-        raise ValueError(f"{setting('out')} must be a folder, but {out} is a file.")
+@contextmanager
+def writing(claim: Claim) -> Iterator[None]:
+    """Write into the folder only while the run holds it, and explain a failure."""
+    claim.check()
     try:
-        out.mkdir(parents=True, exist_ok=True)
-        inner = (out / "recordings", out / "group", out / "earlier", *folders)
-        for folder in (out, *filter(Path.exists, inner)):
-            with tempfile.NamedTemporaryFile(
-                dir=folder, prefix=PARTIAL, buffering=0
-            ) as f:
-                f.write(b"0")
+        yield
+    except FolderError:
+        raise
     except OSError as error:
-        raise OSError(
-            f"The folder {out} cannot be written ({error.strerror}). Choose another "
-            f"with {setting('out')}."
-        ) from None
-    marks = {
-        RECORD: '"mne_erpdecode":',
-        TABLE: "recording,method,",
-        REPORT: "erpdecode",
-    }
-    if not _contains(out / RECORD, marks[RECORD]):
-        for name, mark in marks.items():
-            if (out / name).exists() and not _contains(out / name, mark):
-                raise ValueError(
-                    f"{out / name} is not a study's, and would be replaced. Choose "
-                    f"another folder with {setting('out')}."
-                )
+        path = Path(str(error.filename2 or error.filename or claim.out))
+        path = path.parent if path.name.startswith(PARTIAL) else path
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        remedy = "Close any program that has it open"
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            remedy = "Make room on that disk"
+        raise FolderError(
+            f"The study did not finish, as {path} could not be written ({reason}). "
+            f"{remedy}, and run the study again to resume."
+        ) from error
 
 
-def _remove_summaries(out: Path) -> None:
-    for name in REPORT, TABLE:
-        (out / name).unlink(missing_ok=True)
-    with suppress(OSError, ValueError):
-        for name in read_record(out).get("summaries", []):
-            if name == COMPONENTS or Path(name).parent == Path(FIGURES):
-                (out / name).unlink(missing_ok=True)
-
-
-def _results_in(folder: Path, excluded: Collection[str] = ()) -> list[Path]:
-    """List the results that a study has saved in a folder, except some by name."""
-    files = [f for f in folder.glob("*.h5") if f.name.startswith(tuple(METHODS))]
-    return [
-        file for file in files if file.name not in excluded and _is_our_result(file)
-    ]
-
-
-def clear(out: Path, folders: Collection[Path], keys: Collection[Key]) -> None:
-    """Make sure that the folder can be written, and holds nothing out of date.
-
-    Summaries, tables of trials and group tests are quick to redo, and are removed. The
-    results of other recordings and methods may have taken hours, so they are set aside
-    for a run that asks for them again.
-    """
-    _check_writable(out, folders)
-    _remove_summaries(out)
-    wanted = {f"{key.stem}.h5" for key in keys}
-    joint_methods = tuple(name for name, method in METHODS.items() if method.joint)
-    for file in _results_in(out / "group"):
-        if not file.name.startswith(joint_methods):
-            file.unlink()
-        elif file.name not in wanted:
-            move(file, earlier(file))
-    for name in "group", FIGURES:
-        with suppress(OSError):
-            (out / name).rmdir()
-    for folder in list(out.glob("recordings/*")):
-        is_current = folder in folders
-        for file in folder.glob("*_trials.csv"):
-            if file.name.startswith(tuple(METHODS)) and _contains(file, "epoch,run,"):
-                file.unlink()
-        if not is_current and _contains(folder / QUALITY, '"fingerprint"'):
-            (folder / QUALITY).unlink()
-            (folder / "components.json").unlink(missing_ok=True)
-        for file in _results_in(folder, excluded=wanted if is_current else ()):
-            move(file, earlier(file))
-
-
-def scratch_file(folder: Path) -> Path:
-    """Give a path that no other run knows, and :func:`remove_leftovers` removes."""
-    return folder / f"{PARTIAL}{uuid.uuid4().hex}.trials"
-
-
-def remove_leftovers(out: Path) -> None:
-    """Remove scratch files, and what a killed run or worker had begun to write."""
-    for folder in (out, out / "group", *out.glob("recordings/*")):
-        for leftover in folder.glob(f"{PARTIAL}*"):
-            leftover.unlink(missing_ok=True)
+def save(result: Result, file: Path) -> None:
+    """Save a study's result, with the name that tells it from a user's copy."""
+    result.settings["pipeline"]["file"] = file.name
+    file.parent.mkdir(parents=True, exist_ok=True)
+    result.save(file, overwrite=True)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -180,11 +118,24 @@ def extend_record(out: Path, **facts: object) -> None:
     write_text(out / RECORD, json.dumps(read_record(out) | facts, indent=2) + "\n")
 
 
+def announce(out: Path, names: Sequence[str]) -> None:
+    """Record figures and tables before they are written, in case the run is killed."""
+    extend_record(out, summaries=[*read_record(out)["summaries"], *names])
+
+
 def write_settings(
-    settings: Settings, inventory: Inventory, folders: Mapping[Subject, Path]
-) -> Path:
-    """Record the run, and give the file that repeats it."""
+    settings: Settings,
+    inventory: Inventory,
+    folders: Mapping[Subject, Path],
+    missing: Sequence[str],
+) -> None:
+    """Record a run that has yet to be done, and write the file that repeats it."""
+    out, config = settings.out, settings.out / "study.toml"
+    while config.exists() and not contains(config, HEADER):  # the user's own
+        config = config.with_suffix(".run.toml")
+    stems = file_stems(settings.analyses())
     record = {
+        "missing": missing,
         "recordings": {
             subject.name: {
                 "file": str(subject.files[0]),
@@ -203,11 +154,11 @@ def write_settings(
         "seed": settings.seed,
         "versions": {"mne_erpdecode": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _LIBRARIES},
+        "config": config.name,
+        "result_files": {str(key): stem for key, stem in stems.items()},
+        "summaries": [],
     }
-    text = json.dumps(record, indent=2, default=repr) + "\n"
-    write_text(settings.out / RECORD, text)
-    config = settings.out / "study.toml"
-    while config.exists() and not _contains(config, HEADER):  # the user's own
-        config = config.with_suffix(".run.toml")
+    write_text(out / RECORD, json.dumps(record, indent=2, default=repr) + "\n")
     write_text(config, config_text(settings))
-    return config
+    if contains(older := config.with_suffix(".run.toml"), HEADER):
+        write_text(older, config_text(settings))  # a user's command may still name it

@@ -3,11 +3,12 @@
 This module collects the content, and the files in ``templates/report`` lay it out.
 """
 
+import io
 import shutil
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -39,8 +40,8 @@ from .answer import SECTION_TITLES, Answer, Sections
 from .averages import grand_average
 from .flags import FLAT, NOISY
 from .groups import Finding
-from .keys import Key
-from .messages import name_recordings, recordings_by_text
+from .keys import FileNames, Key, file_stems
+from .messages import name_recordings, one_line, recordings_by_text, say_warning
 from .paragraphs import Paragraph, merge
 from .quality import Quality
 from .table import Row, write_frame
@@ -58,36 +59,55 @@ class _Card(NamedTuple):
     figures: dict[str, str]  #: The encoded images, by caption.
 
 
+@contextmanager
+def _drawing(title: str, warnings: list[str]) -> Iterator[None]:
+    """Turn a failure to draw into a warning, as the numbers are still valid."""
+    try:
+        yield
+    except Exception as error:
+        warnings.append(f"The figures of {title} failed: {one_line(error)}")
+        say_warning(warnings[-1])
+
+
 class _Gallery:
     """Draws the summary figures, and saves each beside the report with its numbers."""
 
-    def __init__(self, out: Path) -> None:
-        self.folder = out / outputs.FIGURES
-        self.saved_files: list[str] = []
+    def __init__(self) -> None:
+        self._names = FileNames()
+        self._figures: dict[str, tuple[bytes, pd.DataFrame]] = {}
 
-    def save(self, figure: Figure, table: pd.DataFrame, stem: str) -> str:
-        """Save a figure and its table, and give the image to embed."""
-        self.folder.mkdir(exist_ok=True)
-        with atomic(self.folder / f"{stem}.svg") as scratch:
-            figure.savefig(scratch, format="svg")
-        write_frame(table, self.folder / f"{stem}.csv")
-        self.saved_files += [f"{outputs.FIGURES}/{stem}.{x}" for x in ("svg", "csv")]
+    def add(self, figure: Figure, table: pd.DataFrame, *name: str) -> str:
+        """Keep a figure and its table, and give the image to embed."""
+        figure.savefig(svg := io.BytesIO(), format="svg")
+        self._figures[self._names.new(*name)] = svg.getvalue(), table
         return encoded_png(figure)
 
-    def card(self, section: str, key: Key, term: str, answer: Answer) -> _Card:
+    def card(
+        self, section: str, key: Key, stem: str, term: str, answer: Answer
+    ) -> _Card:
         """Draw when an effect occurs, and where on the scalp."""
-        title, stem = key.title + answer.held_at, f"{key.stem}_{section}"
+        title, name = key.title + answer.held_at, [stem, section]
         if term:
-            title, stem = f"{title}: {answer.topic(term)}", f"{stem}_{slug(term)}"
+            title, name = f"{title}: {answer.topic(term)}", [*name, slug(term)]
         images = {}
-        if (sketch := answer.sketch) is not None:
-            figure = figures.plot_answer(sketch)
-            images[title] = self.save(figure, figures.sketch_table(sketch), stem)
-        with plt.ioff():
-            for name, caption, canvas, table in _locating_figures(answer):
-                image = self.save(canvas.finish(False), table, f"{stem}_{name}")
+        with plt.ioff(), _drawing(title, answer.warnings):
+            if (sketch := answer.sketch) is not None:
+                figure = figures.plot_answer(sketch)
+                images[title] = self.add(figure, figures.sketch_table(sketch), *name)
+            for kind, caption, canvas, table in _locating_figures(answer):
+                image = self.add(canvas.finish(False), table, *name, kind)
                 images[f"{title}, {caption}"] = image
         return _Card(title, answer, images)
+
+    def save(self, out: Path) -> None:
+        """Write the figures and their tables beside the report."""
+        stems = [f"{outputs.FIGURES}/{stem}" for stem in self._figures]
+        outputs.announce(out, [f"{s}.{x}" for s in stems for x in ("svg", "csv")])
+        for stem, (svg, table) in zip(stems, self._figures.values()):
+            (out / outputs.FIGURES).mkdir(exist_ok=True)
+            with atomic(out / f"{stem}.svg") as scratch:
+                scratch.write_bytes(svg)
+            write_frame(table, out / f"{stem}.csv")
 
 
 def _locating_figures(
@@ -155,8 +175,12 @@ def _classifiers(findings: Mapping[Key, Finding], gallery: _Gallery) -> _Card | 
     answer = Answer("Mean ROC AUC", ", ".join(f"{k} {means[k]:.2f}" for k in ranked))
     title = "The classifiers on one score"
     table = pd.DataFrame(scores).rename_axis("subject").reset_index()
-    image = gallery.save(figures.plot_classifiers(scores), table, "classifiers")
-    return _Card(title, answer, {title: image})
+    images = {}
+    with _drawing("the classifiers", answer.warnings):
+        images[title] = gallery.add(
+            figures.plot_classifiers(scores), table, "classifiers"
+        )
+    return _Card(title, answer, images)
 
 
 def _channels_left_out(quality: Quality) -> str:
@@ -199,14 +223,16 @@ def _data_quality(finished_jobs: Sequence[FinishedJob]) -> str:
 
     flags = {name: quality.flags.cells() for name, quality in qualities.items()}
     flagged = [name for name, cells in flags.items() if any(cells.values())]
-    mean, n_averaged = grand_average([q.averages for q in qualities.values()])
+    warnings = attributed({job.name: job.warnings for job in finished_jobs})
+    averages, n_averaged = "", 0
+    with _drawing("the averages", warnings):
+        mean, n_averaged = grand_average([q.averages for q in qualities.values()])
+        averages = encoded_png(figures.plot_averages(mean))
     return render(
         "report/quality.html",
         remedies=f"{setting('bads')} and {setting('reject')}",
-        warnings=attributed(
-            {finished.name: finished.warnings for finished in finished_jobs}
-        ),
-        averages=encoded_png(figures.plot_averages(mean)),
+        warnings=warnings,
+        averages=averages,
         n_averaged=n_averaged,
         counts=list(_counts(qualities)),
         flags=[{"Recording": name} | flags[name] for name in flagged],
@@ -275,9 +301,13 @@ def _methods_paragraphs(
     for key, terms in anovas.items():
         if isinstance(terms, Terms):
             yield f"{key.title}: {terms.methods_text()}"
-    if most_trials := finished_jobs[0].job.most_trials:
+    limits = (finished.job.most_trials or {} for finished in finished_jobs)
+    if most_trials := max(limits, key=len):
         counts = ", ".join(f"{n} of {name}" for name, n in most_trials.items())
         yield f"Each recording kept equally many trials, evenly spread: {counts}."
+    for finished in finished_jobs:
+        for contrast, reason in finished.job.left_out.items():
+            yield f"{', '.join(filter(None, [finished.name, contrast]))}: {reason}"
     yield (
         f"Analyses used mne_erpdecode {__version__} with MNE-Python {version('mne')} "
         f"and random seed {seed}."
@@ -327,9 +357,9 @@ def write_report(
     anovas: Mapping[Key, Terms[AnovaTerm] | str],
     sections: Sections,
     seed: int,
-) -> list[str]:
-    """Write the report, and list the figures and tables that were saved beside it."""
-    gallery = _Gallery(path.parent)
+) -> None:
+    """Write the report, and save its figures and their tables beside it."""
+    gallery = _Gallery()
     report = mne.Report(title="Single-trial analysis", image_format="png")
 
     def add(content: str, title: str, section: str | None = None) -> None:
@@ -339,8 +369,9 @@ def write_report(
     add(_overview(sections, finished_jobs, inventory), "Overview")
     for section, title in SECTION_TITLES.items():
         classifiers = _classifiers(findings, gallery) if section == "group" else None
+        stems = file_stems(key for key, _ in sections[section])
         cards = [
-            gallery.card(section, key, term, answer)
+            gallery.card(section, key, stems[key], term, answer)
             for (key, term), answer in sections[section].items()
         ]
         if cards:
@@ -350,7 +381,15 @@ def write_report(
     paragraphs = _methods_paragraphs(finished_jobs, findings, anovas, seed)
     add(render("report/methods.html", paragraphs=paragraphs), "Methods")
     for title, test in _group_tests(findings):
-        add(result_html(test), title, "Group tests in full")
+        failures: list[str] = []
+        with _drawing(title, failures):
+            add(result_html(test), title, "Group tests in full")
+        if failures:
+            add(
+                render("report/failures.html", failures=failures),
+                title,
+                "Group tests in full",
+            )
     tables = [_score_table(finding) for finding in findings.values()]
     add(render("report/scores.html", tables=tables), "Scores of each recording")
     add(_files(inventory), "Files")
@@ -363,6 +402,5 @@ def write_report(
     with tempfile.TemporaryDirectory() as folder:  # MNE insists on the extension.
         draft = Path(folder, "report.html")
         report.save(draft, open_browser=False)
-        with atomic(path) as scratch:
-            shutil.copyfile(draft, scratch)
-    return gallery.saved_files
+        shutil.copyfile(draft, path)
+    gallery.save(path.parent)

@@ -30,6 +30,8 @@ class Quality:
     averages: Averages
     flags: Flags
     excerpt: Excerpt
+    #: Each contrast's conditions, with the classes that make them up.
+    contrasts: dict[str, dict[str, list[str]]]
 
     @classmethod
     def of(
@@ -53,6 +55,7 @@ class Quality:
             Averages.of(recording),
             Flags.of(recording.epochs),
             excerpt(recording.epochs),
+            recording.contrasts,
         )
 
     def save(self, file: Path) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..core.checks import warn
 from ..decoding.result import Decoding
 from ..group.result import GroupStatistics
 from ..group.term import AnovaTerm
@@ -21,17 +22,20 @@ from ..results.storage import FileName
 from ..results.terms import Terms
 from . import outputs, table
 from .keys import Key
+from .unfinished import check_finished
 
 
 class _OnDisk(Mapping[str, Result]):
     """Results by method, read when asked for, as a study need not fit in memory."""
 
-    def __init__(self, folder: Path, fingerprints: dict[str, str | None]) -> None:
-        self._folder, self._fingerprints = folder, fingerprints
+    def __init__(
+        self, folder: Path, fingerprints: dict[str, str | None], stems: dict[str, str]
+    ) -> None:
+        self._folder, self._fingerprints, self._stems = folder, fingerprints, stems
 
     def __getitem__(self, method: str) -> Result:
         wanted = self._fingerprints[method]
-        file = self._folder / f"{Key.parse(method).stem}.h5"
+        file = self._folder / f"{self._stems.get(method, Key.parse(method).stem)}.h5"
         for candidate in (file, outputs.earlier(file)):
             with suppress(FileNotFoundError):
                 result = read_result(candidate)
@@ -113,6 +117,52 @@ class Study:
         return render("study.html", study=self, answers=answers, table=rows)
 
 
+def _fingerprints(
+    record: Mapping[str, Any], rows: Sequence[table.Row]
+) -> dict[str, dict[str, str | None]]:
+    """List each recording's results, with what tells them from those of other runs."""
+    recordings, recorded = record["recordings"], record.get("fingerprints", {})
+    found: dict[str, dict[str, str | None]] = {name: {} for name in recordings}
+    for row in rows:
+        if row.error is not None:
+            continue
+        # A row of several sessions names the person, and one of them holds the result.
+        names = [row.recording]
+        if row.recording not in recordings:
+            names = [k for k, v in recordings.items() if v["subject"] == row.recording]
+        fingerprints = {k: recorded.get(k, {}).get(str(row.key)) for k in names}
+        name = next((k for k in names if fingerprints[k]), names[0])
+        found[name][str(row.key.whole)] = fingerprints[name]
+    return found
+
+
+def _group_tests(
+    out: Path, record: Mapping[str, Any], keys: Sequence[Key], kind: str
+) -> dict[str, Any]:
+    """Read the tests over subjects of one kind, such as "between"."""
+    is_recorded = "group_files" in record
+    if is_recorded:
+        stems = record["group_files"].get(kind, {})
+    else:  # an earlier release, whose names follow from the analyses
+        if kind == "anova":
+            keys = [*keys, *(key._replace(contrast=None) for key in keys)]
+        stems = {str(key): "_".join(filter(None, [key.stem, kind])) for key in keys}
+    tests = {}
+    for key, stem in stems.items():
+        with suppress(OSError, ValueError):  # none, or a file of the user's
+            if (
+                "pipeline"
+                in (test := read_result(outputs.group_file(out, stem))).settings
+            ):
+                tests[key] = test
+        if is_recorded and key not in tests:
+            warn(
+                f"{outputs.group_file(out, stem)} is missing or damaged. Run the study "
+                "again to get that test back."
+            )
+    return tests
+
+
 def read_study(folder: FileName) -> Study:
     """Open what :func:`run_study` or ``mne-erpdecode run`` wrote into a folder.
 
@@ -127,54 +177,37 @@ def read_study(folder: FileName) -> Study:
     -------
     Study
         That of the last run. ``answers`` is empty if the folder holds none.
+
+    Raises
+    ------
+    ValueError
+        If that run did not finish, or is still at work. The message lists what is
+        missing.
     """
     out = options.path("folder", folder)
-    if not (out / outputs.RECORD).exists():
-        raise FileNotFoundError(f"{out} is no study's folder: it has no settings.json.")
-    if not (out / outputs.TABLE).exists():
-        raise ValueError(f"The study in {out} did not finish. Run it again to resume.")
+    check_finished(out)
     record = outputs.read_record(out)
     rows = table.read_csv(out / outputs.TABLE)
-    fingerprints: dict[str, dict[str, str | None]] = {
-        n: {} for n in record["recordings"]
-    }
-    # A row of several sessions names the person, whose first one holds the result.
-    first_recording = {
-        v.get("subject"): k for k, v in reversed(record["recordings"].items())
-    }
-    for row in rows:
-        if row.error is None:
-            name = (
-                row.recording
-                if row.recording in fingerprints
-                else first_recording[row.recording]
-            )
-            recorded = record.get("fingerprints", {}).get(name, {})
-            fingerprints[name][str(row.key.whole)] = recorded.get(str(row.key))
-
+    fingerprints, stems = _fingerprints(record, rows), record.get("result_files", {})
     keys = list(dict.fromkeys(row.key for row in rows))
-
-    def tests(kind: str, keys: Iterable[Key] = keys) -> dict[str, Any]:
-        by_key = {}
-        for key in keys:
-            with suppress(OSError, ValueError):  # none, or a file of the user's
-                test = read_result(outputs.group_file(out, key, kind))
-                if "pipeline" in test.settings:
-                    by_key[str(key)] = test
-        return by_key
-
     has_components = outputs.COMPONENTS in record.get("summaries", [])
-    return Study(
+    study = Study(
         table=pd.DataFrame(rows),
         results={
-            name: _OnDisk(out / "recordings" / entry["results"], fingerprints[name])
+            name: _OnDisk(
+                out / "recordings" / entry["results"], fingerprints[name], stems
+            )
             for name, entry in record["recordings"].items()
         },
-        group=tests(""),
-        between=tests("between"),
-        anova=tests("anova", [*keys, *(key._replace(contrast=None) for key in keys)]),
-        components=pd.read_csv(out / outputs.COMPONENTS) if has_components else None,
+        group=_group_tests(out, record, keys, ""),
+        between=_group_tests(out, record, keys, "between"),
+        anova=_group_tests(out, record, keys, "anova"),
+        components=table.read_frame(out / outputs.COMPONENTS)
+        if has_components
+        else None,
         answers=record.get("answers", {}),
         report=out / outputs.REPORT,
         config=out / record.get("config", "study.toml"),
     )
+    check_finished(out)  # another run may have started meanwhile
+    return study

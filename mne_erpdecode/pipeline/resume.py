@@ -1,6 +1,7 @@
 """Telling whether a saved result is that of the present files and settings."""
 
 import hashlib
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,14 +16,14 @@ from ..results.base import Result
 from . import outputs
 
 
-def file_hashes(subject: Subject) -> list[tuple[str, str]]:
-    """Give a hash of every file that bears on a subject's epochs."""
+def file_hashes(subject: Subject, others: Iterable[Path] = ()) -> list[tuple[str, str]]:
+    """Give a hash of every file that bears on a subject's epochs, and of ``others``."""
+    files = [f for path in subject.files for f in files_of(path) + bids.sidecars(path)]
     digests = []
-    for path in subject.files:
-        for file in files_of(path) + bids.sidecars(path):
-            with open(file, "rb") as stream:
-                digest = hashlib.file_digest(stream, "sha256").hexdigest()
-            digests.append((ascii(file.name), digest))
+    for file in (*files, *others):
+        with open(file, "rb") as stream:
+            digest = hashlib.file_digest(stream, "sha256").hexdigest()
+        digests.append((ascii(file.name), digest))
     return digests
 
 
@@ -40,18 +41,24 @@ def fingerprint(*parts: object) -> str:
     return hashlib.sha256(ascii(plain([__version__, *parts])).encode()).hexdigest()
 
 
+def _read_if_wanted(file: Path, wanted: str) -> Result | None:
+    with suppress(OSError, ValueError, KeyError):
+        result = read_result(file)
+        if result.settings["pipeline"]["fingerprint"] == wanted:
+            return result
+    return None
+
+
 def saved(file: Path, wanted: str) -> Result | None:
     """Find an earlier run's result with this fingerprint; set any other aside."""
     aside = outputs.earlier(file)
-    for candidate in (file, aside):
-        with suppress(OSError, ValueError, KeyError):
-            result = read_result(candidate)
-            if result.settings["pipeline"]["fingerprint"] == wanted:
-                if candidate == aside:  # the two change places
-                    spare = aside.with_suffix(".swap")
-                    outputs.move(file, spare)
-                    outputs.move(aside, file)
-                    outputs.move(spare, aside)
-                return result
-    outputs.move(file, aside)
-    return None
+    if (result := _read_if_wanted(file, wanted)) is not None:
+        return result
+    if (result := _read_if_wanted(aside, wanted)) is None:
+        outputs.move(file, aside)
+    else:  # the two change places
+        spare = aside.with_suffix(".swap")
+        outputs.move(file, spare)
+        outputs.move(aside, file)
+        outputs.move(spare, aside)
+    return result

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -22,14 +22,16 @@ from ..core.types import Conditions, Verbose
 from ..io import options as converters
 from ..io.inventory import Inventory, take_inventory
 from ..io.subjects import Subject
-from ..results.storage import FileName
-from . import outputs, page, table
+from ..results.storage import FileName, atomic
+from . import clearing, outputs, page, table, unfinished
 from .answer import SECTION_TITLES, answer_all
 from .config import read_config
 from .console import Console
 from .dispatch import cluster, run_jobs, run_on_cluster
-from .groups import run_anovas, run_group_tests
+from .equalizing import equalized
+from .groups import GroupFolder, run_anovas, run_group_tests
 from .joint import run_joint
+from .lock import Claim
 from .messages import collecting_warnings, printing_warnings, say_warning
 from .participants import Groups, read_groups
 from .result import Study, read_study
@@ -70,6 +72,7 @@ def _plan(settings: Settings) -> tuple[Inventory, Groups | None]:
 def _analyse(
     settings: Settings,
     folders: Mapping[Subject, Path],
+    claim: Claim,
     client: Client | None,
     console: Console,
 ) -> list[FinishedJob]:
@@ -83,44 +86,53 @@ def _analyse(
         Job(
             subject,
             folder,
+            claim,
             settings.preparation,
             methods,
             are_methods_chosen=settings.methods is not None,
             is_drawn=i < n_drawn,
             n_jobs=settings.jobs if is_alone else 1,
             components=settings.components,
-            scratch=outputs.scratch_file(folder) if is_read_again else None,
+            scratch=outputs.scratch_file(folder, ".trials") if is_read_again else None,
         )
         for i, (subject, folder) in enumerate(folders.items())
     ]
 
-    def run(jobs: list[Job]) -> Iterator[FinishedJob]:
+    def run(jobs: list[Job], on_finished: Callable[[FinishedJob], None]) -> None:
+        shown: Iterator[FinishedJob]
         if client is None or is_alone or settings.jobs == 1:
-            return run_jobs(jobs, 1 if is_alone else settings.jobs)
-        return progress(run_on_cluster(jobs, client), "Recordings", total=len(jobs))
+            running = shown = run_jobs(jobs, 1 if is_alone else settings.jobs)
+        else:
+            running = run_on_cluster(jobs, client)
+            shown = progress(running, "Recordings", total=len(jobs))
+        with closing(running):  # which stops the workers, whatever ends the loop
+            for finished in shown:
+                on_finished(finished)
 
     if settings.equalize_trials:
+        counted: list[FinishedJob] = []
         counting_jobs = [
             replace(job, methods={}, components={}, is_drawn=False) for job in jobs
         ]
-        counts = [quality.kept for quality in qualities_of(run(counting_jobs)).values()]
-        names = dict.fromkeys(name for kept in counts for name in kept)
-        most_trials = {
-            name: min(kept.get(name, 0) for kept in counts) for name in names
-        }
+        run(counting_jobs, counted.append)
+        with printing_warnings():
+            jobs, most_trials = equalized(jobs, qualities_of(counted))
         console.tell(f"note: Trials kept in each recording: {most_trials}.")
-        jobs = [replace(job, most_trials=most_trials) for job in jobs]
     finished_jobs = {}
-    for finished in run(jobs):
+
+    def keep(finished: FinishedJob) -> None:
         console.tell_outcomes(finished)
         finished_jobs[finished.job.subject] = finished
+        unfinished.note_missing(claim, unfinished.still_to_do(folders, finished_jobs))
+
+    run(jobs, keep)
     return [finished_jobs[subject] for subject in folders]
 
 
 def _write_components(
     finished_jobs: Sequence[FinishedJob], groups: Groups | None, out: Path
-) -> list[str]:
-    """Join the recordings' tables of components, and list the file if there is one."""
+) -> None:
+    """Join the recordings' tables of components, if there are any."""
     tables = []
     for finished in finished_jobs:
         if finished.components is None:
@@ -137,10 +149,9 @@ def _write_components(
             columns={name: f"{name}_" for name in labels}
         )
         tables.append(pd.concat([pd.DataFrame(labels, trials.index), trials], axis=1))
-    if not tables:
-        return []
-    table.write_frame(pd.concat(tables), out / outputs.COMPONENTS)
-    return [outputs.COMPONENTS]
+    if tables:
+        outputs.announce(out, [outputs.COMPONENTS])
+        table.write_frame(pd.concat(tables), out / outputs.COMPONENTS)
 
 
 def _conclude(
@@ -148,19 +159,17 @@ def _conclude(
     inventory: Inventory,
     finished_jobs: Sequence[FinishedJob],
     groups: Groups | None,
-    config: Path,
+    claim: Claim,
     console: Console,
-) -> Study:
-    """Test over subjects, and write the table and the report."""
+) -> None:
+    """Test over subjects, and write the table and, last of all, the report."""
     out, report = settings.out, settings.out / outputs.REPORT
     joint = {}
     for key in settings.analyses():
         if METHODS[key.method].joint:
             options = settings.method_options()[key.method]
-            joint[key] = run_joint(key, options, finished_jobs, out, settings.jobs)
-            # A failure is the same for all recordings, so it is printed once.
-            for finished in finished_jobs[:1] if joint[key] is None else finished_jobs:
-                console.tell_outcomes(finished, only=key)
+            joint[key] = run_joint(key, options, finished_jobs, settings.jobs)
+            console.tell_joint(finished_jobs, key)
     rows = [
         outcome.row
         for finished in finished_jobs
@@ -168,41 +177,41 @@ def _conclude(
     ]
     for row in rows:
         row.group = groups.of(str(row.subject)) if groups else None
+    claim.check()
     table.write_csv(rows, out / outputs.TABLE)
-    summaries = _write_components(finished_jobs, groups, out)
-    findings = run_group_tests(finished_jobs, joint, groups, out, settings.seed)
-    anovas = run_anovas(findings, groups, out, settings.seed)
+    _write_components(finished_jobs, groups, out)
+    folder = GroupFolder(claim)
+    findings = run_group_tests(finished_jobs, joint, groups, folder, settings.seed)
+    anovas = run_anovas(findings, groups, folder, settings.seed)
+    unfinished.note_missing(claim, [unfinished.REPORT])
     sections = answer_all(findings, anovas, settings.preparation.y)
     console.tell_answers(sections, findings)
     answers = defaultdict(list)
     for section in SECTION_TITLES:
         for (key, _), answer in sections[section].items():
             answers[str(key)].append(answer.sentence)
-    if findings:
-        with collecting_warnings():  # such as a glyph that the font lacks
-            summaries += page.write_report(
-                report,
-                inventory,
-                finished_jobs,
-                findings,
-                anovas,
-                sections,
-                settings.seed,
-            )
-        console.tell(f"Report: {printable(str(report))}")
-    outputs.extend_record(
-        out,
-        config=config.name,
-        summaries=summaries,
-        answers={key: " ".join(sentences) for key, sentences in answers.items()},
-        fingerprints={
+    facts = {
+        "missing": [],
+        "group_files": folder.stems,
+        "answers": {key: " ".join(sentences) for key, sentences in answers.items()},
+        "fingerprints": {
             d.name: {str(k): o.fingerprint for k, o in d.outcomes.items()}
             for d in finished_jobs
         },
-    )
+    }
+    if not findings:
+        outputs.extend_record(out, **facts)
+        report.unlink(missing_ok=True)
+        return
+    with atomic(report) as draft, collecting_warnings():  # such as of a missing glyph
+        page.write_report(
+            draft, inventory, finished_jobs, findings, anovas, sections, settings.seed
+        )
+        claim.check()
+        outputs.extend_record(out, **facts)
+    console.tell(f"Report: {printable(str(report))}")
     if refusal := next((f.refusal for f in findings.values() if f.refusal), None):
         raise ValueError(refusal)
-    return read_study(out)
 
 
 def conduct(settings: Settings, is_quiet: bool = False) -> Study:
@@ -220,18 +229,17 @@ def conduct(settings: Settings, is_quiet: bool = False) -> Study:
         exiting_on_signals(),
         mne.use_log_level("warning"),
         cluster(settings.scheduler) as client,
+        clearing.claimed(settings.out, folders.values()) as claim,
     ):
-        outputs.clear(settings.out, folders.values(), settings.analyses())
-        config = outputs.write_settings(settings, inventory, folders)
-        outputs.remove_leftovers(settings.out)
-        try:
-            finished_jobs = _analyse(settings, folders, client, console)
-            console.tell_notes(finished_jobs)
-            return _conclude(
-                settings, inventory, finished_jobs, groups, config, console
-            )
-        finally:
-            outputs.remove_leftovers(settings.out)
+        missing = unfinished.still_to_do(folders, ())
+        with outputs.writing(claim):
+            clearing.clear(settings, folders.values(), missing)
+            outputs.write_settings(settings, inventory, folders, missing)
+        finished_jobs = _analyse(settings, folders, claim, client, console)
+        console.tell_notes(finished_jobs)
+        with outputs.writing(claim):
+            _conclude(settings, inventory, finished_jobs, groups, claim, console)
+        return read_study(settings.out)
 
 
 @fill_doc()
@@ -272,7 +280,7 @@ def run_study(
     inputs : path-like | list of path-like
         Files of epochs or raw data, a folder of them, or a BIDS folder.
     out : path-like
-        The folder for the results.
+        The folder for the results. While one run works in it, another is refused.
     conditions : None | list | dict
         The classes, as for :func:`read_recording`.
     contrasts : None | dict
@@ -307,6 +315,7 @@ def run_study(
         Whether to keep sessions apart, and compare them.
     equalize_trials : None | bool
         Whether every recording keeps as many trials of a class as the one with fewest.
+        One with fewer than five, and far fewer than the others, is left out instead.
     participants : None | path-like
         That table. None is ``participants.tsv`` in the study's folder.
     max_sections : None | int

@@ -31,7 +31,8 @@ from ..results.terms import Terms
 from ..viz.topomap import has_montage
 from . import figures, outputs, resume
 from .components import COMPONENTS, Components
-from .keys import Key, keys_of
+from .keys import Key, file_stems, keys_of
+from .lock import Claim, FolderError
 from .messages import collecting_warnings, one_line
 from .methods import arguments_of
 from .paragraphs import Paragraph
@@ -51,6 +52,7 @@ class Job:
 
     subject: Subject
     folder: Path
+    claim: Claim
     preparation: Preparation
     methods: dict[str, dict[str, object]]  #: each method's options
     are_methods_chosen: bool  #: by the user, so that none may be skipped
@@ -58,6 +60,8 @@ class Job:
     n_jobs: int | None = 1
     components: dict[str, list[str]] = field(default_factory=dict)
     most_trials: dict[str, int] | None = None  #: of each class
+    #: The contrasts for which the recording has too few trials, each with the reason.
+    left_out: dict[str | None, str] = field(default_factory=dict)
     #: A file of this run alone that keeps the prepared trials for a later step.
     scratch: Path | None = None
     #: Whether messages name flags. A worker cannot tell, so the job remembers it.
@@ -81,7 +85,14 @@ class Job:
 
     def file(self, key: Key) -> Path:
         """Give the path of a result."""
-        return self.folder / f"{key.whole.stem}.h5"
+        stems = file_stems(keys_of([key.method], self.preparation.contrasts))
+        return self.folder / f"{stems[key.whole]}.h5"
+
+    def set_aside(self, key: Key) -> None:
+        """Move any older result out of the way, so that it is not used."""
+        file = self.file(key)
+        with outputs.writing(self.claim):
+            outputs.move(file, outputs.earlier(file))
 
     def row(self, key: Key, error: str | None = None) -> Row:
         """Begin a result's row."""
@@ -114,6 +125,7 @@ class Job:
             with collecting_warnings() as notes:
                 recording = prepare(self.subject.files, self.preparation)
             if self.scratch is not None:
+                self.claim.check()
                 with suppress(OSError):  # on a full disk, they are prepared again
                     _keep_privately(self.scratch, (data_fingerprint, recording, notes))
         for note in notes:
@@ -166,6 +178,7 @@ class FinishedJob:
     quality: Quality | None = None
     averages_png: str = ""  #: The encoded figure of the averages, if it was drawn.
     components: pd.DataFrame | None = None
+    error: str | None = None  #: that stopped all of its methods
 
     @property
     def name(self) -> str:
@@ -184,10 +197,15 @@ class FinishedJob:
 
     def fail(self, key: Key, error: str) -> None:
         """Record an error, and set aside any older result so that it is not used."""
-        file = self.job.file(key)
         self.outcomes[key] = Outcome(self.job.row(key, error))
-        with suppress(OSError):
-            outputs.move(file, outputs.earlier(file))
+        self.job.set_aside(key)
+
+    def fail_remaining(self, error: str) -> None:
+        """Record an error for every analysis that has no outcome yet."""
+        self.error, analysed = error, {key.whole for key in self.outcomes}
+        for key in self.job.keys:
+            if key not in analysed:
+                self.fail(key, error)
 
 
 def qualities_of(finished_jobs: Iterable[FinishedJob]) -> dict[str, Quality]:
@@ -223,8 +241,8 @@ def _compute(
     }
     if METHODS[key.method].kind == "classifier":
         result.settings["pipeline"]["trials"] = _trial_labels(recording, of_contrast)
-    job.folder.mkdir(parents=True, exist_ok=True)
-    result.save(job.file(key), overwrite=True)
+    with outputs.writing(job.claim):
+        outputs.save(result, job.file(key))
     return result
 
 
@@ -317,36 +335,51 @@ def _read_and_describe(
 
     The last value is the error from measuring the components, if there was one.
     """
-    (job.folder / outputs.QUALITY).unlink(missing_ok=True)
+    with outputs.writing(job.claim):
+        (job.folder / outputs.QUALITY).unlink(missing_ok=True)
+        if components.is_due:
+            components.file.unlink(missing_ok=True)
     with collecting_warnings() as warnings:
         recording = job.read(data_fingerprint)
     quality = Quality.of(recording, len(job.subject.files), data_fingerprint, warnings)
-    with collecting_warnings() as more_warnings:
-        if job.most_trials is not None:
-            recording = recording.limit_trials(job.most_trials)
-        error = components.measure(recording)
-    quality.warnings += more_warnings
-    quality.save(job.folder / outputs.QUALITY)
+    with outputs.writing(job.claim):
+        with collecting_warnings() as more_warnings:
+            if job.most_trials is not None:
+                recording = recording.limit_trials(job.most_trials)
+            error = components.measure(recording)
+        quality.warnings += more_warnings
+        quality.save(job.folder / outputs.QUALITY)
     return recording, quality, error
 
 
+def _data_fingerprint(job: Job) -> str:
+    """Hash the files and the settings that give a subject's epochs."""
+    montage = Path(job.preparation.montage or "")
+    file_hashes = resume.file_hashes(job.subject, filter(Path.is_file, [montage]))
+    return resume.fingerprint(file_hashes, asdict(job.preparation))
+
+
 def _analyse(job: Job, finished: FinishedJob) -> None:
-    file_hashes = resume.file_hashes(job.subject)
-    data_hash = resume.fingerprint(file_hashes, asdict(job.preparation))
-    fingerprints = {key: job.fingerprint(data_hash, key) for key in job.keys}
-    saved = {key: resume.saved(job.file(key), fingerprints[key]) for key in job.keys}
+    data_hash = _data_fingerprint(job)
+    keys = [key for key in job.keys if key.contrast not in job.left_out]
+    fingerprints = {key: job.fingerprint(data_hash, key) for key in keys}
+    with outputs.writing(job.claim):
+        saved = {key: resume.saved(job.file(key), fingerprints[key]) for key in keys}
     components = Components(job.folder, job.components, (data_hash, job.most_trials))
     quality, recording = Quality.read(job.folder / outputs.QUALITY, data_hash), None
     if (
         quality is None
         or components.is_due
-        or any(saved[key] is None for key in job.keys_for(quality))
+        or any(saved[key] is None for key in job.keys_for(quality) if key in keys)
     ):
         recording, quality, problem = _read_and_describe(job, data_hash, components)
         if problem:
             finished.outcomes[COMPONENTS] = Outcome(job.row(COMPONENTS, problem))
     finished.quality, finished.components = quality, components.read()
     for key in job.keys_for(quality):
+        if key.contrast in job.left_out:
+            finished.fail(key, job.left_out[key.contrast])
+            continue
         try:
             result = saved.pop(key)
             is_reused = result is not None
@@ -357,12 +390,25 @@ def _analyse(job: Job, finished: FinishedJob) -> None:
             for name, outcome in outcomes_of(job, key, result).items():
                 finished.outcomes[name], outcome.is_reused = outcome, is_reused
             if result is not None:
-                _write_trials(result, job.file(key))
+                with outputs.writing(job.claim):
+                    _write_trials(result, job.file(key))
+        except FolderError:
+            raise
         except Exception as error:  # one method must not stop the others
             finished.fail(key, one_line(error))
     if job.is_drawn:
+        _draw_averages(finished, quality)
+
+
+def _draw_averages(finished: FinishedJob, quality: Quality) -> None:
+    try:
         with collecting_warnings():
             finished.averages_png = encoded_png(figures.plot_averages(quality.averages))
+    except Exception as error:  # the numbers are still valid without the figure
+        for outcome in finished.outcomes.values():
+            outcome.warnings.append(
+                f"The figure of the averages failed: {one_line(error)}"
+            )
 
 
 def analyse(job: Job) -> FinishedJob:
@@ -373,9 +419,8 @@ def analyse(job: Job) -> FinishedJob:
     with _ONE_AT_A_TIME, on_command_line(job.is_command):
         try:
             _analyse(job, finished)
+        except FolderError:
+            raise
         except Exception as error:  # one bad recording must not stop the others
-            analysed = {key.whole for key in finished.outcomes}
-            for key in job.keys:
-                if key not in analysed:
-                    finished.fail(key, one_line(error))
+            finished.fail_remaining(one_line(error))
     return finished
