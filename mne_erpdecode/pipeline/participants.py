@@ -62,7 +62,8 @@ def _read_column(file: Path, column: str) -> tuple[pd.Series, pd.DataFrame]:
 
     def is_header(row: list[str]) -> bool:
         named = (ID_COLUMN.fullmatch(c) or _folded(c) == _folded(column) for c in row)
-        return sum(map(bool, row)) > 1 and any(named)
+        has_two_columns = sum(map(bool, row)) > 1 or (len(row) == 2 and not row[0])
+        return has_two_columns and any(named)
 
     table = read_table(file, is_header)
     names = list(table.columns)
@@ -104,7 +105,7 @@ def _names_of_groups(values: Mapping[str, str], column: str) -> list[str]:
     # One subject is no group. "none" beside 10 and 20 is a dose like the others.
     doubtful = [name for name in sizes if name not in sure and sizes[name] > 1]
     if len(sure) > 1 and not Cells(pd.Series(sure)).words:
-        doubtful = [name for name in doubtful if name == "none"]
+        doubtful = [name for name in doubtful if spellings[name] == "none"]
     elif len(sure) > 1 and (odd := [name for name in doubtful if name != "none"]):
         others = ",".join(spellings[name] for name in sure)
         warn(

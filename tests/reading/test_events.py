@@ -218,3 +218,35 @@ def test_annotations_of_a_cropped_recording(tmp_path):
     epochs = erp.read_recording(path, conditions=[1, 3], **UNTOUCHED)
     assert isinstance(epochs, mne.BaseEpochs)
     assert trials(epochs) == [EXPECTED[k] for k in (1, 2, 4, 5)]
+
+
+def read_with_table(tmp_path, rows, conditions):
+    """Read a recording whose events.tsv has these types and values."""
+    path = tmp_path / "sub-01_task-a_eeg.fif"
+    make_raw(range(len(rows)), annotate=False).save(path, overwrite=True)
+    lines = [f"{2 * i + 1}\t{row}\n" for i, row in enumerate(rows)]
+    table = "onset\ttrial_type\tvalue\n" + "".join(lines).replace(" ", "\t")
+    (tmp_path / "sub-01_task-a_events.tsv").write_text(table)
+    return trials(erp.read_recording(path, conditions=conditions, **UNTOUCHED))
+
+
+@pytest.mark.parametrize("types", [("1", "2"), ("01", "02"), ("go/1", "go/2")])
+def test_key_presses_are_no_trials_of_a_type(tmp_path, types):
+    rows = [f"{types[0]} 11", "n/a 2", f"{types[1]} 12", "n/a 1"]
+    assert read_with_table(tmp_path, rows, [1, 2]) == [(0, "1"), (2, "2")]
+    assert read_with_table(tmp_path, rows, [11, 12]) == [(0, "11"), (2, "12")]
+    keys = {"left": "n/a/1", "right": "n/a/2"}
+    assert read_with_table(tmp_path, rows, keys) == [(1, "right"), (3, "left")]
+
+
+def test_rows_without_a_type_go_by_their_value(tmp_path):
+    rows = ["a 11", "n/a 2", "null 12"]
+    assert read_with_table(tmp_path, rows, ["a", "2", "null"]) == [
+        *((0, "a"), (1, "2"), (2, "null"))
+    ]
+
+
+@pytest.mark.parametrize("names", [["01", "1"], ["1.1", "1.10"], ["1,2", "1e2"]])
+def test_types_that_look_like_numbers_stay_apart(tmp_path, names):
+    rows = [f"{name} 5" for name in names]
+    assert read_with_table(tmp_path, rows, names) == list(enumerate(names))
