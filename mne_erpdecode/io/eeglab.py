@@ -34,10 +34,12 @@ def _struct_as_table(struct: object) -> pd.DataFrame:
         struct = dict(pd.DataFrame(struct).items())
     if not isinstance(struct, dict):
         return pd.DataFrame()
+    if any(map(np.isscalar, struct.values())):  # an array of just one struct
+        struct = {name: [value] for name, value in struct.items()}
     columns = {
         name: [value if np.isscalar(value) else None for value in values]
         for name, values in struct.items()
-        if not np.isscalar(values)
+        if values is not None
     }
     return pd.DataFrame({name: column for name, column in columns.items() if column})
 
@@ -100,33 +102,36 @@ def _marked_by_eeglab(reject: object, n_epochs: int) -> Array:
     return is_marked
 
 
+def _flag_at_zero(flags: list[object] | Array, latencies: Array) -> object:
+    """Give the flag of an epoch's event at 0 s. A lone event is not in a list."""
+    is_listed = isinstance(flags, list) or np.size(flags) > 1
+    flag = flags[np.abs(latencies).argmin()] if is_listed and len(flags) else flags
+    return flag if np.isscalar(flag) else 0
+
+
 def _marked_by_erplab(eeg: Struct, locking: pd.DataFrame) -> Array:
     """Tell which epochs' events at 0 s, the rows of ``locking``, have an artefact flag.
 
     ERPLAB keeps the flags in three places, and does not always update them all.
     """
-    flags, event_list = [], eeg.get("EVENTLIST")
-    if not (isinstance(event_list, dict) or "bini" in locking):
+    event_list, epochs = eeg.get("EVENTLIST"), eeg.get("epoch")
+    event_list = event_list if isinstance(event_list, dict) else {}
+    if not (event_list or "bini" in locking):
         return np.zeros(len(locking), dtype=bool)
-    flags.append(locking.get("flag", np.zeros(len(locking))))
-    epochs = eeg.get("epoch")
+    flags = [locking.get("flag", [])]
     if isinstance(epochs, dict) and {"eventflag", "eventlatency"} <= set(epochs):
-        pairs = zip(epochs["eventflag"], epochs["eventlatency"])
-        flags.append(
-            [np.ravel(f)[np.abs(t).argmin()] if np.size(t) else 0 for f, t in pairs]
-        )
-    listed = _struct_as_table(
-        isinstance(event_list, dict) and event_list.get("eventinfo")
-    )
+        flags.append(map(_flag_at_zero, epochs["eventflag"], epochs["eventlatency"]))
+    listed = _struct_as_table(event_list.get("eventinfo"))
     if "flag" in listed and "item" in locking:
-        if locking["item"].is_unique:  # not so in merged datasets
-            flags.append(listed["flag"].reindex(locking["item"] - 1))
+        if locking["item"].dropna().is_unique:  # not so in merged datasets
+            flags.append(listed["flag"].reindex(locking["item"].astype(float) - 1))
     elif {"flag", "bepoch"} <= set(listed) and listed["bepoch"].max() == len(locking):
-        by_epoch = listed.groupby("bepoch")["flag"].first()
-        flags.append(by_epoch.reindex(locking.index + 1))
-    whole = [pd.to_numeric(np.array(row, object), errors="coerce") for row in flags]
-    whole = [row for row in whole if len(row) == len(locking)]
-    return (np.nan_to_num(whole).astype(int) & _ARTEFACT_FLAGS).any(axis=0)
+        flags.append(
+            listed.groupby("bepoch")["flag"].first().reindex(locking.index + 1)
+        )
+    table = pd.DataFrame(map(list, flags)).reindex(columns=locking.index)
+    whole = table.apply(pd.to_numeric, errors="coerce").fillna(0).to_numpy(dtype=int)
+    return (whole & _ARTEFACT_FLAGS).any(axis=0)
 
 
 def _read_continuous(path: Path, eeg: Struct, options: Mapping[str, object]) -> Opened:

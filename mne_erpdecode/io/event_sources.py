@@ -106,7 +106,7 @@ def best_source(sources: list[Events], settings: Preparation) -> Events:
     """
     candidates = [_Candidate(source, settings) for source in sources]
     best = max(candidates, key=lambda candidate: candidate.n_found)
-    if len({source.origin for source in sources}) == 1:
+    if len({source.line for source in sources}) == 1:
         return best.events
     if not (best.n_found and (settings.named or settings.y)):
         listed = [
@@ -122,7 +122,7 @@ def best_source(sources: list[Events], settings: Preparation) -> Events:
         return pooled
     rivals, is_undecided = [], False
     for other in found:
-        if other.events.origin != best.events.origin and not best.agrees_with(other):
+        if other.events.line != best.events.line and not best.agrees_with(other):
             is_tied = other.n_found == best.n_found
             are_streams = best.events.kind == other.events.kind == "stream"
             is_doubtful = are_streams or best.may_respond_to(other)

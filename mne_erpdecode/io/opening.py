@@ -107,6 +107,8 @@ def open_run(path: Path, settings: Preparation) -> Opened:
     """Open a file, and settle its channels' roles and positions and its events."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", _IGNORED_WARNINGS)
+        if settings.montage:  # which replaces the positions of a sidecar
+            warnings.filterwarnings("ignore", "electrodes.tsv is in the frame")
         opened = _read(path, settings)
         inst, types = opened.inst, dict(settings.channel_types)
         named = settings.stim_channel

@@ -126,8 +126,10 @@ def _place_from_file(inst: Data, path: Path) -> list[str]:
             f"but the channels are {listing(inst.ch_names)}. Name the electrodes in it "
             "as the recording does."
         )
-    notes = set_positions(inst, positions, frame or "CapTrak", "n/a", path.name)
-    if frame is None and _best_axis_change(_positions(inst)) is None:
+    is_known = str(frame).startswith(_NOSE_ALONG_X + _NOSE_ALONG_Y)
+    frame = frame if frame and is_known else "CapTrak"
+    notes = set_positions(inst, positions, frame, "n/a", path.name)
+    if not is_known and _best_axis_change(_positions(inst)) is None:
         notes.append(
             f"{path.name} was read with x to the right and y to the nose. Add the "
             "points Nz, LPA and RPA to it if its axes are others."

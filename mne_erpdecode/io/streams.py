@@ -124,7 +124,8 @@ def read_muse(path: Path, options: Mapping[str, object]) -> Opened:
     if not (muse_rates or "sfreq" in options):
         raise ValueError(
             f"its time stamps show {measured:g} Hz, a rate that no Muse has; "
-            f"record every sample, or give {setting('reader_options', {'sfreq': 256})}"
+            "record every sample, or give "
+            f"{setting('reader_options', {'sfreq': round(measured)})}"
         )
     sfreq = float(str(options["sfreq"])) if "sfreq" in options else muse_rates[0]
     aux = list(table.filter(regex="(?i)aux").dropna(axis=1, how="all"))
