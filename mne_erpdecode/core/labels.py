@@ -18,8 +18,7 @@ from .types import Conditions, Confounds, Label, PerEpoch, SingleTrials
 #: The metadata column, or None for the events, and each class's selectors there.
 Origin = tuple[str | None, dict[Label, list[Label]] | None]
 REGRESSION_ADVICE = (
-    "run a regression: decode_sliding with estimator='ridge' and regression=True, or "
-    "--regression on the command line"
+    "run a regression: decode_sliding with estimator='ridge' and regression=True"
 )
 
 

@@ -33,8 +33,9 @@ def option_names(name: str) -> list[str]:
     """List what ``--option`` can set for a method."""
     _, *after_the_data = parameters(name)
     names = set(after_the_data) - _FROM_FLAGS
-    if METHODS[name].estimator:
-        names = (names | _estimator_parameters(name)) - {"estimator", "info"}
+    names |= _estimator_parameters(name) - {"info"}
+    if METHODS[name].estimator and not METHODS[name].joint:
+        names.remove("estimator")  # the report calls such a method by its estimator
     return sorted(names)
 
 
@@ -109,6 +110,13 @@ def arguments_of(
     arguments |= options
     if method.estimator:
         names = _estimator_parameters(name) & set(arguments)
-        settings = {key: arguments.pop(key) for key in names}
-        arguments["estimator"] = public(method.estimator)(**settings)
+        settings = {key: arguments.pop(key) for key in sorted(names)}
+        if "estimator" not in arguments:
+            arguments["estimator"] = public(method.estimator)(**settings)
+        elif settings:
+            unused = {f"{name}.{key}": value for key, value in settings.items()}
+            raise ValueError(
+                f"Only {method.estimator} takes {setting('options', unused)}. Leave "
+                "that out, or the option that chooses another estimator."
+            )
     return arguments
