@@ -244,7 +244,7 @@ def test_leave_one_out_auc_is_pooled(run):
 
 @each(DECODERS)
 def test_too_few_trials(run):
-    with pytest.raises(ValueError, match="'b': 2.*fewer folds"):
+    with pytest.raises(ValueError, match="at least 3 trials.*'b': 2"):
         run(make_epochs((20, 2)))
     with pytest.raises(ValueError, match="at least 2 trials.*'b': 2"):
         run(make_epochs((20, 2)), cv="loo")

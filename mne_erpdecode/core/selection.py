@@ -101,7 +101,8 @@ class Selection(ArgumentGroup):
             remedy = "Pass scoring='fisher_z' if they are a measurement."
             if "regression" in self.call.arguments:
                 remedy = (
-                    "Pass regression=True if they are a measurement, or False if not."
+                    "Pass regression=True if they are a measurement, or "
+                    "regression=False if not."
                 )
             warn(
                 f"The {len(labels.classes)} values of y are taken as classes. {remedy}"

@@ -56,7 +56,9 @@ def _wrong_type(inst: object, allow_tfr: bool) -> str:
     elif isinstance(inst, mne.time_frequency.EpochsSpectrum):
         remedy = "Pass the Epochs, or use decode_sliding for spectra."
     else:
-        remedy = "Wrap an array in mne.EpochsArray, or read a file with read_epochs."
+        remedy = (
+            "Wrap an array in mne.EpochsArray, or read a file with mne.read_epochs."
+        )
     wanted = "mne.Epochs or EpochsTFR" if allow_tfr else "mne.Epochs"
     return f"Expected {wanted}, got {type(inst).__name__}. {remedy}"
 

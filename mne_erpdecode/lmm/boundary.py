@@ -29,6 +29,6 @@ def warn_if_effect_is_dropped(data: Array, y: Array, kept: Array, whole: Array) 
         warn(
             "The classes differ at an end of the window. For 0.8 s at 256 Hz, the "
             "model follows its paper and leaves out the wavelet coefficients there. "
-            "Set the option boundary to 'keep' to use the whole window.",
+            "Pass boundary='keep' to use the whole window.",
             ValidityWarning,
         )

@@ -28,7 +28,8 @@ def compare_scores(single: Array, average: Array, design: Design) -> dict[str, f
         warn(
             "The two models cannot be tested against each other on one pooled score. "
             "Use several folds that each hold every class, or compare over subjects "
-            "with compare_groups.",
+            "with compare_groups(results, results, paired=True, "
+            "measure=('scores', 'average_scores')).",
             ValidityWarning,
         )
     elif np.ptp(change) > 1e-12:

@@ -114,8 +114,8 @@ def _check_test_folds(size: int, design: Design) -> None:
             if len(y) and smallest_class(y) < size:
                 raise ValueError(
                     f"n_average={size} needs {size} trials of each class in every test "
-                    f"fold, but one has {np.bincount(y).tolist()}. Lower n_average, "
-                    "or use fewer folds."
+                    f"fold, but one has {np.bincount(y).tolist()}. Lower n_average "
+                    "or cv."
                 )
     warn_of_smaller_averages(size, design.test_labels.y, design.folds.tests)
 

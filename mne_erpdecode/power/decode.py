@@ -92,7 +92,8 @@ def _warn_of_bands(bands: dict[str, Band], window: float, info: mne.Info) -> Non
     if window * low.min() < 0.999:
         warn(
             f"A window of {window:g} s holds less than one cycle of {low.min():g} Hz, "
-            "so its power there depends on the phase. Lengthen it.",
+            "so its power there depends on the phase. Use "
+            f"window={np.ceil(1000 / low.min()) / 1000:g} or longer.",
             ValidityWarning,
         )
     if (np.diff(low + high) < 0).any():
@@ -228,7 +229,9 @@ def decode_power(
     trials, labels, info = problem.trials, problem.labels, problem.trials.info
     named_bands = _read_bands(bands, info["sfreq"])
     if generalize and len(named_bands) > 1:
-        raise ValueError("generalize=True is for one band. Decode each on its own.")
+        raise ValueError(
+            "generalize=True is for one band. Choose one at a time with bands=."
+        )
     check_positive("window", window)
     windows = Windows.over(trials, window, step)
     _warn_of_bands(named_bands, window, info)

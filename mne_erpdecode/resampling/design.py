@@ -172,7 +172,7 @@ class Design:
         if self.cv.trainable(folds):
             return folds
         counts = labels.describe() if self.n_classes else len(labels.y)
-        remedy = "Use stratified folds, add trials, or leave the class out."
+        remedy = "Use stratified folds or more folds, add trials, or leave a class out."
         if self.exchange.blocks and self.n_classes:
             remedy = (
                 "Each group holds one class, so every class needs at least 2 groups, "

@@ -113,6 +113,11 @@ def is_unseeded(splitter: object) -> bool:
 def _k_fold(n_folds: int, labels: Labels, stratify: bool) -> Splitter:
     if labels.groups is not None:
         n_groups = len(np.unique(labels.groups))
+        if n_groups == 1:
+            raise ValueError(
+                "All trials are in one group, so there is none to hold out. Leave out "
+                "groups=, or give smaller groups, such as blocks."
+            )
         if n_groups < n_folds:
             raise ValueError(
                 f"cv={n_folds} needs at least {n_folds} groups, but there are "
@@ -124,15 +129,17 @@ def _k_fold(n_folds: int, labels: Labels, stratify: bool) -> Splitter:
             model_selection.StratifiedKFold if stratify else model_selection.KFold
         )
     fewest = np.bincount(labels.y).min() if labels.classes else len(labels.y)
-    if fewest < 2:
+    counts = labels.describe() if labels.classes else fewest
+    if fewest < 3:
         raise ValueError(
-            f"Each class needs at least 2 trials, but there are {labels.describe()}. "
-            f"Choose others with conditions=.{labels.regression_hint}"
+            "Each class needs at least 3 trials, 2 to train on and 1 to test, but "
+            f"there are {counts}. Choose others with conditions=."
+            + labels.regression_hint
         )
     if fewest < n_folds:
         raise ValueError(
             f"cv={n_folds} needs at least {n_folds} trials in each class, but there "
-            f"are {labels.describe() if labels.classes else fewest}. Use fewer folds "
-            f"or cv='loo'.{labels.regression_hint}"
+            f"are {counts}. Use fewer folds with cv={fewest}, or use cv='loo'."
+            + labels.regression_hint
         )
     return splitter(n_folds, shuffle=True)

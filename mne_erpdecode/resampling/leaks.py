@@ -45,7 +45,7 @@ def warn_about_leaks(labels: Labels, folds: Sequence[Fold]) -> None:
     ):
         warn(
             "This cv puts trials of one group in both the training and the test set. "
-            "To keep groups whole, pass an int, 'loo' or a group splitter.",
+            "To keep groups whole, pass an int, 'loo' or a group splitter as cv.",
             ValidityWarning,
         )
     if labels.shared is None:
@@ -122,6 +122,6 @@ def warn_of_drift(data: Array, exchange: Exchange, folds: Sequence[Fold]) -> Non
             "its neighbours in training, which share its label. The result can then "
             "exceed chance without an effect, also in a test over subjects. Pass "
             "groups= with the runs, or else the blocks, to hold neighbours out "
-            "together. Or compare a decoder with permutations from exchange='shift'.",
+            "together. Or, in a decoder, pass n_permutations with exchange='shift'.",
             ValidityWarning,
         )

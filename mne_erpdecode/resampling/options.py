@@ -99,7 +99,7 @@ class Resampling(ArgumentGroup):
             warn(
                 f"No p-value can be below {smallest:.2g} here, so with correction="
                 f"{correction!r} none of the {n_tests} scores can reach alpha="
-                f"{self.alpha:g}. Use correction='max' or 'cluster', or more "
-                "permutations.",
+                f"{self.alpha:g}. Use correction='max' or 'cluster', or raise "
+                "n_permutations.",
                 ValidityWarning,
             )

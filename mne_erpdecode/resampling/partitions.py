@@ -59,8 +59,7 @@ def check_pairs_meet(labels: Labels, folds: Folds) -> None:
         first, second = (labels.classes[k] for k in apart[0])
         raise ValueError(
             f"No fold tests both {first!r} and {second!r}, so their accuracy would be "
-            "biased. Use metric='crossnobis', or a small number of folds such as cv=5 "
-            "or cv=2."
+            "biased. Use metric='crossnobis', or a small number of folds such as cv=2."
         )
 
 

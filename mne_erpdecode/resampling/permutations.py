@@ -115,7 +115,7 @@ class Permutations:
                 return source, drawn
         raise ValueError(
             "Shuffled labels keep leaving a training fold without a class. Use "
-            "stratified folds, or more groups."
+            "stratified folds, with stratify=True."
         )
 
     def _surely_trainable(self, y: Array) -> bool:

@@ -402,8 +402,8 @@ class Shift(Exchange):
 
     def _remedy(self, units: str) -> str:
         return (
-            f"Add {units} in an order that does not repeat, pass runs as groups so "
-            "that each is shifted on its own, or test the scores over subjects."
+            f"Add {units} in an order that does not repeat, or pass runs as groups so "
+            "that each is shifted on its own. Or test the scores over subjects."
         )
 
     def ignores_slow_labels(self) -> bool:

@@ -81,8 +81,8 @@ class Scorer:
         self.is_built_in = isinstance(scoring, str) and scoring in SCORE_NAMES
         if (self.name == "circular") != (labels.period is not None):
             raise ValueError(
-                "period= and scoring='circular' go together: pass period, and leave "
-                "scoring out."
+                "period= and scoring='circular' go together: use decode_sliding with "
+                "period=, and leave scoring out."
             )
         if not self.is_built_in:
             self._foreign = ForeignScorer(scoring, labels, list(SCORE_NAMES))

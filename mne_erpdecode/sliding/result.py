@@ -109,7 +109,7 @@ class SlidingDecoding(ScoresOverTime, DecoderResult):
         if not self._has_channels:
             raise AttributeError(
                 "score_map needs a score per channel: use mode='searchlight' or "
-                "'temporal'."
+                "'temporal'. For regions, use to_stc()."
             )
         meaning = self._meaning_of_scores()
         shared = (self._with_time(self.scores), self.info, self.times)
@@ -153,7 +153,10 @@ class SlidingDecoding(ScoresOverTime, DecoderResult):
     def confusion(self) -> Array:
         """Trial counts by ``decision``, as (times, true class, predicted class)."""
         if not self.classes:
-            raise AttributeError("A regression has no confusion matrix: use decision.")
+            raise AttributeError(
+                "A regression has no confusion matrix: use decision, which "
+                "keep_trials=True gives."
+            )
         return self._kept_trials().confusion(len(self.classes))
 
     def to_epochs(self) -> SingleTrials:

@@ -129,14 +129,14 @@ def test_the_papers_window_warns_of_a_late_effect_beside_an_earlier_one():
         planted(t, 256.0, noise=2e-6).crop(0, 203 / 256) for t in (0.79, 0.3)
     )
     late._data += 0.9 * early.get_data()
-    with pytest.warns(ValidityWarning, match="boundary to 'keep'"):
+    with pytest.warns(ValidityWarning, match="boundary='keep'"):
         erp.LMMClassifier().fit(late)
     erp.LMMClassifier().fit(erp.simulation.simulate_lmm(noise_sd=1, random_state=0))
 
 
 def test_the_papers_window_warns_of_an_effect_that_it_drops():
     epochs = planted(0.78, 256.0, noise=4e-6).crop(0, 203 / 256)
-    with pytest.warns(ValidityWarning, match="boundary to 'keep'"):
+    with pytest.warns(ValidityWarning, match="boundary='keep'"):
         papers = erp.decode_lmm(epochs, random_state=0)
     assert papers.estimator.n_coefs_ == 24
     assert "ends of the window were left out" in papers.methods_text()
