@@ -54,7 +54,8 @@ def _numbers_or_text(text: pd.Series, is_calculated: bool) -> pd.Series:
     filled = text.mask(text.isin(cells.placeholders)).dropna()
     are_many = filled.nunique() > MAX_CATEGORIES
     # "none" beside 10 and 20 is a level like the others.
-    only_gaps_are_text = n_distinct > 1 and not cells.words and set(gaps) - {"none"}
+    has_labels = cells.words or cells.has_leading_zeros
+    only_gaps_are_text = n_distinct > 1 and not has_labels and set(gaps) - {"none"}
     looks_numeric = are_many and filled.str.match(r" *[-+]?\d").mean() > 0.5
     if only_gaps_are_text or looks_numeric:
         warn(
