@@ -30,8 +30,8 @@ def _annotation_bytes(path: Path) -> tuple[list[bytes], float]:
     content = np.memmap(path, np.uint8, "r", offset=256 * (n + 1))
     n_records = len(content) // sizes.sum()
     records = content[: n_records * sizes.sum()].reshape(n_records, -1)
-    texts = records[:, np.repeat(is_text, sizes)] if is_text.any() else []
-    return [text.tobytes() for text in texts], float(header[244:252])
+    texts = records[:, np.repeat(is_text, sizes)]
+    return [text.tobytes() for text in texts if len(text)], float(header[244:252])
 
 
 def _record_starts(records: list[bytes]) -> Array:

@@ -96,7 +96,7 @@ def _marked_by_eeglab(reject: object, n_epochs: int) -> Array:
         is_test = re.match("(ica)?rej", name) and not name.endswith("col")
         is_detail = name.endswith("E") and np.size(fields.get(name[:-1], []))
         if is_test and not is_detail and np.asarray(marks).dtype.kind in "biuf":
-            marked = (np.atleast_2d(marks) > 0).any(axis=0)
+            marked = (np.atleast_2d(marks) > 0).sum(axis=0) > 0
             if len(marked) <= n_epochs:  # or else they are from before epochs were cut
                 is_marked[: len(marked)] |= marked
     return is_marked

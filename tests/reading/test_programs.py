@@ -93,6 +93,7 @@ def test_the_fields_of_continuous_events(tmp_path):
     assert_allclose(epochs.metadata.rt, [0.4, np.nan, 0.6, 0.7, 0.8, 0.9])
 
 
+@pytest.mark.slow
 def test_the_fields_of_eeglabs_own_sample(recordings):
     if not (path := next(recordings.glob("originals/sccn/**/eeglab_data.set"), None)):
         pytest.skip("EEGLAB's sample is not among the recordings.")
@@ -106,6 +107,7 @@ def test_the_fields_of_eeglabs_own_sample(recordings):
 
 
 @pytest.mark.parametrize("layout", ["EEG", "flat", "renamed", "workspace"])
+@pytest.mark.slow
 def test_a_dataset_saved_as_mat(tmp_path, layout):
     for eeg, expected in (
         (continuous_dataset(LABELS), ALL),
@@ -164,6 +166,7 @@ def test_measurements_are_no_markers(tmp_path):
     assert source_of(path).origin == "the stream task"
 
 
+@pytest.mark.slow
 def test_streams_that_need_no_choice(tmp_path):
     path, task = tmp_path / "s.xdf", markers("task", LABELS)
     ones, twos = markers("a", "111", [0, 3, 4]), markers("b", "222", [1, 2, 5])
@@ -187,6 +190,7 @@ def test_streams_of_one_name_are_told_apart(tmp_path):
     assert trials(read(path, stim_channel="m")) == ALL
 
 
+@pytest.mark.slow
 def test_lines_that_need_no_choice(tmp_path):
     path, line = tmp_path / "s_raw.fif", line_of(CODES)
     for lines in (
