@@ -50,7 +50,10 @@ def _options(name: str, value: object) -> dict[str, dict[str, object]]:
             raise converters.refuse(
                 setting("options"), "METHOD.NAME=VALUE", f"{target}={assigned}"
             )
-        options.setdefault(method, {}).update(arguments)
+        for key, argument in arguments.items():  # as text, "false" would count as true
+            if isinstance(argument, str) and argument in ("true", "false"):
+                argument = argument == "true"
+            options.setdefault(method, {})[key] = argument
     return options
 
 

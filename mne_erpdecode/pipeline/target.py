@@ -1,47 +1,50 @@
 """Whether the column of ``--y`` holds classes or a measurement, in a whole study."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Literal, TypeAlias
 
 import pandas as pd
 
 from ..core.labels import is_continuous
-from ..core.parallel import progress
-from ..io.pooling import run_fields
 from ..io.preparation import Preparation
-from ..io.runs import preview
 from ..io.subjects import Subject
-from .messages import collecting_warnings
+
+#: What one subject's values are. Many different whole numbers look like a measurement.
+Target: TypeAlias = Literal["text", "few numbers", "many numbers", "fractions"]
 
 
-def settle_target(subjects: Sequence[Subject], preparation: Preparation) -> Preparation:
+def target_of(values: pd.Series) -> Target:
+    """Say what one subject's values are."""
+    column = pd.Series(list(values))
+    if not pd.api.types.is_numeric_dtype(column):
+        return "text"
+    if not is_continuous(column):
+        return "few numbers"
+    return "fractions" if (column % 1 != 0).any() else "many numbers"
+
+
+def settled(targets: Iterable[Target | None], preparation: Preparation) -> Preparation:
     """Choose classification or regression for all subjects, if their values disagree.
 
     It is a regression if any subject has fractional values, or if the values of at
     least half of the subjects look continuous.
     """
+    targets = list(targets)
+    if preparation.continuous or len(targets) < 2 or "text" in targets:
+        return preparation
+    if "fractions" in targets:
+        return replace(preparation, continuous=True)
+    n_many, n_few = targets.count("many numbers"), targets.count("few numbers")
+    if n_many and n_few:
+        return replace(preparation, continuous=n_many >= n_few)
+    return preparation
+
+
+def settle_target(subjects: Sequence[Subject], preparation: Preparation) -> Preparation:
+    """Do so for subjects whose files have not been opened yet."""
+    from .subject_plan import look_at
+
     if preparation.y is None or preparation.continuous or len(subjects) < 2:
         return preparation
-    is_continuous_in = []
-    for subject in progress(subjects, f"Values of {preparation.y}"):
-        values = []
-        with (
-            suppress(ValueError, OSError),
-            collecting_warnings(),
-        ):  # reported by its job
-            for file in preview(subject.files, preparation, run_fields(subject.files)):
-                values += list(file.events[file.rows].metadata.get(preparation.y, []))
-        if not values:
-            continue
-        column = pd.Series(values)
-        if not pd.api.types.is_numeric_dtype(column):
-            return preparation
-        is_continuous_in.append(is_continuous(column))
-        if is_continuous_in[-1] and (column % 1 != 0).any():
-            return replace(preparation, continuous=True)
-    if len(set(is_continuous_in)) < 2:
-        return preparation
-    return replace(
-        preparation, continuous=2 * sum(is_continuous_in) >= len(is_continuous_in)
-    )
+    return settled((look_at(s, preparation).target for s in subjects), preparation)

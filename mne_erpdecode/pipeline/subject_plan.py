@@ -1,0 +1,120 @@
+"""What one subject's files would give, found without loading their data if possible."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import mne
+import numpy as np
+
+from ..io import channels, pooling, positions
+from ..io.events import count_events
+from ..io.labelling import label
+from ..io.preparation import Preparation
+from ..io.preprocessing import Log
+from ..io.runs import Preview, Run, preview
+from ..io.subjects import Subject
+from .messages import collecting_warnings, one_line
+from .plan_checks import check_channels_and_times, check_columns
+from .settings import Settings
+from .target import Target, target_of
+
+
+@dataclass
+class SubjectPlan:
+    """One subject's part of the plan, in plain values that a study's record keeps."""
+
+    #: Each of these has an entry for every file that could be opened.
+    sizes: list[str] = field(default_factory=list)
+    origins: list[str] = field(default_factory=list)  #: of the events
+    logs: list[list[str]] = field(default_factory=list)
+
+    channels: list[str] = field(default_factory=list)  #: a line for each role
+    absent: list[str] = field(default_factory=list)  #: named channels that no file has
+    events: dict[str, int] = field(default_factory=dict)  #: of all sources
+    usable_events: dict[str, int] = field(default_factory=dict)  #: that may be trials
+    trials: dict[str, int] = field(default_factory=dict)  #: in each class
+    columns: list[str] = field(default_factory=list)
+    target: Target | None = None
+    notes: list[str] = field(default_factory=list)
+    problem: str | None = None  #: why the analysis would fail
+
+
+def _channel_lines(info: mne.Info) -> Iterator[str]:
+    roles = defaultdict(list)
+    for name, kind in zip(info["ch_names"], info.get_channel_types()):
+        role = "marked bad" if name in info["bads"] else channels.role(name, kind)
+        roles[role].append(name)
+    for role, names in roles.items():
+        shown = names if len(names) <= 12 else [*names[:12], "..."]
+        yield f"{role} ({len(names)}): {', '.join(shown)}"
+
+
+def _size(inst: channels.Data) -> str:
+    size = f"{inst.times[-1]:.0f} s"
+    if isinstance(inst, mne.BaseEpochs):
+        size = f"{len(inst)} epochs from {inst.tmin:.2f} to {inst.tmax:.2f} s"
+    return f"{size} at {inst.info['sfreq']:g} Hz"
+
+
+def _add_file(plan: SubjectPlan, file: Preview, preparation: Preparation) -> Run:
+    """Note what a file holds, and give its trials as a run without data."""
+    inst, events = file.opened.inst, file.events
+    available = count_events(file.opened.sources)
+    usable = events
+    if file.logs:  # the events without a row are no trials
+        own = {name for source in file.opened.sources for name in source.metadata}
+        logged = events.metadata.drop(columns=list(own), errors="ignore")
+        usable = events[np.flatnonzero(logged.notna().any(axis=1))]
+    plan.sizes.append(_size(inst))
+    plan.origins.append(events.origin if len(events) else "")
+    plan.logs.append(list(map(str, file.logs)))
+    plan.channels += _channel_lines(inst.info)
+    plan.absent = [n for n in plan.absent if not channels.find(n, inst.ch_names)]
+    plan.events = dict(Counter(plan.events) + available)
+    plan.usable_events = dict(Counter(plan.usable_events) + count_events([usable]))
+    plan.columns += map(str, events.metadata.columns)
+    plan.notes += file.opened.notes + events.notes
+    plan.notes += positions.missing_positions(inst, preparation.montage)
+    trials, is_raw = events[file.rows], file.opened.is_raw
+    return Run(None, trials, file.rows[:0], available, Log([], []), is_raw)
+
+
+def _add_trials(
+    plan: SubjectPlan,
+    runs: Sequence[Run],
+    preparation: Preparation,
+    study: Settings | None,
+) -> None:
+    events = pooling.join_events(runs)
+    if study or preparation.named or preparation.y:
+        labels = label(events, runs, preparation)
+        plan.trials = {str(name): int(n) for name, n in labels.counts.items()}
+        if labels.y is not None:
+            plan.target = target_of(events.metadata[labels.y])
+    if study:
+        check_columns(events.metadata, study)
+
+
+def look_at(
+    subject: Subject, preparation: Preparation, study: Settings | None = None
+) -> SubjectPlan:
+    """Open a subject's files, and check the settings of any ``study`` against them."""
+    files, runs = subject.files, []
+    plan = SubjectPlan(absent=[*(preparation.bads or []), *preparation.channel_types])
+    with collecting_warnings() as warnings:
+        try:
+            for file in preview(files, preparation, pooling.run_fields(files)):
+                runs.append(_add_file(plan, file, preparation))
+                if study and len(file.rows):
+                    check_channels_and_times(file.opened.inst, study)
+            # Files of epochs may get their conditions from their names when read.
+            aliases = zip(pooling.aliases(files), runs)
+            if not any(a and not (run.is_raw or len(run.events)) for a, run in aliases):
+                _add_trials(plan, runs, preparation, study)
+        except Exception as error:  # one bad recording must not hide the others
+            plan.problem = one_line(error)
+    plan.notes += warnings
+    for lines in plan.channels, plan.columns, plan.notes:
+        lines[:] = dict.fromkeys(lines)
+    return plan
