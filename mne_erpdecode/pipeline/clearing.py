@@ -139,7 +139,8 @@ def _earlier_files(
         for file in folder.glob("*_trials.csv"):
             if file.name.startswith(tuple(METHODS)) and contains(file, "epoch,run,"):
                 removed.append(file)
-        for name, is_used in (QUALITY, True), ("components.json", settings.components):
+        uses = {QUALITY: True, outputs.TRIAL_COMPONENTS: bool(settings.components)}
+        for name, is_used in uses.items():
             if contains(folder / name, '"fingerprint"'):
                 (kept if is_current and is_used else removed).append(folder / name)
         reusable = wanted if is_current else []

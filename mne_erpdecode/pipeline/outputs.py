@@ -26,6 +26,7 @@ from .settings import Settings
 
 REPORT, TABLE, RECORD = "report.html", "scores.csv", "settings.json"
 QUALITY, COMPONENTS, FIGURES = "quality.json", "components.csv", "figures"
+TRIAL_COMPONENTS = "components.json"  #: one recording's part of the table of components
 _LIBRARIES = ("mne", "numpy", "scipy", "scikit-learn", "PyWavelets")
 
 

@@ -94,6 +94,12 @@ class Job:
         with outputs.writing(self.claim):
             outputs.move(file, outputs.earlier(file))
 
+    def remove(self, *names: str) -> None:
+        """Remove files of the recording's folder that are out of date."""
+        with outputs.writing(self.claim):
+            for name in names:
+                (self.folder / name).unlink(missing_ok=True)
+
     def row(self, key: Key, error: str | None = None) -> Row:
         """Begin a result's row."""
         row = Row(self.subject.name, key.method, error=error)
@@ -206,6 +212,8 @@ class FinishedJob:
         for key in self.job.keys:
             if key not in analysed:
                 self.fail(key, error)
+        if self.quality is None:
+            self.job.remove(outputs.QUALITY, outputs.TRIAL_COMPONENTS)
 
 
 def qualities_of(finished_jobs: Iterable[FinishedJob]) -> dict[str, Quality]:
@@ -335,10 +343,7 @@ def _read_and_describe(
 
     The last value is the error from measuring the components, if there was one.
     """
-    with outputs.writing(job.claim):
-        (job.folder / outputs.QUALITY).unlink(missing_ok=True)
-        if components.is_due:
-            components.file.unlink(missing_ok=True)
+    job.remove(outputs.QUALITY)
     with collecting_warnings() as warnings:
         recording = job.read(data_fingerprint)
     quality = Quality.of(recording, len(job.subject.files), data_fingerprint, warnings)
@@ -366,6 +371,8 @@ def _analyse(job: Job, finished: FinishedJob) -> None:
     with outputs.writing(job.claim):
         saved = {key: resume.saved(job.file(key), fingerprints[key]) for key in keys}
     components = Components(job.folder, job.components, (data_hash, job.most_trials))
+    if (job.components or job.left_out) and components.read() is None:
+        job.remove(outputs.TRIAL_COMPONENTS)
     quality, recording = Quality.read(job.folder / outputs.QUALITY, data_hash), None
     if (
         quality is None
