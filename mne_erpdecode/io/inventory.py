@@ -13,6 +13,7 @@ from ..core.advice import setting
 from ..core.checks import warn
 from ..core.joining import in_order, listing
 from ..core.paths import common_folder, expand, parts_below, shown
+from ..core.quoting import shell_word
 from . import bids, stages
 from .files import files_of, is_recording, lookalike, main_file, precedence
 from .folders import LeftOut, Search
@@ -205,6 +206,7 @@ def _leave_out_side_recordings(
     main = [entry for entry in entries if entry not in sides]
     for entry, (word, kind) in sides.items():
         if entry.path in named and keeps_named:
+            entry.labels["run"] = word  # of the person whose other files are named so
             continue
         is_large = kind in MAY_HOLD_THE_TASK and _size(entry) > 0.8 * _size(main[0])
         is_lost = is_large or entry.path in named
@@ -307,9 +309,12 @@ def survey(inputs: Sequence[Path], choice: Choice, pooling: bool = False) -> Inv
     inventory, has_stages = _list_files(inputs, choice, pooling)
     kinds = {e.labels.get("datatype") for e in inventory.entries if e.in_bids}
     if len(datatypes := sorted(filter(None, kinds))) > 1:
+        file = next(entry.path for entry in inventory.entries if entry.in_bids)
+        root = bids.root_above(file) or file.parent
+        folders = "sub-*" if file.parents[2] == root else "sub-*/ses-*"
         raise ValueError(
             f"There are {datatypes} recordings. Give the folders of one kind, such as "
-            f"ROOT/sub-*/{datatypes[0]}."
+            f"{shell_word(str(root / folders / datatypes[0]))}"
         )
     entries = inventory.entries
     if choice.subject is not None:

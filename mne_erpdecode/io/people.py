@@ -104,9 +104,9 @@ def subject_by_pattern(pattern: str, file: Path) -> str | None:
 
 def own_text(entry: Entry, top: Path | None) -> str:
     """Give a file's path from ``top`` on, without its session, run, task and stage."""
-    known = {*entry.stage.words, entry.labels.get("ses"), entry.labels.get("task")}
-    if entry.labels.get("ses", "").isdecimal():  # which may be a person's number too
-        known.remove(entry.labels["ses"])
+    labels = (entry.labels.get(key, "") for key in ("ses", "run", "task"))
+    # A number may be the person's too.
+    known = {*entry.stage.words, *(text for text in labels if not text.isdecimal())}
     names = (
         re.sub(r"[^\W_]+", lambda word: "" if word[0].lower() in known else word[0], n)
         for n in map(without_sessions, _names(entry.path, top))

@@ -1,5 +1,6 @@
 """Several runs of one subject as one set of epochs."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -97,11 +98,14 @@ def rows_with_epochs(runs: Sequence[Run]) -> Array:
 
 def _check_poolable(runs: Sequence[mne.BaseEpochs]) -> None:
     first = runs[0]
+    lowest_rate = min(run.info["sfreq"] for run in runs)
+    start, stop = max(run.tmin for run in runs), min(run.tmax for run in runs)
     for other in runs[1:]:
         if not np.isclose(other.info["sfreq"], first.info["sfreq"], rtol=1e-6):
             raise ValueError(
                 f"The runs are sampled at {first.info['sfreq']:g} and "
-                f"{other.info['sfreq']:g} Hz. Give {setting('resample')}."
+                f"{other.info['sfreq']:g} Hz. Give "
+                f"{setting('resample', round(lowest_rate))} to pool them at one rate."
             )
         half_sample = 0.5 / first.info["sfreq"]
         # Resampling from different rates can leave one sample more.
@@ -109,8 +113,10 @@ def _check_poolable(runs: Sequence[mne.BaseEpochs]) -> None:
         if ends_differ or abs(other.tmin - first.tmin) > half_sample:
             raise ValueError(
                 f"The runs' epochs span {first.tmin:g} to {first.tmax:g} s and "
-                f"{other.tmin:g} to {other.tmax:g} s. Give {setting('tmin')} and "
-                f"{setting('tmax')}."
+                f"{other.tmin:g} to {other.tmax:g} s. Give "
+                f"{setting('tmin', math.ceil(1e4 * start) / 1e4)} and "
+                f"{setting('tmax', math.floor(1e4 * stop) / 1e4)} to pool the times that all "
+                "have."
             )
     transforms = [run.info["dev_head_t"] for run in runs]
     heads = [transform["trans"][:3, 3] for transform in transforms if transform]
@@ -138,7 +144,8 @@ def join_epochs(
     names = [name for name, kind in typed[0] if (name, kind) in shared]
     if not names:
         raise ValueError(
-            f"The runs have no channel in common. Check {setting('subject')}."
+            "The runs have no channel in common. Analyse the files of one kind at a "
+            "time."
         )
     lost = [name for run in runs for name in run.ch_names if name not in names]
     bads = {name for run in runs for name in run.info["bads"]}

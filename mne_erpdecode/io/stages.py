@@ -77,6 +77,8 @@ def named_stages(stages: set[Stage], wanted: str) -> set[Stage]:
     """Give the stages that are called so, or else those that have all its words."""
     steps = Stage(stage_words(wanted)).steps
     matches = {stage for stage in stages if str(stage) == wanted.lower()}
+    if not matches and steps:  # "filt" means s1_filt-epo.fif, not s1_filt_ica-epo.fif
+        matches = {stage for stage in stages if stage.steps in (steps, steps | {"epo"})}
     if not matches:
         for stage in stages:
             has_all_words = steps <= stage.steps | set(words(" ".join(stage.words)))

@@ -221,7 +221,8 @@ class Settings:
     def __post_init__(self) -> None:
         if self.jobs is not None and self.scheduler:
             raise ValueError(
-                f"Give either {setting('n_jobs')} or {setting('scheduler')}."
+                f"Give either {setting('n_jobs')} for this computer, or "
+                f"{setting('scheduler')} for a cluster."
             )
         if self.participants and not self.between:
             raise ValueError(
