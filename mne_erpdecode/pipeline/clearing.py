@@ -127,7 +127,8 @@ def _earlier_files(
     out = settings.out
     wanted = [f"{stem}.h5" for stem in file_stems(settings.analyses()).values()]
     joint_methods = tuple(name for name, method in METHODS.items() if method.joint)
-    removed, set_aside = [out / TABLE, *_summaries(out)], []
+    removed = [out / TABLE, *_summaries(out)]
+    set_aside: list[Path] = []
     kept = [out / RECORD, *(f for f in out.glob("study*.toml") if contains(f, HEADER))]
     for file in _results_in(out / "group"):
         if not file.name.startswith(joint_methods):

@@ -15,21 +15,14 @@ from .worker import Job
 _FEWEST_TRIALS = 5
 
 
-def _conditions(quality: Quality, contrast: str | None) -> dict[str, list[str]]:
-    """Give the classes of trials that make up each condition of an analysis."""
-    if contrast is None:
-        return {name: [name] for name in quality.kept}
-    return quality.contrasts[contrast]
-
-
 def _too_few_trials(
     qualities: Mapping[str, Quality], contrast: str | None
 ) -> dict[str, str]:
     """Name the recordings to leave out of an analysis, each with the reason."""
     counts: dict[str, dict[str, int]] = defaultdict(lambda: dict.fromkeys(qualities, 0))
     for name, quality in qualities.items():
-        for condition, classes in _conditions(quality, contrast).items():
-            counts[condition][name] = sum(quality.kept.get(k, 0) for k in classes)
+        for condition, n in quality.counts(contrast).items():
+            counts[condition][name] = n
     shared = {k: n_trials for k, n_trials in counts.items() if all(n_trials.values())}
     reasons = {}
     # A condition that some recordings lack is dropped from all, if two others remain.
@@ -63,11 +56,11 @@ def equalized(
     contrasts: list[str | None] = [*jobs[0].preparation.contrasts] or [None]
     reasons = {k: _too_few_trials(qualities, k) for k in contrasts}
     most_trials: dict[str, int] = {}
-    classes_used = defaultdict(list)
+    classes_used: dict[str, list[str]] = defaultdict(list)
     for contrast in contrasts:
         included = {k: q for k, q in qualities.items() if k not in reasons[contrast]}
         for name, quality in included.items():
-            for classes in _conditions(quality, contrast).values():
+            for classes in quality.conditions(contrast).values():
                 classes_used[name] += classes
                 for k in classes:
                     fewest = min(other.kept.get(k, 0) for other in included.values())

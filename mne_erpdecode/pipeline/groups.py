@@ -269,6 +269,8 @@ def _test_over_subjects(
             if not isinstance(result, str):
                 found = finding.between_maps if kind else finding.overall_maps
                 found[measure] = result
+            elif not isinstance(results[kind], str):
+                finding.warnings.append(f"For the {name.replace('_', ' ')}: {result}")
 
 
 def run_anovas(

@@ -61,6 +61,28 @@ class _LazyRecordings(Mapping[str, mne.BaseEpochs]):
         return len(self.units)
 
 
+def _able_to_take_part(
+    finished_jobs: Sequence[FinishedJob], key: Key
+) -> list[FinishedJob]:
+    """List the recordings to analyse together, and give the others their error."""
+    conditions: dict[str, set[str]] = defaultdict(set)
+    for finished in finished_jobs:
+        counts = finished.quality.counts(key.contrast) if finished.quality else {}
+        conditions[finished.job.subject.person] |= {k for k in counts if counts[k]}
+    has_two_complete = sum(len(names) > 1 for names in conditions.values()) > 1
+    included = []
+    for finished in finished_jobs:
+        if finished.quality is None:
+            finished.fail(key, str(finished.error))
+        elif key.contrast in finished.job.left_out:
+            finished.fail(key, finished.job.left_out[key.contrast])
+        elif has_two_complete and len(conditions[finished.job.subject.person]) < 2:
+            finished.fail(key, "Left out, as it has trials of only one condition.")
+        else:
+            included.append(finished)
+    return included
+
+
 def _held_out_units(
     readable: Sequence[FinishedJob],
 ) -> dict[str, list[FinishedJob]]:
@@ -115,13 +137,7 @@ def run_joint(
     n_jobs: int | None,
 ) -> Decoding | None:
     """Decode across the recordings, and give each its outcome."""
-    included = []
-    for finished in finished_jobs:
-        reason = finished.job.left_out.get(key.contrast)
-        if reason or finished.quality is None:
-            finished.fail(key, str(reason or finished.error))
-        else:
-            included.append(finished)
+    included = _able_to_take_part(finished_jobs, key)
     units, job = _held_out_units(included), (included or finished_jobs)[0].job
     file = outputs.group_file(job.claim.out, job.file(key).stem)
     data_fingerprints = [q.fingerprint for q in qualities_of(included).values()]

@@ -58,6 +58,19 @@ class Quality:
             recording.contrasts,
         )
 
+    def conditions(self, contrast: str | None) -> dict[str, list[str]]:
+        """Give the classes of trials that make up each condition of an analysis."""
+        if contrast is None:
+            return {name: [name] for name in self.kept}
+        return self.contrasts[contrast]
+
+    def counts(self, contrast: str | None) -> dict[str, int]:
+        """Count the trials in each condition of an analysis."""
+        return {
+            condition: sum(self.kept.get(name, 0) for name in classes)
+            for condition, classes in self.conditions(contrast).items()
+        }
+
     def save(self, file: Path) -> None:
         """Write the record as JSON."""
         file.parent.mkdir(parents=True, exist_ok=True)

@@ -181,6 +181,7 @@ def test_a_file_system_without_locks(data, tmp_path, monkeypatch, number):
     assert run(data, out).ok and not list(out.glob(".*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gone", [lock.LOCK, "*.run"])
 def test_nothing_is_written_once_the_run_has_lost_its_folder(
     data, tmp_path, monkeypatch, gone
@@ -199,6 +200,7 @@ def test_nothing_is_written_once_the_run_has_lost_its_folder(
     assert files_in(out).items() <= before.items()
 
 
+@pytest.mark.slow
 def test_folders_of_earlier_releases(data, tmp_path, monkeypatch):
     out = tmp_path / "out"
     run(data, out, components=WINDOW, **FIRST)

@@ -11,7 +11,7 @@ from scipy import stats
 from tiny_studies import run, save_tiny, skip_drawing, tiny_epochs
 
 import mne_erpdecode as erp
-from mne_erpdecode.pipeline import answer, groups, page
+from mne_erpdecode.pipeline import answer, groups, page, worker
 from mne_erpdecode.pipeline.keys import Key, file_stems
 
 
@@ -81,6 +81,15 @@ def test_an_extra_or_missing_session(tmp_path, capsys, sessions, compared, named
         assert study.anova["kronecker"]["session"].statistic == pytest.approx(t**2)
 
 
+@pytest.mark.slow
+def test_across_goes_on_without_a_subject_who_has_one_condition(tmp_path):
+    data = save_tiny(tmp_path / "data", [(8,), (6, 6), (6, 6)])
+    study = run(data, tmp_path / "out", methods="across")
+    assert "only one condition" in study.table["error"][0]
+    assert list(study.table["n_trials"][1:]) == [12, 12]
+
+
+@pytest.mark.slow
 def test_across_names_a_session_that_cannot_be_read(tmp_path):
     data = save_sessions(tmp_path / "data", ["123", "12"])
     (data / "sub-1_ses-1_epo.fif").write_bytes(b"damaged")
@@ -96,13 +105,18 @@ def test_across_names_a_session_that_cannot_be_read(tmp_path):
     ("module", "name"),
     [
         (groups, "group_statistics"),
+        (worker.Outcome, "_get_map"),
         (answer, "_answer_group"),
         (page, "result_html"),
         (page, "encoded_png"),
     ],
 )
 def test_a_test_or_figure_that_fails_is_named(tmp_path, monkeypatch, module, name):
-    def fail(*_, **__):
+    def fail(*arguments, **_):
+        if (
+            name == "_get_map" and arguments[1] is None
+        ):  # Only the patterns' test fails.
+            return arguments[0].measure
         raise RuntimeError("planted fault")
 
     monkeypatch.setattr(module, name, fail)
