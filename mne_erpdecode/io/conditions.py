@@ -41,9 +41,6 @@ def all_tags(name: str) -> set[str]:
     return tags
 
 
-_all_tags = all_tags
-
-
 def _selectors(
     conditions: Sequence[str] | Mapping[str, list[str]], names: Iterable[str]
 ) -> dict[str, list[str]]:

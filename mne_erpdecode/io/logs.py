@@ -24,8 +24,9 @@ from .preparation import Preparation
 
 #: Columns that could identify someone: these if they are the same in every row,
 _PERSONAL = re.compile(
-    r"(?i)name|subj|participant|initials|mail|phone|address|experimenter|operator|time"
-    r"|clock|path|file|seed|handedness|(?<![a-z])(sub|pp|vp|id|age|sex|gender)(?![a-z])"
+    r"(?i)^(?!block|cond|list|task|trial|stim).*(name|subj|participant|initials|mail"
+    r"|phone|address|experimenter|operator|time|start$|clock|path|file|seed|handedness"
+    r"|(?<![a-z])(sub|pp|vp|id|age|sex|gender)(?![a-z]))"
 )
 #: and these always.
 _DATES = re.compile(r"(?i:birth|^dob$|(?<![a-z])date)|Date")
@@ -58,7 +59,8 @@ class Joined:
         if n := (is_expected & ~self.has_row).sum():
             warn(
                 f"No row of {names} is certain for {counted(n, 'trial')} of "
-                f"{path.name}, whose values from the log are missing. {self.difference}"
+                f"{path.name}, whose values from the log are missing. "
+                f"{self.difference}".rstrip()
             )
 
     def restore_types(self, trials: Events) -> None:
@@ -72,7 +74,7 @@ def _named_events(events: Events, settings: Preparation) -> Array:
     """Mark the events that the conditions name, if they need no log to do so."""
     chosen = conditions.select(events, replace(settings, y=None))
     are_found = settings.named and all(mask.any() for mask in chosen.masks.values())
-    return chosen.member.any(axis=0) & bool(are_found)
+    return np.any(chosen.member & bool(are_found), axis=0)
 
 
 def _is_personal(name: str, column: pd.Series) -> bool:

@@ -69,19 +69,22 @@ def _near_best(events: Array, rows: Array, reward: int) -> tuple[Array, Array, A
     total = _costs_before(events[::-1], rows[::-1], reward)[-2::-1, -2::-1]
     earned = reward * (events != ANY)
     total += before[:-1, :-1]
-    total -= (earned + before[-1, -1])[:, None].astype(np.int32)
-    i, j = np.nonzero(_agree(events[:, None], rows) & (total <= 3 * _GAP))
+    total -= earned[:, None].astype(np.int32)
+    agree = _agree(events[:, None], rows)
+    total -= total[agree].min()
+    i, j = np.nonzero(agree & (total <= 3 * _GAP))
     return np.c_[i, j], before[i, j] - earned[i], total[i, j]
 
 
 def _best_path(pairs: Array, costs: Array, n_events: int, n_rows: int) -> Array:
     """Trace one best alignment back through the pairs that some best one has."""
-    path, here, longest = [], np.array([n_events, n_rows]), _LONG_AT_END
+    path: list[Array] = []
+    here, longest = np.array([n_events, n_rows]), _LONG_AT_END
     while n := np.searchsorted(pairs[:, 0], here[0]):
         gaps = here - pairs[:n] - 1
         totals = costs[:n] + _gap_cost(gaps, longest).sum(axis=1)
         totals = np.where(gaps[:, 1] < 0, np.inf, totals)
-        if totals.min() > _gap_cost(here, _LONG_AT_END).sum():
+        if path and totals.min() > _gap_cost(here, _LONG_AT_END).sum():
             break
         here, longest = pairs[totals.argmin()], _LONG_INSIDE
         path.append(here)
@@ -136,24 +139,25 @@ def _without_loose_ends(path: Array, bits: Array, n_rows: int) -> Array:
     is_long = (np.diff(path, axis=0) > _LONG_AT_END).any(axis=1)
     for piece in np.split(path, np.flatnonzero(is_long) + 1):
         firm = [s for s in _stretches(piece) if bits[s[:, 0]].sum() >= _MIN_EVIDENCE]
-        starts = [s[0, 0] for s in firm] + [0] * (piece[0].max() < 2)
-        ends = [s[-1, 0] for s in firm]
+        starts, ends = [s[0, 0] for s in firm], [s[-1, 0] for s in firm]
+        if piece[0].max() <= 1:  # nothing much is left over before it
+            starts.append(0)
         if ([len(bits), n_rows] - piece[-1]).max() <= 2:
             ends.append(len(bits))
+        # A trigger lost just beside a long gap looks like a part of it.
+        first = piece[0, 0] + _LONG_AT_END * (piece[0, 0] > path[0, 0])
+        last = piece[-1, 0] - _LONG_AT_END * (piece[-1, 0] < path[-1, 0])
         if starts and ends:
-            kept += [i for i in piece[:, 0] if min(starts) <= i <= max(ends)]
+            first, last = max(first, min(starts)), min(last, max(ends))
+            kept += [i for i in piece[:, 0] if first <= i <= last]
     return np.array(kept, dtype=int)
 
 
-def _first_difference(
-    events: Array, rows: Array, path: Array, bits: Array
-) -> tuple[int, int]:
-    """Follow both sequences from their first long agreement, or from their start."""
-    long = (s[0] for s in _stretches(path) if bits[s[:, 0]].sum() > 3 * _MIN_EVIDENCE)
-    i, j = next(long, (0, 0))
-    while i < len(events) and j < len(rows) and _agree(events[i], rows[j]):
-        i, j = i + 1, j + 1
-    return int(i), int(j)
+def _first_difference(events: Array, rows: Array, row: int) -> tuple[int, int]:
+    """Follow both sequences, from the first event and this row, until they part."""
+    n = min(len(events), len(rows) - row)
+    i = int(np.argmin([*_agree(events[:n], rows[row : row + n]), False]))
+    return i, int(row + i)
 
 
 def _slack(events: Array, gaps: Array, ends: Array, has_room: bool) -> int:
@@ -166,7 +170,7 @@ def _slack(events: Array, gaps: Array, ends: Array, has_room: bool) -> int:
     n_surplus, n_lost = np.minimum(short, _LONG_AT_END).sum(axis=0)
     runs = np.diff(np.flatnonzero(np.r_[True, np.diff(events) != 0, True]))
     in_one_run = np.square(runs[runs > 1] / len(events)).sum()
-    if n_surplus * n_lost * in_one_run > 0.05:
+    if n_surplus * n_lost * in_one_run > 0.02:
         return 2
     return int(short.any() or has_room)
 
@@ -185,9 +189,12 @@ def match_codes(events: Array, rows: Array, has_room: bool = False) -> Match:
     reward = int(np.clip(round(1.5 * bits[known].mean()), 2, _GAP))
     pairs, costs, excess = _near_best(events, rows, reward)
     path = _best_path(pairs[excess == 0], costs[excess == 0], n, m)
-    match = Match(np.full(n, -1), 0.0, _first_difference(events, rows, path, bits))
-    if not len(path):
-        return match
+    # The rows before a clear agreement are practice, and no difference.
+    first = _stretches(path)[0]
+    is_clear = first[0, 0] == 0 and bits[first[:, 0]].sum() > 2 * _MIN_EVIDENCE
+    match = Match(
+        np.full(n, -1), 0.0, _first_difference(events, rows, first[0, 1] * is_clear)
+    )
     gaps, ends = np.diff(path, axis=0) - 1, np.array([path[0], [n, m] - path[-1] - 1])
     evidence = _evidence(path, events, gaps, ends)
     if (
@@ -196,6 +203,8 @@ def match_codes(events: Array, rows: Array, has_room: bool = False) -> Match:
         or _fits_elsewhere(rows[path[:, 1]], path[:, 0], events)
     ):
         return match
+    if first[0, 0] == 0:
+        match.difference = _first_difference(events, rows, first[0, 1])
     slack = _slack(events, gaps, ends, has_room)
     i, j = pairs[excess <= slack * _GAP + (reward if slack > 1 else _GAP // 2)].T
     is_only = (np.bincount(i)[i] == 1) & (np.bincount(j)[j] == 1)

@@ -31,6 +31,15 @@ class LogTable:
     doubt: str | None = None  #: a warning that it may be somebody else's
 
 
+def _shares_its_number(recording: Path, own: Labels) -> bool:
+    """Tell whether another person has this number, as with ctl01 and pat01."""
+    others = map(labels_of, recording.parent.glob(f"*{recording.suffix}"))
+    return bool(own.prefix) and any(
+        other.subject == own.subject and other.prefix not in ("", own.prefix)
+        for other in others
+    )
+
+
 def _candidates(recording: Path, given: Sequence[str]) -> tuple[list[Path], bool]:
     """Give the files that may be a recording's logs, and whether their paths say so."""
     named = files_named(given, recording)
@@ -39,7 +48,10 @@ def _candidates(recording: Path, given: Sequence[str]) -> tuple[list[Path], bool
     own, labels = labels_of(recording), {file: labels_of(file) for file in named}
     files = list(named)
     if indices := own_logs(own, list(labels.values())):
-        return [files[i] for i in indices], True
+        logs = [files[i] for i in indices]
+        if _shares_its_number(recording, own):
+            logs = [log for log in logs if own.prefix in labels[log].words]
+        return logs, True
     unlabelled = [f for f in files if not (labels[f].subject and own.subject)]
     words = telling_words(own, (labels[file] for file in unlabelled))
     fitting = [file for file in unlabelled if words <= labels[file].words]
@@ -86,6 +98,14 @@ def _own_rows(table: pd.DataFrame, files: Sequence[Path], file: Path) -> pd.Data
             elif name.lower() != "session" and len(files) > 1 and runs == present:
                 table = table[values == own.run]
     return table
+
+
+def _without_repeats(table: pd.DataFrame) -> pd.DataFrame:
+    """Drop rows that were written twice, in a log whose rows otherwise all differ."""
+    text = table.astype(str).fillna("")
+    distinct = table[(text != text.shift()).any(axis=1)]
+    are_rare = len(distinct) > 0.8 * len(table)
+    return distinct if are_rare and not distinct.duplicated().any() else table
 
 
 def _has_company(recording: Path, files: Sequence[Path], log: Path | None) -> bool:
@@ -168,7 +188,8 @@ class LogFinder:
         if not logs:
             raise ValueError(self._why_none(file))
         return [
-            replace(log, table=_own_rows(log.table, self.files, file)) for log in logs
+            replace(log, table=_without_repeats(_own_rows(log.table, self.files, file)))
+            for log in logs
         ]
 
     def _doubted(self, log: LogTable, file: Path) -> LogTable:

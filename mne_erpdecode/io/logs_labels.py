@@ -49,8 +49,14 @@ class Labels:
     def is_subject_of(self, other: "Labels") -> bool:
         """Tell whether both name one person: s1 is P01, but ctl01 is not pat01."""
         prefixes = {self.prefix, other.prefix}
-        are_alike = "" in prefixes or len(prefixes) == 1 or prefixes == {"s", "p"}
+        prefixes -= {"", *(word for word in self.words & other.words if len(word) > 3)}
+        are_alike = len(prefixes) < 2 or prefixes == {"s", "p"}
         return self.subject is not None and self.subject == other.subject and are_alike
+
+
+def _is_telling(word: str) -> bool:
+    """Tell whether a word may name a person or a task, unlike "raw" or "data"."""
+    return bool(Stage((word,)).steps - {"epo", "clean"}) and not _COMMON.fullmatch(word)
 
 
 def _read_name(name: str, is_folder: bool) -> tuple[int, Labels]:
@@ -70,10 +76,15 @@ def _read_name(name: str, is_folder: bool) -> tuple[int, Labels]:
             numbers.append((0, "", number))
         elif f"sub-{letters}" in text and letters:
             numbers.append((0, letters, number))
+        elif is_folder and (
+            len(digits) > 3 or not text.startswith(letters + gap + digits)
+        ):
+            continue  # such as the account s1234567
         elif letters == "s" or (letters == "p" and word != "p3"):
             numbers.append((1 if letters == "s" else 2, letters, number))
-        elif not is_folder or (len(digits) < 4 and text == word and len(letters) < 4):
-            numbers.append((3 + (word == "p3"), "" if gap else letters, number))
+        elif not is_folder or (text == word and len(letters) < 4):
+            prefix = letters if not gap and _is_telling(letters) else ""
+            numbers.append((3 + (word == "p3"), prefix, number))
     numbers.sort(key=lambda entry: entry[0])
     rank, prefix, subject = numbers[0] if numbers else (5, "", None)
     return rank, Labels(
@@ -82,11 +93,7 @@ def _read_name(name: str, is_folder: bool) -> tuple[int, Labels]:
         labels.get("session"),
         labels.get("run"),
         frozenset(number for rank, _, number in numbers[1:] if rank < 4),
-        frozenset(
-            word
-            for word in re.findall(r"[^\W\d_]+", text)
-            if Stage((word,)).steps - {"epo", "clean"} and not _COMMON.fullmatch(word)
-        ),
+        frozenset(filter(_is_telling, re.findall(r"[^\W\d_]+", text))),
     )
 
 

@@ -12,8 +12,8 @@ import pandas as pd
 from ..core.checks import Array
 from .conditions import all_tags, normalised
 from .events import Events, as_text, make_events
-from .logs_codes import ANY, match_codes
-from .logs_times import JITTER, in_seconds, match_times
+from .logs_codes import ANY, Match, match_codes
+from .logs_times import JITTER, UNKNOWN, in_seconds, match_times
 from .matlab import read_set
 from .opened import Opened
 
@@ -114,7 +114,8 @@ def _codes(
     A code may also be a tag of an event, or the name of its condition. Whatever has no
     code in the column gets an index past the list.
     """
-    keys = [_key(as_text(cell)) if pd.notna(cell) else None for cell in column]
+    key_of = {cell: _key(as_text(cell)) for cell in column.dropna().unique()}
+    keys = list(map(key_of.get, column))
     index = {key: i for i, key in enumerate(dict.fromkeys(k for k in keys if k))}
     code_of: dict[str | None, int] = {None: ANY}
     for name in set(names) - {None}:
@@ -127,19 +128,38 @@ def _codes(
     return np.array([code_of[n] for n in names], int), np.array(rows, int), list(index)
 
 
+def _out_of_step(events: Array, times: Array, match: Match) -> Array:
+    """Mark the runs of equal codes in which something may hide a lost trigger.
+
+    That shows only if the events come at a steady pace: the time between two is twice
+    the usual, though their rows follow each other.
+    """
+    steps = np.diff(times) / (np.median(np.diff(times)) or 1)
+    run = np.cumsum(np.r_[0, np.diff(events) != 0])
+    beside = np.c_[run[:-1], run[1:]]
+    doubtful = beside[(steps > 1.5) & (steps < 3) & (np.diff(match.rows) == 1)]
+    if (np.diff(match.rows) == 1).all():  # all else fits, so one must also be early
+        doubtful = np.intersect1d(doubtful, beside[steps < 0.6])
+    return np.isin(run, doubtful) & ((np.abs(steps - 1) < 0.25).mean() > 0.8)
+
+
 def _by_codes(
     events: Array, rows: Array, times: Array | None
 ) -> tuple[Array, float, tuple[int, int]]:
     """Match codes, but for triggers that repeat too soon to be another trial."""
-    kept, is_doubtful, has_room = np.ones(len(events), bool), np.zeros(0, int), False
+    kept, has_room = np.ones(len(events), bool), False
+    is_doubtful = ~kept
     if times is not None and len(events) > 2:
         steps = np.diff(times)
-        is_echo = (np.diff(events) == 0) & (steps < np.quantile(steps, 0.25) / 4)
-        kept[1:], is_doubtful = ~is_echo, np.flatnonzero(is_echo & (steps > JITTER))
+        kept[1:] = (np.diff(events) != 0) | (steps >= np.quantile(steps, 0.25) / 4)
+        is_doubtful[:-1] |= ~kept[1:] & (steps > JITTER)  # either may be the trial
         has_room = np.r_[steps[:8], steps[-8:]].max() > 1.7 * np.median(steps)
     match = match_codes(events[kept], rows, has_room)
     paired = np.full(len(events), -1)
-    paired[kept], paired[is_doubtful] = match.rows, -1
+    paired[kept] = match.rows
+    if times is not None and kept.sum() > 2:
+        is_doubtful[kept] |= _out_of_step(events[kept], times[kept], match)
+    paired[is_doubtful] = -1
     event = np.append(np.flatnonzero(kept), len(events))[match.difference[0]]
     return paired, match.evidence, (event, match.difference[1])
 
@@ -155,9 +175,13 @@ def _by_times(
         if seconds is None or (column.diff().median() == 1 and not is_onset):
             continue  # a count of trials is no clock
         if found := match_times(events, times, rows, seconds):
-            paired, is_decided = found
-            if not ((paired != coded) & (paired >= 0) & (coded >= 0)).any():
-                is_open = ~is_decided | np.isnan(seconds[coded])
+            paired, likely = found
+            is_disputed = (paired != coded) & (paired >= 0) & (coded >= 0)
+            if is_disputed.any() and (paired != likely).any():
+                paired[is_disputed] = -1  # an offset may have been followed too far
+            elif not is_disputed.any():
+                is_open = (likely == UNKNOWN) | (likely == coded)
+                is_open |= np.isnan(seconds[coded])
                 is_open &= (paired < 0) & ~np.isin(coded, paired)
                 paired = np.where(is_open, coded, paired)
             if not best.clock or (paired >= 0).sum() > best.n_joined:
@@ -170,7 +194,9 @@ def _by_times(
 
 
 def _difference(line: Timeline, event: int, column: pd.Series, row: int) -> str:
-    """Say what the recording and the log have at some place."""
+    """Say what the recording and the log have at some place, unless both have ended."""
+    if event == len(line.names) and row == len(column):
+        return ""
     in_file = "the recording has no more such events"
     if event < len(line.names):
         when = "" if line.times is None else f", at {line.times[event]:.1f} s,"

@@ -7,11 +7,14 @@ a few events, and followed in both directions for as long as it holds.
 
 from bisect import bisect
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.checks import Array
 
+#: Marks an event of which the times say nothing.
+UNKNOWN = -2
 #: An offset is sought in so many events.
 _WINDOW = 30
 #: An offset earns 1 for each event that it gives a row, and loses this for any other.
@@ -20,6 +23,10 @@ _MISS = 3
 _MIN_SCORE = 12
 #: In seconds, how far the times of an event and its row may always be apart.
 JITTER = 0.1
+#: A little more than one frame of a screen, in seconds.
+_FRAME = 0.02
+#: More offsets than this fit only a sequence that repeats itself.
+_MAX_OFFSETS = 100
 
 
 def in_seconds(times: Array, event_times: Array) -> Array | None:
@@ -38,6 +45,11 @@ def in_seconds(times: Array, event_times: Array) -> Array | None:
     return seconds
 
 
+class _Offset(NamedTuple):
+    seconds: float
+    precision: float  #: how closely the events agree on it
+
+
 class _Clocks:
     """The events and the rows, with the means to try an offset between their clocks."""
 
@@ -50,8 +62,11 @@ class _Clocks:
         self.row_times = {c: row_times[j].tolist() for c, j in self.rows.items()}
         steps = np.diff(row_times[known])
         self.tolerance = min(np.quantile(steps[steps > 0], 0.2) / 4, 0.5)
+        # How unlikely each event is to find a row by chance, at a wrong offset.
+        spread = np.ptp(np.quantile(steps, [0.25, 0.75])) / _FRAME
+        self.bits = np.log2((1 + spread) * len(events) / np.bincount(events)[events])
 
-    def likely_offsets(self, window: Array) -> list[float]:
+    def likely_offsets(self, window: Array) -> list[_Offset]:
         """Give the offsets at which most of these events have a row."""
         differences = [
             self.times[i] - np.array(self.row_times[self.events[i]]) for i in window
@@ -59,43 +74,64 @@ class _Clocks:
         offsets = np.sort(np.concatenate(differences))
         ends = np.searchsorted(offsets, offsets + 2 * min(self.tolerance, JITTER))
         votes = ends - np.arange(len(offsets))
-        likely: list[float] = []
+        likely: list[_Offset] = []
         if votes.max(initial=0) >= 0.6 * len(window):
             for k in np.argsort(-votes)[: (votes >= 0.7 * votes.max()).sum()]:
-                offset = offsets[(k + ends[k]) // 2]
-                if all(abs(offset - other) > 2 * self.tolerance for other in likely):
-                    likely.append(float(offset))
-                if len(likely) == 100:
+                low, middle, high = offsets[
+                    k + votes[k] * np.arange(1, 4) // 4
+                ].tolist()
+                if all(abs(middle - o.seconds) > 2 * self.tolerance for o in likely):
+                    likely.append(_Offset(middle, max(4 * (high - low), _FRAME)))
+                if len(likely) == _MAX_OFFSETS:
                     break
         return likely
 
     def _follow(
-        self, offset: float, indices: Iterable[int]
+        self, start: _Offset, indices: Iterable[int]
     ) -> tuple[int, list[tuple[int, int, float]]]:
-        score, best, n_best, pairs = 0, 0, 0, []
+        score, best, n_best, pairs, offset = 0, 0, 0, [], start.seconds
         for i in indices:
             times, time = self.row_times[self.events[i]], self.times[i] - offset
             k = bisect(times, time)
             if k and (k == len(times) or time - times[k - 1] < times[k] - time):
                 k -= 1
-            if times and abs(error := time - times[k]) <= self.tolerance:
+            error = time - times[k] if times else np.inf
+            if abs(error) <= self.tolerance:
                 pairs.append((i, self.rows[self.events[i]][k], abs(error)))
-                offset += 0.3 * max(min(error, JITTER), -JITTER)
-                score += 1
-            else:
-                score -= _MISS
-            if score >= best - _MISS and pairs and pairs[-1][0] == i:
-                n_best = len(pairs)
-            best = max(best, score)
-            if score < best - _MIN_SCORE:
+            if abs(error) <= min(start.precision, self.tolerance):
+                offset, score = offset + 0.3 * error, score + 1
+                n_best = len(pairs) if score > best else n_best
+                best = max(best, score)
+            elif (score := score - _MISS) < best - _MIN_SCORE:
                 break
+        else:  # one stray trigger does not undo the last few pairs
+            n_best = len(pairs) if score >= best - _MISS else n_best
         return best, pairs[:n_best]
 
-    def follow(self, offset: float, start: int) -> tuple[int, Array]:
+    def follow(self, offset: _Offset, start: int) -> tuple[int, Array]:
         """Give an offset's score, and the (event, row, error) of each of its pairs."""
         before, earlier = self._follow(offset, range(start - 1, -1, -1))
         after, later = self._follow(offset, range(start, len(self.events)))
         return before + after, np.reshape([*earlier[::-1], *later], (-1, 3))
+
+    def _n_doubtful(self, indices: Array, first: int) -> int:
+        """Count the pairs at the start of a track that may be there by chance.
+
+        There are none if every event has a row, from the recording's ``first`` on.
+        """
+        bits, is_whole = 0.0, indices[0] == first
+        for k, i in enumerate(indices):
+            if k and abs(i - indices[k - 1]) > 1:
+                bits, is_whole = 0.0, False
+            if (bits := bits + self.bits[i]) >= _MIN_SCORE:
+                return 0 if is_whole else k
+        return 0 if is_whole else len(indices)
+
+    def trim(self, indices: Array) -> Array:
+        """Leave out the events at a track's ends, where the offset may have changed."""
+        indices = indices.astype(int)
+        n_last = self._n_doubtful(indices[::-1], len(self.events) - 1)
+        return indices[self._n_doubtful(indices, 0) : len(indices) - n_last]
 
 
 def _closest(pairs: Array) -> Array:
@@ -107,12 +143,13 @@ def _closest(pairs: Array) -> Array:
 def match_times(
     events: Array, event_times: Array, rows: Array, row_times: Array
 ) -> tuple[Array, Array] | None:
-    """Give each event's row or -1, and the events for which the times have decided.
+    """Give each event's row or -1: where it is certain, and where it is only likely.
 
-    None means that these times are not those of the events.
+    The second is ``UNKNOWN`` for the events that no offset reaches. None means that
+    these times are not those of the events.
     """
     clocks = _Clocks(events, event_times, rows, row_times)
-    is_tried, is_decided = np.zeros((2, len(events)), dtype=bool)
+    is_tried, likely = np.zeros(len(events), bool), np.full(len(events), UNKNOWN)
     found = [np.empty((0, 2), int)]
     while len(window := np.flatnonzero(~is_tried)[:_WINDOW]) >= _MIN_SCORE:
         is_tried[window[: _WINDOW // 3]] = True
@@ -124,13 +161,14 @@ def match_times(
             span = slice(int(pairs[0, 0]), int(pairs[-1, 0]) + 1)
             is_tried[span] = True
             if len(tracks) == 1 or tracks[1][0] < 0.7 * score:
-                is_decided[span] = True
-                found.append(_closest(pairs))
+                i, j = _closest(pairs).T
+                likely[span], likely[i] = -1, j
+                found.append(np.c_[i, j][np.isin(i, clocks.trim(pairs[:, 0]))])
     i, j = np.unique(np.concatenate(found), axis=0).T
     is_only = (np.bincount(i)[i] == 1) & (np.bincount(j)[j] == 1)
     i, j = i[is_only], j[is_only]
-    if len(i) < 0.6 * min(len(events), len(rows)) or (np.diff(j) < 0).any():
+    if len(i) < 0.5 * min(len(events), len(rows)) or (np.diff(j) < 0).any():
         return None
     paired = np.full(len(events), -1)
     paired[i] = j
-    return paired, is_decided
+    return paired, likely

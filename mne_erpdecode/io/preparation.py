@@ -109,7 +109,8 @@ class Preparation:
     def __post_init__(self) -> None:
         if self.contrasts and self.conditions:
             raise ValueError(
-                f"Give either {setting('conditions')} or {setting('contrasts')}."
+                f"{setting('conditions')} and {setting('contrasts')} cannot choose the "
+                "trials at once. Give only one of them."
             )
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from entry_points import Data, call
+from foreign_files import binned_dataset, write_set
 from labfiles import SCALP, make_raw, onsets
 from laws.comparing import (
     DELAY,
@@ -198,6 +199,9 @@ def _other_values(folder):
     ]
     run().export(folder / "exported.vhdr", verbose="error")
     hands = _with_metadata(folder / "hands-epo.fif", ["left", "right"] * 4)
+    log = pd.DataFrame({"kind": [*"abbaab"], "rt": np.arange(6) / 10})
+    two_ways = pd.concat([log, log.rename(columns={"kind": "later"}).assign(rt=1.0)])
+    marked = binned_dataset([1, 2] * 3, flags=[0, 1, 0, 0, 0, 0])
     return plain, {
         "fname": (save(folder / "other_raw.fif", run(1)), {}),
         "conditions": (["b", "a"], {}),
@@ -214,6 +218,13 @@ def _other_values(folder):
             "STI 002",
             {"fname": save(folder / "triggers_raw.fif", triggered)}
             | {"conditions": ["1", "2"], "stim_channel": "STI 001"},
+        ),
+        "metadata": (log, {}),
+        "metadata_column": ("later", {"metadata": two_ways, "metadata_column": "kind"}),
+        "drop_marked": (
+            True,
+            {"fname": write_set(folder / "marked.set", marked)}
+            | {"conditions": ["B1", "B2"]},
         ),
         "band_pass": ((1, 20), {}),
         "tmin": (-0.2, {}),
