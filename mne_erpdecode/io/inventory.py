@@ -76,7 +76,8 @@ class Inventory:
 
     def _sessions_from_names(self) -> None:
         """Take what sets a person's files apart, as in P01_T1, for their sessions."""
-        by_path, people = {e.path: e for e in self.entries}, defaultdict(list)
+        by_path = {entry.path: entry for entry in self.entries}
+        people: dict[str, list[Entry]] = defaultdict(list)
         for subject in self.subjects:
             people[subject.person] += [by_path[file] for file in subject.files]
         known: set[str] = set()
@@ -357,11 +358,14 @@ def take_inventory(
 
 
 def _rows_of(inventory: Inventory, subject: str) -> list[Subject]:
-    """Find a person by their name in a study, or else by a label such as P01 or 1."""
+    """Find a person by their name in a study, a file's name, or a label such as P01."""
     if rows := [row for row in inventory.subjects if same_label(row.person, subject)]:
         return rows
+    paths = [entry.path for entry in inventory.entries]
+    if len(named := [p for p in paths if p.as_posix().endswith(f"/{subject}")]) == 1:
+        return [Subject(subject, tuple(named), subject)]
     labels = labels_of(inventory.entries, inventory.top)
-    label_of = {entry.path: label for entry, label in zip(inventory.entries, labels)}
+    label_of = dict(zip(paths, labels))
     return [
         row
         for row in inventory.subjects

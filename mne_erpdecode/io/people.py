@@ -274,7 +274,9 @@ def _doubt(people: Sequence[_Person], top: Path | None) -> Doubt | None:
             is_person = first.is_labelled or (
                 is_numbered and is_repeated and first.has_folder
             )
-            is_likely = is_person and is_first and len(groups) > 1
+            # S1_01 and S1_02, beside S2_03 and S2_04, may be people at two sites.
+            is_alike = is_repeated or not all(texts)
+            is_likely = is_person and is_first and is_alike and len(groups) > 1
             tasks = [text for text in texts if re.search(r"[^\W\d_]{3}", text)]
             files = [shown(person.entries[0].path, top) for person in group]
             doubts.append((is_likely, files, tasks if all(texts) else []))
@@ -306,7 +308,7 @@ def find_people(
     Where everybody has one file, none is named, as the files' own names serve.
     """
     people = _pool_folders(_pool_sessions(_examine(entries, top)))
-    names = {}
+    names: dict[Entry, str] = {}
     if always_name or len(people) < len(entries):
         texts = Counter(person.text for person in people)
         for group in _by_label(people):

@@ -51,8 +51,8 @@ def check_distinct(files: Sequence[Path], runs: Sequence[Run], data: Array) -> N
         a, b = (printable(files[i].name) for i in sources[pairs[0]])
         raise ValueError(
             f"{a} and {b} hold the same trials, which pooled as runs would make noise "
-            f"decode. Choose one version with {setting('stage')}, or list the files of "
-            "one."
+            f"decode. List only one version of each recording, or choose it with "
+            f"{setting('stage')}."
         )
 
 
@@ -115,8 +115,8 @@ def _check_poolable(runs: Sequence[mne.BaseEpochs]) -> None:
                 f"The runs' epochs span {first.tmin:g} to {first.tmax:g} s and "
                 f"{other.tmin:g} to {other.tmax:g} s. Give "
                 f"{setting('tmin', math.ceil(1e4 * start) / 1e4)} and "
-                f"{setting('tmax', math.floor(1e4 * stop) / 1e4)} to pool the times that all "
-                "have."
+                f"{setting('tmax', math.floor(1e4 * stop) / 1e4)} "
+                "to pool the times that all have."
             )
     transforms = [run.info["dev_head_t"] for run in runs]
     heads = [transform["trans"][:3, 3] for transform in transforms if transform]

@@ -25,8 +25,8 @@ _KINDS = {
     "a spare copy": r"copy|backup|kopie",
     "a test of the equipment": r"^(?:test|dummy)$",
 }
-#: These words may also name a group of people, or a session with the whole task.
-MAY_HOLD_THE_TASK = ("a baseline recording", "a calibration")
+#: If such a recording is long, its word may name a session or a condition instead.
+MAY_HOLD_THE_TASK = ("a baseline recording", "a calibration", "an impedance check")
 
 
 def side_words(names: Sequence[str]) -> dict[str, str]:

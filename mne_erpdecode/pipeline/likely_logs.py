@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from ..io.files import is_recording
@@ -15,7 +16,8 @@ from . import outputs
 
 #: In the order of preference: PsychoPy's .log file repeats its table less usefully.
 _SUFFIXES = (".csv", ".tsv", ".txt", ".log")
-_LOG_FOLDER = re.compile(r"(?i).*(log|beh|psychopy|e-?prime|opensesame).*")
+_MOST_FILES = 5000
+_LOG_FOLDER = re.compile(r"(?i)(.*[-_ ])?(log|beh|psychopy|e-?prime|opensesame).*")
 _SIDECAR = re.compile(r"sub-.*_(events|channels|electrodes|scans|sessions)\.tsv")
 
 
@@ -28,7 +30,7 @@ def _tables_under(folder: Path, depth: int) -> Iterator[Path]:
             if path.is_dir():
                 yield from _tables_under(path, depth - 1) if depth else ()
             elif path.suffix.lower() in _SUFFIXES and not _SIDECAR.fullmatch(path.name):
-                yield from () if is_recording(path) else [path]
+                yield path
 
 
 def _marks(name: str) -> set[str]:
@@ -57,12 +59,13 @@ def log_patterns(inventory: Inventory) -> list[Path]:
     with suppress(OSError):
         nearby = sorted(top.parent.iterdir())
         folders += [f for f in nearby if f != top and _LOG_FOLDER.fullmatch(f.name)]
-    covered = defaultdict(set)
-    for keeps_words in False, True:  # *.csv, or else P*_task.csv
-        for folder in folders:
-            for file in _tables_under(folder, 3):
-                found = _marks(str(file.relative_to(folder))) & labels
-                covered[_pattern(file, folder, labels, keeps_words)] |= found
+    covered: dict[Path, set[str]] = defaultdict(set)
+    for folder in folders:
+        for file in islice(_tables_under(folder, 3), _MOST_FILES):
+            found = _marks(str(file.relative_to(folder))) & labels
+            if found and not is_recording(file):
+                for keeps_words in False, True:  # *.csv, or else P*_task.csv
+                    covered[_pattern(file, folder, labels, keeps_words)] |= found
     patterns = [p for p, found in covered.items() if 2 * len(found) > len(labels)]
     return sorted(
         patterns, key=lambda p: (_SUFFIXES.index(p.suffix.lower()), -len(covered[p]))

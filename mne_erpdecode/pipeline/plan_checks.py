@@ -1,6 +1,7 @@
 """Checking a study's settings against what a subject's files hold, before decoding."""
 
 import inspect
+import sys
 import typing
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -36,19 +37,19 @@ def _alternatives(hint: object) -> Iterator[object]:
 
 
 def _allowed_words(method: str, option: str) -> list[str] | None:
-    """List the words that an option takes; None if it may take any."""
+    """List the quoted words and the numbers that an option takes; None for any."""
     for name in filter(None, [METHODS[method].function, METHODS[method].estimator]):
         with suppress(NameError, ValueError, KeyError):  # some types are not imported
             function = public(name)
             signature = inspect.signature(function)
-            function = function.__init__ if isinstance(function, type) else function
             hint = signature.parameters[option].annotation
             alone = SimpleNamespace(__annotations__={option: hint})
-            hints = typing.get_type_hints(alone, inspect.unwrap(function).__globals__)
+            hints = typing.get_type_hints(alone, vars(sys.modules[function.__module__]))
             allowed = list(_alternatives(hints[option]))
             words = [word for word in allowed if isinstance(word, str)]
             if all(a in (*words, int, float, None, NoneType) for a in allowed):
-                return words
+                number = ["a number"] if int in allowed or float in allowed else []
+                return [*map(repr, words), *number]
             break
     return None
 
@@ -61,8 +62,8 @@ def check_options(settings: Settings) -> None:
             if option in _SMALLEST and is_int(value):
                 check_int(name, value, _SMALLEST[option])
             words = _allowed_words(method, option) if isinstance(value, str) else None
-            if words is not None and value not in words:
-                wanted = f"one of {words}" if words else "a number"
+            if words is not None and repr(str(value)) not in words:
+                wanted = " or ".join(words)
                 raise ValueError(f"{name} takes {wanted}, got {value!r}.")
 
 
@@ -122,8 +123,11 @@ def check_channels_and_times(inst: channels.Data, settings: Settings) -> None:
         picks = [p for p in items(options.get("picks", [])) if isinstance(p, str)]
         _channels_of(info, picks, what)
         start, stop = (options.get(key) for key in ("tmin", "tmax"))
-        are_times = all(isinstance(t, int | float | None) for t in (start, stop))
-        if are_times and METHODS[method].kind != "time_frequency":
+        if (
+            isinstance(start, int | float | None)
+            and isinstance(stop, int | float | None)
+            and METHODS[method].kind != "time_frequency"
+        ):
             time_slice(times, start, stop, what)
 
 

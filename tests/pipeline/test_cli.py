@@ -142,7 +142,7 @@ def test_raw_files(source, tmp_path, capsys):
         *QUICK,
     ]
     for conditions in ([], ["--conditions", "1", "7"]):
-        assert run(*common, *conditions) == 1
+        assert run(*common, *conditions) == 2
         assert "'1' (20), '2' (20)" in capsys.readouterr().err
     preparation = "--tmin -0.2 --tmax 0.3 --band-pass none none --reject 100"
     preparation += " --montage standard_1020 --bads Oz"

@@ -47,7 +47,7 @@ def plan_of(inputs, out, **settings):
         ({"groups": "block"}, "'block' is not a column"),
         ({"confounds": "rt"}, "'rt' is not a column"),
         ({"formula": "condition + rt"}, "'rt' is not a column"),
-        ({"options": ["sliding.correction=clutser"]}, "one of .*'cluster'"),
+        ({"options": ["sliding.correction=clutser"]}, "takes .*'cluster' or"),
         ({"options": ["sliding.window=short"]}, "takes a number"),
         ({"options": ["sliding.cv=1"]}, "at least 2"),
         ({"options": ["sliding.tmin=300"]}, "seconds, not ms"),

@@ -1,4 +1,4 @@
-"""Each recording is prepared once, however many steps need its trials."""
+"""Each recording is opened once for the plan, and prepared once for all steps."""
 
 import os
 import signal
@@ -44,17 +44,17 @@ def test_a_study_reads_once(tmp_path, reads, monkeypatch, methods, equalize):
     reads.clear()
     asked = QUICK | {"methods": methods, "equalize_trials": equalize}
     study = erp.run_study(files, out, **asked)
-    assert study.ok and list(reads.values()) == [1, 1]
+    assert study.ok and list(reads.values()) == [2, 2]
     assert not list(out.rglob(".*"))
     erp.run_study(files, out, **asked)
-    assert list(reads.values()) == [1, 1]
+    assert list(reads.values()) == [2, 2]
 
     def full_disk(path):
         raise OSError("No space left on device")
 
     monkeypatch.setattr(worker, "atomic", full_disk)
     again = erp.run_study(files, tmp_path / "again", **asked)
-    assert list(reads.values()) == [3, 3]
+    assert list(reads.values()) == [5, 5]
     pd.testing.assert_frame_equal(study.table, again.table, check_exact=True)
     for name, results in study.results.items():
         for method, result in results.items():
@@ -108,7 +108,7 @@ def test_results_of_the_last_release_are_computed_anew(tmp_path, reads, monkeypa
         released.setattr(resume, "__version__", "0.3.0")
         erp.run_study(file, tmp_path / "out", methods="kronecker", **QUICK)
     erp.run_study(file, tmp_path / "out", methods="kronecker", **QUICK)
-    assert reads[file.name] == 2 and list(tmp_path.glob("out/earlier/*/kronecker.*"))
+    assert reads[file.name] == 4 and list(tmp_path.glob("out/earlier/*/kronecker.*"))
 
 
 @pytest.mark.slow

@@ -75,6 +75,7 @@ def test_one_file_per_person_stays_so(tmp_path, names):
         ("s0{p} s02_2", 2, True),
         ("faces/s0{p} houses/s0{p}", 2, False),
         ("A0{p}T A0{p}E", 2, False),
+        ("S1_01 S1_02 S2_03 S2_04", 2, False),
         ("anna/{c} bob/{c}", 2, False),
         ("session{k}", 1, False),
         ("errp_s{p} p300_s{p} n170_muse p300_bci", 4, False),
@@ -109,7 +110,16 @@ def test_files_are_pooled_by_person_alone(tmp_path_factory, person, part, study)
     } == expected
 
 
-_ERP_CORE = "_shifted _ds _reref_ucbip _hpfilt _ica_corr _cbip _elist _bins".split()
+_ERP_CORE = [
+    "_shifted",
+    "_ds",
+    "_reref_ucbip",
+    "_hpfilt",
+    "_ica_corr",
+    "_cbip",
+    "_elist",
+    "_bins",
+]
 
 
 @pytest.mark.parametrize(
@@ -165,3 +175,5 @@ def test_sessions_and_runs_reach_the_metadata(tmp_path):
     assert list(epochs.metadata["run"]) == [3, 3, 7, 7]
     epochs = erp.read_recording(tmp_path, session="post", **options)
     assert trials(epochs) == [(0, "b"), (1, "a")]
+    by_name = options | {"subject": "s1_post_run7_raw.fif"}
+    assert trials(erp.read_recording(tmp_path, **by_name)) == trials(epochs)
