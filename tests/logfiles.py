@@ -55,5 +55,5 @@ def n_joined(epochs):
     """Check that no trial has another's row, and count those that have their own."""
     true = np.round(epochs.get_data()[:, 0, 0] * 1e6) - 1
     joined = epochs.metadata["trial"].to_numpy(float)
-    assert (joined == true)[~np.isnan(joined)].all(), np.c_[true, joined]
+    assert (joined == true)[~np.isnan(joined)].all()
     return (~np.isnan(joined)).sum()

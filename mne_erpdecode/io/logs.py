@@ -146,6 +146,11 @@ class Logs:
         """Match each column that may hold the codes, in the way that suits it best."""
         chosen, lines = self.settings.metadata_column, timelines(opened, events, path)
         pooled = conditions.select(events, replace(self.settings, y=None)).classes
+        for event, code in getattr(opened.inst, "event_id", {}).items():
+            if not re.fullmatch(
+                r"(Stimulus/)?S?\s*\d+", event
+            ):  # MNE's epochs keep the code behind a name
+                pooled[str(code)] = [*pooled.get(str(code), []), event]
         fits = []
         for name in log.table.columns:
             options = [
@@ -181,7 +186,7 @@ class Logs:
             )
         if chosen and chosen not in columns:
             hint = did_you_mean(chosen, columns)
-            return ValueError(f"{log.name} has no column {chosen!r}. {hint}")
+            return ValueError(f"There is no column {chosen!r} in {log.name}. {hint}")
         return ValueError(
             f"No column of {log.name} holds the events of {path.name}: "
             f"{listing(in_order(set(events.names)), 20)}. Name the column of codes "

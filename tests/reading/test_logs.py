@@ -179,6 +179,15 @@ def test_rejected_epochs(tmp_path, knows):
         assert n_joined(read(file, log)) == len(epochs)
 
 
+def test_named_epochs_match_their_codes_or_their_tags(tmp_path):
+    events, _ = mne.events_from_annotations(RAW, int)
+    epochs = mne.Epochs(RAW, events, {"a/x": 1, "b/x": 2}, 0, 0.3, None)
+    epochs.save(file := tmp_path / "s-epo.fif")
+    for codes in TRIALS["code"], TRIALS["code"].map({1: "a", 2: "b"}):
+        log = log_of(TRIALS).assign(code=codes)
+        assert n_joined(read(file, log, conditions=None)) == 60
+
+
 @slow
 def test_one_log_for_several_runs_and_several_logs_for_one(tmp_path):
     trials = experiment(90)
