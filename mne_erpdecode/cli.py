@@ -70,10 +70,11 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add(
         "--subject",
         metavar="REGEX",
-        help="pool the files in whose paths this finds the same subject",
+        help="pool the files in whose paths this finds the same subject; "
+        "each-file pools none",
     )
-    add("--task", metavar="LABEL", help="read only this BIDS task; A,B pools two")
-    add("--session", metavar="LABEL", help="read only this BIDS session")
+    add("--task", metavar="LABEL", help="read only this task; A,B pools two")
+    add("--session", metavar="LABEL", help="read only this session")
     add(
         "--stage",
         metavar="NAME",
@@ -98,8 +99,14 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--metadata",
+        nargs="+",
         metavar="PATTERN",
         help="join these logs to the trials, such as logs/*.csv",
+    )
+    add(
+        "--metadata-column",
+        metavar="COLUMN",
+        help="the logs' column of trigger codes (default: the one that fits)",
     )
     add(
         "--drop-marked",

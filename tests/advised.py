@@ -13,16 +13,10 @@ import mne_erpdecode as erp
 SOURCE, TESTS = Path(erp.__file__).parent, Path(__file__).parent
 #: These files hold help and documentation, and no messages.
 _NOT_MESSAGES = ("cli.py", "core/docs.py")
-_VERBS = (
-    "add|align|analyse|average|call|center|centre|check|choose|close|compare|compute|"
-    "convert|correct|create|crop|cut|decimate|decode|delete|drop|equalise|export|fetch|"
-    "fill|filter|fit|give|include|install|interpolate|keep|leave|lengthen|list|lower|"
-    "make|mark|merge|morph|move|name|narrow|open|pass|pick|pool|put|raise|read|record|"
-    "remove|rename|resample|restore|run|save|set|shorten|split|start|take|test|train|"
-    "try|upgrade|use|wait|widen|wrap|write"
-)
+_VERBS = "add|align|analyse|average|bin|call|center|centre|change|check|choose|close|compare|compute|convert|correct|create|crop|cut|decimate|decode|delete|drop|equalise|export|fetch|fill|filter|fit|give|include|index|install|interpolate|keep|key|leave|lengthen|list|lower|make|mark|merge|morph|move|name|narrow|open|pass|pick|plot|pool|put|raise|read|record|regress|remove|rename|resample|restore|run|save|set|shorten|split|start|take|test|train|transform|try|upgrade|use|wait|widen|wrap|write"
 _ADVICE = re.compile(
-    rf"(?:^|[.?:;] |, (?:or |so )?|{{}} )(?i:{_VERBS}) \S+[ .]"
+    rf"(?:^|[.?:;] |, (?:or |so |and )?|{{}} )(?i:{_VERBS}) \S+[ .]"
+    r"|\b(?:Add|Raise|Lower|[Uu]se) \S+$|(?:For|To) [^.,]+ use "
     r"|{setting}.* (chooses|overrides|gives)"
 )
 #: A phrase of so many characters is taken to identify a message.

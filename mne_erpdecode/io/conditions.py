@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.advice import setting
+from ..core.cells import Cells
 from ..core.checks import Array, warn
+from ..core.file_names import composed
 from ..core.labels import is_continuous
 from .events import BAD_OR_EDGE, Events, as_text
 from .options import did_you_mean
@@ -24,7 +26,7 @@ _BRAINVISION = re.compile(r"Stimulus/S\s*(\d+)")
 
 def normalised(word: str) -> str:
     """Remove spaces, and write numbers in one way, so that 01 and 1.0 become 1."""
-    return re.sub(r"^(-?)0*(\d+?)(\.0*)?$", r"\1\2", "".join(word.split()))
+    return re.sub(r"^(-?)0*(\d+?)(\.0*)?$", r"\1\2", "".join(composed(word).split()))
 
 
 def _tags(name: str) -> set[str]:
@@ -84,6 +86,13 @@ def _evaluate(metadata: pd.DataFrame, query: str) -> Array:
     if pooled := _NAME_EQUALS_VALUE.fullmatch(query):  # load=2, side=left
         column = metadata[pooled[1].strip("` ")]
         return column.map(as_text).map(normalised).to_numpy() == normalised(pooled[2])
+    for name, column in metadata.items():  # in block > 2, the label 03 is a number
+        is_text = pd.api.types.is_string_dtype(column.dtype)
+        with_text = re.escape(str(name)) + r"`?(\.str|[^&|\d]{,12}['\"])"
+        if is_text and str(name) in query and not re.search(with_text, query):
+            cells = Cells(column)
+            if cells.has_leading_zeros and not cells.words:
+                metadata = metadata.assign(**{str(name): cells.numbers(".")})
     chosen = metadata.eval(query, engine="python")
     if not pd.api.types.is_bool_dtype(chosen):
         raise TypeError("it is not true or false for each trial")

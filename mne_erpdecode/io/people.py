@@ -276,6 +276,8 @@ def _doubt(people: Sequence[_Person], top: Path | None) -> Doubt | None:
             )
             # S1_01 and S1_02, beside S2_03 and S2_04, may be people at two sites.
             is_alike = is_repeated or not all(texts)
+            # P01_A and P01_B may be the two people of a pair.
+            is_alike &= not all(re.fullmatch("[a-z]", text) for text in texts)
             is_likely = is_person and is_first and is_alike and len(groups) > 1
             tasks = [text for text in texts if re.search(r"[^\W\d_]{3}", text)]
             files = [shown(person.entries[0].path, top) for person in group]

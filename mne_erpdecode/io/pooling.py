@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from numbers import Real
 from pathlib import Path
 
 import mne
@@ -12,36 +13,11 @@ from ..core.advice import setting
 from ..core.checks import Array, warn
 from ..core.file_names import printable
 from ..core.overlap import find_reprocessed_copies
-from ..core.paths import common_folder
 from ..exceptions import ValidityWarning
 from .channels import types_by_name
-from .events import Events, make_events
-from .names import entities, stem, words
+from .events import Events, as_text, make_events
 from .preprocessing import Log
 from .runs import Run
-from .sessions import sessions_and_runs
-
-
-def run_fields(files: Sequence[Path]) -> list[dict[str, object]]:
-    """Give each file's session and run: that in its name, or its position if needed."""
-    labels = sessions_and_runs(files, common_folder(file.parent for file in files))
-    runs = [int(named["run"]) for named in labels if named.get("run", "").isdecimal()]
-    if len(set(runs)) < len(files):
-        runs = list(range(1, len(files) + 1))
-    return [
-        {"run": run} | ({"session": named["ses"]} if "ses" in named else {})
-        for run, named in zip(runs, labels)
-    ]
-
-
-def aliases(files: Sequence[Path]) -> list[str]:
-    """Give the words that set each file's name apart from the others', as tags."""
-    names = [[*words(stem(file)), entities(file).get("task", "")] for file in files]
-    shared = set(names[0]).intersection(*names)
-    return [
-        "/".join(word for word in name if word not in shared and word[:1].isalpha())
-        for name in names
-    ]
 
 
 def check_distinct(files: Sequence[Path], runs: Sequence[Run], data: Array) -> None:
@@ -69,6 +45,10 @@ def join_events(runs: Sequence[Run]) -> Events:
             start = onsets.max() + pause
     tables = [run.events.metadata for run in runs]
     metadata = pd.concat(list(filter(len, tables)) or tables, ignore_index=True)
+    for name, column in metadata.items():  # labels 01 to 09 in one run, 10 in the next
+        is_mixed = pd.api.types.infer_dtype(column) in ("mixed", "mixed-integer")
+        if is_mixed and all(isinstance(cell, str | Real) for cell in column.dropna()):
+            metadata[name] = column.map(as_text, na_action="ignore")
     source = np.repeat(np.arange(len(runs)), [len(table) for table in tables])
     if (pd.Series(source).groupby(metadata["run"]).nunique() > 1).any():
         # The files have their own "run" columns, whose numbers repeat across files.

@@ -140,9 +140,7 @@ def _place_from_file(inst: Data, path: Path) -> list[str]:
 def place(inst: Data, montage_name: str | None) -> list[str]:
     """Give positions from a montage, or from standard names if the file has none."""
     if montage_name and (path := Path(montage_name)).is_absolute():
-        if path.is_file() or path.name not in mne.channels.get_builtin_montages():
-            return _place_from_file(inst, path)
-        montage_name = path.name  # GSN-HydroCel-65_1.0 only looks like a file
+        return _place_from_file(inst, path)
     eeg, notes = channels.names_of_type(inst, "eeg"), []
     montage = standard_montage(montage_name or "standard_1005")
     spelling = _spelling_in(inst.ch_names if montage_name else eeg, montage)

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
+import mne
+
 from ..core.advice import setting
 from . import options
-from .logs_patterns import patterns
+from .logs.patterns import patterns
 
 
 def _conditions(name: str, value: object) -> list[str] | dict[str, list[str]]:
@@ -40,9 +42,14 @@ def _band(name: str, value: object) -> list[float | None]:
     return [low, high]
 
 
+def is_montage_file(text: str) -> bool:
+    """Tell a file of positions from the name of a montage, which may hold a dot."""
+    return bool(Path(text).suffix) and text not in mne.channels.get_builtin_montages()
+
+
 def _montage(name: str, value: object) -> str:
     """Take the name of a montage, or a file, which is kept with its full path."""
-    if isinstance(value, str) and not Path(value).suffix:
+    if isinstance(value, str) and not is_montage_file(value):
         return value
     return str(options.path(name, value))
 

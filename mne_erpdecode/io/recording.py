@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import mne
@@ -23,10 +24,9 @@ from ..results.storage import FileName
 from . import channels, options, pooling, positions
 from .inventory import Choice, files_of_subject
 from .labelling import Labelling, label, warn_of_blocks
-from .logs import Logs
 from .preparation import CONVERTERS, Preparation
 from .preprocessing import Log
-from .runs import read_run
+from .runs import preview, read_run
 
 _PERSONAL_FIELDS = (
     *("subject_info", "experimenter", "description", "proj_name", "proj_id"),
@@ -193,12 +193,8 @@ def prepare(
     If the caller will resample to ``later_sfreq``, trials are cut a little longer, so
     that they still reach ``tmax``.
     """
-    fields, aliases = pooling.run_fields(files), pooling.aliases(files)
-    logs = Logs(files, settings)
-    runs = [
-        read_run(file, settings, fields[i], aliases[i], later_sfreq, logs)
-        for i, file in enumerate(files)
-    ]
+    read = partial(read_run, settings=settings, later_sfreq=later_sfreq)
+    runs = list(map(read, preview(files, settings)))
     events, rows = pooling.join_events(runs), pooling.rows_with_epochs(runs)
     labels, log = label(events, runs, settings), pooling.join_logs(files, runs)
     if not len(rows):

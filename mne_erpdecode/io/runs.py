@@ -3,7 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import mne
@@ -16,11 +16,12 @@ from . import conditions, preprocessing
 from .channels import Data
 from .event_sources import best_source
 from .events import Events, count_events, make_events
-from .logs import Joined, Logs
+from .logs.joining import Joined, Logs
 from .opened import Opened
 from .opening import open_run
 from .preparation import Preparation
 from .preprocessing import Log
+from .sessions import aliases, run_fields
 
 
 @dataclass
@@ -34,6 +35,23 @@ class Run:
     log: Log
     is_raw: bool
     start: float = 0.0  #: the time of the first sample, in seconds
+
+
+@dataclass
+class Preview:
+    """What a file will give, found without loading its data where that is possible."""
+
+    path: Path
+    opened: Opened
+    events: Events  #: all events of the chosen source, with all their metadata
+    rows: Array  #: those that are trials
+    member: Array  #: (conditions, trials), which tells each trial's condition
+    joined: Joined | None  #: if there are logs
+
+    @property
+    def logs(self) -> list[Path]:
+        """The files of the logs that were joined."""
+        return [log.path for log in self.joined.logs if log.path] if self.joined else []
 
 
 def _warn_of_misspellings(chosen: Array, others: Array, path: Path) -> None:
@@ -52,14 +70,18 @@ def _warn_of_misspellings(chosen: Array, others: Array, path: Path) -> None:
 
 
 def _choose_events(
-    opened: Opened,
     path: Path,
     settings: Preparation,
     fields: dict[str, object],
     alias: str,
     logs: Logs,
-) -> tuple[Events, Array, Array, Joined | None]:
-    """Give a file's events, the chosen ones' indices and conditions, and its log."""
+) -> Preview:
+    """Open a file, join its log, and find its trials.
+
+    ``fields`` are added to each trial's metadata. ``alias`` serves as the name of a
+    file's epochs if their events match no condition.
+    """
+    opened = open_run(path, settings)
     sources = opened.sources or [make_events(np.empty(0), [])]
     n_found = (conditions.select(source, settings).n_found for source in sources)
     if alias and settings.named and not opened.is_raw and not max(n_found):
@@ -93,30 +115,14 @@ def _choose_events(
         _warn_of_misspellings(events.names[rows], events.names[~has_chosen_name], path)
     if len(rows) and events.caveat:
         warn(events.caveat)
-    return events, rows, chosen.member[:, rows], joined
+    return Preview(path, opened, events, rows, chosen.member[:, rows], joined)
 
 
-@dataclass
-class Preview:
-    """What a file would give, found without loading its data where that is possible."""
-
-    path: Path
-    opened: Opened
-    events: Events  #: all events of the chosen source, with all their metadata
-    rows: Array  #: those that are trials
-    logs: list[Path] = field(default_factory=list)  #: the logs that were joined
-
-
-def preview(
-    files: Sequence[Path], settings: Preparation, fields: Sequence[dict[str, object]]
-) -> Iterator[Preview]:
-    """Open a subject's files in turn, and choose their trials as a run does."""
+def preview(files: Sequence[Path], settings: Preparation) -> Iterator[Preview]:
+    """Open a subject's files in turn, and choose their trials."""
     logs = Logs(files, settings)
-    for path, own in zip(files, fields):
-        opened = open_run(path, settings)
-        events, rows, _, joined = _choose_events(opened, path, settings, own, "", logs)
-        paths = [log.path for log in joined.logs if log.path] if joined else []
-        yield Preview(path, opened, events, rows, paths)
+    for path, fields, alias in zip(files, run_fields(files), aliases(files)):
+        yield _choose_events(path, settings, fields, alias, logs)
 
 
 def _load(opened: Opened, path: Path) -> Data:
@@ -132,29 +138,17 @@ def _load(opened: Opened, path: Path) -> Data:
         ) from error
 
 
-def read_run(
-    path: Path,
-    settings: Preparation,
-    fields: dict[str, object],
-    alias: str,
-    later_sfreq: float | None,
-    logs: Logs,
-) -> Run:
+def read_run(file: Preview, settings: Preparation, later_sfreq: float | None) -> Run:
     """Filter a file and cut its trials.
 
-    ``fields`` are added to each trial's metadata. ``alias`` serves as the name of a
-    file's epochs if their events match no condition.
     ``later_sfreq`` is a rate that the caller will bring the trials to, if any.
     """
-    opened = open_run(path, settings)
-    events, rows, member, joined = _choose_events(
-        opened, path, settings, fields, alias, logs
-    )
+    opened, events, rows = file.opened, file.events, file.rows
     is_raw, log = opened.is_raw, Log([], opened.notes + events.notes)
     run = Run(None, events[rows], rows[:0], count_events(opened.sources), log, is_raw)
     if not len(rows):
         return run
-    inst = preprocessing.to_haemoglobin(_load(opened, path), log)
+    inst = preprocessing.to_haemoglobin(_load(opened, file.path), log)
     sfreq = inst.info["sfreq"]
     is_same_rate = np.isclose(sfreq, later_sfreq or sfreq, rtol=1e-6)
     will_resample = settings.resample or not is_same_rate
@@ -164,7 +158,7 @@ def read_run(
     if is_raw:
         run.start = inst.first_time
         run.epochs, run.epoch_rows = preprocessing.epoch_raw(
-            inst, run.events, member, settings, log
+            inst, run.events, file.member, settings, log
         )
     else:
         preprocessing.apply_filter(inst, settings.band_pass or [None, None], log)
@@ -174,7 +168,7 @@ def read_run(
         preprocessing.resample_and_baseline(run.epochs, settings, is_raw, log)
         ratio = run.epochs.info["sfreq"] / sfreq
         run.events.samples = np.round(run.events.samples * ratio).astype(int)
-    if joined:
-        joined.restore_types(run.events)
+    if file.joined:
+        file.joined.restore_types(run.events)
         log.steps.append("matched to the behavioural log by their trigger codes")
     return run

@@ -4,8 +4,16 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..core.paths import parts_below
-from .names import WORD_END, WORD_START, labels_in_path, stem, without_entities
+from ..core.paths import common_folder, parts_below
+from .names import (
+    WORD_END,
+    WORD_START,
+    entities,
+    labels_in_path,
+    stem,
+    without_entities,
+    words,
+)
 
 _NUMBER = rf"([-_ ]?\d{{1,3}}(?!\d)|(?:[-_ ][a-z]|(?-i:(?<=[a-z])[A-Z])){WORD_END})"
 _SESSION_WORDS = "session|sessie|sess|ses|sitzung|day|visit|week|wave|night|timepoint"
@@ -69,3 +77,25 @@ def recording_order(labels: dict[str, str]) -> tuple[bool, bool, str, str]:
     session, run = labels.get("ses", ""), labels.get("run", "")
     is_later = bool(session) and not session.startswith(_FIRST_SESSIONS)
     return is_later, session.startswith("follow"), session.zfill(12), run.zfill(12)
+
+
+def run_fields(files: Sequence[Path]) -> list[dict[str, object]]:
+    """Give each file's session and run: that in its name, or its position if needed."""
+    labels = sessions_and_runs(files, common_folder(file.parent for file in files))
+    runs = [int(named["run"]) for named in labels if named.get("run", "").isdecimal()]
+    if len(set(runs)) < len(files):
+        runs = list(range(1, len(files) + 1))
+    return [
+        {"run": run} | ({"session": named["ses"]} if "ses" in named else {})
+        for run, named in zip(runs, labels)
+    ]
+
+
+def aliases(files: Sequence[Path]) -> list[str]:
+    """Give the words that set each file's name apart from the others', as tags."""
+    names = [[*words(stem(file)), entities(file).get("task", "")] for file in files]
+    shared = set(names[0]).intersection(*names)
+    return [
+        "/".join(word for word in name if word not in shared and word[:1].isalpha())
+        for name in names
+    ]

@@ -70,7 +70,7 @@ def _apply_channels(inst: channels.Data, file: Path) -> list[str]:
             f"left out. {setting('channel_types')} overrides this."
         )
     types = {name: _TYPES.get(kind, "misc") for name, kind in stated_types.items()}
-    inst.set_channel_types(types, on_unit_change="ignore")
+    notes = channels.retype(inst, types)
     status = dict.fromkeys(inst.info["bads"], "bad")
     status |= {name: row[1] for name, row in rows.items() if row[1]}
     inst.info["bads"] = [name for name in inst.ch_names if status.get(name) == "bad"]
@@ -81,8 +81,8 @@ def _apply_channels(inst: channels.Data, file: Path) -> list[str]:
             "which keep their own type and status. Give the same names in both."
         )
     elif unlisted:
-        return [f"channels.tsv does not list {', '.join(unlisted)}."]
-    return []
+        notes.append(f"channels.tsv does not list {', '.join(unlisted)}.")
+    return notes
 
 
 def _apply_positions(inst: channels.Data, path: Path) -> list[str]:
@@ -215,7 +215,8 @@ def _has_stale_onsets(opened: Opened, path: Path, file: Path) -> bool:
     """Tell whether cleaning cut out data, but the onsets are the original's."""
     inherited = bids.qualifiers(path) - bids.qualifiers(file)
     cleaned = inherited - {"sub-", "ses-", "task-", "acq-", "run-"}
-    return bool(cleaned) and "boundary" in opened.inst.annotations.description
+    cuts = {"boundary", *segments.ERPLAB_BOUNDARIES}
+    return bool(cleaned and cuts.intersection(opened.inst.annotations.description))
 
 
 def _apply_events(opened: Opened, path: Path, file: Path | None) -> None:

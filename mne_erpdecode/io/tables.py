@@ -14,7 +14,7 @@ from ..core.checks import warn
 from ..core.file_names import composed
 from .table_numbers import with_numbers
 
-__all__ = ["decode", "read_sidecar", "read_table", "read_text", "with_numbers"]
+__all__ = ["exact_text", "read_sidecar", "read_table", "read_text", "with_numbers"]
 
 #: These cells are missing even among words. Others, such as NA, only among numbers.
 _MISSING = {"", "n/a", "#n/a"}
@@ -28,7 +28,7 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def decode(path: Path) -> str:
+def exact_text(path: Path) -> str:
     """Read a text file in the encoding that it shows."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
@@ -58,7 +58,7 @@ def decode(path: Path) -> str:
 
 def read_text(path: Path) -> str:
     """Read a text file, with plain line ends and composed accents."""
-    return composed(decode(path)).replace("\r\n", "\n").replace("\r", "\n")
+    return composed(exact_text(path)).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unwrap(cell: str) -> str:

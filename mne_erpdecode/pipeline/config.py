@@ -11,6 +11,7 @@ from urllib.parse import quote, unquote_to_bytes
 import numpy as np
 
 from ..io import options as converters
+from ..io.preparation import is_montage_file
 from ..io.tables import read_text
 from .settings import CONVERTERS, Settings, normal_keys
 
@@ -47,9 +48,10 @@ def read_config(path: Path) -> dict[str, object]:
         for name in settings.keys() & {"inputs", "out", "participants"}:
             paths = _paths(name, settings[name], path.parent)
             settings[name] = paths if name == "inputs" or len(paths) != 1 else paths[0]
-        for name in settings.keys() & {"metadata", "montage"}:
-            if name == "metadata" or Path(str(settings[name])).suffix:
-                settings[name] = str(_paths(name, settings[name], path.parent)[0])
+        if logs := settings.get("metadata"):
+            settings["metadata"] = _paths("metadata", logs, path.parent)
+        if is_montage_file(montage := str(settings.get("montage", ""))):
+            settings["montage"] = _paths("montage", montage, path.parent)[0]
         converters.convert(settings, CONVERTERS)
     except tomllib.TOMLDecodeError as error:
         hint = "Text needs quotes, and a path with backslashes 'single quotes'."

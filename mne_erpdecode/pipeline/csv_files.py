@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..io.tables import decode
+from ..io.tables import exact_text
 from ..results.storage import atomic
 
 _QUOTED = re.compile(r'"([^"]*(?:""[^"]*)*)"')
@@ -84,7 +84,7 @@ def write_lines(lines: Iterable[str], path: Path) -> None:
 
 def read_cells(path: Path) -> tuple[list[str], list[list[str]]]:
     """Give the header and rows, also after a spreadsheet saved them with semicolons."""
-    text = _QUOTED.sub(rf'"{_WAS_QUOTED}\1"', decode(path))
+    text = _QUOTED.sub(rf'"{_WAS_QUOTED}\1"', exact_text(path))
     delimiter = max(",;", key=text.partition("\n")[0].count)
     lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
     header = [name.removeprefix(_WAS_QUOTED) for name in next(lines, [])]

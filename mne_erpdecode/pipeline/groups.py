@@ -31,6 +31,7 @@ from .lock import Claim
 from .messages import collecting_warnings, one_line
 from .participants import Groups
 from .repeats import find_repeats
+from .rewording import reworded_for_groups
 from .worker import FinishedJob, Outcome, qualities_of
 
 #: A test, or why it was not possible.
@@ -87,6 +88,7 @@ class GroupFolder:
                 result = test()
             except Exception as error:  # the subjects' results are still reported
                 result = one_line(error)
+        notes = [reworded_for_groups(note, key.method) for note in notes]
         if isinstance(result, str):  # the warnings say who was left out
             return " ".join([f"No group test: {result}", *notes])
         result.settings["pipeline"] = {"warnings": notes}

@@ -127,6 +127,7 @@ def announce(out: Path, names: Sequence[str]) -> None:
 def write_settings(
     settings: Settings,
     inventory: Inventory,
+    plan: Mapping[str, object],
     folders: Mapping[Subject, Path],
     missing: Sequence[str],
 ) -> None:
@@ -147,6 +148,7 @@ def write_settings(
             for subject, folder in folders.items()
         },
         "left_out": {str(entry.path): entry.reason for entry in inventory.left_out},
+        "plan": plan,
         "preparation": asdict(settings.preparation),
         "methods": {
             name: {**METHODS[name].defaults, **options}

@@ -43,6 +43,7 @@ from .groups import Finding
 from .keys import FileNames, Key, file_stems
 from .messages import name_recordings, one_line, recordings_by_text, say_warning
 from .paragraphs import Paragraph, merge
+from .plan import Plan
 from .quality import Quality
 from .table import Row, write_frame
 from .worker import FinishedJob, qualities_of
@@ -242,28 +243,6 @@ def _data_quality(finished_jobs: Sequence[FinishedJob]) -> str:
     )
 
 
-def _files(inventory: Inventory) -> str:
-    """Lay out the files that were read, and those that were not."""
-    entries = {entry.path: entry for entry in inventory.entries}
-    read = [
-        {
-            "File": inventory.relative_name(file),
-            "Person": subject.person,
-            "Session": entries[file].labels.get("ses", ""),
-            "Task": entries[file].labels.get("task", ""),
-            "Run": entries[file].labels.get("run", ""),
-            "Stage": str(entries[file].stage),
-        }
-        for subject in inventory.subjects
-        for file in subject.files
-    ]
-    not_read = [
-        {"Not read": ", ".join(names), "Why": reason}
-        for reason, names in inventory.reasons().items()
-    ]
-    return render("report/files.html", read=read, not_read=not_read)
-
-
 def _group_tests(
     findings: Mapping[Key, Finding],
 ) -> Iterator[tuple[str, GroupStatistics]]:
@@ -351,7 +330,7 @@ def _score_table(finding: Finding) -> tuple[str, list[Cells], str]:
 
 def write_report(
     path: Path,
-    inventory: Inventory,
+    plan: Plan,
     finished_jobs: Sequence[FinishedJob],
     findings: Mapping[Key, Finding],
     anovas: Mapping[Key, Terms[AnovaTerm] | str],
@@ -366,7 +345,7 @@ def write_report(
         tag = "erpdecode" if section else "summary"
         report.add_html(content, title, section=section, tags=(tag,))
 
-    add(_overview(sections, finished_jobs, inventory), "Overview")
+    add(_overview(sections, finished_jobs, plan.inventory), "Overview")
     for section, title in SECTION_TITLES.items():
         classifiers = _classifiers(findings, gallery) if section == "group" else None
         stems = file_stems(key for key, _ in sections[section])
@@ -392,7 +371,7 @@ def write_report(
             )
     tables = [_score_table(finding) for finding in findings.values()]
     add(render("report/scores.html", tables=tables), "Scores of each recording")
-    add(_files(inventory), "Files")
+    add(plan.html(), "Files")
     for finished in finished_jobs:
         if png := finished.averages_png:
             add(render("report/averages.html", png=png), "Averages", finished.name)

@@ -10,11 +10,8 @@ from pathlib import Path
 from ..core.advice import is_on_command_line, setting
 from ..core.checks import warn
 from ..core.parallel import progress
-from ..io import bids
 from ..io.events import listing
-from ..io.files import files_of
 from ..io.inventory import Inventory, take_inventory
-from ..io.logs import logs_of
 from ..io.names import Entry
 from ..io.preparation import Preparation
 from ..io.subjects import Subject
@@ -110,10 +107,7 @@ def _stamp(subject: Subject, settings: Settings) -> str:
     """Hash the settings, and the size and date of each file that bears on a subject."""
     preparation = settings.preparation
     with suppress(OSError, ValueError):  # which looking at the files will report
-        files = logs_of(subject.files, preparation)
-        files += filter(Path.is_file, [Path(preparation.montage or "")])
-        for path in subject.files:
-            files += files_of(path) + bids.sidecars(path)
+        files = resume.input_files(subject, preparation)
         states = [(str(f), f.stat().st_size, f.stat().st_mtime_ns) for f in files]
         checked = settings.method_options(), settings.components, settings.confounds
         return resume.fingerprint(

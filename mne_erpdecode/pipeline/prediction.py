@@ -1,5 +1,6 @@
 """A study's saved model, applied to a new recording."""
 
+import codecs
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
@@ -169,7 +170,8 @@ def predict(
         raise ValueError(
             f"{setting('out')} must be a file in a folder that exists, got {out}."
         )
-    if out.exists() and not out.read_bytes().startswith(b"file,onset,"):
+    headers = b"file,onset,", codecs.BOM_UTF8 + b"file,onset,"
+    if out.exists() and not out.read_bytes().startswith(headers):
         raise ValueError(
             f"{out} holds something else. Choose another file with {setting('out')}."
         )
@@ -194,7 +196,10 @@ def predict(
             "The model was trained without the confounds; these trials keep theirs.",
             ValidityWarning,
         )
-    inventory = take_inventory(inputs, replace(choice, conditions=preparation.named))
+    choice = replace(choice, conditions=preparation.named)
+    inventory = take_inventory(inputs, choice, pooling=True)
+    for line in inventory.summary():
+        say(f"note: {line}")
     tables = []
     for path in (path for subject in inventory.subjects for path in subject.files):
         recording = prepare([path], preparation, result.info["sfreq"])

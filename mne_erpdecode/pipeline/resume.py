@@ -1,7 +1,6 @@
 """Telling whether a saved result is that of the present files and settings."""
 
 import hashlib
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,17 +9,27 @@ import joblib
 from .._version import __version__
 from ..io import bids
 from ..io.files import files_of
+from ..io.logs.finding import logs_of
+from ..io.preparation import Preparation, is_montage_file
 from ..io.subjects import Subject
 from ..reader import read_result
 from ..results.base import Result
 from . import outputs
 
 
-def file_hashes(subject: Subject, others: Iterable[Path] = ()) -> list[tuple[str, str]]:
-    """Give a hash of every file that bears on a subject's epochs, and of ``others``."""
+def input_files(subject: Subject, preparation: Preparation) -> list[Path]:
+    """List every file that bears on a subject's epochs."""
     files = [f for path in subject.files for f in files_of(path) + bids.sidecars(path)]
+    files += logs_of(subject.files, preparation)
+    if is_montage_file(montage := preparation.montage or ""):
+        files += filter(Path.is_file, [Path(montage)])
+    return files
+
+
+def file_hashes(subject: Subject, preparation: Preparation) -> list[tuple[str, str]]:
+    """Give a hash of every file that bears on a subject's epochs."""
     digests = []
-    for file in (*files, *others):
+    for file in input_files(subject, preparation):
         with open(file, "rb") as stream:
             digest = hashlib.file_digest(stream, "sha256").hexdigest()
         digests.append((ascii(file.name), digest))

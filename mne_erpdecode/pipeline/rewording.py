@@ -96,6 +96,12 @@ def reworded(text: str, method: str) -> str:
     return re.sub(rf"(?<![\w./\\-])(?:{'|'.join(patterns)})", replacement, text)
 
 
+def reworded_for_groups(text: str, method: str) -> str:
+    """Reword what a group test advises of the subjects' method, but not of itself."""
+    of_the_method = r"mode='db'|metric='crossnobis'"
+    return re.sub(of_the_method, lambda match: reworded(match[0], method), text)
+
+
 @contextmanager
 def worded_for_a_study(method: str) -> Iterator[None]:
     """Reword what a method raises or warns of. Its class stays the same."""

@@ -14,13 +14,11 @@ import mne
 import pandas as pd
 
 from .._methods import METHODS
-from ..core.advice import setting
 from ..core.docs import fill_doc
 from ..core.file_names import printable
 from ..core.parallel import progress
 from ..core.types import Conditions, Verbose
 from ..io import options as converters
-from ..io.inventory import Inventory, take_inventory
 from ..io.subjects import Subject
 from ..results.storage import FileName, atomic
 from . import clearing, outputs, page, table, unfinished
@@ -32,12 +30,12 @@ from .equalizing import equalized
 from .groups import GroupFolder, run_anovas, run_group_tests
 from .joint import run_joint
 from .lock import Claim
-from .messages import collecting_warnings, printing_warnings, say_warning
-from .participants import Groups, read_groups
+from .messages import collecting_warnings, printing_warnings
+from .participants import Groups
+from .plan import Plan, make_plan
 from .result import Study, read_study
 from .settings import Settings
 from .signals import exiting_on_signals
-from .target import settle_target
 from .worker import FinishedJob, Job, qualities_of
 
 if TYPE_CHECKING:
@@ -51,22 +49,6 @@ def read_settings(config: FileName | None, arguments: Mapping[str, object]) -> S
         with printing_warnings():
             saved = read_config(converters.path("config", config))
     return Settings.checked(saved, **arguments)
-
-
-def _plan(settings: Settings) -> tuple[Inventory, Groups | None]:
-    """Find the subjects and their groups, before any work is done."""
-    with printing_warnings():
-        inventory, groups = take_inventory(settings.inputs, settings.choice), None
-        if settings.within:
-            inventory.by_session()
-        subjects = inventory.subjects
-        if settings.between:
-            groups = read_groups(settings.between, settings.participants, subjects)
-    for flag, methods in settings.unused_flags().items():
-        say_warning(f"{setting(flag)} is not used by {', '.join(methods)}.")
-    if settings.equalize_trials and len(subjects) < 2:
-        say_warning(f"{setting('equalize_trials')} is not used with one recording.")
-    return inventory, groups
 
 
 def _analyse(
@@ -156,7 +138,7 @@ def _write_components(
 
 def _conclude(
     settings: Settings,
-    inventory: Inventory,
+    plan: Plan,
     finished_jobs: Sequence[FinishedJob],
     groups: Groups | None,
     claim: Claim,
@@ -205,7 +187,7 @@ def _conclude(
         return
     with atomic(report) as draft, collecting_warnings():  # such as of a missing glyph
         page.write_report(
-            draft, inventory, finished_jobs, findings, anovas, sections, settings.seed
+            draft, plan, finished_jobs, findings, anovas, sections, settings.seed
         )
         claim.check()
         outputs.extend_record(out, **facts)
@@ -215,15 +197,13 @@ def _conclude(
 
 
 def conduct(settings: Settings, is_quiet: bool = False) -> Study:
-    """Run a study, even if every recording fails."""
-    inventory, groups = _plan(settings)
+    """Run a study, even if every recording fails once it is read."""
+    plan = make_plan(settings)
     console = Console(is_quiet)
-    for line in inventory.summary():
+    for line in plan.inventory.summary():
         console.tell(f"note: {line}")
-    subjects = inventory.subjects
-    settings = replace(
-        settings, preparation=settle_target(subjects, settings.preparation)
-    )
+    subjects = plan.inventory.subjects
+    settings = replace(settings, preparation=plan.preparation)
     folders = dict(zip(subjects, outputs.folders_of(settings.out, subjects)))
     with (
         exiting_on_signals(),
@@ -234,11 +214,13 @@ def conduct(settings: Settings, is_quiet: bool = False) -> Study:
         missing = unfinished.still_to_do(folders, ())
         with outputs.writing(claim):
             clearing.clear(settings, folders.values(), missing)
-            outputs.write_settings(settings, inventory, folders, missing)
+            outputs.write_settings(
+                settings, plan.inventory, plan.record(), folders, missing
+            )
         finished_jobs = _analyse(settings, folders, claim, client, console)
         console.tell_notes(finished_jobs)
         with outputs.writing(claim):
-            _conclude(settings, inventory, finished_jobs, groups, claim, console)
+            _conclude(settings, plan, finished_jobs, plan.groups, claim, console)
         return read_study(settings.out)
 
 

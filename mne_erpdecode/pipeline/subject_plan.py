@@ -104,14 +104,11 @@ def look_at(
     plan = SubjectPlan(absent=[*(preparation.bads or []), *preparation.channel_types])
     with collecting_warnings() as warnings:
         try:
-            for file in preview(files, preparation, pooling.run_fields(files)):
+            for file in preview(files, preparation):
                 runs.append(_add_file(plan, file, preparation))
                 if study and len(file.rows):
                     check_channels_and_times(file.opened.inst, study)
-            # Files of epochs may get their conditions from their names when read.
-            aliases = zip(pooling.aliases(files), runs)
-            if not any(a and not (run.is_raw or len(run.events)) for a, run in aliases):
-                _add_trials(plan, runs, preparation, study)
+            _add_trials(plan, runs, preparation, study)
         except Exception as error:  # one bad recording must not hide the others
             plan.problem = one_line(error)
     plan.notes += warnings

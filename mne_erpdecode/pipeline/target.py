@@ -1,6 +1,6 @@
 """Whether the column of ``--y`` holds classes or a measurement, in a whole study."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal, TypeAlias
 
@@ -8,7 +8,6 @@ import pandas as pd
 
 from ..core.labels import is_continuous
 from ..io.preparation import Preparation
-from ..io.subjects import Subject
 
 #: What one subject's values are. Many different whole numbers look like a measurement.
 Target: TypeAlias = Literal["text", "few numbers", "many numbers", "fractions"]
@@ -39,12 +38,3 @@ def settled(targets: Iterable[Target | None], preparation: Preparation) -> Prepa
     if n_many and n_few:
         return replace(preparation, continuous=n_many >= n_few)
     return preparation
-
-
-def settle_target(subjects: Sequence[Subject], preparation: Preparation) -> Preparation:
-    """Do so for subjects whose files have not been opened yet."""
-    from .subject_plan import look_at
-
-    if preparation.y is None or preparation.continuous or len(subjects) < 2:
-        return preparation
-    return settled((look_at(s, preparation).target for s in subjects), preparation)

@@ -359,8 +359,7 @@ def _read_and_describe(
 
 def _data_fingerprint(job: Job) -> str:
     """Hash the files and the settings that give a subject's epochs."""
-    montage = Path(job.preparation.montage or "")
-    file_hashes = resume.file_hashes(job.subject, filter(Path.is_file, [montage]))
+    file_hashes = resume.file_hashes(job.subject, job.preparation)
     return resume.fingerprint(file_hashes, asdict(job.preparation))
 
 

@@ -206,18 +206,18 @@ def test_earlier_outputs_step_aside_and_others_stay(tmp_path, capsys):
     assert reused(capsys) == [True, True]
     with pytest.raises(ValueError, match="not found"):
         erp.run_study(files, out, conditions=["no", "such"], **QUICK)
-    assert not [*out.rglob("lmm.h5"), *out.glob("*.html")]
-    assert "not found" in (out / "scores.csv").read_text()
+    assert erp.read_study(out).ok
     assert {file.read_text() for file in [*mine, out / "study.toml"]} == {"mine"}
 
 
 def test_a_wrong_folder_fails_before_any_work(tmp_path, monkeypatch):
     monkeypatch.delattr(dispatch, "analyse")
+    files = save_subjects(tmp_path, [1])
     (tmp_path / "report.html").write_text("my thesis")
     with pytest.raises(ValueError, match="report.html is not a study's"):
-        erp.run_study("s.fif", tmp_path)
+        erp.run_study(files, tmp_path)
     with pytest.raises(OSError, match="cannot be written"):
-        erp.run_study("s.fif", tmp_path / "report.html" / "out")
+        erp.run_study(files, tmp_path / "report.html" / "out")
 
 
 @pytest.mark.slow

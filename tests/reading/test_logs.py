@@ -18,8 +18,9 @@ import mne_erpdecode as erp
 from mne_erpdecode.cli import main
 from mne_erpdecode.exceptions import InputWarning
 from mne_erpdecode.io.events import make_events
-from mne_erpdecode.io.logs import Logs, logs_of
-from mne_erpdecode.io.logs_reading import read_log
+from mne_erpdecode.io.logs.finding import logs_of
+from mne_erpdecode.io.logs.joining import Logs
+from mne_erpdecode.io.logs.reading import read_log
 from mne_erpdecode.io.opened import Opened
 from mne_erpdecode.io.preparation import Preparation
 

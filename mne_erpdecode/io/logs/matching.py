@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..core.checks import Array
-from .conditions import all_tags, normalised
-from .events import Events, as_text, make_events
-from .logs_codes import ANY, Match, match_codes
-from .logs_times import JITTER, UNKNOWN, in_seconds, match_times
-from .matlab import read_set
-from .opened import Opened
+from ...core.checks import Array
+from ..conditions import all_tags, normalised
+from ..events import Events, as_text, make_events
+from ..matlab import read_set
+from ..opened import Opened
+from .codes import ANY, Match, match_codes
+from .times import JITTER, UNKNOWN, in_seconds, match_times
 
 CODE_COLUMN = re.compile(r"(?i)trig|marker|code|event|port|ttl")
 _ONSET_COLUMN = re.compile(r"(?i)onset(_?time)?(\[.*\]|_?m?s)?$|\.started$|^time_")

@@ -8,19 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..core.advice import setting
-from ..core.checks import Array, warn
-from ..core.joining import in_order, listing
-from ..core.wording import counted
-from . import conditions
-from .event_sources import best_source
-from .events import Events
-from .logs_finding import LogFinder, LogTable
-from .logs_finding import logs_of as logs_of
-from .logs_matching import CODE_COLUMN, Fit, fit_column, timelines
-from .opened import Opened
-from .options import did_you_mean
-from .preparation import Preparation
+from ...core.advice import setting
+from ...core.checks import Array, warn
+from ...core.joining import in_order, listing
+from ...core.wording import counted
+from .. import conditions
+from ..event_sources import best_source
+from ..events import Events
+from ..opened import Opened
+from ..options import did_you_mean
+from ..preparation import Preparation
+from .finding import LogFinder, LogTable
+from .matching import CODE_COLUMN, Fit, fit_column, timelines
 
 #: Columns that could identify someone: these if they are the same in every row,
 _PERSONAL = re.compile(

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.checks import Array
+from ...core.checks import Array
 
 #: The code of an event that is known to have occurred, but not of what kind.
 ANY = -1

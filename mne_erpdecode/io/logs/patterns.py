@@ -9,10 +9,10 @@ from pathlib import Path
 import joblib
 import pandas as pd
 
-from ..core.joining import in_order
-from ..core.paths import absolute, expand
-from . import options
-from .names import stem
+from ...core.joining import in_order
+from ...core.paths import absolute, expand
+from .. import options
+from ..names import stem
 
 #: Starts a pattern that is sought in each recording's own folder.
 _FOLDER = "{folder}"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.checks import Array
+from ...core.checks import Array
 
 #: Marks an event of which the times say nothing.
 UNKNOWN = -2

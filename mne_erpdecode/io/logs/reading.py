@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from .tables import read_table, read_text, with_numbers
+from ..tables import read_table, read_text, with_numbers
 
 _EPRIME_FRAME = re.compile(
     r"(?s)(?:Level: (\d+)\s*)?\*{3} (?:Header|LogFrame) Start \*{3}(.*?)\*{3} \w+ End"

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..core.advice import setting
-from ..core.file_names import printable
-from ..core.joining import listing
-from .events import as_text
-from .logs_labels import Labels, labels_of, labels_of_text, own_logs, telling_words
-from .logs_patterns import GivenTable, files_named
-from .logs_reading import read_log
-from .names import DATATYPES
-from .preparation import Preparation
+from ...core.advice import setting
+from ...core.file_names import printable
+from ...core.joining import listing
+from ..events import as_text
+from ..names import DATATYPES
+from ..preparation import Preparation
+from .labels import Labels, labels_of, labels_of_text, own_logs, telling_words
+from .patterns import GivenTable, files_named
+from .reading import read_log
 
 _SUBJECT_COLUMN = re.compile(r"(?i)(sub|subj|subject|participant|pp|vp)[-_ ]?(id|nr)?")
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..core.file_names import composed
-from .names import Stage, stem
+from ...core.file_names import composed
+from ..names import Stage, stem
 
 _DATE = re.compile(
     r"(?<!\d)((19|20)\d\d([-_.]\d\d[-_.]|[-_][a-zäé]{3,5}\.?[-_]|[01]\d)[0-3]\d"

@@ -1,0 +1,1 @@
+"""Behavioural logs: whose they are, and which row belongs to which trial."""
