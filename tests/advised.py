@@ -13,14 +13,22 @@ import mne_erpdecode as erp
 SOURCE, TESTS = Path(erp.__file__).parent, Path(__file__).parent
 #: These files hold help and documentation, and no messages.
 _NOT_MESSAGES = ("cli.py", "core/docs.py")
-_VERBS = "add|align|analyse|average|bin|call|center|centre|change|check|choose|close|compare|compute|convert|correct|create|crop|cut|decimate|decode|delete|drop|equalise|export|fetch|fill|filter|fit|give|include|index|install|interpolate|keep|key|leave|lengthen|list|lower|make|mark|merge|morph|move|name|narrow|open|pass|pick|plot|pool|put|raise|read|record|regress|remove|rename|resample|restore|run|save|set|shorten|split|start|take|test|train|transform|try|upgrade|use|wait|widen|wrap|write"
+_VERBS = (
+    "add|align|analyse|average|bin|call|center|centre|change|check|choose|close|"
+    "compare|compute|convert|correct|create|crop|cut|decimate|decode|delete|drop|"
+    "equalise|export|fetch|fill|filter|fit|give|include|index|install|interpolate|"
+    "keep|key|leave|lengthen|list|lower|make|mark|merge|morph|move|name|narrow|open|"
+    "pass|pick|plot|pool|put|raise|read|record|regress|remove|rename|resample|restore|"
+    "run|save|set|shorten|split|start|take|test|train|transform|try|upgrade|use|wait|"
+    "widen|wrap|write"
+)
 _ADVICE = re.compile(
     rf"(?:^|[.?:;] |, (?:or |so |and )?|{{}} )(?i:{_VERBS}) \S+[ .]"
     r"|\b(?:Add|Raise|Lower|[Uu]se) \S+$|(?:For|To) [^.,]+ use "
     r"|{setting}.* (chooses|overrides|gives)"
 )
 #: A phrase of so many characters is taken to identify a message.
-MIN_PHRASE = 12
+_MIN_PHRASE = 12
 
 
 def _text(node):
@@ -67,14 +75,18 @@ def phrases_in_tests():
     return phrases
 
 
+def messages_with(phrase):
+    """Give the advice that a phrase stands for: itself, or else all that holds it."""
+    texts = {text for _, _, text in advice_in_source()}
+    if phrase in texts or len(phrase) < _MIN_PHRASE:
+        return texts & {phrase}
+    return {text for text in texts if phrase in text}
+
+
 def unfollowed():
     """List the advice that no test follows."""
-    phrases = [phrase for phrase in phrases_in_tests() if len(phrase) >= MIN_PHRASE]
-    return [
-        (name, line, text)
-        for name, line, text in advice_in_source()
-        if not any(phrase in text for phrase in phrases)
-    ]
+    followed = set().union(*map(messages_with, phrases_in_tests()))
+    return [advice for advice in advice_in_source() if advice[2] not in followed]
 
 
 def not_advice(phrase, reason):
@@ -86,21 +98,23 @@ def not_advice(phrase, reason):
 def advised(phrase, capsys=None):
     """Assert that the block raises, warns or prints a message that holds ``phrase``.
 
-    The phrase is a literal part of the message's string in the source. The test must go
-    on to follow the advice, and check the result. ``text`` is the whole message.
+    The phrase is a part of the message's string in the source, with {} for what is
+    filled in. The test must go on to follow the advice, and check the result. ``text``
+    is the whole message.
     """
+    pattern = re.compile(".*".join(map(re.escape, phrase.split("{}"))))
     message, said = SimpleNamespace(text=None), []
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
             yield message
         except Exception as error:
-            if phrase not in str(error) or isinstance(error, AssertionError):
+            if not pattern.search(str(error)) or isinstance(error, AssertionError):
                 raise
             said.append(str(error))
     said += [str(warning.message) for warning in caught]
     if capsys is not None:
         said += "".join(capsys.readouterr()).splitlines()
-    message.text = next((text for text in said if phrase in text), None)
+    message.text = next(filter(pattern.search, said), None)
     assert message.text, f"Nothing said {phrase!r}, but: {said}"
 
 

@@ -1,3 +1,4 @@
+import logging
 import os
 import sys
 from pathlib import Path
@@ -27,6 +28,7 @@ def _tidy():
     with one_blas_thread:  # the tests themselves run in parallel
         yield
     plt.close("all")
+    assert mne.set_log_level("warning", return_old_level=True) == logging.WARNING
 
 
 @pytest.fixture(scope="session")

@@ -196,6 +196,8 @@ def test_slow_labels_in_drifting_data():
     block, noise = np.r_[0, np.diff(y) != 0].cumsum(), drifting(planted(y, effect=0))
     with advised("The labels change slowly and the data drift"):
         assert decode(noise, "y").score > 0.75
+    with advised("neighbouring {} are more alike than shuffled ones"):
+        assert decode(noise, "y", **PERMUTED).p_value <= 0.05
     assert decode(noise, "y", groups=block, cv=3).score < 0.7
     shifts = {"exchange": "shift", **PERMUTED}
     assert decode(noise, "y", **shifts).p_value > 0.05
@@ -206,6 +208,8 @@ def test_labels_that_differ_between_start_and_end():
     y = np.repeat([0, 1, 0, 1], [40, 10, 10, 40])
     shifts = {"exchange": "shift", **PERMUTED}
     with advised("keep trials that begin and end with the same label"):
+        decode(planted(y), "y", **shifts)
+    with advised("which makes p-values too small. To avoid it"):
         decode(planted(y), "y", **shifts)
     assert is_significant(decode(planted(y)[:60], "y", **shifts))
     assert is_significant(

@@ -246,7 +246,16 @@ def test_a_measurement_for_a_classifier():
     with advised("run a regression with estimator='ridge'"):
         decode(epochs, "y")
     assert finds_effect(decode(epochs, "y", estimator="ridge", scoring="fisher_z"))
-    assert finds_effect(decode(epochs, MEASUREMENT > 0))  # "Bin y first"
+    with advised("but a classifier needs classes. Bin y first"):
+        decode(epochs, "y")
+    assert finds_effect(decode(epochs, MEASUREMENT > 0))
+
+
+def test_a_score_of_classes_in_a_regression():
+    epochs, options = planted(MEASUREMENT), {"estimator": "ridge", "regression": True}
+    with advised("needs classes. For regression use 'fisher_z'"):
+        sliding(epochs, "y", scoring="balanced_accuracy", **options)
+    assert finds_effect(sliding(epochs, "y", scoring="fisher_z", **options))
 
 
 def test_classes_for_a_regression(epochs):

@@ -353,6 +353,9 @@ def test_too_few_surrogates_for_the_correction():
     [(4, 199, "Add trials."), (40, 9, "Raise n_permutations.")],
 )
 def test_a_test_that_cannot_reach_alpha(n, n_permutations, remedy):
+    phrase = advised("Add {}") if n == 4 else advised("Raise n_permutations")
+    with phrase:
+        significance(trials(n=n), [20], correction="max", n_permutations=n_permutations)
     with advised("Nothing is significant, but ") as message:
         significance(trials(n=n), [20], correction="max", n_permutations=n_permutations)
     assert message.text.endswith(remedy)  # fewer points would not help

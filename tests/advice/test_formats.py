@@ -33,6 +33,7 @@ NUMBERED = ["E1", "E2", "E3", "E4"]
 #: Front, left, back and right, in metres.
 CAP = 0.09 * np.array([[0, 0.6, 0.8], [-0.8, 0, 0.6], [0, -1, 0], [0.8, 0, 0.6]])
 
+not_advice("hold measurements, and give no events", "A note on what was read.")
 not_advice("cut into epochs from", "A step of the methods text.")
 
 

@@ -518,11 +518,10 @@ def test_more_false_discoveries_than_tests():
     [(5, {}), (5, {"test": "sign"}), (6, {"test": "sign", "alpha": 0.01})],
 )
 def test_too_few_subjects_to_permute(n, options):
-    with advised(
-        "call group_statistics or compare_groups with test='t' and"
-    ) as message:
+    with advised("call group_statistics or compare_groups with test='t' and"):
         group(evokeds([9] * n), **options)
-    assert "Add subjects" in message.text
+    with advised("Add subjects"):
+        group(evokeds([9] * n), **options)
     assert_found(group(evokeds([9] * 12), **options | {"n_permutations": 999}))
     options = options | {"test": "t", "correction": "holm"}
     assert_found(erp.group_statistics(evokeds([9] * n), **options))

@@ -97,6 +97,24 @@ def test_a_full_disk_and_open_files(data, tmp_path, monkeypatch):
     assert_effect_found(run(data, out))
 
 
+def test_a_failed_write_is_resumed(data, tmp_path, monkeypatch):
+    on_writing(monkeypatch, "scores.csv", failing(errno.EIO))
+    with advised(", and run the study again to resume."):
+        run(data, tmp_path / "out")
+    assert_effect_found(run(data, tmp_path / "out"))
+
+
+@pytest.mark.parametrize("spelling", ['"new/results"', r"'new\results'"])
+def test_a_windows_path_in_a_settings_file(data, tmp_path, spelling):
+    config = tmp_path / "study.toml"
+    config.write_text(r'out = "new\results"')
+    with advised("Write paths with / or in 'single quotes'"):
+        run(data, None, config=config)
+    config.write_text(f"out = {spelling}")
+    assert_effect_found(run(data, None, config=config))
+    assert (tmp_path / "new" / "results" / "report.html").exists()
+
+
 def test_files_that_are_gone(data, tmp_path):
     study, whole = run(data, out := tmp_path / "out"), content(out)
     (out / "group" / "kronecker.h5").unlink()

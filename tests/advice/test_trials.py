@@ -53,7 +53,7 @@ def test_choosing_conditions(plain):
 
 
 def test_conditions_that_overlap(plain):
-    with advised("Make them exclusive."):
+    with advised("such as {}. Make them exclusive."):
         found(plain, conditions={"a": ["a"], "b": ["a", "b"]})
     assert found(plain, conditions={"a": ["a"], "b": ["b"]}) == list(enumerate(LABELS))
 

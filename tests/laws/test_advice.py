@@ -1,6 +1,6 @@
 """Law 11: advice works. The tests that follow each message are in tests/advice."""
 
-from advised import MIN_PHRASE, advice_in_source, phrases_in_tests, unfollowed
+from advised import advice_in_source, messages_with, phrases_in_tests, unfollowed
 
 
 def test_all_advice_is_followed_by_some_test():
@@ -8,10 +8,8 @@ def test_all_advice_is_followed_by_some_test():
 
 
 def test_a_phrase_stands_for_one_message():
-    texts = {text for _, _, text in advice_in_source()}
     for phrase in phrases_in_tests():
-        assert len(phrase) >= MIN_PHRASE
-        assert len([text for text in texts if phrase in text]) <= 1, phrase
+        assert len(messages_with(phrase)) <= 1, phrase
 
 
 def test_flags_are_spelt_only_by_setting():

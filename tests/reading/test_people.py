@@ -69,7 +69,8 @@ def test_one_file_per_person_stays_so(tmp_path, names):
 @pytest.mark.parametrize(
     ("names", "n_people", "is_likely"),
     [
-        ("P0{p}_{c}", 2, True),
+        ("P0{p}_{c}", 2, False),  # perhaps a pair of people
+        ("P0{p}_faces P0{p}_houses", 2, True),
         ("P0{p}_S{k} pilot", 3, True),
         ("0{p}/faces 0{p}/houses", 2, True),
         ("s0{p} s02_2", 2, True),
