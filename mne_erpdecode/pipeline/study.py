@@ -140,13 +140,12 @@ def _conclude(
     settings: Settings,
     plan: Plan,
     finished_jobs: Sequence[FinishedJob],
-    groups: Groups | None,
     claim: Claim,
     console: Console,
 ) -> None:
     """Test over subjects, and write the table and, last of all, the report."""
     out, report = settings.out, settings.out / outputs.REPORT
-    joint = {}
+    groups, joint = plan.groups, {}
     for key in settings.analyses():
         if METHODS[key.method].joint:
             options = settings.method_options()[key.method]
@@ -220,7 +219,7 @@ def conduct(settings: Settings, is_quiet: bool = False) -> Study:
         finished_jobs = _analyse(settings, folders, claim, client, console)
         console.tell_notes(finished_jobs)
         with outputs.writing(claim):
-            _conclude(settings, plan, finished_jobs, plan.groups, claim, console)
+            _conclude(settings, plan, finished_jobs, claim, console)
         return read_study(settings.out)
 
 

@@ -206,6 +206,6 @@ def test_two_versions_of_the_same_trials(data, tmp_path):
         epochs.set_eeg_reference().save(folder / f"s{i}_bert_epo.fif")
     files = sorted(folder.iterdir())
     with advised("or list the files of one"):
-        run(files, tmp_path / "out")
+        run(files, tmp_path / "out", subject="each-file")
     assert_effect_found(run(files[::2], tmp_path / "out"))
     assert_effect_found(run(files, tmp_path / "out", stage="bert"))
