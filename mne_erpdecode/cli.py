@@ -9,6 +9,7 @@ from typing import NoReturn
 from ._methods import DEFAULT_METHODS, FORMULA_METHOD, METHODS
 from ._version import __version__
 from .core.advice import on_command_line
+from .core.wording import on_one_line
 
 # The analyses are imported only once the arguments are accepted, to keep --help fast.
 # Every flag defaults to None, so that a settings file can tell which were given.
@@ -369,7 +370,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("Interrupted. Run the same command again to resume.", file=sys.stderr)
         return 130
     except Exception as error:
-        message = " ".join(str(error).split()) or repr(error)
+        message = on_one_line(str(error)) or repr(error)
         print(f"error: {message.encode(errors='replace').decode()}", file=sys.stderr)
         return 2
     return 0 if ok else 1

@@ -14,10 +14,12 @@ from helpers import make_epochs
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from labfiles import UNTOUCHED, make_raw, trials
+from tiny_studies import tiny_epochs
 
 import mne_erpdecode as erp
 from mne_erpdecode import cli
 from mne_erpdecode.core import advice, file_names, paths, quoting
+from mne_erpdecode.io.inventory import Choice, survey
 from mne_erpdecode.pipeline.settings import Settings
 from mne_erpdecode.results.storage import FORMAT_VERSION
 
@@ -169,3 +171,60 @@ def test_a_name_is_not_escaped_for_figures_in_a_studys_answer(tmp_path):
     (answer,) = study.answers.values()
     assert "gain $" in answer
     assert "\\" not in answer
+
+
+def test_users_signs_are_printed_as_typed(tmp_path, capsys):
+    folder = tmp_path / "Πείραμα  − 2"
+    folder.mkdir()
+    names = ["CS−", "αριστερά"]
+    make_raw(names * 6).export(folder / "s1.edf")
+    epochs = erp.read_recording(folder, conditions=names)
+    capsys.readouterr()
+    assert cli.main(["inspect", str(folder)]) == 0
+    words = shlex.split(capsys.readouterr().out.strip().splitlines()[-1])
+    assert {str(folder), *names} <= set(words)
+    assert "CS− 6, αριστερά 6" in repr(erp.decode(epochs, estimator="lda"))
+    assert cli.main(["inspect", str(folder / "none")]) != 0
+    assert str(folder) in capsys.readouterr().err
+
+
+def test_deleted_and_unreadable_folders_stop_nobody(tmp_path, monkeypatch):
+    for name in "P01", "P02", "P03", "$RECYCLE.BIN/S-1", "#recycle/P04", "@eaDir":
+        (tmp_path / name).mkdir(parents=True)
+        (tmp_path / name / "eeg.bdf").touch()
+
+    def iterdir(folder, listed=Path.iterdir):
+        if folder.name == "P03":
+            raise PermissionError(13, "Permission denied")
+        return listed(folder)
+
+    monkeypatch.setattr(Path, "iterdir", iterdir)
+    inventory = survey([tmp_path], Choice())
+    assert [s.files[0].parent.name for s in inventory.subjects] == ["P01", "P02"]
+    assert inventory.reasons(lost=True) == {"you have no right to read it": ["P03"]}
+
+
+@pytest.mark.parametrize("respell", [decomposed, str.upper])
+@pytest.mark.filterwarnings("ignore:Encountered data in")
+def test_a_header_finds_its_files_in_another_spelling(tmp_path, respell):
+    make_raw("1212").export(tmp_path / "Müller.vhdr")
+    for file in tmp_path / "Müller.eeg", tmp_path / "Müller.vmrk":
+        file.rename(tmp_path / respell(file.name))
+    epochs = erp.read_recording(tmp_path, conditions=["1", "2"], **UNTOUCHED)
+    assert trials(epochs) == list(enumerate("1212"))
+
+
+@pytest.mark.slow
+def test_a_study_resumes_on_a_mac_and_where_chmod_is_refused(tmp_path, monkeypatch):
+    def refuse(*args, **kwargs):
+        raise PermissionError(1, "Operation not permitted")
+
+    tiny_epochs(0).save(file := tmp_path / "Müller_epo.fif")
+    erp.run_study(file, tmp_path / "out", **QUICK)
+    (folder,) = tmp_path.glob("out/recordings/*")
+    folder = folder.rename(folder.with_name(decomposed(folder.name)))
+    assert erp.read_study(tmp_path / "out").results[file.name]["kronecker"].score == 1
+    written = (folder / "kronecker.h5").stat().st_mtime_ns
+    monkeypatch.setattr(os, "chmod", refuse)
+    assert erp.run_study(file, tmp_path / "out", **QUICK).ok
+    assert (folder / "kronecker.h5").stat().st_mtime_ns == written

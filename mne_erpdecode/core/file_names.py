@@ -7,8 +7,19 @@ from collections.abc import Iterable
 
 #: Windows keeps these names for devices, whatever extension follows.
 _DEVICE = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)[0-9¹²³]")
+#: What a system or a file server keeps among a user's files, such as deleted ones.
+_SYSTEM_FILE = re.compile(
+    r"(?i)\..*|~\$.*|thumbs\.db|desktop\.ini|__macosx|\$recycle\.bin|recycler|"
+    r"[#@](recycle|snapshots?|recently-snapshot|eadir)|system volume information|"
+    r"lost\+found|network trash folder"
+)
 #: So many characters take at most 240 bytes. A file's name may have 255.
 _MAX_LENGTH = 60
+
+
+def is_system_file(name: str) -> bool:
+    """Tell whether a file or folder is hidden, or the system's rather than a user's."""
+    return bool(_SYSTEM_FILE.fullmatch(name))
 
 
 def composed(text: str) -> str:

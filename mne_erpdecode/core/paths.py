@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 import shutil
 from collections.abc import Iterable
 from contextlib import suppress
@@ -12,16 +13,30 @@ from .file_names import composed, printable
 from .joining import in_order
 
 
-def as_on_disk(path: Path) -> Path:
-    """Spell a path's accents as the disk does. Names from macOS differ in them."""
-    if os.path.lexists(path) or str(path).isascii() or path == path.parent:
+def as_on_disk(path: Path, *, any_case: bool = False) -> Path:
+    """Spell a path's accents as the disk does. Names from macOS differ in them.
+
+    ``any_case`` is for a name that a program wrote on Windows, where case is free.
+    """
+
+    def key(name: str) -> str:
+        return composed(name).lower() if any_case else composed(name)
+
+    has_one_spelling = str(path).isascii() and not any_case
+    if has_one_spelling or os.path.lexists(path) or path == path.parent:
         return path
     folder = as_on_disk(path.parent)
     with suppress(OSError):
         for entry in folder.iterdir():
-            if composed(entry.name) == composed(path.name):
+            if key(entry.name) == key(path.name):
                 return entry
     return folder / path.name
+
+
+def is_from_windows(path: Path) -> bool:
+    """Tell whether a new path holds a drive such as C:, on a system without drives."""
+    has_drive = any(re.match(r"[A-Za-z]:($|\\)", part) for part in path.parts[1:])
+    return has_drive and not path.exists()
 
 
 def absolute(path: str | os.PathLike[str]) -> Path:
@@ -77,6 +92,8 @@ def link_or_copy(source: Path, target: Path) -> None:
         with suppress(OSError):
             return link(source.resolve(), target)
     if source.is_dir():
-        shutil.copytree(source, target)
+        target.mkdir()
+        for entry in source.iterdir():
+            link_or_copy(entry, target / entry.name)
     else:
         shutil.copyfile(source, target)

@@ -1,5 +1,6 @@
 """Numbers and lists as a sentence gives them."""
 
+import re
 from collections.abc import Iterable
 
 
@@ -15,5 +16,10 @@ def in_words(names: Iterable[object]) -> str:
 
 
 def with_plain_signs(text: str) -> str:
-    """Replace our signs that Windows cannot print to a file or a pipe."""
-    return text.replace("−", "-").replace("ρ", "rho")
+    """Replace our signs that Windows cannot print to a file, but not in names."""
+    return text.replace(" − ", " - ").replace("Spearman's ρ", "Spearman's rho")
+
+
+def on_one_line(text: str) -> str:
+    """Join the lines of a text. Other spaces stay, as they may be those of a path."""
+    return re.sub(r"\s*[\n\r\t]\s*", " ", text).strip()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import mne
 
+from ..core.paths import as_on_disk
 from .matlab import may_hold_trials, read_set
 
 #: The suffixes that a folder is searched for. A file given by name may have any other.
@@ -161,8 +162,8 @@ def _first_part(path: Path) -> Path:
     return first if path.resolve() in [f.resolve() for f in raw.filenames] else path
 
 
-def _files_named_in(header: Path) -> list[Path]:
-    """List the files that a header points to, which need not share its name."""
+def files_named_in(header: Path) -> dict[str, Path]:
+    """Find the files that a header points to, by the names that it gives them."""
     suffix, names = header.suffix.lower(), []
     if suffix in (".vhdr", ".ahdr", ".lay"):
         pattern = rb"(?im)^(?:Data|Marker)?File\s*=\s*(.+?)\s*$"
@@ -172,7 +173,8 @@ def _files_named_in(header: Path) -> list[Path]:
         with suppress(Exception):  # reading the recording will say what is wrong
             if isinstance(data := read_set(header, ["data"])["data"], str):
                 names.append(data)
-    return [file for name in names if (file := header.parent / name).is_file()]
+    files = {name: as_on_disk(header.parent / name, any_case=True) for name in names}
+    return {name: file for name, file in files.items() if file.is_file()}
 
 
 def main_file(path: Path) -> Path:
@@ -180,7 +182,7 @@ def main_file(path: Path) -> Path:
     if path.exists() and (suffixes := _HEADER_SUFFIXES.get(path.suffix.lower())):
         headers = [f for f in path.parent.iterdir() if f.suffix.lower() in suffixes]
         for header in sorted(headers, key=lambda file: file.stem != path.stem):
-            if header.stem == path.stem or path in _files_named_in(header):
+            if header.stem == path.stem or path in files_named_in(header).values():
                 return header
     return _first_part(path)
 
@@ -201,4 +203,4 @@ def files_of(path: Path) -> list[Path]:
                 check_present(file)
             if file.exists():
                 others.add(file)
-    return [path, *sorted((others | set(_files_named_in(path))) - {path})]
+    return [path, *sorted((others | set(files_named_in(path).values())) - {path})]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..core.advice import setting
+from ..core.file_names import is_system_file
 from ..core.joining import in_order
 from . import bids
 from .files import is_accessory, is_recording, lookalike
@@ -100,7 +101,11 @@ class Search:
 
     def _add_subfolder(self, folder: Path, is_project: bool) -> None:
         n_before = len(self.recordings)
-        self.add(folder)
+        try:
+            self.add(folder)
+        except PermissionError:
+            self.left_out.append(LeftOut(folder, "you have no right to read it", True))
+            return
         added = list(self.recordings)[n_before:]
         if folder.name != "rawdata" and not is_project:
             # The parent folder is not BIDS, so these files are not pooled as runs.
@@ -145,13 +150,13 @@ def _is_no_person(folder: Path) -> bool:
 
 def _list_folder(folder: Path) -> list[Path]:
     names = in_order(path.name for path in folder.iterdir())
-    return [folder / name for name in names if not name.startswith(".")]
+    return [folder / name for name in names if not is_system_file(name)]
 
 
 def _recordings_under(folder: Path, depth: int = 4) -> Iterator[Path]:
     try:
         entries = _list_folder(folder)
-    except OSError:  # an unreadable folder, such as lost+found
+    except OSError:  # a folder that the user may not read
         return
     for path in entries:
         if is_recording(path):

@@ -8,12 +8,13 @@ import mne
 import numpy as np
 
 from ..core.advice import setting
+from ..core.file_names import is_system_file
 from ..core.paths import link_or_copy
 from . import bci2000, eeglab, matlab, segments, streams
 from .ddtbox import read_ddtbox
 from .edf import read_edf
 from .events import of_epochs
-from .files import files_of, folder_format, text_format
+from .files import files_named_in, files_of, folder_format, text_format
 from .opened import Opened
 from .xdf import read_xdf
 
@@ -113,7 +114,7 @@ def _open_brainvision(path: Path, options: dict[str, Any]) -> Opened:
 
 def _open_bti(folder: Path, options: dict[str, Any]) -> Opened:
     shape = folder / "hs_file" if (folder / "hs_file").exists() else None
-    data = min(folder.glob("*[ce],rf*"))
+    data = min(f for f in folder.glob("*[ce],rf*") if not is_system_file(f.name))
     return Opened(mne.io.read_raw_bti(data, folder / "config", shape, **options))
 
 
@@ -150,13 +151,18 @@ _READERS = {
 
 def open_file(path: Path, options: dict[str, Any]) -> Opened:
     """Open Epochs or a Raw; ``options`` go to the format's reader."""
-    if path.suffix == path.suffix.lower() or folder_format(path):
+    named = files_named_in(path) if path.suffix.lower() == ".vhdr" else {}
+    are_found = all((path.parent / name).exists() for name in named)
+    if (path.suffix == path.suffix.lower() and are_found) or folder_format(path):
         return _READERS.get(path.suffix, _open_other)(path, options)
-    with tempfile.TemporaryDirectory() as folder:  # some readers need lower case
-        for file in [path] if path.is_dir() else files_of(path):
-            for name in {file.name, file.stem + file.suffix.lower()}:
-                if not (link := Path(folder, name)).exists():
-                    link_or_copy(file, link)
+    # Some readers need a lower-case extension, and all need the header's own spelling.
+    links = {Path(name).name: file for name, file in named.items()}
+    for file in [path] if path.is_dir() else files_of(path):
+        links |= dict.fromkeys([file.name, file.stem + file.suffix.lower()], file)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, file in links.items():
+            if not (link := Path(folder, name)).exists():
+                link_or_copy(file, link)
         opened = open_file(Path(folder, path.stem + path.suffix.lower()), options)
         opened.inst.load_data()
         return opened

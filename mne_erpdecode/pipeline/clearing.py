@@ -170,7 +170,7 @@ def _withdraw_report(out: Path, missing: Sequence[str], files: Iterable[Path]) -
     """Mark the study as unfinished, and undo that if any of its files is open."""
     report, spare = out / REPORT, outputs.scratch_file(out, ".html")
     if has_report := report.exists():
-        shutil.copy2(report, spare)
+        shutil.copyfile(report, spare)
     try:
         write_notice(out, missing)
     except PermissionError:

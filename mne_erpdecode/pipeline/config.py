@@ -2,6 +2,7 @@
 
 import json
 import os
+import posixpath
 import re
 import tomllib
 from collections.abc import Mapping
@@ -10,17 +11,43 @@ from urllib.parse import quote, unquote_to_bytes
 
 import numpy as np
 
+from ..core.advice import setting
+from ..core.checks import warn
+from ..core.paths import absolute, expand
 from ..io import options as converters
 from ..io.preparation import is_montage_file
 from ..io.tables import read_text
 from .settings import CONVERTERS, Settings, normal_keys
 
 HEADER = "# Written by mne-erpdecode. To repeat: mne-erpdecode run --config THIS_FILE"
+RECORD = "settings.json"
 _URL = "file:"
 
 
-def _paths(name: str, value: object, folder: Path) -> list[Path]:
-    """Find paths from the settings file's folder."""
+def _first_place(settings: Mapping[str, object], config: Path) -> str | None:
+    """Give the folder that a study was written into, if it has been copied or moved."""
+    try:
+        record = json.loads((config.parent / RECORD).read_text(encoding="utf-8"))
+    except (OSError, ValueError):  # only the settings file was copied
+        return None
+    out = str(settings.get("out", "."))
+    if _paths("out", out, config.parent)[0].resolve() == config.parent.resolve():
+        return None
+    if "out" not in record:  # older releases do not show whether the user changed it
+        warn(
+            f"{config} sends the results to {out}. If the study was copied or moved, "
+            f"give its new places with {setting('out')} and as the inputs."
+        )
+    return out if record.get("out") == out else None
+
+
+def _paths(
+    name: str, value: object, folder: Path, origin: str | None = None
+) -> list[Path]:
+    """Find paths from the settings file's folder.
+
+    If that was once ``origin``, files that have moved along with it are found too.
+    """
     paths = []
     for text in converters.texts(name, value):
         if not text:
@@ -33,7 +60,11 @@ def _paths(name: str, value: object, folder: Path) -> list[Path]:
             )
         elif not (folder / text).exists():
             text = text.replace("\\", "/")  # as written on Windows
-        paths.append(folder / os.path.expanduser(text))
+        path = folder / os.path.expanduser(text)
+        if origin is not None:
+            moved = absolute(folder / posixpath.relpath(f"/{text}", f"/{origin}"))
+            path = moved if expand(moved)[0].exists() else path
+        paths.append(path)
     return paths
 
 
@@ -45,13 +76,14 @@ def read_config(path: Path) -> dict[str, object]:
     )
     try:
         settings = normal_keys(tomllib.loads(text))
-        for name in settings.keys() & {"inputs", "out", "participants"}:
-            paths = _paths(name, settings[name], path.parent)
-            settings[name] = paths if name == "inputs" or len(paths) != 1 else paths[0]
-        if logs := settings.get("metadata"):
-            settings["metadata"] = _paths("metadata", logs, path.parent)
-        if is_montage_file(montage := str(settings.get("montage", ""))):
-            settings["montage"] = _paths("montage", montage, path.parent)[0]
+        names = settings.keys() & {"inputs", "out", "participants", "metadata"}
+        if is_montage_file(str(settings.get("montage", ""))):
+            names.add("montage")
+        origin = _first_place(settings, path) if text.startswith(HEADER) else None
+        for name in names:
+            paths = _paths(name, settings[name], path.parent, origin)
+            is_list = name in ("inputs", "metadata") or len(paths) != 1
+            settings[name] = paths if is_list else paths[0]
         converters.convert(settings, CONVERTERS)
     except tomllib.TOMLDecodeError as error:
         hint = "Text needs quotes, and a path with backslashes 'single quotes'."
@@ -88,6 +120,9 @@ def _assignment(target: str, value: object) -> str:
 def config_text(settings: Settings) -> str:
     """Give the file that repeats a study."""
     values = vars(settings) | vars(settings.preparation)
+    values["metadata"] = list(map(Path, values["metadata"] or []))
+    if is_montage_file(values["montage"] or ""):
+        values["montage"] = Path(values["montage"])
     values["options"] = [
         _assignment(f"{method}.{key}", value)
         for method, options in settings.options.items()

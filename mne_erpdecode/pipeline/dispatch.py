@@ -11,6 +11,7 @@ import joblib
 
 from ..core.advice import setting
 from ..core.parallel import run_tasks
+from ..core.quoting import shell_word
 from .lock import FolderError
 from .messages import one_line, say
 from .worker import FinishedJob, Job, analyse
@@ -56,8 +57,9 @@ def cluster(address: str | None) -> Iterator["Client | None"]:
     try:
         from distributed import Client
     except ImportError:
+        package = shell_word("dask[distributed]")
         raise ValueError(
-            f"{setting('scheduler')} needs Dask: pip install 'dask[distributed]'."
+            f"{setting('scheduler')} needs Dask: pip install {package}"
         ) from None
     try:
         client = Client(address, timeout=_CONNECTING_TIME)

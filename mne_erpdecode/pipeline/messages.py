@@ -9,19 +9,20 @@ from contextlib import contextmanager
 import mne
 
 from ..core.file_names import printable
-from ..core.wording import with_plain_signs
+from ..core.wording import on_one_line, with_plain_signs
 
 
 def one_line(error: BaseException) -> str:
     """Give an error's message on a single line."""
-    return printable(" ".join(str(error).split())) or type(error).__name__
+    return printable(on_one_line(str(error))) or type(error).__name__
 
 
 def say(text: str, *, error: bool = False) -> None:
     """Print a line, whatever the terminal can show."""
     stream = sys.stderr if error else sys.stdout
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    text = with_plain_signs(text)
+    if not "−".encode(encoding, "ignore"):
+        text = with_plain_signs(text)
     print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
 
 

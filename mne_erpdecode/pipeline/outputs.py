@@ -15,16 +15,18 @@ from typing import Any
 from .._methods import METHODS
 from .._version import __version__
 from ..core.file_names import distinct, folder_name
+from ..core.paths import as_on_disk
 from ..io.inventory import Inventory
 from ..io.subjects import Subject
 from ..results.base import Result
 from ..results.storage import PARTIAL, atomic
 from .config import HEADER, config_text
+from .config import RECORD as RECORD
 from .keys import file_stems
 from .lock import Claim, FolderError
 from .settings import Settings
 
-REPORT, TABLE, RECORD = "report.html", "scores.csv", "settings.json"
+REPORT, TABLE = "report.html", "scores.csv"
 QUALITY, COMPONENTS, FIGURES = "quality.json", "components.csv", "figures"
 TRIAL_COMPONENTS = "components.json"  #: one recording's part of the table of components
 _LIBRARIES = ("mne", "numpy", "scipy", "scikit-learn", "PyWavelets")
@@ -33,12 +35,12 @@ _LIBRARIES = ("mne", "numpy", "scipy", "scikit-learn", "PyWavelets")
 def folders_of(out: Path, subjects: list[Subject]) -> list[Path]:
     """Give each subject a folder whose name is safe, and unique on any file system."""
     names = (folder_name(subject.name) or "recording" for subject in subjects)
-    return [out / "recordings" / name for name in distinct(names)]
+    return [as_on_disk(out / "recordings" / name) for name in distinct(names)]
 
 
 def group_file(out: Path, stem: str) -> Path:
     """Give the file of a test over subjects."""
-    return out / "group" / f"{stem}.h5"
+    return as_on_disk(out / "group" / f"{stem}.h5")
 
 
 def trials_file(file: Path) -> Path:
@@ -158,6 +160,7 @@ def write_settings(
         "versions": {"mne_erpdecode": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _LIBRARIES},
         "config": config.name,
+        "out": out.as_posix(),
         "result_files": {str(key): stem for key, stem in stems.items()},
         "summaries": [],
     }

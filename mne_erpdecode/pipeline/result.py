@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from ..core.checks import warn
+from ..core.paths import as_on_disk
 from ..decoding.result import Decoding
 from ..group.result import GroupStatistics
 from ..group.term import AnovaTerm
@@ -36,7 +37,7 @@ class _OnDisk(Mapping[str, Result]):
     def __getitem__(self, method: str) -> Result:
         wanted = self._fingerprints[method]
         file = self._folder / f"{self._stems.get(method, Key.parse(method).stem)}.h5"
-        for candidate in (file, outputs.earlier(file)):
+        for candidate in map(as_on_disk, (file, outputs.earlier(file))):
             with suppress(FileNotFoundError):
                 result = read_result(candidate)
                 if wanted in (None, result.settings["pipeline"]["fingerprint"]):

@@ -9,6 +9,7 @@ from typing import Self
 from .._methods import DEFAULT_METHODS, FORMULA_METHOD, METHODS
 from ..core.advice import setting
 from ..core.checks import is_int
+from ..core.paths import is_from_windows
 from ..io import options as converters
 from ..io import preparation
 from ..io.inventory import Choice
@@ -219,6 +220,11 @@ class Settings:
         return cls(**values, preparation=Preparation(**preparing))
 
     def __post_init__(self) -> None:
+        if is_from_windows(self.out):
+            raise ValueError(
+                f"{self.out} names a drive of Windows. Give a folder of this computer "
+                f"with {setting('out')}."
+            )
         if self.jobs is not None and self.scheduler:
             raise ValueError(
                 f"Give either {setting('n_jobs')} for this computer, or "

@@ -1,7 +1,9 @@
 """Law 11 for the messages about a study's folder, its workers and its group tests."""
 
 import errno
+import json
 import os
+import shutil
 import socket
 from concurrent.futures import BrokenExecutor
 
@@ -209,3 +211,38 @@ def test_two_versions_of_the_same_trials(data, tmp_path):
         run(files, tmp_path / "out", subject="each-file")
     assert_effect_found(run(files[::2], tmp_path / "out"))
     assert_effect_found(run(files, tmp_path / "out", stage="bert"))
+
+
+@pytest.mark.parametrize("is_from_windows", [False, True])
+def test_a_copied_project_leaves_the_original_alone(data, tmp_path, is_from_windows):
+    run(data, tmp_path / "out")
+    copy, before = tmp_path / "copy", content(tmp_path / "out")
+    for name in "data", "out":
+        shutil.copytree(tmp_path / name, copy / name)
+    tiny_epochs(3).save(copy / "data" / "sub-3_epo.fif")
+    for file in [*copy.glob("out/s*.toml"), *copy.glob("out/s*.json")]:
+        place = "C:/lab" if is_from_windows else str(tmp_path)
+        file.write_text(file.read_text().replace(str(tmp_path), place))
+    study = erp.run_study(config=copy / "out" / "study.toml")
+    assert_effect_found(study, 3)
+    assert study.report.parent == copy / "out"
+    assert content(tmp_path / "out") == before
+
+
+def test_a_moved_folder_of_an_earlier_release(data, tmp_path, capsys):
+    run(data, tmp_path / "out")
+    out = (tmp_path / "out").rename(tmp_path / "moved")
+    record = json.loads((out / "settings.json").read_text())
+    del record["out"]
+    (out / "settings.json").write_text(json.dumps(record))
+    with advised("If the study was copied or moved, give", capsys):
+        erp.run_study(config=out / "study.toml")
+    assert erp.run_study(data, out, config=out / "study.toml").report.parent == out
+
+
+def test_a_drive_of_windows_on_another_system(data, tmp_path):
+    (config := tmp_path / "study.toml").write_text('out = "C:/lab/out"')
+    with advised("Give a folder of this computer with"):
+        run(data, None, config=config)
+    assert_effect_found(run(data, tmp_path / "out", config=config))
+    assert not (tmp_path / "C:").exists()
