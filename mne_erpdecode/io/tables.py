@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -18,8 +19,14 @@ __all__ = ["exact_text", "read_sidecar", "read_table", "read_text", "with_number
 
 #: These cells are missing even among words. Others, such as NA, only among numbers.
 _MISSING = {"", "n/a", "#n/a"}
-#: The header must be among so many rows.
-_MAX_TITLE_ROWS = 100
+#: The header and the separator are judged by so many rows.
+_N_FIRST_ROWS = 200
+#: Of two separators that fit a table equally well, the first is taken.
+_DELIMITERS = ("\t", ";", ",", "|", None)
+#: Text in which each cell that opens a quote also closes it.
+_WELL_QUOTED = re.compile(r'(?:[^"]*+"(?:[^"]++|"")*+"(?![^,;\t\n]))*+[^"]*+')
+#: A quote with a backslash, unless it ends a cell such as "C:\data\".
+_ESCAPED_QUOTE = re.compile(r'\\"(?!,"(?!,"|\n)|\n"|\n*\Z)')
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -114,27 +121,74 @@ def _rows(
         start = end
 
 
+def _with_doubled_quotes(text: str) -> str:
+    """Give text as CSV if it has a backslash before quotes, as OpenSesame's does."""
+    if '\\"' not in text or _WELL_QUOTED.fullmatch(text):
+        return text
+    doubled = _ESCAPED_QUOTE.sub('""', text)
+    return doubled if _WELL_QUOTED.fullmatch(doubled) else text
+
+
+class _Header(NamedTuple):
+    """The header that a table has with one separator."""
+
+    names: list[str]
+    line: int
+    delimiter: str | None
+    fit: int  #: the rows from it on that the separator splits, less those it does not
+
+
+def _width(row: list[str]) -> int:
+    """Count cells up to the last filled one, as spreadsheets pad their rows."""
+    return next((i for i in range(len(row), 0, -1) if row[i - 1].strip()), 0)
+
+
+def _find_header(
+    lines: list[str], delimiter: str | None, is_header: Callable[[list[str]], bool]
+) -> _Header | None:
+    """Find the first row that passes for a header, and is not a title above one."""
+    filled = ((line, row) for line, row in _rows(lines, delimiter) if _width(row))
+    rows = dict(islice(filled, _N_FIRST_ROWS))
+    widths = sorted(map(_width, rows.values())) or [0]
+    of_body = widths[3 * len(widths) // 4]  # rows may end in empty cells
+    if delimiter is None:  # a wider row has spaces within its cells
+        rows = {line: row for line, row in rows.items() if len(row) <= of_body}
+    accepted = (line for line, row in rows.items() if is_header(list(map(_tidy, row))))
+    if (start := next(accepted, None)) is None:
+        return None
+    # A title is narrower than the body.
+    wide = (line for line in rows if line >= start and _width(rows[line]) >= of_body)
+    if is_header(list(map(_tidy, rows[first_wide := next(wide, start)]))):
+        start = first_wide
+    is_split = [len(row) > 1 for line, row in rows.items() if line >= start]
+    fit = 2 * is_split.count(is_split[0]) - len(is_split)
+    return _Header(list(map(_tidy, rows[start])), start, delimiter, fit)
+
+
 def read_table(
     path: Path, is_header: Callable[[list[str]], bool], *, verbatim: bool = False
 ) -> pd.DataFrame:
-    """Read a table of text, from the first row that ``is_header`` accepts.
+    """Read a table of text, below the row that ``is_header`` accepts.
 
     Without such a row, it starts at the first with several cells. Only empty cells and
     ``n/a`` are missing, as "NA" may be a word; :func:`with_numbers` settles the rest.
     ``verbatim`` keeps repeated spaces within cells.
     """
-    lines = [f"{line}\n" for line in read_text(path).split("\n")]
-    clean = _unwrap if verbatim else _tidy
+    lines = [f"{line}\n" for line in _with_doubled_quotes(read_text(path)).split("\n")]
     for accepts in (is_header, lambda row: sum(map(bool, row)) > 1):
-        for delimiter in ("\t", ",", ";", "|", None):
-            for end, row in islice(_rows(lines, delimiter), _MAX_TITLE_ROWS):
-                if accepts(header := list(map(_tidy, row))):
-                    body = _rows(lines, delimiter, end, len(header))
-                    rows = {line: list(map(clean, cells)) for line, cells in body}
-                    table = _make_table(path, header, rows)
-                    table.attrs["delimiter"] = delimiter
-                    return table
-    raise ValueError(f"{path} holds no table with a header and several columns.")
+        found = (_find_header(lines, delimiter, accepts) for delimiter in _DELIMITERS)
+        if headers := [header for header in found if header]:
+            break
+    else:
+        raise ValueError(f"{path} holds no table with a header and several columns.")
+    # Spaces split any text, so they count only where nothing else splits the body.
+    header = max(headers, key=lambda h: (h.fit > 1 and bool(h.delimiter), h.fit))
+    body = _rows(lines, header.delimiter, header.line, len(header.names))
+    clean = _unwrap if verbatim else _tidy
+    rows = {line: list(map(clean, cells)) for line, cells in body}
+    table = _make_table(path, header.names, rows)
+    table.attrs["delimiter"] = header.delimiter
+    return table
 
 
 def _make_table(

@@ -6,12 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from ..tables import read_table, read_text, with_numbers
+from . import eprime
 
-_EPRIME_FRAME = re.compile(
-    r"(?s)(?:Level: (\d+)\s*)?\*{3} (?:Header|LogFrame) Start \*{3}(.*?)\*{3} \w+ End"
-)
 #: The columns of responses, in which PsychoPy and OpenSesame write None for a miss.
 _RESPONSE = re.compile(r".*\.(keys|rt|duration|response)|response(_.*)?")
+_LIST_OF_ONE = re.compile(r"\[(u?'[^']*'|[^, ]*)\]")
 _FIRST_OF_LIST = re.compile(r"\[\s*(?:np\.\w+\()?(?:u?'([^']*)'|([^,\])]*)).*")
 
 
@@ -25,37 +24,23 @@ def _is_header(row: list[str]) -> bool:
     )
 
 
-def _eprime_frames(text: str) -> pd.DataFrame:
-    """Tabulate E-Prime's own text file, in which a block follows its trials."""
-    rows: list[dict[str, str]] = []
-    levels: list[int] = []  # of the last frame that each row has taken in
-    header: dict[str, str] = {}
-    for level, body in _EPRIME_FRAME.findall(text):
-        fields = dict(re.findall(r"(?m)^\s*([^:\n]+): *(.*?) *$", body))
-        if not level:
-            header = {k: v for k, v in fields.items() if k in ("Subject", "Session")}
-        elif inner := [i for i, own in enumerate(levels) if own > int(level)]:
-            for i in inner:
-                levels[i] = int(level)
-                for name, value in fields.items():
-                    rows[i][f"{name}[{level}]" if name in rows[i] else name] = value
-        else:
-            rows.append(fields)
-            levels.append(int(level))
-    table = pd.DataFrame([header | row for row in rows], dtype=object)
-    return table.where(table.notna() & (table != ""), None)
-
-
 def _first_of_list(cell: str) -> str | None:
     match = _FIRST_OF_LIST.fullmatch(cell)
     return (match[1] or match[2] or None) if match else cell
 
 
+def _are_responses(cells: pd.Series) -> bool:
+    """Tell lists of responses, which mostly hold one, from positions and colours."""
+    if not all(re.fullmatch(r"\[.*\]|None", cell) for cell in cells):
+        return False
+    given = cells[~cells.isin(["[]", "None"])]
+    return 2 * sum(bool(_LIST_OF_ONE.fullmatch(cell)) for cell in given) >= len(given)
+
+
 def _plain_cells(name: str, column: pd.Series) -> pd.Series:
     """Unwrap PsychoPy's lists of responses, and empty the cells that mean no value."""
-    cells = column.dropna()
     is_response = bool(_RESPONSE.fullmatch(name))
-    if is_response or all(re.fullmatch(r"\[[^, ]*\]|None", cell) for cell in cells):
+    if is_response or _are_responses(column.dropna()):
         column = column.map(_first_of_list, na_action="ignore").astype(object)
     return column.mask(column.isin(["NULL", "None"] if is_response else ["NULL"]), None)
 
@@ -64,7 +49,7 @@ def read_log(path: Path) -> pd.DataFrame:
     """Read a log, with numbers as numbers and a missed response as missing."""
     text = read_text(path)
     if text.lstrip().startswith("*** Header Start ***"):
-        table = _eprime_frames(text)
+        table = eprime.read_frames(text)
     else:
         table = read_table(path, _is_header, verbatim=True)
     columns: dict[str, pd.Series] = {}
@@ -73,12 +58,6 @@ def read_log(path: Path) -> pd.DataFrame:
         while distinct in columns:
             distinct += "_"
         columns[distinct] = _plain_cells(str(name), column)
-    plain = pd.DataFrame(columns, dtype=object)
+    plain = eprime.with_one_row_per_trial(pd.DataFrame(columns, dtype=object))
     plain.attrs = table.attrs  # its delimiter helps to tell the decimal mark
-    table = with_numbers(plain, path)
-    for name in columns:  # E-Prime gives a missed response a time of 0
-        stem = re.sub(r"\.RT(Time)?$", "", name)
-        if stem != name and (table[name] == 0).any():
-            has_none = table.get(f"{stem}.RESP", table[name].mask(table[name] == 0))
-            table[name] = table[name].mask((table[name] == 0) & has_none.isna())
-    return table
+    return eprime.without_missed_times(with_numbers(plain, path))
