@@ -18,6 +18,7 @@ from .events import Events, as_annotations, as_text, event_array, make_events
 from .matlab import Struct, epoch_onsets, read_set
 from .opened import Opened
 from .segments import ERPLAB_BOUNDARIES
+from .table_numbers import fields_with_numbers
 
 _FIELDS = [
     *("trials", "pnts", "srate", "xmin"),
@@ -44,13 +45,19 @@ def _struct_as_table(struct: object) -> pd.DataFrame:
     return pd.DataFrame({name: column for name, column in columns.items() if column})
 
 
+def _metadata(events: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Give the events' fields, other than those that place them."""
+    fields = events.drop(columns=_POSITION_FIELDS, errors="ignore")
+    return fields_with_numbers(fields, path)
+
+
 def _locking_name(types: list[str]) -> str:
     """Name an epoch after its events at time zero; ERPLAB's bins go first."""
     bins = [name for name in types if re.match(r"B\d.*\(", name)]
     return "/".join(dict.fromkeys(bins[:1] or types)) or "none"
 
 
-def _epoch_events(eeg: Struct) -> list[Events]:
+def _epoch_events(path: Path, eeg: Struct) -> list[Events]:
     """Name each epoch by its event at 0 s and, as a second source, by all events."""
     n_epochs, n_times = int(eeg["trials"]), int(eeg["pnts"])
     table = _struct_as_table(eeg.get("event"))
@@ -74,7 +81,7 @@ def _epoch_events(eeg: Struct) -> list[Events]:
     recorded, original = None, _struct_as_table(eeg.get("urevent"))
     if "urevent" in metadata and "latency" in original:
         recorded = original["latency"].reindex(metadata["urevent"] - 1).to_numpy()
-    metadata = metadata.drop(columns=_POSITION_FIELDS, errors="ignore")
+    metadata = _metadata(metadata, path)
     primary = make_events(epoch_onsets(recorded, n_epochs, n_times), names, metadata)
     if n := names.count("none"):
         primary.notes.append(f"{n} epochs have no event at 0 s, and are named 'none'.")
@@ -149,7 +156,7 @@ def _read_continuous(path: Path, eeg: Struct, options: Mapping[str, object]) -> 
     events = make_events(
         raw.time_as_index(onsets, use_rounding=True),
         [renamed.get(name, name) for name in map(as_text, table["type"])],
-        table.drop(columns=_POSITION_FIELDS, errors="ignore"),
+        _metadata(table, path),
     )
     return Opened(raw, markers=[as_annotations(events)] if len(events) else [])
 
@@ -162,7 +169,7 @@ def read_eeglab(path: Path, options: Mapping[str, object]) -> Opened:
     if (n_epochs := int(eeg.get("trials", 1))) == 1:
         needed = {} if path.suffix == ".set" else {"preload": True}
         return _read_continuous(path, eeg, {**options, **needed})
-    sources = _epoch_events(eeg)
+    sources = _epoch_events(path, eeg)
     events = event_array(sources[0].samples)
     epochs = mne.read_epochs_eeglab(path, events, {"1": 1}, **options)
     is_marked = _marked_by_eeglab(eeg.get("reject"), n_epochs)

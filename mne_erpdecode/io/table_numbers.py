@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Container, Iterable
+from numbers import Real
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ..core.cells import (
@@ -153,6 +155,30 @@ def with_numbers(
         elif cells.text.name not in unread:
             settled[i] = _as_numbers(cells, of_file, table, path)
     return pd.DataFrame(settled, table.index).set_axis(table.columns, axis=1)
+
+
+def fields_with_numbers(fields: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Do as :func:`with_numbers` for fields that were stored as numbers or as text.
+
+    There, levels such as "1" and "2" that are all text were meant as text.
+    """
+
+    def spell(value: object) -> str:
+        if isinstance(value, Real):  # 1.2340 cannot be taken for a thousand
+            return np.format_float_positional(float(value), min_digits=4)
+        return str(value)
+
+    fields = fields.copy()
+    for name, column in fields.items():
+        if pd.api.types.is_string_dtype(column.dtype) and name != "type":
+            fields[name] = column = column.mask(column.isin(["", "n/a"]))
+            cells = Cells(column.map(spell, na_action="ignore"))
+            has_numbers = any(isinstance(value, Real) for value in column.dropna())
+            if (has_numbers and not cells.words) or _are_measured(cells.numbers(".")):
+                numbers = _as_numbers(cells, None, fields, path)
+                if pd.api.types.is_numeric_dtype(numbers):
+                    fields[name] = numbers
+    return fields
 
 
 def numbers_of(table: pd.DataFrame, name: str, path: Path) -> pd.Series:

@@ -1,7 +1,7 @@
 """XDF files, which hold the streams of a Lab Streaming Layer recording."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypedDict
 
@@ -83,11 +83,20 @@ def _header_text(stream: _Stream, key: str) -> str:
     return str(_xml_field(stream["info"], key))
 
 
+def _is_sampled(stream: _Stream) -> bool:
+    """Tell whether values come steadily, as markers may only declare a rate."""
+    rate, stamps = float(_header_text(stream, "nominal_srate")), stream["time_stamps"]
+    min_rate = np.clip(rate / 2, 4, 20)  # in Hz; trials come more slowly
+    return bool(rate and len(stamps) - 1 > min_rate * np.ptp(stamps))
+
+
 def _is_signal(stream: _Stream) -> bool:
+    kind = _header_text(stream, "type")
     return not (
         isinstance(stream["time_series"], list)
         or not float(_header_text(stream, "nominal_srate"))
-        or "marker" in _header_text(stream, "type").lower()
+        or "marker" in kind.lower()
+        or (_MARKER_TYPE.search(kind) and not _is_sampled(stream))
     )
 
 
@@ -105,18 +114,39 @@ def _holds_markers(stream: _Stream) -> bool:
     return not (is_measured or is_dense or len(fractions) > 20)
 
 
+def _continues(stream: _Stream, earlier: _Stream) -> bool:
+    """Tell whether a stream is an earlier one of its name, started again."""
+    fields = [("nominal_srate",), ("channel_count",), ("desc", "channels")]
+    is_alike = not _is_signal(stream) or all(
+        _xml_field(stream["info"], *keys) == _xml_field(earlier["info"], *keys)
+        for keys in fields
+    )
+    return is_alike and bool(stream["time_stamps"][0] > earlier["time_stamps"][-1])
+
+
+def _parts_by_name(streams: Iterable[_Stream]) -> dict[str, list[_Stream]]:
+    """Gather the parts of restarted streams, and number others that share a name."""
+    by_name: dict[str, list[_Stream]] = {}
+    for stream in sorted(streams, key=lambda stream: stream["time_stamps"][0]):
+        distinct = name = _header_text(stream, "name")
+        n = 1
+        while distinct in by_name and not _continues(stream, by_name[distinct][-1]):
+            distinct = f"{name}-{(n := n + 1)}"
+        by_name.setdefault(distinct, []).append(stream)
+    return by_name
+
+
 def _choose_signal(
-    signals: list[_Stream], options: Mapping[str, object], notes: list[str]
-) -> _Stream:
-    """Give the stream that ``options`` names, or else the only one with EEG."""
-    if not (names := [_header_text(stream, "name") for stream in signals]):
+    signals: dict[str, list[_Stream]], options: Mapping[str, object], notes: list[str]
+) -> list[_Stream]:
+    """Give the parts of the stream that ``options`` names, or of the only EEG."""
+    if not (names := list(signals)):
         raise ValueError("it has no stream of numbers with a sampling rate")
     if "stream" in options:
-        wanted = str(options["stream"])
-        chosen = [stream for stream, name in zip(signals, names) if name == wanted]
+        chosen = [name for name in names if name == str(options["stream"])]
     else:
-        eeg = [s for s in signals if _header_text(s, "type").lower() in ("eeg", "exg")]
-        chosen = eeg or signals
+        kinds = {name: _header_text(signals[name][0], "type").lower() for name in names}
+        chosen = [name for name in names if kinds[name] in ("eeg", "exg")] or names
     if len(chosen) != 1:
         raise ValueError(
             f"choose one of its signals {names} with "
@@ -124,33 +154,30 @@ def _choose_signal(
         )
     if len(signals) > 1:
         notes.append(
-            f"Of the signals {names}, read only {_header_text(chosen[0], 'name')!r}. "
+            f"Of the signals {names}, read only {chosen[0]!r}. "
             f"{setting('reader_options', {'stream': 'NAME'})} chooses."
         )
-    return chosen[0]
+    if len(parts := signals[chosen[0]]) > 1:
+        notes.append(f"The stream {chosen[0]} was started {len(parts)} times.")
+    return parts
 
 
 def _xdf_markers(stream: _Stream, times: Array) -> Markers:
-    """Give each marker's name and its sample, where the samples are at ``times``."""
-    samples = np.interp(stream["time_stamps"], times, np.arange(len(times)), -1, -1)
-    samples = samples.round()
+    """Give each marker's name and its sample among ``times``, or -1 if it has none."""
+    stamps = stream["time_stamps"]
+    samples = np.interp(stamps, times, np.arange(len(times)), -1, -1).round()
+    error = np.abs(times[samples.astype(int)] - stamps)
+    samples[error > max(np.median(np.diff(times)), 0.01)] = -1  # within a gap
     names = ["/".join(map(as_text, row)) for row in stream["time_series"]]
-    if float(_header_text(stream, "nominal_srate")):  # a trigger line that rests at 0
+    if _is_sampled(stream):  # a trigger line that rests at 0
         return [(samples[i], name) for i, name in column_markers(pd.Series(names))]
     return [(sample, name) for sample, name in zip(samples, names) if name]
 
 
 def _marker_sources(streams: list[_Stream], times: Array) -> list[Events]:
-    """Give each stream's events. One that was restarted goes on under its name."""
-    by_name: dict[str, list[_Stream]] = {}
-    for stream in sorted(streams, key=lambda stream: stream["time_stamps"][0]):
-        name, start = _header_text(stream, "name"), stream["time_stamps"][0]
-        line, n = name, 1
-        while line in by_name and by_name[line][-1]["time_stamps"][-1] >= start:
-            line = f"{name}-{(n := n + 1)}"
-        by_name.setdefault(line, []).append(stream)
+    """Give each stream's events."""
     sources = []
-    for line, parts in by_name.items():
+    for line, parts in _parts_by_name(streams).items():
         markers = [marker for part in parts for marker in _xdf_markers(part, times)]
         source = marker_source(line, f"the stream {line}", markers, len(times))
         if len(parts) > 1:
@@ -176,19 +203,24 @@ def read_xdf(path: Path, options: Mapping[str, object]) -> Opened:
         raise ValueError("XDF files need pyxdf: pip install pyxdf") from None
     streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0]
     streams = [stream for stream in streams if len(stream["time_stamps"])]
-    signals = [stream for stream in streams if _is_signal(stream)]
     notes: list[str] = []
-    signal = _choose_signal(signals, options, notes)
-    sfreq, stamps = float(_header_text(signal, "nominal_srate")), signal["time_stamps"]
-    data = np.array(signal["time_series"], dtype=float).T
+    parts = _choose_signal(_parts_by_name(filter(_is_signal, streams)), options, notes)
+    sfreq = float(_header_text(parts[0], "nominal_srate"))
+    stamps = np.concatenate([part["time_stamps"] for part in parts])
+    data = np.concatenate([part["time_series"] for part in parts], dtype=float).T
     if abs((measured := measure_sfreq(stamps)) / sfreq - 1) > 0.02:
         warn(f"{path.name} declares {sfreq:g} Hz, but was read at its {measured:g} Hz.")
         sfreq = measured
-    info = _xdf_channels(signal["info"], data, sfreq, notes)
+    info = _xdf_channels(parts[0]["info"], data, sfreq, notes)
+    restarts = np.cumsum([len(part["time_stamps"]) for part in parts[:-1]]).tolist()
     gaps = find_gaps(stamps, sfreq)
+    gaps += [(at, at) for at in restarts if not any(a <= at <= b for a, b in gaps)]
     others = [stream for stream in streams if not _is_signal(stream)]
     if names := [_header_text(s, "name") for s in others if not _holds_markers(s)]:
         notes.append(f"The streams {names} hold measurements, and give no events.")
     times = _remove_jitter(stamps, gaps)
     markers = _marker_sources(list(filter(_holds_markers, others)), times)
-    return as_raw(data, info, markers, gaps, notes)
+    opened = as_raw(data, info, markers, gaps, notes)
+    for at in restarts:  # the amplifier's offset may have changed, so no filter crosses
+        opened.inst.annotations.append(at / sfreq, 0, "EDGE boundary")
+    return opened

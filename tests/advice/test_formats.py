@@ -197,6 +197,18 @@ def test_xdf_signals(tmp_path, capsys):
     assert_allclose(other.get_data()[:, 0, 0], 2e-6 * np.arange(1, 7))
 
 
+def test_two_amplifiers_of_one_name(tmp_path):
+    raw = make_raw(CODES)
+    second = "amp", "EEG", SFREQ, raw.times, raw.get_data().T * 2e6
+    path = write_xdf(tmp_path / "s.xdf", 6, second, markers("task", CODES))
+    with advised("choose one of its signals") as message:
+        read(path)
+    assert "['amp', 'amp-2']" in message.text
+    assert trials(read(path, reader_options={"stream": "amp"})) == ALL
+    other = read(path, reader_options={"stream": "amp-2"})
+    assert_allclose(other.get_data()[:, 0, 0], 2e-6 * np.arange(1, 7))
+
+
 def test_a_rate_that_no_muse_has(tmp_path):
     path = write_muse(tmp_path / "s.csv", CODES, sfreq=100)
     with advised("a rate that no Muse has") as message:

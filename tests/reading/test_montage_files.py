@@ -38,6 +38,11 @@ FILES = {
     "cap.sfp": rows("{n} {x} {y} {z}", size=9.5),
     "cap.xyz": rows("{i}\t{x}\t{y}\t{z}\t{n}"),
     "cap.csv": "Z;Y;X;Label\n" + rows("{z};{y};{x};{n}", size=95).replace(".", ","),
+    "chanlocs.csv": "labels,theta,radius,X,Y,Z\n" + rows("{n},{theta},{r},{y},{l},{z}"),
+    "csd.csv": "Site,Theta,Phi,Radius,X,Y,Z\n" + rows("{n},0,0,1,{x},{y},{z}"),
+    "bare.txt": rows("{n} {x} {y} {z}", size=95),
+    "bare.csv": rows("{i};{x};{y};{z};{n}", size=95).replace(".", ","),
+    "units.txt": "Site\tx (mm)\ty (mm)\tz (mm)\n" + rows("{n}\t{x}\t{y}\t{z}", size=95),
     "cap.hpts": rows("eeg {n} {x} {y} {z}", size=95),
     "digitised.tsv": "name\tx\ty\tz\n"
     + rows("{n}\t{z}\t{x}\t{far}", CAP | LANDMARKS, 95),
@@ -58,6 +63,17 @@ def test_text_files(tmp_path, name):
     (tmp_path / name).write_text(FILES[name])
     (tmp_path / "sub-1_coordsystem.json").write_text('{"EEGCoordinateSystem": "CTF"}')
     assert_allclose(placed(tmp_path, tmp_path / name), TRUTH, atol=1e-6)
+
+
+def test_angles_are_not_taken_for_coordinates(tmp_path):
+    angles = "E1 90 90\nE2 -90 0\nE3 90 -90\nE4 0 0\n"
+    (path := tmp_path / "cap.txt").write_text("Site Theta Phi\n" + angles)
+    expected = [[0, 1, 0], [-1, 0, 0], [0, -1, 0], [0, 0, 1]]
+    assert_allclose(placed(tmp_path, path) / 0.095, expected, atol=1e-6)
+    for text in angles, rows("{i} {theta} {r} {n}"):
+        path.write_text(text)
+        with pytest.raises(ValueError, match="three coordinates"):
+            placed(tmp_path, path)
 
 
 def test_fif_files(tmp_path):

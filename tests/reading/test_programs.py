@@ -93,6 +93,25 @@ def test_the_fields_of_continuous_events(tmp_path):
     assert_allclose(epochs.metadata.rt, [0.4, np.nan, 0.6, 0.7, 0.8, 0.9])
 
 
+@pytest.mark.parametrize("is_continuous", [True, False])
+def test_fields_of_numbers_and_text(tmp_path, is_continuous):
+    rt = [560.0, "n/a", 8.232, 300.0, 400.0, 500.0]
+    fields = {"rt": rt, "text": list(map(str, rt)), "level": LABELS}
+    fields["text"][2] = "8.2320"
+    eeg = continuous_dataset(LABELS, **fields)
+    if not is_continuous:
+        events = [
+            {"type": LABELS[i], "latency": 40 * i + 1.0, "epoch": i + 1.0}
+            | {name: values[i] for name, values in fields.items()}
+            for i in range(6)
+        ]
+        eeg = binned_dataset(CODES) | {"event": structs(events)}
+    metadata = read(write_set(tmp_path / "s.set", eeg)).metadata
+    for name in "rt", "text":
+        assert_allclose(metadata[name], [560, np.nan, *rt[2:]])
+    assert metadata["level"].tolist() == LABELS
+
+
 @pytest.mark.slow
 def test_the_fields_of_eeglabs_own_sample(recordings):
     if not (path := next(recordings.glob("originals/sccn/**/eeglab_data.set"), None)):
@@ -180,6 +199,31 @@ def test_streams_that_need_no_choice(tmp_path):
     ]
     (listed,) = source_of(path).notes
     assert "task: '1' (3), '2' (3); the stream keys: 'x' (3)" in listed
+
+
+@pytest.mark.parametrize(
+    ("kind", "rate", "labels"), [("Markers", 1, LABELS), ("Events", 100, CODES)]
+)
+def test_markers_that_declare_a_rate(tmp_path, kind, rate, labels):
+    pushed = "task", kind, rate, *markers("task", labels)[3:]
+    assert trials(read(write_xdf(tmp_path / "s.xdf", 6, pushed))) == ALL
+    line = line_of(CODES)
+    held = "task", "Markers", SFREQ, np.arange(len(line)) / SFREQ, line[:, None]
+    assert trials(read(write_xdf(tmp_path / "s.xdf", 6, held))) == ALL
+
+
+@pytest.mark.slow
+def test_an_eeg_stream_that_was_restarted(tmp_path):
+    path, raw = tmp_path / "s.xdf", make_raw(CODES[3:])
+    task = markers("task", [*CODES[:3], 1, 1, *CODES[3:]], [0, 1, 2, 3, 4, 5, 6, 7])
+
+    def read_with(offset, **options):  # the first part ends at 7 s
+        second = "amp", "EEG", SFREQ, raw.times + 10, raw.get_data().T * 1e6 + offset
+        return read(write_xdf(path, 3, second, task), **options)
+
+    assert trials(read_with(0)) == [(k % 3, label) for k, label in ALL]
+    level, stepped = (read_with(x, band_pass=(0.5, 30)).get_data() for x in (0, 1e4))
+    assert_allclose(stepped, level, atol=1e-8)
 
 
 def test_streams_of_one_name_are_told_apart(tmp_path):
