@@ -33,7 +33,18 @@ def _numbers_or_text(text: pd.Series, is_calculated: bool) -> pd.Series:
     cells, name = Cells(text), text.name
     mark = cells.mark or ("." if cells.sign == "." else None)
     numbers, gaps = cells.numbers(mark), sorted(cells.placeholders + cells.words)
+    in_formula = name if str(name).isidentifier() else f"`{name}`"
     n_distinct, has_few_remarks = numbers.nunique(), cells.word_share <= MAX_REMARKS
+    if cells.has_leading_zeros and not cells.words and n_distinct > 1:
+        if not is_calculated:
+            warn(
+                f"The column {name!r} has leading zeros, so its {text.nunique()} "
+                f"values are labels. For a slope, write I({in_formula}) in the "
+                f"formula, and for categories without this warning, C({in_formula})."
+            )
+            return text
+        if mark and not gaps:
+            return numbers.astype(float)
     if n_distinct > MAX_CATEGORIES:
         has_few_remarks |= len(cells.words) <= MAX_KINDS_OF_REMARKS
         are_names = cells.has_leading_zeros or may_name_items(numbers, bool(gaps))
@@ -48,20 +59,19 @@ def _numbers_or_text(text: pd.Series, is_calculated: bool) -> pd.Series:
             missing = f", {cells.ambiguous[0]!r} as a decimal{missing}"
         warn(
             f"The column {name!r} holds numbers as text. They are taken as numbers"
-            f"{missing}. For categories, write C({name})."
+            f"{missing}. For categories, write C({in_formula})."
         )
         return numbers.astype(float)
     filled = text.mask(text.isin(cells.placeholders)).dropna()
     are_many = filled.nunique() > MAX_CATEGORIES
     # "none" beside 10 and 20 is a level like the others.
-    has_labels = cells.words or cells.has_leading_zeros
-    only_gaps_are_text = n_distinct > 1 and not has_labels and set(gaps) - {"none"}
+    only_gaps_are_text = n_distinct > 1 and not cells.words and set(gaps) - {"none"}
     looks_numeric = are_many and filled.str.match(r" *[-+]?\d").mean() > 0.5
     if only_gaps_are_text or looks_numeric:
         warn(
             f"The column {name!r} is text, so each of its {text.nunique()} values is a "
             f"category. Convert it to numbers if it holds a measurement, or else write "
-            f"C({name})."
+            f"C({in_formula})."
         )
     return text
 

@@ -204,11 +204,11 @@ def test_subjects_without_a_row(tmp_path):
     assert run(table + "/exp1x,a/exp2x,b/exp3x,b/exp4x,a") == list("abba")
 
 
-def betas(signal, formula, x):
+def betas(signal, formula, x, name="x"):
     noise = 1e-6 * np.random.default_rng(0).normal(size=(len(signal), 1, 2))
-    info, metadata = mne.create_info(1, 100, "eeg"), pd.DataFrame({"x": x})
+    info, metadata = mne.create_info(1, 100, "eeg"), pd.DataFrame({name: x})
     epochs = mne.EpochsArray(signal[:, None, None] + noise, info, metadata=metadata)
-    term = erp.regress(epochs, formula)[formula]
+    *_, term = erp.regress(epochs, formula).values()
     return [beta.data.mean() for beta in term.betas.values()]
 
 
@@ -223,8 +223,20 @@ def test_numbers_as_text_that_are_categories():
 
 def test_text_that_may_be_a_measurement():
     level = np.arange(60) % 12
-    text = pd.Series([f"{x:02}" for x in level])
+    text = pd.Series(level + 10).astype(str)
     with advised("Convert it to numbers if it holds a measurement"):
         betas(2.0 * level, "x", text)
     assert_allclose(betas(2.0 * level, "x", pd.to_numeric(text)), [2], rtol=1e-4)
     assert_allclose(betas(2.0 * level, "C(x)", text), 2 * np.arange(1, 12), rtol=1e-4)
+
+
+@pytest.mark.parametrize(("n", "name"), [(3, "x"), (12, "`set size`")])
+def test_numbers_with_leading_zeros(n, name):
+    level = np.arange(60) % n
+    column = [f"{x:02}" for x in level], name.strip("`")
+    with advised("For a slope, write I(") as said:
+        betas(2.0 * level, name, *column)
+    assert f"I({name})" in said.text and f"C({name})" in said.text
+    assert_allclose(betas(2.0 * level, f"I({name})", *column), [2], rtol=1e-4)
+    steps = betas(2.0 * level, f"C({name})", *column)
+    assert_allclose(steps, 2 * np.arange(1, n), rtol=1e-4)

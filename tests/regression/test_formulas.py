@@ -47,10 +47,12 @@ def test_numbers_stored_as_text_are_numbers(gap, mark):
     assert_allclose(betas(terms["rt"]), [4], rtol=1e-4)
 
 
-@pytest.mark.parametrize("labels", [["1", "2", "3"], ["01", "02", "NA"]])
-def test_a_few_numbered_labels_stay_categories(labels):
-    term = erp.regress(trials(RUN**2.0, item=np.array(labels)[RUN]), "item")["item"]
+def test_a_few_numbered_labels_stay_categories():
+    term = erp.regress(trials(RUN**2.0, item=RUN.astype(str)), "item")["item"]
     assert_allclose(betas(term), [1, 4], rtol=1e-4)
+    padded = trials(RUN**2.0, item=np.array(["01", "02", "NA"])[RUN])
+    with pytest.warns(RuntimeWarning, match="'item' has leading zeros"):
+        assert_allclose(betas(erp.regress(padded, "item")["item"]), [1, 4], rtol=1e-4)
 
 
 def test_too_many_columns_name_their_term():
