@@ -64,6 +64,11 @@ class Inventory:
         """The rows of the study."""
         return self.grouping.subjects
 
+    @property
+    def people(self) -> dict[Path, str]:
+        """Each file's person."""
+        return {file: row.person for row in self.subjects for file in row.files}
+
     def labels(self, key: str) -> list[str]:
         """List the tasks, sessions or the like of the files that are read."""
         return in_order({e.labels[key] for e in self.entries if key in e.labels})
@@ -210,6 +215,8 @@ def _leave_out_side_recordings(
             entry.labels["run"] = word  # of the person whose other files are named so
             continue
         is_large = kind in MAY_HOLD_THE_TASK and _size(entry) > 0.8 * _size(main[0])
+        if is_large and word == "imp":  # no impedance check is as long as the task
+            continue
         is_lost = is_large or entry.path in named
         reason = (
             f"taken for {kind}; name it beside its folder to read it too, or give "

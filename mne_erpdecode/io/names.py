@@ -15,6 +15,8 @@ _ENTITY = re.compile(rf"(?<![A-Za-z0-9])({_KEYS})-([A-Za-z0-9+]+)")
 _GROUP_LABEL = re.compile(r"(?<![A-Za-z0-9])sub-([A-Za-z]+[_-][A-Za-z]?\d+)(?![^\W_])")
 #: The labels after "sub-" that name no person.
 NON_PERSONS = {"average": "an average over subjects", "emptyroom": "an empty room"}
+#: The words that come before a person's number.
+PERSON_WORDS = "subject|subj|sub|sbj|participant|proband|ppt|pp|vpn|vp|id"
 _STAGE_KEYS = ("proc", "rec", "desc")
 #: A word may touch a number, as in S01day2, and start with a capital, as in OddDay2.
 WORD_START, WORD_END = r"(?:(?<![^\W\d_])|(?<=[a-z])(?=[A-Z]))", r"(?![^\W\d_])"

@@ -9,13 +9,13 @@ from pathlib import Path
 from ..core.advice import setting
 from ..core.file_names import composed
 from ..core.paths import parts_below, shown
-from .names import WORD_END, WORD_START, Entry, stem, words
+from .names import PERSON_WORDS, WORD_END, WORD_START, Entry, stem, words
 from .sessions import recording_order, without_sessions
 
 #: The value of ``subject`` that makes each file a person of its own.
 EACH_FILE = "each-file"
 
-_PERSON_WORDS = "subject|subj|sub|sbj|participant|proband|patient|pat|ppt|pp|vpn|vp|id"
+_PERSON_WORDS = f"{PERSON_WORDS}|patient|pat"
 _PERSON = re.compile(rf"(?i)({_PERSON_WORDS})[-_ ]?\d+")
 #: These letters may also stand for a site, a session or a part.
 _SHORT_PERSON = re.compile(r"(?i)(?!p[1-6]00$)[sp][-_ ]?\d+")
@@ -146,9 +146,28 @@ def _label(people: Sequence[_Person]) -> None:
         is_person = bool(is_usual or is_short)
         return bool(is_usual), varies, is_person, n_values[_kind(label)], n_digits
 
-    for person, labels in zip(people, candidates):
-        labels = {k: None for k in labels if any(rank(k)[:3])}
+    def counts_sessions(label: str, earlier: str) -> bool:
+        """Tell whether S1 follows a person who has several files, as in 101_S1."""
+        if not _SHORT_PERSON.fullmatch(label) or not 1 < uses[earlier] < len(people):
+            return False
+        own, other = (sum(map(str.isdigit, text)) for text in (label, earlier))
+        more_values = n_values[_kind(earlier)] - n_values[_kind(label)]
+        return other > own or (own == 1 and more_values >= (not other))
+
+    for person, found in zip(people, map(list, candidates)):
+        labels = [
+            label
+            for i, label in enumerate(found)
+            if any(rank(label)[:3])
+            if not any(counts_sessions(label, earlier) for earlier in found[:i])
+        ]
         person.label = max(labels, key=rank, default="")
+    # Where all have it, it names the study, and P3_part01 is the first participant.
+    if len(shared := {person.label for person in people}) == 1:
+        has_parts = all("part" in p.entries[0].path.name.lower() for p in people)
+        if re.fullmatch(r"[SP]\d" if has_parts else "P3", shared.pop()):
+            for person in people:
+                person.label = ""
 
 
 def _merge(people: Sequence[_Person], text: str) -> _Person:
@@ -177,6 +196,9 @@ def _pool_sessions(files: Sequence[_Person]) -> list[_Person]:
         text, group = pairs[0][0], [file for _, file in pairs]
         has_number = len(alike) > 1 and any(map(str.isdigit, group[0].label))
         is_named = group[0].is_labelled or has_number or (has_names and group[0].label)
+        # Where dates name the people, the runs of one day are one person's.
+        is_one_day = len({_occasion(file)[0] for file in group}) == 1
+        is_named = is_named or (has_names and is_one_day and _DATE.search(text))
         if is_named and len(set(map(_occasion, group))) > 1:
             group = [_merge(group, text)]
         people += group
@@ -231,6 +253,7 @@ def _patterns(groups: Sequence[Sequence[_Person]]) -> Iterator[str]:
         yield (either := "|".join(forms))
         yield f"(?:^|[-_ /])({either})"
     yield from ("^[^-_ .]+", "^[A-Za-z]*[0-9]+", "^[A-Za-z]+")
+    yield "[0-9]{4}[-_.]?[0-9]{2}[-_.]?[0-9]{2}"
     yield from (f"([^/]+){'/[^/]+' * depth}$" for depth in (1, 2, 3, 4))
     shared = dict.fromkeys(p.label for group in groups if group[1:] for p in group)
     either = f"(?<![0-9])(?:{'|'.join(shared)})(?![0-9])"
@@ -269,7 +292,8 @@ def _doubt(people: Sequence[_Person], top: Path | None) -> Doubt | None:
         is_first = _is_one_label(group, len(groups))
         is_numbered = is_first and any(map(str.isdigit, first.label))
         is_repeated = any(uses[text] > 1 for text in texts if text)
-        has_runs = len(groups) == 1 and all(any(_occasion(p)[:2]) for p in group)
+        has_runs = all(any(_occasion(p)[:2]) for p in group)
+        has_runs &= len(groups) == 1 or not any(texts)
         if first.is_labelled or is_numbered or is_repeated or has_runs:
             is_person = first.is_labelled or (
                 is_numbered and is_repeated and first.has_folder

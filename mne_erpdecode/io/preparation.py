@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -10,6 +10,7 @@ import mne
 
 from ..core.advice import setting
 from . import options
+from .logs.owners import Owners
 from .logs.patterns import patterns
 
 
@@ -112,6 +113,8 @@ class Preparation:
     lenient: bool = False
     #: Whether the settings were given for one subject, and not for a study.
     is_one_subject: bool = False
+    #: Whose the recordings and logs are, which is found out and is no setting.
+    owners: Owners = field(default_factory=Owners, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.contrasts and self.conditions:
@@ -125,6 +128,12 @@ class Preparation:
         """The conditions, or those of all contrasts."""
         pooled = (name for contrast in self.contrasts.values() for name in contrast)
         return list(dict.fromkeys(self.conditions or pooled))
+
+    def record(self) -> dict[str, object]:
+        """Give the settings as plain values, to save or to compare."""
+        values = asdict(replace(self, owners=Owners()))
+        del values["owners"]
+        return values
 
     @classmethod
     def checked(cls, **settings: object) -> Self:

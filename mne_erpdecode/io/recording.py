@@ -24,6 +24,7 @@ from ..results.storage import FileName
 from . import channels, options, pooling, positions
 from .inventory import Choice, files_of_subject
 from .labelling import Labelling, label, warn_of_blocks
+from .logs.owners import Owners
 from .preparation import CONVERTERS, Preparation
 from .preprocessing import Log
 from .runs import preview, read_run
@@ -341,7 +342,11 @@ def read_recording(
     inputs = options.paths("fname", fname)
     with nullcontext() if verbose is None else mne.use_log_level(verbose):
         choice = Choice(None, task, session, stage, settings.named)
-        recording = prepare(files_of_subject(inputs, subject, choice), settings)
+        files = files_of_subject(inputs, subject, choice)
+        if subject is not None:
+            people = dict.fromkeys(files, str(subject))
+            settings = replace(settings, owners=Owners(people))
+        recording = prepare(files, settings)
         for note in recording.notes:
             logging.getLogger("mne").info(note)
     return recording.epochs

@@ -47,6 +47,7 @@ class Preview:
     rows: Array  #: those that are trials
     member: Array  #: (conditions, trials), which tells each trial's condition
     joined: Joined | None  #: if there are logs
+    log_rows: list[tuple[str, int]]  #: each row that was joined, with its log
 
     @property
     def logs(self) -> list[Path]:
@@ -115,7 +116,10 @@ def _choose_events(
         _warn_of_misspellings(events.names[rows], events.names[~has_chosen_name], path)
     if len(rows) and events.caveat:
         warn(events.caveat)
-    return Preview(path, opened, events, rows, chosen.member[:, rows], joined)
+    claims = logs._file_of_row.items()
+    log_rows = [(str(log), int(str(row))) for (log, row), to in claims if to == path]
+    member = chosen.member[:, rows]
+    return Preview(path, opened, events, rows, member, joined, log_rows)
 
 
 def preview(files: Sequence[Path], settings: Preparation) -> Iterator[Preview]:

@@ -29,14 +29,14 @@ _PATTERNS = {
         rf"{WORD_START}(?i:(?:run|block|blk|(?<!^)part|(?<=\d)r|(?<=\d[-_])r){_NUMBER})"
     ),
 }
+_EITHER = re.compile("|".join(pattern.pattern for pattern in _PATTERNS.values()))
 _BASELINE = re.compile(rf"{WORD_START}(?i:baseline){WORD_END}")
 _FIRST_SESSIONS = ("baseline", "pre")
 
 
 def without_sessions(name: str) -> str:
     """Take the sessions and runs out of the name of a file or folder."""
-    either = "|".join(pattern.pattern for pattern in _PATTERNS.values())
-    return re.sub(either, "_", without_entities(name))
+    return _EITHER.sub("_", without_entities(name))
 
 
 def label_in(names: Sequence[str], key: str) -> str:

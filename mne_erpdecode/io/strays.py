@@ -1,6 +1,7 @@
 """Recordings that are made beside the experiment, such as a rest or some practice."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -25,19 +26,24 @@ _KINDS = {
     "a spare copy": r"copy|backup|kopie",
     "a test of the equipment": r"^(?:test|dummy)$",
 }
+_PATTERNS = {
+    kind: re.compile(f"{WORD_START}(?i:{pattern}){WORD_END}")
+    for kind, pattern in _KINDS.items()
+}
 #: If such a recording is long, its word may name a session or a condition instead.
 MAY_HOLD_THE_TASK = ("a baseline recording", "a calibration", "an impedance check")
+
+#: These may as well be initials or a condition, as in 02_RS or s01_imp.
+ABBREVIATIONS = ("rs", "eo", "ec", "imp")
 
 
 def side_words(names: Sequence[str]) -> dict[str, str]:
     """Find the words of a path that mark a side recording, with what each marks."""
     return {
         match[0].lower(): kind
-        for name in names
-        for kind, pattern in _KINDS.items()
-        for match in re.finditer(
-            f"{WORD_START}(?i:{pattern}){WORD_END}", without_entities(name)
-        )
+        for name in map(without_entities, names)
+        for kind, pattern in _PATTERNS.items()
+        for match in pattern.finditer(name)
     }
 
 
@@ -52,6 +58,18 @@ def _is_baseline_corrected(entry: Entry) -> bool:
     return False
 
 
+def _is_beside_task(text: str, word: str, main: Sequence[str], n_marked: int) -> bool:
+    """Tell whether the person of a file with this word has a main recording too."""
+
+    def numbers(text: str) -> list[int]:
+        return [int(digits) for digits in re.findall(r"\d+", text)]
+
+    before = re.split(f"{WORD_START}(?i:{word}){WORD_END}", text)[0]
+    if own := numbers(before) or numbers(text)[:1]:
+        return any(numbers(other)[: len(own)] == own for other in main)
+    return n_marked > 1 or sum(other.startswith(before) for other in main) == 1
+
+
 def side_recordings(
     entries: Sequence[Entry], top: Path | None, wanted: Collection[str]
 ) -> dict[Entry, tuple[str, str]]:
@@ -59,21 +77,29 @@ def side_recordings(
 
     Words that are ``wanted``, as a task or a condition, mark none.
     """
-    found, numbers = {}, {}
+    found, numbers, texts = {}, {}, {}
     for entry in entries:
         # MNE's endings, such as _raw, say nothing here.
         name = re.sub(r"[-_](raw|epo)$", "", stem(entry.path))
         names = [*parts_below(entry.path, top)[:-1], name]
         found[entry] = side_words(names)
-        digits = re.findall(r"\d+", "/".join(map(without_sessions, names)))
+        label = entry.labels.get("sub", "")
+        texts[entry] = "/".join([label, *map(without_sessions, names)])
+        digits = re.findall(r"\d+", texts[entry].removeprefix(label))
         numbers[entry] = {*map(int, digits), entry.labels.get("sub")} - {None}
     shared = {
         word for word in found[entries[0]] if all(word in f for f in found.values())
     }
+    uses = Counter(word for kinds in found.values() for word in kinds)
+    unmarked = [texts[e] for e in entries if not found[e].keys() - shared]
     sides = {}
     for entry, kinds in found.items():
         for word, kind in kinds.items():
             if word in shared or word in wanted or word == entry.labels.get("ses"):
+                continue
+            if word in ABBREVIATIONS and not _is_beside_task(
+                texts[entry], word, unmarked, uses[word]
+            ):
                 continue
             if word != "baseline" or not _is_baseline_corrected(entry):
                 sides[entry] = word, kind

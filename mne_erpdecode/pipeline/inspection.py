@@ -12,12 +12,13 @@ from ..core.joining import in_order
 from ..core.paths import shown
 from ..core.quoting import shell_command
 from ..io.inventory import Choice, Inventory, mixed_tasks, survey
+from ..io.logs.owners import Owners
 from ..io.preparation import Preparation
 from ..io.stages import SeveralStages
 from .likely_logs import log_patterns
 from .messages import say
 from .plan import Plan
-from .subject_plan import look_at
+from .subject_plan import look_at, refuse_shared_rows
 
 #: Markers that recorders and editors add by themselves.
 _NON_TRIAL_MARKERS = (
@@ -106,6 +107,7 @@ def _analyses(
 def _print_plan(inventory: Inventory, given: Preparation, typed: list[str]) -> bool:
     """Print a plan and its command; tell whether every subject can be analysed."""
     words = ["mne-erpdecode", "run", *typed]
+    given = replace(given, owners=Owners(inventory.people))
     preparation, note = _completed(inventory, given)
     if preparation.named != given.named:
         words += flag_words("conditions", preparation.named)
@@ -114,6 +116,7 @@ def _print_plan(inventory: Inventory, given: Preparation, typed: list[str]) -> b
     if preparation.metadata and not given.metadata:
         words += flag_words("metadata", _as_typed(Path(preparation.metadata[0])))
     plans = {subject: look_at(subject, preparation) for subject in inventory.subjects}
+    refuse_shared_rows(plans, preparation.owners)
     say(Plan(inventory, plans, preparation).text())
     if note:
         say(f"\nnote: {note}")

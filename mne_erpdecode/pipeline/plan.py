@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from ..core.advice import is_on_command_line, setting
@@ -12,6 +12,7 @@ from ..core.checks import warn
 from ..core.parallel import progress
 from ..io.events import listing
 from ..io.inventory import Inventory, take_inventory
+from ..io.logs.owners import Owners
 from ..io.names import Entry
 from ..io.preparation import Preparation
 from ..io.subjects import Subject
@@ -21,8 +22,9 @@ from .messages import printing_warnings, say_warning
 from .participants import Groups, read_groups
 from .plan_checks import check_options
 from .settings import Settings
-from .subject_plan import SubjectPlan, look_at
+from .subject_plan import SubjectPlan, look_at, refuse_shared_rows
 from .target import settled
+from .worker import with_warnings
 
 
 @dataclass
@@ -111,7 +113,7 @@ def _stamp(subject: Subject, settings: Settings) -> str:
         states = [(str(f), f.stat().st_size, f.stat().st_mtime_ns) for f in files]
         checked = settings.method_options(), settings.components, settings.confounds
         return resume.fingerprint(
-            states, asdict(preparation), checked, is_on_command_line()
+            states, preparation.record(), checked, is_on_command_line()
         )
     return ""
 
@@ -132,7 +134,7 @@ def _stop_if_all_fail(plans: Mapping[Subject, SubjectPlan]) -> None:
         subject = max(
             plans, key=lambda s: (bool(plans[s].sizes), counts[plans[s].problem])
         )
-        problem = plans[subject].problem
+        problem = with_warnings(str(plans[subject].problem), plans[subject].warnings)
         raise ValueError(f"Nothing could be analysed. {subject.name}: {problem}")
 
 
@@ -171,6 +173,9 @@ def make_plan(settings: Settings) -> Plan:
         subjects = inventory.subjects
         if settings.between:
             groups = read_groups(settings.between, settings.participants, subjects)
+    owners = Owners(inventory.people)
+    preparation = replace(settings.preparation, owners=owners)
+    settings = replace(settings, preparation=preparation)
     earlier = _earlier_plans(settings.out)
     stamps = {subject: _stamp(subject, settings) for subject in subjects}
     plans = {
@@ -178,6 +183,7 @@ def make_plan(settings: Settings) -> Plan:
         or look_at(subject, settings.preparation, settings)
         for subject in progress(subjects, "Checking the files")
     }
+    refuse_shared_rows(plans, owners)
     _stop_if_all_fail(plans)
     _warn_of_unused(settings, plans)
     preparation = settled((p.target for p in plans.values()), settings.preparation)

@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from ..exceptions import ValidityWarning
 from ..io import options as converters
 from ..io.conditions import settings_by_contrast
 from ..io.inventory import Choice, take_inventory
+from ..io.logs.owners import Owners
 from ..io.preparation import CONVERTERS, Preparation
 from ..io.recording import prepare
 from ..reader import read_result
@@ -60,7 +61,7 @@ def recipe(
     if preparation.metadata:
         preparation = _without_log(preparation, epochs)
     return {
-        "preparation": asdict(preparation),
+        "preparation": preparation.record(),
         "with_log": labelling,
         "span": [float(epochs.tmin), float(epochs.tmax)],
         "baseline": epochs.baseline and list(map(float, epochs.baseline)),
@@ -201,7 +202,8 @@ def predict(
     for line in inventory.summary():
         say(f"note: {line}")
     tables = []
-    for path in (path for subject in inventory.subjects for path in subject.files):
+    for path, person in inventory.people.items():
+        preparation = replace(preparation, owners=Owners({path: person}))
         recording = prepare([path], preparation, result.info["sfreq"])
         epochs = recording.epochs
         onsets = epochs.events[:, 0] / epochs.info["sfreq"] - recording.start

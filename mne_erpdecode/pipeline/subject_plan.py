@@ -1,15 +1,19 @@
 """What one subject's files would give, found without loading their data if possible."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import permutations
+from pathlib import Path
 
 import mne
 import numpy as np
 
+from ..core.file_names import printable
 from ..io import channels, pooling, positions
 from ..io.events import count_events
 from ..io.labelling import label
+from ..io.logs.owners import Owners
 from ..io.preparation import Preparation
 from ..io.preprocessing import Log
 from ..io.runs import Preview, Run, preview
@@ -29,6 +33,8 @@ class SubjectPlan:
     origins: list[str] = field(default_factory=list)  #: of the events
     logs: list[list[str]] = field(default_factory=list)
 
+    #: The rows that were joined, by log, as the bits of a number in hexadecimal.
+    log_rows: dict[str, str] = field(default_factory=dict)
     channels: list[str] = field(default_factory=list)  #: a line for each role
     absent: list[str] = field(default_factory=list)  #: named channels that no file has
     events: dict[str, int] = field(default_factory=dict)  #: of all sources
@@ -37,6 +43,7 @@ class SubjectPlan:
     columns: list[str] = field(default_factory=list)
     target: Target | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  #: which are among the notes
     problem: str | None = None  #: why the analysis would fail
 
 
@@ -69,6 +76,8 @@ def _add_file(plan: SubjectPlan, file: Preview, preparation: Preparation) -> Run
     plan.sizes.append(_size(inst))
     plan.origins.append(events.origin if len(events) else "")
     plan.logs.append(list(map(str, file.logs)))
+    for log, row in file.log_rows:
+        plan.log_rows[log] = hex(int(plan.log_rows.get(log, "0"), 16) | 1 << row)
     plan.channels += _channel_lines(inst.info)
     plan.absent = [n for n in plan.absent if not channels.find(n, inst.ch_names)]
     plan.events = dict(Counter(plan.events) + available)
@@ -96,6 +105,23 @@ def _add_trials(
         check_columns(events.metadata, study)
 
 
+def refuse_shared_rows(plans: Mapping[Subject, SubjectPlan], owners: Owners) -> None:
+    """Fail the subjects who would get the same rows of a log."""
+    takers = defaultdict(list)
+    for subject, plan in plans.items():
+        for log, rows in plan.log_rows.items():
+            takers[log].append((subject, int(rows, 16)))
+    for log, taken in takers.items():
+        for (subject, rows), (other, others_rows) in permutations(taken, 2):
+            if rows & others_rows and not plans[subject].problem:
+                plans[subject].problem = problem = (
+                    f"The same rows of {printable(Path(log).name)} match "
+                    f"{subject.name} and {other.name}. Give each of them a log that is "
+                    "named as the recording is."
+                )
+                owners.refused |= dict.fromkeys(subject.files, problem)
+
+
 def look_at(
     subject: Subject, preparation: Preparation, study: Settings | None = None
 ) -> SubjectPlan:
@@ -112,6 +138,7 @@ def look_at(
         except Exception as error:  # one bad recording must not hide the others
             plan.problem = one_line(error)
     plan.notes += warnings
+    plan.warnings = warnings
     for lines in plan.channels, plan.columns, plan.notes:
         lines[:] = dict.fromkeys(lines)
     return plan

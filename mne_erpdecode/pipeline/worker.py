@@ -3,9 +3,9 @@
 import multiprocessing
 import pickle
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +44,13 @@ from .table import Row, classes_of, headline, smallest_p, summarise, write_frame
 # A worker with several threads must still hold only one subject, and the warnings
 # that are collected belong to the whole process.
 _ONE_AT_A_TIME = threading.Lock()
+
+
+def with_warnings(error: str, warnings: Sequence[str]) -> str:
+    """Add the warnings of reading a subject to its error, as they may explain it."""
+    if not warnings:
+        return error
+    return f"{error} Reading gave these warnings: {' '.join(warnings)}"
 
 
 @dataclass(frozen=True)
@@ -128,8 +135,14 @@ class Job:
             with open(self.scratch, "rb") as stream:
                 saved_for, recording, notes = pickle.load(stream)
         if saved_for != data_fingerprint:
+            failure = None
             with collecting_warnings() as notes:
-                recording = prepare(self.subject.files, self.preparation)
+                try:
+                    recording = prepare(self.subject.files, self.preparation)
+                except ValueError as error:
+                    failure = error
+            if failure:
+                raise ValueError(with_warnings(one_line(failure), notes)) from failure
             if self.scratch is not None:
                 self.claim.check()
                 with suppress(OSError):  # on a full disk, they are prepared again
@@ -360,7 +373,7 @@ def _read_and_describe(
 def _data_fingerprint(job: Job) -> str:
     """Hash the files and the settings that give a subject's epochs."""
     file_hashes = resume.file_hashes(job.subject, job.preparation)
-    return resume.fingerprint(file_hashes, asdict(job.preparation))
+    return resume.fingerprint(file_hashes, job.preparation.record())
 
 
 def _analyse(job: Job, finished: FinishedJob) -> None:
@@ -402,6 +415,9 @@ def _analyse(job: Job, finished: FinishedJob) -> None:
             raise
         except Exception as error:  # one method must not stop the others
             finished.fail(key, one_line(error))
+    if len(finished.errors) == len(finished.outcomes):  # no result has the warnings
+        for row in (outcome.row for outcome in finished.outcomes.values()):
+            row.error = with_warnings(str(row.error), quality.warnings)
     if job.is_drawn:
         _draw_averages(finished, quality)
 

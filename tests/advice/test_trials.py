@@ -219,6 +219,31 @@ def test_a_log_that_names_nobody(tmp_path, file):
     assert n_joined(in_a_study(save(tmp_path / "log.csv", LOG.assign(subject=1)))) == 60
 
 
+def test_one_log_that_matches_two_people(tmp_path):
+    for k in 1, 2:
+        save(tmp_path / "eeg" / f"s0{k}_raw.fif", TRIALS)
+    log = save(tmp_path / "logs" / "log.csv", LOG)
+    options = {"metadata": log.parent, "conditions": [1, 2], "verbose": "error"} | QUICK
+    options |= {"components": {"P3": {"tmin": 0.1, "tmax": 0.2}}} | UNTOUCHED
+    with advised("Give each of them a log that is"):
+        erp.run_study(tmp_path / "eeg", tmp_path / "out", **options)
+    for k in 1, 2:
+        save(log.with_name(f"s0{k}_raw.csv"), LOG.assign(whose=k))
+    erp.run_study(tmp_path / "eeg", tmp_path / "out", **options)
+    table = pd.read_csv(tmp_path / "out" / "components.csv")
+    assert table["whose"].tolist() == [1] * 60 + [2] * 60
+
+
+def test_a_number_that_two_groups_have(tmp_path):
+    for group in "control", "patient":
+        file = save(tmp_path / "eeg" / group / "s01_raw.fif", TRIALS)
+    log = save(tmp_path / "logs" / "s01.csv", LOG)
+    with advised("any group that its folder names"):
+        read(file, log.parent)
+    log.rename(log.with_name("patient_s01.csv"))
+    assert n_joined(read(file, log.parent)) == 60
+
+
 def test_logs_that_are_not_found(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for k in 1, 2:

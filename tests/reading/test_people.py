@@ -34,6 +34,9 @@ def surveyed(folder, names, **choice):
         ("s{p}_baseline s{p}_followup", "s1 s2", "baseline followup"),
         ("0{p}/{c}", "01 02", ""),
         ("P0{p}_2024010{k}", "P01 P02", ""),
+        ("2024-01-0{p}_block{k}", "2024-01-01 2024-01-02", ""),
+        ("2024-01-0{p}/run{k}", "2024-01-01 2024-01-02", ""),
+        ("0{p}_RS_day{k} 03_JK_day{k}", "01 02 03", "1 2"),
         ("anna_run{k} bob_run{k}", "anna bob", ""),
         ("control/s1_run{k} patient/s1_run{k}", "control/s1 patient/s1", ""),
     ],
@@ -57,6 +60,10 @@ def test_clear_names_give_one_subject_per_person(tmp_path, names, people, sessio
         "young/s0{p} old/s0{p}",
         "rest_0{p} walk_03 walk_04",
         "P0{p}_rest",
+        "01_JK 02_RS 03_EC",
+        "exp1_01_JK exp1_02_EO",
+        "s01_imp s02_exp",
+        "odd_JK odd_TW odd_RS",
         "P0{p}_mother P0{p}_infant",
     ],
 )
@@ -79,6 +86,11 @@ def test_one_file_per_person_stays_so(tmp_path, names):
         ("S1_01 S1_02 S2_03 S2_04", 2, False),
         ("anna/{c} bob/{c}", 2, False),
         ("session{k}", 1, False),
+        ("P3_part0{p}", 1, False),
+        ("10{p}_S{k} 103_S{k}", 3, False),
+        ("{p}_S{k} 3_S{k}", 3, False),
+        ("anna_S{k} bob_S{k} eva_S{k}", 3, False),
+        ("2024-01-0{p}_session{k} 2024-01-03_session{k}", 3, False),
         ("errp_s{p} p300_s{p} n170_muse p300_bci", 4, False),
     ],
 )
@@ -128,6 +140,7 @@ _ERP_CORE = [
     [
         ("P0{p} P0{p}_baseline P0{p}_restEO impedances test P0{p}_copy", "P0{p}"),
         ("P0{p}_filt P0{p}_baseline_filt P0{p}_filt_practice", "P0{p}_filt"),
+        ("P0{p} P0{p}_RS P0{p}_imp P01_EC", "P0{p}"),
         ("P0{p}/task P0{p}/rest calibration", "task"),
         ("rest/P0{p} task/P0{p}_x", "P0{p}_x"),
         (

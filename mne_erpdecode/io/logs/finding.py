@@ -1,8 +1,7 @@
-"""The logs that may be a recording's. Trigger codes never choose between people."""
+"""The logs of a recording: those that its path, or their own columns, give to it."""
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,10 +11,10 @@ from ...core.advice import setting
 from ...core.file_names import printable
 from ...core.joining import listing
 from ..events import as_text
-from ..names import DATATYPES
 from ..preparation import Preparation
-from .labels import Labels, labels_of, labels_of_text, own_logs, telling_words
-from .patterns import GivenTable, files_named
+from .labels import Labels, read_name, with_people
+from .owners import Cohort, have_one_number
+from .patterns import GivenTable
 from .reading import read_log
 
 _SUBJECT_COLUMN = re.compile(r"(?i)(sub|subj|subject|participant|pp|vp)[-_ ]?(id|nr)?")
@@ -31,73 +30,78 @@ class LogTable:
     doubt: str | None = None  #: a warning that it may be somebody else's
 
 
-def _shares_its_number(recording: Path, own: Labels) -> bool:
-    """Tell whether another person has this number, as with ctl01 and pat01."""
-    others = map(labels_of, recording.parent.glob(f"*{recording.suffix}"))
-    return bool(own.prefix) and any(
-        other.subject == own.subject and other.prefix not in ("", own.prefix)
-        for other in others
-    )
+@dataclass(frozen=True)
+class _Search:
+    """What the paths say of one recording's logs."""
+
+    file: Path
+    cohort: Cohort
+    labels: dict[Path, Labels]  #: of all logs
+    paths: list[Path]  #: the logs that may be its own
+    is_named: bool  #: whether their paths say so
+
+    @property
+    def own(self) -> Labels:
+        """The recording's labels."""
+        return self.cohort.labels[self.file]
 
 
-def _candidates(recording: Path, given: Sequence[str]) -> tuple[list[Path], bool]:
-    """Give the files that may be a recording's logs, and whether their paths say so."""
-    named = files_named(given, recording)
-    if certain := [file for file, has_its_name in named.items() if has_its_name]:
-        return certain, True
-    own, labels = labels_of(recording), {file: labels_of(file) for file in named}
-    files = list(named)
-    if indices := own_logs(own, list(labels.values())):
-        logs = [files[i] for i in indices]
-        if _shares_its_number(recording, own):
-            logs = [log for log in logs if own.prefix in labels[log].words]
-        return logs, True
-    unlabelled = [f for f in files if not (labels[f].subject and own.subject)]
-    words = telling_words(own, (labels[file] for file in unlabelled))
-    fitting = [file for file in unlabelled if words <= labels[file].words]
-    if not fitting:  # a lone file may hold all subjects, whatever its name
-        return (files if len(files) == 1 else []), False
-    # Where people have names, the paths differ in nothing but those.
-    spare = {(labels[f].subject, labels[f].words - own.words) for f in fitting}
-    return fitting, bool(words) and not own.subject and len(spare) == 1
+def _search(file: Path, settings: Preparation) -> _Search:
+    given = settings.metadata or []
+    named, cohort, labels = settings.owners.look_up(given, file)
+    logs = list(named)
+    found = [i for i, has_its_name in enumerate(named.values()) if has_its_name]
+    found = found or cohort.own(file, labels)
+    if not (is_named := bool(found)):
+        unowned = (i for i, log in enumerate(labels) if not cohort.is_known(log))
+        found = cohort.fitting(file, labels, unowned)
+        # A lone file may hold all subjects, unless it is named for a namesake.
+        if len(logs) == 1:
+            is_namesakes = have_one_number(cohort.labels[file], labels[0])
+            found = [0] if str(logs[0]) in given or not is_namesakes else []
+    paths = [logs[i] for i in found]
+    return _Search(file, cohort, dict(zip(logs, labels)), paths, is_named)
 
 
 def logs_of(files: Sequence[Path], settings: Preparation) -> list[Path]:
     """List the log files that may bear on a subject's recordings, without reading."""
-    found = (_candidates(file, settings.metadata or [])[0] for file in files)
+    found = (_search(file, settings).paths for file in files if settings.metadata)
     return list(dict.fromkeys(log for logs in found for log in logs))
 
 
-def _people(table: pd.DataFrame) -> pd.Series | None:
-    """Give a log's column of subjects as text."""
-    columns = [
-        table[name].dropna() for name in table if _SUBJECT_COLUMN.fullmatch(name)
-    ]
-    column = max(columns, key=pd.Series.nunique, default=None)
-    if column is None or column.empty:
-        return None
-    return column.map(as_text).reindex(table.index)
+def _column(table: pd.DataFrame, name: str) -> pd.Series:
+    return table[name].dropna().map(as_text)
 
 
-def _is_person(cell: str, recording: Labels) -> bool:
-    labels = labels_of_text(cell)
-    if labels.subject and recording.subject:
-        return recording.is_subject_of(labels)
-    return bool(labels.words) and labels.words <= recording.words
+def _people(table: pd.DataFrame, is_named: bool) -> pd.Series | None:
+    """Give a log's column of subjects as text, and not that of its sentences."""
+
+    def alternates(column: pd.Series) -> bool:
+        return (column != column.shift()).sum() > min(
+            4 * column.nunique(), len(column) // 2 + 1
+        )
+
+    columns = [_column(table, n) for n in table if _SUBJECT_COLUMN.fullmatch(n)]
+    columns = [c for c in columns if (c != "0").any()]  # OpenSesame's default is 0
+    if is_named:
+        columns = [c for c in columns if c.str.contains(r"\d").any()]
+        columns = [c for c in columns if not alternates(c)]
+    return min(
+        columns,
+        key=lambda c: (alternates(c), -c.str.contains(r"\d").mean(), -c.nunique()),
+        default=None,
+    )
 
 
-def _own_rows(table: pd.DataFrame, files: Sequence[Path], file: Path) -> pd.DataFrame:
-    """Of a log of several sessions or runs, keep those of one of a subject's files."""
-    own, runs = labels_of(file), {labels_of(other).run for other in files}
-    for name in table:
-        if name.lower() in ("session", "run", "block"):
-            values = table[name].map(lambda cell: as_text(cell).lower().lstrip("0"))
-            present = set(values[table[name].notna()])
-            if name.lower() == "session" and own.session in present:
-                table = table[values == own.session]
-            elif name.lower() != "session" and len(files) > 1 and runs == present:
-                table = table[values == own.run]
-    return table
+def _counted(table: pd.DataFrame, *names: str) -> pd.Series:
+    """Give a log's column of sessions or runs, spelt as the labels of a path are."""
+    for name in (n for wanted in names for n in table if n.lower() == wanted):
+        cells = _column(table, name)
+        labels = {cell: read_name(cell) for cell in cells.unique()}
+        return cells.map(
+            lambda c, of=labels: of[c].session or of[c].run or c.lower().lstrip("0")
+        )
+    return pd.Series(dtype=object)
 
 
 def _without_repeats(table: pd.DataFrame) -> pd.DataFrame:
@@ -108,24 +112,25 @@ def _without_repeats(table: pd.DataFrame) -> pd.DataFrame:
     return distinct if are_rare and not distinct.duplicated().any() else table
 
 
-def _has_company(recording: Path, files: Sequence[Path], log: Path | None) -> bool:
-    """Tell whether other recordings lie as near to a log as these do."""
-    pattern, folder = f"*{recording.suffix}", recording.parent
-    others = set(folder.glob(pattern))
-    if log is None or folder not in log.parents:
-        depth = 1 + (folder.name in DATATYPES) + folder.parent.name.startswith("ses-")
-        with suppress(OSError, IndexError):
-            others |= set(folder.parents[depth - 1].glob("*/" * depth + pattern))
-    return bool(others - set(files))
+def _rows(log: LogTable, is_kept: pd.Series) -> LogTable:
+    return replace(log, table=log.table.loc[is_kept.index[is_kept]])
+
+
+def _doubted(log: LogTable, why: str, file: Path) -> LogTable:
+    doubt = (
+        f"{log.name} {why}, and was joined to {file.name}. Check that it is this "
+        "person's log."
+    )
+    return replace(log, doubt=log.doubt or doubt)
 
 
 class LogFinder:
     """Finds and reads the logs of each of a subject's files."""
 
     def __init__(self, files: Sequence[Path], settings: Preparation) -> None:
-        self.files, self.given = files, settings.metadata or []
-        self.is_for_one = settings.is_one_subject
+        self.files, self.settings, self.given = files, settings, settings.metadata or []
         self._tables: dict[Path, pd.DataFrame] = {}
+        self._reasons: list[str] = []  # why logs were turned down
 
     def _read(self, paths: list[Path]) -> list[LogTable]:
         """Read those files that are tables; raise if none is."""
@@ -141,68 +146,130 @@ class LogFinder:
         readable = filter(self._tables.__contains__, paths)
         return [LogTable(printable(p.name), self._tables[p], p) for p in readable]
 
+    def _is_chosen(self, log: LogTable) -> bool:
+        """Tell whether the user has given this very log for this one subject."""
+        is_listed = not log.path or str(log.path) in self.given
+        return self.settings.is_one_subject and is_listed
+
     def _by_subject(
-        self, log: LogTable, file: Path, is_named: bool
+        self, log: LogTable, search: _Search
     ) -> tuple[LogTable, bool] | None:
         """Keep a recording's rows, and tell whether the log names its subject."""
-        own, people = labels_of(file), _people(log.table)
-        cells = [] if people is None else list(people.dropna().unique())
-        mine = [cell for cell in cells if _is_person(cell, own)]
-        if people is not None and len(cells) > 1:
-            if len(mine) > 1:  # as P01 and C01
-                mine = [c for c in mine if labels_of_text(c).prefix == own.prefix]
-            if len(mine) != 1:
+        file, cohort, own = search.file, search.cohort, search.own
+        name = search.labels[log.path] if log.path else None
+        is_named = search.is_named and name is not None
+        people = _people(log.table, is_named)
+        cells = [] if people is None else list(people.unique())
+        labels = with_people(list(map(read_name, cells)), cohort.persons)
+        mine = [cells[i] for i in cohort.own(file, labels)]
+        mine += [c for c in cells if mine and c.lstrip("0") == mine[0].lstrip("0")]
+        if people is not None and mine and len(set(mine)) < len(cells):
+            return _rows(log, people.isin(mine)), True
+        is_against = bool(name and not is_named) and (
+            bool(name and name.person and own.person and not mine)
+            or not cohort.fitting(file, [name or own], [0])
+        )
+        if people is not None and not mine:
+            others = [c for c, label in zip(cells, labels) if label.person]
+            if cells[1:] or (others and own.person):
+                why = f"has {listing(cells, 3)} in its column {people.name!r}"
+                is_free = is_named and not any(map(cohort.is_known, labels))
+                has_its_name = name is not None and name.stem == own.stem
+                is_sure = is_free or has_its_name or self._is_chosen(log)
+                if is_sure and not others[1:]:
+                    return _doubted(log, why, file) if others else log, is_named
+                self._reasons.append(f"{log.name} {why}.")
                 return None
-            return replace(log, table=log.table[people == mine[0]]), True
-        in_path = labels_of(log.path).subject if log.path and not is_named else None
-        # OpenSesame's subject is 0 unless it was set.
-        other = in_path or next((c for c in cells if labels_of_text(c).subject), "0")
-        if own.subject and other != "0" and not (mine and not in_path):
-            if not (is_named or self.is_for_one):
-                return None
-            doubt = (
-                f"{log.name} names the subject {other!r}, and was joined to "
-                f"{file.name}. Check that it is this person's log."
-            )
-            log = replace(log, doubt=doubt)
-        return log, is_named or bool(mine and not log.doubt)
+        if is_against and self._is_chosen(log):
+            return _doubted(log, "may be named for another recording", file), False
+        return None if is_against else (log, is_named or bool(mine))
+
+    def _by_session(self, logs: list[LogTable], search: _Search) -> list[LogTable]:
+        """Keep the logs, and the rows, of a recording's session."""
+        own, is_other = search.own, search.cohort.is_other_session
+        columns = [_counted(log.table, "session") for log in logs]
+        # PsychoPy's session stays 001 unless somebody changes it.
+        is_unset = len(logs) > 1 and all(set(column) == {"1"} for column in columns)
+        kept = []
+        for log, column in zip(logs, columns):
+            name = search.labels[log.path] if log.path else None
+            sessions = [s for s in column.unique() if not is_other(own, s)]
+            if sessions and len(sessions) < column.nunique():
+                kept.append(_rows(log, column.isin(sessions)))
+            elif name and (name.session or name.stem == own.stem):
+                kept.append(log)
+            elif sessions or column.empty:
+                is_told = bool(sessions and own.session) or len(logs) > 1
+                kept.append(log if is_told else self._if_shared(log, search))
+            else:
+                why = f"has the session {listing(list(column.unique()))}"
+                self._reasons.append(f"{log.name} {why}.")
+                if is_unset or self._is_chosen(log):
+                    kept.append(_doubted(log, why, search.file))
+        return kept
+
+    def _if_shared(self, log: LogTable, search: _Search) -> LogTable:
+        """Doubt a log that fits another session as well, which is not read now."""
+        cohort, own = search.cohort, search.own
+        if not (log.path and search.is_named) or self._is_chosen(log):
+            return log
+        for path in cohort.namesakes(search.file):
+            other, name = cohort.labels[path], search.labels[log.path]
+            dates = [[w for w in side.words if w.isdigit()] for side in (own, other)]
+            differs = (own.session, own.others) != (other.session, other.others)
+            is_read = path in self.files or path in cohort.people
+            is_rival = (differs or dates[0] != dates[1]) and not is_read
+            if is_rival and cohort.own(path, [name]):
+                return _doubted(log, f"may as well be that of {path.name}", search.file)
+        return log
+
+    def _by_run(self, log: LogTable, search: _Search) -> LogTable:
+        """Of the one log that spans all of a subject's runs, keep one run's rows."""
+        column = _counted(log.table, "run", "block")
+        if len(self.files) < 2 or column.empty:
+            return log
+        searches = [_search(file, self.settings) for file in self.files]
+        is_shared = all(other.paths == search.paths for other in searches)
+        if is_shared and {other.own.run for other in searches} == set(column):
+            return _rows(log, column == search.own.run)
+        return log
+
+    def _unnamed(self, logs: list[LogTable], search: _Search) -> list[LogTable]:
+        """Take logs that name nobody, if there is just one or the user chose them."""
+        if len(logs) > 1 and not all(map(self._is_chosen, logs)):
+            return []
+        if len(logs) == len(self.files):  # one for each run, in order
+            logs = [logs[list(self.files).index(search.file)]]
+        has_company = search.cohort.labels.keys() - set(self.files)
+        if not (logs and has_company) or self._is_chosen(logs[0]):
+            return logs
+        doubt = (
+            f"Nothing says whose log {logs[0].name} is, and everybody may have had the "
+            "same codes. Put the subject in its name, or in a column 'subject'."
+        )
+        return [replace(logs[0], doubt=doubt)]
 
     def find(self, file: Path) -> list[LogTable]:
         """Give the logs that may be a recording's; raise if there is none."""
-        paths, is_named = _candidates(file, self.given)
+        if reason := self.settings.owners.refused.get(file):
+            raise ValueError(reason)
+        search, self._reasons = _search(file, self.settings), []
         tables = [entry.table for entry in self.given if isinstance(entry, GivenTable)]
-        logs = self._read(paths) + [
+        logs = self._read(search.paths) + [
             LogTable(f"DataFrame {i}" if tables[1:] else "the DataFrame", table, None)
             for i, table in enumerate(tables, 1)
         ]
-        judged = [
-            self._by_subject(log, file, is_named and bool(log.path)) for log in logs
-        ]
-        logs = [log for log, is_own in filter(None, judged) if is_own]
-        unnamed = [log for log, _ in filter(None, judged)]
-        are_listed = all(not log.path or str(log.path) in self.given for log in unnamed)
-        if not logs and (len(unnamed) == 1 or (self.is_for_one and are_listed)):
-            logs = [self._doubted(log, file) for log in unnamed]
-            if len(logs) == len(self.files):  # one for each run, in order
-                logs = [logs[list(self.files).index(file)]]
-        if not logs:
-            raise ValueError(self._why_none(file))
-        return [
-            replace(log, table=_without_repeats(_own_rows(log.table, self.files, file)))
-            for log in logs
-        ]
+        judged = list(filter(None, (self._by_subject(log, search) for log in logs)))
+        logs = [log for log, is_own in judged if is_own]
+        logs = logs or self._unnamed([log for log, _ in judged], search)
+        if not (logs := self._by_session(logs, search)):
+            raise ValueError(self._why_none(search))
+        if len(logs) == 1:
+            logs = [self._by_run(logs[0], search)]
+        return [replace(log, table=_without_repeats(log.table)) for log in logs]
 
-    def _doubted(self, log: LogTable, file: Path) -> LogTable:
-        if self.is_for_one or not _has_company(file, self.files, log.path):
-            return log
-        doubt = (
-            f"Nothing says whose log {log.name} is, and everybody may have had the "
-            "same codes. Put the subject in its name, or in a column 'subject'."
-        )
-        return replace(log, doubt=doubt)
-
-    def _why_none(self, file: Path) -> str:
-        names = [printable(path.name) for path in files_named(self.given, file)]
+    def _why_none(self, search: _Search) -> str:
+        names, file = [printable(path.name) for path in search.labels], search.file
         names += [entry for entry in self.given if isinstance(entry, GivenTable)]
         if not names:
             shown = listing([entry.removeprefix("{folder}/") for entry in self.given])
@@ -210,8 +277,9 @@ class LogFinder:
                 f"There is no log {shown} for {file.name}. Give {setting('metadata')} "
                 "a file, a folder, or a pattern such as logs/*.csv."
             )
+        reasons = "".join(f"{reason} " for reason in self._reasons[:2])
         return (
             f"No log has the subject, session and run of {file.name}; there are "
-            f"{listing(names)}. Name its log as the recording is named, or leave that "
-            "recording out."
+            f"{listing(names)}. {reasons}Name its log as the recording is named, with "
+            "any group that its folder names, or leave that recording out."
         )

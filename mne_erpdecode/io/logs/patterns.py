@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import joblib
@@ -55,18 +56,38 @@ def patterns(name: str, value: object) -> list[str]:
     return [_pattern(name, entry) for entry in entries]
 
 
+def _holds_results(folder: Path) -> bool:
+    """Tell whether a folder is part of a study's results, whose tables are no logs."""
+    for study, inside in zip([folder, *folder.parents[:2]], ["", *folder.parts[::-1]]):
+        if inside in ("", "recordings", "figures", "group", "earlier"):
+            with suppress(OSError):
+                if b'"mne_erpdecode":' in (study / "settings.json").read_bytes():
+                    return True
+    return False
+
+
 def _files(pattern: str) -> list[Path]:
     """Give the file that is named, or the text files in a folder or of a wildcard."""
     if (path := absolute(pattern)).is_file():
         return [path]
     matches = expand(path)
     inside = [file for match in matches if match.is_dir() for file in match.rglob("*")]
+    suffixes = (*_SUFFIXES, path.suffix.lower() or None)
+    tables = (str(f) for f in matches + inside if f.suffix.lower() in suffixes)
+    files = [Path(name) for name in in_order(tables) if os.path.isfile(name)]
+    folders = {file.parent for file in files}
+    results = set(filter(_holds_results, folders))
     return [
         file
-        for file in map(Path, in_order(map(str, matches + inside)))
-        if file.suffix.lower() in (*_SUFFIXES, path.suffix.lower() or None)
-        if file.is_file() and not file.name.startswith((".", "~$"))
+        for file in files
+        if file.parent not in results and not file.name.startswith((".", "~$"))
     ]
+
+
+def resolved(given: Sequence[str], recording: Path) -> tuple[str, ...]:
+    """Fill in a recording's folder and name. Equal results name the same files."""
+    folder, name = str(recording.parent), stem(recording)
+    return tuple(e.replace(_FOLDER, folder).replace("{stem}", name) for e in given)
 
 
 def files_named(given: Sequence[str], recording: Path) -> dict[Path, bool]:
