@@ -5,6 +5,7 @@ import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import reduce
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -21,7 +22,7 @@ __all__ = ["exact_text", "read_sidecar", "read_table", "read_text", "with_number
 _MISSING = {"", "n/a", "#n/a"}
 #: The header and the separator are judged by so many rows.
 _N_FIRST_ROWS = 200
-#: Of two separators that fit a table equally well, the first is taken.
+#: The later ones are more often a part of a cell. None stands for spaces.
 _DELIMITERS = ("\t", ";", ",", "|", None)
 #: Text in which each cell that opens a quote also closes it.
 _WELL_QUOTED = re.compile(r'(?:[^"]*+"(?:[^"]++|"")*+"(?![^,;\t\n]))*+[^"]*+')
@@ -149,20 +150,27 @@ def _find_header(
     """Find the first row that passes for a header, and is not a title above one."""
     filled = ((line, row) for line, row in _rows(lines, delimiter) if _width(row))
     rows = dict(islice(filled, _N_FIRST_ROWS))
-    widths = sorted(map(_width, rows.values())) or [0]
-    of_body = widths[3 * len(widths) // 4]  # rows may end in empty cells
-    if delimiter is None:  # a wider row has spaces within its cells
-        rows = {line: row for line, row in rows.items() if len(row) <= of_body}
     accepted = (line for line, row in rows.items() if is_header(list(map(_tidy, row))))
     if (start := next(accepted, None)) is None:
         return None
-    # A title is narrower than the body.
+    # A title is narrower than the body, some of whose rows may end in empty cells.
+    widths = sorted(_width(row) for line, row in rows.items() if line > start) or [0]
+    of_body = widths[3 * len(widths) // 4]
     wide = (line for line in rows if line >= start and _width(rows[line]) >= of_body)
     if is_header(list(map(_tidy, rows[first_wide := next(wide, start)]))):
         start = first_wide
+    if delimiter is None and "\t" in lines[start - 1] and len(rows[start]) > of_body:
+        return None  # its names hold spaces, as "x (mm)" does
     is_split = [len(row) > 1 for line, row in rows.items() if line >= start]
     fit = 2 * is_split.count(is_split[0]) - len(is_split)
     return _Header(list(map(_tidy, rows[start])), start, delimiter, fit)
+
+
+def _better_header(first: _Header, later: _Header) -> _Header:
+    """Choose between two separators. A later one may split a title and cells too."""
+    is_doubtful = later.delimiter is None or _width(later.names) < _width(first.names)
+    needed = 2 * first.fit if is_doubtful and first.fit > 0 else first.fit
+    return later if later.fit > needed else first
 
 
 def read_table(
@@ -181,8 +189,7 @@ def read_table(
             break
     else:
         raise ValueError(f"{path} holds no table with a header and several columns.")
-    # Spaces split any text, so they count only where nothing else splits the body.
-    header = max(headers, key=lambda h: (h.fit > 1 and bool(h.delimiter), h.fit))
+    header = reduce(_better_header, headers)
     body = _rows(lines, header.delimiter, header.line, len(header.names))
     clean = _unwrap if verbatim else _tidy
     rows = {line: list(map(clean, cells)) for line, cells in body}

@@ -5,7 +5,7 @@ import io
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -37,9 +37,11 @@ def as_text(rows, delimiter=","):
     return text.getvalue()
 
 
+@pytest.mark.slow
 @SEEDED
+@example(TITLES[:1], ";", "word (noun, verb)", ["a"] * 6)
 @given(
-    st.lists(st.sampled_from(TITLES), max_size=2),
+    st.lists(st.sampled_from(TITLES), max_size=2, unique=True),
     st.sampled_from("\t,;"),
     st.sampled_from(["word", "word (noun, verb)", "word; if any"]),
     st.lists(st.sampled_from(["a", "a\tb", "a, b", "a;b"]), min_size=6, max_size=6),
@@ -56,6 +58,7 @@ def test_a_row_of_words_is_not_the_header(read):
     assert table["word"].tolist() == ["a", "b", "of", "c", "d", "e"]
 
 
+@pytest.mark.slow
 @SEEDED
 @given(
     st.lists(

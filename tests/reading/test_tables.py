@@ -119,6 +119,13 @@ def test_words_that_open_and_close_a_quotation_keep_their_rows(file, delimiter):
     assert cells_of(file, f"n{delimiter}x\n{''.join(rows)}")["x"].tolist() == words
 
 
+def test_spaces_separate_cells_only_where_tabs_do_not(file):
+    assert cells_of(file, "n x remark\n1 5\n2 6\n")["x"].tolist() == ["5", "6"]
+    assert list(cells_of(file, "n (s)\tx (mm)\n1\t5\n2\t6\n3\t7\n4\t8\n")) == [
+        *("n (s)", "x (mm)")
+    ]
+
+
 def test_row_names_from_r(file):
     assert cells_of(file, '"x" "y"\n"1" 5 6\n'.replace(" ", "\t"))["x"].tolist() == [
         "5"
