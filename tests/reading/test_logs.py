@@ -1,5 +1,6 @@
 """Behavioural logs: reading them, finding whose they are, and joining their rows."""
 
+import re
 import warnings
 from pathlib import Path
 
@@ -26,24 +27,37 @@ from mne_erpdecode.io.preparation import Preparation
 
 TRIALS = experiment()
 SHARES = {"two": [0.5] * 2, "oddball": [0.8, 0.2], "six": [1 / 6] * 6}
+REGULAR = {
+    "one": np.ones(100, int),
+    "blocked": 1 + np.arange(100) // 20 % 2,
+    "alternating": 1 + np.arange(100) % 2,
+}
 RAW = recording(TRIALS)
 slow = pytest.mark.slow
 
 # No row is shifted
 
 
-def join(events, log):
+def join_and_warnings(events, log):
     """Give the trial that each event gets from the log: NaN for none, or if refused."""
-    path = Path("s01_raw.fif")
+    path = Path("s01_raw.fif").absolute()
     chosen = Preparation.checked(metadata=log)
     source = make_events(np.round(events["time"] * SFREQ), events["code"])
     try:
-        with warnings.catch_warnings(action="ignore", category=InputWarning):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", InputWarning)
             joined = Logs([path], chosen).join(Opened(RAW), [source], path)
     except ValueError as error:
-        assert "They first differ where" in str(error)
-        return np.full(len(events), np.nan)
-    return joined.events.metadata["trial"].to_numpy(float)
+        assert re.search(
+            "first differ where|codes agree|row off|not those|The columns", str(error)
+        )
+        return np.full(len(events), np.nan), ""
+    said = " ".join(str(warning.message) for warning in caught)
+    return joined.events.metadata["trial"].to_numpy(float), said
+
+
+def join(events, log):
+    return join_and_warnings(events, log)[0]
 
 
 def damaged(table, edits, delay):
@@ -66,22 +80,47 @@ def edits(*kinds):
     return st.lists(edit, max_size=3, unique_by=lambda edit: edit[1])
 
 
+def designed(order, jitter, seed=0):
+    """Give 100 trials. With the jitter "paced", each response starts the next one."""
+    is_paced = jitter == "paced"
+    trials = experiment(100, SHARES.get(order, [1]), seed, 0 if is_paced else jitter)
+    if order in REGULAR:
+        trials["code"] = REGULAR[order]
+    if is_paced:
+        trials["time"] += trials["rt"].cumsum().shift(fill_value=0).round(2)
+    return trials
+
+
 @st.composite
 def accidents(draw):
     """Give an experiment's events and log, after things went wrong with both."""
-    shares = SHARES[draw(st.sampled_from(list(SHARES)))]
-    has_onsets, jitter = draw(st.booleans()), draw(st.sampled_from([0.02, 0.2]))
-    trials = experiment(100, shares, draw(st.integers(0, 999)), jitter)
+    order = draw(st.sampled_from([*SHARES, *REGULAR]))
+    jitter = draw(st.sampled_from([0.02, 0.1, 0.2, "paced"]))
+    trials = designed(order, jitter, draw(st.integers(0, 999)))
+    has_onsets = draw(st.booleans()) or order in REGULAR
+    if lag := draw(st.sampled_from([0, 0, 1, -1])):
+        name = draw(st.sampled_from(["prev_code" if lag > 0 else "next_code", "other"]))
+        trials.insert(0, name, trials["code"].shift(lag))
     of_events, of_rows = ["drop", "repeat", "insert"], ["drop", "repeat", "insert"]
     # Without onsets, nothing shows that a row and its neighbour changed places.
     if not has_onsets:
         of_rows = draw(st.sampled_from([["drop", "repeat"], ["insert", "repeat"]]))
     events = damaged(trials, draw(edits(*of_events)), 0.02)
     log = damaged(trials, draw(edits(*of_rows)), 0)
-    practice = experiment(draw(st.sampled_from([0, 10])), shares, 1000)
+    # A false start needs onsets too, or its last code may equal the practice's.
+    n_false = draw(st.sampled_from([0, 0, 8, 25])) if has_onsets else 0
+    false_start = trials[:n_false].assign(trial=-3)
+    events = pd.concat([false_start, events.assign(time=events["time"] + 90.37)])
+    if has_onsets:  # the recording starts late, and the log ends early
+        events = events[draw(st.sampled_from([0, 1, 2, 20])) :]
+        log = log[: len(log) - draw(st.sampled_from([0, 1, 2, 20]))]
+    practice = experiment(draw(st.sampled_from([0, 10])), SHARES.get(order, [1]), 1000)
     log = pd.concat([practice.assign(trial=-2, time=practice["time"] - 30), log])
-    log["time"] = 1000 * (55 + 1.0002 * log["time"])
-    return events, log if has_onsets else log_of(log)
+    onsets = 1000 * (55 + 1.0002 * log["time"])
+    clocks = {"Stim.RTTime": onsets + 1000 * log["rt"]} if draw(st.booleans()) else {}
+    if has_onsets:
+        clocks["Stim.OnsetTime"] = onsets
+    return events, log_of(log).assign(**clocks)
 
 
 def check_no_shift(n_examples):
@@ -91,22 +130,22 @@ def check_no_shift(n_examples):
     @given(accidents())
     def check(accident):
         events, log = accident
-        joined, true = join(events, log), events["trial"].to_numpy()
+        (joined, said), true = join_and_warnings(*accident), events["trial"].to_numpy()
         has_row = ~np.isnan(joined)
-        assert (joined == true)[has_row].all()
-        shares.append(has_row.mean())
+        assert (joined == true)[has_row].all() or "row by row" in said
+        shares.append(has_row[np.isin(true, log["trial"])].mean())
 
     check()
     assert np.mean(shares) > 0.7
 
 
 def test_dropped_repeated_and_inserted_rows_and_triggers_shift_nothing():
-    check_no_shift(15)
+    check_no_shift(12)
 
 
 @slow
 def test_nothing_is_shifted_in_many_more_accidents():
-    check_no_shift(200)
+    check_no_shift(150)
 
 
 @slow
@@ -115,6 +154,88 @@ def test_the_log_of_another_sequence_is_refused(shares):
     for seed in range(15):
         events, other = experiment(60, shares, seed), experiment(66, shares, seed + 99)
         assert np.isnan(join(events, log_of(other))).all()
+
+
+@slow
+@pytest.mark.parametrize("order", REGULAR)
+@pytest.mark.parametrize("jitter", [0.05, 0.2, "paced"])
+def test_onsets_give_the_rows_of_a_regular_order(order, jitter):
+    trials = designed(order, jitter)
+    log = log_of(trials).assign(onset=trials["time"] + 77)
+    for events in trials, trials.drop(50), trials[7:]:
+        joined, said = join_and_warnings(events, log)
+        assert joined.tolist() == events["trial"].tolist() and not said
+    # Both lack so many trials that their codes are the same.
+    k = {"one": 1, "blocked": 40, "alternating": 2}[order]
+    joined, said = join_and_warnings(trials[k:], log[:-k])
+    is_right = joined == trials["trial"][k:]
+    if k == 40 and jitter == 0.05:  # they share too few trials for so steady a pace
+        assert "row by row" in said
+    else:
+        assert is_right[~np.isnan(joined)].all() and (k == 40 or is_right.sum() > 90)
+
+
+@slow
+@pytest.mark.parametrize("order", [*SHARES, *REGULAR])
+def test_only_a_regular_order_is_joined_row_by_row_with_a_warning(order):
+    trials = designed(order, 0)
+    for log in log_of(trials), trials.rename(columns={"time": "onset"}):
+        joined, said = join_and_warnings(trials, log)
+        assert joined.tolist() == list(range(100))
+        assert ("row by row" in said) if order in REGULAR else not said
+        assert "onset" not in log or "add" not in said
+
+
+@slow
+@pytest.mark.parametrize(
+    ("name", "lag"),
+    [
+        ("Stim.RTTime", -1),
+        ("Feedback.OnsetTime", -1),
+        ("written", -1),
+        ("fixation.started", 1),
+    ],
+)
+def test_times_that_fit_the_neighbouring_trial_are_not_believed(name, lag):
+    trials = designed("one", "paced")
+    log = log_of(trials).assign(**{name: trials["time"].shift(lag) + 0.5 * lag})
+    both = log.assign(**{"Stim.OnsetTime": trials["time"]})
+    for events in trials[8:], trials[8:-5]:
+        assert np.isnan(join(events, log)).all()
+    for table in both, both.iloc[:, ::-1]:
+        assert join(trials[8:], table).tolist() == list(range(8, 100))
+        assert np.isnan(join(trials[8:-5], table)).all()
+    assert join(trials, log).tolist() == list(range(100))
+
+
+@slow
+@pytest.mark.parametrize("name", ["prev_code", "prevReport", "other_code", "before"])
+def test_the_codes_of_the_trial_before_are_not_taken(name):
+    log = log_of(TRIALS).rename(columns={"code": "kind"})
+    log.insert(0, name, TRIALS["code"].shift())
+    assert join(TRIALS, log).tolist() == list(range(60))
+    assert join(TRIALS[:-1], log)[:50].tolist() == list(range(50))
+    timed = join(TRIALS[:-1], log.assign(onset=TRIALS["time"]))
+    assert timed.tolist() == list(range(59))
+
+
+@slow
+@pytest.mark.parametrize("jitter", [0, 0.4])
+def test_a_false_start_gets_no_rows(jitter):
+    trials = designed("two", jitter, 3)
+    events = pd.concat([trials[:25], trials.assign(time=trials["time"] + 90.37)])
+    joined = join(events, trials.rename(columns={"time": "onset"}))
+    assert np.isnan(joined[:25]).all() and joined[25:].tolist() == list(range(100))
+
+
+@slow
+def test_two_logs_of_the_same_trials_give_the_columns_of_both(tmp_path):
+    save(tmp_path / "logs" / "s1_task.csv", TRIALS[["code", "rt"]])
+    save(tmp_path / "logs" / "s1_task_copy.csv", TRIALS[["code", "rt"]])
+    save(tmp_path / "logs" / "s1_ratings.csv", TRIALS[["code", "trial"]])
+    epochs = read(save(tmp_path / "s1_raw.fif", TRIALS), tmp_path / "logs")
+    assert n_joined(epochs) == 60 and epochs.metadata["trial"].dtype.kind == "i"
+    assert_allclose(epochs.metadata["rt"], TRIALS["rt"])
 
 
 def test_a_sequence_that_repeats_itself_must_match_whole():

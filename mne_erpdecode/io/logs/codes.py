@@ -22,6 +22,8 @@ _GAP = 8
 #: A longer gap costs no more than one of so many: at either end, as for a practice
 #: block, and in between, as for a pause in the recording.
 _LONG_AT_END, _LONG_INSIDE = 3, 8
+#: So many equal codes in a row may be a block of trials.
+_BLOCK = 5
 
 
 @dataclass
@@ -114,15 +116,28 @@ def _evidence(path: Array, events: Array, gaps: Array, ends: Array) -> float:
     return float(_information(codes[codes != ANY]) - places - lengths)
 
 
-def _fits_elsewhere(codes: Array, positions: Array, others: Array) -> bool:
-    """Tell whether the codes fit the other sequence as well at another offset."""
+def _fits_elsewhere(
+    codes: Array, positions: Array, others: Array, overhang: int
+) -> bool:
+    """Tell whether the codes fit the other sequence as well at another offset.
+
+    They may then reach past its ends by ``overhang``.
+    """
+    shifts = range(-positions[0] - overhang, len(others) - positions[-1] + overhang)
     known = codes != ANY
-    shifts = range(-positions[0], len(others) - positions[-1])
-    codes, positions = codes[known], positions[known]
+    codes, positions = codes[known], positions[known] + overhang
+    others = np.pad(others, overhang, constant_values=ANY)
     return any(
         _agree(others[positions + shift], codes).mean() >= 0.98
         for shift in filter(None, shifts)
     )
+
+
+def is_regular(codes: Array) -> bool:
+    """Tell whether codes come in blocks or in a cycle, which can hide a shift."""
+    runs = np.diff(np.flatnonzero(np.r_[True, np.diff(codes) != 0, True]))
+    periods = range(1, len(codes) // 2 + 1)
+    return runs.min() >= _BLOCK or any((codes[k:] == codes[:-k]).all() for k in periods)
 
 
 def _stretches(path: Array) -> list[Array]:
@@ -197,10 +212,12 @@ def match_codes(events: Array, rows: Array, has_room: bool = False) -> Match:
     )
     gaps, ends = np.diff(path, axis=0) - 1, np.array([path[0], [n, m] - path[-1] - 1])
     evidence = _evidence(path, events, gaps, ends)
+    # If both have trials left over, neither need lie within the other.
+    overhang = int(0.45 * len(path)) if ends.any(axis=0).all() else 0
     if (
         evidence < _MIN_EVIDENCE
-        or _fits_elsewhere(events[path[:, 0]], path[:, 1], rows)
-        or _fits_elsewhere(rows[path[:, 1]], path[:, 0], events)
+        or _fits_elsewhere(events[path[:, 0]], path[:, 1], rows, overhang)
+        or _fits_elsewhere(rows[path[:, 1]], path[:, 0], events, overhang)
     ):
         return match
     if first[0, 0] == 0:

@@ -18,8 +18,10 @@ from ..events import Events
 from ..opened import Opened
 from ..options import did_you_mean
 from ..preparation import Preparation
+from .choosing import best_column, best_logs, joined_rows, usable_columns
+from .clocks import TRIGGER_ONSET
 from .finding import LogFinder, LogTable
-from .matching import CODE_COLUMN, Fit, fit_column, timelines
+from .matching import Fit, fit_column, timelines
 
 #: Columns that could identify someone: these if they are the same in every row,
 _PERSONAL = re.compile(
@@ -82,54 +84,47 @@ def _is_personal(name: str, column: pd.Series) -> bool:
     )
 
 
-def _best_column(fits: list[Fit], named: Array, log: LogTable, path: Path) -> Fit:
-    """Choose among the columns that fit; raise if two give different joins."""
-
-    def rank(fit: Fit) -> tuple[bool, bool]:
-        return bool((fit.rows[named] >= 0).any()), bool(CODE_COLUMN.search(fit.column))
-
-    fits = [fit for fit in fits if rank(fit) == max(map(rank, fits))]
-    best = max(fits, key=lambda fit: (fit.evidence == np.inf, fit.n_joined))
-    for fit in fits:
-        both = (fit.rows >= 0) & (best.rows >= 0)
-        is_as_sure = fit.evidence == np.inf or best.evidence < np.inf
-        contradicts = is_as_sure and (fit.rows != best.rows)[both].any()
-        if contradicts or (not both.any() and 2 * fit.n_joined > best.n_joined):
-            raise ValueError(
-                f"The columns {best.column!r} and {fit.column!r} of {log.name} match "
-                f"different events of {path.name}. Name the one with the trials' "
-                f"codes, as {setting('metadata_column', best.column)}."
-            )
-    return best
-
-
-def _values(log: LogTable, fit: Fit) -> pd.DataFrame:
-    """Give the rows that were joined, indexed by their events."""
-    events = np.flatnonzero(fit.rows >= 0)
-    return log.table.iloc[fit.rows[events]].set_axis(events)
+def _remedy(fit: Fit) -> str:
+    """Say what would make a match certain, without asking for what the log has."""
+    if fit.timing.doubtful:
+        return (
+            f"The times in {listing([repr(name) for name in fit.timing.doubtful])} "
+            "could be one row off. Rename the column that tells when the triggers were "
+            f"sent to {TRIGGER_ONSET!r}; if there is none, delete these columns."
+        )
+    if fit.timing.is_mistimed:
+        return (
+            "Its onset times are not those of the triggers. If they mark something "
+            "else, delete their column."
+        )
+    if fit.timing.has_onsets:
+        return "Its onset times do not settle it, so delete the rows without an event."
+    return (
+        f"If so, add a column of the trials' onset times, named {TRIGGER_ONSET!r}, or "
+        "delete the rows that have no event."
+    )
 
 
-def _combine(
-    fits: list[tuple[LogTable, Fit]], path: Path
-) -> list[tuple[LogTable, Fit]]:
-    """Keep the logs of successive parts, and leave out copies and aborted ones."""
-    kept: list[tuple[LogTable, Fit]] = []
-    for log, fit in sorted(fits, key=lambda f: (not f[1].clock, -f[1].n_joined)):
-        rivals = [k for k in kept if ((k[1].rows >= 0) & (fit.rows >= 0)).any()]
-        for other, chosen in rivals:
-            is_worse = fit.n_joined < 0.9 * chosen.n_joined
-            if is_worse or (chosen.clock and fit.is_mistimed):
-                continue
-            a, b = _values(log, fit).align(_values(other, chosen), join="inner")
-            if not a.astype(str).equals(b.astype(str)):
-                raise ValueError(
-                    f"Both {other.name} and {log.name} match the same events of "
-                    f"{path.name}. Give {setting('metadata')} a pattern that leaves "
-                    "out the wrong log, or move that log away."
-                )
-        if not rivals:
-            kept.append((log, fit))
-    return kept
+def _warn_of_assumption(log: LogTable, fit: Fit, path: Path) -> None:
+    message = (
+        f"Joined {log.name} to {path.name} row by row, because both have {fit.n_rows} "
+        "trials. Their codes are too regular to show a shift. Check that both start "
+        "with the same trial, and that neither lacks one."
+    )
+    if fit.timing.doubtful:
+        message += f" {_remedy(fit)}"
+    elif not fit.timing.has_onsets:
+        message += " To make the match certain, add the trials' onset times to the log."
+    warn(message)
+
+
+def _side_by_side(tables: list[pd.DataFrame]) -> dict[str, pd.Series]:
+    """Give each column of some logs, with one value for each event that has any."""
+    columns = {}
+    for name in dict.fromkeys(name for table in tables for name in table):
+        column = pd.concat([table[name] for table in tables if name in table])
+        columns[name] = column[~column.index.duplicated()]
+    return columns
 
 
 class Logs:
@@ -158,9 +153,8 @@ class Logs:
                 if chosen in (None, name)
             ]
             if found := [fit for fit in options if fit]:
-                fits.append(
-                    max(found, key=lambda f: (bool(f.clock), f.evidence, f.n_joined))
-                )
+                timed = [fit for fit in found if fit.timing.clock]
+                fits.append(max(timed or found, key=lambda f: (f.evidence, f.n_joined)))
         return fits
 
     def _refusal(
@@ -172,17 +166,16 @@ class Logs:
     ) -> ValueError:
         columns, chosen = list(log.table.columns), self.settings.metadata_column
         if tried:
-            log, fit = max(
-                tried,
-                key=lambda f: (bool(CODE_COLUMN.search(f[1].column)), f[1].n_rows),
-            )
-            return ValueError(
+            log, fit = max(tried, key=lambda f: (f[1].has_code_name, f[1].n_rows))
+            sentences = (
                 f"The {fit.n_rows} rows of {log.name} (column {fit.column!r}) cannot "
                 f"be matched for certain to the {fit.is_coded.sum()} events of "
-                f"{path.name}. {fit.difference} Check that it is this recording's log. "
-                "If so, add a column of the trials' onset times, or delete the rows "
-                "that have no event."
+                f"{path.name}.",
+                fit.difference,
+                "Check that it is this recording's log.",
+                _remedy(fit),
             )
+            return ValueError(" ".join(filter(None, sentences)))
         if chosen and chosen not in columns:
             hint = did_you_mean(chosen, columns)
             return ValueError(f"There is no column {chosen!r} in {log.name}. {hint}")
@@ -207,12 +200,12 @@ class Logs:
             for log in logs:
                 fits = self._fits(log, source, opened, path)
                 tried += [(log, fit) for fit in fits]
-                if usable := [fit for fit in fits if fit.is_usable]:
-                    matched.append((log, _best_column(usable, wanted, log, path)))
+                if usable := usable_columns(fits, log.table):
+                    matched.append((log, best_column(usable, wanted, log, path)))
             if matched:
                 events = first if is_renaming else source
                 unused = [log.name for log in logs]
-                return self._add(events, _combine(matched, path), unused, path)
+                return self._add(events, best_logs(matched, path), unused, path)
         raise self._refusal(tried, logs[0], first, path)
 
     def _claim(self, log: LogTable, fit: Fit, path: Path) -> None:
@@ -226,7 +219,9 @@ class Logs:
                 )
         if log.doubt:
             warn(log.doubt)
-        if fit.is_mistimed:
+        if fit.is_assumed:
+            _warn_of_assumption(log, fit, path)
+        if fit.timing.is_mistimed:
             warn(
                 f"The codes of {log.name} match {path.name}, but its onset times do "
                 "not. Check that it is not the log of another person or session."
@@ -244,32 +239,37 @@ class Logs:
         needed = self.settings.y, self.settings.groups
         for log, fit in fits:
             self._claim(log, fit, path)
-            onsets = f" and the onsets in {fit.clock!r}" if fit.clock else ""
+            clock = fit.timing.clock
+            how = f"by the codes in {fit.column!r}"
+            if clock:
+                how += f" and the onsets in {clock!r}"
+            elif fit.is_assumed:
+                how += ", row by row"
             notes.append(
                 f"Joined {fit.n_joined} of the {len(log.table)} rows of {log.name} to "
-                f"{path.name}, by the codes in {fit.column!r}{onsets}."
+                f"{path.name}, {how}."
             )
-            tables.append(_values(log, fit))
+            tables.append(joined_rows(log, fit))
             personal |= {n for n in log.table if _is_personal(n, log.table[n])}
             found.remove(log.name)
         if found:
             notes.append(f"Did not use {listing(found)} for {path.name}.")
         if dropped := sorted(personal - {*needed}):
             notes.append(f"Left out the log's personal columns {', '.join(dropped)}.")
-        table = pd.concat(tables).drop(columns=dropped)
+        columns = _side_by_side(tables)
+        table = pd.DataFrame(columns).drop(columns=dropped)
         names = {}
         for name in table.columns.intersection(events.metadata.columns):
             names[name] = f"log_{name}"
             while names[name] in (*table, *events.metadata):
                 names[name] += "_"
             notes.append(f"The log's column {name!r} is called {names[name]!r}.")
-        table = table.rename(columns=names)
-        metadata = events.metadata.join(table)
+        metadata = events.metadata.join(table.rename(columns=names))
         return Joined(
             replace(events, metadata=metadata, notes=notes),
             np.isin(np.arange(len(events)), table.index),
             np.any([fit.is_coded for _, fit in fits], axis=0),
             [log for log, _ in fits],
             fits[0][1].difference if len(fits) == 1 else "",
-            dict(table.dtypes),
+            {names.get(name, name): columns[name].dtype for name in table},
         )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +14,15 @@ from ..conditions import all_tags, normalised
 from ..events import Events, as_text, make_events
 from ..matlab import read_set
 from ..opened import Opened
-from .codes import ANY, Match, match_codes
-from .times import JITTER, UNKNOWN, in_seconds, match_times
+from .clocks import Timing, by_times, has_onset_column
+from .codes import ANY, Match, is_regular, match_codes
+from .times import JITTER
 
-CODE_COLUMN = re.compile(r"(?i)trig|marker|code|event|port|ttl")
-_ONSET_COLUMN = re.compile(r"(?i)onset(_?time)?(\[.*\]|_?m?s)?$|\.started$|^time_")
+_CODE_COLUMN = re.compile(r"(?i)trig|marker|code|event|ttl|(?<![a-z])(p|parallel)?port")
+#: These hold the code of a neighbouring trial, which matches the recording one row off.
+_NEIGHBOUR_COLUMN = re.compile(
+    r"(?i)prev(?!iew)|preced|next|(?<![a-z])(last|lag|prior|n[-+]\d)|n_?(minus|plus)"
+)
 
 
 @dataclass
@@ -85,10 +89,25 @@ class Fit:
     rows: Array  #: each event's position in the log; -1 if it has none for certain
     is_coded: Array  #: the events whose code occurs in the column
     n_rows: int  #: of those that have such a code
-    evidence: float
+    evidence: float  #: of the codes, in bits; infinite if the two sequences are equal
     difference: str  #: where the two first differ, as a sentence
-    clock: str | None = None  #: the column of onsets that was used
-    is_mistimed: bool = False  #: whether the log has onsets, and they do not fit
+    timing: Timing
+    is_assumed: bool  #: whether only their equal number speaks for these rows
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the column's codes are the recording's, with no difference."""
+        return self.evidence == np.inf
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the trials' onsets confirm these rows."""
+        return self.timing.is_by_onsets
+
+    @property
+    def has_code_name(self) -> bool:
+        """Whether the column is named like a column of trigger codes."""
+        return bool(_CODE_COLUMN.search(self.column))
 
     @property
     def n_joined(self) -> int:
@@ -164,35 +183,6 @@ def _by_codes(
     return paired, match.evidence, (event, match.difference[1])
 
 
-def _by_times(
-    fit: Fit, events: Array, times: Array, rows: Array, table: pd.DataFrame
-) -> Fit:
-    """Improve on a match of codes with the column of onsets that fits best, if any."""
-    best, errors, coded = fit, [], fit.rows
-    for name, column in table.select_dtypes("number").items():
-        seconds = in_seconds(column.to_numpy(float, na_value=np.nan), times)
-        is_onset = _ONSET_COLUMN.search(name)
-        if seconds is None or (column.diff().median() == 1 and not is_onset):
-            continue  # a count of trials is no clock
-        if found := match_times(events, times, rows, seconds):
-            paired, likely = found
-            is_disputed = (paired != coded) & (paired >= 0) & (coded >= 0)
-            if is_disputed.any() and (paired != likely).any():
-                paired[is_disputed] = -1  # an offset may have been followed too far
-            elif not is_disputed.any():
-                is_open = (likely == UNKNOWN) | (likely == coded)
-                is_open |= np.isnan(seconds[coded])
-                is_open &= (paired < 0) & ~np.isin(coded, paired)
-                paired = np.where(is_open, coded, paired)
-            if not best.clock or (paired >= 0).sum() > best.n_joined:
-                best = replace(fit, rows=paired, clock=name, evidence=np.inf)
-        elif is_onset and fit.n_joined > 2:
-            offsets = (times - seconds[coded])[coded >= 0]
-            errors.append(pd.Series(offsets).diff().abs().median())
-    best.is_mistimed = not best.clock and min(errors, default=0) > JITTER
-    return best
-
-
 def _difference(line: Timeline, event: int, column: pd.Series, row: int) -> str:
     """Say what the recording and the log have at some place, unless both have ended."""
     if event == len(line.names) and row == len(column):
@@ -216,6 +206,8 @@ def fit_column(
     is_chosen: bool,
 ) -> Fit | None:
     """Match one column to the events; None if it does not hold their codes."""
+    if _NEIGHBOUR_COLUMN.search(name) and not is_chosen:
+        return None
     events, rows, codes = _codes(line.names, table[name], pooled)
     shared = [code for code in set(events) if 0 <= code < len(codes)]
     i = np.flatnonzero(events < len(codes))
@@ -225,17 +217,28 @@ def fit_column(
     # A count of trials, or a column of 0 and 1, shares a few codes with any recording.
     is_likely = len(shared) > 1 and 2 * len(j) >= table[name].count()
     is_likely |= any(not codes[code].isdecimal() for code in shared)
-    if not shared or not (is_likely or is_chosen or CODE_COLUMN.search(name)):
+    if not shared or not (is_likely or is_chosen or _CODE_COLUMN.search(name)):
         return None
     times = None if line.times is None else line.times[i]
     paired, evidence, (event, row) = _by_codes(events[i], rows[j], times)
     places = np.append(i, len(events))[event], np.append(j, len(rows))[row]
     difference = _difference(line, places[0], table[name], places[1])
-    fit = Fit(name, paired, np.ones(len(i), bool), len(j), evidence, difference)
+    regular = is_regular(rows[j])
+    timing = Timing(paired, has_onsets=has_onset_column(table))
     if times is not None and len(times) > 2 and np.ptp(times):
-        fit = _by_times(fit, events[i], times, rows[j], table.iloc[j])
+        timing = by_times(events[i], times, rows[j], table.iloc[j], paired, regular)
+    moved = np.flatnonzero((timing.rows != paired) & (timing.rows >= 0))
+    if len(moved) and not difference:
+        difference = (
+            f"Their codes agree, but by the times in {timing.clock!r}, event "
+            f"{i[moved[0]] + 1} of the recording belongs to row "
+            f"{table.index[j[timing.rows[moved[0]]]] + 1}."
+        )
     held = line.indices[i] >= 0
     all_rows, is_coded = np.full(n_events, -1), np.zeros(n_events, bool)
-    all_rows[line.indices[i][held]] = np.append(j, -1)[fit.rows[held]]
+    all_rows[line.indices[i][held]] = np.append(j, -1)[timing.rows[held]]
     is_coded[line.indices[i][held]] = True
-    return replace(fit, rows=all_rows, is_coded=is_coded)
+    is_assumed = regular and evidence == np.inf and not timing.clock
+    return Fit(
+        name, all_rows, is_coded, len(j), evidence, difference, timing, is_assumed
+    )

@@ -6,7 +6,7 @@ a few events, and followed in both directions for as long as it holds.
 """
 
 from bisect import bisect
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +24,12 @@ _MIN_SCORE = 12
 #: In seconds, how far the times of an event and its row may always be apart.
 JITTER = 0.1
 #: A little more than one frame of a screen, in seconds.
-_FRAME = 0.02
-#: More offsets than this fit only a sequence that repeats itself.
+FRAME = 0.02
+#: Rounding alone may make one offset's errors larger than another's by so many seconds.
+_ROUNDING = 0.002
+#: An offset that earns this share of another's score is nearly as good.
+_NEARLY = 0.7
+#: No more offsets than this are followed, the most precise first.
 _MAX_OFFSETS = 100
 
 
@@ -50,6 +54,40 @@ class _Offset(NamedTuple):
     precision: float  #: how closely the events agree on it
 
 
+class _Track(NamedTuple):
+    """The stretch of the recording over which one offset holds."""
+
+    score: int
+    pairs: Array  #: the event, the row and the error in seconds of each pair
+    error: float  #: in seconds; three quarters of the pairs have a smaller one
+
+    @property
+    def span(self) -> slice:
+        return slice(int(self.pairs[0, 0]), int(self.pairs[-1, 0]) + 1)
+
+    def is_more_precise(self, other: "_Track") -> bool:
+        return self.score >= _MIN_SCORE and other.error > 2 * self.error + _ROUNDING
+
+    def beats(self, other: "_Track") -> bool:
+        """Tell whether this is clearly more precise or longer, and worse in neither."""
+        if self.is_more_precise(other):
+            return self.score >= _NEARLY * other.score
+        return other.score < _NEARLY * self.score and not other.is_more_precise(self)
+
+
+class TimeMatch(NamedTuple):
+    """Each event's row, or -1, by one column of times."""
+
+    rows: Array  #: where it is certain
+    likely: Array  #: also where it is only likely; UNKNOWN where no offset reaches
+    is_precise: bool  #: whether the times agree to within a frame of the screen
+
+    @property
+    def n_joined(self) -> int:
+        """The number of events whose row is certain."""
+        return int((self.rows >= 0).sum())
+
+
 class _Clocks:
     """The events and the rows, with the means to try an offset between their clocks."""
 
@@ -57,14 +95,17 @@ class _Clocks:
         self, events: Array, event_times: Array, rows: Array, row_times: Array
     ) -> None:
         self.events, self.times = events.tolist(), event_times.tolist()
-        known = np.isfinite(row_times)
+        self.n_rows, known = len(rows), np.isfinite(row_times)
         self.rows = {c: np.flatnonzero(known & (rows == c)) for c in set(self.events)}
         self.row_times = {c: row_times[j].tolist() for c, j in self.rows.items()}
         steps = np.diff(row_times[known])
         self.tolerance = min(np.quantile(steps[steps > 0], 0.2) / 4, 0.5)
+        spread = np.ptp(np.quantile(steps, [0.25, 0.75]))
+        # At a wrong offset, the errors are about as large as the pace varies.
+        self.max_error = max(JITTER / 2, spread / 3)
         # How unlikely each event is to find a row by chance, at a wrong offset.
-        spread = np.ptp(np.quantile(steps, [0.25, 0.75])) / _FRAME
-        self.bits = np.log2((1 + spread) * len(events) / np.bincount(events)[events])
+        shares = np.bincount(events)[events] / len(events)
+        self.bits = np.log2((1 + spread / FRAME) / shares)
 
     def likely_offsets(self, window: Array) -> list[_Offset]:
         """Give the offsets at which most of these events have a row."""
@@ -74,17 +115,20 @@ class _Clocks:
         offsets = np.sort(np.concatenate(differences))
         ends = np.searchsorted(offsets, offsets + 2 * min(self.tolerance, JITTER))
         votes = ends - np.arange(len(offsets))
-        likely: list[_Offset] = []
-        if votes.max(initial=0) >= 0.6 * len(window):
-            for k in np.argsort(-votes)[: (votes >= 0.7 * votes.max()).sum()]:
-                low, middle, high = offsets[
-                    k + votes[k] * np.arange(1, 4) // 4
-                ].tolist()
-                if all(abs(middle - o.seconds) > 2 * self.tolerance for o in likely):
-                    likely.append(_Offset(middle, max(4 * (high - low), _FRAME)))
-                if len(likely) == _MAX_OFFSETS:
-                    break
-        return likely
+        if votes.max(initial=0) < 0.6 * len(window):
+            return []
+        likely, is_taken = [], np.zeros(len(offsets), bool)
+        for k in np.argsort(-votes)[: (votes >= _NEARLY * votes.max()).sum()]:
+            quartiles = k + votes[k] * np.arange(1, 4) // 4
+            if not is_taken[quartiles[1]]:
+                low, middle, high = offsets[quartiles].tolist()
+                likely.append((high - low, middle))
+                near = middle + 2 * self.tolerance * np.array([-1, 1])
+                is_taken[slice(*np.searchsorted(offsets, near))] = True
+        return [
+            _Offset(middle, max(4 * spread, FRAME))
+            for spread, middle in sorted(likely)[:_MAX_OFFSETS]
+        ]
 
     def _follow(
         self, start: _Offset, indices: Iterable[int]
@@ -108,18 +152,20 @@ class _Clocks:
             n_best = len(pairs) if score >= best - _MISS else n_best
         return best, pairs[:n_best]
 
-    def follow(self, offset: _Offset, start: int) -> tuple[int, Array]:
-        """Give an offset's score, and the (event, row, error) of each of its pairs."""
+    def follow(self, offset: _Offset, start: int) -> _Track:
+        """Follow an offset from one event in both directions."""
         before, earlier = self._follow(offset, range(start - 1, -1, -1))
         after, later = self._follow(offset, range(start, len(self.events)))
-        return before + after, np.reshape([*earlier[::-1], *later], (-1, 3))
+        pairs = np.reshape([*earlier[::-1], *later], (-1, 3))
+        error = np.sort(pairs[:, 2])[3 * len(pairs) // 4] if len(pairs) else np.inf
+        return _Track(before + after, pairs, error)
 
-    def _n_doubtful(self, indices: Array, first: int) -> int:
+    def _n_doubtful(self, indices: Array, is_whole: bool) -> int:
         """Count the pairs at the start of a track that may be there by chance.
 
-        There are none if every event has a row, from the recording's ``first`` on.
+        There are none if it ``is_whole``, with no trial before it, and has no gap.
         """
-        bits, is_whole = 0.0, indices[0] == first
+        bits = 0.0
         for k, i in enumerate(indices):
             if k and abs(i - indices[k - 1]) > 1:
                 bits, is_whole = 0.0, False
@@ -127,11 +173,12 @@ class _Clocks:
                 return 0 if is_whole else k
         return 0 if is_whole else len(indices)
 
-    def trim(self, indices: Array) -> Array:
-        """Leave out the events at a track's ends, where the offset may have changed."""
-        indices = indices.astype(int)
-        n_last = self._n_doubtful(indices[::-1], len(self.events) - 1)
-        return indices[self._n_doubtful(indices, 0) : len(indices) - n_last]
+    def trim(self, pairs: Array) -> Array:
+        """Give a track's events without its ends, where the offset may change."""
+        indices, last = pairs[:, 0].astype(int), [len(self.events) - 1, self.n_rows - 1]
+        n_first = self._n_doubtful(indices, (pairs[0, :2] == 0).any())
+        n_last = self._n_doubtful(indices[::-1], (pairs[-1, :2] == last).any())
+        return indices[n_first : len(indices) - n_last]
 
 
 def _closest(pairs: Array) -> Array:
@@ -140,35 +187,48 @@ def _closest(pairs: Array) -> Array:
     return pairs[np.unique(pairs[:, 1], return_index=True)[1], :2].astype(int)
 
 
-def match_times(
-    events: Array, event_times: Array, rows: Array, row_times: Array
-) -> tuple[Array, Array] | None:
-    """Give each event's row or -1: where it is certain, and where it is only likely.
-
-    The second is ``UNKNOWN`` for the events that no offset reaches. None means that
-    these times are not those of the events.
-    """
-    clocks = _Clocks(events, event_times, rows, row_times)
-    is_tried, likely = np.zeros(len(events), bool), np.full(len(events), UNKNOWN)
-    found = [np.empty((0, 2), int)]
+def _clear_tracks(clocks: _Clocks) -> Iterator[_Track]:
+    """Go through the recording, and yield each track that beats all of its rivals."""
+    is_tried = np.zeros(len(clocks.events), bool)
     while len(window := np.flatnonzero(~is_tried)[:_WINDOW]) >= _MIN_SCORE:
         is_tried[window[: _WINDOW // 3]] = True
         start = window[len(window) // 2]
         tracks = [clocks.follow(at, start) for at in clocks.likely_offsets(window)]
-        tracks.sort(key=lambda track: -track[0])
-        if tracks and tracks[0][0] >= _MIN_SCORE:
-            score, pairs = tracks[0]
-            span = slice(int(pairs[0, 0]), int(pairs[-1, 0]) + 1)
-            is_tried[span] = True
-            if len(tracks) == 1 or tracks[1][0] < 0.7 * score:
-                i, j = _closest(pairs).T
-                likely[span], likely[i] = -1, j
-                found.append(np.c_[i, j][np.isin(i, clocks.trim(pairs[:, 0]))])
+        if long := [track for track in tracks if track.score >= _MIN_SCORE]:
+            clear = [t for t in long if all(t is u or t.beats(u) for u in tracks)]
+            is_tried[max(clear or long, key=lambda track: track.score).span] = True
+            yield from (track for track in clear if track.error <= clocks.max_error)
+
+
+def _is_false_start(track: _Track, other: _Track) -> bool:
+    """Tell whether most of a track's rows also belong to a much longer one."""
+    is_shared = np.isin(track.pairs[:, 1], other.pairs[:, 1])
+    return track.score < _NEARLY * other.score and bool(is_shared.mean() > 0.5)
+
+
+def match_times(
+    events: Array, event_times: Array, rows: Array, row_times: Array
+) -> TimeMatch | None:
+    """Pair events and rows; None if these times do not tell any event's row."""
+    clocks = _Clocks(events, event_times, rows, row_times)
+    clear = list(_clear_tracks(clocks))
+    # A clock is as precise in one part of the recording as in another.
+    tracks = [
+        track
+        for track in clear
+        if not any(t.is_more_precise(track) and t.beats(track) for t in clear)
+    ]
+    likely, is_firm = np.full(len(events), UNKNOWN), np.zeros(len(events), bool)
+    found = [np.empty((0, 2), int)]
+    for track in tracks:
+        likely[track.span] = -1
+        if not any(_is_false_start(track, other) for other in tracks):
+            found.append(_closest(track.pairs))
+            is_firm[clocks.trim(track.pairs)] = True
     i, j = np.unique(np.concatenate(found), axis=0).T
     is_only = (np.bincount(i)[i] == 1) & (np.bincount(j)[j] == 1)
-    i, j = i[is_only], j[is_only]
-    if len(i) < 0.5 * min(len(events), len(rows)) or (np.diff(j) < 0).any():
+    likely[i[is_only]] = j[is_only]
+    paired = np.where(is_firm, likely, -1)
+    if (paired < 0).all() or (np.diff(paired[paired >= 0]) < 0).any():
         return None
-    paired = np.full(len(events), -1)
-    paired[i] = j
-    return paired, likely
+    return TimeMatch(paired, likely, all(track.error <= FRAME for track in tracks))
