@@ -198,7 +198,7 @@ def _pool_sessions(files: Sequence[_Person]) -> list[_Person]:
         is_named = group[0].is_labelled or has_number or (has_names and group[0].label)
         # Where dates name the people, the runs of one day are one person's.
         is_one_day = len({_occasion(file)[0] for file in group}) == 1
-        is_named = is_named or (has_names and is_one_day and _DATE.search(text))
+        is_named = is_named or (has_names and is_one_day and bool(_DATE.search(text)))
         if is_named and len(set(map(_occasion, group))) > 1:
             group = [_merge(group, text)]
         people += group

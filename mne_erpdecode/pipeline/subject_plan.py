@@ -109,8 +109,8 @@ def refuse_shared_rows(plans: Mapping[Subject, SubjectPlan], owners: Owners) -> 
     """Fail the subjects who would get the same rows of a log."""
     takers = defaultdict(list)
     for subject, plan in plans.items():
-        for log, rows in plan.log_rows.items():
-            takers[log].append((subject, int(rows, 16)))
+        for log, bits in plan.log_rows.items():
+            takers[log].append((subject, int(bits, 16)))
     for log, taken in takers.items():
         for (subject, rows), (other, others_rows) in permutations(taken, 2):
             if rows & others_rows and not plans[subject].problem:

@@ -164,7 +164,9 @@ def test_no_column_of_codes(tmp_path, file):
     log = LOG.drop(columns="code").assign(sent=99)
     with advised("Name the column of codes "):
         read(alike, log, conditions=[99])
-    assert n_joined(read(alike, log, conditions=[99], metadata_column="sent")) == 60
+    with pytest.warns(RuntimeWarning, match="row by row"):  # as all codes are alike
+        epochs = read(alike, log, conditions=[99], metadata_column="sent")
+    assert n_joined(epochs) == 60
 
 
 def test_a_match_that_is_not_certain(tmp_path):

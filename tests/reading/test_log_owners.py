@@ -137,6 +137,7 @@ def test_a_missing_log_is_never_replaced(tmp_path, recordings, logs):
         ("P01_day2_x", {"subject": range(20), "participant": 1}, True),
         ("x", {"participant": ["1", "01"] * 10, "session": 2}, True),
         ("x", {"subject": ["cat", "dog"] * 10, "participant": "P01"}, True),
+        ("x", {"participant": ["anna"] * 10 + ["ben"] * 10}, False),
     ],
 )
 def test_the_columns_of_a_log_have_a_say(tmp_path, name, columns, is_own):
@@ -146,6 +147,13 @@ def test_the_columns_of_a_log_have_a_say(tmp_path, name, columns, is_own):
     save(tmp_path / "logs" / f"{name}.csv", table)
     found = whose(file, Preparation.checked(metadata=tmp_path / "logs"))
     assert found == (set(range(20)) if is_own else None)
+
+
+def test_a_lone_name_with_two_numbers_is_doubted(tmp_path):
+    for k in 1, 2, 3:
+        touch(tmp_path / f"{k}.csv", f"code,whose\n1,{k}\n")
+    preparation = Preparation.checked(metadata=tmp_path)
+    assert whose(touch(tmp_path / "S1_3.bdf"), preparation) is None
 
 
 def test_the_logs_are_listed_once_and_results_are_none(tmp_path, monkeypatch):

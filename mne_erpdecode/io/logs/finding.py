@@ -73,24 +73,23 @@ def _column(table: pd.DataFrame, name: str) -> pd.Series:
     return table[name].dropna().map(as_text)
 
 
+def _alternates(column: pd.Series) -> bool:
+    """Tell whether a column changes from trial to trial, as a stimulus does."""
+    n_stretches = (column != column.shift()).sum()
+    return n_stretches > min(4 * column.nunique(), len(column) // 2 + 1)
+
+
 def _people(table: pd.DataFrame, is_named: bool) -> pd.Series | None:
     """Give a log's column of subjects as text, and not that of its sentences."""
-
-    def alternates(column: pd.Series) -> bool:
-        return (column != column.shift()).sum() > min(
-            4 * column.nunique(), len(column) // 2 + 1
-        )
-
-    columns = [_column(table, n) for n in table if _SUBJECT_COLUMN.fullmatch(n)]
-    columns = [c for c in columns if (c != "0").any()]  # OpenSesame's default is 0
-    if is_named:
-        columns = [c for c in columns if c.str.contains(r"\d").any()]
-        columns = [c for c in columns if not alternates(c)]
-    return min(
-        columns,
-        key=lambda c: (alternates(c), -c.str.contains(r"\d").mean(), -c.nunique()),
-        default=None,
-    )
+    found = []
+    for name in filter(_SUBJECT_COLUMN.fullmatch, table):
+        column = _column(table, name)
+        is_numbered = any(re.search(r"\d", cell) for cell in column.unique())
+        signs = is_numbered, not _alternates(column)
+        # OpenSesame's subject is 0 unless it was set.
+        if (column != "0").any() and (all(signs) if is_named else any(signs)):
+            found.append(((*signs[::-1], column.nunique()), column))
+    return max(found, key=lambda entry: entry[0])[1] if found else None
 
 
 def _counted(table: pd.DataFrame, *names: str) -> pd.Series:
@@ -169,17 +168,15 @@ class LogFinder:
             bool(name and name.person and own.person and not mine)
             or not cohort.fitting(file, [name or own], [0])
         )
-        if people is not None and not mine:
-            others = [c for c, label in zip(cells, labels) if label.person]
-            if cells[1:] or (others and own.person):
-                why = f"has {listing(cells, 3)} in its column {people.name!r}"
-                is_free = is_named and not any(map(cohort.is_known, labels))
-                has_its_name = name is not None and name.stem == own.stem
-                is_sure = is_free or has_its_name or self._is_chosen(log)
-                if is_sure and not others[1:]:
-                    return _doubted(log, why, file) if others else log, is_named
-                self._reasons.append(f"{log.name} {why}.")
-                return None
+        names_others = len(cells) > 1 or (cells and labels[0].person and own.person)
+        if people is not None and names_others and not mine:
+            why = f"has {listing(cells, 3)} in its column {people.name!r}"
+            is_typo = is_named and not any(map(cohort.is_known, labels))
+            has_its_name = name is not None and name.stem == own.stem
+            if len(cells) == 1 and (is_typo or has_its_name or self._is_chosen(log)):
+                return _doubted(log, why, file), is_named
+            self._reasons.append(f"{log.name} {why}.")
+            return None
         if is_against and self._is_chosen(log):
             return _doubted(log, "may be named for another recording", file), False
         return None if is_against else (log, is_named or bool(mine))
@@ -209,10 +206,17 @@ class LogFinder:
         return kept
 
     def _if_shared(self, log: LogTable, search: _Search) -> LogTable:
-        """Doubt a log that fits another session as well, which is not read now."""
+        """Doubt a log that may as well be another session's or another person's."""
         cohort, own = search.cohort, search.own
         if not (log.path and search.is_named) or self._is_chosen(log):
             return log
+        # With nobody to compare it to, S1_3 may be person 3 in session 1.
+        is_alone = len({number.value for number in cohort.persons}) == 1
+        is_unsure = any(len(n.digits) == 1 and not n.is_certain for n in cohort.persons)
+        logged = {name.person.value for name in search.labels.values() if name.person}
+        unmatched = own.others - search.labels[log.path].others
+        if is_alone and is_unsure and unmatched & logged:
+            return _doubted(log, "has only one of the recording's numbers", search.file)
         for path in cohort.namesakes(search.file):
             other, name = cohort.labels[path], search.labels[log.path]
             dates = [[w for w in side.words if w.isdigit()] for side in (own, other)]

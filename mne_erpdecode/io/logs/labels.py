@@ -188,9 +188,9 @@ def with_person(labels: Labels, place: int, varying: Collection[int] = ()) -> La
         is_repeat = n.is_certain or (is_spelt_alike and n.letters + n.digits[1:])
         if n.value == person.value and (i <= place or is_repeat):
             continue
-        follows = i > place and n.letters != "s" and n.is_plausible
+        follows = i > place and n.letters != "s"
         is_count = n.letters in ("", "s", "t") and len(n.digits) < 3
-        if is_count and (follows or i in varying):
+        if is_count and n.is_plausible and (follows or i in varying):
             others.add(n.value)
     run = "" if person.letters == "part" else labels.run
     return replace(labels, person=person, others=frozenset(others), run=run)

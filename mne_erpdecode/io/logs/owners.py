@@ -32,11 +32,16 @@ def have_one_number(a: Labels, b: Labels) -> bool:
     return len(prefixes) < 2 or prefixes == {"s", "p"}
 
 
+def _lettered(labels: Labels) -> set[tuple[str, str]]:
+    """Give a name's numbers that follow letters, as list2, but not the person's."""
+    own = {(labels.person.letters, labels.person.value)} if labels.person else set()
+    return {(n.letters, n.value) for n in labels.numbers if n.letters} - own
+
+
 def _marks(labels: Labels) -> set[str]:
-    """Give a name's words, and its further numbers with their letters, as list2."""
-    lettered = (n for n in labels.numbers if n.letters and n is not labels.person)
+    """Give all that a name says beside the person's number."""
     prefix = labels.person.prefix if labels.person else ""
-    return {*labels.words, prefix, *(n.letters + n.value for n in lettered)} - {""}
+    return {*labels.words, prefix, *map("".join, _lettered(labels))} - {""}
 
 
 def _counts(labels: Labels) -> set[str]:
@@ -96,16 +101,13 @@ class Cohort:
         pairs = (own.run, log.run), (own.task, log.task)
         if any(a and b and a != b for a, b in pairs):
             return True
-        numbered = [
-            {(n.letters, n.value) for n in side.numbers if n is not side.person}
-            for side in (own, log)
-        ]
+        numbered = _lettered(own), _lettered(log)
         kinds = [{letters for letters, _ in side} for side in numbered]
         agreed = {letters for letters, _ in numbered[0] & numbered[1]}
         mine, its = {*own.words} - {*log.words}, {*log.words} - {*own.words}
         return bool(
             self.is_other_session(own, log.session)
-            or (kinds[0] & kinds[1]) - agreed - {""}
+            or (kinds[0] & kinds[1]) - agreed
             or any(
                 (mine & a and its & b) or (mine & b and its & a) for a, b in _OPPOSITES
             )
