@@ -167,12 +167,9 @@ def test_onsets_give_the_rows_of_a_regular_order(order, jitter):
         assert joined.tolist() == events["trial"].tolist() and not said
     # Both lack so many trials that their codes are the same.
     k = {"one": 1, "blocked": 40, "alternating": 2}[order]
-    joined, said = join_and_warnings(trials[k:], log[:-k])
+    joined = join(trials[k:], log[:-k])
     is_right = joined == trials["trial"][k:]
-    if k == 40 and jitter == 0.05:  # they share too few trials for so steady a pace
-        assert "row by row" in said
-    else:
-        assert is_right[~np.isnan(joined)].all() and (k == 40 or is_right.sum() > 90)
+    assert is_right[~np.isnan(joined)].all() and (k == 40 or is_right.sum() > 90)
 
 
 @slow
