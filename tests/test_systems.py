@@ -228,3 +228,56 @@ def test_a_study_resumes_on_a_mac_and_where_chmod_is_refused(tmp_path, monkeypat
     monkeypatch.setattr(os, "chmod", refuse)
     assert erp.run_study(file, tmp_path / "out", **QUICK).ok
     assert (folder / "kronecker.h5").stat().st_mtime_ns == written
+
+
+def test_accented_labels_and_the_folders_above_a_study(tmp_path):
+    top = tmp_path / "s1234567" / "study"
+    names = ["s01/sub-Jürgen_Töne", "s02/sub-Jüttner_Töne", "s02/sub-Jüttner_Wörter"]
+    for name in names:
+        (file := top / decomposed(f"{name}.bdf")).parent.mkdir(
+            parents=True, exist_ok=True
+        )
+        file.touch()
+    (top / "Thumbs.db").touch()
+
+    def people(**choice):
+        inventory = survey([top / "*"], Choice(task="töne", **choice))
+        return [subject.person for subject in inventory.subjects]
+
+    assert people() == ["sub-Jürgen", "sub-Jüttner"]
+    assert people(subject="s[0-9]+") == ["s01", "s02"]
+
+
+@pytest.mark.parametrize("stored", [decomposed, str])
+@pytest.mark.parametrize("typed", [decomposed, str])
+def test_a_column_is_found_in_either_spelling(tmp_path, stored, typed):
+    epochs, sides = tiny_epochs(0), ["près", "loin", "loin"] * 4
+    epochs.metadata = pd.DataFrame({stored("côté"): list(map(stored, sides))})
+    epochs.save(file := tmp_path / "s1_epo.fif")
+    assert len(erp.read_recording(file, y=typed("côté"))) == 12
+    queries = {"near": typed("côté == 'près'"), "far": typed("côté != 'près'")}
+    assert len(erp.read_recording(file, conditions=queries)["near"]) == 4
+
+
+@pytest.mark.slow
+def test_a_moved_project_is_reused_and_predicts(tmp_path, monkeypatch, capsys):
+    (project := tmp_path / "project").mkdir()
+    monkeypatch.chdir(project)
+    (epochs := tiny_epochs(0)).save("s1_epo.fif")
+    pd.DataFrame({"trigger": epochs.events[:, 2]}).to_csv("s1.csv", index=False)
+    cap = {
+        "name": epochs.ch_names,
+        "x": 0,
+        "y": [0.06, 0, -0.06],
+        "z": [0.06, 0.09, 0.06],
+    }
+    pd.DataFrame(cap).to_csv("cap.tsv", sep="\t", index=False)
+    options = QUICK | {"metadata": "s1.csv", "montage": "cap.tsv", "verbose": True}
+    erp.run_study("s1_epo.fif", "out", **options)
+    monkeypatch.chdir(project.rename(tmp_path / "moved"))
+    erp.run_study("s1_epo.fif", "out", **options)
+    assert capsys.readouterr().out.count("(reused)") == 1
+    (model,) = Path("out").glob("recordings/*/kronecker.h5")
+    assert cli.main(["predict", str(model), "s1_epo.fif", "--out", "new.csv"]) == 0
+    table = pd.read_csv("new.csv")
+    assert list(table["predicted"]) == list(table["condition"])

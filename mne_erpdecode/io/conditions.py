@@ -14,7 +14,7 @@ from ..core.cells import Cells
 from ..core.checks import Array, warn
 from ..core.file_names import composed
 from ..core.labels import is_continuous
-from .events import BAD_OR_EDGE, Events, as_text
+from .events import BAD_OR_EDGE, Events, as_text, composed_cell
 from .options import did_you_mean
 from .preparation import Preparation
 
@@ -73,6 +73,8 @@ def _selectors(
 
 def _evaluate(metadata: pd.DataFrame, query: str) -> Array:
     """Run a query, whose columns may have names such as reaction-time."""
+    if not query.isascii():
+        query, metadata = composed(query), metadata.map(composed_cell)
     columns = [str(name) for name in metadata if not str(name).isidentifier()]
     to_quote = [name for name in columns if re.search(r"[^\W\d]", name)]
     if to_quote:

@@ -14,6 +14,7 @@ import pandas as pd
 from ..core import joining
 from ..core.advice import setting
 from ..core.checks import Array
+from ..core.file_names import composed
 from ..core.joining import in_order
 from .triggers import find_triggers, whole_codes
 
@@ -61,6 +62,7 @@ def make_events(
     """Gather events, whose names may be numbers."""
     if metadata is None:
         metadata = pd.DataFrame(index=range(len(samples)))
+    metadata = metadata.rename(columns=composed_cell)
     spelt = np.array([as_text(name) for name in names], dtype=object)
     metadata, is_bad = metadata.reset_index(drop=True), np.zeros(len(spelt), dtype=bool)
     return Events(np.asarray(samples, int), spelt, metadata, is_bad)
@@ -69,6 +71,11 @@ def make_events(
 def matching(pattern: re.Pattern[str], names: Iterable[str]) -> Array:
     """Tell which names start with the pattern."""
     return np.array([bool(pattern.match(name)) for name in names], dtype=bool)
+
+
+def composed_cell(value: object) -> object:
+    """Compose the accents of text, and leave any other value as it is."""
+    return composed(value) if isinstance(value, str) else value
 
 
 def as_text(value: object) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ..core.advice import setting
 from ..core.checks import warn
+from ..core.file_names import composed, is_system_file
 from ..core.joining import in_order, listing
 from ..core.paths import common_folder, expand, parts_below, shown
 from ..core.quoting import shell_word
@@ -145,6 +146,9 @@ class Inventory:
 def _search(inputs: Sequence[Path], stage: str | None) -> tuple[Search, Path | None]:
     search, tops = Search(derivatives=stage is not None), []
     paths = [match for name in inputs for match in expand(name)]
+    # A shell's wildcard also catches files such as Thumbs.db.
+    caught = [p for p in paths if is_system_file(p.name) and not p.name.startswith(".")]
+    paths = [path for path in paths if path not in caught] or paths
     for path in paths:
         if path.is_dir() and not is_recording(path):
             in_folder = Search(search.derivatives)
@@ -176,8 +180,8 @@ def _label_by_word(inventory: Inventory, key: str, wanted: list[str]) -> None:
         start = WORD_START if label[:1].isalpha() else r"(?<![^\W_])"
         end = WORD_END if label[-1:].isalpha() else r"(?![^\W_])"
         word = r"[\W_]*".join(map(re.escape, words(label)))
-        if word and re.search(f"{start}(?i:{word}){end}", path):
-            entry.labels[key] = label.lower()
+        if word and re.search(f"{start}(?i:{word}){end}", composed(path)):
+            entry.labels[key] = composed(label).lower()
 
 
 def _choose_label(inventory: Inventory, key: str, name: str, wanted: str) -> None:
@@ -326,7 +330,7 @@ def survey(inputs: Sequence[Path], choice: Choice, pooling: bool = False) -> Inv
         )
     entries = inventory.entries
     if choice.subject is not None:
-        inventory.grouping = gather_by_pattern(entries, choice.subject)
+        inventory.grouping = gather_by_pattern(entries, choice.subject, inventory.top)
         return inventory
     # A person keeps the name that they would have with all their sessions.
     is_narrowed = choice.session is not None and not any(

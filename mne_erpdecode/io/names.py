@@ -10,7 +10,9 @@ from ..core.paths import parts_below
 
 DATATYPES = ("eeg", "meg", "ieeg", "nirs")
 _KEYS = "sub|ses|task|acq|run|proc|rec|desc|split|space|recording"
-_ENTITY = re.compile(rf"(?<![A-Za-z0-9])({_KEYS})-([A-Za-z0-9+]+)")
+#: BIDS allows only ASCII, but sub-Jürgen and sub-Jüttner are still two people.
+_LABEL = r"(?:[A-Za-z0-9+À-ÖØ-öø-ɏ]+|[^\W_]+)"
+_ENTITY = re.compile(rf"(?<![A-Za-z0-9])({_KEYS})-({_LABEL})")
 #: A label such as sub-HC_01, which BIDS would cut off after the group, "HC".
 _GROUP_LABEL = re.compile(r"(?<![A-Za-z0-9])sub-([A-Za-z]+[_-][A-Za-z]?\d+)(?![^\W_])")
 #: The labels after "sub-" that name no person.
@@ -39,7 +41,7 @@ _FOR_ICA = re.compile(r"prep\d|weighted|weights")
 
 def entities(path: Path) -> dict[str, str]:
     """Give the labels in a file's name, such as {"sub": "01", "run": "2"}."""
-    return dict(_ENTITY.findall(path.name))
+    return dict(_ENTITY.findall(composed(path.name)))
 
 
 def same_label(a: str, b: str) -> bool:
@@ -121,7 +123,8 @@ def labels_in_path(path: Path) -> dict[str, str]:
     """Give the BIDS labels of a file's name, or else of its nearest folders."""
     in_folders, in_name, name = {}, entities(path), stem(path)
     for folder in reversed(path.parents[:3]):
-        if match := re.fullmatch(r"(sub|ses)-([A-Za-z0-9]+(?:_\d+)?)", folder.name):
+        pattern = rf"(sub|ses)-({_LABEL}(?:_\d+)?)"
+        if match := re.fullmatch(pattern, composed(folder.name)):
             in_folders[match[1]] = match[2]
     subject = in_folders.get("sub", "")
     if "_" in subject and f"sub-{subject}" in name:
@@ -150,7 +153,7 @@ def describe(
             labels["datatype"] = folder.name
         elif terms and all(map(is_step, terms)) and not folder.name.startswith("ds"):
             stage += terms
-        elif not re.fullmatch(r"derivatives|(sub|ses)-[A-Za-z0-9_]+", folder.name):
+        elif not re.fullmatch(r"derivatives|(sub|ses)-\w+", composed(folder.name)):
             rest.append(f"{folder.name}/")
     stage += [labels.pop(key).lower() for key in _STAGE_KEYS if key in labels]
     name = stem(path).replace(f"sub-{labels.get('sub')}", "", 1)

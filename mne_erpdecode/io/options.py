@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from ..core.file_names import composed
 from ..core.paths import absolute, expand
 
 #: Takes an option's name and value, and gives the value in its one form.
@@ -45,6 +46,11 @@ def text(name: str, value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         raise refuse(name, "a name", value)
     return str(value)
+
+
+def label(name: str, value: object) -> str:
+    """Take the name of a column or the like, with its accents composed."""
+    return composed(text(name, value))
 
 
 def items(value: object) -> list[object]:

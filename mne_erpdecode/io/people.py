@@ -94,12 +94,17 @@ class _Person:
         return self.text[: self.text.find(self.label)].casefold()
 
 
-def subject_by_pattern(pattern: str, file: Path) -> str | None:
-    """Search a file's name, and then its path, with a regular expression."""
-    finder = re.compile(composed(pattern))
-    path = composed(file.as_posix())
-    match = finder.search(composed(file.name)) or finder.search(path)
-    return match[1 if finder.groups else 0] if match else None
+def subject_by_pattern(pattern: str, file: Path, top: Path | None) -> str | None:
+    """Search a file's name, and then its path, with a regular expression.
+
+    The folders from ``top`` upwards count only as far as it takes to find a match.
+    """
+    finder, n_below = re.compile(composed(pattern)), len(parts_below(file, top))
+    tails = ("/".join(["", *file.parts[-n:]]) for n in range(n_below, len(file.parts)))
+    for text in file.name, *tails, file.as_posix():
+        if match := finder.search(composed(text)):
+            return match[1 if finder.groups else 0]
+    return None
 
 
 def own_text(entry: Entry, top: Path | None) -> str:
@@ -260,11 +265,11 @@ def _patterns(groups: Sequence[Sequence[_Person]]) -> Iterator[str]:
     yield f"{either}|^(?!.*{either}).+"  # every other file stays alone
 
 
-def _pattern(groups: Sequence[Sequence[_Person]]) -> str:
+def _pattern(groups: Sequence[Sequence[_Person]], top: Path | None) -> str:
     """Find a regular expression that makes one subject of each group."""
     for pattern in _patterns(groups):
         names = [
-            {subject_by_pattern(pattern, e.path) for p in group for e in p.entries}
+            {subject_by_pattern(pattern, e.path, top) for p in group for e in p.entries}
             for group in groups
         ]
         found = set().union(*names)
@@ -309,7 +314,7 @@ def _doubt(people: Sequence[_Person], top: Path | None) -> Doubt | None:
     if not doubts:
         return None
     is_likely, files, tasks = max(doubts, key=lambda doubt: doubt[0])
-    return Doubt(files, _pattern(groups), tasks, is_likely)
+    return Doubt(files, _pattern(groups, top), tasks, is_likely)
 
 
 def _examine(entries: Sequence[Entry], top: Path | None) -> list[_Person]:

@@ -62,8 +62,8 @@ def _types(name: str, value: object) -> dict[str, str]:
 CONVERTERS: dict[str, options.Converter] = {
     "conditions": _conditions,
     "contrasts": _contrasts,
-    "y": options.text,
-    "groups": options.text,
+    "y": options.label,
+    "groups": options.label,
     "band_pass": _band,
     "tmin": options.number,
     "tmax": options.number,
@@ -78,7 +78,7 @@ CONVERTERS: dict[str, options.Converter] = {
     "channel_types": _types,
     "reader_options": options.assignments,
     "metadata": patterns,
-    "metadata_column": options.text,
+    "metadata_column": options.label,
     "drop_marked": options.flag,
 }
 

@@ -116,7 +116,7 @@ def _choose_events(
         _warn_of_misspellings(events.names[rows], events.names[~has_chosen_name], path)
     if len(rows) and events.caveat:
         warn(events.caveat)
-    claims = logs._file_of_row.items()
+    claims = logs.file_of_row.items()
     log_rows = [(str(log), int(str(row))) for (log, row), to in claims if to == path]
     member = chosen.member[:, rows]
     return Preview(path, opened, events, rows, member, joined, log_rows)

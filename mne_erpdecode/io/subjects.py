@@ -49,9 +49,9 @@ def _short_names(paths: list[Path]) -> dict[Path, str]:
     return names
 
 
-def _subject_by_pattern(pattern: str, file: Path) -> str:
+def _subject_by_pattern(pattern: str, file: Path, top: Path | None) -> str:
     try:
-        name = subject_by_pattern(pattern, file)
+        name = subject_by_pattern(pattern, file, top)
     except re.error as error:
         raise ValueError(
             f"{setting('subject')} is no regular expression: {error}."
@@ -59,7 +59,8 @@ def _subject_by_pattern(pattern: str, file: Path) -> str:
     if not name:
         raise ValueError(
             f"{setting('subject', pattern)} finds no subject in {file}. It must match "
-            "the part of every path that names the subject, such as 's[0-9]+'."
+            "the part of every path that names the subject, such as "
+            f"{setting('subject', 's[0-9]+')}."
         )
     return name
 
@@ -133,12 +134,14 @@ def _as_subjects(owners: Mapping[Entry, tuple[str, str]]) -> list[Subject]:
     return subjects
 
 
-def gather_by_pattern(entries: Sequence[Entry], pattern: str) -> Grouping:
+def gather_by_pattern(
+    entries: Sequence[Entry], pattern: str, top: Path | None
+) -> Grouping:
     """Pool the files in which the user's regular expression finds the same subject."""
     if pattern == EACH_FILE:
         names = _short_names([entry.path for entry in entries])
     else:
-        names = {e.path: _subject_by_pattern(pattern, e.path) for e in entries}
+        names = {e.path: _subject_by_pattern(pattern, e.path, top) for e in entries}
     subjects = _as_subjects({e: (names[e.path], names[e.path]) for e in entries})
     return Grouping(subjects, f"Subjects follow {setting('subject', pattern)}.")
 

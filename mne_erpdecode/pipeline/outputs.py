@@ -7,7 +7,6 @@ import platform
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -151,7 +150,7 @@ def write_settings(
         },
         "left_out": {str(entry.path): entry.reason for entry in inventory.left_out},
         "plan": plan,
-        "preparation": asdict(settings.preparation),
+        "preparation": settings.preparation.record(),
         "methods": {
             name: {**METHODS[name].defaults, **options}
             for name, options in settings.method_options().items()

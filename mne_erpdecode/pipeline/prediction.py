@@ -24,7 +24,7 @@ from ..io import options as converters
 from ..io.conditions import settings_by_contrast
 from ..io.inventory import Choice, take_inventory
 from ..io.logs.owners import Owners
-from ..io.preparation import CONVERTERS, Preparation
+from ..io.preparation import CONVERTERS, Preparation, is_montage_file
 from ..io.recording import prepare
 from ..reader import read_result
 from .messages import say
@@ -182,10 +182,11 @@ def predict(
     )
     if span := training.get("span"):
         preparation = replace(preparation, tmin=span[0], tmax=span[1])
+    montage = preparation.montage or ""
+    if is_montage_file(montage) and not Path(montage).exists():
+        preparation = replace(preparation, montage=None)  # a model needs no positions
     overrides = converters.convert(flags, CONVERTERS)
-    if (
-        "metadata" in overrides
-    ):  # the trials can be labelled as the training trials were
+    if "metadata" in overrides:  # the trials can be labelled as those in training were
         preparation = replace(preparation, **training.get("with_log", {}))
     else:
         preparation = replace(preparation, metadata=None, metadata_column=None)
@@ -218,5 +219,11 @@ def predict(
         for note in recording.notes:
             say(f"note: {path.name}: {note}")
     table = pd.concat(tables, ignore_index=True)
-    write_frame(table, out)
+    try:
+        write_frame(table, out)
+    except PermissionError:
+        raise OSError(
+            f"{out} cannot be written. Close it in Excel or any other program, or "
+            f"choose another file with {setting('out')}."
+        ) from None
     return table

@@ -10,6 +10,7 @@ from .._version import __version__
 from ..io import bids
 from ..io.files import files_of
 from ..io.logs.finding import logs_of
+from ..io.logs.patterns import GivenTable
 from ..io.preparation import Preparation, is_montage_file
 from ..io.subjects import Subject
 from ..reader import read_result
@@ -26,14 +27,17 @@ def input_files(subject: Subject, preparation: Preparation) -> list[Path]:
     return files
 
 
-def file_hashes(subject: Subject, preparation: Preparation) -> list[tuple[str, str]]:
-    """Give a hash of every file that bears on a subject's epochs."""
+def data_fingerprint(subject: Subject, preparation: Preparation) -> str:
+    """Hash the files and settings that give a subject's epochs, wherever they lie."""
     digests = []
     for file in input_files(subject, preparation):
         with open(file, "rb") as stream:
             digest = hashlib.file_digest(stream, "sha256").hexdigest()
         digests.append((ascii(file.name), digest))
-    return digests
+    tables = [log for log in preparation.metadata or [] if isinstance(log, GivenTable)]
+    montage = Path(preparation.montage or "").name
+    without_paths = preparation.record() | {"metadata": tables, "montage": montage}
+    return fingerprint(digests, without_paths)
 
 
 def fingerprint(*parts: object) -> str:

@@ -9,6 +9,7 @@ from typing import Self
 from .._methods import DEFAULT_METHODS, FORMULA_METHOD, METHODS
 from ..core.advice import setting
 from ..core.checks import is_int
+from ..core.file_names import composed
 from ..core.paths import is_from_windows
 from ..io import options as converters
 from ..io import preparation
@@ -71,13 +72,15 @@ def _within(name: str, value: object) -> str:
 
 
 def _formula(name: str, value: object) -> str:
-    needed_columns(converters.text(name, value))
-    return str(value)
+    needed_columns(formula := converters.label(name, value))
+    return formula
 
 
 def _column_names(name: str, value: object) -> list[str]:
     return [
-        column for word in converters.texts(name, value) for column in word.split(",")
+        composed(column)
+        for word in converters.texts(name, value)
+        for column in word.split(",")
     ]
 
 
@@ -119,7 +122,7 @@ CONVERTERS: dict[str, converters.Converter] = {
     "session": converters.text,
     "stage": converters.text,
     "participants": converters.path,
-    "between": converters.text,
+    "between": converters.label,
     "within": _within,
     "equalize_trials": converters.flag,
     **preparation.CONVERTERS,

@@ -370,14 +370,8 @@ def _read_and_describe(
     return recording, quality, error
 
 
-def _data_fingerprint(job: Job) -> str:
-    """Hash the files and the settings that give a subject's epochs."""
-    file_hashes = resume.file_hashes(job.subject, job.preparation)
-    return resume.fingerprint(file_hashes, job.preparation.record())
-
-
 def _analyse(job: Job, finished: FinishedJob) -> None:
-    data_hash = _data_fingerprint(job)
+    data_hash = resume.data_fingerprint(job.subject, job.preparation)
     keys = [key for key in job.keys if key.contrast not in job.left_out]
     fingerprints = {key: job.fingerprint(data_hash, key) for key in keys}
     with outputs.writing(job.claim):

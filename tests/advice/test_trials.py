@@ -1,6 +1,7 @@
 """The advice on choosing trials, joining their logs, and predicting new ones."""
 
 import shutil
+from unittest.mock import Mock
 
 import mne
 import numpy as np
@@ -340,3 +341,8 @@ def test_predicting_with_the_wrong_files(model, tmp_path, capsys):
         predict(model, file)
     assert_predicts(model, file, capsys, out="another.csv")
     assert (tmp_path / "new.csv").read_text() == "mine"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("os.replace", Mock(side_effect=PermissionError(13, "In use")))
+        with advised("Close it in Excel or any other program", capsys):
+            predict(model, file, out="another.csv")
+    assert_predicts(model, file, capsys, out="another.csv")

@@ -90,7 +90,7 @@ class Copy:
         """Give the tests that passed, failed and crashed."""
         file = self.folder / "seen.json"
         file.unlink(missing_ok=True)
-        options = "-p", "watch", f"--seen={file}", "-q", "--tb=no"
+        options = "-p", "watch", f"--seen={file}", "-q", "--tb=no", "-m", ""
         ran = self._python("-m", "pytest", *options, *arguments)
         seen = {"passed": [], "failed": [], "crashed": []}
         if file.exists():

@@ -132,7 +132,8 @@ class Logs:
 
     def __init__(self, files: Sequence[Path], settings: Preparation) -> None:
         self.settings, self.finder = settings, LogFinder(files, settings)
-        self._file_of_row: dict[tuple[object, object], Path] = {}
+        #: The recording that each (log, row) has been joined to.
+        self.file_of_row: dict[tuple[object, object], Path] = {}
 
     def _fits(
         self, log: LogTable, events: Events, opened: Opened, path: Path
@@ -211,7 +212,7 @@ class Logs:
     def _claim(self, log: LogTable, fit: Fit, path: Path) -> None:
         """Check that a log's rows are no other file's, and warn of what is doubtful."""
         for row in log.table.index[fit.rows[fit.rows >= 0]]:
-            other = self._file_of_row.setdefault((log.path or log.name, row), path)
+            other = self.file_of_row.setdefault((log.path or log.name, row), path)
             if other != path:
                 raise ValueError(
                     f"Row {row + 1} of {log.name} matches both {other.name} and "
