@@ -264,7 +264,8 @@ def test_a_moved_project_is_reused_and_predicts(tmp_path, monkeypatch, capsys):
     (project := tmp_path / "project").mkdir()
     monkeypatch.chdir(project)
     (epochs := tiny_epochs(0)).save("s1_epo.fif")
-    pd.DataFrame({"trigger": epochs.events[:, 2]}).to_csv("s1.csv", index=False)
+    log = pd.DataFrame({"trigger": epochs.events[:, 2], "rt": 0.5})
+    log.to_csv("s1.csv", index=False)
     cap = {
         "name": epochs.ch_names,
         "x": 0,

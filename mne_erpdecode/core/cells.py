@@ -137,6 +137,18 @@ class Cells:
         return pd.Series(np.array(numbers), self.text.index, name=self.text.name)
 
 
+def unpadded(column: pd.Series) -> pd.Series:
+    """Give labels such as 01 and 02 as numbers, where only numbers will do.
+
+    Any other column is given back as it is.
+    """
+    if pd.api.types.is_string_dtype(column.dtype):
+        cells = Cells(column)
+        if cells.has_leading_zeros and not cells.words:
+            return cells.numbers(".")
+    return column
+
+
 def may_name_items(numbers: pd.Series, has_gaps: bool) -> bool:
     """Tell whether many numbers may well be names: whole, and each one repeated."""
     counts = numbers.value_counts()

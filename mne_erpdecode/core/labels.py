@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
+from pandas.api.types import is_numeric_dtype, is_string_dtype
 
 from ..exceptions import ValidityWarning
+from .cells import unpadded
 from .checks import Array, warn
 from .conditions import event_masks, selectors_by_class, value_masks
 from .overlap import SharedSamples
@@ -215,6 +216,8 @@ def _confound_table(inst: SingleTrials, confounds: Confounds) -> pd.DataFrame:
         original = (
             inst.metadata[values] if isinstance(values, str) else pd.Series(values)
         )
+        if 3 * column.nunique() > len(column):  # too many to be categories
+            column, original = unpadded(column), unpadded(original)
         is_numeric = is_numeric_dtype(original.dropna().infer_objects())
         name = key if isinstance(key, str) else f"confound {key + 1}"
         table[name] = column.astype(float if is_numeric else "category")
@@ -277,7 +280,7 @@ def _has_label(values: pd.Series) -> Array:
 def _regression_target(
     inst: SingleTrials, y: PerEpoch, conditions: Conditions
 ) -> Labels:
-    values = None if y is None else per_epoch(inst, y, "y")
+    values = None if y is None else unpadded(per_epoch(inst, y, "y"))
     if values is None or not is_numeric_dtype(
         values.dropna().astype(object).infer_objects()
     ):
@@ -296,7 +299,7 @@ def _regression_target(
 
 def is_continuous(values: pd.Series) -> bool:
     """Tell a measurement, such as a reaction time, from class codes."""
-    values = values.dropna().infer_objects()
+    values = unpadded(values).dropna().infer_objects()
     if not is_numeric_dtype(values) or values.dtype == bool:
         return False
     n_unique = values.nunique()
@@ -317,7 +320,8 @@ def _classes(
         masks = event_masks(inst, conditions)
     else:
         values = per_epoch(inst, y, "y")
-        if not discrete and is_continuous(values):
+        are_chosen_names = conditions is not None and is_string_dtype(values.dropna())
+        if not (discrete or are_chosen_names) and is_continuous(values):
             raise ValueError(
                 f"y looks continuous ({values.nunique()} distinct values in "
                 f"{len(values)} epochs), but a classifier needs classes. Bin y first, "

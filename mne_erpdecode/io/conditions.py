@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.advice import setting
-from ..core.cells import Cells
+from ..core.cells import unpadded
 from ..core.checks import Array, warn
 from ..core.file_names import composed
 from ..core.labels import is_continuous
@@ -89,12 +89,9 @@ def _evaluate(metadata: pd.DataFrame, query: str) -> Array:
         column = metadata[pooled[1].strip("` ")]
         return column.map(as_text).map(normalised).to_numpy() == normalised(pooled[2])
     for name, column in metadata.items():  # in block > 2, the label 03 is a number
-        is_text = pd.api.types.is_string_dtype(column.dtype)
         with_text = re.escape(str(name)) + r"`?(\.str|[^&|\d]{,12}['\"])"
-        if is_text and str(name) in query and not re.search(with_text, query):
-            cells = Cells(column)
-            if cells.has_leading_zeros and not cells.words:
-                metadata = metadata.assign(**{str(name): cells.numbers(".")})
+        if str(name) in query and not re.search(with_text, query):
+            metadata = metadata.assign(**{str(name): unpadded(column)})
     chosen = metadata.eval(query, engine="python")
     if not pd.api.types.is_bool_dtype(chosen):
         raise TypeError("it is not true or false for each trial")

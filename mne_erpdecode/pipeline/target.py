@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 import pandas as pd
 
+from ..core.cells import unpadded
 from ..core.labels import is_continuous
 from ..io.preparation import Preparation
 
@@ -15,7 +16,7 @@ Target: TypeAlias = Literal["text", "few numbers", "many numbers", "fractions"]
 
 def target_of(values: pd.Series) -> Target:
     """Say what one subject's values are."""
-    column = pd.Series(list(values))
+    column = unpadded(pd.Series(list(values)))
     if not pd.api.types.is_numeric_dtype(column):
         return "text"
     if not is_continuous(column):

@@ -7,6 +7,7 @@ import unicodedata
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import make_epochs
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -249,3 +250,15 @@ def test_a_study_keeps_its_trials_metadata(tmp_path):
         assert table["subject"].tolist() == ["01"] * 20 + ["02"] * 20
         for name in "item", "word", "size":
             assert table[name].tolist() == 2 * saved[name].tolist()
+
+
+@pytest.mark.filterwarnings("ignore::mne_erpdecode.exceptions.ValidityWarning")
+@pytest.mark.parametrize("argument", ["y", "confounds"])
+def test_padded_numbers_serve_where_only_numbers_will_do(argument):
+    epochs, numbers = make_epochs((12, 12)), np.random.default_rng(0).permutation(24)
+    epochs.metadata = pd.DataFrame({"n": numbers, "text": [f"{n:02}" for n in numbers]})
+    options = {"estimator": "ridge" if argument == "y" else "lda", "random_state": 0}
+    scores = [
+        erp.decode(epochs, **{argument: k}, **options).score for k in epochs.metadata
+    ]
+    assert scores[0] == scores[1]
