@@ -1,4 +1,3 @@
-import logging
 import os
 import sys
 from pathlib import Path
@@ -25,10 +24,10 @@ if hasattr(providers, "_get_local_constants"):
 
 @pytest.fixture(autouse=True)
 def _tidy():
+    mne.set_log_level("warning")  # importing the benchmarks hides MNE's warnings
     with one_blas_thread:  # the tests themselves run in parallel
         yield
     plt.close("all")
-    assert mne.set_log_level("warning", return_old_level=True) == logging.WARNING
 
 
 @pytest.fixture(scope="session")

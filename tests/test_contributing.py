@@ -25,6 +25,7 @@ erp.group_statistics(results, correction=None).to_data_frame().to_csv("group.csv
 """
 
 
+@pytest.mark.slow
 def test_three_files_add_an_analysis(tmp_path):
     guide = (ROOT / "CONTRIBUTING.md").read_text("utf-8")
     section = guide.split("## Adding an analysis")[1].split("\n## ")[0]

@@ -152,6 +152,7 @@ def test_raw_files(source, tmp_path, capsys):
     assert result.score > 0.9
 
 
+@pytest.mark.slow
 def test_names_stay_text(tmp_path):
     epochs = make_epochs().rename_channels({"Fz": r"$\nope{$<b>"})
     names = ["=SUM(1)<script>x</script>", r"../$\frac$"]

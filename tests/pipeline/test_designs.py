@@ -12,6 +12,8 @@ from scipy import stats
 import mne_erpdecode as erp
 from mne_erpdecode.cli import main
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"n_permutations": 0, "max_sections": 0}
 AB = {"conditions": ["a", "b"]}
 
@@ -32,7 +34,6 @@ def save(folder, n, **options):
     return folder
 
 
-@pytest.mark.slow
 def test_contrasts_equal_separate_runs_and_are_compared(tmp_path, capsys):
     data, out = save(tmp_path / "data", 9), tmp_path / "out"
     flags = (
@@ -84,7 +85,6 @@ def test_sessions_are_kept_apart(tmp_path):
     assert len(study.group["kronecker"].values) == 7
 
 
-@pytest.mark.slow
 def test_erp_and_regress_equal_the_library(tmp_path):
     data = save(tmp_path / "data", 7)
     study = erp.run_study(
@@ -119,7 +119,6 @@ def test_trial_counts_are_equalised(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["power", "itc", "sliding"])
-@pytest.mark.slow
 def test_rhythms_and_confounds(tmp_path, method):
     for seed in range(2):
         epochs = make_epochs((12, 12), seed=seed, n_times=192)

@@ -15,6 +15,8 @@ from mne_erpdecode._methods import METHODS
 from mne_erpdecode.pipeline.paragraphs import Paragraph, merge
 from mne_erpdecode.results.base import Result
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"methods": "kronecker", "n_permutations": 0, "max_sections": 0}
 
 
@@ -145,7 +147,6 @@ def test_a_subject_with_other_levels_is_left_out(tmp_path, capsys, formula, odd,
     assert "Left out sub-0, whose levels are not" in capsys.readouterr().err
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("column", ["contrast", "result", "subject"])
 def test_a_column_of_groups_with_a_name_that_the_anova_uses(tmp_path, column):
     contrasts = {"one": ["a", "b"], "two": ["a", "c"]}
@@ -183,7 +184,6 @@ def test_each_contrast_has_its_paragraph(tmp_path):
     assert two.startswith("Kronecker LDA, two: ") and "conditions were a, b+c." in two
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "said"),
     [("erp", "trials were"), ("itc", "phase of"), ("kronecker", "were decoded")],
@@ -229,7 +229,6 @@ def test_counts_of_a_design_become_a_range():
     ]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("method", [k for k, m in METHODS.items() if not m.joint])
 def test_a_lone_paragraph_is_the_results_methods_text(tmp_path, method):
     data = save(tmp_path, [trials(0, (20, 20), 256, -0.75)])
