@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import make_epochs
 from numpy.testing import assert_allclose
 from scipy.stats import ttest_ind
