@@ -68,7 +68,7 @@ def content(out):
         if name.endswith(".h5"):
             found[name] = erp.read_result(out / name).to_data_frame().to_csv()
         elif name == "settings.json":
-            found[name] = json.loads(data)
+            found[name] = json.loads(data) | {"out": "OUT"}
         elif not name.startswith("earlier/"):
             found[name] = data.decode(errors="replace").replace(out.as_posix(), "OUT")
     return found

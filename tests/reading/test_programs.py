@@ -247,6 +247,7 @@ def test_lines_that_need_no_choice(tmp_path):
         assert trials(read(write_lines(path, CODES, **lines))) == ALL
 
 
+@pytest.mark.filterwarnings("ignore:There are different trials")  # an error is due
 def test_key_presses_are_never_the_trials_unsaid(tmp_path):
     path, keys = tmp_path / "s_raw.fif", line_of(KEYS, 40)
     write_lines(path, CODES, keys=keys, port=line_of(CODES))
