@@ -75,11 +75,10 @@ def as_line(cells: Iterable[object]) -> str:
 
 
 def write_lines(lines: Iterable[str], path: Path) -> None:
-    """Write UTF-8, with the byte order mark only where Excel needs it to see that."""
+    """Write UTF-8. A byte order mark would change the first name for the csv module."""
     text = "".join(line + os.linesep for line in lines)
     with atomic(path) as scratch:
-        encoding = "utf-8" if text.isascii() else "utf-8-sig"
-        scratch.write_bytes(text.encode(encoding, "replace"))
+        scratch.write_bytes(text.encode("utf-8", "replace"))
 
 
 def read_cells(path: Path) -> tuple[list[str], list[list[str]]]:

@@ -215,7 +215,7 @@ def test_other_programs_read_our_tables(file):
     rows = list(csv.DictReader(file.read_text("ascii").splitlines()))
     assert rows == [{"file": "'=a", "x": "1.5"}, {"file": "b", "x": ""}]
     write_frame(pd.DataFrame({"unit": ["µV"]}), file)
-    assert file.read_bytes().startswith(b"\xef\xbb\xbfunit")  # else Excel shows ÂµV
+    assert file.read_text("utf-8").startswith("unit")  # with no byte order mark
     assert pd.read_csv(file)["unit"].tolist() == ["µV"]
 
 
