@@ -332,9 +332,9 @@ def test_a_condition_with_a_common_baseline_is_unbiased_on_skewed_noise(mode):
     power = mne.time_frequency.EpochsTFRArray(
         info, rng.lognormal(size=(12, 400, 4, 15)), times, np.arange(10.0, 14)
     )
-    options = {"mode": mode, "n_permutations": 19, "correction": None, "edges": "keep"}
+    options = {"mode": mode, "n_permutations": 99, "correction": None, "edges": "keep"}
     result = erp.compare_ersp(
-        power, y=y, conditions=None, common_baseline=True, **options
+        power, y=y, conditions=None, common_baseline=True, random_state=0, **options
     )
     for name in "01":
         values = without_bias(result._get_map(name))["value"].values - (mode == "ratio")
