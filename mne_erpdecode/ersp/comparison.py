@@ -26,10 +26,22 @@ from .plan import Layout, Plan
 #: So many free shuffles give each point's SD in a test by shifts. Slow labels resemble
 #: many of their shifts, so the SD over those would grow with the effect, and hide it.
 _N_SHUFFLES_FOR_SD = 200
+#: So many permutations give the bias of medians, which are slow to compute.
+_N_FOR_BIAS = 500
 #: A mean of the power must be as steady as one of this share of equally noisy trials.
 _MIN_EFFECTIVE_SHARE = 0.5
 #: With ``baseline_sd="average"``, this ratio of trial counts changes z by a tenth.
 _MAX_COUNT_RATIO = 1.2
+
+
+def _trimmed_mean(trials: Array) -> Array:
+    """Average the middle half of the trials at each time, keeping the axis.
+
+    This stands in for the median in the test. If two conditions hardly overlap,
+    shuffled trials have medians nearly as far apart as theirs, which hides the effect.
+    """
+    n, n_cut = len(trials), len(trials) // 4
+    return np.sort(trials, axis=0)[n_cut : n - n_cut].mean(axis=0, keepdims=True)
 
 
 def _condition_measures(
@@ -38,11 +50,13 @@ def _condition_measures(
     common_baseline: bool,
     measure: Measure,
     labellings: Array,
+    trims: bool = False,
 ) -> Array:
     """Give the (2 classes, labellings, times) measure at one frequency."""
     moments = measure.moments(trials, baseline)
+    combine = _trimmed_mean if trims else measure.combine
     # A baseline from all trials is the same under every labelling.
-    common = measure.combine(trials) if common_baseline else None
+    common = combine(trials) if common_baseline else None
     pooled = moments.mean(axis=0, keepdims=True), len(trials)
     measures = np.empty((2, len(labellings), trials.shape[1]))
     for chunk in chunks(len(labellings), 2**19 / max(trials.shape)):
@@ -53,7 +67,7 @@ def _condition_measures(
             if measure.average == "mean":
                 average = weights @ trials
             else:
-                average = np.vstack([measure.combine(trials[i]) for i in in_class])
+                average = np.vstack([combine(trials[i]) for i in in_class])
             means, n = pooled if common_baseline else (weights @ moments, count)
             measures[label, chunk] = measure.correct(
                 average, means, n, baseline, common
@@ -61,15 +75,22 @@ def _condition_measures(
     return measures
 
 
-def _equalise_baselines(trials: Array, y: Array, baseline: Array) -> None:
+def _equalise_baselines(
+    trials: Array, y: Array, baseline: Array, measure: Measure
+) -> None:
     """Scale both classes to one baseline power, which makes trials exchangeable.
 
     No measure of a class depends on its scale, so the true difference stays as it is.
     """
-    baseline_power = masked_mean(trials, baseline)
     for rows in y == 0, y == 1:
-        mean = baseline_power[:, rows].mean(axis=1, keepdims=True)
-        trials[:, rows] = divide(trials[:, rows], mean)
+        power = masked_mean(measure.combine(trials[:, rows]), baseline)
+        trials[:, rows] = divide(trials[:, rows], power)
+
+
+def _is_swayed_by_large_trials(measure: Measure, common_baseline: bool) -> bool:
+    """Tell whether they enter a condition's mean, or the SD that divides its median."""
+    has_own_sd = measure.pools_baseline and not common_baseline
+    return measure.single_trial is None and (measure.average == "mean" or has_own_sd)
 
 
 def _effective_share(trials: Array, y: Array) -> Array:
@@ -80,6 +101,99 @@ def _effective_share(trials: Array, y: Array) -> Array:
     return divide(np.ones(1), np.mean(power.mean(axis=0) ** 2, keepdims=True))
 
 
+class _Comparison:
+    """Compares the conditions in each channel.
+
+    ``labellings`` has the true one first, then the permutations, then any shuffles for
+    the SD.
+    """
+
+    def __init__(
+        self,
+        labellings: Array,
+        corrector: Corrector,
+        common_baseline: bool,
+        layout: Layout,
+    ) -> None:
+        self.labellings, self.y = labellings, labellings[0]
+        self.corrector, self.common_baseline = corrector, common_baseline
+        self.layout, self.measure = layout, layout.measure
+        self.has_unequal_counts = 2 * self.y.sum() != len(self.y)
+
+    def __call__(self, trials: Array) -> tuple[Array, ...]:
+        """Give the ERSPs, their values on noise, the effective share and an Outcome."""
+        layout, y, shape = self.layout, self.y, self.layout.tested.shape
+        share = np.ones(1)
+        if _is_swayed_by_large_trials(self.measure, self.common_baseline):
+            share = _effective_share(trials, y)
+        offsets = np.zeros((2, shape[0], 2))
+        if self.common_baseline:
+            offsets[..., 1] += layout.later_bias(trials)
+        else:
+            offsets[:] = [layout.ersp(trials[:, y == label])[1] for label in (0, 1)]
+            if self.measure.single_trial is None:
+                _equalise_baselines(trials, y, layout.baseline, self.measure)
+        ersps, offset = np.empty((2, *shape)), np.empty((shape[0], 2))
+        p, spread, distance = np.empty((3, *shape))
+        n = 1 + self.corrector.n_permutations
+        maps = np.empty((n if self.corrector.permutes else 0, *shape), dtype=np.float32)
+        for f in range(shape[0]):
+            measures, differences = self._measures(trials[f], layout.baseline[f])
+            ersps[:, f] = measures[:, 0, layout.output]
+            offset[f] = self._offset(measures, offsets[:, f], f)
+            tested = differences[:, layout.output]
+            maps[:, f] = tested[: len(maps)]
+            p[f] = p_value(np.abs(tested[0]), np.abs(tested[1:n]))
+            for_sd = tested[n:] if len(tested) > n else tested
+            spread[f] = np.sqrt(np.mean(for_sd**2, axis=0))
+            distance[f] = divide(np.abs(tested[0]), spread[f])
+        outcome = Outcome(ersps[1] - ersps[0], offset, p, distance)
+        if self.corrector.permutes:
+            varies = layout.tested & (spread > NEGLIGIBLE_SPREAD)
+            maps /= np.where(varies, spread, np.inf).astype(maps.dtype)
+            strength, maxima = strength_and_maxima([maps], self.corrector)
+            outcome = outcome._replace(strength=strength, maxima=maxima[1:])
+        return ersps, offsets, share, *outcome
+
+    def _measures(self, trials: Array, baseline: Array) -> tuple[Array, Array]:
+        """Give one frequency's reported measures, and its tested differences."""
+        measures_of = partial(
+            _condition_measures, trials, baseline, self.common_baseline
+        )
+        tested = self.measure if self.common_baseline else self.measure.for_testing()
+        is_median = self.measure.average == "median"
+        measures = measures_of(tested, self.labellings, trims=is_median)
+        differences = measures[1] - measures[0]
+        if is_median or tested != self.measure:
+            n = _N_FOR_BIAS if self._needs_permutations_for_bias() else 0
+            measures = measures_of(self.measure, self.labellings[: 1 + n])
+        return measures, differences
+
+    def _needs_permutations_for_bias(self) -> bool:
+        has_own_baselines = self.measure.single_trial == "baseline"
+        return self.common_baseline or (self.has_unequal_counts and has_own_baselines)
+
+    def _offset(self, measures: Array, offsets: Array, f: int) -> Array:
+        """Give the difference on noise, within the baseline and outside it.
+
+        With a common baseline, this also completes the conditions' own ``offsets``.
+        """
+        baseline, differences = self.layout.baseline[f], measures[1] - measures[0]
+        if self.common_baseline:
+            # The conditions may really differ in the baseline, so only permuted labels
+            # show the bias that comes from their numbers of trials.
+            bias = masked_mean(measures[:, 1:].mean(axis=1), baseline)
+            offsets += bias
+            return bias[1] - bias[0]
+        within = outside = masked_mean(differences[0], baseline)[0]
+        if self._needs_permutations_for_bias():
+            outside = differences[1:, self.layout.later[f]].mean()
+        elif self.has_unequal_counts:  # or else the two biases cancel
+            first, second = offsets[:, 1] - offsets[:, 0]
+            outside = within + second - first
+        return np.array([within, outside])
+
+
 def _test_channels(
     labellings: Array,
     corrector: Corrector,
@@ -87,69 +201,8 @@ def _test_channels(
     layout: Layout,
     parts: list[Array],
 ) -> list[tuple[Array, ...]]:
-    """Give each channel's ERSPs, their values on noise, effective share and Outcome.
-
-    The true labelling comes first, then the permutations, then any shuffles for the SD.
-    """
-    outcomes: list[tuple[Array, ...]] = []
-    shape, y = layout.tested.shape, labellings[0]
-    has_unequal_counts = 2 * y.sum() != len(y)  # or else the two biases cancel
-    n = 1 + corrector.n_permutations
-    n_maps = n if corrector.permutes else 0
-    has_shuffles = len(labellings) > n
-    for_sd = slice(n, None) if has_shuffles else slice(None)
-    tested_measure = layout.measure if common_baseline else layout.measure.for_testing()
-    maps = np.empty((n_maps, *shape), dtype=np.float32)
-    for trials in layout.trials(parts):
-        ersp, p, spread, distance = np.empty((4, *shape))
-        offset = np.empty((shape[0], 2))
-        ersps, offsets = np.empty((2, *shape)), np.zeros((2, shape[0], 2))
-        share = np.ones(1)
-        if layout.measure.single_trial is None and layout.measure.average == "mean":
-            share = _effective_share(trials, y)
-        if not common_baseline:
-            offsets[:] = [layout.ersp(trials[:, y == label])[1] for label in (0, 1)]
-            if layout.measure.single_trial is None:
-                _equalise_baselines(trials, y, layout.baseline)
-        else:
-            offsets[..., 1] += layout.later_bias(trials)
-        for f, baseline in enumerate(layout.baseline):
-            measures_of = partial(
-                _condition_measures, trials[f], baseline, common_baseline
-            )
-            needed = labellings if tested_measure == layout.measure else labellings[:1]
-            measures = measures_of(layout.measure, needed)
-            differences = measures[1] - measures[0]
-            if common_baseline:
-                # The conditions may really differ in the baseline, so only permuted
-                # labels show the bias that comes from their numbers of trials.
-                bias = masked_mean(measures[:, 1:].mean(axis=1), baseline)
-                offsets[:, f] += bias
-                offset[f] = bias[1] - bias[0]
-            else:
-                offset[f] = masked_mean(differences[0], baseline)[0]
-                if has_unequal_counts and layout.measure.single_trial == "baseline":
-                    offset[f, 1] = differences[1:, layout.later[f]].mean()
-                elif has_unequal_counts:
-                    offset[f, 1] += np.diff(offsets[:, f, 1] - offsets[:, f, 0])[0]
-            ersps[:, f] = measures[:, 0, layout.output]
-            ersp[f] = differences[0, layout.output]
-            if tested_measure != layout.measure:
-                first, second = measures_of(tested_measure, labellings)
-                differences = second - first
-            tested = differences[:, layout.output]
-            maps[:, f] = tested[:n_maps]
-            p[f] = p_value(np.abs(tested[0]), np.abs(tested[1:n]))
-            spread[f] = np.sqrt(np.mean(tested[for_sd] ** 2, axis=0))
-            distance[f] = divide(np.abs(tested[0]), spread[f])
-        outcome = Outcome(ersp, offset, p, distance)
-        if corrector.permutes:
-            varies = layout.tested & (spread > NEGLIGIBLE_SPREAD)
-            maps /= np.where(varies, spread, np.inf).astype(maps.dtype)
-            strength, maxima = strength_and_maxima([maps], corrector)
-            outcome = outcome._replace(strength=strength, maxima=maxima[1:])
-        outcomes.append((ersps, offsets, share, *outcome))
-    return outcomes
+    compare = _Comparison(labellings, corrector, common_baseline, layout)
+    return [compare(trials) for trials in layout.trials(parts)]
 
 
 def _warn_of_measure(
@@ -157,8 +210,6 @@ def _warn_of_measure(
 ) -> None:
     """Warn if the measure does not suit these trials."""
     if shares.any() and np.median(shares[shares > 0]) < _MIN_EFFECTIVE_SHARE:
-        # Medians of shuffled trials can differ as much as those of two conditions whose
-        # power does not overlap, so they are the last resort.
         remedy = "average='median'" if common_baseline else "single_trial='full'"
         warn(
             "A few trials hold most of the power. They can bias the difference, and "
@@ -213,6 +264,7 @@ def comparison_test(
     smallest_p = n_ties / (1 + n)
     record = exchange.record()
     settings = {"test_record": record, "smallest_p": smallest_p}
+    settings["is_trimmed"] = layout.measure.average == "median"
     settings["exchanged"] = exchange_text(record)
     settings |= {"n_trials": plan.n_trials, "class_counts": labels.counts()}
     test = Uncorrected(Outcome(*fields), layout.tested, smallest_p, scarce, settings)

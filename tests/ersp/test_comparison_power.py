@@ -3,10 +3,12 @@
 import mne
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import trim_mean
 
 import mne_erpdecode as erp
 from mne_erpdecode.exceptions import ValidityWarning
+from mne_erpdecode.resampling.relabelling import Exchange
 
 TIMES = np.arange(-6, 10) / 10
 OPTIONS = {"conditions": [0, 1], "n_permutations": 199, "random_state": 0}
@@ -47,6 +49,49 @@ def test_a_few_huge_trials_get_a_warning_whose_advice_works():
     with pytest.warns(ValidityWarning, match="A few trials hold most of the power"):
         erp.compare_ersp(tfr, **options)
     assert erp.compare_ersp(tfr, average="median", **options).mask.any(axis=2).all()
+
+
+@pytest.mark.parametrize("options", [{"single_trial": None}, {"common_baseline": True}])
+def test_medians_find_conditions_that_do_not_overlap(options):
+    y = np.arange(40) % 2
+    tfr = power(y, 1, 8)
+    tfr.data[:] += 8
+    tfr.data[np.ix_(y == 1, range(8), [0], TIMES > 0.45)] *= 10
+    options = OPTIONS | options | {"y": y, "correction": "cluster", "mode": "db"}
+    result = erp.compare_ersp(tfr, average="median", **options)
+    assert result.mask[..., TIMES > 0.45].all()
+    assert "trimmed means" in result.methods_text()
+
+
+def test_medians_are_shown_and_trimmed_means_are_tested(monkeypatch):
+    y, rng = np.arange(23) % 2, np.random.default_rng(1)
+    shuffled = rng.permuted(np.tile(y, (199, 1)), axis=1)
+    monkeypatch.setattr(Exchange, "labellings", lambda *_: shuffled)
+    tfr = power(y, 3)
+    options = OPTIONS | {"y": y, "correction": None, "mode": "ratio", "edges": "keep"}
+    result = erp.compare_ersp(tfr, average="median", common_baseline=True, **options)
+    data = tfr.data[:, 0, 0]
+    medians = [np.median(data[y == label], axis=0) for label in (0, 1)]
+    baseline = np.median(data, axis=0)[TIMES <= 0].mean()
+    assert_allclose(result.ersp.data[0, 0], (medians[1] - medians[0]) / baseline)
+    size = np.abs(
+        [
+            trim_mean(data[k == 1], 0.25) - trim_mean(data[k == 0], 0.25)
+            for k in [y, *shuffled]
+        ]
+    )
+    assert_allclose(result.p_values[0, 0], (size >= size[0] - 1e-12).mean(axis=0))
+
+
+def test_a_few_huge_trials_in_the_sd_of_a_median_get_a_warning():
+    y = np.arange(80) % 2
+    tfr = power(y, 5, 8, trial_gains=np.where(np.isin(range(80), [1, 3]), 100, 1))
+    options = OPTIONS | {"y": y, "correction": "cluster", "average": "median"}
+    with pytest.warns(ValidityWarning, match="A few trials.*single_trial='full'"):
+        erp.compare_ersp(tfr, single_trial=None, **options)
+    assert erp.compare_ersp(tfr, **options).mask.any(axis=2).all()
+    in_db = erp.compare_ersp(tfr, single_trial=None, mode="db", **options)
+    assert in_db.mask.any(axis=2).all()
 
 
 def test_few_blocks_get_a_warning_whose_advice_works():
