@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 from typing import TypeAlias
 
 import mne
@@ -11,10 +11,12 @@ import xarray as xr
 
 from ..core.arguments import ArgumentGroup
 from ..core.checks import warn
+from ..core.joining import as_key
 from ..core.maps import COHERENCE
 from ..core.meaning import Record, read_records
 from ..core.overlap import warn_of_repeated_subjects
 from ..core.types import Map, Picks
+from ..decoding.result import DecoderResult
 from ..exceptions import UnusedArgumentWarning, ValidityWarning
 from ..results.from_mne import map_from_mne, to_consistency
 from ..results.join import class_keys, join
@@ -100,6 +102,7 @@ def collect(
         maps = {name: select(maps[name], None, band, span) for name in maps}
         _check_classes(maps)
         sample_maps.append(dict(zip(maps, join(maps, selection.picks))))
+        _warn_of_other_classes(subject_keys[i], named[i])
         infos.append(quantity_of(next(iter(maps.values()))).info)
     warn_of_repeated_subjects(subject_values)
     warn_of_model_order({name: maps[name] for maps in sample_maps for name in maps})
@@ -187,6 +190,29 @@ def _check_classes(maps: _NamedMaps) -> None:
                 f"{expected.classes}. Analyse all subjects alike: the same conditions, "
                 "under the same names."
             )
+
+
+def _warn_of_other_classes(keys: Sequence[str], results: Mapping[str, object]) -> None:
+    """Warn unless all subjects' scores are of the same classes, or sets of classes."""
+    decoded: dict[str, set[tuple[str, ...]]] = {}
+    for key, (name, result) in zip(keys, results.items()):
+        for part in _parts(name, result).values():
+            if isinstance(part, DecoderResult):
+                classes = tuple(sorted(map(as_key, part.classes)))
+                decoded.setdefault(key, set()).add(classes)
+    descriptions = {
+        key: "; ".join(sorted(" vs ".join(classes) for classes in sets))
+        for key, sets in decoded.items()
+    }
+    for first, key in pairwise(decoded):
+        if decoded[key] != decoded[first]:
+            warn(
+                f"Subject {key} was decoded for {descriptions[key]}, but subject "
+                f"{first} for {descriptions[first]}, and the test pools their scores. "
+                "Decode the same conditions in all subjects, under the same names.",
+                ValidityWarning,
+            )
+            return
 
 
 def _without_coherence_bias(samples: list[_NamedMaps]) -> list[_NamedMaps]:

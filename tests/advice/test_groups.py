@@ -98,6 +98,27 @@ def test_subjects_with_other_classes():
     assert result.mask.ravel().tolist() == [name == "Fz" for name in NAMES]
 
 
+def test_scores_of_other_classes():
+    epochs = [make_epochs((10, 10, 10), seed=seed) for seed in range(6)]
+    options = {"estimator": "lda", "cv": 2, "n_permutations": 0, "random_state": 0}
+    ab, ba, ac = (
+        [erp.decode(own, conditions=list(pair), **options) for own in epochs]
+        for pair in ("ab", "ba", "ac")
+    )
+    with advised("Decode the same conditions in all subjects") as message:
+        group([*ab[:5], ac[5]], against="chance")
+    assert "Subject 5 was decoded for a vs c, but subject 4 for a vs b" in message.text
+    with advised("Decode the same conditions in all subjects"):
+        compare(ab, [*ab[:1], *ac[1:]], paired=True)
+    mean = np.mean([result.score for result in ab])
+    assert group(ab, against="chance").mean == pytest.approx(mean)
+    # The order of the classes, the same pairs in each subject, and a comparison of two
+    # pairs are all quiet.
+    group([*ab[:3], *ba[3:]], against="chance")
+    group(list(zip(ab, ac)), against="chance")
+    compare(ab, ac, paired=True)
+
+
 def test_a_subject_with_missing_values():
     results = evokeds()
     results[2].data[5, 3] = np.nan
