@@ -20,6 +20,7 @@ import mne_erpdecode as erp
 from mne_erpdecode import cli
 from mne_erpdecode.core import advice, file_names, paths, quoting
 from mne_erpdecode.io.inventory import Choice, survey
+from mne_erpdecode.io.logs.patterns import files_named
 from mne_erpdecode.pipeline.settings import Settings
 from mne_erpdecode.results.storage import FORMAT_VERSION
 
@@ -186,6 +187,14 @@ def test_users_signs_are_printed_as_typed(tmp_path, capsys):
     assert "CS− 6, αριστερά 6" in repr(erp.decode(epochs, estimator="lda"))
     assert cli.main(["inspect", str(folder / "none")]) != 0
     assert str(folder) in capsys.readouterr().err
+
+
+def test_deleted_logs_are_no_logs(tmp_path):
+    for name in "P01.csv", "~$P01.csv", "#recycle/P01.csv", ".Trash-1000/files/P02.csv":
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    logs = files_named([str(tmp_path)], tmp_path / "P01.bdf")
+    assert list(logs) == [tmp_path / "P01.csv"]
 
 
 def test_deleted_and_unreadable_folders_stop_nobody(tmp_path, monkeypatch):

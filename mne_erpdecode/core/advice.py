@@ -10,9 +10,9 @@ from .quoting import shell_command
 
 _ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
 #: The flags that are not called like their argument.
-_FLAGS = {"random_state": "seed", "n_jobs": "jobs"}
+RENAMED_FLAGS = {"random_state": "seed", "n_jobs": "jobs"}
 #: The arguments whose flag is given once for each entry.
-_REPEATED_FLAGS = {
+REPEATED_FLAGS = {
     "contrasts": "contrast",
     "components": "component",
     "options": "option",
@@ -48,12 +48,12 @@ def setting(name: str, value: object = ...) -> str:
 
 def flag_words(name: str, value: object = ...) -> list[str]:
     """Give the words that set something on the command line, not yet quoted."""
-    flag = "--" + (_FLAGS | _REPEATED_FLAGS).get(name, name).replace("_", "-")
+    flag = "--" + (RENAMED_FLAGS | REPEATED_FLAGS).get(name, name).replace("_", "-")
     if value is ... or value is True:
         return [flag]
     if isinstance(value, Mapping):
         pairs = [f"{key}={_assigned(name, entry)}" for key, entry in value.items()]
-        if name in _REPEATED_FLAGS:
+        if name in REPEATED_FLAGS:
             return [word for pair in pairs for word in (flag, pair)]
         return [flag, *pairs]
     values = value if isinstance(value, list | tuple) else [value]

@@ -26,12 +26,6 @@ _TRIAL_STATES = ("StimulusCode", "TargetCode")
 _HOUSEKEEPING = re.compile(r"Running|Recording|__.*|\w*Time")
 
 
-def is_bci2000(path: Path) -> bool:
-    """Tell a BCI2000 file from other programs' .dat files."""
-    with open(path, "rb") as file:
-        return file.read(10).startswith((b"BCI2000V=", b"HeaderLen="))
-
-
 def _number(text: str) -> float:
     match = re.fullmatch(r"(.*[\d.])([a-zA-Z]*)", text)
     if not match or match[2] not in _UNITS:

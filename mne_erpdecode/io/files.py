@@ -2,11 +2,13 @@
 
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import mne
 
+from ..core.file_names import is_system_file
 from ..core.paths import as_on_disk
 from .matlab import may_hold_trials, read_set
 
@@ -62,6 +64,12 @@ def _first_bytes(path: Path) -> bytes:
     return b""
 
 
+def has_signature(path: Path) -> bool:
+    """Tell a recording by its first bytes, where other files have the same suffix."""
+    pattern = _SIGNATURES.get(path.suffix.lower())
+    return bool(pattern and re.match(pattern, _first_bytes(path)))
+
+
 def text_format(path: Path) -> str | None:
     """Name the recorder that wrote a text file, if any did."""
     start = _first_bytes(path) if path.suffix.lower() in (".txt", ".csv") else b""
@@ -105,7 +113,7 @@ def lookalike(path: Path) -> str | None:
 def is_recording(path: Path) -> bool:
     """Tell whether a file or folder is a recording, by its name if possible."""
     name, suffix = path.name.lower(), path.suffix.lower()
-    if name.startswith(".") or lookalike(path):
+    if is_system_file(name) or lookalike(path):
         return False
     if name.endswith((".fif", ".fif.gz")):
         return bool(_USUAL_FIF.search(name)) or _fif_has_trials(path)
@@ -115,7 +123,7 @@ def is_recording(path: Path) -> bool:
     return bool(
         name.endswith((*_COMMON_SUFFIXES, *_RARE_SUFFIXES, "_meg.bin"))
         or (partner and path.with_suffix(partner).exists())
-        or (suffix in _SIGNATURES and re.match(_SIGNATURES[suffix], _first_bytes(path)))
+        or has_signature(path)
         or text_format(path)
         or folder_format(path)
     )
@@ -143,6 +151,18 @@ def check_present(path: Path) -> None:
         )
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
+
+
+@contextmanager
+def explaining_failure(message: str, remedy: str = "") -> Iterator[None]:
+    """Give any error of a reader after a message. They fail in many ways."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        reason = str(error).strip().rstrip(".") or type(error).__name__
+        raise ValueError(f"{message}: {reason}. {remedy}".strip()) from error
 
 
 def _first_part(path: Path) -> Path:

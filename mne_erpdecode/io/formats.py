@@ -14,7 +14,7 @@ from . import bci2000, eeglab, matlab, segments, streams
 from .ddtbox import read_ddtbox
 from .edf import read_edf
 from .events import of_epochs
-from .files import files_named_in, files_of, folder_format, text_format
+from .files import files_named_in, files_of, folder_format, has_signature, text_format
 from .opened import Opened
 from .xdf import read_xdf
 
@@ -125,7 +125,7 @@ def _open_other(path: Path, options: dict[str, Any]) -> Opened:
     kind = kind or {".raw": "egi", ".ns": "nsx"}.get(path.suffix.rstrip("123456"))
     if kind:
         return Opened(getattr(mne.io, f"read_raw_{kind}")(path, **options))
-    if path.suffix == ".dat" and bci2000.is_bci2000(path):
+    if path.suffix == ".dat" and has_signature(path):
         streams.check_options(options, "preload")
         return bci2000.read_bci2000(path)
     if path.suffix == ".dat" and path.with_suffix(".dap").exists():

@@ -11,7 +11,7 @@ from ..core.checks import warn
 from ..exceptions import UnusedArgumentWarning
 from . import bids, channels, positions
 from .events import Events, of_annotations, of_trigger_lines
-from .files import files_of
+from .files import explaining_failure, files_of
 from .formats import open_file
 from .opened import Opened
 from .preparation import Preparation
@@ -27,7 +27,7 @@ _IGNORED_WARNINGS = (
 
 def _read(path: Path, settings: Preparation) -> Opened:
     files_of(path)  # raises if there is none
-    try:
+    with explaining_failure(f"{path.name} could not be read"):
         is_bids_meg = bids.datatype(path) == "meg" and path.suffix == ".fif"
         options = {"allow_maxshield": True} if is_bids_meg else {}
         opened = open_file(path, options | settings.reader_options)
@@ -35,11 +35,6 @@ def _read(path: Path, settings: Preparation) -> Opened:
             opened.markers = of_annotations(opened.inst)
         apply_sidecars(opened, path)
         return opened
-    except MemoryError:
-        raise
-    except Exception as error:  # the readers fail in many ways on a damaged file
-        reason = str(error).strip().rstrip(".") or type(error).__name__
-        raise ValueError(f"{path.name} could not be read: {reason}.") from error
 
 
 def _trigger_lines(raw: mne.io.BaseRaw) -> list[str]:

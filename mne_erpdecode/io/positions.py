@@ -15,6 +15,7 @@ from ..core.joining import listing
 from ..core.trials import channel_types, is_placed, sensor_positions
 from . import channels
 from .channels import Data, bare_name, standard_montage
+from .files import explaining_failure
 from .montage_files import read_positions
 
 #: Every way to swap and flip the axes: no change first, then rotations about z.
@@ -112,14 +113,11 @@ def _spelling_in(names: list[str], montage: mne.channels.DigMontage) -> dict[str
 def _place_from_file(inst: Data, path: Path) -> list[str]:
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path} for {setting('montage')}.")
-    try:
+    with explaining_failure(
+        f"The positions in {path.name} could not be read",
+        "Save them as a table with the columns name, x, y and z.",
+    ):
         positions, frame = read_positions(path)
-    except Exception as error:  # the readers fail in many ways on another format
-        raise ValueError(
-            f"The positions in {path.name} could not be read: "
-            f"{str(error).strip().rstrip('.')}. Save them as a table with the columns "
-            "name, x, y and z."
-        ) from error
     if not any(channels.find(name, inst.ch_names) for name in positions):
         raise ValueError(
             f"{path.name} has positions for {listing(list(positions)) or 'nothing'}, "

@@ -16,6 +16,7 @@ from . import conditions, preprocessing
 from .channels import Data
 from .event_sources import best_source
 from .events import Events, count_events, make_events
+from .files import explaining_failure
 from .logs.joining import Joined, Logs
 from .opened import Opened
 from .opening import open_run
@@ -131,15 +132,9 @@ def preview(files: Sequence[Path], settings: Preparation) -> Iterator[Preview]:
 
 def _load(opened: Opened, path: Path) -> Data:
     """Load a file's data, which may show only now that it is damaged."""
-    try:
+    message = f"{path.name} could not be read, and may be damaged or cut short"
+    with explaining_failure(message):
         return opened.inst.load_data()
-    except MemoryError:
-        raise
-    except Exception as error:  # the readers fail in many ways
-        reason = str(error).strip().rstrip(".") or type(error).__name__
-        raise ValueError(
-            f"{path.name} could not be read, and may be damaged or cut short: {reason}."
-        ) from error
 
 
 def read_run(file: Preview, settings: Preparation, later_sfreq: float | None) -> Run:

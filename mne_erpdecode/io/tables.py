@@ -14,9 +14,6 @@ import pandas as pd
 
 from ..core.checks import warn
 from ..core.file_names import composed
-from .table_numbers import with_numbers
-
-__all__ = ["exact_text", "read_sidecar", "read_table", "read_text", "with_numbers"]
 
 #: These cells are missing even among words. Others, such as NA, only among numbers.
 _MISSING = {"", "n/a", "#n/a"}

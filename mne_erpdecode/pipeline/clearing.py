@@ -10,13 +10,14 @@ from pathlib import Path
 
 from .._methods import METHODS
 from ..core.advice import setting
+from ..io.study_record import RECORD, is_study_folder, read_record
 from ..reader import read_result
 from ..results.storage import PARTIAL
 from . import outputs
 from .config import HEADER
 from .keys import file_stems
 from .lock import Claim, FolderError, locked
-from .outputs import COMPONENTS, FIGURES, QUALITY, RECORD, REPORT, TABLE, contains
+from .outputs import COMPONENTS, FIGURES, QUALITY, REPORT, TABLE, contains
 from .settings import Settings
 from .unfinished import write_notice
 
@@ -39,18 +40,19 @@ def _checking_writable(out: Path) -> Iterator[None]:
 
 
 def _check_ours(out: Path) -> None:
-    marks = {
-        RECORD: '"mne_erpdecode":',
-        TABLE: "recording,method,",
-        REPORT: "erpdecode",
+    if is_study_folder(out):
+        return
+    is_ours = {
+        RECORD: False,
+        TABLE: contains(out / TABLE, "recording,method,"),
+        REPORT: contains(out / REPORT, "erpdecode"),
     }
-    if not contains(out / RECORD, marks[RECORD]):
-        for name, mark in marks.items():
-            if (out / name).exists() and not contains(out / name, mark):
-                raise ValueError(
-                    f"{out / name} is not a study's, and would be replaced. Choose "
-                    f"another folder with {setting('out')}."
-                )
+    for name in is_ours:
+        if (out / name).exists() and not is_ours[name]:
+            raise ValueError(
+                f"{out / name} is not a study's, and would be replaced. Choose "
+                f"another folder with {setting('out')}."
+            )
 
 
 def _remove_leftovers(out: Path) -> None:
@@ -89,7 +91,7 @@ def claimed(out: Path, folders: Collection[Path]) -> Iterator[Claim]:
 def _summaries(out: Path) -> list[Path]:
     """List the figures and tables that the last run wrote, or was about to write."""
     try:
-        record = outputs.read_record(out)
+        record = read_record(out)
     except (OSError, ValueError):
         return []
     if "summaries" not in record and "contrasts" in record.get("preparation", {}):

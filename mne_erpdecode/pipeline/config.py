@@ -16,18 +16,18 @@ from ..core.checks import warn
 from ..core.paths import absolute, expand
 from ..io import options as converters
 from ..io.preparation import is_montage_file
+from ..io.study_record import read_record
 from ..io.tables import read_text
 from .settings import CONVERTERS, Settings, normal_keys
 
 HEADER = "# Written by mne-erpdecode. To repeat: mne-erpdecode run --config THIS_FILE"
-RECORD = "settings.json"
 _URL = "file:"
 
 
 def _first_place(settings: Mapping[str, object], config: Path) -> str | None:
     """Give the folder that a study was written into, if it has been copied or moved."""
     try:
-        record = json.loads((config.parent / RECORD).read_text(encoding="utf-8"))
+        record = read_record(config.parent)
     except (OSError, ValueError):  # only the settings file was copied
         return None
     out = str(settings.get("out", "."))

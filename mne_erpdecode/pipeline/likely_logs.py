@@ -8,11 +8,12 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from ..core.file_names import is_system_file
 from ..io.files import is_recording
 from ..io.inventory import Inventory
 from ..io.names import stem
 from ..io.people import labels_of
-from . import outputs
+from ..io.study_record import is_study_folder
 
 #: In the order of preference: PsychoPy's .log file repeats its table less usefully.
 _SUFFIXES = (".csv", ".tsv", ".txt", ".log")
@@ -23,10 +24,9 @@ _SIDECAR = re.compile(r"sub-.*_(events|channels|electrodes|scans|sessions)\.tsv"
 
 def _tables_under(folder: Path, depth: int) -> Iterator[Path]:
     with suppress(OSError):
-        is_result = (folder / outputs.RECORD).exists() and (
-            folder / "recordings"
-        ).is_dir()
-        for path in [] if is_result else sorted(folder.glob("[!.]*")):
+        for path in [] if is_study_folder(folder) else sorted(folder.iterdir()):
+            if is_system_file(path.name):
+                continue
             if path.is_dir():
                 yield from _tables_under(path, depth - 1) if depth else ()
             elif path.suffix.lower() in _SUFFIXES and not _SIDECAR.fullmatch(path.name):

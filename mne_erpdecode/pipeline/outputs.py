@@ -9,18 +9,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from .._methods import METHODS
 from .._version import __version__
 from ..core.file_names import distinct, folder_name
 from ..core.paths import as_on_disk
 from ..io.inventory import Inventory
+from ..io.study_record import RECORD, read_record
 from ..io.subjects import Subject
 from ..results.base import Result
 from ..results.storage import PARTIAL, atomic
 from .config import HEADER, config_text
-from .config import RECORD as RECORD
 from .keys import file_stems
 from .lock import Claim, FolderError
 from .settings import Settings
@@ -108,11 +107,6 @@ def write_text(path: Path, text: str) -> None:
     """Write a file whole or not at all."""
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
-
-
-def read_record(out: Path) -> dict[str, Any]:
-    """Read the record of the last run into a folder."""
-    return json.loads((out / RECORD).read_text(encoding="utf-8"))
 
 
 def extend_record(out: Path, **facts: object) -> None:

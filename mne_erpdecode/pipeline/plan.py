@@ -1,6 +1,5 @@
 """A study's plan, which ``inspect`` prints, the run follows and the report includes."""
 
-import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -15,9 +14,10 @@ from ..io.inventory import Inventory, take_inventory
 from ..io.logs.owners import Owners
 from ..io.names import Entry
 from ..io.preparation import Preparation
+from ..io.study_record import read_record
 from ..io.subjects import Subject
 from ..results.html import render
-from . import outputs, resume
+from . import resume
 from .messages import printing_warnings, say_warning
 from .participants import Groups, read_groups
 from .plan_checks import check_options
@@ -121,7 +121,7 @@ def _stamp(subject: Subject, settings: Settings) -> str:
 def _earlier_plans(out: Path) -> dict[str, SubjectPlan]:
     """Give the sound plans that the last run into a folder made, by their stamps."""
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-        record = json.loads((out / outputs.RECORD).read_text(encoding="utf-8"))
+        record = read_record(out)
         plans = {p.pop("stamp"): SubjectPlan(**p) for p in record["plan"].values()}
         return {key: plan for key, plan in plans.items() if key and not plan.problem}
     return {}

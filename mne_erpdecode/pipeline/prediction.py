@@ -26,9 +26,9 @@ from ..io.inventory import Choice, take_inventory
 from ..io.logs.owners import Owners
 from ..io.preparation import CONVERTERS, Preparation, is_montage_file
 from ..io.recording import prepare
+from ..io.study_record import read_record
 from ..reader import read_result
 from .messages import say
-from .outputs import read_record
 from .table import write_frame
 
 

@@ -16,6 +16,7 @@ from ..decoding.result import Decoding
 from ..group.result import GroupStatistics
 from ..group.term import AnovaTerm
 from ..io import options
+from ..io.study_record import read_record
 from ..reader import read_result
 from ..results.base import Result
 from ..results.html import render
@@ -187,7 +188,7 @@ def read_study(folder: FileName) -> Study:
     """
     out = options.path("folder", folder)
     check_finished(out)
-    record = outputs.read_record(out)
+    record = read_record(out)
     rows = table.read_csv(out / outputs.TABLE)
     fingerprints, stems = _fingerprints(record, rows), record.get("result_files", {})
     keys = list(dict.fromkeys(row.key for row in rows))

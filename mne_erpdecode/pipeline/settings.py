@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from .._methods import DEFAULT_METHODS, FORMULA_METHOD, METHODS
-from ..core.advice import setting
+from ..core.advice import RENAMED_FLAGS, REPEATED_FLAGS, setting
 from ..core.checks import is_int
 from ..core.file_names import composed
 from ..core.paths import is_from_windows
@@ -22,12 +22,8 @@ from .methods import option_names, parameters
 #: Other names of settings, as the flags and the library's functions spell them.
 _SYNONYMS = {
     "files": "inputs",
-    "option": "options",
-    "contrast": "contrasts",
-    "component": "components",
-    "reader_option": "reader_options",
-    "random_state": "seed",
-    "n_jobs": "jobs",
+    **{flag.replace("-", "_"): name for name, flag in REPEATED_FLAGS.items()},
+    **RENAMED_FLAGS,
 }
 
 

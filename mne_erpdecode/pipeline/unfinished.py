@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..core.joining import listing
 from ..core.wording import in_words
+from ..io.study_record import RECORD, read_record
 from ..io.subjects import Subject
 from ..results.html import render
 from . import outputs, table
@@ -51,11 +52,11 @@ def _has_notice(out: Path) -> bool:
 
 
 def _missing_parts(out: Path) -> list[str]:
-    if not (out / outputs.RECORD).exists():
+    if not (out / RECORD).exists():
         if _has_notice(out) or is_locked(out):
             return ["all results", REPORT]
         raise FileNotFoundError(f"{out} is no study's folder: it has no settings.json.")
-    record = outputs.read_record(out)
+    record = read_record(out)
     if record.get("missing") or _has_notice(out):
         return record.get("missing") or [REPORT]
     if not (out / TABLE).exists():

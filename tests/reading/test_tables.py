@@ -14,7 +14,8 @@ from numpy.testing import assert_array_equal
 
 import mne_erpdecode as erp
 from mne_erpdecode.io.subjects import Subject
-from mne_erpdecode.io.tables import read_table, with_numbers
+from mne_erpdecode.io.table_numbers import with_numbers
+from mne_erpdecode.io.tables import read_table
 from mne_erpdecode.pipeline.participants import read_groups
 from mne_erpdecode.pipeline.table import (
     Row,

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from ...core.file_names import is_system_file
 from ...core.paths import common_folder
 from ..sessions import recording_order
 from ..strays import ABBREVIATIONS, side_words
@@ -220,7 +221,7 @@ def _beside(file: Path, root: Path | None, words: set[str]) -> list[Path]:
         folder / name
         for folder in folders
         for name in _names_in(folder, False)
-        if name.endswith(file.suffix) and not name.startswith(".")
+        if name.endswith(file.suffix) and not is_system_file(name)
         if not side_words([name.removesuffix(file.suffix)]).keys() - {*ABBREVIATIONS}
     ]
 
@@ -234,9 +235,6 @@ class Owners:
         self.refused: dict[Path, str] = {}
         self._listed: dict[tuple[str, ...], tuple[dict[Path, bool], list[Path]]] = {}
         self._read: dict[object, tuple[Cohort, list[Labels]]] = {}
-
-    def __repr__(self) -> str:
-        return "Owners()"
 
     def look_up(
         self, given: Sequence[str], file: Path

@@ -4,16 +4,17 @@ import glob
 import os
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import joblib
 import pandas as pd
 
+from ...core.file_names import is_system_file
 from ...core.joining import in_order
 from ...core.paths import absolute, expand
 from .. import options
 from ..names import stem
+from ..study_record import is_study_folder
 
 #: Starts a pattern that is sought in each recording's own folder.
 _FOLDER = "{folder}"
@@ -59,10 +60,9 @@ def patterns(name: str, value: object) -> list[str]:
 def _holds_results(folder: Path) -> bool:
     """Tell whether a folder is part of a study's results, whose tables are no logs."""
     for study, inside in zip([folder, *folder.parents[:2]], ["", *folder.parts[::-1]]):
-        if inside in ("", "recordings", "figures", "group", "earlier"):
-            with suppress(OSError):
-                if b'"mne_erpdecode":' in (study / "settings.json").read_bytes():
-                    return True
+        is_ours = inside in ("", "recordings", "figures", "group", "earlier")
+        if is_ours and is_study_folder(study):
+            return True
     return False
 
 
@@ -71,17 +71,18 @@ def _files(pattern: str) -> list[Path]:
     if (path := absolute(pattern)).is_file():
         return [path]
     matches = expand(path)
-    inside = [file for match in matches if match.is_dir() for file in match.rglob("*")]
+    inside = [
+        file
+        for folder in filter(Path.is_dir, matches)
+        for file in folder.rglob("*")
+        if not any(map(is_system_file, file.relative_to(folder).parts))
+    ]
     suffixes = (*_SUFFIXES, path.suffix.lower() or None)
     tables = (str(f) for f in matches + inside if f.suffix.lower() in suffixes)
     files = [Path(name) for name in in_order(tables) if os.path.isfile(name)]
     folders = {file.parent for file in files}
     results = set(filter(_holds_results, folders))
-    return [
-        file
-        for file in files
-        if file.parent not in results and not file.name.startswith((".", "~$"))
-    ]
+    return [f for f in files if f.parent not in results and not is_system_file(f.name)]
 
 
 def resolved(given: Sequence[str], recording: Path) -> tuple[str, ...]:

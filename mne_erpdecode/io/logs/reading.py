@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..tables import read_table, read_text, with_numbers
+from ..table_numbers import with_numbers
+from ..tables import read_table, read_text
 from . import eprime
 
 #: The columns of responses, in which PsychoPy and OpenSesame write None for a miss.
