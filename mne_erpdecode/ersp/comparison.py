@@ -18,6 +18,7 @@ from .inference import (
     Outcome,
     Uncorrected,
     check_surrogate_size,
+    hardly_overlap,
     strength_and_maxima,
 )
 from .measure import Measure, divide, masked_mean
@@ -26,22 +27,14 @@ from .plan import Layout, Plan
 #: So many free shuffles give each point's SD in a test by shifts. Slow labels resemble
 #: many of their shifts, so the SD over those would grow with the effect, and hide it.
 _N_SHUFFLES_FOR_SD = 200
-#: So many permutations give the bias of medians, which are slow to compute.
-_N_FOR_BIAS = 500
 #: A mean of the power must be as steady as one of this share of equally noisy trials.
 _MIN_EFFECTIVE_SHARE = 0.5
+#: A large trial has so many times the power of its condition's median trial.
+_LARGE_TRIAL = 5
+#: Medians drift apart if the conditions' shares of large trials differ by more.
+_MAX_IMBALANCE = 0.1
 #: With ``baseline_sd="average"``, this ratio of trial counts changes z by a tenth.
 _MAX_COUNT_RATIO = 1.2
-
-
-def _trimmed_mean(trials: Array) -> Array:
-    """Average the middle half of the trials at each time, keeping the axis.
-
-    This stands in for the median in the test. If two conditions hardly overlap,
-    shuffled trials have medians nearly as far apart as theirs, which hides the effect.
-    """
-    n, n_cut = len(trials), len(trials) // 4
-    return np.sort(trials, axis=0)[n_cut : n - n_cut].mean(axis=0, keepdims=True)
 
 
 def _condition_measures(
@@ -50,13 +43,11 @@ def _condition_measures(
     common_baseline: bool,
     measure: Measure,
     labellings: Array,
-    trims: bool = False,
 ) -> Array:
     """Give the (2 classes, labellings, times) measure at one frequency."""
     moments = measure.moments(trials, baseline)
-    combine = _trimmed_mean if trims else measure.combine
     # A baseline from all trials is the same under every labelling.
-    common = combine(trials) if common_baseline else None
+    common = measure.combine(trials) if common_baseline else None
     pooled = moments.mean(axis=0, keepdims=True), len(trials)
     measures = np.empty((2, len(labellings), trials.shape[1]))
     for chunk in chunks(len(labellings), 2**19 / max(trials.shape)):
@@ -67,7 +58,7 @@ def _condition_measures(
             if measure.average == "mean":
                 average = weights @ trials
             else:
-                average = np.vstack([combine(trials[i]) for i in in_class])
+                average = np.vstack([measure.combine(trials[i]) for i in in_class])
             means, n = pooled if common_baseline else (weights @ moments, count)
             measures[label, chunk] = measure.correct(
                 average, means, n, baseline, common
@@ -75,30 +66,33 @@ def _condition_measures(
     return measures
 
 
-def _equalise_baselines(
-    trials: Array, y: Array, baseline: Array, measure: Measure
-) -> None:
+def _equalise_baselines(trials: Array, y: Array, baseline: Array) -> None:
     """Scale both classes to one baseline power, which makes trials exchangeable.
 
     No measure of a class depends on its scale, so the true difference stays as it is.
     """
+    baseline_power = masked_mean(trials, baseline)
     for rows in y == 0, y == 1:
-        power = masked_mean(measure.combine(trials[:, rows]), baseline)
-        trials[:, rows] = divide(trials[:, rows], power)
+        mean = baseline_power[:, rows].mean(axis=1, keepdims=True)
+        trials[:, rows] = divide(trials[:, rows], mean)
 
 
-def _is_swayed_by_large_trials(measure: Measure, common_baseline: bool) -> bool:
-    """Tell whether they enter a condition's mean, or the SD that divides its median."""
-    has_own_sd = measure.pools_baseline and not common_baseline
-    return measure.single_trial is None and (measure.average == "mean" or has_own_sd)
+def _large_trials(trials: Array, y: Array) -> Array:
+    """Tell how far a few large trials sway a mean of the power, and a median.
 
-
-def _effective_share(trials: Array, y: Array) -> Array:
-    """Give the share of the trials that a mean of their power in effect rests on."""
+    That is the share of the trials that a mean in effect rests on, and by how much the
+    conditions differ in their share of large trials.
+    """
     power = trials.mean(axis=2)
     for rows in y == 0, y == 1:
         power[:, rows] = divide(power[:, rows], power[:, rows].mean(1, keepdims=True))
-    return divide(np.ones(1), np.mean(power.mean(axis=0) ** 2, keepdims=True))
+    sizes = power.mean(axis=0)
+    first, second = (
+        np.mean(own > _LARGE_TRIAL * np.median(own))
+        for own in (sizes[y == 0], sizes[y == 1])
+    )
+    effective_share = divide(np.ones(1), np.mean(sizes**2, keepdims=True))
+    return np.r_[effective_share, abs(second - first)]
 
 
 class _Comparison:
@@ -121,18 +115,18 @@ class _Comparison:
         self.has_unequal_counts = 2 * self.y.sum() != len(self.y)
 
     def __call__(self, trials: Array) -> tuple[Array, ...]:
-        """Give the ERSPs, their values on noise, the effective share and an Outcome."""
+        """Give the ERSPs, their values on noise, the large trials and an Outcome."""
         layout, y, shape = self.layout, self.y, self.layout.tested.shape
-        share = np.ones(1)
-        if _is_swayed_by_large_trials(self.measure, self.common_baseline):
-            share = _effective_share(trials, y)
+        large = np.zeros(2)
+        if self.measure.single_trial is None:
+            large = _large_trials(trials, y)
         offsets = np.zeros((2, shape[0], 2))
         if self.common_baseline:
             offsets[..., 1] += layout.later_bias(trials)
         else:
             offsets[:] = [layout.ersp(trials[:, y == label])[1] for label in (0, 1)]
             if self.measure.single_trial is None:
-                _equalise_baselines(trials, y, layout.baseline, self.measure)
+                _equalise_baselines(trials, y, layout.baseline)
         ersps, offset = np.empty((2, *shape)), np.empty((shape[0], 2))
         p, spread, distance = np.empty((3, *shape))
         n = 1 + self.corrector.n_permutations
@@ -148,12 +142,15 @@ class _Comparison:
             spread[f] = np.sqrt(np.mean(for_sd**2, axis=0))
             distance[f] = divide(np.abs(tested[0]), spread[f])
         outcome = Outcome(ersps[1] - ersps[0], offset, p, distance)
+        if self.measure.average == "median":
+            first, second = (trials[:, y == k][..., layout.output] for k in (0, 1))
+            outcome = outcome._replace(is_far_apart=hardly_overlap(first, second))
         if self.corrector.permutes:
             varies = layout.tested & (spread > NEGLIGIBLE_SPREAD)
             maps /= np.where(varies, spread, np.inf).astype(maps.dtype)
             strength, maxima = strength_and_maxima([maps], self.corrector)
             outcome = outcome._replace(strength=strength, maxima=maxima[1:])
-        return ersps, offsets, share, *outcome
+        return ersps, offsets, large, *outcome
 
     def _measures(self, trials: Array, baseline: Array) -> tuple[Array, Array]:
         """Give one frequency's reported measures, and its tested differences."""
@@ -161,17 +158,11 @@ class _Comparison:
             _condition_measures, trials, baseline, self.common_baseline
         )
         tested = self.measure if self.common_baseline else self.measure.for_testing()
-        is_median = self.measure.average == "median"
-        measures = measures_of(tested, self.labellings, trims=is_median)
+        measures = measures_of(tested, self.labellings)
         differences = measures[1] - measures[0]
-        if is_median or tested != self.measure:
-            n = _N_FOR_BIAS if self._needs_permutations_for_bias() else 0
-            measures = measures_of(self.measure, self.labellings[: 1 + n])
+        if tested != self.measure:
+            measures = measures_of(self.measure, self.labellings[:1])
         return measures, differences
-
-    def _needs_permutations_for_bias(self) -> bool:
-        has_own_baselines = self.measure.single_trial == "baseline"
-        return self.common_baseline or (self.has_unequal_counts and has_own_baselines)
 
     def _offset(self, measures: Array, offsets: Array, f: int) -> Array:
         """Give the difference on noise, within the baseline and outside it.
@@ -186,7 +177,7 @@ class _Comparison:
             offsets += bias
             return bias[1] - bias[0]
         within = outside = masked_mean(differences[0], baseline)[0]
-        if self._needs_permutations_for_bias():
+        if self.has_unequal_counts and self.measure.single_trial == "baseline":
             outside = differences[1:, self.layout.later[f]].mean()
         elif self.has_unequal_counts:  # or else the two biases cancel
             first, second = offsets[:, 1] - offsets[:, 0]
@@ -205,17 +196,34 @@ def _test_channels(
     return [compare(trials) for trials in layout.trials(parts)]
 
 
-def _warn_of_measure(
-    measure: Measure, shares: Array, counts: list[int], common_baseline: bool
+def _warn_of_large_trials(
+    measure: Measure, large: Array, common_baseline: bool
 ) -> None:
-    """Warn if the measure does not suit these trials."""
-    if shares.any() and np.median(shares[shares > 0]) < _MIN_EFFECTIVE_SHARE:
+    """Warn if they sway the measure, given each channel's :func:`_large_trials`."""
+    large = large[large[:, 0] > 0]  # without the flat channels
+    if not len(large):
+        return
+    effective_share, imbalance = np.median(large, axis=0)
+    if effective_share >= _MIN_EFFECTIVE_SHARE:
+        return
+    if common_baseline and imbalance > _MAX_IMBALANCE:
+        warn(
+            "One condition has more trials with many times the usual power, which "
+            "shifts its mean and even its median. If they are artefacts, drop those "
+            "trials.",
+            ValidityWarning,
+        )
+    # The SD that divides a median is that of all the condition's trials.
+    elif measure.average == "mean" or (measure.pools_baseline and not common_baseline):
         remedy = "average='median'" if common_baseline else "single_trial='full'"
         warn(
             "A few trials hold most of the power. They can bias the difference, and "
             f"leave the test little power. Drop them, or use {remedy}.",
             ValidityWarning,
         )
+
+
+def _warn_of_counts(measure: Measure, counts: list[int], common_baseline: bool) -> None:
     has_own_sd = measure.has_sd_of_average and not common_baseline
     if has_own_sd and max(counts) > _MAX_COUNT_RATIO * min(counts):
         warn(
@@ -246,8 +254,9 @@ def comparison_test(
         free = Exchange(labels).labellings(_N_SHUFFLES_FOR_SD, [corrector.seed, 1])
         with_shuffles = np.r_[labellings, free.astype(np.int8)]
     work = partial(_test_channels, with_shuffles, corrector, common_baseline)
-    values, offsets, shares, *fields = plan.run(work, n_jobs)
-    _warn_of_measure(layout.measure, shares, labels.counts(), common_baseline)
+    values, offsets, large, *fields = plan.run(work, n_jobs)
+    _warn_of_large_trials(layout.measure, large, common_baseline)
+    _warn_of_counts(layout.measure, labels.counts(), common_baseline)
     ersps = {}
     for i, (name, count) in enumerate(zip(labels.classes, labels.counts())):
         ersps[name] = plan.to_tfr(
@@ -264,7 +273,6 @@ def comparison_test(
     smallest_p = n_ties / (1 + n)
     record = exchange.record()
     settings = {"test_record": record, "smallest_p": smallest_p}
-    settings["is_trimmed"] = layout.measure.average == "median"
     settings["exchanged"] = exchange_text(record)
     settings |= {"n_trials": plan.n_trials, "class_counts": labels.counts()}
     test = Uncorrected(Outcome(*fields), layout.tested, smallest_p, scarce, settings)

@@ -12,11 +12,12 @@ from .inference import (
     Uncorrected,
     check_surrogate_size,
     distance_in_sds,
+    hardly_overlap,
     standardise,
     strength_and_maxima,
     two_sided_p,
 )
-from .measure import single_precision
+from .measure import masked_mean, single_precision
 from .plan import Layout, Plan
 from .rotations import Rotations
 
@@ -83,7 +84,12 @@ def _test_channels(
             standardise(maps, reported[spans[0]] & layout.is_resolved)
             strength[:, spans[0]], maxima = strength_and_maxima([maps], corrector)
         points = (x[:, layout.output] for x in (p, distance, strength))
-        outcomes.append(Outcome._make([*layout.ersp(trials), *points, maxima[1:]]))
+        outcome = Outcome(*layout.ersp(trials), *points)._replace(maxima=maxima[1:])
+        if measure.average == "median":
+            before = masked_mean(trials, layout.baseline)
+            is_far_apart = hardly_overlap(before, trials[..., layout.output])
+            outcome = outcome._replace(is_far_apart=is_far_apart)
+        outcomes.append(outcome)
     return outcomes
 
 

@@ -151,8 +151,6 @@ def _comparison_text(settings: Settings, classes: Sequence[Label]) -> str:
         f"The difference, {classes[1]} minus {classes[0]}, was tested two-sided with "
         f"{settings['n_permutations']} {kind} of the two conditions {where}"
     ).rstrip()
-    if settings.get("is_trimmed"):  # files of earlier releases tested the medians
-        text += ", with 25 % trimmed means in place of the medians"
     if settings["single_trial"] is None and not settings.get("common_baseline"):
         text += ", after scaling both to the same baseline power"
     return text

@@ -4,7 +4,6 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import trim_mean
 
 import mne_erpdecode as erp
 from mne_erpdecode.exceptions import ValidityWarning
@@ -51,19 +50,7 @@ def test_a_few_huge_trials_get_a_warning_whose_advice_works():
     assert erp.compare_ersp(tfr, average="median", **options).mask.any(axis=2).all()
 
 
-@pytest.mark.parametrize("options", [{"single_trial": None}, {"common_baseline": True}])
-def test_medians_find_conditions_that_do_not_overlap(options):
-    y = np.arange(40) % 2
-    tfr = power(y, 1, 8)
-    tfr.data[:] += 8
-    tfr.data[np.ix_(y == 1, range(8), [0], TIMES > 0.45)] *= 10
-    options = OPTIONS | options | {"y": y, "correction": "cluster", "mode": "db"}
-    result = erp.compare_ersp(tfr, average="median", **options)
-    assert result.mask[..., TIMES > 0.45].all()
-    assert "trimmed means" in result.methods_text()
-
-
-def test_medians_are_shown_and_trimmed_means_are_tested(monkeypatch):
+def test_medians_are_tested_by_their_difference(monkeypatch):
     y, rng = np.arange(23) % 2, np.random.default_rng(1)
     shuffled = rng.permuted(np.tile(y, (199, 1)), axis=1)
     monkeypatch.setattr(Exchange, "labellings", lambda *_: shuffled)
@@ -71,15 +58,15 @@ def test_medians_are_shown_and_trimmed_means_are_tested(monkeypatch):
     options = OPTIONS | {"y": y, "correction": None, "mode": "ratio", "edges": "keep"}
     result = erp.compare_ersp(tfr, average="median", common_baseline=True, **options)
     data = tfr.data[:, 0, 0]
-    medians = [np.median(data[y == label], axis=0) for label in (0, 1)]
-    baseline = np.median(data, axis=0)[TIMES <= 0].mean()
-    assert_allclose(result.ersp.data[0, 0], (medians[1] - medians[0]) / baseline)
-    size = np.abs(
+    differences = np.array(
         [
-            trim_mean(data[k == 1], 0.25) - trim_mean(data[k == 0], 0.25)
+            np.median(data[k == 1], 0) - np.median(data[k == 0], 0)
             for k in [y, *shuffled]
         ]
     )
+    baseline = np.median(data, axis=0)[TIMES <= 0].mean()
+    assert_allclose(result.ersp.data[0, 0], differences[0] / baseline)
+    size = np.abs(differences)
     assert_allclose(result.p_values[0, 0], (size >= size[0] - 1e-12).mean(axis=0))
 
 
