@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import chain
 from typing import TypeAlias
 
 import mne
@@ -11,12 +11,10 @@ import xarray as xr
 
 from ..core.arguments import ArgumentGroup
 from ..core.checks import warn
-from ..core.joining import as_key
 from ..core.maps import COHERENCE
 from ..core.meaning import Record, read_records
 from ..core.overlap import warn_of_repeated_subjects
 from ..core.types import Map, Picks
-from ..decoding.result import DecoderResult
 from ..exceptions import UnusedArgumentWarning, ValidityWarning
 from ..results.from_mne import map_from_mne, to_consistency
 from ..results.join import class_keys, join
@@ -34,7 +32,8 @@ from ..results.maps import (
 from ..results.terms import Terms
 from .alignment import align_terms, with_coding_of
 from .averaging import Average, average_map, dims_to_average
-from .subjects import Group, warn_of_model_order
+from .pooling import warn_of_model_order, warn_of_other_contrasts, warn_of_other_units
+from .subjects import Group
 
 #: One result, or several of one subject.
 Subject: TypeAlias = MapResult | Map | Sequence[MapResult | Map]
@@ -86,6 +85,7 @@ def collect(
         )
     are_paired = len(set(map(frozenset, subject_keys))) == 1
     sample_maps, infos, subject_values = [], [], []
+    whole_maps: _NamedMaps = {}
     for i, aligned in enumerate(align_terms(part_maps, are_paired)):
         maps, parts = {}, iter(aligned.values())
         for key, (name, result) in zip(subject_keys[i], named[i].items()):
@@ -99,13 +99,15 @@ def collect(
             if values.ndim == 0:
                 values = getattr(result, "decision", values)
             subject_values.append((key, values))
+        whole_maps |= maps
         maps = {name: select(maps[name], None, band, span) for name in maps}
         _check_classes(maps)
         sample_maps.append(dict(zip(maps, join(maps, selection.picks))))
-        _warn_of_other_classes(subject_keys[i], named[i])
+        warn_of_other_contrasts(subject_keys[i], list(maps.values()))
         infos.append(quantity_of(next(iter(maps.values()))).info)
     warn_of_repeated_subjects(subject_values)
-    warn_of_model_order({name: maps[name] for maps in sample_maps for name in maps})
+    warn_of_model_order(whole_maps)
+    warn_of_other_units(whole_maps)
     quantities = (quantity_of(data) for maps in sample_maps for data in maps.values())
     for doubt in dict.fromkeys(text for q in quantities for text in q.doubts):
         warn(doubt, ValidityWarning)
@@ -190,29 +192,6 @@ def _check_classes(maps: _NamedMaps) -> None:
                 f"{expected.classes}. Analyse all subjects alike: the same conditions, "
                 "under the same names."
             )
-
-
-def _warn_of_other_classes(keys: Sequence[str], results: Mapping[str, object]) -> None:
-    """Warn unless all subjects' scores are of the same classes, or sets of classes."""
-    decoded: dict[str, set[tuple[str, ...]]] = {}
-    for key, (name, result) in zip(keys, results.items()):
-        for part in _parts(name, result).values():
-            if isinstance(part, DecoderResult):
-                classes = tuple(sorted(map(as_key, part.classes)))
-                decoded.setdefault(key, set()).add(classes)
-    descriptions = {
-        key: "; ".join(sorted(" vs ".join(classes) for classes in sets))
-        for key, sets in decoded.items()
-    }
-    for first, key in pairwise(decoded):
-        if decoded[key] != decoded[first]:
-            warn(
-                f"Subject {key} was decoded for {descriptions[key]}, but subject "
-                f"{first} for {descriptions[first]}, and the test pools their scores. "
-                "Decode the same conditions in all subjects, under the same names.",
-                ValidityWarning,
-            )
-            return
 
 
 def _without_coherence_bias(samples: list[_NamedMaps]) -> list[_NamedMaps]:

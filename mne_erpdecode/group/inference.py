@@ -8,6 +8,7 @@ import mne
 import numpy as np
 import xarray as xr
 
+from ..core.advice import is_on_command_line, setting
 from ..core.arguments import Call
 from ..core.checks import Array, resolve_seed, warn
 from ..exceptions import UnusedArgumentWarning, ValidityWarning
@@ -189,6 +190,17 @@ def _corrected(
     return findings
 
 
+def _is_hidden_by_trimming(
+    findings: Findings, contrast: Contrast, corrector: Corrector
+) -> bool:
+    """Tell whether Yuen's test misses a point that passes Bonferroni's correction."""
+    p = np.asarray(findings["p_values"])[findings["tested"]]
+    is_missed = ~np.asarray(findings["mask"])[findings["tested"]]
+    is_clear = p * p.size <= corrector.alpha
+    can_hide = contrast.share_trimmed_away > corrector.alpha
+    return bool(can_hide and (is_clear & is_missed).any())
+
+
 def _warn_if_nothing_can_be_significant(
     findings: Findings,
     contrast: Contrast,
@@ -201,6 +213,8 @@ def _warn_if_nothing_can_be_significant(
     settings, is_map = findings["settings"], findings["tested"].sum() > 1
     floor = settings["smallest_p"] * n_pairs
     test = f"correction={corrector.correction!r}" if is_map else "this test"
+    if is_map and is_on_command_line():
+        test = f"the {corrector.correction} correction"
     if n_pairs > 1:
         test += f", for {n_pairs} comparisons,"
     remedy, message = "Add subjects", ""
@@ -225,6 +239,12 @@ def _warn_if_nothing_can_be_significant(
         message = (
             f"With {n_subjects} subjects and {test} over this many points, not even a "
             f"point where all subjects agree is significant. {remedy}."
+        )
+    elif _is_hidden_by_trimming(findings, contrast, corrector):
+        message = (
+            f"With {n_subjects} subjects, trimming undoes "
+            f"{contrast.share_trimmed_away:.0%} of the sign flips, so even a very "
+            f"large effect can fail {test}. Use test='t', or add subjects."
         )
     if message:
         warn(message, ValidityWarning)
@@ -291,11 +311,12 @@ def warn_of_groups(
 ) -> None:
     """Say so if independent (subjects, points) samples make a test invalid or weak."""
     if is_skewed_and_unequal(samples):
+        how = f" with {setting('equalize_trials')}" if is_on_command_line() else ""
         warn(
             "These values are skewed, and vary more in one group, so that p-values can "
             "be two to five times too small. If one group has fewer trials, give all "
-            "subjects the same number. Or test on a scale that evens out the spread, "
-            "such as dB for power.",
+            f"subjects the same number{how}. Or test on a scale that evens out the "
+            "spread, such as dB for power.",
             ValidityWarning,
         )
     fewest, most = min(map(len, samples)), max(map(len, samples))

@@ -1,7 +1,7 @@
 """The maps of a group of subjects, as the arrays that a test takes."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,8 +9,8 @@ import mne
 import numpy as np
 import xarray as xr
 
+from ..core.advice import is_on_command_line
 from ..core.checks import Array, check_size, warn
-from ..core.joining import as_key, listing
 from ..exceptions import ValidityWarning
 from ..results.maps import Quantity, quantity_of, tested_points, values_of
 
@@ -110,11 +110,12 @@ def expects_skew(groups: Sequence[Group]) -> bool:
         return False
     n_subjects, n_points = len(groups[0].values), groups[0].values[0].size
     if counts.max() > 2 * counts.min() and n_subjects < 12 and n_points > 1:
+        how = "" if is_on_command_line() else ", as epochs.equalize_event_counts() does"
         warn(
             f"The conditions have about {counts.min():.0f} and {counts.max():.0f} "
             f"trials, which skews their difference, and {n_subjects} subjects are too "
             "few to show where. The p-values can be too small. Give the conditions "
-            "equally many trials, as epochs.equalize_event_counts() does.",
+            f"equally many trials{how}.",
             ValidityWarning,
         )
     return bool(counts.max() > 1.2 * counts.min())
@@ -139,29 +140,6 @@ def warn_of_bias(groups: Sequence[Group], n_trials: Sequence[float] | Array) -> 
             f"equally many trials: {reason}. Equalise the trials{remedy}.",
             ValidityWarning,
         )
-
-
-def warn_of_model_order(maps: Mapping[str, xr.Dataset]) -> None:
-    """Warn if one RSA model's rows stood for other classes in some of these fits."""
-    first_with: dict[bytes, tuple[str, list[str]]] = {}
-    for name, data in maps.items():
-        if (model := quantity_of(data).model) is None:
-            continue
-        matrix, classes = model.to_numpy(), list(map(as_key, model.index))
-        other, order = first_with.setdefault(matrix.tobytes(), (name, classes))
-        if set(order) != set(classes):
-            continue
-        rows = [classes.index(key) for key in order]
-        if not np.allclose(matrix[rows][:, rows], matrix, atol=0, equal_nan=True):
-            warn(
-                f"One model array was fitted to the classes {listing(order)} of "
-                f"{other}, and to {listing(classes)} of {name}. Its rows follow each "
-                "subject's event codes, so these are fits of different models. Unless "
-                "that is meant, pass the model to RDM.compare as "
-                "pandas.DataFrame(model, index=names, columns=names).",
-                ValidityWarning,
-            )
-            return
 
 
 def common_null_value(groups: Sequence[Group], names: Sequence[str]) -> float | None:

@@ -223,7 +223,12 @@ class MicrostateDecoding(Decoding):
         if measure == "evidence" and self.evidence is not None:
             doubts = (_DRIFT,) if self.settings.get("slow_labels") else ()
             quantity = Quantity(
-                _EVIDENCE, self.info, 0.0, periods=periods, doubts=doubts
+                _EVIDENCE,
+                self.info,
+                0.0,
+                periods=periods,
+                doubts=doubts,
+                contrast=self._contrast(),
             )
             return new_map(self.evidence, {"time": self.times}, quantity)
         if measure != "average_scores":

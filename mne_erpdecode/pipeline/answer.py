@@ -121,6 +121,8 @@ def _claim(finding: Finding, y: str | None, held_at: str) -> str:
     """Say what a significant result would show."""
     classes = finding.outcomes[0].classes
     names = f"the {len(classes)} conditions" if len(classes) > 4 else in_words(classes)
+    if any(set(outcome.classes) != set(classes) for outcome in finding.outcomes):
+        names = "each subject's own conditions"
     if claim := METHODS[finding.key.method].claim:
         return claim.format(conditions=names, term=finding.key.term) + held_at
     if classes:

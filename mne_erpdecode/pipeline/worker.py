@@ -26,6 +26,7 @@ from ..report import encoded_png, result_html
 from ..results.base import Result
 from ..results.mapped import MapResult
 from ..results.maps import quantity_of, values_of, with_arrays, with_quantity
+from ..results.scope import contrast_text
 from ..results.storage import atomic
 from ..results.terms import Terms
 from ..viz.topomap import has_montage
@@ -316,7 +317,11 @@ def _outcome(job: Job, key: Key, result: Any) -> Outcome:
     levels = [result._get_map(name) for name in getattr(result, "betas", [])]
     measure = result._map_with_test() if len(levels) > 1 else result._get_map()
     if METHODS[key.method].term:  # the same whatever the conditions are called
-        levels = [with_quantity(level, label="Difference") for level in levels]
+        contrast = contrast_text(classes_of(key.method, result), {})
+        levels = [
+            with_quantity(level, label="Difference", contrast=contrast)
+            for level in levels
+        ]
         measure = measure if len(levels) > 1 else levels[0]
     outcome = Outcome(
         summarise(job.row(key), result, measure, record["n_trials"]),

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
+from ..core.advice import is_on_command_line, setting
 from ..core.checks import Array, warn
 from ..core.joining import as_key
 from ..core.maps import map_info
@@ -87,10 +88,11 @@ def check_same_axes(maps: Mapping[str, xr.Dataset]) -> None:
             axis, wanted = axes[dim], first_axes[dim]
             if len(axis) != len(wanted) or np.abs(axis - wanted).max() > 1e-6:
                 same = "frequencies" if dim == "freq" else "time range, window and step"
+                how = f" ({setting('resample')})" if is_on_command_line() else ""
                 raise ValueError(
                     f"{name} has other {dim}s ({_axis_text(axis)}) than {first_name} "
-                    f"({_axis_text(wanted)}). Analyse all at one sampling rate, with "
-                    f"the same {same}."
+                    f"({_axis_text(wanted)}). Analyse all at one sampling rate{how}, "
+                    f"with the same {same}."
                 )
 
 

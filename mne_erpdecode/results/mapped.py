@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import ClassVar, Unpack
 
 import numpy as np
@@ -43,6 +44,7 @@ from .maps import (
     with_quantity,
     without_bias,
 )
+from .scope import contrast_text
 from .topomaps import effect_band, effect_times, plot_topomaps
 
 
@@ -82,12 +84,18 @@ class MapResult(Result):
             null = getattr(self, "null_scores", None)
             if null is not None and np.shape(null)[1:] != np.shape(scores):
                 null = None  # a user has cropped the scores alone
-            return new_map(scores, self._axes, self._quantity(), null=null)
+            quantity = replace(self._quantity(), contrast=self._contrast())
+            return new_map(scores, self._axes, quantity, null=null)
         return with_quantity(
             map_from_mne(maps[measure or self._main_field]),
             classes=getattr(self, "classes", None),
+            contrast=self._contrast(),
             window=self._quantity().window if has_scores else None,
         )
+
+    def _contrast(self) -> str:
+        """Say what was compared or predicted."""
+        return contrast_text(getattr(self, "classes", None) or [], self.settings)
 
     def _map_to_align(self, measure: str | None) -> xr.Dataset:
         """Give a map that is yet to be made comparable with those of other results."""
@@ -276,6 +284,7 @@ class Difference(MapResult):
             is_signed=True,
             in_sensor_units=b.in_sensor_units,
             classes=b.classes if b.is_signed else None,
+            contrast=f"({b.contrast}) minus ({a.contrast})" if a.contrast else "",
             window=b.window,
             bands=b.bands,
             doubts=a.doubts + b.doubts,

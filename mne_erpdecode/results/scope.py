@@ -5,6 +5,7 @@ from typing import Any
 
 import mne
 
+from ..core.joining import as_key
 from ..core.wording import counted, in_words
 
 #: Longer lists of conditions or channels are not written out.
@@ -44,6 +45,21 @@ def scope_text(
     if len(info["ch_names"]) == 1:
         return f"{text} The channel was {info['ch_names'][0]}."
     return f"{text} The channels were {', '.join(info['ch_names'])}."
+
+
+def contrast_text(classes: Sequence[object], settings: Mapping[str, object]) -> str:
+    """Say what an analysis compared or predicted, whatever the order of its classes."""
+    names = sorted(map(as_key, classes))
+    text = " vs ".join(names)
+    # Numbers and truth values mean nothing without the name of their column.
+    is_unnamed = all(name.isdecimal() or name in ("True", "False") for name in names)
+    if is_unnamed and isinstance(column := settings.get("y"), str):
+        text = f"{text} of {column}" if text else column
+    events = settings.get("test_conditions")
+    events = events.values() if isinstance(events, Mapping) else events
+    if tested := _condition_names(events):
+        text += f", tested on {' vs '.join(sorted(tested))}"
+    return text
 
 
 def _counts_text(settings: Mapping[str, Any], classes: Sequence[object]) -> str:

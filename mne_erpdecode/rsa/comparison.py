@@ -64,6 +64,9 @@ class RDMComparison(RSAResult, ScoresOverTime):
         model = pd.DataFrame(self.model, self.classes, self.classes)
         return Quantity(label, self.info, 0.0, is_score=has_chance_scores, model=model)
 
+    def _contrast(self) -> str:
+        return f"the model {self.name!r}"
+
     def _methods_text(self) -> str:
         settings = self.settings
         others = ", ".join(map(repr, settings["others"]))

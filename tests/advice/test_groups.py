@@ -105,10 +105,10 @@ def test_scores_of_other_classes():
         [erp.decode(own, conditions=list(pair), **options) for own in epochs]
         for pair in ("ab", "ba", "ac")
     )
-    with advised("Decode the same conditions in all subjects") as message:
+    with advised("same contrast in all subjects, under the same") as message:
         group([*ab[:5], ac[5]], against="chance")
-    assert "Subject 5 was decoded for a vs c, but subject 4 for a vs b" in message.text
-    with advised("Decode the same conditions in all subjects"):
+    assert "Subject 5 was analysed for a vs c, but subject 0 for a vs b" in message.text
+    with advised("same contrast in all subjects, under the same"):
         compare(ab, [*ab[:1], *ac[1:]], paired=True)
     mean = np.mean([result.score for result in ab])
     assert group(ab, against="chance").mean == pytest.approx(mean)
@@ -117,6 +117,80 @@ def test_scores_of_other_classes():
     group([*ab[:3], *ba[3:]], against="chance")
     group(list(zip(ab, ac)), against="chance")
     compare(ab, ac, paired=True)
+
+
+@pytest.mark.parametrize("kind", ["target", "column", "sides", "test", "model", "RDM"])
+def test_other_contrasts_in_one_group(kind):
+    quick = {"cv": 2, "random_state": 0, "window": 0.1, "step": 0.1}
+    sliding = partial(erp.decode_sliding, n_repeats=1, estimator="lda", **quick)
+
+    def analyse(seed, which):
+        epochs, rng = make_epochs((8, 8, 8, 8), seed=seed), np.random.default_rng(seed)
+        name = ("one", "other")[which]
+        values = rng.permutation(32) % (2 if kind == "column" else 32)
+        epochs.metadata = pd.DataFrame({name: values})
+        if kind == "target":
+            return sliding(epochs, name, estimator="ridge", regression=True)
+        if kind == "column":
+            return sliding(epochs, name)
+        pairs = [["a", "b"], ["c", "d"]]
+        if kind == "sides":
+            first, second = (sliding(epochs, conditions=pair) for pair in pairs)
+            return first - second if which else second - first
+        if kind == "test":
+            test = {"test_epochs": make_epochs((8, 8, 8, 8), seed=seed + 9), "cv": 10}
+            tested = dict(zip("ab", pairs[which]))
+            return sliding(epochs, conditions=pairs[0], test_conditions=tested, **test)
+        if kind == "RDM":
+            return erp.compute_rdm(epochs, conditions=pairs[which], **quick)
+        model = np.abs(np.subtract.outer(*[np.arange(4.0)] * 2))
+        rdm = erp.compute_rdm(epochs, **quick)
+        return rdm.compare({name: model}, n_permutations=0)[name]
+
+    options = {"against": "chance"} if kind in ("target", "column", "test") else {}
+    results = [analyse(seed, 0) for seed in range(6)]
+    with advised("same contrast in all subjects, under the same") as message:
+        group([*results[:5], analyse(5, 1)], **options)
+    assert message.text.startswith("Subject 5 ")
+    assert len(group(results, **options).subjects) == 6
+
+
+def test_a_study_of_subjects_with_other_conditions(tmp_path):
+    for seed in range(6):
+        epochs = make_epochs(seed=seed)
+        if seed == 4:
+            epochs.event_id = dict(zip("cd", epochs.event_id.values()))
+        epochs.save(tmp_path / f"sub-{seed}-epo.fif")
+    methods = ["kronecker", "rdm", "erp"]
+    options = {"methods": methods, "n_permutations": 0, "max_sections": 0}
+    erp.run_study(tmp_path, tmp_path / "out", **options)
+    for method in methods:
+        [file] = (tmp_path / "out" / "group").glob(f"{method}.h5")
+        said = erp.read_result(file).settings["pipeline"]["warnings"]
+        assert any("4 was analysed for c vs d" in text for text in said)
+    report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "own conditions can be told apart" in report
+
+
+@pytest.mark.parametrize("factor", [1e3, 1e-6])
+def test_a_subject_in_another_unit(factor):
+    results = evokeds()
+    results[2].data *= factor
+    with advised("Bring all recordings to one unit, or leave this one out") as message:
+        group(results, **AT_PEAK)
+    assert "of subject 2 " in message.text
+    assert_size(group(results[:2] + results[3:], **AT_PEAK), 5)
+    results[2].data /= factor
+    assert_size(group(results, **AT_PEAK), 5)
+
+
+def test_trimming_that_hides_a_large_effect():
+    options = {"correction": "max", "n_permutations": 4096}
+    with advised("Use test='t', or add subjects") as message:
+        group(evokeds((5,) * 10), test="yuen", **options)
+    assert "11% of the sign flips" in message.text  # 2 * (1 + 10 + 45) / 1024
+    assert_found(group(evokeds((5,) * 10), test="t", **options))
+    assert_found(group(evokeds((5,) * 14), test="yuen", **options))
 
 
 def test_a_subject_with_missing_values():
