@@ -193,11 +193,12 @@ def _corrected(
 def _is_hidden_by_trimming(
     findings: Findings, contrast: Contrast, corrector: Corrector
 ) -> bool:
-    """Tell whether Yuen's test misses a point that passes Bonferroni's correction."""
+    """Tell whether Yuen's test misses a point that Bonferroni's easily passes."""
     p = np.asarray(findings["p_values"])[findings["tested"]]
     is_missed = ~np.asarray(findings["mask"])[findings["tested"]]
-    is_clear = p * p.size <= corrector.alpha
+    is_clear = p * p.size <= corrector.alpha / 50
     can_hide = contrast.share_trimmed_away > corrector.alpha
+    can_hide &= corrector.correction != "cluster"  # which misses single points anyway
     return bool(can_hide and (is_clear & is_missed).any())
 
 

@@ -14,6 +14,7 @@ from group_subjects import study
 from helpers import NAMES, make_epochs
 
 import mne_erpdecode as erp
+from mne_erpdecode import cli
 from mne_erpdecode.core import checks
 
 pytestmark = pytest.mark.slow
@@ -170,6 +171,20 @@ def test_a_study_of_subjects_with_other_conditions(tmp_path):
         assert any("4 was analysed for c vs d" in text for text in said)
     report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "own conditions can be told apart" in report
+
+
+def test_a_subject_at_another_rate_on_the_command_line(tmp_path, capsys):
+    for seed in range(6):
+        epochs = make_epochs(seed=seed)
+        epochs.resample(epochs.info["sfreq"] * (2 if seed == 4 else 1))
+        epochs.save(tmp_path / f"sub-{seed}-epo.fif")
+    command = ["run", str(tmp_path), "--out", str(tmp_path / "out"), "--methods", "erp"]
+    command += ["--n-permutations", "0", "--max-sections", "0"]
+    cli.main(command)
+    assert "at one sampling rate (--resample)" in "".join(capsys.readouterr())
+    assert cli.main([*command, "--resample", "50"]) == 0
+    result = erp.read_result(tmp_path / "out" / "group" / "erp.h5")
+    assert len(result.subjects) == 6 and result.mask.any()
 
 
 @pytest.mark.parametrize("factor", [1e3, 1e-6])
@@ -443,7 +458,7 @@ def test_conditions_with_unequal_numbers_of_trials():
             maps.append([erp.compute_ersp(own, [12], mode="db") for own in both])
         return map(list, zip(*maps))
 
-    with advised("Give the conditions equally many trials, as epochs.equalize_event"):
+    with advised("The p-values can be too small. Give the conditions equally many"):
         compare(*sides(False), paired=True, **RHYTHM)
     assert_rhythm(compare(*sides(True), paired=True, **RHYTHM))
 

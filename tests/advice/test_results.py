@@ -155,14 +155,14 @@ def test_different_measures_are_analysed_alike():
 def test_one_sampling_rate_and_time_range():
     for odd in waves(sfreq=200.0)[0], waves()[0].crop(0.02):
         maps = [odd, *waves(n=7)[2:]]
-        with advised("Analyse all at one sampling rate, with the same"):
+        with advised("Analyse all at one sampling rate"):
             group_of(maps)
         maps = [wave.resample(100.0, pad="edge").crop(0.02) for wave in maps]
         assert_allclose(1e6 * group_of(maps).mean.T, [[1, 2]] * 8, rtol=1e-3)
 
 
 def test_the_same_windows_and_frequencies():
-    with advised("Analyse all at one sampling rate, with the same") as message:
+    with advised("Analyse all at one sampling rate") as message:
         sliding(step=0.05) - sliding()
     assert "step" in message.text
     assert_allclose((sliding() - sliding()).values, 0)
@@ -170,7 +170,7 @@ def test_the_same_windows_and_frequencies():
     low, high, again = (
         erp.itc_significance(epochs, [f], **options) for f in (20, 30, 20)
     )
-    with advised("Analyse all at one sampling rate, with the same") as message:
+    with advised("Analyse all at one sampling rate") as message:
         high - low
     assert "frequencies" in message.text
     assert np.nanmax(abs((again - low).values)) == 0
