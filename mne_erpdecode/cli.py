@@ -330,9 +330,10 @@ def _predict(args: argparse.Namespace) -> bool:
     flags["reader_options"] = args.reader_option
     choice = Choice(args.subject, args.task, args.session, args.stage)
     with printing_warnings():
-        table = predict(args.result, args.files, args.out, flags, choice)
-    say(f"Wrote {len(table)} trials to {args.out}.")
-    return True
+        table, failed = predict(args.result, args.files, args.out, flags, choice)
+    without = f", without those of {', '.join(failed)}" if failed else ""
+    say(f"Wrote {len(table)} trials to {args.out}{without}.")
+    return not failed
 
 
 def _run(args: argparse.Namespace) -> bool:

@@ -12,6 +12,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
+from .advice import is_on_command_line, setting
 from .checks import Array, warn
 from .docs import fill_doc
 from .labels import Labels, per_epoch, read_labels, recognise_classes
@@ -92,6 +93,22 @@ def _as_array(X: TrialData) -> Array:
             f"{data.shape}. For one trial pass X[np.newaxis]."
         )
     return data
+
+
+def check_training_channels(epochs: mne.BaseEpochs, names: list[str]) -> None:
+    """Raise unless new trials have all the channels that a model was trained on."""
+    good = set(epochs.ch_names) - set(epochs.info["bads"])
+    if missing := [name for name in names if name not in good]:
+        remedy = "Interpolate them, or fit again without them."
+        if is_on_command_line():
+            remedy = (
+                f"Run the study again with {setting('bads', missing)}, beside any "
+                "other bad channels, and predict with the new model."
+            )
+        raise ValueError(
+            f"The channels {missing} were used in training but are missing or bad "
+            f"here. {remedy}"
+        )
 
 
 class TrialEstimator(BaseEstimator):
@@ -266,7 +283,8 @@ class TrialEstimator(BaseEstimator):
             )
         check_finite(data, self.info_["ch_names"])
         if self._depends_on_unit:
-            warn_if_rescaled(self._sizes, typical_sizes(data, self._types), "X")
+            what = "the new trials" if is_on_command_line() else "X"
+            warn_if_rescaled(self._sizes, typical_sizes(data, self._types), what)
         return data
 
     def _matching_data(self, epochs: mne.BaseEpochs) -> Array:
@@ -287,18 +305,19 @@ class TrialEstimator(BaseEstimator):
         else:
             is_aligned = stop == len(epochs.times)
         if not is_aligned or stop > len(epochs.times):
+            remedy = "Cut epochs that hold that window, on the same samples."
+            if is_on_command_line():
+                remedy = (
+                    "Give the continuous recording or longer epochs, or run the study "
+                    f"again with {setting('tmin')} and {setting('tmax')} inside these."
+                )
             raise ValueError(
                 f"The model was fitted on the time window {times[0]:g} to "
                 f"{times[-1]:g} s, got {epochs.times[0]:g} to {epochs.times[-1]:g} s. "
-                "Cut epochs that hold that window, on the same samples."
+                f"{remedy}"
             )
         data = data[..., start:stop]
-        good = set(epochs.ch_names) - set(epochs.info["bads"])
-        if missing := [name for name in self.info_["ch_names"] if name not in good]:
-            raise ValueError(
-                f"The channels {missing} were used in training but are missing or bad "
-                "here. Interpolate them, or fit again without them."
-            )
+        check_training_channels(epochs, self.info_["ch_names"])
         return data[:, [epochs.ch_names.index(name) for name in self.info_["ch_names"]]]
 
     def _true_classes(self, X: TrialData, y: PerEpoch, n_trials: int) -> Array:

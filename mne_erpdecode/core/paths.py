@@ -6,10 +6,11 @@ import re
 import shutil
 from collections.abc import Iterable
 from contextlib import suppress
+from fnmatch import fnmatch
 from pathlib import Path
 from unicodedata import normalize
 
-from .file_names import composed, printable
+from .file_names import composed, is_system_file, printable
 from .joining import in_order
 
 
@@ -47,17 +48,25 @@ def absolute(path: str | os.PathLike[str]) -> Path:
 def expand(pattern: str | os.PathLike[str]) -> list[Path]:
     """Find what a wildcard matches, as the shells of Windows do not.
 
-    What exists is no pattern, and a pattern that matches nothing is given back.
+    What exists is no pattern, and a pattern that matches nothing is given back. The
+    system's files and folders, such as #recycle, match only where they are spelt out.
     """
     path = absolute(pattern)
     folder = next(filter(Path.is_dir, path.parents), None)
     if folder is None or os.path.lexists(path):
         return [path]
     rest = str(path.relative_to(folder))
+    typed = [composed(part) for part in Path(rest).parts if is_system_file(part)]
+
+    def is_wanted(name: str) -> bool:
+        is_typed = any(fnmatch(composed(name), part) for part in typed)
+        return is_typed or not is_system_file(name)
+
     matches = {
         match
         for form in ("NFC", "NFD")
         for match in glob.glob(normalize(form, rest), root_dir=folder, recursive=True)
+        if all(map(is_wanted, Path(match).parts))
     }
     return [folder / match for match in in_order(matches)] or [path]
 

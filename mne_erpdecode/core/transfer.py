@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..exceptions import ValidityWarning
+from .advice import is_on_command_line, setting
 from .checks import Array, warn
 from .labels import Labels, make_circular, per_epoch, read_labels
 from .overlap import BORDER_SHARE, count_overlapping, count_versions
@@ -153,7 +154,15 @@ def check_axes(trials: Trials, new: Trials, names: str) -> None:
             f"{freqs}. Compute both with the same freqs."
         )
     if not same(trials.times, new.times):
-        raise ValueError(
-            f"{names} must have the same times. Resample them, or choose "
-            "a common window with tmin and tmax."
-        )
+        remedy = "Resample them, or choose a common window with tmin and tmax."
+        low, high = sorted(t.info["sfreq"] for t in (trials, new))
+        if is_on_command_line() and np.isclose(low, high, rtol=1e-6):
+            remedy = (
+                f"Choose times that all have with {setting('tmin')} and "
+                f"{setting('tmax')}."
+            )
+        elif is_on_command_line():
+            remedy = (
+                f"Give all one sampling rate with {setting('resample', f'{low:g}')}."
+            )
+        raise ValueError(f"{names} must have the same times. {remedy}")

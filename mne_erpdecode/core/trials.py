@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+from .advice import is_on_command_line, setting
 from .checks import Array, warn
 from .maps import map_info
 from .spectra import power_of
@@ -122,10 +123,10 @@ def check_finite(data: Array, names: list[str], rows: Array | None = None) -> No
     finite = np.isfinite(data.sum(axis=tuple(range(2, data.ndim))))
     if not finite.all():
         row, channel = np.argwhere(~finite)[0]
+        bads = setting("bads") if is_on_command_line() else "info['bads']"
         raise ValueError(
             f"Epoch {row if rows is None else rows[row]}, channel {names[channel]!r} "
-            "holds NaN or infinity. Drop the epoch, or add the channel to "
-            "info['bads']."
+            f"holds NaN or infinity. Drop the epoch, or add the channel to {bads}."
         )
 
 

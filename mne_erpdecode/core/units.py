@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..exceptions import ValidityWarning
+from .advice import is_on_command_line
 from .checks import Array, warn
 
 #: Units differ by 1000 or more; recordings, or trials and their average, by far less.
@@ -27,11 +28,16 @@ def warn_if_rescaled(known: dict[str, float], new: dict[str, float], what: str) 
     for kind, size in known.items():
         ratio = new.get(kind, 0) / size if size else 0
         if ratio and not 1 / _MAX_RATIO < ratio < _MAX_RATIO:
+            remedy = (
+                "Give both in one unit; after decode_across, pass new trials through "
+                "its align."
+            )
+            if is_on_command_line():
+                remedy = "Save the recordings in one unit."
             warn(
                 f"The {kind} values of {what} are about {ratio:.0g} times "
                 "those of the training trials, so they seem to be in another unit, and "
-                "the predictions are unreliable. Give both in one unit; after "
-                "decode_across, pass new trials through its align.",
+                f"the predictions are unreliable. {remedy}",
                 ValidityWarning,
             )
             return

@@ -11,11 +11,11 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..core.advice import is_on_command_line, setting
 from ..core.arguments import Call
 from ..core.checks import Array, Seed, resolve_seed
 from ..core.docs import fill_doc
-from ..core.estimator import TrialClassifier
-from ..core.joining import positions
+from ..core.estimator import TrialClassifier, check_training_channels
 from ..core.labels import Labels
 from ..core.parallel import chunks
 from ..core.problem import Problem
@@ -104,20 +104,17 @@ class AcrossDecoding(Decoding):
         """
         names, settings = self.info["ch_names"], self.settings
         epochs = load(epochs)
-        good = [name for name in epochs.ch_names if name not in epochs.info["bads"]]
-        positions(
-            names,
-            good,
-            "The new recording, without its bad channels,",
-            "Interpolate those channels.",
-        )
+        check_training_channels(epochs, names)
         epochs = epochs.copy().pick(names).reorder_channels(names)
         if not settings["align"]:
             return epochs
         if len(epochs) < 10:
+            unaligned = "align=False"
+            if is_on_command_line():
+                unaligned = setting("options", {"across.align": False})
             raise ValueError(
                 f"Aligning takes a recording's own statistics, which {len(epochs)} "
-                "trials do not give. Pass at least 10, or train with align=False."
+                f"trials do not give. Pass at least 10, or train with {unaligned}."
             )
         trials = extract(epochs, names, settings["tmin"], settings["tmax"])
         matrix = aligner(_reduced(self.estimator, trials), channel_types(trials.info))

@@ -22,6 +22,10 @@ from .triggers import find_triggers, whole_codes
 BAD_OR_EDGE = re.compile("(?i)bad|edge")
 #: These names certainly mark bad data, whereas "bad" or "badge" may be conditions.
 SURELY_BAD_OR_EDGE = re.compile("BAD|EDGE|(?i:bad[_ ])")
+#: Markers that recorders and editors add by themselves.
+AUTOMATIC_MARKER = re.compile(
+    "(?i)(boundary|new segment|sync(status)?|n/a|none|unknown)(?![a-z])"
+)
 
 
 @dataclass

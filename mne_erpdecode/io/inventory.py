@@ -99,6 +99,12 @@ class Inventory:
         """Give each session of a subject a row of its own."""
         if not self.labels("ses"):
             self._sessions_from_names()
+        if not self.labels("ses") and (doubt := self.grouping.doubt):
+            raise ValueError(
+                f"{setting('within', 'session')} needs several files of each person, "
+                "but each file was taken for another person's. Say whose they are with "
+                f"{setting('subject', doubt.pattern)}."
+            )
         sessions = {entry.path: entry.labels.get("ses") for entry in self.entries}
         if unnamed := [path for path, session in sessions.items() if not session]:
             raise ValueError(

@@ -1,6 +1,7 @@
 """Where each electrode sits."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -135,12 +136,32 @@ def _place_from_file(inst: Data, path: Path) -> list[str]:
     return notes
 
 
+def _by_socket(inst: Data, montage_name: str) -> dict[str, str]:
+    """Give the electrode of each of BioSemi's sockets, if the channels are just those.
+
+    MNE lists the electrodes of these caps in the order of A1 to A32 and B1 to B32.
+    """
+    if montage_name not in ("biosemi16", "biosemi32", "biosemi64"):
+        return {}
+    electrodes = standard_montage(montage_name).ch_names
+    sockets = [f"{'AB'[i // 32]}{i % 32 + 1}" for i in range(len(electrodes))]
+    numbered = {name for name in inst.ch_names if re.fullmatch(r"[A-H]\d+", name)}
+    return dict(zip(electrodes, sockets)) if numbered == set(sockets) else {}
+
+
 def place(inst: Data, montage_name: str | None) -> list[str]:
     """Give positions from a montage, or from standard names if the file has none."""
     if montage_name and (path := Path(montage_name)).is_absolute():
         return _place_from_file(inst, path)
     eeg, notes = channels.names_of_type(inst, "eeg"), []
     montage = standard_montage(montage_name or "standard_1005")
+    if montage_name and (sockets := _by_socket(inst, montage_name)):
+        montage = montage.copy()
+        montage.rename_channels(sockets)
+        notes.append(
+            f"The channels were placed as BioSemi wires the cap {montage_name}, with "
+            "A1 at Fp1."
+        )
     spelling = _spelling_in(inst.ch_names if montage_name else eeg, montage)
     # Caps that count A1, A2, ... C1, C2 share a few names with the 10-20 system.
     has_standard_names = _unplaced(inst) == eeg and len(spelling) > len(eeg) / 2
@@ -164,7 +185,13 @@ def place(inst: Data, montage_name: str | None) -> list[str]:
 def missing_positions(inst: Data, montage_name: str | None) -> list[str]:
     """Say why there will be no topomaps, if so."""
     unplaced = _unplaced(inst)
-    if unplaced and montage_name:
+    if montage_name and 2 * len(unplaced) > len(channels.names_of_type(inst, "eeg")):
+        warn(
+            f"The montage lacks most of the channels ({listing(unplaced)}), so there "
+            f"are no topomaps. Give {setting('montage')} one that has these names, or "
+            "a table with the columns name, x, y and z."
+        )
+    elif unplaced and montage_name:
         warn(
             f"The montage has no position for {unplaced}, so there are no topomaps. "
             f"Leave those channels out with {setting('bads')}."

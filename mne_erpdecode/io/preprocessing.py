@@ -38,14 +38,44 @@ def to_haemoglobin(inst: channels.Data, log: Log) -> channels.Data:
     return mne.preprocessing.nirs.beer_lambert_law(inst, ppf=6.0)
 
 
+def check_band(band: Sequence[float | None], sfreq: float) -> None:
+    """Raise unless a filter's edges lie below the Nyquist frequency."""
+    if (top := max(edge or 0 for edge in band)) >= sfreq / 2:
+        raise ValueError(
+            f"Data at {sfreq:g} Hz cannot be filtered at {top:g} Hz. Keep "
+            f"{setting('band_pass')} below {sfreq / 2:g} Hz."
+        )
+
+
 def apply_filter(inst: channels.Data, band: Sequence[float | None], log: Log) -> None:
     """Filter all channels but the triggers, if the band has an edge."""
     low, high = band
-    if low or high:
-        signals = np.flatnonzero(channel_types(inst.info) != "stim")
-        inst.filter(low, high, picks=signals, method="iir")
-        span = f"{low or 0:g} to {high or inst.info['sfreq'] / 2:g} Hz"
-        log.steps.append(f"filtered from {span} (zero-phase Butterworth)")
+    if low and high:
+        step = f"filtered from {low:g} to {high:g} Hz"
+    elif low or high:
+        step = f"{'high' if low else 'low'}-pass filtered at {low or high:g} Hz"
+    else:
+        return
+    check_band(band, inst.info["sfreq"])
+    signals = np.flatnonzero(channel_types(inst.info) != "stim")
+    inst.filter(low, high, picks=signals, method="iir")
+    log.steps.append(f"{step} (zero-phase Butterworth)")
+
+
+def crop(
+    epochs: mne.BaseEpochs, tmin: float | None, tmax: float | None
+) -> mne.BaseEpochs:
+    """Shorten a file's epochs, and warn if they do not reach as far as is asked."""
+    margin = 0.5 / epochs.info["sfreq"]
+    if tmin is not None and tmin < epochs.tmin:
+        if tmin < epochs.tmin - margin:
+            warn(f"The file's epochs begin at {epochs.tmin:g} s, not at {tmin:g} s.")
+        tmin = None
+    if tmax is not None and tmax > epochs.tmax:
+        if tmax > epochs.tmax + margin:
+            warn(f"The file's epochs end at {epochs.tmax:g} s, not at {tmax:g} s.")
+        tmax = None
+    return epochs.crop(tmin, tmax)
 
 
 def _drop_coinciding(events: Events, member: Array) -> Array:
@@ -161,6 +191,11 @@ def resample_and_baseline(
     if settings.resample:
         epochs.resample(settings.resample)
         log.steps.append(f"resampled to {settings.resample:g} Hz")
+        if settings.common_times:
+            start, stop = settings.common_times
+            epochs.shift_time(0, relative=False)  # so that no time is rounded
+            epochs.crop(tmax=min(stop - start, epochs.tmax))
+            epochs.shift_time(start, relative=False)
     log.steps.append(f"cut into epochs from {epochs.tmin:.2f} to {epochs.tmax:.2f} s")
     if settings.drop_marked and not is_raw:
         log.steps.append(

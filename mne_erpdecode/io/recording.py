@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
@@ -53,6 +54,8 @@ class Recording:
     #: Each contrast's conditions, with the events that make them up.
     contrasts: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     start: float = 0.0  #: the time of the first file's first sample, in seconds
+    #: The events that were not chosen as trials.
+    unchosen: Counter[str] = field(default_factory=Counter)
     equalized: bool = False  #: whether trials were dropped to match other subjects
 
     @property
@@ -109,8 +112,33 @@ def _picked_names(info: mne.Info, picks: list[str] | None) -> list[str]:
     names = [channels.find(pick, info["ch_names"]) or pick for pick in picks or []]
     if picks and set(picks) <= {*info.get_channel_types(), "meg", "data", "fnirs"}:
         names = picks
-    indices = pick_indices(info, names[0] if len(names) == 1 else names or None)
+    try:
+        indices = pick_indices(info, names[0] if len(names) == 1 else names or None)
+    except ValueError:
+        if picks:
+            raise
+        raise ValueError(
+            "No channel is left to analyse, as all are bad or do not record the brain. "
+            f"Name fewer in {setting('bads')}, choose some with {setting('picks')}, or "
+            f"correct their types with {setting('channel_types', {'NAME': 'eeg'})}."
+        ) from None
     return [info["ch_names"][i] for i in indices]
+
+
+def check_channels(info: mne.Info, settings: Preparation) -> None:
+    """Raise unless the channels are there that the settings need."""
+    analysed = _picked_names(info, settings.picks)
+    if settings.reject and "eeg" not in info.get_channel_types(analysed):
+        raise ValueError(
+            f"{setting('reject')} limits the EEG, but no EEG channel is analysed."
+        )
+    electrodes = mne.pick_types(
+        info, eeg=True, seeg=True, ecog=True, dbs=True, exclude=()
+    )
+    if settings.average_reference and not len(electrodes):
+        raise ValueError(
+            f"There are no electrodes for {setting('average_reference', True)}."
+        )
 
 
 def _why_left_out(info: mne.Info, analysed: list[str]) -> dict[str, str]:
@@ -131,10 +159,6 @@ def _over_limit(epochs: mne.BaseEpochs, names: list[str], microvolts: float) -> 
     """Tell which epochs exceed the peak-to-peak limit in the analysed EEG."""
     types = channels.types_by_name(epochs)
     eeg = [epochs.ch_names.index(name) for name in names if types[name] == "eeg"]
-    if not eeg:
-        raise ValueError(
-            f"{setting('reject')} limits the EEG, but no EEG channel is analysed."
-        )
     spans = np.ptp(epochs.get_data(copy=False), axis=-1)[:, eeg]
     rejected = (spans > microvolts * 1e-6).any(axis=1)
     if rejected.mean() > 0.5:
@@ -149,6 +173,7 @@ def _choose_channels(
     epochs: mne.BaseEpochs, settings: Preparation, lost: dict[str, str], log: Log
 ) -> tuple[list[str], dict[str, str]]:
     """Give the channels to analyse, and why the others are not."""
+    check_channels(epochs.info, settings)
     if settings.average_reference:  # only now, as a channel may be bad in a later run
         epochs.set_eeg_reference("average")
         log.steps.append("referenced to the average")
@@ -208,7 +233,7 @@ def prepare(
     if len(runs) > 1 and len(brain):
         sampled = brain[:: math.ceil(len(brain) / 16)]  # at most 16 channels
         pooling.check_distinct(files, runs, epochs.get_data(sampled))
-    start = runs[0].start
+    start, unchosen = runs[0].start, sum((run.unchosen for run in runs), Counter())
     del runs
 
     _forget_participant(epochs)
@@ -242,6 +267,7 @@ def prepare(
         labels.continuous,
         labels.contrasts,
         start,
+        unchosen,
     )
 
 

@@ -3,7 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import mne
@@ -36,6 +36,8 @@ class Run:
     log: Log
     is_raw: bool
     start: float = 0.0  #: the time of the first sample, in seconds
+    #: The events beside the trials, of the same source.
+    unchosen: Counter[str] = field(default_factory=Counter)
 
 
 @dataclass
@@ -145,6 +147,9 @@ def read_run(file: Preview, settings: Preparation, later_sfreq: float | None) ->
     opened, events, rows = file.opened, file.events, file.rows
     is_raw, log = opened.is_raw, Log([], opened.notes + events.notes)
     run = Run(None, events[rows], rows[:0], count_events(opened.sources), log, is_raw)
+    run.unchosen = Counter(
+        np.delete(events.names, np.r_[rows, *events.is_bad.nonzero()])
+    )
     if not len(rows):
         return run
     inst = preprocessing.to_haemoglobin(_load(opened, file.path), log)
@@ -161,7 +166,7 @@ def read_run(file: Preview, settings: Preparation, later_sfreq: float | None) ->
         )
     else:
         preprocessing.apply_filter(inst, settings.band_pass or [None, None], log)
-        run.epochs = inst.crop(settings.tmin, settings.tmax)[rows]
+        run.epochs = preprocessing.crop(inst, settings.tmin, settings.tmax)[rows]
         run.epoch_rows = np.arange(len(rows))
     if run.epochs is not None:
         preprocessing.resample_and_baseline(run.epochs, settings, is_raw, log)

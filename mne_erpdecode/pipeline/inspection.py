@@ -1,5 +1,6 @@
 """The ``inspect`` command, which prints the plan and a command that follows it."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,6 +12,7 @@ from ..core.advice import flag_words
 from ..core.joining import in_order
 from ..core.paths import shown
 from ..core.quoting import shell_command
+from ..io.events import AUTOMATIC_MARKER
 from ..io.inventory import Choice, Inventory, mixed_tasks, survey
 from ..io.logs.owners import Owners
 from ..io.preparation import Preparation
@@ -20,16 +22,6 @@ from .messages import say
 from .plan import Plan
 from .subject_plan import look_at, refuse_shared_rows
 
-#: Markers that recorders and editors add by themselves.
-_NON_TRIAL_MARKERS = (
-    "boundary",
-    "new segment",
-    "comment",
-    "sync",
-    "n/a",
-    "none",
-    "unknown",
-)
 #: So many subjects are opened to find events and logs that suit the study.
 _N_SAMPLED = 3
 _MOST_PATTERNS = 6
@@ -38,7 +30,8 @@ _MOST_PATTERNS = 6
 def _with_conditions(inventory: Inventory, preparation: Preparation) -> Preparation:
     """Unless there are conditions, take the two commonest events, the rarer last.
 
-    Events that more subjects have go first, and responses last.
+    Events that more subjects have go first, and responses last. Comments count if they
+    recur, and there are no other events but responses.
     """
     if preparation.named or preparation.y:
         return preparation
@@ -48,9 +41,11 @@ def _with_conditions(inventory: Inventory, preparation: Preparation) -> Preparat
     for plan in islice((plan for plan in plans if plan.usable_events), _N_SAMPLED):
         counts.update(plan.usable_events)
         n_subjects.update(plan.usable_events.keys())
-    names = [
-        n for n in in_order(counts) if not n.lower().startswith(_NON_TRIAL_MARKERS)
-    ]
+    names = [name for name in in_order(counts) if not AUTOMATIC_MARKER.match(name)]
+    comments = [name for name in names if re.match(r"(?i)comment(?![a-z])", name)]
+    names = [name for name in names if name not in comments]
+    if all(name.lower().startswith("resp") for name in names):
+        names += [name for name in comments if counts[name] > 2 * n_subjects[name]]
     names.sort(key=lambda n: (n.lower().startswith("resp"), -n_subjects[n], -counts[n]))
     return replace(preparation, conditions=names[:2] or None)
 
@@ -130,7 +125,8 @@ def _print_plan(inventory: Inventory, given: Preparation, typed: list[str]) -> b
         say(f"  {shell_command([*words, *flag_words('out', 'results')])}\n")
     else:
         say(
-            "\nNo events were found. If a channel holds the triggers, name it: "
+            "\nNo events were found that look like trials. If a channel holds the "
+            "triggers, name it: "
             f"{shell_command(['mne-erpdecode', 'inspect', *typed])} --stim-channel NAME"
         )
     return not problems

@@ -7,16 +7,15 @@ import mne
 
 from .._methods import METHODS
 from .._public import public
-from ..core.advice import setting
 from ..decoding.result import Decoding
 from ..io.recording import Recording, prepare
 from . import outputs, resume
 from .keys import Key
 from .lock import FolderError
 from .messages import collecting_warnings, one_line
-from .methods import arguments_of, held_out
+from .methods import arguments_of, check_n_recordings, held_out
 from .paragraphs import Paragraph
-from .prediction import recipe
+from .prediction import events_by_condition, recipe
 from .rewording import worded_for_a_study
 from .worker import FinishedJob, Job, outcomes_of, qualities_of
 
@@ -29,6 +28,8 @@ class _LazyRecordings(Mapping[str, mne.BaseEpochs]):
     ) -> None:
         self.units, self.contrast = units, contrast
         self._read_ahead: dict[str, Recording] = {}
+        #: Each condition's events, in all the recordings that have been read.
+        self.events: dict[str, set[str]] = defaultdict(set)
 
     def _read(self, name: str) -> Recording:
         job, *others = (finished.job for finished in self.units[name])
@@ -43,7 +44,10 @@ class _LazyRecordings(Mapping[str, mne.BaseEpochs]):
             recording = job.read(quality.fingerprint)
         if job.most_trials is not None:
             recording = recording.limit_trials(job.most_trials)
-        return recording.for_contrast(self.contrast)
+        recording = recording.for_contrast(self.contrast)
+        for condition, names in events_by_condition(recording.epochs).items():
+            self.events[condition] |= names
+        return recording
 
     def first(self) -> Recording:
         """Read the first recording, and hold it until its trials are asked for."""
@@ -103,11 +107,7 @@ def _compute(
     options: Mapping[str, object],
     n_jobs: int | None,
 ) -> Decoding:
-    if len(recordings) < 2:
-        raise ValueError(
-            f"{key.method} needs two subjects, or two sessions with "
-            f"{setting('within', 'session')}."
-        )
+    check_n_recordings(key.method, len(recordings))
     with collecting_warnings() as notes:
         first = recordings.first()
         groups = job.preparation.groups
@@ -122,11 +122,12 @@ def _compute(
             "conditions": None if first.y else classes,
         }
         arguments |= {name: shared[name] for name in shared.keys() & arguments.keys()}
-        record = {"recipe": recipe(job.preparation, key.contrast, first.epochs)}
+        one_trial = first.epochs[:1]
         del first
         with worded_for_a_study(key.method):
             result = public(METHODS[key.method].function)(recordings, **arguments)
-    result.settings["pipeline"] = record | {"warnings": notes}
+        made = recipe(job.preparation, key.contrast, one_trial, recordings.events)
+    result.settings["pipeline"] = {"recipe": made, "warnings": notes}
     return result
 
 

@@ -52,6 +52,41 @@ def _most_folds(recording: Recording, groups: str | None, regression: bool) -> i
     return int(pd.Series(list(blocks)).groupby(classes).nunique().min())
 
 
+def check_target(name: str, y: str | None, continuous: bool) -> None:
+    """Raise unless a method can take its labels from the column ``y``, if any."""
+    if continuous and METHODS[name].regression is None:
+        able = [k for k, m in METHODS.items() if m.regression is not None]
+        raise ValueError(
+            f"{y!r} is continuous, but {name} needs classes. For regression choose "
+            f"{setting('methods')} from {able}."
+        )
+    if METHODS[name].term and y:
+        raise ValueError(
+            f"{name} compares conditions. Name the values of {y} with "
+            f"{setting('conditions')}."
+        )
+
+
+def check_estimator(name: str, options: Mapping[str, object]) -> None:
+    """Raise if the options are for a method's own estimator, and choose another."""
+    keys = sorted(_estimator_parameters(name) & set(options))
+    if keys and "estimator" in options:
+        unused = {f"{name}.{key}": options[key] for key in keys}
+        raise ValueError(
+            f"Only {METHODS[name].estimator} takes {setting('options', unused)}. Leave "
+            "that out, or the option that chooses another estimator."
+        )
+
+
+def check_n_recordings(name: str, n: int) -> None:
+    """Raise if a method takes all subjects at once, and there are too few."""
+    if METHODS[name].joint and n < 2:
+        raise ValueError(
+            f"{name} needs two subjects, or two sessions with "
+            f"{setting('within', 'session')}."
+        )
+
+
 def arguments_of(
     name: str,
     recording: Recording,
@@ -63,14 +98,10 @@ def arguments_of(
     """Give a method's arguments for a recording's ``epochs``, or its eye channels."""
     method, accepted = METHODS[name], parameters(name)
     arguments: dict[str, Any] = dict(method.defaults)
+    check_target(name, recording.y, recording.continuous)
+    check_estimator(name, options)
     if recording.continuous:
-        if method.regression is None:
-            able = [k for k, m in METHODS.items() if m.regression is not None]
-            raise ValueError(
-                f"{recording.y!r} is continuous, but {name} needs classes. For "
-                f"regression choose {setting('methods')} from {able}."
-            )
-        arguments |= method.regression
+        arguments |= method.regression or {}
     classes = {label: [code] for label, code in epochs.event_id.items()}
     y: str | Array | None = recording.y
     # The study has decided whether y is continuous. This subject's values may disagree.
@@ -83,11 +114,6 @@ def arguments_of(
         top = min(epochs.info["lowpass"], 0.45 * epochs.info["sfreq"])
         bands = arguments["bands"].items()
         arguments["bands"] = {k: [a, min(b, top)] for k, (a, b) in bands if a + 2 < top}
-    if method.term and recording.y:
-        raise ValueError(
-            f"{name} compares conditions. Name the values of {y} with "
-            f"{setting('conditions')}."
-        )
     shared = {
         "y": y,
         "conditions": None if recording.y else classes,
@@ -108,15 +134,8 @@ def arguments_of(
             min(default_cv, _most_folds(recording, groups, regression)), 2
         )
     arguments |= options
-    if method.estimator:
+    if method.estimator and "estimator" not in arguments:
         names = _estimator_parameters(name) & set(arguments)
         settings = {key: arguments.pop(key) for key in sorted(names)}
-        if "estimator" not in arguments:
-            arguments["estimator"] = public(method.estimator)(**settings)
-        elif settings:
-            unused = {f"{name}.{key}": value for key, value in settings.items()}
-            raise ValueError(
-                f"Only {method.estimator} takes {setting('options', unused)}. Leave "
-                "that out, or the option that chooses another estimator."
-            )
+        arguments["estimator"] = public(method.estimator)(**settings)
     return arguments

@@ -1,11 +1,14 @@
 """A study's plan, which ``inspect`` prints, the run follows and the report includes."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
+from .._methods import METHODS
 from ..core.advice import is_on_command_line, setting
 from ..core.checks import warn
 from ..core.parallel import progress
@@ -19,6 +22,7 @@ from ..io.subjects import Subject
 from ..results.html import render
 from . import resume
 from .messages import printing_warnings, say_warning
+from .methods import check_estimator, check_n_recordings, check_target, parameters
 from .participants import Groups, read_groups
 from .plan_checks import check_options
 from .settings import Settings
@@ -138,6 +142,57 @@ def _stop_if_all_fail(plans: Mapping[Subject, SubjectPlan]) -> None:
         raise ValueError(f"Nothing could be analysed. {subject.name}: {problem}")
 
 
+def _method_problem(name: str, plan: SubjectPlan, settings: Settings, n: int) -> str:
+    """Say why a method would fail for one of ``n`` recordings, if it would."""
+    method, preparation = METHODS[name], settings.preparation
+    y = preparation.y if plan.target else None  # unless the conditions name its values
+    continuous = preparation.continuous
+    if continuous is None:
+        continuous = plan.target in ("many numbers", "fractions")
+    try:
+        check_n_recordings(name, n)
+        check_target(name, y, bool(y) and continuous)
+        check_estimator(name, settings.options.get(name, {}))
+    except ValueError as error:
+        return str(error)
+    compares = method.kind == "classifier" or method.term or "cv" in parameters(name)
+    if compares and not (method.joint or y) and len(plan.trials) == 1:
+        return (
+            f"{name} needs at least two conditions, but there is only "
+            f"{listing(Counter(plan.trials))}. Name more with {setting('conditions')}."
+        )
+    return ""
+
+
+def _stop_if_no_method_can_run(
+    plans: Collection[SubjectPlan], settings: Settings
+) -> None:
+    problems = [
+        _method_problem(name, plan, settings, len(plans))
+        for name in settings.method_options()
+        for plan in plans
+        if not plan.problem
+    ]
+    if all(problems):
+        raise ValueError(f"Nothing could be analysed. {problems[0]}")
+
+
+def _common_times(
+    plans: Collection[SubjectPlan], rate: float | None
+) -> list[float] | None:
+    """Give the times for all files, if resampling alone leaves them a sample apart."""
+    samples = [file for plan in plans for file in plan.samples]
+    if not rate or len({sfreq for sfreq, *_ in samples}) < 2:
+        return None
+    rates, starts, counts = np.transpose(samples)
+    lengths = (np.round(counts * (rate / rates)) - 1) / rate
+    step, spread = 1 / rates.min(), max(np.ptp(starts), np.ptp(lengths))
+    if spread < 1e-6 or np.ptp(starts) > step or spread > 2 * step + 1 / rate:
+        return None
+    start = float(starts[rates.argmax()])
+    return [start, start + float(lengths.min())]
+
+
 def _warn_of_unused(settings: Settings, plans: Mapping[Subject, SubjectPlan]) -> None:
     for flag, methods in settings.unused_flags().items():
         say_warning(f"{setting(flag)} is not used by {', '.join(methods)}.")
@@ -185,6 +240,11 @@ def make_plan(settings: Settings) -> Plan:
     }
     refuse_shared_rows(plans, owners)
     _stop_if_all_fail(plans)
-    _warn_of_unused(settings, plans)
     preparation = settled((p.target for p in plans.values()), settings.preparation)
+    times = _common_times(plans.values(), preparation.resample)
+    preparation = replace(preparation, common_times=times)
+    _stop_if_no_method_can_run(
+        plans.values(), replace(settings, preparation=preparation)
+    )
+    _warn_of_unused(settings, plans)
     return Plan(inventory, plans, preparation, groups, stamps)

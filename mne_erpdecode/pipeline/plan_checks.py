@@ -20,6 +20,8 @@ from ..io import channels
 from ..io.conditions import check_column
 from ..io.options import did_you_mean, items
 from ..io.preparation import Preparation
+from ..io.preprocessing import check_band
+from ..io.recording import check_channels
 from ..regression.formula import needed_columns
 from .methods import parameters
 from .settings import Settings
@@ -98,13 +100,29 @@ def _times(inst: channels.Data, preparation: Preparation) -> Array:
             f"{setting('tmin')} and {setting('tmax')} are in seconds, with the earlier "
             f"first, but epochs would last from {tmin:g} to {tmax:g}."
         )
-    return np.arange(tmin, tmax + 1e-9, 1 / inst.info["sfreq"])
+    sfreq = inst.info["sfreq"]
+    return np.arange(round(tmin * sfreq), round(tmax * sfreq) + 1) / sfreq
 
 
-def check_channels_and_times(inst: channels.Data, settings: Settings) -> None:
-    """Check the picks, the components and the methods' windows against one file."""
+def _check_baseline(times: Array, sfreq: float, preparation: Preparation) -> None:
+    """Refuse a baseline that MNE would, once the epochs have been cut."""
+    start, stop = preparation.baseline or (None, None)
+    start = times[0] if start is None else start
+    stop = times[-1] if stop is None else stop
+    margin = 2 / min(sfreq, preparation.resample or sfreq)
+    if not times[0] - margin <= start <= stop <= times[-1] + margin:
+        raise ValueError(
+            f"{setting('baseline')} asks for {start:g} to {stop:g}, but the epochs "
+            f"last from {times[0]:g} to {times[-1]:g} s. Choose a part of them, in "
+            "seconds."
+        )
+
+
+def check_channels_and_times(inst: channels.Data, settings: Settings) -> Array | None:
+    """Check the settings against one file, and give the times of its epochs."""
+    check_band(settings.preparation.band_pass or [None], inst.info["sfreq"])
     if any(kind.startswith(("fnirs", "hb")) for kind in inst.get_channel_types()):
-        return  # fNIRS channels get their names only once their data are converted
+        return None  # fNIRS channels get their names once their data are converted
     info, preparation = inst.info, settings.preparation
     times = _times(inst, preparation)
     if preparation.picks:
@@ -112,6 +130,8 @@ def check_channels_and_times(inst: channels.Data, settings: Settings) -> None:
         analysed = mne.pick_channels(info["ch_names"], list(names), ordered=False)
     else:
         analysed = mne.pick_types(info, **channels.DATA)
+    check_channels(info, preparation)
+    _check_baseline(times, info["sfreq"], preparation)
     if len(analysed):
         info = mne.pick_info(info, analysed)
     for name, (tmin, tmax, *picks) in settings.components.items():
@@ -129,6 +149,7 @@ def check_channels_and_times(inst: channels.Data, settings: Settings) -> None:
             and METHODS[method].kind != "time_frequency"
         ):
             time_slice(times, start, stop, what)
+    return times
 
 
 def check_columns(metadata: pd.DataFrame, settings: Settings) -> None:

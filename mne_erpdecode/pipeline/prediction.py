@@ -1,9 +1,11 @@
 """A study's saved model, applied to a new recording."""
 
 import codecs
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +22,24 @@ from ..core.joining import in_order, listing, locate
 from ..core.linalg import to_decision
 from ..decoding.result import Decoding
 from ..exceptions import ValidityWarning
+from ..io import channels, events
 from ..io import options as converters
-from ..io.conditions import settings_by_contrast
-from ..io.inventory import Choice, take_inventory
+from ..io.conditions import select, settings_by_contrast
+from ..io.files import is_recording
+from ..io.inventory import Choice, Inventory, take_inventory
 from ..io.logs.owners import Owners
 from ..io.preparation import CONVERTERS, Preparation, is_montage_file
 from ..io.recording import prepare
 from ..io.study_record import read_record
 from ..reader import read_result
-from .messages import say
+from .messages import (
+    collecting_warnings,
+    name_recordings,
+    one_line,
+    recordings_by_text,
+    say,
+    say_warning,
+)
 from .table import write_frame
 
 
@@ -38,28 +49,54 @@ def _is_average_referenced(epochs: mne.BaseEpochs) -> bool:
     return bool(data.mean(axis=0).std() < 1e-3 * data.std(axis=1).mean())
 
 
-def _without_log(preparation: Preparation, epochs: mne.BaseEpochs) -> Preparation:
-    """Choose trials by their events, as a new recording's are not in the same log."""
+def events_by_condition(epochs: mne.BaseEpochs) -> dict[str, set[str]]:
+    """Give the names of each condition's events."""
     names = epochs.metadata["event"].to_numpy(str)
-    events = {
-        condition: in_order(set(names[epochs.events[:, 2] == code].tolist()))
+    return {
+        condition: set(names[epochs.events[:, 2] == code].tolist())
         for condition, code in epochs.event_id.items()
     }
-    if preparation.y or sum(map(len, events.values())) > len(set(names)):
-        events = {"unknown": in_order(set(names.tolist()))}
-    return replace(preparation, metadata=None, conditions=events, y=None)
+
+
+def _without_log(preparation: Preparation, seen: Mapping[str, set[str]]) -> Preparation:
+    """Choose trials by their events, as a new recording's are not in the same log."""
+    names = set(chain(*seen.values()))
+    if preparation.y or sum(map(len, seen.values())) > len(names):
+        seen = {"unknown": names}
+    conditions = {condition: in_order(seen[condition]) for condition in seen}
+    return replace(preparation, metadata=None, conditions=conditions, y=None)
+
+
+def _named_events(training: Mapping[str, Any]) -> dict[str, list[str]] | None:
+    """Give a study's own conditions, if they name events and so need no log."""
+    labelling, seen = training["with_log"], training["preparation"]["conditions"]
+    names = list(chain(*seen.values()))
+    trials = events.make_events(np.arange(len(names)), names)
+    chosen = select(trials, Preparation(conditions=labelling["conditions"]))
+    member = chosen.member
+    if not (chosen.classes and member.any(axis=0).all() and member.any(axis=1).all()):
+        return None
+    if labelling["y"]:
+        return {"unknown": list(chain(*chosen.classes.values()))}
+    return chosen.classes
 
 
 def recipe(
-    preparation: Preparation, contrast: str | None, epochs: mne.BaseEpochs
+    preparation: Preparation,
+    contrast: str | None,
+    epochs: mne.BaseEpochs,
+    seen: Mapping[str, set[str]] | None = None,
 ) -> dict[str, object]:
-    """Record how a model's trials were made."""
+    """Record how a model's trials were made.
+
+    ``seen`` gives each condition's events, if ``epochs`` are only some of the trials.
+    """
     preparation = (
         preparation if contrast is None else settings_by_contrast(preparation)[contrast]
     )
     labelling = {"conditions": preparation.conditions, "y": preparation.y}
     if preparation.metadata:
-        preparation = _without_log(preparation, epochs)
+        preparation = _without_log(preparation, seen or events_by_condition(epochs))
     return {
         "preparation": preparation.record(),
         "with_log": labelling,
@@ -81,6 +118,28 @@ def _recipe_of(result: Decoding, file: Path) -> dict[str, Any]:
     return {"preparation": {"conditions": list(map(str, result.classes))}}
 
 
+def _match_channels(epochs: mne.BaseEpochs, names: list[str]) -> None:
+    """Spell the channels as the model does, and drop those that it does not use."""
+    found = {name: channels.find(name, epochs.ch_names) for name in names}
+    uses = Counter(found.values())
+    spelling = {old: new for new, old in found.items() if old and uses[old] == 1}
+    if respelt := {old: new for old, new in spelling.items() if old != new}:
+        warn(
+            f"The channels {listing(list(respelt))} were taken for the model's "
+            f"{listing(list(respelt.values()))}."
+        )
+        epochs.rename_channels(respelt)
+    extra = [name for name in epochs.ch_names if name not in names]
+    if extra == epochs.ch_names:
+        raise ValueError(
+            f"The model uses the channels {listing(names)}, but these are "
+            f"{listing(extra)}. Save the recording with the model's names."
+        )
+    if extra:
+        warn(f"The model does not use the channels {listing(extra)}.")
+        epochs.drop_channels(extra)
+
+
 def _match_training(
     epochs: mne.BaseEpochs, result: Decoding, training: Mapping[str, Any]
 ) -> None:
@@ -98,18 +157,17 @@ def _match_training(
     band = epochs.info["highpass"], epochs.info["lowpass"]
     model_band = model_info["highpass"], model_info["lowpass"]
     if not np.allclose(band, model_band, rtol=0.1, atol=0.01):
+        edges = [
+            f"{edge:g}" if 0 < edge < 0.499 * model_info["sfreq"] else None
+            for edge in model_band
+        ]
         warn(
             f"The model was trained on data of {model_band[0]:g} to {model_band[1]:g} "
             f"Hz, and these hold {band[0]:g} to {band[1]:g} Hz. Give "
-            f"{setting('band_pass')} to match.",
+            f"{setting('band_pass', edges)} to match.",
             ValidityWarning,
         )
-    if extra := [
-        name for name in epochs.ch_names if name not in model_info["ch_names"]
-    ]:
-        warn(f"The model does not use the channels {listing(extra)}.")
-        if len(extra) < len(epochs.ch_names):
-            epochs.drop_channels(extra)
+    _match_channels(epochs, model_info["ch_names"])
     if training.get("average") and not _is_average_referenced(epochs):
         warn("Referenced to the average, as the training trials were.")
         epochs.set_eeg_reference("average")
@@ -148,25 +206,100 @@ def _predictions(
     return columns | estimates
 
 
-def predict(
-    file: Path,
-    inputs: Sequence[Path],
-    out: Path,
-    flags: Mapping[str, object],
-    choice: Choice,
-) -> pd.DataFrame:
-    """Write each trial's onset, decision and probability. ``flags`` take precedence."""
-    result = read_result(file)
-    if not isinstance(getattr(result, "estimator", None), TrialClassifier):
+def _read_model(file: Path) -> Decoding:
+    result = None if file.is_dir() or is_recording(file) else read_result(file)
+    if result is None or not isinstance(
+        getattr(result, "estimator", None), TrialClassifier
+    ):
         files = [
             f"{'group' if method.joint else 'recordings/NAME'}/{name}.h5"
             for name, method in METHODS.items()
             if method.kind == "classifier"
         ]
         raise ValueError(
-            f"{file} holds no model. Take one of these from a study's folder: "
-            f"{', '.join(files)}."
+            f"{file} holds no model. Take one of these from a study's folder, and name "
+            f"it before the recordings: {', '.join(files)}."
         )
+    return result
+
+
+def _preparation_for(
+    training: Mapping[str, Any], flags: Mapping[str, object]
+) -> tuple[Preparation, bool]:
+    """Say how to prepare new trials, and whether their events had to be guessed."""
+    preparation = Preparation(**training["preparation"])
+    preparation = replace(preparation, groups=None, lenient=True, common_times=None)
+    if span := training.get("span"):
+        preparation = replace(preparation, tmin=span[0], tmax=span[1])
+    montage = preparation.montage or ""
+    if is_montage_file(montage) and not Path(montage).exists():
+        preparation = replace(preparation, montage=None)  # a model needs no positions
+    overrides, is_guess = converters.convert(flags, CONVERTERS), False
+    with_log = replace(preparation, **training.get("with_log", {}))
+    if "metadata" in overrides:  # the trials can be labelled as those in training were
+        preparation = with_log
+    else:
+        if with_log != preparation:
+            named = _named_events(training)
+            is_guess = not named and "conditions" not in overrides
+            preparation = replace(
+                preparation, conditions=named or preparation.conditions
+            )
+        preparation = replace(preparation, metadata=None, metadata_column=None)
+    if "conditions" in overrides:
+        preparation = replace(preparation, y=None)
+    return replace(preparation, **overrides), is_guess
+
+
+def _warn_of_other_events(counts: Counter[str]) -> None:
+    """Name the events that only a log could tell from trials."""
+    others = {k: n for k, n in counts.items() if not events.AUTOMATIC_MARKER.match(k)}
+    if others:
+        warn(
+            f"Left out the events {events.listing(Counter(others))}, which no training "
+            "trial had. If some are trials, give the recording's log with "
+            f"{setting('metadata')}, or name all trials' events with "
+            f"{setting('conditions')}."
+        )
+
+
+def _each_file(
+    inventory: Inventory, classify: Callable[[Path], pd.DataFrame]
+) -> tuple[list[pd.DataFrame], list[str]]:
+    """Give the tables of the files that can be classified, and name the others."""
+    tables, warnings, errors = [], {}, {}
+    for path in inventory.people:
+        name = inventory.relative_name(path)
+        with collecting_warnings() as warnings[name]:
+            try:
+                tables.append(classify(path))
+            except Exception as error:  # one bad recording must not stop the others
+                errors[name] = [one_line(error)]
+    for text, names in recordings_by_text(warnings).items():
+        say_warning(f"{name_recordings(names, len(warnings))}: {text}")
+    problems = [
+        f"{name_recordings(names, len(warnings))}: {text}"
+        for text, names in recordings_by_text(errors).items()
+    ]
+    for problem in problems if tables else problems[:-1]:
+        say(f"error: {problem}", error=True)
+    if not tables:
+        raise ValueError(problems[-1])
+    return tables, list(errors)
+
+
+def predict(
+    file: Path,
+    inputs: Sequence[Path],
+    out: Path,
+    flags: Mapping[str, object],
+    choice: Choice,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Write each trial's onset, decision and probability. ``flags`` take precedence.
+
+    This gives the table, and the files that failed. If all fail, it raises.
+    """
+    result = _read_model(file)
     if out.is_dir() or not out.parent.is_dir():
         raise ValueError(
             f"{setting('out')} must be a file in a folder that exists, got {out}."
@@ -177,22 +310,7 @@ def predict(
             f"{out} holds something else. Choose another file with {setting('out')}."
         )
     training = _recipe_of(result, file.absolute())
-    preparation = Preparation(
-        **training["preparation"] | {"groups": None, "lenient": True}
-    )
-    if span := training.get("span"):
-        preparation = replace(preparation, tmin=span[0], tmax=span[1])
-    montage = preparation.montage or ""
-    if is_montage_file(montage) and not Path(montage).exists():
-        preparation = replace(preparation, montage=None)  # a model needs no positions
-    overrides = converters.convert(flags, CONVERTERS)
-    if "metadata" in overrides:  # the trials can be labelled as those in training were
-        preparation = replace(preparation, **training.get("with_log", {}))
-    else:
-        preparation = replace(preparation, metadata=None, metadata_column=None)
-    if "conditions" in overrides:
-        preparation = replace(preparation, y=None)
-    preparation = replace(preparation, **overrides)
+    preparation, is_guess = _preparation_for(training, flags)
     if result.settings.get("confounds") is not None:
         warn(
             "The model was trained without the confounds; these trials keep theirs.",
@@ -202,22 +320,26 @@ def predict(
     inventory = take_inventory(inputs, choice, pooling=True)
     for line in inventory.summary():
         say(f"note: {line}")
-    tables = []
-    for path, person in inventory.people.items():
-        preparation = replace(preparation, owners=Owners({path: person}))
-        recording = prepare([path], preparation, result.info["sfreq"])
+
+    def classify(path: Path) -> pd.DataFrame:
+        name, owners = (
+            inventory.relative_name(path),
+            Owners({path: inventory.people[path]}),
+        )
+        recording = prepare(
+            [path], replace(preparation, owners=owners), result.info["sfreq"]
+        )
+        for note in recording.notes:
+            say(f"note: {name}: {note}")
+        if is_guess:
+            _warn_of_other_events(recording.unchosen)
         epochs = recording.epochs
         onsets = epochs.events[:, 0] / epochs.info["sfreq"] - recording.start
         _match_training(epochs, result, training)
-        labels = {
-            "file": inventory.relative_name(path),
-            "onset": onsets,
-            "condition": recording.classes,
-        }
-        predictions = _predictions(result, epochs, recording.classes)
-        tables.append(pd.DataFrame(labels | predictions))
-        for note in recording.notes:
-            say(f"note: {path.name}: {note}")
+        labels = {"file": name, "onset": onsets, "condition": recording.classes}
+        return pd.DataFrame(labels | _predictions(result, epochs, recording.classes))
+
+    tables, failed = _each_file(inventory, classify)
     table = pd.concat(tables, ignore_index=True)
     try:
         write_frame(table, out)
@@ -226,4 +348,4 @@ def predict(
             f"{out} cannot be written. Close it in Excel or any other program, or "
             f"choose another file with {setting('out')}."
         ) from None
-    return table
+    return table, failed

@@ -82,7 +82,7 @@ class Study:
     answers : dict
         By method, the report's sentences on what it found.
     report : pathlib.Path
-        The HTML report.
+        The HTML report. There is no such file if every recording failed.
     config : pathlib.Path
         The settings file that repeats the study.
     """
@@ -106,7 +106,8 @@ class Study:
         facts = [f"{len(self.results)} recordings", ", ".join(self.answers)]
         if n_failed := self.table["error"].notna().sum():
             facts.append(f"{n_failed} failed")
-        return f"<Study | {' | '.join(facts)} | {self.report}>"
+        facts.append(str(self.report) if self.report.exists() else "no report")
+        return f"<Study | {' | '.join(filter(None, facts))}>"
 
     def _repr_html_(self) -> str:
         labels = ["recording", "method", "contrast", "term", "n_trials", "scoring"]

@@ -42,6 +42,8 @@ class SubjectPlan:
     trials: dict[str, int] = field(default_factory=dict)  #: in each class
     columns: list[str] = field(default_factory=list)
     target: Target | None = None
+    #: The sampling rate, first time and number of samples of each file's epochs.
+    samples: list[list[float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  #: which are among the notes
     problem: str | None = None  #: why the analysis would fail
@@ -133,7 +135,9 @@ def look_at(
             for file in preview(files, preparation):
                 runs.append(_add_file(plan, file, preparation))
                 if study and len(file.rows):
-                    check_channels_and_times(file.opened.inst, study)
+                    inst = file.opened.inst
+                    if (times := check_channels_and_times(inst, study)) is not None:
+                        plan.samples.append([inst.info["sfreq"], times[0], len(times)])
             _add_trials(plan, runs, preparation, study)
         except Exception as error:  # one bad recording must not hide the others
             plan.problem = one_line(error)

@@ -100,6 +100,19 @@ def _candidates(columns: list[_Column]) -> list[_Column]:
     return [best, *(x for x in others if x.has_labels or len(x.rows) == len(best.rows))]
 
 
+def _number_pattern(people: Sequence[str], cells: Sequence[str]) -> str | None:
+    """Find a regular expression that names the subjects by a column's numbers."""
+    for prefix in re.findall(r"([^\W\d_]*[-_ ]?)[0-9]+", people[0]):
+        pattern = f"{prefix}([0-9]+)"
+        numbers = {match[1] for name in people if (match := re.search(pattern, name))}
+        if len(numbers) == len(people) and all(
+            any(same_label(number, _plain(cell)) for cell in cells)
+            for number in numbers
+        ):
+            return pattern
+    return None
+
+
 def rows_of_people(
     table: pd.DataFrame, entries: pd.Series, people: Sequence[str], file: Path
 ) -> dict[str, list[int]]:
@@ -113,7 +126,7 @@ def rows_of_people(
         raise ValueError(
             f"{file} has no row for {absent}; its column {best.name!r} holds "
             f"{best.cells[:5]} and so on. Add them, or name the subjects with "
-            f"{setting('subject')}."
+            f"{setting('subject', _number_pattern(people, best.cells) or ...)}."
         )
     for rival in rivals:
         for person in rival.rows:

@@ -443,7 +443,7 @@ def test_labels_and_axes_of_a_test_set(epochs, new):
     assert finds_effect(sliding(power(epochs), test_epochs=power(new), cv=10))
     faster, shorter = tiny(seed=1, sfreq=128.0, n_times=64), new.copy().crop(0, 0.3)
     for other in faster, shorter:
-        with advised("must have the same times. Resample them"):
+        with advised("Resample them, or choose a common window"):
             decode(epochs, test_epochs=other)
     assert finds_effect(decode(epochs, test_epochs=faster.resample(64)))
     assert finds_effect(decode(epochs, test_epochs=shorter, tmin=0, tmax=0.3))
@@ -470,7 +470,7 @@ def test_applying_a_model_of_several_recordings(new):
     result = across(recordings)
     with advised("Give both in one unit; after"):
         result.estimator.predict(new)
-    with advised("Interpolate those channels."):
+    with advised("Interpolate them, or fit again without"):
         result.align(with_bad(new))
     assert predicts(result.estimator, result.align(interpolated(with_bad(new))), new)
     with advised("Aligning takes a recording's own statistics"):

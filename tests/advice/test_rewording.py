@@ -3,7 +3,6 @@
 import re
 import shlex
 import warnings
-from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -49,8 +48,10 @@ class Lab:
             new = eval(f"dict({text})")
             options = arguments.get("options", {}) | new.get("options", {})
             arguments |= new | {"options": options}
-        with suppress(ValueError):  # that nothing could be analysed, and it printed why
+        try:
             erp.run_study(self.data, self.out, **arguments)
+        except ValueError as error:  # only the plan does not print why
+            return self.capsys.readouterr().err or str(error)
         return self.capsys.readouterr().err
 
     def settings_in(self, message, after):

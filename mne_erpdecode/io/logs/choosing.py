@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...core.advice import setting
 from ...core.checks import Array
+from ...core.paths import common_folder, shown
 from ..events import as_text
 from .finding import LogTable
 from .matching import Fit
@@ -78,6 +79,14 @@ def joined_rows(log: LogTable, fit: Fit) -> pd.DataFrame:
     return log.table.iloc[fit.rows[events]].set_axis(events)
 
 
+def _both_names(a: LogTable, b: LogTable) -> str:
+    """Name two logs, with their folders if nothing else tells them apart."""
+    if a.name != b.name or a.path is None or b.path is None:
+        return f"{a.name} and {b.name}"
+    top = common_folder([a.path.parent, b.path.parent])
+    return f"{shown(a.path, top)} and {shown(b.path, top)}"
+
+
 def best_logs(
     fits: list[tuple[LogTable, Fit]], path: Path
 ) -> list[tuple[LogTable, Fit]]:
@@ -96,7 +105,7 @@ def best_logs(
             )
             if not is_wrong:
                 raise ValueError(
-                    f"Both {other.name} and {log.name} match the same events of "
+                    f"Both {_both_names(other, log)} match the same events of "
                     f"{path.name}. Give {setting('metadata')} a pattern that leaves "
                     "out the wrong log, or move that log away."
                 )
