@@ -10,6 +10,11 @@ from .checks import Array, warn
 _MAX_RATIO = 100
 
 
+def is_other_unit(ratio: float) -> bool:
+    """Tell whether two amplitudes are too far apart to be in one unit."""
+    return not 1 / _MAX_RATIO < ratio < _MAX_RATIO
+
+
 def typical_sizes(data: Array, types: Array) -> dict[str, float]:
     """Give each channel type's median SD over time, from a few trials; 0 if unknown."""
     few = data[:: -(-len(data) // 8)]
@@ -27,7 +32,7 @@ def warn_if_rescaled(known: dict[str, float], new: dict[str, float], what: str) 
     """Warn if a ``new`` amplitude is far from the one ``known`` from training."""
     for kind, size in known.items():
         ratio = new.get(kind, 0) / size if size else 0
-        if ratio and not 1 / _MAX_RATIO < ratio < _MAX_RATIO:
+        if ratio and is_other_unit(ratio):
             remedy = (
                 "Give both in one unit; after decode_across, pass new trials through "
                 "its align."

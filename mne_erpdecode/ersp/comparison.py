@@ -208,9 +208,9 @@ def _warn_of_large_trials(
         return
     if common_baseline and imbalance > _MAX_IMBALANCE:
         warn(
-            "One condition has more trials with many times the usual power, which "
-            "shifts its mean and even its median. If they are artefacts, drop those "
-            "trials.",
+            "One condition has more trials with many times the usual power. They can "
+            "bias its mean and even its median, and leave the test little power. "
+            "If they are artefacts, drop those trials.",
             ValidityWarning,
         )
     # The SD that divides a median is that of all the condition's trials.

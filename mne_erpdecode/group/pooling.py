@@ -10,7 +10,7 @@ import xarray as xr
 from ..core.checks import warn
 from ..core.joining import as_key, listing
 from ..core.trials import channel_types
-from ..core.units import _MAX_RATIO
+from ..core.units import is_other_unit
 from ..exceptions import ValidityWarning
 from ..results.maps import quantity_of, values_of
 
@@ -53,7 +53,7 @@ def warn_of_other_units(maps: Mapping[str, xr.Dataset]) -> None:
     for (_, kind), size_of in sizes.items():
         usual = median_low(size_of.values())
         for name, size in size_of.items():
-            if not 1 / _MAX_RATIO < size / usual < _MAX_RATIO:
+            if is_other_unit(size / usual):
                 warn(
                     f"The {kind} values of {name} are about {size / usual:.0g} times "
                     "the others', so they seem to be in another unit. That can hide an "

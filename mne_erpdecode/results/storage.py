@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from ..core.advice import is_on_command_line
 from ..core.checks import Array, warn
 from . import container, migrations
 from .codec import Decoder, Encoder, NewerFileError
@@ -112,10 +113,10 @@ def _unpack_without_header(
     except OSError:
         raise
     except Exception as error:  # wrong bytes fail in many ways
-        raise ValueError(
-            f"{path} is not an mne_erpdecode result, or it is damaged. read_result "
-            "opens files written by a result's save method."
-        ) from error
+        text = f"{path} is not an mne_erpdecode result, or it is damaged."
+        if not is_on_command_line():
+            text += " read_result opens files written by a result's save method."
+        raise ValueError(text) from error
     _refuse_newer(path, version)
     try:
         return 1, *migrations.unpack_format1(plain, members)
