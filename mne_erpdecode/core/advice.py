@@ -46,6 +46,14 @@ def setting(name: str, value: object = ...) -> str:
     return f"{name}=" if value is ... else f"{name}={_literal(value)}"
 
 
+def off_sample_advice() -> str:
+    """Say what to do about resampled epochs that start less than a sample apart."""
+    return (
+        "Start the epochs at a time that is a sample of every recording, as with "
+        f"{setting('tmin', -0.5)}."
+    )
+
+
 def flag_words(name: str, value: object = ...) -> list[str]:
     """Give the words that set something on the command line, not yet quoted."""
     flag = "--" + (RENAMED_FLAGS | REPEATED_FLAGS).get(name, name).replace("_", "-")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..exceptions import ValidityWarning
-from .advice import is_on_command_line, setting
+from .advice import is_on_command_line, off_sample_advice, setting
 from .checks import Array, warn
 from .labels import Labels, make_circular, per_epoch, read_labels
 from .overlap import BORDER_SHARE, count_overlapping, count_versions
@@ -161,6 +161,8 @@ def check_axes(trials: Trials, new: Trials, names: str) -> None:
                 f"Choose times that all have with {setting('tmin')} and "
                 f"{setting('tmax')}."
             )
+            if 0 < abs(trials.times[0] - new.times[0]) < 0.999 / low:
+                remedy = off_sample_advice()
         elif is_on_command_line():
             remedy = (
                 f"Give all one sampling rate with {setting('resample', f'{low:g}')}."

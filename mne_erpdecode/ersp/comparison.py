@@ -18,7 +18,7 @@ from .inference import (
     Outcome,
     Uncorrected,
     check_surrogate_size,
-    hardly_overlap,
+    lie_apart,
     strength_and_maxima,
 )
 from .measure import Measure, divide, masked_mean
@@ -95,6 +95,16 @@ def _large_trials(trials: Array, y: Array) -> Array:
     return np.r_[effective_share, abs(second - first)]
 
 
+def _has_flatter_baseline(trials: Array, y: Array, baseline: Array) -> Array:
+    """Tell at which frequencies one class's trials vary far less in the baseline.
+
+    A strong response does that to a trial's z-scores, by making its SD large.
+    """
+    variance = masked_mean((trials - masked_mean(trials, baseline)) ** 2, baseline)
+    sizes = np.log(variance.clip(NEGLIGIBLE_SPREAD**2))
+    return lie_apart(sizes[:, y == 0], sizes[:, y == 1], n_sds=1.2, p=1e-5)
+
+
 class _Comparison:
     """Compares the conditions in each channel.
 
@@ -115,11 +125,14 @@ class _Comparison:
         self.has_unequal_counts = 2 * self.y.sum() != len(self.y)
 
     def __call__(self, trials: Array) -> tuple[Array, ...]:
-        """Give the ERSPs, their values on noise, the large trials and an Outcome."""
+        """Give the ERSPs, their values on noise, two checks and an Outcome."""
         layout, y, shape = self.layout, self.y, self.layout.tested.shape
         large = np.zeros(2)
         if self.measure.single_trial is None:
             large = _large_trials(trials, y)
+        is_flatter = np.zeros((shape[0], 1), dtype=bool)
+        if self.measure.is_median_of_z_scores:
+            is_flatter = _has_flatter_baseline(trials, y, layout.baseline)
         offsets = np.zeros((2, shape[0], 2))
         if self.common_baseline:
             offsets[..., 1] += layout.later_bias(trials)
@@ -144,13 +157,13 @@ class _Comparison:
         outcome = Outcome(ersps[1] - ersps[0], offset, p, distance)
         if self.measure.average == "median":
             first, second = (trials[:, y == k][..., layout.output] for k in (0, 1))
-            outcome = outcome._replace(is_far_apart=hardly_overlap(first, second))
+            outcome = outcome._replace(is_far_apart=lie_apart(first, second))
         if self.corrector.permutes:
             varies = layout.tested & (spread > NEGLIGIBLE_SPREAD)
             maps /= np.where(varies, spread, np.inf).astype(maps.dtype)
             strength, maxima = strength_and_maxima([maps], self.corrector)
             outcome = outcome._replace(strength=strength, maxima=maxima[1:])
-        return ersps, offsets, large, *outcome
+        return ersps, offsets, large, is_flatter, *outcome
 
     def _measures(self, trials: Array, baseline: Array) -> tuple[Array, Array]:
         """Give one frequency's reported measures, and its tested differences."""
@@ -254,8 +267,15 @@ def comparison_test(
         free = Exchange(labels).labellings(_N_SHUFFLES_FOR_SD, [corrector.seed, 1])
         with_shuffles = np.r_[labellings, free.astype(np.int8)]
     work = partial(_test_channels, with_shuffles, corrector, common_baseline)
-    values, offsets, large, *fields = plan.run(work, n_jobs)
+    values, offsets, large, is_flatter, *fields = plan.run(work, n_jobs)
     _warn_of_large_trials(layout.measure, large, common_baseline)
+    if is_flatter.any():
+        warn(
+            "One condition responds so strongly that its z-scores are flattened at "
+            "other times. With medians, the p-values there are too small, also in the "
+            "baseline. Compare these conditions with mode='db' and average='mean'.",
+            ValidityWarning,
+        )
     _warn_of_counts(layout.measure, labels.counts(), common_baseline)
     ersps = {}
     for i, (name, count) in enumerate(zip(labels.classes, labels.counts())):

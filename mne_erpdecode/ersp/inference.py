@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
     distance: Array = _EMPTY
     strength: Array = _EMPTY  #: each point's |statistic|, cluster mass or TFCE
     maxima: Array = _EMPTY  #: the largest strength in each surrogate map
-    #: In a test of medians, where the trials :func:`hardly_overlap`.
+    #: In a test of medians, where the trials :func:`lie_apart`.
     is_far_apart: Array = _EMPTY
 
 
@@ -173,12 +173,15 @@ def conclude(
     )
 
 
-def hardly_overlap(first: Array, second: Array) -> Array:
-    """Tell where two sets of (freqs, trials, times) lie 3 SDs apart, beyond chance."""
+def lie_apart(first: Array, second: Array, n_sds: float = 3, p: float = 1e-7) -> Array:
+    """Tell where two sets of (freqs, trials, times) differ by ``n_sds`` or more.
+
+    A t-test must also give less than ``p``, as few trials can do that by chance.
+    """
     n, m = first.shape[1], second.shape[1]
     variance = (n * first.var(axis=1) + m * second.var(axis=1)) / (n + m - 2)
     d = divide(np.abs(second.mean(axis=1) - first.mean(axis=1)), np.sqrt(variance))
-    return (d > 3) & (stdtr(n + m - 2, -d / np.sqrt(1 / n + 1 / m)) < 1e-7)
+    return (d > n_sds) & (stdtr(n + m - 2, -d / np.sqrt(1 / n + 1 / m)) < p)
 
 
 def standardise(maps: Array, tested: Array) -> None:

@@ -12,7 +12,7 @@ from .inference import (
     Uncorrected,
     check_surrogate_size,
     distance_in_sds,
-    hardly_overlap,
+    lie_apart,
     standardise,
     strength_and_maxima,
     two_sided_p,
@@ -87,7 +87,7 @@ def _test_channels(
         outcome = Outcome(*layout.ersp(trials), *points)._replace(maxima=maxima[1:])
         if measure.average == "median":
             before = masked_mean(trials, layout.baseline)
-            is_far_apart = hardly_overlap(before, trials[..., layout.output])
+            is_far_apart = lie_apart(before, trials[..., layout.output])
             outcome = outcome._replace(is_far_apart=is_far_apart)
         outcomes.append(outcome)
     return outcomes

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from statistics import median_low
 
+import mne
 import numpy as np
 import xarray as xr
 
@@ -38,15 +39,18 @@ def warn_of_other_contrasts(keys: Sequence[str], maps: Sequence[xr.Dataset]) -> 
     )
 
 
-def warn_of_other_units(maps: Mapping[str, xr.Dataset]) -> None:
-    """Warn if one subject's voltages or fields are far from the others' in size."""
+def warn_of_other_units(maps: Mapping[str, xr.Dataset], tested: mne.Info) -> None:
+    """Warn if one subject's voltages or fields are far from the others' in size.
+
+    Only the types of channel that are ``tested`` count.
+    """
     sizes: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
     for name, data in maps.items():
         quantity = quantity_of(data)
         if not (quantity.in_sensor_units and "channel" in data.dims):
             continue
         types = channel_types(quantity.info)
-        for kind in np.unique(types):
+        for kind in np.intersect1d(types, channel_types(tested)):
             values = np.abs(values_of(data)[types == kind])
             if (values := values[values > 0]).size >= _MIN_VALUES:
                 sizes[quantity.label, kind][name] = float(np.median(values))

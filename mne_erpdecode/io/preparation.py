@@ -109,8 +109,8 @@ class Preparation:
     drop_marked: bool = False
     #: Whether ``y`` is continuous, if a study has decided that for all its subjects.
     continuous: bool | None = None
-    #: The first and last time after resampling, if a study's files would differ.
-    common_times: list[float] | None = None
+    #: The samples to keep after resampling, if a study's files would differ in them.
+    n_samples: int | None = None
     #: Whether conditions may be absent, as in a recording that is to be predicted.
     lenient: bool = False
     #: Whether the settings were given for one subject, and not for a study.

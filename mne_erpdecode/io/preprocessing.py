@@ -191,11 +191,8 @@ def resample_and_baseline(
     if settings.resample:
         epochs.resample(settings.resample)
         log.steps.append(f"resampled to {settings.resample:g} Hz")
-        if settings.common_times:
-            start, stop = settings.common_times
-            epochs.shift_time(0, relative=False)  # so that no time is rounded
-            epochs.crop(tmax=min(stop - start, epochs.tmax))
-            epochs.shift_time(start, relative=False)
+        if settings.n_samples and settings.n_samples < len(epochs.times):
+            epochs.crop(tmax=epochs.times[settings.n_samples - 1])
     log.steps.append(f"cut into epochs from {epochs.tmin:.2f} to {epochs.tmax:.2f} s")
     if settings.drop_marked and not is_raw:
         log.steps.append(

@@ -177,20 +177,15 @@ def _stop_if_no_method_can_run(
         raise ValueError(f"Nothing could be analysed. {problems[0]}")
 
 
-def _common_times(
-    plans: Collection[SubjectPlan], rate: float | None
-) -> list[float] | None:
-    """Give the times for all files, if resampling alone leaves them a sample apart."""
-    samples = [file for plan in plans for file in plan.samples]
-    if not rate or len({sfreq for sfreq, *_ in samples}) < 2:
+def _common_length(plans: Collection[SubjectPlan], rate: float | None) -> int | None:
+    """Give the fewest samples of any epochs, if resampling rounds them differently."""
+    files = [file for plan in plans if not plan.problem for file in plan.samples]
+    if not rate or len({sfreq for sfreq, _ in files}) < 2:
         return None
-    rates, starts, counts = np.transpose(samples)
-    lengths = (np.round(counts * (rate / rates)) - 1) / rate
-    step, spread = 1 / rates.min(), max(np.ptp(starts), np.ptp(lengths))
-    if spread < 1e-6 or np.ptp(starts) > step or spread > 2 * step + 1 / rate:
-        return None
-    start = float(starts[rates.argmax()])
-    return [start, start + float(lengths.min())]
+    rates, counts = np.transpose(files)
+    lengths = np.round(counts * (rate / rates))
+    is_rounding = 0 < np.ptp(lengths) <= 1 + rate / rates.min()
+    return int(lengths.min()) if is_rounding else None
 
 
 def _warn_of_unused(settings: Settings, plans: Mapping[Subject, SubjectPlan]) -> None:
@@ -241,8 +236,8 @@ def make_plan(settings: Settings) -> Plan:
     refuse_shared_rows(plans, owners)
     _stop_if_all_fail(plans)
     preparation = settled((p.target for p in plans.values()), settings.preparation)
-    times = _common_times(plans.values(), preparation.resample)
-    preparation = replace(preparation, common_times=times)
+    length = _common_length(plans.values(), preparation.resample)
+    preparation = replace(preparation, n_samples=length)
     _stop_if_no_method_can_run(
         plans.values(), replace(settings, preparation=preparation)
     )

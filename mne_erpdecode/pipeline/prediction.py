@@ -228,7 +228,7 @@ def _preparation_for(
 ) -> tuple[Preparation, bool]:
     """Say how to prepare new trials, and whether their events had to be guessed."""
     preparation = Preparation(**training["preparation"])
-    preparation = replace(preparation, groups=None, lenient=True, common_times=None)
+    preparation = replace(preparation, groups=None, lenient=True, n_samples=None)
     if span := training.get("span"):
         preparation = replace(preparation, tmin=span[0], tmax=span[1])
     montage = preparation.montage or ""

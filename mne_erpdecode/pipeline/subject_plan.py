@@ -42,7 +42,7 @@ class SubjectPlan:
     trials: dict[str, int] = field(default_factory=dict)  #: in each class
     columns: list[str] = field(default_factory=list)
     target: Target | None = None
-    #: The sampling rate, first time and number of samples of each file's epochs.
+    #: The sampling rate and number of samples of each file's epochs.
     samples: list[list[float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  #: which are among the notes
@@ -137,7 +137,7 @@ def look_at(
                 if study and len(file.rows):
                     inst = file.opened.inst
                     if (times := check_channels_and_times(inst, study)) is not None:
-                        plan.samples.append([inst.info["sfreq"], times[0], len(times)])
+                        plan.samples.append([inst.info["sfreq"], len(times)])
             _add_trials(plan, runs, preparation, study)
         except Exception as error:  # one bad recording must not hide the others
             plan.problem = one_line(error)

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from ..core.advice import is_on_command_line, setting
+from ..core.advice import is_on_command_line, off_sample_advice, setting
 from ..core.checks import Array, warn
 from ..core.joining import as_key
 from ..core.maps import map_info
@@ -87,13 +87,20 @@ def check_same_axes(maps: Mapping[str, xr.Dataset]) -> None:
         for dim in sorted(axes.keys() - set(SPATIAL_DIMS)):
             axis, wanted = axes[dim], first_axes[dim]
             if len(axis) != len(wanted) or np.abs(axis - wanted).max() > 1e-6:
-                same = "frequencies" if dim == "freq" else "time range, window and step"
-                how = f" ({setting('resample')})" if is_on_command_line() else ""
                 raise ValueError(
                     f"{name} has other {dim}s ({_axis_text(axis)}) than {first_name} "
-                    f"({_axis_text(wanted)}). Analyse all at one sampling rate{how}, "
-                    f"with the same {same}."
+                    f"({_axis_text(wanted)}). {_remedy_for_axes(dim, axis, wanted)}"
                 )
+
+
+def _remedy_for_axes(dim: str, axis: Array, wanted: Array) -> str:
+    if is_on_command_line() and dim == "time" and len(axis) == len(wanted) > 1:
+        offsets = axis - wanted
+        if np.ptp(offsets) < 1e-6 and abs(offsets[0]) < 0.999 * (axis[1] - axis[0]):
+            return off_sample_advice()
+    same = "frequencies" if dim == "freq" else "time range, window and step"
+    how = f" ({setting('resample')})" if is_on_command_line() else ""
+    return f"Analyse all at one sampling rate{how}, with the same {same}."
 
 
 def _axis_text(axis: Array) -> str:

@@ -423,6 +423,19 @@ def test_medians_that_hide_a_very_large_effect(test):
     assert not run(steady_power(y < 0), average="median").mask.any()
 
 
+def test_medians_that_spread_an_effect_to_the_baseline():
+    y = np.arange(40) % 2
+    options = {"y": y, "conditions": None, "correction": None, "n_permutations": 199}
+    run = partial(erp.compare_ersp, random_state=0, **options)
+    with advised("Compare these conditions with mode='db' and average='mean'"):
+        run(steady_power(y > 0), average="median")
+    result = run(steady_power(y > 0), average="mean", mode="db")
+    times = result.ersp.times
+    assert result.mask[..., times > 0.25].all()
+    assert result.mask[..., times < 0].mean() < 0.1
+    assert run(steady_power(y < 0), average="median").mask.mean() < 0.15
+
+
 @pytest.mark.parametrize("average", ["mean", "median"])
 def test_large_trials_in_one_condition(average):
     y = np.arange(40) % 2

@@ -199,6 +199,13 @@ def test_a_subject_in_another_unit(factor):
     assert_size(group(results, **AT_PEAK), 5)
 
 
+def test_the_unit_of_untested_channels_does_not_matter():
+    info = INFO.copy().set_channel_types({NAMES[-1]: "eog"})
+    results = evokeds(info=info)
+    results[2].data[-1] *= 1e-4
+    assert_size(group(results, **AT_PEAK), 5)
+
+
 def test_trimming_that_hides_a_large_effect():
     options = {"correction": "max", "n_permutations": 4096}
     with advised("Use test='t', or add subjects") as message:

@@ -139,13 +139,37 @@ def test_one_subject_at_another_rate(rate, window, capsys):
     flags = f"--methods across erp {window}"
     with advised("Give all one sampling rate with", capsys) as message:
         run(flags)
-    assert run(f"{flags} {pasted(message)}") == 0
+    flags += f" {pasted(message)}"
+    if window:  # -0.2 s is no sample at 256 Hz
+        for methods in "across", "erp":
+            with advised("at a time that is a sample of every", capsys) as message:
+                run(f"{flags} --methods {methods}")
+        flags += " --tmin -0.5"
+        assert "--tmin -0.5" in message.text
+    assert run(flags) == 0
     study = erp.read_study("out")
     assert study.group["across"].score > 0.9 and "erp" in study.group
     for results in study.results.values():  # the effect is still where it was planted
         beta = next(iter(results["erp"]["condition"].betas.values()))
         cz = abs(beta.get_data("Cz")[0])
         assert_allclose(beta.times[cz > cz.max() / 2][[0, -1]], [0.1, 0.29], atol=0.021)
+
+
+def test_resampling_moves_no_time_and_ignores_a_subject_who_fails():
+    def decisions():
+        run("--resample 50 --tmin -0.2 --tmax 0.8")
+        result = erp.read_result(next(Path("out").glob("recordings/s1*/kronecker.h5")))
+        return result.estimator.times_, result.decision
+
+    saved("s1", 1)
+    saved("s2", 2)
+    alone = decisions()
+    saved("s3", raw=make_raw("ay" * 10).resample(512))
+    for now, before in zip(decisions(), alone):
+        assert_allclose(now, before)
+    saved("s3", raw=make_raw("ab" * 10).resample(512))
+    times = decisions()[0]
+    assert_allclose(times, alone[0][: len(times)])
 
 
 def test_one_subject_with_shorter_epochs(capsys):

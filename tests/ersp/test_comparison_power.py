@@ -76,7 +76,8 @@ def test_a_few_huge_trials_in_the_sd_of_a_median_get_a_warning():
     options = OPTIONS | {"y": y, "correction": "cluster", "average": "median"}
     with pytest.warns(ValidityWarning, match="A few trials.*single_trial='full'"):
         erp.compare_ersp(tfr, single_trial=None, **options)
-    assert erp.compare_ersp(tfr, **options).mask.any(axis=2).all()
+    with pytest.warns(ValidityWarning, match="z-scores are flattened"):  # by the effect
+        assert erp.compare_ersp(tfr, **options).mask.any(axis=2).all()
     in_db = erp.compare_ersp(tfr, single_trial=None, mode="db", **options)
     assert in_db.mask.any(axis=2).all()
 
