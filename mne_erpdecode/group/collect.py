@@ -107,10 +107,8 @@ def collect(
         infos.append(quantity_of(next(iter(maps.values()))).info)
     warn_of_repeated_subjects(subject_values)
     warn_of_model_order(whole_maps)
-    warn_of_other_units(
-        whole_maps, quantity_of(next(iter(sample_maps[0].values()))).info
-    )
-    quantities = (quantity_of(data) for maps in sample_maps for data in maps.values())
+    quantities = [quantity_of(data) for maps in sample_maps for data in maps.values()]
+    warn_of_other_units(whole_maps, tested=quantities[0].info)
     for doubt in dict.fromkeys(text for q in quantities for text in q.doubts):
         warn(doubt, ValidityWarning)
     sample_maps = _average_and_join(_without_coherence_bias(sample_maps), selection)
