@@ -113,7 +113,7 @@ def open_run(path: Path, settings: Preparation) -> Opened:
         if opened.is_raw:
             opened.sources = _event_sources(opened, path, named)
         _handle_marked(opened, path, settings.drop_marked)
-        opened.notes += positions.place(inst, settings.montage)
+        opened.notes += positions.place(inst, settings.montage, settings.bads or [])
     bads = {name: channels.find(name, inst.ch_names) for name in settings.bads or []}
     all_bads = [*inst.info["bads"], *filter(None, bads.values())]
     inst.info["bads"] = list(dict.fromkeys(all_bads))

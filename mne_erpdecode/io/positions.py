@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeGuard
 
@@ -136,8 +136,8 @@ def _place_from_file(inst: Data, path: Path) -> list[str]:
     return notes
 
 
-def _by_socket(inst: Data, montage_name: str) -> dict[str, str]:
-    """Give the electrode of each of BioSemi's sockets, if the channels are just those.
+def _by_socket(inst: Data, montage_name: str, bads: Sequence[str]) -> dict[str, str]:
+    """Give the electrode of each of BioSemi's sockets, if no other socket is in use.
 
     MNE lists the electrodes of these caps in the order of A1 to A32 and B1 to B32.
     """
@@ -146,16 +146,18 @@ def _by_socket(inst: Data, montage_name: str) -> dict[str, str]:
     electrodes = standard_montage(montage_name).ch_names
     sockets = [f"{'AB'[i // 32]}{i % 32 + 1}" for i in range(len(electrodes))]
     numbered = {name for name in inst.ch_names if re.fullmatch(r"[A-H]\d+", name)}
-    return dict(zip(electrodes, sockets)) if numbered == set(sockets) else {}
+    unused = {*inst.info["bads"], *(channels.find(bad, inst.ch_names) for bad in bads)}
+    is_this_cap = numbered >= set(sockets) >= numbered - unused
+    return dict(zip(electrodes, sockets)) if is_this_cap else {}
 
 
-def place(inst: Data, montage_name: str | None) -> list[str]:
+def place(inst: Data, montage_name: str | None, bads: Sequence[str] = ()) -> list[str]:
     """Give positions from a montage, or from standard names if the file has none."""
     if montage_name and (path := Path(montage_name)).is_absolute():
         return _place_from_file(inst, path)
     eeg, notes = channels.names_of_type(inst, "eeg"), []
     montage = standard_montage(montage_name or "standard_1005")
-    if montage_name and (sockets := _by_socket(inst, montage_name)):
+    if montage_name and (sockets := _by_socket(inst, montage_name, bads)):
         montage = montage.copy()
         montage.rename_channels(sockets)
         notes.append(

@@ -182,6 +182,18 @@ def test_one_subject_with_shorter_epochs(capsys):
     assert decodes("--methods across --tmin -0.2 --tmax 0.5")
 
 
+def test_biosemi_sockets_beside_an_unused_bank():
+    used, spare = ([f"{bank}{i}" for i in range(1, 33)] for bank in "AB")
+    file = saved("s1", raw=make_raw("abab", used + spare))
+    epochs = erp.read_recording(file, **AB, montage="biosemi32", bads=spare)
+    file = saved("s2", raw=make_raw("abab", ["Fp1", "Oz", "Cz"]))
+    cap = erp.read_recording(file, **AB, montage="biosemi32")
+    assert_allclose(
+        [epochs.info["chs"][i]["loc"][:3] for i in (0, 15, 31)],
+        [channel["loc"][:3] for channel in cap.info["chs"]],
+    )
+
+
 def test_biosemi_sockets():
     def positions(names, montage):
         file = saved("s1", raw=make_raw("abab", names))
