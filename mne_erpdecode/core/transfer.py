@@ -136,6 +136,17 @@ def _test_labels(epochs: SingleTrials, selection: Selection, labels: Labels) -> 
     return test
 
 
+def _remedy_for_times(trials: Trials, new: Trials) -> str:
+    if not is_on_command_line():
+        return "Resample them, or choose a common window with tmin and tmax."
+    low, high = sorted(t.info["sfreq"] for t in (trials, new))
+    if not np.isclose(low, high, rtol=1e-6):
+        return f"Give all one sampling rate with {setting('resample', f'{low:g}')}."
+    if 0 < abs(trials.times[0] - new.times[0]) < 0.999 / low:
+        return off_sample_advice()
+    return f"Choose times that all have with {setting('tmin')} and {setting('tmax')}."
+
+
 def check_axes(trials: Trials, new: Trials, names: str) -> None:
     """Raise unless two sets of trials have the same times and frequencies."""
 
@@ -154,17 +165,5 @@ def check_axes(trials: Trials, new: Trials, names: str) -> None:
             f"{freqs}. Compute both with the same freqs."
         )
     if not same(trials.times, new.times):
-        remedy = "Resample them, or choose a common window with tmin and tmax."
-        low, high = sorted(t.info["sfreq"] for t in (trials, new))
-        if is_on_command_line() and np.isclose(low, high, rtol=1e-6):
-            remedy = (
-                f"Choose times that all have with {setting('tmin')} and "
-                f"{setting('tmax')}."
-            )
-            if 0 < abs(trials.times[0] - new.times[0]) < 0.999 / low:
-                remedy = off_sample_advice()
-        elif is_on_command_line():
-            remedy = (
-                f"Give all one sampling rate with {setting('resample', f'{low:g}')}."
-            )
+        remedy = _remedy_for_times(trials, new)
         raise ValueError(f"{names} must have the same times. {remedy}")

@@ -322,13 +322,9 @@ def predict(
         say(f"note: {line}")
 
     def classify(path: Path) -> pd.DataFrame:
-        name, owners = (
-            inventory.relative_name(path),
-            Owners({path: inventory.people[path]}),
-        )
-        recording = prepare(
-            [path], replace(preparation, owners=owners), result.info["sfreq"]
-        )
+        name = inventory.relative_name(path)
+        own = replace(preparation, owners=Owners({path: inventory.people[path]}))
+        recording = prepare([path], own, result.info["sfreq"])
         for note in recording.notes:
             say(f"note: {name}: {note}")
         if is_guess:
