@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+from scipy.special import ndtr
 
 from ..core.checks import Array, Seed, check_int, check_size, resolve_seed, warn
 from ..core.types import Label
@@ -36,8 +36,6 @@ class Outcome(NamedTuple):
     distance: Array = _EMPTY
     strength: Array = _EMPTY  #: each point's |statistic|, cluster mass or TFCE
     maxima: Array = _EMPTY  #: the largest strength in each surrogate map
-    #: In a test of medians, where the trials :func:`lie_apart`.
-    is_far_apart: Array = _EMPTY
 
 
 @dataclass
@@ -149,13 +147,6 @@ def conclude(
             f"correction={corrector.correction!r} here. {remedy}.",
             ValidityWarning,
         )
-    if outcome.is_far_apart.size and (outcome.is_far_apart & tested & ~mask).any():
-        warn(
-            "Some points are not significant, although the power that is compared "
-            "there hardly overlaps. Surrogates then have medians nearly as extreme as "
-            "the data's, which hides the effect. Test it with average='mean'.",
-            ValidityWarning,
-        )
     return ERSPStatistics(
         info=plan.info,
         ersp=plan.to_tfr(
@@ -171,17 +162,6 @@ def conclude(
         classes=classes or [],
         settings=plan.resolved | test.settings,
     )
-
-
-def lie_apart(first: Array, second: Array, n_sds: float = 3, p: float = 1e-7) -> Array:
-    """Tell where two sets of (freqs, trials, times) differ by ``n_sds`` or more.
-
-    A t-test must also give less than ``p``, as few trials can do that by chance.
-    """
-    n, m = first.shape[1], second.shape[1]
-    variance = (n * first.var(axis=1) + m * second.var(axis=1)) / (n + m - 2)
-    d = divide(np.abs(second.mean(axis=1) - first.mean(axis=1)), np.sqrt(variance))
-    return (d > n_sds) & (stdtr(n + m - 2, -d / np.sqrt(1 / n + 1 / m)) < p)
 
 
 def standardise(maps: Array, tested: Array) -> None:

@@ -93,12 +93,6 @@ class Measure:
         """
         return self.mode != "db" and self.single_trial != "baseline"
 
-    @property
-    def is_median_of_z_scores(self) -> bool:
-        """Whether it is the median of trials that were each z-scored as a whole."""
-        choices = self.average, self.mode, self.single_trial
-        return choices == ("median", "zscore", "full")
-
     def for_testing(self) -> "Measure":
         """Give the measure with the pooled SD, which surrogate tests compare.
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.types import Label
+from ..core.wording import counted
 from ..results.text import significance_text
 from ..stats.corrections import PERMUTING
 from .resolution import span_in_hz
@@ -129,11 +130,21 @@ def _measure_text(settings: Settings, is_comparison: bool) -> str:
     return text
 
 
+def _rows_text(n: int) -> str:
+    return f"{counted(n, 'combination')} of channel and frequency"
+
+
 def _baseline_test_text(settings: Settings) -> str:
     n = settings["n_permutations"]
     text = "The change from the baseline was tested two-sided with "
     if settings["test"] != "paired":
-        return f"{text}{n} {_SURROGATES[settings['test']]}"
+        text += f"{n} {_SURROGATES[settings['test']]}"
+        if n_ranked := settings.get("n_ranked"):
+            text += (
+                f" (in {_rows_text(n_ranked)}, on the ranks of each trial's z-scored "
+                "power, to limit the influence of a strong response)"
+            )
+        return text
     power = "epoch-normalised power" if settings["single_trial"] else "power"
     text += (
         f"a paired t-test over trials (the cube root of {power} against its mean over "
@@ -153,6 +164,16 @@ def _comparison_text(settings: Settings, classes: Sequence[Label]) -> str:
     ).rstrip()
     if settings["single_trial"] is None and not settings.get("common_baseline"):
         text += ", after scaling both to the same baseline power"
+    if settings.get("tests_cube_roots"):
+        text += (
+            ", on the medians of the cube root of power, divided by the trials' spread "
+            "about them"
+        )
+    if n_uneven := settings.get("n_uneven"):
+        text += (
+            f" (in {_rows_text(n_uneven)} where one condition responded far more "
+            "strongly, on the cube root of power divided by each trial's own baseline)"
+        )
     return text
 
 

@@ -399,47 +399,12 @@ def test_a_few_trials_with_most_of_the_power(common_baseline, name, value):
     assert_found(compare(noisy, **options | {name: value}))
 
 
-def steady_power(rises):
-    """Power that varies little, and is ten times as high late in some of 40 trials."""
-    times = np.arange(-10, 20) / 20
-    data = np.random.default_rng(0).gamma(30, size=(40, 8, 1, 30))
-    data[np.ix_(rises, range(8), [0], times > 0.25)] *= 10
-    info = mne.create_info(8, 20.0, "eeg")
-    return mne.time_frequency.EpochsTFRArray(info, data, times, np.array([10.0]))
-
-
-@pytest.mark.parametrize("test", ["conditions", "shift"])
-def test_medians_that_hide_a_very_large_effect(test):
-    options = {"single_trial": None, "mode": "db", "correction": "max"}
-    options |= {"n_permutations": 199, "random_state": 0}
-    y = np.arange(40) % 2
-    run = partial(erp.compare_ersp, y=y, conditions=None, **options)
-    if test == "shift":
-        run, y = partial(erp.ersp_significance, test="shift", **options), y + 1
-    with advised("which hides the effect. Test it with average='mean'"):
-        run(steady_power(y > 0), average="median")
-    result = run(steady_power(y > 0), average="mean")
-    assert result.mask[..., result.ersp.times > 0.25].all()
-    assert not run(steady_power(y < 0), average="median").mask.any()
-
-
-def test_medians_that_spread_an_effect_to_the_baseline():
-    y = np.arange(40) % 2
-    options = {"y": y, "conditions": None, "correction": None, "n_permutations": 199}
-    run = partial(erp.compare_ersp, random_state=0, **options)
-    with advised("Compare these conditions with mode='db' and average='mean'"):
-        run(steady_power(y > 0), average="median")
-    result = run(steady_power(y > 0), average="mean", mode="db")
-    times = result.ersp.times
-    assert result.mask[..., times > 0.25].all()
-    assert result.mask[..., times < 0].mean() < 0.1
-    assert run(steady_power(y < 0), average="median").mask.mean() < 0.15
-
-
 @pytest.mark.parametrize("average", ["mean", "median"])
 def test_large_trials_in_one_condition(average):
     y = np.arange(40) % 2
-    power = steady_power(y < 0)
+    data = np.random.default_rng(0).gamma(30, size=(40, 8, 1, 30))
+    info, times = mne.create_info(8, 20.0, "eeg"), np.arange(-10, 20) / 20
+    power = mne.time_frequency.EpochsTFRArray(info, data, times, np.array([10.0]))
     power.data[[1, 3, 5]] *= 100
     options = {"conditions": None, "common_baseline": True, "average": average}
     options |= {"correction": "max", "n_permutations": 199, "random_state": 0}

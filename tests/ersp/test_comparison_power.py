@@ -50,7 +50,7 @@ def test_a_few_huge_trials_get_a_warning_whose_advice_works():
     assert erp.compare_ersp(tfr, average="median", **options).mask.any(axis=2).all()
 
 
-def test_medians_are_tested_by_their_difference(monkeypatch):
+def test_medians_are_tested_by_their_difference_over_the_spread(monkeypatch):
     y, rng = np.arange(23) % 2, np.random.default_rng(1)
     shuffled = rng.permuted(np.tile(y, (199, 1)), axis=1)
     monkeypatch.setattr(Exchange, "labellings", lambda *_: shuffled)
@@ -58,15 +58,17 @@ def test_medians_are_tested_by_their_difference(monkeypatch):
     options = OPTIONS | {"y": y, "correction": None, "mode": "ratio", "edges": "keep"}
     result = erp.compare_ersp(tfr, average="median", common_baseline=True, **options)
     data = tfr.data[:, 0, 0]
-    differences = np.array(
-        [
-            np.median(data[k == 1], 0) - np.median(data[k == 0], 0)
-            for k in [y, *shuffled]
-        ]
-    )
+    difference = np.median(data[y == 1], axis=0) - np.median(data[y == 0], axis=0)
     baseline = np.median(data, axis=0)[TIMES <= 0].mean()
-    assert_allclose(result.ersp.data[0, 0], differences[0] / baseline)
-    size = np.abs(differences)
+    assert_allclose(result.ersp.data[0, 0], difference / baseline)
+
+    def statistic(labels):
+        roots = [np.cbrt(data[labels == k]) for k in (0, 1)]
+        medians = [np.median(values, axis=0) for values in roots]
+        spread = sum(abs(v - m).sum(axis=0) for v, m in zip(roots, medians))
+        return abs(medians[1] - medians[0]) / spread
+
+    size = np.array([statistic(labels) for labels in [y, *shuffled]])
     assert_allclose(result.p_values[0, 0], (size >= size[0] - 1e-12).mean(axis=0))
 
 
@@ -76,8 +78,7 @@ def test_a_few_huge_trials_in_the_sd_of_a_median_get_a_warning():
     options = OPTIONS | {"y": y, "correction": "cluster", "average": "median"}
     with pytest.warns(ValidityWarning, match="A few trials.*single_trial='full'"):
         erp.compare_ersp(tfr, single_trial=None, **options)
-    with pytest.warns(ValidityWarning, match="z-scores are flattened"):  # by the effect
-        assert erp.compare_ersp(tfr, **options).mask.any(axis=2).all()
+    assert erp.compare_ersp(tfr, **options).mask.any(axis=2).all()
     in_db = erp.compare_ersp(tfr, single_trial=None, mode="db", **options)
     assert in_db.mask.any(axis=2).all()
 
