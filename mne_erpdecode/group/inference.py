@@ -22,6 +22,9 @@ from ..stats.two_sample import is_skewed_and_unequal
 from .result import GroupStatistics
 from .subjects import Group
 
+#: Yuen's test may miss this share of the clearest points without a warning.
+_MAX_MISSED = 0.15
+
 OPTIONS = """
 measure : None | str
     Which part of a result. None is its score(s) or its ERSP. Sliding-window results
@@ -193,13 +196,13 @@ def _corrected(
 def _is_hidden_by_trimming(
     findings: Findings, contrast: Contrast, corrector: Corrector
 ) -> bool:
-    """Tell whether Yuen's test misses a point that Bonferroni's easily passes."""
-    p = np.asarray(findings["p_values"])[findings["tested"]]
-    is_missed = ~np.asarray(findings["mask"])[findings["tested"]]
-    is_clear = p * p.size <= corrector.alpha / 50
-    can_hide = contrast.share_trimmed_away > corrector.alpha
-    can_hide &= corrector.correction != "cluster"  # which misses single points anyway
-    return bool(can_hide and (is_clear & is_missed).any())
+    """Tell whether Yuen's test misses many points that a t-test easily passes."""
+    # A test of clusters misses single points anyway.
+    if contrast.untrimmed_p is None or corrector.correction == "cluster":
+        return False
+    is_clear = contrast.untrimmed_p * contrast.untrimmed_p.size <= corrector.alpha / 10
+    is_missed = is_clear & ~np.asarray(findings["mask"])[findings["tested"]]
+    return bool(is_missed.sum() > _MAX_MISSED * is_clear.sum())
 
 
 def _warn_if_nothing_can_be_significant(
@@ -243,9 +246,9 @@ def _warn_if_nothing_can_be_significant(
         )
     elif _is_hidden_by_trimming(findings, contrast, corrector):
         message = (
-            f"With {n_subjects} subjects, trimming undoes "
-            f"{contrast.share_trimmed_away:.0%} of the sign flips, so even a very "
-            f"large effect can fail {test}. Use test='t', or add subjects."
+            f"With {n_subjects} subjects, trimming leaves so few values that a very "
+            f"large effect, which every subject shows, fails {test}. Use test='t', or "
+            "add subjects."
         )
     if message:
         warn(message, ValidityWarning)

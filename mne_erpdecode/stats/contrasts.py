@@ -5,7 +5,7 @@ Data are (subjects, points).
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import comb, factorial, prod
+from math import factorial, prod
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -52,8 +52,8 @@ class Contrast:
     measured_skew: float = 0.0
     #: The smallest of ``p_values`` that any data of so many subjects could give.
     smallest_uncorrected_p: float = 0.0
-    #: The share of sign flips that trimming undoes, so that they keep a large effect.
-    share_trimmed_away: float = 0.0
+    #: For Yuen's test, the t-test's p-values where all subjects agree, and 1 elsewhere.
+    untrimmed_p: Array | None = None
 
     def threshold(self, alpha: float) -> float:
         """Give the ``observed`` whose uncorrected p-value is about ``alpha``."""
@@ -199,9 +199,11 @@ def one_sample_contrast(
         p = one_sample.t_p_values(t, dof, tail)
         contrast = Contrast(t, p, tail, t, dof, [null], needs_null_check)
         contrast = contrast.bounded(n, 0.5 ** (dof + abs(tail)))
-        if (n_trimmed := int(n - 1 - dof) // 2) and permuted is None:
-            n_flips = sum(comb(n, k) for k in range(n_trimmed + 1))
-            contrast.share_trimmed_away = n_flips / 2 ** (n - 1 + abs(tail))
+        if dof < n - 1 and permuted is None:
+            untrimmed = _one_sample_statistic(differences, "t", 0.0)
+            all_agree = np.abs(np.sign(differences).sum(axis=0)) == n
+            p = one_sample.t_p_values(untrimmed, n - 1, tail)
+            contrast.untrimmed_p = np.where(all_agree, p, 1.0)
     if skew:
         shrunk = one_sample.allow_for_skew(t, n, contrast.dof, test != "t", skew)
         contrast.observed = shrunk
