@@ -49,6 +49,8 @@ class Meaning:
     #: For those too, the first and last time of the epoch that was decomposed.
     epoch_span: Sequence[float] | None = None
     has_long_wavelet: bool = False  #: whether they are of a wavelet other than Haar
+    contrast: str = ""  #: what the analysis compared
+    label_column: str = ""  #: the metadata column, if its labels are mere numbers
 
 
 @dataclass(frozen=True)
@@ -221,6 +223,21 @@ def note_scores(evoked: mne.Evoked, scores: Meaning, values: Array) -> None:
     """Record in place the scores of a map's result, which may follow it in a file."""
     note = asdict(scores) | _describe_values(scores, values, evoked.ch_names)
     _write_line(evoked.info, _read_line(evoked.info) | {"scores": note})
+
+
+def note_contrast(inst: Map, contrast: str, label_column: str, last: object) -> None:
+    """Add to a map's record, in place, what its analysis compared or predicted.
+
+    A signed map shows the ``last`` class against the others.
+    """
+    if _TAG not in (inst.info["description"] or "") or not (contrast or label_column):
+        return
+    record = _read_line(inst.info)
+    if record["signed"] and last != "":
+        contrast += f" ({last} is positive)"
+    _write_line(
+        inst.info, record | {"contrast": contrast, "label_column": label_column}
+    )
 
 
 def meanings_by_comment(evoked: mne.Evoked) -> dict[str, Meaning]:

@@ -1,7 +1,7 @@
 """Warnings of subjects whose maps fit together, but do not measure the same thing."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import median_low
 
 import mne
@@ -19,24 +19,35 @@ from ..results.maps import quantity_of, values_of
 _MIN_VALUES = 16
 
 
+def _odd_one_out(keys: Sequence[str], texts: Iterable[str]) -> str:
+    """Name a subject whose texts are not the usual ones. An empty one is unknown."""
+    by_subject: dict[str, frozenset[str]] = defaultdict(frozenset)
+    for key, text in zip(keys, texts):
+        if text:
+            by_subject[key] |= {text}
+    counts = Counter(by_subject.values())
+    if len(counts) < 2:
+        return ""
+    usual = max(by_subject, key=lambda key: counts[by_subject[key]])
+    other = next(key for key in by_subject if by_subject[key] != by_subject[usual])
+    names = {key: "; ".join(sorted(by_subject[key])) for key in (other, usual)}
+    return (
+        f"Subject {other} was analysed for {names[other]}, but subject {usual} for "
+        f"{names[usual]}"
+    )
+
+
 def warn_of_other_contrasts(keys: Sequence[str], maps: Sequence[xr.Dataset]) -> None:
     """Warn unless all subjects of a sample have the same contrast, or set of them."""
-    contrasts: dict[str, frozenset[str]] = defaultdict(frozenset)
-    for key, data in zip(keys, maps):
-        if contrast := quantity_of(data).contrast:
-            contrasts[key] |= {contrast}
-    counts = Counter(contrasts.values())
-    if len(counts) < 2:
-        return
-    usual = max(contrasts, key=lambda key: counts[contrasts[key]])
-    other = next(key for key in contrasts if contrasts[key] != contrasts[usual])
-    names = {key: "; ".join(sorted(contrasts[key])) for key in (other, usual)}
-    warn(
-        f"Subject {other} was analysed for {names[other]}, but subject {usual} for "
-        f"{names[usual]}, and the test pools them. Unless that is meant, analyse the "
-        "same contrast in all subjects, under the same names.",
-        ValidityWarning,
-    )
+    quantities = [quantity_of(data) for data in maps]
+    problem = _odd_one_out(keys, (quantity.contrast for quantity in quantities))
+    problem = problem or _odd_one_out(keys, (q.label_column for q in quantities))
+    if problem:
+        warn(
+            f"{problem}, and the test pools them. Unless that is meant, analyse the "
+            "same contrast in all subjects, under the same names.",
+            ValidityWarning,
+        )
 
 
 def warn_of_other_units(maps: Mapping[str, xr.Dataset], tested: mne.Info) -> None:

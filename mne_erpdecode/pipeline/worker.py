@@ -319,7 +319,7 @@ def _outcome(job: Job, key: Key, result: Any) -> Outcome:
     if METHODS[key.method].term:  # the same whatever the conditions are called
         contrast = contrast_text(classes_of(key.method, result), {})
         levels = [
-            with_quantity(level, label="Difference", contrast=contrast)
+            with_quantity(level, label="Difference", contrast=contrast, label_column="")
             for level in levels
         ]
         measure = measure if len(levels) > 1 else levels[0]

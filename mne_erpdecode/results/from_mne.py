@@ -18,7 +18,14 @@ from ..core.baseline import (
 )
 from ..core.checks import Array
 from ..core.fingerprint import Verdict, verdict_of
-from ..core.meaning import Meaning, Place, Record, read_record, without_record
+from ..core.meaning import (
+    Meaning,
+    Place,
+    Record,
+    has_recorded_values,
+    read_record,
+    without_record,
+)
 from ..core.spectra import holds_phases
 from ..core.types import Map
 from ..core.units import has_si_unit
@@ -116,6 +123,9 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
         meaning, is_certain = meaning_of_evoked(
             inst, record.meaning if record else None
         )
+        if inst.filename is not None and not (record and has_recorded_values(inst)):
+            # A FIF file records only what its first map compared.
+            meaning = replace(meaning, contrast="", label_column="")
         record = Record(meaning)
     elif holds_phases(inst):
         raise ValueError(
@@ -131,6 +141,8 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
         is_score=meaning.score,
         is_signed=meaning.signed,
         in_sensor_units=meaning.field and isinstance(inst, mne.Evoked),
+        contrast=meaning.contrast,
+        label_column=meaning.label_column,
         n_trials=inst.nave,
         from_mne=True,
         bands=meaning.bands,

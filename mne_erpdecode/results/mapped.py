@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import ClassVar, Unpack
 
+import mne
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from ..core.checks import Array, check_option, warn
 from ..core.docs import fill_doc
+from ..core.meaning import note_contrast
 from ..core.types import Map, Times
 from ..exceptions import ValidityWarning
 from ..stats.contrasts import without_rounding
@@ -44,8 +46,12 @@ from .maps import (
     with_quantity,
     without_bias,
 )
-from .scope import contrast_text
+from .scope import contrast_text, label_column
 from .topomaps import effect_band, effect_times, plot_topomaps
+
+
+def _minus(first: str, second: str) -> str:
+    return f"({first}) minus ({second})" if first and second else ""
 
 
 class MapResult(Result):
@@ -84,18 +90,33 @@ class MapResult(Result):
             null = getattr(self, "null_scores", None)
             if null is not None and np.shape(null)[1:] != np.shape(scores):
                 null = None  # a user has cropped the scores alone
-            quantity = replace(self._quantity(), contrast=self._contrast())
+            quantity = replace(
+                self._quantity(),
+                contrast=self._contrast(),
+                label_column=self._label_column(),
+            )
             return new_map(scores, self._axes, quantity, null=null)
         return with_quantity(
             map_from_mne(maps[measure or self._main_field]),
             classes=getattr(self, "classes", None),
             contrast=self._contrast(),
+            label_column=self._label_column(),
             window=self._quantity().window if has_scores else None,
         )
 
     def _contrast(self) -> str:
-        """Say what was compared or predicted."""
+        """Say what was compared."""
         return contrast_text(getattr(self, "classes", None) or [], self.settings)
+
+    def _label_column(self) -> str:
+        return label_column(getattr(self, "classes", None) or [], self.settings)
+
+    def _finish(self) -> None:
+        super()._finish()
+        classes = getattr(self, "classes", None) or [""]
+        for inst in (getattr(self, field.name) for field in fields(self)):
+            if isinstance(inst, mne.Evoked | mne.time_frequency.AverageTFR):
+                note_contrast(inst, self._contrast(), self._label_column(), classes[-1])
 
     def _map_to_align(self, measure: str | None) -> xr.Dataset:
         """Give a map that is yet to be made comparable with those of other results."""
@@ -284,7 +305,8 @@ class Difference(MapResult):
             is_signed=True,
             in_sensor_units=b.in_sensor_units,
             classes=b.classes if b.is_signed else None,
-            contrast=f"({b.contrast}) minus ({a.contrast})" if a.contrast else "",
+            contrast=_minus(b.contrast, a.contrast),
+            label_column=_minus(b.label_column, a.label_column),
             window=b.window,
             bands=b.bands,
             doubts=a.doubts + b.doubts,

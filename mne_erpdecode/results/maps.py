@@ -53,8 +53,9 @@ class Quantity:
     in_sensor_units: bool = False  #: whether the values are in volts or teslas
     #: A signed map shows the last of these classes against the others.
     classes: list[Label] | None = None
-    #: What was compared or predicted, in words that are equal if the analyses are.
+    #: What was compared, in words that are equal if the analyses are.
     contrast: str = ""
+    label_column: str = ""  #: the metadata column, if the labels are mere numbers
     null_is_mean: bool = False  #: whether ``null_value`` is the mean of this very map
     why_null_unknown: str = ""  #: the reason, for a message, if ``null_value`` is None
     remedy: str = ""  #: what the user can do about that

@@ -48,18 +48,20 @@ def scope_text(
 
 
 def contrast_text(classes: Sequence[object], settings: Mapping[str, object]) -> str:
-    """Say what an analysis compared or predicted, whatever the order of its classes."""
-    names = sorted(map(as_key, classes))
-    text = " vs ".join(names)
-    # Numbers and truth values mean nothing without the name of their column.
-    is_unnamed = all(name.isdecimal() or name in ("True", "False") for name in names)
-    if is_unnamed and isinstance(column := settings.get("y"), str):
-        text = f"{text} of {column}" if text else column
+    """Say what an analysis compared, whatever the order of its classes."""
+    text = " vs ".join(sorted(map(as_key, classes)))
     events = settings.get("test_conditions")
     events = events.values() if isinstance(events, Mapping) else events
     if tested := _condition_names(events):
         text += f", tested on {' vs '.join(sorted(tested))}"
     return text
+
+
+def label_column(classes: Sequence[object], settings: Mapping[str, object]) -> str:
+    """Name the column of labels that are numbers, which mean nothing without it."""
+    names, column = map(as_key, classes), settings.get("y")
+    is_unnamed = all(name.isdecimal() or name in ("True", "False") for name in names)
+    return column if is_unnamed and isinstance(column, str) else ""
 
 
 def _counts_text(settings: Mapping[str, Any], classes: Sequence[object]) -> str:

@@ -118,7 +118,14 @@ class SlidingDecoding(ScoresOverTime, DecoderResult):
         return to_tfr(*shared, self.freqs, meaning, sum(self.n_trials))
 
     def _meaning_of_scores(self) -> Meaning:
-        return Meaning(self._quantity().label, self.chance, signed=False, score=True)
+        return Meaning(
+            self._quantity().label,
+            self.chance,
+            signed=False,
+            score=True,
+            contrast=self._contrast(),
+            label_column=self._label_column(),
+        )
 
     def _with_time(self, values: Array) -> Array:
         """Add the single time that MNE's objects need to the values of a spectrum."""

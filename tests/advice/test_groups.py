@@ -156,6 +156,41 @@ def test_other_contrasts_in_one_group(kind):
     assert len(group(results, **options).subjects) == 6
 
 
+@pytest.mark.parametrize("name", ["score_map", "patterns"])
+def test_mne_maps_of_other_classes(name, tmp_path):
+    def maps_of(pair):
+        options = {"mode": "temporal", "cv": 2, "n_repeats": 1, "estimator": "lda"}
+        epochs = (make_epochs((8, 8, 8), seed=seed) for seed in range(6))
+        options |= {"window": 0.1, "step": 0.1, "conditions": list(pair)}
+        return [getattr(erp.decode_sliding(e, **options), name) for e in epochs]
+
+    ab, ba, ac = map(maps_of, ("ab", "ba", "ac"))
+    options = {"against": "chance"} if name == "score_map" else {}
+    ac[5].save(tmp_path / "one-ave.fif")
+    for other in ac[5], mne.read_evokeds(tmp_path / "one-ave.fif", 0):
+        with advised("same contrast in all subjects, under the same") as message:
+            group([*ab[:5], other], **options)
+        assert "Subject 5 was analysed for a vs c" in message.text
+    # A file's record describes its first map, and must not be taken for the second's.
+    mne.write_evokeds(tmp_path / "two-ave.fif", [ac[5], ab[5]])
+    group([*ab[:5], mne.read_evokeds(tmp_path / "two-ave.fif", 1)], **options)
+    if name == "score_map":
+        group([*ab[:3], *ba[3:]], **options)
+    else:  # their signs are opposite
+        with advised("same contrast in all subjects, under the same"):
+            group([*ab[:3], *ba[3:]])
+
+
+def test_labels_as_a_column_and_as_an_array_are_one_contrast():
+    options = {"estimator": "lda", "cv": 2, "n_permutations": 0}
+    results, labels = [], np.arange(20) % 2
+    for seed in range(6):
+        epochs = make_epochs((10, 10), seed=seed)
+        epochs.metadata = pd.DataFrame({"seen": labels})
+        results.append(erp.decode(epochs, y="seen" if seed else labels, **options))
+    assert len(group(results, against="chance").subjects) == 6  # with no warning
+
+
 def test_a_study_of_subjects_with_other_conditions(tmp_path):
     for seed in range(6):
         epochs = make_epochs(seed=seed)
@@ -210,9 +245,23 @@ def test_trimming_that_hides_a_large_effect():
     options = {"correction": "max", "n_permutations": 4096}
     with advised("Use test='t', or add subjects") as message:
         group(evokeds((5,) * 10), test="yuen", **options)
-    assert "11% of the sign flips" in message.text  # 2 * (1 + 10 + 45) / 1024
+    assert "With 10 subjects, trimming" in message.text
     assert_found(group(evokeds((5,) * 10), test="t", **options))
     assert_found(group(evokeds((5,) * 14), test="yuen", **options))
+
+
+@pytest.mark.parametrize(
+    ("n", "size", "correction"), [(10, 2.5, "fdr"), (10, 2.5, "tfce"), (13, 10, "holm")]
+)
+def test_trimming_that_hides_part_of_an_effect(n, size, correction):
+    data = np.random.default_rng(0).normal(size=(n, 1, 60))
+    data[..., 20:30] += size
+    info = mne.create_info(["Cz"], 100.0, "eeg")
+    maps = [mne.EvokedArray(1e-6 * values, info) for values in data]
+    run = partial(erp.group_statistics, maps, correction=correction, random_state=0)
+    with advised("Use test='t', or add subjects"):
+        assert run(test="yuen").mask[:, 20:30].mean() < 0.85
+    assert run(test="t").mask[:, 20:30].all()
 
 
 def test_a_subject_with_missing_values():
