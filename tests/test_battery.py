@@ -43,8 +43,6 @@ ELSEWHERE = {
     "decode_microstates": "MicrostateDecoding.periods and comparison",
     "compute_rdm": "RDM.compare",
 }
-#: The rows that miss a target without a warning. The manual says why.
-KNOWN_MISSES = [("anova_group", "power")]
 METHODS = [
     "RDM.compare",
     "GroupStatistics.latencies",
@@ -138,8 +136,7 @@ def test_every_row_was_run():
 def test_every_row_holds_or_warns():
     saved = report.read()
     silent = saved[(saved["misses"] != "") & (saved["message"] == "")]
-    found = list(zip(silent["entry"], silent["misses"]))
-    assert found == KNOWN_MISSES, silent[["entry", "row", "misses"]].to_string()
+    assert silent.empty, silent[["entry", "row", "misses"]].to_string()
     assert (saved["misses"] == "refused").mean() < 0.02  # they leave pairs untried
 
 

@@ -39,13 +39,28 @@ from ..results.terms import Terms
 from ..stats.clusters import Grid
 from ..stats.corrections import Corrector
 from ..stats.factorial import FactorialTest, factor_rows
+from ..stats.nulls import FLIPPABLE
 from ..viz.canvas import Canvas, Panels
 from ..viz.topomap_style import Limits
 from .factors import Factors
 from .figures import plot_means, plot_slopes
-from .inference import corrector_of, on_map, run_test
+from .inference import Findings, corrector_of, on_map, run_test
 from .result import GroupStatistics, quantity_fields
 from .text import anova_text, details, pair_title, shown_factor, shown_level
+
+
+def _warn_of_a_small_group(title: str, sizes: Array, findings: Findings) -> None:
+    """Warn if an interaction of several contrasts may be missed through that group."""
+    is_small = sizes.min() < FLIPPABLE and sizes.max() >= 2 * sizes.min()
+    said = findings["settings"]["warnings"]
+    if is_small and not said and not findings["mask"].any():
+        message = (
+            f"{title} is not significant, but its test has little power: the group of "
+            f"{sizes.min()} subjects is allowed its own variance, which so few cannot "
+            "estimate well. Add subjects to that group."
+        )
+        warn(message, ValidityWarning)
+        said.append(message)
 
 
 @dataclass
@@ -112,6 +127,8 @@ class Experiment:
             contrast, template, self.grid, self.corrector, len(data), self.n_pairs
         )
         findings["settings"].setdefault("warnings", [])  # or a pair inherits its term's
+        if len(within) > 1 and compares_subjects:
+            _warn_of_a_small_group(title, np.bincount(factors.cells), findings)
         findings["settings"] |= {"term": title, "at": dict(at)}
         findings["settings"]["expects_skew"] = self.expects_skew
         if test.n_contrasts == 1:  # a difference of means, of differences, or a slope

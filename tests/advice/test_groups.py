@@ -171,14 +171,14 @@ def test_mne_maps_of_other_classes(name, tmp_path):
         with advised("same contrast in all subjects, under the same") as message:
             group([*ab[:5], other], **options)
         assert "Subject 5 was analysed for a vs c" in message.text
-    # A file's record describes its first map, and must not be taken for the second's.
-    mne.write_evokeds(tmp_path / "two-ave.fif", [ac[5], ab[5]])
-    group([*ab[:5], mne.read_evokeds(tmp_path / "two-ave.fif", 1)], **options)
     if name == "score_map":
         group([*ab[:3], *ba[3:]], **options)
-    else:  # their signs are opposite
-        with advised("same contrast in all subjects, under the same"):
-            group([*ab[:3], *ba[3:]])
+        return
+    with advised("same contrast in all subjects, under the same"):
+        group([*ab[:3], *ba[3:]])  # whose signs are opposite
+    # A file's record describes its first map, and must not be taken for the second's.
+    mne.write_evokeds(tmp_path / "two-ave.fif", [ac[5], ab[5]])
+    group([*ab[:5], mne.read_evokeds(tmp_path / "two-ave.fif", 1)])
 
 
 def test_labels_as_a_column_and_as_an_array_are_one_contrast():
@@ -896,6 +896,18 @@ def test_pairs_that_are_not_permuted_need_no_more_permutations():
 def assert_latencies(table):
     """The wave peaks at 0.2 s, and is half as high 0.05 s before."""
     assert table["estimate"].tolist() == pytest.approx([0.15, 0.2, 0.2], abs=0.01)
+
+
+def test_an_interaction_with_a_small_group():
+    def interaction(n_patients):
+        subject, load = np.divmod(np.arange(3 * (14 + n_patients)), 3)
+        table = pd.DataFrame({"subject": subject, "load": load, "group": subject >= 14})
+        table["result"] = evokeds(2 * load)
+        return anova(table, **AT_PEAK)["group:load"]
+
+    with advised("Add subjects to that group"):
+        interaction(6)
+    assert not interaction(10).mask.any()
 
 
 def test_latencies_of_an_anova():
