@@ -1,14 +1,11 @@
 """The permutation test between two conditions."""
 
-from dataclasses import replace
 from functools import partial
 
 import mne
 import numpy as np
-from scipy.special import stdtr
 
 from ..core.checks import Array, warn
-from ..core.parallel import chunks
 from ..core.types import Label
 from ..exceptions import ValidityWarning
 from ..resampling.relabelling import Exchange, Shift
@@ -23,10 +20,12 @@ from .inference import (
     strength_and_maxima,
 )
 from .measure import Measure, divide, masked_mean
+from .permuted import Roots, condition_measures, cube_roots, root_statistic
 from .plan import Layout, Plan
 
-#: So many shuffles are enough to estimate the mean or the SD that a point has on noise.
-_N_SHUFFLES = 200
+#: So many free shuffles give each point's SD in a test by shifts. Slow labels resemble
+#: many of their shifts, so the SD over those would grow with the effect, and hide it.
+_N_SHUFFLES_FOR_SD = 200
 #: A mean of the power must be as steady as one of this share of equally noisy trials.
 _MIN_EFFECTIVE_SHARE = 0.5
 #: A large trial has so many times the power of its condition's median trial.
@@ -35,58 +34,6 @@ _LARGE_TRIAL = 5
 _MAX_IMBALANCE = 0.1
 #: With ``baseline_sd="average"``, this ratio of trial counts changes z by a tenth.
 _MAX_COUNT_RATIO = 1.2
-#: Baselines are uneven if they differ by so many SDs, with a smaller p-value than this.
-#: Up to there, the false positives at other times stay near alpha.
-_UNEVEN_SDS, _UNEVEN_P = 1.2, 1e-3
-
-
-def _medians(trials: Array, in_class: Array) -> Array:
-    """Give each labelling's median, and the trials' summed distance from it."""
-    result = np.empty((2, len(in_class), trials.shape[1]))
-    for i, rows in enumerate(in_class):
-        ordered = np.sort(trials[rows], axis=0)
-        half = len(ordered) // 2
-        result[0, i] = (ordered[half] + ordered[-half - 1]) / 2
-        result[1, i] = ordered[-half:].sum(axis=0) - ordered[:half].sum(axis=0)
-    return result
-
-
-def _condition_measures(
-    baseline: Array,
-    common_baseline: bool,
-    trials: Array,
-    measure: Measure,
-    labellings: Array,
-) -> tuple[Array, Array]:
-    """Give one frequency's (2 classes, labellings, times) measure, and its statistic.
-
-    That is the difference between the classes. For medians, it is divided by the
-    trials' spread about them, as t is. If the conditions hardly overlap, shuffled
-    medians lie almost as far apart as the true ones, and differ only in that spread.
-    """
-    moments = measure.moments(trials, baseline)
-    # A baseline from all trials is the same under every labelling.
-    common = measure.combine(trials) if common_baseline else None
-    pooled = moments.mean(axis=0, keepdims=True), len(trials)
-    measures, spreads = np.empty((2, 2, len(labellings), trials.shape[1]))
-    for chunk in chunks(len(labellings), 2**19 / max(trials.shape)):
-        for label in 0, 1:
-            in_class = labellings[chunk] == label
-            count = in_class.sum(axis=1, keepdims=True)
-            weights = in_class / count
-            if measure.average == "mean":
-                average = weights @ trials
-            else:
-                average, spreads[label, chunk] = _medians(trials, in_class)
-            means, n = pooled if common_baseline else (weights @ moments, count)
-            measures[label, chunk] = measure.correct(
-                average, means, n, baseline, common
-            )
-    statistic = measures[1] - measures[0]
-    if measure.average == "median":
-        spread = spreads.sum(axis=0)
-        statistic /= divide(spread, spread.mean(axis=0)).clip(NEGLIGIBLE_SPREAD)
-    return measures, statistic
 
 
 def _equalise_baselines(trials: Array, y: Array, baseline: Array) -> None:
@@ -118,21 +65,6 @@ def _large_trials(trials: Array, y: Array) -> Array:
     return np.r_[effective_share, abs(second - first)]
 
 
-def _has_uneven_baselines(power: Array, y: Array, baseline: Array) -> Array:
-    """Tell at which frequencies whole-epoch normalisation sets the baselines apart.
-
-    A response makes a trial's mean and SD large, and so shrinks its normalised values
-    at all other times. Shuffled with other trials, they give too small p-values there.
-    """
-    level = divide(masked_mean(power, baseline), power.mean(axis=2, keepdims=True))
-    first, second = (np.cbrt(level[:, y == label, 0]) for label in (0, 1))
-    n, m = first.shape[1], second.shape[1]
-    variance = (n * first.var(axis=1) + m * second.var(axis=1)) / (n + m - 2)
-    d = divide(np.abs(second.mean(axis=1) - first.mean(axis=1)), np.sqrt(variance))
-    p = 2 * stdtr(n + m - 2, -d / np.sqrt(1 / n + 1 / m))
-    return (d > _UNEVEN_SDS) & (p < _UNEVEN_P)
-
-
 class _Comparison:
     """Compares the conditions in each channel.
 
@@ -150,20 +82,22 @@ class _Comparison:
         self.labellings, self.y = labellings, labellings[0]
         self.corrector, self.common_baseline = corrector, common_baseline
         self.layout, self.measure = layout, layout.measure
+        #: The labellings that equal the true one or its opposite, and must tie with it.
+        self.repeats = np.ptp(labellings ^ self.y, axis=1) == 0
+        self.repeat_signs = np.where(labellings[self.repeats, 0] == self.y[0], 1, -1)
         self.has_unequal_counts = 2 * self.y.sum() != len(self.y)
 
     def __call__(self, power: Array) -> tuple[Array, ...]:
-        """Give the ERSPs, their values on noise, two checks and an Outcome."""
+        """Give the ERSPs, their values on noise, the large trials and an Outcome."""
         layout, y, shape = self.layout, self.y, self.layout.tested.shape
         large = np.zeros(2)
         if self.measure.single_trial is None:
             large = _large_trials(power, y)
-            if not self.common_baseline:
+            if self.measure.average == "mean" and not self.common_baseline:
                 _equalise_baselines(power, y, layout.baseline)
-        is_uneven = np.zeros(len(power), dtype=bool)
-        if self.measure.single_trial == "full":
-            is_uneven = _has_uneven_baselines(power, y, layout.baseline)
-        substitutes = self._substitutes(power, is_uneven)
+        roots = cube_roots(
+            power, y, layout.baseline, self.measure, self.common_baseline
+        )
         trials = self.measure.normalise(power, layout.baseline)
         offsets = np.zeros((2, shape[0], 2))
         if self.common_baseline:
@@ -176,7 +110,7 @@ class _Comparison:
         maps = np.empty((n if self.corrector.permutes else 0, *shape), dtype=np.float32)
         for f in range(shape[0]):
             measures, statistic = self._measures(
-                trials[f], layout.baseline[f], substitutes.get(f)
+                trials[f], layout.baseline[f], roots.get(f)
             )
             ersps[:, f] = measures[:, 0, layout.output]
             offset[f] = self._offset(measures, offsets[:, f], f)
@@ -192,36 +126,30 @@ class _Comparison:
             maps /= np.where(varies, spread, np.inf).astype(maps.dtype)
             strength, maxima = strength_and_maxima([maps], self.corrector)
             outcome = outcome._replace(strength=strength, maxima=maxima[1:])
-        return ersps, offsets, large, is_uneven, *outcome
-
-    def _substitutes(
-        self, power: Array, is_uneven: Array
-    ) -> dict[int, tuple[Array, Measure]]:
-        """Give other trials and another measure to test, at frequencies that need them.
-
-        The trials are cube roots of the power, as skew hides effects on a median. Where
-        baselines are uneven, each is divided by its own, which no response changes.
-        """
-        substitutes = {}
-        for f in np.flatnonzero(is_uneven | (self.measure.average == "median")):
-            measure = replace(self.measure, mode="ratio")
-            if is_uneven[f]:
-                measure = replace(measure, single_trial="baseline")
-            roots = measure.normalise(np.cbrt(power[f]), self.layout.baseline[f])
-            substitutes[int(f)] = roots, measure
-        return substitutes
+        return ersps, offsets, large, *outcome
 
     def _measures(
-        self, trials: Array, baseline: Array, substitute: tuple[Array, Measure] | None
+        self, trials: Array, baseline: Array, roots: Roots | None
     ) -> tuple[Array, Array]:
         """Give one frequency's reported measures, and its test statistic."""
-        measures_of = partial(_condition_measures, baseline, self.common_baseline)
-        tested = self.measure if self.common_baseline else self.measure.for_testing()
-        values, tested = substitute or (trials, tested)
-        measures, statistic = measures_of(values, tested, self.labellings)
-        if substitute or tested != self.measure:
-            first = self.labellings[: 1 + _N_SHUFFLES]
-            measures, _ = measures_of(trials, self.measure, first)
+        measure, common_baseline = self.measure, self.common_baseline
+        measures_of = partial(condition_measures, trials, baseline, common_baseline)
+        tested = measure if common_baseline else measure.for_testing()
+        if roots is None:
+            measures, _ = measures_of(tested, self.labellings)
+            statistic = measures[1] - measures[0]
+            if tested != measure:
+                measures, _ = measures_of(measure, self.labellings[:1])
+            return measures, statistic
+        # Only these two take their value on noise from the permuted labels.
+        needs_all = common_baseline or measure.single_trial == "baseline"
+        measures, _ = measures_of(measure, self.labellings[: None if needs_all else 1])
+        statistic = root_statistic(
+            roots, baseline, common_baseline, measure, self.labellings
+        )
+        # A point is significant only in the direction that the map shows.
+        statistic[0] *= statistic[0] * (measures[1, 0] - measures[0, 0]) > 0
+        statistic[self.repeats] = np.outer(self.repeat_signs, statistic[0])
         return measures, statistic
 
     def _offset(self, measures: Array, offsets: Array, f: int) -> Array:
@@ -311,12 +239,10 @@ def comparison_test(
     labellings = np.vstack([labels.y, shuffled], dtype=np.int8, casting="unsafe")
     with_shuffles = labellings
     if isinstance(exchange, Shift):
-        # Slow labels resemble many of their shifts, so each point's SD over those would
-        # grow with the effect, and hide it.
-        free = Exchange(labels).labellings(_N_SHUFFLES, [corrector.seed, 1])
+        free = Exchange(labels).labellings(_N_SHUFFLES_FOR_SD, [corrector.seed, 1])
         with_shuffles = np.r_[labellings, free.astype(np.int8)]
     work = partial(_test_channels, with_shuffles, corrector, common_baseline)
-    values, offsets, large, is_uneven, *fields = plan.run(work, n_jobs)
+    values, offsets, large, *fields = plan.run(work, n_jobs)
     _warn_of_large_trials(layout.measure, large, common_baseline)
     _warn_of_counts(layout.measure, labels.counts(), common_baseline)
     ersps = {}
@@ -337,9 +263,6 @@ def comparison_test(
     settings = {"test_record": record, "smallest_p": smallest_p}
     settings["exchanged"] = exchange_text(record)
     settings |= {"n_trials": plan.n_trials, "class_counts": labels.counts()}
-    if layout.measure.average == "median":
-        settings["tests_cube_roots"] = True
-    if n_uneven := int((is_uneven & layout.tested.any(axis=1)).sum()):
-        settings["n_uneven"] = n_uneven
+    settings["uses_cube_roots"] = True  # earlier releases did not
     test = Uncorrected(Outcome(*fields), layout.tested, smallest_p, scarce, settings)
     return test, ersps

@@ -21,6 +21,9 @@ Z_THRESHOLD = 1.96
 #: The measures have no unit, and vary by this little only through rounding.
 NEGLIGIBLE_SPREAD = 1e-6
 
+#: A test may miss this share of the obvious points without a warning.
+_MAX_MISSED = 0.15
+
 _EMPTY = np.zeros(0)
 
 
@@ -36,6 +39,7 @@ class Outcome(NamedTuple):
     distance: Array = _EMPTY
     strength: Array = _EMPTY  #: each point's |statistic|, cluster mass or TFCE
     maxima: Array = _EMPTY  #: the largest strength in each surrogate map
+    is_obvious: Array = _EMPTY  #: in a shift test, the points that it should not miss
 
 
 @dataclass
@@ -147,6 +151,15 @@ def conclude(
             f"correction={corrector.correction!r} here. {remedy}.",
             ValidityWarning,
         )
+    elif outcome.is_obvious.size:
+        is_obvious = outcome.is_obvious & tested
+        if (is_obvious & ~mask).sum() > _MAX_MISSED * is_obvious.sum():
+            warn(
+                "Some very large changes are not significant. The shift test has "
+                "little power for a response that fills much of the epoch, above all "
+                "with few trials. Use test='paired'.",
+                ValidityWarning,
+            )
     return ERSPStatistics(
         info=plan.info,
         ersp=plan.to_tfr(

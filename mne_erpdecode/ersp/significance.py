@@ -102,7 +102,8 @@ def ersp_significance(
     test : str
         ``"paired"`` is a t-test over trials of the cube root of normalised power
         against the same trial's baseline. ``"shift"`` rotates each trial in time and
-        repeats the whole measure; it is slower, and somewhat more sensitive to brief,
+        repeats the measure, on ranks if a response is very strong. It is slower,
+        and somewhat more sensitive to brief,
         weak effects. ``"baseline"`` permutes baseline values across time and trials,
         and ``"polarity"`` inverts random trials. Those two are the paper's; they
         reject too often on noise, and warn of it.

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..core.checks import Array
 from ..core.types import Label
-from ..core.wording import counted
 from ..results.text import significance_text
 from ..stats.corrections import PERMUTING
+from .measure import Measure
+from .ranks import ALWAYS_RANKED
 from .resolution import span_in_hz
 
 Settings: TypeAlias = Mapping[str, Any]
@@ -130,21 +131,18 @@ def _measure_text(settings: Settings, is_comparison: bool) -> str:
     return text
 
 
-def _rows_text(n: int) -> str:
-    return f"{counted(n, 'combination')} of channel and frequency"
-
-
 def _baseline_test_text(settings: Settings) -> str:
     n = settings["n_permutations"]
     text = "The change from the baseline was tested two-sided with "
     if settings["test"] != "paired":
         text += f"{n} {_SURROGATES[settings['test']]}"
-        if n_ranked := settings.get("n_ranked"):
-            text += (
-                f" (in {_rows_text(n_ranked)}, on the ranks of each trial's z-scored "
-                "power, to limit the influence of a strong response)"
-            )
-        return text
+        if not settings.get("uses_ranks"):
+            return text
+        text += " (on the ranks of each trial's z-scored power"
+        mode, single_trial = settings["mode"], settings["single_trial"]
+        if Measure(mode, single_trial, "pooled", settings["average"]) == ALWAYS_RANKED:
+            return f"{text})"
+        return f"{text} at any frequency with a very strong response)"
     power = "epoch-normalised power" if settings["single_trial"] else "power"
     text += (
         f"a paired t-test over trials (the cube root of {power} against its mean over "
@@ -155,6 +153,28 @@ def _baseline_test_text(settings: Settings) -> str:
     return text
 
 
+def _cube_root_text(settings: Settings) -> str:
+    """Say where a comparison takes another statistic than the map's difference."""
+    if settings["average"] == "median":
+        text = (
+            "on the median cube root of the power, relative to the baseline and "
+            "divided by the trials' spread about the medians"
+        )
+        if not settings.get("common_baseline"):
+            text += (
+                ", and z-scored within each condition at any frequency where they "
+                "differed in normalised baseline or spread, with p < 0.001"
+            )
+        return f" ({text})"
+    if settings["single_trial"] == "full":
+        return (
+            " (at any frequency where their normalised baselines differed by over 1.2 "
+            "SDs, with p < 0.001, on the cube root of the power, z-scored within each "
+            "condition)"
+        )
+    return ""
+
+
 def _comparison_text(settings: Settings, classes: Sequence[Label]) -> str:
     where = settings.get("exchanged", "")  # a file of format 1 does not say
     kind = "circular shifts" if settings.get("exchange") == "shift" else "permutations"
@@ -162,18 +182,12 @@ def _comparison_text(settings: Settings, classes: Sequence[Label]) -> str:
         f"The difference, {classes[1]} minus {classes[0]}, was tested two-sided with "
         f"{settings['n_permutations']} {kind} of the two conditions {where}"
     ).rstrip()
-    if settings["single_trial"] is None and not settings.get("common_baseline"):
+    is_of_roots = settings.get("uses_cube_roots") and settings["average"] == "median"
+    has_own_baselines = not settings.get("common_baseline")
+    if settings["single_trial"] is None and has_own_baselines and not is_of_roots:
         text += ", after scaling both to the same baseline power"
-    if settings.get("tests_cube_roots"):
-        text += (
-            ", on the medians of the cube root of power, divided by the trials' spread "
-            "about them"
-        )
-    if n_uneven := settings.get("n_uneven"):
-        text += (
-            f" (in {_rows_text(n_uneven)} where one condition responded far more "
-            "strongly, on the cube root of power divided by each trial's own baseline)"
-        )
+    if settings.get("uses_cube_roots"):
+        text += _cube_root_text(settings)
     return text
 
 

@@ -399,6 +399,21 @@ def test_a_few_trials_with_most_of_the_power(common_baseline, name, value):
     assert_found(compare(noisy, **options | {name: value}))
 
 
+def test_a_long_response_in_few_trials_of_a_shift_test():
+    times = np.arange(-12, 28) / 20
+    data = np.random.default_rng(0).exponential(size=(12, 8, 1, 40))
+    during = (times > 0.25) & (times < 1.2)
+    data[..., during] += 100
+    info = mne.create_info(8, 20.0, "eeg")
+    power = mne.time_frequency.EpochsTFRArray(info, data, times, np.array([10.0]))
+    options = {"average": "median", "correction": "max", "n_permutations": 199}
+    with advised("above all with few trials. Use test='paired'"):
+        erp.ersp_significance(power, test="shift", **options)
+    assert (
+        erp.ersp_significance(power, test="paired", **options).mask[..., during].all()
+    )
+
+
 @pytest.mark.parametrize("average", ["mean", "median"])
 def test_large_trials_in_one_condition(average):
     y = np.arange(40) % 2

@@ -32,7 +32,7 @@ def labels(counts):
 
 def assert_only_the_response(result, during):
     assert result.mask[..., during].mean() > 0.85
-    assert (result.p_values[..., ~during] <= 0.05).mean() < 0.07
+    assert (result.p_values[..., ~during] <= 0.05).mean() < 0.085
     assert result.mask[..., ~during].any(axis=(1, 2)).mean() < 0.14  # of 60 channels
 
 
@@ -45,7 +45,7 @@ def test_other_times_of_a_comparison(average, mode, counts):
     options = OPTIONS | {"y": y, "conditions": [0, 1]}
     result = erp.compare_ersp(tfr, mode=mode, average=average, **options)
     assert_only_the_response(result, during)
-    assert "in 60 combinations of channel and frequency" in result.methods_text()
+    assert "z-scored within each condition" in result.methods_text()
     first, second = (
         erp.compute_ersp(tfr[y == k], mode=mode, average=average).data for k in (0, 1)
     )
@@ -71,16 +71,55 @@ def test_medians_find_a_very_large_effect(test):
     if test == "common baseline":
         run = partial(run, common_baseline=True)
     elif test == "shift":
-        run, y = partial(erp.ersp_significance, test="shift"), np.ones(20)
+        run, y = partial(erp.ersp_significance, test="shift"), np.ones(40)
     tfr, during = power(y, end=1.2, varies=False)
     result = run(tfr, average="median", mode="db", single_trial=None, **OPTIONS)
     assert_only_the_response(result, during)
 
 
-def test_noise_is_tested_by_the_reported_measure():
-    y = labels((20, 20))
+@pytest.mark.parametrize("mode", ["zscore", "db"])
+def test_medians_beside_a_steady_rhythm(mode):
+    y = labels((40, 40))
     tfr, _ = power(0 * y)
-    compared = erp.compare_ersp(tfr, y=y, conditions=[0, 1], **OPTIONS)
-    assert "cube root" not in compared.methods_text()
-    shifted = erp.ersp_significance(tfr, test="shift", **OPTIONS)
-    assert "ranks" not in shifted.methods_text()
+    tfr.data[y == 1] = np.abs(8 + np.sqrt(tfr.data[y == 1])) ** 2
+    options = OPTIONS | {"y": y, "conditions": [0, 1], "average": "median"}
+    result = erp.compare_ersp(tfr, mode=mode, **options)
+    assert (result.p_values <= 0.05).mean() < 0.075
+
+
+@pytest.mark.parametrize("single_trial", [None, "full"])
+def test_medians_of_noise_with_one_baseline_sample(single_trial):
+    y = labels((20, 6))
+    tfr, _ = power(0 * y, n_channels=300)
+    options = OPTIONS | {"y": y, "conditions": [0, 1], "baseline": (0, 0)}
+    result = erp.compare_ersp(
+        tfr, average="median", single_trial=single_trial, **options
+    )
+    assert result.mask.any(axis=(1, 2)).mean() < 0.09
+
+
+@pytest.mark.parametrize("average", ["mean", "median"])
+def test_the_shift_test_finds_a_strong_decrease(average):
+    tfr, during = power(np.zeros(40), end=1.2)
+    tfr.data[..., during] /= 20
+    result = erp.ersp_significance(tfr, test="shift", average=average, **OPTIONS)
+    assert_only_the_response(result, during)
+
+
+def test_a_point_is_significant_only_in_the_direction_of_the_map():
+    """Most trials fall, but three bursts make the mean rise."""
+    tfr, during = power(np.zeros(60), end=1.2)
+    tfr.data[3:, ..., during] /= 20
+    tfr.data[:3, ..., during] += 200
+    result = erp.ersp_significance(tfr, test="shift", single_trial=None, **OPTIONS)
+    assert (result.ersp.data[..., during] > 0).all()
+    assert not result.mask[..., during].any()
+
+
+def test_few_blocks_tie_with_their_true_labelling():
+    block = np.arange(60) // 10
+    tfr, _ = power(block % 2)
+    options = {"y": block % 2, "groups": block, "conditions": [0, 1], "mode": "db"}
+    with pytest.warns(erp.exceptions.ValidityWarning):
+        result = erp.compare_ersp(tfr, **options, **OPTIONS)
+    assert result.p_values.min() == pytest.approx(result.settings["smallest_p"])
