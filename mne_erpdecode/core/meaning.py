@@ -225,7 +225,9 @@ def note_scores(evoked: mne.Evoked, scores: Meaning, values: Array) -> None:
     _write_line(evoked.info, _read_line(evoked.info) | {"scores": note})
 
 
-def note_contrast(inst: Map, contrast: str, label_column: str, last: object) -> None:
+def note_contrast(
+    inst: Map, contrast: str, label_column: str, last: object = ""
+) -> None:
     """Add to a map's record, in place, what its analysis compared or predicted.
 
     A signed map shows the ``last`` class against the others.
@@ -247,6 +249,18 @@ def meanings_by_comment(evoked: mne.Evoked) -> dict[str, Meaning]:
     if scores := record.get("scores"):
         meanings[scores["label"]] = _meaning_in(scores)
     return meanings
+
+
+def recorded_comment(evoked: mne.Evoked) -> str | None:
+    """Give the comment that an Evoked had at first. MNE's arithmetic changes it."""
+    return _read_line(evoked.info).get("comment")
+
+
+def has_other_values(tfr: mne.time_frequency.AverageTFR) -> bool:
+    """Tell whether a map's values no longer match its fingerprint, if it has one."""
+    record = read_record(tfr)
+    is_unmatched = record is not None and record.place.false_match_chance is None
+    return is_unmatched and "fingerprint" in _read_line(tfr.info)
 
 
 def records_values(evoked: mne.Evoked) -> bool:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ..core.checks import Array
 from ..core.docs import fill_doc
-from ..core.meaning import Meaning, add_fingerprint, attach_meaning
+from ..core.meaning import Meaning, add_fingerprint, attach_meaning, note_contrast
 from ..core.types import Label, Map, Picks
 from ..results.codec import storable
 from ..results.fields import MAP, derived, result_class, variable
@@ -142,6 +142,11 @@ class ERSPStatistics(TimeFrequencyTest):
     def p_uncorrected(self) -> Array:
         """Each point's own two-sided p-value."""
         return self.p_values
+
+    def _finish(self) -> None:
+        super()._finish()
+        for name, tfr in (self.ersps or {}).items():
+            note_contrast(tfr, str(name), self._label_column())
 
     def _mne_maps(self) -> Mapping[str, Map]:
         conditions = {str(name): tfr for name, tfr in (self.ersps or {}).items()}

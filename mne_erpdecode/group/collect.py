@@ -186,12 +186,19 @@ def _check_classes(maps: _NamedMaps) -> None:
     for name, data in maps.items():
         quantity = quantity_of(data)
         has_same_classes = set(class_keys(data)) == set(class_keys(first))
-        if quantity.label == expected.label and not has_same_classes:
+        if quantity.label != expected.label or has_same_classes:
+            continue
+        if (quantity.classes is None) != (expected.classes is None):
             raise ValueError(
-                f"S{name[1:]} has the classes {quantity.classes}, but {first_name} has "
-                f"{expected.classes}. Analyse all subjects alike: the same conditions, "
-                "under the same names."
+                f"Of {name} and {first_name}, one is a result and one is an Evoked or "
+                "AverageTFR, whose sign cannot be aligned with it. Pass a result for "
+                "every subject, or a map for every subject."
             )
+        raise ValueError(
+            f"S{name[1:]} has the classes {quantity.classes}, but {first_name} has "
+            f"{expected.classes}. Analyse all subjects alike: the same conditions, "
+            "under the same names."
+        )
 
 
 def _without_coherence_bias(samples: list[_NamedMaps]) -> list[_NamedMaps]:

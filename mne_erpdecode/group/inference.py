@@ -200,6 +200,11 @@ def _is_hidden_by_trimming(
     # A test of clusters misses single points anyway.
     if contrast.untrimmed_p is None or corrector.correction == "cluster":
         return False
+    if (
+        findings["settings"]["nulls"]
+        and corrector.n_permutations < 1 / corrector.alpha - 1
+    ):
+        return False  # too few permutations have a warning of their own
     is_clear = contrast.untrimmed_p * contrast.untrimmed_p.size <= corrector.alpha / 10
     is_missed = is_clear & ~np.asarray(findings["mask"])[findings["tested"]]
     return bool(is_missed.sum() > _MAX_MISSED * is_clear.sum())

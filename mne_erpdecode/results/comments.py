@@ -5,6 +5,7 @@ of the first. Only their comments and their values are their own.
 """
 
 import re
+from copy import copy
 
 import mne
 import numpy as np
@@ -12,10 +13,13 @@ import numpy as np
 from ..core import maps
 from ..core.meaning import (
     Meaning,
+    has_other_values,
     has_recorded_values,
     meanings_by_comment,
+    recorded_comment,
     records_values,
 )
+from ..core.types import Map
 from ..core.units import has_si_unit
 
 AMPLITUDE = Meaning("Amplitude", field=True)
@@ -54,6 +58,25 @@ def _maps_in_file(evoked: mne.Evoked) -> list[mne.Evoked]:
         return []
     is_same_file = stored[0].info["description"] == evoked.info["description"]
     return stored if is_same_file else []
+
+
+def keeps_contrast(inst: Map) -> bool:
+    """Tell whether a map still shows the contrast in its record.
+
+    MNE keeps the record through arithmetic, and gives all maps in a file the first's.
+    """
+    if not isinstance(inst, mne.Evoked):
+        return not has_other_values(inst)
+    if has_recorded_values(inst):
+        return True
+    negated = copy(inst)
+    negated.data = -inst.data
+    if has_recorded_values(negated) or inst.comment != recorded_comment(inst):
+        return False
+    if inst.filename is None:
+        return True
+    comments = [stored.comment for stored in _maps_in_file(inst)]
+    return comments.count(inst.comment) == 1 and comments[0] == inst.comment
 
 
 def _has_recorded_chance(evoked: mne.Evoked, comment: str) -> bool:

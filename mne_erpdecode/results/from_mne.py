@@ -22,7 +22,6 @@ from ..core.meaning import (
     Meaning,
     Place,
     Record,
-    has_recorded_values,
     read_record,
     without_record,
 )
@@ -30,7 +29,13 @@ from ..core.spectra import holds_phases
 from ..core.types import Map
 from ..core.units import has_si_unit
 from ..core.wavelets import whole_blocks
-from .comments import AMPLITUDE, full_comment, meaning_in_comment, meaning_of_evoked
+from .comments import (
+    AMPLITUDE,
+    full_comment,
+    keeps_contrast,
+    meaning_in_comment,
+    meaning_of_evoked,
+)
 from .fields import mne_axes
 from .maps import (
     Quantity,
@@ -123,9 +128,6 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
         meaning, is_certain = meaning_of_evoked(
             inst, record.meaning if record else None
         )
-        if inst.filename is not None and not (record and has_recorded_values(inst)):
-            # A FIF file records only what its first map compared.
-            meaning = replace(meaning, contrast="", label_column="")
         record = Record(meaning)
     elif holds_phases(inst):
         raise ValueError(
@@ -134,6 +136,8 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
         )
     record = record or _undeclared(inst)
     meaning = record.meaning
+    if (meaning.contrast or meaning.label_column) and not keeps_contrast(inst):
+        meaning = replace(meaning, contrast="", label_column="")
     quantity = Quantity(
         meaning.label,
         without_record(inst.info),
@@ -160,7 +164,10 @@ def map_from_mne(inst: Map, record: Record | None = None) -> xr.Dataset:
         return new_map(inst.data, axes, quantity)
     if record.place.fit < _MIN_FIT:
         quantity = _with_doubt(quantity, _UNKNOWN_SHIFT)
-    if meaning == maps.COHERENCE and getattr(inst, "method", "") == "multitaper":
+    if (
+        meaning.label == maps.COHERENCE.label
+        and getattr(inst, "method", "") == "multitaper"
+    ):
         quantity = replace(
             quantity, taper_noise=_taper_noise(inst.data[good], inst.nave)
         )
@@ -353,7 +360,7 @@ def _checked_against_data(
                 "Use single_trial='full'",
             )
         # An estimate of information can fall below 0; the other quantities cannot.
-        if values.min() < 0 and meaning != maps.INFORMATION:
+        if values.min() < 0 and meaning.label != maps.INFORMATION.label:
             return _as_difference(quantity)
         if meaning.relative:
             mean = _mean_rate(quantity, data, times)

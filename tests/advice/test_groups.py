@@ -12,6 +12,7 @@ import pytest
 from advised import advised
 from group_subjects import study
 from helpers import NAMES, make_epochs
+from numpy.testing import assert_allclose
 
 import mne_erpdecode as erp
 from mne_erpdecode import cli
@@ -176,9 +177,31 @@ def test_mne_maps_of_other_classes(name, tmp_path):
         return
     with advised("same contrast in all subjects, under the same"):
         group([*ab[:3], *ba[3:]])  # whose signs are opposite
+    ba[5].save(tmp_path / "ba-ave.fif")
+    cropped = mne.read_evokeds(tmp_path / "ba-ave.fif", 0).crop(0.1)
+    with advised("same contrast in all subjects, under the same"):
+        group([*(evoked.copy().crop(0.1) for evoked in ab[:5]), cropped])
+    negated = ba[4].copy()
+    negated.data *= -1
+    group([*ab[:4], negated, mne.combine_evoked([ba[5]], [-1])])
     # A file's record describes its first map, and must not be taken for the second's.
     mne.write_evokeds(tmp_path / "two-ave.fif", [ac[5], ab[5]])
     group([*ab[:5], mne.read_evokeds(tmp_path / "two-ave.fif", 1)])
+
+
+def test_ersps_of_other_conditions_and_results_among_maps():
+    options = {"conditions": ["a", "b"], "n_permutations": 19, "correction": None}
+    epochs = (erp.simulation.simulate_ersp(16, random_state=seed) for seed in range(6))
+    y = np.resize(["a", "b"], 16)
+    results = [erp.compare_ersp(own, [20], y=y, **options) for own in epochs]
+    first = [result.ersps["a"] for result in results]
+    with advised("same contrast in all subjects, under the same"):
+        group([*first[:5], results[5].ersps["b"]])
+    with advised("Pass a result for every subject, or a map for every subject"):
+        group([*results[:5], results[5].ersp])
+    maps = [result.ersp for result in results]
+    assert_allclose(group(maps).mean, group(results).mean)
+    assert len(group(first).subjects) == 6
 
 
 def test_labels_as_a_column_and_as_an_array_are_one_contrast():
