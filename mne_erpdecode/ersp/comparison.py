@@ -65,6 +65,11 @@ def _large_trials(trials: Array, y: Array) -> Array:
     return np.r_[effective_share, abs(second - first)]
 
 
+def _repeats(labellings: Array) -> Array:
+    """Mark the first, true labelling, and all that equal it or its opposite."""
+    return np.ptp(labellings ^ labellings[0], axis=1) == 0
+
+
 class _Comparison:
     """Compares the conditions in each channel.
 
@@ -82,8 +87,7 @@ class _Comparison:
         self.labellings, self.y = labellings, labellings[0]
         self.corrector, self.common_baseline = corrector, common_baseline
         self.layout, self.measure = layout, layout.measure
-        #: The labellings that equal the true one or its opposite, and must tie with it.
-        self.repeats = np.ptp(labellings ^ self.y, axis=1) == 0
+        self.repeats = _repeats(labellings)  #: these must tie with the data
         self.repeat_signs = np.where(labellings[self.repeats, 0] == self.y[0], 1, -1)
         self.has_unequal_counts = 2 * self.y.sum() != len(self.y)
 
@@ -255,7 +259,7 @@ def comparison_test(
         )
         ersps[name].nave = count
     # The true labelling and its opposite tie with the data whenever they are drawn.
-    n_ties = int((np.ptp(labellings ^ labellings[0], axis=1) == 0).sum())
+    n_ties = int(_repeats(labellings).sum())
     units = "groups" if exchange.blocks else "trials"
     scarce = units if n_ties > 2 else None
     smallest_p = n_ties / (1 + n)
