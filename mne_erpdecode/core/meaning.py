@@ -225,6 +225,11 @@ def note_scores(evoked: mne.Evoked, scores: Meaning, values: Array) -> None:
     _write_line(evoked.info, _read_line(evoked.info) | {"scores": note})
 
 
+def signed_contrast(contrast: str, positive: object) -> str:
+    """Add to a contrast the class that a signed map shows against the others."""
+    return f"{contrast} ({positive} is positive)"
+
+
 def note_contrast(
     inst: Map, contrast: str, label_column: str, last: object = ""
 ) -> None:
@@ -236,7 +241,7 @@ def note_contrast(
         return
     record = _read_line(inst.info)
     if record["signed"] and last != "":
-        contrast += f" ({last} is positive)"
+        contrast = signed_contrast(contrast, last)
     _write_line(
         inst.info, record | {"contrast": contrast, "label_column": label_column}
     )

@@ -12,7 +12,7 @@ import xarray as xr
 from ..core.arguments import ArgumentGroup
 from ..core.checks import warn
 from ..core.maps import COHERENCE
-from ..core.meaning import Record, read_records
+from ..core.meaning import Record, read_records, signed_contrast
 from ..core.overlap import warn_of_repeated_subjects
 from ..core.types import Map, Picks
 from ..exceptions import UnusedArgumentWarning, ValidityWarning
@@ -101,6 +101,7 @@ def collect(
             subject_values.append((key, values))
         whole_maps |= maps
         maps = {name: select(maps[name], None, band, span) for name in maps}
+        maps = _with_classes_of_results(maps)
         _check_classes(maps)
         sample_maps.append(dict(zip(maps, join(maps, selection.picks))))
         warn_of_other_contrasts(subject_keys[i], list(maps.values()))
@@ -178,6 +179,24 @@ def _map_of(result: object, measure: str | None, record: Record | None) -> xr.Da
 def is_held_out(result: object) -> bool:
     """Tell a result whose model was trained on the other subjects."""
     return "held_out" in getattr(result, "settings", {})
+
+
+def _with_classes_of_results(maps: _NamedMaps) -> _NamedMaps:
+    """Give MNE objects among results those results' classes, if they record them."""
+    result = next((q for q in map(quantity_of, maps.values()) if q.classes), None)
+    if result is None or not result.classes:
+        return maps
+    classes, contrast = result.classes, result.contrast
+    orders = {signed_contrast(contrast, classes[-1]): classes, contrast: classes}
+    if len(classes) == 2:
+        orders[signed_contrast(contrast, classes[0])] = classes[::-1]
+    labelled = dict(maps)
+    for name, data in maps.items():
+        quantity = quantity_of(data)
+        if quantity.classes is None and quantity.contrast in orders:
+            order = orders[quantity.contrast]
+            labelled[name] = with_quantity(data, classes=order, contrast=contrast)
+    return labelled
 
 
 def _check_classes(maps: _NamedMaps) -> None:

@@ -198,8 +198,14 @@ def test_ersps_of_other_conditions_and_results_among_maps():
     with advised("same contrast in all subjects, under the same"):
         group([*first[:5], results[5].ersps["b"]])
     with advised("Pass a result for every subject, or a map for every subject"):
-        group([*results[:5], results[5].ersp])
+        group([*results[:5], results[5].ersp * -1])
     maps = [result.ersp for result in results]
+    last = erp.simulation.simulate_ersp(16, random_state=5)
+    swapped = erp.compare_ersp(last, [20], y=y, **options | {"conditions": ["b", "a"]})
+    for other in maps[5], swapped.ersp:
+        assert_allclose(
+            group([*results[:5], other]).mean, group(results).mean, atol=0.01
+        )
     assert_allclose(group(maps).mean, group(results).mean)
     assert len(group(first).subjects) == 6
 
