@@ -139,6 +139,7 @@ def test_faulty_tables_name_the_subject_and_the_remedy():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:These values are skewed")
+@pytest.mark.filterwarnings("ignore:.* the group of 6 subjects is allowed its own")
 @pytest.mark.parametrize("loud", ["none", "others"])
 def test_every_term_holds_its_level(loud):
     """No sphericity, and the small group varies three times as much."""
